@@ -1,0 +1,1 @@
+"""Mathematics on NumPy arrays: circles, sectors, running sums, Weibull fits, scores."""

@@ -1,0 +1,1 @@
+"""Mast files, reanalysis files and WAsP's .tab."""

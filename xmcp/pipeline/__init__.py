@@ -1,0 +1,1 @@
+"""Fits, predictions and the model: the one place where methods meet dask."""

@@ -1,0 +1,1 @@
+"""Any input to a standard wind series: names, units, time, place, quality, summaries."""

@@ -1,0 +1,1 @@
+"""Experiments on a site and its references: gaps, validation, choice of reference."""

@@ -1,0 +1,1 @@
+"""How far a long-term result can be trusted."""
