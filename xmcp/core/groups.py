@@ -1,0 +1,137 @@
+"""Direction sectors and seasons, and sums over such groups."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from xmcp.core import circle
+from xmcp.core.arrays import Array
+from xmcp.core.errors import McpError, check_count
+
+# An average of 10° and 20° may come out a rounding error under 15°, and must still count as on the edge.
+_EDGE = 1e-9
+
+
+@dataclass(frozen=True)
+class Sectors:
+    """Sectors that cover the circle. Each holds its lower edge and reaches clockwise to the next."""
+
+    edges: tuple[float, ...]
+
+    @classmethod
+    def of(cls, given: int | Iterable[float]) -> Self:
+        """A count of equal sectors, the first centred on north, or their lower edges in degrees."""
+        if not isinstance(given, Iterable) or isinstance(given, str):
+            check_count("sectors", given, 1)
+            return cls(tuple(circle.wrap((np.arange(int(given)) - 0.5) * 360 / int(given)).tolist()))
+        try:
+            edges = circle.wrap(np.array(list(given), float))
+        except (TypeError, ValueError):
+            edges = np.array([])
+        if edges.ndim == 1 and len(edges) > 1 and edges[0] == edges[-1]:
+            edges = edges[:-1]
+        in_order = edges.ndim == 1 and edges.size and (np.diff(circle.wrap(edges - edges[0])) > 0).all()
+        if not in_order or np.isnan(edges).any():
+            raise McpError(
+                f"sectors must be a count, or edges in degrees that go once clockwise round the circle, "
+                f"such as [0, 90, 180, 270]; not {given!r}."
+            )
+        return cls(tuple(edges.tolist()))
+
+    def __len__(self) -> int:
+        return len(self.edges)
+
+    @property
+    def widths(self) -> Array:
+        return np.diff(circle.wrap(np.array(self.edges) - self.edges[0]), append=360)
+
+    @property
+    def centres(self) -> Array:
+        return circle.wrap(np.round(np.array(self.edges) + self.widths / 2, 9))
+
+    def index(self, degrees: Array) -> Array:
+        """The sector of each direction in [0, 360), and `len(self)` where there is none."""
+        count, widths = len(self), self.widths
+        if np.ptp(widths) < _EDGE:
+            # Count from one turn before the first edge, and let a table take the whole turns off.
+            position = np.asarray(degrees, float) * (count / 360)
+            position += (360 - self.edges[0] + _EDGE) * (count / 360)
+            np.fmin(position, 2 * count + 1, out=position)
+            table = np.append(np.arange(2 * count + 1) % count, count)
+            return table.take(position.astype(np.intp))
+        turned = circle.wrap(np.asarray(degrees, float) - self.edges[0] + _EDGE)
+        return np.where(np.isnan(turned), count, np.searchsorted(np.cumsum(widths)[:-1], turned, "right"))
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """Groups of calendar months that cover the year."""
+
+    months: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def of(cls, given: int | Iterable[Sequence[int]] | None) -> Self:
+        """A count of equal groups, or lists of months.
+
+        Four seasons are the meteorological ones, from December; other counts start in January.
+        """
+        count: Any = 1 if given is None else given
+        if isinstance(count, Integral) and not isinstance(count, bool) and count in (1, 2, 3, 4, 6, 12):
+            year = np.roll(np.arange(1, 13), 1 if count == 4 else 0)
+            return cls(tuple(map(tuple, year.reshape(int(count), -1).tolist())))
+        try:
+            months = tuple(tuple(group) for group in count)
+            if all(months) and sorted(month for group in months for month in group) == list(range(1, 13)):
+                return cls(tuple(tuple(map(int, group)) for group in months))
+        except TypeError:
+            pass
+        raise McpError(
+            "seasons must be 1, 2, 3, 4, 6 or 12, or lists that hold each month from 1 to 12 once, such as "
+            f"[[10, 11, 12, 1, 2, 3], [4, 5, 6, 7, 8, 9]]; not {given!r}."
+        )
+
+    def __len__(self) -> int:
+        return len(self.months)
+
+    @property
+    def labels(self) -> list[str]:
+        """Initials such as 'DJF' where they tell the seasons apart, else month numbers."""
+        initials = ["".join("JFMAMJJASOND"[month - 1] for month in group) for group in self.months]
+        if len(set(initials)) == len(initials):
+            return initials
+        return [",".join(map(str, group)) for group in self.months]
+
+    def index(self, time: Array) -> Array:
+        """The season of each datetime64."""
+        table = np.zeros(12, np.intp)
+        for season, group in enumerate(self.months):
+            table[np.array(group) - 1] = season
+        return table[month_of(time)]
+
+
+def month_of(time: Array) -> Array:
+    """The calendar month of each datetime64, from 0 for January."""
+    return time.astype("datetime64[M]").astype(np.intp) % 12
+
+
+def by_cell(group: Array, count: int) -> Array:
+    """Indices into a flattened (cells, count) table, for groups of shape (time, cells)."""
+    cells = group.shape[1]
+    return group if cells == 1 else group + np.arange(cells) * count
+
+
+def group_sums(group: Array, count: int, *terms: Array | None) -> Array:
+    """Sum (time, cells) terms by group, into shape (terms, cells, count). None counts the samples.
+
+    Samples of group `count` are left out, whatever they hold.
+    """
+    cells = group.shape[1]
+    flat = by_cell(group, count + 1).ravel()
+    sums = [
+        np.bincount(flat, None if term is None else term.ravel(), minlength=cells * (count + 1))
+        for term in terms
+    ]
+    return np.array(sums, float).reshape(len(terms), cells, count + 1)[..., :count]

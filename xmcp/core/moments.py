@@ -1,0 +1,87 @@
+"""Running sums of pairs: all that a straight-line fit needs, and they add and subtract."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from xmcp.core.arrays import Array, divide
+from xmcp.core.groups import group_sums
+
+# A variance this small beside the mean square is what rounding leaves of a constant series.
+_NO_SPREAD = 1e-10
+
+
+@dataclass(frozen=True)
+class Moments:
+    """n, Σw, Σwx, Σwy, Σwx², Σwxy and Σwy² along the first axis of `sums`, with any axes behind it."""
+
+    sums: Array
+
+    @classmethod
+    def by_group(cls, x: Array, y: Array, group: Array, count: int, weight: Array | None = None) -> Self:
+        """Sums of shape (7, cells, count) from (time, cells) arrays. Group `count` is left out."""
+        wx, wy = (x, y) if weight is None else (weight * x, weight * y)
+        return cls(group_sums(group, count, None, weight, wx, wy, wx * x, wx * y, wy * y))
+
+    @classmethod
+    def of(cls, x: Array, y: Array, weight: Array | None = None) -> Self:
+        """Sums over the first axis, of the pairs where both are known."""
+        known = np.isfinite(x + y)
+        x, y = np.where(known, x, 0), np.where(known, y, 0)
+        w = known if weight is None else np.where(known, weight, 0)
+        wx, wy = w * x, w * y
+        return cls(np.array([term.sum(0) for term in (known, w, wx, wy, wx * x, wx * y, wy * y)], float))
+
+    @property
+    def count(self) -> Array:
+        return np.rint(self.sums[0, ...])
+
+    @property
+    def mean_x(self) -> Array:
+        return self._mean(2)
+
+    @property
+    def mean_y(self) -> Array:
+        return self._mean(3)
+
+    @property
+    def mean_xx(self) -> Array:
+        return self._mean(4)
+
+    @property
+    def mean_xy(self) -> Array:
+        return self._mean(5)
+
+    @property
+    def mean_yy(self) -> Array:
+        return self._mean(6)
+
+    @property
+    def var_x(self) -> Array:
+        return np.maximum(self.mean_xx - self.mean_x**2, 0)
+
+    @property
+    def var_y(self) -> Array:
+        return np.maximum(self.mean_yy - self.mean_y**2, 0)
+
+    @property
+    def cov(self) -> Array:
+        return np.asarray(self.mean_xy - self.mean_x * self.mean_y)
+
+    @property
+    def x_varies(self) -> Array:
+        return self.var_x > _NO_SPREAD * np.maximum(self.mean_xx, 1)
+
+    @property
+    def y_varies(self) -> Array:
+        return self.var_y > _NO_SPREAD * np.maximum(self.mean_yy, 1)
+
+    @property
+    def r(self) -> Array:
+        """Pearson's correlation; NaN where either side is constant."""
+        r = divide(self.cov, np.sqrt(self.var_x * self.var_y))
+        return np.where(self.x_varies & self.y_varies, np.clip(r, -1, 1), np.nan)
+
+    def _mean(self, term: int) -> Array:
+        return divide(self.sums[term], self.sums[1])

@@ -1,0 +1,106 @@
+"""Weibull fits from sums that add across chunks, so that a grid is read once."""
+
+from dataclasses import dataclass
+from math import factorial
+from typing import Self
+
+import numpy as np
+
+from xmcp.core.arrays import Array, divide
+from xmcp.core.groups import group_sums
+
+# The likelihood needs Σ xᵏ for a k that is not known yet. Within a narrow bin of ln x, xᵏ is a short
+# power series in the distance from the bin's centre, so sums of those powers serve for every k:
+# to 1e-7 up to k = 3, and to 1e-4 up to k = 12.
+_WIDTH, _ORDER, _BINS = 1 / 16, 4, 160
+_CENTRES = -5 + _WIDTH * np.arange(_BINS)
+
+
+@dataclass(frozen=True)
+class LogSums:
+    """What a maximum-likelihood fit needs of the positive speeds, for each cell.
+
+    `powers` is (order + 1, cells, bins) and `logs`, Σ ln x, is (cells,).
+    """
+
+    powers: Array
+    logs: Array
+
+    @classmethod
+    def of(cls, speed: Array) -> Self:
+        """From speeds of shape (time, cells). Calms and NaN are left out."""
+        positive = speed > 0
+        log = np.log(np.where(positive, speed, 1.0))
+        position = (np.clip(log, _CENTRES[0], _CENTRES[-1]) - _CENTRES[0]) / _WIDTH
+        nearest = np.rint(position)
+        offset = (position - nearest) * _WIDTH
+        square = offset * offset
+        group = np.where(positive, nearest.astype(np.intp), _BINS)
+        return cls(
+            group_sums(group, _BINS, None, offset, square, square * offset, square * square), log.sum(0)
+        )
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.powers + other.powers, self.logs + other.logs)
+
+    def fit(self) -> tuple[Array, Array]:
+        """Scale A in m/s and shape k; NaN where the speeds have no spread."""
+        count = self.powers[0].sum(-1)
+        mean_log = divide(self.logs, count)
+        centres = _CENTRES - mean_log[:, None]
+        square = self.powers[0] * centres**2 + 2 * self.powers[1] * centres + self.powers[2]
+        variance = divide(square.sum(-1), count)
+        # ln x is Gumbel distributed, with standard deviation π / (k √6).
+        k = np.pi / np.sqrt(6 * np.where(variance > 1e-10, variance, np.nan))
+        for _ in range(50):
+            total, first, second = self._tilted(k, centres)
+            change = (first - 1 / k) / (second - first**2 + 1 / k**2)
+            k = np.clip(k - change, k / 2, k * 2)
+            if not (np.abs(change) > 1e-12 * k).any():
+                break
+        total = self._tilted(k, centres)[0]
+        return np.exp(mean_log + (total - np.log(np.maximum(count, 1))) / k), k
+
+    def _tilted(self, k: Array, centres: Array) -> tuple[Array, Array, Array]:
+        """ln Σ e^(kz), and the means of z and z² under those weights, for z = ln x less its mean."""
+        k = k[:, None]
+        s0, s1, s2 = (
+            sum(k**j / factorial(j) * self.powers[j + shift] for j in range(_ORDER + 1 - shift))
+            for shift in range(3)
+        )
+        exponent = np.where(self.powers[0] > 0, k * centres, -1e300)
+        top = exponent.max(-1, keepdims=True)
+        weight = np.exp(exponent - top)
+        total = (weight * s0).sum(-1)
+        first = divide((weight * (centres * s0 + s1)).sum(-1), total)
+        second = divide((weight * (centres**2 * s0 + 2 * centres * s1 + s2)).sum(-1), total)
+        return top[:, 0] + np.log(np.where(total > 0, total, np.nan)), first, second
+
+
+def fit(speed: Array) -> tuple[Array, Array]:
+    """Maximum-likelihood scale A (m/s) and shape k over the first axis. Calms and NaN are left out."""
+    cells = int(np.prod(speed.shape[1:]))
+    scale, shape = LogSums.of(speed.reshape(len(speed), cells)).fit()
+    return scale.reshape(speed.shape[1:]), shape.reshape(speed.shape[1:])
+
+
+def fit_energy(mean: Array, mean_cube: Array, share_above_mean: Array) -> tuple[Array, Array]:
+    """WAsP's fit: the A and k that keep the mean cube of speed and the share of time above the mean."""
+    from scipy.special import gammaln
+
+    known = (mean > 0) & (share_above_mean > 0) & (share_above_mean < 1) & (mean_cube > mean**3)
+    ratio = np.log(np.where(known, divide(mean**3, mean_cube), np.nan))
+    target = np.log(-np.log(np.where(known, share_above_mean, np.nan)))
+    low, high = np.full(ratio.shape, 0.3), np.full(ratio.shape, 50.0)
+    for _ in range(55):
+        k = (low + high) / 2
+        too_low = k / 3 * (ratio + gammaln(1 + 3 / k)) > target
+        low, high = np.where(too_low, k, low), np.where(too_low, high, k)
+    k = np.where(known, k, np.nan)
+    return np.cbrt(mean_cube / np.exp(gammaln(1 + 3 / k))), k
+
+
+def density(speed: Array, scale: Array | float, shape: Array | float) -> Array:
+    """The Weibull probability density, per m/s."""
+    scaled = speed / scale
+    return np.asarray(shape / scale * scaled ** (shape - 1) * np.exp(-(scaled**shape)))
