@@ -7,9 +7,10 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from xmcp.core import random
+from xmcp.core import circle, random
 from xmcp.core.arrays import Array
 from xmcp.core.groups import Sectors
+from xmcp.core.moments import Moments
 
 Params: TypeAlias = Mapping[str, Any]
 """What a fit found, by name. Numbers and arrays are stored as float64 arrays, and can be saved."""
@@ -91,6 +92,8 @@ class Pairs:
         The share of each interval that was measured at monthly averaging, else 1.
     shared : mapping
         What `Method.prepare` returned.
+    sectors : Sectors
+        The sectors that were asked for.
     """
 
     reference: Reference
@@ -98,6 +101,7 @@ class Pairs:
     y_direction: Array
     weight: Array
     shared: Params = field(default_factory=dict)
+    sectors: Sectors = field(default_factory=lambda: Sectors.of(1))
 
     def __len__(self) -> int:
         return len(self.y)
@@ -115,6 +119,24 @@ class Pairs:
     def x(self) -> Array:
         """The speed of the first reference."""
         return self.reference.speed
+
+    @property
+    def sums(self) -> Moments:
+        """The weighted means, variances and covariance of `x` and `y`."""
+        return Moments.of(self.x, self.y, self.weight)
+
+    @property
+    def veer(self) -> Array:
+        """The site's direction less the first reference's, in [-180, 180) degrees; NaN where unknown."""
+        return circle.difference(self.y_direction, self.reference.direction)
+
+    @property
+    def filled_direction(self) -> Array:
+        """`y_direction`, or where that is unknown the reference's direction plus the mean `veer`."""
+        veer = np.nan_to_num(circle.mean(self.veer[:, None], 0))
+        return np.where(
+            np.isnan(self.y_direction), circle.wrap(self.reference.direction + veer), self.y_direction
+        )
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ class Line(Method):
         return np.asarray(sums.mean_y - slope * sums.mean_x)
 
     def fit(self, pairs: Pairs) -> Params | None:
-        sums = Moments.of(pairs.x, pairs.y, pairs.weight)
+        sums = pairs.sums
         slope = self.slope(sums)
         return {"slope": slope, "offset": self.offset(sums, slope)} if np.isfinite(slope) else None
 

@@ -1,0 +1,123 @@
+"""The matrix time series: the site's percentile for its reference speed, continued by a Markov chain."""
+
+from bisect import bisect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from xmcp.core import random
+from xmcp.core.arrays import Array
+from xmcp.core.errors import check_count, check_number
+from xmcp.methods import binning
+from xmcp.methods.base import Method, Pairs, Params, Reference
+from xmcp.methods.lines import Linear
+
+# The chain starts afresh after this many steps, counted from 1970. A stamp's percentile then depends on
+# neither the period nor the chunk that it is predicted in.
+_RUN = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatrixTimeSeries(Method):
+    """Lambert's matrix time series (Sargin 2022, section 2.3.3), which keeps distribution and persistence.
+
+    Each measured speed becomes a percentile among the pairs of its sector and speed bin. A Markov chain
+    learns how that percentile moves from step to step, and its own series of percentiles is turned back
+    into m/s. The percentiles have no daily cycle. The model holds the concurrent residuals.
+
+    Parameters
+    ----------
+    width : float
+        Of a bin of reference speed, in m/s.
+    min_pairs : int
+        Neighbouring bins are merged until they hold this many pairs.
+    states : int
+        The classes of percentile in the chain, from 2 to 100.
+    """
+
+    name: ClassVar[str] = "matrix_time_series"
+    stochastic: ClassVar[bool] = True
+    dims: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "transition": ("state", "next_state"),
+        "bin_edge": ("bin",),
+        "bin_count": ("bin",),
+        "pair_offset": ("pair",),
+    }
+    units: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(("transition", "bin_count", "slope"), "1"),
+        **dict.fromkeys(("bin_edge", "pair_offset"), "m s-1"),
+        "chain_step": "s",
+    }
+    width: float = 1.0
+    min_pairs: int = 30
+    states: int = 25
+
+    def __post_init__(self) -> None:
+        binning.check_bins(self.width, self.min_pairs)
+        check_count("states", self.states, 2)
+        check_number("states", self.states, 2, 100)
+
+    def prepare(self, pairs: Pairs) -> Params:
+        state, limits = np.full(len(pairs), -1), _classes(self.states)
+        sector = np.where(np.isfinite(pairs.y), pairs.sectors.index(pairs.reference.direction), -1)
+        for number in np.unique(sector[sector >= 0]):
+            rows = np.flatnonzero(sector == number)
+            _, _, pool, order = self._ranked(pairs[rows])
+            counts, pool = np.bincount(pool), pool[order]
+            rank = np.arange(len(rows)) - (np.cumsum(counts) - counts)[pool]
+            state[rows[order]] = limits.searchsorted((rank + 0.5) / counts[pool])
+        now, then = state[:-1], state[1:]
+        linked = (now >= 0) & (then >= 0)
+        moves = np.zeros((self.states, self.states))
+        np.add.at(moves, (now[linked], then[linked]), 1)
+        moves[moves.sum(1) == 0] = np.diff(limits, prepend=0, append=1)
+        return {
+            "transition": moves / moves.sum(1, keepdims=True),
+            "chain_step": pairs.reference.step / np.timedelta64(1, "s"),
+        }
+
+    def features(self, shared: Params, reference: Reference) -> Array:
+        """The chain's percentile at each stamp, as a share."""
+        step = round(float(shared["chain_step"]) * 1e6)
+        run, place = np.divmod(reference.time.astype("datetime64[us]").astype(np.int64) // step, _RUN)
+        runs, which = np.unique(run, return_inverse=True)
+        return np.asarray(_chain(shared["transition"], runs, reference.seed)[which, place])
+
+    def fit(self, pairs: Pairs) -> Params | None:
+        slope, edges, pool, order = self._ranked(pairs)
+        offsets = (pairs.y - slope * pairs.x)[order]
+        return {"slope": slope, "bin_edge": edges, "bin_count": np.bincount(pool), "pair_offset": offsets}
+
+    def predict(self, params: Params, reference: Reference) -> Array:
+        pool = binning.pool_of(reference.speed, params["bin_edge"])
+        drawn = binning.pick(params["bin_count"], pool, reference.features)
+        return np.asarray(params["slope"] * reference.speed + params["pair_offset"][drawn])
+
+    def _ranked(self, pairs: Pairs) -> tuple[float, Array, Array, Array]:
+        """The slope, the bins' edges, each pair's bin, and the order by bin and height above the slope."""
+        slope = float(Linear().slope(pairs.sums)) if pairs.sums.x_varies else 0.0
+        edges = binning.pooled_edges(pairs.x, self.width, self.min_pairs)
+        pool = binning.pool_of(pairs.x, edges)
+        return slope, edges, pool, np.lexsort((pairs.y - slope * pairs.x, pool))
+
+
+def _classes(states: int) -> Array:
+    """The percentiles between the states. They crowd in the tails, where a percentile spans most m/s."""
+    from scipy.special import ndtr
+
+    return np.asarray(ndtr(np.linspace(-2.75, 2.75, states + 1)[1:-1]))
+
+
+def _chain(transition: Array, runs: Array, seed: int) -> Array:
+    """Percentiles of shape (runs, steps), for the runs of these numbers."""
+    stamps = (runs[:, None] * _RUN + np.arange(_RUN)).astype("datetime64[us]")
+    limits, first = np.cumsum(transition, 1)[:, :-1].tolist(), _classes(len(transition))
+    walked = np.empty(stamps.shape)
+    for row, dice in zip(walked, random.uniform(stamps, seed, "chain"), strict=True):
+        state = int(first.searchsorted(dice[0]))
+        row[:] = [state] + [state := bisect(limits[state], die) for die in dice[1:].tolist()]
+    # Ranking spreads each run evenly over the percentiles, so a chain that lingers cannot shift the mean.
+    rank = (walked + random.uniform(stamps, seed, "chain class")).argsort(1).argsort(1)
+    return np.asarray((rank + 0.5) / _RUN)
