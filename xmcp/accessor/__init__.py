@@ -1,1 +1,34 @@
-"""The accessor."""
+"""The ``.mcp`` accessor. Its calls convert containers, call one function, and convert back."""
+
+import pandas as pd
+import xarray as xr
+
+from xmcp.accessor.choice import ChoiceCalls
+from xmcp.accessor.correction import CorrectionCalls
+from xmcp.accessor.output import OutputCalls
+from xmcp.accessor.quality import QualityCalls
+from xmcp.accessor.sector_climate import SectorClimateCalls
+from xmcp.accessor.series import SeriesCalls
+from xmcp.accessor.studies import StudyCalls
+from xmcp.accessor.uncertainty import UncertaintyCalls
+
+
+class McpAccessor(
+    SeriesCalls,
+    QualityCalls,
+    CorrectionCalls,
+    SectorClimateCalls,
+    UncertaintyCalls,
+    StudyCalls,
+    ChoiceCalls,
+    OutputCalls,
+):
+    """Measure-Correlate-Predict on a DataFrame or Dataset.
+
+    The object is the site and a call's first argument is the reference; ``target=`` swaps them.
+    No call changes its inputs.
+    """
+
+
+pd.api.extensions.register_dataframe_accessor("mcp")(McpAccessor)
+xr.register_dataset_accessor("mcp")(McpAccessor)  # type: ignore[no-untyped-call]

@@ -13,6 +13,7 @@ GRADES = ("very_poor", "poor", "moderate", "good", "very_good")
 GLOSSARY = {
     "count": ("1", "number of pairs"),
     "r": ("1", "Pearson correlation"),
+    "r_predicted": ("1", "Pearson correlation of predicted and measured speed"),
     "r2": ("1", "coefficient of determination about the 1:1 line"),
     "grade": ("1", "grade of r2"),
     "mbe": ("m s-1", "mean bias error"),

@@ -1,0 +1,78 @@
+"""The statistics of a wind series, from totals that add across chunks of time."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from xmcp.core import circle
+from xmcp.core.arrays import Array, divide
+from xmcp.core.groups import group_sums, month_of
+from xmcp.core.weibull import LogSums
+
+AIR_DENSITY = 1.225
+"""kg/m³, of the standard atmosphere at sea level."""
+
+STATISTICS = {
+    "mean_speed": ("m s-1", "mean wind speed"),
+    "mean_of_monthly_means": ("m s-1", "mean of the twelve calendar months' mean speeds, by their days"),
+    "std_speed": ("m s-1", "standard deviation of wind speed"),
+    "mean_direction": ("degree", "circular mean of wind direction"),
+    "weibull_A": ("m s-1", "Weibull scale"),
+    "weibull_k": ("1", "Weibull shape"),
+    "power_density": ("W m-2", "mean wind power density"),
+    "availability": ("1", "share of the period with a valid speed"),
+}
+"""Unit and meaning of each statistic."""
+
+_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+
+
+def totals(time: Array, speed: Array, direction: Array | None, names: Collection[str]) -> dict[str, Array]:
+    """The sums behind these statistics, each (cells, ...), from (time, cells) arrays."""
+    known = np.isfinite(speed)
+    values = np.where(known, speed, 0.0)
+    sums = {"count": known.sum(0), "sum": values.sum(0), "steps": np.full(speed.shape[1], len(speed))}
+    if "std_speed" in names:
+        sums["squares"] = np.einsum("ij,ij->j", values, values)
+    if "power_density" in names:
+        sums["cubes"] = np.einsum("ij,ij,ij->j", values, values, values)
+    if "mean_of_monthly_means" in names:
+        sums["month_counts"], sums["month_sums"] = group_sums(
+            np.where(known, month_of(time)[:, None], 12), 12, None, values
+        )
+    if "mean_direction" in names:
+        vectors = circle.unit_vectors(
+            np.full((1, speed.shape[1]), np.nan) if direction is None else direction
+        )
+        sums["sines"], sums["cosines"] = (np.nansum(part, 0) for part in vectors)
+    if "weibull_A" in names or "weibull_k" in names:
+        logs = LogSums.of(speed)
+        sums["log_powers"], sums["logs"] = np.moveaxis(logs.powers, 0, 1), logs.logs
+    return sums
+
+
+def from_totals(sums: Mapping[str, Array], air_density: float = AIR_DENSITY) -> dict[str, Array]:
+    """Every statistic that these sums allow."""
+    count = sums["count"]
+    mean = divide(sums["sum"], count)
+    found = {"mean_speed": mean, "availability": divide(count, sums["steps"])}
+    if "squares" in sums:
+        found["std_speed"] = np.sqrt(divide(np.maximum(sums["squares"] - count * mean**2, 0), count - 1))
+    if "cubes" in sums:
+        found["power_density"] = air_density / 2 * divide(sums["cubes"], count)
+    if "month_sums" in sums:
+        found["mean_of_monthly_means"] = (
+            divide(sums["month_sums"], sums["month_counts"]) @ _DAYS / _DAYS.sum()
+        )
+    if "sines" in sums:
+        found["mean_direction"] = circle.from_unit_vectors(sums["sines"], sums["cosines"])
+    if "logs" in sums:
+        found["weibull_A"], found["weibull_k"] = LogSums(
+            np.moveaxis(sums["log_powers"], 1, 0), sums["logs"]
+        ).fit()
+    return found
+
+
+def statistic(name: str, time: Array, speed: Array, direction: Array | None = None) -> Array:
+    """One statistic for each cell of (time, cells) arrays."""
+    return from_totals(totals(time, speed, direction, [name]))[name]

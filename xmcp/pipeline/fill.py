@@ -1,0 +1,158 @@
+"""The site's own period at its own step, with its holes filled from one reference after another."""
+
+import json
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import McpError, warn
+from xmcp.pipeline.long_term import Solved
+from xmcp.pipeline.options import Options
+from xmcp.pipeline.state import State
+from xmcp.pipeline.synthesis import synthesise
+from xmcp.series.align import ticks_over
+from xmcp.series.axis import TimeAxis
+from xmcp.series.clock import duration
+from xmcp.series.references import AnyReference, References
+from xmcp.series.remap import remap
+from xmcp.series.space import Space
+from xmcp.series.sweep import Sweep
+from xmcp.series.wind import FILLED, FITTED, FLAGS, MEASURED, MISSING, Wind
+
+_FLAG_OF = {"wind_speed": "source", "wind_direction": "direction_source"}
+
+
+def fill_gaps(
+    site: Wind, reference: AnyReference, given: Mapping[str, Any], model: State | None, max_gap: Any
+) -> Wind:
+    Options.of(given)  # a bad option is no reason to pass on to the next reference
+    longest = None if max_gap is None else duration(max_gap, "max_gap") // site.axis.clock.length
+    if longest is not None and longest < 0:
+        raise McpError(f"max_gap must not be negative, and is {max_gap!r}.")
+    original = _completed(site)
+    fillable = {name: _short_gaps(original.data[name], longest) for name in FITTED if name in original.data}
+    labels: list[str] = json.loads(site.attrs.get("filled_by", "[]"))
+    filled, failures, kept = original, [], []
+    turns = list(_turns(reference, model))
+    for label, references, own_model in turns:
+        labels.append(label)
+        try:
+            solved = Solved.of(site, references, given, own_model)
+        except McpError as error:
+            if len(turns) == 1:
+                raise
+            failures.append(f"reference {label} fills nothing: {error}")
+            continue
+        before = filled
+        filled = _merged(filled, _predicted(solved, original.axis), fillable, site.space, len(labels) - 1)
+        line = solved.problem.history("fill_gaps", max_gap=max_gap).removeprefix(site.history).strip("\n")
+        filled = filled.noting(line, *solved.notes)
+        if filled.lazy or np.isfinite(filled.speed).mean() > np.isfinite(before.speed).mean():
+            kept.append(solved.variance_kept)
+    if len(failures) == len(turns):
+        raise McpError("\n".join(failures))
+    for failure in failures:
+        warn(failure)
+    least = min([*kept, site.attrs.get("variance_filled", 1.0)])
+    return filled.noting(*failures, filled_by=json.dumps(labels, ensure_ascii=False), variance_filled=least)
+
+
+def _turns(reference: AnyReference, model: State | None) -> Iterator[tuple[str, References, State | None]]:
+    """Each reference in order, with its label and its model. An inner list is one turn."""
+    if isinstance(reference, list | tuple | dict) and model is None and len(reference):
+        items = reference if isinstance(reference, dict) else dict(enumerate(reference))
+        for label, item in items.items():
+            yield str(label), References.of(item), None
+        return
+    references = References.of(reference)
+    if model is not None and (model.fit.options.method.joint or not references.along.dims):
+        yield "0", references, model
+        return
+    if model is not None and len(references) != len(model.lags):
+        raise McpError(
+            f"the model was fitted on {len(model.lags)} reference(s), and {len(references)} were given. "
+            "Fit it on the same list, or call fill_gaps once for each."
+        )
+    for position, (label, member) in enumerate(zip(references.labels, references.members, strict=True)):
+        yield label, References.of(member), model and model.of_reference(position)
+
+
+def _completed(site: Wind) -> Wind:
+    """With absent rows put in, and with every flag that filling sets."""
+    axis, rows = site.axis.completed()
+    data = dict(site.data)
+    if len(axis) > len(rows):
+        source = rows.searchsorted(np.arange(len(axis)), "right") - 1
+        present = (rows[source] == np.arange(len(axis))).reshape(-1, *(1,) * len(site.space.dims))
+        data = {
+            name: np.where(present, values[source], np.int8(MISSING) if name in FLAGS else np.nan)
+            for name, values in data.items()
+        }
+    measured = np.full_like(data["wind_speed"], MEASURED, np.int8)
+    data = {"source": measured, "filled_by": measured + np.int8(MISSING), **data}
+    if "wind_direction" in data:
+        data.setdefault("direction_source", data["source"])
+    return site.holding(data, axis=axis)
+
+
+def _predicted(solved: Solved, axis: TimeAxis) -> Wind:
+    """The prediction on the site's own intervals."""
+    problem = solved.problem
+    at_working_step = solved.fit.options.method.reach(np.timedelta64(problem.clock.length, "us")) != 0
+    own = axis
+    if at_working_step:  # its windows are counted in steps, so its prediction is interpolated, not its input
+        own = TimeAxis.spanning(problem.clock, ticks_over(problem.clock, axis.span)).widened(1)
+    predicted = Wind(own, synthesise(solved.fit, problem.references, own, solved.space), solved.space)
+    return (
+        remap(predicted.select(*FITTED), axis, problem.options.min_coverage) if at_working_step else predicted
+    )
+
+
+def _merged(site: Wind, predicted: Wind, fillable: Mapping[str, Lazy], own: Space, position: int) -> Wind:
+    """Fill what is still missing and `fillable`, whose arrays are on the space `own`."""
+    space = site.space.join(predicted.space)
+    shape = (len(site.axis), *space.shape)
+    data = {
+        name: np.broadcast_to(site.space.align(values, space), shape) for name, values in site.data.items()
+    }
+    if "wind_direction" in predicted.data and "wind_direction" not in data:
+        data["wind_direction"] = np.full_like(data["wind_speed"], np.nan)
+        data["direction_source"] = np.full_like(data["source"], MISSING)
+    for name in (name for name in FITTED if name in predicted.data and name in data):
+        values = predicted.space.align(predicted.data[name], space)
+        taken = np.isnan(data[name]) & np.isfinite(values)
+        if (short := fillable.get(name, fillable["wind_speed"])) is not None:
+            taken = taken & own.align(short, space)
+        data[name] = np.where(taken, values, data[name])
+        if name in _FLAG_OF:
+            data[_FLAG_OF[name]] = np.where(taken, np.int8(FILLED), data[_FLAG_OF[name]])
+        if name == "wind_speed":
+            data["filled_by"] = np.where(taken, np.int8(position), data["filled_by"])
+    return site.holding(data, space=space)
+
+
+def _short_gaps(values: Lazy, longest: int | None) -> Lazy:
+    """False inside the holes of more than `longest` steps; None if there is no limit."""
+    if longest is None:
+        return None
+
+    def window(_: str, rows: slice) -> slice:
+        return slice(max(rows.start - longest, 0), rows.stop + longest)
+
+    def inner(rows: slice) -> slice:
+        start = min(rows.start, longest)
+        return slice(start, start + rows.stop - rows.start)
+
+    sweep = Sweep(partial(_short, longest=longest), {"values": values}, values.shape, inner, window=window)
+    return sweep.series({"short": bool})["short"]
+
+
+def _short(arrays: dict[str, Array], rows: slice, _: None, longest: int) -> dict[str, Array]:
+    known = np.isfinite(arrays["values"])
+    row = np.arange(len(known))[:, None]
+    before = np.maximum.accumulate(np.where(known, row, -1), 0)
+    after = np.minimum.accumulate(np.where(known, row, len(known))[::-1], 0)[::-1]
+    return {"short": (after - before - 1 <= longest)[rows]}

@@ -1,0 +1,126 @@
+"""Driving any method through its protocol, one cell and one group at a time.
+
+What a cell has *learnt* is ``{"shared": params, "pools": [params or None, ...]}``, or None without a fit.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from xmcp.core.arrays import Array
+from xmcp.core.errors import McpError
+from xmcp.core.groups import Sectors
+from xmcp.core.moments import Moments
+from xmcp.methods import Pairs, Prediction, Reference
+from xmcp.methods.base import Params
+from xmcp.pipeline.block import Block
+from xmcp.pipeline.fit import Fit, objects
+from xmcp.pipeline.grouping import Grouping
+from xmcp.pipeline.lines import good_pools
+from xmcp.pipeline.options import Options
+
+
+def fit(block: Block, options: Options, rows: Array, repeats: Array | None) -> dict[str, Array]:
+    """The tables `learnt`, `count`, `pool` and `fitted`."""
+    cells = [
+        _fit_cell(block, cell, options, rows[:, cell], None if repeats is None else repeats[:, cell])
+        for cell in range(block.cells)
+    ]
+    learnt, count, pool = zip(*cells, strict=True)
+    fitted = np.array([cell is not None for cell in learnt])
+    return {
+        "learnt": objects(list(learnt)),
+        "count": np.array(count),
+        "pool": np.array(pool),
+        "fitted": fitted,
+    }
+
+
+def predict(fitted: Fit, block: Block, rows: slice) -> dict[str, Array]:
+    """Speed before clipping, and whatever else the method gives, for these rows of a block with its halo."""
+    method = fitted.options.method
+    gives = {
+        "wind_speed": True,
+        "wind_direction": method.gives_direction,
+        "wind_speed_spread": method.gives_spread,
+    }
+    results = {name: np.full(block.x[rows].shape, np.nan) for name, given in gives.items() if given}
+    for cell, learnt in enumerate(fitted["learnt"]):
+        if learnt is None:
+            continue
+        shared, reference = learnt["shared"], block.reference(cell, fitted.options.seed)
+        usable = method.usable(reference)[rows]
+        reference = replace(reference, features=method.features(shared, reference))[rows]
+        pool = np.where(usable, fitted["pool"][cell][_groups(fitted.options, shared, reference)], -1)
+        for number in np.flatnonzero(np.bincount(pool + 1)[1:]):
+            chosen = pool == number
+            part: Array | slice = slice(None) if chosen.all() else np.flatnonzero(chosen)
+            found = method.predict({**shared, **learnt["pools"][number]}, reference[part])
+            found = found if isinstance(found, Prediction) else Prediction(found)
+            for name, values in zip(gives, (found.speed, found.direction, found.spread), strict=True):
+                if name in results and values is not None:
+                    if np.shape(values) != (chosen.sum(),):
+                        raise McpError(
+                            f"the method {method.name!r} predicted shape {np.shape(values)} for {chosen.sum()} rows."
+                        )
+                    results[name][part, cell] = values
+    return results
+
+
+def _fit_cell(
+    block: Block, cell: int, options: Options, rows: Array, repeats: Array | None
+) -> tuple[dict[str, Any] | None, Array, Array]:
+    method, grouping = options.method, options.grouping
+    reference = block.reference(cell, options.seed)
+    y, y_direction = (np.where(rows, values[:, cell], np.nan) for values in (block.y, block.y_direction))
+    weight = block.site["weight"][:, cell] if "weight" in block.site else np.ones(len(block))
+    chosen = np.flatnonzero(rows) if repeats is None else np.repeat(np.arange(len(block)), rows * repeats)
+    # A joint method may lean on any of its references, so spread in any of them will do.
+    x = np.nansum(reference.speeds[chosen], 1)[:, None]
+
+    def sums(group: Array) -> Array:
+        return Moments.by_group(x, y[chosen, None], group[:, None], len(grouping)).sums[:, 0]
+
+    asked = sums(grouping.index(reference.time[chosen], reference.directions[chosen, :1])[:, 0])
+    failure = None, asked[0], np.full(len(grouping), len(grouping))
+    if not good_pools(Moments(grouping.pooled(asked)), options, block.step)[-1]:
+        return failure
+    shared = _stored(method.prepare(Pairs(reference, y, y_direction, weight)))
+    featured = replace(reference, features=method.features(shared, reference))
+    pairs = Pairs(featured, y, y_direction, weight, shared)[chosen]
+    group = _groups(options, shared, pairs.reference)
+    counted = sums(group)
+    good = good_pools(Moments(grouping.pooled(counted)), options, block.step)
+    pools: list[Params | None] = [None] * len(good)
+    for pool in range(len(good) - 1, -1, -1):
+        members = grouping.members(pool, group)
+        if good[pool] and (pool == len(grouping) or not members.all()):
+            params = method.fit(pairs if members.all() else pairs[members])
+            pools[pool] = None if params is None else _stored(params)
+        if pools[-1] is None:
+            return failure
+    chosen_pool = grouping.choose(np.array([params is not None for params in pools]))
+    return {"shared": shared, "pools": pools}, (counted if method.by_sector else asked)[0], chosen_pool
+
+
+def _groups(options: Options, shared: Params, reference: Reference) -> Array:
+    """The groups that speed is fitted in. A method that is not `by_sector` sees no directions here."""
+    grouping, method = options.grouping, options.method
+    if not method.by_sector:
+        return grouping.seasons.index(reference.time) * grouping.shape[1] + len(grouping.sectors)
+    sectors: Sectors = method.sectors(shared, grouping.sectors)
+    return Grouping(sectors, grouping.seasons).index(reference.time, reference.directions[:, :1])[:, 0]
+
+
+def _stored(params: Params) -> Params:
+    """Numbers as read-only float64 arrays, just as a model file gives them back."""
+    stored = dict(params)
+    for name, value in params.items():
+        if isinstance(value, int | float | np.generic | np.ndarray | list | tuple):
+            try:
+                stored[name] = np.array(value, float, order="C")
+            except (TypeError, ValueError):
+                continue
+            stored[name].flags.writeable = False
+    return stored

@@ -1,0 +1,104 @@
+"""Predicting a block of cells from their fit."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from xmcp.core import circle
+from xmcp.core.arrays import Array
+from xmcp.core.groups import by_cell
+from xmcp.pipeline import per_cell, residuals, veer
+from xmcp.pipeline.block import Block
+from xmcp.pipeline.fit import Fit
+from xmcp.series.wind import FITTED, MEASURED, PREDICTED
+
+
+def outputs(fitted: Fit, reference: Collection[str]) -> list[str]:
+    """The variables that a fit predicts from a first reference that has these."""
+    method = fitted.options.method
+    possible = {
+        "wind_speed": True,
+        "wind_direction": "wind_direction" in reference,
+        "wind_speed_std": "wind_speed_std" in reference and "std_slope" in fitted.tables,
+        "wind_speed_spread": method.gives_spread,
+    }
+    return [name for name, given in possible.items() if given]
+
+
+def predict(
+    fitted: Fit, block: Block, names: Collection[str] = ("wind_speed",), rows: slice = slice(None)
+) -> dict[str, Array]:
+    """New (time, cells) arrays of these variables, for `rows`; the rest of the block is their halo."""
+    options, inner = fitted.options, block[rows]
+    needs_speed = "wind_speed" in names or options.scatter or "learnt" in fitted.tables
+    needs_group = needs_speed or "wind_speed_std" in names
+    group = options.grouping.index(inner.time, inner.x_direction) if needs_group else np.empty(0)
+    results = _by_method(fitted, block, rows, group) if needs_speed else {}
+    if "wind_direction" in names:
+        results["wind_direction"] = _direction(fitted, inner, results)
+        if options.scatter:
+            results["wind_direction"] = residuals.add_to_direction(
+                fitted, inner.time, group, results["wind_speed"], results["wind_direction"]
+            )
+    if "wind_speed_std" in names:
+        std = inner.references[0]["wind_speed_std"]
+        results["wind_speed_std"] = np.maximum(
+            _line(fitted["std_slope"], fitted["std_offset"], group, std), 0
+        )
+    if "wind_speed" in names:
+        speed = results["wind_speed"]
+        if options.scatter:
+            results["wind_speed"] = residuals.add_to_speed(fitted, inner.time, group, speed)
+        else:
+            np.maximum(speed, 0, out=speed)
+    return {name: results[name] for name in names}
+
+
+def expectation(fitted: Fit, block: Block) -> tuple[Array, Array]:
+    """Speed and direction before residuals are added and speeds are clipped."""
+    results = _by_method(
+        fitted, block, slice(None), fitted.options.grouping.index(block.time, block.x_direction)
+    )
+    return results["wind_speed"], _direction(fitted, block, results)
+
+
+def keep_measured(
+    predicted: dict[str, Array], site: Mapping[str, Array], rows: slice, fitted: Array | bool = True
+) -> dict[str, Array]:
+    """Write the site's values over these rows of a prediction, in place, and add `source`.
+
+    A cell without a fit stays empty, or its campaign alone would pass for the long term.
+    """
+    for name in FITTED:
+        if name in predicted and name in site:
+            np.copyto(predicted[name][rows], site[name], where=np.isfinite(site[name]) & fitted)
+    if "wind_speed" in predicted:
+        predicted["source"] = np.full(predicted["wind_speed"].shape, PREDICTED, np.int8)
+        if "wind_speed" in site:
+            known = np.isfinite(site["wind_speed"])
+            np.copyto(predicted["source"][rows], site.get("source", np.int8(MEASURED)), where=known)
+            if "wind_speed_spread" in predicted:
+                predicted["wind_speed_spread"][rows][known] = np.nan
+    return predicted
+
+
+def _by_method(fitted: Fit, block: Block, rows: slice, group: Array) -> dict[str, Array]:
+    if "learnt" in fitted.tables:
+        return per_cell.predict(fitted, block, rows)
+    return {"wind_speed": _line(fitted["slope"], fitted["offset"], group, block.x[rows])}
+
+
+def _line(slope: Array, offset: Array, group: Array, x: Array) -> Array:
+    index = by_cell(group, slope.shape[1])
+    y = slope.ravel().take(index)
+    y *= x
+    y += offset.ravel().take(index)
+    return y
+
+
+def _direction(fitted: Fit, block: Block, by_method: Mapping[str, Array]) -> Array:
+    own = by_method.get("wind_direction")
+    if own is not None and not np.isnan(own).any():
+        return circle.wrap(own)
+    turned = veer.apply(fitted["veer"], fitted.options.grouping, block.time, block.x_direction)
+    return turned if own is None else np.where(np.isnan(own), turned, circle.wrap(own))

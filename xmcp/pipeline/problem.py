@@ -1,0 +1,214 @@
+"""A site and its references, brought to one clock and one set of cells."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import McpError
+from xmcp.methods import Method
+from xmcp.pipeline.block import Block, Case
+from xmcp.pipeline.options import Options
+from xmcp.series import align
+from xmcp.series.axis import TimeAxis
+from xmcp.series.clock import YEAR, Clock, date, duration, spell
+from xmcp.series.lag import best_lag
+from xmcp.series.references import References
+from xmcp.series.remap import coverage, remap
+from xmcp.series.space import Space
+from xmcp.series.sweep import Sweep, elementwise
+from xmcp.series.wind import FITTED, MEASURED, Wind
+
+Inputs = dict[tuple[str, int, str], Lazy]
+"""A sweep's inputs, keyed (side, position, variable). The sides are site, concurrent and long."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What every fit starts from. Nothing is averaged or read until it is asked for.
+
+    Attributes
+    ----------
+    references
+        Moved by `lags`, so that they and all results are on the site's own clock.
+    lags
+        For each reference, the shift of the site's stamps for pairing, in microseconds.
+    period
+        The long-term period, or None for all of the references.
+    """
+
+    site: Wind
+    references: References
+    options: Options
+    lags: tuple[int, ...]
+    clock: Clock
+    period: slice | None = None
+
+    @classmethod
+    def of(
+        cls,
+        site: Wind,
+        references: References,
+        options: Options,
+        period: slice | None = None,
+        lags: Sequence[int] | None = None,
+    ) -> Self:
+        if lags is None and options.lag == "auto":
+            lags = [best_lag(site, member, options.min_coverage) for member in references.members]
+        elif lags is None:
+            lags = [duration(options.lag or "0h", "lag")] * len(references)
+        references = references.shifted([-lag for lag in lags])
+        members = references.members[:1] if options.method.joint else references.members
+        if not any("wind_direction" in member.data for member in members):
+            options = replace(options, sectors=1)
+        clock = align.working_clock(site, references.members, options.averaging)
+        return cls(site, references, options, tuple(lags), clock, period)
+
+    @cached_property
+    def space(self) -> Space:
+        """The cells that are fitted."""
+        return self.site.space.join(reference_space(self.references, self.options.method))
+
+    @cached_property
+    def concurrent_axis(self) -> TimeAxis:
+        """The concurrent period, with a margin for a method that looks at neighbouring steps."""
+        reach = self.options.method.reach(np.timedelta64(self.clock.length, "us")) or 0
+        return align.concurrent_axis(self.site, self.references.members, self.clock, reach)
+
+    @cached_property
+    def long_axis(self) -> TimeAxis:
+        """The long-term period."""
+        ours = self.site.covered()
+        spans = [member.covered() for member in self.references.members]
+        theirs = min(start for start, _ in spans), max(end for _, end in spans)
+        if theirs[1] - theirs[0] < ours[1] - ours[0] - self.clock.length:
+            raise McpError(
+                f"the reference ({_span(theirs)}) covers less time than the site ({_span(ours)}), so it cannot "
+                "give the long term. The object is the site and the argument the reference; to swap them, "
+                "write reference.mcp.long_term(target=site)."
+            )
+        axis = whole_axis(self.references, self.clock, self.options.min_coverage)
+        return axis if self.period is None else axis[axis.rows(self.period)]
+
+    @cached_property
+    def measured(self) -> Inputs:
+        """The site over the concurrent period."""
+        axis, site = self.concurrent_axis, self.site.select(*FITTED, "source", "direction_source")
+        data = dict(remap(site.select(*FITTED), axis, self.options.min_coverage).data)
+        if _holds_fills(site):
+            # An interval with enough measurements is just what it would be had nothing been filled.
+            measured = remap(site.measured(), axis, self.options.min_coverage).data
+            worst = remap(site.select("source"), axis, 0).data["source"]
+            for name, flag in (("wind_speed", "source"), ("wind_direction", "direction_source")):
+                if name in data:
+                    data[flag] = elementwise(_source, measured[name], worst, dtype=np.int8)
+            data |= {
+                name: np.where(np.isnan(values), data[name], values) for name, values in measured.items()
+            }
+        if self.clock.months:
+            data["weight"] = coverage(site if self.options.use_filled else site.measured(), axis)
+        return {("site", 0, name): site.space.align(values, self.space) for name, values in data.items()}
+
+    @cached_property
+    def concurrent(self) -> Inputs:
+        """Both sides over the concurrent period."""
+        axis = self.concurrent_axis
+        return self.measured | reference_inputs(self.references, self.options, axis, self.space, "concurrent")
+
+    @cached_property
+    def long(self) -> Inputs:
+        """The references over the long-term period."""
+        return reference_inputs(self.references, self.options, self.long_axis, self.space, "long")
+
+    @property
+    def offset(self) -> int:
+        """The row of the long-term period at which the concurrent one starts."""
+        return int(self.clock.tick(self.concurrent_axis.span[0]) - self.clock.tick(self.long_axis.span[0]))
+
+    def over_blocks(self, work: Callable[[Block], Mapping[str, Array]]) -> dict[str, Array]:
+        """Run `work` on the concurrent period of all cells, a block at a time; it returns (cells, ...) arrays."""
+        axis = self.concurrent_axis
+        kernel = partial(_on_block, work, axis.centres, axis.step)
+        return Sweep(kernel, self.concurrent, (len(axis), *self.space.shape), whole=True).totals(
+            self.options.progress
+        )
+
+    def over_cases(self, work: Callable[[Case], Mapping[str, Array]]) -> dict[str, Array]:
+        """The same with the long-term period too. On a grid `work` must pickle."""
+        axis = self.long_axis
+        kernel = partial(_on_case, work, self.concurrent_axis.centres, axis.centres, axis.step, self.offset)
+        shape = (max(len(axis), len(self.concurrent_axis)), *self.space.shape)
+        return Sweep(kernel, self.concurrent | self.long, shape, whole=True).totals(self.options.progress)
+
+    def history(self, call: str, **settings: Any) -> str:
+        """The history of both sides, and this call with all its settings."""
+        own = "".join(f"{name}={value!r}, " for name, value in settings.items())
+        lags = f"; lag {', '.join(map(spell, self.lags))}" if self.options.lag == "auto" else ""
+        line = f"{call}({own}{self.options}); working step {self.clock.step}{lags}"
+        return self.site.noting(*self.references.history(), line).history
+
+
+def reference_space(references: References, method: Method) -> Space:
+    """The references' cells. A method that takes several references uses up that dimension."""
+    return references.space if method.joint else references.along.join(references.space)
+
+
+def whole_axis(references: References, clock: Clock, min_coverage: float) -> TimeAxis:
+    """The intervals of a clock over all of the references."""
+    span = align.extent(references.members)
+    ticks = align.ticks_over(clock, span, min_coverage)
+    if not ticks:
+        raise McpError(f"the reference ({_span(span)}) does not cover one whole step of {clock.step}.")
+    return TimeAxis.spanning(clock, ticks)
+
+
+def reference_inputs(
+    references: References, options: Options, axis: TimeAxis, space: Space, side: str
+) -> Inputs:
+    """What the method uses of the references, on `axis` and with the axes of `space`."""
+    joint = options.method.joint
+    members = tuple(
+        remap(member.select(*FITTED, *(member.predictors if joint else ())), axis, options.min_coverage)
+        for member in references.members
+    )
+    members = members if joint else (replace(references, members=members).stacked(),)
+    return {
+        (side, position, name): member.space.align(values, space)
+        for position, member in enumerate(members)
+        for name, values in member.data.items()
+    }
+
+
+def _holds_fills(site: Wind) -> bool:
+    flags = [site.data[name] for name in ("source", "direction_source") if name in site.data]
+    return "source" in site.data and (site.lazy or any(values.max() > MEASURED for values in flags))
+
+
+def _source(measured: Array, worst: Array) -> Array:
+    return np.where(np.isnan(measured), np.maximum(worst, 1), MEASURED).astype(np.int8)
+
+
+def _span(span: tuple[int, int]) -> str:
+    return f"{date(span[0])} to {date(span[1])}, {(span[1] - span[0]) / YEAR:.1f} years"
+
+
+def _on_block(
+    work: Callable[[Block], Mapping[str, Array]], time: Array, step: np.timedelta64, arrays: Inputs, *_: None
+) -> Mapping[str, Array]:
+    return work(Block.gather(time, step, arrays, "concurrent"))
+
+
+def _on_case(
+    work: Callable[[Case], Mapping[str, Array]],
+    time: Array,
+    long_time: Array,
+    step: np.timedelta64,
+    offset: int,
+    arrays: Inputs,
+    *_: None,
+) -> Mapping[str, Array]:
+    blocks = Block.gather(time, step, arrays, "concurrent"), Block.gather(long_time, step, arrays, "long")
+    return work(Case(*blocks, offset))

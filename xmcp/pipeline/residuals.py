@@ -1,0 +1,117 @@
+"""Scatter added to predictions, so that they vary as much as the site does.
+
+A residual could take a light wind below zero, and clipping it there would raise the mean. So each
+clipped draw is scaled by the prediction over the mean of all clipped draws that it might have been.
+
+For empirical residuals a cell keeps ``{"speed": [pool, ...], "direction": [pool, ...]}``. A pool is a
+(2, n) array of predicted speeds in rising order and their residuals, or None if it is thin or repeats another.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from xmcp.core import circle, random
+from xmcp.core.arrays import Array, divide
+from xmcp.core.groups import group_sums
+from xmcp.pipeline.fit import Fit, objects
+from xmcp.pipeline.grouping import lookup
+from xmcp.pipeline.options import Options
+
+_SIMILAR = 50  # pairs that an empirical residual is drawn from
+
+
+def fit(options: Options, group: Array, predicted: Array, speed: Array, direction: Array) -> dict[str, Array]:
+    """The tables for the residuals of speed and direction. All arrays are (time, cells)."""
+    if options.scatter == "gaussian":
+        return {
+            "residual_std": _spread(options, group, speed),
+            "direction_residual_std": _spread(options, group, direction),
+        }
+    cells = [
+        {
+            name: _pools(options, group[:, cell], predicted[:, cell], values[:, cell])
+            for name, values in (("speed", speed), ("direction", direction))
+        }
+        for cell in range(group.shape[1])
+    ]
+    return {"residuals": objects(list(cells))}
+
+
+def add_to_speed(fitted: Fit, time: Array, group: Array, predicted: Array) -> Array:
+    """Scattered speeds, never negative, from unclipped predictions."""
+    seed = fitted.options.seed
+    if fitted.options.scatter == "gaussian":
+        from scipy.special import ndtr
+
+        mean, spread = np.maximum(predicted, 0), lookup(fitted["residual_std"], group)
+        z = mean / np.maximum(spread, 1e-12)
+        expected = mean * ndtr(z) + spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        return _rescaled(mean + spread * random.normal(time, seed, "speed")[:, None], mean, expected)
+    result, draw = np.maximum(predicted, 0), random.uniform(time, seed, "speed")
+    for rows, cell, windows, window in _similar(fitted, "speed", time, group, predicted):
+        base = predicted[rows, cell]
+        mean = np.maximum(base + windows.mean(1)[window], 0)
+        expected, low = mean.copy(), np.flatnonzero(base + windows.min(1)[window] < 0)
+        expected[low] = np.maximum(base[low, None] + windows[window[low]], 0).mean(1)
+        drawn = windows[window, (draw[rows] * windows.shape[1]).astype(np.intp)]
+        result[rows, cell] = _rescaled(base + drawn, mean, expected)
+    return result
+
+
+def add_to_direction(fitted: Fit, time: Array, group: Array, predicted: Array, direction: Array) -> Array:
+    seed = fitted.options.seed
+    if fitted.options.scatter == "gaussian":
+        spread = lookup(fitted["direction_residual_std"], group)
+        return circle.wrap(direction + spread * random.normal(time, seed, "direction")[:, None])
+    result, draw = direction.copy(), random.uniform(time, seed, "direction")
+    for rows, cell, windows, window in _similar(fitted, "direction", time, group, predicted):
+        result[rows, cell] += windows[window, (draw[rows] * windows.shape[1]).astype(np.intp)]
+    return circle.wrap(result)
+
+
+def _rescaled(drawn: Array, mean: Array, expected: Array) -> Array:
+    return np.asarray(np.maximum(drawn, 0) * np.where(expected > 0, divide(mean, expected), 0))
+
+
+def _spread(options: Options, group: Array, residual: Array) -> Array:
+    grouping = options.grouping
+    known = np.where(np.isfinite(residual), group, len(grouping))
+    count, total, squares = grouping.pooled(group_sums(known, len(grouping), None, residual, residual**2))
+    variance = np.nan_to_num(divide(squares, count) - divide(total, count) ** 2)
+    return grouping.settle(np.sqrt(np.maximum(variance, 0)), count >= options.min_samples)
+
+
+def _pools(options: Options, group: Array, predicted: Array, residual: Array) -> list[Array | None]:
+    grouping = options.grouping
+    rows = np.flatnonzero(np.isfinite(residual) & (group < len(grouping)))
+    rows = rows[np.argsort(predicted[rows], kind="stable")]
+    both, pools = np.stack([predicted[rows], residual[rows]]), []
+    for pool in range(len(grouping)):
+        members = grouping.members(pool, group[rows])
+        pools.append(both[:, members] if options.min_samples <= members.sum() < len(rows) else None)
+    return [*pools, both if len(rows) else None]
+
+
+def _similar(
+    fitted: Fit, name: str, time: Array, group: Array, predicted: Array
+) -> Iterator[tuple[Array, int, Array, Array]]:
+    """For each cell and pool: its rows, the cell, windows of residuals, and each row's window."""
+    for cell, kept in enumerate(fitted["residuals"]):
+        pools = kept[name]
+        if pools[-1] is None:
+            continue
+        chosen = fitted.options.grouping.choose(np.array([pool is not None for pool in pools]))[
+            group[:, cell]
+        ]
+        for number in np.unique(chosen):
+            rows = np.flatnonzero((chosen == number) & np.isfinite(predicted[:, cell]))
+            speeds, residual = pools[number]
+            windows = sliding_window_view(residual, min(_SIMILAR, len(residual)))
+            # Coarse records hold long runs of one speed; any pair of the run is as similar as any other.
+            first, last = (speeds.searchsorted(predicted[rows, cell] + nudge) for nudge in (-1e-9, 1e-9))
+            rank = first + (random.uniform(time[rows], fitted.options.seed, "tie") * (last - first)).astype(
+                np.intp
+            )
+            yield rows, cell, windows, np.clip(rank - windows.shape[1] // 2, 0, len(windows) - 1)

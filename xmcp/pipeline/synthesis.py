@@ -1,0 +1,99 @@
+"""Predicted series, chunk by chunk, with the site's own values laid over them."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from xmcp.core.arrays import Array, Lazy
+from xmcp.pipeline import fitting
+from xmcp.pipeline.block import Block, Case, overlap
+from xmcp.pipeline.fit import Fit
+from xmcp.pipeline.options import Options
+from xmcp.pipeline.predicting import keep_measured, outputs, predict
+from xmcp.pipeline.problem import Inputs, reference_inputs
+from xmcp.series.axis import TimeAxis
+from xmcp.series.references import References
+from xmcp.series.space import Space
+from xmcp.series.sweep import Sweep, is_lazy
+from xmcp.series.wind import FITTED
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The site's arrays, which start at row `offset` of the series that they are laid over."""
+
+    inputs: Inputs
+    offset: int
+
+
+def synthesise(
+    fit: Fit, references: References, axis: TimeAxis, space: Space, measured: Measured | None = None
+) -> dict[str, Lazy]:
+    """The predicted variables and `source` on `axis`. `fit` has an entry for each cell of `space`."""
+    reach = fit.options.method.reach(axis.step)
+    wide = axis.widened(reach or 0)
+    inputs = reference_inputs(references, fit.options, wide, space, "long")
+    predicted = outputs(
+        fit, {name for _, position, name in inputs if position == 0 or name == "wind_direction"}
+    )
+    site = measured.inputs if measured else {}
+    names = [*predicted, *(name for name in FITTED if name not in predicted and ("site", 0, name) in site)]
+    # A line's variables are independent, so on a grid one that nobody asks for is never computed.
+    apart = "slope" in fit.tables and not fit.options.scatter and is_lazy(*inputs.values()) and space.dims
+    centres, halo, offset = wide.centres, reach or 0, measured.offset if measured else 0
+    length = len(site["site", 0, "wind_speed"]) if site else 0
+
+    def window(key: tuple[str, int, str], rows: slice) -> slice:
+        if key[0] == "site":
+            return overlap(length, rows.stop - rows.start, offset - rows.start)[0]
+        return slice(rows.start, rows.stop + 2 * halo)
+
+    def for_rows(rows: slice) -> tuple[Array, slice, slice]:
+        count = rows.stop - rows.start
+        kept = overlap(length, count, offset - rows.start)[1]
+        return centres[rows.start : rows.stop + 2 * halo], slice(halo, halo + count), kept
+
+    edges = next((np.cumsum(v.chunks[0]) - halo for v in inputs.values() if is_lazy(v)), ())
+    results: dict[str, Lazy] = {}
+    for wanted in [[name] for name in names] if apart else [names]:
+        used = inputs | {key: v for key, v in site.items() if key[2] in (*wanted, "source")}
+        kernel = partial(
+            _kernel, step=axis.step, wanted=wanted, predicted=[n for n in wanted if n in predicted]
+        )
+        dtypes: dict[str, Any] = dict.fromkeys(wanted, float) | (
+            {"source": np.int8} if "wind_speed" in wanted else {}
+        )
+        shape = (len(axis), *space.shape)
+        results |= Sweep(kernel, used, shape, for_rows, fit.take, window, edges, whole=reach is None).series(
+            dtypes
+        )
+    return results
+
+
+def correct(case: Case, options: Options, names: tuple[str, ...] = ("wind_speed",)) -> dict[str, Array]:
+    """The long-term series of a case, as `long_term` makes it: the general routine behind every estimator."""
+    return extend(fitting.fit(case.concurrent, options), case, names)
+
+
+def extend(fit: Fit, case: Case, names: tuple[str, ...] = ("wind_speed",)) -> dict[str, Array]:
+    """The long-term series of a case from a given fit, with its site's values kept."""
+    inner, outer = case.overlap
+    return keep_measured(predict(fit, case.long, names), case.concurrent[inner].site, outer, fit["fitted"])
+
+
+def _kernel(
+    arrays: Inputs,
+    rows: tuple[Array, slice, slice],
+    fit: Fit,
+    step: np.timedelta64,
+    wanted: list[str],
+    predicted: list[str],
+) -> dict[str, Array]:
+    time, inner, kept = rows
+    block = Block.gather(time, step, arrays, "long")
+    results = predict(fit, block, predicted, inner)
+    results |= {name: np.full(block.x[inner].shape, np.nan) for name in wanted if name not in results}
+    site = {name: values for (side, _, name), values in arrays.items() if side == "site"}
+    return keep_measured(results, site, kept, fit["fitted"])

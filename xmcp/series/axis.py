@@ -1,0 +1,205 @@
+"""The time axis of a series: its stamps, and the interval that each one stands for."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from xmcp.core.arrays import Array
+from xmcp.core.errors import McpError, warn
+from xmcp.series.clock import DAY, HOUR, LABELS, MONTH, SECOND, Clock, date, spell
+
+_JITTER = 0.01  # of a step: loggers stamp a second late, and float32 time axes round
+_MOST_STEPS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class TimeAxis:
+    """Rising stamps, in microseconds since 1970 UTC, on or near the intervals of a clock.
+
+    `ticks` numbers each stamp's interval: a range where no row is absent, and None where the stamps
+    keep to no one clock, so that each stands for a step from wherever it is.
+    """
+
+    stamps: Array
+    clock: Clock
+    ticks: range | Array | None
+
+    @classmethod
+    def of(cls, stamps: Array, label: str, gaps: Array | None = None) -> Self:
+        """Find the step of rising `stamps`, whose differences are `gaps`. A lone stamp is an hour."""
+        gaps = np.diff(stamps) if gaps is None else gaps
+        length = _usual_gap(gaps) if len(gaps) else HOUR
+        months = round(length / MONTH)
+        if (
+            months
+            and abs(length - months * MONTH) < 3 * DAY
+            and (axis := cls._monthly(stamps, label, months))
+        ):
+            return axis
+        return cls._fixed(stamps, label, length, gaps)
+
+    @classmethod
+    def spanning(cls, clock: Clock, ticks: range) -> Self:
+        """Every interval of a clock over a range of ticks."""
+        if len(ticks) > _MOST_STEPS:
+            raise McpError(
+                f"{date(clock.start(ticks.start))} to {date(clock.start(ticks.stop))} is {len(ticks):,} steps of "
+                f"{clock.step}, too many to hold. Check the stamps, or average to a longer step."
+            )
+        return cls(clock.stamps(ticks), clock, ticks)
+
+    @classmethod
+    def _fixed(cls, stamps: Array, label: str, length: int, gaps: Array) -> Self:
+        lead = length * LABELS.index(label) // 2
+        uneven = gaps[gaps != length]
+        if not (uneven % length).any():
+            clock = Clock(length, int(stamps[0] - lead) % length, label)
+            first = clock.tick(int(stamps[0] - lead))
+            return cls(
+                stamps, clock, clock.tick(stamps - lead) if len(uneven) else range(first, first + len(stamps))
+            )
+        phases, counts = np.unique((stamps - lead) % length, return_counts=True)
+        clock = Clock(length, int(phases[counts.argmax()]), label)
+        ticks = clock.tick(stamps - lead + length // 2)
+        near = np.abs(stamps - lead - clock.start(ticks)).max() <= _JITTER * length and np.diff(ticks).all()
+        return cls(stamps, clock, ticks if near else None)
+
+    @classmethod
+    def _monthly(cls, stamps: Array, label: str, months: int) -> Self | None:
+        """Calendar months, whether they are stamped on their first, middle or last day."""
+        month = Clock(MONTH, months=1)
+        nearest = month.tick(stamps + 15 * DAY)
+        offsets = stamps - month.start(nearest)
+        if np.abs(offsets).max() <= 14 * HOUR:  # midnight on the first, in some zone
+            first, offset = nearest - months * (label == "end"), int(offsets[0])
+        elif np.abs(offsets).max() <= DAY + 14 * HOUR:
+            first, offset = nearest - months, 0
+        elif months == 1 and np.ptp(stamps - month.start(month.tick(stamps))) < 3 * DAY:
+            first, offset = month.tick(stamps), 0
+        else:
+            return None
+        if (np.diff(first) % months).any() or not np.diff(first).all():
+            return None
+        return cls(
+            stamps, Clock(months * MONTH, offset, label, months, int(first[0] % months)), first // months
+        )
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return type(self)(self.stamps[rows], self.clock, None if self.ticks is None else self.ticks[rows])
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The start and end of each interval. They never overlap."""
+        if isinstance(self.ticks, range):
+            edges = replace(self.clock, label="start").stamps(range(self.ticks.start, self.ticks.stop + 1))
+            return edges[:-1], edges[1:]
+        if self.ticks is not None:
+            return self.clock.start(self.ticks), self.clock.start(self.ticks + 1)
+        lead, length = LABELS.index(self.clock.label), self.clock.length
+        meeting = self.stamps[1:] - np.diff(self.stamps) * lead // 2
+        starts = self.stamps - length * lead // 2
+        ends = starts + length
+        return np.maximum(starts, np.r_[starts[:1], meeting]), np.minimum(ends, np.r_[meeting, ends[-1:]])
+
+    @property
+    def centres(self) -> Array:
+        """The middle of each interval, as datetime64."""
+        if isinstance(self.ticks, range):
+            return replace(self.clock, label="center").stamps(self.ticks).view("datetime64[us]")
+        starts, ends = self.bounds
+        return np.asarray(starts + (ends - starts) // 2).view("datetime64[us]")
+
+    @property
+    def step(self) -> np.timedelta64:
+        return np.timedelta64(self.clock.length, "us")
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """From the start of the first interval to the end of the last."""
+        return int(self[:1].bounds[0][0]), int(self[-1:].bounds[1][0])
+
+    def shifted(self, by: int) -> Self:
+        return type(self)(self.stamps + by, self.clock.shifted(by), self.ticks) if by else self
+
+    def widened(self, steps: int) -> Self:
+        """An unbroken axis with so many more intervals at each end."""
+        if not steps:
+            return self
+        first = int(self.clock.tick(self.span[0]))
+        return self.spanning(self.clock, range(first - steps, first + len(self) + steps))
+
+    def completed(self) -> tuple[Self, Array]:
+        """The axis with its absent rows put in, and where the present ones are in it."""
+        if self.ticks is not None:
+            full = self.spanning(self.clock, range(self.ticks[0], self.ticks[-1] + 1))
+            rows = np.asarray(self.ticks) - self.ticks[0]
+            full.stamps[rows] = self.stamps
+            return full, rows
+        length = self.clock.length
+        self.spanning(self.clock, range(self.clock.tick(self.span[0]), self.clock.tick(self.span[1])))
+        steps = np.append(np.maximum((np.diff(self.stamps) / length + _JITTER).astype(np.intp), 1), 1)
+        rows = np.cumsum(steps) - steps
+        stamps = np.repeat(self.stamps - rows * length, steps) + np.arange(steps.sum()) * length
+        return type(self)(stamps, self.clock, None), rows
+
+    def rows(self, period: Any) -> slice:
+        """The rows whose stamps lie in `period`, a slice of dates that includes both ends, as in pandas."""
+        if not isinstance(period, slice) or period.step is not None:
+            raise McpError(f"period must be a slice of dates, such as slice('2005', '2024'); not {period!r}.")
+        first, last = _moment(period.start, "start_time"), _moment(period.stop, "end_time")
+        start = 0 if first is None else int(self.stamps.searchsorted(first))
+        stop = len(self) if last is None else int(self.stamps.searchsorted(last, "right"))
+        covers = f"the reference covers {date(self.stamps[0])} to {date(self.stamps[-1])}"
+        if stop <= start:
+            raise McpError(f"the period {period.start} to {period.stop} holds no data: {covers}.")
+        slack = self.clock.length + DAY
+        if (first or self.span[0]) < self.span[0] - slack or (last or self.span[1]) > self.span[1] + slack:
+            warn(f"the period {period.start} to {period.stop} was cut short: {covers}.")
+        return slice(start, stop)
+
+
+def _moment(given: Any, end: str) -> int | None:
+    """One end of a period. A string stands for all of its year, month or day."""
+    if given is None:
+        return None
+    try:
+        stamp = pd.Timestamp(str(given) if isinstance(given, int) else given)
+        if isinstance(given, str | int) and stamp.tz is None:
+            stamp = getattr(pd.Period(str(given)), end)
+        return int(stamp.to_datetime64().astype("datetime64[us]").astype(np.int64))
+    except (TypeError, ValueError) as error:
+        raise McpError(f"period must be a slice of dates, and {given!r} is not a date.") from error
+
+
+def _usual_gap(gaps: Array) -> int:
+    """The commonest gap between stamps."""
+    guess = int(gaps[len(gaps) // 2])
+    others = gaps[gaps != guess]
+    if 2 * len(others) < len(gaps) and (guess % (60 * SECOND) == 0 or not len(others)):
+        length = guess
+    else:
+        grain = 60 * SECOND if guess > 290 * SECOND else SECOND if guess > 5 * SECOND else 1
+        values, counts = np.unique((gaps + grain // 2) // grain * grain, return_counts=True)
+        length = int(values[counts.argmax()]) or int(gaps.min())
+        others = gaps[np.abs(gaps - length) > grain]
+    if len(others) >= 100 and length < DAY:
+        _warn_of_longer_step(gaps, length)
+    return length
+
+
+def _warn_of_longer_step(gaps: Array, length: int) -> None:
+    """A long run of one longer gap is a logger that was set to another step, not a row of holes."""
+    starts = np.flatnonzero(np.diff(gaps, prepend=0))
+    runs = np.where(gaps[starts] > 1.5 * length, np.diff(starts, append=len(gaps)), 0)
+    if runs.max() >= 100:
+        warn(
+            f"the step changes: it is mostly {spell(length)}, but {spell(int(gaps[starts[runs.argmax()]]))} for "
+            f"{runs.max()} rows in a run. Those rows count as {spell(length)} each, with holes between them. "
+            "Resample the parts to one step before joining them."
+        )

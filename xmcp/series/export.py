@@ -1,0 +1,87 @@
+"""A `Wind` back into the user's container."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xmcp.core.arrays import Array, Lazy
+from xmcp.series.axis import TimeAxis
+from xmcp.series.sweep import compute, elementwise
+from xmcp.series.wind import MEASURED, MISSING, VARIABLES, Form, Wind
+
+
+def export(wind: Wind, progress: bool = True) -> pd.DataFrame | xr.Dataset:
+    """A DataFrame where the user held one and time is the only dimension, else a Dataset."""
+    return to_frame(wind, progress) if wind.form.frame and not wind.space.dims else to_dataset(wind)
+
+
+def to_frame(wind: Wind, progress: bool = True) -> pd.DataFrame:
+    data = compute(_variables(wind), progress)
+    index = pd.DatetimeIndex(times(wind.axis, wind.form), name="time", copy=False)
+    if wind.form.zone is not None:
+        index = index.tz_localize("UTC").tz_convert(wind.form.zone)
+    frame = pd.DataFrame(data, index, copy=False)
+    about = {name: _attrs(wind, name) for name in data}
+    for key, attribute in (("units", "units"), ("heights", "height"), ("sensors", "sensor")):
+        frame.attrs[key] = {name: attrs[attribute] for name, attrs in about.items() if attribute in attrs}
+    frame.attrs.update(wind.attrs, time_label=wind.axis.clock.label)
+    return frame
+
+
+def to_dataset(wind: Wind) -> xr.Dataset:
+    dims = ("time", *wind.space.dims)
+    variables = {name: (dims, values, _attrs(wind, name)) for name, values in _variables(wind).items()}
+    dataset = wind.space.dataset(variables, wind.history, {"time": time_coordinate(wind.axis, wind.form)})
+    dataset.attrs.update(wind.attrs, time_label=wind.axis.clock.label)
+    return dataset
+
+
+def time_coordinate(axis: TimeAxis, form: Form) -> xr.Variable:
+    return xr.Variable("time", times(axis, form), {"standard_name": "time", "long_name": "time (UTC)"})
+
+
+def times(axis: TimeAxis, form: Form) -> Array:
+    """The stamps as naive UTC datetime64, in the user's resolution where that holds them."""
+    stamps = axis.stamps.view("datetime64[us]")
+    grain = {"s": 1_000_000, "ms": 1000}.get(form.unit)
+    return (
+        stamps.copy() if grain and (axis.stamps % grain).any() else stamps.astype(f"datetime64[{form.unit}]")
+    )
+
+
+def _variables(wind: Wind) -> dict[str, Lazy]:
+    data = dict(wind.data)
+    for flag, name in (("source", "wind_speed"), ("direction_source", "wind_direction")):
+        if flag in data and name in data:
+            data[flag] = elementwise(_source, data[name], data[flag], dtype=np.int8)
+    if "source" not in data:
+        data["source"] = elementwise(_source, wind.speed, dtype=np.int8)
+    # What is read-only is still the user's input, which a result must not share.
+    return {
+        name: data[name].copy()
+        if isinstance(data[name], np.ndarray) and not data[name].flags.writeable
+        else data[name]
+        for name in (*VARIABLES, *wind.predictors)
+        if name in data
+    }
+
+
+def _source(values: Array, flags: Array | None = None) -> Array:
+    source = np.zeros(values.shape, np.int8) if flags is None else np.maximum(flags, np.int8(MEASURED))
+    source[np.isnan(values)] = MISSING
+    return source
+
+
+def _attrs(wind: Wind, name: str) -> dict[str, Any]:
+    attrs = {**VARIABLES.get(name, {}), **wind.about.get(name, {})}
+    if name == "filled_by":
+        words = [re.sub(r"[^\w.+@-]+", "_", label) for label in json.loads(wind.attrs.get("filled_by", "[]"))]
+        attrs |= {
+            "flag_values": np.arange(-1, len(words), dtype=np.int8),
+            "flag_meanings": " ".join(["none", *words]),
+        }
+    return {key: value.copy() if isinstance(value, np.ndarray) else value for key, value in attrs.items()}

@@ -1,0 +1,104 @@
+"""One reference or several, however they were given."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core.arrays import Lazy
+from xmcp.core.errors import McpError
+from xmcp.series.space import Space
+from xmcp.series.standard import standardise
+from xmcp.series.table import Container
+from xmcp.series.wind import FITTED, Wind
+
+AnyReference: TypeAlias = "Container | Sequence[Container] | Mapping[str, Container]"
+
+
+@dataclass(frozen=True, eq=False)
+class References:
+    """Reference series, each on its own time axis.
+
+    `along` is the dimension `reference` with its coordinates, or an empty space for one given alone.
+    """
+
+    members: tuple[Wind, ...]
+    along: Space
+
+    @classmethod
+    def of(cls, given: "AnyReference | Wind | Self") -> Self:
+        if isinstance(given, cls):
+            return given
+        if isinstance(given, list | tuple | dict):
+            if not len(given):
+                raise McpError("the list of references is empty.")
+            items = given if isinstance(given, dict) else dict(enumerate(given))
+            labels = np.array([str(key) for key in items] if isinstance(given, dict) else list(items))
+            members = tuple(_member(key, item) for key, item in items.items())
+            return cls(
+                members, Space({"reference": len(members)}, {"reference": xr.Variable("reference", labels)})
+            )
+        wind = standardise(given)
+        if "reference" in wind.space.sizes:
+            return cls(tuple(wind.split("reference")), wind.space.only("reference"))
+        return cls((wind,), Space())
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    @property
+    def labels(self) -> list[str]:
+        """A dict's keys, else positions."""
+        named = self.along.coords.get("reference")
+        return [str(label) for label in (range(len(self)) if named is None else named.values)]
+
+    @property
+    def space(self) -> Space:
+        """The dimensions of all members together, without `reference`."""
+        space = Space()
+        for member in self.members:
+            space = space.join(member.space)
+        return space
+
+    def shifted(self, by: Sequence[int]) -> Self:
+        """With each member's stamps moved by its own number of microseconds."""
+        moved = (replace(m, axis=m.axis.shifted(shift)) for m, shift in zip(self.members, by, strict=True))
+        return replace(self, members=tuple(moved))
+
+    def stacked(self) -> Wind:
+        """One series with the dimension `reference`. The members must be on one time axis."""
+        if not self.along.dims:
+            return self.members[0]
+        space = self.space
+        shape = (len(self.members[0].axis), *space.shape)
+
+        def spread(member: Wind, name: str) -> Lazy:
+            values = member.data.get(name)
+            return np.broadcast_to(np.nan if values is None else member.space.align(values, space), shape)
+
+        names = [name for name in FITTED if any(name in member.data for member in self.members)]
+        data = {name: np.stack([spread(member, name) for member in self.members], 1) for name in names}
+        return Wind(self.members[0].axis, data, self.along.join(space))
+
+    def history(self) -> list[str]:
+        """The members' histories, each line marked as a reference's."""
+        marks = [f"reference {label}" for label in self.labels] if self.along.dims else ["reference"]
+        if len({member.history for member in self.members}) == 1:
+            marks = ["reference"]
+        pairs = zip(marks, self.members, strict=False)
+        return [f"{mark}: {line}" for mark, member in pairs for line in member.history.splitlines()]
+
+
+def _member(key: object, item: Container) -> Wind:
+    try:
+        wind = standardise(item)
+    except McpError as error:
+        raise McpError(f"reference {key!r}: {error}") from error
+    if "reference" in wind.space.sizes:
+        raise McpError(
+            f"reference {key!r} has a dimension 'reference' of its own. Give it alone, or list its elements: "
+            "[cells.isel(reference=i) for i in ...]."
+        )
+    return wind

@@ -1,0 +1,246 @@
+"""The door: any container to a `Wind`. Names, units, impossible values and time are settled here."""
+
+import json
+import re
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xmcp.core import circle
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import McpError, check_choice, check_number, unknown, warn
+from xmcp.series import choose, stamps
+from xmcp.series.axis import TimeAxis
+from xmcp.series.clock import HOUR, LABELS, date
+from xmcp.series.names import Sensor
+from xmcp.series.sweep import elementwise
+from xmcp.series.table import Container, Table, table
+from xmcp.series.units import ANGLE, SPEED, factor
+from xmcp.series.wind import FLAGS, MISSING, PREDICTED, VARIABLES, Form, Wind
+
+_VARIABLE = {
+    "speed": "wind_speed",
+    "direction": "wind_direction",
+    "std": "wind_speed_std",
+    "gust": "wind_speed_of_gust",
+}
+_TRAVELLING = (
+    "history",
+    "title",
+    "latitude",
+    "longitude",
+    "filled_by",
+    "variance_filled",
+    "variance_predicted",
+)
+
+# No mean wind has reached 99 m/s, and loggers write 99, 99.9 or 9999 for a hole. Vanes and models do use
+# -180 to 180 and 0 to 540 degrees.
+_FASTEST = 98.999
+_DIRECTIONS = (-180.0, 540.0)
+
+
+def standardise(
+    given: "Container | Wind",
+    *,
+    height: float | None = None,
+    units: Any = None,
+    tz: Any = None,
+    time_label: str | None = None,
+    keep: Hashable | Iterable[Hashable] | None = None,
+    **named: Any,
+) -> Wind:
+    """Find the wind in a container. `named` gives columns by role; the accessor's `wind` explains the rest."""
+    if isinstance(given, Wind):
+        return given
+    if height is not None:
+        check_number("height", height, 0)
+    found = table(given, height)
+    chosen = _with_units(choose.choose(found.sensors, named, height), units, found)
+    own = (
+        "source" in found.about and choose.arguments(chosen).get("speed") == "wind_speed" and _is_flag(found)
+    )
+    kept = _kept(found, chosen, keep, own)
+    columns, space = found.read([*choose.arguments(chosen).values(), *kept])
+
+    times, zone = stamps.in_utc(found.index, tz)
+    label = time_label or found.source.attrs.get("time_label") or _usual_label(found, chosen, times, zone)
+    check_choice("time_label", label, LABELS)
+    axis, rows = stamps.ordered(times, label, {str(name): values for name, values in columns.items()})
+    if not isinstance(rows, slice):
+        columns = {name: values[rows] for name, values in columns.items()}
+
+    data, components, dropped = _convert(chosen, columns, axis, named.get("direction") is not False)
+    about = {
+        variable: _about(found, chosen, role) for role, variable in _VARIABLE.items() if variable in data
+    }
+    for name in kept:
+        convert, dtype = (_flag, np.int8) if name in FLAGS else (_floats, float)
+        data[str(name)] = elementwise(convert, columns[name], dtype=dtype)
+        if name not in VARIABLES and (unit := choose.find(found.sensors, name).unit) is not None:
+            about[str(name)] = {"units": str(unit)}
+
+    attrs = {key: found.source.attrs[key] for key in _TRAVELLING if found.source.attrs.get(key) is not None}
+    form = Form(isinstance(given, pd.DataFrame | pd.Series), zone, found.index.unit)
+    wind = Wind(axis, data, space, about, attrs, form, components)
+    settled = own and wind.history and not dropped and all(x is None for x in (units, tz, time_label, height))
+    return wind if settled else wind.noting(_history(chosen, kept, axis, zone), *dropped)
+
+
+def _is_flag(found: Table) -> bool:
+    """Whether `source` is this package's flag, and not the user's own column of that name."""
+    if not isinstance(found.source, pd.DataFrame) and found.source["source"].chunks:
+        return bool(found.about["source"].get("flag_meanings") == VARIABLES["source"]["flag_meanings"])
+    flags = found.source["source"]
+    return bool(
+        flags.dtype.kind in "fi" and not ((flags < MISSING) | (flags > PREDICTED) | (flags % 1 > 0)).any()
+    )
+
+
+def _kept(found: Table, chosen: choose.Choice, keep: Any, own: bool) -> list[Hashable]:
+    """Columns to carry along: those asked for, and all numeric ones of a series that came from here."""
+    asked = (
+        [] if keep is None else [keep] if isinstance(keep, str) or not isinstance(keep, Iterable) else keep
+    )
+    kept = [choose.find(found.sensors, name).name for name in asked]
+    if reserved := [name for name in kept if name in VARIABLES]:
+        raise McpError(f"keep= is for extra predictors, and {reserved[0]!r} is a standard name. Rename it.")
+    if own:
+        used = {*choose.arguments(chosen).values(), *_VARIABLE.values()}
+        spare = [name for name in found.about if name not in used and found.source[name].dtype.kind in "fiub"]
+        kept += [name for name in spare if name in VARIABLES or keep is None]
+    return kept
+
+
+def _with_units(chosen: choose.Choice, units: Any, found: Table) -> choose.Choice:
+    """Apply `units`: one unit for all speeds, or units by column or by role."""
+    given = dict(units) if isinstance(units, Mapping) else {} if units is None else {"speed": units}
+    known = [*found.about, *_VARIABLE, *_VARIABLE.values(), "u", "v"]
+    if strange := [key for key in given if key not in known]:
+        raise unknown("column in units=", strange[0], known)
+    settled = {}
+    for role, sensor in chosen.items():
+        keys = [
+            sensor.name,
+            role,
+            _VARIABLE.get(role),
+            *(() if role == "direction" else ("speed", "wind_speed")),
+        ]
+        settled[role] = replace(sensor, unit=next((given[key] for key in keys if key in given), sensor.unit))
+    return settled
+
+
+def _convert(
+    chosen: choose.Choice, columns: Mapping[Hashable, Lazy], axis: TimeAxis, with_direction: bool
+) -> tuple[dict[str, Lazy], tuple[Lazy, Lazy] | None, list[str]]:
+    """The standard variables, the components if they give the direction, and notes of what was dropped."""
+    # A speed's standard deviation, gust or other component is in its unit, unless it has one of its own.
+    lead = next(
+        (chosen[r].unit for r in ("speed", "u", "v") if r in chosen and chosen[r].unit is not None), SPEED
+    )
+    arrays, problems, dropped = {}, [], []
+    for role, sensor in chosen.items():
+        target, default = (ANGLE, ANGLE) if role == "direction" else (SPEED, lead)
+        try:
+            scale = factor(default if sensor.unit is None else sensor.unit, target, str(sensor.name))
+        except McpError as error:
+            problems += [str(error)] if sensor.unit is not None else []
+            continue
+        low, high = _DIRECTIONS if role == "direction" else (-_FASTEST if role in ("u", "v") else 0, _FASTEST)
+        values = columns[sensor.name]
+        arrays[role] = elementwise(partial(_possible, scale=scale, low=low, high=high), values)
+        if isinstance(values, np.ndarray) and not np.may_share_memory(values, arrays[role]):
+            dropped += _report(sensor, values, arrays[role], axis)
+    if problems:
+        raise McpError("\n".join(problems))
+    data = {_VARIABLE[role]: elementwise(_floats, v) for role, v in arrays.items() if role in _VARIABLE}
+    if "direction" in chosen:
+        turn = partial(_direction, turn=180 * chosen["direction"].towards)
+        data["wind_direction"] = elementwise(turn, data["wind_direction"])
+    if "speed" not in chosen:
+        data["wind_speed"] = elementwise(_speed, arrays["u"], arrays["v"])
+    if "u" not in chosen or "direction" in chosen or not with_direction:
+        return data, None, dropped
+    data["wind_direction"] = elementwise(circle.from_components, arrays["u"], arrays["v"])
+    return data, (arrays["u"], arrays["v"]), dropped
+
+
+def _possible(values: Array, scale: float, low: float, high: float) -> Array:
+    if scale != 1:
+        values = _floats(values) * scale
+    if values.size and (np.fmin.reduce(values, None) < low or np.fmax.reduce(values, None) > high):
+        return np.where((values < low) | (values > high), np.nan, values)
+    return values
+
+
+def _report(sensor: Sensor, before: Array, after: Array, axis: TimeAxis) -> list[str]:
+    lost = np.argwhere(np.isnan(after) & ~np.isnan(before))
+    if not len(lost):
+        return []
+    note = (
+        f"dropped {len(lost):,} impossible value{'s' * (len(lost) > 1)} of {sensor.name!r}, the first "
+        f"{before[tuple(lost[0])]:g} at {date(axis.stamps[lost[0, 0]])} UTC"
+    )
+    warn(f"{note}. Check the unit, and the code that the logger writes for a hole.")
+    return [f"wind: {note}"]
+
+
+def _floats(values: Array) -> Array:
+    return np.asarray(values, float)
+
+
+def _flag(values: Array) -> Array:
+    return np.asarray(np.nan_to_num(values, nan=MISSING), np.int8)
+
+
+def _speed(u: Array, v: Array) -> Array:
+    square = np.square(u, dtype=float)
+    square += np.square(v, dtype=float)
+    return np.sqrt(square, out=square)
+
+
+def _direction(degrees: Array, turn: float) -> Array:
+    if turn or (degrees.size and (np.fmin.reduce(degrees, None) < 0 or np.fmax.reduce(degrees, None) >= 360)):
+        return circle.wrap(degrees + turn)
+    return degrees
+
+
+def _about(found: Table, chosen: choose.Choice, role: str) -> dict[str, Any]:
+    sensor = chosen.get(role) or chosen["u"]
+    name = f"{sensor.name}/{chosen['v'].name}" if role not in chosen else str(sensor.name)
+    about = {"sensor": found.about[sensor.name].get("sensor", name), "height": sensor.height}
+    return {key: value for key, value in about.items() if value is not None}
+
+
+def _usual_label(found: Table, chosen: choose.Choice, times: Array, zone: Any) -> str:
+    """ERA5 is instantaneous and MERRA-2 is stamped at :30; anything else marks its interval's start."""
+    name = (chosen.get("speed") or chosen["u"]).name
+    attrs = {**found.source.attrs, **found.about[name]}
+    origin = " ".join(value for key, value in attrs.items() if isinstance(value, str) and key != "sensor")
+    if len(times) > 1 and np.abs(np.diff(times[:50])).min() > 6 * HOUR:
+        return "start"  # daily and monthly means of either
+    era5 = re.fullmatch(r"(u|si)[12]0{1,2}", str(name)) or attrs.get("GRIB_stepType") == "instant"
+    merra = re.search("MERRA|GMAO", origin) or re.match(r"(U|WS|SPEED)_?(2|10|50)M", str(name), re.IGNORECASE)
+    on_half_hour = merra and str(zone) in ("None", "UTC") and (times % HOUR == HOUR // 2).all()
+    return "center" if era5 or on_half_hour else "start"
+
+
+def _history(chosen: choose.Choice, kept: list[Hashable], axis: TimeAxis, zone: Any) -> str:
+    parts = []
+    inherits = any(chosen[role].unit is not None for role in ("speed", "u", "v") if role in chosen)
+    for role, sensor in chosen.items():
+        assumed = (
+            "degrees assumed" if role == "direction" else "the speed's unit" if inherits else "m/s assumed"
+        )
+        level = "" if sensor.height is None else f" at {sensor.height:g} m"
+        parts.append(f"{role} {sensor.name!r}{level} ({assumed if sensor.unit is None else sensor.unit})")
+    if predictors := [str(name) for name in kept if name not in VARIABLES]:
+        parts.append(f"predictors {json.dumps(predictors, ensure_ascii=False)}")
+    clock = axis.clock
+    return (
+        f"wind: {', '.join(parts)}; step {clock.step}, stamps at the {clock.label}, {zone or 'UTC assumed'}"
+    )

@@ -1,0 +1,294 @@
+"""Running a function of plain arrays over every block of a series, in memory or as dask tasks.
+
+dask's own `map_blocks` and `map_overlap` need inputs on one time axis, in chunks longer than the overlap.
+Here each input has its own window of rows for a block, so any chunking works, with one task a block.
+"""
+
+import itertools
+import uuid
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import prod
+from typing import Any, Self
+
+import numpy as np
+
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.progress import track, watching_dask
+
+BLOCK = 1_000_000
+"""Values in a block that we cut ourselves: 8 MB, so that a kernel's temporaries stay small."""
+
+_BATCH = 12 * BLOCK  # values of whole series that one machine gathers in one pass over the files
+
+Kernel = Callable[[dict[Any, Array], Any, Any], Mapping[str, Array]]
+
+
+def is_lazy(*arrays: Lazy) -> bool:
+    return any(hasattr(array, "dask") for array in arrays)
+
+
+def elementwise(function: Callable[..., Array], *arrays: Lazy, dtype: Any = float) -> Lazy:
+    """Apply a function of NumPy arrays that broadcast, lazily if any is lazy."""
+    if not is_lazy(*arrays):
+        return function(*arrays)
+    from dask.array import blockwise
+
+    axes = tuple(range(arrays[0].ndim))
+    operands = itertools.chain.from_iterable((array, axes) for array in arrays)
+    return blockwise(function, axes, *operands, name=_name("wind"), meta=np.empty((0,) * len(axes), dtype))
+
+
+def compute(arrays: Mapping[Any, Lazy], progress: bool = True) -> dict[Any, Array]:
+    """Bring arrays into memory together, on whichever scheduler is active."""
+    if not is_lazy(*arrays.values()):
+        return dict(arrays)
+    from dask.base import compute
+
+    with watching_dask(progress):
+        return dict(zip(arrays, compute(*arrays.values()), strict=True))
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A kernel, and the inputs that it runs over.
+
+    The kernel is called as ``kernel(arrays, for_rows(rows), for_cells(cells))`` and must pickle. `arrays`
+    holds a (rows, cells) piece of each input; `rows` is a slice, and `cells` are flat indices.
+
+    Attributes
+    ----------
+    shape
+        (time, *space) of the whole job. Inputs have as many axes, of length one where they broadcast.
+    window
+        The rows of an input that a block's rows need; by default the same ones, or all if `whole`.
+    edges
+        Where to cut time; by default where the first lazy input is cut.
+    whole
+        Never cut time. Cells are cut instead.
+    """
+
+    kernel: Kernel
+    inputs: Mapping[Any, Lazy]
+    shape: tuple[int, ...]
+    for_rows: Callable[[slice], Any] = lambda rows: None
+    for_cells: Callable[[Array], Any] = lambda cells: None
+    window: Callable[[Any, slice], slice] | None = None
+    edges: Sequence[int] | Array | None = None
+    whole: bool = False
+
+    def series(self, dtypes: Mapping[str, Any]) -> dict[str, Lazy]:
+        """Join a kernel's (rows, cells) results into arrays of `shape`; lazy ones if any input is."""
+        cuts = self._cuts()
+        if is_lazy(*self.inputs.values()):
+            return self._lazy_series(cuts, dtypes)
+        blocks = list(itertools.product(*cuts))
+        if len(blocks) == 1:
+            result = self._run(blocks[0])
+            return {name: result[name].reshape(self.shape) for name in dtypes}
+        joined = {name: np.empty(self.shape, dtype) for name, dtype in dtypes.items()}
+        for block in blocks:
+            result = self._run(block)
+            for name, values in joined.items():
+                values[block] = result[name].reshape(_sizes(block))
+        return joined
+
+    def totals(self, progress: bool = True) -> dict[str, Array]:
+        """Compute a kernel's (cells, ...) results, added up over time, for all cells in flat order."""
+        cuts = self._cuts()
+        places = list(itertools.product(*cuts[1:]))
+        if is_lazy(*self.inputs.values()):
+            parts = list(self._lazy_totals(cuts, progress))
+        else:
+            parts = [
+                sum(
+                    (_Sums(self._run((rows, *place))) for rows in cuts[0][1:]),
+                    _Sums(self._run((cuts[0][0], *place))),
+                )
+                for place in track(places, progress, "blocks")
+            ]
+        if len(parts) == 1:
+            return dict(parts[0].arrays)
+        order = np.argsort(np.concatenate([self._cells(place) for place in places]))
+        return {
+            name: np.concatenate([part.arrays[name] for part in parts])[order] for name in parts[0].arrays
+        }
+
+    def _cuts(self) -> list[list[slice]]:
+        """The slices of each axis: the inputs' own chunks, cut further where a block would be too large."""
+        lazy = [array for array in self.inputs.values() if is_lazy(array)]
+        edges = [
+            {0, size}.union(*(np.cumsum(a.chunks[axis]).tolist() for a in lazy if a.shape[axis] == size))
+            for axis, size in enumerate(self.shape)
+        ]
+        length = self.shape[0]
+        if self.whole:
+            cuts, room = [], max(BLOCK // max(length, 1), 1)
+            for axis_edges in edges[:0:-1]:
+                cuts.insert(0, _slices(axis_edges, room))
+                room = max(room // max(_sizes(cuts[0])), 1)
+            return [[slice(0, length)], *cuts]
+        cuts = [_slices(axis_edges, size) for axis_edges, size in zip(edges[1:], self.shape[1:], strict=True)]
+        own = self.edges if self.edges is not None else np.cumsum(lazy[0].chunks[0]) if lazy else ()
+        room = max(BLOCK // prod(max(_sizes(slices)) for slices in cuts), 1)
+        return [_slices({0, length, *(int(edge) for edge in own if 0 < edge < length)}, room), *cuts]
+
+    def _cells(self, place: Sequence[slice]) -> Array:
+        flat = np.zeros(1, np.intp)
+        for part, size in zip(place, self.shape[1:], strict=True):
+            flat = (flat[:, None] * size + np.arange(part.start, part.stop)).ravel()
+        return flat
+
+    def _index(self, key: Hashable, block: Sequence[slice]) -> tuple[slice, ...]:
+        shape = self.inputs[key].shape
+        rows = self.window(key, block[0]) if self.window else slice(None) if self.whole else block[0]
+        start, stop, _ = rows.indices(shape[0])
+        place = (slice(0, 1) if size == 1 else part for part, size in zip(block[1:], shape[1:], strict=True))
+        return slice(start, max(start, stop)), *place
+
+    def _run(self, block: Sequence[slice]) -> Mapping[str, Array]:
+        shape = _sizes(block[1:])
+        arrays = {key: _flat([array[self._index(key, block)]], shape) for key, array in self.inputs.items()}
+        return self.kernel(arrays, self.for_rows(block[0]), self.for_cells(self._cells(block[1:])))
+
+    def _tasks(self, cuts: list[list[slice]]) -> tuple[str, dict[Any, Any], list[Lazy]]:
+        """The name of the kernel's tasks, a graph that holds them, and the arrays that they depend on."""
+        name, graph = _name("xmcp"), {}
+        chunks = [_sizes(slices) for slices in cuts]
+        lazy = {
+            key: array.rechunk({axis: chunks[axis] for axis in range(1, array.ndim) if array.shape[axis] > 1})
+            for key, array in self.inputs.items()
+            if is_lazy(array)
+        }
+        starts = {key: np.cumsum((0, *array.chunks[0])) for key, array in lazy.items()}
+        for_rows = [self.for_rows(rows) for rows in cuts[0]]
+        for where in np.ndindex(*map(len, cuts[1:])):
+            place = [slices[i] for slices, i in zip(cuts[1:], where, strict=True)]
+            # A key of its own, so that a cluster sends it to each worker once and not with every task.
+            graph[(f"cells-{name}", 0, *where)] = (partial(_identity, self.for_cells(self._cells(place))),)
+            for i, rows in enumerate(cuts[0]):
+                present, wanted, keys = {}, [], []
+                for key, array in self.inputs.items():
+                    index = self._index(key, (rows, *place))
+                    if key not in lazy:
+                        present[key] = [array[index]]
+                        continue
+                    present[key] = [np.empty((0, *_sizes(index[1:])), array.dtype)]
+                    cell = [0 if size == 1 else j for j, size in zip(where, array.shape[1:], strict=True)]
+                    for chunk, part in _overlaps(starts[key], index[0]):
+                        wanted.append((key, part))
+                        keys.append((lazy[key].name, chunk, *cell))
+                task = partial(_task, self.kernel, present, wanted, _sizes(place), for_rows[i])
+                graph[(name, i, *where)] = (task, (f"cells-{name}", 0, *where), *keys)
+        return name, graph, list(lazy.values())
+
+    def _lazy_series(self, cuts: list[list[slice]], dtypes: Mapping[str, Any]) -> dict[str, Lazy]:
+        source, graph, dependencies = self._tasks(cuts)
+        chunks = [_sizes(slices) for slices in cuts]
+        results = _array(source, graph, dependencies, chunks, object)
+        arrays = {}
+        for variable, dtype in dtypes.items():
+            name = _name(variable)
+            picks = {
+                (name, *where): (partial(_pick, variable, shape), (source, *where))
+                for where, shape in zip(np.ndindex(*map(len, cuts)), itertools.product(*chunks), strict=True)
+            }
+            arrays[variable] = _array(name, picks, [results], chunks, dtype)
+        return arrays
+
+    def _lazy_totals(self, cuts: list[list[slice]], progress: bool) -> Iterator["_Sums"]:
+        from dask.base import get_scheduler
+
+        source, graph, dependencies = self._tasks(cuts)
+        name = _name("sums")
+        graph |= {
+            (name, *where): (_boxed, (source, *where), len(cuts)) for where in np.ndindex(*map(len, cuts))
+        }
+        boxes = _array(name, graph, dependencies, [(1,) * len(slices) for slices in cuts], object)
+        totals = boxes.sum(0, keepdims=True, split_every=4, dtype=object)
+        places = list(np.ndindex(*totals.shape))
+        # Whole series need every file for every cell. A cluster can spill them to disk; one machine
+        # keeps its memory bounded by reading the files again for each batch of cells.
+        cluster = hasattr(get_scheduler(), "__self__")
+        size = max(_BATCH * len(places) // prod(self.shape), 1) if self.whole and not cluster else len(places)
+        if size >= len(places):
+            yield from compute({"": totals}, progress)[""].ravel()
+            return
+        for start in track(range(0, len(places), size), progress, "batches"):
+            batch = compute({where: totals.blocks[where] for where in places[start : start + size]}, False)
+            yield from (box.item() for box in batch.values())
+
+
+@dataclass(frozen=True)
+class _Sums:
+    arrays: Mapping[str, Array]
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)({name: values + other.arrays[name] for name, values in self.arrays.items()})
+
+
+def _name(prefix: str) -> str:
+    return f"{prefix}-{uuid.uuid4().hex}"
+
+
+def _sizes(slices: Sequence[slice]) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in slices)
+
+
+def _slices(edges: set[int], most: int) -> list[slice]:
+    """The stretches between edges, each cut evenly into parts of at most `most`."""
+    slices = []
+    for start, stop in itertools.pairwise(sorted(edges)):
+        parts = -(-(stop - start) // most)
+        cuts = [start + (stop - start) * i // parts for i in range(parts + 1)]
+        slices += itertools.starmap(slice, itertools.pairwise(cuts))
+    return slices
+
+
+def _overlaps(starts: Array, rows: slice) -> Iterator[tuple[int, slice]]:
+    """The chunks that hold these rows, and the rows within each."""
+    if rows.stop > rows.start:
+        for chunk in range(starts.searchsorted(rows.start, "right") - 1, starts.searchsorted(rows.stop)):
+            yield chunk, slice(max(rows.start - int(starts[chunk]), 0), rows.stop - int(starts[chunk]))
+
+
+def _flat(parts: Sequence[Array], shape: tuple[int, ...]) -> Array:
+    filled = [part for part in parts if len(part)]
+    array = filled[0] if len(filled) == 1 else np.concatenate(parts)
+    return np.broadcast_to(array, (len(array), *shape)).reshape(len(array), prod(shape))
+
+
+def _task(
+    kernel: Kernel,
+    present: dict[Any, list[Array]],
+    wanted: list[tuple[Any, slice]],
+    shape: tuple[int, ...],
+    for_rows: Any,
+    for_cells: Any,
+    *chunks: Array,
+) -> Mapping[str, Array]:
+    parts = {key: list(arrays) for key, arrays in present.items()}
+    for (key, rows), chunk in zip(wanted, chunks, strict=True):
+        parts[key].append(chunk[rows])
+    return kernel({key: _flat(arrays, shape) for key, arrays in parts.items()}, for_rows, for_cells)
+
+
+def _identity(value: Any) -> Any:
+    return value
+
+
+def _pick(name: str, shape: tuple[int, ...], result: Mapping[str, Array]) -> Array:
+    return result[name].reshape(shape)
+
+
+def _boxed(result: Mapping[str, Array], ndim: int) -> Array:
+    return np.full((1,) * ndim, _Sums(result), object)
+
+
+def _array(name: str, graph: dict[Any, Any], dependencies: list[Lazy], chunks: Any, dtype: Any) -> Lazy:
+    from dask.array import Array as DaskArray
+    from dask.highlevelgraph import HighLevelGraph
+
+    layers = HighLevelGraph.from_collections(name, graph, dependencies)
+    return DaskArray(layers, name, tuple(chunks), meta=np.empty((0,) * len(chunks), dtype))

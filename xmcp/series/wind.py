@@ -1,0 +1,138 @@
+"""The standard series as the package holds it: plain arrays, far cheaper to make than a Dataset."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from xmcp.core.arrays import Lazy
+from xmcp.series.axis import TimeAxis
+from xmcp.series.space import Space
+from xmcp.series.units import ANGLE, SPEED
+
+MISSING, MEASURED, FILLED, PREDICTED = -1, 0, 1, 2
+
+_SOURCE = {
+    "units": "1",
+    "flag_values": np.array([MISSING, MEASURED, FILLED, PREDICTED], np.int8),
+    "flag_meanings": "missing measured filled predicted",
+}
+VARIABLES: dict[str, dict[str, Any]] = {
+    "wind_speed": {"standard_name": "wind_speed", "long_name": "wind speed", "units": SPEED},
+    "wind_direction": {"standard_name": "wind_from_direction", "long_name": "wind direction", "units": ANGLE},
+    "wind_speed_std": {"long_name": "standard deviation of wind speed", "units": SPEED},
+    "wind_speed_of_gust": {"standard_name": "wind_speed_of_gust", "long_name": "gust", "units": SPEED},
+    "wind_speed_spread": {"long_name": "standard deviation of the ensemble of wind speeds", "units": SPEED},
+    "source": {"long_name": "source of the wind speed", **_SOURCE},
+    "direction_source": {"long_name": "source of the wind direction", **_SOURCE},
+    "filled_by": {"long_name": "position of the reference that filled the speed, else -1", "units": "1"},
+}
+"""The standard variables in order, with their attributes. Any other in a series is a predictor."""
+
+FLAGS = ("source", "direction_source", "filled_by")
+FITTED = ("wind_speed", "wind_direction", "wind_speed_std")
+
+
+@dataclass(frozen=True)
+class Form:
+    """How the user held a series, to give results back alike: container, time zone and resolution."""
+
+    frame: bool = False
+    zone: Any = None
+    unit: str = "ns"
+
+
+@dataclass(frozen=True, eq=False)
+class Wind:
+    """A series in m/s and degrees on a UTC axis.
+
+    Attributes
+    ----------
+    data
+        Arrays of shape (time, *space), NumPy or dask; float64 but for the int8 `FLAGS`. They may be views
+        of the user's data: never write to them. Without `source`, every finite speed is measured.
+    about
+        Attributes by variable, beyond those in `VARIABLES`: `sensor`, `height`, a predictor's `units`.
+    attrs
+        `history`, and whichever other attributes travel with the series.
+    components
+        u and v where the direction came from them, which spares averages the trigonometry.
+    """
+
+    axis: TimeAxis
+    data: Mapping[str, Lazy]
+    space: Space = field(default_factory=Space)
+    about: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    form: Form = Form()
+    components: tuple[Lazy, Lazy] | None = None
+
+    @property
+    def speed(self) -> Lazy:
+        return self.data["wind_speed"]
+
+    @property
+    def lazy(self) -> bool:
+        return not all(isinstance(values, np.ndarray) for values in self.data.values())
+
+    @property
+    def predictors(self) -> list[str]:
+        return [name for name in self.data if name not in VARIABLES]
+
+    @property
+    def history(self) -> str:
+        return str(self.attrs.get("history", ""))
+
+    @property
+    def height(self) -> float | None:
+        """The height of the speed in metres, where it is known and no dimension."""
+        height: float | None = self.about.get("wind_speed", {}).get("height")
+        return height
+
+    def holding(self, data: Mapping[str, Lazy], **changes: Any) -> Self:
+        """The same series with other arrays."""
+        return replace(self, data=data, components=None, **changes)
+
+    def select(self, *names: str) -> Self:
+        """Only those of these variables that it has."""
+        return replace(self, data={name: values for name, values in self.data.items() if name in names})
+
+    def noting(self, *lines: str, **attrs: Any) -> Self:
+        """With more lines of history, and more attributes."""
+        history = "\n".join(line for line in (self.history, *lines) if line)
+        return replace(self, attrs={**self.attrs, **attrs, "history": history})
+
+    def measured(self) -> Self:
+        """Without filled and predicted values."""
+        if "source" not in self.data:
+            return self
+        flags = {"wind_direction": self.data.get("direction_source", self.data["source"])}
+        return self.holding(
+            {
+                name: np.where(flags.get(name, self.data["source"]) > MEASURED, np.nan, values)
+                if name in VARIABLES
+                else values
+                for name, values in self.data.items()
+                if name not in FLAGS
+            }
+        )
+
+    def covered(self) -> tuple[int, int]:
+        """The span from the first speed to the last; of the stamps, where finding out would read files."""
+        if not isinstance(self.speed, np.ndarray):
+            return self.axis.span
+        speed = self.speed.reshape(len(self.axis), -1)
+        if np.isfinite(speed[[0, -1]]).any(1).all() or not (known := np.isfinite(speed).any(1)).any():
+            return self.axis.span
+        return self.axis[int(known.argmax()) : len(known) - int(known[::-1].argmax())].span
+
+    def split(self, dim: str) -> list[Self]:
+        """One series for each element of a dimension."""
+        lead = (slice(None),) * (1 + self.space.dims.index(dim))
+        return [
+            self.holding(
+                {name: v[(*lead, i)] for name, v in self.data.items()}, space=self.space.without(dim)
+            )
+            for i in range(self.space.sizes[dim])
+        ]
