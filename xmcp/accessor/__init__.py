@@ -31,4 +31,4 @@ class McpAccessor(
 
 
 pd.api.extensions.register_dataframe_accessor("mcp")(McpAccessor)
-xr.register_dataset_accessor("mcp")(McpAccessor)  # type: ignore[no-untyped-call]
+xr.register_dataset_accessor("mcp")(McpAccessor)

@@ -32,7 +32,8 @@ class CorrectionCalls(Base):
         Returns
         -------
         Model
-            With `params`, `scores`, `predict`, `plot` and `to_netcdf`. Speeds are in m/s, directions in degrees.
+            With `params`, `scores`, `predict`, `plot` and `to_netcdf`. Speeds are in m/s, directions in
+            degrees.
 
         References
         ----------
@@ -115,8 +116,8 @@ class CorrectionCalls(Base):
         Returns
         -------
         DataFrame or Dataset
-            The standard series, in m/s and degrees; `source` is 2 where speed was predicted. A DataFrame where
-            the site was one and time is the only dimension. A Dataset is lazy if either side is.
+            The standard series, in m/s and degrees; `source` is 2 where speed was predicted. A DataFrame
+            where the site was one and time is the only dimension. A Dataset is lazy if either side is.
 
         References
         ----------

@@ -41,7 +41,8 @@ class SeriesCalls(Base):
         Parameters
         ----------
         speed, direction, std, gust : column name
-            Mean speed, direction, standard deviation of speed and gust. False leaves one of the last three out.
+            Mean speed, direction, standard deviation of speed and gust. False leaves one of the last three
+            out.
         u, v : column name
             Eastward and northward components, instead of speed and direction.
         height : float
@@ -115,7 +116,8 @@ class SeriesCalls(Base):
         Returns
         -------
         Dataset
-            The standard series along `reference`, nearest first, with each cell's position and `distance` (km).
+            The standard series along `reference`, nearest first, with each cell's position and `distance`
+            (km).
 
         Examples
         --------
@@ -234,8 +236,9 @@ class SeriesCalls(Base):
         Dataset
             `count`, `r`, `r2` (about the 1:1 line) and its `grade`; `mbe`, `mae` and `rmse` (m/s), the same
             over the measured mean as `nmbe`, `nmae` and `nrmse`; `mape` (%); `variance_kept`; `ks`;
-            `distribution_error`; `weibull_A_error` (m/s), `weibull_k_error`, `power_density_error` (relative);
-            `direction_bias` and `direction_rmse` (degrees). Each also as ``<name>_by_sector``; and `sector_error`.
+            `distribution_error`; `weibull_A_error` (m/s), `weibull_k_error`, `power_density_error`
+            (relative); `direction_bias` and `direction_rmse` (degrees). Each also as ``<name>_by_sector``;
+            and `sector_error`.
 
         References
         ----------

@@ -61,7 +61,7 @@ class Sectors:
             position += (360 - self.edges[0] + _EDGE) * (count / 360)
             np.fmin(position, 2 * count + 1, out=position)
             table = np.append(np.arange(2 * count + 1) % count, count)
-            return table.take(position.astype(np.intp))
+            return np.asarray(table.take(position.astype(np.intp)))
         turned = circle.wrap(np.asarray(degrees, float) - self.edges[0] + _EDGE)
         return np.where(np.isnan(turned), count, np.searchsorted(np.cumsum(widths)[:-1], turned, "right"))
 

@@ -59,11 +59,11 @@ class Moments:
 
     @property
     def var_x(self) -> Array:
-        return np.maximum(self.mean_xx - self.mean_x**2, 0)
+        return np.asarray(np.maximum(self.mean_xx - self.mean_x**2, 0))
 
     @property
     def var_y(self) -> Array:
-        return np.maximum(self.mean_yy - self.mean_y**2, 0)
+        return np.asarray(np.maximum(self.mean_yy - self.mean_y**2, 0))
 
     @property
     def cov(self) -> Array:

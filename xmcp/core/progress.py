@@ -23,7 +23,7 @@ def watching_dask(progress: bool) -> AbstractContextManager[Any]:
         return nullcontext()
     from tqdm.dask import TqdmCallback
 
-    return TqdmCallback(tqdm_class=_bar(), unit=" tasks", **_STYLE)  # type: ignore[no-any-return]
+    return TqdmCallback(tqdm_class=_bar(), unit=" tasks", **_STYLE)
 
 
 def _watched() -> bool:

@@ -12,7 +12,7 @@ def uniform(time: Array, seed: int, stream: str) -> Array:
     key = np.random.SeedSequence([seed, zlib.crc32(stream.encode())]).generate_state(2, np.uint64)
     stamps = time.astype("datetime64[us]").view(np.uint64)
     bits = _mix(_mix(stamps ^ key[0]) + key[1])
-    return ((bits >> np.uint64(12)).astype(float) + 0.5) * 2.0**-52
+    return np.asarray(((bits >> np.uint64(12)) + 0.5) * 2.0**-52)
 
 
 def normal(time: Array, seed: int, stream: str) -> Array:

@@ -131,7 +131,8 @@ class Block:
 class Case:
     """Some cells of a whole long-term correction.
 
-    Row i of `concurrent` is row `offset` + i of `long`, which may lie outside it where a period was asked for.
+    Row i of `concurrent` is row `offset` + i of `long`, which may lie outside it where a period was asked
+    for.
     """
 
     concurrent: Block
@@ -148,7 +149,7 @@ class Case:
 
 
 def overlap(inner: int, outer: int, offset: int) -> tuple[slice, slice]:
-    """The rows shared by two runs of these lengths, if the first starts at row `offset` of the second."""
+    """The rows shared by runs of these lengths, if the first starts at row `offset` of the second."""
     start = min(max(offset, 0), outer)
     stop = max(min(offset + inner, outer), start)
     return (slice(start - offset, stop - offset) if stop > start else slice(0, 0)), slice(start, stop)

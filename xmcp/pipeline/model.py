@@ -106,7 +106,7 @@ class Model:
         fit, space = state.applied_to(references)
         axis = whole_axis(references, state.clock, fit.options.min_coverage)
         axis = axis if period is None else axis[axis.rows(period)]
-        attrs = {"history": state.history, "variance_predicted": state.variance_kept}
+        attrs = {"history": state.history, "variance_predicted": state.variance_kept, **state.position}
         wind = Wind(axis, synthesise(fit, references, axis, space), space, state.about, attrs, state.form)
         return export(wind.noting(*references.history(), f"predict(period={period!r})"), progress)
 
@@ -115,7 +115,7 @@ class Model:
         return type(self)._draw(self, **settings)
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
-        """Save the model as arrays and JSON, for `xmcp.open_model`. A failure leaves an existing file as it was."""
+        """Save it as arrays and JSON, for `xmcp.open_model`. A failure leaves an existing file as it was."""
         model_file.write(self._state, path)
 
     def __repr__(self) -> str:

@@ -36,8 +36,9 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
         document = json.dumps(_document(state) | {"objects": nested}, default=_plain)
     except TypeError as error:
         raise McpError(
-            f"a model of the method {method.name!r} cannot be saved: it holds {error}, which only pickle could "
-            "store, and model files hold no code. Save its predictions instead, or fit again from the data."
+            f"a model of the method {method.name!r} cannot be saved: it holds {error}, which only pickle "
+            "could store, and model files hold no code. Save its predictions instead, or fit again from the "
+            "data."
         ) from error
     parts = {"fit": state.fit.tables, "score": state.scores, "pair": state.pairs}
     variables = {
@@ -59,25 +60,26 @@ def read(path: str | os.PathLike[str], method: type[Method] | None) -> State:
     name = repr(os.fspath(path))
     if not Path(path).expanduser().is_file():
         raise McpError(f"there is no model file {name}.")
-    damaged = f"the model file {name} is truncated, damaged or not netCDF ({{}}). Restore a copy, or fit and save again."
+    damaged = f"the model file {name} is truncated, damaged or not netCDF. Restore a copy, or save it again."
     try:
         dataset = xr.load_dataset(Path(path).expanduser(), engine="netcdf4", decode_timedelta=False)
     except (OSError, RuntimeError, ValueError, AttributeError, KeyError) as error:
-        raise McpError(damaged.format(error)) from error
+        raise McpError(damaged) from error
     version = dataset.attrs.get("xmcp_model_format")
     if version is None:
         raise McpError(f"{name} is netCDF, but not an xmcp model. For wind data use xmcp.open_reanalysis.")
     if version != FORMAT:
         raise McpError(
-            f"the model file {name} has format version {version}, from xmcp {dataset.attrs.get('xmcp_version')}; "
-            f"this is xmcp {__version__}, which reads up to version {FORMAT}. Upgrade xmcp."
+            f"the model file {name} has format version {version}, from xmcp "
+            f"{dataset.attrs.get('xmcp_version')}; this is xmcp {__version__}, which reads up to version "
+            f"{FORMAT}. Upgrade xmcp."
         )
     try:
         return _state(dataset, method)
     except McpError:
         raise
     except (KeyError, TypeError, ValueError) as error:
-        raise McpError(damaged.format(f"{type(error).__name__}: {error}")) from error
+        raise McpError(damaged) from error
 
 
 def _document(state: State) -> dict[str, Any]:
@@ -97,6 +99,7 @@ def _document(state: State) -> dict[str, Any]:
         "variables": state.variables,
         "variance_kept": state.variance_kept,
         "about": state.about,
+        "position": state.position,
         "form": {"frame": state.form.frame, "zone": _zone_name(state.form.zone), "unit": state.form.unit},
     }
 
@@ -126,6 +129,7 @@ def _state(dataset: xr.Dataset, own: type[Method] | None) -> State:
         _tuples(document["variables"]),
         document["variance_kept"],
         document["about"],
+        document["position"],
         Form(form["frame"], form["zone"] and pd.Timestamp(0, tz=form["zone"]).tz, form["unit"]),
         dataset.attrs["history"],
     )

@@ -47,7 +47,7 @@ def params(state: State) -> xr.Dataset:
 def scores(state: State) -> xr.Dataset:
     variables = score_variables(state.space, {name: values.copy() for name, values in state.scores.items()})
     variables["r"].attrs["long_name"] = "Pearson correlation of site and reference"
-    return state.space.dataset(variables, state.history)
+    return state.space.dataset(variables, state.history).assign_attrs(state.position)
 
 
 def pairs(state: State) -> xr.Dataset | None:
@@ -98,14 +98,14 @@ def _learnt(state: State, seasons: tuple[str, ...]) -> dict[str, xr.Variable]:
     if not method.by_sector:
         pool, dims = pool[..., 0], seasons
     cells = list(zip(fit["learnt"], pool, strict=True))
-    shared = [cell["shared"] if cell else {} for cell, _ in cells]
-    grouped = [
+    shared: list[dict[str, Any]] = [cell["shared"] if cell else {} for cell, _ in cells]
+    grouped: list[dict[str, Any]] = [
         cell["pools"][number] if cell else {} for cell, numbers in cells for number in np.ravel(numbers)
     ]
     found = {}
     for entries, shape, lead in ((shared, pool.shape[:1], ()), (grouped, pool.shape, dims)):
         for name in dict.fromkeys(name for entry in entries for name, v in entry.items() if _is_numeric(v)):
-            values = [entry.get(name) for entry in entries]
+            values: list[Any] = [entry.get(name) for entry in entries]
             ndim = max(np.ndim(value) for value in values)
             found[name] = (
                 values,
@@ -137,7 +137,7 @@ def _padded(values: Sequence[Any], shape: Sequence[int]) -> Array:
     padded = np.full((len(values), *shape), np.nan)
     for i, value in enumerate(values):
         if _is_numeric(value):
-            padded[(i, *map(slice, value.shape))] = value
+            padded[i, ...][tuple(map(slice, value.shape))] = value
     return padded
 
 

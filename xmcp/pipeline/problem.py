@@ -86,9 +86,9 @@ class Problem:
         theirs = min(start for start, _ in spans), max(end for _, end in spans)
         if theirs[1] - theirs[0] < ours[1] - ours[0] - self.clock.length:
             raise McpError(
-                f"the reference ({_span(theirs)}) covers less time than the site ({_span(ours)}), so it cannot "
-                "give the long term. The object is the site and the argument the reference; to swap them, "
-                "write reference.mcp.long_term(target=site)."
+                f"the reference ({_span(theirs)}) covers less time than the site ({_span(ours)}), so it "
+                "cannot give the long term. The object is the site and the argument the reference; to swap "
+                "them, write reference.mcp.long_term(target=site)."
             )
         axis = whole_axis(self.references, self.clock, self.options.min_coverage)
         return axis if self.period is None else axis[axis.rows(self.period)]
@@ -129,7 +129,7 @@ class Problem:
         return int(self.clock.tick(self.concurrent_axis.span[0]) - self.clock.tick(self.long_axis.span[0]))
 
     def over_blocks(self, work: Callable[[Block], Mapping[str, Array]]) -> dict[str, Array]:
-        """Run `work` on the concurrent period of all cells, a block at a time; it returns (cells, ...) arrays."""
+        """Run `work`, which returns (cells, ...) arrays, on the concurrent period of each block of cells."""
         axis = self.concurrent_axis
         kernel = partial(_on_block, work, axis.centres, axis.step)
         return Sweep(kernel, self.concurrent, (len(axis), *self.space.shape), whole=True).totals(

@@ -4,7 +4,8 @@ A residual could take a light wind below zero, and clipping it there would raise
 clipped draw is scaled by the prediction over the mean of all clipped draws that it might have been.
 
 For empirical residuals a cell keeps ``{"speed": [pool, ...], "direction": [pool, ...]}``. A pool is a
-(2, n) array of predicted speeds in rising order and their residuals, or None if it is thin or repeats another.
+(2, n) array of predicted speeds in rising order and their residuals, or None if it is thin or repeats
+another.
 """
 
 from collections.abc import Iterator

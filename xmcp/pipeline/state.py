@@ -31,6 +31,8 @@ class State:
         For each reference, the variables that the method saw.
     about
         The height and sensor of the site's variables.
+    position
+        The site's `latitude` and `longitude`, where it has one.
     """
 
     fit: Fit
@@ -43,6 +45,7 @@ class State:
     variables: tuple[tuple[str, ...], ...]
     variance_kept: float
     about: Mapping[str, Mapping[str, Any]]
+    position: Mapping[str, float]
     form: Form
     history: str
 
@@ -60,6 +63,7 @@ class State:
             _variables(problem.references, problem.options.method.joint),
             found.variance_kept,
             {name: about for name, about in problem.site.about.items() if name in FITTED},
+            problem.site.position,
             problem.site.form,
             "\n".join([problem.history("correlate"), *found.notes]),
         )

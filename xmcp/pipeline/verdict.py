@@ -50,14 +50,15 @@ def judge(problem: Problem, found: Mapping[str, Array]) -> None:
 
     if (weak := fitted & (found["best_r"] < _WEAK)).any():
         warn(
-            f"the correlation of site and reference is weak{where(weak)}: r = {found['best_r'][weak].min():.2f}, "
-            f"below {_WEAK}. Check the clocks with .mcp.find_lag(), or try another reference."
+            f"the correlation of site and reference is weak{where(weak)}: r = "
+            f"{found['best_r'][weak].min():.2f}, below {_WEAK}. Check the clocks with .mcp.find_lag(), or "
+            "try another reference."
         )
     measured = found["pairs"] * float(problem.clock.length)
     if (short := fitted & (measured < _SHORT)).any():
         warn(
-            f"only {measured[short].min() / MONTH:.1f} concurrent months were measured{where(short)}. With under "
-            "nine months the fit has not seen every season, and the long-term result may be biased."
+            f"only {measured[short].min() / MONTH:.1f} concurrent months were measured{where(short)}. With "
+            "under nine months the fit has not seen every season, and the long-term result may be biased."
         )
 
 

@@ -46,8 +46,8 @@ class TimeAxis:
         """Every interval of a clock over a range of ticks."""
         if len(ticks) > _MOST_STEPS:
             raise McpError(
-                f"{date(clock.start(ticks.start))} to {date(clock.start(ticks.stop))} is {len(ticks):,} steps of "
-                f"{clock.step}, too many to hold. Check the stamps, or average to a longer step."
+                f"{date(clock.start(ticks.start))} to {date(clock.start(ticks.stop))} is {len(ticks):,} "
+                f"steps of {clock.step}, too many to hold. Check the stamps, or average to a longer step."
             )
         return cls(clock.stamps(ticks), clock, ticks)
 
@@ -199,7 +199,7 @@ def _warn_of_longer_step(gaps: Array, length: int) -> None:
     runs = np.where(gaps[starts] > 1.5 * length, np.diff(starts, append=len(gaps)), 0)
     if runs.max() >= 100:
         warn(
-            f"the step changes: it is mostly {spell(length)}, but {spell(int(gaps[starts[runs.argmax()]]))} for "
-            f"{runs.max()} rows in a run. Those rows count as {spell(length)} each, with holes between them. "
-            "Resample the parts to one step before joining them."
+            f"the step changes: it is mostly {spell(length)}, but {spell(int(gaps[starts[runs.argmax()]]))} "
+            f"for {runs.max()} rows in a run. Those rows count as {spell(length)} each, with holes between "
+            "them. Resample the parts to one step before joining them."
         )

@@ -106,7 +106,7 @@ class Clock:
             first = self.start(ticks.start) + self.length * LABELS.index(self.label) // 2
             return np.arange(first, first + len(ticks) * self.length, self.length, dtype=np.int64)
         edges: Array = self.start(np.arange(ticks.start, ticks.start + len(ticks) + 1))
-        return edges[:-1] + np.diff(edges) * LABELS.index(self.label) // 2
+        return np.asarray(edges[:-1] + np.diff(edges) * LABELS.index(self.label) // 2)
 
     def shifted(self, by: int) -> Self:
         return replace(self, offset=self.offset + by)

@@ -19,9 +19,9 @@ _WORDS = {
         "gust": "max maximum gust gusts gst",
         "neutral": "wind wnd mean avg ave average horizontal hor at of from component",
         "other": (
-            "min minimum vertical vert z current wave swell sound rotor generator fan ship friction shear veer "
-            "ti turbulence count samples flag flags qc quality status availability error uncertainty source "
-            "spread variance var offset slope"
+            "min minimum vertical vert z current wave swell sound rotor generator fan ship friction shear "
+            "veer ti turbulence count samples flag flags qc quality status availability error uncertainty "
+            "source spread variance var offset slope"
         ),
     }.items()
     for word in words.split()

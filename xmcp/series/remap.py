@@ -153,7 +153,7 @@ def _apply(kernel: Kernel, weights: Weights, arrays: list[Lazy], dtype: Any) -> 
 
 def _rows(first: Array, count: Array) -> Array:
     """first[0], first[0] + 1, ... for count[0] entries, then the same for each other target."""
-    return (first - np.cumsum(count) + count).repeat(count) + np.arange(count.sum())
+    return np.asarray((first - np.cumsum(count) + count).repeat(count) + np.arange(count.sum()))
 
 
 def _copy(arrays: dict[int, Array], weights: Weights, _: None, fill: float) -> dict[str, Array]:
@@ -179,7 +179,7 @@ def _mean_of_components(arrays: dict[int, Array], weights: Weights, _: None) -> 
 
 def _worst(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:
     levels = [weights.total((arrays[0] >= level).astype(float)) > 0 for level in (1, 2)]
-    return {"result": np.sum(levels, 0, np.int8)}
+    return {"result": np.add(levels[0], levels[1], dtype=np.int8)}
 
 
 def _coverage(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:

@@ -57,9 +57,9 @@ class Space:
         for dim in set(self.sizes) & set(other.sizes):
             if self.sizes[dim] != other.sizes[dim] or not _same(self.coords.get(dim), other.coords.get(dim)):
                 raise McpError(
-                    f"both sides have a dimension {dim!r}, with different elements. Select the same ones, bring "
-                    "a grid to the site's cells with grid.mcp.at(lat=site.latitude, lon=site.longitude), or "
-                    f"rename one side's {dim!r} to pair each with each."
+                    f"both sides have a dimension {dim!r}, with different elements. Select the same ones, "
+                    "bring a grid to the site's cells with grid.mcp.at(lat=site.latitude, "
+                    f"lon=site.longitude), or rename one side's {dim!r} to pair each with each."
                 )
         theirs = {name: variable for name, variable in other.coords.items() if variable.dims}
         ours = {}

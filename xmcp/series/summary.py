@@ -40,7 +40,7 @@ def summary(wind: Wind, weibull_fit: str, air_density: float, progress: bool) ->
 
 
 def shrunken(wind: Wind) -> list[int]:
-    """The values of `source` that mark predictions which kept under 90 % of the site's variance."""
+    """The values of `source` whose predictions kept under 90 % of the site's variance."""
     return [flag for key, flag in _KEPT.items() if "source" in wind.data and wind.attrs.get(key, 1) < 0.9]
 
 
@@ -55,15 +55,15 @@ def doubt_distribution(wind: Wind, sums: Mapping[str, Array]) -> None:
     """Warn where a series' power density and Weibull shape are not those of the wind."""
     if wind.axis.clock.length >= DAY:
         warn(
-            f"the series holds averages of {wind.axis.clock.step}, which smooth the wind: its mean holds, but its "
-            "power density is too low and its Weibull k too high. Use hourly or finer data for those."
+            f"the series holds averages of {wind.axis.clock.step}, which smooth the wind: its mean holds, "
+            "but its power density is too low and its Weibull k too high. Use hourly or finer data for those."
         )
     elif "doubted_cubes" in sums and (sums["doubted_cubes"] > sums["cubes"] / 2).any():
         kept = min(wind.attrs.get(key, 1) for key in _KEPT)
         warn(
-            f"the power density rests mostly on predictions that kept only {kept:.0%} of the site's variance: "
-            "the mean holds, but power density is too low and Weibull k too high. Predict with method='auto' "
-            "or method='variance_ratio', or add residuals='empirical' or 'gaussian'."
+            f"the power density rests mostly on predictions that kept only {kept:.0%} of the site's "
+            "variance: the mean holds, but power density is too low and Weibull k too high. Predict with "
+            "method='auto' or method='variance_ratio', or add residuals='empirical' or 'gaussian'."
         )
 
 

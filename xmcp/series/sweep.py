@@ -124,7 +124,8 @@ class Sweep:
         ]
         length = self.shape[0]
         if self.whole:
-            cuts, room = [], max(BLOCK // max(length, 1), 1)
+            cuts: list[list[slice]] = []
+            room = max(BLOCK // max(length, 1), 1)
             for axis_edges in edges[:0:-1]:
                 cuts.insert(0, _slices(axis_edges, room))
                 room = max(room // max(_sizes(cuts[0])), 1)
@@ -154,7 +155,8 @@ class Sweep:
 
     def _tasks(self, cuts: list[list[slice]]) -> tuple[str, dict[Any, Any], list[Lazy]]:
         """The name of the kernel's tasks, a graph that holds them, and the arrays that they depend on."""
-        name, graph = _name("xmcp"), {}
+        name = _name("xmcp")
+        graph: dict[Any, Any] = {}
         chunks = [_sizes(slices) for slices in cuts]
         lazy = {
             key: array.rechunk({axis: chunks[axis] for axis in range(1, array.ndim) if array.shape[axis] > 1})
@@ -238,7 +240,7 @@ def _sizes(slices: Sequence[slice]) -> tuple[int, ...]:
 
 def _slices(edges: set[int], most: int) -> list[slice]:
     """The stretches between edges, each cut evenly into parts of at most `most`."""
-    slices = []
+    slices: list[slice] = []
     for start, stop in itertools.pairwise(sorted(edges)):
         parts = -(-(stop - start) // most)
         cuts = [start + (stop - start) * i // parts for i in range(parts + 1)]

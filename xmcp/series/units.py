@@ -13,13 +13,13 @@ SPEED, ANGLE = "m s-1", "degree"
 _SPELLINGS = {
     spelling: unit
     for unit, spellings in {
-        SPEED: "m/s ms-1 ms1 ms mps m/sec msec-1 meter/second meters/second meters/sec metersecond-1 meter/sec",
+        SPEED: "m/s ms-1 ms mps m/sec msec-1 meter/second meters/second meters/sec metersecond-1 meter/sec",
         "km/hour": "km/h kmh kmh-1 kph kmph km/hr kmhr-1 km/hour kilometers/hour",
         "knot": "kt kts kn knot knots",
         "mile/hour": "mph mi/h mi/hr miles/hour mih-1",
         "foot/second": "ft/s fts-1 fps feet/second",
         "cm/s": "cm/s cms-1",
-        ANGLE: "deg degs degree degrees ° º degt degn degtrue degreetrue degreestrue degreest degreesnorth °t °n",
+        ANGLE: "deg degs degree degrees ° º degt degn degtrue degreetrue degreestrue degreest °t °n",
         "radian": "rad radian radians",
     }.items()
     for spelling in spellings.split()

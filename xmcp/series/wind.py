@@ -90,6 +90,16 @@ class Wind:
         height: float | None = self.about.get("wind_speed", {}).get("height")
         return height
 
+    @property
+    def position(self) -> dict[str, float]:
+        """`latitude` and `longitude` from attributes or scalar coordinates; empty without both."""
+        scalars = {name: variable.values for name, variable in self.space.coords.items() if not variable.dims}
+        known = {**self.attrs, **scalars}
+        for north, east in (("latitude", "longitude"), ("lat", "lon")):
+            if all(np.asarray(known.get(name)).dtype.kind in "fi" for name in (north, east)):
+                return {"latitude": float(known[north]), "longitude": float(known[east])}
+        return {}
+
     def holding(self, data: Mapping[str, Lazy], **changes: Any) -> Self:
         """The same series with other arrays."""
         return replace(self, data=data, components=None, **changes)
@@ -107,12 +117,11 @@ class Wind:
         """Without filled and predicted values."""
         if "source" not in self.data:
             return self
-        flags = {"wind_direction": self.data.get("direction_source", self.data["source"])}
+        flags = dict.fromkeys(VARIABLES, self.data["source"])
+        flags["wind_direction"] = self.data.get("direction_source", self.data["source"])
         return self.holding(
             {
-                name: np.where(flags.get(name, self.data["source"]) > MEASURED, np.nan, values)
-                if name in VARIABLES
-                else values
+                name: np.where(flags[name] > MEASURED, np.nan, values) if name in VARIABLES else values
                 for name, values in self.data.items()
                 if name not in FLAGS
             }
@@ -123,9 +132,10 @@ class Wind:
         if not isinstance(self.speed, np.ndarray):
             return self.axis.span
         speed = self.speed.reshape(len(self.axis), -1)
-        if np.isfinite(speed[[0, -1]]).any(1).all() or not (known := np.isfinite(speed).any(1)).any():
+        if np.isfinite(speed[[0, -1]]).any(1).all():
             return self.axis.span
-        return self.axis[int(known.argmax()) : len(known) - int(known[::-1].argmax())].span
+        known = np.flatnonzero(np.isfinite(speed).any(1))
+        return self.axis[known[0] : known[-1] + 1].span if len(known) else self.axis.span
 
     def split(self, dim: str) -> list[Self]:
         """One series for each element of a dimension."""

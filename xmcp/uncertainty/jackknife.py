@@ -86,7 +86,7 @@ def _from_sums(problem: Problem, blocks: int) -> dict[str, Array]:
 
 
 def _lines(block: Block, options: Options, blocks: int, inside: slice) -> dict[str, Array]:
-    """The lines of the estimate and the replicates, and what keeping the site's values adds to their totals."""
+    """The lines of estimate and replicates, and what keeping the site's values adds to their totals."""
     groups, measured = len(options.grouping), block.measured()
     group = options.grouping.index(block.time, block.x_direction)
     number = split(measured.paired(options.method), blocks)

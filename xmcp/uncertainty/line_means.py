@@ -43,7 +43,7 @@ def totals(x: Array, group: Array, slope: Array, offset: Array) -> Array:
 
 
 def long_totals(problem: Problem, slope: Array, offset: Array) -> tuple[Array, Array]:
-    """`totals` over the long-term period, and the (cells,) count of its steps, in one pass over the reference."""
+    """`totals` over the long-term period and the (cells,) count of its steps, in one pass."""
     axis = problem.long_axis
     centres = axis.centres
     sweep = Sweep(
