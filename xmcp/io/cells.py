@@ -1,0 +1,134 @@
+"""What a cell of text is: a number, a date, a time, a unit, the name of a time column, or nothing."""
+
+import csv
+import re
+
+from xmcp.series.units import is_spelling
+
+BLANKS = " "
+"""The separator that stands for any run of blanks."""
+SEPARATORS = ("\t", ";", "|", ",", BLANKS)
+
+NOTHING = frozenset(
+    {"", "-", "--", "---", "–", "—", ".", "?", "*", "**", "***", "****", "/", "//", "///", "////", "mm"}
+    | {"na", "n/a", "n.a.", "nan", "-nan", "+nan", "nat", "<na>", "null", "none", "nil", "missing", "no data"}
+    | {"inf", "-inf", "+inf", "#n/a", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "#name?", "\\n"}
+)
+"""Words for a missing value, in lower case."""
+
+MONTHS = {
+    spelling: number
+    for number, spellings in enumerate(
+        (
+            "jan ene gen jän",
+            "feb fév fev",
+            "mar mär mrz mrt maa",
+            "apr avr abr",
+            "may mai mei maj mag",
+            "jun juin giu",
+            "jul juil lug",
+            "aug aoû aou ago",
+            "sep set",
+            "oct okt ott out",
+            "nov",
+            "dec dez déc dic des",
+        ),
+        start=1,
+    )
+    for spelling in spellings.split()
+}
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-zéûä]{{0,7}}\.?"
+_YEAR = r"(?:\d{4}|\d\d)"
+_DAY = r"\d\d?(?:st|nd|rd|th)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? +)?"
+MONTH_FIRST = rf"{_WEEKDAY}(?:{_MONTH}[-/ ])?"
+"""What may come before the first digit of a date."""
+DATE = (
+    rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?){_YEAR}"
+    rf"|{_DAY}\.?[-/ ]?{_MONTH},?[-/ ]?{_YEAR}|{_MONTH}[-/ ]{_DAY}(?:, ?|[-/ ]){_YEAR}"
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?|\d{{4}}年\d\d?月\d\d?日|(?:19|20)\d\d[01]\d[0-3]\d(?=[T_:]| \d\d?:| \d{{4}}$)"
+)
+_NOON = r"[ap]\.?m\.?"
+CLOCK = rf"\d\d?[:h]\d\d?(?::\d\d?(?:[.,]\d+)?)?(?: ?{_NOON})?|\d\d? ?{_NOON}"
+_BARE_CLOCK = r"\d\d?[.-]\d\d(?:[.-]\d\d)?|\d{6}|\d{4}|\d\d?"
+_ZONE = r"Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{2,5}"
+STAMP = re.compile(
+    rf"'?{_WEEKDAY}({DATE})(?:(?:[T_:-]|,? +(?:- |at )?)({CLOCK}|{_BARE_CLOCK}))? ?({_ZONE})?", re.IGNORECASE
+)
+"""A date, then perhaps a time of day and a zone: three groups."""
+TIME_OF_DAY = re.compile(rf"({CLOCK}) ?({_ZONE})?", re.IGNORECASE)
+NUMBER = re.compile(r"'?[-+−]?(?:\d+(?:[ ,.'’]\d{3}){0,4}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
+
+_KEPT_WHOLE = re.compile(
+    rf'"[^"\n]*"|(?<!\S){_WEEKDAY}(?:{DATE})(?:(?:T|,? +)(?:{CLOCK})(?: ?(?:Z|UTC|GMT)| [-+]\d\d:?\d\d)?)?(?!\S)',
+    re.IGNORECASE,
+)
+
+_OTHER_UNIT = re.compile(
+    r"[°º] ?[cf]|deg(?:rees?)?[ _]?[cf]|cel[cs]ius|[ckvms]|volts?|%(?: ?rh)?|[hk]?pa|mbar|mb|millibars?|mm|sec|db"
+    r"|w/m(?:\^?2|²)|kg/m(?:\^?3|³)|grad",
+    re.IGNORECASE,
+)
+
+_TIME_NAMES = {
+    "year": "year yr yy yyyy jahr jaar",
+    "month": "month mon mo monat maand",
+    "day": "day dy dd tag dag",
+    "day of year": "doy dayofyear julianday jday",
+    "hour": "hour hr hh h stunde uur hourutc",
+    "minute": "minute min mn mi minuut",
+    "second": "second sec ss",
+    "clock": "hhmm hhmmss hourminute hrmn",
+}
+_PARTS = {name: part for part, names in _TIME_NAMES.items() for name in names.split()}
+_STAMP_NAME = re.compile(
+    r"(?:valid|local|utc|start|end|mess|obs|unix|excel)?(?:date?|datum|time|zeit|uhrzeit|tijd|tid|fecha|hora|heure"
+    r"|yyyymmdd|epoch|stamp|ts|dt)(?:and|und)?(?:time|zeit|uhrzeit|hora|heure)?(?:stamp|stempel)?"
+    r"(?:utc|gmt|local|lt|start|end|hh|hhmm|hhmmss)?"
+)
+
+
+def time_part(name: str) -> str | None:
+    """What a column's name says of time: "stamp", a part such as "year", "mm" (month or minute), or None."""
+    bare = re.sub(r"[(\[].*|[^a-z]", "", name[:80].lower())
+    if re.search(r"\d", re.sub(r"[(\[].*", "", name[:80])):
+        return None
+    return "mm" if bare == "mm" else _PARTS.get(bare) or ("stamp" if _STAMP_NAME.fullmatch(bare) else None)
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell is one of the units that wind records use, in brackets or not."""
+    return len(cell) < 30 and (is_spelling(cell) or _OTHER_UNIT.fullmatch(cell.strip("()[] ")) is not None)
+
+
+def tabbed(text: str) -> str:
+    """Lines whose cells are set apart by blanks, with tabs in their place."""
+    text = _KEPT_WHOLE.sub(lambda match: match[0].replace(" ", "\x01"), text) if _needs_care(text) else text
+    return "\n".join("\t".join(line.split()) for line in text.split("\n")).replace("\x01", " ")
+
+
+def _needs_care(text: str) -> bool:
+    return '"' in text or ":" in text or STAMP.search(text[:2000]) is not None
+
+
+def split(line: str, separator: str) -> list[str]:
+    """A line's cells, without quotes or padding."""
+    if separator == BLANKS:
+        line, separator = tabbed(line), "\t"
+    cells = line.split(separator)
+    if '"' in line and not line.count('"') % 2 and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [cell.strip().strip('"').strip() if cell.count('"') == 1 else cell.strip() for cell in cells]
+
+
+def kind(cell: str) -> str:
+    """ "nothing", "number", "stamp", "clock" or "text"."""
+    if len(cell) > 60:
+        return "text"
+    if cell.lower() in NOTHING:
+        return "nothing"
+    if STAMP.fullmatch(cell):
+        return "stamp"
+    if NUMBER.fullmatch(cell):
+        return "number"
+    return "clock" if TIME_OF_DAY.fullmatch(cell) else "text"

@@ -1,0 +1,172 @@
+"""Where a table starts in a text, how its cells are separated, and what its columns are called."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from xmcp.core.errors import McpError, listing
+from xmcp.io.cells import BLANKS, SEPARATORS, is_unit, kind, split, time_part
+from xmcp.io.sources import NoDataError
+
+MAX_COLUMNS = 10_000
+MAX_HEADER = 20_000
+_ENOUGH = 20  # records of one shape, which no title block has
+_HEADER_ROWS = 8
+
+
+class Shape(NamedTuple):
+    """What the records of one table share."""
+
+    separator: str
+    stamp: int | None
+    """The first column that holds a date; None where dates are plain numbers."""
+    width: int
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """The layout of a table."""
+
+    shape: Shape
+    start: int
+    """The index of the first record among the lines."""
+    preamble: list[str]
+    names: list[str]
+    rows: list[list[str]]
+    """The rows between the names and the records, such as units."""
+
+
+def shape_of(line: str, separators: tuple[str, ...] = SEPARATORS) -> tuple[Shape, int] | None:
+    """A record's shape and its count of numbers, or None for any other line."""
+    if line.lstrip(' "').startswith("#") or not re.search(r"\d", line):
+        return None
+    for separator in separators:
+        if separator not in line:
+            continue
+        cells = split(line[:5000], separator)
+        kinds = [kind(cell) for cell in cells[:200]]
+        numbers, texts = kinds.count("number"), kinds.count("text")
+        width = len(cells) if len(line) <= 5000 else len(split(line, separator))
+        if "stamp" in kinds and width > 1 and (separator != BLANKS or texts <= numbers):
+            return Shape(separator, kinds.index("stamp"), width), numbers
+        if numbers > max(texts, 1) and not time_part(cells[0] if kinds[0] == "text" else ""):
+            return Shape(separator, None, width), numbers
+    return None
+
+
+def find_dialect(name: str, lines: list[str]) -> Dialect:
+    """The first table that has times, from the shape that holds the most numbers."""
+    shapes: dict[int, Shape] = {}
+    weights: Counter[Shape] = Counter()
+    counts: Counter[Shape] = Counter()
+    budget = 5 * 10**6
+    for i, line in enumerate(lines[:MAX_HEADER]):
+        if (budget := budget - len(line)) < 0:
+            break
+        if (found := shape_of(line)) is None:
+            continue
+        shapes[i], numbers = found
+        if found[0].width > MAX_COLUMNS:
+            raise McpError(
+                f"{name} has more than the limit of {MAX_COLUMNS:,} columns. Put times down the rows."
+            )
+        weights[found[0]] += numbers or (found[0].stamp == 0)
+        counts[found[0]] += numbers > 0
+        if numbers and counts[found[0]] == _ENOUGH and (dialect := _timed(lines, shapes, found[0])):
+            return dialect
+        if counts[found[0]] > 25 * _ENOUGH:
+            break
+    ranked = [shape for shape, weight in weights.most_common(3) if weight]
+    for shape in ranked:
+        # A dated line in the title block of a table without times is no table of its own.
+        if 4 * counts[shape] >= counts[ranked[0]] and (dialect := _timed(lines, shapes, shape)):
+            return dialect
+    if not ranked:
+        first = next((line.strip() for line in lines if line.strip()), "")
+        raise NoDataError(
+            f"{name} holds no rows of data with a date and time. It starts with {first[:80]!r}. "
+            "A table needs a time column and a column of numbers."
+        )
+    start = min(i for i, shape in shapes.items() if shape == ranked[0])
+    names = listing(n[:40] for n in _headed(lines, start, ranked[0]).names if n) or "unnamed"
+    raise NoDataError(
+        f"{name} has no time column: its columns are {names}, and its first row is "
+        f"{lines[start].strip()[:80]!r}. Add a column with the date and time, such as 2024-03-01 00:10."
+    )
+
+
+def _timed(lines: list[str], shapes: dict[int, Shape], shape: Shape) -> Dialect | None:
+    def alike(i: int) -> bool:
+        return i in shapes and shapes[i][:2] == shape[:2]
+
+    for first in [i for i in shapes if shapes[i] == shape and shapes.get(i - 1) != shape][:_ENOUGH]:
+        start = first
+        for i in range(first - 1, -1, -1):
+            if alike(i):
+                start = i
+            elif not is_blank(lines[i]):
+                break
+        dialect = _headed(lines, start, shape)
+        parts = {time_part(name) for name in dialect.names}
+        compact = re.match(r'[ "]*(19|20)\d\d[01]\d[0-3]\d(\d\d){1,3}\b', lines[start])
+        if shape.stamp is not None or compact or parts & {"stamp", "year"}:
+            return dialect
+    return None
+
+
+def is_blank(line: str) -> bool:
+    """Whether a line has no content, as the empty rows of a spreadsheet have not."""
+    return not line.strip(' \t;,|"')
+
+
+def _headed(lines: list[str], start: int, shape: Shape) -> Dialect:
+    """Choose the row of names among those just above the first record."""
+    above = [i for i in range(start) if re.search(r"[^\s;,|\"#=+_:-]", lines[i])][-_HEADER_ROWS:]
+    record = split(lines[start], shape.separator)
+    rows = {i: _header_cells(lines[i], shape, record) for i in above}
+    needed = sum(bool(cell) for cell in record)
+    scores = {i: _score(cells, shape, needed) for i, cells in rows.items()}
+    best = max(above, key=lambda i: (scores[i], -i), default=None)
+    if best is None or scores[best] <= 0:
+        return Dialect(shape, start, lines[:start], [""] * shape.width, [])
+    return Dialect(shape, start, lines[:best], rows[best], [rows[i] for i in above if i > best])
+
+
+def _score(cells: list[str], shape: Shape, needed: int) -> float:
+    """How much a row looks like the names of the columns."""
+    filled = [cell for cell in cells if cell]
+    timed = any(time_part(cell) for cell in filled)
+    if shape.separator == BLANKS and len(cells) != shape.width and not timed:
+        return 0
+    words = [cell for cell in filled if kind(cell) == "text" and not cell.endswith((":", "="))]
+    units = sum(map(is_unit, filled))
+    if not timed and (len(words) < (needed - 1) / 2 or units > len(filled) / 2):
+        return 0
+    misfit = max(len(filled) - shape.width, 0) + sum(kind(cell) == "stamp" for cell in filled)
+    return max(len(set(words)) - units / 2 + timed * (1 + shape.width / 2) - 2 * misfit, timed / 2)
+
+
+def _header_cells(line: str, shape: Shape, record: list[str]) -> list[str]:
+    line = re.sub(r'^(\s*"?)\s*#+ *', r"\1", line) if not re.match(r"\s*#[,;\t|]", line) else line
+    cells = split(line, shape.separator)
+    if shape.separator != BLANKS:
+        return cells
+    # Between blanks a name may have blanks of its own, and a stamp may have two names or none.
+    bracketed = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
+    for option in (cells, bracketed, re.split(r"\s{2,}|\t", line.strip())):
+        at = shape.stamp
+        if at is not None and len(option) == len(record) + 1 and time_part(option[at + 1]):
+            return [*option[:at], " ".join(option[at : at + 2]), *option[at + 2 :]]
+        if len(option) == len(record):
+            return option
+    if shape.stamp == 0 and len(cells) == len(record) - 1 and not time_part(cells[0]):
+        return ["", *cells]
+    return cells
+
+
+def is_header(line: str, separator: str) -> bool:
+    """Whether a line among the records names the columns of another table."""
+    cells = [cell for cell in split(line.lstrip("# "), separator) if cell]
+    named = all(kind(cell) in ("text", "nothing") and not cell.endswith(":") for cell in cells)
+    return len(cells) > 1 and named and any(time_part(cell) in ("stamp", "year") for cell in cells[:6])

@@ -1,0 +1,258 @@
+"""`read_mast`: the files of a mast, lidar, buoy or weather station to one DataFrame."""
+
+import datetime as dt
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import PurePath
+from typing import IO, Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from xmcp.core.arrays import Array
+from xmcp.core.errors import McpError, check_choice, listing, unknown, warn
+from xmcp.io import sources, zones
+from xmcp.io.columns import given_codes, to_frame
+from xmcp.io.facts import Facts, from_header
+from xmcp.io.formats import Format, recognise, station_facts
+from xmcp.io.join import Record, join
+from xmcp.io.sources import NoDataError, Paths, Source
+from xmcp.io.stamps import Stamps, read_stamps, settle_order
+from xmcp.io.table import Table, read_tables
+from xmcp.io.text import texts
+from xmcp.series.clock import LABELS
+
+Codes: TypeAlias = float | str | Iterable[float | str]
+_Found: TypeAlias = tuple[Table, Stamps, Format, Facts]
+
+MAX_BYTES = 4 * 10**9
+_MOST_WARNINGS = 5
+_DOCUMENT = re.compile(
+    r"read.?me|licen[cs]e|meta|\.(pdf|html?|md|docx?|png|jpe?g|xml|json|log|ini)$", re.IGNORECASE
+)
+
+
+def read_mast(
+    paths: Paths | IO[Any],
+    *,
+    tz: str | float | dt.tzinfo | None = None,
+    dayfirst: bool | None = None,
+    time_label: Literal["start", "center", "end"] | None = None,
+    missing: Codes | Mapping[str, Codes] | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read the records of a mast, lidar, buoy or weather station.
+
+    It reads general CSV, text and Excel tables, and knows the files of Campbell (TOA5), NRG (SymphoniePRO,
+    LOGR), Windographer, WindCube, ZephIR, Fugro SEAWATCH, KNMI, DWD, NDBC, Open-Meteo and ERA5's time series.
+    Encoding, separator, decimal mark, header and the spelling of dates are found from the content.
+
+    Parameters
+    ----------
+    paths
+        A file, a folder, a pattern such as ``"data/*.csv"``, a list of those, or an open file. Files may be
+        compressed (gzip, bzip2, xz) or archived (zip, tar). They are joined by time and by column name.
+    tz
+        The zone of the logger's clock: a name such as ``"Europe/Berlin"``, whose clock changes are undone,
+        or a fixed offset such as ``"+01:00"``. By default it is what the file says, or else UTC.
+    dayfirst
+        Whether 01/02/2024 is in February. By default the whole column and its step settle that.
+    time_label
+        Whether a stamp marks the ``"start"``, ``"center"`` or ``"end"`` of its interval. By default it is
+        what the file or its format says, or else the start.
+    missing
+        Numbers or words that mean "no value", or a dict of them by column. They replace the usual numeric
+        codes, such as -999 and 9999. Those that a known format defines always count.
+    sheet
+        The sheet of a workbook. By default the largest table is read, with any that continue it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The file's own columns on a sorted UTC index named ``time``. ``attrs`` holds ``units``, ``heights``
+        (m) and ``roles`` by column, ``latitude`` and ``longitude`` where known, ``time_label`` and
+        ``history``: all that ``.mcp.wind()`` needs.
+
+    Raises
+    ------
+    McpError
+        If a file is empty, binary, damaged or without times, if day and month cannot be told apart, or if
+        a stamp is repeated with other values.
+
+    Examples
+    --------
+    >>> import io, xmcp
+    >>> text = "Date;Time;Speed 80m [m/s]\\n31.01.2024;23:50;7,5\\n31.01.2024;24:00;-999\\n"
+    >>> mast = xmcp.read_mast(io.StringIO(text), tz="Europe/Berlin")
+    >>> str(mast.index[-1]), mast["Speed 80m [m/s]"].tolist()
+    ('2024-01-31 23:00:00+00:00', [7.5, nan])
+    """
+    zone = None if tz is None else zones.given_zone(tz)
+    if dayfirst is not None and not isinstance(dayfirst, bool | np.bool_):
+        raise McpError(f"dayfirst must be True, False or None, not {dayfirst!r}.")
+    if time_label is not None:
+        check_choice("time_label", time_label, LABELS)
+    codes = given_codes(missing)
+
+    notes: list[str] = []
+    doubts: list[str] = []
+    found = list(_find_tables(paths, sheet, doubts))
+    columns = dict.fromkeys(name for table, *_ in found for name in table.frame)
+    for name in codes.keys() - {None, *columns}:
+        raise unknown("column in missing=", name, columns)
+    orders = settle_order([stamps for _, stamps, *_ in found], dayfirst, [facts.order for *_, facts in found])
+
+    records = []
+    for (table, stamps, _, facts), order in zip(found, orders, strict=True):
+        if order:
+            table.notes.append(f"dates are read as {'/'.join(order)}")
+        utc = _in_utc(table, stamps, stamps.readings[order], zone, facts)
+        frame = to_frame(table, stamps.columns, facts, codes)
+        frame.index = pd.DatetimeIndex(utc, name="time").tz_localize("UTC")
+        facts.time_label = time_label or facts.time_label
+        records.append(Record(table.name, frame[~np.isnat(utc)] if frame.index.hasnans else frame, facts))
+        notes += table.notes
+        doubts += table.doubts
+    frame, facts = join(records, notes, doubts)
+
+    names = listing(dict.fromkeys(record.name for record in records), 3)
+    forms = " and ".join(dict.fromkeys(form.name for _, _, form, _ in found))
+    label = (
+        f"stamps mark the {facts.time_label}" if facts.time_label else "stamps are assumed to mark the start"
+    )
+    notes = [f"{len(frame)} rows from {names} as {forms}; {label} of each interval", *dict.fromkeys(notes)]
+    frame.attrs = {"units": facts.units, "heights": facts.heights, "roles": facts.roles}
+    if facts.position:
+        frame.attrs["latitude"], frame.attrs["longitude"] = facts.position
+    frame.attrs["time_label"] = facts.time_label or "start"
+    frame.attrs["history"] = "\n".join(f"read_mast: {line}" for line in _few(notes, 12) + _few(doubts, 12))
+    for doubt in _few(doubts, _MOST_WARNINGS):
+        warn(doubt)
+    return frame
+
+
+def _few(lines: list[str], most: int) -> list[str]:
+    return (
+        lines
+        if len(lines) <= most
+        else [*lines[: most - 1], f"{lines[most - 1]} ({len(lines) - most} more follow.)"]
+    )
+
+
+def _files(paths: Any) -> Iterator[tuple[Iterator[Source], bool]]:
+    """What each file holds, and whether the file was merely in a folder or matched by a pattern."""
+    if hasattr(paths, "read"):
+        content = paths.read()
+        stream = io.BytesIO(content.encode(errors="replace") if isinstance(content, str) else content)
+        yield (
+            sources.unpack_stream(PurePath(str(getattr(paths, "name", "the file"))).name, stream, MAX_BYTES),
+            False,
+        )
+    else:
+        yield from ((sources.unpack(path, MAX_BYTES), loose) for path, loose in sources.find(paths))
+
+
+def _find_tables(paths: Any, sheet: str | None, doubts: list[str]) -> Iterator[_Found]:
+    refusals, count = [], 0
+    for contents, loose in _files(paths):
+        found: list[_Found] = []
+        about: dict[str, list[str]] = {}
+        for source in contents:
+            try:
+                if source.member and "/Metadaten_" in source.name:
+                    about |= dict(texts(source, None)) if source.name.endswith(".txt") else {}
+                else:
+                    found += _main_tables(source, sheet)
+            except NoDataError as error:
+                if not (loose or source.member):
+                    raise
+                refusals.append(str(error))
+                if not _DOCUMENT.search(PurePath(source.name).name):
+                    doubts.append(f"left out a file: {error}")
+        for table, _, _, facts in found:
+            for name, lines in about.items():
+                station_facts(name, lines, table, facts)
+        count += len(found)
+        yield from found
+    if not count:
+        raise NoDataError(
+            f"no file holds a table with times. {' '.join(refusals[:3]) or 'The archive is empty.'}"
+        )
+
+
+def _main_tables(source: Source, sheet: str | None) -> list[_Found]:
+    """A file's largest table, and those that continue it with some of the same columns."""
+    found: list[_Found] = []
+    refusals = []
+    for name, lines in texts(source, sheet):
+        try:
+            for table in read_tables(name, lines, in_sheet=name != source.name):
+                stamps, form = read_stamps(table), recognise(table)
+                facts = from_header(table, stamps.columns)
+                form.apply(table, facts)
+                found.append((table, stamps, form, facts))
+        except NoDataError as error:
+            if found and found[-1][0].name == name:
+                found[-1][0].doubts.append(f"left out the rest of a file: {error}")
+            refusals.append(error)
+    if not found:
+        raise refusals[0]
+    columns = [{n.lower() for n in table.frame if n not in stamps.columns} for table, stamps, *_ in found]
+    main = columns[int(np.argmax([table.frame.size for table, *_ in found]))]
+    if not main:
+        raise NoDataError(f"{source.name} has times but no other column. Check its separator.")
+    kept = [entry for entry, own in zip(found, columns, strict=True) if own & main]
+    for (table, *_), own in zip(found, columns, strict=True):
+        if not own & main:
+            kept[0][0].doubts.append(
+                f"left out a smaller table with other columns, at line {table.frame.index[0]} of {table.name}."
+                + " Choose a sheet with sheet=." * table.in_sheet
+            )
+    return kept
+
+
+def _in_utc(table: Table, stamps: Stamps, clock: Array, tz: dt.tzinfo | None, facts: Facts) -> Array:
+    """The caller's zone counts first, then the stamps' own, then the header's. NaT marks rows to drop."""
+    known = ~np.isnat(clock)
+    if not known.all():
+        line = table.frame.index[np.argmin(known)]
+        spelt = " ".join(str(cell) for cell in table.frame.loc[line, stamps.columns])[:60]
+        if (~known).sum() > max(1, 0.05 * known.size) or not known.any():
+            raise McpError(
+                f"{table.name}: {(~known).sum()} of {known.size} stamps cannot be read, such as {spelt!r} in "
+                f"line {line}. Write them as 2024-03-01 00:10."
+            )
+        table.doubts.append(
+            f"{table.name}: dropped {(~known).sum()} rows whose stamp cannot be read, from line {line}: {spelt!r}."
+        )
+    own = np.full(clock.shape, np.timedelta64("NaT", "us"))
+    if stamps.zones is not None:
+        try:
+            own = zones.own_offsets(table.name, stamps.zones)
+        except McpError:
+            if tz is None:
+                raise
+    utc, spelt_out = clock - own, known & ~np.isnat(own)
+    rest = known if tz is not None else known & ~spelt_out
+    if not rest.any():
+        return utc
+    zone = tz or facts.zone
+    if zone is None and own[spelt_out].any():
+        raise McpError(f"{table.name}: only some stamps give their offset from UTC. Give the zone with tz=.")
+    if zone is None and facts.unknown_zone:
+        table.doubts.append(
+            f"{table.name} gives its time zone as {facts.unknown_zone!r}, which fixes no offset. "
+            "The stamps are read as UTC; give the zone with tz=."
+        )
+    table.notes.append(f"the clock is in {zone}" if zone else "the clock is assumed to be in UTC")
+    stated = utc.copy()
+    utc[rest] = zones.to_utc(table.name, clock[rest], zone or dt.UTC, table.doubts)
+    if (utc != stated)[spelt_out].any():
+        table.doubts.append(
+            f"{table.name}: tz={tz} overrides the different offset that the stamps give themselves."
+        )
+    if tz is None and facts.earlier is not None:
+        until, offset = facts.earlier
+        utc = np.where(clock < until, clock - offset, utc)
+    return utc

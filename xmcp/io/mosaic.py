@@ -1,0 +1,183 @@
+"""Datasets that divide a record by time, variable, level or area, to one."""
+
+from collections.abc import Hashable
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core.errors import McpError, listing
+from xmcp.series.grid import find_position, wrap
+
+Part: TypeAlias = tuple[str, xr.Dataset]
+"""A file's name and its tidy Dataset."""
+
+_ROUNDING = 2e-5
+_COMPARED = 24
+
+
+def combine(parts: list[Part]) -> xr.Dataset:
+    """One Dataset with a sorted index of distinct stamps. Only where files overlap is anything read."""
+    for name, ds in parts:
+        if not ds.sizes["time"]:
+            raise McpError(f"{name} has no time steps. Download it again, or leave it out.")
+    parts = sorted(parts, key=lambda part: part[1].indexes["time"].min())
+    if len(labels := {ds.attrs["time_label"] for _, ds in parts if "time_label" in ds.attrs}) > 1:
+        raise McpError(
+            f"the files' stamps mark different points of their intervals: {listing(labels)}. Open them separately."
+        )
+
+    # Each variable is followed through time on each grid, since files may group the variables differently.
+    grids: list[xr.Dataset] = []
+    series: dict[Hashable, dict[int, list[tuple[str, xr.DataArray]]]] = {}
+    for name, ds in parts:
+        number, ds = _on_known_grid(ds, grids)
+        for variable in ds.data_vars:
+            series.setdefault(variable, {}).setdefault(number, []).append((name, ds[variable]))
+    names = listing(dict.fromkeys(name for name, _ in parts), 4)
+    arrays = [
+        _tiled([_through_time(pieces) for pieces in tiles.values()], names) for tiles in series.values()
+    ]
+    try:
+        _check_places(arrays)
+        merged = xr.merge(arrays, join="outer", compat="override", combine_attrs="override")
+    except ValueError as error:
+        raise _misfit(names, error) from error
+    merged = merged.copy()
+    merged.attrs = dict(parts[0][1].attrs) | ({"time_label": labels.pop()} if labels else {})
+    for variable in merged.variables.values():
+        # One file's packing would overflow on another's values, and its chunk sizes may not fit.
+        variable.encoding = {
+            key: variable.encoding[key] for key in ("grid_mapping",) if key in variable.encoding
+        }
+    return merged
+
+
+def _misfit(names: str, cause: object) -> McpError:
+    return McpError(f"{names} do not fit together: {str(cause)[:200].rstrip('.')}. Open them separately.")
+
+
+def _on_known_grid(ds: xr.Dataset, grids: list[xr.Dataset]) -> tuple[int, xr.Dataset]:
+    """The number of the Dataset's grid, and the Dataset with the very coordinates that it first came with.
+
+    Downloads of one area differ in the precision and order of their axes, and in the range of longitude.
+    """
+    own = {name: v for name, v in ds.coords.variables.items() if "time" not in v.dims}
+    lon = (find_position(ds) or (None, None))[1]
+    same: dict[Hashable, xr.Variable] = {}
+    for name, variable in own.items():
+        for known in (grid.variables[name] for grid in grids if name in grid.variables):
+            if _alike(variable, known, name == lon):
+                same[name] = known
+            elif variable.dims == (name,) and _alike(variable[::-1], known, name == lon):
+                ds, same[name] = ds.isel({name: slice(None, None, -1)}), known
+            else:
+                continue
+            break
+    if changed := {name: known for name, known in same.items() if not known.equals(ds.variables[name])}:
+        ds = ds.assign_coords(changed)
+    places = {*(find_position(ds) or ()), *(name for name in own if name in ds.sizes)}
+    for number, grid in enumerate(grids):
+        if set(grid.variables) == places and all(grid.variables[n].equals(ds.variables[n]) for n in places):
+            return number, ds
+    grids.append(xr.Dataset(coords={name: ds.variables[name] for name in places}))
+    return len(grids) - 1, ds
+
+
+def _alike(one: xr.Variable, other: xr.Variable, circular: bool) -> bool:
+    if one.sizes != other.sizes or one.dims != other.dims or {one.dtype.kind, other.dtype.kind} - set("iuf"):
+        return False
+    apart = one.values.astype(float) - other.values
+    return bool((np.abs(wrap(apart) if circular else apart) <= _ROUNDING).all())
+
+
+def _through_time(pieces: list[tuple[str, xr.DataArray]]) -> xr.DataArray:
+    first = pieces[0][1]
+    if "time" not in first.dims:
+        return first
+    for name, piece in pieces[1:]:
+        if {**piece.sizes, "time": 0} != {**first.sizes, "time": 0}:
+            raise _misfit(listing([pieces[0][0], name]), f"{first.name!r} has other dimensions in each")
+        for key in ("units", "height"):
+            if len({_plain(array.attrs.get(key)) for array in (first, piece)} - {"none"}) > 1:
+                found = f"{first.name!r} has the {key} {first.attrs[key]} in one and {piece.attrs[key]} in the other"
+                raise _misfit(listing([pieces[0][0], name]), found)
+    whole = first
+    if len(pieces) > 1:
+        arrays = [
+            piece.drop_vars([n for n in piece.coords if n != "time" and "time" in piece[n].dims])
+            for _, piece in pieces
+        ]
+        whole = xr.concat(
+            arrays, "time", coords="minimal", compat="override", join="override", combine_attrs="override"
+        )
+    index = whole.indexes["time"]
+    if index.is_monotonic_increasing and index.is_unique:
+        return whole
+    order = np.argsort(index.asi8, kind="stable")
+    repeats = np.flatnonzero(index[order].duplicated())
+    if repeats.size:
+        files = np.repeat([name for name, _ in pieces], [piece.sizes["time"] for _, piece in pieces])
+        _check_overlap(whole, files, order[repeats - 1], order[repeats])
+    return whole.isel(time=np.delete(order, repeats))
+
+
+def _plain(value: Any) -> str:
+    return "".join(c for c in str(value).lower().replace("/s", "s-1") if c not in " *^")
+
+
+def _check_overlap(whole: xr.DataArray, files: Any, kept: Any, again: Any) -> None:
+    """Compare the last steps that each pair of files shares. Packing alone makes them differ a little."""
+    if whole.dtype.kind != "f":
+        return
+    shared: dict[tuple[str, str], list[int]] = {}
+    for i, pair in enumerate(zip(files[kept], files[again], strict=True)):
+        shared.setdefault(pair, []).append(i)
+    last = [i for steps in shared.values() for i in steps[-_COMPARED:]]
+    one, other = (
+        whole.variable.isel(time=rows[last]).transpose("time", ...).values for rows in (kept, again)
+    )
+    one, other = one.reshape(len(last), -1), other.reshape(len(last), -1)
+    scale = np.nan_to_num(np.abs(one)).max()
+    differ = (np.abs(one - other) > 0.01 * scale + 0.005) | (np.isnan(one) & ~np.isnan(other))
+    if differ.any():
+        row, cell = np.argwhere(differ)[0]
+        a, b = kept[last[row]], again[last[row]]
+        raise McpError(
+            f"the stamp {whole.indexes['time'][a]} is repeated with conflicting values in "
+            f"{listing(dict.fromkeys(files[[a, b]]))}: {whole.name!r} is {one[row, cell]:g} and {other[row, cell]:g}. "
+            "Open different places, members or runs separately, or leave out the older download."
+        )
+
+
+def _tiled(tiles: list[xr.DataArray], names: str) -> xr.DataArray:
+    """One variable from its levels or its neighbouring areas."""
+    if len(tiles) == 1:
+        return tiles[0]
+    name = tiles[0].name
+    if not all(
+        tile.indexes["time"].equals(tiles[0].indexes["time"]) for tile in tiles if "time" in tile.dims
+    ):
+        raise _misfit(names, f"{name!r} is on different grids at different times")
+    try:
+        whole = xr.combine_by_coords(
+            [tile.to_dataset() for tile in tiles],
+            join="exact",
+            compat="equals",
+            coords="minimal",
+            data_vars="all",
+            combine_attrs="override",
+        )
+    except ValueError as error:
+        raise _misfit(names, f"{name!r} is on different grids, which are not the tiles of one") from error
+    return whole[name]
+
+
+def _check_places(arrays: list[xr.DataArray]) -> None:
+    """Variables may cover different times and levels, but not different places."""
+    known: dict[Hashable, tuple[Hashable, xr.Variable]] = {}
+    for array in arrays:
+        for name in find_position(array.coords.to_dataset()) or ():
+            other, place = known.setdefault(name, (array.name, array[name].variable))
+            if not place.equals(array[name].variable):
+                raise ValueError(f"{other!r} and {array.name!r} are on different grids")

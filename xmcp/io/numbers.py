@@ -1,0 +1,139 @@
+"""Columns of text to numbers, and codes for missing values to NaN."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xmcp.core.arrays import Array
+from xmcp.io.cells import NOTHING, NUMBER, is_unit
+from xmcp.series.units import is_spelling
+
+_ANYWHERE = (
+    -999,
+    -999.9,
+    -999.99,
+    -999.999,
+    -9999,
+    -9999.9,
+    -9999.99,
+    -99999,
+    -999999,
+    9999,
+    9999.9,
+    9999.99,
+)
+_IN_WIND = (-99, -99.9, -99.99, 999, 999.9, 999.99, 9998, 99999, 999999)
+_IN_SPEED = (99, 99.9, 99.99)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+_COMPASS = {point: 22.5 * i for i, point in enumerate(_POINTS.split())}
+_WITH_UNIT = re.compile(rf"{NUMBER.pattern} ?([^\d\s].{{0,12}})")
+
+
+def decimal_mark(cells: Iterable[str], *, sure: bool = False) -> str | None:
+    """The decimal mark that most cells show. 1,013 shows none for sure, as it may be a thousand."""
+    certain, possible = {",": 0, ".": 0}, {",": 0, ".": 0}
+    for cell in cells:
+        at = max(cell.rfind(","), cell.rfind("."))
+        if at >= 0 and len(cell) < 40 and NUMBER.fullmatch(cell):
+            (possible if _GROUPED.fullmatch(cell) else certain)[cell[at]] += 1
+    for votes in (certain,) if sure else (certain, possible):
+        if any(votes.values()):
+            return "," if votes[","] > votes["."] else "."
+    return None
+
+
+def to_numbers(
+    column: pd.Series, decimal: str | None, words: Iterable[str] = ()
+) -> tuple[Any, Array, str | None]:
+    """A column as floats, or as trimmed text if that is what it holds.
+
+    Also gives where a column of numbers has text, and the unit that its cells spell out.
+    """
+    clean = np.zeros(len(column), dtype=bool)
+    if column.dtype.kind in "iufb":
+        return column.to_numpy(dtype=float), clean, None
+    codes, uniques = pd.factorize(column)
+    nothing = NOTHING | {word.strip().lower() for word in words}
+    cells = [value.strip() if isinstance(value, str) else None for value in uniques]
+    texts = [cell for cell in cells if cell is not None and cell.lower() not in nothing]
+    if (
+        texts
+        and "dir" in str(column.name).lower()
+        and {t.upper() for t in texts} <= {*_COMPASS, "CALM", "VRB"}
+    ):
+        return (
+            np.array([*(_COMPASS.get(str(cell).upper(), np.nan) for cell in cells), np.nan])[codes],
+            clean,
+            "deg",
+        )
+
+    unit = None
+    suffixed = [match for text in texts[:100] if len(text) < 40 and (match := _WITH_UNIT.fullmatch(text))]
+    if sum(is_unit(match[1]) for match in suffixed) > len(texts[:100]) / 2:
+        unit = next(match[1] for match in suffixed if is_unit(match[1]))
+        cells = [cell and cell.removesuffix(unit).strip() for cell in cells]
+    known = [cell for cell in cells if cell]
+    mark = decimal_mark(known, sure=True) or decimal or decimal_mark(known) or "."
+    values = np.array(
+        [*(float(u) if c is None else _number(c, mark) for u, c in zip(uniques, cells, strict=True)), np.nan]
+    )
+    absent = np.array([*(cell is not None and cell.lower() in nothing for cell in cells), True])
+    values[absent] = np.nan
+    unread = (np.isnan(values) & ~absent)[codes]
+    # A sensor that mostly writes one word, such as ERR, is still a column of numbers.
+    words_found, numbers_found = (np.isnan(values) & ~absent).sum(), np.isfinite(values).sum()
+    if unread.sum() <= np.isfinite(values[codes]).sum() or 3 * words_found < numbers_found:
+        return values[codes], unread, unit
+    trimmed = np.array([*(str(value).strip() for value in uniques), None], dtype=object)
+    trimmed[absent] = None
+    return trimmed[codes], clean, None
+
+
+def _number(cell: str, mark: str) -> float:
+    if len(cell) > 40 or not NUMBER.fullmatch(cell):
+        return np.nan
+    cell = re.sub("[ '’]", "", cell).replace("−", "-")
+    other = "." if mark == "," else ","
+    if other in cell and cell.rfind(mark) < cell.rfind(other) and not _GROUPED.fullmatch(cell):
+        mark, other = other, mark
+    try:
+        return float(cell.replace(other, "").replace(mark, "."))
+    except ValueError:
+        return np.nan
+
+
+def usual_codes(role: str, unit: str | None, values: Array) -> tuple[float, ...]:
+    """The codes that can only mean "missing" here: 999 is a real pressure, and 99 a real direction."""
+    if role in ("speed", "gust", "std"):
+        if unit is not None and unit.lower().startswith("cm"):
+            return _ANYWHERE
+        codes = _ANYWHERE + _IN_WIND + _IN_SPEED
+        # In km/h, or in tenths of m/s, 99 is a real speed; its neighbours then show that.
+        return _ANYWHERE + _IN_WIND if np.isin(values[values >= 60], codes, invert=True).any() else codes
+    if role != "other" or (unit is not None and is_spelling(unit)):
+        return _ANYWHERE + _IN_WIND
+    counts = (
+        values.size > 2
+        and abs(values[-1] - values[0]) == values.size - 1
+        and (abs(np.diff(values)) == 1).all()
+    )
+    return () if counts else _ANYWHERE
+
+
+def masked(values: Array, codes: Iterable[float]) -> tuple[Array, list[float]]:
+    """The values with NaN for the codes and infinities, and the codes that came."""
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    found = []
+    for code in (*codes, np.inf, -np.inf):
+        # The parser may be a last digit off, and a code that passed through float32 more so.
+        slack = 0 if np.isinf(code) else 1e-7 * abs(code)
+        if low <= code + slack and code - slack <= high:
+            hits = (values >= code - slack) & (values <= code + slack)
+            if hits.any():
+                values = np.where(hits, np.nan, values)
+                found.append(code)
+    return values, found

@@ -1,0 +1,225 @@
+"""`open_reanalysis`: the files of a reanalysis or a model run to one lazy Dataset."""
+
+import atexit
+import re
+import shutil
+import tempfile
+import warnings
+from collections.abc import Hashable, Iterator
+from itertools import chain
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xmcp.core.errors import McpError, listing, require, warn
+from xmcp.io import sources
+from xmcp.io.mast import read_mast
+from xmcp.io.mosaic import combine
+from xmcp.io.sources import NoDataError, Paths
+from xmcp.series.layout import tidy
+
+MAX_BYTES = 200 * 10**9
+_CHUNK_BYTES = 32 * 2**20
+_ENGINES = {b"CDF": "netcdf4", b"\x89HDF": "netcdf4", b"GRIB": "cfgrib"}
+
+
+def open_reanalysis(paths: Paths) -> xr.Dataset:
+    """Open the files of ERA5, MERRA-2, WRF or any CF-compliant model as one lazy Dataset.
+
+    Files may divide the data by time, by variable, by level or by area, in any order, and may overlap.
+    The time dimension is called ``time``, ERA5's ``expver`` is merged, and on projected grids the winds are
+    turned to true north. Other names are the files' own. No wind data are read until they are needed.
+
+    Parameters
+    ----------
+    paths
+        A file, a folder, a pattern such as ``"era5/*.nc"``, or a list of those: NetCDF, GRIB, Zarr, archives
+        of them as the Climate Data Store delivers, or tables of one place, as `read_mast` reads them.
+        GRIB and Zarr need the extra ``io``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Backed by dask, with a sorted time index in UTC, ready for ``.mcp.at()``, ``.mcp.around()`` and
+        ``.mcp.wind()``. Units are the files' own.
+
+    Raises
+    ------
+    McpError
+        If a file is damaged or has no time axis, or if the files do not fit together.
+
+    Examples
+    --------
+    >>> grid = xmcp.open_reanalysis("era5/*.nc")  # doctest: +SKIP
+    >>> era5 = grid.mcp.at(lat=55.52, lon=7.79)  # doctest: +SKIP
+    """
+    parts: list[tuple[str, xr.Dataset]] = []
+    opened: list[xr.Dataset] = []
+    tables: list[tuple[Path, bool]] = []
+    folder = _Folder()
+    close = _Closer(opened)
+    try:
+        for path, loose in sources.find(paths):
+            files = list(_gridded(path, folder))
+            if not files:
+                tables.append((path, loose))
+            for name, file, engine in files:
+                opened += (streams := _open(name, file, engine, folder))
+                parts += [(name, _tidied(name, stream)) for stream in streams]
+        if parts and (named := [path.name for path, loose in tables if not loose]):
+            raise McpError(
+                f"{listing(named, 3)} is not NetCDF, GRIB or Zarr like the rest. Open it separately."
+            )
+        if left := [path.name for path, _ in tables if parts and re.search(r"\.(nc4?|gri?b2?)$", path.name)]:
+            warn(f"left out {listing(left, 5)}: empty or damaged. Download again to close the gap.")
+        parts = parts or [(path.name, _from_table(path)) for path, _ in tables]
+        dataset = combine(parts)
+    except BaseException:
+        close()
+        folder.remove()
+        raise
+    names = listing(dict.fromkeys(name for name, _ in parts), 3)
+    line = f"open_reanalysis: {dataset.sizes['time']} steps from {names}"
+    dataset.attrs["history"] = f"{dataset.attrs.get('history', '')}\n{line}".strip()
+    dataset.set_close(close)
+    return dataset
+
+
+class _Closer:
+    """Closes the files. A Dataset is pickled with this, so it cannot be a closure."""
+
+    def __init__(self, datasets: list[xr.Dataset]) -> None:
+        self.datasets = datasets
+
+    def __call__(self) -> None:
+        for dataset in self.datasets:
+            dataset.close()
+
+
+class _Folder:
+    """Where archives are unpacked. Lazy results may need it until Python exits."""
+
+    def __init__(self) -> None:
+        self.path: Path | None = None
+        self.count = 0
+
+    def new_path(self) -> Path:
+        if self.path is None:
+            self.path = Path(tempfile.mkdtemp(prefix="xmcp-"))
+            atexit.register(self.remove)
+        self.count += 1
+        # A member's own name is never part of the path, so it cannot lead out of the folder.
+        return self.path / str(self.count)
+
+    def write(self, blocks: Iterator[bytes]) -> Path:
+        file = self.new_path()
+        with file.open("wb") as stream:
+            stream.writelines(blocks)
+        return file
+
+    def remove(self) -> None:
+        if self.path is not None:
+            shutil.rmtree(self.path, ignore_errors=True)
+
+
+def _gridded(path: Path, folder: _Folder) -> Iterator[tuple[str, Path, str]]:
+    """The name, path and xarray engine of the file, or of each member that is NetCDF or GRIB."""
+    if path.is_dir():
+        yield path.name, path, "zarr"
+        return
+    for source in sources.unpack(path, MAX_BYTES):
+        head = next(source.blocks, b"")
+        engine = next((engine for magic, engine in _ENGINES.items() if head.startswith(magic)), None)
+        if engine is not None:
+            yield source.name, folder.write(chain([head], source.blocks)) if source.packed else path, engine
+
+
+def _open(name: str, path: Path, engine: str, folder: _Folder) -> list[xr.Dataset]:
+    module = None if engine == "netcdf4" else require(engine, "io", f"Opening {name}")
+    try:
+        with warnings.catch_warnings():
+            # Such as cfgrib's use of xarray's defaults, or Zarr without consolidated metadata.
+            warnings.simplefilter("ignore", FutureWarning)
+            warnings.simplefilter("ignore", RuntimeWarning)
+            if module is not None and engine == "cfgrib":
+                return _grib_streams(module, path, folder)
+            return [xr.open_dataset(path, engine=engine, decode_timedelta=False, cache=False)]
+    except Exception as error:  # each backend has its own classes
+        raise McpError(
+            f"{name} cannot be opened: {error}. If it is damaged or cut short, download it again."
+        ) from error
+
+
+def _grib_streams(cfgrib: ModuleType, path: Path, folder: _Folder) -> list[xr.Dataset]:
+    """The file whole, or else a Dataset for each kind of level. Its index is kept out of the user's folder."""
+    options = {"indexpath": f"{folder.new_path()}.{{short_hash}}.idx"}
+    try:
+        whole = xr.open_dataset(path, engine="cfgrib", decode_timedelta=True, errors="raise", **options)
+    except cfgrib.DatasetBuildError:
+        return list(cfgrib.open_datasets(str(path), backend_kwargs=options, decode_timedelta=True))
+    return [whole]
+
+
+def _tidied(name: str, ds: xr.Dataset) -> xr.Dataset:
+    try:
+        return tidy(_own_heights(_chunked(ds)))
+    except McpError as error:
+        raise McpError(f"{name}: {error}") from error
+
+
+def _chunked(ds: xr.Dataset) -> xr.Dataset:
+    """Chunks that are long in time, and that follow the file's own in space, so that a place is cheap to read."""
+    if not ds.data_vars:
+        return ds
+    largest = max((ds.variables[name] for name in ds.data_vars), key=lambda variable: variable.size)
+    time = next((dim for dim in largest.dims if "time" in str(dim).lower()), None)
+    if time is None:
+        return ds.chunk("auto")
+    stored = largest.encoding.get("preferred_chunks", {})
+    sizes = {
+        dim: min(size, max(stored.get(dim, size), 32)) for dim, size in largest.sizes.items() if dim != time
+    }
+    block = stored.get(time, 1)
+    sizes[time] = block * max(1, _CHUNK_BYTES // max(1, 4 * block * int(np.prod(list(sizes.values())))))
+    return ds.chunk(sizes)
+
+
+def _own_heights(ds: xr.Dataset) -> xr.Dataset:
+    """GRIB gives each stream one height. As an attribute it survives being merged with another stream."""
+    for name in ("heightAboveGround", "height"):
+        if name in ds.coords and not ds[name].ndim and ds[name].attrs.get("units", "m") == "m":
+            height = float(ds[name])
+            ds = ds.drop_vars(name).copy()
+            for variable in ds.data_vars:
+                if name in ds.variables[variable].encoding.get("coordinates", name).split():
+                    ds.variables[variable].attrs.setdefault("height", height)
+    return ds
+
+
+def _from_table(path: Path) -> xr.Dataset:
+    try:
+        frame = read_mast(path)
+    except NoDataError as error:
+        raise McpError(f"{path.name} is not NetCDF, GRIB or Zarr, nor a table: {error}") from error
+    if not frame.index.is_unique:
+        raise McpError(
+            f"{path.name} holds several places or heights. Read it with xmcp.read_mast(), and select one."
+        )
+    attrs = frame.attrs
+    coords: dict[Hashable, Any] = {name: attrs[name] for name in ("latitude", "longitude") if name in attrs}
+    keys = {"units": "units", "height": "heights", "role": "roles"}
+    variables = {
+        name: (
+            "time",
+            frame[name].to_numpy(),
+            {key: attrs[k][name] for key, k in keys.items() if name in attrs[k]},
+        )
+        for name in frame.select_dtypes("number")
+        if not (coords and name.lower() in ("latitude", "longitude", "lat", "lon"))
+    }
+    coords["time"] = pd.DatetimeIndex(frame.index).tz_convert(None)
+    return xr.Dataset(variables, coords, {key: attrs[key] for key in ("time_label", "history")}).chunk()

@@ -1,0 +1,329 @@
+"""A table's time columns to clock readings, and the order of day and month."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from xmcp.core.arrays import Array
+from xmcp.core.errors import McpError, listing
+from xmcp.io.cells import MONTHS, STAMP, TIME_OF_DAY, kind, time_part
+from xmcp.io.numbers import to_numbers
+from xmcp.io.sources import NoDataError
+from xmcp.io.table import Table
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
+_NAT = np.datetime64("NaT", "us")
+_YEARS = (1800, 2200)
+_DAY = 86400
+
+
+@dataclass
+class Stamps:
+    """What the clock read at each row, NaT where that cannot be told."""
+
+    source: str
+    columns: list[str]
+    readings: dict[str, Array]
+    """By the order of day, month and year ("dmy", "mdy", "ymd"), or under "" where there is no doubt."""
+    zones: Array | None = None
+    """The zone that each stamp spells out, or ""."""
+    example: str = ""
+
+
+def read_stamps(table: Table) -> Stamps:
+    """Find the time among a table's columns."""
+    frame = table.frame
+    kinds = {name: _kind(frame[name]) for name in frame}
+    parts = _parts(list(frame))
+    dated = [name for name in frame if kinds[name] == "stamp"]
+    if dated:
+        # Of several, one that is UTC needs no zone; one that never changes is not the time.
+        name = min(dated, key=lambda n: (frame[n].iloc[0] == frame[n].iloc[-1], "utc" not in n.lower()))
+        if len(dated) > 1 and frame[name].iloc[0] == frame[name].iloc[-1]:
+            name = dated[0]
+        stamps = _from_text(table.name, frame[name])
+    elif "year" in parts and ({"month", "day"} <= set(parts) or "day of year" in parts):
+        stamps = _from_parts(table, parts)
+    else:
+        named = [name for name in frame if time_part(name) == "stamp"] or list(frame)[:1]
+        found = (_from_numbers(table, name) for name in named if kinds[name] == "number")
+        if (first := next(filter(None, found), None)) is None:
+            raise NoDataError(
+                f"{table.name} has no time column that can be read: {named[0][:60]!r} starts with "
+                f"{str(frame[named[0]].iloc[0])[:60]!r}, among {listing(n[:40] for n in frame)}. "
+                "Write the date and time in full, such as 2024-03-01 00:10."
+            )
+        stamps = first
+    if all(_at_midnight(reading) for reading in stamps.readings.values()):
+        _add_clock(table, stamps, kinds, parts)
+    return stamps
+
+
+def _kind(column: pd.Series) -> str:
+    if column.dtype.kind in "iufb":
+        return "number"
+    sample = column.iloc[:: max(1, len(column) // 20)].dropna()
+    kinds = [kind(str(cell).strip()) for cell in (sample if len(sample) else column.dropna()[:20])]
+    return max(sorted(set(kinds)), key=kinds.count, default="nothing")
+
+
+def _parts(names: list[str]) -> dict[str, str]:
+    """The columns that are parts of a date, by part. MM is the month, and the minute after that."""
+    parts: dict[str, str] = {}
+    for name in names:
+        part = time_part(name)
+        if part == "mm":
+            part = "minute" if "month" in parts or "hour" in parts else "month"
+        # "Min" far from the hour is a minimum, and "Sec" far from the minute a sector.
+        before = {"minute": "hour", "second": "minute"}.get(part or "")
+        if part and (
+            before is None or (before in parts and names.index(parts[before]) + 1 == names.index(name))
+        ):
+            parts.setdefault(part, name)
+    return parts
+
+
+def _at_midnight(reading: Array) -> bool:
+    return not any((part.astype("M8[D]") < part).any() for part in (reading[:100], reading))
+
+
+def _floats(table: Table, name: str) -> Array:
+    values = to_numbers(table.frame[name], table.decimal)[0]
+    return values if values.dtype.kind == "f" else np.full(len(values), np.nan)  # type: ignore[no-any-return]
+
+
+def _span(seconds: Array) -> Array:
+    known = np.abs(seconds) < 1e11
+    return np.where(
+        known, np.round(np.where(known, seconds, 0) * 1e6).astype("m8[us]"), np.timedelta64("NaT", "us")
+    )
+
+
+def _add_clock(table: Table, stamps: Stamps, kinds: dict[str, str], parts: dict[str, str]) -> None:
+    """Add the time of day from the columns beside a date."""
+    others = [name for name in table.frame if name not in stamps.columns]
+    after = list(table.frame)[list(table.frame).index(stamps.columns[-1]) + 1 :][:1]
+    named = [name for name in others if time_part(name) in ("stamp", "clock", "hour")]
+    texts = [name for name in (*named, *after, *others) if kinds[name] == "clock"]
+    if texts:
+        codes, cells = pd.factorize(table.frame[texts[0]])
+        matches = [TIME_OF_DAY.fullmatch(str(cell).strip()) for cell in cells]
+        seconds = np.array([*(_seconds(m[1]) if m else np.nan for m in matches), np.nan])[codes]
+        if any(m and m[2] for m in matches):
+            stamps.zones = np.array([*((m and m[2]) or "" for m in matches), ""], dtype=object)[codes]
+        used = texts[:1]
+    elif used := [name for name in named if kinds[name] == "number"][:1]:
+        values, days = _floats(table, used[0]), next(iter(stamps.readings.values()))
+        if len(days) > 1 and pd.Index(days).is_unique and values.min() != values.max() and len(used[0]) < 3:
+            return  # A daily record, whose H or TS is a measurement.
+        top = np.fmax.reduce(values, initial=0)
+        if used[0] == parts.get("hour") and top <= 24:
+            used = [parts[part] for part in ("hour", "minute", "second") if part in parts]
+            seconds = sum(
+                _within(_floats(table, n), 60) * s for n, s in zip(used, (3600, 60, 1), strict=False)
+            )
+        elif top <= 1 and (values % 1 > 0).any():
+            seconds = np.round(values * _DAY)
+        elif top <= 24 and not (values % 1 > 0).any() and not (values % 10 == 0).all():
+            seconds = values * 3600
+        elif top <= 240000 and not (values % 1 > 0).any():
+            values = values * (100 if top <= 2400 else 1)
+            seconds = (
+                values // 10000 * 3600 + _within(values // 100 % 100, 59) * 60 + _within(values % 100, 59)
+            )
+        else:
+            return
+    else:
+        return
+    stamps.columns += used
+    stamps.readings = {order: day + _span(_within(seconds, _DAY)) for order, day in stamps.readings.items()}
+
+
+def _within(values: Array, top: float) -> Array:
+    return np.where((values >= 0) & (values <= top), values, np.nan)
+
+
+def _dates(year: Array, month: Array, day: Array) -> Array:
+    year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+    valid = (
+        (year >= _YEARS[0]) & (year <= _YEARS[1]) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    )
+    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("M8[M]")
+    dates = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(int).astype("m8[D]")
+    return np.where(valid & (dates.astype("M8[M]") == months), dates.astype("M8[us]"), _NAT)
+
+
+def _from_parts(table: Table, parts: dict[str, str]) -> Stamps:
+    year = _floats(table, parts["year"])
+    if "month" in parts and "day" in parts:
+        used = [parts["year"], parts["month"], parts["day"]]
+        month = _floats(table, used[1])
+        if np.isnan(month).all():
+            month = table.frame[used[1]].map(lambda name: _month(str(name).strip())).to_numpy(dtype=float)
+        dates = _dates(year, month, _floats(table, used[2]))
+    else:
+        used, one = [parts["year"], parts["day of year"]], np.ones_like(year)
+        dates = _dates(year, one, one) + _span(np.round(_within(_floats(table, used[1]) - 1, 366) * _DAY))
+    return Stamps(table.name, used, {"": dates})
+
+
+def _from_numbers(table: Table, name: str) -> Stamps | None:
+    """Digits such as 202403010010, seconds since 1970, or a spreadsheet's count of days."""
+    values = _floats(table, name)
+    if np.isnan(values).all():
+        return None
+    typical = np.nanmedian(values)
+    if (digits := len(f"{typical:.0f}")) in (8, 10, 12, 14) and 1850 <= typical // 10 ** (digits - 4) < 2100:
+        full = values * 10 ** (14 - digits)
+        month, day, hour, minute, second = (full // 10**k % 100 for k in (8, 6, 4, 2, 0))
+        seconds = _within(hour * 3600 + _within(minute, 59) * 60 + _within(second, 59), _DAY)
+        return Stamps(table.name, [name], {"": _dates(full // 1e10, month, day) + _span(seconds)})
+    if 10_000 < typical < 80_000 and np.median(np.abs(np.diff(values)) if values.size > 1 else 0) <= 1:
+        # Days with five decimals are up to half a second off.
+        seconds = values * _DAY
+        minutes = np.round(seconds / 60) * 60
+        seconds = minutes if np.nanmax(np.abs(seconds - minutes)) < 5 else np.round(seconds)
+        return Stamps(table.name, [name], {"": np.datetime64("1899-12-30", "us") + _span(seconds)})
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 3e8 < typical / per_second < 4e9:
+            reading = np.datetime64(0, "us") + _span(values / per_second)
+            return Stamps(table.name, [name], {"": reading}, np.full(len(values), "Z", dtype=object))
+    return None
+
+
+def _from_text(source: str, column: pd.Series) -> Stamps:
+    name, example = str(column.name), str(column.iloc[0]).strip()
+    if _ISO.fullmatch(example):
+        try:
+            layout = f"%Y-%m-%d{example[10]}%H:%M" + ":%S" * (len(example) > 16) + ".%f" * (len(example) > 19)
+            reading = pd.to_datetime(column, format=layout, cache=False).to_numpy(dtype="M8[us]")
+            return Stamps(source, [name], {"": reading})
+        except ValueError:
+            pass  # 24:00, mixed spellings and damaged stamps take the long way.
+
+    # Few dates and few times of day make up all the stamps, so each is worked out once.
+    pieces = np.full((3, len(column)), "", dtype=object)
+    for i, cell in enumerate(column.tolist()):
+        if isinstance(cell, str) and (match := STAMP.fullmatch(cell.strip()[:60])):
+            pieces[:, i] = match.groups("")
+    (days, dates), (times, clocks) = pd.factorize(pieces[0]), pd.factorize(pieces[1])
+    clock = _span(np.array([_seconds(text) for text in clocks]))[times]
+    orders = ["dmy", "mdy"] + ["ymd"] * any(re.fullmatch(r"\d\d\W\d\d\W\d\d", date) for date in dates)
+    options = {
+        order: _dates(*np.array([_ymd(date, order) for date in dates], dtype=float).T) for order in orders
+    }
+    if all(np.array_equal(option, options["dmy"], equal_nan=True) for option in options.values()):
+        options = {"": options["dmy"]}
+    readings = {order: option[days] + clock for order, option in options.items()}
+    return Stamps(source, [name], readings, pieces[2] if pieces[2].any() else None, example)
+
+
+def _month(word: str) -> int:
+    return MONTHS.get(word[:4].lower()) or MONTHS.get(word[:3].lower(), 0)
+
+
+def _ymd(date: str, order: str) -> tuple[int, int, int]:
+    digits = re.findall(r"\d+", date)
+    numbers = [int(number) for number in digits]
+    if len(digits) == 1:
+        return numbers[0] // 10000, numbers[0] // 100 % 100, numbers[0] % 100
+    if len(digits) == 2:
+        month = max(_month(word) for word in re.findall(r"[^\W\d]+", date))
+        year, day = numbers if len(digits[0]) == 4 else numbers[::-1]
+        return year, month, day
+    if not digits:
+        return 0, 0, 0
+    order = "ymd" if len(digits[0]) == 4 else order
+    return numbers[order.index("y")], numbers[order.index("m")], numbers[order.index("d")]
+
+
+def _seconds(clock: str) -> float:
+    """Seconds since midnight, up to 24:00."""
+    digits = re.findall(r"\d+", clock)
+    if len(digits) == 1 and len(digits[0]) > 2:
+        digits = re.findall(r"\d\d", clock)
+    hour, minute, second = (int(text) for text in [*digits, "0", "0", "0"][:3])
+    if noon := re.search(r"([ap])\.?m", clock.lower()):
+        hour = hour % 12 + 12 * (noon[1] == "p") if hour <= 12 else hour
+    total = hour * 3600 + minute * 60 + second + (float(f"0.{digits[3]}") if len(digits) > 3 else 0)
+    return total if minute < 60 and second <= 60 and total <= _DAY else np.nan
+
+
+def settle_order(everything: list[Stamps], dayfirst: bool | None, hints: list[str | None]) -> list[str]:
+    """The order of day and month in each table: from its own dates and step, its header, or the others."""
+    choices = [_possible(stamps, dayfirst) for stamps in everything]
+    for i, (stamps, hint) in enumerate(zip(everything, hints, strict=True)):
+        if hint is not None and hint in choices[i] and dayfirst is None:
+            stated = _steadiest({order: stamps.readings[order] for order in choices[i]})
+            choices[i] = [hint] if hint in stated else stated
+        else:
+            choices[i] = _steadiest({order: stamps.readings[order] for order in choices[i]})
+    open_ = [i for i, orders in enumerate(choices) if len(orders) > 1]
+    if not open_:
+        return [orders[0] for orders in choices]
+    left = [order for order in choices[open_[0]] if all(order in choices[i] for i in open_)]
+    settled = {orders[0] for orders in choices if len(orders) == 1} - {""}
+    if len(settled) == 1 and settled <= set(left):
+        left = list(settled)
+    elif left and not settled:
+        every = {
+            o: np.concatenate([s.readings.get(o, s.readings.get("", [_NAT])) for s in everything])
+            for o in left
+        }
+        left = _steadiest(every)
+    stamps = everything[open_[0]]
+    if len(left) == 2 and "ymd" in left and (dayfirst is not None or "-" not in stamps.example[:8]):
+        left.remove("ymd")
+    if len(left) != 1:
+        days = (pd.Timestamp(stamps.readings[order][0]) for order in choices[open_[0]])
+        options = " or ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in days if pd.notna(day)))
+        raise McpError(
+            f"{stamps.source}: the order of day and month cannot be settled from the dates and their step: "
+            f"{stamps.example!r} may be {options}. Pass dayfirst=True or dayfirst=False."
+        )
+    return [orders[0] if len(orders) == 1 else left[0] for orders in choices]
+
+
+def _possible(stamps: Stamps, dayfirst: bool | None) -> list[str]:
+    """The orders under which every date exists that exists under any."""
+    if "" in stamps.readings:
+        return [""]
+    valid = {order: ~np.isnat(reading) for order, reading in stamps.readings.items()}
+    readable = valid["dmy"] | valid["mdy"]
+    orders = [order for order in valid if (valid[order] >= readable).all()]
+    orders = [order for order in orders if valid[order].sum() >= 0.95 * max(v.sum() for v in valid.values())]
+    allowed = [o for o in orders if dayfirst is None or o in (("dmy",) if dayfirst else ("mdy", "ymd"))]
+    if allowed and (
+        allowed != ["ymd"] or dayfirst is None or "dmy" not in orders or "-" in stamps.example[:8]
+    ):
+        return allowed
+
+    def witness(order: str, other: str) -> str:
+        day: dt.datetime = stamps.readings[order][np.argmax(valid[order] & ~valid[other])].item()
+        return f"{day:%d/%m/%Y}" if order == "dmy" else f"{day:%m/%d/%Y}"
+
+    if not orders:
+        raise McpError(
+            f"{stamps.source} mixes day-first dates ({witness('dmy', 'mdy')}) with month-first ones "
+            f"({witness('mdy', 'dmy')}), which no dayfirst= can mend. Export it again with one spelling."
+        )
+    found = {"dmy": "day", "mdy": "month", "ymd": "year"}[orders[0]]
+    raise McpError(
+        f"{stamps.source}: dayfirst={dayfirst} makes some dates impossible, as they have the {found} first. "
+        "Leave dayfirst= out."
+    )
+
+
+def _steadiest(readings: dict[str, Array]) -> list[str]:
+    """The orders that leave the fewest breaks in the step. Months of 28 to 31 days count as one step."""
+    if len(readings) == 1:
+        return list(readings)
+    breaks = {}
+    for order, reading in readings.items():
+        steps = np.diff(np.unique(reading[~np.isnat(reading)])).astype(float)
+        usual = np.quantile(steps, 0.5, method="lower") if steps.size else 0
+        breaks[order] = int((np.abs(steps - usual) > 0.12 * usual).sum())
+    return [order for order in breaks if breaks[order] == min(breaks.values())]

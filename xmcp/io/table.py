@@ -1,0 +1,279 @@
+"""The one parser: lines of text to tables of columns, on pandas."""
+
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain, compress, groupby
+
+import numpy as np
+import pandas as pd
+
+from xmcp.core.arrays import Array
+from xmcp.core.errors import McpError
+from xmcp.io.cells import BLANKS, MONTH_FIRST, NOTHING, is_unit, kind, split, tabbed, time_part
+from xmcp.io.dialect import Dialect, find_dialect, is_blank, is_header, shape_of
+from xmcp.io.numbers import decimal_mark
+from xmcp.io.sources import NoDataError
+
+_NOTHING = sorted({form for word in NOTHING for form in (word, word.upper())} | {"NaN"})
+_SAMPLE = 50
+_BATCH = 1000
+
+
+@dataclass
+class Table:
+    """A table as its file has it. The frame's index is the line number."""
+
+    name: str
+    preamble: list[str]
+    frame: pd.DataFrame
+    rows: list[dict[str, str]]
+    """The rows under the names, by column."""
+    decimal: str | None
+    in_sheet: bool
+    notes: list[str] = field(default_factory=list)
+    """Lines for the history."""
+    doubts: list[str] = field(default_factory=list)
+    """Warnings, which are held back until it is known that the table is used."""
+
+    def units(self) -> dict[str, str]:
+        """The row of units, if there is one."""
+        rows = [{name: cell.strip("()[] ") for name, cell in row.items()} for row in self.rows]
+        known = [sum(map(is_unit, row.values())) for row in rows]
+        if not any(known):
+            return {}
+        return {name: unit for name, unit in rows[np.argmax(known)].items() if unit.strip("-")}
+
+
+def read_tables(name: str, lines: list[str], in_sheet: bool) -> Iterator[Table]:
+    """Each table in a text. There are several where files were pasted together or the columns changed."""
+    offset, preamble = 0, None
+    while lines:
+        try:
+            dialect = find_dialect(name, lines)
+        except NoDataError:
+            if offset:
+                return
+            raise
+        preamble = dialect.preamble if preamble is None or dialect.preamble else preamble
+        table = Table(name, preamble, pd.DataFrame(), [], None, in_sheet)
+        records, numbers, end = _records(table, lines, dialect, offset)
+        _parse(table, records, numbers, dialect, whole=end < len(lines) or numbers[-1] - offset < len(lines))
+        yield table
+        lines, offset = lines[end:], offset + end
+
+
+def _records(table: Table, lines: list[str], dialect: Dialect, offset: int) -> tuple[list[str], Array, int]:
+    """The lines that are records, their numbers, and the index at which the next table starts."""
+    strays = _strays(lines, dialect)
+    head, end, lost = set(lines[: dialect.start]), len(lines), []
+    for _, group in groupby(enumerate(strays), key=lambda pair: pair[1] - pair[0]):
+        run = [i for _, i in group]
+        new = [i for i in run if not is_blank(lines[i]) and lines[i] not in head]
+        closing = run[-1] + 1 == len(lines)
+        if new and not closing and any(is_header(lines[i], dialect.shape.separator) for i in run):
+            end = run[0]
+            break
+        new = [i for i in new if not lines[i].lstrip(' "').startswith("#")]
+        # A lone last line without its line end may be the start of a record.
+        if new and closing and len(new) <= _SAMPLE and (new[0] < len(lines) - 1 or dialect.shape.stamp == 0):
+            table.notes.append(f"left out the closing lines from line {offset + new[0] + 1}")
+        else:
+            lost += new
+    if lost:
+        table.doubts.append(
+            _dropped(table.name, "without a date", len(lost), offset + lost[0] + 1, lines[lost[0]])
+        )
+    kept = np.zeros(len(lines), dtype=bool)
+    kept[dialect.start : end] = True
+    kept[strays] = False
+    return list(compress(lines, kept.tolist())), np.flatnonzero(kept) + offset + 1, end
+
+
+def _strays(lines: list[str], dialect: Dialect) -> list[int]:
+    """The lines below the header that are no records. Cheap tests come first, as nearly all pass them."""
+    separator, stamp, _ = dialect.shape
+    column = stamp
+    if column is None:
+        column = [*map(kind, split(lines[dialect.start], separator)), "number"].index("number")
+    skip = r"\s*\S+\s" if separator == BLANKS else f"[^{separator}]*[{separator}]"
+    likely = re.compile(rf"(?:{skip}){{{column}}}[ \"']*{MONTH_FIRST}\d", re.IGNORECASE).match
+    doubtful: Iterable[int] = range(len(lines))
+    if not column:
+        initials = np.array(lines, dtype="U1")
+        doubtful = np.flatnonzero((initials < "0") | (initials > "9")).tolist()
+    shapes = (
+        (i, shape_of(lines[i], (separator,))) for i in doubtful if i > dialect.start and not likely(lines[i])
+    )
+    return [i for i, found in shapes if found is None or stamp is None or found[0].stamp != stamp]
+
+
+def _dropped(name: str, why: str, count: int, number: int, line: str) -> str:
+    lines = "1 line" if count == 1 else f"{count} lines"
+    return f"{name}: dropped {lines} {why}, from line {number}: {line.strip()[:60]!r}."
+
+
+def _parse(table: Table, records: list[str], numbers: Array, dialect: Dialect, whole: bool) -> None:
+    """Fill the table from its records. `whole` says that the last of them has its line end."""
+    separator = dialect.shape.separator
+    if separator == BLANKS:
+        records, separator = tabbed("\n".join(records)).split("\n"), "\t"
+    sample = [split(record, separator) for record in records[:: max(1, len(records) // _SAMPLE)]]
+    table.decimal = decimal_mark(chain.from_iterable(sample))
+    dialect = _named_fully(table.name, dialect, sample, int(numbers[0]))
+    width = len(dialect.names)
+    if not table.in_sheet and _cut_short([split(record, separator) for record in records[-_SAMPLE:]], whole):
+        table.doubts.append(f"{table.name}: dropped the last line, which is cut short: {records[-1][:60]!r}.")
+        records, numbers = records[:-1], numbers[:-1]
+
+    frame = _read(records, separator, width, table.decimal, evened=False)
+    if frame is None:
+        records, numbers = _evened(table, records, numbers, separator, dialect)
+        frame = _read(records, separator, width, table.decimal, evened=True)
+    if frame is None:
+        raise McpError(f"{table.name} cannot be parsed. Check its quotes and separators, or export it again.")
+    frame.index = pd.Index(numbers)
+    frame.columns = names = _unique(dialect.names, dialect.rows)
+    table.rows = [dict(zip(names, row, strict=False)) for row in dialect.rows]
+    unnamed = [name for name, given in zip(names, dialect.names, strict=True) if not given]
+    fillers = [name for name in unnamed if _is_filler(frame[name])]
+    table.frame = frame.drop(columns=fillers) if fillers else frame
+
+
+def _read(
+    records: list[str], separator: str, width: int, decimal: str | None, evened: bool
+) -> pd.DataFrame | None:
+    """The records through pandas, or None if some need mending first."""
+    feed = _Feed(records, separator, width)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # Mixed columns are converted afterwards.
+        try:
+            frame = pd.read_csv(
+                feed,
+                sep=separator,
+                decimal="," if decimal == "," else ".",
+                na_values=_NOTHING,
+                keep_default_na=False,
+                skipinitialspace=True,
+            )
+        except pd.errors.ParserError:
+            return None
+    even = evened or feed.separators == (width - 1) * len(records)
+    return frame if even and len(frame) == len(records) and isinstance(frame.index, pd.RangeIndex) else None
+
+
+class _Feed(io.TextIOBase):
+    """Records as a file for pandas, a batch at a time. It counts the separators: pandas pads short rows."""
+
+    def __init__(self, records: list[str], separator: str, width: int) -> None:
+        self.records, self.separator, self.at, self.separators = records, separator, 0, 0
+        self.header = separator.join(map(str, range(width))) + "\n"
+
+    def read(self, size: int | None = -1, /) -> str:
+        batch = "\n".join([*self.records[self.at : self.at + _BATCH], ""])
+        self.separators += int(
+            np.count_nonzero(np.frombuffer(batch.encode(), np.uint8) == ord(self.separator))
+        )
+        header, self.header, self.at = self.header, "", self.at + _BATCH
+        return header + batch
+
+
+def _evened(
+    table: Table, records: list[str], numbers: Array, separator: str, dialect: Dialect
+) -> tuple[list[str], Array]:
+    """The records without open quotes or spare separators, and without those whose cells fit no columns."""
+    width, kept = len(dialect.names), []
+    good = np.ones(len(records), dtype=bool)
+    for i, record in enumerate(records):
+        if record.count('"') % 2:
+            record = record.replace('"', "")  # A quote left open would swallow the lines below.
+        if '"' in record or record.count(separator) != width - 1:
+            cells = split(record, separator)
+            # Between blanks, nothing shows which of a short line's values is absent.
+            good[i] = not any(cells[width:]) and (len(cells) >= width or dialect.shape.separator != BLANKS)
+            record = separator.join('"' + cell.replace('"', '""') + '"' for cell in cells[:width])
+        if good[i]:
+            kept.append(record)
+    if (lost := len(records) - len(kept)) > 0:
+        first = int(np.argmin(good))
+        if lost > max(1, 0.05 * len(records)) or not kept:
+            raise _misfit(table.name, numbers[first], len(split(records[first], separator)), width)
+        table.doubts.append(
+            _dropped(table.name, f"with other than {width} cells", lost, numbers[first], records[first])
+        )
+    return kept, numbers[good]
+
+
+def _is_filler(column: pd.Series) -> bool:
+    """Whether a column without a name is a spacer or counts the rows."""
+    return bool(
+        column.isna().all()
+        or (column.dtype.kind == "i" and (np.diff(column) == 1).all() and column.min() < 2)
+    )
+
+
+def _misfit(name: str, line: int, cells: int, names: int) -> McpError:
+    return McpError(
+        f"{name}: line {line} has {cells} cells under {names} column names, so the values cannot be matched "
+        "to their columns. Use a separator that no name or number contains, such as a semicolon."
+    )
+
+
+def _named_fully(name: str, dialect: Dialect, sample: list[list[str]], line: int) -> Dialect:
+    """The dialect with a name, be it empty, for each cell of a usual record."""
+    names, usual = dialect.names, Counter(map(len, sample)).most_common(1)[0][0]
+    if len(names) == usual or (len(names) > usual and dialect.shape.separator != BLANKS):
+        return dialect
+    cells = next(cells for cells in sample if len(cells) == usual)
+    after = usual if dialect.shape.stamp is None else dialect.shape.stamp + 1
+    if (
+        len(names) == usual - 1
+        and after < usual
+        and kind(cells[after]) == "clock"
+        and not time_part([*names, ""][after])
+    ):
+        names, *rows = ([*row[:after], "", *row[after:]] for row in (names, *dialect.rows))
+        return replace(dialect, names=names, rows=rows)
+    if len(names) > usual or any(cells[len(names) :]):
+        raise _misfit(name, line, usual, len(names))
+    return replace(dialect, names=names + [""] * (usual - len(names)))
+
+
+def _cut_short(rows: list[list[str]], whole: bool) -> bool:
+    """Whether the last row stops early, as when a file is copied while the logger writes."""
+    widths = [len(row) for row in rows[:-1]]
+    if not widths:
+        return False
+    if len(rows[-1]) < (min(widths) if whole else np.median(widths)):
+        return True
+    if whole:
+        return False
+    # With every cell begun and no line end, only a last cell unlike all those above shows the cut.
+    *above, last = (row[-1] for row in rows)
+    if not last:
+        return len(above) > 4 and all(above)
+    if kind(last) == "nothing":
+        return last == "-" and last not in above
+    tails = [re.search(r"[.,]\d*$|$", cell) for cell in (*above, last) if kind(cell) != "nothing"]
+    *places, own = [len(tail[0]) for tail in tails if tail]
+    return (own == 1 and 1 not in places) or (len(places) > 9 and len(set(places)) == 1 and own < places[0])
+
+
+def _unique(names: list[str], rows: list[list[str]]) -> list[str]:
+    """Names that differ: a repeated one takes the statistic or height under it, or else a number."""
+    names = [name or f"column {i + 1}" for i, name in enumerate(names)]
+    for row in rows:
+        counts = Counter(names)
+        for i, (name, cell) in enumerate(zip(names, row, strict=False)):
+            if counts[name] > 1 and cell and not is_unit(cell):
+                names[i] = f"{name} {cell}"
+    taken: Counter[str] = Counter()
+    for i, name in enumerate(names):
+        while taken[names[i]]:
+            taken[name] += 1
+            names[i] = f"{name} ({taken[name]})"
+        taken[names[i]] += 1
+    return names

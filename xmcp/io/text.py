@@ -1,0 +1,141 @@
+"""From bytes to lines of text: encodings, line ends, and the sheets of a workbook."""
+
+import codecs
+import datetime as dt
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from xmcp.core.errors import McpError, require, unknown
+from xmcp.io.sources import NoDataError, Source
+
+MAX_LINE = 10**6
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_GRIDDED = "Open it with xmcp.open_reanalysis()."
+_BINARY = {
+    (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"): f"a NetCDF file, not a table. {_GRIDDED}",
+    (b"GRIB",): f"a GRIB file, not a table. {_GRIDDED}",
+    (b"\xd0\xcf\x11\xe0",): "a binary workbook, old (.xls) or encrypted. Save it as .xlsx or CSV.",
+    (b"PAR1",): "a binary Parquet file. Read it with pandas.read_parquet(); the result has .mcp too.",
+    (b'"TOB1"', b'"TOB2"', b'"TOB3"'): "a binary Campbell file. Convert it to TOA5 first.",
+    (b"%PDF",): "a binary PDF document, not a table. Export the data as text.",
+}
+_CONTROL = bytes(set(range(32)) - set(b"\t\n\r\f\x1a"))
+# Padding, marks and blanks that show as nothing, and the controls at which `splitlines` would break a line.
+_INVISIBLE = dict.fromkeys("\0\x1a\f\ufeff\u200b", "") | dict.fromkeys(
+    "\xa0\u202f\v\x1c\x1d\x1e\x85\u2028", " "
+)
+
+
+def texts(source: Source, sheet: str | None) -> Iterator[tuple[str, list[str]]]:
+    """The name and lines of a text file, or of each sheet. The last line is "" if the text ends whole."""
+    head = next(source.blocks, b"")
+    if head.startswith(b"PK"):
+        yield from _sheets(source.name, b"".join([head, *source.blocks]), sheet)
+        return
+    lines = [""]
+    for text in _decoded(chain([head], source.blocks), _encoding(source.name, head[:4096])):
+        for mark, replacement in _INVISIBLE.items():
+            if mark in text:
+                text = text.replace(mark, replacement)
+        new = (lines.pop() + text).splitlines()
+        if max(map(len, new), default=0) > MAX_LINE:
+            raise McpError(
+                f"{source.name} has a line that is too long: the limit is {MAX_LINE:,} characters. "
+                "A table has one line for each time step."
+            )
+        lines += new
+        if text.endswith(("\n", "\r")) or not new:
+            lines.append("")
+    if not any(line.strip() for line in lines):
+        raise NoDataError(f"{source.name} is empty. Export or download it again.")
+    yield source.name, lines
+
+
+def _encoding(name: str, head: bytes) -> str:
+    """The encoding that the first bytes show. It refuses binary files before the rest is read."""
+    for magics, what in _BINARY.items():
+        if head.startswith(magics):
+            raise NoDataError(f"{name} is {what}")
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    # Loggers pad a file with zeros after a power cut.
+    used = head.rstrip(b"\0") or head
+    if len(used) - len(used.translate(None, _CONTROL)) > 0.02 * len(used):
+        raise NoDataError(
+            f"{name} is a binary file, not a table. Export it as text or .xlsx with the logger's own software."
+        )
+    return "utf-8"
+
+
+def _decoded(blocks: Iterable[bytes], encoding: str) -> Iterator[str]:
+    """The text block by block, which spares copies of the whole. What is not UTF-8 is Windows-1252."""
+    decoder = codecs.getincrementaldecoder(encoding)("strict" if encoding == "utf-8" else "replace")
+    after_return = False
+    for block in blocks:
+        try:
+            text = decoder.decode(block)
+        except UnicodeDecodeError:
+            block = decoder.getstate()[0] + block.removeprefix(codecs.BOM_UTF8)
+            decoder = codecs.getincrementaldecoder("cp1252")("replace")
+            text = decoder.decode(block)
+        yield text.removeprefix("\n") if after_return else text
+        after_return = text.endswith("\r")
+
+
+def _sheets(name: str, raw: bytes, sheet: str | None) -> list[tuple[str, list[str]]]:
+    openpyxl = require("openpyxl", "io", "Reading an Excel workbook")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # They are about styles and extensions, which are not read.
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            pages = {page.title: page for page in book.worksheets}
+            found = []
+            for title in pages if sheet is None else {sheet} & set(pages):
+                pages[title].reset_dimensions()
+                rows = [[_cell(value) for value in row] for row in pages[title].iter_rows(values_only=True)]
+                found.append((f"{name}[{title}]", _lines(rows)))
+    except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
+        raise McpError(f"{name} cannot be read as a workbook: {error}. Save it again, or as CSV.") from error
+    if not found:
+        raise unknown("sheet", sheet, pages)
+    return found
+
+
+def _lines(rows: list[list[str]]) -> list[str]:
+    if max(map(len, rows), default=0) <= 1:
+        # Text that was pasted into the first column still has its own separators.
+        return [*("".join(row) for row in rows), ""]
+    return [*("\t".join(_quoted(cell) for cell in row) + "\t" * (len(row) == 1) for row in rows), ""]
+
+
+def _quoted(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if '"' in cell or "\t" in cell else cell
+
+
+def _cell(value: object) -> str:
+    half = dt.timedelta(milliseconds=500)
+    if isinstance(value, dt.time):
+        value = dt.datetime.combine(dt.date.min, value) - dt.datetime.min
+    if isinstance(value, dt.datetime) and value.year <= 1900:
+        value = value - dt.datetime(1899, 12, 31)  # A time of day of 24:00.
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, dt.datetime):
+        # Excel counts in days, and a filled column drifts by milliseconds.
+        whole = (value + half).replace(microsecond=0)
+        return str(whole if abs(whole - value) < half / 20 else value)
+    return "" if value is None else re.sub(r"[\r\n\xa0]+", " ", str(value))
