@@ -1,0 +1,89 @@
+"""Calibrate ``uncertainty`` on long records, or score it and ``method="auto"`` against them.
+
+    python -m xmcp.calibrate fit TRUTH.nc coefficients.json
+    python -m xmcp.calibrate coverage TRUTH.nc [--calibration coefficients.json] [--method auto]
+    python -m xmcp.calibrate accuracy TRUTH.nc
+
+TRUTH.nc holds wind_speed and wind_direction by station and time. Its attribute "pairs" is JSON that lists
+each site with its references, best first: [["site", ["reference", ...]], ...].
+"""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from xmcp.core.errors import McpError
+from xmcp.core.files import replacing
+from xmcp.pipeline.options import resolve
+from xmcp.studies import truth
+from xmcp.studies.backtest import Campaigns
+from xmcp.uncertainty.calibration import Calibration
+
+__all__: list[str] = []
+
+_LEGEND = (
+    "Figures are in per cent. Width is the 90 % interval's mean half-width over the RMS error; 1.64 is ideal."
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = _parser()
+    given = parser.parse_args(arguments)
+    try:
+        sys.stdout.write(_run(given) + "\n")
+    except McpError as error:
+        parser.exit(2, f"error: {error}\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "python -m xmcp.calibrate", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    modes = parser.add_subparsers(dest="mode", required=True)
+
+    def mode(name: str, purpose: str, months: list[int]) -> argparse.ArgumentParser:
+        one = modes.add_parser(name, help=purpose, description=purpose)
+        one.add_argument("truth", help="the netCDF file of long records")
+        one.add_argument("--months", type=int, nargs="+", default=months, help=f"campaign lengths ({months})")
+        one.add_argument("--step", type=int, default=11, help="months between the starts of campaigns (11)")
+        return one
+
+    fit = mode("fit", "fit the coefficients, and test them with each site left out", [1, 3, 6, 9, 12, 24, 48])
+    fit.add_argument("output", help="the JSON file to write, for uncertainty(calibration=...)")
+    coverage = mode("coverage", "count how often the intervals hold the true mean", [3, 6, 12])
+    coverage.add_argument("--calibration", help="a file written by fit; by default xmcp's own coefficients")
+    coverage.add_argument("--method", default="linear", help="the method's name (linear)")
+    coverage.add_argument("--all-references", action="store_true", help="use each site's references together")
+    mode("accuracy", "compare the errors of auto, linear and variance_ratio", [3, 6, 12])
+    return parser
+
+
+def _run(given: argparse.Namespace) -> str:
+    records, campaigns = truth.Truth.open(given.truth), Campaigns.of(given.months, given.step, 0.8)
+    if given.mode == "accuracy":
+        return f"RMS error in per cent\n{truth.accuracy(records, campaigns).round(2).to_string()}"
+    if given.mode == "coverage":
+        if given.all_references and not resolve(given.method).joint:
+            raise McpError(f"{given.method!r} takes one reference. Add --method auto.")
+        references = "all" if given.all_references else "first"
+        held = truth.coverage(records, campaigns, Calibration.of(given.calibration), references, given.method)
+        return f"{held.round(2).to_string()}\n{_LEGEND}"
+    with replacing(given.output) as draft:
+        calibration, held = truth.calibrate(records, campaigns)
+        about = {
+            "source": str(records.stations.attrs.get("source", "")),
+            "sites": len({site for site, _ in records.pairs}),
+            "months": campaigns.months,
+            "step": campaigns.step,
+        }
+        draft.write_text(
+            json.dumps({"coefficients": asdict(calibration), "fitted_on": about}, indent=2) + "\n"
+        )
+    table = held.round(2).to_string()
+    return f"{calibration}\n\nEach site left out, against its first reference:\n{table}\n{_LEGEND}"
+
+
+if __name__ == "__main__":
+    main()

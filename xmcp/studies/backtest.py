@@ -1,0 +1,195 @@
+"""Short campaigns cut from a long record, corrected, and compared with the record (Klinkert 2012, 5.2.4)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core import scores, statistics
+from xmcp.core.arrays import Array, divide
+from xmcp.core.errors import McpError, check_count, check_number, warn
+from xmcp.core.progress import track
+from xmcp.methods import Method
+from xmcp.pipeline import fitting, verdict
+from xmcp.pipeline.block import Block, Case
+from xmcp.pipeline.options import Options, resolve
+from xmcp.pipeline.problem import Problem
+from xmcp.pipeline.synthesis import correct
+from xmcp.series.clock import date
+
+_STATISTICS = ("mean_speed", "weibull_A", "weibull_k", "power_density")
+
+
+@dataclass(frozen=True)
+class Campaigns:
+    """Runs of whole calendar months: their lengths, the months between starts, and the data each needs."""
+
+    months: tuple[int, ...]
+    step: int = 1
+    min_availability: float = 0.8
+
+    @classmethod
+    def of(cls, months: int | Sequence[int], step: int, min_availability: float) -> "Campaigns":
+        lengths = tuple(np.array(months, object).ravel())
+        if not lengths:
+            raise McpError("months is empty. Give the campaigns' lengths, such as [3, 6, 12].")
+        for length in lengths:
+            check_count("each of months", length, 1)
+        check_count("step, in months,", step, 1)
+        check_number("min_availability", min_availability, 0, 1)
+        return cls(tuple(dict.fromkeys(map(int, lengths))), int(step), min_availability)
+
+    def cut(self, record: Block, options: Options, starts: Array, months: int) -> Iterator[tuple[int, Case]]:
+        """The position in `starts`, and the case, of each campaign that has enough data in some cell.
+
+        In the other cells the campaign is empty. It is never the whole record.
+        """
+        if months * np.timedelta64(31, "D") < record.step:
+            return
+        paired = record.paired(options.method)
+        reach = options.method.reach(record.step) or 0
+        for position, start in enumerate(starts):
+            ends = np.array([start, start + months]).astype(record.time.dtype)
+            first, last = record.time.searchsorted(ends)
+            count = paired[first:last].sum(0)
+            enough = (count + 0.5 >= self.min_availability * (np.diff(ends) / record.step)) & (count > 0)
+            if (enough := enough & (count < paired.sum(0))).any():
+                rows = np.arange(max(first - reach, 0), min(last + reach, len(record)))
+                outside = ((rows < first) | (rows >= last))[:, None] | ~enough
+                yield position, Case(record[rows[0] : rows[-1] + 1].without(outside), record, int(rows[0]))
+
+
+def labelled(methods: Sequence[str | Method] | Mapping[str, str | Method]) -> dict[str, Method]:
+    """Methods by their label: a dict's key, else the name, or the settings too where names repeat."""
+    if isinstance(methods, Mapping):
+        chosen = {str(label): resolve(method) for label, method in methods.items()}
+    else:
+        listed = [resolve(method) for method in (methods if isinstance(methods, list | tuple) else [methods])]
+        names = [method.name for method in listed]
+        chosen = {method.name if names.count(method.name) == 1 else repr(method): method for method in listed}
+    if not chosen:
+        raise McpError("methods is empty. Give some, such as ['linear', 'auto'].")
+    return chosen
+
+
+def record_of(problem: Problem) -> tuple[Array, Array]:
+    """The first and last moment of the concurrent period within `period`, and its calendar months."""
+    axis = replace(problem, options=replace(problem.options, method="linear")).concurrent_axis
+    centres = (axis if problem.period is None else axis[axis.rows(problem.period)]).centres[[0, -1]]
+    first, last = centres.astype("datetime64[M]")
+    return centres, np.arange(first, last + 1)
+
+
+def measured_record(block: Block, options: Options, ends: Array) -> Block:
+    """The site's measured pairs within `ends`. Filled values would carry the whole record into a campaign."""
+    measured = block.measured()
+    outside = (block.time < ends[0]) | (block.time > ends[1])
+    return measured.without(outside[:, None] | ~measured.paired(options.method))
+
+
+def backtest(problems: Mapping[str, Problem], campaigns: Campaigns, by_method: bool) -> xr.Dataset:
+    """The result for each labelled problem, along `method` if `by_method`."""
+    ends, months = record_of(next(iter(problems.values())))
+    starts = months[:: campaigns.step]
+    parts = [_one_method(problem, campaigns, ends, starts, months[-1]) for problem in problems.values()]
+    if not by_method:
+        return parts[0]
+    # A method that takes the references together has no dimension for them: its result stands for each.
+    result = xr.concat(xr.broadcast(*parts, exclude=["statistic", "months", "start"]), "method", "all")
+    history = "\n".join(dict.fromkeys(line for part in parts for line in part.history.splitlines()))
+    result = result.assign_coords(method=list(problems)).assign_attrs(history=history)
+    return result.assign(_t_tests(result["error"], campaigns.step))
+
+
+def _one_method(
+    problem: Problem, campaigns: Campaigns, ends: Array, starts: Array, last: Array
+) -> xr.Dataset:
+    options = replace(problem.options, progress=problem.options.progress and problem.space.cells == 1)
+    work = partial(_errors, options=options, campaigns=campaigns, ends=ends, starts=starts, last=last)
+    found = problem.over_blocks(work)
+    verdict.judge(problem, found)
+    error, count = found["error"], np.isfinite(found["error"][:, 0]).sum(-1)
+    if lacking := [months for months, any_ in zip(campaigns.months, count.any(0), strict=True) if not any_]:
+        problem_text = (
+            f"the record ({date(ends[0])} to {date(ends[1])}) holds no shorter campaign of "
+            f"{' or '.join(map(str, lacking))} months that has min_availability={campaigns.min_availability} "
+            "and can be fitted. A backtest needs a site with several years of measurements."
+        )
+        if not count.any():
+            raise McpError(problem_text)
+        warn(problem_text)
+
+    def over_starts(values: Array) -> Array:
+        return scores.mean(np.moveaxis(values, -1, 0))
+
+    bias = over_starts(error)
+    variance = over_starts((error - bias[..., None]) ** 2) * divide(count, count - 1)[:, None]
+    relative = {
+        "bias": (bias, "mean relative error"),
+        "spread": (np.sqrt(variance), "standard deviation of the relative error"),
+        "rmse": (np.sqrt(over_starts(error**2)), "root mean square relative error"),
+        "uncorrected_rmse": (np.sqrt(over_starts(found["uncorrected"] ** 2)), "the same without correction"),
+    }
+    variable = partial(problem.space.variable, units="1")
+    variables = {
+        "error": variable(error, "statistic", "months", "start", long_name="corrected over true, less 1"),
+        **{name: variable(v, "statistic", "months", long_name=text) for name, (v, text) in relative.items()},
+        "count": variable(count, "months", long_name="number of campaigns"),
+    }
+    history = problem.history("backtest", **vars(campaigns), period=problem.period)
+    coords = {
+        "statistic": list(_STATISTICS),
+        "months": list(campaigns.months),
+        "start": starts.astype("M8[ns]"),
+    }
+    return problem.space.dataset(variables, history, coords)
+
+
+def _errors(
+    block: Block, options: Options, campaigns: Campaigns, ends: Array, starts: Array, last: Array
+) -> dict[str, Array]:
+    """Relative errors by (cell, statistic, months, start), of the corrected campaign and of the bare one."""
+    record = measured_record(block, options, ends)
+    known, truth = np.isfinite(record.y), _summary(record.time, record.y)
+    errors = np.full((2, *truth.shape, len(campaigns.months), len(starts)), np.nan)
+    for length, months in enumerate(track(campaigns.months, options.progress, "lengths")):
+        for start, case in campaigns.cut(record, options, starts[starts + months <= last + 1], months):
+            corrected = _summary(record.time, np.where(known, correct(case, options)["wind_speed"], np.nan))
+            bare = np.where(np.isnan(corrected), np.nan, _summary(case.concurrent.time, case.concurrent.y))
+            errors[..., length, start] = divide(np.array([corrected, bare]), truth) - 1
+    found = {"error": errors[0], "uncorrected": errors[1]}
+    return found | verdict.evidence(record, options, fitting.fit(record, options)["fitted"])
+
+
+def _summary(time: Array, speed: Array) -> Array:
+    found = statistics.from_totals(statistics.totals(time, speed, None, _STATISTICS))
+    return np.stack([found[name] for name in _STATISTICS], 1)
+
+
+def _t_tests(error: xr.DataArray, step: int) -> dict[str, xr.DataArray]:
+    """Paired t-tests of the mean difference between each two methods' errors.
+
+    Campaigns that share months share their errors, so only every so many take part.
+    """
+    from scipy.special import stdtr
+
+    difference = error - error.rename(method="other_method")
+    difference = difference.transpose("method", "other_method", ...)
+    t, p = (np.full(difference.shape[:-1], np.nan) for _ in range(2))
+    for (length, months), method in product(enumerate(error["months"].values), range(len(error))):
+        apart = np.moveaxis(difference.values[method, ..., length, :: -(-months // step)], -1, 0)
+        count, mean = np.isfinite(apart).sum(0), scores.mean(apart)
+        value = divide(mean, np.sqrt(divide(scores.mean((apart - mean) ** 2), count - 1)))
+        t[method, ..., length], p[method, ..., length] = value, 2 * stdtr(count - 1, -np.abs(value))
+    like = difference.isel(start=0, drop=True)
+    meanings = {
+        "t_statistic": (t, "paired t of method less other_method"),
+        "p_value": (p, "two-sided p-value"),
+    }
+    return {
+        name: like.copy(data=values).assign_attrs(units="1", long_name=text)
+        for name, (values, text) in meanings.items()
+    }

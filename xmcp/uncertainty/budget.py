@@ -1,0 +1,105 @@
+"""The uncertainty of the long-term mean speed, from independent components that add in quadrature."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core.arrays import Array, divide
+from xmcp.core.errors import McpError, check_number, warn
+from xmcp.pipeline import verdict
+from xmcp.pipeline.problem import Problem
+from xmcp.series import align
+from xmcp.series.clock import YEAR
+from xmcp.series.units import SPEED
+from xmcp.uncertainty import evidence, normal
+from xmcp.uncertainty.calibration import Calibration, Coefficients
+from xmcp.uncertainty.resampling import each_cell
+
+_EXCEEDED = (50, 75, 90, 99)
+
+
+def uncertainty(
+    problem: Problem, confidence: float, horizon: float | None, coefficients: Coefficients | None
+) -> xr.Dataset:
+    normal.check_confidence(confidence)
+    if horizon is not None:
+        check_number("horizon, in years,", horizon, 1)
+    calibration = Calibration.of(coefficients)
+    shown = problem.over_cases(partial(each_cell, partial(evidence.of_campaign, options=problem.options)))
+    verdict.judge(problem, shown)
+    shown |= _relation(problem, calibration)
+    components = calibration.components(shown)
+    if horizon is not None:
+        components |= _climate(shown, calibration, horizon)
+    estimate, parts = shown["estimate"], np.stack(list(components.values()), 1)
+    error = np.linalg.norm(parts, axis=1)
+    _judge(estimate[shown["fitted"]], error[shown["fitted"]])
+
+    def quantile(standard: float) -> Array:
+        return np.asarray(np.maximum(estimate + standard * error, 0))
+
+    half, variable = normal.half_width(confidence), partial(problem.space.variable, units=SPEED)
+    exceeded = np.stack([quantile(-normal.quantile(percent / 100)) for percent in _EXCEEDED], 1)
+    variables = {
+        "estimate": variable(estimate, long_name="long-term mean wind speed"),
+        "standard_error": variable(error, long_name="standard error of the mean wind speed"),
+        "lower": variable(quantile(-half), long_name="lower end of the interval", confidence=confidence),
+        "upper": variable(quantile(half), long_name="upper end of the interval", confidence=confidence),
+        "components": variable(parts, "component", long_name="standard errors that add in quadrature"),
+        "exceedance": variable(exceeded, "probability", long_name="mean wind speed that is exceeded"),
+        "brower": variable(_brower(problem, shown, calibration), long_name="Brower's standard error"),
+    }
+    settings = {"confidence": confidence, "horizon": horizon, "calibration": asdict(calibration)}
+    history = problem.history("uncertainty", **settings, period=problem.period)
+    coords = {"component": list(components), "probability": [f"P{percent}" for percent in _EXCEEDED]}
+    return problem.space.dataset(variables, history, coords)
+
+
+def hourly(problem: Problem) -> Problem:
+    """The same problem at the step nearest to an hour that the data allow, whatever `averaging` says."""
+    members = problem.references.members
+    clock = align.working_clock(problem.site, members)
+    if np.timedelta64(clock.length, "us") < evidence.HOUR:
+        clock = align.working_clock(problem.site, members, "1h")
+    return problem if clock == problem.clock else replace(problem, clock=clock)
+
+
+def _relation(problem: Problem, calibration: Calibration) -> dict[str, Array]:
+    problem = hourly(problem)
+    found = problem.over_blocks(partial(evidence.of_relation, options=problem.options))
+    return calibration.hourly(found, float(problem.concurrent_axis.step / evidence.HOUR))
+
+
+def _climate(shown: Mapping[str, Array], calibration: Calibration, horizon: float) -> dict[str, Array]:
+    """How well the long-term period samples the climate, and how well the coming years will."""
+    # A least-squares series varies too little from year to year, so the reference sets a floor.
+    relative = np.fmax(shown["interannual"], shown["reference_interannual"])
+    if (np.isnan(relative) & np.isfinite(shown["measured_estimate"])).any():
+        warn(
+            f"the long-term period holds under {evidence.LEAST_YEARS} full years, too few to show how "
+            f"yearly means vary. {calibration.interannual:.1%} is assumed; to set it, give "
+            "calibration={'interannual': 0.06}."
+        )
+    yearly = shown["measured_estimate"] * np.nan_to_num(relative, nan=calibration.interannual)
+    return {"reference_period": yearly / np.sqrt(shown["years"]), "horizon": yearly / np.sqrt(horizon)}
+
+
+def _brower(problem: Problem, shown: Mapping[str, Array], calibration: Calibration) -> Array:
+    """Sargin (2022), eq. 29. A campaign cannot show the site's yearly spread: the reference's stands in."""
+    spread = np.nan_to_num(shown["reference_interannual"], nan=calibration.interannual)
+    explained, concurrent = shown["best_r"] ** 2, shown["pairs"] * (problem.clock.length / YEAR)
+    share = explained / shown["years"] + divide(1 - explained, concurrent)
+    return np.asarray(shown["measured_estimate"] * spread * np.sqrt(share))
+
+
+def _judge(estimate: Array, error: Array) -> None:
+    if np.isnan(estimate).all():
+        raise McpError("the reference has no valid speeds in the long-term period. Check period=.")
+    if np.isnan(error).any():
+        cause = "too few pairs were measured to refit without a twelfth of them; filled values do not count"
+        if np.isnan(error).all():
+            raise McpError(f"cannot estimate the uncertainty: {cause}.")
+        warn(f"{np.isnan(error).sum()} cells have no uncertainty, and are NaN: {cause}.")
