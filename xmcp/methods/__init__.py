@@ -1,19 +1,69 @@
 """The MCP methods. Pass ``method=`` a name, or one of these objects with settings of your own."""
 
+from xmcp.core.groups import Sectors
+from xmcp.core.moments import Moments
+from xmcp.methods.analogs import Analogs
+from xmcp.methods.auto import Auto
 from xmcp.methods.base import Method, Pairs, Prediction, Reference
+from xmcp.methods.climates import (
+    ClimateMethod,
+    SectorBin,
+    TallhaugNygaard,
+    WeibullScaling,
+    WindIndex,
+    WoodsWatson,
+)
+from xmcp.methods.curves import Polynomial, PowerLaw, QuantileRegression
+from xmcp.methods.draws import Matrix, Mortimer, Scatter
 from xmcp.methods.lines import Line, Linear, Orthogonal, SpeedRatio, VarianceRatio
+from xmcp.methods.markov import MatrixTimeSeries
+from xmcp.methods.multiple import Multiple, Vector
+from xmcp.methods.neighbours import Knn
+from xmcp.methods.quantiles import QuantileMapping, SpeedSort, Weibull
+from xmcp.methods.regressors import Ann, Boosting, Regressor, Svr, Tree
+from xmcp.methods.slices import Bins, VerticalSlice
 
 __all__ = [
+    "CLIMATE_METHODS",
     "METHODS",
+    "Analogs",
+    "Ann",
+    "Auto",
+    "Bins",
+    "Boosting",
+    "Knn",
     "Line",
     "Linear",
+    "Matrix",
+    "MatrixTimeSeries",
     "Method",
+    "Moments",
+    "Mortimer",
+    "Multiple",
     "Orthogonal",
     "Pairs",
+    "Polynomial",
+    "PowerLaw",
     "Prediction",
+    "QuantileMapping",
+    "QuantileRegression",
     "Reference",
+    "Regressor",
+    "Scatter",
+    "SectorBin",
+    "Sectors",
     "SpeedRatio",
+    "SpeedSort",
+    "Svr",
+    "TallhaugNygaard",
+    "Tree",
     "VarianceRatio",
+    "Vector",
+    "VerticalSlice",
+    "Weibull",
+    "WeibullScaling",
+    "WindIndex",
+    "WoodsWatson",
 ]
 
 METHODS: dict[str, type[Method]] = {
@@ -23,6 +73,32 @@ METHODS: dict[str, type[Method]] = {
         Orthogonal,
         VarianceRatio,
         SpeedRatio,
+        Polynomial,
+        PowerLaw,
+        Weibull,
+        Bins,
+        VerticalSlice,
+        SpeedSort,
+        QuantileMapping,
+        QuantileRegression,
+        Scatter,
+        Mortimer,
+        Matrix,
+        MatrixTimeSeries,
+        Vector,
+        Multiple,
+        Knn,
+        Analogs,
+        Ann,
+        Svr,
+        Tree,
+        Boosting,
+        Auto,
     )
 }
 """Every method by name. Called without arguments, a class gives the defaults that the name stands for."""
+
+CLIMATE_METHODS: dict[str, type[ClimateMethod]] = {
+    method.name: method for method in (WoodsWatson, SectorBin, TallhaugNygaard, WeibullScaling, WindIndex)
+}
+"""The methods of ``long_term_climate`` by name."""

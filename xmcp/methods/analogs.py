@@ -34,7 +34,8 @@ class Analogs(Method):
     Parameters
     ----------
     members : int or None
-        The size of the ensemble. None takes 25, or the square root of the number of pairs if that is less.
+        The size of the ensemble. None takes 25, or if that is less the square root of the number of pairs
+        that a search covers.
     trend_hours : float
         How far a trend reaches to either side. It stops at a hole, and holds its last value from there.
     search_hours : float
@@ -46,6 +47,7 @@ class Analogs(Method):
     """
 
     name: ClassVar[str] = "analogs"
+    extrapolates: ClassVar[bool] = False
     by_sector: ClassVar[bool] = False
     joint: ClassVar[bool] = True
     gives_spread: ClassVar[bool] = True
@@ -101,10 +103,12 @@ class Analogs(Method):
         return np.stack([column[_windows(usable & np.isfinite(column), offsets)] for column in columns], 1)
 
     def fit(self, pairs: Pairs) -> Params | None:
+        seconds = _seconds(pairs.reference.time - np.datetime64(0, "s"))
+        searched = int(_timely(seconds, seconds[0], pairs.shared["search"]).sum())
         return {
-            "members": min(self.members or predictors.usual_size(25, len(pairs)), len(pairs)),
+            "members": min(self.members or predictors.usual_size(25, searched), len(pairs)),
             "pair_trends": pairs.reference.features,
-            "pair_seconds": _seconds(pairs.reference.time - np.datetime64(0, "s")),
+            "pair_seconds": seconds,
             "pair_y": pairs.y,
         }
 
@@ -117,8 +121,7 @@ class Analogs(Method):
             weights = np.append(np.ones(plain), turning if directed and turning.any() else [])
             hours = seconds[rows] % _DAY
             for hour in np.unique(hours):
-                apart = np.abs((params["pair_seconds"][among] - hour + _DAY / 2) % _DAY - _DAY / 2)
-                timely = among[apart <= params["search"]]
+                timely = among[_timely(params["pair_seconds"][among], hour, params["search"])]
                 found = timely if len(timely) >= members else among
                 library = _Library.of(
                     known[found, : len(weights)], params["pair_seconds"][found], weights, plain
@@ -201,6 +204,11 @@ class _Library:
         gap[:, :, self.plain :] = np.minimum(turn, 2 * np.pi - turn)
         distance = np.einsum("rcp,p->rc", np.sqrt(np.einsum("rcpt,rcpt->rcp", gap, gap)), self.weights)
         return np.asarray(distance + _OWN_DAY * (np.abs(self.seconds[listed] - seconds[:, None]) <= _DAY / 2))
+
+
+def _timely(seconds: Array, other: float, search: Array) -> Array:
+    """Which times lie within `search` seconds of another's time of day."""
+    return np.asarray(np.abs((seconds - other + _DAY / 2) % _DAY - _DAY / 2) <= search)
 
 
 def _points(trends: Array, weights: Array, plain: int) -> list[Array]:

@@ -175,6 +175,9 @@ class Method(ABC):
         True for a method that takes several references and extra predictors together.
     stochastic : bool
         True for a method that draws its own scatter, to which ``residuals=`` adds nothing.
+    extrapolates : bool
+        False for a method that cannot predict lighter winds than it was fitted on. Below ``min_speed=``,
+        the least-squares line of the same pairs then stands in.
     gives_direction, gives_spread : bool
         True where `predict` returns a `Prediction` with that field.
     dims : mapping
@@ -187,6 +190,7 @@ class Method(ABC):
     by_sector: ClassVar[bool] = True
     joint: ClassVar[bool] = False
     stochastic: ClassVar[bool] = False
+    extrapolates: ClassVar[bool] = True
     gives_direction: ClassVar[bool] = False
     gives_spread: ClassVar[bool] = False
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {}

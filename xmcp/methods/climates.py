@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
@@ -15,10 +15,12 @@ from xmcp.core.moments import Moments
 from xmcp.methods.base import Pairs, Reference
 from xmcp.methods.lines import Line, Linear, SpeedRatio
 
+Details: TypeAlias = Mapping[str, tuple[tuple[str, ...], str, str]]
+
 
 @dataclass(frozen=True)
 class Climate:
-    """Frequency and mean speed in each of the site's sectors, then for speeds without direction, then calms.
+    """Frequency and mean speed in the site's sectors, then of speeds without direction, then of calms.
 
     A class that never occurs may have a mean of NaN.
     """
@@ -35,16 +37,13 @@ class Climate:
 
 @dataclass(frozen=True)
 class ClimateMethod(ABC):
-    """The base of the methods for ``long_term_climate``: a frozen dataclass whose fields are its settings.
-
-    Attributes
-    ----------
-    details : mapping
-        The dimensions, unit and meaning of each further result.
-    """
+    """The base of the methods for ``long_term_climate``: a frozen dataclass whose fields are its settings."""
 
     name: ClassVar[str]
-    details: ClassVar[Mapping[str, tuple[tuple[str, ...], str, str]]] = {}
+
+    def details(self) -> Details:
+        """The dimensions, unit and meaning of each further result."""
+        return {}
 
     @abstractmethod
     def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
@@ -69,11 +68,6 @@ class WoodsWatson(ClimateMethod):
     """
 
     name: ClassVar[str] = "woods_watson"
-    details: ClassVar[Mapping[str, tuple[tuple[str, ...], str, str]]] = {
-        "counts": (("sector", "reference_sector"), "1", "pairs in both sectors"),
-        "W": (("sector", "reference_sector"), "percent", "share of the reference sector's significant pairs"),
-        "Z": (("sector", "reference_sector"), "percent", "share of the site sector's significant pairs"),
-    }
     option: int = 1
     cutoff: float = 0.05
 
@@ -81,6 +75,17 @@ class WoodsWatson(ClimateMethod):
         check_count("option", self.option, 1)
         check_number("option", self.option, 1, 2)
         check_number("cutoff", self.cutoff, 0, 1)
+
+    def details(self) -> Details:
+        return {
+            "counts": (("sector", "reference_sector"), "1", "pairs in both sectors"),
+            "W": (
+                ("sector", "reference_sector"),
+                "percent",
+                "share of the reference sector's significant pairs",
+            ),
+            "Z": (("sector", "reference_sector"), "percent", "share of the site sector's significant pairs"),
+        }
 
     def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
         count = len(pairs.sectors)
@@ -135,9 +140,11 @@ class SectorBin(ClimateMethod):
     """
 
     name: ClassVar[str] = "sector_bin"
-    details: ClassVar[Mapping[str, tuple[tuple[str, ...], str, str]]] = {
-        "calm_frequency": ((), "1", "share of the time at 0 m/s"),
-    }
+
+    def details(self) -> Details:
+        return {
+            "calm_frequency": ((), "1", "share of the time at 0 m/s"),
+        }
 
     def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
         share, mean, shares, speed_shares = _transfer(SpeedRatio(), pairs, long_term, min_samples, calms=True)
@@ -155,10 +162,12 @@ class WeibullScaling(ClimateMethod):
     """
 
     name: ClassVar[str] = "weibull_scaling"
-    details: ClassVar[Mapping[str, tuple[tuple[str, ...], str, str]]] = {
-        "weibull_A": (("sector",), "m s-1", "Weibull scale, without calms"),
-        "weibull_k": (("sector",), "1", "Weibull shape, without calms"),
-    }
+
+    def details(self) -> Details:
+        return {
+            "weibull_A": (("sector",), "m s-1", "Weibull scale, without calms"),
+            "weibull_k": (("sector",), "1", "Weibull shape, without calms"),
+        }
 
     def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
         from scipy.special import gamma
@@ -205,11 +214,6 @@ class WindIndex(ClimateMethod):
     """
 
     name: ClassVar[str] = "wind_index"
-    details: ClassVar[Mapping[str, tuple[tuple[str, ...], str, str]]] = {
-        "speed_index": ((), "1", "the reference's concurrent over its long-term mean speed"),
-        "power_index": ((), "1", "the reference's concurrent over its long-term mean power"),
-        "mean_power": ((), "", "long-term mean power, in the unit of the power curve"),
-    }
     power_curve: tuple[tuple[float, float], ...] | None = None
     regression: bool = False
 
@@ -228,6 +232,14 @@ class WindIndex(ClimateMethod):
                 f"such as [(3, 0), (12, 2000), (25, 2000)]; not {self.power_curve!r}."
             )
         object.__setattr__(self, "power_curve", tuple(map(tuple, curve.tolist())))
+
+    def details(self) -> Details:
+        index = {"speed_index": ((), "1", "the reference's concurrent over its long-term mean speed")}
+        power = {
+            "power_index": ((), "1", "the reference's concurrent over its long-term mean power"),
+            "mean_power": ((), "", "long-term mean power, in the unit of the power curve"),
+        }
+        return index if self.power_curve is None else index | power
 
     def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
         month = np.unique(pairs.reference.time.astype("datetime64[M]"), return_inverse=True)[1]

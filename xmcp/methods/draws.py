@@ -36,7 +36,7 @@ class Scatter(EqualSectors):
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "pair_x": ("pair",),
         "pair_y": ("pair",),
-        "sector_edges": ("edge",),
+        "sector_edges": ("sector",),
     }
     units: ClassVar[Mapping[str, str]] = {
         "pair_x": "m s-1",

@@ -13,7 +13,7 @@ from xmcp.methods import predictors
 from xmcp.methods.base import Method, Pairs, Params, Prediction, Reference
 
 _CANDIDATES = (1, 2, 5, 10, 20, 50, 100, 200, 500)
-_NEIGHBOURS_AT_ONCE = 2**18
+_NEIGHBOURS_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +32,7 @@ class Knn(Method):
     """
 
     name: ClassVar[str] = "knn"
+    extrapolates: ClassVar[bool] = False
     by_sector: ClassVar[bool] = False
     joint: ClassVar[bool] = True
     gives_direction: ClassVar[bool] = True
@@ -88,14 +89,17 @@ def _mean_of_nearest(asked: Array, known: Array, values: Array, k: int) -> Array
     # of them all, or the same arbitrary k of them would stand for the rest in every prediction.
     points, point, counts = np.unique(known, axis=0, return_inverse=True, return_counts=True)
     means = np.column_stack([np.bincount(point.ravel(), column) / counts for column in values.T])
-    tree, size = KDTree(points, leafsize=32), min(k, len(points))
+    counts = counts.astype(float)
+    tree, size = KDTree(points, leafsize=16), min(k, len(points))
     result = np.empty((len(asked), values.shape[1]))
     # Similar rows in turn walk the same branches of the tree, which the processor then predicts.
     order = KDTree(asked, leafsize=64, balanced_tree=False, compact_nodes=False).indices
     for rows in np.array_split(order, -(-len(asked) * size // _NEIGHBOURS_AT_ONCE)):
         near = tree.query(asked[rows], size)[1].reshape(len(rows), size)
-        held = counts[near]
-        taken = np.clip(k - np.cumsum(held, 1) + held, 0, held)
+        taken = counts.take(near)
+        over = np.flatnonzero(taken.sum(1) > k)
+        held = taken[over]
+        taken[over] = np.clip(k - np.cumsum(held, 1) + held, 0, held)
         starts = np.arange(len(rows) + 1) * size
-        result[rows] = csr_array((taken.ravel() / k, near.ravel(), starts), (len(rows), len(points))) @ means
-    return result
+        result[rows] = csr_array((taken.ravel(), near.ravel(), starts), (len(rows), len(points))) @ means
+    return result / k

@@ -53,6 +53,7 @@ class Weibull(Method):
     """
 
     name: ClassVar[str] = "weibull"
+    extrapolates: ClassVar[bool] = False
     units: ClassVar[Mapping[str, str]] = {
         "site_A": "m s-1",
         "site_k": "1",
@@ -80,6 +81,7 @@ class SpeedSort(Method):
     """
 
     name: ClassVar[str] = "speedsort"
+    extrapolates: ClassVar[bool] = False
     units: ClassVar[Mapping[str, str]] = {"slope": "1", "offset": "m s-1", "cutoff": "m s-1"}
 
     def prepare(self, pairs: Pairs) -> Params:
@@ -116,7 +118,8 @@ class QuantileMapping(EqualSectors, binning.Polyline):
     """
 
     name: ClassVar[str] = "quantile_mapping"
-    dims: ClassVar[Mapping[str, tuple[str, ...]]] = {**binning.Polyline.dims, "sector_edges": ("edge",)}
+    extrapolates: ClassVar[bool] = False
+    dims: ClassVar[Mapping[str, tuple[str, ...]]] = {**binning.Polyline.dims, "sector_edges": ("sector",)}
     units: ClassVar[Mapping[str, str]] = {**binning.Polyline.units, "sector_edges": "degree"}
     quantiles: int = 100
 

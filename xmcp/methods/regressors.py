@@ -24,6 +24,7 @@ class _Learner(Method):
 
     by_sector: ClassVar[bool] = False
     joint: ClassVar[bool] = True
+    extrapolates: ClassVar[bool] = False
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {**predictors.DIMS, **Multiple.dims}
     units: ClassVar[Mapping[str, str]] = {**Multiple.units, "target_offset": "m s-1", "target_scale": "m s-1"}
     _preset: ClassVar[bool] = True

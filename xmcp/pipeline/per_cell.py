@@ -3,6 +3,7 @@
 What a cell has *learnt* is ``{"shared": params, "pools": [params or None, ...]}``, or None without a fit.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
 from xmcp.core.groups import Sectors
 from xmcp.core.moments import Moments
-from xmcp.methods import Pairs, Prediction, Reference
+from xmcp.methods import Linear, Method, Pairs, Prediction, Reference
 from xmcp.methods.base import Params
 from xmcp.pipeline.block import Block
 from xmcp.pipeline.fit import Fit, objects
@@ -56,25 +57,26 @@ def predict(fitted: Fit, block: Block, rows: slice) -> dict[str, Array]:
         for number in np.flatnonzero(np.bincount(pool + 1)[1:]):
             chosen = pool == number
             part: Array | slice = slice(None) if chosen.all() else np.flatnonzero(chosen)
-            found = method.predict({**shared, **learnt["pools"][number]}, reference[part])
-            found = found if isinstance(found, Prediction) else Prediction(found)
+            found = _predict_pool(fitted.options, {**shared, **learnt["pools"][number]}, reference[part])
             for name, values in zip(gives, (found.speed, found.direction, found.spread), strict=True):
                 if name in results and values is not None:
-                    if np.shape(values) != (chosen.sum(),):
-                        raise McpError(
-                            f"the method {method.name!r} predicted shape {np.shape(values)} for {chosen.sum()} rows."
-                        )
                     results[name][part, cell] = values
     return results
+
+
+def pairs_of(block: Block, cell: int, rows: Array, options: Options) -> Pairs:
+    """One cell's unbroken concurrent period, where the site is NaN outside `rows`."""
+    y, y_direction = (np.where(rows, values[:, cell], np.nan) for values in (block.y, block.y_direction))
+    weight = block.site["weight"][:, cell] if "weight" in block.site else np.ones(len(block))
+    return Pairs(block.reference(cell, options.seed), y, y_direction, weight, {}, options.grouping.sectors)
 
 
 def _fit_cell(
     block: Block, cell: int, options: Options, rows: Array, repeats: Array | None
 ) -> tuple[dict[str, Any] | None, Array, Array]:
     method, grouping = options.method, options.grouping
-    reference = block.reference(cell, options.seed)
-    y, y_direction = (np.where(rows, values[:, cell], np.nan) for values in (block.y, block.y_direction))
-    weight = block.site["weight"][:, cell] if "weight" in block.site else np.ones(len(block))
+    unbroken = pairs_of(block, cell, rows, options)
+    reference, y = unbroken.reference, unbroken.y
     chosen = np.flatnonzero(rows) if repeats is None else np.repeat(np.arange(len(block)), rows * repeats)
     # A joint method may lean on any of its references, so spread in any of them will do.
     x = np.nansum(reference.speeds[chosen], 1)[:, None]
@@ -86,9 +88,9 @@ def _fit_cell(
     failure = None, asked[0], np.full(len(grouping), len(grouping))
     if not good_pools(Moments(grouping.pooled(asked)), options, block.step)[-1]:
         return failure
-    shared = _stored(method.prepare(Pairs(reference, y, y_direction, weight)))
+    shared = _stored(method.prepare(unbroken), method, "prepare")
     featured = replace(reference, features=method.features(shared, reference))
-    pairs = Pairs(featured, y, y_direction, weight, shared)[chosen]
+    pairs = replace(unbroken, reference=featured, shared=shared)[chosen]
     group = _groups(options, shared, pairs.reference)
     counted = sums(group)
     good = good_pools(Moments(grouping.pooled(counted)), options, block.step)
@@ -96,25 +98,55 @@ def _fit_cell(
     for pool in range(len(good) - 1, -1, -1):
         members = grouping.members(pool, group)
         if good[pool] and (pool == len(grouping) or not members.all()):
-            params = method.fit(pairs if members.all() else pairs[members])
-            pools[pool] = None if params is None else _stored(params)
+            pools[pool] = _fit_pool(options, pairs if members.all() else pairs[members])
         if pools[-1] is None:
             return failure
     chosen_pool = grouping.choose(np.array([params is not None for params in pools]))
     return {"shared": shared, "pools": pools}, (counted if method.by_sector else asked)[0], chosen_pool
 
 
+def _fit_pool(options: Options, pairs: Pairs) -> Params | None:
+    params = options.method.fit(pairs)
+    if params is None:
+        return None
+    stored = _stored(params, options.method, "fit")
+    if options.min_speed and not options.method.extrapolates and (line := Linear().fit(pairs)):
+        return {**stored, **_stored({f"light_wind_{name}": v for name, v in line.items()}, Linear(), "fit")}
+    return stored
+
+
+def _predict_pool(options: Options, params: Params, reference: Reference) -> Prediction:
+    method = options.method
+    found = method.predict(params, reference)
+    found = found if isinstance(found, Prediction) else Prediction(found)
+    for values in (found.speed, *(v for v in (found.direction, found.spread) if v is not None)):
+        if np.shape(values) != (len(reference),):
+            raise McpError(
+                f"the method {method.name!r} predicted shape {np.shape(values)} for {len(reference)} rows. "
+                "Its predict must return one value for each row of the reference."
+            )
+    if "light_wind_slope" not in params:
+        return found
+    line = params["light_wind_slope"] * reference.speed + params["light_wind_offset"]
+    return replace(found, speed=np.where(reference.speed < options.min_speed, line, found.speed))
+
+
 def _groups(options: Options, shared: Params, reference: Reference) -> Array:
     """The groups that speed is fitted in. A method that is not `by_sector` sees no directions here."""
     grouping, method = options.grouping, options.method
     if not method.by_sector:
-        return grouping.seasons.index(reference.time) * grouping.shape[1] + len(grouping.sectors)
+        return np.asarray(grouping.seasons.index(reference.time) * grouping.shape[1] + len(grouping.sectors))
     sectors: Sectors = method.sectors(shared, grouping.sectors)
     return Grouping(sectors, grouping.seasons).index(reference.time, reference.directions[:, :1])[:, 0]
 
 
-def _stored(params: Params) -> Params:
+def _stored(params: Params, method: Method, source: str) -> Params:
     """Numbers as read-only float64 arrays, just as a model file gives them back."""
+    if not isinstance(params, Mapping):
+        raise McpError(
+            f"{source} of the method {method.name!r} returned a {type(params).__name__}. It must return its "
+            "parameters by name, such as {'slope': 1.1}."
+        )
     stored = dict(params)
     for name, value in params.items():
         if isinstance(value, int | float | np.generic | np.ndarray | list | tuple):
