@@ -84,7 +84,7 @@ def grid(seed: int = 0) -> xr.Dataset:
 
 
 def reference(seed: int = 0) -> xr.Dataset:
-    """The synthetic grid's 100 m wind at the mast, in m/s and degrees: ``grid().mcp.at(LATITUDE, LONGITUDE)``."""
+    """The synthetic grid's 100 m wind at the mast, as ``grid().mcp.at(LATITUDE, LONGITUDE)`` gives it."""
     return _reference(_checked(seed)).copy(deep=True)
 
 
@@ -130,7 +130,7 @@ def _gusts(rng: np.random.Generator, count: int, memory: float) -> Array:
 def _weather(seed: int) -> tuple[pd.DatetimeIndex, Array, Array]:
     """The hours, the large-scale wind on each as u + iv, and the season: 1 in mid-January, -1 in July."""
     time, rng = pd.date_range(_FIRST, _LAST, freq="h"), _generator(seed, "weather")
-    winter = np.cos(2 * np.pi * (time.dayofyear.to_numpy() - 15) / 365.25)
+    winter = np.cos(2 * np.pi * (time.day_of_year.to_numpy() - 15) / 365.25)
     strength = 1 + 0.17 * winter + 0.04 * _noise(rng, len(time), 24 * 365)
     return time, strength * (3.2 + 1.9j + 5.3 * _gusts(rng, len(time), 40)), winter
 

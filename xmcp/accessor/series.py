@@ -33,7 +33,7 @@ class SeriesCalls(Base):
         time_label: Literal["start", "center", "end"] | None = None,
         keep: str | Sequence[Hashable] | None = None,
     ) -> Series:
-        """The standard series. Every other call starts with this one, which is the identity on its own output.
+        """The standard series. Every call starts with this one, which is the identity on its own output.
 
         It recognises CF standard names, the usual names of ERA5, MERRA-2, WRF and loggers, and u and v of
         one height. Of several heights it takes the highest, and the nearest direction. A tie is an error.

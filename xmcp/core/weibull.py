@@ -12,8 +12,8 @@ from xmcp.core.groups import group_sums
 # The likelihood needs Σ xᵏ for a k that is not known yet. Within a narrow bin of ln x, xᵏ is a short
 # power series in the distance from the bin's centre, so sums of those powers serve for every k:
 # to 1e-7 up to k = 3, and to 1e-4 up to k = 12.
-_WIDTH, _ORDER, _BINS = 1 / 16, 4, 160
-_CENTRES = -5 + _WIDTH * np.arange(_BINS)
+_WIDTH, _ORDER, _BINS = 1 / 16, 4, 224
+_CENTRES = -9 + _WIDTH * np.arange(_BINS)
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,7 @@ def _completed(site: Wind) -> Wind:
             name: np.where(present, values[source], np.int8(MISSING) if name in FLAGS else np.nan)
             for name, values in data.items()
         }
-    measured = np.full_like(data["wind_speed"], MEASURED, np.int8)
+    measured = np.full_like(data["wind_speed"], MEASURED, dtype=np.int8)
     data = {"source": measured, "filled_by": measured + np.int8(MISSING), **data}
     if "wind_direction" in data:
         data.setdefault("direction_source", data["source"])

@@ -11,7 +11,6 @@ another.
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from xmcp.core import circle, random
 from xmcp.core.arrays import Array, divide
@@ -50,13 +49,12 @@ def add_to_speed(fitted: Fit, time: Array, group: Array, predicted: Array) -> Ar
         z = mean / np.maximum(spread, 1e-12)
         expected = mean * ndtr(z) + spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
         return _rescaled(mean + spread * random.normal(time, seed, "speed")[:, None], mean, expected)
-    result, draw = np.maximum(predicted, 0), random.uniform(time, seed, "speed")
-    for rows, cell, windows, window in _similar(fitted, "speed", time, group, predicted):
-        base = predicted[rows, cell]
-        mean = np.maximum(base + windows.mean(1)[window], 0)
-        expected, low = mean.copy(), np.flatnonzero(base + windows.min(1)[window] < 0)
-        expected[low] = np.maximum(base[low, None] + windows[window[low]], 0).mean(1)
-        drawn = windows[window, (draw[rows] * windows.shape[1]).astype(np.intp)]
+    result = np.maximum(predicted, 0)
+    for rows, cell, pool, first, drawn in _similar(fitted, "speed", time, group, predicted):
+        base, size, totals = predicted[rows, cell], min(_SIMILAR, len(pool)), np.append(0, pool.cumsum())
+        mean = np.maximum(base + (totals[first + size] - totals[first]) / size, 0)
+        expected, low = mean.copy(), np.flatnonzero(base + pool.min() < 0)
+        expected[low] = np.maximum(base[low, None] + pool[first[low, None] + np.arange(size)], 0).mean(1)
         result[rows, cell] = _rescaled(base + drawn, mean, expected)
     return result
 
@@ -66,9 +64,9 @@ def add_to_direction(fitted: Fit, time: Array, group: Array, predicted: Array, d
     if fitted.options.scatter == "gaussian":
         spread = lookup(fitted["direction_residual_std"], group)
         return circle.wrap(direction + spread * random.normal(time, seed, "direction")[:, None])
-    result, draw = direction.copy(), random.uniform(time, seed, "direction")
-    for rows, cell, windows, window in _similar(fitted, "direction", time, group, predicted):
-        result[rows, cell] += windows[window, (draw[rows] * windows.shape[1]).astype(np.intp)]
+    result = direction.copy()
+    for rows, cell, _, _, drawn in _similar(fitted, "direction", time, group, predicted):
+        result[rows, cell] += drawn
     return circle.wrap(result)
 
 
@@ -97,22 +95,19 @@ def _pools(options: Options, group: Array, predicted: Array, residual: Array) ->
 
 def _similar(
     fitted: Fit, name: str, time: Array, group: Array, predicted: Array
-) -> Iterator[tuple[Array, int, Array, Array]]:
-    """For each cell and pool: its rows, the cell, windows of residuals, and each row's window."""
+) -> Iterator[tuple[Array, int, Array, Array, Array]]:
+    """For each cell and pool: its rows, the cell, the residuals, each row's first similar one, its draw."""
+    tie, draw = (random.uniform(time, fitted.options.seed, stream) for stream in ("tie", name))
     for cell, kept in enumerate(fitted["residuals"]):
         pools = kept[name]
         if pools[-1] is None:
             continue
-        chosen = fitted.options.grouping.choose(np.array([pool is not None for pool in pools]))[
-            group[:, cell]
-        ]
-        for number in np.unique(chosen):
-            rows = np.flatnonzero((chosen == number) & np.isfinite(predicted[:, cell]))
-            speeds, residual = pools[number]
-            windows = sliding_window_view(residual, min(_SIMILAR, len(residual)))
+        usable = fitted.options.grouping.choose(np.array([pool is not None for pool in pools]))
+        chosen = np.where(np.isfinite(predicted[:, cell]), usable[group[:, cell]], -1)
+        for number in np.unique(chosen[chosen >= 0]):
+            rows, (speeds, pool) = np.flatnonzero(chosen == number), pools[number]
+            size = min(_SIMILAR, len(pool))
             # Coarse records hold long runs of one speed; any pair of the run is as similar as any other.
-            first, last = (speeds.searchsorted(predicted[rows, cell] + nudge) for nudge in (-1e-9, 1e-9))
-            rank = first + (random.uniform(time[rows], fitted.options.seed, "tie") * (last - first)).astype(
-                np.intp
-            )
-            yield rows, cell, windows, np.clip(rank - windows.shape[1] // 2, 0, len(windows) - 1)
+            low, high = (speeds.searchsorted(predicted[rows, cell] + nudge) for nudge in (-1e-9, 1e-9))
+            first = (low + (tie[rows] * (high - low)).astype(np.intp) - size // 2).clip(0, len(pool) - size)
+            yield rows, cell, pool, first, pool[first + (draw[rows] * size).astype(np.intp)]

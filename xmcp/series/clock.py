@@ -27,7 +27,7 @@ _OLD_UNITS = {"H": "h", "T": "min", "S": "s", "d": "D", "w": "W"}
 
 def duration(given: Any, name: str) -> int:
     """A fixed length of time, of either sign, in microseconds."""
-    value = given.freqstr if isinstance(given, pd.DateOffset) else given
+    value = given.freqstr if isinstance(given, pd.offsets.BaseOffset) else given
     if isinstance(value, str):
         # Without a unit pandas would read nanoseconds, and it would read 'M' and 'MS' as under a minute.
         parts = re.fullmatch(r"\s*([+-]?)([\d.]*)\s*([A-Za-z]+)\s*", value)
@@ -72,7 +72,7 @@ class Clock:
     @classmethod
     def of(cls, step: Any, name: str = "step") -> Self:
         """Intervals that start at midnight UTC: weeks on Monday, months and years on their first day."""
-        text = step.freqstr if isinstance(step, pd.DateOffset) else step
+        text = step.freqstr if isinstance(step, pd.offsets.BaseOffset) else step
         if isinstance(text, str) and (parts := _CALENDAR.fullmatch(text.strip())):
             months = int(parts[1] or 1) * {"M": 1, "Q": 3}.get(parts[2], 12)
             clock = cls(months * MONTH, months=months)

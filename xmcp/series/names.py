@@ -34,6 +34,10 @@ _BOOM = re.compile(r"([nsew]{1,2})(std|sd|max|min|avg|gust)")
 _HEIGHT = re.compile(
     r"(\d+(?:[.,]\d+)?)[ _-]?(met(?:er|re)s?|ft|m(?!in|ax|ean|ph|ps|/|[ _]?s-1))", re.IGNORECASE
 )
+_SIDE = re.compile("[nsew]{1,2}|north|south|east|west|[ab]")
+_PERIOD = re.compile(r"(?<![a-z\d])\d+[ _-]?min(?:utes?)?(?![a-z])", re.IGNORECASE)
+# Beaufort is no unit that converts, and finding it here makes that an error.
+_GLUED_UNIT = re.compile("(?:mph|kmh|km/h|kph|knots?|kts|m/s|bft|beaufort)(?![a-z])", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _STANDARD_NAMES = {
     "wind_speed": "speed",
@@ -86,7 +90,7 @@ def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
 
 @lru_cache(maxsize=4096)
 def _parse(name: str) -> Sensor:
-    unit, text = _unit(name.strip().lstrip("\ufeff"))
+    unit, text = _unit(_PERIOD.sub(" ", name).strip().lstrip("\ufeff"))
     height, text = _height(text)
     words = _words(text)
     meanings = {_WORDS.get(word) for word in words}
@@ -115,19 +119,18 @@ def _role(meanings: set[str | None]) -> str:
 def _unit(name: str) -> tuple[str | None, str]:
     """The unit in a name, and the name without it."""
     for bracket in reversed(list(_BRACKETS.finditer(name))):
-        inside = bracket[1].strip()
-        remark = _HEIGHT.search(inside) or all(
-            word in _WORDS or word.isdigit() or re.fullmatch("[nsew]{1,2}|north|south|east|west|[ab]", word)
-            for word in _words(inside)
-        )
-        if units.is_spelling(inside) or not remark:
+        inside, words = bracket[1].strip(), _words(bracket[1])
+        plain = all(word in _WORDS or word.isdigit() or _SIDE.fullmatch(word) for word in words)
+        if inside and (units.is_spelling(inside) or not (_HEIGHT.search(inside) or (words and plain))):
             return inside, name[: bracket.start()] + name[bracket.end() :]
-    for separator in re.finditer(r"[ _,]", name):
-        head, tail = name[: separator.start()], name[separator.end() :]
-        if re.search(r"\d[ _]m[ _]?s$", name, re.IGNORECASE):
-            break  # in 'speed_80_m_S' the m belongs to the height, and S is a boom
-        if units.is_spelling(tail):
-            return tail.strip(), head
+    # In 'speed_80_m_S' the m belongs to the height, and S is a boom.
+    cuts = [cut.start() for cut in re.finditer(r"[ _,](?!(?<=\d.)m[ _]?s$)|$", name, re.IGNORECASE)]
+    for i, start in enumerate(cuts):
+        for stop in cuts[:i:-1]:
+            if units.is_spelling(found := name[start + 1 : stop]):
+                return found.strip(), name[:start] + name[stop:]
+    if glued := _GLUED_UNIT.search(name):
+        return glued[0], f"{name[: glued.start()]} {name[glued.end() :]}"
     return None, name
 
 

@@ -54,7 +54,7 @@ def standardise(
     keep: Hashable | Iterable[Hashable] | None = None,
     **named: Any,
 ) -> Wind:
-    """Find the wind in a container. `named` gives columns by role; the accessor's `wind` explains the rest."""
+    """Find the wind in a container. `named` gives columns by role; the rest is as in `.mcp.wind`."""
     if isinstance(given, Wind):
         return given
     if height is not None:

@@ -93,7 +93,7 @@ class Wind:
     @property
     def position(self) -> dict[str, float]:
         """`latitude` and `longitude` from attributes or scalar coordinates; empty without both."""
-        scalars = {name: variable.values for name, variable in self.space.coords.items() if not variable.dims}
+        scalars = {str(name): v.values for name, v in self.space.coords.items() if not v.dims}
         known = {**self.attrs, **scalars}
         for north, east in (("latitude", "longitude"), ("lat", "lon")):
             if all(np.asarray(known.get(name)).dtype.kind in "fi" for name in (north, east)):
@@ -128,13 +128,13 @@ class Wind:
         )
 
     def covered(self) -> tuple[int, int]:
-        """The span from the first speed to the last; of the stamps, where finding out would read files."""
-        if not isinstance(self.speed, np.ndarray):
+        """The span from the first value to the last; of the stamps, where finding out would read files."""
+        if self.lazy:
             return self.axis.span
-        speed = self.speed.reshape(len(self.axis), -1)
-        if np.isfinite(speed[[0, -1]]).any(1).all():
+        arrays = [self.data[name].reshape(len(self.axis), -1) for name in FITTED if name in self.data]
+        if np.isfinite(arrays[0][[0, -1]]).any(1).all():
             return self.axis.span
-        known = np.flatnonzero(np.isfinite(speed).any(1))
+        known = np.flatnonzero(sum(np.isfinite(values).any(1) for values in arrays))
         return self.axis[known[0] : known[-1] + 1].span if len(known) else self.axis.span
 
     def split(self, dim: str) -> list[Self]:

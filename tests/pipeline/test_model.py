@@ -1,0 +1,152 @@
+"""The model and its file."""
+
+import datetime
+import pickle
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from synthetic import grid_of
+
+import xmcp
+from xmcp import McpError
+
+
+@dataclass(frozen=True)
+class Doubling(xmcp.methods.Method):
+    name = "doubling"
+    extra: object = 0.0
+
+    def fit(self, pairs):
+        return {"mean": pairs.y.mean(), "sample": pairs.y[: len(pairs) // 100]}
+
+    def predict(self, params, reference):
+        return 2 * reference.speed + params["mean"] + params["sample"].sum()
+
+
+def test_a_model_is_immutable_and_exists_only_fitted(site, reference):
+    model = site.mcp.correlate(reference)
+    before = model.predict(reference)
+    model.params["slope"][:] = 0
+    model.scores["r"][...] = 0
+    site.iloc[:] = 1
+    pd.testing.assert_frame_equal(model.predict(reference), before)
+    assert model.scores.r > 0.9
+    assert model.pairs.wind_speed.std() > 1
+    with pytest.raises(AttributeError, match="cannot be changed"):
+        model.params = None
+    with pytest.raises(AttributeError, match="cannot be changed"):
+        del model.params
+    with pytest.raises(McpError, match="only fitted"):
+        xmcp.Model()
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(model)).predict(reference), before)
+
+
+def test_reprs(site, reference):
+    model = site.mcp.correlate(reference, method=Doubling("<b>"), lag="1h")
+    assert "7,320 pairs of 1h" in repr(model)
+    assert "&lt;b&gt;" in model._repr_html_()
+    assert "<b>" not in model._repr_html_()
+    assert "latitude 2 × longitude 3" in repr(site.mcp.correlate(grid_of(reference)))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {
+            "method": xmcp.methods.Orthogonal(error_ratio=2),
+            "sectors": [0, 100, 200],
+            "seasons": 4,
+            "lag": "-1h",
+        },
+        {"residuals": "gaussian", "seed": np.int64(3), "averaging": pd.Timedelta("2h")},
+        {"residuals": "empirical"},
+    ],
+)
+@pytest.mark.parametrize("kind", ["point", "grid", "dict"])
+def test_a_saved_model_reopens_whole(site, reference, tmp_path, options, kind):
+    given = {"point": reference, "grid": grid_of(reference), "dict": {"é a": reference, "b": reference}}[kind]
+    model = site.mcp.correlate(given, **options)
+    model.to_netcdf(tmp_path / "model.nc")
+    opened = xmcp.open_model(tmp_path / "model.nc")
+    assert opened.predict(given).equals(model.predict(given))
+    assert (repr(opened), opened.options) == (repr(model), model.options)
+    for part in ("params", "scores", "pairs"):
+        xr.testing.assert_identical(getattr(opened, part), getattr(model, part))
+    xr.testing.assert_equal(site.mcp.correlate(given, **opened.options).params, model.params)
+
+
+@pytest.mark.parametrize(
+    "zone", ["UTC", "Europe/Oslo", "dateutil/Europe/Oslo", datetime.timezone(-datetime.timedelta(hours=3.5))]
+)
+def test_a_saved_model_keeps_its_zone(site, reference, tmp_path, zone):
+    model = site.tz_localize("UTC").tz_convert(zone).mcp.correlate(reference)
+    model.to_netcdf(tmp_path / "model.nc")
+    stamps = [
+        m.predict(reference).index.tz_localize(None) for m in (model, xmcp.open_model(tmp_path / "model.nc"))
+    ]
+    assert stamps[0].equals(stamps[1])
+
+
+def test_a_users_method_needs_its_class_to_reopen(site, reference, tmp_path):
+    model = site.mcp.correlate(reference, method=Doubling((1, (2, 3))))
+    model.to_netcdf(tmp_path / "model.nc")
+    with pytest.raises(McpError, match="Give its class"):
+        xmcp.open_model(tmp_path / "model.nc")
+    opened = xmcp.open_model(tmp_path / "model.nc", method=Doubling)
+    assert opened.method == model.method
+    assert opened.predict(reference).equals(model.predict(reference))
+
+
+def test_a_failed_save_leaves_the_good_file(site, reference, tmp_path, monkeypatch):
+    path, model = tmp_path / "model.nc", site.mcp.correlate(reference)
+    model.to_netcdf(path)
+    good = path.read_bytes()
+    with pytest.raises(McpError, match="only pickle could store"):
+        site.mcp.correlate(reference, method=Doubling(print)).to_netcdf(path)
+
+    def fail_halfway(self, target, **settings):
+        Path(target).write_bytes(good[:100])
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", fail_halfway)
+    with pytest.raises(OSError, match="No space"):
+        model.to_netcdf(path)
+    assert (path.read_bytes(), list(tmp_path.iterdir())) == (good, [path])
+    for bad, message in ((tmp_path, "is a folder"), (tmp_path / "no" / "model.nc", "does not exist")):
+        with pytest.raises(McpError, match=message):
+            model.to_netcdf(bad)
+
+
+def test_files_that_are_no_good(site, reference, tmp_path):
+    path, bad = tmp_path / "model.nc", tmp_path / "bad.nc"
+    site.mcp.correlate(reference).to_netcdf(path)
+    good = path.read_bytes()
+    middle = len(good) // 2
+    for content in (
+        b"",
+        good[:100],
+        good[:middle],
+        good[:-10],
+        good[:middle] + bytes(64) + good[middle + 64 :],
+    ):
+        bad.write_bytes(content)
+        with pytest.raises(McpError, match="truncated, damaged"):
+            xmcp.open_model(bad)
+    saved = xr.load_dataset(path)
+    for number, (dataset, message) in enumerate(
+        [
+            (saved.drop_vars("fit_slope"), "damaged"),
+            (saved.assign_attrs(xmcp_model_format=99), "format version 99.*Upgrade"),
+            (reference.to_xarray(), "not an xmcp model"),
+        ]
+    ):
+        dataset.to_netcdf(tmp_path / f"{number}.nc")
+        with pytest.raises(McpError, match=message):
+            xmcp.open_model(tmp_path / f"{number}.nc")
+    with pytest.raises(McpError, match="there is no model file"):
+        xmcp.open_model(tmp_path / "absent.nc")
