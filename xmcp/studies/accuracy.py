@@ -1,0 +1,145 @@
+"""The accuracy of a filled series as a whole (Enoki and Ishihara 2024)."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core import circle
+from xmcp.core.arrays import Array, divide
+from xmcp.core.errors import check_choice, warn
+from xmcp.core.groups import group_sums
+from xmcp.core.moments import Moments
+from xmcp.pipeline.fill import _predicted
+from xmcp.pipeline.long_term import Solved
+from xmcp.series.remap import remap
+from xmcp.series.sweep import Sweep
+
+_VALIDATED = 0.6
+_QUANTITIES = {
+    "wind_speed": ("", "speed", "m s-1"),
+    "wind_direction": ("direction_", "direction", "degree"),
+    "wind_speed_std": ("std_", "standard deviation of speed", "m s-1"),
+}
+
+# The paper's tables 2 and 3: the limits of the lower grade, and then of the higher.
+_ACCURACY = {
+    "": ({"slope": 0.03, "r2": 0.97}, {"slope": 0.02, "r2": 0.98}),
+    "direction_": ({"slope": 0.05, "r2": 0.95, "offset": 10}, {"slope": 0.03, "r2": 0.97, "offset": 5}),
+}
+_AVAILABILITY = {"monthly": (0.80, 0.85), "overall": (0.85, 0.90)}
+
+
+def fill_accuracy(solved: Solved, through_origin: bool) -> xr.Dataset:
+    """At the site's own step, because that is the series that `fill_gaps` gives."""
+    check_choice("through_origin", through_origin, (False, True))
+    problem, space = solved.problem, solved.space
+    axis = problem.site.axis.completed()[0]
+    site, predicted = remap(problem.site.measured().select(*_QUANTITIES), axis, 0), _predicted(solved, axis)
+    names = [name for name in _QUANTITIES if name in site.data and name in predicted.data]
+    inputs = {
+        (side, name): wind.space.align(wind.data[name], space)
+        for side, wind in (("measured", site), ("predicted", predicted))
+        for name in names
+    }
+    months, month = np.unique(axis.centres.astype("datetime64[M]"), return_inverse=True)
+    kernel = partial(_sums, names=names, months=len(months))
+    sums = Sweep(kernel, inputs, (len(axis), *space.shape), month.__getitem__).totals(
+        problem.options.progress
+    )
+    variables = {}
+
+    def add(name: str, values: Array, unit: str, meaning: str, **attrs: Any) -> None:
+        dims = ("month",)[: values.ndim - 1]
+        variables[name] = space.variable(values, *dims, units=unit, long_name=meaning, **attrs)
+
+    def grade(name: str, met: list[Array], known: Array, meaning: str, words: str) -> None:
+        values = np.where(np.isfinite(known), np.sum(met, 0), -1).astype(np.int8)
+        flags = np.arange(-1, 3, dtype=np.int8)
+        add(name, values, "1", meaning, flag_values=flags, flag_meanings=f"none fail {words}")
+
+    for name in names:
+        prefix, words, unit = _QUANTITIES[name]
+        pairs, measured, filled = (
+            Moments(sums[f"{name}/{part}"].T) for part in ("pairs", "measured", "filled")
+        )
+        share = divide(measured.count, measured.count + filled.count)
+        mcp = _regression(pairs, through_origin and name != "wind_direction")
+        ideal = {"r2": 1, "slope": 1, "offset": 0}
+        final = {key: ideal[key] + (1 - share) * (mcp[key] - ideal[key]) for key in ideal}  # eqs. 12, 18, 20
+        add(
+            f"{prefix}availability",
+            measured.count / len(axis),
+            "1",
+            f"share of the period with a measured {words}",
+        )
+        for key in ideal:
+            own = unit if key == "offset" else "1"
+            add(f"{prefix}{key}", final[key], own, f"{key} of the true {words} on the filled series")
+            add(f"{prefix}mcp_{key}", mcp[key], own, f"{key} of the measured {words} on its prediction")
+        if name != "wind_direction":
+            # Eqs. 2 and 5 are the mean and variance of the two parts' pooled sums.
+            whole, short = Moments(measured.sums + filled.sums), prefix[:-1] or "speed"
+            mean, variance = (np.where(pairs.count > 0, v, np.nan) for v in (whole.mean_x, whole.var_x))
+            add(f"mean_{short}", mean, unit, f"mean of the filled series' {words}")
+            add(f"{short}_variance", variance, "m2 s-2", f"variance of the filled series' {words}")
+        if prefix in _ACCURACY:
+            met = [_meets(final, limits) for limits in _ACCURACY[prefix]]
+            grade(f"{prefix}grade", met, final["r2"], f"acceptance of the {words}", "minimum best_practice")
+        if (low := (share < _VALIDATED - 1e-9) & (pairs.count > 0)).any():
+            warn(
+                f"only {share[low].min():.1%} of the filled series' {words} was measured. The formulas "
+                f"for its accuracy were validated above {_VALIDATED:.0%}, and below that they can flatter it."
+            )
+    for prefix, state, counts in zip(
+        ("", "filled_"), ("before", "after"), sums["months"].swapaxes(0, 1), strict=True
+    ):
+        monthly, overall = counts / np.bincount(month), counts.sum(1) / len(axis)
+        add(f"{prefix}monthly_availability", monthly, "1", f"share of the month with a speed {state} filling")
+        if prefix:
+            add("filled_availability", overall, "1", "share of the period with a speed after filling")
+        for kind, worst in (("monthly", monthly.min(1)), ("overall", overall)):
+            met = [worst >= limit for limit in _AVAILABILITY[kind]]
+            meaning = f"acceptance of the {kind} availability {state} filling"
+            grade(f"{prefix}{kind}_grade", met, worst, meaning, "pre_commercial commercial")
+    history = "\n".join([problem.history("fill_accuracy", through_origin=through_origin), *solved.notes])
+    start = xr.Variable("month", months.astype("datetime64[ns]"), {"long_name": "start of the month (UTC)"})
+    return space.dataset(variables, history, {"month": start})
+
+
+def _sums(
+    arrays: dict[tuple[str, str], Array], month: Array, _: None, names: list[str], months: int
+) -> dict[str, Array]:
+    sums = {}
+    for name in names:
+        measured, predicted = arrays["measured", name], arrays["predicted", name]
+        filled = np.where(np.isnan(measured), predicted, np.nan)
+        # 359° against a prediction of 1° enters the regression as -1°.
+        near = predicted + circle.difference(measured, predicted) if name == "wind_direction" else measured
+        for part, pair in (
+            ("pairs", (predicted, near)),
+            ("measured", (measured,) * 2),
+            ("filled", (filled,) * 2),
+        ):
+            sums[f"{name}/{part}"] = Moments.of(*pair).sums.T
+    before, predictable = (np.isfinite(arrays[side, "wind_speed"]) for side in ("measured", "predicted"))
+    counts = group_sums(np.broadcast_to(month[:, None], before.shape), months, before, before | predictable)
+    return sums | {"months": counts.swapaxes(0, 1)}
+
+
+def _regression(pairs: Moments, through_origin: bool) -> dict[str, Array]:
+    """Measured (y) on predicted (x); R² is about the 1:1 line (eq. 8)."""
+    slope = divide(pairs.mean_xy, pairs.mean_xx) if through_origin else divide(pairs.cov, pairs.var_x)
+    square = pairs.mean_xx - 2 * pairs.mean_xy + pairs.mean_yy
+    return {
+        "r2": 1 - square / np.where(pairs.y_varies, pairs.var_y, np.nan),
+        "slope": slope,
+        "offset": 0 * slope if through_origin else pairs.mean_y - slope * pairs.mean_x,
+    }
+
+
+def _meets(found: Mapping[str, Array], limits: Mapping[str, float]) -> Array:
+    close = (np.abs(found["slope"] - 1) <= limits["slope"]) & (found["r2"] > limits["r2"])
+    return np.asarray(close & (np.abs(found["offset"]) <= limits.get("offset", np.inf)))

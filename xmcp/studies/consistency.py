@@ -1,0 +1,140 @@
+"""Whether a long record measured the same thing throughout: its yearly means, trend and steps."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core import scores
+from xmcp.core.arrays import Array, divide
+from xmcp.core.errors import McpError, check_count, check_number
+from xmcp.series import align
+from xmcp.series.references import References
+from xmcp.series.remap import remap
+from xmcp.series.space import Space
+from xmcp.series.wind import Wind
+from xmcp.studies import steps
+from xmcp.studies.years import Calendar, trend
+
+_LEAST_YEARS = 3
+
+
+def consistency(
+    site: Wind,
+    references: References | None,
+    period: slice | None,
+    min_years: int,
+    significance: float,
+    min_coverage: float,
+    progress: bool,
+) -> xr.Dataset:
+    check_count("min_years", min_years, _LEAST_YEARS)
+    check_number("significance", significance, 1e-12, 0.2)
+    check_number("min_coverage", min_coverage, 0, 1)
+    space, calendars = _calendars(site, references, period, min_coverage, progress)
+    own, other = calendars["site"], calendars.get("reference")
+    yearly, monthly = (
+        (own.yearly, own.means)
+        if other is None
+        else (divide(own.yearly, other.yearly), divide(own.means, other.means))
+    )
+    whole = np.flatnonzero(np.isfinite(yearly).any(1))
+    if len(whole) < _LEAST_YEARS:
+        raise McpError(
+            f"consistency needs {_LEAST_YEARS} measured years{'' if other is None else ' in both series'}, "
+            f"and finds {len(whole)}. A year needs ten months with min_coverage={min_coverage}."
+        )
+    kept = slice(whole[0], whole[-1] + 1)
+    years, yearly = own.years[kept], yearly[kept]
+    firsts = np.arange(max(len(years) - min_years, 0) + 1)
+    slopes, errors = np.array([trend(years[i:], yearly[i:]) for i in firsts]).transpose(1, 2, 0)
+    counts = np.isfinite(yearly)[::-1].cumsum(0)[::-1][firsts].T
+    candidate = np.isfinite(slopes) & (counts >= np.minimum(min_years, counts[:, :1]))
+    best = np.where(candidate.any(1), years[np.where(candidate, np.abs(slopes), np.inf).argmin(1)], np.nan)
+
+    ratio, speed = partial(space.variable, units="1"), partial(space.variable, units="m s-1")
+    rate, subject = (
+        partial(space.variable, units="year-1"),
+        "speed" if other is None else "ratio to the reference",
+    )
+    variables = {
+        "yearly_mean": speed(own.yearly[kept].T, "year", long_name="yearly mean speed"),
+        "yearly_index": ratio(
+            divide(yearly, scores.mean(yearly)).T, "year", long_name=f"yearly {subject} over its mean"
+        ),
+        "trend": rate(slopes[:, 0], long_name=f"relative trend of the {subject}"),
+        "trend_error": rate(errors[:, 0], long_name="standard error of the trend"),
+        "trend_by_period": rate(slopes, "first_year", long_name="relative trend from this year to the last"),
+        "trend_error_by_period": rate(errors, "first_year", long_name="standard error of that trend"),
+        "best_first_year": ratio(best, long_name="first year of the period with the least trend"),
+    }
+    if other is not None:
+        variables["reference_yearly_mean"] = speed(
+            other.yearly[kept].T, "year", long_name="the reference's yearly mean"
+        )
+    stepped, months = _steps(space, own.years, monthly, significance)
+    settings = (
+        f"period={period}, min_years={min_years}, significance={significance}, min_coverage={min_coverage}"
+    )
+    history = site.noting(*(references.history() if references else ()), f"consistency({settings})").history
+    coords = {"year": years, "first_year": years[firsts], "month": months}
+    return space.dataset(variables | stepped, history, coords)
+
+
+def _calendars(
+    site: Wind, references: References | None, period: slice | None, min_coverage: float, progress: bool
+) -> tuple[Space, dict[str, Calendar]]:
+    site = site.measured().select("wind_speed")
+    members = [member.measured().select("wind_speed") for member in references.members] if references else []
+    axis = align.concurrent_axis(site, members, align.working_clock(site, members)) if members else site.axis
+    rows = slice(None) if period is None else axis.rows(period)
+    winds, space = {"site": site}, site.space
+    if references:
+        site, *members = (remap(wind, axis, min_coverage) for wind in (site, *members))
+        winds = {"site": site, "reference": References(tuple(members), references.along).stacked()}
+        space = space.join(winds["reference"].space)
+    speeds = {name: wind.space.align(wind.speed[rows], space) for name, wind in winds.items()}
+    return space, Calendar.of(axis[rows], speeds, space.shape, min_coverage, progress)
+
+
+def _steps(
+    space: Space, years: Array, monthly: Array, significance: float
+) -> tuple[dict[str, xr.Variable], Array]:
+    """The variables on steps, and their months, from (years, 12, cells) values.
+
+    A new mast or new surroundings scale the speed, so the work is done on logarithms.
+    """
+    logs = np.log(np.where(monthly > 0, monthly, np.nan))
+    anomaly = (logs - scores.mean(logs)).reshape(-1, space.cells).T
+    months = (
+        (12 * (years[0] - 1970) + np.arange(anomaly.shape[1]))
+        .astype("datetime64[M]")
+        .astype("datetime64[ns]")
+    )
+    level, each = np.full(anomaly.shape, np.nan), []
+    for cell, values in enumerate(anomaly):
+        known = np.flatnonzero(np.isfinite(values))
+        at, score = steps.find(values[known], significance)
+        for part in np.split(known, at) if len(known) else ():
+            level[cell, part[0] : part[-1] + 1] = values[part].mean()
+        each.append((months[known[at]], np.expm1(level[cell, known[at]] - level[cell, known[at - 1]]), score))
+    count = np.array([len(found[0]) for found in each])
+    present = np.arange(count.max()) < count[:, None]
+    time, size, score = (
+        np.full(present.shape, np.datetime64("NaT", "ns")),
+        *np.full((2, *present.shape), np.nan),
+    )
+    for table, parts in zip((time, size, score), zip(*each, strict=True), strict=True):
+        table[present] = np.concatenate(parts)
+    held = np.flatnonzero(np.isfinite(anomaly).any(0))
+    kept, ratio = slice(held[0], held[-1] + 1), partial(space.variable, units="1")
+    return {
+        "step_count": ratio(count, long_name="number of steps"),
+        "step_time": space.variable(time, "step", long_name="first month of the new level"),
+        "step_size": ratio(size, "step", long_name="relative change of level"),
+        "step_score": ratio(score, "step", long_name="the step in standard errors"),
+        "monthly_index": ratio(
+            np.exp(anomaly[:, kept]), "month", long_name="the month over its calendar month's mean"
+        ),
+        "level": ratio(np.exp(level[:, kept]), "month", long_name="mean of the monthly index between steps"),
+    }, months[kept]

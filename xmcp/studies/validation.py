@@ -1,0 +1,164 @@
+"""Methods side by side, scored on contiguous blocks that their fits did not see."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core import scores
+from xmcp.core.arrays import Array, divide
+from xmcp.core.errors import McpError, check_choice, check_count, listing, warn
+from xmcp.core.progress import track
+from xmcp.methods import Method
+from xmcp.pipeline import fitting, verdict
+from xmcp.pipeline.block import Block, Case
+from xmcp.pipeline.options import Options, resolve
+from xmcp.pipeline.predicting import predict
+from xmcp.pipeline.problem import Problem
+from xmcp.series.labels import score_variables
+from xmcp.series.space import Space
+from xmcp.uncertainty.jackknife import split
+from xmcp.uncertainty.replicates import long_term_statistic
+
+DEFAULT_METHODS = ("linear", "orthogonal", "variance_ratio", "speedsort", "quantile_mapping")
+
+_HIGH_IS_GOOD = ("r", "r2")
+_RANKABLE = (
+    *(name for name in scores.GLOSSARY if name not in ("count", "grade", "r_predicted")),
+    "block_bias",
+)
+
+
+def cross_validate(problem: Problem, methods: Any, blocks: int, rank_by: str) -> xr.Dataset:
+    check_count("blocks", blocks, 2)
+    check_choice("rank_by", rank_by, _RANKABLE)
+    named = _labelled(methods)
+    problems = [
+        replace(problem, options=replace(problem.options, method=method)) for method in named.values()
+    ]
+    space = reduce(Space.join, sorted((each.space for each in problems), key=lambda own: -len(own.dims)))
+    long = _has_long_term(problem)
+    results = []
+    for each in track(problems, problem.options.progress, "methods"):
+        work = partial(_with_long_term if long else held_out, options=each.options, blocks=blocks)
+        arrays = each.over_cases(work) if long else each.over_blocks(work)
+        results.append({name: values[each.space.cells_in(space)] for name, values in arrays.items()})
+    found = {name: np.stack([result[name] for result in results], 1) for name in results[0]}
+    evidence = {name.partition("/")[2]: found.pop(name) for name in list(found) if "/" in name}
+    first = np.arange(space.cells), evidence["fitted"].argmax(1)
+    verdict.judge(problems[0], {name: values[first] for name, values in evidence.items()})
+    failed = np.isnan(found["rmse"]) & evidence["fitted"].any(1, keepdims=True)
+    if np.isnan(found["rmse"]).all():
+        raise McpError(f"without one of {blocks} blocks the campaign is too short to fit. Use more blocks=.")
+    if failed.any():
+        labels = listing(label for label, gone in zip(named, failed.any(0), strict=True) if gone)
+        warn(f"with a block held out there is no fit for {labels}; those scores are NaN and are not ranked.")
+
+    means = found.get("long_term_mean", np.full(found["rmse"].shape, np.nan))
+    known = np.isfinite(means).sum(1)
+    squares = np.nansum((means - scores.mean(means.T)[:, None]) ** 2, 1)
+    speed = partial(space.variable, units="m s-1")
+    variables = {
+        "ranking": space.variable(
+            ranking(badness(rank_by, found[rank_by])), "method", units="1", long_name=f"place by {rank_by}"
+        ),
+        "long_term_mean": speed(means, "method", long_name="long-term mean speed"),
+        "long_term_spread": speed(
+            np.sqrt(divide(squares, np.maximum(known - 1, 0))),
+            long_name="standard deviation of the methods' long-term means",
+        ),
+        **score_variables(space, found, "method"),
+        "block_bias": speed(found["block_bias"], "method", long_name="RMS of the blocks' mean bias errors"),
+        **{
+            f"{name}_by_block": speed(
+                found[f"{name}_by_block"], "method", "block", long_name=scores.GLOSSARY[name][1]
+            )
+            for name in ("mbe", "rmse")
+        },
+    }
+    history = problem.history(
+        "cross_validate", methods=list(named.values()), blocks=blocks, rank_by=rank_by, period=problem.period
+    )
+    before, _, after = history.rpartition(f"method={problem.options.method!r}, ")
+    return space.dataset(
+        variables, before + after, {"method": np.array(list(named)), "block": np.arange(blocks)}
+    )
+
+
+def held_out(block: Block, options: Options, blocks: int) -> dict[str, Array]:
+    """The scores of every pair, each predicted without its own block, and the evidence for the verdict.
+
+    Filled values take no part, since they would carry each block back in. One failed fit voids the cell.
+    """
+    block = block.measured()
+    number = split(block.paired(options.method), blocks)
+    speed, direction = np.full((2, *block.y.shape), np.nan)
+    whole, each = fitting.fit(block, options), []
+    complete = whole["fitted"]
+    for out in (number == i for i in range(blocks)):
+        fit = fitting.fit(block.without(out), options)
+        predicted = predict(fit, block, ("wind_speed", "wind_direction"))
+        np.copyto(speed, predicted["wind_speed"], where=out)
+        np.copyto(direction, predicted["wind_direction"], where=out)
+        each.append(scores.errors(speed, np.where(out, block.y, np.nan)))
+        complete = complete & fit["fitted"]
+    speed[:, ~complete] = np.nan
+    found = scores.everything(speed, block.y, direction, block.y_direction)
+    sector = options.grouping.index(block.time, block.x_direction) % options.grouping.shape[1]
+    found["sector_error"] = scores.sector_error(speed, block.y, sector, len(options.grouping.sectors))
+    for name in ("mbe", "rmse"):
+        found[f"{name}_by_block"] = np.where(complete[:, None], np.stack([s[name] for s in each], 1), np.nan)
+    found["block_bias"] = np.sqrt(scores.mean(found["mbe_by_block"].T ** 2))
+    evidence = verdict.evidence(block, options, whole["fitted"])
+    return found | {f"evidence/{name}": values for name, values in evidence.items()}
+
+
+def badness(name: str, values: Array) -> Array:
+    """A score turned so that less is better."""
+    return -values if name in _HIGH_IS_GOOD else np.abs(values - 1 if name == "variance_kept" else values)
+
+
+def ranking(values: Array) -> Array:
+    """Places along the last axis, from 1 for the least; ties in order, and NaN for NaN."""
+    return np.where(np.isnan(values), np.nan, values.argsort(-1, kind="stable").argsort(-1) + 1.0)
+
+
+def _with_long_term(case: Case, options: Options, blocks: int) -> dict[str, Array]:
+    mean = long_term_statistic("mean_speed", fitting.fit(case.concurrent, options), case)
+    return held_out(case.concurrent, options, blocks) | {"long_term_mean": mean}
+
+
+def _has_long_term(problem: Problem) -> bool:
+    try:
+        return bool(problem.period is not None or len(problem.long_axis))
+    except McpError as error:
+        warn(f"the long-term means are NaN: {error}")
+        return False
+
+
+def _labelled(methods: Any) -> dict[str, Method]:
+    """A dict's keys, else names, with the settings that are not the defaults where names repeat."""
+    if isinstance(methods, Mapping):
+        chosen = [resolve(method) for method in methods.values()]
+        labels = [str(label) for label in methods]
+    else:
+        several = isinstance(methods, Iterable) and not isinstance(methods, str)
+        chosen = [resolve(method) for method in (methods if several else [methods])]
+        names = [method.name for method in chosen]
+        labels = [
+            method.name + (_settings(method) if names.count(method.name) > 1 else "") for method in chosen
+        ]
+    if not labels:
+        raise McpError("methods= is empty. List them, such as methods=['linear', 'variance_ratio'].")
+    if repeated := sorted({label for label in labels if labels.count(label) > 1}):
+        raise McpError(f"methods= holds {listing(repeated)} twice. Drop one, or name each in a dict.")
+    return dict(zip(labels, chosen, strict=True))
+
+
+def _settings(method: Method) -> str:
+    given = {field.name: (repr(getattr(method, field.name)), repr(field.default)) for field in fields(method)}
+    changed = ", ".join(f"{name}={value}" for name, (value, default) in given.items() if value != default)
+    return f"({changed})" if changed else ""
