@@ -46,7 +46,7 @@ MONTH_FIRST = rf"{_WEEKDAY}(?:{_MONTH}[-/ ])?"
 DATE = (
     rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?){_YEAR}"
     rf"|{_DAY}\.?[-/ ]?{_MONTH},?[-/ ]?{_YEAR}|{_MONTH}[-/ ]{_DAY}(?:, ?|[-/ ]){_YEAR}"
-    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?|\d{{4}}年\d\d?月\d\d?日|(?:19|20)\d\d[01]\d[0-3]\d(?=[T_:]| \d\d?:| \d{{4}}$)"
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?|\d{{4}}年\d\d?月\d\d?日|(?:19|20)\d\d[01]\d[0-3]\d(?=[T_:]| +\d\d?:| \d{{4}}$)"
 )
 _NOON = r"[ap]\.?m\.?"
 CLOCK = rf"\d\d?[:h]\d\d?(?::\d\d?(?:[.,]\d+)?)?(?: ?{_NOON})?|\d\d? ?{_NOON}"
@@ -59,8 +59,11 @@ STAMP = re.compile(
 TIME_OF_DAY = re.compile(rf"({CLOCK}) ?({_ZONE})?", re.IGNORECASE)
 NUMBER = re.compile(r"'?[-+−]?(?:\d+(?:[ ,.'’]\d{3}){0,4}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 
+_SURE_ZONE = (
+    r" ?(?:Z|UTC|GMT)|[-+]\d\d(?::?\d\d)?| [-+](?:\d\d:\d\d|0\d[03]0)"  # and not a value, as -9999 is
+)
 _KEPT_WHOLE = re.compile(
-    rf'"[^"\n]*"|(?<!\S){_WEEKDAY}(?:{DATE})(?:(?:T|,? +)(?:{CLOCK})(?: ?(?:Z|UTC|GMT)| [-+]\d\d:?\d\d)?)?(?!\S)',
+    rf'"[^"\n]*"|(?<!\S){_WEEKDAY}(?:{DATE})(?:(?:T|,? +)(?:{CLOCK})(?:{_SURE_ZONE})?)?(?!\S)',
     re.IGNORECASE,
 )
 
@@ -70,6 +73,7 @@ _OTHER_UNIT = re.compile(
     re.IGNORECASE,
 )
 
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _TIME_NAMES = {
     "year": "year yr yy yyyy jahr jaar",
     "month": "month mon mo monat maand",
@@ -90,10 +94,21 @@ _STAMP_NAME = re.compile(
 
 def time_part(name: str) -> str | None:
     """What a column's name says of time: "stamp", a part such as "year", "mm" (month or minute), or None."""
-    bare = re.sub(r"[(\[].*|[^a-z]", "", name[:80].lower())
-    if re.search(r"\d", re.sub(r"[(\[].*", "", name[:80])):
+    name = re.sub(r"[(\[].*", "", plain(name).lower())
+    bare = re.sub(r"[^a-z]", "", name)
+    if re.search(r"\d", name):
         return None
     return "mm" if bare == "mm" else _PARTS.get(bare) or ("stamp" if _STAMP_NAME.fullmatch(bare) else None)
+
+
+def plain(name: str) -> str:
+    """A name as it is matched: without East Asian full-width forms, and of a bounded length."""
+    return name[:200].translate(_NARROW)
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line starts with #, other than in a spreadsheet's #N/A."""
+    return re.match(r'[ "]*#(?!N/?[AV]\b|[A-Z/0]+[!?])', line) is not None
 
 
 def is_unit(cell: str) -> bool:

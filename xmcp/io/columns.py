@@ -10,7 +10,7 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
-from xmcp.io.cells import is_unit
+from xmcp.io.cells import is_unit, plain
 from xmcp.io.facts import Facts, place
 from xmcp.io.numbers import masked, to_numbers, usual_codes
 from xmcp.io.table import Table
@@ -53,14 +53,14 @@ def to_frame(table: Table, time_columns: list[str], facts: Facts, codes: Missing
         if unread.any():
             line = table.frame.index[np.argmax(unread)]
             table.doubts.append(
-                f"{table.name}: {unread.sum()} cells of {name[:60]!r} are no numbers and count as missing, such as "
-                f"{str(table.frame.at[line, name])[:30]!r} in line {line}. List such words in missing=."
+                f"{table.name}: text counts as missing in {unread.sum()} of the cells of {name[:60]!r}, such "
+                f"as {str(table.frame.at[line, name])[:30]!r} in line {line}. List such words in missing=."
             )
-        sensor = describe(name[:200], {})
-        if unit := unit or facts.units.get(name) or sensor.unit or _unit_in(name):
+        sensor = describe(plain(name), {})
+        if unit := unit or facts.units.get(name) or sensor.unit or _unit_in(plain(name)):
             facts.units[name] = unit
         if sensor.height is not None and (
-            sensor.role != "other" or name in facts.roles or re.search(r"\d ?m", name)
+            sensor.role != "other" or name in facts.roles or re.search(r"\d ?[mM]", name)
         ):
             facts.heights.setdefault(name, sensor.height)
         numbers = [*facts.codes.get(name, ()), *(given[0] if given else ())]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from xmcp.core.errors import McpError, listing
-from xmcp.io.cells import BLANKS, SEPARATORS, is_unit, kind, split, time_part
+from xmcp.io.cells import BLANKS, SEPARATORS, STAMP, is_comment, is_unit, kind, split, time_part
 from xmcp.io.sources import NoDataError
 
 MAX_COLUMNS = 10_000
@@ -39,8 +39,9 @@ class Dialect:
 
 def shape_of(line: str, separators: tuple[str, ...] = SEPARATORS) -> tuple[Shape, int] | None:
     """A record's shape and its count of numbers, or None for any other line."""
-    if line.lstrip(' "').startswith("#") or not re.search(r"\d", line):
+    if is_comment(line) or not re.search(r"\d", line):
         return None
+    undated = None
     for separator in separators:
         if separator not in line:
             continue
@@ -51,8 +52,8 @@ def shape_of(line: str, separators: tuple[str, ...] = SEPARATORS) -> tuple[Shape
         if "stamp" in kinds and width > 1 and (separator != BLANKS or texts <= numbers):
             return Shape(separator, kinds.index("stamp"), width), numbers
         if numbers > max(texts, 1) and not time_part(cells[0] if kinds[0] == "text" else ""):
-            return Shape(separator, None, width), numbers
-    return None
+            undated = undated or (Shape(separator, None, width), numbers)
+    return undated
 
 
 def find_dialect(name: str, lines: list[str]) -> Dialect:
@@ -98,7 +99,13 @@ def find_dialect(name: str, lines: list[str]) -> Dialect:
 
 def _timed(lines: list[str], shapes: dict[int, Shape], shape: Shape) -> Dialect | None:
     def alike(i: int) -> bool:
-        return i in shapes and shapes[i][:2] == shape[:2]
+        if i in shapes and shapes[i][:2] == shape[:2]:
+            return True
+        # A damaged record is still no part of the header: below, it is mended or reported.
+        cells = split(lines[i][:5000], shape.separator)
+        if shape.stamp is None:
+            return 2 * sum(kind(cell) == "number" for cell in cells) > shape.width
+        return STAMP.match("".join(cells[shape.stamp :][:1])[:60]) is not None
 
     for first in [i for i in shapes if shapes[i] == shape and shapes.get(i - 1) != shape][:_ENOUGH]:
         start = first
@@ -156,13 +163,18 @@ def _header_cells(line: str, shape: Shape, record: list[str]) -> list[str]:
     bracketed = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
     for option in (cells, bracketed, re.split(r"\s{2,}|\t", line.strip())):
         at = shape.stamp
-        if at is not None and len(option) == len(record) + 1 and time_part(option[at + 1]):
+        if at is not None and len(option) == len(record) + 1 and _of_time(option[at + 1]):
             return [*option[:at], " ".join(option[at : at + 2]), *option[at + 2 :]]
         if len(option) == len(record):
             return option
     if shape.stamp == 0 and len(cells) == len(record) - 1 and not time_part(cells[0]):
         return ["", *cells]
     return cells
+
+
+def _of_time(cell: str) -> bool:
+    """Whether a cell is the name of a time column, or could be its unit."""
+    return bool(time_part(cell)) or cell.strip("()[]").lower() in ("", "-", "utc", "gmt")
 
 
 def is_header(line: str, separator: str) -> bool:

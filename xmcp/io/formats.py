@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xmcp.io.cells import SEPARATORS, split
+from xmcp.io.cells import SEPARATORS, plain, split
 from xmcp.io.facts import Facts, heading, number, place
 from xmcp.io.table import Table
 from xmcp.io.zones import parse_zone
@@ -30,10 +30,13 @@ class Column:
 
 @dataclass(frozen=True)
 class Format:
-    """A format. `signature` is searched for, in any letter case, in the header and the tab-separated names."""
+    """A format. It is known by its `title`, or by having all of its `names`, in any letter case and order."""
 
     name: str
-    signature: str
+    title: str | None = None
+    """A pattern that is found in the lines above the names."""
+    names: tuple[str, ...] = ()
+    """Patterns that each match the whole name of a column."""
     columns: tuple[Column, ...] = ()
     """The first that matches a name describes it."""
     time_label: str | None = None
@@ -48,9 +51,7 @@ class Format:
         facts.zone = facts.zone or self.zone
         facts.order = facts.order or self.order
         for name in table.frame:
-            column = next(
-                (c for c in self.columns if re.fullmatch(c.pattern, name[:200], re.IGNORECASE)), None
-            )
+            column = next((c for c in self.columns if _matches(c.pattern, name)), None)
             if column is None:
                 continue
             if column.role is not None:
@@ -65,6 +66,10 @@ class Format:
             self.amend(table, facts)
 
 
+def _matches(pattern: str, name: str) -> bool:
+    return re.fullmatch(pattern, plain(name), re.IGNORECASE) is not None
+
+
 def _campbell(table: Table, facts: Facts) -> None:
     """The fourth line names each column's statistic."""
     statistics = table.rows[-1] if len(table.rows) > 1 else {}
@@ -74,8 +79,8 @@ def _campbell(table: Table, facts: Facts) -> None:
             spread = statistic != "wvc" or re.search(r"std|sd[u\d_]|sd$|sig|_?dev", name, re.IGNORECASE)
             facts.roles[name] = "other" if spread else "direction"
         elif is_spelling(unit) and not is_angle(unit):
-            by_name = describe(name[:200], {}).role
-            if statistic == "min" or re.search(
+            by_name = describe(plain(name), {}).role
+            if statistic in ("min", "tmx", "tmn", "smm") or re.search(
                 r"_U_WVT|rslt|(?<![a-z])(u_?[xyz]|w|vert\w*|sos)(?![a-z])", name, re.IGNORECASE
             ):
                 facts.roles[name] = "other"
@@ -147,7 +152,11 @@ def _open_meteo(table: Table, facts: Facts) -> None:
     top = next(i for i, line in enumerate(lines) if "utc_offset_seconds" in line.lower())
     separator = next(s for s in SEPARATORS if s in lines[top] or s == SEPARATORS[-1])
     keys, *places = (split(line.lower(), separator) for line in lines[top:])
-    found = [dict(zip(keys, map(number, cells), strict=False)) for cells in places if len(cells) > 4]
+    found = [
+        dict(zip(keys, map(number, cells), strict=False))
+        for cells in places
+        if cells[4:] and number(cells[0]) is not None
+    ]
     offsets = {entry.get("utc_offset_seconds") for entry in found}
     offset = offsets.pop() if len(offsets) == 1 else None
     facts.zone = None if offset is None else parse_zone(str(offset / 3600))
@@ -188,17 +197,21 @@ _ZEPHIR = (9998.0, 9999.0)
 FORMATS = (
     Format(
         "Campbell TOA5",
-        r"^\W*TOA5\b",
-        (Column("record", "other", missing=()), Column(".*", missing=(*_NINES, -7999, 7999, -6999, 6999))),
+        title=r"^\W*TOA5\b",
+        columns=(
+            Column("record", "other", missing=()),
+            Column(".*", missing=(*_NINES, -7999, 7999, -6999, 6999)),
+        ),
         time_label="end",
         amend=_campbell,
     ),
-    Format("Windographer", r"by Windographer"),
-    Format("NRG", r"\tCh\d+_[^\t]*Avg_", time_label="start", amend=_nrg),
+    Format("Windographer", title=r"by Windographer"),
+    Format("NRG", names=(r"Ch\d+_(.*_)?Avg_.*",), time_label="start", amend=_nrg),
     Format(
         "WindCube",
-        r"^\W*HeaderSize\W|\t\d+m Wind Speed Dispersion",
-        (
+        title=r"^\W*HeaderSize\W",
+        names=(r"\d+m Wind Speed Dispersion.*",),
+        columns=(
             Column(r"\d+ ?m Wind Speed ?(\(.*)?", "speed"),
             Column(r"\d+ ?m Wind Speed Dispersion.*", "std"),
             Column(r"\d+ ?m Wind Speed max.*", "gust"),
@@ -209,12 +222,12 @@ FORMATS = (
     ),
     Format(
         "ZephIR",
-        r"\tHorizontal Wind Speed \(m/s\) at \d",
-        (
-            Column(r"Horizontal Wind Speed \(.*\) at .*", "speed", missing=_ZEPHIR),
-            Column(r"Horizontal Wind Speed Std.* at .*", "std", missing=_ZEPHIR),
-            Column(r"Horizontal Wind Speed Max.* at .*", "gust", missing=_ZEPHIR),
-            Column(r"Wind Direction \(.*\) at .*", "direction", missing=_ZEPHIR),
+        names=(r"Horizontal Wind Speed ?\(m/s\) ?at \d.*",),
+        columns=(
+            Column(r"Horizontal Wind Speed ?\(.*\) ?at .*", "speed", missing=_ZEPHIR),
+            Column(r"Horizontal Wind Speed Std.*at .*", "std", missing=_ZEPHIR),
+            Column(r"Horizontal Wind Speed Max.*at .*", "gust", missing=_ZEPHIR),
+            Column(r"Wind Direction ?\(.*\) ?at .*", "direction", missing=_ZEPHIR),
             Column("Reference", "other", missing=()),
             Column(".*", "other", missing=_ZEPHIR),
         ),
@@ -223,8 +236,8 @@ FORMATS = (
     ),
     Format(
         "Fugro SEAWATCH",
-        r"TIMESTAMP \(ISO-8601\)",
-        (
+        names=(r"TIMESTAMP ?\(ISO-8601\).*",),
+        columns=(
             Column(r"WindSpeed\d+mh? .*", "speed"),
             Column(r"WindDir\d+m .*", "direction"),
             Column(r"StandardDeviation\d+m .*", "std"),
@@ -234,8 +247,8 @@ FORMATS = (
     ),
     Format(
         "KNMI",
-        r"^STN\tYYYYMMDD\t",
-        (
+        names=("STN", "YYYYMMDD"),
+        columns=(
             Column("FH|FG", "speed", "m/s", 10, missing=()),
             Column("FX|FXX", "gust", "m/s", 10, missing=()),
             Column("FF|FHVEC|FHX|FHN", "other", "m/s", 10, missing=()),
@@ -251,8 +264,8 @@ FORMATS = (
     ),
     Format(
         "DWD",
-        r"^STATIONS_ID\tMESS_DATUM\t",
-        (
+        names=("MESS.DATUM",),
+        columns=(
             Column("F|FF|FF_10|FM", "speed", "m/s", missing=(-999,)),
             Column("FX|FX_10|FX_911", "gust", "m/s", missing=(-999,)),
             Column("FNX_10|FMX_10", "other", "m/s", missing=(-999,)),
@@ -265,8 +278,8 @@ FORMATS = (
     ),
     Format(
         "NDBC",
-        r"^(STN\t)?YY(YY)?\tMM\tDD\thh\t(mm\t)?(WDIR|WD|DIR)\t(WSPD|SPD)\b",
-        (
+        names=("YY|YYYY", "hh", "WSPD|SPD", "GST|GSP"),
+        columns=(
             Column("WSPD|SPD", "speed", "m/s", missing=(99,)),
             Column("GST|GSP", "gust", "m/s", missing=(99,)),
             Column("WDIR|WD|DIR", "direction", "degree", missing=(999,)),
@@ -280,17 +293,22 @@ FORMATS = (
     ),
     Format(
         "Open-Meteo",
-        r"elevation\W+utc_offset_seconds",
-        (Column(r"wind_?direction_\d+m ?(\(.*)?", "direction", "degree"),),
+        title="utc_offset_seconds",
+        columns=(Column(r"wind_?direction_\d+m ?(\(.*)?", "direction", "degree"),),
         time_label="center",
         amend=_open_meteo,
     ),
-    Format("ERA5", r"(^|\t)valid_time\t(.*\t)?[uv]100?(\t|$)", time_label="center", zone=dt.UTC),
+    Format("ERA5", names=("valid_time", "[uv]100?"), time_label="center", zone=dt.UTC),
 )
-GENERAL = Format("a general table", "")
+GENERAL = Format("a general table")
 
 
 def recognise(table: Table) -> Format:
-    """The first format whose signature is in the header."""
-    text = heading(table) + "\n" + "\t".join(name[:200] for name in table.frame)
-    return next((f for f in FORMATS if re.search(f.signature, text, re.IGNORECASE | re.MULTILINE)), GENERAL)
+    """The first format that fits."""
+    text, names = heading(table), list(table.frame)
+    for form in FORMATS:
+        if form.title and re.search(form.title, text, re.IGNORECASE | re.MULTILINE):
+            return form
+        if form.names and all(any(_matches(pattern, name) for name in names) for pattern in form.names):
+            return form
+    return GENERAL

@@ -93,6 +93,8 @@ def read_mast(
         raise McpError(f"dayfirst must be True, False or None, not {dayfirst!r}.")
     if time_label is not None:
         check_choice("time_label", time_label, LABELS)
+    if sheet is not None and not isinstance(sheet, str):
+        raise McpError(f"sheet must be the name of a sheet, not {sheet!r}.")
     codes = given_codes(missing)
 
     notes: list[str] = []
@@ -224,7 +226,7 @@ def _in_utc(table: Table, stamps: Stamps, clock: Array, tz: dt.tzinfo | None, fa
                 f"line {line}. Write them as 2024-03-01 00:10."
             )
         table.doubts.append(
-            f"{table.name}: dropped {(~known).sum()} rows whose stamp cannot be read, from line {line}: {spelt!r}."
+            f"{table.name}: dropped {(~known).sum()} of {known.size} rows, whose stamp cannot be read, from line {line}: {spelt!r}."
         )
     own = np.full(clock.shape, np.timedelta64("NaT", "us"))
     if stamps.zones is not None:

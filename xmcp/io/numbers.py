@@ -98,7 +98,8 @@ def _number(cell: str, mark: str) -> float:
         return np.nan
     cell = re.sub("[ '’]", "", cell).replace("−", "-")
     other = "." if mark == "," else ","
-    if other in cell and cell.rfind(mark) < cell.rfind(other) and not _GROUPED.fullmatch(cell):
+    grouped = _GROUPED.fullmatch(cell)
+    if cell.count(mark) > 1 if grouped else cell.rfind(mark) < cell.rfind(other):
         mark, other = other, mark
     try:
         return float(cell.replace(other, "").replace(mark, "."))
@@ -112,8 +113,9 @@ def usual_codes(role: str, unit: str | None, values: Array) -> tuple[float, ...]
         if unit is not None and unit.lower().startswith("cm"):
             return _ANYWHERE
         codes = _ANYWHERE + _IN_WIND + _IN_SPEED
-        # In km/h, or in tenths of m/s, 99 is a real speed; its neighbours then show that.
-        return _ANYWHERE + _IN_WIND if np.isin(values[values >= 60], codes, invert=True).any() else codes
+        # 99 is a real speed in km/h, and in any unit in which the column comes near it.
+        real = (unit or "").lower().startswith(("km", "kp")) or not np.isin(values[values >= 60], codes).all()
+        return _ANYWHERE + _IN_WIND if real else codes
     if role != "other" or (unit is not None and is_spelling(unit)):
         return _ANYWHERE + _IN_WIND
     counts = (

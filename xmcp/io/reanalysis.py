@@ -147,11 +147,26 @@ def _open(name: str, path: Path, engine: str, folder: _Folder) -> list[xr.Datase
             warnings.simplefilter("ignore", RuntimeWarning)
             if module is not None and engine == "cfgrib":
                 return _grib_streams(module, path, folder)
+            if engine == "netcdf4":
+                _check_length(path)
             return [xr.open_dataset(path, engine=engine, decode_timedelta=False, cache=False)]
     except Exception as error:  # each backend has its own classes
         raise McpError(
             f"{name} cannot be opened: {error}. If it is damaged or cut short, download it again."
         ) from error
+
+
+def _check_length(path: Path) -> None:
+    """The library reads the absent part of a NetCDF-3 file as zeros, which unpack to a plausible wind."""
+    with path.open("rb") as stream:
+        if stream.read(3) != b"CDF":
+            return
+    import netCDF4
+
+    with netCDF4.Dataset(path) as file:
+        needed = sum(int(variable.size) * variable.dtype.itemsize for variable in file.variables.values())
+    if (size := path.stat().st_size) < needed:
+        raise EOFError(f"it has {size:,} bytes, and its variables need {needed:,}")
 
 
 def _grib_streams(cfgrib: ModuleType, path: Path, folder: _Folder) -> list[xr.Dataset]:
@@ -166,7 +181,7 @@ def _grib_streams(cfgrib: ModuleType, path: Path, folder: _Folder) -> list[xr.Da
 
 def _tidied(name: str, ds: xr.Dataset) -> xr.Dataset:
     try:
-        return tidy(_own_heights(_chunked(ds)))
+        return _on_the_second(tidy(_own_heights(_chunked(ds))))
     except McpError as error:
         raise McpError(f"{name}: {error}") from error
 
@@ -186,6 +201,17 @@ def _chunked(ds: xr.Dataset) -> xr.Dataset:
     block = stored.get(time, 1)
     sizes[time] = block * max(1, _CHUNK_BYTES // max(1, 4 * block * int(np.prod(list(sizes.values())))))
     return ds.chunk(sizes)
+
+
+def _on_the_second(ds: xr.Dataset) -> xr.Dataset:
+    """Times that are stored as fractions of a day come back as 00:59:59.999997."""
+    index = ds.indexes["time"]
+    if index.hasnans:
+        raise McpError("some time steps have no date. If the download was cut short, repeat it.")
+    rounded = (index if index.tz is None else index.tz_convert(None)).round("s")
+    return (
+        ds if rounded.equals(index) or rounded.nunique() < index.nunique() else ds.assign_coords(time=rounded)
+    )
 
 
 def _own_heights(ds: xr.Dataset) -> xr.Dataset:

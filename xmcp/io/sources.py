@@ -83,7 +83,10 @@ class Allowance:
 
 def find(paths: Paths) -> list[tuple[Path, bool]]:
     """The files, each once, and whether each was merely in a folder or matched by a pattern."""
-    given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str | bytes) else [paths]
+    several = (
+        isinstance(paths, Iterable) and not isinstance(paths, str | bytes) and not hasattr(paths, "attrs")
+    )
+    given: list[Any] = list(paths) if several else [paths]  # type: ignore[arg-type]
     if not given:
         raise MissingFileError("the list of files is empty. Check the pattern or folder that made it.")
     found: dict[Path, tuple[Path, bool]] = {}

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -71,17 +72,15 @@ def _kind(column: pd.Series) -> str:
 
 
 def _parts(names: list[str]) -> dict[str, str]:
-    """The columns that are parts of a date, by part. MM is the month, and the minute after that."""
+    """The columns that are parts of a date, by part. MM is the minute after an hour, and else the month."""
     parts: dict[str, str] = {}
-    for name in names:
+    for before, name in pairwise(["", *names]):
         part = time_part(name)
         if part == "mm":
-            part = "minute" if "month" in parts or "hour" in parts else "month"
+            part = "minute" if before == parts.get("hour") else "month"
         # "Min" far from the hour is a minimum, and "Sec" far from the minute a sector.
-        before = {"minute": "hour", "second": "minute"}.get(part or "")
-        if part and (
-            before is None or (before in parts and names.index(parts[before]) + 1 == names.index(name))
-        ):
+        larger = {"minute": "hour", "second": "minute"}.get(part or "")
+        if part and (larger is None or before == parts.get(larger)):
             parts.setdefault(part, name)
     return parts
 

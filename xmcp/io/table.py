@@ -6,14 +6,14 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain, compress, groupby
+from itertools import chain, compress, groupby, pairwise
 
 import numpy as np
 import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
-from xmcp.io.cells import BLANKS, MONTH_FIRST, NOTHING, is_unit, kind, split, tabbed, time_part
+from xmcp.io.cells import BLANKS, MONTH_FIRST, NOTHING, is_comment, is_unit, kind, split, tabbed, time_part
 from xmcp.io.dialect import Dialect, find_dialect, is_blank, is_header, shape_of
 from xmcp.io.numbers import decimal_mark
 from xmcp.io.sources import NoDataError
@@ -51,6 +51,7 @@ class Table:
 def read_tables(name: str, lines: list[str], in_sheet: bool) -> Iterator[Table]:
     """Each table in a text. There are several where files were pasted together or the columns changed."""
     offset, preamble = 0, None
+    _unwrap(lines)
     while lines:
         try:
             dialect = find_dialect(name, lines)
@@ -66,6 +67,18 @@ def read_tables(name: str, lines: list[str], in_sheet: bool) -> Iterator[Table]:
         lines, offset = lines[end:], offset + end
 
 
+def _unwrap(lines: list[str]) -> None:
+    """Put quoted text that has line breaks on one line, in place. Empty lines keep the numbering."""
+    odd = [i for i, line in enumerate(lines) if '"' in line and line.count('"') % 2]
+    for first, last in pairwise(odd):
+        opened = re.search(r'(^|[,;\t|]) *"[^"]*$', lines[first][-2000:].replace('""', ""))
+        closed = re.match(r'[^"]*" *([,;\t|]|$)', lines[last][:2000].replace('""', ""))
+        if opened and closed and last - first <= 10 and lines[first].count('"') % 2:
+            rest = lines[first + 1 : last + 1]
+            if not any(shape_of(line.partition('"')[0]) for line in rest):
+                lines[first : last + 1] = [" ".join([lines[first], *rest]), *[""] * len(rest)]
+
+
 def _records(table: Table, lines: list[str], dialect: Dialect, offset: int) -> tuple[list[str], Array, int]:
     """The lines that are records, their numbers, and the index at which the next table starts."""
     strays = _strays(lines, dialect)
@@ -77,7 +90,7 @@ def _records(table: Table, lines: list[str], dialect: Dialect, offset: int) -> t
         if new and not closing and any(is_header(lines[i], dialect.shape.separator) for i in run):
             end = run[0]
             break
-        new = [i for i in new if not lines[i].lstrip(' "').startswith("#")]
+        new = [i for i in new if not is_comment(lines[i])]
         # A lone last line without its line end may be the start of a record.
         if new and closing and len(new) <= _SAMPLE and (new[0] < len(lines) - 1 or dialect.shape.stamp == 0):
             table.notes.append(f"left out the closing lines from line {offset + new[0] + 1}")
@@ -137,7 +150,14 @@ def _parse(table: Table, records: list[str], numbers: Array, dialect: Dialect, w
         raise McpError(f"{table.name} cannot be parsed. Check its quotes and separators, or export it again.")
     frame.index = pd.Index(numbers)
     frame.columns = names = _unique(dialect.names, dialect.rows)
-    table.rows = [dict(zip(names, row, strict=False)) for row in dialect.rows]
+    for row in dialect.rows:
+        if dialect.shape.separator != BLANKS or len(row) == width:
+            table.rows.append(dict(zip(names, row, strict=False)))
+        elif any(map(is_unit, row)):
+            table.doubts.append(
+                f"{table.name}: the units {' '.join(row)[:60]!r} cannot be matched to the {width} columns, "
+                "and are left out. Give them with .mcp.wind(units=...)."
+            )
     unnamed = [name for name, given in zip(names, dialect.names, strict=True) if not given]
     fillers = [name for name in unnamed if _is_filler(frame[name])]
     table.frame = frame.drop(columns=fillers) if fillers else frame

@@ -196,7 +196,7 @@ def _fixed_position(ds: xr.Dataset) -> xr.Dataset:
         if "time" not in variable.dims:
             if name not in ds.coords or variable.chunks is not None:
                 fixed[name] = variable.compute()
-        elif ds.sizes["time"] and (variable.ndim > 1 or name in ds.coords):
+        elif ds.sizes["time"] and (variable.ndim > 1 or name in ds.coords or name.startswith("XL")):
             ends = variable.isel(time=[0, -1]).compute()
             if ends.isel(time=0).equals(ends.isel(time=1)) and (
                 variable.ndim > 1 or variable.chunks is not None or (variable == ends[0]).all()

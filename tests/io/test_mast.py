@@ -1,0 +1,433 @@
+"""`read_mast` on general tables: spellings, time zones, missing values, and several files."""
+
+import datetime as dt
+import doctest
+import io
+import json
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import xmcp
+from xmcp import McpError, McpWarning
+
+TIMES = ["2024-03-01 23:50", "2024-03-02 00:00", "2024-03-02 00:10"]
+SPEEDS = [7.5, 8.25, 9.0]
+CLEAN = "time,ws\n2024-03-01 23:50,7.5\n2024-03-02 00:00,8.25\n2024-03-02 00:10,9\n"
+
+
+def times(frame):
+    return [f"{stamp:%Y-%m-%d %H:%M}" for stamp in frame.index]
+
+
+def table(header, stamps, separator=","):
+    rows = [
+        f"{stamp}{separator}{speed}"
+        for stamp, speed in zip(stamps, np.resize(SPEEDS, len(stamps)), strict=True)
+    ]
+    return "\n".join([f"{header}{separator}ws", *rows, ""])
+
+
+STAMPS = {
+    "iso with Z": ("time", "2024-03-01T23:50:00Z|2024-03-02T00:00:00Z|2024-03-02T00:10:00Z"),
+    "offsets that change": ("time", "2024-03-02 00:50+01:00|2024-03-02 02:00+0200|2024-03-01 19:10 -05"),
+    "abbreviation": ("time", "2024-03-02 00:50 CET|2024-03-02 01:00 CET|2024-03-02 02:10 CEST"),
+    "zone in the name": ("Time (UTC+1)", "2024-03-02 00:50|2024-03-02 01:00|2024-03-02 01:10"),
+    "named zone in the name": ("Time [Asia/Tokyo]", "2024-03-02 08:50|2024-03-02 09:00|2024-03-02 09:10"),
+    "midnight without a time": ("time", "3/1/2024 23:50|3/2/2024|3/2/2024 0:10"),
+    "mixed spellings": ("time", "2024-03-01 23:50|2 März 2024 0h00|Sat 2nd March 24 12:10am"),
+    "short year first": ("time", "24-03-01 23:50|24-03-02 00:00|24-03-02 00:10"),
+    "wrf": ("Times", "2024-03-01_23:50:00|2024-03-02_00:00:00|2024-03-02_00:10:00"),
+    "basic iso": ("time", "20240301T2350|20240302T0000|20240302T0010"),
+    "digits": ("when", "202403012350|202403012400|202403020010"),
+    "epoch seconds": ("timestamp", "1709337000|1709337600|1709338200"),
+    "epoch milliseconds": ("time", "1709337000000|1709337600000|1709338200000"),
+    "spreadsheet days": ("Date", "45352.99306|45353|45353.00694"),
+    "parts": ("Year,Month,Day,Hour,Minute", "2024,3,1,23,50|2024,3,2,0,0|2024,3,2,0,10"),
+    "parts in any order": ("hh,mm,DD,MM,YY", "23,50,1,3,24|24,0,1,3,24|0,10,2,3,24"),
+    "month names": ("Year,Month,Day,Time", "2024,Mar,1,23:50|2024,Mar,2,0:00|2024,Mar,2,0:10"),
+    "day of the year": ("Year,DOY,HHMM", "2024,61,2350|2024,61,2400|2024,62,10"),
+    "date and digits": ("Date,Time", "20240301,235000|20240302,0|20240302,1000"),
+    "date and a share of the day": ("Date,Time", "2024-03-01,0.993056|2024-03-02,0|2024-03-02,0.006944"),
+    "zone on the time of day": ("Date,Time", "2024-03-02,00:50+01|2024-03-02,01:00+01|2024-03-02,01:10+01"),
+    "time before date": ("Time,Date", "23:50,2024-03-01|00:00,2024-03-02|00:10,2024-03-02"),
+    "one name for two cells": ("Timestamp", "2024-03-01,23:50|2024-03-02,00:00|2024-03-02,00:10"),
+    "row numbers": (",time", "0,2024-03-01 23:50|1,2024-03-02 00:00|2,2024-03-02 00:10"),
+    "utc beside local": (
+        "local,time UTC",
+        "2024-03-02 00:50,2024-03-01 23:50|2024-03-02 01:00,2024-03-02 00:00|2024-03-02 01:10,2024-03-02 00:10",
+    ),
+}
+
+
+@pytest.mark.parametrize("case", STAMPS)
+def test_spellings_of_time(case, read):
+    header, stamps = STAMPS[case]
+    frame = read(table(header, stamps.split("|")))
+    assert (times(frame), frame["ws"].tolist()) == (TIMES, SPEEDS)
+    assert (str(frame.index.tz), frame.index.name) == ("UTC", "time")
+    assert list(frame) == (["local", "ws"] if "local" in header else ["ws"])
+
+
+LAYOUTS = {
+    "excel's hint": "sep=,\n" + CLEAN,
+    "a footer": CLEAN + "\nMean,8.25\nEnd of file\n",
+    "comments": CLEAN.replace("\n2024-03-02 00:00", "\n# visit\n2024-03-02 00:00"),
+    "a repeated header": CLEAN.replace("\n2024-03-02 00:00", "\ntime,ws\n2024-03-02 00:00"),
+    "a commented header": "# " + CLEAN,
+    "zeros after a power cut": CLEAN + "\0" * 9000,
+    "no last line end": CLEAN.rstrip(),
+    "a separator after each row": CLEAN.replace("\n", ",\n").replace("ws,", "ws"),
+    "a separator after one row": CLEAN.replace("8.25", "8.25,"),
+    "exact repeats": CLEAN + "2024-03-02 00:00,8.25\n",
+    "a long header": "Key: value 1\n" * 3000 + CLEAN,
+    "a dated title": "Period:,2024-03-01,2024-03-02\nRows:,3\n\n" + CLEAN,
+    "units in the cells": CLEAN.replace("5\n", "5 m/s\n").replace("9\n", "9 m/s\n"),
+    "blanks and offsets": table("time", [f"{t}+00:00" for t in TIMES], "  "),
+}
+
+
+@pytest.mark.parametrize("case", LAYOUTS)
+def test_layouts(case, read):
+    frame = read(LAYOUTS[case])
+    assert (times(frame), list(frame), frame["ws"].tolist()) == (TIMES, ["ws"], SPEEDS)
+
+
+def test_names_with_blanks_between_blanks(read):
+    rows = "2024-03-01 23:50  36.0  10\n2024-03-02 00:00  72.0  20\n"
+    for header in (
+        "Time  Wind speed (km/h)  Wind dir",
+        "Time Speed (km/h) Dir",
+        'Time "Wind speed [km/h]" Dir',
+    ):
+        assert read(f"{header}\n{rows}").mcp.wind()["wind_speed"].tolist() == pytest.approx([10, 20])
+    with pytest.warns(McpWarning, match="units 'km/h' cannot be matched"):
+        read(f"time ws n\nkm/h\n{rows}")
+
+
+def test_a_file_without_names(read):
+    assert read(CLEAN.partition("\n")[2])["column 2"].tolist() == SPEEDS
+
+
+def test_repeated_names_take_the_rows_below(read):
+    frame = read(
+        "time,Speed,Speed,T,T\nHeight (m),80,60,2,2\n,km/h,km/h,C,C\n2024-03-01 00:00,36,18,1,2\n2024-03-01 01:00,72,36,1,2\n"
+    )
+    assert list(frame) == ["Speed 80", "Speed 60", "T 2", "T 2 (2)"]
+    assert frame.attrs["heights"]["Speed 60"] == 60
+    assert frame.mcp.wind()["wind_speed"].tolist() == pytest.approx([10, 20])
+
+
+def test_text_columns_stay_text(read):
+    frame = read(
+        'time,note,ws\n2024-03-01 23:50,"icy, ""bad""\nnight",7.5\n2024-03-02 00:00,"=1+1,8.25\n2024-03-02 00:10,,9\n'
+    )
+    assert frame["note"].tolist()[:2] == ['icy, "bad" night', "=1+1"]
+    assert frame["ws"].tolist() == SPEEDS
+
+
+def test_compass_points_become_degrees(read):
+    frame = read("time,ws,Wind dir\n2024-03-01 00:00,1,NNE\n2024-03-01 01:00,0,Calm\n2024-03-01 02:00,3,W\n")
+    np.testing.assert_array_equal(frame["Wind dir"], [22.5, np.nan, 270])
+
+
+@pytest.mark.parametrize(
+    ("speed", "pressure"),
+    [
+        ("7.5", "1,013"),
+        ("7,5", "1.013"),
+        ("7,500", "1.013,0"),
+        ("7.500", "1,013.0"),
+        ("7,5", "1\xa0013"),
+        ("7.5", "1013,0"),
+    ],
+)
+def test_thousands_and_decimals(speed, pressure, read):
+    frame = read(f"time;ws;p\n2024-03-01 00:00;{speed};{pressure}\n2024-03-01 00:10;{speed};998\n")
+    assert frame.iloc[0].tolist() == [7.5, 1013]
+
+
+def test_decimal_commas_that_begin_late(read):
+    stamps = pd.date_range("2024-03-01", periods=300, freq="10min")
+    text = "time;ws\n" + "".join(f"{t};{'8,125' if i == 201 else 0}\n" for i, t in enumerate(stamps))
+    assert read(text)["ws"].max() == 8.125
+
+
+def test_a_code_counts_only_where_it_cannot_be_real(read):
+    frame = read(
+        "time,n,ws,ws km/h,wd,p,T\n2024-03-01 00:00,9998,99.9,99,99,999,-999\n"
+        "2024-03-01 00:10,9999,5,80,999,1001,9999\n2024-03-01 00:20,10000,-99,9999,200,-9999.0,inf\n"
+    )
+    nan = np.nan
+    expected = [
+        [9998, nan, 99, 99, 999, nan],
+        [9999, 5, 80, nan, 1001, nan],
+        [10000, nan, nan, 200, nan, nan],
+    ]
+    np.testing.assert_array_equal(frame, expected)
+    assert "-999, " in frame.attrs["history"]
+
+
+def test_missing_replaces_the_usual_codes(read):
+    text = "time,ws,count\n2024-03-01 00:00,-1,9999\n2024-03-01 00:10,ERR,-1\n2024-03-01 00:20,5,3\n"
+    np.testing.assert_array_equal(read(text, missing=[-1, "err"]), [[np.nan, 9999], [np.nan, np.nan], [5, 3]])
+    np.testing.assert_array_equal(read(text, missing={"ws": ["-1", "ERR"]})["count"], [np.nan, -1, 3])
+    with pytest.warns(McpWarning, match="'ws', such as 'ERR' in line 3"):
+        assert read(text, missing=-1)["ws"].count() == 1
+
+
+ORDERS = {
+    "a day past twelve": (["13/01/2024 00:00", "13/01/2024 00:10"], "2024-01-13"),
+    "a day past twelve, second": (["01/13/2024 00:00", "01/13/2024 00:10"], "2024-01-13"),
+    "midnight, day first": (["02/03/2024 23:40", "02/03/2024 23:50", "03/03/2024 00:00"], "2024-03-02"),
+    "midnight, month first": (["02/03/2024 23:40", "02/03/2024 23:50", "02/04/2024 00:00"], "2024-02-03"),
+    "months": ([f"01/{m:02}/{y}" for y in (2023, 2024) for m in range(1, 13)][1:], "2023-02-01"),
+    "the same either way": (["04/04/2024 00:00", "04/04/2024 00:10"], "2024-04-04"),
+}
+
+
+@pytest.mark.parametrize("case", ORDERS)
+def test_day_and_month_are_settled(case, read):
+    stamps, first = ORDERS[case]
+    assert times(read(table("time", stamps)))[0][:10] == first
+
+
+@pytest.mark.parametrize(
+    "stamps", [["02/03/2024 00:00", "02/03/2024 00:10"], [f"{d}/1/2024" for d in range(2, 13)]]
+)
+def test_day_and_month_that_cannot_be_settled(stamps, read):
+    with pytest.raises(McpError, match=r"may be 2 \w+ 2024 or \d February 2024. Pass dayfirst="):
+        read(table("time", stamps))
+    assert read(table("time", stamps), dayfirst=True).index[0].day == 2
+    assert read(table("time", stamps), dayfirst=False).index[0].month == 2
+    assert read(table("Date (mm/dd/yyyy)", stamps)).index[0].month == 2
+
+
+def test_day_and_month_are_settled_across_files(write):
+    days = [write(table("time", [f"{d}/03/2024 {h}:00" for h in range(24)]), f"{d}.csv") for d in (4, 5, 20)]
+    for paths in (days[:2], days[::2]):
+        assert set(xmcp.read_mast(paths).index.month) == {3}
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
+@pytest.mark.parametrize("step", ["10min", "1h"])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Europe/Dublin", "Australia/Lord_Howe"])
+def test_clock_changes_are_undone(zone, step, order, read):
+    utc = pd.date_range("2023-09-30", periods=48, freq=step, tz="UTC")
+    for start in ("2023-10-28 22:00", "2024-03-30 22:00", "2024-04-06 12:00"):
+        utc = utc.union(pd.date_range(start, periods=48, freq=step, tz="UTC"))
+    if (zone, step) == ("Australia/Lord_Howe", "1h"):
+        utc = utc[utc.year == 2023]  # Its half-hour change repeats no hourly stamp.
+    rows = [f"{stamp:%Y-%m-%d %H:%M},{i / 10}\n" for i, stamp in enumerate(utc.tz_convert(zone))]
+    frame = read("time,ws\n" + "".join(rows[order]), tz=zone)
+    assert list(frame.index) == list(utc)
+    assert frame["ws"].is_monotonic_increasing
+
+
+def test_an_interval_may_end_as_the_clock_goes_forward(read):
+    frame = read(table("time", [f"2024-03-31 {t}" for t in ("01:50", "02:00", "03:10")]), tz="Europe/Berlin")
+    assert times(frame) == [f"2024-03-31 {t}" for t in ("00:50", "01:00", "01:10")]
+
+
+@pytest.mark.parametrize(
+    "tz", ["+05:30", "UTC+5:30", 5.5, "Asia/Kolkata", dt.timezone(dt.timedelta(hours=5.5))]
+)
+def test_tz_overrides_the_header(tz, read):
+    assert times(read("Time zone: UTC-3\n" + CLEAN, tz=tz))[0] == "2024-03-01 18:20"
+
+
+HEADERS = {
+    "Time zone: (UTC-03:30) Newfoundland": {"first": "2024-03-02 03:20"},
+    "Timezone,Europe/Berlin": {"first": "2024-03-01 22:50"},
+    "UTC offset (min) = 120": {"first": "2024-03-01 21:50"},
+    "All times are in UTC+2": {"first": "2024-03-01 21:50"},
+    "Time stamps mark the end of the interval": {"time_label": "end"},
+    "Timestamp: middle of the period": {"time_label": "center"},
+    "Latitude = S 33.5\nLongitude = W 70,25": {"latitude": -33.5, "longitude": -70.25},
+    "Lat: 55°30'36\"N  Long: 7°45'E": {"latitude": 55.51, "longitude": 7.75},
+    "Latitude (deg),-5.5\nLongitude (deg),120": {"latitude": -5.5, "longitude": 120},
+    "Latitude = N 0.0\nLongitude = E 0.0": {"latitude": None},
+}
+
+
+@pytest.mark.parametrize("header", HEADERS)
+def test_what_a_header_says(header, read):
+    frame = read(f"{header}\n{CLEAN}")
+    found = {"first": times(frame)[0], **json.loads(json.dumps(frame.attrs))}
+    expected = {"first": TIMES[0], "time_label": "start", **HEADERS[header]}
+    assert {key: found.get(key) for key in expected} == expected
+    assert read(f"{header}\n{CLEAN}", time_label="start").attrs["time_label"] == "start"
+
+
+MANY = table("time", pd.date_range("2024-03-01", periods=30, freq="h"))
+DOUBTS = {
+    "cut in the stamp": (MANY + "2024-03-0", {}, "cut short", 30),
+    "cut after the stamp": (MANY + "2024-03-02 06:00:00\n", {}, "cut short", 30),
+    "cut before the value": (MANY + "2024-03-02 06:00:00,", {}, "cut short", 30),
+    "cut at the point": (MANY + "2024-03-02 06:00:00,1.", {}, "cut short", 30),
+    "cut in the decimals": (MANY.replace("8.25", "8.2") + "2024-03-02 06:00:00,1", {}, "cut short", 30),
+    "two lines run together": (
+        MANY.replace("\n2024-03-01 05", "2024-03-01 05"),
+        {},
+        "other than 2 cells, from line 6",
+        28,
+    ),
+    "the first two run together": (MANY.replace("\n2024-03-01 01", "2024-03-01 01"), {}, "from line 2", 28),
+    "text among the rows": (
+        MANY.replace("\n2024-03-01 05", "\nreboot\n2024-03-01 05"),
+        {},
+        "line 7: 'reboot'",
+        30,
+    ),
+    "no such day": (MANY.replace("03-01 05", "02-31 05"), {}, "from line 7: '2024-02-31", 29),
+    "an unknown zone": ("Time zone: local\n" + MANY, {}, "'local', which fixes no offset", 30),
+    "a local time": (MANY.replace("time", "Local time"), {}, "give the zone with tz=", 30),
+    "tz against the stamps": (MANY.replace(":00,", ":00Z,"), {"tz": 1}, "overrides", 30),
+    "an hour of two": (
+        table("time", ["2023-10-29 02:00", "2023-10-29 03:00"]),
+        {"tz": "CET"},
+        "only once",
+        2,
+    ),
+    "another table": (MANY + "\ndate,sunrise\n2024-03-01,7\n2024-03-02,7\n", {}, "smaller table", 30),
+    "several stations": (
+        "time,station,ws\n2024-03-01,1,5\n2024-03-01,2,6\n",
+        {},
+        r"data\['station'\] == 1",
+        2,
+    ),
+}
+
+
+@pytest.mark.parametrize("case", DOUBTS)
+def test_doubts_are_warned_of(case, read):
+    text, options, message, rows = DOUBTS[case]
+    with pytest.warns(McpWarning, match=message) as caught:
+        frame = read(text, **options)
+    assert (len(frame), len(caught)) == (rows, 1)
+    assert str(caught[0].message) in frame.attrs["history"]
+
+
+SPRING = table("time", pd.date_range("2024-03-31", periods=5, freq="h"))
+REFUSALS = {
+    "no time": ("ws,wd\n5,200\n6,210\n", {}, "no time column: its columns are 'ws', 'wd'"),
+    "no time but in the title": ("Made 2024-03-01 10:00 v 2\nws,wd\n" + "5,200\n" * 40, {}, "no time column"),
+    "a time that counts": ("time,ws\n1,5\n2,6\n", {}, "no time column that can be read"),
+    "no rows": ("time,ws\n", {}, "no rows of data"),
+    "nothing but times": (",time\n0,2024-03-01\n1,2024-03-02\n", {}, "no other column"),
+    "bad stamps": (MANY.replace(" 0", " 3"), {}, "16 of 30 stamps cannot be read"),
+    "decimal commas between commas": (MANY.replace(".", ","), {}, "3 cells under 2 column names"),
+    "some decimal commas": (MANY.replace("7.5", "7,5"), {}, "line 2 has 3 cells"),
+    "both orders": (table("time", ["13/01/2024", "01/14/2024"]), {}, r"mixes day-first dates \(13/01/2024\)"),
+    "the wrong order": (table("time", ["13/01/2024", "14/01/2024"]), {"dayfirst": False}, "impossible"),
+    "a conflict": (
+        CLEAN + "2024-03-02 00:00,1\n",
+        {},
+        r"2024-03-02 00:00:00 \(UTC\) is repeated.*8.25 and 1.*tz=",
+    ),
+    "a clock on standard time": (SPRING, {"tz": "Europe/Berlin"}, "02:00:00 does not exist.*fixed offset"),
+    "a zone of several": (MANY.replace(":00,", ":00 IST,"), {}, "'IST', which is no time zone"),
+    "some offsets": (CLEAN.replace("23:50", "23:50+01:00"), {}, "only some stamps"),
+    "tz": (CLEAN, {"tz": "Mars/Olympus"}, "unknown time zone"),
+    "dayfirst": (CLEAN, {"dayfirst": "yes"}, "dayfirst must be"),
+    "time_label": (CLEAN, {"time_label": "centre"}, "Did you mean 'center'"),
+    "missing": (CLEAN, {"missing": [None]}, "missing must hold"),
+    "missing by column": (CLEAN, {"missing": {"WS": 1}}, "Did you mean 'ws'"),
+    "sheet": (CLEAN, {"sheet": 1}, "sheet must be"),
+}
+
+
+@pytest.mark.parametrize("case", REFUSALS)
+def test_refusals_name_their_cause(case, read):
+    text, options, message = REFUSALS[case]
+    with pytest.raises(McpError, match=message):
+        read(text, **options)
+
+
+def test_files_are_joined_by_time_and_name(write):
+    paths = [
+        write("TIME;WD;WS\n02.03.2024 00:10;200;9\n13.03.2024 00:20;210;\n", "b.csv"),
+        write(CLEAN, "a.csv"),
+        write("time,T\n2024-03-02 00:00,4\n", "c.csv"),
+    ]
+    frame = xmcp.read_mast(paths)
+    nan = np.nan
+    np.testing.assert_array_equal(
+        frame[["ws", "WD", "T"]].T, [[*SPEEDS, nan], [nan, nan, 200, 210], [nan, 4, nan, nan]]
+    )
+
+
+def test_columns_may_change_within_a_file(read):
+    frame = read(CLEAN + "time,wd,ws\n2024-03-02 00:20,200,10\n")
+    assert (frame["ws"].tolist(), frame["wd"].count()) == ([*SPEEDS, 10], 1)
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "message"),
+    [
+        ("time,ws\n,m/s\n", "time,ws\n,km/h\n", "'ws' is in 'km/h' in b.csv, but in 'm/s'"),
+        ("time,ws\n,m/s\n", "time,ws\n,deg\n", "'ws' is in 'deg'"),
+        ("time (start),ws\n", "time (end),ws\n", "mark the end of each interval"),
+        ("time,ws\nHeight,80\n", "time,ws\nHeight,60\n", "height of 'ws' changes"),
+        ("Lat: 50\nLon: 8\ntime,ws\n", "Lat: 51\nLon: 8\ntime,ws\n", "111 km"),
+    ],
+)
+def test_files_that_disagree(one, other, message, write):
+    paths = [write(one + "2024-03-01 00:00,5\n", "a.csv"), write(other + "2024-03-01 00:10,6\n", "b.csv")]
+    with pytest.raises((McpError, McpWarning), match=message):
+        xmcp.read_mast(paths)
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        page = book.create_sheet(title)
+        for row in rows:
+            page.append(row)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def test_a_workbook(read):
+    day = dt.datetime(2024, 3, 1)
+    head = [["Mast 7"], [], [None, "Date", "Time", "Wind\nspeed", "note"], [None, None, None, "km/h"]]
+    content = workbook(
+        About=[["Made by", "us"]],
+        March=[
+            *head,
+            [None, day, dt.time(23, 49, 59, 995000), 27, 'a "b"'],
+            [None, day, dt.timedelta(days=1), "29,7"],
+        ],
+        More=[["time", "Wind speed"], [dt.datetime(2024, 3, 2, 0, 9, 59, 998000), 32.4]],
+    )
+    frame = read(content)
+    assert list(frame.index.tz_localize(None)) == list(pd.to_datetime(TIMES))
+    assert frame.mcp.wind()["wind_speed"].tolist() == pytest.approx(SPEEDS)
+    assert len(read(content, sheet="More")) == 1
+    assert read(workbook(Pasted=[[line] for line in CLEAN.split("\n")]))["ws"].tolist() == SPEEDS
+    with pytest.raises(McpError, match="Did you mean 'March'"):
+        read(content, sheet="Marhc")
+    with pytest.raises(McpError, match="cannot be read as a workbook"):
+        read(
+            content.replace(b"xl/worksheets/sheet2.xml", b"xl/worksheets/sheet9.xml").replace(
+                b"[Content", b"[Kontent"
+            )
+        )
+
+
+def test_the_result_can_be_changed(read):
+    frame = read(CLEAN)
+    frame.iloc[0, 0] = 1.0
+    assert frame["ws"].tolist() == [1, *SPEEDS[1:]]
+
+
+def test_names_stay_text(read):
+    frame = read(CLEAN.replace("ws", "<script>ws</script>"))
+    assert list(frame) == ["<script>ws</script>"]
+    assert "<script>" not in frame._repr_html_()
+
+
+def test_the_example_in_the_docstring():
+    assert doctest.testmod(xmcp.io.mast).failed == 0

@@ -1,0 +1,128 @@
+"""Paths, compression, archives, and the limits on them."""
+
+import bz2
+import gzip
+import io
+import lzma
+import tarfile
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import xmcp
+from xmcp import McpError, McpWarning
+from xmcp.io import sources
+
+DAYS = [f"time,ws\n2024-03-0{day} 00:00,{day}\n2024-03-0{day} 12:00,{day}.5\n".encode() for day in (1, 2)]
+SPEEDS = [1, 1.5, 2, 2.5]
+
+
+def zipped(members):
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, member in members.items():
+            archive.writestr(name, member)
+    return content.getvalue()
+
+
+def tarred(members):
+    with tarfile.open(fileobj=(content := io.BytesIO()), mode="w:gz") as archive:
+        link = tarfile.TarInfo("link.csv")
+        link.type, link.linkname = tarfile.SYMTYPE, "elsewhere.csv"
+        archive.addfile(link)
+        for name, member in members.items():
+            info = tarfile.TarInfo(name)
+            info.size = len(member)
+            archive.addfile(info, io.BytesIO(member))
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("module", [gzip, bz2, lzma])
+def test_compression_is_known_by_content(module, read):
+    assert read(module.compress(DAYS[0]))["ws"].tolist() == SPEEDS[:2]
+
+
+@pytest.mark.parametrize("pack", [zipped, tarred])
+def test_archives(pack, read):
+    members = {"b/2.csv.gz": gzip.compress(DAYS[1]), "1.zip": zipped({"1.csv": DAYS[0]})}
+    members |= {"README.txt": b"Our mast", "__MACOSX/._1.csv": b"\0\5\26\7"}
+    assert read(pack(members))["ws"].tolist() == SPEEDS
+
+
+def test_every_way_to_name_files(write, tmp_path):
+    paths = [write(day, f"site [a]/{i}.csv") for i, day in enumerate(DAYS)]
+    write(b"\1\2", "site [a]/.hidden")
+    for given in (paths, paths[::-1] * 2, iter(paths), paths[0].parent, f"{tmp_path}/**/*.csv"):
+        assert xmcp.read_mast(given)["ws"].tolist() == SPEEDS
+    with paths[0].open("rb") as stream:
+        assert "'0.csv'" in xmcp.read_mast(stream).attrs["history"]
+
+
+def test_a_file_without_data_is_left_out_only_if_it_was_not_named(write, tmp_path):
+    paths = [write(DAYS[0], "1.csv"), write(b"", "2.csv")]
+    with pytest.warns(McpWarning, match="left out a file: 2.csv is empty"):
+        assert len(xmcp.read_mast(tmp_path)) == 2
+    with pytest.raises(McpError, match=r"2\.csv is empty"):
+        xmcp.read_mast(paths)
+
+
+@pytest.mark.parametrize("given", ["absent.csv", "absent*.csv", "", []])
+def test_no_file(given, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(FileNotFoundError, match=r"no file at|is empty") as caught:
+        xmcp.read_mast(given)
+    assert isinstance(caught.value, McpError)
+
+
+def test_something_that_is_no_path():
+    with pytest.raises(McpError, match="not DataFrame"):
+        xmcp.read_mast(pd.DataFrame({"ws": [1]}))
+
+
+REFUSALS = {
+    "empty": (b"", "is empty"),
+    "blank": (b"\xef\xbb\xbf \r\n\r\n", "is empty"),
+    "noise": (np.random.default_rng(0).bytes(5000), "binary"),
+    "zeros": (bytes(5000), "binary"),
+    "netcdf": (b"\x89HDF\r\n", "open_reanalysis"),
+    "old workbook": (b"\xd0\xcf\x11\xe0", r"Save it as \.xlsx"),
+    "long line": (b"time,ws\n" + b"1," * 10**6, "too long: the limit is 1,000,000"),
+    "many columns": (b"2024-03-01" + b",1" * 20_000, "limit of 10,000 columns"),
+    "cut gzip": (gzip.compress(DAYS[0])[:-12], "cannot be read.*cut short"),
+    "cut zip": (zipped({"a.csv": DAYS[0]})[:-30], "cannot be read"),
+    "empty zip": (zipped({}), "archive is empty"),
+    "zip of prose": (zipped({"a.txt": "Hello"}), "a.txt holds no rows"),
+    "layers": (gzip.compress(gzip.compress(gzip.compress(gzip.compress(DAYS[0])))), "limit of 3 times"),
+}
+
+
+@pytest.mark.parametrize("case", REFUSALS)
+def test_refusals(case, read):
+    content, message = REFUSALS[case]
+    with pytest.raises(McpError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize("reader", [xmcp.read_mast, xmcp.open_reanalysis])
+@pytest.mark.parametrize("pack", [gzip.compress, lambda b: zipped({"a": b}), lambda b: tarred({"a": b})])
+def test_an_archive_that_unpacks_too_far(pack, reader, write, monkeypatch):
+    monkeypatch.setattr(sources, "FREE_BYTES", 10**6)
+    start = b"CDF\1" if reader is xmcp.open_reanalysis else b""
+    with pytest.raises(McpError, match="too large: it holds more than the limit of 1 MB"):
+        reader(write(pack(start + b"1,1\n" * 10**6)))
+
+
+def test_an_archive_of_too_many_files(read, monkeypatch):
+    monkeypatch.setattr(sources, "MAX_MEMBERS", 1)
+    with pytest.raises(McpError, match="limit of 1 files"):
+        read(zipped({"1.csv": DAYS[0], "2.csv": DAYS[1]}))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_text_is_whole_across_blocks(encoding, read, monkeypatch):
+    text = "time,Böe (°),ws\r\n" + "".join(f"2024-03-{day:02} 00:00,ü{day},{day}\r\n" for day in range(1, 20))
+    for block in range(20, 27):
+        monkeypatch.setattr(sources, "_BLOCK", block)
+        frame = read(text.encode(encoding))
+        assert frame["Böe (°)"].tolist() == [f"ü{day}" for day in range(1, 20)]
