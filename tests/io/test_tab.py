@@ -1,0 +1,112 @@
+"""The .tab file, read back by a parser that shares nothing with the writer."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from xmcp import McpError, McpWarning
+
+
+def parse(path):
+    title, *lines = path.read_text(encoding="utf-8").splitlines()
+    place, layout, sectors, *rows = ([float(cell) for cell in line.split()] for line in lines)
+    rows, shares = np.array(rows), np.array(sectors) / 100
+    assert layout == [len(shares), 1, 0]
+    assert shares.sum() == pytest.approx(1, abs=1e-4)
+    np.testing.assert_allclose(rows[:, 1:].sum(0)[shares > 0], 1000, atol=0.1)
+    centres = (rows[:, 0] + np.r_[0, rows[:-1, 0]]) / 2
+    mean = centres @ rows[:, 1:] @ shares / 1000
+    return SimpleNamespace(title=title, place=place, shares=shares, mean=mean, width=rows[0, 0])
+
+
+def record(seed=0):
+    rng, time = np.random.default_rng(seed), pd.date_range("2023", periods=13000, freq="h", name="time")
+    speed = (8 + 2 * np.cos(2 * np.pi * time.day_of_year / 365)) * rng.weibull(2, len(time))
+    return pd.DataFrame({"Spd80m": speed, "Dir78m": rng.uniform(100, 359, len(time))}, time)
+
+
+def shares(direction, count=12):
+    return np.bincount(((direction + 180 / count) % 360 // (360 / count)).astype(int)) / len(direction)
+
+
+def test_the_parser_reads_a_file_of_wasps(data):
+    found = parse(data / "formats/wasp.tab")
+    assert (found.place, found.width, len(found.shares)) == ([55, 14, 100], 1, 12)
+
+
+def test_mean_sectors_and_header(tmp_path):
+    series = record()
+    series.attrs.update(latitude=53.3, longitude=353.8)
+    found = parse(series.mcp.to_tab(tmp_path / "site.tab", sectors=16))
+    assert found.mean == pytest.approx(series.Spd80m.mean(), rel=1e-3)
+    np.testing.assert_allclose(found.shares, shares(series.Dir78m, 16), atol=1e-6)
+    assert found.place == [53.3, -6.2, 80]
+    assert found.title == "Spd80m, Dir78m | 2023-01-01 00:00 to 2024-06-25 16:00 UTC"
+    assert parse(series.mcp.to_tab(tmp_path / "site.tab", lat=1, lon=2, height=3)).place == [1, 2, 3]
+
+
+def test_balanced(tmp_path):
+    speed = record().Spd80m
+    mean = speed.groupby(speed.index.month).mean().mean()
+    assert parse(record().mcp.to_tab(tmp_path / "a.tab", balanced=True)).mean == pytest.approx(mean, rel=2e-3)
+
+
+def test_calms_get_finer_bins_or_a_warning(tmp_path):
+    series = (record() / [2.5, 1]).round()
+    series.iloc[::40, 0] = 0
+    found = parse(series.mcp.to_tab(tmp_path / "a.tab"))
+    assert found.width < 1
+    assert found.mean == pytest.approx(series.Spd80m.mean(), rel=0.005)
+    with pytest.warns(McpWarning, match="smaller bin_width"):
+        series.mcp.to_tab(tmp_path / "a.tab", bin_width=1)
+
+
+def test_names_stay_on_the_first_line(tmp_path):
+    name = "Höhe\r\n1 2 3\u2028\x00"
+    series = record().set_axis([name, "direction"], axis=1).mcp.wind(speed=name)
+    found = parse(series.mcp.to_tab(tmp_path / "a.tab"))
+    assert found.title.startswith("Höhe 1 2 3")
+    assert found.title.endswith("position unknown | height unknown")
+    assert parse(series.mcp.to_tab(tmp_path / "a.tab", title="a\nb")).title == "a b"
+
+
+def test_a_grid_gets_a_file_for_each_cell(tmp_path):
+    frames = [record(0), record(1), record(2) * np.nan]
+    grid = xr.concat([frame.to_xarray() for frame in frames], "mast").chunk(time=5000)
+    grid = grid.assign_coords(mast=["a", "../b", "c"], lat=("mast", [50, 51, 52]), lon=("mast", [1, 2, 3]))
+    with pytest.raises(McpError, match=r"site_\{mast\}\.tab"):
+        grid.mcp.to_tab(tmp_path / "one.tab")
+    with pytest.warns(McpWarning, match="1 of 3 cells"):
+        paths = grid.mcp.to_tab(tmp_path / "{mast}.tab")
+    assert sorted(paths) == sorted(tmp_path.iterdir())
+    assert parse(paths[1]).place == [51, 2, 80]
+    assert parse(paths[1]).mean == pytest.approx(frames[1].Spd80m.mean(), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("series", "settings", "message"),
+    [
+        (record(), {"sectors": [0, 90]}, "equal sectors"),
+        (record(), {"lat": 100}, "lat must be"),
+        (record().iloc[:100], {"balanced": True}, "every calendar month"),
+    ],
+)
+def test_a_refusal_leaves_the_file(tmp_path, series, settings, message):
+    (tmp_path / "a.tab").write_text("kept")
+    with pytest.raises(McpError, match=message):
+        series.mcp.to_tab(tmp_path / "a.tab", **settings)
+    assert (tmp_path / "a.tab").read_text() == "kept"
+
+
+def test_a_vane_without_values(tmp_path):
+    with pytest.warns(McpWarning, match="no direction"), pytest.raises(McpError, match="sectors=1"):
+        record().assign(Dir78m=np.nan).mcp.to_tab(tmp_path / "a.tab")
+
+
+def test_stations_in_whole_metres_a_second_keep_their_mean(data, tmp_path):
+    stations = xr.load_dataset(data / "truth/north.nc").sel(time="2018")
+    means = [parse(path).mean for path in stations.mcp.to_tab(tmp_path / "{station}.tab")]
+    np.testing.assert_allclose(means, stations.wind_speed.mean("time"), rtol=0.005)
