@@ -85,6 +85,20 @@ def test_matrix_time_series_keeps_a_planted_persistence_and_skew(memory):
     assert stats.ks_2samp(drawn, residual).statistic < 0.03
 
 
+def test_matrix_time_series_keeps_persistence_from_a_noisy_reference():
+    x, y = np.abs(X + 1.2 * noise(N, 5)), np.abs(X + persistent(np.random.default_rng(3), N, 0.8))
+    smoothed, raw = (speeds(MatrixTimeSeries(smoothing_hours=hours), pairs(x, y), x) for hours in ("auto", 0))
+    assert lag_one(smoothed) == pytest.approx(lag_one(y), abs=0.03)
+    assert lag_one(raw) < lag_one(y) - 0.07
+    assert np.mean(smoothed**3) == pytest.approx(np.mean(y**3), rel=0.02)
+
+
+def test_smoothing_stops_at_a_hole():
+    method = MatrixTimeSeries(smoothing_hours=1)
+    smoothed = method.features(fit(method, pairs(X, X)), reference([3, 6, 12, np.nan, 30]))[:, 0]
+    assert_allclose(smoothed, [4, 7, 10, np.nan, 30])
+
+
 def test_the_chain_learns_nothing_from_steps_across_a_hole():
     y = X + 5 + persistent(np.random.default_rng(3), N, 0.99)
     y[1::2] = np.nan

@@ -11,8 +11,8 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import check_count, check_number
 from xmcp.methods import predictors
 from xmcp.methods.base import Method, Pairs, Params, Prediction, Reference
+from xmcp.methods.windows import DAY, HOUR, in_seconds, windows
 
-_HOUR, _DAY = 3600, 86400
 _WEIGHTS = (0.0, 0.1, 0.2, 0.4, 0.7, 1.0)
 # At steps of minutes a trend is sampled at this many points on either side, to bound time and memory.
 _TREND_POINTS = 6
@@ -77,33 +77,33 @@ class Analogs(Method):
             check_number("direction_weight", self.direction_weight, 0, 100)
 
     def reach(self, step: np.timedelta64) -> int:
-        return int(np.ceil(self.trend_hours * _HOUR / _seconds(step)))
+        return int(np.ceil(self.trend_hours * HOUR / in_seconds(step)))
 
     def prepare(self, pairs: Pairs) -> Params:
-        shared, step = predictors.scales(pairs), _seconds(pairs.reference.step)
+        shared, step = predictors.scales(pairs), in_seconds(pairs.reference.step)
         used = np.isfinite(shared["direction_std"])
         directions = pairs.reference.directions[np.isfinite(pairs.y)][:, used]
         turns = np.radians(circle.difference(directions, np.nan_to_num(circle.mean(directions, 0))))
         shared["direction_std"][used] = np.sqrt(np.nanmean(turns**2, 0))
-        steps = int(self.trend_hours * _HOUR / step + 1e-9)
+        steps = int(self.trend_hours * HOUR / step + 1e-9)
         points = np.rint(np.linspace(-steps, steps, 2 * min(steps, _TREND_POINTS) + 1))
         shared["trend_offset"] = points * step
-        shared["search"] = np.array(self.search_hours * _HOUR if step < _DAY else _DAY / 2)
+        shared["search"] = np.array(self.search_hours * HOUR if step < DAY else DAY / 2)
         if self.direction_weight == "auto":
             return shared | predictors.tune(self, "direction_weight", _WEIGHTS, pairs)
         return shared | {"direction_weight": self.direction_weight}
 
     def features(self, shared: Params, reference: Reference) -> Array:
         """(rows, predictors, trend): standardised speeds and extras, then directions in radians."""
-        offsets = np.rint(shared["trend_offset"] / _seconds(reference.step)).astype(np.intp)
+        offsets = np.rint(shared["trend_offset"] / in_seconds(reference.step)).astype(np.intp)
         plain = predictors.scaled(shared, reference)[:, : predictors.plain_count(shared)]
         angles = np.radians(reference.directions[:, np.isfinite(shared["direction_std"])])
         usable = self.usable(reference)
         columns = np.hstack([plain, angles]).T
-        return np.stack([column[_windows(usable & np.isfinite(column), offsets)] for column in columns], 1)
+        return np.stack([column[windows(usable & np.isfinite(column), offsets)] for column in columns], 1)
 
     def fit(self, pairs: Pairs) -> Params | None:
-        seconds = _seconds(pairs.reference.time - np.datetime64(0, "s"))
+        seconds = in_seconds(pairs.reference.time - np.datetime64(0, "s"))
         searched = int(_timely(seconds, seconds[0], pairs.shared["search"]).sum())
         return {
             "members": min(self.members or predictors.usual_size(25, searched), len(pairs)),
@@ -114,12 +114,12 @@ class Analogs(Method):
 
     def predict(self, params: Params, reference: Reference) -> Prediction:
         asked, known, members = reference.features, params["pair_trends"], int(params["members"])
-        seconds, plain = _seconds(reference.time - np.datetime64(0, "s")), predictors.plain_count(params)
+        seconds, plain = in_seconds(reference.time - np.datetime64(0, "s")), predictors.plain_count(params)
         turning = params["direction_weight"] / params["direction_std"][np.isfinite(params["direction_std"])]
         speed, spread = np.empty((2, len(reference)))
         for rows, among, directed in predictors.searches(asked, known, members):
             weights = np.append(np.ones(plain), turning if directed and turning.any() else [])
-            hours = seconds[rows] % _DAY
+            hours = seconds[rows] % DAY
             for hour in np.unique(hours):
                 timely = among[_timely(params["pair_seconds"][among], hour, params["search"])]
                 found = timely if len(timely) >= members else among
@@ -203,12 +203,12 @@ class _Library:
         turn = np.abs(gap[:, :, self.plain :])
         gap[:, :, self.plain :] = np.minimum(turn, 2 * np.pi - turn)
         distance = np.einsum("rcp,p->rc", np.sqrt(np.einsum("rcpt,rcpt->rcp", gap, gap)), self.weights)
-        return np.asarray(distance + _OWN_DAY * (np.abs(self.seconds[listed] - seconds[:, None]) <= _DAY / 2))
+        return np.asarray(distance + _OWN_DAY * (np.abs(self.seconds[listed] - seconds[:, None]) <= DAY / 2))
 
 
 def _timely(seconds: Array, other: float, search: Array) -> Array:
     """Which times lie within `search` seconds of another's time of day."""
-    return np.asarray(np.abs((seconds - other + _DAY / 2) % _DAY - _DAY / 2) <= search)
+    return np.asarray(np.abs((seconds - other + DAY / 2) % DAY - DAY / 2) <= search)
 
 
 def _points(trends: Array, weights: Array, plain: int) -> list[Array]:
@@ -229,16 +229,3 @@ def _ensemble(speeds: Array, distance: Array) -> tuple[Array, Array]:
     weight /= weight.sum(1, keepdims=True)
     mean = (weight * speeds).sum(1)
     return mean, np.sqrt((weight * (speeds - mean[:, None]) ** 2).sum(1))
-
-
-def _windows(known: Array, offsets: Array) -> Array:
-    """The rows at these offsets from each row, held inside its own unbroken run of known rows."""
-    rows = np.arange(len(known))
-    first = np.maximum.accumulate(np.where(known, 0, rows + 1))
-    last = np.minimum.accumulate(np.where(known, len(rows), rows)[::-1])[::-1] - 1
-    inside = np.clip(rows[:, None] + offsets, first[:, None], last[:, None])
-    return np.where(known[:, None], inside, rows[:, None])
-
-
-def _seconds(span: Array | np.timedelta64) -> Array:
-    return np.asarray(span / np.timedelta64(1, "s"))
