@@ -161,6 +161,7 @@ def test_empirical_residuals_follow_the_speed(reference):
     [
         ({"method": "lineal"}, "unknown method 'lineal'. Did you mean 'linear'"),
         ({"method": xmcp.methods.Linear}, r"write Linear\(\)"),
+        ({"method": "woods_watson"}, "gives no series: use it with .mcp.long_term_climate"),
         ({"method": 3}, "method must be a name"),
         ({"sector": 12}, "unknown option 'sector'. Did you mean 'sectors'"),
         ({"residuals": "gauss"}, "Did you mean 'gaussian'"),

@@ -7,6 +7,7 @@ import xarray as xr
 from synthetic import NoCompute, counting, grid_of, site_of, weather
 
 from xmcp import McpError, McpWarning
+from xmcp.pipeline import synthesis
 from xmcp.series import sweep
 
 CELL = {"latitude": 1, "longitude": 2}
@@ -167,3 +168,19 @@ def test_every_dataset_writes_and_none_is_packed(site, grid, tmp_path):
         xr.testing.assert_equal(xr.load_dataset(tmp_path / f"{number}.nc"), result)
         assert all("units" in variable.attrs for variable in result.values())
         assert result.attrs["history"]
+
+
+def test_a_series_from_monthly_chunks_writes_to_zarr(site, grid, tmp_path):
+    months = tuple(grid.time.resample(time="MS").count().values.tolist())
+    for label in ("center", "start"):
+        series = site.mcp.long_term(grid.assign_attrs(time_label=label).chunk(time=months))
+        series.to_zarr(tmp_path / label, consolidated=False)
+        xr.testing.assert_equal(xr.open_zarr(tmp_path / label, consolidated=False), series)
+
+
+def test_a_series_that_broadcasting_makes_huge_is_lazy(reference, grid, monkeypatch):
+    model = grid.mcp.correlate(reference)
+    eager = model.predict(reference)
+    monkeypatch.setattr(synthesis, "_HUGE", 1000)
+    assert model.predict(reference).wind_speed.chunks
+    xr.testing.assert_equal(model.predict(reference), eager)

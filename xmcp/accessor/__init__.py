@@ -1,8 +1,5 @@
 """The ``.mcp`` accessor. Its calls convert containers, call one function, and convert back."""
 
-import pandas as pd
-import xarray as xr
-
 from xmcp.accessor.choice import ChoiceCalls
 from xmcp.accessor.correction import CorrectionCalls
 from xmcp.accessor.output import OutputCalls
@@ -28,7 +25,3 @@ class McpAccessor(
     The object is the site and a call's first argument is the reference; ``target=`` swaps them.
     No call changes its inputs.
     """
-
-
-pd.api.extensions.register_dataframe_accessor("mcp")(McpAccessor)
-xr.register_dataset_accessor("mcp")(McpAccessor)

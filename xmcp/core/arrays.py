@@ -1,5 +1,6 @@
-"""Names for the arrays that pass between modules, and division that expects holes."""
+"""Names for the arrays that pass between modules, and two habits of working on them."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,8 +12,27 @@ Array: TypeAlias = NDArray[Any]
 Lazy: TypeAlias = Any
 """A NumPy or a dask array."""
 
+_TILE = 32_768
+
 
 def divide(top: Array | float, bottom: Array | float) -> Array:
     """The quotient, NaN where the divisor is zero, without a warning."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(bottom == 0, np.nan, np.divide(top, bottom))
+    return np.asarray(top / np.where(bottom == 0, np.nan, bottom))
+
+
+def tiled(function: Callable[..., tuple[Array, ...]], *arrays: Array) -> tuple[Array, ...]:
+    """Apply a row-by-row function a few rows at a time.
+
+    Its temporaries then stay in the processor's cache and need no fresh memory, which halves its time.
+    """
+    size = arrays[0].size
+    if size <= 2 * _TILE:
+        return function(*arrays)
+    length, results = len(arrays[0]), list[Array]()
+    step = max(_TILE * length // size, 1)
+    for start in range(0, length, step):
+        parts = function(*(array[start : start + step] for array in arrays))
+        results = results or [np.empty((length, *part.shape[1:]), part.dtype) for part in parts]
+        for result, part in zip(results, parts, strict=True):
+            result[start : start + step] = part
+    return tuple(results)

@@ -2,44 +2,43 @@
 
 import numpy as np
 
-from xmcp.core.arrays import Array
+from xmcp.core.arrays import Array, tiled
 
-_RADIAN = np.pi / 180
+_NORTH = 360 - 1e-11  # what is within rounding of north is given as 0
+_STEPS = 4096
+_SINES, _COSINES = (part(np.arange(_STEPS) * (2 * np.pi / _STEPS)) for part in (np.sin, np.cos))
 
 
-def wrap(degrees: Array) -> Array:
+def wrap(degrees: Array, overwrite: bool = False) -> Array:
     """The same directions in [0, 360). Those already there are not touched."""
-    turns = np.floor(degrees * (1 / 360))
-    turns *= -360
-    turns += degrees
-    # Rounding can leave a value a hair outside the circle, on either side of north.
-    return np.where((turns >= 360) | (turns < 0), 0.0, turns)
+    wrapped = degrees if overwrite else np.array(degrees, float)
+    outside = (wrapped < 0) | (wrapped >= 360)
+    if outside.any():
+        strays = wrapped[outside]
+        strays -= 360 * np.floor(strays * (1 / 360))
+        wrapped[outside] = np.where((strays >= _NORTH) | (strays < 0), 0.0, strays)
+    return wrapped
 
 
 def difference(a: Array, b: Array) -> Array:
     """The shortest turn from `b` to `a`, in [-180, 180); clockwise is positive."""
-    return wrap(a - b + 180.0) - 180
+    return wrap(np.asarray(a - b + 180.0), overwrite=True) - 180
 
 
 def unit_vectors(degrees: Array) -> tuple[Array, Array]:
     """Sine and cosine of each direction."""
-    # The half-angle identities need one call to the slow library functions instead of two.
-    tangent = np.tan(np.asarray(degrees, float) * (_RADIAN / 2))
-    scale = 2 / (1 + tangent * tangent)
-    return tangent * scale, scale - 1
+    sine, cosine = tiled(_unit_vectors, np.asarray(degrees))
+    return sine, cosine
 
 
 def from_unit_vectors(sine: Array, cosine: Array) -> Array:
     """The direction of a sum or mean of unit vectors; NaN where they cancel."""
-    degrees = 180 - np.arctan2(sine, -cosine) * (1 / _RADIAN)
-    degrees = np.where(degrees >= 360, 0.0, degrees)
-    degrees[sine * sine + cosine * cosine < 1e-24] = np.nan
-    return degrees
+    return tiled(_bearing, np.asarray(sine), np.asarray(cosine))[0]
 
 
 def from_components(u: Array, v: Array) -> Array:
     """The direction of eastward and northward components; a calm has none."""
-    return from_unit_vectors(-np.asarray(u, float), -np.asarray(v, float))
+    return tiled(lambda u, v: _bearing(np.negative(u, dtype=float), np.negative(v, dtype=float)), u, v)[0]
 
 
 def components(speed: Array, degrees: Array) -> tuple[Array, Array]:
@@ -52,3 +51,31 @@ def mean(degrees: Array, axis: int | None = None) -> Array:
     """The circular mean, leaving out NaN."""
     sine, cosine = unit_vectors(degrees)
     return from_unit_vectors(np.nansum(sine, axis), np.nansum(cosine, axis))
+
+
+def _unit_vectors(degrees: Array) -> tuple[Array, Array]:
+    """The nearest entry of a table, turned by the small angle that is left.
+
+    That is good to 1e-13, and several times as fast as the library's float64 sine and cosine.
+    """
+    rest = np.multiply(degrees, _STEPS / 360, dtype=float)
+    nearest = np.rint(rest)
+    rest -= nearest
+    rest *= 2 * np.pi / _STEPS
+    with np.errstate(invalid="ignore"):  # NaN picks any entry, and comes back through `rest`
+        entry = nearest.astype(np.intp) & (_STEPS - 1)
+    sine, cosine, square = _SINES.take(entry), _COSINES.take(entry), rest * rest
+    along, across = 1 - 0.5 * square, rest * (1 - (1 / 6) * square)
+    return sine * along + cosine * across, cosine * along - sine * across
+
+
+def _bearing(sine: Array, cosine: Array) -> tuple[Array]:
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        degrees = np.asarray(sine / cosine)
+    np.arctan(degrees, out=degrees)  # half the cost of arctan2
+    degrees *= 180 / np.pi
+    degrees += 180.0 * np.signbit(cosine)
+    degrees += 360.0 * (degrees < 0)
+    degrees[degrees >= _NORTH] = 0
+    degrees[sine * sine + cosine * cosine < 1e-24] = np.nan
+    return (degrees,)

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array
+from xmcp.core.arrays import Array, tiled
 from xmcp.core.errors import McpError, check_count
 
 # An average of 10° and 20° may come out a rounding error under 15°, and must still count as on the edge.
@@ -44,24 +45,27 @@ class Sectors:
     def __len__(self) -> int:
         return len(self.edges)
 
-    @property
+    @cached_property
     def widths(self) -> Array:
         return np.diff(circle.wrap(np.array(self.edges) - self.edges[0]), append=360)
 
     @property
     def centres(self) -> Array:
-        return circle.wrap(np.round(np.array(self.edges) + self.widths / 2, 9))
+        return circle.wrap(np.round(self.edges + self.widths / 2, 9))
 
     def index(self, degrees: Array) -> Array:
         """The sector of each direction in [0, 360), and `len(self)` where there is none."""
         count, widths = len(self), self.widths
         if np.ptp(widths) < _EDGE:
-            # Count from one turn before the first edge, and let a table take the whole turns off.
-            position = np.asarray(degrees, float) * (count / 360)
-            position += (360 - self.edges[0] + _EDGE) * (count / 360)
-            np.fmin(position, 2 * count + 1, out=position)
             table = np.append(np.arange(2 * count + 1) % count, count)
-            return np.asarray(table.take(position.astype(np.intp)))
+
+            def look_up(part: Array) -> tuple[Array]:
+                # Count from one turn before the first edge, and let the table take the whole turns off.
+                position = np.multiply(part, count / 360, dtype=float)
+                position += (360 - self.edges[0] + _EDGE) * (count / 360)
+                return (table.take(np.fmin(position, 2 * count + 1, out=position).astype(np.intp)),)
+
+            return tiled(look_up, np.asarray(degrees))[0]
         turned = circle.wrap(np.asarray(degrees, float) - self.edges[0] + _EDGE)
         return np.where(np.isnan(turned), count, np.searchsorted(np.cumsum(widths)[:-1], turned, "right"))
 

@@ -47,7 +47,7 @@ def fill_gaps(
             failures.append(f"reference {label} fills nothing: {error}")
             continue
         before = filled
-        filled = _merged(filled, _predicted(solved, original.axis), fillable, site.space, len(labels) - 1)
+        filled = _merged(filled, predicted_on(solved, original.axis), fillable, site.space, len(labels) - 1)
         line = solved.problem.history("fill_gaps", max_gap=max_gap).removeprefix(site.history).strip("\n")
         filled = filled.noting(line, *solved.notes)
         if filled.lazy or np.isfinite(filled.speed).mean() > np.isfinite(before.speed).mean():
@@ -98,7 +98,7 @@ def _completed(site: Wind) -> Wind:
     return site.holding(data, axis=axis)
 
 
-def _predicted(solved: Solved, axis: TimeAxis) -> Wind:
+def predicted_on(solved: Solved, axis: TimeAxis) -> Wind:
     """The prediction on the site's own intervals."""
     problem = solved.problem
     at_working_step = solved.fit.options.method.reach(np.timedelta64(problem.clock.length, "us")) != 0

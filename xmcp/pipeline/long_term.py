@@ -61,7 +61,7 @@ def long_term(solved: Solved, keep_measured: bool) -> Wind:
     if keep_measured and max(site.covered()[0], axis.span[0]) < min(site.covered()[1], axis.span[1]):
         inputs = {key: problem.space.align(values, solved.space) for key, values in problem.measured.items()}
         measured = Measured(inputs, problem.offset)
-    data = synthesise(solved.fit, problem.references, axis, solved.space, measured)
+    data = synthesise(solved.fit, problem.references, axis, solved.space, measured, site.lazy)
     history = problem.history("long_term", keep_measured=keep_measured, period=problem.period)
     attrs = {**site.attrs, "history": history, "variance_predicted": solved.variance_kept}
     attrs.pop("filled_by", None)

@@ -110,9 +110,31 @@ class Model:
         wind = Wind(axis, synthesise(fit, references, axis, space), space, state.about, attrs, state.form)
         return export(wind.noting(*references.history(), f"predict(period={period!r})"), progress)
 
-    def plot(self, **settings: Any) -> Any:
-        """Draw the fit."""
-        return type(self)._draw(self, **settings)
+    def plot(self, *, sector: float | str | None = None, ax: Any = None, **cell: Any) -> Any:
+        """Draw the measured pairs and the fit, a panel for each sector; for a grid, the map of r.
+
+        Many pairs are shaded by their density. A line is drawn as fitted, and any other method as the mean of
+        its predictions at each reference speed. Several references or heights get a panel each.
+
+        Parameters
+        ----------
+        sector : float or 'all'
+            One panel only: the sector that holds this direction in degrees, or all directions together.
+        ax : Axes or array of Axes
+            Where to draw: one for each panel, or a single one for all directions together.
+        **cell
+            The one to draw of several, by label: ``reference="NE"``.
+
+        Returns
+        -------
+        Axes or array of Axes
+            With speeds in m/s.
+
+        Examples
+        --------
+        >>> axes = xmcp.tutorial.mast().mcp.correlate(xmcp.tutorial.reference()).plot()
+        """
+        return type(self)._draw(self, sector, ax, cell)
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
         """Save it as arrays and JSON, for `xmcp.open_model`. A failure leaves an existing file as it was."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from xmcp.core.errors import McpError, check_choice, check_count, check_number, unknown
 from xmcp.core.groups import Seasons, Sectors
-from xmcp.methods import METHODS, Method
+from xmcp.methods import CLIMATE_METHODS, METHODS, Method
+from xmcp.methods.climates import ClimateMethod
 from xmcp.pipeline.grouping import Grouping
 from xmcp.series.clock import Clock, Duration, duration, spell
 
@@ -129,6 +130,8 @@ def resolve(method: Any) -> Method:
         return method
     if isinstance(method, type) and issubclass(method, Method):
         raise McpError(f"method= takes an object, not a class: write {method.__name__}().")
+    if isinstance(method, ClimateMethod) or (isinstance(method, str) and method in CLIMATE_METHODS):
+        raise McpError(f"the method {method!r} gives no series: use it with .mcp.long_term_climate().")
     if not isinstance(method, str):
         hint = " Wrap a scikit-learn estimator in xmcp.methods.Regressor." if hasattr(method, "fit") else ""
         raise McpError(f"method must be a name or an xmcp.methods.Method, not {method!r}.{hint}")

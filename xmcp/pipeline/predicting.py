@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array
+from xmcp.core.arrays import Array, tiled
 from xmcp.core.groups import by_cell
 from xmcp.pipeline import per_cell, residuals, veer
 from xmcp.pipeline.block import Block
@@ -89,11 +89,11 @@ def _by_method(fitted: Fit, block: Block, rows: slice, group: Array) -> dict[str
 
 
 def _line(slope: Array, offset: Array, group: Array, x: Array) -> Array:
-    index = by_cell(group, slope.shape[1])
-    y = slope.ravel().take(index)
-    y *= x
-    y += offset.ravel().take(index)
-    return y
+    def line(part: Array, groups: Array) -> tuple[Array]:
+        index = by_cell(groups, slope.shape[1])
+        return (slope.take(index) * part + offset.take(index),)
+
+    return tiled(line, x, group)[0]
 
 
 def _direction(fitted: Fit, block: Block, by_method: Mapping[str, Array]) -> Array:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from xmcp.series.space import Space
 from xmcp.series.sweep import Sweep, is_lazy
 from xmcp.series.wind import FITTED
 
+_HUGE = 30_000_000  # values in one variable: 240 MB
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -29,21 +32,27 @@ class Measured:
 
 
 def synthesise(
-    fit: Fit, references: References, axis: TimeAxis, space: Space, measured: Measured | None = None
+    fit: Fit,
+    references: References,
+    axis: TimeAxis,
+    space: Space,
+    measured: Measured | None = None,
+    lazy: bool = False,
 ) -> dict[str, Lazy]:
-    """The predicted variables and `source` on `axis`. `fit` has an entry for each cell of `space`."""
-    reach = fit.options.method.reach(axis.step)
-    wide = axis.widened(reach or 0)
+    """The predicted variables and `source` on `axis`. `fit` has an entry for each cell of `space`.
+
+    They are lazy if that is asked for, if an input is, or if broadcasting would make them huge.
+    """
+    reach, shape = fit.options.method.reach(axis.step), (len(axis), *space.shape)
+    halo, site, offset = reach or 0, measured.inputs if measured else {}, measured.offset if measured else 0
+    wide = axis.widened(halo)
     inputs = reference_inputs(references, fit.options, wide, space, "long")
-    predicted = outputs(
-        fit, {name for _, position, name in inputs if position == 0 or name == "wind_direction"}
-    )
-    site = measured.inputs if measured else {}
+    given = {name for _, position, name in inputs if position == 0 or name == "wind_direction"}
+    predicted = outputs(fit, given)
     names = [*predicted, *(name for name in FITTED if name not in predicted and ("site", 0, name) in site)]
-    # A line's variables are independent, so on a grid one that nobody asks for is never computed.
-    apart = "slope" in fit.tables and not fit.options.scatter and is_lazy(*inputs.values()) and space.dims
-    centres, halo, offset = wide.centres, reach or 0, measured.offset if measured else 0
-    length = len(site["site", 0, "wind_speed"]) if site else 0
+    huge = prod(shape) > max(_HUGE, *(values.size for values in inputs.values()))
+    lazy = lazy or huge or is_lazy(*inputs.values(), *site.values())
+    centres, length = wide.centres, len(site["site", 0, "wind_speed"]) if site else 0
 
     def window(key: tuple[str, int, str], rows: slice) -> slice:
         if key[0] == "site":
@@ -55,20 +64,18 @@ def synthesise(
         kept = overlap(length, count, offset - rows.start)[1]
         return centres[rows.start : rows.stop + 2 * halo], slice(halo, halo + count), kept
 
-    edges = next((np.cumsum(v.chunks[0]) - halo for v in inputs.values() if is_lazy(v)), ())
+    # A line's variables are independent, so on a grid one that nobody asks for is never computed.
+    apart = lazy and space.dims and "slope" in fit.tables and not fit.options.scatter
+    edges = next((np.cumsum(values.chunks[0]) for values in inputs.values() if is_lazy(values)), ())
     results: dict[str, Lazy] = {}
     for wanted in [[name] for name in names] if apart else [names]:
-        used = inputs | {key: v for key, v in site.items() if key[2] in (*wanted, "source")}
-        kernel = partial(
-            _kernel, step=axis.step, wanted=wanted, predicted=[n for n in wanted if n in predicted]
-        )
-        dtypes: dict[str, Any] = dict.fromkeys(wanted, float) | (
-            {"source": np.int8} if "wind_speed" in wanted else {}
-        )
-        shape = (len(axis), *space.shape)
-        results |= Sweep(kernel, used, shape, for_rows, fit.take, window, edges, whole=reach is None).series(
-            dtypes
-        )
+        used = inputs | {key: values for key, values in site.items() if key[2] in (*wanted, "source")}
+        kernel = partial(_kernel, step=axis.step, wanted=wanted, predicted=predicted)
+        dtypes: dict[str, Any] = dict.fromkeys(wanted, float)
+        if "wind_speed" in wanted:
+            dtypes["source"] = np.int8
+        sweep = Sweep(kernel, used, shape, for_rows, fit.take, window, edges, whole=reach is None)
+        results |= sweep.series(dtypes, lazy)
     return results
 
 
@@ -93,7 +100,7 @@ def _kernel(
 ) -> dict[str, Array]:
     time, inner, kept = rows
     block = Block.gather(time, step, arrays, "long")
-    results = predict(fit, block, predicted, inner)
+    results = predict(fit, block, [name for name in wanted if name in predicted], inner)
     results |= {name: np.full(block.x[inner].shape, np.nan) for name in wanted if name not in results}
     site = {name: values for (side, _, name), values in arrays.items() if side == "site"}
     return keep_measured(results, site, kept, fit["fitted"])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array
+from xmcp.core.arrays import Array, tiled
 from xmcp.core.groups import by_cell, group_sums
 from xmcp.pipeline.block import Block
 from xmcp.pipeline.grouping import Grouping
@@ -33,15 +33,18 @@ def apply(veer: Array, grouping: Grouping, time: Array, direction: Array) -> Arr
     turns = veer.reshape(len(veer), *grouping.shape)[..., order]
     slope = circle.difference(turns[..., 1:], turns[..., :-1]) / np.diff(knots)
     offset = turns[..., :-1] - slope * knots[:-1]
-    if np.ptp(np.diff(knots[:-1])) < 1e-9:
-        position = (direction - knots[0]) * (len(sectors) / 360)
-        stretch = np.fmin(position, len(sectors) + 1, out=position).astype(np.intp)
-    else:
-        stretch = knots[1:-1].searchsorted(direction, "right")
-    if len(grouping.seasons) > 1:
-        stretch += (grouping.seasons.index(time) * slope.shape[-1])[:, None]
-    index = by_cell(stretch, slope[0].size)
-    turned = (slope + 1).ravel().take(index)
-    turned *= direction
-    turned += offset.ravel().take(index)
-    return circle.wrap(turned)
+    even = np.ptp(np.diff(knots[:-1])) < 1e-9
+    gains, offsets = (slope + 1).ravel(), offset.ravel()
+
+    def turn(part: Array, when: Array) -> tuple[Array]:
+        if even:
+            position = (part - knots[0]) * (len(sectors) / 360)
+            stretch = np.fmin(position, len(sectors) + 1, out=position).astype(np.intp)
+        else:
+            stretch = knots[1:-1].searchsorted(part, "right")
+        if len(grouping.seasons) > 1:
+            stretch += (grouping.seasons.index(when) * slope.shape[-1])[:, None]
+        index = by_cell(stretch, slope[0].size)
+        return (circle.wrap(gains.take(index) * part + offsets.take(index), overwrite=True),)
+
+    return tiled(turn, direction, time)[0]

@@ -100,7 +100,10 @@ class TimeAxis:
             edges = replace(self.clock, label="start").stamps(range(self.ticks.start, self.ticks.stop + 1))
             return edges[:-1], edges[1:]
         if self.ticks is not None:
-            return self.clock.start(self.ticks), self.clock.start(self.ticks + 1)
+            starts = self.clock.start(self.ticks)
+            return starts, self.clock.start(
+                self.ticks + 1
+            ) if self.clock.months else starts + self.clock.length
         lead, length = LABELS.index(self.clock.label), self.clock.length
         meeting = self.stamps[1:] - np.diff(self.stamps) * lead // 2
         starts = self.stamps - length * lead // 2
@@ -119,9 +122,11 @@ class TimeAxis:
     def step(self) -> np.timedelta64:
         return np.timedelta64(self.clock.length, "us")
 
-    @property
+    @cached_property
     def span(self) -> tuple[int, int]:
         """From the start of the first interval to the end of the last."""
+        if self.ticks is not None:
+            return int(self.clock.start(self.ticks[0])), int(self.clock.start(self.ticks[-1] + 1))
         return int(self[:1].bounds[0][0]), int(self[-1:].bounds[1][0])
 
     def shifted(self, by: int) -> Self:

@@ -19,6 +19,7 @@ HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 YEAR = 36525 * DAY // 100
 MONTH = YEAR // 12
+PER_SECOND = {"s": 1, "ms": 1000, "us": SECOND, "ns": 1000 * SECOND}
 LABELS = ("start", "center", "end")
 
 _CALENDAR = re.compile(r"(\d*)\s*([MQYA])[SE]?(?:-JAN|-DEC)?")
@@ -28,6 +29,8 @@ _OLD_UNITS = {"H": "h", "T": "min", "S": "s", "d": "D", "w": "W"}
 def duration(given: Any, name: str) -> int:
     """A fixed length of time, of either sign, in microseconds."""
     value = given.freqstr if isinstance(given, pd.offsets.BaseOffset) else given
+    if getattr(value, "shape", None) == ():  # such as the `lag` that `find_lag` gives
+        value = np.asarray(value)[()]
     if isinstance(value, str):
         # Without a unit pandas would read nanoseconds, and it would read 'M' and 'MS' as under a minute.
         parts = re.fullmatch(r"\s*([+-]?)([\d.]*)\s*([A-Za-z]+)\s*", value)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.series.axis import TimeAxis
+from xmcp.series.clock import PER_SECOND, SECOND
 from xmcp.series.sweep import compute, elementwise
 from xmcp.series.wind import MEASURED, MISSING, VARIABLES, Form, Wind
 
@@ -46,11 +47,12 @@ def time_coordinate(axis: TimeAxis, form: Form) -> xr.Variable:
 
 def times(axis: TimeAxis, form: Form) -> Array:
     """The stamps as naive UTC datetime64, in the user's resolution where that holds them."""
-    stamps = axis.stamps.view("datetime64[us]")
-    grain = {"s": 1_000_000, "ms": 1000}.get(form.unit)
-    return (
-        stamps.copy() if grain and (axis.stamps % grain).any() else stamps.astype(f"datetime64[{form.unit}]")
-    )
+    if form.unit == "ns" and max(-axis.stamps[0], axis.stamps[-1]) < 2**63 // 1000:
+        return (axis.stamps * 1000).view("datetime64[ns]")
+    grain = SECOND // PER_SECOND[form.unit]
+    if grain > 1 and not (axis.stamps % grain).any():
+        return (axis.stamps // grain).view(f"datetime64[{form.unit}]")
+    return axis.stamps.view("datetime64[us]").copy()
 
 
 def _variables(wind: Wind) -> dict[str, Lazy]:
@@ -71,7 +73,7 @@ def _variables(wind: Wind) -> dict[str, Lazy]:
 
 
 def _source(values: Array, flags: Array | None = None) -> Array:
-    source = np.zeros(values.shape, np.int8) if flags is None else np.maximum(flags, np.int8(MEASURED))
+    source = np.zeros(values.shape, np.int8) if flags is None else flags * (flags > MEASURED)
     source[np.isnan(values)] = MISSING
     return source
 

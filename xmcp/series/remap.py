@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array, Lazy, divide
+from xmcp.core.arrays import Array, Lazy, divide, tiled
 from xmcp.series.axis import TimeAxis
 from xmcp.series.sweep import Kernel, Sweep, is_lazy
 from xmcp.series.units import is_angle
@@ -31,12 +31,24 @@ class Weights:
     def between(cls, source: TimeAxis, target: TimeAxis, min_coverage: float) -> Self:
         if source.clock.length > target.clock.length:
             return cls._interpolating(source, target)
-        (starts, ends), (lows, highs) = source.bounds, target.bounds
+        lows, highs = target.bounds
+        need = np.full(len(target), min_coverage)
+        if _nests(source, target):
+            edges = source.clock.tick(np.append(lows, highs[-1]))
+            ticks = source.ticks
+            edges = (
+                (edges - ticks.start).clip(0, len(ticks))
+                if isinstance(ticks, range)
+                else np.searchsorted(np.asarray(ticks), edges)
+            )
+            share = source.clock.length / target.clock.length
+            return cls(edges[:-1], np.diff(edges), np.full(edges[-1] - edges[0], share), need)
+        starts, ends = source.bounds
         first = ends.searchsorted(lows, "right")
         count = np.maximum(starts.searchsorted(highs) - first, 0)
         rows = _rows(first, count)
         overlap = np.minimum(ends[rows], highs.repeat(count)) - np.maximum(starts[rows], lows.repeat(count))
-        return cls(first, count, overlap / (highs - lows).repeat(count), np.full(len(first), min_coverage))
+        return cls(first, count, overlap / (highs - lows).repeat(count), need)
 
     @classmethod
     def _interpolating(cls, source: TimeAxis, target: TimeAxis) -> Self:
@@ -65,36 +77,50 @@ class Weights:
 
     def window(self, rows: slice) -> slice:
         """The source rows that these targets draw on."""
-        used = np.flatnonzero(self.count[rows]) + rows.start
-        if not len(used):
+        used = self.count[rows] > 0
+        if not used.any():
             return slice(0, 0)
-        return slice(int(self.first[used[0]]), int((self.first[used] + self.count[used]).max()))
+        first = self.first[rows][used]
+        return slice(int(first[0]), int((first + self.count[rows][used]).max()))
 
     def part(self, rows: slice) -> Self:
-        """The weights of these targets, counted from the start of their window."""
-        weights = self.weight[self._pointers[rows.start] : self._pointers[rows.stop]]
-        return type(self)(
-            self.first[rows] - self.window(rows).start, self.count[rows], weights, self.need[rows]
-        )
+        """The weights of these targets, counted from the start of their window. All variables share it."""
+        if (key := (rows.start, rows.stop)) not in self._parts:
+            weights = self.weight[self._pointers[rows.start] : self._pointers[rows.stop]]
+            first = self.first[rows] - self.window(rows).start
+            self._parts[key] = type(self)(first, self.count[rows], weights, self.need[rows])
+        return self._parts[key]
 
     def total(self, values: Array) -> Array:
         """The weighted sum of the window's (rows, cells) values."""
-        from scipy.sparse import csr_array
-
-        entries = (self.weight, _rows(self.first, self.count), self._pointers)
-        return np.asarray(csr_array(entries, (len(self.first), len(values))) @ values)
+        return np.asarray(self._matrix @ values)
 
     def coverage(self, known: Array) -> Array:
         """The share of each target that is known; of shape (targets, 1) where all cells agree."""
-        return self.total(np.ones((len(known), 1)) if known.all() else known.astype(float))
+        return self._present if known.all() else self.total(known.astype(float))
 
     def means(self, *terms: Array) -> list[Array]:
         """The weighted means of terms that have the same holes; NaN where too little is known."""
         known = np.isfinite(terms[0])
         coverage = self.coverage(known)
-        coverage[(coverage < self.need[:, None] - 1e-9) | (coverage == 0)] = np.nan
-        whole = known.all()
-        return [self.total(term if whole else np.where(known, term, 0)) / coverage for term in terms]
+        coverage = np.where(coverage < np.maximum(self.need[:, None] - 1e-9, 1e-300), np.nan, coverage)
+        totals = [self.total(term if known.all() else np.where(known, term, 0)) for term in terms]
+        return [np.divide(total, coverage, out=total) for total in totals]
+
+    @cached_property
+    def _parts(self) -> dict[tuple[int, int], Self]:
+        return {}
+
+    @cached_property
+    def _matrix(self) -> Any:
+        from scipy.sparse import csr_array
+
+        shape = len(self.first), self.window(slice(None)).stop
+        return csr_array((self.weight, _rows(self.first, self.count), self._pointers), shape)
+
+    @cached_property
+    def _present(self) -> Array:
+        return self.total(np.ones((self._matrix.shape[1], 1)))
 
 
 def remap(wind: Wind, target: TimeAxis, min_coverage: float) -> Wind:
@@ -125,6 +151,13 @@ def remap(wind: Wind, target: TimeAxis, min_coverage: float) -> Wind:
 def coverage(wind: Wind, target: TimeAxis, name: str = "wind_speed") -> Lazy:
     """The share of each of the intervals of `target` in which a variable is known."""
     return _apply(_coverage, Weights.between(wind.axis, target, 0), [wind.data[name]], float)
+
+
+def _nests(source: TimeAxis, target: TimeAxis) -> bool:
+    """Whether each of an unbroken row of targets is a whole number of the source's intervals."""
+    step, fixed = source.clock.length, not (source.clock.months or target.clock.months)
+    whole = target.clock.length % step == 0 and (target.clock.offset - source.clock.offset) % step == 0
+    return fixed and whole and source.ticks is not None and isinstance(target.ticks, range)
 
 
 def _same_intervals(source: TimeAxis, target: TimeAxis) -> slice | None:
@@ -172,9 +205,15 @@ def _mean_direction(arrays: dict[int, Array], weights: Weights, _: None) -> dict
 
 
 def _mean_of_components(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:
-    u, v = np.asarray(arrays[0], float), np.asarray(arrays[1], float)
-    scale = divide(-1, np.sqrt(u * u + v * v))
-    return {"result": circle.from_unit_vectors(*weights.means(u * scale, v * scale))}
+    return {"result": circle.from_unit_vectors(*weights.means(*tiled(_towards_origin, arrays[0], arrays[1])))}
+
+
+def _towards_origin(u: Array, v: Array) -> tuple[Array, Array]:
+    """The unit vector of where the wind comes from; NaN in a calm."""
+    u, v = u.astype(float), v.astype(float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scale = -1 / np.sqrt(u * u + v * v)
+        return u * scale, v * scale
 
 
 def _worst(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:

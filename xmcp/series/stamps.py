@@ -9,7 +9,7 @@ import pandas as pd
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
 from xmcp.series.axis import TimeAxis
-from xmcp.series.clock import DAY, YEAR, date
+from xmcp.series.clock import DAY, PER_SECOND, SECOND, YEAR, date
 
 
 def in_utc(index: pd.DatetimeIndex, tz: Any) -> tuple[Array, Any]:
@@ -21,7 +21,11 @@ def in_utc(index: pd.DatetimeIndex, tz: Any) -> tuple[Array, Any]:
         raise McpError(f"row {row} has no time stamp (NaT). Drop such rows: data[data.index.notna()].")
     if tz is not None:
         index = _localized(index, tz)
-    return np.asarray(index.as_unit("us").asi8), index.tz
+    # pandas' own conversion is several times slower, for checks that dates of any century pass.
+    stamps = np.asarray(index.asi8)
+    if index.unit != "us":
+        stamps = stamps // 1000 if index.unit == "ns" else stamps * (SECOND // PER_SECOND[index.unit])
+    return stamps, index.tz
 
 
 def _localized(index: pd.DatetimeIndex, tz: Any) -> pd.DatetimeIndex:

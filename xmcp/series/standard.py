@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array, Lazy
+from xmcp.core.arrays import Array, Lazy, tiled
 from xmcp.core.errors import McpError, check_choice, check_number, unknown, warn
 from xmcp.series import choose, stamps
 from xmcp.series.axis import TimeAxis
@@ -157,10 +157,10 @@ def _convert(
             dropped += _report(sensor, values, arrays[role], axis)
     if problems:
         raise McpError("\n".join(problems))
-    data = {_VARIABLE[role]: elementwise(_floats, v) for role, v in arrays.items() if role in _VARIABLE}
+    data = {_VARIABLE[r]: elementwise(_floats, arrays[r]) for r in ("speed", "std", "gust") if r in arrays}
     if "direction" in chosen:
         turn = partial(_direction, turn=180 * chosen["direction"].towards)
-        data["wind_direction"] = elementwise(turn, data["wind_direction"])
+        data["wind_direction"] = elementwise(turn, arrays["direction"])
     if "speed" not in chosen:
         data["wind_speed"] = elementwise(_speed, arrays["u"], arrays["v"])
     if "u" not in chosen or "direction" in chosen or not with_direction:
@@ -198,14 +198,12 @@ def _flag(values: Array) -> Array:
 
 
 def _speed(u: Array, v: Array) -> Array:
-    square = np.square(u, dtype=float)
-    square += np.square(v, dtype=float)
-    return np.sqrt(square, out=square)
+    return tiled(lambda u, v: (np.sqrt(np.square(u, dtype=float) + np.square(v, dtype=float)),), u, v)[0]
 
 
 def _direction(degrees: Array, turn: float) -> Array:
-    if turn or (degrees.size and (np.fmin.reduce(degrees, None) < 0 or np.fmax.reduce(degrees, None) >= 360)):
-        return circle.wrap(degrees + turn)
+    if turn or degrees.dtype != float or ((degrees < 0) | (degrees >= 360)).any():
+        return circle.wrap(np.add(degrees, turn, dtype=float), overwrite=True)
     return degrees
 
 
@@ -225,7 +223,7 @@ def _usual_label(found: Table, chosen: choose.Choice, times: Array, zone: Any) -
         return "start"  # daily and monthly means of either
     era5 = re.fullmatch(r"(u|si)[12]0{1,2}", str(name)) or attrs.get("GRIB_stepType") == "instant"
     merra = re.search("MERRA|GMAO", origin) or re.match(r"(U|WS|SPEED)_?(2|10|50)M", str(name), re.IGNORECASE)
-    on_half_hour = merra and str(zone) in ("None", "UTC") and (times % HOUR == HOUR // 2).all()
+    on_half_hour = merra and str(zone) in ("None", "UTC") and (times[:50] % HOUR == HOUR // 2).all()
     return "center" if era5 or on_half_hour else "start"
 
 

@@ -78,10 +78,15 @@ class Sweep:
     edges: Sequence[int] | Array | None = None
     whole: bool = False
 
-    def series(self, dtypes: Mapping[str, Any]) -> dict[str, Lazy]:
-        """Join a kernel's (rows, cells) results into arrays of `shape`; lazy ones if any input is."""
+    def series(self, dtypes: Mapping[str, Any], lazy: bool = False) -> dict[str, Lazy]:
+        """Join a kernel's (rows, cells) results into arrays of `shape`; lazy if asked, or if any input is.
+
+        Time is cut evenly, as Zarr needs, into chunks of the inputs' usual length.
+        """
         cuts = self._cuts()
-        if is_lazy(*self.inputs.values()):
+        lengths = sorted(_sizes(cuts[0]))
+        cuts[0] = _slices({0, self.shape[0]}, lengths[len(lengths) // 2])
+        if lazy or is_lazy(*self.inputs.values()):
             return self._lazy_series(cuts, dtypes)
         blocks = list(itertools.product(*cuts))
         if len(blocks) == 1:
@@ -239,13 +244,12 @@ def _sizes(slices: Sequence[slice]) -> tuple[int, ...]:
 
 
 def _slices(edges: set[int], most: int) -> list[slice]:
-    """The stretches between edges, each cut evenly into parts of at most `most`."""
-    slices: list[slice] = []
-    for start, stop in itertools.pairwise(sorted(edges)):
-        parts = -(-(stop - start) // most)
-        cuts = [start + (stop - start) * i // parts for i in range(parts + 1)]
-        slices += itertools.starmap(slice, itertools.pairwise(cuts))
-    return slices
+    """The stretches between edges, each cut into parts of `most` and a rest."""
+    return [
+        slice(cut, min(cut + most, stop))
+        for start, stop in itertools.pairwise(sorted(edges))
+        for cut in range(start, stop, most)
+    ]
 
 
 def _overlaps(starts: Array, rows: slice) -> Iterator[tuple[int, slice]]:

@@ -117,7 +117,7 @@ class Wind:
         """Without filled and predicted values."""
         if "source" not in self.data:
             return self
-        flags = dict.fromkeys(VARIABLES, self.data["source"])
+        flags: dict[str, Lazy] = dict.fromkeys(VARIABLES, self.data["source"])
         flags["wind_direction"] = self.data.get("direction_source", self.data["source"])
         return self.holding(
             {

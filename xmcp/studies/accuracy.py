@@ -12,7 +12,7 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import check_choice, warn
 from xmcp.core.groups import group_sums
 from xmcp.core.moments import Moments
-from xmcp.pipeline.fill import _predicted
+from xmcp.pipeline.fill import predicted_on
 from xmcp.pipeline.long_term import Solved
 from xmcp.series.remap import remap
 from xmcp.series.sweep import Sweep
@@ -37,7 +37,7 @@ def fill_accuracy(solved: Solved, through_origin: bool) -> xr.Dataset:
     check_choice("through_origin", through_origin, (False, True))
     problem, space = solved.problem, solved.space
     axis = problem.site.axis.completed()[0]
-    site, predicted = remap(problem.site.measured().select(*_QUANTITIES), axis, 0), _predicted(solved, axis)
+    site, predicted = remap(problem.site.measured().select(*_QUANTITIES), axis, 0), predicted_on(solved, axis)
     names = [name for name in _QUANTITIES if name in site.data and name in predicted.data]
     inputs = {
         (side, name): wind.space.align(wind.data[name], space)
