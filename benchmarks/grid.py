@@ -1,0 +1,141 @@
+"""A mast against a synthetic ERA5-shaped grid of 20 hourly years in 240 monthly files.
+
+Each job runs in a process of its own, so that its peak memory is its own. The files (1.6 GB) are written
+once to the folder XMCP_SCRATCH, by default in the system's temporary folder.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from harness import Targets, peak_gb
+
+import xmcp
+
+SCRATCH = Path(os.environ.get("XMCP_SCRATCH", Path(tempfile.gettempdir()) / "xmcp-benchmarks"))
+CELL = {"latitude": 3, "longitude": 5}
+
+
+def write_files(size: int) -> None:
+    """The tutorial's wind in every cell, with noise of the cell's own."""
+    folder = SCRATCH / f"grid{size}"
+    if len(list(folder.glob("*.nc"))) == 240:
+        return
+    folder.mkdir(parents=True, exist_ok=True)
+    rng, point = (
+        np.random.default_rng(0),
+        xmcp.tutorial.grid()[["u100", "v100"]].isel(latitude=1, longitude=1, drop=True),
+    )
+    cells = {"latitude": 55 - 0.25 * np.arange(size), "longitude": -8 + 0.25 * np.arange(size)}
+    for month, part in point.resample(valid_time="MS"):
+        spread = part.expand_dims(cells).transpose("valid_time", ...)
+        for variable in spread.values():
+            variable.values = variable.values + rng.standard_normal(variable.shape, np.float32)
+        spread.to_netcdf(folder / f"{pd.Timestamp(month):%Y-%m}.nc")
+
+
+def opened(size: int) -> xr.Dataset:
+    return xr.open_mfdataset(
+        sorted((SCRATCH / f"grid{size}").glob("*.nc")), data_vars="all", compat="no_conflicts"
+    )
+
+
+def written(series: xr.Dataset, name: str) -> xr.DataArray:
+    path = SCRATCH / name
+    try:
+        series.to_netcdf(path) if name.endswith(".nc") else series.to_zarr(path, mode="w", consolidated=False)
+        with xr.open_dataset(
+            path, **({} if name.endswith(".nc") else {"engine": "zarr", "consolidated": False})
+        ) as saved:
+            return saved.wind_speed.isel(CELL).mean().load()
+    finally:
+        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+
+
+def fine_model(grid: xr.Dataset) -> xr.Dataset:
+    """A year of the grid's files, standing in for a fine model over a small area."""
+    year = grid.sel(valid_time="2023") * 0.9
+    return year.assign_coords(latitude=np.linspace(53.45, 53.05, 32), longitude=np.linspace(-6.45, -6.05, 32))
+
+
+def against_coarse(fine: xr.Dataset) -> xr.Dataset:
+    coarse = xmcp.tutorial.grid().chunk(valid_time=744)
+    return fine.mcp.long_term(coarse.mcp.at(fine.latitude, fine.longitude))
+
+
+JOBS = {
+    "xarray": lambda mast, grid: np.hypot(grid.u100, grid.v100).mean("valid_time"),
+    "long_term": lambda mast, grid: mast.mcp.long_term(grid).wind_speed.mean("time"),
+    "one cell": lambda mast, grid: mast.mcp.long_term(grid.isel(CELL).load()).wind_speed.mean(),
+    "correlate": lambda mast, grid: mast.mcp.correlate(grid).scores.r2,
+    "at": lambda mast, grid: grid.mcp.at(53.3, -6.2).load().wind_speed.mean(),
+    "jackknife": lambda mast, grid: mast.mcp.jackknife(grid).estimate,
+    "summary": lambda mast, grid: mast.mcp.long_term(grid).mcp.summary().mean_speed,
+    "to_netcdf": lambda mast, grid: written(mast.mcp.long_term(grid), "series.nc"),
+    "to_zarr": lambda mast, grid: written(mast.mcp.long_term(grid), "series.zarr"),
+    "site, point": lambda _, grid: (
+        fine_model(grid).mcp.long_term(xmcp.tutorial.reference()).wind_speed.mean("time")
+    ),
+    "site, grid": lambda _, grid: against_coarse(fine_model(grid)).wind_speed.mean("time"),
+}
+
+
+def work(job: str, size: int) -> None:
+    warnings.simplefilter("ignore", xmcp.McpWarning)
+    mast = xmcp.tutorial.mast()[["Spd100m", "Dir98m"]]
+    start = time.perf_counter()
+    grid = opened(size)
+    ready = time.perf_counter()
+    result = xr.DataArray(JOBS[job](mast, grid)).compute()
+    seconds, value = time.perf_counter() - ready, float(result.isel(CELL, missing_dims="ignore"))
+    print(json.dumps({"open": ready - start, "seconds": seconds, "gb": peak_gb(), "value": value}))
+
+
+def measure(job: str, size: int = 32, repeats: int = 1) -> dict[str, float]:
+    command = [sys.executable, __file__, job, str(size)]
+    return min(
+        (json.loads(subprocess.check_output(command)) for _ in range(repeats)), key=lambda run: run["seconds"]
+    )
+
+
+def main() -> None:
+    for size in (10, 32):
+        write_files(size)
+    targets, truth = Targets(), measure("one cell")["value"]
+    plain, ours, small = (
+        measure("xarray", repeats=3),
+        measure("long_term", repeats=3),
+        measure("long_term", 10, 3),
+    )
+    runs = {"long_term": ours} | {job: measure(job) for job in list(JOBS)[3:]}
+    for job in ("long_term", "jackknife", "summary", "to_netcdf", "to_zarr"):
+        np.testing.assert_allclose(runs[job]["value"], truth, rtol=1e-9, err_msg=job)
+
+    def whole(run: dict[str, float]) -> float:
+        return run["open"] + run["seconds"]
+
+    for name, cost in (("from the files", whole), ("once they are open", lambda run: run["seconds"])):
+        detail = f"{cost(ours):.1f} s, {cost(plain):.1f} s"
+        targets.at_most(
+            f"long-term map over xarray's mean speed, {name}", cost(ours) / cost(plain), 3, detail
+        )
+    targets.at_most(
+        "32 x 32 cells over 10 x 10", ours["seconds"] / small["seconds"], 12, f"{small['seconds']:.1f} s"
+    )
+    targets.at_most("jackknife map over long-term map", runs["jackknife"]["seconds"] / ours["seconds"], 2)
+    for job, run in runs.items():
+        targets.at_most(f"peak GB: {job}", run["gb"], 1.5, f"{run['seconds']:.1f} s")
+    targets.finish()
+
+
+if __name__ == "__main__":
+    work(sys.argv[1], int(sys.argv[2])) if len(sys.argv) > 1 else main()

@@ -1,0 +1,67 @@
+"""The code in the README, the manual and the examples runs, and the manual's links lead somewhere."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+
+import xmcp
+from xmcp.pipeline.options import DESCRIPTIONS, Options
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE = {page: re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M) for page in PAGES}
+
+pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if CODE[page]], ids=lambda page: page.name)
+def test_the_code_of_a_page_runs(page):
+    namespace = {"__name__": "__main__"}
+    for number, block in enumerate(CODE[page], 1):
+        exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
+    assert namespace["xmcp"] is xmcp
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("[a-z]*.py")), ids=lambda path: path.name)
+def test_an_example_runs(script, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [str(script)])
+    monkeypatch.syspath_prepend(script.parent)
+    runpy.run_path(str(script), run_name="__main__")
+    assert re.search(r"\d\.\d", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+def test_the_reference_lists_every_public_name():
+    text = (ROOT / "docs/reference.md").read_text("utf-8")
+    plots = [name for name in dir(pd.DataFrame().mcp.plot) if not name.startswith("_")]
+    names = [*xmcp.__all__, *xmcp.methods.__all__, *xmcp.tutorial.__all__, *dir(pd.DataFrame.mcp), *plots]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
+
+
+def test_the_table_of_fit_options_is_their_one_description():
+    text = (ROOT / "docs/fitting.md").read_text("utf-8")
+    for name, meaning in DESCRIPTIONS.items():
+        assert f"| `{name}={getattr(Options, name)!r}` | {' '.join(meaning.split()).replace('``', '`')} |" in text
