@@ -37,6 +37,11 @@ def test_polynomial_of_three_pairs_is_a_line():
     assert_allclose(found, [line.intercept, line.slope, 0])
 
 
+@pytest.mark.parametrize(("x", "terms"), [(X[:8], 2), (X[:12], 4), (np.tile([3.0, 5, 9], 20), 3)])
+def test_polynomial_takes_no_more_terms_than_its_pairs_support(x, terms):
+    assert np.count_nonzero(fit(Polynomial(degree=6), pairs(x, Y[: len(x)]))["coefficients"]) == terms
+
+
 def test_power_law_is_a_line_in_logarithms_without_the_calms():
     x, y = np.append(X, [0, 3]), np.append(Y, [2, 0])
     line = stats.linregress(np.log(X), np.log(Y))

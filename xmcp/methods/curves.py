@@ -24,7 +24,7 @@ class Polynomial(Method):
     Parameters
     ----------
     degree : int
-        From 1 to 6. It is lowered where there are fewer than ``degree + 2`` different reference speeds.
+        From 1 to 6. It is lowered where a term would have under three pairs, or no speed of its own.
     """
 
     name: ClassVar[str] = "polynomial"
@@ -40,7 +40,7 @@ class Polynomial(Method):
         low, high = pairs.x.min(), pairs.x.max()
         if low == high:
             return None
-        degree = min(self.degree, max(len(np.unique(pairs.x)) - 2, 1))
+        degree = min(self.degree, len(np.unique(pairs.x)) - 1, max(len(pairs) // 3 - 1, 1))
         root = np.sqrt(pairs.weight)
         # Powers of a variable in [-1, 1] are far from collinear, unlike those of the speed itself.
         design = polyvander((2 * pairs.x - low - high) / (high - low), degree)
