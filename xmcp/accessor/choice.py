@@ -56,6 +56,8 @@ class ChoiceCalls(Base):
             By `method`, in the order given: `ranking`, from 1 for the best; the held-out scores, named as in
             `compare`; `mbe_by_block` and `rmse_by_block`; `block_bias`, the RMS of the blocks' biases; and
             `long_term_mean`. `long_term_spread` is the standard deviation of those means. Speeds are in m/s.
+            Pick a method with ``.sel({"method": "linear"})``: to xarray, ``sel(method=...)`` means something
+            else.
 
         References
         ----------

@@ -78,7 +78,7 @@ def _rms(size: Array) -> Array:
 
 
 def _p95(size: Array) -> Array:
-    empty = np.isnan(size).all(2)
+    empty = np.asarray(np.isnan(size).all(2))
     return np.where(empty, np.nan, np.nanpercentile(np.where(empty[..., None], 0, size), 95, 2))
 
 

@@ -120,7 +120,7 @@ class Sums:
         def those(chosen: Array) -> _Tally:
             return self.pairs if chosen[paired].all() else _Tally(x, y, group, len(grouping), paired & chosen)
 
-        self.fitted = {options: those(x >= options.min_speed) for options in (plan.options, plan.filler)}
+        self.fitted, self.filling = (those(x >= o.min_speed) for o in (plan.options, plan.filler))
         self.kept = those(within)
         # Steps that the reference lacks: they count in a mean, but nothing can fill them.
         self.lone, self.lone_kept = (_Tally(y, y, 0 * group, 1, rows) for rows in (lone, lone & within))
@@ -132,9 +132,9 @@ class Sums:
     def __call__(self, cuts: Cuts) -> dict[str, Array]:
         """Results of shape (cases, ...), with `fitted`."""
         plan, wanted = self.plan, self.plan.scores
-        splits = {tally: tally.split(cuts) for tally in {self.pairs, self.kept, *self.fitted.values()}}
-        fit = self._solve(plan.options, splits[self.fitted[plan.options]][1])
-        filler = self._solve(plan.fill, splits[self.fitted[plan.fill]][1]) if plan.fill else fit
+        splits = {tally: tally.split(cuts) for tally in {self.pairs, self.kept, self.fitted, self.filling}}
+        fit = self._solve(plan.options, splits[self.fitted][1])
+        filler = self._solve(plan.fill, splits[self.filling][1]) if plan.fill else fit
         found = {"fitted": np.isfinite(fit.slope[:, -1] + filler.slope[:, -1])}
         (gap, training), _ = self.pairs.predicted(cuts, splits[self.pairs], filler)
         for group, sums in zip(GROUPS, (splits[self.pairs][1], training, gap), strict=True):
@@ -152,7 +152,7 @@ class Sums:
             found["long_term_mean"] = self._long_term(cuts, splits[self.kept], lone, fit)
         if "long_term" in wanted and plan.fill:
             if plan.options.use_filled:
-                fit = self._with_fills(cuts, splits[self.fitted[plan.options]], filler)
+                fit = self._with_fills(cuts, splits[self.fitted], filler)
             found["filled_long_term_mean"] = self._long_term(cuts, splits[self.kept], lone, fit, filler)
         if "jackknife" in wanted:
             found["jackknife_error"] = self._jackknife(cuts, lone)
@@ -163,7 +163,7 @@ class Sums:
 
     def _with_fills(self, cuts: Cuts, sums: Array, filler: _Lines) -> _Lines:
         """The fit to the measurements outside the cuts and the predictions inside."""
-        (predicted, _), (px, _) = self.fitted[self.plan.options].predicted(cuts, sums, filler)
+        (predicted, _), (px, _) = self.fitted.predicted(cuts, sums, filler)
         (n, _, x, _, xx, _, _), (_, _, p, _, pp, _, _) = sums[0], predicted
         return self._solve(self.plan.options, sums[1] + np.array([n, n, x, p, xx, px, pp]))
 
@@ -194,8 +194,8 @@ class Sums:
         replicates = []
         for block in range(self.plan.blocks):
             wider = cuts.joined(edges[:, block], edges[:, block + 1])
-            splits = {tally: tally.split(wider) for tally in {self.kept, self.fitted[options]}}
-            fit = self._solve(options, splits[self.fitted[options]][1])
+            splits = {tally: tally.split(wider) for tally in {self.kept, self.fitted}}
+            fit = self._solve(options, splits[self.fitted][1])
             replicates.append(self._long_term(wider, splits[self.kept], lone, fit))
         return jackknife.standard_error("mean_speed", np.stack(replicates, 1))
 

@@ -59,6 +59,7 @@ def gap_study(
             "samples= is the number of random draws of several gaps. Give count= too, or use step=."
         )
     own = isinstance(gaps, str) and gaps == "own"
+    named: str | list[str]
     if own or _is_record(gaps):
         if count > 1:
             raise McpError(
@@ -141,12 +142,13 @@ def _is_record(gaps: Any) -> bool:
 def _lengths(gaps: Any) -> Array:
     """In microseconds, each once. A whole number counts days."""
     gaps = gaps.values if isinstance(gaps, xr.DataArray) else gaps
-    several = isinstance(gaps, Iterable) and not isinstance(gaps, str) and getattr(gaps, "ndim", 1)
+    gaps = gaps[()] if isinstance(gaps, np.ndarray) else gaps
+    several = isinstance(gaps, Iterable) and not isinstance(gaps, str)
     lengths = [
         int(gap) * DAY
         if isinstance(gap, Integral) and not isinstance(gap, bool | np.timedelta64)
         else duration(gap, "each of gaps (if not 'own')")
-        for gap in (gaps if several else [gaps[()] if isinstance(gaps, np.ndarray) else gaps])
+        for gap in (gaps if several else [gaps])
     ]
     if not lengths or min(lengths) <= 0:
         raise McpError(f"gaps must be lengths above zero, such as ['7D', '30D']; not {gaps!r}.")

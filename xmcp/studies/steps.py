@@ -57,4 +57,6 @@ def _threshold(count: int, significance: float) -> float:
     reach = 2 * math.log((count - SHORTEST) / SHORTEST)
     b = np.arange(1.5, 40, 0.01)
     chance = np.exp(-b * b / 2) / math.sqrt(2 * math.pi) * ((b - 1 / b) * reach + 4 / b)
-    return float(b[np.argmax(chance <= significance)])
+    known = float(b[np.argmax(chance <= significance)])
+    # The noise is estimated, from about one value in three: widen as Student's t does.
+    return known * (1 + (known**2 + 1) / (4 * count / 3))

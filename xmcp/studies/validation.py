@@ -1,7 +1,6 @@
 """Methods side by side, scored on contiguous blocks that their fits did not see."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
@@ -12,14 +11,14 @@ from xmcp.core import scores
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_choice, check_count, listing, warn
 from xmcp.core.progress import track
-from xmcp.methods import Method
 from xmcp.pipeline import fitting, verdict
 from xmcp.pipeline.block import Block, Case
-from xmcp.pipeline.options import Options, resolve
+from xmcp.pipeline.options import Options
 from xmcp.pipeline.predicting import predict
 from xmcp.pipeline.problem import Problem
 from xmcp.series.labels import score_variables
 from xmcp.series.space import Space
+from xmcp.studies.backtest import labelled
 from xmcp.uncertainty.jackknife import split
 from xmcp.uncertainty.replicates import long_term_statistic
 
@@ -35,7 +34,7 @@ _RANKABLE = (
 def cross_validate(problem: Problem, methods: Any, blocks: int, rank_by: str) -> xr.Dataset:
     check_count("blocks", blocks, 2)
     check_choice("rank_by", rank_by, _RANKABLE)
-    named = _labelled(methods)
+    named = labelled(methods)
     problems = [
         replace(problem, options=replace(problem.options, method=method)) for method in named.values()
     ]
@@ -137,28 +136,3 @@ def _has_long_term(problem: Problem) -> bool:
     except McpError as error:
         warn(f"the long-term means are NaN: {error}")
         return False
-
-
-def _labelled(methods: Any) -> dict[str, Method]:
-    """A dict's keys, else names, with the settings that are not the defaults where names repeat."""
-    if isinstance(methods, Mapping):
-        chosen = [resolve(method) for method in methods.values()]
-        labels = [str(label) for label in methods]
-    else:
-        several = isinstance(methods, Iterable) and not isinstance(methods, str)
-        chosen = [resolve(method) for method in (methods if several else [methods])]
-        names = [method.name for method in chosen]
-        labels = [
-            method.name + (_settings(method) if names.count(method.name) > 1 else "") for method in chosen
-        ]
-    if not labels:
-        raise McpError("methods= is empty. List them, such as methods=['linear', 'variance_ratio'].")
-    if repeated := sorted({label for label in labels if labels.count(label) > 1}):
-        raise McpError(f"methods= holds {listing(repeated)} twice. Drop one, or name each in a dict.")
-    return dict(zip(labels, chosen, strict=True))
-
-
-def _settings(method: Method) -> str:
-    given = {field.name: (repr(getattr(method, field.name)), repr(field.default)) for field in fields(method)}
-    changed = ", ".join(f"{name}={value}" for name, (value, default) in given.items() if value != default)
-    return f"({changed})" if changed else ""

@@ -1,0 +1,140 @@
+"""The accuracy of a filled series, against the series itself and the truth that was hidden from it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+from studies.made_up import check_result, pair, stacked
+
+import xmcp
+from xmcp import McpError, McpWarning
+
+
+def actual(true, final):
+    """R² about the 1:1 line, and the slope through the origin."""
+    true, final = pd.concat([true, final], axis=1, sort=True).dropna().to_numpy().T
+    return 1 - np.mean((true - final) ** 2) / true.var(), true @ final / (final @ final)
+
+
+def hidden(site, share):
+    return site.where(pd.Series(np.random.default_rng(0).random(len(site)) >= share, site.index), axis=0)
+
+
+def test_predictions_match_the_hidden_truth_at_the_sites_own_step(tmp_path):
+    true, reference = xmcp.tutorial.mast().mcp.wind(), xmcp.tutorial.reference().sel(time=slice("2022", None))
+    site = true.copy()
+    site.loc[site.index.day % 4 == 0, ["wind_speed", "wind_direction"]] = np.nan
+    found, filled = site.mcp.fill_accuracy(reference), site.mcp.fill_gaps(reference)
+    check_result(found, "fill_accuracy", tmp_path)
+    known = true.wind_speed.count() / len(filled)  # the truth has holes too, which the check cannot see
+    r2, slope = actual(true.wind_speed, filled.wind_speed)
+    assert 1 - found.r2 == pytest.approx((1 - r2) * known + (1 - known) * (1 - float(found.mcp_r2)), rel=0.08)
+    assert found.slope == pytest.approx(slope, abs=0.005)
+    model = site.mcp.correlate(reference)
+    assert found.mcp_r2 < model.scores.r2 - 0.005
+    assert found.mean_speed == pytest.approx(filled.wind_speed.mean())
+    assert found.speed_variance == pytest.approx(filled.wind_speed.var(ddof=0))
+    np.testing.assert_allclose(found.monthly_availability, (filled.source == 0).resample("MS").mean())
+    assert "std_r2" not in found
+    xr.testing.assert_allclose(site.mcp.fill_accuracy(reference, model=model), found)
+
+
+def test_the_formulas_and_the_standard_deviation():
+    mast = xmcp.tutorial.mast()
+    site, lower = mast.mcp.wind(), mast.mcp.wind(speed="Spd80m")
+    options = {"method": "speed_ratio", "sectors": 1}
+    found = site.mcp.fill_accuracy(lower, through_origin=False, **options)
+    filled, predicted = (
+        site.mcp.fill_gaps(lower, **options),
+        site.mcp.correlate(lower, **options).predict(lower),
+    )
+    for prefix, name in (("", "wind_speed"), ("std_", "wind_speed_std")):
+        pairs = pd.concat([predicted[name], site[name]], axis=1, sort=True).dropna().to_numpy().T
+        line, lost = stats.linregress(*pairs), 1 - site[name].count() / filled[name].count()
+        assert 1 - found[f"{prefix}slope"] == pytest.approx(lost * (1 - line.slope))
+        assert found[f"{prefix}offset"] == pytest.approx(lost * line.intercept)
+    assert found.mean_std == pytest.approx(filled.wind_speed_std.mean())
+    assert found.std_variance == pytest.approx(filled.wind_speed_std.var(ddof=0))
+    assert found.filled_availability == pytest.approx(filled.wind_speed.notna().mean())
+
+
+def test_direction_does_not_break_at_north():
+    site, reference = pair(holes=False)
+    found = hidden(site, 0.2).mcp.fill_accuracy(reference)
+    assert (abs(site.wind_direction - reference.wind_direction) > 180).sum() > 50
+    assert 1 - found.direction_mcp_r2 == pytest.approx(10**2 / site.wind_direction.var(), rel=0.15)
+    assert found.direction_slope == pytest.approx(1, abs=0.002)
+    assert found.direction_offset == pytest.approx(0, abs=0.3)
+    assert found.direction_grade == 2
+
+
+@pytest.mark.parametrize(("share", "grade"), [(0.09, 2), (0.17, 1), (0.24, 0)])
+def test_accuracy_grades(share, grade):
+    site, reference = pair(holes=False)
+    noisy = reference.assign(wind_speed=abs(reference.wind_speed + np.resize([1.2, -1.2], len(reference))))
+    found = hidden(site, share).mcp.fill_accuracy(noisy)
+    assert found.grade == grade == int(found.r2 > 0.97) + int(found.r2 > 0.98)
+
+
+def test_a_slope_alone_can_fail_it():
+    site = pair(holes=False)[0]
+    model = site.assign(wind_speed=0.9 * site.wind_speed).mcp.correlate(site)
+    found = hidden(site, 0.35).mcp.fill_accuracy(site, model=model)
+    assert (found.r2 > 0.98, found.slope > 1.03, found.grade) == (True, True, 0)
+
+
+@pytest.mark.parametrize(
+    ("months", "days", "monthly", "overall"),
+    [([4], 4, 2, 2), ([4], 6, 1, 2), ([4], 7, 0, 2), (range(2, 12), 4, 2, 1), (range(2, 12), 6, 0, 0)],
+)
+def test_availability_grades(months, days, monthly, overall):
+    site, reference = pair(holes=False)
+    found = site[~(site.index.month.isin(months) & (site.index.day <= days))].mcp.fill_accuracy(reference)
+    assert (found.monthly_grade, found.overall_grade) == (monthly, overall)
+    assert (found.filled_monthly_grade, found.filled_overall_grade) == (2, 2)
+
+
+def test_cells_and_chunks_broadcast_and_filled_values_are_not_measurements():
+    site, reference = pair()
+    with pytest.warns(McpWarning, match="1 of 2 cells cannot be fitted"):
+        found = (
+            stacked([reference, reference * np.nan], "cell").chunk(time=700).mcp.fill_accuracy(target=site)
+        )
+    alone = site.mcp.fill_accuracy(reference)
+    xr.testing.assert_allclose(found.isel(cell=0, drop=True), alone)
+    assert found.grade[1] == -1
+    assert found.mean_speed[1].isnull()
+    xr.testing.assert_allclose(
+        site.mcp.fill_gaps(reference).mcp.fill_accuracy(reference, use_filled=False), alone
+    )
+    with pytest.raises(McpError, match="through_origin"):
+        site.mcp.fill_accuracy(reference, through_origin="no")
+
+
+def test_it_warns_below_sixty_per_cent():
+    site, reference = pair()
+    site["wind_direction"] = hidden(site, 0.5).wind_direction
+    with pytest.warns(McpWarning, match="of the filled series' direction was measured"):
+        site.mcp.fill_accuracy(reference)
+
+
+@pytest.mark.filterwarnings("ignore:only .* (was|were) measured")
+def test_enoki_and_ishiharas_experiment_on_the_demo_mast(data):
+    mast = xmcp.read_mast(data / "mast/demo_mast.csv.gz").loc["2016-07":"2017-06"].tz_localize(None)
+    true = mast.mcp.wind(speed="Spd80mN", direction="Dir78mS")[["wind_speed", "wind_direction"]]
+    lower = mast.mcp.wind(speed="Spd40mN", direction="Dir38mS")
+    tenth = pd.Series(np.arange(len(true)) * 10 // len(true), true.index)
+    sites = stacked(
+        [
+            true.where((tenth - first) % 10 < tenths, axis=0)
+            for tenths in range(6, 10)
+            for first in range(tenths % 2, 10, 2)
+        ],
+        "case",
+    )
+    found, filled = sites.mcp.fill_accuracy(lower, sectors=16), sites.mcp.fill_gaps(lower, sectors=16)
+    expected = np.array(
+        [actual(true.wind_speed, final) for _, final in filled.wind_speed.to_pandas().items()]
+    )
+    np.testing.assert_allclose(np.c_[found.r2, found.slope], expected, atol=0.01)
