@@ -1,4 +1,4 @@
-"""`read_mast` on general tables: spellings, time zones, missing values, and several files."""
+"""`read_mast` on general tables: layouts, headers, missing values, and several files."""
 
 import datetime as dt
 import doctest
@@ -9,67 +9,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from mast_tables import CLEAN, SPEEDS, TIMES, table, times
 
 import xmcp
 from xmcp import McpError, McpWarning
-
-TIMES = ["2024-03-01 23:50", "2024-03-02 00:00", "2024-03-02 00:10"]
-SPEEDS = [7.5, 8.25, 9.0]
-CLEAN = "time,ws\n2024-03-01 23:50,7.5\n2024-03-02 00:00,8.25\n2024-03-02 00:10,9\n"
-
-
-def times(frame):
-    return [f"{stamp:%Y-%m-%d %H:%M}" for stamp in frame.index]
-
-
-def table(header, stamps, separator=","):
-    rows = [
-        f"{stamp}{separator}{speed}"
-        for stamp, speed in zip(stamps, np.resize(SPEEDS, len(stamps)), strict=True)
-    ]
-    return "\n".join([f"{header}{separator}ws", *rows, ""])
-
-
-STAMPS = {
-    "iso with Z": ("time", "2024-03-01T23:50:00Z|2024-03-02T00:00:00Z|2024-03-02T00:10:00Z"),
-    "offsets that change": ("time", "2024-03-02 00:50+01:00|2024-03-02 02:00+0200|2024-03-01 19:10 -05"),
-    "abbreviation": ("time", "2024-03-02 00:50 CET|2024-03-02 01:00 CET|2024-03-02 02:10 CEST"),
-    "zone in the name": ("Time (UTC+1)", "2024-03-02 00:50|2024-03-02 01:00|2024-03-02 01:10"),
-    "named zone in the name": ("Time [Asia/Tokyo]", "2024-03-02 08:50|2024-03-02 09:00|2024-03-02 09:10"),
-    "midnight without a time": ("time", "3/1/2024 23:50|3/2/2024|3/2/2024 0:10"),
-    "mixed spellings": ("time", "2024-03-01 23:50|2 März 2024 0h00|Sat 2nd March 24 12:10am"),
-    "short year first": ("time", "24-03-01 23:50|24-03-02 00:00|24-03-02 00:10"),
-    "wrf": ("Times", "2024-03-01_23:50:00|2024-03-02_00:00:00|2024-03-02_00:10:00"),
-    "basic iso": ("time", "20240301T2350|20240302T0000|20240302T0010"),
-    "digits": ("when", "202403012350|202403012400|202403020010"),
-    "epoch seconds": ("timestamp", "1709337000|1709337600|1709338200"),
-    "epoch milliseconds": ("time", "1709337000000|1709337600000|1709338200000"),
-    "spreadsheet days": ("Date", "45352.99306|45353|45353.00694"),
-    "parts": ("Year,Month,Day,Hour,Minute", "2024,3,1,23,50|2024,3,2,0,0|2024,3,2,0,10"),
-    "parts in any order": ("hh,mm,DD,MM,YY", "23,50,1,3,24|24,0,1,3,24|0,10,2,3,24"),
-    "month names": ("Year,Month,Day,Time", "2024,Mar,1,23:50|2024,Mar,2,0:00|2024,Mar,2,0:10"),
-    "day of the year": ("Year,DOY,HHMM", "2024,61,2350|2024,61,2400|2024,62,10"),
-    "date and digits": ("Date,Time", "20240301,235000|20240302,0|20240302,1000"),
-    "date and a share of the day": ("Date,Time", "2024-03-01,0.993056|2024-03-02,0|2024-03-02,0.006944"),
-    "zone on the time of day": ("Date,Time", "2024-03-02,00:50+01|2024-03-02,01:00+01|2024-03-02,01:10+01"),
-    "time before date": ("Time,Date", "23:50,2024-03-01|00:00,2024-03-02|00:10,2024-03-02"),
-    "one name for two cells": ("Timestamp", "2024-03-01,23:50|2024-03-02,00:00|2024-03-02,00:10"),
-    "row numbers": (",time", "0,2024-03-01 23:50|1,2024-03-02 00:00|2,2024-03-02 00:10"),
-    "utc beside local": (
-        "local,time UTC",
-        "2024-03-02 00:50,2024-03-01 23:50|2024-03-02 01:00,2024-03-02 00:00|2024-03-02 01:10,2024-03-02 00:10",
-    ),
-}
-
-
-@pytest.mark.parametrize("case", STAMPS)
-def test_spellings_of_time(case, read):
-    header, stamps = STAMPS[case]
-    frame = read(table(header, stamps.split("|")))
-    assert (times(frame), frame["ws"].tolist()) == (TIMES, SPEEDS)
-    assert (str(frame.index.tz), frame.index.name) == ("UTC", "time")
-    assert list(frame) == (["local", "ws"] if "local" in header else ["ws"])
-
 
 LAYOUTS = {
     "excel's hint": "sep=,\n" + CLEAN,
@@ -105,6 +48,24 @@ def test_names_with_blanks_between_blanks(read):
         assert read(f"{header}\n{rows}").mcp.wind()["wind_speed"].tolist() == pytest.approx([10, 20])
     with pytest.warns(McpWarning, match="units 'km/h' cannot be matched"):
         read(f"time ws n\nkm/h\n{rows}")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "month,ws\n2024-01,1\n2024-02,2\n",
+        "year,month,ws\n2024,1,1\n2024,2,2\n",
+        "date,time of gust,H,ws\n2024-01-01,13:10,10,1\n2024-02-01,04:20,10,2\n",
+    ],
+)
+def test_records_without_a_time_of_day(text, read):
+    assert times(read(text)) == ["2024-01-01 00:00", "2024-02-01 00:00"]
+
+
+@pytest.mark.parametrize("unit", ["Bft", "dm/min"])
+def test_an_unusual_unit_is_not_taken_for_metres_a_second(unit, read):
+    assert read(CLEAN.replace("ws\n", f"ws\n,{unit}\n")).attrs["units"] == {"ws": unit}
+    assert read(CLEAN.replace("ws\n", "ws\n,Avg\n")).attrs["units"] == {}
 
 
 def test_a_file_without_names(read):
@@ -178,71 +139,12 @@ def test_missing_replaces_the_usual_codes(read):
         assert read(text, missing=-1)["ws"].count() == 1
 
 
-ORDERS = {
-    "a day past twelve": (["13/01/2024 00:00", "13/01/2024 00:10"], "2024-01-13"),
-    "a day past twelve, second": (["01/13/2024 00:00", "01/13/2024 00:10"], "2024-01-13"),
-    "midnight, day first": (["02/03/2024 23:40", "02/03/2024 23:50", "03/03/2024 00:00"], "2024-03-02"),
-    "midnight, month first": (["02/03/2024 23:40", "02/03/2024 23:50", "02/04/2024 00:00"], "2024-02-03"),
-    "months": ([f"01/{m:02}/{y}" for y in (2023, 2024) for m in range(1, 13)][1:], "2023-02-01"),
-    "the same either way": (["04/04/2024 00:00", "04/04/2024 00:10"], "2024-04-04"),
-}
-
-
-@pytest.mark.parametrize("case", ORDERS)
-def test_day_and_month_are_settled(case, read):
-    stamps, first = ORDERS[case]
-    assert times(read(table("time", stamps)))[0][:10] == first
-
-
-@pytest.mark.parametrize(
-    "stamps", [["02/03/2024 00:00", "02/03/2024 00:10"], [f"{d}/1/2024" for d in range(2, 13)]]
-)
-def test_day_and_month_that_cannot_be_settled(stamps, read):
-    with pytest.raises(McpError, match=r"may be 2 \w+ 2024 or \d February 2024. Pass dayfirst="):
-        read(table("time", stamps))
-    assert read(table("time", stamps), dayfirst=True).index[0].day == 2
-    assert read(table("time", stamps), dayfirst=False).index[0].month == 2
-    assert read(table("Date (mm/dd/yyyy)", stamps)).index[0].month == 2
-
-
-def test_day_and_month_are_settled_across_files(write):
-    days = [write(table("time", [f"{d}/03/2024 {h}:00" for h in range(24)]), f"{d}.csv") for d in (4, 5, 20)]
-    for paths in (days[:2], days[::2]):
-        assert set(xmcp.read_mast(paths).index.month) == {3}
-
-
-@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
-@pytest.mark.parametrize("step", ["10min", "1h"])
-@pytest.mark.parametrize("zone", ["Europe/Berlin", "Europe/Dublin", "Australia/Lord_Howe"])
-def test_clock_changes_are_undone(zone, step, order, read):
-    utc = pd.date_range("2023-09-30", periods=48, freq=step, tz="UTC")
-    for start in ("2023-10-28 22:00", "2024-03-30 22:00", "2024-04-06 12:00"):
-        utc = utc.union(pd.date_range(start, periods=48, freq=step, tz="UTC"))
-    if (zone, step) == ("Australia/Lord_Howe", "1h"):
-        utc = utc[utc.year == 2023]  # Its half-hour change repeats no hourly stamp.
-    rows = [f"{stamp:%Y-%m-%d %H:%M},{i / 10}\n" for i, stamp in enumerate(utc.tz_convert(zone))]
-    frame = read("time,ws\n" + "".join(rows[order]), tz=zone)
-    assert list(frame.index) == list(utc)
-    assert frame["ws"].is_monotonic_increasing
-
-
-def test_an_interval_may_end_as_the_clock_goes_forward(read):
-    frame = read(table("time", [f"2024-03-31 {t}" for t in ("01:50", "02:00", "03:10")]), tz="Europe/Berlin")
-    assert times(frame) == [f"2024-03-31 {t}" for t in ("00:50", "01:00", "01:10")]
-
-
-@pytest.mark.parametrize(
-    "tz", ["+05:30", "UTC+5:30", 5.5, "Asia/Kolkata", dt.timezone(dt.timedelta(hours=5.5))]
-)
-def test_tz_overrides_the_header(tz, read):
-    assert times(read("Time zone: UTC-3\n" + CLEAN, tz=tz))[0] == "2024-03-01 18:20"
-
-
 HEADERS = {
     "Time zone: (UTC-03:30) Newfoundland": {"first": "2024-03-02 03:20"},
     "Timezone,Europe/Berlin": {"first": "2024-03-01 22:50"},
     "UTC offset (min) = 120": {"first": "2024-03-01 21:50"},
     "All times are in UTC+2": {"first": "2024-03-01 21:50"},
+    "Site Timezone,-6,Data Timezone,0,44.1": {},
     "Time stamps mark the end of the interval": {"time_label": "end"},
     "Timestamp: middle of the period": {"time_label": "center"},
     "Latitude = S 33.5\nLongitude = W 70,25": {"latitude": -33.5, "longitude": -70.25},
@@ -282,6 +184,15 @@ DOUBTS = {
         30,
     ),
     "no such day": (MANY.replace("03-01 05", "02-31 05"), {}, "from line 7: '2024-02-31", 29),
+    "no such year": (MANY.replace("2024-03-01 05", "0001-03-01 05"), {}, "from line 7: '0001", 29),
+    "rows without their date": (
+        "date,time,ws\n2024-03-01,0:00,1\n,0:10,2\n,0:20,3\n",
+        {},
+        "2 lines without",
+        1,
+    ),
+    "two zones": ("Time zone: +1\nLogger time zone: +2\n" + MANY, {}, r"'\+1 and \+2'", 30),
+    "solar time": ("Dates: March 2024 in LST\n" + MANY, {}, "'LST'", 30),
     "an unknown zone": ("Time zone: local\n" + MANY, {}, "'local', which fixes no offset", 30),
     "a local time": (MANY.replace("time", "Local time"), {}, "give the zone with tz=", 30),
     "tz against the stamps": (MANY.replace(":00,", ":00Z,"), {"tz": 1}, "overrides", 30),

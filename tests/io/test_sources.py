@@ -113,6 +113,20 @@ def test_an_archive_that_unpacks_too_far(pack, reader, write, monkeypatch):
         reader(write(pack(start + b"1,1\n" * 10**6)))
 
 
+def test_a_stream_is_refused_before_its_end(monkeypatch):
+    monkeypatch.setattr(sources, "FREE_BYTES", 10**6)
+    stream = io.BytesIO(gzip.compress(b"1,1\n" * 10**6) * 500)
+    with pytest.raises(McpError, match="too large"):
+        [list(source.blocks) for source in sources.unpack_stream("bomb", stream, 10**12)]
+    assert stream.tell() < len(stream.getvalue()) / 5
+
+
+def test_too_many_lines(read, monkeypatch):
+    monkeypatch.setattr(xmcp.io.text, "MAX_LINES", 2)
+    with pytest.raises(McpError, match="limit of 2 lines"):
+        read(DAYS[0])
+
+
 def test_an_archive_of_too_many_files(read, monkeypatch):
     monkeypatch.setattr(sources, "MAX_MEMBERS", 1)
     with pytest.raises(McpError, match="limit of 1 files"):

@@ -46,17 +46,18 @@ MONTH_FIRST = rf"{_WEEKDAY}(?:{_MONTH}[-/ ])?"
 DATE = (
     rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?){_YEAR}"
     rf"|{_DAY}\.?[-/ ]?{_MONTH},?[-/ ]?{_YEAR}|{_MONTH}[-/ ]{_DAY}(?:, ?|[-/ ]){_YEAR}"
-    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?|\d{{4}}年\d\d?月\d\d?日|(?:19|20)\d\d[01]\d[0-3]\d(?=[T_:]| +\d\d?:| \d{{4}}$)"
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?|\d{{4}}年\d\d?月\d\d?日|(?:19|20)\d\d-[01]\d$"
+    rf"|(?:19|20)\d\d[01]\d[0-3]\d(?=[T_:]| +\d\d?:| \d{{4}}$)"
 )
-_NOON = r"[ap]\.?m\.?"
+_NOON = r"[ap](?:\. ?)?m\.?"
 CLOCK = rf"\d\d?[:h]\d\d?(?::\d\d?(?:[.,]\d+)?)?(?: ?{_NOON})?|\d\d? ?{_NOON}"
 _BARE_CLOCK = r"\d\d?[.-]\d\d(?:[.-]\d\d)?|\d{6}|\d{4}|\d\d?"
-_ZONE = r"Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{2,5}"
+ZONE = r"Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{2,5}"
 STAMP = re.compile(
-    rf"'?{_WEEKDAY}({DATE})(?:(?:[T_:-]|,? +(?:- |at )?)({CLOCK}|{_BARE_CLOCK}))? ?({_ZONE})?", re.IGNORECASE
+    rf"'?{_WEEKDAY}({DATE})(?:(?:[T_:-]|,? +(?:- |at )?)({CLOCK}|{_BARE_CLOCK}))? ?({ZONE})?", re.IGNORECASE
 )
 """A date, then perhaps a time of day and a zone: three groups."""
-TIME_OF_DAY = re.compile(rf"({CLOCK}) ?({_ZONE})?", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(rf"({CLOCK}) ?({ZONE})?", re.IGNORECASE)
 NUMBER = re.compile(r"'?[-+−]?(?:\d+(?:[ ,.'’]\d{3}){0,4}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 
 _SURE_ZONE = (
@@ -68,8 +69,8 @@ _KEPT_WHOLE = re.compile(
 )
 
 _OTHER_UNIT = re.compile(
-    r"[°º] ?[cf]|deg(?:rees?)?[ _]?[cf]|cel[cs]ius|[ckvms]|volts?|%(?: ?rh)?|[hk]?pa|mbar|mb|millibars?|mm|sec|db"
-    r"|w/m(?:\^?2|²)|kg/m(?:\^?3|³)|grad",
+    r"[°º] ?[cf]|deg(?:rees?)?[ _]?[cf]|cel[cs]ius|[ckvms]|volts?|%(?: ?rh)?|[hk]?pa|mbar|mb|millibars?"
+    r"|mm|sec|db|bft|beaufort|w/m(?:\^?2|²)|kg/m(?:\^?3|³)|grad",
     re.IGNORECASE,
 )
 
@@ -146,4 +147,4 @@ def kind(cell: str) -> str:
         return "stamp"
     if NUMBER.fullmatch(cell):
         return "number"
-    return "clock" if TIME_OF_DAY.fullmatch(cell) else "text"
+    return "clock" if _TIME_OF_DAY.fullmatch(cell) else "text"

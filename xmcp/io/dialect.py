@@ -155,12 +155,12 @@ def _score(cells: list[str], shape: Shape, needed: int) -> float:
 
 
 def _header_cells(line: str, shape: Shape, record: list[str]) -> list[str]:
-    line = re.sub(r'^(\s*"?)\s*#+ *', r"\1", line) if not re.match(r"\s*#[,;\t|]", line) else line
+    line = re.sub(r'^ *+("?) *+#++(?![,;\t|]) *', r"\1", line)
     cells = split(line, shape.separator)
     if shape.separator != BLANKS:
         return cells
     # Between blanks a name may have blanks of its own, and a stamp may have two names or none.
-    bracketed = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
+    bracketed = re.findall(r"\S+(?: [(\[][^)\]]{0,60}[)\]])?", line)
     for option in (cells, bracketed, re.split(r"\s{2,}|\t", line.strip())):
         at = shape.stamp
         if at is not None and len(option) == len(record) + 1 and _of_time(option[at + 1]):

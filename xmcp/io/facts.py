@@ -34,7 +34,8 @@ class Facts:
 _LABELS = {"start": "beginning|begin|start", "center": "middle|cent(?:er|re)|mid-?point", "end": "end"}
 _SENTENCE = r"time ?stamps?\b[^.;\n]{{0,40}}?\b(?:{})\b"
 _ZONE = re.compile(
-    r"(?:time[ _]?zone|time sync|zeitzone|utc[ _]offset|offset from utc)(?: ?\(\w+\))?[\s\"]*[:=,;\t][\t ,;\"]*([^\t;\"\n]+)",
+    r"(data )?(?:time[ _]?zone|time sync|zeitzone|utc[ _]offset|offset from utc)( ?\(\w+\))?"
+    r"[ \"]*+[:=,;\t][\t ,;\"]*+(?=([^\t;\"\n]+))",
     re.IGNORECASE,
 )
 _ZONE_IN_NAME = re.compile(
@@ -42,11 +43,14 @@ _ZONE_IN_NAME = re.compile(
     re.IGNORECASE,
 )
 _ZONE_IN_SENTENCE = re.compile(
-    r"\btime(?: ?stamp)?s?(?: are| is)?(?: given)? in ((?:UTC|GMT)\S*(?: ?[-+] ?\d[\d:]*)?)", re.IGNORECASE
+    r"\b(?:time|date)[^\n]{0,80}? in ((?:UTC|GMT)(?: ?[-+] ?\d[\d:]*)?|LST|local\b[ a-z]{0,20}time)",
+    re.IGNORECASE,
 )
+_LOCAL = re.compile(r"local|\b(?:LS?T|[BCI]ST)\b", re.IGNORECASE)
 _ANGLE = (
-    r"[\t \"]*(?:[(\[][^)\]\n]{0,20}[)\]])?[\t \"]*[:=,;\t][\t ,;\"]*([NSEW]?) ?([-+]?\d+(?:[.,]\d+)?)"
-    r"(?:(?:° ?| )(\d\d?(?:[.,]\d+)?)['′] ?(?:(\d\d?(?:[.,]\d+)?)(?:''|[\"″])*)?)? ?°? ?([NSEW]?)(?![a-z\d])"
+    r"[ \"]*+(?:[(\[][^)\]\n]{0,20}[)\]])?[ \"]*+[:=,;\t]?[\t ,;\"]*+([NSEW]?) ?([-+]?\d+(?:[.,]\d+)?)"
+    r"(?:(?:° ?| )(\d\d?(?:[.,]\d+)?)['\u2032] ?(?:(\d\d?(?:[.,]\d+)?)(?:''|[\"″])*)?)?"
+    r" ?°? ?([NSEW]?)(?![a-z\d])"
 )
 
 
@@ -73,16 +77,8 @@ def from_header(table: Table, time_columns: list[str]) -> Facts:
         facts.order = "dmy" if match[1].startswith("d") else "mdy"
 
     facts.zone = next(filter(None, map(parse_zone, _ZONE_IN_NAME.findall(about_time))), None)
-    if facts.zone is None and (match := _ZONE.search(text) or _ZONE_IN_SENTENCE.search(text)):
-        spelt = match[1].strip(", ")
-        if "(min" in match[0].lower() and re.fullmatch(r"[-+]?\d+", spelt):
-            spelt = str(int(spelt) / 60)
-        facts.zone = parse_zone(spelt)
-        facts.unknown_zone = spelt[:60] if facts.zone is None and spelt else None
-    elif facts.zone is None and (
-        match := re.search(r"local|\b(?:LS?T|[BCI]ST)\b", about_time, re.IGNORECASE)
-    ):
-        facts.unknown_zone = match[0]
+    if facts.zone is None:
+        _stated_zone(facts, text, about_time)
 
     place(facts, _angle("lat(?:itude)?", text), _angle("lon(?:g|gitude)?", text))
     for row in table.rows:
@@ -93,6 +89,21 @@ def from_header(table: Table, time_columns: list[str]) -> Facts:
                 n: h * feet for n, cell in row.items() if (h := number(cell.rstrip("m "))) is not None
             }
     return facts
+
+
+def _stated_zone(facts: Facts, text: str, about_time: str) -> None:
+    """A header may give the site's zone as well as that of the data."""
+    entries = _ZONE.findall(text)
+    spellings = [
+        str(int(spelt) / 60) if "min" in unit.lower() and re.fullmatch(r"[-+]?\d{1,4}", spelt) else spelt
+        for _, unit, spelt in [entry for entry in entries if entry[0]] or entries
+    ]
+    spellings = spellings or _ZONE_IN_SENTENCE.findall(text) or _LOCAL.findall(about_time)
+    zones = {parse_zone(spelt) for spelt in spellings} - {None}
+    if len(zones) == 1:
+        facts.zone = zones.pop()
+    elif spellings:
+        facts.unknown_zone = " and ".join(dict.fromkeys(spelt.strip(", ")[:30] for spelt in spellings[:2]))
 
 
 def number(text: str) -> float | None:

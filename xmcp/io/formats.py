@@ -1,4 +1,4 @@
-"""The formats of loggers, lidars and weather services: each a description of what its header leaves unsaid."""
+"""The formats of loggers, lidars and weather services: what each one's header leaves unsaid."""
 
 import datetime as dt
 import re

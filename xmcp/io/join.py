@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,8 +70,10 @@ def join(records: list[Record], notes: list[str], doubts: list[str]) -> tuple[pd
             else "Otherwise remove the wrong rows"
         )
         raise McpError(
-            f"the stamp {stamp:%Y-%m-%d %H:%M:%S} (UTC) is repeated with conflicting values in {listing(sources, 3)}: "
-            f"{measured[column]!r} is {first[row, column]:g} and {found[row, column]:g}. If the clock changed "
+            f"the stamp {stamp:%Y-%m-%d %H:%M:%S} (UTC) is repeated with conflicting values in "
+            f"{listing(sources, 3)}: "
+            f"{measured[column]!r} is {first[row, column]:g} and {found[row, column]:g}. If the clock "
+            "changed "
             f"for winter, give its zone, such as tz='Europe/Berlin'. {way}."
         )
     notes.append(f"merged {len(again) - len(merged)} rows that repeat a stamp")
@@ -84,8 +87,9 @@ def _spelt_alike(records: list[Record]) -> list[Record]:
         new = {n: known[n.lower()] for n in record.frame if known.get(n.lower(), n) not in record.frame}
         if new:
             record.frame = record.frame.rename(columns=new)
-            for about in (record.facts.units, record.facts.heights, record.facts.roles):
-                about.update({new[name]: about.pop(name) for name in new if name in about})  # type: ignore[arg-type]
+            by_column: list[dict[str, Any]] = [record.facts.units, record.facts.heights, record.facts.roles]
+            for about in by_column:
+                about.update({new[name]: about.pop(name) for name in new if name in about})
         known = {name.lower(): name for name in record.frame} | known
     return records
 
@@ -108,7 +112,8 @@ def _common(records: list[Record], doubts: list[str]) -> Facts:
             )
         if own.time_label and facts.time_label not in (None, own.time_label):
             raise McpError(
-                f"the stamps of {record.name} mark the {own.time_label} of each interval, and those before mark "
+                f"the stamps of {record.name} mark the {own.time_label} of each interval, and those before "
+                "mark "
                 f"the {facts.time_label}. Read the files separately, or give time_label= if they are alike."
             )
         if (

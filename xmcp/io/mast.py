@@ -17,8 +17,9 @@ from xmcp.io.columns import given_codes, to_frame
 from xmcp.io.facts import Facts, from_header
 from xmcp.io.formats import Format, recognise, station_facts
 from xmcp.io.join import Record, join
+from xmcp.io.order import settle_order
 from xmcp.io.sources import NoDataError, Paths, Source
-from xmcp.io.stamps import Stamps, read_stamps, settle_order
+from xmcp.io.stamps import Stamps, read_stamps
 from xmcp.io.table import Table, read_tables
 from xmcp.io.text import texts
 from xmcp.series.clock import LABELS
@@ -208,8 +209,8 @@ def _main_tables(source: Source, sheet: str | None) -> list[_Found]:
     for (table, *_), own in zip(found, columns, strict=True):
         if not own & main:
             kept[0][0].doubts.append(
-                f"left out a smaller table with other columns, at line {table.frame.index[0]} of {table.name}."
-                + " Choose a sheet with sheet=." * table.in_sheet
+                f"left out a smaller table with other columns, at line {table.frame.index[0]} of "
+                f"{table.name}." + " Choose a sheet with sheet=." * table.in_sheet
             )
     return kept
 
@@ -226,7 +227,8 @@ def _in_utc(table: Table, stamps: Stamps, clock: Array, tz: dt.tzinfo | None, fa
                 f"line {line}. Write them as 2024-03-01 00:10."
             )
         table.doubts.append(
-            f"{table.name}: dropped {(~known).sum()} of {known.size} rows, whose stamp cannot be read, from line {line}: {spelt!r}."
+            f"{table.name}: dropped {(~known).sum()} of {known.size} rows, whose stamp cannot be read, from "
+            f"line {line}: {spelt!r}."
         )
     own = np.full(clock.shape, np.timedelta64("NaT", "us"))
     if stamps.zones is not None:

@@ -24,7 +24,8 @@ def combine(parts: list[Part]) -> xr.Dataset:
     parts = sorted(parts, key=lambda part: part[1].indexes["time"].min())
     if len(labels := {ds.attrs["time_label"] for _, ds in parts if "time_label" in ds.attrs}) > 1:
         raise McpError(
-            f"the files' stamps mark different points of their intervals: {listing(labels)}. Open them separately."
+            f"the files' stamps mark different points of their intervals: {listing(labels)}. Open them "
+            "separately."
         )
 
     # Each variable is followed through time on each grid, since files may group the variables differently.
@@ -32,8 +33,8 @@ def combine(parts: list[Part]) -> xr.Dataset:
     series: dict[Hashable, dict[int, list[tuple[str, xr.DataArray]]]] = {}
     for name, ds in parts:
         number, ds = _on_known_grid(ds, grids)
-        for variable in ds.data_vars:
-            series.setdefault(variable, {}).setdefault(number, []).append((name, ds[variable]))
+        for key, array in ds.data_vars.items():
+            series.setdefault(key, {}).setdefault(number, []).append((name, array))
     names = listing(dict.fromkeys(name for name, _ in parts), 4)
     arrays = [
         _tiled([_through_time(pieces) for pieces in tiles.values()], names) for tiles in series.values()
@@ -100,7 +101,8 @@ def _through_time(pieces: list[tuple[str, xr.DataArray]]) -> xr.DataArray:
             raise _misfit(listing([pieces[0][0], name]), f"{first.name!r} has other dimensions in each")
         for key in ("units", "height"):
             if len({_plain(array.attrs.get(key)) for array in (first, piece)} - {"none"}) > 1:
-                found = f"{first.name!r} has the {key} {first.attrs[key]} in one and {piece.attrs[key]} in the other"
+                one, other = first.attrs[key], piece.attrs[key]
+                found = f"{first.name!r} has the {key} {one} in one and {other} in the other"
                 raise _misfit(listing([pieces[0][0], name]), found)
     whole = first
     if len(pieces) > 1:
@@ -145,7 +147,8 @@ def _check_overlap(whole: xr.DataArray, files: Any, kept: Any, again: Any) -> No
         a, b = kept[last[row]], again[last[row]]
         raise McpError(
             f"the stamp {whole.indexes['time'][a]} is repeated with conflicting values in "
-            f"{listing(dict.fromkeys(files[[a, b]]))}: {whole.name!r} is {one[row, cell]:g} and {other[row, cell]:g}. "
+            f"{listing(dict.fromkeys(files[[a, b]]))}: {whole.name!r} is {one[row, cell]:g} and "
+            f"{other[row, cell]:g}. "
             "Open different places, members or runs separately, or leave out the older download."
         )
 

@@ -170,8 +170,8 @@ def _check_length(path: Path) -> None:
 
 
 def _grib_streams(cfgrib: ModuleType, path: Path, folder: _Folder) -> list[xr.Dataset]:
-    """The file whole, or else a Dataset for each kind of level. Its index is kept out of the user's folder."""
-    options = {"indexpath": f"{folder.new_path()}.{{short_hash}}.idx"}
+    """The file whole, or else a Dataset for each kind of level. No index is left beside the file."""
+    options: dict[str, Any] = {"indexpath": f"{folder.new_path()}.{{short_hash}}.idx"}
     try:
         whole = xr.open_dataset(path, engine="cfgrib", decode_timedelta=True, errors="raise", **options)
     except cfgrib.DatasetBuildError:
@@ -187,7 +187,7 @@ def _tidied(name: str, ds: xr.Dataset) -> xr.Dataset:
 
 
 def _chunked(ds: xr.Dataset) -> xr.Dataset:
-    """Chunks that are long in time, and that follow the file's own in space, so that a place is cheap to read."""
+    """Chunks that are long in time and follow the file's own in space, so that a place is cheap to read."""
     if not ds.data_vars:
         return ds
     largest = max((ds.variables[name] for name in ds.data_vars), key=lambda variable: variable.size)

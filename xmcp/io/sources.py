@@ -57,27 +57,33 @@ class Source:
 
 
 class Allowance:
-    """How much more one file may unpack to, over all its members and layers."""
+    """How much one file may unpack to, over all its members and layers."""
 
-    def __init__(self, name: str, size: int, most: int) -> None:
-        self.name, self.size, self.members = name, size, 0
-        self.limit = self.left = min(most, max(FREE_BYTES, MAX_RATIO * size))
+    def __init__(self, name: str, stream: IO[bytes], most: int) -> None:
+        self.name, self.stream, self.most = name, stream, most
+        self.size = stream.seek(0, os.SEEK_END)
+        self.unpacked = self.members = self.reached = 0
+        stream.seek(0)
 
-    def check(self, size: int, members: int = 0) -> None:
+    def check(self, more: int, members: int = 0, *, packed: int | None = None) -> None:
+        """Refuse `more` bytes if they are too many for the file, or for its first `packed` bytes."""
         self.members += members
         if self.members > MAX_MEMBERS:
             raise McpError(f"{self.name} holds more than the limit of {MAX_MEMBERS:,} files. Split it up.")
-        if size > self.left:
+        limit = min(self.most, max(FREE_BYTES, MAX_RATIO * (packed or self.size)))
+        if self.unpacked + more > limit:
             raise McpError(
-                f"{self.name} is too large: it holds more than the limit of {self.limit / 1e6:,.0f} MB for a "
-                f"file of {self.size / 1e6:,.1f} MB. If it is sound, unpack it or split it, and read the parts."
+                f"{self.name} is too large: it holds more than the limit of {limit / 1e6:,.0f} MB. "
+                "If it is sound, unpack it or split it, and read the parts."
             )
 
     def blocks(self, stream: IO[bytes], name: str) -> Iterator[bytes]:
         with _reading(name):
             while block := stream.read(_BLOCK):
-                self.check(len(block))
-                self.left -= len(block)
+                # Judged by what was read so far, a stream is refused long before its end.
+                self.reached = max(self.reached, self.stream.tell())
+                self.check(len(block), packed=self.reached)
+                self.unpacked += len(block)
                 yield block
 
 
@@ -136,10 +142,8 @@ def unpack(path: Path, most: int) -> Iterator[Source]:
 
 def unpack_stream(name: str, stream: IO[bytes], most: int) -> Iterator[Source]:
     """The same for an open, seekable file."""
-    size = stream.seek(0, os.SEEK_END)
-    stream.seek(0)
     with _reading(name):
-        yield from _layers(name, stream, Allowance(name, size, most), 0, False)
+        yield from _layers(name, stream, Allowance(name, stream, most), 0, False)
 
 
 def _layers(name: str, stream: IO[bytes], allowance: Allowance, depth: int, member: bool) -> Iterator[Source]:
@@ -172,6 +176,8 @@ def _layers(name: str, stream: IO[bytes], allowance: Allowance, depth: int, memb
                 if info.isfile() and not _hidden(info.name) and (inner := tar.extractfile(info)):
                     yield from _layers(f"{name}/{info.name}", inner, allowance, depth + 1, True)
                 else:
-                    allowance.left -= info.size
+                    allowance.unpacked += info.size
         return
+    if not depth:
+        allowance.check(allowance.size)
     yield Source(name, allowance.blocks(stream, name), packed=depth > 0, member=member)

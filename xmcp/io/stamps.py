@@ -1,6 +1,5 @@
-"""A table's time columns to clock readings, and the order of day and month."""
+"""A table's time columns to clock readings."""
 
-import datetime as dt
 import re
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, listing
-from xmcp.io.cells import MONTHS, STAMP, TIME_OF_DAY, kind, time_part
+from xmcp.core.errors import listing
+from xmcp.io.cells import CLOCK, MONTHS, STAMP, ZONE, kind, time_part
 from xmcp.io.numbers import to_numbers
 from xmcp.io.sources import NoDataError
 from xmcp.io.table import Table
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
+_DOTTED_CLOCK = r" *(?:[01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d *"
+_CLOCK = re.compile(rf"({CLOCK}|{_DOTTED_CLOCK}) ?({ZONE})?", re.IGNORECASE)
 _NAT = np.datetime64("NaT", "us")
 _YEARS = (1800, 2200)
 _DAY = 86400
@@ -40,13 +41,14 @@ def read_stamps(table: Table) -> Stamps:
     kinds = {name: _kind(frame[name]) for name in frame}
     parts = _parts(list(frame))
     dated = [name for name in frame if kinds[name] == "stamp"]
+    if len(dated) == 2 and time_part(dated[1]) and frame[dated[1]].str.fullmatch(_DOTTED_CLOCK).all():
+        kinds[dated.pop()] = "clock"
     if dated:
-        # Of several, one that is UTC needs no zone; one that never changes is not the time.
-        name = min(dated, key=lambda n: (frame[n].iloc[0] == frame[n].iloc[-1], "utc" not in n.lower()))
-        if len(dated) > 1 and frame[name].iloc[0] == frame[name].iloc[-1]:
-            name = dated[0]
+        # Of several, one that is UTC needs no zone; one that seldom changes is not the time.
+        counts = {name: frame[name].nunique() if dated[1:] else 1 for name in dated}
+        name = min(dated, key=lambda n: (counts[n] < 0.9 * max(counts.values()), "utc" not in n.lower()))
         stamps = _from_text(table.name, frame[name])
-    elif "year" in parts and ({"month", "day"} <= set(parts) or "day of year" in parts):
+    elif "year" in parts and ("month" in parts or "day of year" in parts):
         stamps = _from_parts(table, parts)
     else:
         named = [name for name in frame if time_part(name) == "stamp"] or list(frame)[:1]
@@ -91,7 +93,7 @@ def _at_midnight(reading: Array) -> bool:
 
 def _floats(table: Table, name: str) -> Array:
     values = to_numbers(table.frame[name], table.decimal)[0]
-    return values if values.dtype.kind == "f" else np.full(len(values), np.nan)  # type: ignore[no-any-return]
+    return values if values.dtype.kind == "f" else np.full(len(values), np.nan)
 
 
 def _span(seconds: Array) -> Array:
@@ -103,42 +105,54 @@ def _span(seconds: Array) -> Array:
 
 def _add_clock(table: Table, stamps: Stamps, kinds: dict[str, str], parts: dict[str, str]) -> None:
     """Add the time of day from the columns beside a date."""
+    days = next(iter(stamps.readings.values()))
     others = [name for name in table.frame if name not in stamps.columns]
-    after = list(table.frame)[list(table.frame).index(stamps.columns[-1]) + 1 :][:1]
     named = [name for name in others if time_part(name) in ("stamp", "clock", "hour")]
-    texts = [name for name in (*named, *after, *others) if kinds[name] == "clock"]
-    if texts:
-        codes, cells = pd.factorize(table.frame[texts[0]])
-        matches = [TIME_OF_DAY.fullmatch(str(cell).strip()) for cell in cells]
+    if len(days) > 1 and pd.Index(days).is_unique:
+        # In a daily record, H is a height, and a time of day is that of the gust.
+        named = others = [name for name in named if len(name) > 1 and name.upper() != "TS"]
+    if used := [name for name in (*named, *others) if kinds[name] == "clock"][:1]:
+        codes, cells = pd.factorize(table.frame[used[0]])
+        matches = [_CLOCK.fullmatch(str(cell).strip()) for cell in cells]
         seconds = np.array([*(_seconds(m[1]) if m else np.nan for m in matches), np.nan])[codes]
         if any(m and m[2] for m in matches):
             stamps.zones = np.array([*((m and m[2]) or "" for m in matches), ""], dtype=object)[codes]
-        used = texts[:1]
     elif used := [name for name in named if kinds[name] == "number"][:1]:
-        values, days = _floats(table, used[0]), next(iter(stamps.readings.values()))
-        if len(days) > 1 and pd.Index(days).is_unique and values.min() != values.max() and len(used[0]) < 3:
-            return  # A daily record, whose H or TS is a measurement.
-        top = np.fmax.reduce(values, initial=0)
-        if used[0] == parts.get("hour") and top <= 24:
+        values, is_hour = _floats(table, used[0]), used[0] == parts.get("hour")
+        if is_hour and "minute" in parts:
             used = [parts[part] for part in ("hour", "minute", "second") if part in parts]
             seconds = sum(
                 _within(_floats(table, n), 60) * s for n, s in zip(used, (3600, 60, 1), strict=False)
             )
-        elif top <= 1 and (values % 1 > 0).any():
-            seconds = np.round(values * _DAY)
-        elif top <= 24 and not (values % 1 > 0).any() and not (values % 10 == 0).all():
-            seconds = values * 3600
-        elif top <= 240000 and not (values % 1 > 0).any():
-            values = values * (100 if top <= 2400 else 1)
-            seconds = (
-                values // 10000 * 3600 + _within(values // 100 % 100, 59) * 60 + _within(values % 100, 59)
-            )
         else:
-            return
+            seconds = _counted_clock(values, days, is_hour)
     else:
         return
     stamps.columns += used
     stamps.readings = {order: day + _span(_within(seconds, _DAY)) for order, day in stamps.readings.items()}
+
+
+def _counted_clock(values: Array, days: Array, is_hour: bool) -> Array:
+    """Seconds since midnight from 2350, 235000, 23.50, hours or shares of a day: whichever keeps the step."""
+
+    def digits(hhmmss: Array) -> Array:
+        hhmmss = np.where(np.abs(hhmmss - np.round(hhmmss)) < 1e-6, np.round(hhmmss), np.nan)
+        return np.asarray(
+            hhmmss // 10000 * 3600 + _within(hhmmss // 100 % 100, 59) * 60 + _within(hhmmss % 100, 59)
+        )
+
+    hours = np.round(values * 3600)
+    options = {"hours": hours} if is_hour else {}
+    options |= {"hhmm": digits(values * 100), "hhmmss": digits(values), "hh.mm": digits(values * 10000)}
+    if not (values % 1 > 0).any():
+        options = options if (values % 10 == 0).all() and values.any() else {"hours": hours} | options
+    else:
+        options = {name: options[name] for name in ("hours", "hh.mm") if name in options}
+        options |= {"share": np.round(values * _DAY), "hours": hours}
+    options = {name: _within(seconds, _DAY) for name, seconds in options.items()}
+    counts = {name: np.isfinite(seconds).sum() for name, seconds in options.items()}
+    readings = {name: days + _span(options[name]) for name in options if counts[name] == max(counts.values())}
+    return options[steadiest(readings)[0]]
 
 
 def _within(values: Array, top: float) -> Array:
@@ -157,12 +171,12 @@ def _dates(year: Array, month: Array, day: Array) -> Array:
 
 def _from_parts(table: Table, parts: dict[str, str]) -> Stamps:
     year = _floats(table, parts["year"])
-    if "month" in parts and "day" in parts:
-        used = [parts["year"], parts["month"], parts["day"]]
+    if "month" in parts and ("day" in parts or "day of year" not in parts):
+        used = [parts[part] for part in ("year", "month", "day") if part in parts]
         month = _floats(table, used[1])
         if np.isnan(month).all():
             month = table.frame[used[1]].map(lambda name: _month(str(name).strip())).to_numpy(dtype=float)
-        dates = _dates(year, month, _floats(table, used[2]))
+        dates = _dates(year, month, _floats(table, used[2]) if used[2:] else np.ones_like(year))
     else:
         used, one = [parts["year"], parts["day of year"]], np.ones_like(year)
         dates = _dates(year, one, one) + _span(np.round(_within(_floats(table, used[1]) - 1, 366) * _DAY))
@@ -199,7 +213,10 @@ def _from_text(source: str, column: pd.Series) -> Stamps:
         try:
             layout = f"%Y-%m-%d{example[10]}%H:%M" + ":%S" * (len(example) > 16) + ".%f" * (len(example) > 19)
             reading = pd.to_datetime(column, format=layout, cache=False).to_numpy(dtype="M8[us]")
-            return Stamps(source, [name], {"": reading})
+            if reading.min() >= np.datetime64(str(_YEARS[0])) and reading.max() < np.datetime64(
+                str(_YEARS[1])
+            ):
+                return Stamps(source, [name], {"": reading})
         except ValueError:
             pass  # 24:00, mixed spellings and damaged stamps take the long way.
 
@@ -229,6 +246,10 @@ def _ymd(date: str, order: str) -> tuple[int, int, int]:
     numbers = [int(number) for number in digits]
     if len(digits) == 1:
         return numbers[0] // 10000, numbers[0] // 100 % 100, numbers[0] % 100
+    if any(len(text) == 4 and text[0] == "0" for text in digits):
+        return 0, 0, 0  # The year 0001 is not 2001.
+    if re.fullmatch(r"\d{4}-\d\d", date):
+        return numbers[0], numbers[1], 1
     if len(digits) == 2:
         month = max(_month(word) for word in re.findall(r"[^\W\d]+", date))
         year, day = numbers if len(digits[0]) == 4 else numbers[::-1]
@@ -245,84 +266,21 @@ def _seconds(clock: str) -> float:
     if len(digits) == 1 and len(digits[0]) > 2:
         digits = re.findall(r"\d\d", clock)
     hour, minute, second = (int(text) for text in [*digits, "0", "0", "0"][:3])
-    if noon := re.search(r"([ap])\.?m", clock.lower()):
+    if noon := re.search(r"([ap])\.? ?m", clock.lower()):
         hour = hour % 12 + 12 * (noon[1] == "p") if hour <= 12 else hour
     total = hour * 3600 + minute * 60 + second + (float(f"0.{digits[3]}") if len(digits) > 3 else 0)
     return total if minute < 60 and second <= 60 and total <= _DAY else np.nan
 
 
-def settle_order(everything: list[Stamps], dayfirst: bool | None, hints: list[str | None]) -> list[str]:
-    """The order of day and month in each table: from its own dates and step, its header, or the others."""
-    choices = [_possible(stamps, dayfirst) for stamps in everything]
-    for i, (stamps, hint) in enumerate(zip(everything, hints, strict=True)):
-        if hint is not None and hint in choices[i] and dayfirst is None:
-            stated = _steadiest({order: stamps.readings[order] for order in choices[i]})
-            choices[i] = [hint] if hint in stated else stated
-        else:
-            choices[i] = _steadiest({order: stamps.readings[order] for order in choices[i]})
-    open_ = [i for i, orders in enumerate(choices) if len(orders) > 1]
-    if not open_:
-        return [orders[0] for orders in choices]
-    left = [order for order in choices[open_[0]] if all(order in choices[i] for i in open_)]
-    settled = {orders[0] for orders in choices if len(orders) == 1} - {""}
-    if len(settled) == 1 and settled <= set(left):
-        left = list(settled)
-    elif left and not settled:
-        every = {
-            o: np.concatenate([s.readings.get(o, s.readings.get("", [_NAT])) for s in everything])
-            for o in left
-        }
-        left = _steadiest(every)
-    stamps = everything[open_[0]]
-    if len(left) == 2 and "ymd" in left and (dayfirst is not None or "-" not in stamps.example[:8]):
-        left.remove("ymd")
-    if len(left) != 1:
-        days = (pd.Timestamp(stamps.readings[order][0]) for order in choices[open_[0]])
-        options = " or ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in days if pd.notna(day)))
-        raise McpError(
-            f"{stamps.source}: the order of day and month cannot be settled from the dates and their step: "
-            f"{stamps.example!r} may be {options}. Pass dayfirst=True or dayfirst=False."
-        )
-    return [orders[0] if len(orders) == 1 else left[0] for orders in choices]
-
-
-def _possible(stamps: Stamps, dayfirst: bool | None) -> list[str]:
-    """The orders under which every date exists that exists under any."""
-    if "" in stamps.readings:
-        return [""]
-    valid = {order: ~np.isnat(reading) for order, reading in stamps.readings.items()}
-    readable = valid["dmy"] | valid["mdy"]
-    orders = [order for order in valid if (valid[order] >= readable).all()]
-    orders = [order for order in orders if valid[order].sum() >= 0.95 * max(v.sum() for v in valid.values())]
-    allowed = [o for o in orders if dayfirst is None or o in (("dmy",) if dayfirst else ("mdy", "ymd"))]
-    if allowed and (
-        allowed != ["ymd"] or dayfirst is None or "dmy" not in orders or "-" in stamps.example[:8]
-    ):
-        return allowed
-
-    def witness(order: str, other: str) -> str:
-        day: dt.datetime = stamps.readings[order][np.argmax(valid[order] & ~valid[other])].item()
-        return f"{day:%d/%m/%Y}" if order == "dmy" else f"{day:%m/%d/%Y}"
-
-    if not orders:
-        raise McpError(
-            f"{stamps.source} mixes day-first dates ({witness('dmy', 'mdy')}) with month-first ones "
-            f"({witness('mdy', 'dmy')}), which no dayfirst= can mend. Export it again with one spelling."
-        )
-    found = {"dmy": "day", "mdy": "month", "ymd": "year"}[orders[0]]
-    raise McpError(
-        f"{stamps.source}: dayfirst={dayfirst} makes some dates impossible, as they have the {found} first. "
-        "Leave dayfirst= out."
-    )
-
-
-def _steadiest(readings: dict[str, Array]) -> list[str]:
+def steadiest(readings: dict[str, Array]) -> list[str]:
     """The orders that leave the fewest breaks in the step. Months of 28 to 31 days count as one step."""
     if len(readings) == 1:
         return list(readings)
-    breaks = {}
-    for order, reading in readings.items():
-        steps = np.diff(np.unique(reading[~np.isnat(reading)])).astype(float)
-        usual = np.quantile(steps, 0.5, method="lower") if steps.size else 0
-        breaks[order] = int((np.abs(steps - usual) > 0.12 * usual).sum())
+    steps = {
+        order: np.diff(np.unique(r[~np.isnat(r)])) / np.timedelta64(1, "s") for order, r in readings.items()
+    }
+    usual = {order: np.quantile(s, 0.5, method="lower") if s.size else _DAY for order, s in steps.items()}
+    if min(usual.values()) < _DAY and max(usual.values()) > 27 * _DAY:
+        usual = dict.fromkeys(usual, min(usual.values()))  # Monthly values do not come ten minutes apart.
+    breaks = {order: (np.abs(steps[order] - step) > 0.12 * step).sum() for order, step in usual.items()}
     return [order for order in breaks if breaks[order] == min(breaks.values())]

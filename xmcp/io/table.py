@@ -19,6 +19,7 @@ from xmcp.io.numbers import decimal_mark
 from xmcp.io.sources import NoDataError
 
 _NOTHING = sorted({form for word in NOTHING for form in (word, word.upper())} | {"NaN"})
+_STATISTIC = re.compile("av|mean|mi[nt]|max|sd|st[ad]|sm|sum", re.IGNORECASE)
 _SAMPLE = 50
 _BATCH = 1000
 
@@ -44,7 +45,12 @@ class Table:
         rows = [{name: cell.strip("()[] ") for name, cell in row.items()} for row in self.rows]
         known = [sum(map(is_unit, row.values())) for row in rows]
         if not any(known):
-            return {}
+            # A lone row with no statistic in it still gives units. To wind(), an unknown one is an error.
+            cells = {cell for row in rows for cell in row.values()}
+            spelt = cells - {"", "-"}
+            odd = any(kind(cell) != "text" or len(cell) > 15 or _STATISTIC.match(cell) for cell in spelt)
+            if len(rows) != 1 or spelt == cells or odd:
+                return {}
         return {name: unit for name, unit in rows[np.argmax(known)].items() if unit.strip("-")}
 
 
@@ -92,7 +98,8 @@ def _records(table: Table, lines: list[str], dialect: Dialect, offset: int) -> t
             break
         new = [i for i in new if not is_comment(lines[i])]
         # A lone last line without its line end may be the start of a record.
-        if new and closing and len(new) <= _SAMPLE and (new[0] < len(lines) - 1 or dialect.shape.stamp == 0):
+        footer = closing and len(new) <= _SAMPLE and all(re.search(r"[^\W\d]{3}", lines[i]) for i in new)
+        if new and footer and (new[0] < len(lines) - 1 or dialect.shape.stamp == 0):
             table.notes.append(f"left out the closing lines from line {offset + new[0] + 1}")
         else:
             lost += new
@@ -159,7 +166,9 @@ def _parse(table: Table, records: list[str], numbers: Array, dialect: Dialect, w
                 "and are left out. Give them with .mcp.wind(units=...)."
             )
     unnamed = [name for name, given in zip(names, dialect.names, strict=True) if not given]
-    fillers = [name for name in unnamed if _is_filler(frame[name])]
+    fillers = [
+        name for name in unnamed if frame[name].isna().all() or (name == names[0] and _counts(frame[name]))
+    ]
     table.frame = frame.drop(columns=fillers) if fillers else frame
 
 
@@ -227,12 +236,9 @@ def _evened(
     return kept, numbers[good]
 
 
-def _is_filler(column: pd.Series) -> bool:
-    """Whether a column without a name is a spacer or counts the rows."""
-    return bool(
-        column.isna().all()
-        or (column.dtype.kind == "i" and (np.diff(column) == 1).all() and column.min() < 2)
-    )
+def _counts(column: pd.Series) -> bool:
+    """Whether a column only numbers the rows."""
+    return bool(column.dtype.kind == "i" and (np.diff(column) == 1).all() and column.min() < 2)
 
 
 def _misfit(name: str, line: int, cells: int, names: int) -> McpError:

@@ -12,6 +12,7 @@ from xmcp.core.errors import McpError, require, unknown
 from xmcp.io.sources import NoDataError, Source
 
 MAX_LINE = 10**6
+MAX_LINES = 40 * 10**6
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,8 +42,9 @@ def texts(source: Source, sheet: str | None) -> Iterator[tuple[str, list[str]]]:
     if head.startswith(b"PK"):
         yield from _sheets(source.name, b"".join([head, *source.blocks]), sheet)
         return
-    lines = [""]
-    for text in _decoded(chain([head], source.blocks), _encoding(source.name, head[:4096])):
+    encoding, lines = _encoding(source.name, head[:4096]), [""]
+    # What is packed may prove too large, and that is far cheaper to find out before it is split.
+    for text in _decoded(chain([head], list(source.blocks) if source.packed else source.blocks), encoding):
         for mark, replacement in _INVISIBLE.items():
             if mark in text:
                 text = text.replace(mark, replacement)
@@ -53,6 +55,8 @@ def texts(source: Source, sheet: str | None) -> Iterator[tuple[str, list[str]]]:
                 "A table has one line for each time step."
             )
         lines += new
+        if len(lines) > MAX_LINES:
+            raise McpError(f"{source.name} has more than the limit of {MAX_LINES:,} lines. Split it up.")
         if text.endswith(("\n", "\r")) or not new:
             lines.append("")
     if not any(line.strip() for line in lines):
@@ -75,7 +79,8 @@ def _encoding(name: str, head: bytes) -> str:
     used = head.rstrip(b"\0") or head
     if len(used) - len(used.translate(None, _CONTROL)) > 0.02 * len(used):
         raise NoDataError(
-            f"{name} is a binary file, not a table. Export it as text or .xlsx with the logger's own software."
+            f"{name} is a binary file, not a table. Export it as text or .xlsx with the logger's own "
+            "software."
         )
     return "utf-8"
 

@@ -11,7 +11,8 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
 
 _OFFSET = re.compile(
-    r"(?:\(?(?:UTC|GMT) ?)?([-+−]?) ?(\d\d?)(?::?(\d\d)(?::00)?|[.,](\d+))?(?!\d)", re.IGNORECASE
+    r"(?:\(?(?:UTC|GMT) ?)?([-+−]?) ?(\d\d?)(?::?(\d\d)(?::00)?|[.,](00?|25|50?|75)(?![\d.]))?(?!\d)",
+    re.IGNORECASE,
 )
 # CST, IST and BST are left out: each names several zones.
 _HOURS = {
@@ -84,7 +85,7 @@ def own_offsets(source: str, zones: Array) -> Array:
                 "Give the zone with tz=, such as tz='+01:00'."
             )
         offsets.append(zone.utcoffset(None) if zone else None)
-    return np.array(offsets, dtype="m8[us]")[codes]
+    return np.take(np.array(offsets, dtype="m8[us]"), np.asarray(codes))
 
 
 def to_utc(source: str, clock: Array, zone: dt.tzinfo, doubts: list[str]) -> Array:
@@ -119,7 +120,8 @@ def to_utc(source: str, clock: Array, zone: dt.tzinfo, doubts: list[str]) -> Arr
         utc[skipped] = placed(True, "shift_forward")[skipped]
         if pd.Index(utc).duplicated(keep=False)[skipped].any():
             raise McpError(
-                f"{source}: the stamp {pd.Timestamp(clock[skipped][0])} does not exist in {zone}, whose clocks "
+                f"{source}: the stamp {pd.Timestamp(clock[skipped][0])} does not exist in {zone}, whose "
+                "clocks "
                 "went forward then. Loggers usually keep standard time all year; if so, give a fixed offset "
                 "such as tz='+01:00'."
             )

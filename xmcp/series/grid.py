@@ -230,7 +230,7 @@ def _closest(lat: Array, lon: Array, north: Array, east: Array) -> Array:
     known = np.flatnonzero(np.isfinite(lat + lon))
     cells, places = unit_vectors(lat.ravel()[known], lon.ravel()[known]), unit_vectors(north, east)
     if north.size == 1:
-        return known[[np.argmin(((cells - places) ** 2).sum(axis=1))]]
+        return np.take(known, [np.argmin(((cells - places) ** 2).sum(axis=1))])
     from scipy.spatial import KDTree
 
     found: Array = known[KDTree(cells).query(places)[1]]
@@ -253,7 +253,10 @@ def _plane(lat: Array, lon: Array, north: Array, east: Array) -> Array:
     """Cells as complex numbers, in degrees on a flat map whose origin is the place."""
     across, pole = wrap(lon - east), np.where(north < 0, -90, 90)
     polar = (pole - lat) * np.exp(1j * np.radians(across)) - (pole - north)
-    return np.where(np.abs(north) > _POLAR, polar, across * np.cos(np.radians(north)) + 1j * (lat - north))
+    flat: Array = np.where(
+        np.abs(north) > _POLAR, polar, across * np.cos(np.radians(north)) + 1j * (lat - north)
+    )
+    return flat
 
 
 def _on_mesh(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, method: str) -> _Found:
