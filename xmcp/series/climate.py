@@ -213,6 +213,5 @@ def _dataset(wind: Wind, sectors: Sectors, width: float, found: Mapping[str, Arr
         coords[name] = xr.Variable(
             "speed", edges, {"units": SPEED, "long_name": f"{meaning} of the speed bin"}
         )
-    known = {"height": wind.height, **{key: wind.attrs.get(key) for key in ("latitude", "longitude")}}
-    attrs = {key: value for key, value in known.items() if value is not None}
+    attrs = wind.position | ({} if wind.height is None else {"height": wind.height})
     return wind.space.dataset(variables, wind.history, coords).assign_attrs(attrs)

@@ -41,10 +41,10 @@ _TOO_MUCH = 0.25
 class Checks:
     """The checks to make, and their limits in m/s and microseconds."""
 
-    names: tuple[str, ...]
-    max_speed: float
-    spike: float
-    stuck: int | None
+    names: tuple[str, ...] = CHECKS
+    max_speed: float = 50
+    spike: float = 8
+    stuck: int | None = None
 
     @classmethod
     def of(cls, names: str | Iterable[str], max_speed: float, spike: float, stuck: Any) -> Self:

@@ -1,0 +1,183 @@
+"""A model: its pairs and its fit, by sector."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core import circle
+from xmcp.core.arrays import Array, divide
+from xmcp.core.errors import McpError, check_number, listing, unknown
+from xmcp.core.groups import Sectors
+from xmcp.core.moments import Moments
+from xmcp.methods import Line
+from xmcp.pipeline.model import Model
+from xmcp.plot import canvas, kinds, maps
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Panel = tuple[str, xr.Dataset, xr.Dataset]
+"""A title, the pairs, and the parameters of its sectors."""
+
+_DENSE = 1500  # pairs in one panel, above which points would hide each other
+_SEASONS = ("-", "--", ":", "-.")
+
+
+def draw_model(model: Model, sector: float | str | None, ax: Any, cell: Mapping[str, Any]) -> Any:
+    scores = _select(model.scores, cell)
+    if sector is None and "reference" not in scores.dims and maps.is_spread(scores):
+        return maps.draw(scores, "r", None, None, ax)
+    if (pairs := model.pairs) is None:
+        raise McpError(
+            "a model of more than 16 cells keeps no pairs to draw. Fit the one that you want to see, or draw "
+            "model.scores.r.plot()."
+        )
+    pairs, params = _select(pairs, cell), _select(model.params, cell)
+    if scores.dims:
+        if canvas.is_single(ax):
+            first = next(iter(scores.dims))
+            raise McpError(
+                f"the model has a fit for each {listing(scores.dims)}. Give an ax for each, or choose one, "
+                f"as in model.plot({first}={scores[first].values[0].item()!r})."
+            )
+        places = (dict(zip(scores["r"].dims, where, strict=True)) for where in np.ndindex(scores["r"].shape))
+        panels = [
+            (", ".join(kinds.label_of(scores, *item) for item in at.items()), *part[1:])
+            for at in places
+            for part in _by_sector(
+                model, pairs.isel(at), params.isel(at), "all" if sector is None else sector
+            )
+        ]
+    else:
+        panels = _by_sector(
+            model, pairs, params, "all" if sector is None and canvas.is_single(ax) else sector
+        )
+    return _draw(panels, isinstance(model.method, Line), ax)
+
+
+def _select(found: xr.Dataset, cell: Mapping[str, Any]) -> xr.Dataset:
+    dims = [dim for dim in found.dims if dim not in ("time", "sector", "season")]
+    for dim, label in cell.items():
+        if dim not in dims:
+            raise unknown("argument", dim, ["sector", "ax", *dims])
+        near = found[dim].dtype.kind == "f" and not isinstance(label, str)
+        match = np.isclose(found[dim].values, label) if near else found[dim].values.astype(str) == str(label)
+        if not match.any():
+            raise unknown(dim, label, list(found[dim].values))
+        found = found.isel({dim: int(match.argmax())})
+    return found.squeeze([dim for dim in dims if found.sizes.get(dim) == 1])
+
+
+def _by_sector(
+    model: Model, pairs: xr.Dataset, params: xr.Dataset, sector: float | str | None
+) -> list[Panel]:
+    pairs = pairs.isel(time=np.isfinite(pairs["reference_speed"].values + pairs["wind_speed"].values))
+    sectors = Sectors.of(model.options["sectors"])
+    if sector is not None and sector != "all":
+        check_number("sector (if not 'all')", sector, 0, 360)
+    if sector == "all" or len(sectors) == 1:
+        return [("All directions", pairs, params)]
+    index = sectors.index(pairs["reference_direction"].values)
+    wanted = range(len(sectors)) if sector is None else sectors.index(circle.wrap(np.array([float(sector)])))
+    return [
+        (
+            f"{float(params['sector_start'][i]):.4g}° to {float(params['sector_end'][i]):.4g}°",
+            pairs.isel(time=index == i),
+            params.isel(sector=[i]),
+        )
+        for i in wanted
+    ]
+
+
+def _draw(panels: list[Panel], lines: bool, ax: Any) -> Any:
+    count = len(panels)
+    columns = (
+        count if count <= 3 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4 if count <= 20 else 6
+    )
+    side = 4.6 if count == 1 else 3.2 if columns < 4 else 2.15
+    axes = canvas.panels(ax, count, (side * columns + 1, side * -(-count // columns) + 0.4), columns)
+    speeds = [pairs[name].values for _, pairs, _ in panels for name in ("reference_speed", "wind_speed")]
+    top = float(np.ceil(np.concatenate(speeds).max(initial=1) + 0.5))
+    dense, meshes = max(map(len, speeds)) > _DENSE, []
+    if ax is not None and count > 1:
+        columns = max(sum(np.isclose(a.get_position().y0, axes[0].get_position().y0) for a in axes), 1)
+    for i, (each, (title, pairs, params)) in enumerate(zip(axes, panels, strict=True)):
+        x, y = pairs["reference_speed"].values, pairs["wind_speed"].values
+        if dense and len(x):
+            shades = canvas.shades("#C9DFF0", canvas.SKY, canvas.BLUE, "#062A45")
+            size = 55 if count == 1 else 32
+            meshes.append(
+                each.hexbin(x, y, gridsize=size, extent=(0, top, 0, top), mincnt=1, cmap=shades, lw=0.1)
+            )
+        else:
+            each.scatter(x, y, s=7 if len(x) > 200 else 16, color=canvas.BLUE, alpha=0.45, linewidths=0)
+        entries = _lines(each, params, x) if lines else _curve(each, x, pairs["predicted_speed"].values)
+        entries += [
+            (each.plot([0, top], [0, top], color=canvas.GREY, linewidth=0.8, linestyle=":")[0], "1:1")
+        ]
+        facts = _facts(x, y, params, lines)
+        each.text(
+            0.04, 0.97, facts, transform=each.transAxes, va="top", size="small" if columns < 4 else "x-small"
+        )
+        each.set(xlim=(0, top), ylim=(0, top))
+        each.tick_params(labelbottom=i >= count - columns, labelleft=not i % columns)
+        each.locator_params(nbins=6, steps=[1, 2, 5, 10])
+        each.set_title(canvas.plain(title), fontsize="medium")
+        each.set_xlabel("Reference speed (m/s)" if i >= count - columns else "")
+        each.set_ylabel("" if i % columns else "Site speed (m/s)")
+    canvas.legend(axes[-1], entries, loc="lower right", fontsize="small" if columns < 4 else "x-small")
+    if meshes:
+        _density_bar(axes, meshes)
+    return axes if count > 1 else axes[0]
+
+
+def _density_bar(axes: Any, meshes: list[Any]) -> None:
+    from matplotlib.colors import LogNorm
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    norm = LogNorm(1, max(10, *(mesh.get_array().max() for mesh in meshes)))
+    for mesh in meshes:
+        mesh.set(norm=norm, rasterized=True)
+    shrink = 0.8 if len(axes) < 4 else 0.45
+    ticks = LogLocator(subs=(1, 3))
+    bar = canvas.colour_bar(list(axes), meshes[0], "Pairs in a cell", shrink=shrink, ticks=ticks, format="%g")
+    bar.ax.yaxis.set_minor_locator(NullLocator())
+
+
+def _lines(ax: "Axes", params: xr.Dataset, x: Array) -> list[tuple[Any, str]]:
+    several = params.sizes["sector"] > 1
+    speed, entries = np.linspace(0, x.max(initial=1), 100), []
+    for i, (season, slopes) in enumerate(kinds.along(params["slope"], "sector")):
+        offsets = params["offset"].sel(season=season) if season else params["offset"]
+        fitted = np.maximum(speed[:, None] * slopes.values + offsets.values, 0)
+        style: dict[str, Any] = {
+            "linewidth": 0.8 if several else 1.6,
+            "linestyle": _SEASONS[i % len(_SEASONS)],
+        }
+        line = ax.plot(speed, fitted, color=(canvas.RED, canvas.PURPLE, canvas.GREEN)[i // 4], **style)[0]
+        entries.append((line, season or ("Each sector's fit" if several else "Fit")))
+    return entries
+
+
+def _curve(ax: "Axes", x: Array, predicted: Array) -> list[tuple[Any, str]]:
+    known = np.isfinite(predicted)
+    bins = x[known].astype(np.intp)
+    count = np.bincount(bins)
+    means = (
+        divide(np.bincount(bins, v[known]), count)[count >= min(3, count.max(initial=0))]
+        for v in (x, predicted)
+    )
+    return [(ax.plot(*means, color=canvas.RED, linewidth=1.6)[0], "Mean prediction")]
+
+
+def _facts(x: Array, y: Array, params: xr.Dataset, lines: bool) -> str:
+    r = float(Moments.of(x[:, None], y[:, None]).r[0])
+    facts = [f"{len(x):,} pair{'s' * (len(x) != 1)}" + (f", r = {r:.2f}" if np.isfinite(r) else "")]
+    if lines and params["slope"].size == 1 and params["slope"].notnull().all():
+        offset = canvas.signed(params["offset"].item(), ".2f")
+        facts.append(f"y = {params['slope'].item():.2f} x {offset[0]} {offset[1:]}")
+    if params.sizes["sector"] == 1 and params["fallback"].all():
+        facts.append("all-direction fit")
+    return "\n".join(facts)

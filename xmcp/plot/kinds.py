@@ -1,0 +1,123 @@
+"""Telling what an object is, so that each figure refuses what it cannot draw."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any
+
+import xarray as xr
+
+from xmcp.core.errors import McpError, listing, unknown
+from xmcp.series.grid import find_position
+from xmcp.series.standard import standardise
+from xmcp.series.wind import Wind
+
+# For each call: a variable or coordinate that marks its result, that result's own dimensions, and its plot.
+_RESULTS = {
+    "uncertainty": ("exceedance", ("component", "probability"), "uncertainty"),
+    "backtest": ("uncorrected_rmse", ("statistic", "months", "start", "method", "other_method"), "backtest"),
+    "gap_study": ("gap", ("gap", "start", "hole", "sector"), "gap_map"),
+    "cross_validate": ("long_term_spread", ("method", "block"), "methods"),
+    "find_lag": ("shift", ("shift",), "lag"),
+    "consistency": ("yearly_index", ("year", "first_year", "step", "month"), "consistency"),
+    "climate": ("frequency", ("sector", "speed", "reference_sector", "month"), "rose"),
+}
+
+
+def made_by(given: Any) -> str | None:
+    """The call whose result this is, if it is one that has a plot."""
+    if not isinstance(given, xr.Dataset) or "time" in given.dims:
+        return None
+    return next((call for call, (mark, *_) in _RESULTS.items() if mark in given.variables), None)
+
+
+def usual_plot(given: Any) -> str:
+    if call := made_by(given):
+        return _RESULTS[call][2]
+    if not _timeless(given):
+        return "series"
+    if find_position(given):
+        return "map"
+    raise McpError(
+        "this Dataset is neither a series nor a result with a figure of its own. Draw one of its variables "
+        "with xarray's .plot()."
+    )
+
+
+def _timeless(given: Any) -> bool:
+    """Whether it is a result of this package that has no time axis."""
+    return (
+        isinstance(given, xr.Dataset)
+        and "time" not in given.dims
+        and any("wind: " in line for line in str(given.attrs.get("history", "")).splitlines())
+    )
+
+
+def result(given: Any, call: str, plot: str, *needs: str, lines: bool = False) -> xr.Dataset:
+    """The result of `call` for one place, or for a few if they are drawn as `lines`."""
+    if made_by(given) != call:
+        raise McpError(
+            f"plot.{plot}() draws the result of .mcp.{call}(), and {_what(given)}. Write "
+            f"site.mcp.{call}(...).mcp.plot.{plot}()."
+        )
+    found: xr.Dataset = given
+    if lost := [dim for dim in needs if dim not in found.dims and dim not in found.coords]:
+        raise McpError(f"plot.{plot}() needs the dimension {lost[0]!r} of the result. Draw the whole result.")
+    found = found.expand_dims([dim for dim in needs if dim not in found.dims])
+    cells = [dim for dim in found.dims if dim not in _RESULTS[call][1]]
+    found = found.squeeze([dim for dim in cells if found.sizes[dim] == 1])
+    cells = [dim for dim in cells if dim in found.dims]
+    if cells and not (lines and len(cells) == 1 and found.sizes[cells[0]] <= 12):
+        raise too_many(f"plot.{plot}()", cells)
+    return found
+
+
+def series(given: Any, plot: str) -> Wind:
+    """The standard series of one place."""
+    if made_by(given) or _timeless(given):
+        raise McpError(f"plot.{plot}() draws a wind series, and {_what(given)}.")
+    wind = standardise(given)
+    if wind.space.cells > 1:
+        raise too_many(f"plot.{plot}()", wind.space.dims)
+    return squeezed(wind)
+
+
+def squeezed(wind: Wind) -> Wind:
+    """A series of one cell, without its dimensions."""
+    while wind.space.dims:
+        (wind,) = wind.split(str(wind.space.dims[0]))
+    return wind
+
+
+def variable(found: xr.Dataset, name: str, *dims: str) -> xr.DataArray:
+    """A variable that has just these dimensions, in their order."""
+    fitting = [key for key, values in found.items() if set(values.dims) == set(dims)]
+    if name not in fitting:
+        raise unknown("variable to draw", name, fitting)
+    return found[name].transpose(*dims)
+
+
+def along(values: xr.DataArray, dim: str) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each line along `dim`, with the label of its other dimension if there is one."""
+    other = next((name for name in values.dims if name != dim), None)
+    if other is None:
+        yield "", values
+    else:
+        yield from ((label_of(values, other, i), values.isel({other: i})) for i in range(values.sizes[other]))
+
+
+def label_of(found: xr.Dataset | xr.DataArray, dim: Hashable, i: int) -> str:
+    value = found[dim].values[i]
+    return str(value) if isinstance(value, str) else f"{dim} {value}"
+
+
+def too_many(what: str, dims: Iterable[Hashable]) -> McpError:
+    dims = list(dims)
+    return McpError(
+        f"{what} draws one place, and this has several along {listing(dims)}. Select one first, as with "
+        f".isel({', '.join(f'{dim}=0' for dim in dims)}), or on a grid .mcp.at(lat=..., lon=...)."
+    )
+
+
+def _what(given: Any) -> str:
+    if call := made_by(given):
+        return f"this is the result of .mcp.{call}(), which plot.{usual_plot(given)}() draws"
+    return f"this {type(given).__name__} is not one"

@@ -1,0 +1,117 @@
+"""A series through time: its values by source, and its availability."""
+
+import calendar
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from xmcp.core.arrays import Array, divide
+from xmcp.core.errors import McpError, check_choice
+from xmcp.plot import canvas
+from xmcp.series import averages
+from xmcp.series.clock import DAY, Clock
+from xmcp.series.sweep import compute
+from xmcp.series.wind import Wind
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SOURCES = (("Measured", canvas.BLUE), ("Filled", canvas.ORANGE), ("Predicted", "#999999"))
+_STEPS = {"10min": "10-minute", "1h": "Hourly", "1D": "Daily", "7D": "Weekly", "1MS": "Monthly"}
+_MOST_POINTS = 1100
+_MOST_MONTHS = 36
+
+
+def series(wind: Wind, step: Any, period: slice | None, ax: Any) -> "Axes":
+    rows = slice(None) if period is None else wind.axis.rows(period)
+    axis = wind.axis[rows]
+    data = compute({name: values[rows] for name, values in wind.select("wind_speed", "source").data.items()})
+    speed, known = data["wind_speed"], np.isfinite(data["wind_speed"])
+    if not known.any():
+        raise McpError("there is nothing to draw: the series has no valid speed in this period.")
+    clock = _clock(axis.clock, axis.span[1] - axis.span[0], step)
+    ticks = clock.tick(axis.centres.view("i8"))
+    edges = clock.start(np.arange(ticks[0], ticks[-1] + 2))
+    bins, count = (ticks - ticks[0])[known], len(edges) - 1
+    source = np.maximum(data.get("source", np.zeros(len(speed), int)), 0)[known]
+    counts = np.array([np.bincount(bins[source == flag], minlength=count) for flag in range(len(_SOURCES))])
+    room = np.maximum(np.diff(edges) / axis.clock.length, counts.sum(0))
+    mean = divide(np.bincount(bins, speed[known], count), counts.sum(0))
+    mean[counts.sum(0) < min(0.5, (counts.sum(0) / room).max()) * room] = np.nan
+
+    axes, entries = canvas.one(ax, canvas.WIDE), []
+    times, top = edges.astype("datetime64[us]"), 1.06 * max(np.nanmax(mean), 0.1)
+    # The strip under the zero line shows each source's share of the time, which a mean cannot.
+    strip = -0.055 * top * (1 - np.pad(counts.cumsum(0) / room, ((1, 0), (0, 1))))
+    for flag, (name, colour) in enumerate(_SOURCES):
+        if counts[flag].any():
+            points = _pieces(times, mean, counts.argmax(0) == flag)
+            entries.append((axes.plot(*points, color=colour, linewidth=1, zorder=5 - flag)[0], name))
+            axes.fill_between(times, strip[flag], strip[flag + 1], step="post", color=colour, linewidth=0)
+    what = "Wind speed" if clock == axis.clock else f"{_STEPS.get(clock.step, clock.step)} mean speed"
+    axes.set(ylabel=f"{what} (m/s)", xlim=(times[0], times[-1]), ylim=(-0.055 * top, top))
+    canvas.date_axis(axes, "Time")
+    canvas.legend(axes, entries, above=3)
+    return axes
+
+
+def _clock(own: Clock, span: int, step: Any) -> Clock:
+    """The step asked for, or the shortest at which a line can still be followed."""
+    if step is None:
+        longer = [clock for name in _STEPS if (clock := Clock.of(name)).length > own.length]
+        return next((c for c in (own, *longer) if span / c.length <= _MOST_POINTS), (own, *longer)[-1])
+    clock = Clock.of(step)
+    return clock if clock.length > own.length else own
+
+
+def _pieces(edges: Array, values: Array, chosen: Array) -> tuple[Array, Array]:
+    """The line through `values`, over the chosen intervals only. A lone value shows as a dash."""
+    between = np.r_[np.nan, (values[:-1] + values[1:]) / 2, np.nan]
+    left, right = (np.where(np.isnan(side), values, side) for side in (between[:-1], between[1:]))
+    times = np.stack([edges[:-1], edges[:-1] + np.diff(edges) // 2, edges[1:]], 1)
+    return times.ravel(), np.where(chosen[:, None], np.stack([left, values, right], 1), np.nan).ravel()
+
+
+def availability(wind: Wind, variable: str, ax: Any) -> "Axes":
+    """A row for each month and a cell for each day; for a long record, a row for each year."""
+    check_choice(
+        "variable", variable, [name for name in ("speed", "direction") if f"wind_{name}" in wind.data]
+    )
+    daily = wind.axis.clock.length <= DAY
+    step = "1D" if daily else "MS" if wind.axis.clock.length < 32 * DAY else "YS"
+    found = averages.availability(wind, step)
+    share = 100 * found["availability" if variable == "speed" else "direction_availability"].to_series()
+    by_month = daily and len(share) <= 30.5 * _MOST_MONTHS
+    days = share.index
+    row = days.to_period("M" if by_month else "Y")
+    column = days.day if by_month else days.day_of_year if daily else days.month
+    width = 31 if by_month else 366 if daily else 12
+    table = pd.Series(share.to_numpy(), [row, column]).unstack().reindex(columns=range(1, width + 1))
+
+    axes = canvas.one(ax, (9, min(1.3 + 0.19 * len(table), 9)), grid=False)
+    mesh = axes.pcolormesh(
+        np.arange(width + 1) + 0.5,
+        np.arange(len(table) + 1) - 0.5,
+        table.to_numpy(),
+        cmap=canvas.shades("#7F2704", "#F08A3C", "#CFE3F3"),
+        vmin=0,
+        vmax=100,
+        **({"edgecolors": "white", "linewidth": 0.6} if width < 366 else {"rasterized": True}),
+    )
+    shown = np.arange(0, len(table), 1 + len(table) // 45)
+    axes.set_yticks(shown, table.index[shown].strftime("%b %Y" if by_month else "%Y"), size="small")
+    axes.set_ylim(len(table) - 0.5, -0.5)
+    if by_month:
+        axes.set(xticks=[1, 5, 10, 15, 20, 25, 31], xlabel="Day of the month (UTC)")
+    else:
+        months = np.arange(12) * 30.5 + 15 if daily else np.arange(1, 13)
+        axes.set_xticks(months, calendar.month_abbr[1:])
+        axes.set_xlabel("Time of year (UTC)")
+    totals = axes.secondary_yaxis("right")
+    totals.set_ticks(shown, [f"{value:.0f} %" for value in table.mean(axis=1).iloc[shown]], size="small")
+    for each in (axes, totals):
+        each.tick_params(length=0)
+        each.spines[:].set_visible(False)
+    canvas.colour_bar(axes, mesh, f"Valid {variable}s (%)", aspect=max(len(table), 8))
+    return axes

@@ -1,0 +1,225 @@
+"""Everything that a report shows, computed once, from one site and one choice of reference and method."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core.errors import McpError, listing, warn
+from xmcp.core.statistics import AIR_DENSITY
+from xmcp.methods import Method
+from xmcp.pipeline.long_term import Solved, long_term
+from xmcp.pipeline.model import Model, fit_model
+from xmcp.pipeline.options import Options, resolve
+from xmcp.pipeline.problem import Problem
+from xmcp.plot.kinds import squeezed
+from xmcp.plot.studies import spoken_shift
+from xmcp.series import quality
+from xmcp.series.climate import climate
+from xmcp.series.clock import HOUR, spell
+from xmcp.series.exclusions import Exclusions
+from xmcp.series.lag import find_lag
+from xmcp.series.references import References
+from xmcp.series.summary import summary
+from xmcp.series.sweep import compute
+from xmcp.series.wind import Wind
+from xmcp.studies.consistency import consistency
+from xmcp.studies.ranking import rank_references
+from xmcp.studies.validation import cross_validate
+from xmcp.uncertainty.budget import uncertainty
+
+_LONG_ENOUGH = 10  # years: a shorter reference wins only if no other is much longer
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller asked for. `options` are the fit options as they were given."""
+
+    options: Mapping[str, Any]
+    period: slice | None
+    confidence: float
+    horizon: float | None
+    methods: Sequence[str | Method]
+    clean: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """The results. Those that the data did not allow are None, and a warning has said why.
+
+    Attributes
+    ----------
+    candidates
+        All the references; `used` are the positions of those behind the result, and `best` that of the one
+        that stands for them where a study takes only one.
+    method
+        The label of the method used, in `comparison`.
+    cleaned
+        Whether the report itself cleaned the site.
+    """
+
+    request: Request
+    problem: Problem
+    candidates: References
+    used: list[int]
+    best: int
+    ranking: xr.Dataset | None
+    budget: xr.Dataset
+    series: Wind
+    summaries: tuple[xr.Dataset, xr.Dataset]
+    climates: tuple[xr.Dataset, xr.Dataset]
+    model: Model
+    lag: xr.Dataset | None
+    record: xr.Dataset | None
+    comparison: xr.Dataset | None
+    method: str
+    cleaned: bool
+
+
+@contextmanager
+def collecting() -> Iterator[list[warnings.WarningMessage]]:
+    """Gather the warnings of a block whatever the filters say, and raise each once when it ends."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield caught
+    finally:
+        for each in {str(each.message): each for each in caught}.values():
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
+def analyse(site: Wind, references: References, request: Request) -> Analysis:
+    options = Options.of(request.options)
+    progress, period = options.progress, request.period
+    label, methods = _methods(options.method, request.methods)
+    site = _one_place(site, "site", progress)
+    references = replace(
+        references, members=tuple(_one_place(member, "reference", progress) for member in references.members)
+    )
+    if cleaned := request.clean and not was_cleaned(site):
+        site = quality.clean(site, quality.Checks(), Exclusions())
+
+    ranking, best = None, 0
+    if len(references) > 1:
+        # A method that merges references cannot tell them apart any better than a line, and is far slower.
+        judge = replace(options, method="linear") if options.method.joint else options
+        ranking = rank_references(site, references, judge, period, 4, "nrmse", (None, None))
+        best = _best(ranking)
+    together = options.method.joint and len(references) > 1
+    alone = References.of(references.members[best])
+    solved = Solved.of(site, references if together else alone, request.options, None, period)
+    problem = solved.problem
+
+    budget = uncertainty(problem, request.confidence, request.horizon, None)
+    series, measured = long_term(solved, keep_measured=True), site.measured()
+    long, short = (summary(wind, "likelihood", AIR_DENSITY, progress) for wind in (series, measured))
+    climates = [
+        climate(wind, 12, 1, False, "likelihood", AIR_DENSITY, progress, doubt=wind is series)
+        for wind in (series, measured)
+    ]
+    lag = _attempt("lag", lambda: find_lag(site, references, "36h", options.min_coverage, progress))
+    used = list(range(len(references))) if together else [best]
+    records = {i: _record(references, i, period, progress) for i in used}
+    comparison = None
+    if len(methods) > 1:
+        comparison = _attempt("comparison of methods", lambda: cross_validate(problem, methods, 4, "rmse"))
+    if comparison is not None and "reference" in comparison.dims:
+        comparison = comparison.isel(reference=best)
+    for i, applied in zip(used, problem.lags, strict=True):
+        if lag is not None:
+            _doubt_clock(lag.isel(reference=i, missing_dims="ignore"), _name(references, i), problem, applied)
+    return Analysis(
+        request,
+        problem,
+        references,
+        used,
+        best,
+        ranking,
+        budget,
+        series,
+        (long, short),
+        (climates[0], climates[1]),
+        fit_model(problem),
+        lag,
+        records[best],
+        comparison,
+        label,
+        cleaned,
+    )
+
+
+def was_cleaned(wind: Wind) -> bool:
+    return any(line.startswith("clean(") for line in wind.history.splitlines())
+
+
+def _one_place(wind: Wind, role: str, progress: bool) -> Wind:
+    """In memory, so that files are read once, and without dimensions of length one."""
+    if wind.space.cells > 1:
+        raise McpError(
+            f"a report is of one place, and the {role} has several along {listing(wind.space.dims)}. Select "
+            "one, or from a grid take grid.mcp.at(lat, lon) or, as references, grid.mcp.around(lat, lon)."
+        )
+    wind = squeezed(wind)
+    return wind.holding(compute(wind.data, progress)) if wind.lazy else wind
+
+
+def _methods(own: Method, others: Sequence[str | Method]) -> tuple[str, dict[str, Method]]:
+    """The label of the method used, and each distinct method by label, that one first."""
+    listed = [own, *map(resolve, [others] if isinstance(others, str | Method) else others)]
+    distinct = {repr(method): method for method in listed}
+    names = [method.name for method in distinct.values()]
+    labelled = {m.name if names.count(m.name) == 1 else text: m for text, m in distinct.items()}
+    return next(iter(labelled)), labelled
+
+
+def _best(ranking: xr.Dataset) -> int:
+    places, years = ranking["ranking"].values, ranking["length"].values
+    if np.isnan(places).all():
+        raise McpError("the campaign is too short to rank the references. Give one of them alone.")
+    long = years >= min(_LONG_ENOUGH, 0.9 * years[np.isfinite(places)].max())
+    return int(np.nanargmin(np.where(long, places, np.nan)))
+
+
+def _attempt(what: str, study: Callable[[], xr.Dataset]) -> xr.Dataset | None:
+    try:
+        return study()
+    except McpError as error:
+        warn(f"the report leaves out the {what}: {error}")
+        return None
+
+
+def _doubt_clock(found: xr.Dataset, name: str, problem: Problem, applied: int) -> None:
+    lag = int(found["lag"].values.astype("timedelta64[us]").astype(np.int64))
+    if np.isfinite(found["r_at_lag"]) and abs(lag - applied) >= max(HOUR, problem.clock.length):
+        warn(
+            f"the site matches {name} best with its stamps moved by {spoken_shift(lag / HOUR)}, and "
+            f"the fit moves them by {spoken_shift(applied / HOUR)}. Check the time zones, or give "
+            f"lag={spell(lag)!r} or lag='auto'."
+        )
+
+
+def _name(references: References, i: int) -> str:
+    return f"reference {references.labels[i]}" if len(references) > 1 else "the reference"
+
+
+def _record(references: References, i: int, period: slice | None, progress: bool) -> xr.Dataset | None:
+    """One reference's `consistency`, with a warning of its steps."""
+    name, member = _name(references, i), references.members[i]
+    record = _attempt(
+        f"yearly means of {name}", lambda: consistency(member, None, period, 10, 0.01, 0.5, progress)
+    )
+    if record is None:
+        return None
+    steps = zip(record["step_size"].values, record["step_time"].values.astype("datetime64[M]"), strict=True)
+    if found := [f"{size:+.0%} in {month}" for size, month in steps]:
+        warn(
+            f"the level of {name} changes by {' and '.join(found)}. Unless that is the weather, it biases "
+            "the result, and the interval does not allow for it. Choose a steady period=, or another "
+            "reference."
+        )
+    return record

@@ -1,0 +1,280 @@
+"""The parts of a report that show the analysis."""
+
+import re
+from functools import partial
+
+import numpy as np
+
+from xmcp.plot import climate, fit, series, studies, uncertainty
+from xmcp.plot.studies import spoken_shift
+from xmcp.report.analysis import Analysis, was_cleaned
+from xmcp.report.markup import Html, facts, figure, joined, number, side_by_side, table, tag
+from xmcp.series.clock import DAY, HOUR, MONTH, YEAR, date
+from xmcp.series.summary import shrunken
+from xmcp.series.wind import FILLED, MEASURED, Wind
+
+_HALF, _WIDE = (5.2, 3.7), (10.0, 3.3)
+_REMOVED = re.compile(r"^clean: removed (.+?\))(?:: (.+))?$", re.MULTILINE)
+
+
+def period_of(wind: Wind) -> str:
+    start, end = wind.axis.span
+    length = (
+        f"{(end - start) / YEAR:.1f} years"
+        if end - start > 2 * YEAR
+        else f"{(end - start) / MONTH:.1f} months"
+    )
+    first, last = (
+        date(time)[:10] for time in (start + wind.axis.clock.length // 2, end - wind.axis.clock.length)
+    )
+    return f"{first} to {last} ({length})"
+
+
+def sensor_of(wind: Wind, variable: str = "wind_speed") -> str:
+    if variable not in wind.data:
+        return "none"
+    about = wind.about.get(variable, {})
+    return str(about.get("sensor", variable)) + (f" at {about['height']:g} m" if "height" in about else "")
+
+
+def result(found: Analysis, warnings: int) -> Html:
+    budget, request, (long, short) = found.budget, found.request, found.summaries
+    estimate, error = float(budget["estimate"]), float(budget["standard_error"])
+    over = period_of(found.series)
+    if request.horizon is not None:
+        over = f"the next {request.horizon:g} years, in the climate of {over}"
+    height = f" at {found.series.height:g} m" if found.series.height else ""
+    interval = f"{number(budget['lower'], '.2f')} to {number(budget['upper'], '.2f', 'm/s')}"
+    share = number(100 * error / (estimate or np.nan), ".1f", "%")
+    tiles = {
+        f"Long-term mean speed{height}": number(estimate, ".2f", "m/s"),
+        f"{100 * request.confidence:g} % interval": interval,
+        "Standard error": f"{number(error, '.2f', 'm/s')} ({share})",
+    }
+    notice = f"{warnings} warning{'s' * (warnings > 1)} came up in this analysis."
+    rows = [
+        (name, number(long[key], form), number(short[key], form))
+        for name, key, form in (
+            ("Mean speed (m/s)", "mean_speed", ".2f"),
+            ("Mean of monthly means (m/s)", "mean_of_monthly_means", ".2f"),
+            ("Weibull A (m/s)", "weibull_A", ".2f"),
+            ("Weibull k", "weibull_k", ".2f"),
+            ("Power density at 1.225 kg/m³ (W/m²)", "power_density", ".0f"),
+        )
+    ]
+    smooth = shrunken(found.series) or found.series.axis.clock.length >= DAY
+    caveat = (
+        "The long-term series varies less than the wind does. Its mean holds, but its power density is too "
+        "low and its Weibull k too high: do not use it for energy."
+    )
+    named = list(zip(("Long term", "Measured"), found.climates, strict=True))
+    pictures = [figure(partial(climate.distribution, named), "The distribution of speed.", _HALF)]
+    if all(each.sizes["sector"] > 1 and each["frequency"].notnull().all() for each in found.climates):
+        pictures.append(figure(partial(climate.rose, named), "Where the wind comes from.", _HALF))
+    return joined(
+        tag(
+            "div",
+            *(tag("p", tag("span", name), tag("strong", value)) for name, value in tiles.items()),
+            class_="tiles",
+        ),
+        tag("p", f"For {over}, by the method ", tag("code", found.method), f", from {_basis(found)}."),
+        tag(
+            "p", tag("a", notice, href="#warnings"), " Look there before you use the result.", class_="notice"
+        )
+        if warnings
+        else "",
+        tag(
+            "p",
+            "The interval is for the long-term correction alone. It leaves out the errors of instruments, "
+            "of shear and of flow modelling. It was calibrated on low Dutch weather stations, and is not "
+            "validated for hub-height masts against reanalysis.",
+            class_="aside",
+        ),
+        side_by_side(
+            figure(
+                partial(uncertainty.budget, budget),
+                "What the uncertainty is made of, with shares of the mean.",
+                _HALF,
+            ),
+            figure(
+                partial(uncertainty.exceedance, budget),
+                "The mean speed exceeded with each probability, in m/s.",
+                _HALF,
+            ),
+        ),
+        table(("", "Long term", "Measured"), rows),
+        tag("p", caveat, class_="notice") if smooth else "",
+        side_by_side(*pictures),
+        figure(
+            partial(series.series, found.series, None, None),
+            "The long-term series. The strip shows its sources.",
+            _WIDE,
+        ),
+    )
+
+
+def _basis(found: Analysis) -> str:
+    months = float(found.model.scores["count"]) * found.problem.clock.length / MONTH
+    labels = [found.candidates.labels[i] for i in found.used]
+    whose = "the reference" + "s" * (len(labels) > 1) + f" {', '.join(labels)}" * (len(found.candidates) > 1)
+    return f"{months:.1f} months of measurements concurrent with {whose}"
+
+
+def data(found: Analysis) -> Html:
+    site = found.problem.site
+    known = np.isfinite(site.speed)
+    source = site.data.get("source", np.zeros(len(known), int))[known]
+    counts = {"measured": source <= MEASURED, "filled": source == FILLED, "predicted": source > FILLED}
+    where = site.position
+    rows = min((site.axis.span[1] - site.axis.span[0]) / MONTH, 26)
+    return joined(
+        facts(
+            [
+                ("Speed", sensor_of(site)),
+                ("Direction", sensor_of(site, "wind_direction")),
+                ("Position", where and "{latitude:.4f}° N, {longitude:.4f}° E".format(**where)),
+                ("Period", period_of(site)),
+                ("Step", f"{site.axis.clock.step}, stamped at the {site.axis.clock.label} of each interval"),
+                ("Speeds", ", ".join(f"{v.sum():,} {name}" for name, v in counts.items() if v.any())),
+                ("Measured share", number(100 * found.summaries[1]["availability"], ".1f", "%")),
+            ]
+        ),
+        figure(
+            partial(series.availability, site.measured(), "speed"),
+            "The share of measured speeds that are valid, after any cleaning.",
+            (10, 1.6 + 0.16 * rows),
+        ),
+    )
+
+
+def cleaning(found: Analysis) -> Html:
+    history = found.problem.site.history
+    if not was_cleaned(found.problem.site):
+        return tag("p", "xmcp did not clean this series.", class_="notice")
+    removed = [
+        joined(tag("strong", share), f": {causes}" * bool(causes))
+        for share, causes in _REMOVED.findall(history)
+    ]
+    dropped = re.findall(r"^wind: dropped (.+)$", history, re.MULTILINE)
+    return joined(
+        tag(
+            "p",
+            "Cleaning removed:" if removed else "The series was cleaned while lazy, so nothing was counted.",
+        ),
+        tag("ul", *(tag("li", line) for line in (*removed, *dropped))),
+        tag(
+            "p",
+            "The checks see one anemometer and one vane. Mast shadow, slow drift and most icing pass them, "
+            "and go only if they are listed as exclusions.",
+            class_="aside",
+        ),
+    )
+
+
+def reference(found: Analysis) -> Html:
+    best, name = found.candidates.members[found.best], found.candidates.labels[found.best]
+    parts, pictures = [], []
+    if (ranks := found.ranking) is not None:
+        how = (
+            "The method uses all the references together. Each is scored here alone, with a straight line."
+            if len(found.used) > 1
+            else f"The result rests on {name}, which predicts held-out data best among the long records."
+        )
+        columns = {
+            "Years": ("length", ".1f"),
+            "r, hourly": ("r_hourly", ".3f"),
+            "r, daily": ("r_daily", ".3f"),
+            "r, monthly": ("r_monthly", ".3f"),
+            "Held-out RMSE (m/s)": ("rmse", ".2f"),
+            "Rank": ("ranking", ".0f"),
+        }
+        rows = [
+            (label, *(number(ranks[key][i], form) for key, form in columns.values()))
+            for i, label in enumerate(found.candidates.labels)
+        ]
+        parts += [tag("p", how), table(("Reference", *columns), rows, [found.best])]
+    lags = dict.fromkeys(spoken_shift(lag / HOUR) for lag in found.problem.lags)
+    about = [
+        ("Best reference", name * (ranks is not None)),
+        ("Speed", sensor_of(best)),
+        ("Direction", sensor_of(best, "wind_direction")),
+        ("Period", period_of(best)),
+        ("Step", best.axis.clock.step),
+        ("Shift of the site's stamps", ", ".join(lags)),
+    ]
+    if found.record is not None:
+        caption = "The reference's yearly means. The trend is given with its standard error."
+        pictures.append(figure(partial(studies.consistency, found.record), caption, _HALF))
+    if found.lag is not None:
+        lag = found.lag if len(found.candidates) <= 6 else found.lag.isel(reference=[found.best])
+        caption = (
+            "The correlation as the site's clock is shifted. A peak away from zero may be a wrong time zone."
+        )
+        pictures.append(figure(partial(studies.lag, lag), caption, _HALF))
+    return joined(*parts, facts(about), side_by_side(*pictures))
+
+
+def fitted(found: Analysis) -> Html:
+    scores, params = found.model.scores, found.model.params
+    count = params.sizes["sector"]
+    by_sector = found.model.method.by_sector and 1 < count <= 16
+    shape = (-(-count // 4), min(count, 4)) if by_sector else (1, 1)
+    first = f"reference {found.candidates.labels[0]}" if len(found.used) > 1 else "the reference"
+    picture = figure(
+        lambda ax: fit.draw_model(found.model, None, ax, {}),
+        f"The site against {first}{', by its direction' * by_sector}.",
+        (10, 0.6 + 2.1 * shape[0]) if by_sector else (5.2, 4.2),
+        shape,
+    )
+    about = facts(
+        [
+            ("Method", tag("code", repr(found.model.method))),
+            ("Pairs", f"{int(scores['count']):,} of {found.problem.clock.step}"),
+            (f"r with {first}", number(scores["r"], ".3f")),
+            ("R² of the prediction", number(scores["r2"], ".3f")),
+            ("RMSE", number(scores["rmse"], ".2f", "m/s")),
+            ("Variance kept", number(100 * scores["variance_kept"], ".0f", "%")),
+            (
+                "RMSE of direction",
+                np.isfinite(scores["direction_rmse"]) and f"{float(scores['direction_rmse']):.0f}°",
+            ),
+        ]
+    )
+    about = joined(about, tag("p", "These scores are on the data that the fit saw.", class_="aside"))
+    return joined(about, picture) if by_sector else side_by_side(tag("div", about), picture)
+
+
+def comparison(found: Analysis) -> Html:
+    if found.comparison is None:
+        return tag("p", "No other method was compared.")
+    scores = found.comparison.sortby("ranking")
+    labels = scores["method"].values.tolist()
+    columns = {
+        "Long-term mean (m/s)": ("long_term_mean", 1, ".2f"),
+        "RMSE (m/s)": ("rmse", 1, ".3f"),
+        "Bias of a block (m/s)": ("block_bias", 1, ".3f"),
+        "Error of power density (%)": ("power_density_error", 100, "+.1f"),
+        "Error of Weibull k": ("weibull_k_error", 1, "+.2f"),
+    }
+    rows = [
+        (
+            label + " (used)" * (label == found.method),
+            *(number(scale * scores[key][i], form) for key, scale, form in columns.values()),
+        )
+        for i, label in enumerate(labels)
+    ]
+    alone = f" Methods that take one reference have {found.candidates.labels[found.best]}." * (
+        len(found.used) > 1
+    )
+    return joined(
+        tag(
+            "p",
+            "The campaign is cut into four blocks, and each is predicted by a fit to the others. The "
+            f"method used was set beforehand, not chosen from this table.{alone}",
+        ),
+        table(("Method", *columns), rows, [labels.index(found.method)]),
+        side_by_side(
+            figure(partial(studies.methods, scores, "rmse"), "The error step by step.", (5.2, 2.9)),
+            figure(partial(studies.methods, scores, "mbe"), "The error of the mean.", (5.2, 2.9)),
+        ),
+    )
