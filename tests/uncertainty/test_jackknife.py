@@ -83,3 +83,9 @@ def test_refusals(site, reference):
             site[:35].mcp.jackknife(reference, **settings)
     with pytest.warns(McpWarning, match="too short to fit"):
         assert np.isnan(site[:35].mcp.jackknife(reference).standard_error)
+
+
+def test_a_method_with_windows_sees_past_the_ends_of_a_period(site, reference):
+    options = {"method": "auto", "period": slice("2019-03", "2019-04")}
+    expected = site.mcp.long_term(reference, **options).wind_speed.mean()
+    assert site.mcp.jackknife(reference, 2, **options).estimate == pytest.approx(expected, rel=1e-12)

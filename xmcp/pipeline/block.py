@@ -26,20 +26,32 @@ class Block:
     site
         The same for the site, NaN where it has no value; with `source` if it holds filled values, and
         `weight` at monthly averaging. Empty in a block that is only predicted.
+    wider
+        The references with as many more rows at each end, for a method that looks at neighbouring steps.
     """
 
     time: Array
     step: np.timedelta64
     references: tuple[Arrays, ...]
     site: Arrays = field(default_factory=dict)
+    wider: "Block | None" = None
 
     @classmethod
     def gather(cls, time: Array, step: np.timedelta64, arrays: Mapping[Any, Array], side: str) -> Self:
-        """From a sweep's arrays, which are keyed (side, position, variable), and ("site", 0, variable)."""
+        """From a sweep's arrays, which are keyed (side, position, variable), and ("site", 0, variable).
+
+        Arrays that are longer than `time` have a margin at each end.
+        """
         references: dict[int, dict[str, Array]] = {}
         for (key, position, name), values in arrays.items():
             if key == side:
                 references.setdefault(position, {})[name] = values
+        if margin := (len(references[0]["wind_speed"]) - len(time)) // 2:
+            steps = np.arange(1, margin + 1) * step
+            wider = cls(
+                np.r_[time[0] - steps[::-1], time, time[-1] + steps], step, tuple(references.values())
+            )
+            return replace(wider[margin:-margin], wider=wider)
         site = {name: values for (key, _, name), values in arrays.items() if key == "site"}
         return cls(time, step, tuple(references.values()), site if side == "concurrent" else {})
 
@@ -47,10 +59,11 @@ class Block:
         return len(self.time)
 
     def __getitem__(self, rows: slice) -> Self:
-        return replace(self._indexed(rows), time=self.time[rows])
+        return replace(self._indexed(rows), time=self.time[rows], wider=None)
 
     def cell(self, cell: int) -> Self:
-        return self._indexed((slice(None), slice(cell, cell + 1)))
+        wider = None if self.wider is None else self.wider.cell(cell)
+        return replace(self._indexed((slice(None), slice(cell, cell + 1))), wider=wider)
 
     @property
     def cells(self) -> int:

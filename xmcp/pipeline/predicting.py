@@ -29,6 +29,9 @@ def predict(
     fitted: Fit, block: Block, names: Collection[str] = ("wind_speed",), rows: slice = slice(None)
 ) -> dict[str, Array]:
     """New (time, cells) arrays of these variables, for `rows`; the rest of the block is their halo."""
+    if block.wider is not None:
+        (start, stop, _), margin = rows.indices(len(block)), (len(block.wider) - len(block)) // 2
+        return predict(fitted, block.wider, names, slice(start + margin, stop + margin))
     options, inner = fitted.options, block[rows]
     needs_speed = "wind_speed" in names or options.scatter or "learnt" in fitted.tables
     needs_group = needs_speed or "wind_speed_std" in names

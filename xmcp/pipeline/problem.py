@@ -75,8 +75,7 @@ class Problem:
     @cached_property
     def concurrent_axis(self) -> TimeAxis:
         """The concurrent period, with a margin for a method that looks at neighbouring steps."""
-        reach = self.options.method.reach(np.timedelta64(self.clock.length, "us")) or 0
-        return align.concurrent_axis(self.site, self.references.members, self.clock, reach)
+        return align.concurrent_axis(self.site, self.references.members, self.clock, self._reach)
 
     @cached_property
     def long_axis(self) -> TimeAxis:
@@ -120,8 +119,13 @@ class Problem:
 
     @cached_property
     def long(self) -> Inputs:
-        """The references over the long-term period."""
-        return reference_inputs(self.references, self.options, self.long_axis, self.space, "long")
+        """The references over the long-term period, with a margin where they go on beyond it."""
+        axis = self.long_axis.widened(0 if self.period is None else self._reach)
+        return reference_inputs(self.references, self.options, axis, self.space, "long")
+
+    @property
+    def _reach(self) -> int:
+        return self.options.method.reach(np.timedelta64(self.clock.length, "us")) or 0
 
     @property
     def offset(self) -> int:
