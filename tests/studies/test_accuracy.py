@@ -138,3 +138,12 @@ def test_enoki_and_ishiharas_experiment_on_the_demo_mast(data):
         [actual(true.wind_speed, final) for _, final in filled.wind_speed.to_pandas().items()]
     )
     np.testing.assert_allclose(np.c_[found.r2, found.slope], expected, atol=0.01)
+
+
+def test_a_few_hours_of_another_month_do_not_fail_the_monthly_grade():
+    site, reference = pair(holes=False)
+    site = site.tz_localize("Etc/GMT-9")
+    site.iloc[:3] = np.nan
+    found = site.mcp.fill_accuracy(reference.shift(freq="-9h"))
+    assert found.monthly_availability[0] == 0
+    assert found.monthly_grade == 2

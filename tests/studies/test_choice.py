@@ -166,6 +166,8 @@ def test_a_candidate_without_overlap_is_not_ranked():
     with pytest.warns(McpWarning, match="reference early is not ranked: .* do not overlap"):
         found = SITE.mcp.rank_references({"early": early, "good": REFERENCE})
     np.testing.assert_array_equal(found.ranking, [np.nan, 1])
+    with pytest.warns(McpWarning, match="reference 1 is not ranked: the period 2019 to 2019 holds no data"):
+        SITE.mcp.rank_references([REFERENCE, REFERENCE.loc["2020":]], period=slice("2019", "2019"))
     for useless in (early, [early, early]):
         with pytest.raises(McpError, match="do not overlap"):
             SITE.mcp.rank_references(useless)

@@ -340,3 +340,10 @@ def test_bad_settings_are_refused(settings, message):
 def test_own_holes_need_holes():
     with pytest.raises(McpError, match="finds no holes"):
         pair(holes=False)[0].mcp.gap_study(REFERENCE, "own")
+
+
+def test_a_reference_without_directions_gives_no_long_term_direction():
+    study = SITE.mcp.gap_study(REFERENCE[["wind_speed"]], "30D", "200D", scores=["direction", "long_term"])
+    assert study.gap_free_long_term_direction.isnull()
+    assert study.long_term_direction.isnull().all()
+    assert study.long_term_mean.notnull().all()

@@ -14,6 +14,7 @@ from xmcp.core.groups import group_sums
 from xmcp.core.moments import Moments
 from xmcp.pipeline.fill import predicted_on
 from xmcp.pipeline.long_term import Solved
+from xmcp.series.clock import DAY
 from xmcp.series.remap import remap
 from xmcp.series.sweep import Sweep
 
@@ -93,14 +94,17 @@ def fill_accuracy(solved: Solved, through_origin: bool) -> xr.Dataset:
                 f"only {share[low].min():.1%} of the filled series' {words} was measured. The formulas "
                 f"for its accuracy were validated above {_VALIDATED:.0%}, and below that they can flatter it."
             )
+    steps = np.bincount(month)
+    # A record kept in local time reaches a few hours into one more month of UTC, which must not fail it.
+    graded = steps * axis.clock.length >= min(DAY, steps.max() * axis.clock.length)
     for prefix, state, counts in zip(
         ("", "filled_"), ("before", "after"), sums["months"].swapaxes(0, 1), strict=True
     ):
-        monthly, overall = counts / np.bincount(month), counts.sum(1) / len(axis)
+        monthly, overall = counts / steps, counts.sum(1) / len(axis)
         add(f"{prefix}monthly_availability", monthly, "1", f"share of the month with a speed {state} filling")
         if prefix:
             add("filled_availability", overall, "1", "share of the period with a speed after filling")
-        for kind, worst in (("monthly", monthly.min(1)), ("overall", overall)):
+        for kind, worst in (("monthly", monthly[:, graded].min(1)), ("overall", overall)):
             met = [worst >= limit for limit in _AVAILABILITY[kind]]
             meaning = f"acceptance of the {kind} availability {state} filling"
             grade(f"{prefix}{kind}_grade", met, worst, meaning, "pre_commercial commercial")

@@ -108,7 +108,11 @@ class Refits:
         if "long_term" in wanted:
             found["long_term_mean"] = scores.mean(speed)
         if "direction" in wanted:
-            found["long_term_direction"] = circle.mean(series["wind_direction"], 0)
+            # Without a reference direction, the campaign's alone would pass for the long term's.
+            predictable = np.isfinite(case.long.x_direction).any(0)
+            found["long_term_direction"] = np.where(
+                predictable, circle.mean(series["wind_direction"], 0), np.nan
+            )
         if "distribution" in wanted:
             found["long_term_weibull_A"], found["long_term_weibull_k"] = weibull.fit(speed)
             found["long_term_distribution_error"] = scores.distribution_error(

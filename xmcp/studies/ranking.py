@@ -62,9 +62,9 @@ def rank_references(
     for i in track(range(len(references)), options.progress, "references"):
         member, cells = references.members[i], position == i
         own = site.space.join(member.space).cells_in(space)[cells]
-        found["length"][cells], slope = _long_record(member, period, options)
-        found["trend"][cells] = slope[member.space.cells_in(space)[cells]]
         try:
+            found["length"][cells], slope = _long_record(member, period, options)
+            found["trend"][cells] = slope[member.space.cells_in(space)[cells]]
             problem = Problem.of(site, References.of(member), options)
             problem = problem if problem.clock.length == step.length else replace(problem, clock=step)
             results = _against_site(problem, member, blocks)
