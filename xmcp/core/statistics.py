@@ -24,7 +24,7 @@ STATISTICS = {
 }
 """Unit and meaning of each statistic."""
 
-_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
 def totals(time: Array, speed: Array, direction: Array | None, names: Collection[str]) -> dict[str, Array]:
@@ -62,7 +62,7 @@ def from_totals(sums: Mapping[str, Array], air_density: float = AIR_DENSITY) -> 
         found["power_density"] = air_density / 2 * divide(sums["cubes"], count)
     if "month_sums" in sums:
         found["mean_of_monthly_means"] = (
-            divide(sums["month_sums"], sums["month_counts"]) @ _DAYS / _DAYS.sum()
+            divide(sums["month_sums"], sums["month_counts"]) @ MONTH_DAYS / MONTH_DAYS.sum()
         )
     if "sines" in sums:
         found["mean_direction"] = circle.from_unit_vectors(sums["sines"], sums["cosines"])

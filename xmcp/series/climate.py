@@ -10,7 +10,7 @@ from xmcp.core import weibull
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_choice, check_number, warn
 from xmcp.core.groups import Sectors, group_sums, month_of
-from xmcp.core.statistics import _DAYS, STATISTICS
+from xmcp.core.statistics import MONTH_DAYS, STATISTICS
 from xmcp.series.chunks import long_chunks
 from xmcp.series.labels import sector_coords
 from xmcp.series.summary import WEIBULL_FITS, doubt_distribution, doubted_cubes, shrunken
@@ -86,7 +86,9 @@ def _month_weights(wind: Wind, months: Array, progress: bool, doubt: bool) -> Ar
         warn(
             f"{lacking.sum()} of {len(counts)} cells lack a calendar month, cannot be balanced, and are NaN."
         )
-    return np.where(lacking[:, None], 0, divide(_DAYS / _DAYS.sum() * counts.sum(1, keepdims=True), counts))
+    return np.where(
+        lacking[:, None], 0, divide(MONTH_DAYS / MONTH_DAYS.sum() * counts.sum(1, keepdims=True), counts)
+    )
 
 
 def _month_counts(arrays: dict[str, Array], months: Array, _: None) -> dict[str, Array]:
