@@ -85,8 +85,10 @@ def wind_of(frame):
 def test_raw_toa5(read):
     frame = read(
         '"TOA5","mast","CR1000","1","CR1000.Std.32","CPU:a.CR1","1","Table10"\r\n'
-        '"TIMESTAMP","RECORD","WS_ms_S_WVT","WS_ms_U_WVT","WindDir_D1_WVT","WindDir_SD1_WVT","WS_ms_Std","WS_ms_Max","WS_ms_TMx"\r\n'
-        '"TS","RN","meters/second","meters/second","Deg","Deg","meters/second","meters/second","meters/second"\r\n'
+        '"TIMESTAMP","RECORD","WS_ms_S_WVT","WS_ms_U_WVT","WindDir_D1_WVT","WindDir_SD1_WVT","WS_ms_Std",'
+        '"WS_ms_Max","WS_ms_TMx"\r\n'
+        '"TS","RN","meters/second","meters/second","Deg","Deg","meters/second","meters/second",'
+        '"meters/second"\r\n'
         '"","","WVc","WVc","WVc","WVc","Std","Max","TMx"\r\n'
         '"2024-03-01 00:10:00",9999,5.5,5.4,200,8,0.5,7,"2024-03-01 00:03:10"\r\n'
         '"2024-03-01 00:20:00",3,"NAN","NAN",-7999,"NAN","INF",7999,"2024-03-01 00:13:10"\r\n'
@@ -98,7 +100,8 @@ def test_raw_toa5(read):
 def test_windographer_with_units_and_the_end_of_the_step(read):
     frame = read(
         "Created 3/1/2024 10:00 by Windographer 5.0\n\nLatitude = S 12.500000\nLongitude = W 40.250000\n\n"
-        "Time stamps indicate the end of the time step.\n\nDate/Time\tSpeed 80 m A [km/h]\tDirection 78 m [°]\t\n"
+        "Time stamps indicate the end of the time step.\n\n"
+        "Date/Time\tSpeed 80 m A [km/h]\tDirection 78 m [°]\t\n"
         "2024-03-01 00:10\t36\t99\n2024-03-01 00:20\t9999\t9999\n".encode("cp1252")
     )
     np.testing.assert_allclose(wind_of(frame), [[10, 99], [np.nan] * 2])
@@ -128,7 +131,8 @@ def test_windcube_with_a_position(read):
 
 def test_a_single_day_of_zephir(read):
     frame = read(
-        "CSV Converter: v1.209,Time sync: UTC -2.5 hrs,Time stamps indicate the beginning of the averaging period\n"
+        "CSV Converter: v1.209,Time sync: UTC -2.5 hrs,Time stamps indicate the beginning of the averaging "
+        "period\n"
         "Reference,Time and Date,Met Wind Speed (m/s),Horizontal Wind Speed (m/s) at 99m\n"
         "1,02/03/2024 00:00:00,3,7.5\n2,02/03/2024 00:10:00,3,9998\n"
     )
@@ -138,7 +142,8 @@ def test_a_single_day_of_zephir(read):
 
 def test_a_knmi_download(read):
     frame = read(
-        "# STN         LON(east)   LAT(north)  ALT(m)      NAME\n# 999         4.500       52.250      4.40   Ergens\n"
+        "# STN         LON(east)   LAT(north)  ALT(m)      NAME\n"
+        "# 999         4.500       52.250      4.40   Ergens\n"
         "# STN,YYYYMMDD,HH,   DD,   FF,    P\n"
         "  999,20240301,   23,    0,    0, 9999\n  999,20240301,   24,  990,   10,10001\n"
         "  999,20240302,    1,  360,   99,     \n"
@@ -165,7 +170,8 @@ def test_daily_means_start_at_their_date(text, read):
 
 def test_dwd_ten_minutes_were_in_cet_until_2000(read):
     frame = read(
-        "STATIONS_ID;MESS_DATUM;QN;FF_10;DD_10;eor\n1;199912312350;3;4.0;-999;eor\n1;200001010000;3;-999;360;eor\n"
+        "STATIONS_ID;MESS_DATUM;QN;FF_10;DD_10;eor\n1;199912312350;3;4.0;-999;eor\n"
+        "1;200001010000;3;-999;360;eor\n"
     )
     assert list(frame.index) == list(pd.to_datetime(["1999-12-31 22:50", "2000-01-01 00:00"], utc=True))
     np.testing.assert_array_equal(frame[["FF_10", "DD_10"]], [[4, np.nan], [np.nan, 360]])
@@ -173,12 +179,16 @@ def test_dwd_ten_minutes_were_in_cet_until_2000(read):
 
 def test_a_dwd_archive(read):
     members = {
-        "Metadaten_Geographie_1.txt": "Stations_id;Geogr.Breite;Geogr.Laenge;von_datum\n1;50;7;19900101\n1;50.5;7.5;20000101\n",
-        "Metadaten_Geraete_Windgeschwindigkeit_1.txt": "Stations_ID;Geberhoehe ueber Grund [m]\n1;12\ngeneriert: heute\n",
-        "Metadaten_Parameter_1.txt": "Stations_ID;Bis_Datum;Parameter;Zusatz-Info\n1;20010331;F;Stundenwerte in MEZ\n",
+        "Metadaten_Geographie_1.txt": "Stations_id;Geogr.Breite;Geogr.Laenge;von_datum\n1;50;7;19900101\n"
+        "1;50.5;7.5;20000101\n",
+        "Metadaten_Geraete_Windgeschwindigkeit_1.txt": "Stations_ID;Geberhoehe ueber Grund [m]\n1;12\n"
+        "generiert: heute\n",
+        "Metadaten_Parameter_1.txt": "Stations_ID;Bis_Datum;Parameter;Zusatz-Info\n"
+        "1;20010331;F;Stundenwerte in MEZ\n",
         "Metadaten_Parameter_1.html": "<html>",
         "Metadaten_Fehlwerte_1.txt": "Stations_ID;Von_Datum\n",
-        "produkt_ff_stunde_1.txt": "STATIONS_ID;MESS_DATUM;QN_3;F;D;eor\n1;2001030100;10;4.2;990;eor\n1;2001030101;10;5;10;eor\n",
+        "produkt_ff_stunde_1.txt": "STATIONS_ID;MESS_DATUM;QN_3;F;D;eor\n1;2001030100;10;4.2;990;eor\n"
+        "1;2001030101;10;5;10;eor\n",
     }
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
         for name, text in members.items():
@@ -192,7 +202,8 @@ def test_a_dwd_archive(read):
 NDBC = {
     "real time": "#YY  MM DD hh mm WDIR WSPD GST  PRES\n#yr  mo dy hr mn degT m/s  m/s   hPa\n"
     "1998 03 01 01 00  MM   MM  MM    MM\n1998 03 01 00 00  99  5.0 6.0 999.0\n",
-    "until 1998": "YY MM DD hh WD  WSPD GST  BAR\n98 03 01 00 099 05.0 06.0 0999.0\n98 03 01 01 999 99.0 99.0 9999.0\n",
+    "until 1998": "YY MM DD hh WD  WSPD GST  BAR\n98 03 01 00 099 05.0 06.0 0999.0\n"
+    "98 03 01 01 999 99.0 99.0 9999.0\n",
     "continuous": "YYYY MM DD hh mm DIR SPD GDR GSP GMN PRES\n1998 03 01 00 00 99 5.0 100 6.0 10 999\n"
     "1998 03 01 01 00 999 99.0 999 99.0 99 9999\n",
 }

@@ -6,7 +6,6 @@ import io
 import json
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from mast_tables import CLEAN, SPEEDS, TIMES, table, times
@@ -74,7 +73,8 @@ def test_a_file_without_names(read):
 
 def test_repeated_names_take_the_rows_below(read):
     frame = read(
-        "time,Speed,Speed,T,T\nHeight (m),80,60,2,2\n,km/h,km/h,C,C\n2024-03-01 00:00,36,18,1,2\n2024-03-01 01:00,72,36,1,2\n"
+        "time,Speed,Speed,T,T\nHeight (m),80,60,2,2\n,km/h,km/h,C,C\n2024-03-01 00:00,36,18,1,2\n"
+        "2024-03-01 01:00,72,36,1,2\n"
     )
     assert list(frame) == ["Speed 80", "Speed 60", "T 2", "T 2 (2)"]
     assert frame.attrs["heights"]["Speed 60"] == 60
@@ -83,7 +83,8 @@ def test_repeated_names_take_the_rows_below(read):
 
 def test_text_columns_stay_text(read):
     frame = read(
-        'time,note,ws\n2024-03-01 23:50,"icy, ""bad""\nnight",7.5\n2024-03-02 00:00,"=1+1,8.25\n2024-03-02 00:10,,9\n'
+        'time,note,ws\n2024-03-01 23:50,"icy, ""bad""\nnight",7.5\n2024-03-02 00:00,"=1+1,8.25\n'
+        "2024-03-02 00:10,,9\n"
     )
     assert frame["note"].tolist()[:2] == ['icy, "bad" night', "=1+1"]
     assert frame["ws"].tolist() == SPEEDS
@@ -292,7 +293,7 @@ def test_files_that_disagree(one, other, message, write):
 
 
 def workbook(**sheets):
-    book = openpyxl.Workbook()
+    book = pytest.importorskip("openpyxl").Workbook()
     for title, rows in sheets.items():
         page = book.create_sheet(title)
         for row in rows:

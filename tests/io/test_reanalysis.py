@@ -46,6 +46,7 @@ def test_real_files(name, data):
 
 
 def test_the_start_of_a_real_grib(data, write):
+    pytest.importorskip("cfgrib")
     with (data / "reanalysis" / "era5_point.grib").open("rb") as stream:
         path = write(stream.read(48 * 120), "day.grib")  # Each message takes 120 bytes.
     wind = lazily(path).mcp.at(37, 25.9)
@@ -57,6 +58,7 @@ def test_the_start_of_a_real_grib(data, write):
     not os.environ.get("CI"), reason="cfgrib takes half a minute for 17,520 messages; set CI=1"
 )
 def test_real_grib(data):
+    pytest.importorskip("cfgrib")
     path = data / "reanalysis" / "era5_point.grib"
     assert lazily(path).mcp.at(37, 25.9).wind_speed.mean().values == pytest.approx(7.4172, abs=5e-5)
 
@@ -193,6 +195,7 @@ def test_each_variable_keeps_its_own_height(save):
 
 
 def test_zarr(tmp_path):
+    pytest.importorskip("zarr")
     WHOLE.to_zarr(tmp_path / "era5.zarr", consolidated=False)
     xr.testing.assert_allclose(lazily(tmp_path / "era5.zarr"), WHOLE)
 

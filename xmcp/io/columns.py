@@ -16,6 +16,8 @@ from xmcp.io.numbers import masked, to_numbers, usual_codes
 from xmcp.io.table import Table
 from xmcp.series.names import describe
 
+_WIDE = 50
+
 Missing: TypeAlias = dict[str | None, tuple[list[float], list[str]]]
 
 
@@ -76,7 +78,10 @@ def to_frame(table: Table, time_columns: list[str], facts: Facts, codes: Missing
     facts.roles = {name: role for name, role in facts.roles.items() if name in columns}
     if facts.position is None:
         place(facts, *(_constant(columns, names) for names in (("latitude", "lat"), ("longitude", "lon"))))
-    return pd.DataFrame(columns)
+    for values in columns.values():
+        values.setflags(write=True)  # pandas lends its arrays read-only, but the table is not used again.
+    # A copy would cost a tenth of the reading time; without one, pandas calls a wide frame fragmented.
+    return pd.DataFrame(columns, copy=len(columns) > _WIDE)
 
 
 def _unit_in(name: str) -> str | None:

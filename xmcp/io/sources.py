@@ -26,7 +26,7 @@ FREE_BYTES = 100 * 10**6
 MAX_MEMBERS = 50_000
 MAX_DEPTH = 3
 
-_BLOCK = 2**20
+_BLOCK = 10**6
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,

@@ -70,6 +70,7 @@ def _kind(column: pd.Series) -> str:
         return "number"
     sample = column.iloc[:: max(1, len(column) // 20)].dropna()
     kinds = [kind(str(cell).strip()) for cell in (sample if len(sample) else column.dropna()[:20])]
+    kinds = [found for found in kinds if found != "nothing"]
     return max(sorted(set(kinds)), key=kinds.count, default="nothing")
 
 

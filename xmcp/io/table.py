@@ -13,12 +13,12 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
-from xmcp.io.cells import BLANKS, MONTH_FIRST, NOTHING, is_comment, is_unit, kind, split, tabbed, time_part
+from xmcp.io.cells import BLANKS, MONTH_FIRST, is_comment, is_unit, kind, split, tabbed, time_part
 from xmcp.io.dialect import Dialect, find_dialect, is_blank, is_header, shape_of
 from xmcp.io.numbers import decimal_mark
 from xmcp.io.sources import NoDataError
 
-_NOTHING = sorted({form for word in NOTHING for form in (word, word.upper())} | {"NaN"})
+_NOTHING = ("", "NaN", "NAN", "nan", "NA", "MM")  # the commonest; others are found with the text
 _STATISTIC = re.compile("av|mean|mi[nt]|max|sd|st[ad]|sm|sum", re.IGNORECASE)
 _SAMPLE = 50
 _BATCH = 1000
@@ -123,8 +123,9 @@ def _strays(lines: list[str], dialect: Dialect) -> list[int]:
     likely = re.compile(rf"(?:{skip}){{{column}}}[ \"']*{MONTH_FIRST}\d", re.IGNORECASE).match
     doubtful: Iterable[int] = range(len(lines))
     if not column:
-        initials = np.array(lines, dtype="U1")
-        doubtful = np.flatnonzero((initials < "0") | (initials > "9")).tolist()
+        batches = ((at, lines[at : at + _BATCH]) for at in range(0, len(lines), _BATCH))
+        mixed = ((at, batch) for at, batch in batches if not (min(batch) >= "0" and max(batch) < ":"))
+        doubtful = [i for at, batch in mixed for i, line in enumerate(batch, at) if not "0" <= line < ":"]
     shapes = (
         (i, shape_of(lines[i], (separator,))) for i in doubtful if i > dialect.start and not likely(lines[i])
     )

@@ -49,7 +49,7 @@ def texts(source: Source, sheet: str | None) -> Iterator[tuple[str, list[str]]]:
             if mark in text:
                 text = text.replace(mark, replacement)
         new = (lines.pop() + text).splitlines()
-        if max(map(len, new), default=0) > MAX_LINE:
+        if new and len(new[0]) > MAX_LINE:  # No other can be: a block is not that long.
             raise McpError(
                 f"{source.name} has a line that is too long: the limit is {MAX_LINE:,} characters. "
                 "A table has one line for each time step."
