@@ -103,3 +103,9 @@ def test_compare_counts_measured_values_and_is_predicted_minus_measured():
     assert measured.mcp.compare({"a": predicted, "b": measured}).mbe.to_series().to_dict() == {"a": 1, "b": 0}
     with pytest.raises(McpError, match="nothing to compare"):
         measured.mcp.compare(predicted * np.nan)
+
+
+def test_a_campaigns_direction_does_not_pass_for_the_long_terms(site, reference):
+    speeds, options = reference.wind_speed, {"method": "variance_ratio"}
+    assert np.isnan(site.mcp.long_term(speeds, **options).mcp.summary().mean_direction)
+    assert np.isnan(site.mcp.jackknife(speeds, statistic="mean_direction", **options).estimate)

@@ -192,8 +192,8 @@ class SeriesCalls(Base):
         -------
         Dataset
             `mean_speed`, `std_speed` and `weibull_A` (m/s); `mean_of_monthly_means` (m/s; the twelve calendar
-            months weighted by their days, NaN if one is missing); `mean_direction` (degrees); `weibull_k`;
-            `power_density` (W/m²); `availability` (0 to 1).
+            months weighted by their days, NaN if one is missing); `mean_direction` (degrees; NaN if most
+            speeds have no direction); `weibull_k`; `power_density` (W/m²); `availability` (0 to 1).
 
         Examples
         --------

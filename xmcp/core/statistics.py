@@ -45,6 +45,7 @@ def totals(time: Array, speed: Array, direction: Array | None, names: Collection
             np.full((1, speed.shape[1]), np.nan) if direction is None else direction
         )
         sums["sines"], sums["cosines"] = (np.nansum(part, 0) for part in vectors)
+        sums["directions"] = np.isfinite(vectors[0]).sum(0)
     if "weibull_A" in names or "weibull_k" in names:
         logs = LogSums.of(speed)
         sums["log_powers"], sums["logs"] = np.moveaxis(logs.powers, 0, 1), logs.logs
@@ -65,7 +66,9 @@ def from_totals(sums: Mapping[str, Array], air_density: float = AIR_DENSITY) -> 
             divide(sums["month_sums"], sums["month_counts"]) @ MONTH_DAYS / MONTH_DAYS.sum()
         )
     if "sines" in sums:
-        found["mean_direction"] = circle.from_unit_vectors(sums["sines"], sums["cosines"])
+        # Else a campaign's directions would pass for the long term's, where the reference has none.
+        direction = circle.from_unit_vectors(sums["sines"], sums["cosines"])
+        found["mean_direction"] = np.where(2 * sums["directions"] >= count, direction, np.nan)
     if "logs" in sums:
         found["weibull_A"], found["weibull_k"] = LogSums(
             np.moveaxis(sums["log_powers"], 1, 0), sums["logs"]
