@@ -192,7 +192,8 @@ class UncertaintyCalls(Base):
         months : int or list of int
             The lengths of the campaigns, in calendar months.
         methods : list or dict of str or Method
-            Several methods to compare, in place of ``method=``. The result gains the dimension `method`.
+            Several methods to compare, in place of ``method=``. The result gains the dimension `method`;
+            select from it with ``.sel({"method": "auto"})``, as `sel` has a keyword of that name.
         step : int
             The months from the start of one campaign to the next.
         min_availability : float

@@ -39,6 +39,7 @@ _NEED_DIRECTION = list(_PENALTY)[list(_PENALTY).index("direction_slope") :]
 _DIRECTION_PENALTY = _PENALTY | {"turning": 3, "contrast_across": 3}
 _DAILY = ["diurnal", "diurnal_by_season"]
 _SCATTER = 0.22
+_WEEK = 168
 _LEAST_DIRECTIONS = 10
 # Rows whose terms fit in the processor's cache.
 _BLOCK = 4096
@@ -95,7 +96,8 @@ class Auto(Method):
         return np.asarray(np.isfinite(reference.speeds).any(1))
 
     def reach(self, step: np.timedelta64) -> int:
-        return Windows.of(step).fortnight
+        windows = Windows.of(step)
+        return windows.fortnight + windows.hours
 
     def prepare(self, pairs: Pairs) -> Params:
         return auto_terms.scales(pairs)
@@ -209,7 +211,8 @@ class _Ridge:
 
         # The penalty follows the residual variance, so an exact relation is found exactly. Residuals stay
         # alike for some hours, and a little from any step to the next: shorter steps tell less each.
-        per_variance = (0.15 + 0.85 / self.hours) / _SCATTER**2
+        # Means of over a week tell little too, as they blur direction and keep the slow errors.
+        per_variance = (0.15 + 0.85 / self.hours + (self.hours / _WEEK) ** 2) / _SCATTER**2
         variance, least = squares / count, 1e-12 * (1 + values[-1])
         for _ in range(8):
             strength = max(per_variance * variance, least)

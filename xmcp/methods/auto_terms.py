@@ -114,7 +114,11 @@ def merge(shared: Params, reference: Reference) -> Array:
     speeds = _fill(speeds, stand_in)
     speed, east, north = weight @ speeds, weight @ (speeds * sines), weight @ (speeds * cosines)
 
-    near_east, near_north = _running_mean(east, windows.hours), _running_mean(north, windows.hours)
+    def near(values: Array, half: int) -> Array:
+        """Holes stay holes, so that the ends of a series look the same with a margin and without."""
+        return np.where(np.isnan(speed), np.nan, _running_mean(values, half))
+
+    near_east, near_north = near(east, windows.hours), near(north, windows.hours)
     length = np.sqrt(near_east**2 + near_north**2)
     length[~(length > 1e-9)] = np.nan
     sine, cosine = _zero(near_east / length), _zero(near_north / length)
@@ -124,9 +128,9 @@ def merge(shared: Params, reference: Reference) -> Array:
     # What the day's vector mean lacks of its scalar mean: large in light, thermally driven winds.
     meander = _running_mean(speed + 0 * east, windows.day)
     meander -= np.sqrt(_running_mean(east, windows.day) ** 2 + _running_mean(north, windows.day) ** 2)
-    hourly = _running_mean(speed, windows.lag_mean)
+    hourly = near(speed, windows.lag_mean)
     along = east * sine + north * cosine
-    smooth = _running_mean(speed, windows.hours)
+    smooth = near(speed, windows.hours)
     # A least-squares fit lacks variance in light and moderate winds more than in gales. Amplifying speed
     # itself would overstate the upper tail, and the power density with it.
     swing = np.tanh(smooth)
@@ -205,6 +209,10 @@ def terms(shared: Params, reference: Reference, wind: Wind) -> dict[str, list[Ar
         groups["diurnal_by_season"] = [a * b for a in year for b in day[:2]]
     if len(wind.speeds) > 1:
         groups |= _contrasts(wind)
+    else:
+        # Lets a reference at the site itself use the direction of the moment in place of the smoothed one.
+        own = _harmonics(wind.sines[0], wind.cosines[0], 6)
+        groups["exposure"] = [speed * now - smooth * wave for now, wave in zip(own, compass, strict=True)]
     if reference.extra.shape[1]:
         extra = _zero(divide(reference.extra - shared["extra_mean"], shared["extra_std"] + 1e-9)).T
         extra = extra.clip(-_EXTRA_RANGE, _EXTRA_RANGE)

@@ -18,7 +18,6 @@ from xmcp.pipeline.block import Block, Case
 from xmcp.pipeline.options import Options, resolve
 from xmcp.pipeline.problem import Problem
 from xmcp.pipeline.synthesis import correct
-from xmcp.series.clock import date
 
 _STATISTICS = ("mean_speed", "weibull_A", "weibull_k", "power_density")
 
@@ -79,7 +78,9 @@ def record_of(problem: Problem) -> tuple[Array, Array]:
     """The first and last moment of the concurrent period within `period`, and its calendar months."""
     axis = replace(problem, options=replace(problem.options, method="linear")).concurrent_axis
     centres = (axis if problem.period is None else axis[axis.rows(problem.period)]).centres[[0, -1]]
-    first, last = centres.astype("datetime64[M]")
+    # An interval of several months reaches beyond the month of its centre.
+    beyond = max(axis.step // 2 - np.timedelta64(15, "D"), np.timedelta64(0, "D"))
+    first, last = (centres + np.array([-beyond, beyond])).astype("datetime64[M]")
     return centres, np.arange(first, last + 1)
 
 
@@ -113,14 +114,14 @@ def _one_method(
     verdict.judge(problem, found)
     error, count = found["error"], np.isfinite(found["error"][:, 0]).sum(-1)
     if lacking := [months for months, any_ in zip(campaigns.months, count.any(0), strict=True) if not any_]:
-        problem_text = (
-            f"the record ({date(ends[0])} to {date(ends[1])}) holds no shorter campaign of "
+        message = (
+            f"the record ({starts[0]} to {last}) holds no shorter campaign of "
             f"{' or '.join(map(str, lacking))} months that has min_availability={campaigns.min_availability} "
             "and can be fitted. A backtest needs a site with several years of measurements."
         )
         if not count.any():
-            raise McpError(problem_text)
-        warn(problem_text)
+            raise McpError(message)
+        warn(message)
 
     def over_starts(values: Array) -> Array:
         return scores.mean(np.moveaxis(values, -1, 0))

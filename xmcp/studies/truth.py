@@ -161,7 +161,8 @@ def coverage(
 
 def calibrate(truth: Truth, campaigns: Campaigns) -> tuple[Calibration, pd.DataFrame]:
     """Coefficients from all sites, and the coverage of each site when it is left out of their fit."""
-    if len({site for site, _ in truth.pairs}) < _LEAST_SITES:
+    count = len({site for site, _ in truth.pairs})
+    if count < _LEAST_SITES:
         raise McpError(f"a calibration needs at least {_LEAST_SITES} sites, so that each can be left out.")
     table = truth.table(_evidence, campaigns, "each").dropna(subset=["estimate", "sampling", "scatter"])
     if table["step"].max() > 1 or table["interannual"].isna().all():
@@ -180,9 +181,11 @@ def calibrate(truth: Truth, campaigns: Campaigns) -> tuple[Calibration, pd.DataF
             raise McpError(
                 f"{site!r} takes part in every pair, so it cannot be left out. Add other stations."
             )
-        error[sites == site] = Calibration.fit(_columns(rest)).standard_error(_columns(table[sites == site]))
+        error[sites == site] = Calibration.fit(_columns(rest), count - 1).standard_error(
+            _columns(table[sites == site])
+        )
     best = table.index.get_level_values("rank") == 0
-    return Calibration.fit(_columns(table)), _held(table[best], error[best])
+    return Calibration.fit(_columns(table), count), _held(table[best], error[best])
 
 
 def _columns(table: pd.DataFrame) -> dict[str, Array]:

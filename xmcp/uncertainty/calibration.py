@@ -20,7 +20,7 @@ _SHIPPED = Path(__file__).with_name("calibration.json")
 _CONFIDENCE = 0.9
 # A few dozen sites cannot tell similar terms apart. This slight pull towards equal shares keeps the fit
 # from dropping one, on which another kind of site may depend.
-_PULL = 1e-4
+_PULL = 1e-3
 # The longest step, in hours, that shows a daily cycle.
 _DIURNAL_STEP = 6
 
@@ -94,13 +94,15 @@ class Calibration:
         return np.asarray(np.linalg.norm(list(self.components(shown).values()), axis=0))
 
     @classmethod
-    def fit(cls, shown: Mapping[str, Array]) -> Self:
+    def fit(cls, shown: Mapping[str, Array], sites: int) -> Self:
         """Fit to campaigns whose `truth` is known, so that nine errors in ten lie within the 90 % interval.
 
         It is a quantile regression of the logarithm of the error, which one site with a step in its record
-        cannot sway. `shown` also holds each campaign's `weight` and `daily_scatter`.
+        cannot sway. The campaigns of a site share its errors, so the coefficients are widened by Student's t
+        for the number of `sites`. `shown` also holds each campaign's `weight` and `daily_scatter`.
         """
         from scipy.optimize import minimize
+        from scipy.special import stdtrit
 
         sizes, weight = _sizes(shown), shown["weight"] / shown["weight"].sum()
         error = np.maximum(np.abs(shown["estimate"] - shown["truth"]), 1e-9) / half_width(_CONFIDENCE)
@@ -117,7 +119,8 @@ class Calibration:
 
         best = minimize(loss, np.zeros(len(squares)), jac=True, method="L-BFGS-B", options={"gtol": 1e-7}).x
         scatter = np.sqrt(weight @ shown["scatter"] ** 2)
-        found = dict(zip(sizes, np.sqrt(equal * np.exp(best)), strict=True)) | {
+        widening = stdtrit(sites - 1, 0.5 + _CONFIDENCE / 2) / half_width(_CONFIDENCE)
+        found = dict(zip(sizes, widening * np.sqrt(equal * np.exp(best)), strict=True)) | {
             "step_exponent": max(
                 np.nanmean(np.log(shown["scatter"] / shown["daily_scatter"])) / np.log(24), 0
             ),

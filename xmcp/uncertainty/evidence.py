@@ -19,7 +19,7 @@ YEAR_HOURS = 365.2425 * 24
 _WEEK_HOURS = 7 * 24
 _GROUPS = 12
 # The years in which the relation between site and reference forgets all but 1/e of its state.
-_MEMORY = 5.0
+_MEMORY = 2.0
 # The half-yearly wave of that relation, beside its annual one.
 _HALF_YEARLY = 0.5
 # A yearly mean needs this share of its year, and a standard deviation this many yearly means.

@@ -1,0 +1,105 @@
+"""The backtest, against cutting campaigns by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.stats import ttest_rel
+from synthetic import grid_of, site_of
+
+from xmcp import McpError, McpWarning
+from xmcp.methods import Linear
+
+pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+
+
+@pytest.fixture
+def record(reference):
+    """Two years whose relation to the reference has seasons, with a hole in March 2019."""
+    record = site_of(reference, period=slice(None))
+    record["wind_speed"] *= 1 + 0.1 * np.cos(2 * np.pi * record.index.day_of_year / 365)
+    record.loc["2019-03-01":"2019-03-25"] = np.nan
+    return record
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "auto"}, {"residuals": "gaussian", "sectors": 4}])
+def test_errors_equal_campaigns_cut_by_hand(record, reference, options):
+    found = record.mcp.backtest(reference, [3, 12], step=5, **options)
+    names, true = found.statistic.values.tolist(), record.mcp.summary()
+    assert found["count"].values.tolist() == [4, 3]
+    for months, start in [(3, "2019-06"), (3, "2020-09"), (12, "2019-01")]:
+        campaign = record[start : str(pd.Period(start) + months - 1)]
+        corrected = campaign.mcp.long_term(reference, **options)[record.wind_speed.notna()]
+        expected = (corrected.mcp.summary() / true - 1)[names].to_array()
+        np.testing.assert_allclose(found.error.sel(months=months, start=f"{start}-01"), expected, atol=1e-9)
+    xr.testing.assert_allclose(found.bias, found.error.mean("start"))
+    xr.testing.assert_allclose(found.spread, found.error.std("start", ddof=1))
+    xr.testing.assert_allclose(found.rmse**2, (found.error**2).mean("start"))
+
+
+def test_uncorrected_errors_and_period(record, reference):
+    found = record.mcp.backtest(reference, 1, period=slice("2020-01", "2020-06"))
+    speed = record.wind_speed["2020-01":"2020-06"]
+    bare = speed.resample("MS").mean() / speed.mean() - 1
+    assert found.indexes["start"].tolist() == bare.index.tolist()
+    assert found.uncorrected_rmse.sel(statistic="mean_speed").item() == pytest.approx(
+        np.sqrt((bare**2).mean())
+    )
+
+
+def test_t_tests_use_campaigns_that_do_not_overlap(record, reference, tmp_path):
+    found = record.mcp.backtest(reference, 3, step=2, methods=["linear", "variance_ratio"])
+    errors = found.error.sel(statistic="power_density", months=3)[:, ::2].dropna("start")
+    expected = ttest_rel(*errors.values)
+    pair = found.sel({"method": "linear"}).sel(
+        other_method="variance_ratio", statistic="power_density", months=3
+    )
+    np.testing.assert_allclose([pair.t_statistic, pair.p_value], [expected.statistic, expected.pvalue])
+    found.to_netcdf(tmp_path / "backtest.nc")
+
+
+def test_methods_with_one_reference_and_with_several_share_a_result(record, reference):
+    references = {"same": reference, "late": reference.shift(3)}
+    found = record.mcp.backtest(references, 12, step=12, methods={"each": "linear", "all": "multiple"})
+    each, joint = (record.mcp.backtest(references, 12, step=12, method=m) for m in ("linear", "multiple"))
+    np.testing.assert_allclose(found.rmse.sel({"method": "each"}), each.rmse)
+    np.testing.assert_allclose(found.rmse.sel({"method": "all", "reference": "late"}), joint.rmse)
+    twins = record.mcp.backtest(reference, 12, step=12, methods=[Linear(), Linear(through_origin=True)])
+    assert twins.sizes["method"] == 2
+
+
+def test_a_cell_equals_its_point(record, reference):
+    grid = grid_of(reference, shape=(1, 2))
+    grid["u100"][5000:8000, 0, 1] = np.nan
+    found = record.mcp.backtest(grid.chunk(time=6000), 6, step=6)
+    point = record.mcp.backtest(grid.isel(latitude=0, longitude=1), 6, step=6)
+    np.testing.assert_allclose(found.error[0, 1], point.error)
+    assert found["count"].values.ravel().tolist() == [4, 3]
+
+
+def test_filled_values_are_ignored(record, reference):
+    gapped, filled = (r.mcp.backtest(reference, 3, step=7) for r in (record, record.mcp.fill_gaps(reference)))
+    xr.testing.assert_allclose(gapped, filled)
+
+
+def test_a_length_without_campaigns_is_empty(record, reference):
+    with pytest.warns(McpWarning, match="no shorter campaign of 1 or 24 months"):
+        found = record.mcp.backtest(reference, [1, 12, 24], step=12, averaging="3MS", min_coverage=0.5)
+    assert found["count"].values.tolist() == [0, 2, 0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"months": 36}, "several years"),
+        ({"months": []}, "months is empty"),
+        ({"months": [3, 0.5]}, "each of months"),
+        ({"step": "1D"}, "step, in months"),
+        ({"min_availability": 80}, "min_availability"),
+        ({"methods": []}, "methods is empty"),
+        ({"methods": ["linear"], "method": "auto"}, "not both"),
+    ],
+)
+def test_refusals(record, reference, settings, message):
+    with pytest.raises(McpError, match=message):
+        record.mcp.backtest(reference, **settings)
