@@ -178,6 +178,9 @@ def _read(
 ) -> pd.DataFrame | None:
     """The records through pandas, or None if some need mending first."""
     feed = _Feed(records, separator, width)
+    # Skipping blanks slows pandas by a third, and any that are left are trimmed afterwards.
+    sample = separator.join(["", *records[:: max(1, len(records) // _SAMPLE)]])
+    padded = evened or f"{separator} " in sample or '"' in sample
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # Mixed columns are converted afterwards.
         try:
@@ -187,7 +190,7 @@ def _read(
                 decimal="," if decimal == "," else ".",
                 na_values=_NOTHING,
                 keep_default_na=False,
-                skipinitialspace=True,
+                skipinitialspace=padded,
             )
         except pd.errors.ParserError:
             return None
