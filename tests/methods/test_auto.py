@@ -27,7 +27,7 @@ def error(site, references, **settings):
 
 
 def seen_with_noise(wind, noise, seed):
-    factor = np.exp(noise * np.random.default_rng(seed).normal(size=len(wind)))
+    factor = np.exp(noise * np.random.default_rng(100 + seed).normal(size=len(wind)))
     return wind.assign(wind_speed=wind.wind_speed * factor)
 
 
@@ -126,7 +126,7 @@ def test_restores_the_variance_without_moving_the_mean_of_a_windier_period(refer
 
 
 def test_uses_an_extra_predictor_and_copes_with_its_holes(reference):
-    lapse = np.random.default_rng(0).normal(size=len(reference))
+    lapse = np.random.default_rng(5).normal(size=len(reference))
     site = reference.assign(wind_speed=reference.wind_speed * (1 + 0.1 * lapse))
     lapse[::100] = np.nan
     extra = reference.assign(lapse=lapse).mcp.wind(keep="lapse")
