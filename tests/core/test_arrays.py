@@ -37,6 +37,12 @@ def test_unit_vectors_there_and_back():
     )
 
 
+def test_bearings_equal_arctan2():
+    sine, cosine = np.random.default_rng(0).normal(size=(2, 100_000)) * [[1], [0.3]]
+    error = circle.from_unit_vectors(sine, cosine) - np.degrees(np.arctan2(sine, cosine)) % 360
+    assert np.abs(error).max() < 2e-12
+
+
 def test_components_name_where_the_wind_comes_from():
     u, v = np.array([0.0, -1, 0, 1, 0, -0.0, 0.0]), np.array([-1.0, 0, 1, 0, 0, -2, 3])
     np.testing.assert_allclose(circle.from_components(u, v), [0, 90, 180, 270, np.nan, 0, 180])

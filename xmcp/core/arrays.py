@@ -12,7 +12,8 @@ Array: TypeAlias = NDArray[Any]
 Lazy: TypeAlias = Any
 """A NumPy or a dask array."""
 
-_TILE = 32_768
+TILE = 32_768
+"""How many values are worked on at a time where speed matters."""
 
 
 def divide(top: Array | float, bottom: Array | float) -> Array:
@@ -26,10 +27,10 @@ def tiled(function: Callable[..., tuple[Array, ...]], *arrays: Array) -> tuple[A
     Its temporaries then stay in the processor's cache and need no fresh memory, which halves its time.
     """
     size = arrays[0].size
-    if size <= 2 * _TILE:
+    if size <= 2 * TILE:
         return function(*arrays)
     length, results = len(arrays[0]), list[Array]()
-    step = max(_TILE * length // size, 1)
+    step = max(TILE * length // size, 1)
     for start in range(0, length, step):
         parts = function(*(array[start : start + step] for array in arrays))
         results = results or [np.empty((length, *part.shape[1:]), part.dtype) for part in parts]

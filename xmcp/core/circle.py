@@ -7,6 +7,11 @@ from xmcp.core.arrays import Array, tiled
 _NORTH = 360 - 1e-11  # what is within rounding of north is given as 0
 _STEPS = 4096
 _SINES, _COSINES = (part(np.arange(_STEPS) * (2 * np.pi / _STEPS)) for part in (np.sin, np.cos))
+# Points evenly spaced round the square, as north + i east; each one's dot product with itself and with the
+# step to the next, over their cross product.
+_SQUARE = np.interp(np.arange(_STEPS + 1), np.arange(5) * (_STEPS // 4), [1, 1j, -1, -1j, 1])
+_BEARINGS = np.angle(_SQUARE[:-1], deg=True) % 360
+_ALONG, _AHEAD = ((_SQUARE[:-1].conj() * z).real * (_STEPS // 4) for z in (_SQUARE[:-1], np.diff(_SQUARE)))
 
 
 def wrap(degrees: Array, overwrite: bool = False) -> Array:
@@ -70,12 +75,20 @@ def _unit_vectors(degrees: Array) -> tuple[Array, Array]:
 
 
 def _bearing(sine: Array, cosine: Array) -> tuple[Array]:
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        degrees = np.asarray(sine / cosine)
-    np.arctan(degrees, out=degrees)  # half the cost of arctan2
-    degrees *= 180 / np.pi
-    degrees += 180.0 * np.signbit(cosine)
-    degrees += 360.0 * (degrees < 0)
-    degrees[degrees >= _NORTH] = 0
-    degrees[sine * sine + cosine * cosine < 1e-24] = np.nan
-    return (degrees,)
+    """Where the vector crosses the square |x| + |y| = 1 gives a table's entry, and the small angle beyond it.
+
+    That is good to 1e-12 degrees, and several times as fast as the library's arctan2.
+    """
+    size = np.abs(sine) + np.abs(cosine)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rest = np.asarray(1 - np.copysign(1 - sine / size, cosine))  # sides of the square from north: -1 to 3
+        rest *= _STEPS // 4
+        start = np.floor(rest)
+        rest -= start
+        entry = start.astype(np.intp) & (_STEPS - 1)
+    rest /= _ALONG.take(entry) + _AHEAD.take(entry) * rest  # the tangent of the small angle
+    rest *= (180 - 60 * rest * rest) / np.pi
+    rest += _BEARINGS.take(entry)
+    rest[rest >= _NORTH] = 0
+    rest[size < 1e-12] = np.nan
+    return (rest,)

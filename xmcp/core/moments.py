@@ -27,11 +27,12 @@ class Moments:
     @classmethod
     def of(cls, x: Array, y: Array, weight: Array | None = None) -> Self:
         """Sums over the first axis, of the pairs where both are known."""
-        known = np.isfinite(x + y)
-        x, y = np.where(known, x, 0), np.where(known, y, 0)
-        w = known if weight is None else np.where(known, weight, 0)
-        wx, wy = w * x, w * y
-        return cls(np.array([term.sum(0) for term in (known, w, wx, wy, wx * x, wx * y, wy * y)], float))
+        known = np.isfinite(x) & np.isfinite(y)
+        x, y = np.where(known, x, 0.0), np.where(known, y, 0.0)
+        w = known if weight is None else np.where(known, weight, 0.0)
+        wx, wy = (x, y) if weight is None else (w * x, w * y)
+        products = (np.einsum("i...,i...->...", a, b) for a, b in ((wx, x), (wx, y), (wy, y)))
+        return cls(np.array([*(term.sum(0) for term in (known, w, wx, wy)), *products], float))
 
     @property
     def count(self) -> Array:

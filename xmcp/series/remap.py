@@ -1,5 +1,6 @@
 """Bringing a series to other intervals: averaged if it is as fine as they are, else interpolated."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self
@@ -7,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array, Lazy, divide, tiled
+from xmcp.core.arrays import TILE, Array, Lazy, divide
 from xmcp.series.axis import TimeAxis
 from xmcp.series.sweep import Kernel, Sweep, is_lazy
 from xmcp.series.units import is_angle
@@ -140,9 +141,13 @@ def remap(wind: Wind, target: TimeAxis, min_coverage: float) -> Wind:
                 partial(_copy, fill=MISSING if name in FLAGS else np.nan), weights, [values], dtype
             )
         elif name == "wind_direction" and wind.components:
-            data[name] = _apply(_mean_of_components, weights, list(wind.components), dtype)
+            data[name] = _apply(
+                partial(_mean_direction, vectors=_towards_origin), weights, [*wind.components], dtype
+            )
         elif name == "wind_direction" or is_angle(wind.about.get(name, {}).get("units")):
-            data[name] = _apply(_mean_direction, weights, [values], dtype)
+            data[name] = _apply(
+                partial(_mean_direction, vectors=circle.unit_vectors), weights, [values], dtype
+            )
         elif name not in ("wind_speed_of_gust", "filled_by"):
             data[name] = _apply(_worst if name in FLAGS else _mean, weights, [values], dtype)
     return wind.holding(data, axis=target)
@@ -200,12 +205,16 @@ def _mean(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Arra
     return {"result": weights.means(arrays[0])[0]}
 
 
-def _mean_direction(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:
-    return {"result": circle.from_unit_vectors(*weights.means(*circle.unit_vectors(arrays[0])))}
-
-
-def _mean_of_components(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:
-    return {"result": circle.from_unit_vectors(*weights.means(*tiled(_towards_origin, arrays[0], arrays[1])))}
+def _mean_direction(
+    arrays: dict[int, Array], weights: Weights, _: None, vectors: Callable[..., tuple[Array, Array]]
+) -> dict[str, Array]:
+    """The mean of unit vectors, a few cells at a time, so that the vectors stay in the processor's cache."""
+    rows, cells = arrays[0].shape
+    result, width = np.empty((len(weights.first), cells)), max(TILE // max(rows, 1), 16)
+    for start in range(0, cells, width):
+        sine, cosine = vectors(*(values[:, start : start + width] for values in arrays.values()))
+        result[:, start : start + width] = circle.from_unit_vectors(*weights.means(sine, cosine))
+    return {"result": result}
 
 
 def _towards_origin(u: Array, v: Array) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ from xmcp.core.progress import track, watching_dask
 BLOCK = 1_000_000
 """Values in a block that we cut ourselves: 8 MB, so that a kernel's temporaries stay small."""
 
-_BATCH = 12 * BLOCK  # values of whole series that one machine gathers in one pass over the files
+_BATCH = 20 * BLOCK  # values of whole series that one machine gathers in one pass over the files
 
 Kernel = Callable[[dict[Any, Array], Any, Any], Mapping[str, Array]]
 
