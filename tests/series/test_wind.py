@@ -84,6 +84,8 @@ def test_the_highest_speed_and_nearest_direction_are_taken_and_recorded():
 
 def test_height_picks_or_states():
     assert table("Spd40m", "Spd80m", "Dir38m", "Dir78m").mcp.wind(height=40).iloc[0].tolist() == [1, 3, 0]
+    assert table("Spd60.19m", "Spd60.2m").mcp.wind(height=60.19).wind_speed.iloc[0] == 1
+    assert table("Spd40m", "Spd60.2m").mcp.wind(height=60).attrs["heights"] == {"wind_speed": 60.2}
     assert table("speed").mcp.wind(height=55).attrs["heights"] == {"wind_speed": 55}
 
 
@@ -112,6 +114,7 @@ def test_standard_names_overrule_names():
             {},
             r"two wind speeds at 80 m: 'Spd80mN', 'Spd80mS'.*wind\(speed='Spd80mN'\)",
         ),
+        (["Spd60.19m", "Spd60.2m"], {}, "two wind speeds at 60.2 m"),
         (["WS1", "WS2"], {}, "two wind speeds: 'WS1', 'WS2'"),
         (["Spd80m", "Dir78m", "Dir82m"], {}, r"wind\(speed='Spd80m', direction='Dir78m'\)"),
         (["u100", "v10"], {}, "no u and v pair of one height"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 from xmcp.core.errors import McpError, listing, unknown
@@ -9,6 +10,8 @@ from xmcp.series.names import Sensor
 
 Choice = dict[str, Sensor]
 """Sensors by role. It holds speed, or u and v, or all three where u and v give the direction."""
+
+_ONE_LEVEL = 0.5  # metres
 
 
 def choose(sensors: Sequence[Sensor], named: Mapping[str, Any], height: float | None) -> Choice:
@@ -18,10 +21,11 @@ def choose(sensors: Sequence[Sensor], named: Mapping[str, Any], height: float | 
     }
     if ("u" in chosen) != ("v" in chosen):
         raise McpError("u= and v= go together: name both components.")
-    if "speed" not in chosen and "u" not in chosen:
+    was_named = "speed" in chosen or "u" in chosen
+    if not was_named:
         chosen |= _highest(sensors, height)
     lead = chosen.get("speed") or chosen["u"]
-    if height is not None:
+    if height is not None and (was_named or lead.height is None):
         lead = replace(lead, height=height)
         chosen["speed" if "speed" in chosen else "u"] = lead
     if not {"direction", "u"} & set(chosen) and named.get("direction") is not False:
@@ -77,7 +81,9 @@ def _highest(sensors: Sequence[Sensor], height: float | None) -> Choice:
                 return choice
     if heights:
         level = heights[-1] if height is None else height
-        candidates = [choice for choice in candidates if abs((height_of(choice) or 0) - level) < 1e-3]
+        # Booms of one level differ by centimetres, which is no reason to prefer either unasked.
+        within = 1e-3 if height is not None and min(abs(h - height) for h in heights) < 1e-3 else _ONE_LEVEL
+        candidates = [choice for choice in candidates if abs((height_of(choice) or inf) - level) < within]
         if not candidates:
             raise McpError(
                 f"no wind speed at {level:g} m: the heights are {', '.join(f'{h:g}' for h in heights)} m. "
