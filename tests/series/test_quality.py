@@ -310,3 +310,10 @@ def test_stations_in_whole_metres_a_second_are_left_alone(data, tmp_path):
     flags = xr.load_dataset(data / "truth/north.nc").mcp.flags()
     assert (flags.bad_speed | flags.bad_direction).mean("time").max() < 0.01
     flags.isel(time=slice(10)).to_netcdf(tmp_path / "flags.nc")
+
+
+@pytest.mark.parametrize(("tz", "first"), [(1, "11:00"), (5.5, "06:30"), ("UTC-2", "14:00")])
+def test_exclusions_take_the_zones_that_read_mast_takes(tz, first):
+    table = pd.DataFrame({"Start": ["2023-01-20 12:00"], "Stop": ["2023-01-20 13:00"]})
+    flags = xmcp.tutorial.mast().mcp.flags(table, checks=(), tz=tz)
+    assert flags["excluded_speed"].idxmax() == pd.Timestamp(f"2023-01-20 {first}")

@@ -138,7 +138,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def kind(cell: str) -> str:
-    """ "nothing", "number", "stamp", "clock" or "text"."""
+    """One of "nothing", "number", "stamp", "clock" or "text"."""
     if len(cell) > 60:
         return "text"
     if cell.lower() in NOTHING:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xmcp.io.table import Table
-from xmcp.io.zones import parse_zone
+from xmcp.series.zones import parse_zone
 
 
 @dataclass
@@ -28,7 +28,7 @@ class Facts:
     unknown_zone: str | None = None
     time_label: str | None = None
     order: str | None = None
-    """"dmy" or "mdy", where the header or the format says."""
+    """Either "dmy" or "mdy", where the header or the format says."""
 
 
 _LABELS = {"start": "beginning|begin|start", "center": "middle|cent(?:er|re)|mid-?point", "end": "end"}

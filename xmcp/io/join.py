@@ -71,10 +71,9 @@ def join(records: list[Record], notes: list[str], doubts: list[str]) -> tuple[pd
         )
         raise McpError(
             f"the stamp {stamp:%Y-%m-%d %H:%M:%S} (UTC) is repeated with conflicting values in "
-            f"{listing(sources, 3)}: "
-            f"{measured[column]!r} is {first[row, column]:g} and {found[row, column]:g}. If the clock "
-            "changed "
-            f"for winter, give its zone, such as tz='Europe/Berlin'. {way}."
+            f"{listing(sources, 3)}: {measured[column]!r} is {first[row, column]:g} and "
+            f"{found[row, column]:g}. If the clock changed for winter, give its zone, such as "
+            f"tz='Europe/Berlin'. {way}."
         )
     notes.append(f"merged {len(again) - len(merged)} rows that repeat a stamp")
     return pd.concat([frame[~repeated], merged] if not repeated.all() else [merged]).sort_index(), facts
@@ -113,8 +112,8 @@ def _common(records: list[Record], doubts: list[str]) -> Facts:
         if own.time_label and facts.time_label not in (None, own.time_label):
             raise McpError(
                 f"the stamps of {record.name} mark the {own.time_label} of each interval, and those before "
-                "mark "
-                f"the {facts.time_label}. Read the files separately, or give time_label= if they are alike."
+                f"mark the {facts.time_label}. Read the files separately, or give time_label= if they are "
+                "alike."
             )
         if (
             own.position

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import PurePath
-from typing import IO, Any, Literal, TypeAlias
+from typing import IO, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,23 +15,34 @@ from xmcp.core.errors import McpError, check_choice, listing, unknown, warn
 from xmcp.io import sources, zones
 from xmcp.io.columns import given_codes, to_frame
 from xmcp.io.facts import Facts, from_header
-from xmcp.io.formats import Format, recognise, station_facts
+from xmcp.io.formats import Format, recognise
 from xmcp.io.join import Record, join
 from xmcp.io.order import settle_order
 from xmcp.io.sources import NoDataError, Paths, Source
 from xmcp.io.stamps import Stamps, read_stamps
 from xmcp.io.table import Table, read_tables
 from xmcp.io.text import texts
+from xmcp.io.vendors import station_facts
 from xmcp.series.clock import LABELS
+from xmcp.series.zones import given_zone
 
 Codes: TypeAlias = float | str | Iterable[float | str]
-_Found: TypeAlias = tuple[Table, Stamps, Format, Facts]
+
 
 MAX_BYTES = 4 * 10**9
 _MOST_WARNINGS = 5
 _DOCUMENT = re.compile(
     r"read.?me|licen[cs]e|meta|\.(pdf|html?|md|docx?|png|jpe?g|xml|json|log|ini)$", re.IGNORECASE
 )
+
+
+class _Found(NamedTuple):
+    """A table, and what was made of its times and its header."""
+
+    table: Table
+    stamps: Stamps
+    form: Format
+    facts: Facts
 
 
 def read_mast(
@@ -89,7 +100,7 @@ def read_mast(
     >>> str(mast.index[-1]), mast["Speed 80m [m/s]"].tolist()
     ('2024-01-31 23:00:00+00:00', [7.5, nan])
     """
-    zone = None if tz is None else zones.given_zone(tz)
+    zone = None if tz is None else given_zone(tz)
     if dayfirst is not None and not isinstance(dayfirst, bool | np.bool_):
         raise McpError(f"dayfirst must be True, False or None, not {dayfirst!r}.")
     if time_label is not None:
@@ -101,10 +112,10 @@ def read_mast(
     notes: list[str] = []
     doubts: list[str] = []
     found = list(_find_tables(paths, sheet, doubts))
-    columns = dict.fromkeys(name for table, *_ in found for name in table.frame)
+    columns = dict.fromkeys(name for each in found for name in each.table.frame)
     for name in codes.keys() - {None, *columns}:
         raise unknown("column in missing=", name, columns)
-    orders = settle_order([stamps for _, stamps, *_ in found], dayfirst, [facts.order for *_, facts in found])
+    orders = settle_order([each.stamps for each in found], dayfirst, [each.facts.order for each in found])
 
     records = []
     for (table, stamps, _, facts), order in zip(found, orders, strict=True):
@@ -120,7 +131,7 @@ def read_mast(
     frame, facts = join(records, notes, doubts)
 
     names = listing(dict.fromkeys(record.name for record in records), 3)
-    forms = " and ".join(dict.fromkeys(form.name for _, _, form, _ in found))
+    forms = " and ".join(dict.fromkeys(each.form.name for each in found))
     label = (
         f"stamps mark the {facts.time_label}" if facts.time_label else "stamps are assumed to mark the start"
     )
@@ -136,11 +147,9 @@ def read_mast(
 
 
 def _few(lines: list[str], most: int) -> list[str]:
-    return (
-        lines
-        if len(lines) <= most
-        else [*lines[: most - 1], f"{lines[most - 1]} ({len(lines) - most} more follow.)"]
-    )
+    if len(lines) <= most:
+        return lines
+    return [*lines[: most - 1], f"{lines[most - 1]} ({len(lines) - most} more follow.)"]
 
 
 def _files(paths: Any) -> Iterator[tuple[Iterator[Source], bool]]:
@@ -194,23 +203,24 @@ def _main_tables(source: Source, sheet: str | None) -> list[_Found]:
                 stamps, form = read_stamps(table), recognise(table)
                 facts = from_header(table, stamps.columns)
                 form.apply(table, facts)
-                found.append((table, stamps, form, facts))
+                found.append(_Found(table, stamps, form, facts))
         except NoDataError as error:
-            if found and found[-1][0].name == name:
-                found[-1][0].doubts.append(f"left out the rest of a file: {error}")
+            if found and found[-1].table.name == name:
+                found[-1].table.doubts.append(f"left out the rest of a file: {error}")
             refusals.append(error)
     if not found:
         raise refusals[0]
     columns = [{n.lower() for n in table.frame if n not in stamps.columns} for table, stamps, *_ in found]
-    main = columns[int(np.argmax([table.frame.size for table, *_ in found]))]
+    main = columns[int(np.argmax([each.table.frame.size for each in found]))]
     if not main:
         raise NoDataError(f"{source.name} has times but no other column. Check its separator.")
     kept = [entry for entry, own in zip(found, columns, strict=True) if own & main]
     for (table, *_), own in zip(found, columns, strict=True):
         if not own & main:
-            kept[0][0].doubts.append(
+            way = " Choose a sheet with sheet=." if table.in_sheet else ""
+            kept[0].table.doubts.append(
                 f"left out a smaller table with other columns, at line {table.frame.index[0]} of "
-                f"{table.name}." + " Choose a sheet with sheet=." * table.in_sheet
+                f"{table.name}.{way}"
             )
     return kept
 

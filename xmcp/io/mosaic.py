@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from xmcp.core.errors import McpError, listing
-from xmcp.series.grid import find_position, wrap
+from xmcp.series.grid import ROUNDING, find_position, wrap
 
 Part: TypeAlias = tuple[str, xr.Dataset]
 """A file's name and its tidy Dataset."""
 
-_ROUNDING = 2e-5
+
 _COMPARED = 24
 
 
@@ -89,7 +89,7 @@ def _alike(one: xr.Variable, other: xr.Variable, circular: bool) -> bool:
     if one.sizes != other.sizes or one.dims != other.dims or {one.dtype.kind, other.dtype.kind} - set("iuf"):
         return False
     apart = one.values.astype(float) - other.values
-    return bool((np.abs(wrap(apart) if circular else apart) <= _ROUNDING).all())
+    return bool((np.abs(wrap(apart) if circular else apart) <= ROUNDING).all())
 
 
 def _through_time(pieces: list[tuple[str, xr.DataArray]]) -> xr.DataArray:

@@ -13,11 +13,8 @@ def settle_order(everything: list[Stamps], dayfirst: bool | None, hints: list[st
     """The order of day and month in each table: from its own dates and step, its header, or the others."""
     choices = [_possible(stamps, dayfirst) for stamps in everything]
     for i, (stamps, hint) in enumerate(zip(everything, hints, strict=True)):
-        if hint is not None and hint in choices[i] and dayfirst is None:
-            stated = steadiest({order: stamps.readings[order] for order in choices[i]})
-            choices[i] = [hint] if hint in stated else stated
-        else:
-            choices[i] = steadiest({order: stamps.readings[order] for order in choices[i]})
+        steady = steadiest({order: stamps.readings[order] for order in choices[i]})
+        choices[i] = [hint] if hint is not None and hint in steady and dayfirst is None else steady
     open_ = [i for i, orders in enumerate(choices) if len(orders) > 1]
     if not open_:
         return [orders[0] for orders in choices]

@@ -210,17 +210,8 @@ def _from_numbers(table: Table, name: str) -> Stamps | None:
 
 def _from_text(source: str, column: pd.Series) -> Stamps:
     name, example = str(column.name), str(column.iloc[0]).strip()
-    if _ISO.fullmatch(example):
-        try:
-            layout = f"%Y-%m-%d{example[10]}%H:%M" + ":%S" * (len(example) > 16) + ".%f" * (len(example) > 19)
-            reading = pd.to_datetime(column, format=layout, cache=False).to_numpy(dtype="M8[us]")
-            if reading.min() >= np.datetime64(str(_YEARS[0])) and reading.max() < np.datetime64(
-                str(_YEARS[1])
-            ):
-                return Stamps(source, [name], {"": reading})
-        except ValueError:
-            pass  # 24:00, mixed spellings and damaged stamps take the long way.
-
+    if (reading := _from_iso(column, example)) is not None:
+        return Stamps(source, [name], {"": reading})
     # Few dates and few times of day make up all the stamps, so each is worked out once.
     pieces = np.full((3, len(column)), "", dtype=object)
     for i, cell in enumerate(column.tolist()):
@@ -236,6 +227,20 @@ def _from_text(source: str, column: pd.Series) -> Stamps:
         options = {"": options["dmy"]}
     readings = {order: option[days] + clock for order, option in options.items()}
     return Stamps(source, [name], readings, pieces[2] if pieces[2].any() else None, example)
+
+
+def _from_iso(column: pd.Series, example: str) -> Array | None:
+    """The quick way, where every stamp is spelt as the ISO `example` is."""
+    if not (match := _ISO.fullmatch(example)):
+        return None
+    seconds, fraction = match.groups()
+    layout = f"%Y-%m-%d{example[10]}%H:%M" + (":%S" if seconds else "") + (".%f" if fraction else "")
+    try:
+        reading: Array = pd.to_datetime(column, format=layout, cache=False).to_numpy(dtype="M8[us]")
+    except ValueError:
+        return None  # 24:00, mixed spellings and damaged stamps take the long way.
+    first, last = (np.datetime64(str(year)) for year in _YEARS)
+    return reading if first <= reading.min() and reading.max() < last else None
 
 
 def _month(word: str) -> int:

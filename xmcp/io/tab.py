@@ -12,7 +12,7 @@ from xmcp.core.files import replacing
 from xmcp.core.statistics import AIR_DENSITY
 from xmcp.series.climate import climate
 from xmcp.series.clock import date
-from xmcp.series.grid import find_position
+from xmcp.series.grid import find_position, wrap
 from xmcp.series.table import HEIGHT_DIMS
 from xmcp.series.wind import Wind
 
@@ -81,7 +81,9 @@ def _binned(
 ) -> xr.Dataset:
     """The climate in the first bins that keep the mean. Readers put even calms at a bin's centre."""
     for width in widths:
-        found = climate(wind, sectors, width, balanced, "wasp", AIR_DENSITY, progress, width == widths[0])
+        found = climate(
+            wind, sectors, width, balanced, "wasp", AIR_DENSITY, progress, doubt=width == widths[0]
+        )
         binned = (found["joint_frequency"] * found["speed"]).sum(("sector", "speed"), skipna=False)
         error = float(np.fmax.reduce(abs(binned / found["overall_mean_speed"] - 1).values, None))
         if not error > 0.8 * _TOLERANCE:  # leave room for readers that round, or fit a curve
@@ -122,7 +124,7 @@ def _text(cell: xr.Dataset, title: str, place: dict[str, float]) -> str:
     joint = joint[:, : np.flatnonzero(joint.any(0))[-1] + 1]
     shares = joint.sum(1)
     within = 1000 * joint / np.where(shares > 0, shares, 1)[:, None]
-    lon = (place.get("lon", 0) + 180) % 360 - 180
+    lon = wrap(place.get("lon", 0))
     lines = [
         " ".join("".join(c if c.isprintable() else " " for c in title).split()) or "xmcp",
         f"\t{place.get('lat', 0):.6f}\t{lon:.6f}\t{place.get('height', 0):.2f}",

@@ -14,6 +14,7 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_choice, listing, require, warn
 from xmcp.series.clock import DAY, date
 from xmcp.series.wind import FLAGS, Wind
+from xmcp.series.zones import given_zone
 
 ExclusionTable: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
 
@@ -60,7 +61,7 @@ class Exclusions:
         if given is None:
             return cls()
         table = _columns(given if isinstance(given, pd.DataFrame) else _read(given))
-        zone = _zone(tz) if tz is not None else wind.form.zone or "UTC"
+        zone = given_zone(tz) if tz is not None else wind.form.zone or "UTC"
         cells = [*table["start"], *table["stop"]]
         dayfirst = _day_first(cells) if dayfirst is None else dayfirst
         periods, naive = [], False
@@ -80,7 +81,7 @@ class Exclusions:
                 )
             periods.append(period)
         name = "a table" if isinstance(given, pd.DataFrame) else repr(Path(given).name)
-        found = cls(tuple(periods), f"{name} of {len(periods)} periods" + f" in {zone}" * naive)
+        found = cls(tuple(periods), f"{name} of {len(periods)} periods" + (f" in {zone}" if naive else ""))
         found._doubt(wind, str(zone) if naive and tz is None else None)
         return found
 
@@ -222,13 +223,6 @@ def _moment(cell: Any, dayfirst: bool) -> tuple[Any, bool]:
     raise McpError(
         f"cannot read {cell!r} in the exclusions as a time. Write it as 2024-03-01 00:10, or check dayfirst=."
     )
-
-
-def _zone(tz: Any) -> Any:
-    try:
-        return pd.Timestamp(0).tz_localize(f"{tz:+03d}:00" if isinstance(tz, int) else tz).tz
-    except (KeyError, TypeError, ValueError) as error:
-        raise McpError(f"unknown time zone {tz!r}. Give one such as 'Europe/Berlin' or '+01:00'.") from error
 
 
 def _utc(moment: Any, zone: Any, side: int) -> int:

@@ -14,7 +14,7 @@ _Found: TypeAlias = tuple[dict[Hashable, Array], Array, Array]
 """Indices by dimension and weights, each (place, corner), and whether each place is inside."""
 
 EARTH_RADIUS_KM = 6371.0088
-_ROUNDING = 2e-5  # degrees: a float32 longitude near 360 is off by up to 1.5e-5
+ROUNDING = 2e-5  # degrees: a float32 longitude near 360 is off by up to 1.5e-5
 _LONE_CELL = 0.25  # degrees: an axis of one cell has no spacing, so it is given ERA5's
 _LONE_STATION_KM = 100.0
 _POLAR = 75.0  # degrees: beyond this, cells are too curved to be interpolated in latitude and longitude
@@ -186,11 +186,11 @@ def _eastward(lon: Array) -> tuple[Array, Array]:
 def _along(axis: Array, order: Array, x: Array, method: str) -> tuple[Array, Array, Array]:
     """Two indices and two weights for each of `x` on an ascending axis, and whether it is on the axis."""
     steps = np.diff(axis) if axis.size > 1 else np.array([_LONE_CELL])
-    reach = (0.5 if method == "nearest" else 0.0) * steps[[0, -1]] + _ROUNDING
+    reach = (0.5 if method == "nearest" else 0.0) * steps[[0, -1]] + ROUNDING
     inside = (x >= axis[0] - reach[0]) & (x <= axis[-1] + reach[1])
     low = np.clip(np.searchsorted(axis, x) - 1, 0, steps.size - 1)
     high = np.minimum(low + 1, axis.size - 1)
-    share = _snap((x - axis[low]) / steps[low], _ROUNDING / steps[low]) * (high > low)
+    share = _snap((x - axis[low]) / steps[low], ROUNDING / steps[low]) * (high > low)
     if method == "nearest":
         share = np.floor(share + 0.5)
         return order[np.where(share, high, low)][:, None], np.ones((x.size, 1)), inside
@@ -244,7 +244,7 @@ def _on_stations(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, 
         # A network has no edge, but a place further off than the network is wide is a mistake.
         reach = max(np.nanmax(distance(lat.values, lon.values, lats[0], lons[0])), _LONE_STATION_KM)
     else:
-        reach = distance(0, 0, _ROUNDING, _ROUNDING)
+        reach = distance(0, 0, ROUNDING, ROUNDING)
     indices = dict(zip(lat.dims, np.unravel_index(flat[:, None], lat.shape), strict=True))
     return indices, np.ones((flat.size, 1)), distance(lats, lons, north, east) <= reach
 
@@ -277,9 +277,9 @@ def _on_mesh(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, meth
         area = np.where(area == 0, 1e-30, area)
         move = np.array([(miss.conj() * along).imag, (down.conj() * miss).imag]) / area
         index = np.clip(index - move, -1, last + 1)
-    tolerance = _ROUNDING / np.maximum(np.abs([down, along]), 1e-30)
+    tolerance = ROUNDING / np.maximum(np.abs([down, along]), 1e-30)
     reach = tolerance + (0.5 if method == "nearest" else 0.0)
-    inside = ((index >= -reach) & (index <= last + reach)).all(axis=0) & (np.abs(miss) <= _ROUNDING)
+    inside = ((index >= -reach) & (index <= last + reach)).all(axis=0) & (np.abs(miss) <= ROUNDING)
     if method == "nearest":
         return dict(zip(lat.dims, start[:, :, None], strict=True)), np.ones((north.size, 1)), inside
     share = _snap(index - low, tolerance)

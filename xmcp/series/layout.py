@@ -69,9 +69,9 @@ def _find_time(ds: xr.Dataset) -> tuple[Hashable, pd.DatetimeIndex]:
     named = [name for spelt in _TIME_NAMES for name in simple if str(name).lower() == spelt]
     axes = [name for name in simple if name in ds.sizes and name not in named]
     others = [name for name, v in simple.items() if v.ndim and v.dtype.kind == "M" and name not in ds.sizes]
-    for group in ([n] for n in sorted(named, key=lambda n: not simple[n].ndim) if simple[n].ndim):
-        if (stamps := _stamps(ds, group[0])) is not None:
-            return group[0], stamps
+    for name in named:
+        if simple[name].ndim and (stamps := _stamps(ds, name)) is not None:
+            return name, stamps
     for group in (axes, others, [n for n in named if not simple[n].ndim][:1]):
         found = {name: stamps for name in group if (stamps := _stamps(ds, name)) is not None}
         if len(found) > 1:

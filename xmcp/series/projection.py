@@ -80,9 +80,9 @@ def _components(ds: xr.Dataset) -> list[tuple[Hashable, Hashable]]:
         if standard in ("eastward_wind", "northward_wind") and not flagged:
             continue
         declared = standard in _ALONG_X or "x_wind" in name.lower().replace("max_wind", "")
-        if declared or (flagged and re.fullmatch(r"u\d*|\d+u", name)):
-            pass
-        elif not (_WRF_U.fullmatch(name) and is_wrf(ds)) or _FROM_EARTH.search(_described(variable)):
+        by_grib = flagged and re.fullmatch(r"u\d*|\d+u", name)
+        by_wrf = _WRF_U.fullmatch(name) and is_wrf(ds) and not _FROM_EARTH.search(_described(variable))
+        if not (declared or by_grib or by_wrf):
             continue
         if (other := _partner(ds, name, declared)) is not None:
             pairs.append((key, other))
@@ -109,7 +109,7 @@ def _partner(ds: xr.Dataset, name: str, declared: bool) -> Hashable | None:
 
 def _bearing(ds: xr.Dataset, name: Hashable) -> xr.Variable:
     """The direction of the grid's y axis at each cell, in degrees clockwise from true north."""
-    mapping = grid_mapping(ds, name)
+    mapping = _grid_mapping(ds, name)
     kind = mapping.get("grid_mapping_name")
     if kind in ("latitude_longitude", "mercator", "lambert_cylindrical_equal_area"):
         return xr.Variable((), 0.0)
@@ -137,7 +137,7 @@ def _bearing(ds: xr.Dataset, name: Hashable) -> xr.Variable:
     )
 
 
-def grid_mapping(ds: xr.Dataset, name: Hashable) -> Mapping[Any, Any]:
+def _grid_mapping(ds: xr.Dataset, name: Hashable) -> Mapping[Any, Any]:
     """The projection of a variable in CF's terms, from a CF grid mapping, GRIB keys or WRF's attrs."""
     variable = ds.variables[name]
     attrs = variable.attrs
@@ -233,8 +233,8 @@ def _azimuth(vector: Array, lat: Array, lon: Array) -> Any:
     return np.degrees(np.arctan2((vector * east).sum(axis=-1), (vector * north).sum(axis=-1)))
 
 
-def axis_of(ds: xr.Dataset, name: Hashable) -> str | None:
-    """ "X" or "Y" for a dimension or coordinate that is one of the grid's own axes."""
+def _axis_of(ds: xr.Dataset, name: Hashable) -> str | None:
+    """Which of the grid's own axes a dimension or coordinate is: "X", "Y" or None."""
     attrs = ds.variables[name].attrs if name in ds.variables else {}
     for axis, names in (("X", _X_NAMES), ("Y", _Y_NAMES)):
         if attrs.get("axis") == axis or str(name).lower() in names or attrs.get("standard_name") in names:
@@ -246,7 +246,7 @@ def _measured(ds: xr.Dataset, lat: xr.Variable, lon: xr.Variable) -> xr.Variable
     """The bearing of the y axis from the positions of neighbouring cells."""
     if lat.ndim != 2 or min(lat.shape) < 2:
         return None
-    swapped = axis_of(ds, lat.dims[0]) == "X" or axis_of(ds, lat.dims[1]) == "Y"
+    swapped = _axis_of(ds, lat.dims[0]) == "X" or _axis_of(ds, lat.dims[1]) == "Y"
     y, x = (1, 0) if swapped else (0, 1)
     cells = unit_vectors(lat.values, lon.values)
     up, right = (np.gradient(cells, axis=k, edge_order=2 if lat.shape[k] > 2 else 1) for k in (y, x))

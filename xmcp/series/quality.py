@@ -202,7 +202,7 @@ def _account(
             counts[why], left = int((left & flagged).sum()), left & ~flagged
         causes = ", ".join(f"{count:,} {why}" for why, count in counts.items() if count)
         share = f"{bad:,} of {total:,} {what}s ({100 * bad / max(total, 1):.2f} %)"
-        lines.append(f"{call}: {verb} {share}{': ' * bool(causes)}{causes}")
+        lines.append(f"{call}: {verb} {share}" + (f": {causes}" if causes else ""))
     return lines
 
 
