@@ -174,10 +174,8 @@ class _Library:
             listed = np.sort(keys[:, :size] & low, 1)
             exact = self._distances(asked[rows], seconds[rows], listed)
             best = np.argsort(exact, 1, kind="stable")[:, :members]
-            near[rows], distance[rows] = (
-                np.take_along_axis(listed, best, 1),
-                np.take_along_axis(exact, best, 1),
-            )
+            near[rows] = np.take_along_axis(listed, best, 1)
+            distance[rows] = np.take_along_axis(exact, best, 1)
             if size >= count:
                 break
             unsure = distance[rows, -1] >= (keys[:, size] & ~low).view(np.float32)
@@ -213,15 +211,11 @@ def _timely(seconds: Array, other: float, search: Array) -> Array:
 
 def _points(trends: Array, weights: Array, plain: int) -> list[Array]:
     """Each predictor's weighted trends as points in space, angles on the unit circle."""
-    return [
-        weight
-        * (
-            trends[:, column]
-            if column < plain
-            else np.hstack([np.sin(trends[:, column]), np.cos(trends[:, column])])
-        )
-        for column, weight in enumerate(weights)
-    ]
+    points = []
+    for column, weight in enumerate(weights):
+        trend = trends[:, column]
+        points.append(weight * (trend if column < plain else np.hstack([np.sin(trend), np.cos(trend)])))
+    return points
 
 
 def _ensemble(speeds: Array, distance: Array) -> tuple[Array, Array]:

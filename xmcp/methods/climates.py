@@ -7,13 +7,14 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from xmcp.core import circle, weibull
+from xmcp.core import weibull
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_choice, check_count, check_number
 from xmcp.core.groups import Sectors
 from xmcp.core.moments import Moments
+from xmcp.methods import classes
 from xmcp.methods.base import Pairs, Reference
-from xmcp.methods.lines import Line, Linear, SpeedRatio
+from xmcp.methods.lines import Linear, SpeedRatio
 
 Details: TypeAlias = Mapping[str, tuple[tuple[str, ...], str, str]]
 
@@ -89,27 +90,24 @@ class WoodsWatson(ClimateMethod):
 
     def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
         count = len(pairs.sectors)
-        site, reference = (
-            pairs.sectors.index(_site_direction(pairs)),
-            pairs.sectors.index(pairs.reference.direction),
-        )
-        share, speed = _by_class(pairs.sectors.index(long_term.direction), long_term.speed, count + 1)
-        counts = _table(site, reference, count + 1)[:count, :count]
+        site = pairs.sectors.index(classes.site_direction(pairs))
+        reference = pairs.sectors.index(pairs.reference.direction)
+        share, speed = classes.by_class(pairs.sectors.index(long_term.direction), long_term.speed, count + 1)
+        counts = classes.cross_table(site, reference, count + 1)[:count, :count]
         kept = np.where(counts >= self.cutoff * counts.sum(1, keepdims=True) - 1e-9, counts, 0)
         # A rare reference sector can lose every cell, and its share of the long term must still go somewhere.
-        w = _first_filled(0, kept, counts, _turned(pairs))
-        z = _first_filled(1, np.where(share[:count] > 0, kept, 0), w * share[:count])
+        w = classes.first_filled(0, kept, counts, classes.turned_centres(pairs))
+        z = classes.first_filled(1, np.where(share[:count] > 0, kept, 0), w * share[:count])
         # The mean of a sector that never occurs in the long term is NaN, and has no weight in Z.
         known = np.nan_to_num(speed[:count])
-        slope, offset, _ = _lines(
-            Linear(), pairs, reference if self.option == 1 else site, count + 1, min_samples
-        )
+        slope, offset, _ = classes.lines_by_class(Linear(), pairs, reference, count + 1, min_samples)
+        undirected = slope[count] * speed[count] + offset[count]
         if self.option == 1:
             mean = z @ (slope[:count] * known + offset[:count])
         else:
+            slope, offset, _ = classes.lines_by_class(Linear(), pairs, site, count + 1, min_samples)
             mean = slope[:count] * (z @ known) + offset[:count]
-        undirected = _lines(Linear(), pairs, reference, count + 1, min_samples)
-        mean = np.append(mean, [undirected[0][count] * speed[count] + undirected[1][count], 0])
+        mean = np.append(mean, [undirected, 0])
         frequency = np.append(w @ share[:count], [share[count], 0])
         return Climate(frequency, np.maximum(mean, 0), {"counts": counts, "W": 100 * w, "Z": 100 * z})
 
@@ -126,7 +124,7 @@ class TallhaugNygaard(ClimateMethod):
     name: ClassVar[str] = "tallhaug_nygaard"
 
     def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
-        share, mean, shares, _ = _transfer(Linear(), pairs, long_term, min_samples, calms=False)
+        share, mean, shares, _ = classes.transfer(Linear(), pairs, long_term, min_samples, calms=False)
         frequency = shares @ share
         return Climate(frequency, divide(shares @ (share * mean), frequency))
 
@@ -147,7 +145,9 @@ class SectorBin(ClimateMethod):
         }
 
     def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
-        share, mean, shares, speed_shares = _transfer(SpeedRatio(), pairs, long_term, min_samples, calms=True)
+        share, mean, shares, speed_shares = classes.transfer(
+            SpeedRatio(), pairs, long_term, min_samples, calms=True
+        )
         frequency = shares @ share
         speed = divide(speed_shares @ (share * mean), frequency)
         return Climate(frequency, speed, {"calm_frequency": frequency[-1]})
@@ -186,10 +186,8 @@ class WeibullScaling(ClimateMethod):
             enough, whole.fits / concurrent.fits, whole.overall / concurrent.overall
         )
         change = divide(whole.counts / whole.counts.sum(), concurrent.counts / concurrent.counts.sum())
-        frequency, calm = (
-            site.counts * np.where(concurrent.counts >= min_samples, change, 1),
-            np.mean(pairs.y == 0),
-        )
+        frequency = site.counts * np.where(concurrent.counts >= min_samples, change, 1)
+        calm = np.mean(pairs.y == 0)
         return Climate(
             np.append(divide(frequency, frequency.sum()) * (1 - calm), calm),
             np.append(scale * gamma(1 + 1 / shape), 0),
@@ -257,7 +255,7 @@ class WindIndex(ClimateMethod):
                 for v in (level * pairs.x, pairs.y, level * long_term.speed)
             )
             details["mean_power"], details["power_index"] = self._corrected(month, pairs.weight, x, y, whole)
-        frequency, speed = _by_class(
+        frequency, speed = classes.by_class(
             pairs.sectors.index(pairs.filled_direction), pairs.y, len(pairs.sectors) + 2
         )
         return Climate(frequency, speed * divide(mean, pairs.y.mean()), details)
@@ -269,9 +267,8 @@ class WindIndex(ClimateMethod):
         held, x, y = (np.bincount(month, weight * term) for term in (1, x, y))
         sums, line = Moments.of(x / held, y / held, held), Linear() if self.regression else SpeedRatio()
         slope = line.slope(sums)
-        return np.maximum(slope * whole.mean() + line.offset(sums, slope), 0), divide(
-            sums.mean_x, whole.mean()
-        )
+        mean = np.maximum(slope * whole.mean() + line.offset(sums, slope), 0)
+        return mean, divide(sums.mean_x, whole.mean())
 
 
 @dataclass(frozen=True)
@@ -292,84 +289,3 @@ class _Rose:
 
     def enough(self, min_samples: int) -> Array:
         return np.asarray((self.counts >= min_samples) & np.isfinite(self.fits[1]))
-
-
-def _transfer(
-    line: Line, pairs: Pairs, long_term: Reference, min_samples: int, *, calms: bool
-) -> tuple[Array, Array, Array, Array]:
-    """Carry each of the reference's classes over to the site.
-
-    Gives the class's long-term share, the site's mean speed in it, and how its time and the sum of its
-    speeds divide among the site's classes, as (site, reference) tables.
-    """
-
-    def classes(direction: Array, speed: Array) -> Array:
-        return np.where(calms & (speed == 0), size - 1, pairs.sectors.index(direction))
-
-    size = len(pairs.sectors) + 2
-    reference, site = classes(pairs.reference.direction, pairs.x), classes(_site_direction(pairs), pairs.y)
-    share, speed = _by_class(classes(long_term.direction, long_term.speed), long_term.speed, size)
-    slope, offset, thin = _lines(line, pairs, reference, size, min_samples)
-    held, own_x = _by_class(reference, pairs.x, size)
-    own_y = _by_class(reference, pairs.y, size)[1]
-    # The pairs of a thin class are still its measured part, so only the rest takes the all-direction line.
-    measured = np.where(thin, np.minimum(divide(held * len(pairs), share * len(long_term)), 1), 1)
-    measured[-1] = 1
-    mean = slope * speed + offset + np.nan_to_num(measured * (own_y - slope * own_x - offset))
-    # Pairs that lack the site's direction are taken to divide as the other moving pairs of their class do.
-    turned = np.eye(size)
-    turned[:-2, :-2] = _turned(pairs)
-    turned[-2:, -1] = 1, 0
-    time, speeds = (_table(site, reference, size, term) for term in (None, pairs.y))
-    vaned = [np.vstack([table[:-2], np.zeros((2, size))]) for table in (time, speeds)]
-    moving = _first_filled(0, vaned[0], turned)
-    calm = np.nan_to_num(divide(time[-1], time.sum(0)))
-    shares = moving * (1 - calm)
-    shares[-1] = calm
-    return share, np.maximum(np.nan_to_num(mean), 0), shares, _first_filled(0, vaned[1], moving)
-
-
-def _lines(
-    line: Line, pairs: Pairs, group: Array, count: int, min_samples: int
-) -> tuple[Array, Array, Array]:
-    """Slope and offset of each group, and which are too thin and have the all-direction line."""
-    sums = Moments(
-        Moments.by_group(
-            pairs.x[:, None], pairs.y[:, None], group[:, None], count, pairs.weight[:, None]
-        ).sums[:, 0]
-    )
-    thin = (sums.count < min_samples) | ~sums.x_varies
-    sums = Moments(np.where(thin, pairs.sums.sums[:, None], sums.sums))
-    slope = line.slope(sums)
-    return slope, line.offset(sums, slope), thin
-
-
-def _site_direction(pairs: Pairs) -> Array:
-    """The site's direction, or the reference's for a site with no vane."""
-    return pairs.y_direction if np.isfinite(pairs.y_direction).any() else pairs.reference.direction
-
-
-def _turned(pairs: Pairs) -> Array:
-    """(site, reference) counts for sectors without pairs: their centres, turned by the veers of all pairs."""
-    veer = pairs.veer[np.isfinite(pairs.veer)]
-    veer = veer if len(veer) else np.zeros(1)
-    landed = (pairs.sectors.index(circle.wrap(centre + veer)) for centre in pairs.sectors.centres)
-    return np.column_stack([np.bincount(sector, minlength=len(pairs.sectors)) for sector in landed])
-
-
-def _by_class(group: Array, speed: Array, count: int) -> tuple[Array, Array]:
-    """The share and the mean speed of each class."""
-    held = np.bincount(group, minlength=count)
-    return held / len(group), divide(np.bincount(group, speed, count), held)
-
-
-def _table(rows: Array, columns: Array, size: int, term: Array | None = None) -> Array:
-    return np.bincount(rows * size + columns, term, size * size).reshape(size, size).astype(float)
-
-
-def _first_filled(axis: int, *tables: Array) -> Array:
-    """Shares that sum to 1 along `axis`, each line from the first table that holds anything there."""
-    shares = np.full(tables[0].shape, np.nan)
-    for table in tables:
-        shares = np.where(np.isnan(shares), divide(table, table.sum(axis, keepdims=True)), shares)
-    return shares

@@ -66,11 +66,8 @@ class Knn(Method):
         }
 
     def predict(self, params: Params, reference: Reference) -> Prediction:
-        asked, known, k = (
-            predictors.scaled(params, reference),
-            params["pair_features"],
-            int(params["neighbours"]),
-        )
+        asked, known = predictors.scaled(params, reference), params["pair_features"]
+        k = int(params["neighbours"])
         values = np.column_stack([params["pair_y"], *np.nan_to_num(circle.unit_vectors(params["pair_veer"]))])
         means = np.empty((len(asked), 3))
         for rows, among, directed in predictors.searches(asked, known, k):

@@ -123,10 +123,8 @@ def _climate(block: Block, long: Block, rows: Array, options: Options) -> dict[s
 
 
 def _series(block: Block, long: Block, rows: Array, options: Options) -> tuple[Pairs, Reference]:
-    pairs, whole = (
-        per_cell.pairs_of(block, 0, rows, options)[rows],
-        long.reference(0)[np.isfinite(long.x[:, 0])],
-    )
+    pairs = per_cell.pairs_of(block, 0, rows, options)[rows]
+    whole = long.reference(0)[np.isfinite(long.x[:, 0])]
     if len(pairs.sectors) > 1:
         return pairs, whole
     # A single sector holds every sample, whether it has a direction or not.

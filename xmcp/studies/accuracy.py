@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,13 +11,16 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import check_choice, warn
 from xmcp.core.groups import group_sums
 from xmcp.core.moments import Moments
+from xmcp.methods import Linear
 from xmcp.pipeline.fill import predicted_on
 from xmcp.pipeline.long_term import Solved
 from xmcp.series.clock import DAY
 from xmcp.series.remap import remap
+from xmcp.series.space import Space
 from xmcp.series.sweep import Sweep
 
 _VALIDATED = 0.6
+_IDEAL = {"r2": 1, "slope": 1, "offset": 0}
 _QUANTITIES = {
     "wind_speed": ("", "speed", "m s-1"),
     "wind_direction": ("direction_", "direction", "degree"),
@@ -50,67 +52,80 @@ def fill_accuracy(solved: Solved, through_origin: bool) -> xr.Dataset:
     sums = Sweep(kernel, inputs, (len(axis), *space.shape), month.__getitem__).totals(
         problem.options.progress
     )
-    variables = {}
-
-    def add(name: str, values: Array, unit: str, meaning: str, **attrs: Any) -> None:
-        dims = ("month",)[: values.ndim - 1]
-        variables[name] = space.variable(values, *dims, units=unit, long_name=meaning, **attrs)
-
-    def grade(name: str, met: list[Array], known: Array, meaning: str, words: str) -> None:
-        values = np.where(np.isfinite(known), np.sum(met, 0), -1).astype(np.int8)
-        flags = np.arange(-1, 3, dtype=np.int8)
-        add(name, values, "1", meaning, flag_values=flags, flag_meanings=f"none fail {words}")
-
+    variables: dict[str, xr.Variable] = {}
     for name in names:
-        prefix, words, unit = _QUANTITIES[name]
-        pairs, measured, filled = (
-            Moments(sums[f"{name}/{part}"].T) for part in ("pairs", "measured", "filled")
-        )
-        share = divide(measured.count, measured.count + filled.count)
-        mcp = _regression(pairs, through_origin and name != "wind_direction")
-        ideal = {"r2": 1, "slope": 1, "offset": 0}
-        final = {key: ideal[key] + (1 - share) * (mcp[key] - ideal[key]) for key in ideal}  # eqs. 12, 18, 20
-        add(
-            f"{prefix}availability",
-            measured.count / len(axis),
-            "1",
-            f"share of the period with a measured {words}",
-        )
-        for key in ideal:
-            own = unit if key == "offset" else "1"
-            add(f"{prefix}{key}", final[key], own, f"{key} of the true {words} on the filled series")
-            add(f"{prefix}mcp_{key}", mcp[key], own, f"{key} of the measured {words} on its prediction")
-        if name != "wind_direction":
-            # Eqs. 2 and 5 are the mean and variance of the two parts' pooled sums.
-            whole, short = Moments(measured.sums + filled.sums), prefix[:-1] or "speed"
-            mean, variance = (np.where(pairs.count > 0, v, np.nan) for v in (whole.mean_x, whole.var_x))
-            add(f"mean_{short}", mean, unit, f"mean of the filled series' {words}")
-            add(f"{short}_variance", variance, "m2 s-2", f"variance of the filled series' {words}")
-        if prefix in _ACCURACY:
-            met = [_meets(final, limits) for limits in _ACCURACY[prefix]]
-            grade(f"{prefix}grade", met, final["r2"], f"acceptance of the {words}", "minimum best_practice")
-        if (low := (share < _VALIDATED - 1e-9) & (pairs.count > 0)).any():
-            warn(
-                f"only {share[low].min():.1%} of the filled series' {words} was measured. The formulas "
-                f"for its accuracy were validated above {_VALIDATED:.0%}, and below that they can flatter it."
-            )
-    steps = np.bincount(month)
-    # A record kept in local time reaches a few hours into one more month of UTC, which must not fail it.
-    graded = steps * axis.clock.length >= min(DAY, steps.max() * axis.clock.length)
-    for prefix, state, counts in zip(
-        ("", "filled_"), ("before", "after"), sums["months"].swapaxes(0, 1), strict=True
-    ):
-        monthly, overall = counts / steps, counts.sum(1) / len(axis)
-        add(f"{prefix}monthly_availability", monthly, "1", f"share of the month with a speed {state} filling")
-        if prefix:
-            add("filled_availability", overall, "1", "share of the period with a speed after filling")
-        for kind, worst in (("monthly", monthly[:, graded].min(1)), ("overall", overall)):
-            met = [worst >= limit for limit in _AVAILABILITY[kind]]
-            meaning = f"acceptance of the {kind} availability {state} filling"
-            grade(f"{prefix}{kind}_grade", met, worst, meaning, "pre_commercial commercial")
+        variables |= _accuracy(space, name, sums, len(axis), through_origin)
+    variables |= _availability(space, sums["months"], np.bincount(month), axis.clock.length)
     history = "\n".join([problem.history("fill_accuracy", through_origin=through_origin), *solved.notes])
     start = xr.Variable("month", months.astype("datetime64[ns]"), {"long_name": "start of the month (UTC)"})
     return space.dataset(variables, history, {"month": start})
+
+
+def _accuracy(
+    space: Space, name: str, sums: Mapping[str, Array], steps: int, through_origin: bool
+) -> dict[str, xr.Variable]:
+    """The results for one of the `_QUANTITIES`, over a period of so many `steps`."""
+    prefix, words, unit = _QUANTITIES[name]
+    pairs, measured, filled = (Moments(sums[f"{name}/{part}"].T) for part in ("pairs", "measured", "filled"))
+    share = divide(measured.count, measured.count + filled.count)
+    mcp = _regression(pairs, through_origin and name != "wind_direction")
+    final = {
+        key: ideal + (1 - share) * (mcp[key] - ideal) for key, ideal in _IDEAL.items()
+    }  # eqs. 12, 18, 20
+    found = {
+        f"{prefix}availability": (measured.count / steps, "1", f"share of the period with a measured {words}")
+    }
+    for key in _IDEAL:
+        own = unit if key == "offset" else "1"
+        found[f"{prefix}{key}"] = final[key], own, f"{key} of the true {words} on the filled series"
+        found[f"{prefix}mcp_{key}"] = mcp[key], own, f"{key} of the measured {words} on its prediction"
+    if name != "wind_direction":
+        # Eqs. 2 and 5 are the mean and variance of the two parts' pooled sums.
+        whole, short = Moments(measured.sums + filled.sums), prefix[:-1] or "speed"
+        mean, variance = (np.where(pairs.count > 0, v, np.nan) for v in (whole.mean_x, whole.var_x))
+        found[f"mean_{short}"] = mean, unit, f"mean of the filled series' {words}"
+        found[f"{short}_variance"] = variance, "m2 s-2", f"variance of the filled series' {words}"
+    variables = {key: space.variable(v, units=own, long_name=text) for key, (v, own, text) in found.items()}
+    if prefix in _ACCURACY:
+        met = [_meets(final, limits) for limits in _ACCURACY[prefix]]
+        meaning = f"acceptance of the {words}"
+        variables[f"{prefix}grade"] = _grade(space, met, final["r2"], meaning, "minimum best_practice")
+    if (low := (share < _VALIDATED - 1e-9) & (pairs.count > 0)).any():
+        warn(
+            f"only {share[low].min():.1%} of the filled series' {words} was measured. The formulas "
+            f"for its accuracy were validated above {_VALIDATED:.0%}, and below that they can flatter it."
+        )
+    return variables
+
+
+def _availability(space: Space, counts: Array, steps: Array, length: int) -> dict[str, xr.Variable]:
+    """From (cells, 2, months) counts of speeds before and after filling, and each month's `steps`."""
+    # A record kept in local time reaches a few hours into one more month of UTC, which must not fail it.
+    graded = steps * length >= min(DAY, steps.max() * length)
+    variables, share = {}, partial(space.variable, units="1")
+    for prefix, state, count in (("", "before", counts[:, 0]), ("filled_", "after", counts[:, 1])):
+        monthly, overall = count / steps, count.sum(1) / steps.sum()
+        variables[f"{prefix}monthly_availability"] = share(
+            monthly, "month", long_name=f"share of the month with a speed {state} filling"
+        )
+        if prefix:
+            variables["filled_availability"] = share(
+                overall, long_name="share of the period with a speed after filling"
+            )
+        for kind, worst in (("monthly", monthly[:, graded].min(1)), ("overall", overall)):
+            met = [worst >= limit for limit in _AVAILABILITY[kind]]
+            meaning = f"acceptance of the {kind} availability {state} filling"
+            variables[f"{prefix}{kind}_grade"] = _grade(
+                space, met, worst, meaning, "pre_commercial commercial"
+            )
+    return variables
+
+
+def _grade(space: Space, met: list[Array], score: Array, meaning: str, words: str) -> xr.Variable:
+    """How many of the two limits are `met`, or -1 where there is no `score`."""
+    values = np.where(np.isfinite(score), np.sum(met, 0), -1).astype(np.int8)
+    flags = {"flag_values": np.arange(-1, 3, dtype=np.int8), "flag_meanings": f"none fail {words}"}
+    return space.variable(values, units="1", long_name=meaning, **flags)
 
 
 def _sums(
@@ -135,12 +150,13 @@ def _sums(
 
 def _regression(pairs: Moments, through_origin: bool) -> dict[str, Array]:
     """Measured (y) on predicted (x); R² is about the 1:1 line (eq. 8)."""
-    slope = divide(pairs.mean_xy, pairs.mean_xx) if through_origin else divide(pairs.cov, pairs.var_x)
+    line = Linear(through_origin=through_origin)
+    slope = line.slope(pairs)
     square = pairs.mean_xx - 2 * pairs.mean_xy + pairs.mean_yy
     return {
         "r2": 1 - square / np.where(pairs.y_varies, pairs.var_y, np.nan),
         "slope": slope,
-        "offset": 0 * slope if through_origin else pairs.mean_y - slope * pairs.mean_x,
+        "offset": line.offset(pairs, slope),
     }
 
 

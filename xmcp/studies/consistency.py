@@ -53,10 +53,8 @@ def consistency(
     best = np.where(candidate.any(1), years[np.where(candidate, np.abs(slopes), np.inf).argmin(1)], np.nan)
 
     ratio, speed = partial(space.variable, units="1"), partial(space.variable, units="m s-1")
-    rate, subject = (
-        partial(space.variable, units="year-1"),
-        "speed" if other is None else "ratio to the reference",
-    )
+    rate = partial(space.variable, units="year-1")
+    subject = "speed" if other is None else "ratio to the reference"
     variables = {
         "yearly_mean": speed(own.yearly[kept].T, "year", long_name="yearly mean speed"),
         "yearly_index": ratio(
@@ -106,11 +104,8 @@ def _steps(
     """
     logs = np.log(np.where(monthly > 0, monthly, np.nan))
     anomaly = (logs - scores.mean(logs)).reshape(-1, space.cells).T
-    months = (
-        (12 * (years[0] - 1970) + np.arange(anomaly.shape[1]))
-        .astype("datetime64[M]")
-        .astype("datetime64[ns]")
-    )
+    january = np.datetime64(f"{years[0]:04d}-01")
+    months = (january + np.arange(anomaly.shape[1])).astype("datetime64[ns]")
     level, each = np.full(anomaly.shape, np.nan), []
     for cell, values in enumerate(anomaly):
         known = np.flatnonzero(np.isfinite(values))
@@ -120,10 +115,8 @@ def _steps(
         each.append((months[known[at]], np.expm1(level[cell, known[at]] - level[cell, known[at - 1]]), score))
     count = np.array([len(found[0]) for found in each])
     present = np.arange(count.max()) < count[:, None]
-    time, size, score = (
-        np.full(present.shape, np.datetime64("NaT", "ns")),
-        *np.full((2, *present.shape), np.nan),
-    )
+    time = np.full(present.shape, np.datetime64("NaT", "ns"))
+    size, score = np.full((2, *present.shape), np.nan)
     for table, parts in zip((time, size, score), zip(*each, strict=True), strict=True):
         table[present] = np.concatenate(parts)
     held = np.flatnonzero(np.isfinite(anomaly).any(0))

@@ -103,7 +103,7 @@ class Refits:
 
     def _long_term(self, fit: Fit, case: Case) -> dict[str, Array]:
         wanted, found = self.plan.scores, {}
-        series = extend(fit, case, self.names[: 1 + ("direction" in wanted)])
+        series = extend(fit, case, self.names if "direction" in wanted else ("wind_speed",))
         speed = series["wind_speed"]
         if "long_term" in wanted:
             found["long_term_mean"] = scores.mean(speed)

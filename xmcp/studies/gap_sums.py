@@ -188,6 +188,7 @@ class Sums:
         low, high = rows.searchsorted(cuts.low), rows.searchsorted(cuts.high)
         lost = high - low
         size, longer = np.divmod(len(rows) - lost.sum(1, keepdims=True), self.plan.blocks)
+        # Each block's edge as a rank among the pairs that are left, and then past the holes before it.
         left = number * size + np.minimum(number, longer)
         passed = (high - lost.cumsum(1))[:, None] <= left[..., None]
         edges = np.append(rows, len(self.case.concurrent))[left + (passed * lost[:, None]).sum(2)]

@@ -50,10 +50,10 @@ def gap_study(
     # Values that were filled from the measurements would carry each gap's data back in.
     problem = replace(problem, site=problem.site.measured())
     plan = Plan(problem.options, _fill_options(problem.options, fill), _wanted(scores), blocks)
-    axis, coords = campaign_axis(problem), {}
-    if (stride := duration(step, "step")) <= 0:
+    axis = campaign_axis(problem)
+    if (move := duration(step, "step")) <= 0:
         raise McpError(f"step must be longer than zero, not {step!r}.")
-    stride = max(round(stride / problem.clock.length), 1)
+    stride = max(round(move / problem.clock.length), 1)
     if samples is not None and count == 1:
         raise McpError(
             "samples= is the number of random draws of several gaps. Give count= too, or use step=."
@@ -66,41 +66,27 @@ def gap_study(
                 "a pattern of holes is moved as a whole, so count= can have no effect. Leave it out."
             )
         holes = _own_holes(problem, axis) if own else _holes_of(gaps, problem, len(axis))
-        lengths, named = (
-            np.array([round(holes.sum(0).mean()) * problem.clock.length]),
-            "own" if own else "a pattern",
-        )
+        lengths = np.array([round(holes.sum(0).mean()) * problem.clock.length])
+        named = "own" if own else "a pattern"
         layout = Layout.pattern(len(axis), holes[:, 0], stride)
         results = run(problem, plan, layout, own)
     else:
         lengths = _lengths(gaps)
-        steps, named = (
-            _in_steps(lengths, problem.clock, count, len(axis)),
-            [spell(n) for n in lengths.tolist()],
-        )
+        steps = _in_steps(lengths, problem.clock, count, len(axis))
+        named = [spell(length) for length in lengths.tolist()]
         if count == 1:
             layout = Layout.sliding(len(axis), steps, stride, wrap)
             results = run(problem, plan, layout)
         else:
             layout, results = _at_random(problem, plan, steps, count, samples, len(axis))
-            rows = (layout.starts[:, None] + layout.offsets) % len(axis)
-            coords["hole_start"] = xr.Variable(
-                ("gap", "start", "hole"),
-                times(axis, problem.site.form)[rows],
-                {"long_name": "start of each gap"},
-            )
     _judge(problem, results)
-    coords["gap"] = xr.Variable("gap", as_timedelta(lengths), {"long_name": "length of the gap"})
-    coords["total"] = xr.Variable("gap", as_timedelta(lengths * count), {"long_name": "length of all gaps"})
-    coords["start"] = xr.Variable(
-        "start", times(axis, problem.site.form)[layout.starts], {"long_name": "first step of the gap (UTC)"}
-    )
+    coords = _coordinates(layout, times(axis, problem.site.form), lengths, count)
     if "sectors" in plan.scores:
         coords |= sector_coords(plan.filler.grouping.sectors)
     history = problem.history(
         "gap_study",
         gaps=named,
-        step=spell(duration(step, "step")),
+        step=spell(move),
         count=count,
         fill=plan.fill and {name: getattr(plan.fill, name) for name in _FILL_OPTIONS},
         scores=[name for name in SCORES if name in plan.scores],
@@ -112,6 +98,21 @@ def gap_study(
     variables = gap_result.variables(problem.space, results["cases"], results["gap_free"])
     study = problem.space.dataset(variables, history, coords).assign_attrs(working_step=problem.clock.step)
     return study.sortby("start") if count > 1 else study
+
+
+def _coordinates(layout: Layout, stamps: Array, lengths: Array, count: int) -> dict[str, xr.Variable]:
+    """The cases' lengths and starts, on a campaign of these `stamps`."""
+    coords = {}
+    if count > 1:
+        starts = stamps[(layout.starts[:, None] + layout.offsets) % len(stamps)]
+        coords["hole_start"] = xr.Variable(
+            ("gap", "start", "hole"), starts, {"long_name": "start of each gap"}
+        )
+    return coords | {
+        "gap": xr.Variable("gap", as_timedelta(lengths), {"long_name": "length of the gap"}),
+        "total": xr.Variable("gap", as_timedelta(lengths * count), {"long_name": "length of all gaps"}),
+        "start": xr.Variable("start", stamps[layout.starts], {"long_name": "first step of the gap (UTC)"}),
+    }
 
 
 def _wanted(scores: Any) -> frozenset[str]:
@@ -222,7 +223,8 @@ def _at_random(
         if done >= len(layout.starts):
             warn(f"the RMSE of the long-term mean had not settled after all {len(layout.starts)} draws.")
             break
-        more = run(problem, plan, layout.draws(slice(done, done := done + max(done // 4, _WINDOW))))["cases"]
+        start, done = done, done + max(done // 4, _WINDOW)
+        more = run(problem, plan, layout.draws(slice(start, done)))["cases"]
         results["cases"] = {name: np.concatenate([v, more[name]], 2) for name, v in results["cases"].items()}
     return layout.draws(slice(done)), results
 

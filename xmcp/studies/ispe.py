@@ -64,9 +64,8 @@ def ispe(problem: Problem, benchmark: Any, given: References, step: Any, blocks:
 
     studied = benchmark["total"].values / np.timedelta64(1, "us")
     distance = np.abs(np.log(length[:, None] / studied))
-    if (
-        far := (distance.min(1) > np.log(_NEAR)) & (found["missing"] > 0) & np.isfinite(found["estimate"])
-    ).any():
+    far = (distance.min(1) > np.log(_NEAR)) & (found["missing"] > 0) & np.isfinite(found["estimate"])
+    if far.any():
         days = length[far][0] / DAY
         raise McpError(
             f"the site's holes come to {days:.1f} days, and the benchmark's study has no gap of about that "
@@ -77,11 +76,11 @@ def ispe(problem: Problem, benchmark: Any, given: References, step: Any, blocks:
     in_range = (line.pop("lowest") <= training) & (training <= line.pop("highest"))
     transfer = line["slope"] * training + line["offset"]
     if (outside := ~in_range & np.isfinite(training) & (found["missing"] > 0)).any():
+        where = f" in {outside.sum()} of {len(outside)} cells" if len(outside) > 1 else ""
         warn(
             f"the site's training RMSE ({training[outside][0]:.3f} m/s) lies outside those of the benchmark"
-            f"{f' in {outside.sum()} of {len(outside)} cells' if len(outside) > 1 else ''}, where its line "
-            f"means nothing (it gives {transfer[outside][0]:.2f} m/s). The training RMSE stands in for the "
-            "RMSE in the holes."
+            f"{where}, where its line means nothing (it gives {transfer[outside][0]:.2f} m/s). The training "
+            "RMSE stands in for the RMSE in the holes."
         )
     found |= line | {"transfer_rmse": transfer, "in_range": in_range}
     found["gap_rmse"] = np.where(in_range, transfer, training)
