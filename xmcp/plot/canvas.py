@@ -95,6 +95,11 @@ def with_unit(text: str, unit: object) -> str:
     return plain(text[:1].upper() + text[1:] + (f" ({spelt})" if spelt else ""))
 
 
+def titled(name: str, text: str) -> str:
+    """A legend's text, after the name of its line if that has one."""
+    return f"{name}: {text}" if name else text
+
+
 def signed(value: float, form: str) -> str:
     return format(value, f"+{form}").replace("-", "−")
 

@@ -12,7 +12,8 @@ from xmcp.core.errors import McpError
 from xmcp.core.statistics import AIR_DENSITY
 from xmcp.plot import canvas, kinds
 from xmcp.series.climate import climate
-from xmcp.series.clock import SECOND
+from xmcp.series.clock import DAY
+from xmcp.series.wind import Wind
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,20 +32,35 @@ def climates(
     named = []
     for i, item in enumerate(given):
         if kinds.made_by(item) == "climate":
-            name, found = f"Climate {i + 1}" * (len(given) > 1), kinds.result(item, "climate", plot, "sector")
+            found = kinds.result(item, "climate", plot, "sector")
+            name = f"Climate {i + 1}" if len(given) > 1 else ""
         else:
             wind = kinds.series(item, plot)
             if plot == "rose" and "wind_direction" not in wind.data:
                 raise McpError("a rose needs directions, and the series has none. Try plot.distribution().")
-            found = climate(wind, sectors, bin_width, False, "likelihood", AIR_DENSITY, True, plot != "rose")
-            # A day in from each end, so that half an hour of ERA5 does not name another year.
-            inset = min(86400 * SECOND, (wind.axis.span[1] - wind.axis.span[0]) // 2)
-            ends = np.array([wind.axis.span[0] + inset, wind.axis.span[1] - inset], "datetime64[us]")
-            name = " to ".join(dict.fromkeys(map(str, ends.astype("datetime64[M]"))))
+            found = climate(
+                wind,
+                sectors,
+                bin_width,
+                balanced=False,
+                weibull_fit="likelihood",
+                air_density=AIR_DENSITY,
+                progress=True,
+                doubt=plot != "rose",
+            )
+            name = _months_of(wind)
         if found["frequency"].isnull().all():
             raise McpError("there is nothing to draw: no valid speed has a direction.")
         named.append((name if labels is None else str(labels[i]), found))
     return named
+
+
+def _months_of(wind: Wind) -> str:
+    """The first and last month, a day in from each end, so that half an hour of ERA5 names no other."""
+    start, end = wind.axis.span
+    inset = min(DAY, (end - start) // 2)
+    months = np.array([start + inset, end - inset], "datetime64[us]").astype("datetime64[M]")
+    return " to ".join(dict.fromkeys(map(str, months)))
 
 
 def rose(named: Named, ax: Any) -> Any:
@@ -137,7 +153,7 @@ def distribution(named: Named, ax: Any) -> "Axes":
         shares, ends = found["joint_frequency"].sum("sector").values, found["speed_end"].values
         starts = found["speed_start"].values
         density = 100 * shares / (ends - starts)
-        mean = f"{name}{': ' * bool(name)}mean {float(found['overall_mean_speed']):.2f} m/s"
+        mean = canvas.titled(name, f"mean {float(found['overall_mean_speed']):.2f} m/s")
         reach = max(reach, ends[(shares.cumsum() >= 0.9995).argmax()])
         if i:
             entries.append((axes.stairs(density, np.r_[0, ends], color=canvas.RED, linewidth=1.4), mean))

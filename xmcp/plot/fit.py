@@ -22,6 +22,7 @@ Panel = tuple[str, xr.Dataset, xr.Dataset]
 """A title, the pairs, and the parameters of its sectors."""
 
 _DENSE = 1500  # pairs in one panel, above which points would hide each other
+_COLUMNS = {1: 1, 2: 2, 3: 3, 4: 2, 5: 3, 6: 3, 9: 3}  # by the number of panels
 _SEASONS = ("-", "--", ":", "-.")
 
 
@@ -43,13 +44,13 @@ def draw_model(model: Model, sector: float | str | None, ax: Any, cell: Mapping[
                 f"as in model.plot({first}={scores[first].values[0].item()!r})."
             )
         places = (dict(zip(scores["r"].dims, where, strict=True)) for where in np.ndindex(scores["r"].shape))
-        panels = [
-            (", ".join(kinds.label_of(scores, *item) for item in at.items()), *part[1:])
-            for at in places
-            for part in _by_sector(
+        panels = []
+        for at in places:
+            ((_, own_pairs, own_params),) = _by_sector(
                 model, pairs.isel(at), params.isel(at), "all" if sector is None else sector
             )
-        ]
+            title = ", ".join(kinds.label_of(scores, dim, i) for dim, i in at.items())
+            panels.append((title, own_pairs, own_params))
     else:
         panels = _by_sector(
             model, pairs, params, "all" if sector is None and canvas.is_single(ax) else sector
@@ -93,9 +94,7 @@ def _by_sector(
 
 def _draw(panels: list[Panel], lines: bool, ax: Any) -> Any:
     count = len(panels)
-    columns = (
-        count if count <= 3 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4 if count <= 20 else 6
-    )
+    columns = _COLUMNS.get(count, 4 if count <= 20 else 6)
     side = 4.6 if count == 1 else 3.2 if columns < 4 else 2.15
     axes = canvas.panels(ax, count, (side * columns + 1, side * -(-count // columns) + 0.4), columns)
     speeds = [pairs[name].values for _, pairs, _ in panels for name in ("reference_speed", "wind_speed")]

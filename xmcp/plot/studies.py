@@ -27,7 +27,7 @@ def lag(given: Any, ax: Any) -> "Axes":
         if known.any():
             at = [int(np.abs(hours[known] - best).argmin())]
             (line,) = axes.plot(hours[known], r.values[known], markevery=at, **style)
-            entries.append((line, f"{name}{': ' * bool(name)}r = {height:.3f} at {spoken_shift(best)}"))
+            entries.append((line, canvas.titled(name, f"r = {height:.3f} at {spoken_shift(best)}")))
     axes.axvline(0, color=canvas.GREY, linewidth=0.8)
     axes.set(xlabel="Shift of the site's stamps (h)", ylabel="Correlation r")
     axes.margins(x=0)
@@ -152,9 +152,9 @@ def methods(given: Any, score: str, ax: Any) -> "Axes":
     axes.set_yticks(rows, [canvas.plain(label) for label in found["method"].values])
     for side in (axes, numbers):
         side.tick_params(axis="y", length=0)
-    meaning = ("" if score in ("long_term_mean", "ranking") else "held-out ") + values.attrs.get(
-        "long_name", score
-    )
+    meaning = values.attrs.get("long_name", score)
+    if score not in ("long_term_mean", "ranking"):
+        meaning = f"held-out {meaning}"
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=canvas.with_unit(meaning, values.attrs.get("units")))
     axes.ticklabel_format(axis="x", useOffset=False)
     return axes

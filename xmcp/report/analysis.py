@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,13 @@ from xmcp.series.references import References
 from xmcp.series.summary import summary
 from xmcp.series.sweep import compute
 from xmcp.series.wind import Wind
+from xmcp.studies.backtest import labelled
 from xmcp.studies.consistency import consistency
 from xmcp.studies.ranking import rank_references
 from xmcp.studies.validation import cross_validate
 from xmcp.uncertainty.budget import uncertainty
 
+_BLOCKS = 4  # held out in turn, as the page says
 _LONG_ENOUGH = 10  # years: a shorter reference wins only if no other is much longer
 
 
@@ -108,7 +111,7 @@ def analyse(site: Wind, references: References, request: Request) -> Analysis:
     if len(references) > 1:
         # A method that merges references cannot tell them apart any better than a line, and is far slower.
         judge = replace(options, method="linear") if options.method.joint else options
-        ranking = rank_references(site, references, judge, period, 4, "nrmse", (None, None))
+        ranking = rank_references(site, references, judge, period, _BLOCKS, "nrmse", place=(None, None))
         best = _best(ranking)
     together = options.method.joint and len(references) > 1
     alone = References.of(references.members[best])
@@ -118,38 +121,40 @@ def analyse(site: Wind, references: References, request: Request) -> Analysis:
     budget = uncertainty(problem, request.confidence, request.horizon, None)
     series, measured = long_term(solved, keep_measured=True), site.measured()
     long, short = (summary(wind, "likelihood", AIR_DENSITY, progress) for wind in (series, measured))
-    climates = [
-        climate(wind, 12, 1, False, "likelihood", AIR_DENSITY, progress, doubt=wind is series)
-        for wind in (series, measured)
-    ]
+    climate_of = partial(
+        climate, sectors=12, bin_width=1, balanced=False, weibull_fit="likelihood", air_density=AIR_DENSITY
+    )
+    climates = climate_of(series, progress=progress), climate_of(measured, progress=progress, doubt=False)
     lag = _attempt("lag", lambda: find_lag(site, references, "36h", options.min_coverage, progress))
     used = list(range(len(references))) if together else [best]
     records = {i: _record(references, i, period, progress) for i in used}
     comparison = None
     if len(methods) > 1:
-        comparison = _attempt("comparison of methods", lambda: cross_validate(problem, methods, 4, "rmse"))
+        comparison = _attempt(
+            "comparison of methods", lambda: cross_validate(problem, methods, _BLOCKS, "rmse")
+        )
     if comparison is not None and "reference" in comparison.dims:
         comparison = comparison.isel(reference=best)
     for i, applied in zip(used, problem.lags, strict=True):
         if lag is not None:
             _doubt_clock(lag.isel(reference=i, missing_dims="ignore"), _name(references, i), problem, applied)
     return Analysis(
-        request,
-        problem,
-        references,
-        used,
-        best,
-        ranking,
-        budget,
-        series,
-        (long, short),
-        (climates[0], climates[1]),
-        fit_model(problem),
-        lag,
-        records[best],
-        comparison,
-        label,
-        cleaned,
+        request=request,
+        problem=problem,
+        candidates=references,
+        used=used,
+        best=best,
+        ranking=ranking,
+        budget=budget,
+        series=series,
+        summaries=(long, short),
+        climates=climates,
+        model=fit_model(problem),
+        lag=lag,
+        record=records[best],
+        comparison=comparison,
+        method=label,
+        cleaned=cleaned,
     )
 
 
@@ -171,10 +176,8 @@ def _one_place(wind: Wind, role: str, progress: bool) -> Wind:
 def _methods(own: Method, others: Sequence[str | Method]) -> tuple[str, dict[str, Method]]:
     """The label of the method used, and each distinct method by label, that one first."""
     listed = [own, *map(resolve, [others] if isinstance(others, str | Method) else others)]
-    distinct = {repr(method): method for method in listed}
-    names = [method.name for method in distinct.values()]
-    labelled = {m.name if names.count(m.name) == 1 else text: m for text, m in distinct.items()}
-    return next(iter(labelled)), labelled
+    distinct = labelled(list({repr(method): method for method in listed}.values()))
+    return next(iter(distinct)), distinct
 
 
 def _best(ranking: xr.Dataset) -> int:
@@ -210,9 +213,8 @@ def _name(references: References, i: int) -> str:
 def _record(references: References, i: int, period: slice | None, progress: bool) -> xr.Dataset | None:
     """One reference's `consistency`, with a warning of its steps."""
     name, member = _name(references, i), references.members[i]
-    record = _attempt(
-        f"yearly means of {name}", lambda: consistency(member, None, period, 10, 0.01, 0.5, progress)
-    )
+    study = partial(consistency, min_years=10, significance=0.01, min_coverage=0.5, progress=progress)
+    record = _attempt(f"yearly means of {name}", lambda: study(member, None, period))
     if record is None:
         return None
     steps = zip(record["step_size"].values, record["step_time"].values.astype("datetime64[M]"), strict=True)

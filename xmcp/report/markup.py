@@ -42,7 +42,7 @@ def table(head: Sequence[str], rows: Iterable[Sequence[object]], marked: Iterabl
             "tr",
             tag("th", first, scope="row"),
             *(tag("td", cell) for cell in rest),
-            class_="used" * (i in marked),
+            class_="used" if i in marked else "",
         )
         for i, (first, *rest) in enumerate(rows)
     ]
@@ -74,7 +74,7 @@ def figure(
         "figure",
         tag("div", image, class_="scroll"),
         tag("figcaption", caption),
-        class_="wide" * (size[0] > 7),
+        class_="wide" if size[0] > 7 else "",
     )
 
 

@@ -76,8 +76,10 @@ def _settings(found: Analysis) -> Html:
     settings["method"] = _typed(problem.options.method)
     settings |= {name: repr(getattr(request, name)) for name in ("period", "confidence", "horizon")}
     call = "".join(f"    {name}={value},\n" for name, value in settings.items())
-    alone = f"  # {found.candidates.labels[found.best]!r} alone" * (len(found.used) < len(found.candidates))
-    call = f"site{'.mcp.clean()' * found.cleaned}.mcp.uncertainty(\n    reference,{alone}\n{call})"
+    passed_over = len(found.used) < len(found.candidates)
+    alone = f"  # {found.candidates.labels[found.best]!r} alone" if passed_over else ""
+    site = "site.mcp.clean()" if found.cleaned else "site"
+    call = f"{site}.mcp.uncertainty(\n    reference,{alone}\n{call})"
     versions = [("xmcp", __version__), ("Python", platform.python_version())]
     versions += [(name, metadata.version(name)) for name in _LIBRARIES]
     history = "\n".join(
@@ -94,4 +96,4 @@ def _settings(found: Analysis) -> Html:
 
 def _typed(method: methods.Method) -> str:
     own = getattr(methods, type(method).__name__, None) is type(method)
-    return "xmcp.methods." * own + repr(method)
+    return f"xmcp.methods.{method!r}" if own else repr(method)

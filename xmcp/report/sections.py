@@ -17,7 +17,7 @@ _HALF, _WIDE = (5.2, 3.7), (10.0, 3.3)
 _REMOVED = re.compile(r"^clean: removed (.+?\))(?:: (.+))?$", re.MULTILINE)
 
 
-def period_of(wind: Wind) -> str:
+def _period_of(wind: Wind) -> str:
     start, end = wind.axis.span
     length = (
         f"{(end - start) / YEAR:.1f} years"
@@ -38,9 +38,14 @@ def sensor_of(wind: Wind, variable: str = "wind_speed") -> str:
 
 
 def result(found: Analysis, warnings: int) -> Html:
-    budget, request, (long, short) = found.budget, found.request, found.summaries
+    return joined(_estimate(found, warnings), _long_term_wind(found))
+
+
+def _estimate(found: Analysis, warnings: int) -> Html:
+    """The mean speed and its uncertainty."""
+    budget, request = found.budget, found.request
     estimate, error = float(budget["estimate"]), float(budget["standard_error"])
-    over = period_of(found.series)
+    over = _period_of(found.series)
     if request.horizon is not None:
         over = f"the next {request.horizon:g} years, in the climate of {over}"
     height = f" at {found.series.height:g} m" if found.series.height else ""
@@ -52,25 +57,6 @@ def result(found: Analysis, warnings: int) -> Html:
         "Standard error": f"{number(error, '.2f', 'm/s')} ({share})",
     }
     notice = f"{warnings} warning{'s' * (warnings > 1)} came up in this analysis."
-    rows = [
-        (name, number(long[key], form), number(short[key], form))
-        for name, key, form in (
-            ("Mean speed (m/s)", "mean_speed", ".2f"),
-            ("Mean of monthly means (m/s)", "mean_of_monthly_means", ".2f"),
-            ("Weibull A (m/s)", "weibull_A", ".2f"),
-            ("Weibull k", "weibull_k", ".2f"),
-            ("Power density at 1.225 kg/m³ (W/m²)", "power_density", ".0f"),
-        )
-    ]
-    smooth = shrunken(found.series) or found.series.axis.clock.length >= DAY
-    caveat = (
-        "The long-term series varies less than the wind does. Its mean holds, but its power density is too "
-        "low and its Weibull k too high: do not use it for energy."
-    )
-    named = list(zip(("Long term", "Measured"), found.climates, strict=True))
-    pictures = [figure(partial(climate.distribution, named), "The distribution of speed.", _HALF)]
-    if all(each.sizes["sector"] > 1 and each["frequency"].notnull().all() for each in found.climates):
-        pictures.append(figure(partial(climate.rose, named), "Where the wind comes from.", _HALF))
     return joined(
         tag(
             "div",
@@ -102,6 +88,32 @@ def result(found: Analysis, warnings: int) -> Html:
                 _HALF,
             ),
         ),
+    )
+
+
+def _long_term_wind(found: Analysis) -> Html:
+    """The long-term series beside the measured one."""
+    long, short = found.summaries
+    rows = [
+        (name, number(long[key], form), number(short[key], form))
+        for name, key, form in (
+            ("Mean speed (m/s)", "mean_speed", ".2f"),
+            ("Mean of monthly means (m/s)", "mean_of_monthly_means", ".2f"),
+            ("Weibull A (m/s)", "weibull_A", ".2f"),
+            ("Weibull k", "weibull_k", ".2f"),
+            ("Power density at 1.225 kg/m³ (W/m²)", "power_density", ".0f"),
+        )
+    ]
+    smooth = shrunken(found.series) or found.series.axis.clock.length >= DAY
+    caveat = (
+        "The long-term series varies less than the wind does. Its mean holds, but its power density is too "
+        "low and its Weibull k too high: do not use it for energy."
+    )
+    named = list(zip(("Long term", "Measured"), found.climates, strict=True))
+    pictures = [figure(partial(climate.distribution, named), "The distribution of speed.", _HALF)]
+    if all(each.sizes["sector"] > 1 and each["frequency"].notnull().all() for each in found.climates):
+        pictures.append(figure(partial(climate.rose, named), "Where the wind comes from.", _HALF))
+    return joined(
         table(("", "Long term", "Measured"), rows),
         tag("p", caveat, class_="notice") if smooth else "",
         side_by_side(*pictures),
@@ -116,7 +128,9 @@ def result(found: Analysis, warnings: int) -> Html:
 def _basis(found: Analysis) -> str:
     months = float(found.model.scores["count"]) * found.problem.clock.length / MONTH
     labels = [found.candidates.labels[i] for i in found.used]
-    whose = "the reference" + "s" * (len(labels) > 1) + f" {', '.join(labels)}" * (len(found.candidates) > 1)
+    whose = "the references" if len(labels) > 1 else "the reference"
+    if len(found.candidates) > 1:
+        whose += f" {', '.join(labels)}"
     return f"{months:.1f} months of measurements concurrent with {whose}"
 
 
@@ -133,7 +147,7 @@ def data(found: Analysis) -> Html:
                 ("Speed", sensor_of(site)),
                 ("Direction", sensor_of(site, "wind_direction")),
                 ("Position", where and "{latitude:.4f}° N, {longitude:.4f}° E".format(**where)),
-                ("Period", period_of(site)),
+                ("Period", _period_of(site)),
                 ("Step", f"{site.axis.clock.step}, stamped at the {site.axis.clock.label} of each interval"),
                 ("Speeds", ", ".join(f"{v.sum():,} {name}" for name, v in counts.items() if v.any())),
                 ("Measured share", number(100 * found.summaries[1]["availability"], ".1f", "%")),
@@ -152,7 +166,7 @@ def cleaning(found: Analysis) -> Html:
     if not was_cleaned(found.problem.site):
         return tag("p", "xmcp did not clean this series.", class_="notice")
     removed = [
-        joined(tag("strong", share), f": {causes}" * bool(causes))
+        joined(tag("strong", share), f": {causes}" if causes else "")
         for share, causes in _REMOVED.findall(history)
     ]
     dropped = re.findall(r"^wind: dropped (.+)$", history, re.MULTILINE)
@@ -195,10 +209,10 @@ def reference(found: Analysis) -> Html:
         parts += [tag("p", how), table(("Reference", *columns), rows, [found.best])]
     lags = dict.fromkeys(spoken_shift(lag / HOUR) for lag in found.problem.lags)
     about = [
-        ("Best reference", name * (ranks is not None)),
+        ("Best reference", "" if ranks is None else name),
         ("Speed", sensor_of(best)),
         ("Direction", sensor_of(best, "wind_direction")),
-        ("Period", period_of(best)),
+        ("Period", _period_of(best)),
         ("Step", best.axis.clock.step),
         ("Shift of the site's stamps", ", ".join(lags)),
     ]
@@ -222,7 +236,7 @@ def fitted(found: Analysis) -> Html:
     first = f"reference {found.candidates.labels[0]}" if len(found.used) > 1 else "the reference"
     picture = figure(
         lambda ax: fit.draw_model(found.model, None, ax, {}),
-        f"The site against {first}{', by its direction' * by_sector}.",
+        f"The site against {first}{', by its direction' if by_sector else ''}.",
         (10, 0.6 + 2.1 * shape[0]) if by_sector else (5.2, 4.2),
         shape,
     )
@@ -258,14 +272,13 @@ def comparison(found: Analysis) -> Html:
     }
     rows = [
         (
-            label + " (used)" * (label == found.method),
+            f"{label} (used)" if label == found.method else label,
             *(number(scale * scores[key][i], form) for key, scale, form in columns.values()),
         )
         for i, label in enumerate(labels)
     ]
-    alone = f" Methods that take one reference have {found.candidates.labels[found.best]}." * (
-        len(found.used) > 1
-    )
+    best = found.candidates.labels[found.best]
+    alone = f" Methods that take one reference have {best}." if len(found.used) > 1 else ""
     return joined(
         tag(
             "p",
