@@ -1,10 +1,10 @@
 """The ``.mcp`` accessor. Its calls convert containers, call one function, and convert back."""
 
 from xmcp.accessor.choice import ChoiceCalls
+from xmcp.accessor.climate import ClimateCalls
 from xmcp.accessor.correction import CorrectionCalls
 from xmcp.accessor.output import OutputCalls
 from xmcp.accessor.quality import QualityCalls
-from xmcp.accessor.sector_climate import SectorClimateCalls
 from xmcp.accessor.series import SeriesCalls
 from xmcp.accessor.studies import StudyCalls
 from xmcp.accessor.uncertainty import UncertaintyCalls
@@ -14,7 +14,7 @@ class McpAccessor(
     SeriesCalls,
     QualityCalls,
     CorrectionCalls,
-    SectorClimateCalls,
+    ClimateCalls,
     UncertaintyCalls,
     StudyCalls,
     ChoiceCalls,

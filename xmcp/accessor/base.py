@@ -28,16 +28,52 @@ _TYPES = {
     "lag": "str or timedelta",
     "residuals": "{'gaussian', 'empirical'}",
 }
-_ROLES = """\
+_SHARED = {
+    "roles": """\
 reference : DataFrame, Series, Dataset, DataArray, or a list or dict of those
     The reference. A list or dict becomes the dimension `reference`.
 target : DataFrame, Series, Dataset or DataArray
     Given instead of `reference`, it is the site, and this object is the reference.
-"""
-_PERIOD = """\
+""",
+    "period": """\
 period : slice of dates
     The long-term period, such as ``slice("2005", "2024")``; by default all of the reference.
-"""
+""",
+    "model": """\
+model : Model
+    A model fitted elsewhere, instead of the fit options.
+""",
+    "distribution": """\
+weibull : {'likelihood', 'wasp'}
+    Maximum likelihood without calms, or WAsP's fit, which keeps the power density and the share of
+    time above the mean.
+air_density : float
+    For the power density, in kg/m³.
+""",
+    "checks": """\
+exclude : DataFrame or path
+    Periods to leave out, with the columns Sensor, Start, Stop and optionally Reason; a CSV or Excel file.
+    Sensor is the start of a column's original name, or 'All'. A sample goes if its interval overlaps the
+    time from Start up to Stop. A Stop without a time of day includes that day; an empty one is open.
+checks : list of {'range', 'stuck', 'spike', 'gust'}
+    The checks to make; ``()`` leaves only the exclusions.
+max_speed : float
+    The highest speed in range, in m/s. Negative speeds and codes such as 9999 never get past `wind`.
+spike : float
+    How far a speed must stand above or below both neighbours, in m/s.
+stuck : str or timedelta
+    How long a value must repeat. By default from one hour to a week, by the record's resolution.
+tz : str or tzinfo
+    The zone of the exclusions' times, where they give none. By default that of the series' index, or UTC.
+dayfirst : bool
+    Whether 01/02/2024 in the exclusions is in February. By default the whole table settles that.
+""",
+    "ax": """\
+ax : Axes
+    Where to draw; by default in a new figure.
+""",
+}
+"""The parameters that several calls describe alike."""
 
 
 class Base:
@@ -70,7 +106,7 @@ class Base:
 
 
 def documented(call: Call) -> Call:
-    """Fill in the docstring lines ``{roles}``, ``{period}`` and ``{options}``.
+    """Fill in the docstring lines that name an entry of `_SHARED`, as ``{roles}`` does, and ``{options}``.
 
     With ``{options}``, the signature that `help` shows lists each fit option in place of ``**options``,
     except those that the call names itself, and `method` if it takes `methods`.
@@ -91,7 +127,7 @@ def documented(call: Call) -> Call:
             for field in options
         ]
         call.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
-    for mark, lines in (("{roles}", _ROLES), ("{period}", _PERIOD), ("{options}", described)):
-        text = text.replace(f"{mark}\n", lines)
+    for name, lines in (_SHARED | {"options": described}).items():
+        text = text.replace("{" + name + "}\n", lines)
     call.__doc__ = text
     return call

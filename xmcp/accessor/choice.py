@@ -155,7 +155,7 @@ class ChoiceCalls(Base):
         Returns
         -------
         Dataset
-            `lag`, a timedelta that a fit takes as ``lag=result.lag.values``; `r_at_lag`; and `r` by `shift`.
+            `lag`, a timedelta that a fit takes as ``lag=result.lag``; `r_at_lag`; and `r` by `shift`.
 
         References
         ----------

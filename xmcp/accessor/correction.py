@@ -67,8 +67,7 @@ class CorrectionCalls(Base):
         {roles}
         max_gap : str or timedelta
             Longer holes are left as they are.
-        model : Model
-            A model fitted elsewhere, instead of the fit options.
+        {model}
         {options}
 
         Returns
@@ -109,8 +108,7 @@ class CorrectionCalls(Base):
         keep_measured : bool
             Keep the site's own values where it has any; otherwise predict them too.
         {period}
-        model : Model
-            A model fitted elsewhere, instead of the fit options.
+        {model}
         {options}
 
         Returns

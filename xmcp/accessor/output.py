@@ -67,6 +67,11 @@ class OutputCalls(Base):
         Path
             The file. Speeds in it are in m/s.
 
+        References
+        ----------
+        The interval is that of `uncertainty`. References and methods are compared as in Angenent (2023),
+        sections 3.5 and 3.6.
+
         Examples
         --------
         >>> mast, era5 = xmcp.tutorial.mast(), xmcp.tutorial.reference()

@@ -26,6 +26,7 @@ class Plots(Base):
         """The usual figure for this object, with that figure's arguments."""
         return getattr(self, kinds.usual_plot(self._obj))(**settings)
 
+    @documented
     def series(
         self, step: "Duration | None" = None, *, period: slice | None = None, ax: "Axes | None" = None
     ) -> "Axes":
@@ -40,7 +41,7 @@ class Plots(Base):
             The step to average to; by default the shortest at which the line can be followed.
         period : slice of dates
             The part to draw, in UTC.
-        ax : Axes
+        {ax}
 
         Examples
         --------
@@ -48,6 +49,7 @@ class Plots(Base):
         """
         return series.series(kinds.series(self._obj, "series"), step, period, ax)
 
+    @documented
     def availability(
         self, variable: Literal["speed", "direction"] = "speed", *, ax: "Axes | None" = None
     ) -> "Axes":
@@ -56,7 +58,8 @@ class Plots(Base):
         Parameters
         ----------
         variable : {'speed', 'direction'}
-        ax : Axes
+            Whose valid values are counted.
+        {ax}
 
         Examples
         --------
@@ -95,6 +98,7 @@ class Plots(Base):
         """
         return climate.rose(climate.climates(self._with(other), labels, "rose", sectors), ax)
 
+    @documented
     def distribution(
         self,
         other: "Container | None" = None,
@@ -115,7 +119,7 @@ class Plots(Base):
             In m/s. A climate keeps its own.
         labels : list of str
             A name for each; by default their periods.
-        ax : Axes
+        {ax}
 
         Examples
         --------
@@ -139,8 +143,10 @@ class Plots(Base):
         Parameters
         ----------
         {roles}
-        sector, ax
-            As for `xmcp.Model.plot`.
+        sector : float or 'all'
+            One panel only: the sector that holds this direction in degrees, or all directions together.
+        ax : Axes or array of Axes
+            Where to draw: one for each panel, or a single one for all directions together.
         {options}
 
         Examples
@@ -149,8 +155,13 @@ class Plots(Base):
         """
         return fit_model(self._problem(reference, target, options)).plot(sector=sector, ax=ax)
 
+    @documented
     def lag(self, *, ax: "Axes | None" = None) -> "Axes":
         """From `find_lag`: the correlation by shift in hours, with each reference's peak marked.
+
+        Parameters
+        ----------
+        {ax}
 
         Examples
         --------
@@ -158,8 +169,13 @@ class Plots(Base):
         """
         return studies.lag(self._obj, ax)
 
+    @documented
     def consistency(self, *, ax: "Axes | None" = None) -> "Axes":
         """From `consistency`: yearly means in m/s or ratios in per cent, the trend ± its error, and steps.
+
+        Parameters
+        ----------
+        {ax}
 
         Examples
         --------
@@ -167,6 +183,7 @@ class Plots(Base):
         """
         return studies.consistency(self._obj, ax)
 
+    @documented
     def gap_map(self, variable: str = "long_term_mean", *, ax: "Axes | None" = None) -> "Axes":
         """From `gap_study`: a heat map by the gap's start and its length in days. Hatching marks no case.
 
@@ -174,7 +191,7 @@ class Plots(Base):
         ----------
         variable : str
             Any by `gap` and `start`. One that has a gap-free value is drawn as the change from that.
-        ax : Axes
+        {ax}
 
         Examples
         --------
@@ -182,6 +199,7 @@ class Plots(Base):
         """
         return studies.gap_map(self._obj, variable, ax)
 
+    @documented
     def gap_curve(self, variable: str = "long_term_mean", *, ax: "Axes | None" = None) -> "Axes":
         """From `gap_study`: the RMS and 95th percentile of a result's change, by the gap's length in days.
 
@@ -189,7 +207,7 @@ class Plots(Base):
         ----------
         variable : str
             Such as 'long_term_mean' or 'campaign_mean'. Its filled counterpart is drawn too, if there is one.
-        ax : Axes
+        {ax}
 
         Examples
         --------
@@ -197,6 +215,7 @@ class Plots(Base):
         """
         return studies.gap_curve(self._obj, variable, ax)
 
+    @documented
     def methods(self, score: str = "rmse", *, ax: "Axes | None" = None) -> "Axes":
         """From `cross_validate`: a held-out score of each method, in the order of their ranking.
 
@@ -204,7 +223,7 @@ class Plots(Base):
         ----------
         score : str
             Any variable by `method`, such as 'power_density_error' or 'long_term_mean'.
-        ax : Axes
+        {ax}
 
         Examples
         --------
@@ -212,13 +231,15 @@ class Plots(Base):
         """
         return studies.methods(self._obj, score, ax)
 
+    @documented
     def backtest(self, statistic: str = "mean_speed", *, ax: "Axes | None" = None) -> "Axes":
         """From `backtest`: the RMS error in per cent by the campaign's length, with and without correction.
 
         Parameters
         ----------
         statistic : {'mean_speed', 'weibull_A', 'weibull_k', 'power_density'}
-        ax : Axes
+            Whose error is drawn.
+        {ax}
 
         Examples
         --------
@@ -227,7 +248,16 @@ class Plots(Base):
         return uncertainty.backtest(self._obj, statistic, ax)
 
     def uncertainty(self, *, ax: Any = None) -> Any:
-        """From `uncertainty`: `budget` beside `exceedance`. It takes and returns two Axes.
+        """From `uncertainty`: `budget` beside `exceedance`.
+
+        Parameters
+        ----------
+        ax : two Axes
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        An array of two Axes
 
         Examples
         --------
@@ -235,8 +265,13 @@ class Plots(Base):
         """
         return uncertainty.both(self._obj, ax)
 
+    @documented
     def budget(self, *, ax: "Axes | None" = None) -> "Axes":
         """From `uncertainty`: each component and their total in m/s, labelled in per cent of the estimate.
+
+        Parameters
+        ----------
+        {ax}
 
         Examples
         --------
@@ -244,8 +279,13 @@ class Plots(Base):
         """
         return uncertainty.budget(self._obj, ax)
 
+    @documented
     def exceedance(self, *, ax: "Axes | None" = None) -> "Axes":
         """From `uncertainty`: the probability that the mean exceeds each speed in m/s, with P50 to P99.
+
+        Parameters
+        ----------
+        {ax}
 
         Examples
         --------
@@ -253,6 +293,7 @@ class Plots(Base):
         """
         return uncertainty.exceedance(self._obj, ax)
 
+    @documented
     def map(
         self,
         variable: str | None = None,
@@ -269,7 +310,7 @@ class Plots(Base):
             By default the correlation, or else the mean speed.
         lat, lon : float
             The mast's position in degrees north and east, if the result carries none.
-        ax : Axes
+        {ax}
 
         Examples
         --------

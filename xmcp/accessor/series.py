@@ -5,13 +5,14 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from xmcp.accessor.base import Base, Series
+from xmcp.accessor.base import Base, Series, documented
 from xmcp.core.statistics import AIR_DENSITY
 from xmcp.series import averages, place
 from xmcp.series.clock import Duration
 from xmcp.series.compare import compare
 from xmcp.series.export import export, to_dataset
 from xmcp.series.references import AnyReference, References
+from xmcp.series.shear import to_height
 from xmcp.series.standard import standardise
 from xmcp.series.summary import summary
 from xmcp.series.table import Container
@@ -167,6 +168,57 @@ class SeriesCalls(Base):
         """
         return averages.availability(standardise(self._obj), step)
 
+    def to_height(
+        self,
+        height: float,
+        *,
+        exponent: float | xr.DataArray | None = None,
+        profile: "Container | None" = None,
+        speeds: Sequence[Hashable] | None = None,
+        min_speed: float = 3,
+        progress: bool = True,
+    ) -> Series:
+        """The series at another height, by the power law: speed × (height / its own height) ** exponent.
+
+        Of several heights, the nearest is scaled. Unless it is given, each cell's exponent is fitted to the
+        mean speeds at all heights: columns, pairs of u and v, or a height dimension.
+
+        Parameters
+        ----------
+        height : float
+            Metres above the ground.
+        exponent : float or DataArray
+            The shear exponent, or one for each cell.
+        profile : DataFrame or Dataset
+            Where to fit the exponent, if not in this object: the mast with all its heights, once this
+            series has been chosen from it, cleaned or corrected.
+        speeds : list of column names
+            The anemometers to fit, one for each height. By default all; of two at one height, that on the
+            series' own boom.
+        min_speed : float
+            The fit takes the times when every height has more than this, in m/s.
+        progress : bool
+            Show a bar for long work.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            The standard series, in m/s and degrees. Direction and standard deviation are unchanged, and the
+            gust keeps its distance from the mean. The exponent is ``attrs["shear_exponent"]``, or on a grid
+            the coordinate `shear_exponent`.
+
+        References
+        ----------
+        Klinkert (2012), eq. 2-55.
+
+        Examples
+        --------
+        >>> hub = xmcp.tutorial.mast().mcp.to_height(120)
+        >>> exponent = hub.attrs["shear_exponent"]
+        """
+        return export(to_height(self._obj, height, exponent, profile, speeds, min_speed, progress))
+
+    @documented
     def summary(
         self,
         *,
@@ -180,11 +232,7 @@ class SeriesCalls(Base):
 
         Parameters
         ----------
-        weibull : {'likelihood', 'wasp'}
-            Maximum likelihood without calms, or WAsP's fit, which keeps the power density and the share of
-            time above the mean.
-        air_density : float
-            For the power density, in kg/m³.
+        {distribution}
         progress : bool
             Show a bar for long work.
 
@@ -194,6 +242,10 @@ class SeriesCalls(Base):
             `mean_speed`, `std_speed` and `weibull_A` (m/s); `mean_of_monthly_means` (m/s; the twelve calendar
             months weighted by their days, NaN if one is missing); `mean_direction` (degrees; NaN if most
             speeds have no direction); `weibull_k`; `power_density` (W/m²); `availability` (0 to 1).
+
+        References
+        ----------
+        Klinkert (2012), section 2.2.5, for the Weibull distribution; Sargin (2022), eq. 1, for power density.
 
         Examples
         --------

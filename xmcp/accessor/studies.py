@@ -174,8 +174,7 @@ class StudyCalls(Base):
         {roles}
         through_origin : bool
             Regress speed and its standard deviation without an offset, as the acceptance criteria do.
-        model : Model
-            A model fitted elsewhere, instead of the fit options.
+        {model}
         {options}
 
         Returns
