@@ -64,4 +64,7 @@ def test_the_reference_lists_every_public_name():
 def test_the_table_of_fit_options_is_their_one_description():
     text = (ROOT / "docs/fitting.md").read_text("utf-8")
     for name, meaning in DESCRIPTIONS.items():
-        assert f"| `{name}={getattr(Options, name)!r}` | {' '.join(meaning.split()).replace('``', '`')} |" in text
+        assert (
+            f"| `{name}={getattr(Options, name)!r}` | {' '.join(meaning.split()).replace('``', '`')} |"
+            in text
+        )

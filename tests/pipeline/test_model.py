@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from synthetic import grid_of
+from synthetic import grid_of, weather
 
 import xmcp
-from xmcp import McpError
+from xmcp import McpError, McpWarning
 
 
 @dataclass(frozen=True)
@@ -150,3 +150,48 @@ def test_files_that_are_no_good(site, reference, tmp_path):
             xmcp.open_model(tmp_path / f"{number}.nc")
     with pytest.raises(McpError, match="there is no model file"):
         xmcp.open_model(tmp_path / "absent.nc")
+
+
+@pytest.mark.parametrize("method", ["linear", "multiple"])
+def test_a_dicts_references_are_matched_by_key(site, reference, method):
+    given = {"a": reference.drop(site.index[55:70]), "b": weather(seed=4) * [0.2, 0] + reference * [0.4, 1]}
+    swapped, holed = dict(reversed(given.items())), site.drop(site.index[50:53])
+    model = holed.mcp.correlate(given, method=method)
+    assert model.predict(swapped).equals(model.predict(given))
+    alone = model if method == "multiple" else holed.mcp.correlate(given["b"])
+    expected = holed.mcp.fill_gaps(given if method == "multiple" else given["b"], model=alone)
+    np.testing.assert_allclose(holed.mcp.fill_gaps(swapped, model=model).wind_speed, expected.wind_speed)
+    np.testing.assert_array_equal(
+        model.predict([*given.values()]).wind_speed, model.predict(given).wind_speed
+    )
+    with pytest.raises(McpError, match="references 'a', 'b', not on 'a', 'c'"):
+        model.predict({"a": reference, "c": reference})
+
+
+def test_a_selected_cell_gets_its_own_fit(site, reference):
+    grid = grid_of(reference)
+    model, cell = site.mcp.correlate(grid), grid.isel(latitude=1, longitude=2)
+    np.testing.assert_allclose(
+        model.predict(cell).wind_speed, site.mcp.correlate(cell).predict(cell).wind_speed
+    )
+    with pytest.raises(McpError, match="no fit at latitude"):
+        model.predict(grid.mcp.at(54.9, 7.1))
+    with pytest.warns(McpWarning, match="has no such dimension"):
+        assert model.predict(reference).wind_speed.shape[1:] == (2, 3)
+
+
+def test_other_references_and_heights_are_doubted(site, reference):
+    grid, site = grid_of(reference), site.mcp.wind(height=80)
+    cells = grid.mcp.around(55, 7, n=1)
+    model = site.mcp.correlate(cells)
+    for call, message in [
+        (lambda: model.predict(grid.mcp.around(54.75, 7, n=1)), "lies 28 km from"),
+        (
+            lambda: model.predict(cells.mcp.to_height(10, exponent=0.1)),
+            "reference at 100 m, and this one is at 10 m",
+        ),
+        (lambda: model.predict(cells.mcp.resample("1D")), "step of 1h, and this reference has one of 1D"),
+        (lambda: site.mcp.to_height(40, exponent=0.1).mcp.long_term(cells, model=model), "site at 80 m"),
+    ]:
+        with pytest.warns(McpWarning, match=message):
+            call()

@@ -204,3 +204,38 @@ def test_history_records_each_step(site, reference):
         "long_term",
     ]
     assert "sectors=8" in history[-1]
+
+
+def test_short_holed_and_coarse_members_of_a_list(site, reference):
+    with pytest.raises(McpError, match=r"the reference short \(.*covers less time"):
+        site.mcp.long_term({"long": reference, "short": reference["2020-01":"2020-09"]})
+    with pytest.warns(McpWarning, match="reference 1 has data for only 50% of the long-term period"):
+        site.mcp.long_term([reference, reference["2020":] * [0.9, 1]], method="multiple")
+    assert site.mcp.long_term([reference, reference["2020":]], method="auto").wind_speed.notna().all()
+    with pytest.warns(McpWarning, match="the reference has data for only 54%"):
+        site.mcp.jackknife(
+            reference.mask(reference.index.to_series().between("2019-02", "2020", "left"), axis=0)
+        )
+    with pytest.warns(McpWarning, match="all are fitted at the coarsest, 1D"):
+        site.mcp.correlate([reference, reference.mcp.resample("1D")])
+
+
+def test_predicted_directions_are_marked(site, reference):
+    site.loc["2020-07":, "wind_direction"] = np.nan
+    series = site.mcp.long_term(reference)
+    assert series.index[series.direction_source == 0].equals(site.wind_direction.dropna().index)
+    assert series.mcp.compare(site).direction_rmse == 0
+
+
+def test_local_days_survive_clock_changes(site, reference):
+    days = site.wind_speed.tz_localize("UTC").tz_convert("Europe/Berlin").resample("1D").mean()
+    series = days.to_frame().mcp.long_term(reference)
+    measured = series[series.source == 0]
+    assert measured.wind_speed.tolist() == days.tolist()
+    assert measured.index.date.tolist() == days.index.date.tolist()
+
+
+def test_flags_are_checked(site, reference):
+    assert len(site.mcp.long_term(reference, np.True_, use_filled=np.False_)) == len(reference)
+    with pytest.raises(McpError, match="keep_measured"):
+        site.mcp.long_term(reference, keep_measured="no")

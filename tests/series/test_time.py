@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from synthetic import frame, grid_of, turn, weather
 
+import xmcp
 from xmcp import McpError, McpWarning
 from xmcp.series.clock import HOUR, duration
 from xmcp.series.remap import remap
@@ -197,3 +198,20 @@ def test_durations(text, hours):
 def test_bad_steps(step):
     with pytest.raises(McpError, match="step"):
         weather(99).mcp.resample(step)
+
+
+@pytest.mark.parametrize("zone", [1, "UTC+1", "+01:00"])
+def test_a_zone_may_be_hours(zone):
+    assert frame([1]).mcp.wind(tz=zone).index[0] == pd.Timestamp("2019-12-31 23:00", tz="UTC")
+
+
+def test_the_users_own_averages_outdate_a_label(tmp_path):
+    weather(999).to_csv(tmp_path / "mast.csv")
+    for ends in (
+        weather(999).mcp.wind(time_label="end"),
+        xmcp.read_mast(tmp_path / "mast.csv", time_label="end"),
+    ):
+        with pytest.warns(McpWarning, match="marked the end of steps of 1h, and the step is now 1D"):
+            assert ends.resample("1D").mean().mcp.wind().attrs["time_label"] == "start"
+    with pytest.warns(McpWarning, match="pandas stamps a week on its last day"):
+        weather(999).resample("W").mean().mcp.wind()

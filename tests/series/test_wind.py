@@ -273,3 +273,19 @@ def test_real_reanalysis_opened_with_plain_xarray(data, tmp_path, files, place, 
         assert turn(point.wind_direction[0], first[1]) == pytest.approx(0, abs=0.01)
     wind.to_netcdf(tmp_path / "wind.nc")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "wind.nc"), wind)
+
+
+def test_calms_written_as_north_are_doubted():
+    with pytest.warns(McpWarning, match="25% of the samples are calms with direction 0"):
+        frame([0, 3, 4, 5] * 20, [0, 90, 0, 90] * 20).mcp.wind()
+    assert frame([0, 0, 4, 5] * 20, [0, 90, 0, 90] * 20).mcp.wind().wind_direction.notna().all()
+
+
+def test_names_that_mislead():
+    assert table("wind_speed", "wind_to_direction").mcp.wind().wind_direction.iloc[0] == 182
+    assert table("speed_2019", "speed_80m").mcp.wind().wind_speed.iloc[0] == 2
+
+
+def test_a_dimension_of_pandas_strings():
+    masts = xr.concat([frame([1, 2]).to_xarray()] * 2, pd.Index(["a", "b"], name="mast"))
+    assert masts.mcp.wind().mast.values.tolist() == ["a", "b"]

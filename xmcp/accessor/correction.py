@@ -3,6 +3,7 @@
 from typing import Unpack
 
 from xmcp.accessor.base import Base, Series, documented
+from xmcp.core.errors import check_choice
 from xmcp.pipeline.fill import fill_gaps
 from xmcp.pipeline.long_term import Solved, long_term
 from xmcp.pipeline.model import Model, fit_model, state_of
@@ -126,6 +127,7 @@ class CorrectionCalls(Base):
         >>> series = xmcp.tutorial.mast().mcp.long_term(xmcp.tutorial.reference(), method="variance_ratio")
         >>> mean = series.wind_speed.mean()
         """
+        check_choice("keep_measured", keep_measured, (False, True))
         site, given = self._roles(reference, target)
         solved = Solved.of(
             site, References.of(given), options, None if model is None else state_of(model), period

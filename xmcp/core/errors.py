@@ -9,6 +9,8 @@ from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from types import ModuleType
 
+import numpy as np
+
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
@@ -64,6 +66,7 @@ def unknown(kind: str, given: object, known: Collection[object]) -> McpError:
 
 def check_choice(kind: str, given: object, known: Collection[object]) -> None:
     """Refuse a value that is not one of `known`."""
+    given = bool(given) if isinstance(given, np.bool_) else given
     if not any(given is name or (isinstance(given, str) and given == name) for name in known):
         raise unknown(kind, given, known)
 

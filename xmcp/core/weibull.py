@@ -40,9 +40,6 @@ class LogSums:
             group_sums(group, _BINS, None, offset, square, square * offset, square * square), log.sum(0)
         )
 
-    def __add__(self, other: Self) -> Self:
-        return type(self)(self.powers + other.powers, self.logs + other.logs)
-
     def fit(self) -> tuple[Array, Array]:
         """Scale A in m/s and shape k; NaN where the speeds have no spread."""
         count = self.powers[0].sum(-1)

@@ -23,7 +23,7 @@ from xmcp.io.stamps import Stamps, read_stamps
 from xmcp.io.table import Table, read_tables
 from xmcp.io.text import texts
 from xmcp.io.vendors import station_facts
-from xmcp.series.clock import LABELS
+from xmcp.series.clock import LABELS, spell
 from xmcp.series.zones import given_zone
 
 Codes: TypeAlias = float | str | Iterable[float | str]
@@ -140,6 +140,10 @@ def read_mast(
     if facts.position:
         frame.attrs["latitude"], frame.attrs["longitude"] = facts.position
     frame.attrs["time_label"] = facts.time_label or "start"
+    if frame.attrs["time_label"] != "start" and len(gaps := np.diff(frame.index.unique().as_unit("us").asi8)):
+        frame.attrs["time_step"] = spell(
+            int(np.median(gaps))
+        )  # tells wind() when averaging outdates the label
     frame.attrs["history"] = "\n".join(f"read_mast: {line}" for line in _few(notes, 12) + _few(doubts, 12))
     for doubt in _few(doubts, _MOST_WARNINGS):
         warn(doubt)

@@ -248,4 +248,6 @@ def _from_table(path: Path) -> xr.Dataset:
         if not (coords and name.lower() in ("latitude", "longitude", "lat", "lon"))
     }
     coords["time"] = pd.DatetimeIndex(frame.index).tz_convert(None)
-    return xr.Dataset(variables, coords, {key: attrs[key] for key in ("time_label", "history")}).chunk()
+    return xr.Dataset(
+        variables, coords, {key: attrs[key] for key in ("time_label", "time_step", "history") if key in attrs}
+    ).chunk()

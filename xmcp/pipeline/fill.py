@@ -20,9 +20,7 @@ from xmcp.series.references import AnyReference, References
 from xmcp.series.remap import remap
 from xmcp.series.space import Space
 from xmcp.series.sweep import Sweep
-from xmcp.series.wind import FILLED, FITTED, FLAGS, MEASURED, MISSING, Wind
-
-_FLAG_OF = {"wind_speed": "source", "wind_direction": "direction_source"}
+from xmcp.series.wind import FILLED, FITTED, FLAGS, MEASURED, MISSING, SOURCE_OF, Wind
 
 
 def fill_gaps(
@@ -76,7 +74,8 @@ def _turns(reference: AnyReference, model: State | None) -> Iterator[tuple[str, 
             f"the model was fitted on {len(model.lags)} reference(s), and {len(references)} were given. "
             "Fit it on the same list, or call fill_gaps once for each."
         )
-    for position, (label, member) in enumerate(zip(references.labels, references.members, strict=True)):
+    positions = range(len(references)) if model is None else model.positions(references)
+    for position, label, member in zip(positions, references.labels, references.members, strict=True):
         yield label, References.of(member), model and model.of_reference(position)
 
 
@@ -127,8 +126,8 @@ def _merged(site: Wind, predicted: Wind, fillable: Mapping[str, Lazy], own: Spac
         if (short := fillable.get(name, fillable["wind_speed"])) is not None:
             taken = taken & own.align(short, space)
         data[name] = np.where(taken, values, data[name])
-        if name in _FLAG_OF:
-            data[_FLAG_OF[name]] = np.where(taken, np.int8(FILLED), data[_FLAG_OF[name]])
+        if name in SOURCE_OF:
+            data[SOURCE_OF[name]] = np.where(taken, np.int8(FILLED), data[SOURCE_OF[name]])
         if name == "wind_speed":
             data["filled_by"] = np.where(taken, np.int8(position), data["filled_by"])
     return site.holding(data, space=space)

@@ -9,6 +9,7 @@ import numpy as np
 from xmcp.core.errors import McpError, listing
 from xmcp.pipeline.correlating import correlate
 from xmcp.pipeline.fit import Fit
+from xmcp.pipeline.member import doubt_height
 from xmcp.pipeline.options import Options
 from xmcp.pipeline.problem import Problem
 from xmcp.pipeline.state import State
@@ -49,7 +50,9 @@ class Solved:
         options = replace(model.fit.options, progress=options.progress)
         if options.method.reach(np.timedelta64(model.clock.length, "us")) != 0:
             options = replace(options, averaging=model.clock.step)  # its windows are counted in steps
-        problem = Problem.of(site, references, options, period, model.lags_for(references))
+        model, references = model.matched(references)
+        doubt_height("site", model.about.get("wind_speed", {}).get("height"), site.height)
+        problem = Problem.of(site, references, options, period, model.lags)
         fit, space = model.applied_to(problem.references, site.space)
         notes = [f"model: {line}" for line in model.history.splitlines()]
         return cls(problem, fit, space, model.variance_kept, notes)

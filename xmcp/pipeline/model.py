@@ -101,8 +101,8 @@ class Model:
             `wind_speed` (m/s), `wind_direction` (degrees) and `source`; a DataFrame where the site was one
             and time is the only dimension. A Dataset is lazy if the reference is.
         """
-        state, references = self._state, References.of(reference)
-        references = references.shifted([-lag for lag in state.lags_for(references)])
+        state, references = self._state.matched(References.of(reference))
+        references = references.shifted([-lag for lag in state.lags])
         fit, space = state.applied_to(references)
         axis = whole_axis(references, state.clock, fit.options.min_coverage)
         axis = axis if period is None else axis[axis.rows(period)]

@@ -19,6 +19,7 @@ from xmcp.core.files import replacing
 from xmcp.core.version import __version__
 from xmcp.methods import METHODS, Method
 from xmcp.pipeline.fit import Fit, objects
+from xmcp.pipeline.member import Member
 from xmcp.pipeline.options import Options
 from xmcp.pipeline.state import State
 from xmcp.series.clock import Clock
@@ -95,8 +96,7 @@ def _document(state: State) -> dict[str, Any]:
         "dims": state.space.dims,
         "clock": asdict(state.clock),
         "ticks": [state.ticks.start, state.ticks.stop],
-        "lags": state.lags,
-        "variables": state.variables,
+        "members": [asdict(member) for member in state.members],
         "variance_kept": state.variance_kept,
         "about": state.about,
         "position": state.position,
@@ -125,8 +125,7 @@ def _state(dataset: xr.Dataset, own: type[Method] | None) -> State:
         space,
         Clock(**document["clock"]),
         range(*document["ticks"]),
-        tuple(document["lags"]),
-        _tuples(document["variables"]),
+        tuple(Member(**{name: _tuples(v) for name, v in member.items()}) for member in document["members"]),
         document["variance_kept"],
         document["about"],
         document["position"],

@@ -10,7 +10,7 @@ from xmcp.core.groups import by_cell
 from xmcp.pipeline import per_cell, residuals, veer
 from xmcp.pipeline.block import Block
 from xmcp.pipeline.fit import Fit
-from xmcp.series.wind import FITTED, MEASURED, PREDICTED
+from xmcp.series.wind import FITTED, MEASURED, PREDICTED, SOURCE_OF
 
 
 def outputs(fitted: Fit, reference: Collection[str]) -> list[str]:
@@ -68,20 +68,23 @@ def expectation(fitted: Fit, block: Block) -> tuple[Array, Array]:
 def keep_measured(
     predicted: dict[str, Array], site: Mapping[str, Array], rows: slice, fitted: Array | bool = True
 ) -> dict[str, Array]:
-    """Write the site's values over these rows of a prediction, in place, and add `source`.
+    """Write the site's values over these rows of a prediction, in place, and flag them.
 
     A cell without a fit stays empty, or its campaign alone would pass for the long term.
     """
     for name in FITTED:
-        if name in predicted and name in site:
-            np.copyto(predicted[name][rows], site[name], where=np.isfinite(site[name]) & fitted)
-    if "wind_speed" in predicted:
-        predicted["source"] = np.full(predicted["wind_speed"].shape, PREDICTED, np.int8)
-        if "wind_speed" in site:
-            known = np.isfinite(site["wind_speed"])
-            np.copyto(predicted["source"][rows], site.get("source", np.int8(MEASURED)), where=known)
-            if "wind_speed_spread" in predicted:
-                predicted["wind_speed_spread"][rows][known] = np.nan
+        if name not in predicted:
+            continue
+        flag, known = SOURCE_OF.get(name), np.isfinite(site[name]) & fitted if name in site else None
+        if flag:
+            predicted[flag] = np.full(predicted[name].shape, PREDICTED, np.int8)
+        if known is None:
+            continue
+        np.copyto(predicted[name][rows], site[name], where=known)
+        if flag:
+            np.copyto(predicted[flag][rows], site.get(flag, np.int8(MEASURED)), where=known)
+        if name == "wind_speed" and "wind_speed_spread" in predicted:
+            predicted["wind_speed_spread"][rows][known] = np.nan
     return predicted
 
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
-from xmcp.core.errors import McpError
+from xmcp.core.errors import McpError, warn
 from xmcp.methods import Method
 from xmcp.pipeline.block import Block, Case
 from xmcp.pipeline.options import Options
@@ -20,10 +20,12 @@ from xmcp.series.references import References
 from xmcp.series.remap import coverage, remap
 from xmcp.series.space import Space
 from xmcp.series.sweep import Sweep, elementwise
-from xmcp.series.wind import FITTED, MEASURED, Wind
+from xmcp.series.wind import FITTED, MEASURED, SOURCE_OF, Wind
 
 Inputs = dict[tuple[str, int, str], Lazy]
 """A sweep's inputs, keyed (side, position, variable). The sides are site, concurrent and long."""
+
+_MOSTLY = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,17 +82,11 @@ class Problem:
     @cached_property
     def long_axis(self) -> TimeAxis:
         """The long-term period."""
-        ours = self.site.covered()
-        spans = [member.covered() for member in self.references.members]
-        theirs = min(start for start, _ in spans), max(end for _, end in spans)
-        if theirs[1] - theirs[0] < ours[1] - ours[0] - self.clock.length:
-            raise McpError(
-                f"the reference ({_span(theirs)}) covers less time than the site ({_span(ours)}), so it "
-                "cannot give the long term. The object is the site and the argument the reference; to swap "
-                "them, write reference.mcp.long_term(target=site)."
-            )
+        _refuse_short(self.site, self.references, self.options.method.joint, self.clock)
         axis = whole_axis(self.references, self.clock, self.options.min_coverage)
-        return axis if self.period is None else axis[axis.rows(self.period)]
+        axis = axis if self.period is None else axis[axis.rows(self.period)]
+        _doubt_holes(self.references, self.options.method, axis)
+        return axis
 
     @cached_property
     def measured(self) -> Inputs:
@@ -101,7 +97,7 @@ class Problem:
             # An interval with enough measurements is just what it would be had nothing been filled.
             measured = remap(site.measured(), axis, self.options.min_coverage).data
             worst = remap(site.select("source"), axis, 0).data["source"]
-            for name, flag in (("wind_speed", "source"), ("wind_direction", "direction_source")):
+            for name, flag in SOURCE_OF.items():
                 if name in data:
                     data[flag] = elementwise(_source, measured[name], worst, dtype=np.int8)
             data |= {
@@ -184,6 +180,42 @@ def reference_inputs(
         for position, member in enumerate(members)
         for name, values in member.data.items()
     }
+
+
+def _refuse_short(site: Wind, references: References, joint: bool, clock: Clock) -> None:
+    """Each reference must outlast the site; or all of them together, for a method that takes them so."""
+    ours, spans = site.covered(), [member.covered() for member in references.members]
+    if joint:
+        spans = [(min(start for start, _ in spans), max(end for _, end in spans))]
+    for label, theirs in zip(references.labels, spans, strict=False):
+        if theirs[1] - theirs[0] < ours[1] - ours[0] - clock.length:
+            which = f"the reference {label}" if len(spans) > 1 else "the reference"
+            raise McpError(
+                f"{which} ({_span(theirs)}) covers less time than the site ({_span(ours)}), so it cannot "
+                "give the long term. The object is the site and the argument the reference; to swap them, "
+                "write reference.mcp.long_term(target=site)."
+            )
+
+
+def _doubt_holes(references: References, method: Method, axis: TimeAxis) -> None:
+    """Warn where much of the long term cannot be predicted. Of lazy data only the absent rows are known."""
+    shares = []
+    for member in references.members:
+        rows = slice(*member.axis.stamps.searchsorted(np.add(axis.span, [0, 1])))
+        count = rows.stop - rows.start
+        if not member.lazy:
+            count = np.isfinite(member.speed[rows]).any(tuple(range(1, member.speed.ndim))).sum()
+        shares.append(count * member.axis.clock.length / (axis.span[1] - axis.span[0]))
+    if not any(shares):
+        raise McpError(f"the reference has no valid speeds in the long-term period, {_span(axis.span)}.")
+    # A method with its own idea of what is usable, such as `auto`, makes do with any one reference.
+    copes = method.joint and type(method).usable is not Method.usable
+    if (share := max(shares) if copes else min(shares)) < _MOSTLY:
+        which = f"reference {references.labels[shares.index(share)]}" if len(shares) > 1 else "the reference"
+        warn(
+            f"{which} has data for only {share:.0%} of the long-term period, {date(axis.span[0])} to "
+            f"{date(axis.span[1])}. The rest is not predicted, so means are those of the times that are left."
+        )
 
 
 def _holds_fills(site: Wind) -> bool:

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, listing, warn
 from xmcp.pipeline.correlating import Correlation
 from xmcp.pipeline.fit import Fit
+from xmcp.pipeline.member import Member
 from xmcp.pipeline.problem import Problem, reference_space
 from xmcp.series.clock import Clock
 from xmcp.series.references import References
@@ -25,10 +27,8 @@ class State:
     ----------
     ticks
         The concurrent period on `clock`.
-    lags
-        For each reference, the shift of the site's stamps in microseconds.
-    variables
-        For each reference, the variables that the method saw.
+    members
+        The references.
     about
         The height and sensor of the site's variables.
     position
@@ -41,8 +41,7 @@ class State:
     space: Space
     clock: Clock
     ticks: range
-    lags: tuple[int, ...]
-    variables: tuple[tuple[str, ...], ...]
+    members: tuple[Member, ...]
     variance_kept: float
     about: Mapping[str, Mapping[str, Any]]
     position: Mapping[str, float]
@@ -52,6 +51,7 @@ class State:
     @classmethod
     def of(cls, problem: Problem, found: Correlation) -> Self:
         first = int(problem.clock.tick(problem.concurrent_axis.span[0]))
+        members = zip(problem.references.members, problem.references.keys, problem.lags, strict=True)
         return cls(
             found.fit,
             found.scores,
@@ -59,8 +59,7 @@ class State:
             problem.space,
             problem.clock,
             range(first, first + len(problem.concurrent_axis)),
-            problem.lags,
-            _variables(problem.references, problem.options.method.joint),
+            tuple(Member.of(*each, problem.options.method.joint) for each in members),
             found.variance_kept,
             {name: about for name, about in problem.site.about.items() if name in FITTED},
             problem.site.position,
@@ -68,57 +67,70 @@ class State:
             "\n".join([problem.history("correlate"), *found.notes]),
         )
 
-    def of_reference(self, position: int) -> Self:
-        """The part for one reference, of a model that has a fit for each of a list."""
-        if "reference" not in self.space.sizes:
-            return self
-        cells = np.arange(self.space.cells).reshape(self.space.shape)
-        fit = self.fit.take(cells.take(position, self.space.dims.index("reference")).ravel())
-        one = slice(position, position + 1)
-        return replace(
-            self,
-            fit=fit,
-            space=self.space.without("reference"),
-            lags=self.lags[one],
-            variables=self.variables[one],
-        )
-
-    def lags_for(self, references: References) -> tuple[int, ...]:
-        """The lag of each of these references, which must be as many as the model was fitted on."""
-        joint, count = self.fit.options.method.joint, len(self.lags)
-        if len(references) != count and (joint or count > 1):
+    def matched(self, references: References) -> tuple[Self, References]:
+        """The part of the model for these references, with a member for each; and they, in its order."""
+        count = len(self.members)
+        if len(references) != count and (self.fit.options.method.joint or count > 1):
             raise McpError(
                 f"the model was fitted on {count} reference{'s' * (count > 1)}, and {len(references)} "
-                f"{'was' if len(references) == 1 else 'were'} given. Give the same ones, in the same order."
+                f"{'was' if len(references) == 1 else 'were'} given. Give the same ones."
             )
-        return self.lags if count > 1 else self.lags * len(references)
+        if count > 1:
+            references = references.take(np.argsort(self.positions(references)))
+        state = replace(self, members=self.members * (len(references) // count))
+        for member, wind in zip(state.members, references.members, strict=True):
+            member.check(wind, self.fit.options, self.clock.length)
+        for dim in self.members[0].dims:
+            if dim not in references.space.sizes:
+                state = state._at(dim, references.members[0].space.coords.get(dim))
+        return state, references
+
+    def positions(self, references: References) -> list[int]:
+        """Which member each of as many references is: by key where both sides have keys, else in order."""
+        ours, theirs = [member.key for member in self.members], references.keys
+        if None in ours or None in theirs:
+            return list(range(len(ours)))
+        if set(ours) != set(theirs):
+            raise McpError(
+                f"the model was fitted on the references {listing(ours)}, not on {listing(theirs)}."
+            )
+        return [ours.index(key) for key in theirs]
+
+    def of_reference(self, position: int) -> Self:
+        """The part for one reference, of a model that has a fit for each of a list."""
+        state = replace(self, members=self.members[position : position + 1])
+        return state._element("reference", position) if "reference" in self.space.sizes else state
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        return tuple(member.lag for member in self.members)
 
     def applied_to(self, references: References, site: Space | None = None) -> tuple[Fit, Space]:
-        """The fit for each cell of the result, and those cells."""
-        method = self.fit.options.method
-        for fitted_on, given in zip(self.variables, _variables(references, method.joint), strict=False):
-            ours, theirs = ([name for name in names if name not in FITTED] for names in (fitted_on, given))
-            if ours != theirs:
-                raise McpError(
-                    f"the model was fitted with the predictors [{listing(ours)}], and this reference has "
-                    f"[{listing(theirs)}]. Give it as reference.mcp.wind(keep={ours!r})."
-                )
-            if "wind_direction" in fitted_on and "wind_direction" not in given:
-                if not method.by_sector:
-                    raise McpError(
-                        "the model was fitted on the reference's direction, and this one has none."
-                    )
-                if len(self.fit.options.grouping.sectors) > 1:
-                    warn(
-                        "the reference has no direction, so the model's all-direction fit is used throughout."
-                    )
-        own = self.space if site is None else site.join(self.space)
-        space = own.join(reference_space(references, method))
+        """The fit for each cell of the result, and those cells, for references that are `matched`."""
+        own, theirs = self.space, reference_space(references, self.fit.options.method)
+        if "reference" in own.sizes:  # `matched` has paired them, whatever they are called
+            own = Space(own.sizes, {name: v for name, v in own.coords.items() if "reference" not in v.dims})
+            own = own if "reference" in theirs.sizes else self.space
+        space = (own if site is None else site.join(own)).join(theirs)
         return self.fit.take(self.space.cells_in(space)), space
 
+    def _at(self, dim: str, given: xr.Variable | None) -> Self:
+        """The part for a reference that was selected from the model's along `dim`."""
+        if given is None or dim not in self.space.coords:
+            warn(f"the model has a fit for each {dim!r}, and the reference has no such dimension.")
+            return self
+        labels = self.space.coords[dim].values
+        same = (
+            np.isclose(labels, given.values, atol=1e-5)
+            if labels.dtype.kind == "f"
+            else labels == given.values
+        )
+        if not same.any():
+            raise McpError(f"the model has no fit at {dim} = {given.values}. Fit that reference itself.")
+        return self._element(dim, int(same.argmax()))
 
-def _variables(references: References, joint: bool) -> tuple[tuple[str, ...], ...]:
-    return tuple(
-        (*(name for name in FITTED if name in member.data), *(member.predictors if joint else ()))
-        for member in references.members
-    )
+    def _element(self, dim: str, position: int) -> Self:
+        cells = (
+            np.arange(self.space.cells).reshape(self.space.shape).take(position, self.space.dims.index(dim))
+        )
+        return replace(self, fit=self.fit.take(cells.ravel()), space=self.space.without(dim))

@@ -18,7 +18,7 @@ from xmcp.series.axis import TimeAxis
 from xmcp.series.references import References
 from xmcp.series.space import Space
 from xmcp.series.sweep import Sweep, is_lazy
-from xmcp.series.wind import FITTED
+from xmcp.series.wind import FITTED, SOURCE_OF
 
 _HUGE = 30_000_000  # values in one variable: 240 MB
 
@@ -69,11 +69,10 @@ def synthesise(
     edges = next((np.cumsum(values.chunks[0]) for values in inputs.values() if is_lazy(values)), ())
     results: dict[str, Lazy] = {}
     for wanted in [[name] for name in names] if apart else [names]:
-        used = inputs | {key: values for key, values in site.items() if key[2] in (*wanted, "source")}
+        flags = [SOURCE_OF[name] for name in wanted if name in SOURCE_OF]
+        used = inputs | {key: values for key, values in site.items() if key[2] in (*wanted, *flags)}
         kernel = partial(_kernel, step=axis.step, wanted=wanted, predicted=predicted)
-        dtypes: dict[str, Any] = dict.fromkeys(wanted, float)
-        if "wind_speed" in wanted:
-            dtypes["source"] = np.int8
+        dtypes: dict[str, Any] = {**dict.fromkeys(wanted, float), **dict.fromkeys(flags, np.int8)}
         sweep = Sweep(kernel, used, shape, for_rows, fit.take, window, edges, whole=reach is None)
         results |= sweep.series(dtypes, lazy)
     return results

@@ -54,6 +54,14 @@ def judge(problem: Problem, found: Mapping[str, Array]) -> None:
             f"{found['best_r'][weak].min():.2f}, below {_WEAK}. Check the clocks with .mcp.find_lag(), or "
             "try another reference."
         )
+    steps = {
+        max(wind.axis.clock.length, problem.site.axis.clock.length) for wind in problem.references.members
+    }
+    if len(steps) > 1 and problem.options.averaging is None:
+        warn(
+            f"the references have different steps, and all are fitted at the coarsest, {problem.clock.step}. "
+            "Give them one at a time to keep the finer ones' detail, or say so with averaging=."
+        )
     measured = found["pairs"] * float(problem.clock.length)
     if (short := fitted & (measured < _SHORT)).any():
         warn(

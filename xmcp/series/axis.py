@@ -44,11 +44,7 @@ class TimeAxis:
     @classmethod
     def spanning(cls, clock: Clock, ticks: range) -> Self:
         """Every interval of a clock over a range of ticks."""
-        if len(ticks) > _MOST_STEPS:
-            raise McpError(
-                f"{date(clock.start(ticks.start))} to {date(clock.start(ticks.stop))} is {len(ticks):,} "
-                f"steps of {clock.step}, too many to hold. Check the stamps, or average to a longer step."
-            )
+        _check_size(clock, ticks)
         return cls(clock.stamps(ticks), clock, ticks)
 
     @classmethod
@@ -64,7 +60,11 @@ class TimeAxis:
         phases, counts = np.unique((stamps - lead) % length, return_counts=True)
         clock = Clock(length, int(phases[counts.argmax()]), label)
         ticks = clock.tick(stamps - lead + length // 2)
-        near = np.abs(stamps - lead - clock.start(ticks)).max() <= _JITTER * length and np.diff(ticks).all()
+        late = stamps - lead - clock.start(ticks)
+        if length >= DAY and np.ptp(late) == HOUR and np.diff(ticks).all():
+            # Local days across a clock change. Winter's midnight is on the right date all year.
+            return cls(stamps, clock.shifted(int(late.max())), ticks)
+        near = np.abs(late).max() <= _JITTER * length and np.diff(ticks).all()
         return cls(stamps, clock, ticks if near else None)
 
     @classmethod
@@ -147,7 +147,7 @@ class TimeAxis:
             full.stamps[rows] = self.stamps
             return full, rows
         length = self.clock.length
-        self.spanning(self.clock, range(self.clock.tick(self.span[0]), self.clock.tick(self.span[1])))
+        _check_size(self.clock, range(self.clock.tick(self.span[0]), self.clock.tick(self.span[1])))
         steps = np.append(np.maximum((np.diff(self.stamps) / length + _JITTER).astype(np.intp), 1), 1)
         rows = np.cumsum(steps) - steps
         stamps = np.repeat(self.stamps - rows * length, steps) + np.arange(steps.sum()) * length
@@ -160,13 +160,21 @@ class TimeAxis:
         first, last = _moment(period.start, "start_time"), _moment(period.stop, "end_time")
         start = 0 if first is None else int(self.stamps.searchsorted(first))
         stop = len(self) if last is None else int(self.stamps.searchsorted(last, "right"))
-        covers = f"the reference covers {date(self.stamps[0])} to {date(self.stamps[-1])}"
+        covers = f"the data cover {date(self.stamps[0])} to {date(self.stamps[-1])}"
         if stop <= start:
             raise McpError(f"the period {period.start} to {period.stop} holds no data: {covers}.")
         slack = self.clock.length + DAY
         if (first or self.span[0]) < self.span[0] - slack or (last or self.span[1]) > self.span[1] + slack:
             warn(f"the period {period.start} to {period.stop} was cut short: {covers}.")
         return slice(start, stop)
+
+
+def _check_size(clock: Clock, ticks: range) -> None:
+    if len(ticks) > _MOST_STEPS:
+        raise McpError(
+            f"{date(clock.start(ticks.start))} to {date(clock.start(ticks.stop))} is {len(ticks):,} "
+            f"steps of {clock.step}, too many to hold. Check the stamps, or average to a longer step."
+        )
 
 
 def _moment(given: Any, end: str) -> int | None:

@@ -12,7 +12,7 @@ from xmcp.core.arrays import Array, Lazy
 from xmcp.series.axis import TimeAxis
 from xmcp.series.clock import PER_SECOND, SECOND
 from xmcp.series.sweep import compute, elementwise
-from xmcp.series.wind import MEASURED, MISSING, VARIABLES, Form, Wind
+from xmcp.series.wind import MEASURED, MISSING, SOURCE_OF, VARIABLES, Form, Wind
 
 
 def export(wind: Wind, progress: bool = True) -> pd.DataFrame | xr.Dataset:
@@ -29,7 +29,7 @@ def to_frame(wind: Wind, progress: bool = True) -> pd.DataFrame:
     about = {name: _attrs(wind, name) for name in data}
     for key, attribute in (("units", "units"), ("heights", "height"), ("sensors", "sensor")):
         frame.attrs[key] = {name: attrs[attribute] for name, attrs in about.items() if attribute in attrs}
-    frame.attrs.update(wind.attrs, time_label=wind.axis.clock.label)
+    frame.attrs.update(wind.attrs, time_label=wind.axis.clock.label, time_step=wind.axis.clock.step)
     return frame
 
 
@@ -37,7 +37,7 @@ def to_dataset(wind: Wind) -> xr.Dataset:
     dims = ("time", *wind.space.dims)
     variables = {name: (dims, values, _attrs(wind, name)) for name, values in _variables(wind).items()}
     dataset = wind.space.dataset(variables, wind.history, {"time": time_coordinate(wind.axis, wind.form)})
-    dataset.attrs.update(wind.attrs, time_label=wind.axis.clock.label)
+    dataset.attrs.update(wind.attrs, time_label=wind.axis.clock.label, time_step=wind.axis.clock.step)
     return dataset
 
 
@@ -57,7 +57,7 @@ def times(axis: TimeAxis, form: Form) -> Array:
 
 def _variables(wind: Wind) -> dict[str, Lazy]:
     data = dict(wind.data)
-    for flag, name in (("source", "wind_speed"), ("direction_source", "wind_direction")):
+    for name, flag in SOURCE_OF.items():
         if flag in data and name in data:
             data[flag] = elementwise(_source, data[name], data[flag], dtype=np.int8)
     if "source" not in data:

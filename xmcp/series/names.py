@@ -68,7 +68,7 @@ class Sensor:
 
 def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
     """Read a name. The attributes `role`, `standard_name`, `height` and `units` overrule it."""
-    sensor = replace(_parse(str(name)), name=name)
+    sensor = replace(_parse(str(name)), name=name, towards=name == "wind_to_direction")
     if not attrs:
         return sensor
     standard = str(attrs.get("standard_name", ""))
@@ -84,7 +84,7 @@ def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
         role=attrs.get("role", role),
         height=next((height for height in heights if height is not None), None),
         unit=sensor.unit if unit is None or (isinstance(unit, str) and not unit.strip()) else unit,
-        towards=standard == "wind_to_direction",
+        towards=standard == "wind_to_direction" if standard else sensor.towards,
     )
 
 
@@ -96,7 +96,7 @@ def _parse(name: str) -> Sensor:
     meanings = {_WORDS.get(word) for word in words}
     family = [word for word in words if word not in _WORDS]
     role = _role(meanings)
-    if height is None and len(family) == 1 and family[0].isdigit() and int(family[0]) >= 10:
+    if height is None and len(family) == 1 and family[0].isdigit() and 10 <= int(family[0]) < 1000:
         height = float(family.pop())
         if role in ("u", "v") and height > _HIGHEST_COMPONENT:
             role = "other"

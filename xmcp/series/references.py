@@ -7,7 +7,7 @@ from typing import Self, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xmcp.core.arrays import Lazy
+from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
 from xmcp.series.space import Space
 from xmcp.series.standard import standardise
@@ -55,12 +55,25 @@ class References:
         return [str(label) for label in (range(len(self)) if named is None else named.values)]
 
     @property
+    def keys(self) -> list[str | None]:
+        """A dict's keys, else None for each."""
+        named = self.along.coords.get("reference")
+        return [*self.labels] if named is not None and named.dtype.kind == "U" else [None] * len(self)
+
+    @property
     def space(self) -> Space:
         """The dimensions of all members together, without `reference`."""
         space = Space()
         for member in self.members:
             space = space.join(member.space)
         return space
+
+    def take(self, order: Array) -> Self:
+        """The same references in another order."""
+        along = Space(
+            self.along.sizes, {name: variable[order] for name, variable in self.along.coords.items()}
+        )
+        return type(self)(tuple(self.members[i] for i in order), along)
 
     def shifted(self, by: Sequence[int]) -> Self:
         """With each member's stamps moved by its own number of microseconds."""

@@ -86,6 +86,11 @@ class Space:
         sizes = {dim: size for dim, size in self.sizes.items() if dim not in dims}
         return type(self)(sizes, {name: v for name, v in self.coords.items() if set(v.dims) <= set(sizes)})
 
+    def element(self, dim: Hashable, position: int) -> Self:
+        """Without a dimension, whose coordinates become scalars."""
+        rest, scalars = self.without(dim), {name: v[position] for name, v in self.only(dim).coords.items()}
+        return type(self)(rest.sizes, {**rest.coords, **scalars})
+
     def only(self, dim: Hashable) -> Self:
         coords = {name: variable for name, variable in self.coords.items() if variable.dims == (dim,)}
         return type(self)({dim: self.sizes[dim]}, coords)
@@ -108,7 +113,7 @@ class Space:
 
 def _plain(variable: xr.Variable) -> Array:
     values = np.asarray(getattr(variable.data, "magnitude", variable.data))
-    return values.astype(str) if values.dtype.kind in "OT" else values
+    return values.astype(object).astype(str) if values.dtype.kind in "OT" else values
 
 
 def _same(a: xr.Variable | None, b: xr.Variable | None) -> bool:

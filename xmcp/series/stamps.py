@@ -10,6 +10,7 @@ from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
 from xmcp.series.axis import TimeAxis
 from xmcp.series.clock import DAY, PER_SECOND, SECOND, YEAR, date
+from xmcp.series.zones import given_zone
 
 
 def in_utc(index: pd.DatetimeIndex, tz: Any) -> tuple[Array, Any]:
@@ -29,10 +30,7 @@ def in_utc(index: pd.DatetimeIndex, tz: Any) -> tuple[Array, Any]:
 
 
 def _localized(index: pd.DatetimeIndex, tz: Any) -> pd.DatetimeIndex:
-    try:
-        zone = pd.Timestamp(0).tz_localize(tz).tz
-    except (KeyError, TypeError, ValueError) as error:
-        raise McpError(f"unknown time zone {tz!r}. Give one such as 'Europe/Berlin' or '+01:00'.") from error
+    zone = given_zone(tz)
     if index.tz is not None:
         if not index.tz_convert(zone).tz_localize(None).equals(index.tz_localize(None)):
             raise McpError(

@@ -1,7 +1,6 @@
 """The door: any container to a `Wind`. Names, units, impossible values and time are settled here."""
 
 import json
-import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -13,9 +12,9 @@ import pandas as pd
 from xmcp.core import circle
 from xmcp.core.arrays import Array, Lazy, tiled
 from xmcp.core.errors import McpError, check_choice, check_number, unknown, warn
-from xmcp.series import choose, stamps
+from xmcp.series import choose, labelling, stamps
 from xmcp.series.axis import TimeAxis
-from xmcp.series.clock import HOUR, LABELS, date
+from xmcp.series.clock import LABELS, date
 from xmcp.series.names import Sensor
 from xmcp.series.sweep import elementwise
 from xmcp.series.table import Container, Table, table
@@ -68,13 +67,17 @@ def standardise(
     columns, space = found.read([*choose.arguments(chosen).values(), *kept])
 
     times, zone = stamps.in_utc(found.index, tz)
-    label = time_label or found.source.attrs.get("time_label") or _usual_label(found, chosen, times, zone)
+    label = time_label or found.source.attrs.get("time_label") or labelling.usual(found, chosen, times, zone)
     check_choice("time_label", label, LABELS)
     axis, rows = stamps.ordered(times, label, {str(name): values for name, values in columns.items()})
+    if time_label is None:
+        axis = labelling.checked(axis, found)
     if not isinstance(rows, slice):
         columns = {name: values[rows] for name, values in columns.items()}
 
     data, components, dropped = _convert(chosen, columns, axis, named.get("direction") is not False)
+    if not own:
+        _doubt_calms(data)
     about = {
         variable: _about(found, chosen, role) for role, variable in _VARIABLE.items() if variable in data
     }
@@ -158,11 +161,11 @@ def _convert(
     if problems:
         raise McpError("\n".join(problems))
     data = {_VARIABLE[r]: elementwise(_floats, arrays[r]) for r in ("speed", "std", "gust") if r in arrays}
+    if "speed" not in chosen:
+        data["wind_speed"] = elementwise(_speed, arrays["u"], arrays["v"])
     if "direction" in chosen:
         turn = partial(_direction, turn=180 * chosen["direction"].towards)
         data["wind_direction"] = elementwise(turn, arrays["direction"])
-    if "speed" not in chosen:
-        data["wind_speed"] = elementwise(_speed, arrays["u"], arrays["v"])
     if "u" not in chosen or "direction" in chosen or not with_direction:
         return data, None, dropped
     data["wind_direction"] = elementwise(circle.from_components, arrays["u"], arrays["v"])
@@ -189,6 +192,18 @@ def _report(sensor: Sensor, before: Array, after: Array, axis: TimeAxis) -> list
     return [f"wind: {note}"]
 
 
+def _doubt_calms(data: Mapping[str, Lazy]) -> None:
+    """Many stations write a calm as direction 0, which would swell the north sector."""
+    speed, direction = data["wind_speed"], data.get("wind_direction")
+    if isinstance(speed, np.ndarray) and isinstance(direction, np.ndarray):
+        calms = direction[speed == 0]
+        if len(calms) > max(speed.size / 100, 10) and (calms == 0).all():
+            warn(
+                f"{len(calms) / speed.size:.0%} of the samples are calms with direction 0, and count as "
+                "north wind. If that is a code, set the direction to NaN where the speed is 0."
+            )
+
+
 def _floats(values: Array) -> Array:
     return np.asarray(values, float)
 
@@ -212,19 +227,6 @@ def _about(found: Table, chosen: choose.Choice, role: str) -> dict[str, Any]:
     name = f"{sensor.name}/{chosen['v'].name}" if role not in chosen else str(sensor.name)
     about = {"sensor": found.about[sensor.name].get("sensor", name), "height": sensor.height}
     return {key: value for key, value in about.items() if value is not None}
-
-
-def _usual_label(found: Table, chosen: choose.Choice, times: Array, zone: Any) -> str:
-    """ERA5 is instantaneous and MERRA-2 is stamped at :30; anything else marks its interval's start."""
-    name = (chosen.get("speed") or chosen["u"]).name
-    attrs = {**found.source.attrs, **found.about[name]}
-    origin = " ".join(value for key, value in attrs.items() if isinstance(value, str) and key != "sensor")
-    if len(times) > 1 and np.abs(np.diff(times[:50])).min() > 6 * HOUR:
-        return "start"  # daily and monthly means of either
-    era5 = re.fullmatch(r"(u|si)[12]0{1,2}", str(name)) or attrs.get("GRIB_stepType") == "instant"
-    merra = re.search("MERRA|GMAO", origin) or re.match(r"(U|WS|SPEED)_?(2|10|50)M", str(name), re.IGNORECASE)
-    on_half_hour = merra and str(zone) in ("None", "UTC") and (times[:50] % HOUR == HOUR // 2).all()
-    return "center" if era5 or on_half_hour else "start"
 
 
 def _history(chosen: choose.Choice, kept: list[Hashable], axis: TimeAxis, zone: Any) -> str:

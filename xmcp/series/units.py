@@ -15,7 +15,7 @@ _SPELLINGS = {
     for unit, spellings in {
         SPEED: "m/s ms-1 ms mps m/sec msec-1 meter/second meters/second meters/sec metersecond-1 meter/sec",
         "km/hour": "km/h kmh kmh-1 kph kmph km/hr kmhr-1 km/hour kilometers/hour",
-        "knot": "kt kts kn knot knots",
+        "knot": "kt kts kn knot knots nm/h nmi/h",
         "mile/hour": "mph mi/h mi/hr miles/hour mih-1",
         "foot/second": "ft/s fts-1 fps feet/second",
         "cm/s": "cm/s cms-1",

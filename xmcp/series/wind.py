@@ -31,6 +31,7 @@ VARIABLES: dict[str, dict[str, Any]] = {
 """The standard variables in order, with their attributes. Any other in a series is a predictor."""
 
 FLAGS = ("source", "direction_source", "filled_by")
+SOURCE_OF = {"wind_speed": "source", "wind_direction": "direction_source"}
 FITTED = ("wind_speed", "wind_direction", "wind_speed_std")
 
 
@@ -142,7 +143,7 @@ class Wind:
         lead = (slice(None),) * (1 + self.space.dims.index(dim))
         return [
             self.holding(
-                {name: v[(*lead, i)] for name, v in self.data.items()}, space=self.space.without(dim)
+                {name: v[(*lead, i)] for name, v in self.data.items()}, space=self.space.element(dim, i)
             )
             for i in range(self.space.sizes[dim])
         ]

@@ -13,12 +13,10 @@ from xmcp.pipeline.block import Block, Case
 from xmcp.pipeline.fit import Fit
 from xmcp.pipeline.predicting import predict
 from xmcp.pipeline.synthesis import extend
-from xmcp.series.wind import FILLED, MEASURED
+from xmcp.series.wind import FILLED, MEASURED, SOURCE_OF
 from xmcp.studies.cuts import Cuts
 from xmcp.studies.gap_plan import BASIC, GROUPS, LONG, Plan, Record
 from xmcp.uncertainty import jackknife
-
-_FLAG_OF = {"wind_speed": "source", "wind_direction": "direction_source"}
 
 
 class Refits:
@@ -98,7 +96,7 @@ class Refits:
         for name in (name for name in predicted if name in site):
             taken = gone & np.isfinite(self.site.site[name])
             site[name] = np.where(taken, predicted[name], site[name])
-            site[_FLAG_OF[name]] = np.where(taken, FILLED, MEASURED).astype(np.int8)
+            site[SOURCE_OF[name]] = np.where(taken, FILLED, MEASURED).astype(np.int8)
         return site
 
     def _long_term(self, fit: Fit, case: Case) -> dict[str, Array]:
