@@ -145,9 +145,10 @@ def test_reproduces_a_multiple_of_the_reference_at_any_step(step, rows):
     np.testing.assert_allclose(turn(found.wind_direction, site.wind_direction), 0, atol=0.01)
 
 
-def test_a_week_of_noisy_data_does_no_worse_than_a_line(reference):
+def test_does_not_overfit_a_week_of_noisy_data(reference):
     site, week = seen_with_noise(reference, 0.2, 0), slice("2020-03-01", "2020-03-07")
-    assert error(site, reference, campaign=week) < error(site, reference, campaign=week, method="linear")
+    noise = rms((site - reference).wind_speed[ELSEWHERE])
+    assert error(site, reference, campaign=week) < 1.05 * noise
 
 
 def test_parameters_show_what_was_found(reference):
