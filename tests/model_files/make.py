@@ -1,0 +1,52 @@
+"""Write the archive for the current model format: tiny models of synthetic data, and what they gave.
+
+Run it once for each new format version. Never rewrite an archive that was released.
+"""
+
+import json
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path
+
+import xmcp
+from xmcp.pipeline.model_file import FORMAT
+
+
+def main():
+    warnings.simplefilter("ignore", xmcp.McpWarning)
+    days = slice("2023-03-01", "2023-03-05")
+    mast = xmcp.tutorial.mast().loc[days]
+    grid = xmcp.tutorial.grid().sel(valid_time=days).isel(latitude=[0, 1], longitude=[0]).mcp.wind(keep="t2m")
+    point = grid.isel(latitude=0, longitude=0).assign(wind_speed_std=lambda ds: ds.wind_speed / 9)
+    point["wind_speed_std"].attrs = {"units": "m s-1"}
+    references = {"point": point, "grid": grid, "cells": grid.mcp.around(53.4, -6.5, n=2)}
+    cases = {
+        f"{name}.point": {"method": name}
+        for name, method in xmcp.methods.METHODS.items()
+        if method.__module__ != xmcp.methods.Regressor.__module__
+    }
+    cases["gaussian.grid"] = {"residuals": "gaussian", "seasons": 2, "lag": "1h", "seed": 3}
+    cases["empirical.cells"] = {"residuals": "empirical", "method": xmcp.methods.Orthogonal(error_ratio=2)}
+    cases["joint.cells"] = {"method": "auto"}
+    target = Path(__file__).with_name(f"format{FORMAT}.zip")
+    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(target, "x", zipfile.ZIP_LZMA) as archive:
+        path, expected = Path(folder) / "part.nc", {}
+        for name, reference in references.items():
+            reference.to_netcdf(path)
+            archive.write(path, f"references/{name}.nc")
+        for name, options in cases.items():
+            reference = references[name.split(".")[1]]
+            model = mast.mcp.correlate(reference, sectors=[180, 270], min_samples=20, **options)
+            model.to_netcdf(path)
+            archive.write(path, f"models/{name}.nc")
+            parts = {"predicted": model.predict(reference), "params": model.params, "scores": model.scores}
+            expected[name] = {
+                part: {key: values.values.ravel()[:24].tolist() for key, values in dataset.items()}
+                for part, dataset in parts.items()
+            }
+        archive.writestr("expected.json", json.dumps(expected))
+
+
+if __name__ == "__main__":
+    main()
