@@ -4,6 +4,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 from synthetic import NoCompute, counting, grid_of, site_of, weather
 
 from xmcp import McpError, McpWarning
@@ -73,6 +74,18 @@ def test_a_fit_reads_only_the_concurrent_chunks_and_series_stay_lazy(site, grid)
     read.clear()
     series.sel(time="2019-02-10").load()
     assert read == {1, 2}  # its last hour lies between two instants of the reference
+
+
+@pytest.mark.parametrize("call", ["long_term", "fill_gaps"])
+def test_writing_a_series_holds_a_few_chunks_at_a_time(site, grid, tmp_path, call):
+    series, held = getattr(site.mcp, call)(grid.chunk(time=200)), []
+
+    def count(key, result, graph, state, worker):
+        held.append(sum(isinstance(value, np.ndarray) for value in state["cache"].values()))
+
+    with dask.config.set(scheduler="sync"), Callback(posttask=count):
+        series.to_netcdf(tmp_path / "series.nc")
+    assert max(held) < 20 < series.wind_speed.data.npartitions
 
 
 def test_the_graph_grows_with_chunks_and_not_with_cells_or_steps():

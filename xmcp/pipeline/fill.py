@@ -113,24 +113,34 @@ def predicted_on(solved: Solved, axis: TimeAxis) -> Wind:
 def _merged(site: Wind, predicted: Wind, fillable: Mapping[str, Lazy], own: Space, position: int) -> Wind:
     """Fill what is still missing and `fillable`, whose arrays are on the space `own`."""
     space = site.space.join(predicted.space)
-    shape = (len(site.axis), *space.shape)
-    data = {
-        name: np.broadcast_to(site.space.align(values, space), shape) for name, values in site.data.items()
-    }
+    data = dict(site.data)
     if "wind_direction" in predicted.data and "wind_direction" not in data:
-        data["wind_direction"] = np.full_like(data["wind_speed"], np.nan)
-        data["direction_source"] = np.full_like(data["source"], MISSING)
+        empty = (len(site.axis), *(1,) * len(site.space.dims))
+        data |= {
+            "wind_direction": np.full(empty, np.nan),
+            "direction_source": np.full(empty, MISSING, np.int8),
+        }
+    inputs = {}
     for name in (name for name in FITTED if name in predicted.data and name in data):
-        values = predicted.space.align(predicted.data[name], space)
-        taken = np.isnan(data[name]) & np.isfinite(values)
+        inputs["predicted", name] = predicted.space.align(predicted.data[name], space)
         if (short := fillable.get(name, fillable["wind_speed"])) is not None:
-            taken = taken & own.align(short, space)
+            inputs["fillable", name] = own.align(short, space)
+    inputs |= {("site", name): site.space.align(values, space) for name, values in data.items()}
+    sweep = Sweep(partial(_fill, position=position), inputs, (len(site.axis), *space.shape))
+    return site.holding(sweep.series({name: values.dtype for name, values in data.items()}), space=space)
+
+
+def _fill(arrays: dict[tuple[str, str], Array], *_: None, position: int) -> dict[str, Array]:
+    data = {name: values for (side, name), values in arrays.items() if side == "site"}
+    for name in (name for side, name in arrays if side == "predicted"):
+        values = arrays["predicted", name]
+        taken = np.isnan(data[name]) & np.isfinite(values) & arrays.get(("fillable", name), True)
         data[name] = np.where(taken, values, data[name])
         if name in SOURCE_OF:
             data[SOURCE_OF[name]] = np.where(taken, np.int8(FILLED), data[SOURCE_OF[name]])
         if name == "wind_speed":
             data["filled_by"] = np.where(taken, np.int8(position), data["filled_by"])
-    return site.holding(data, space=space)
+    return data
 
 
 def _short_gaps(values: Lazy, longest: int | None) -> Lazy:

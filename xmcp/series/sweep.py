@@ -8,9 +8,9 @@ import itertools
 import uuid
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from math import prod
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +21,7 @@ BLOCK = 1_000_000
 """Values in a block that we cut ourselves: 8 MB, so that a kernel's temporaries stay small."""
 
 _BATCH = 20 * BLOCK  # values of whole series that one machine gathers in one pass over the files
+_RUN = 16
 
 Kernel = Callable[[dict[Any, Array], Any, Any], Mapping[str, Array]]
 
@@ -107,18 +108,13 @@ class Sweep:
             parts = list(self._lazy_totals(cuts, progress))
         else:
             parts = [
-                sum(
-                    (_Sums(self._run((rows, *place))) for rows in cuts[0][1:]),
-                    _Sums(self._run((cuts[0][0], *place))),
-                )
+                reduce(_add, (self._run((rows, *place)) for rows in cuts[0]))
                 for place in track(places, progress, "blocks")
             ]
         if len(parts) == 1:
-            return dict(parts[0].arrays)
+            return dict(parts[0])
         order = np.argsort(np.concatenate([self._cells(place) for place in places]))
-        return {
-            name: np.concatenate([part.arrays[name] for part in parts])[order] for name in parts[0].arrays
-        }
+        return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
 
     def _cuts(self) -> list[list[slice]]:
         """The slices of each axis: the inputs' own chunks, cut further where a block would be too large."""
@@ -173,7 +169,8 @@ class Sweep:
         for where in np.ndindex(*map(len, cuts[1:])):
             place = [slices[i] for slices, i in zip(cuts[1:], where, strict=True)]
             # A key of its own, so that a cluster sends it to each worker once and not with every task.
-            graph[(f"cells-{name}", 0, *where)] = (partial(_identity, self.for_cells(self._cells(place))),)
+            # Data and not a task, which dask may put off while the chunks that wait for it fill the memory.
+            graph[(f"cells-{name}", 0, *where)] = _Data(self.for_cells(self._cells(place)))
             for i, rows in enumerate(cuts[0]):
                 present, wanted, keys = {}, [], []
                 for key, array in self.inputs.items():
@@ -204,16 +201,15 @@ class Sweep:
             arrays[variable] = _array(name, picks, [results], chunks, dtype)
         return arrays
 
-    def _lazy_totals(self, cuts: list[list[slice]], progress: bool) -> Iterator["_Sums"]:
+    def _lazy_totals(self, cuts: list[list[slice]], progress: bool) -> Iterator[Mapping[str, Array]]:
         from dask.base import get_scheduler
 
         source, graph, dependencies = self._tasks(cuts)
         name = _name("sums")
-        graph |= {
-            (name, *where): (_boxed, (source, *where), len(cuts)) for where in np.ndindex(*map(len, cuts))
-        }
-        boxes = _array(name, graph, dependencies, [(1,) * len(slices) for slices in cuts], object)
-        totals = boxes.sum(0, keepdims=True, split_every=4, dtype=object)
+        for where in np.ndindex(*map(len, cuts[1:])):
+            parts = [(source, i, *where) for i in range(len(cuts[0]))]
+            graph[(name, 0, *where)] = (partial(_boxed, len(cuts)), _added(graph, parts))
+        totals = _array(name, graph, dependencies, [(1,), *((1,) * len(part) for part in cuts[1:])], object)
         places = list(np.ndindex(*totals.shape))
         # Whole series need every file for every cell. A cluster can spill them to disk; one machine
         # keeps its memory bounded by reading the files again for each batch of cells.
@@ -227,12 +223,31 @@ class Sweep:
             yield from (box.item() for box in batch.values())
 
 
-@dataclass(frozen=True)
-class _Sums:
-    arrays: Mapping[str, Array]
+@dataclass(frozen=True, eq=False)
+class _Data:
+    """A value that dask does not search for tasks and keys."""
 
-    def __add__(self, other: Self) -> Self:
-        return type(self)({name: values + other.arrays[name] for name, values in self.arrays.items()})
+    value: Any
+
+
+def _add(first: Mapping[str, Array], second: Mapping[str, Array]) -> Mapping[str, Array]:
+    return {name: values + second[name] for name, values in first.items()}
+
+
+def _added(graph: dict[Any, Any], keys: list[Any]) -> Any:
+    """Add the tasks that total these results, and return the key of the total.
+
+    A running total holds far fewer results in memory than a tree does. It starts afresh every `_RUN`
+    results, and the runs are totalled in turn, so that a cluster works on many at once.
+    """
+    if len(keys) == 1:
+        return keys[0]
+    name, totals = _name("running"), list[Any]()
+    for i, key in enumerate(keys):
+        if i % _RUN:
+            graph[name, i] = (_add, totals.pop(), key)
+        totals.append((name, i) if i % _RUN else key)
+    return _added(graph, totals)
 
 
 def _name(prefix: str) -> str:
@@ -271,25 +286,21 @@ def _task(
     wanted: list[tuple[Any, slice]],
     shape: tuple[int, ...],
     for_rows: Any,
-    for_cells: Any,
+    for_cells: _Data,
     *chunks: Array,
 ) -> Mapping[str, Array]:
     parts = {key: list(arrays) for key, arrays in present.items()}
     for (key, rows), chunk in zip(wanted, chunks, strict=True):
         parts[key].append(chunk[rows])
-    return kernel({key: _flat(arrays, shape) for key, arrays in parts.items()}, for_rows, for_cells)
-
-
-def _identity(value: Any) -> Any:
-    return value
+    return kernel({key: _flat(arrays, shape) for key, arrays in parts.items()}, for_rows, for_cells.value)
 
 
 def _pick(name: str, shape: tuple[int, ...], result: Mapping[str, Array]) -> Array:
     return result[name].reshape(shape)
 
 
-def _boxed(result: Mapping[str, Array], ndim: int) -> Array:
-    return np.full((1,) * ndim, _Sums(result), object)
+def _boxed(ndim: int, result: Mapping[str, Array]) -> Array:
+    return np.full((1,) * ndim, result, object)
 
 
 def _array(name: str, graph: dict[Any, Any], dependencies: list[Lazy], chunks: Any, dtype: Any) -> Lazy:
