@@ -32,5 +32,5 @@ $(VENV)/.plot $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(PEERS)/.peers: pyproject.toml benchmarks/requirements.txt | $(PEERS)/bin/python
-	$(PEERS)/bin/python -m pip install --quiet --editable ".[ml,io]" --requirement benchmarks/requirements.txt
+	$(PEERS)/bin/python -m pip install --quiet --editable ".[ml,io,cluster]" --requirement benchmarks/requirements.txt
 	touch $@

@@ -12,6 +12,8 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -80,6 +82,7 @@ JOBS = {
     "at": lambda mast, grid: grid.mcp.at(53.3, -6.2).load().wind_speed.mean(),
     "jackknife": lambda mast, grid: mast.mcp.jackknife(grid).estimate,
     "summary": lambda mast, grid: mast.mcp.long_term(grid).mcp.summary().mean_speed,
+    "fill_gaps": lambda mast, grid: mast.mcp.fill_gaps(grid).mean("time").compute().wind_speed,
     "to_netcdf": lambda mast, grid: written(mast.mcp.long_term(grid), "series.nc"),
     "to_zarr": lambda mast, grid: written(mast.mcp.long_term(grid), "series.zarr"),
     "site, point": lambda _, grid: (
@@ -87,38 +90,59 @@ JOBS = {
     ),
     "site, grid": lambda _, grid: against_coarse(fine_model(grid)).wind_speed.mean("time"),
 }
+CLUSTERED = ("long_term", "to_zarr")
 
 
-def work(job: str, size: int) -> None:
+@contextmanager
+def scheduler(name: str) -> Iterator[Callable[[], float]]:
+    """dask's threads, or two worker processes. Gives the peak memory of the process that held most."""
+    if name == "threads":
+        yield peak_gb
+        return
+    from distributed import Client
+
+    unseen = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    with Client(
+        n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **unseen
+    ) as client:
+        yield lambda: max(peak_gb(), *client.run(peak_gb).values())
+
+
+def work(job: str, size: str, on: str) -> None:
     warnings.simplefilter("ignore", xmcp.McpWarning)
     mast = xmcp.tutorial.mast()[["Spd100m", "Dir98m"]]
-    start = time.perf_counter()
-    grid = opened(size)
-    ready = time.perf_counter()
-    result = xr.DataArray(JOBS[job](mast, grid)).compute()
-    seconds, value = time.perf_counter() - ready, float(result.isel(CELL, missing_dims="ignore"))
-    print(json.dumps({"open": ready - start, "seconds": seconds, "gb": peak_gb(), "value": value}))
+    with scheduler(on) as peak:
+        start = time.perf_counter()
+        grid = opened(int(size))
+        ready = time.perf_counter()
+        result = xr.DataArray(JOBS[job](mast, grid)).compute()
+        seconds, value = time.perf_counter() - ready, float(result.isel(CELL, missing_dims="ignore"))
+        print(json.dumps({"open": ready - start, "seconds": seconds, "gb": peak(), "value": value}))
 
 
-def measure(job: str, size: int = 32, repeats: int = 1) -> dict[str, float]:
-    command = [sys.executable, __file__, job, str(size)]
-    return min(
-        (json.loads(subprocess.check_output(command)) for _ in range(repeats)), key=lambda run: run["seconds"]
-    )
+def measure(job: str, size: int = 32, on: str = "threads") -> dict[str, float]:
+    return json.loads(subprocess.check_output([sys.executable, __file__, job, str(size), on]))
+
+
+def best(*jobs: tuple[str, int]) -> list[dict[str, float]]:
+    """Each job's quickest of three runs. They take turns, so that a busy spell hits them alike."""
+    rounds = [[measure(*job) for job in jobs] for _ in range(3)]
+    return [min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds, strict=True)]
 
 
 def main() -> None:
     for size in (10, 32):
         write_files(size)
     targets, truth = Targets(), measure("one cell")["value"]
-    plain, ours, small = (
-        measure("xarray", repeats=3),
-        measure("long_term", repeats=3),
-        measure("long_term", 10, 3),
+    plain, ours, jackknife, small = best(
+        ("xarray", 32), ("long_term", 32), ("jackknife", 32), ("long_term", 10)
     )
-    runs = {"long_term": ours} | {job: measure(job) for job in list(JOBS)[3:]}
-    for job in ("long_term", "jackknife", "summary", "to_netcdf", "to_zarr"):
-        np.testing.assert_allclose(runs[job]["value"], truth, rtol=1e-9, err_msg=job)
+    runs = {"long_term": ours, "jackknife": jackknife}
+    runs |= {job: measure(job) for job in JOBS if job not in (*runs, "xarray", "one cell")}
+    runs |= {f"{job}, on a cluster": measure(job, on="cluster") for job in CLUSTERED}
+    for job, run in runs.items():
+        if job.startswith(("long_term", "jackknife", "summary", "to_")):
+            np.testing.assert_allclose(run["value"], truth, rtol=1e-9, err_msg=job)
 
     def whole(run: dict[str, float]) -> float:
         return run["open"] + run["seconds"]
@@ -131,11 +155,11 @@ def main() -> None:
     targets.at_most(
         "32 x 32 cells over 10 x 10", ours["seconds"] / small["seconds"], 12, f"{small['seconds']:.1f} s"
     )
-    targets.at_most("jackknife map over long-term map", runs["jackknife"]["seconds"] / ours["seconds"], 2)
+    targets.at_most("jackknife map over long-term map", jackknife["seconds"] / ours["seconds"], 2)
     for job, run in runs.items():
         targets.at_most(f"peak GB: {job}", run["gb"], 1.5, f"{run['seconds']:.1f} s")
     targets.finish()
 
 
 if __name__ == "__main__":
-    work(sys.argv[1], int(sys.argv[2])) if len(sys.argv) > 1 else main()
+    work(*sys.argv[1:]) if len(sys.argv) > 1 else main()

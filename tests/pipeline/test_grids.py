@@ -88,6 +88,24 @@ def test_writing_a_series_holds_a_few_chunks_at_a_time(site, grid, tmp_path, cal
     assert max(held) < 20 < series.wind_speed.data.npartitions
 
 
+def test_the_variables_of_a_series_share_one_copy_of_the_fits(site, grid):
+    """A cluster would put off a second copy, and hold every chunk that waits for it."""
+    graph = dict(site.mcp.long_term(grid.chunk(time=2000), averaging="3h").__dask_graph__())
+    assert len([key for key in graph if key[0].startswith("cells")]) == 1
+
+
+def test_sums_over_many_chunks_hold_few_at_a_time(grid):
+    held = []
+
+    def count(key, result, graph, state, worker):
+        held.append(sum(isinstance(value, dict) for value in state["cache"].values()))
+
+    with dask.config.set(scheduler="sync"), Callback(posttask=count):
+        found = grid.chunk(time=60).mcp.summary()
+    assert 0 < max(held) <= 5
+    same(found, grid.mcp.summary())
+
+
 def test_the_graph_grows_with_chunks_and_not_with_cells_or_steps():
     def tasks(hours, shape, chunks):
         reference = weather(hours)

@@ -1,5 +1,6 @@
 """Names for the arrays that pass between modules, and two habits of working on them."""
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -12,8 +13,11 @@ Array: TypeAlias = NDArray[Any]
 Lazy: TypeAlias = Any
 """A NumPy or a dask array."""
 
-TILE = 32_768
-"""How many values are worked on at a time where speed matters."""
+TILE = 8_192 if "MALLOC_TRIM_THRESHOLD_" in os.environ else 32_768
+"""How many values are worked on at a time where speed matters.
+
+dask's workers set that variable. The C library then maps fresh pages for every array of 128 kB or more.
+"""
 
 
 def divide(top: Array | float, bottom: Array | float) -> Array:

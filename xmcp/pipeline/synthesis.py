@@ -1,6 +1,6 @@
 """Predicted series, chunk by chunk, with the site's own values laid over them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 from typing import Any
@@ -67,14 +67,15 @@ def synthesise(
     # A line's variables are independent, so on a grid one that nobody asks for is never computed.
     apart = lazy and space.dims and "slope" in fit.tables and not fit.options.scatter
     edges = next((np.cumsum(values.chunks[0]) for values in inputs.values() if is_lazy(values)), ())
+    predicting = partial(_kernel, step=axis.step, predicted=predicted)
+    sweep = Sweep(predicting, inputs, shape, for_rows, fit.take, window, edges, whole=reach is None)
     results: dict[str, Lazy] = {}
     for wanted in [[name] for name in names] if apart else [names]:
         flags = [SOURCE_OF[name] for name in wanted if name in SOURCE_OF]
         used = inputs | {key: values for key, values in site.items() if key[2] in (*wanted, *flags)}
-        kernel = partial(_kernel, step=axis.step, wanted=wanted, predicted=predicted)
+        kernel = partial(predicting, wanted=wanted)
         dtypes: dict[str, Any] = {**dict.fromkeys(wanted, float), **dict.fromkeys(flags, np.int8)}
-        sweep = Sweep(kernel, used, shape, for_rows, fit.take, window, edges, whole=reach is None)
-        results |= sweep.series(dtypes, lazy)
+        results |= replace(sweep, kernel=kernel, inputs=used).series(dtypes, lazy)
     return results
 
 

@@ -7,7 +7,7 @@ Here each input has its own window of rows for a block, so any chunking works, w
 import itertools
 import uuid
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial, reduce
 from math import prod
 from typing import Any
@@ -68,6 +68,8 @@ class Sweep:
         Where to cut time; by default where the first lazy input is cut.
     whole
         Never cut time. Cells are cut instead.
+    cells_name
+        Names the results of `for_cells` in a graph, so that copies of this sweep share them.
     """
 
     kernel: Kernel
@@ -78,6 +80,7 @@ class Sweep:
     window: Callable[[Any, slice], slice] | None = None
     edges: Sequence[int] | Array | None = None
     whole: bool = False
+    cells_name: str = field(default_factory=lambda: _name("cells"))
 
     def series(self, dtypes: Mapping[str, Any], lazy: bool = False) -> dict[str, Lazy]:
         """Join a kernel's (rows, cells) results into arrays of `shape`; lazy if asked, or if any input is.
@@ -168,9 +171,13 @@ class Sweep:
         for_rows = [self.for_rows(rows) for rows in cuts[0]]
         for where in np.ndindex(*map(len, cuts[1:])):
             place = [slices[i] for slices, i in zip(cuts[1:], where, strict=True)]
-            # A key of its own, so that a cluster sends it to each worker once and not with every task.
-            # Data and not a task, which dask may put off while the chunks that wait for it fill the memory.
-            graph[(f"cells-{name}", 0, *where)] = _Data(self.for_cells(self._cells(place)))
+            # A key of its own, so that a cluster sends it to each worker once and not with every task. If
+            # dask puts it off, the chunks that wait for it fill the memory: so it is data, not a task, and
+            # is shared or left out where it can be.
+            for_cells: Any = _Data(self.for_cells(self._cells(place)))
+            if for_cells.value is not None:
+                shared = (self.cells_name, *(edge for part in place for edge in (part.start, part.stop)))
+                graph[shared], for_cells = for_cells, shared
             for i, rows in enumerate(cuts[0]):
                 present, wanted, keys = {}, [], []
                 for key, array in self.inputs.items():
@@ -184,7 +191,7 @@ class Sweep:
                         wanted.append((key, part))
                         keys.append((lazy[key].name, chunk, *cell))
                 task = partial(_task, self.kernel, present, wanted, _sizes(place), for_rows[i])
-                graph[(name, i, *where)] = (task, (f"cells-{name}", 0, *where), *keys)
+                graph[(name, i, *where)] = (task, for_cells, *keys)
         return name, graph, list(lazy.values())
 
     def _lazy_series(self, cuts: list[list[slice]], dtypes: Mapping[str, Any]) -> dict[str, Lazy]:
