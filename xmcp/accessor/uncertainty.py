@@ -8,11 +8,11 @@ import xarray as xr
 from xmcp.accessor.base import Base, documented
 from xmcp.core.errors import McpError
 from xmcp.methods import Method
-from xmcp.pipeline.options import FitOptions
+from xmcp.pipeline.options import FitOptions, labelled
 from xmcp.series.clock import Duration
 from xmcp.series.references import AnyReference
 from xmcp.series.table import Container
-from xmcp.studies.backtest import Campaigns, backtest, labelled
+from xmcp.studies.backtest import Campaigns, backtest
 from xmcp.uncertainty.bootstrap import bootstrap
 from xmcp.uncertainty.budget import uncertainty
 from xmcp.uncertainty.calibration import Coefficients

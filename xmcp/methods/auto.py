@@ -10,7 +10,7 @@ from xmcp.core import circle
 from xmcp.core.arrays import Array
 from xmcp.core.errors import check_choice
 from xmcp.methods import auto_terms
-from xmcp.methods.auto_terms import Wind, Windows
+from xmcp.methods.auto_terms import Merged, Windows
 from xmcp.methods.base import Method, Pairs, Params, Prediction, Reference
 
 # The ridge penalty of each group of terms, in hours of data, where the relative residual is `_SCATTER`.
@@ -24,6 +24,9 @@ _PENALTY = {
     "diurnal_by_season": 1000,
     "extra_slope": 200,
     "contrast": 3,
+}
+# The terms that need the reference's direction.
+_NEED_DIRECTION = {
     "direction_slope": 40,
     "fine_direction_slope": 600,
     "direction_offset": 60,
@@ -34,7 +37,7 @@ _PENALTY = {
     "contrast_across": 100,
     "exposure": 30,
 }
-_NEED_DIRECTION = list(_PENALTY)[list(_PENALTY).index("direction_slope") :]
+_PENALTY |= _NEED_DIRECTION
 # The cross-wind terms say little about speed, and most about direction.
 _DIRECTION_PENALTY = _PENALTY | {"turning": 3, "contrast_across": 3}
 _DAILY = ["diurnal", "diurnal_by_season"]
@@ -65,8 +68,9 @@ class Auto(Method):
 
     Examples
     --------
-    >>> mast.mcp.long_term(cells, method="auto")  # doctest: +SKIP
-    >>> mast.mcp.fill_gaps(cells, method=xmcp.methods.Auto(restore_variance=False))  # doctest: +SKIP
+    >>> mast, cells = xmcp.tutorial.mast(), xmcp.tutorial.grid().mcp.around(lat=53.3, lon=-6.2, n=4)
+    >>> series = mast.mcp.long_term(cells, method="auto")
+    >>> closest_hours = mast.mcp.long_term(cells, method=xmcp.methods.Auto(restore_variance=False))
     """
 
     name: ClassVar[str] = "auto"
@@ -107,7 +111,7 @@ class Auto(Method):
 
     def fit(self, pairs: Pairs) -> Params | None:
         pairs = pairs[np.isfinite(pairs.reference.features[:, 0])]
-        wind = Wind.of(pairs.reference)
+        wind = Merged.of(pairs.reference)
         if len(pairs) < 3 or not np.ptp(wind.speed) > 1e-9:
             return None
         groups = auto_terms.terms(pairs.shared, pairs.reference, wind)
@@ -120,7 +124,7 @@ class Auto(Method):
         penalty = np.array([_PENALTY.get(name, 0) for name in names], float)
         daily = np.isin(names, _DAILY)
         full = _clock_last(ridge, y, penalty, daily)
-        plain = _clock_last(ridge, y, np.where(np.isin(names, _NEED_DIRECTION), np.inf, penalty), daily)
+        plain = _clock_last(ridge, y, np.where(np.isin(names, [*_NEED_DIRECTION]), np.inf, penalty), daily)
         directed = _has_direction(wind)
         fitted = np.where(directed, full @ design, plain @ design)
 
@@ -155,17 +159,17 @@ class Auto(Method):
         return Prediction(np.maximum(speed, 0) * (params["site_mean"] * params["clipping_factor"]), direction)
 
 
-def _has_direction(wind: Wind) -> Array:
+def _has_direction(wind: Merged) -> Array:
     return np.asarray((wind.sine != 0) | (wind.cosine != 0))
 
 
-def _evaluate(params: Params, reference: Reference) -> Iterator[tuple[slice, Wind, Array]]:
+def _evaluate(params: Params, reference: Reference) -> Iterator[tuple[slice, Merged, Array]]:
     """The four regressions, a block of rows at a time."""
     others = [params[name] for name in ("without_direction", "direction_along", "direction_across")]
     for start in range(0, len(reference), _BLOCK):
         rows = slice(start, start + _BLOCK)
         block = reference[rows]
-        wind = Wind.of(block)
+        wind = Merged.of(block)
         groups = auto_terms.terms(params, block, wind)
         coefficients = np.array([np.hstack([params[name] for name in groups]), *others])
         yield rows, wind, coefficients @ np.array([column for group in groups.values() for column in group])

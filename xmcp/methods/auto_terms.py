@@ -76,7 +76,7 @@ def _closeness(series: Array, other: Array) -> Array:
     return np.asarray(np.nan_to_num((_mean((series - other) ** 2) + _LEAST_SQUARE) ** -2))
 
 
-class Wind(NamedTuple):
+class Merged(NamedTuple):
     """The merged wind, row by row. `sine` and `cosine` are zero where it has no direction."""
 
     speed: Array
@@ -94,7 +94,7 @@ class Wind(NamedTuple):
     cosines: Array
 
     @classmethod
-    def of(cls, reference: Reference) -> "Wind":
+    def of(cls, reference: Reference) -> "Merged":
         """Unpack what `merge` made."""
         columns, count = np.ascontiguousarray(reference.features.T), reference.speeds.shape[1]
         single = len(cls._fields) - 4
@@ -103,7 +103,7 @@ class Wind(NamedTuple):
 
 
 def merge(shared: Params, reference: Reference) -> Array:
-    """The fields of `Wind` as columns."""
+    """The fields of `Merged` as columns."""
     windows = Windows.of(reference.step)
     weight, stand_in = shared["reference_weight"], shared["stand_in_weight"]
     speeds = np.multiply(
@@ -185,7 +185,7 @@ def _running_mean(values: Array, half: int) -> Array:
     return divide(total, count)
 
 
-def terms(shared: Params, reference: Reference, wind: Wind) -> dict[str, list[Array]]:
+def terms(shared: Params, reference: Reference, wind: Merged) -> dict[str, list[Array]]:
     """The columns of the regression, in the groups that share a penalty and a name in ``Model.params``."""
     speed, smooth = wind.speed, wind.smooth
     hours = (reference.time - np.datetime64("2000-01-01")) / _HOUR
@@ -220,7 +220,7 @@ def terms(shared: Params, reference: Reference, wind: Wind) -> dict[str, list[Ar
     return {name: columns for name, columns in groups.items() if columns}
 
 
-def _contrasts(wind: Wind) -> dict[str, list[Array]]:
+def _contrasts(wind: Merged) -> dict[str, list[Array]]:
     """How each reference departs from the merged wind, and its own exposure by direction."""
     excess = wind.speeds - wind.speed
     own = [wind.speeds * wave for wave in _harmonics(wind.sines, wind.cosines, 3)]

@@ -139,6 +139,19 @@ def resolve(method: Any) -> Method:
     return METHODS[method]()
 
 
+def labelled(methods: Sequence[str | Method] | Mapping[str, str | Method]) -> dict[str, Method]:
+    """Methods by their label: a dict's key, else the name, or the settings too where names repeat."""
+    if isinstance(methods, Mapping):
+        chosen = {str(label): resolve(method) for label, method in methods.items()}
+    else:
+        listed = [resolve(method) for method in (methods if isinstance(methods, list | tuple) else [methods])]
+        names = [method.name for method in listed]
+        chosen = {method.name if names.count(method.name) == 1 else repr(method): method for method in listed}
+    if not chosen:
+        raise McpError("methods is empty. Give some, such as ['linear', 'auto'].")
+    return chosen
+
+
 def _lag(lag: Any) -> str | None:
     if lag is None or (isinstance(lag, int) and lag == 0):
         return None

@@ -15,7 +15,7 @@ from xmcp.core.statistics import AIR_DENSITY
 from xmcp.methods import Method
 from xmcp.pipeline.long_term import Solved, long_term
 from xmcp.pipeline.model import Model, fit_model
-from xmcp.pipeline.options import Options, resolve
+from xmcp.pipeline.options import Options, labelled, resolve
 from xmcp.pipeline.problem import Problem
 from xmcp.plot.kinds import squeezed
 from xmcp.plot.studies import spoken_shift
@@ -28,7 +28,6 @@ from xmcp.series.references import References
 from xmcp.series.summary import summary
 from xmcp.series.sweep import compute
 from xmcp.series.wind import Wind
-from xmcp.studies.backtest import labelled
 from xmcp.studies.consistency import consistency
 from xmcp.studies.ranking import rank_references
 from xmcp.studies.validation import cross_validate

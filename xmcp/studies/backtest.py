@@ -12,10 +12,9 @@ from xmcp.core import scores, statistics
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_count, check_number, warn
 from xmcp.core.progress import track
-from xmcp.methods import Method
 from xmcp.pipeline import fitting, verdict
 from xmcp.pipeline.block import Block, Case
-from xmcp.pipeline.options import Options, resolve
+from xmcp.pipeline.options import Options
 from xmcp.pipeline.problem import Problem
 from xmcp.pipeline.synthesis import correct
 
@@ -59,19 +58,6 @@ class Campaigns:
                 rows = np.arange(max(first - reach, 0), min(last + reach, len(record)))
                 outside = ((rows < first) | (rows >= last))[:, None] | ~enough
                 yield position, Case(record[rows[0] : rows[-1] + 1].without(outside), record, int(rows[0]))
-
-
-def labelled(methods: Sequence[str | Method] | Mapping[str, str | Method]) -> dict[str, Method]:
-    """Methods by their label: a dict's key, else the name, or the settings too where names repeat."""
-    if isinstance(methods, Mapping):
-        chosen = {str(label): resolve(method) for label, method in methods.items()}
-    else:
-        listed = [resolve(method) for method in (methods if isinstance(methods, list | tuple) else [methods])]
-        names = [method.name for method in listed]
-        chosen = {method.name if names.count(method.name) == 1 else repr(method): method for method in listed}
-    if not chosen:
-        raise McpError("methods is empty. Give some, such as ['linear', 'auto'].")
-    return chosen
 
 
 def record_of(problem: Problem) -> tuple[Array, Array]:

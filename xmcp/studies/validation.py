@@ -13,12 +13,11 @@ from xmcp.core.errors import McpError, check_choice, check_count, listing, warn
 from xmcp.core.progress import track
 from xmcp.pipeline import fitting, verdict
 from xmcp.pipeline.block import Block, Case
-from xmcp.pipeline.options import Options
+from xmcp.pipeline.options import Options, labelled
 from xmcp.pipeline.predicting import predict
 from xmcp.pipeline.problem import Problem
 from xmcp.series.labels import score_variables
 from xmcp.series.space import Space
-from xmcp.studies.backtest import labelled
 from xmcp.uncertainty.jackknife import split
 from xmcp.uncertainty.replicates import long_term_statistic
 

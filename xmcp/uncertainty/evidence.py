@@ -9,7 +9,8 @@ from xmcp.core.moments import Moments
 from xmcp.pipeline import fitting, verdict
 from xmcp.pipeline.block import Block, Case
 from xmcp.pipeline.options import Options
-from xmcp.pipeline.predicting import keep_measured, predict
+from xmcp.pipeline.predicting import predict
+from xmcp.pipeline.synthesis import extend
 from xmcp.uncertainty.jackknife import standard_error
 from xmcp.uncertainty.replicates import long_term_statistic
 from xmcp.uncertainty.resampling import refitted
@@ -54,16 +55,14 @@ def of_campaign(case: Case, options: Options) -> dict[str, Array]:
     if measured is not case.concurrent:
         found["estimate"] = long_term_statistic("mean_speed", fit, case)
         case, fit = replace(case, concurrent=measured), fitting.fit(measured, options)
-    inner, outer = case.overlap
-    speed = keep_measured(predict(fit, case.long), measured[inner].site, outer, fit["fitted"])["wind_speed"][
-        :, 0
-    ]
+    speed = extend(fit, case)["wind_speed"][:, 0]
     known = np.isfinite(speed)
     if not (fit["fitted"][0] and known.any()):
         nothing = np.full(1, np.nan)
         return dict.fromkeys(("estimate", *_SHOWN), nothing) | found
 
     paired, predicted = measured.paired(options.method)[:, 0], known.copy()
+    inner, outer = case.overlap
     predicted[outer] &= np.isnan(measured.y[inner, 0])
     share = predicted.sum() / known.sum()
     hours = (case.long.time - case.long.time[0]) / HOUR
@@ -76,17 +75,19 @@ def of_campaign(case: Case, options: Options) -> dict[str, Array]:
     closest = np.nan_to_num(
         [Moments.of(r["wind_speed"], measured.y).r[0] for r in measured.references], nan=-1
     )
-    values = (
-        speed[known].mean(),
-        sampling,
-        share * abs(np.nanmean((predict(fit, measured)["wind_speed"] - measured.y)[paired])),
-        share * imbalance,
-        share * wander,
-        known.sum() * step / YEAR_HOURS,
-        _interannual(speed, year, step),
-        _interannual(case.long.references[closest.argmax()]["wind_speed"][:, 0], year, step),
-    )
-    shown = {name: np.array([value]) for name, value in zip(_SHOWN, values, strict=True)}
+    values = {
+        "measured_estimate": speed[known].mean(),
+        "sampling": sampling,
+        "bias": share * abs(np.nanmean((predict(fit, measured)["wind_speed"] - measured.y)[paired])),
+        "imbalance": share * imbalance,
+        "wander": share * wander,
+        "years": known.sum() * step / YEAR_HOURS,
+        "interannual": _interannual(speed, year, step),
+        "reference_interannual": _interannual(
+            case.long.references[closest.argmax()]["wind_speed"][:, 0], year, step
+        ),
+    }
+    shown = {name: np.array([values[name]]) for name in _SHOWN}
     return {"estimate": shown["measured_estimate"]} | shown | found
 
 
