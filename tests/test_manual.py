@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
@@ -34,6 +35,15 @@ def test_the_code_of_a_page_runs(page):
     for number, block in enumerate(CODE[page], 1):
         exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
     assert namespace["xmcp"] is xmcp
+
+
+def test_the_readme_takes_real_files_to_a_report(data):
+    (code,) = re.findall(r"^```py\n(.*?)^```", PAGES[0].read_text("utf-8"), re.S | re.M)
+    for path in (data / "mast/demo_mast.csv.gz", *data.glob("reanalysis/merra2_demo_*")):
+        shutil.copy(path, ".")
+    exec(code, {})
+    assert len(code.splitlines()) <= 10
+    assert re.search(r"7\.[56]\d", Path("report.html").read_text("utf-8"))
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("[a-z]*.py")), ids=lambda path: path.name)

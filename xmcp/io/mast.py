@@ -141,9 +141,8 @@ def read_mast(
         frame.attrs["latitude"], frame.attrs["longitude"] = facts.position
     frame.attrs["time_label"] = facts.time_label or "start"
     if frame.attrs["time_label"] != "start" and len(gaps := np.diff(frame.index.unique().as_unit("us").asi8)):
-        frame.attrs["time_step"] = spell(
-            int(np.median(gaps))
-        )  # tells wind() when averaging outdates the label
+        # This tells wind() when averaging has outdated the label.
+        frame.attrs["time_step"] = spell(int(np.median(gaps)))
     frame.attrs["history"] = "\n".join(f"read_mast: {line}" for line in _few(notes, 12) + _few(doubts, 12))
     for doubt in _few(doubts, _MOST_WARNINGS):
         warn(doubt)
