@@ -106,6 +106,17 @@ def test_sums_over_many_chunks_hold_few_at_a_time(grid):
     same(found, grid.mcp.summary())
 
 
+@pytest.mark.parametrize("method", ["bins", "auto", "scatter"])
+def test_a_method_that_goes_cell_by_cell_gets_long_narrow_blocks(site, reference, method, monkeypatch):
+    wide = grid_of(reference, shape=(3, 6))
+    alone = site.mcp.long_term(wide.isel(CELL), method=method)
+    monkeypatch.setattr(sweep, "BLOCK", 65_000)
+    series = site.mcp.long_term(wide.chunk(time=744), method=method)
+    assert series.wind_speed.data.chunksize == (10_000, 1, 6)
+    same(series.isel(CELL).compute(), alone)
+    same(site.mcp.long_term(wide, method=method).isel(CELL), alone)
+
+
 def test_the_graph_grows_with_chunks_and_not_with_cells_or_steps():
     def tasks(hours, shape, chunks):
         reference = weather(hours)

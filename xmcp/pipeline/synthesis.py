@@ -21,6 +21,8 @@ from xmcp.series.sweep import Sweep, is_lazy
 from xmcp.series.wind import FITTED, SOURCE_OF
 
 _HUGE = 30_000_000  # values in one variable: 240 MB
+# A method that goes cell by cell pays for each cell of each block, so more than a few cells get long blocks.
+_FEW, _LONG = 16, 10_000
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,8 @@ def synthesise(
     apart = lazy and space.dims and "slope" in fit.tables and not fit.options.scatter
     edges = next((np.cumsum(values.chunks[0]) for values in inputs.values() if is_lazy(values)), ())
     predicting = partial(_kernel, step=axis.step, predicted=predicted)
-    sweep = Sweep(predicting, inputs, shape, for_rows, fit.take, window, edges, whole=reach is None)
+    rows = _LONG if "learnt" in fit.tables and prod(space.shape) > _FEW else 0
+    sweep = Sweep(predicting, inputs, shape, for_rows, fit.take, window, edges, reach is None, rows)
     results: dict[str, Lazy] = {}
     for wanted in [[name] for name in names] if apart else [names]:
         flags = [SOURCE_OF[name] for name in wanted if name in SOURCE_OF]

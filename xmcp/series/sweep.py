@@ -68,6 +68,8 @@ class Sweep:
         Where to cut time; by default where the first lazy input is cut.
     whole
         Never cut time. Cells are cut instead.
+    rows
+        The rows that a block should have at least, for a kernel that goes cell by cell.
     cells_name
         Names the results of `for_cells` in a graph, so that copies of this sweep share them.
     """
@@ -80,6 +82,7 @@ class Sweep:
     window: Callable[[Any, slice], slice] | None = None
     edges: Sequence[int] | Array | None = None
     whole: bool = False
+    rows: int = 0
     cells_name: str = field(default_factory=lambda: _name("cells"))
 
     def series(self, dtypes: Mapping[str, Any], lazy: bool = False) -> dict[str, Lazy]:
@@ -127,17 +130,19 @@ class Sweep:
             for axis, size in enumerate(self.shape)
         ]
         length = self.shape[0]
-        if self.whole:
-            cuts: list[list[slice]] = []
-            room = max(BLOCK // max(length, 1), 1)
-            for axis_edges in edges[:0:-1]:
-                cuts.insert(0, _slices(axis_edges, room))
-                room = max(room // max(_sizes(cuts[0])), 1)
-            return [[slice(0, length)], *cuts]
         cuts = [_slices(axis_edges, size) for axis_edges, size in zip(edges[1:], self.shape[1:], strict=True)]
+        cells = prod(max(_sizes(slices)) for slices in cuts)
         own = self.edges if self.edges is not None else np.cumsum(lazy[0].chunks[0]) if lazy else ()
-        room = max(BLOCK // prod(max(_sizes(slices)) for slices in cuts), 1)
-        return [_slices({0, length, *(int(edge) for edge in own if 0 < edge < length)}, room), *cuts]
+        times = _slices({0, length, *(int(e) for e in own if 0 < e < length)}, max(BLOCK // cells, 1))
+        # Long blocks wait for all of their rows, in all cells of the inputs' chunks.
+        rows = length if self.whole else min(self.rows, length, _BATCH // 2 // cells if lazy else length)
+        if not self.whole and rows <= max(_sizes(times), default=0):
+            return [times, *cuts]
+        cuts, room = [], max(BLOCK // max(rows, 1), 1)
+        for axis_edges in edges[:0:-1]:
+            cuts.insert(0, _slices(axis_edges, room))
+            room = max(room // max(_sizes(cuts[0])), 1)
+        return [[slice(0, length)] if self.whole else _slices({0, length}, rows), *cuts]
 
     def _cells(self, place: Sequence[slice]) -> Array:
         flat = np.zeros(1, np.intp)
