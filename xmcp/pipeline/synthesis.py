@@ -23,6 +23,7 @@ from xmcp.series.wind import FITTED, SOURCE_OF
 _HUGE = 30_000_000  # values in one variable: 240 MB
 # A method that goes cell by cell pays for each cell of each block, so more than a few cells get long blocks.
 _FEW, _LONG = 16, 10_000
+_WAITING = 10_000_000  # values of one input
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,10 @@ def synthesise(
     apart = lazy and space.dims and "slope" in fit.tables and not fit.options.scatter
     edges = next((np.cumsum(values.chunks[0]) for values in inputs.values() if is_lazy(values)), ())
     predicting = partial(_kernel, step=axis.step, predicted=predicted)
-    rows = _LONG if "learnt" in fit.tables and prod(space.shape) > _FEW else 0
-    sweep = Sweep(predicting, inputs, shape, for_rows, fit.take, window, edges, reach is None, rows)
+    rows = _long_rows(inputs) if "learnt" in fit.tables and prod(space.shape) > _FEW else 0
+    sweep = Sweep(
+        predicting, inputs, shape, for_rows, fit.take, window, edges, whole=reach is None, rows=rows
+    )
     results: dict[str, Lazy] = {}
     for wanted in [[name] for name in names] if apart else [names]:
         flags = [SOURCE_OF[name] for name in wanted if name in SOURCE_OF]
@@ -91,6 +94,12 @@ def extend(fit: Fit, case: Case, names: tuple[str, ...] = ("wind_speed",)) -> di
     """The long-term series of a case from a given fit, with its site's values kept."""
     inner, outer = case.overlap
     return keep_measured(predict(fit, case.long, names), case.concurrent[inner].site, outer, fit["fitted"])
+
+
+def _long_rows(inputs: Inputs) -> int:
+    """A long block waits for all of its rows in every cell of the inputs' chunks, so wide ones get fewer."""
+    cells = max((prod(values.chunksize[1:]) for values in inputs.values() if is_lazy(values)), default=1)
+    return min(_LONG, _WAITING // cells)
 
 
 def _kernel(

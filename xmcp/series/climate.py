@@ -11,7 +11,6 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_choice, check_number, warn
 from xmcp.core.groups import Sectors, group_sums, month_of
 from xmcp.core.statistics import MONTH_DAYS, STATISTICS
-from xmcp.series.chunks import long_chunks
 from xmcp.series.labels import sector_coords
 from xmcp.series.summary import WEIBULL_FITS, doubt_distribution, doubted_cubes, shrunken
 from xmcp.series.sweep import Sweep
@@ -43,7 +42,7 @@ def climate(
     groups = asked if "wind_direction" in wind.data else Sectors.of(1)
     doubted = shrunken(wind)
     names = ["wind_speed", "wind_direction", *(["source"] if doubted else [])]
-    inputs, months = long_chunks(wind.select(*names).data, _ROWS), month_of(wind.axis.centres)
+    inputs, months = wind.select(*names).data, month_of(wind.axis.centres)
     weights = _month_weights(wind, months, progress, doubt) if balanced else None
     sums = Sweep(
         partial(_sums, groups, bin_width, weibull_fit == "likelihood", doubted),
@@ -52,6 +51,7 @@ def climate(
         lambda rows: months[rows],
         lambda cells: None if weights is None else weights[cells],
         whole=not wind.lazy,
+        rows=_ROWS,
     ).totals(progress)
     if not sums["count"].any():
         raise McpError("the series has no valid wind speed, so it has no climate.")

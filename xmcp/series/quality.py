@@ -11,7 +11,6 @@ import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, check_choice, check_number, warn
-from xmcp.series.chunks import long_chunks
 from xmcp.series.clock import HOUR, duration, spell
 from xmcp.series.exclusions import Exclusions
 from xmcp.series.export import time_coordinate
@@ -105,7 +104,7 @@ def _find(wind: Wind, checks: Checks, exclusions: Exclusions) -> dict[str, Lazy]
     gust = ["wind_speed_of_gust"] if len(heights - {None}) < 2 else []
     step, length = wind.axis.clock.length, len(wind.axis)
     patience = Patience.of(step, checks.stuck)
-    inputs = long_chunks(measured.select("wind_speed", "wind_direction", *gust).data, 8 * patience.reach)
+    inputs = measured.select("wind_speed", "wind_direction", *gust).data
     follows = np.diff(wind.axis.stamps, prepend=wind.axis.stamps[0]) < 1.5 * step
 
     def widened(_: Any, rows: slice) -> slice:
@@ -116,7 +115,15 @@ def _find(wind: Wind, checks: Checks, exclusions: Exclusions) -> dict[str, Lazy]
         return slice(rows.start - wide.start, rows.stop - wide.start), follows[wide]
 
     kernel = partial(_check, checks, patience, step)
-    sweep = Sweep(kernel, inputs, wind.speed.shape, for_rows, window=widened, whole=not wind.lazy)
+    sweep = Sweep(
+        kernel,
+        inputs,
+        wind.speed.shape,
+        for_rows,
+        window=widened,
+        whole=not wind.lazy,
+        rows=8 * patience.reach,
+    )
     found = sweep.series(dict.fromkeys(_FOUND, bool))
     bad = {}
     for what in ("speed", "direction"):

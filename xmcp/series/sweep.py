@@ -69,7 +69,7 @@ class Sweep:
     whole
         Never cut time. Cells are cut instead.
     rows
-        The rows that a block should have at least, for a kernel that goes cell by cell.
+        The rows that a block should have at least, for a kernel that costs much for each cell of a block.
     cells_name
         Names the results of `for_cells` in a graph, so that copies of this sweep share them.
     """
@@ -130,19 +130,15 @@ class Sweep:
             for axis, size in enumerate(self.shape)
         ]
         length = self.shape[0]
+        if self.whole:
+            return [[slice(0, length)], *_narrow(edges[1:], length)]
         cuts = [_slices(axis_edges, size) for axis_edges, size in zip(edges[1:], self.shape[1:], strict=True)]
-        cells = prod(max(_sizes(slices)) for slices in cuts)
         own = self.edges if self.edges is not None else np.cumsum(lazy[0].chunks[0]) if lazy else ()
-        times = _slices({0, length, *(int(e) for e in own if 0 < e < length)}, max(BLOCK // cells, 1))
-        # Long blocks wait for all of their rows, in all cells of the inputs' chunks.
-        rows = length if self.whole else min(self.rows, length, _BATCH // 2 // cells if lazy else length)
-        if not self.whole and rows <= max(_sizes(times), default=0):
-            return [times, *cuts]
-        cuts, room = [], max(BLOCK // max(rows, 1), 1)
-        for axis_edges in edges[:0:-1]:
-            cuts.insert(0, _slices(axis_edges, room))
-            room = max(room // max(_sizes(cuts[0])), 1)
-        return [[slice(0, length)] if self.whole else _slices({0, length}, rows), *cuts]
+        room = max(BLOCK // prod(max(_sizes(slices)) for slices in cuts), 1)
+        times = _slices({0, length, *(int(edge) for edge in own if 0 < edge < length)}, room)
+        if (rows := min(self.rows, length)) > max(_sizes(times), default=0):
+            return [_slices({0, length}, rows), *_narrow(edges[1:], rows)]
+        return [times, *cuts]
 
     def _cells(self, place: Sequence[slice]) -> Array:
         flat = np.zeros(1, np.intp)
@@ -277,6 +273,16 @@ def _slices(edges: set[int], most: int) -> list[slice]:
         for start, stop in itertools.pairwise(sorted(edges))
         for cut in range(start, stop, most)
     ]
+
+
+def _narrow(edges: Sequence[set[int]], rows: int) -> list[list[slice]]:
+    """The slices of each axis of space, so that this many rows make at most a block."""
+    cuts: list[list[slice]] = []
+    room = max(BLOCK // max(rows, 1), 1)
+    for axis_edges in reversed(edges):
+        cuts.insert(0, _slices(axis_edges, room))
+        room = max(room // max(_sizes(cuts[0])), 1)
+    return cuts
 
 
 def _overlaps(starts: Array, rows: slice) -> Iterator[tuple[int, slice]]:
