@@ -43,7 +43,8 @@ def test_the_readme_takes_real_files_to_a_report(data):
         shutil.copy(path, ".")
     exec(code, {})
     assert len(code.splitlines()) <= 10
-    assert re.search(r"7\.[56]\d", Path("report.html").read_text("utf-8"))
+    headline = r"Long-term mean speed at 80 m</span><strong>7\.[56]\d\xa0m/s"
+    assert re.search(headline, Path("report.html").read_text("utf-8"))
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("[a-z]*.py")), ids=lambda path: path.name)
