@@ -1,5 +1,7 @@
 """Broadcasting and chunks."""
 
+import pickle
+
 import dask
 import numpy as np
 import pytest
@@ -160,6 +162,18 @@ def test_a_list_or_dict_becomes_a_dimension(site, reference, grid):
         site.mcp.correlate([cells])
     with pytest.raises(McpError, match="reference 'b': no wind speed"):
         site.mcp.correlate({"a": reference, "b": reference[["wind_direction"]]})
+
+
+def test_a_point_beside_a_lazy_grid_is_not_copied_for_each_cell(site, reference, grid):
+    point = reference[["wind_speed"]].to_xarray()
+    series, baseline = (
+        site.mcp.long_term([grid.chunk(time=2000), p]) for p in (point, point.chunk(time=2000))
+    )
+    ours, least = (
+        len(pickle.dumps(dict(dask.optimize(s.wind_speed.data)[0].dask))) for s in (series, baseline)
+    )
+    assert ours < least + 2 * point.wind_speed.nbytes
+    same(series.compute(), site.mcp.long_term([grid, point]))
 
 
 def test_dimensions_of_the_site_broadcast_too(site, grid):

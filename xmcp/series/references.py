@@ -11,6 +11,7 @@ from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
 from xmcp.series.space import Space
 from xmcp.series.standard import standardise
+from xmcp.series.sweep import is_lazy
 from xmcp.series.table import Container
 from xmcp.series.wind import FITTED, Wind
 
@@ -86,10 +87,17 @@ class References:
             return self.members[0]
         space = self.space
         shape = (len(self.members[0].axis), *space.shape)
+        absent = np.full((shape[0], *(1,) * len(space.dims)), np.nan)
+        lazy = next((member.speed for member in self.members if is_lazy(member.speed)), None)
 
         def spread(member: Wind, name: str) -> Lazy:
-            values = member.data.get(name)
-            return np.broadcast_to(np.nan if values is None else member.space.align(values, space), shape)
+            values = member.space.align(member.data[name], space) if name in member.data else absent
+            if lazy is not None and not is_lazy(values):
+                from dask.array import from_array
+
+                # Before it is broadcast, or dask would copy it for every cell.
+                values = from_array(values, {0: lazy.chunks[0], **dict.fromkeys(range(1, len(shape)), -1)})
+            return np.broadcast_to(values, shape)
 
         names = [name for name in FITTED if any(name in member.data for member in self.members)]
         data = {name: np.stack([spread(member, name) for member in self.members], 1) for name in names}
