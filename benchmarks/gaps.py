@@ -14,7 +14,7 @@ import xarray as xr
 from harness import DATA, Targets, peak_gb, seconds
 
 import xmcp
-from xmcp.studies import steps
+from xmcp.resource import level_steps
 
 NORTH = xr.load_dataset(DATA / "truth/north.nc")
 CAMPAIGN = slice("2018", "2019")
@@ -162,7 +162,7 @@ def step_findings() -> None:
                 -1, years, 12
             )
             records = (noise - noise.mean(1, keepdims=True)).reshape(len(noise), -1)
-            rows[years, memory] = np.mean([len(steps.find(record, 0.01)[0]) > 0 for record in records])
+            rows[years, memory] = np.mean([len(level_steps.find(record, 0.01)[0]) > 0 for record in records])
     print(
         "\nFalse alarms, by years and monthly autocorrelation",
         pd.Series(rows).unstack().to_string(),

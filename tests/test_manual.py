@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import xmcp
-from xmcp.pipeline.options import DESCRIPTIONS, Options
+from xmcp.fitting.options import DESCRIPTIONS, Options
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -16,7 +16,7 @@ if _typing.TYPE_CHECKING:
     from xmcp import methods, tutorial
     from xmcp.io.mast import read_mast
     from xmcp.io.reanalysis import open_reanalysis
-    from xmcp.pipeline.model import Model, open_model
+    from xmcp.model.model import Model, open_model
 
 __all__ = [
     "McpError",
@@ -31,8 +31,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Model": "pipeline.model",
-    "open_model": "pipeline.model",
+    "Model": "model.model",
+    "open_model": "model.model",
     "open_reanalysis": "io.reanalysis",
     "read_mast": "io.mast",
 }
@@ -67,7 +67,6 @@ if not _typing.TYPE_CHECKING:  # a type checker would take any misspelt name for
             raise AttributeError(f"module 'xmcp' has no attribute {name!r}")
         if name not in _HOMES:
             return _importlib.import_module(f"xmcp.{name}")
-        _accessor()  # the top layer gives `Model` its figures
         return getattr(_importlib.import_module(f"xmcp.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:

@@ -16,7 +16,7 @@ from dataclasses import asdict
 
 from xmcp.core.errors import McpError
 from xmcp.core.files import replacing
-from xmcp.pipeline.options import resolve
+from xmcp.fitting.options import resolve
 from xmcp.studies import truth
 from xmcp.studies.backtest import Campaigns
 from xmcp.uncertainty.calibration import Calibration
@@ -61,25 +61,27 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(given: argparse.Namespace) -> str:
-    records, campaigns = truth.Truth.open(given.truth), Campaigns.of(given.months, given.step, 0.8)
+    records, campaigns = truth.Truth.open(given.truth), Campaigns.from_options(given.months, given.step, 0.8)
     if given.mode == "accuracy":
         return f"RMS error in per cent\n{truth.accuracy(records, campaigns).round(2).to_string()}"
     if given.mode == "coverage":
         if given.all_references and not resolve(given.method).joint:
             raise McpError(f"{given.method!r} takes one reference. Add --method auto.")
         references = "all" if given.all_references else "first"
-        held = truth.coverage(records, campaigns, Calibration.of(given.calibration), references, given.method)
+        held = truth.coverage(
+            records, campaigns, Calibration.load(given.calibration), references, given.method
+        )
         return f"{held.round(2).to_string()}\n{_LEGEND}"
     with replacing(given.output) as draft:
         calibration, held = truth.calibrate(records, campaigns)
-        about = {
+        variable_attrs = {
             "source": str(records.stations.attrs.get("source", "")),
             "sites": len({site for site, _ in records.pairs}),
             "months": campaigns.months,
             "step": campaigns.step,
         }
         draft.write_text(
-            json.dumps({"coefficients": asdict(calibration), "fitted_on": about}, indent=2) + "\n"
+            json.dumps({"coefficients": asdict(calibration), "fitted_on": variable_attrs}, indent=2) + "\n"
         )
     table = held.round(2).to_string()
     return f"{calibration}\n\nEach site left out, against its first reference:\n{table}\n{_LEGEND}"

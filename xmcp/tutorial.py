@@ -18,8 +18,8 @@ import xarray as xr
 from xmcp.core import circle
 from xmcp.core.arrays import Array
 from xmcp.core.errors import check_count
-from xmcp.series import place
 from xmcp.series.export import export, to_dataset
+from xmcp.series.grid import places
 from xmcp.series.standard import standardise
 
 __all__ = ["LATITUDE", "LONGITUDE", "grid", "mast", "reference", "truth"]
@@ -168,7 +168,7 @@ def _grid(seed: int) -> xr.Dataset:
 
 @lru_cache(maxsize=1)
 def _reference(seed: int) -> xr.Dataset:
-    return to_dataset(place.at(_grid(seed), LATITUDE, LONGITUDE, "linear"))
+    return to_dataset(places.at(_grid(seed), LATITUDE, LONGITUDE, "linear"))
 
 
 @lru_cache(maxsize=1)

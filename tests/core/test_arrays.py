@@ -78,12 +78,12 @@ def test_bad_sectors(sectors):
 
 def test_seasons():
     time = np.array(["2020-12-15", "2020-02-29", "2020-03-01", "1969-07-01"], "datetime64[us]")
-    assert Seasons.of(4).index(time).tolist() == [0, 0, 1, 2]
-    assert Seasons.of(4).labels == ["DJF", "MAM", "JJA", "SON"]
-    assert Seasons.of(12).labels[:2] == ["1", "2"]
+    assert Seasons.from_option(4).index(time).tolist() == [0, 0, 1, 2]
+    assert Seasons.from_option(4).labels == ["DJF", "MAM", "JJA", "SON"]
+    assert Seasons.from_option(12).labels[:2] == ["1", "2"]
     for bad in (5, [[1, 2]], [[1, *range(1, 13)]], "winter", 2.0):
         with pytest.raises(McpError, match="seasons must be"):
-            Seasons.of(bad)
+            Seasons.from_option(bad)
 
 
 def test_moments():

@@ -26,7 +26,7 @@ def truth(rng):
     return frame.mask(rng.random(frame.shape) < 0.1)
 
 
-def spell(frame, rng):
+def format_step(frame, rng):
     """The frame as a file's bytes, and the names that its columns have there."""
 
     def pick(options):
@@ -74,7 +74,7 @@ def test_a_table_in_any_dialect_comes_back(batch, write):
     for seed in range(40 * batch, 40 * batch + 40):
         rng = np.random.default_rng(seed)
         frame = truth(rng)
-        content, names, with_units = spell(frame, rng)
+        content, names, with_units = format_step(frame, rng)
         found = xmcp.read_mast(write(content))
         expected = frame.set_axis(names, axis=1)
         pd.testing.assert_frame_equal(found, expected, check_freq=False, rtol=1e-12, obj=f"seed {seed}")
@@ -87,7 +87,7 @@ def test_damage_is_read_or_refused_but_never_crashes(write):
     outcomes = set()
     for seed in range(100):
         rng = np.random.default_rng(seed)
-        content = bytearray(spell(truth(rng), rng)[0])
+        content = bytearray(format_step(truth(rng), rng)[0])
         for at in rng.integers(len(content), size=rng.integers(1, 6)):
             content[at : at + rng.integers(9)] = bytes(
                 rng.choice(list(b'",;\t\n :-.09e\0#\xff'), rng.integers(3)).tolist()

@@ -10,7 +10,7 @@ import zipfile
 from pathlib import Path
 
 import xmcp
-from xmcp.pipeline.model_file import FORMAT
+from xmcp.model.model_file import FORMAT
 
 
 def main():

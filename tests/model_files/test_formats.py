@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import xmcp
-from xmcp.pipeline.model_file import FORMAT
+from xmcp.model.model_file import FORMAT
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))

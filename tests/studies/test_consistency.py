@@ -9,7 +9,7 @@ from studies.made_up import check_result, stacked
 
 import xmcp
 from xmcp import McpError
-from xmcp.studies import steps
+from xmcp.resource import level_steps
 
 DAYS = pd.date_range("2001", "2020-12-31", name="time")
 RNG = np.random.default_rng(0)
@@ -81,7 +81,7 @@ def test_cells_references_and_chunks_broadcast(tmp_path):
 @pytest.mark.parametrize(("months", "memory", "most"), [(48, 0, 0.01), (144, 0.3, 0.02)])
 def test_false_alarms_are_about_as_rare_as_promised(months, memory, most):
     noise = signal.lfilter([1], [1, -memory], np.random.default_rng(1).normal(size=(300, months)))
-    assert np.mean([len(steps.find(series, 0.01)[0]) > 0 for series in noise]) <= most
+    assert np.mean([len(level_steps.find(series, 0.01)[0]) > 0 for series in noise]) <= most
 
 
 def test_helgolands_drop(data):

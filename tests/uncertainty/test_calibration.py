@@ -56,7 +56,7 @@ def test_the_fit_recovers_planted_coefficients():
 
 def test_the_script_scores_what_the_accessor_gives(stations, path):
     held = truth.coverage(
-        truth.Truth.open(path), Campaigns((12,), 60), Calibration.of(None), "first", "linear"
+        truth.Truth.open(path), Campaigns((12,), 60), Calibration.load(None), "first", "linear"
     )
     rows = []
     for number, (site, (first, *_)) in enumerate(PAIRS):
@@ -115,6 +115,6 @@ def test_refusals(stations, change, arguments, message, tmp_path, monkeypatch, c
 
 def test_the_shipped_coefficients_hold_on_real_stations(data):
     records = truth.Truth.open(data / "truth/north.nc")
-    held = truth.coverage(records, Campaigns((3, 12), 37), Calibration.of(None), "first", "linear")
+    held = truth.coverage(records, Campaigns((3, 12), 37), Calibration.load(None), "first", "linear")
     assert held["held by 90%"].between(83, 97).all()
     assert (held["width"] < 2).all()

@@ -1,20 +1,22 @@
 """The ``.mcp`` accessor. Its calls convert containers, call one function, and convert back."""
 
 from xmcp.accessor.choice import ChoiceCalls
-from xmcp.accessor.climate import ClimateCalls
 from xmcp.accessor.correction import CorrectionCalls
+from xmcp.accessor.mast import MastCalls
 from xmcp.accessor.output import OutputCalls
-from xmcp.accessor.quality import QualityCalls
+from xmcp.accessor.resource import ResourceCalls
 from xmcp.accessor.series import SeriesCalls
 from xmcp.accessor.studies import StudyCalls
+from xmcp.accessor.time_and_place import TimeAndPlaceCalls
 from xmcp.accessor.uncertainty import UncertaintyCalls
 
 
 class McpAccessor(
     SeriesCalls,
-    QualityCalls,
+    TimeAndPlaceCalls,
+    MastCalls,
     CorrectionCalls,
-    ClimateCalls,
+    ResourceCalls,
     UncertaintyCalls,
     StudyCalls,
     ChoiceCalls,

@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.errors import McpError
-from xmcp.pipeline.options import DESCRIPTIONS, FitOptions, Options
-from xmcp.pipeline.problem import Problem
+from xmcp.fitting.options import DESCRIPTIONS, FitOptions, Options
+from xmcp.fitting.pairing import Pairing
+from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference, References
 from xmcp.series.standard import standardise
-from xmcp.series.table import Container
 from xmcp.series.wind import Wind
 
 Series: TypeAlias = "pd.DataFrame | xr.Dataset"
@@ -93,16 +93,16 @@ class Base:
             )
         return (standardise(self._obj), reference) if target is None else (standardise(target), self._obj)
 
-    def _problem(
+    def _pairing(
         self,
         reference: "AnyReference | None",
         target: "Container | None",
         options: Mapping[str, Any],
         period: slice | None = None,
-    ) -> Problem:
-        checked = Options.of(options)
+    ) -> Pairing:
+        checked = Options.from_keywords(options)
         site, given = self._roles(reference, target)
-        return Problem.of(site, References.of(given), checked, period)
+        return Pairing.from_series(site, References.from_user(given), checked, period)
 
 
 def documented(call: Call) -> Call:

@@ -7,13 +7,13 @@ import xarray as xr
 
 from xmcp.accessor.base import Base, documented
 from xmcp.core.errors import McpError
+from xmcp.fitting.options import FitOptions, FitSettings, Options
 from xmcp.methods import Method
-from xmcp.pipeline.options import FitOptions, FitSettings, Options
-from xmcp.series.clock import Duration
-from xmcp.series.lag import find_lag
+from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference, References
 from xmcp.series.standard import standardise
-from xmcp.series.table import Container
+from xmcp.series.time.lag import find_lag
+from xmcp.series.time.steps import Duration
 from xmcp.studies.consistency import consistency
 from xmcp.studies.ranking import rank_references
 from xmcp.studies.validation import DEFAULT_METHODS, cross_validate
@@ -73,7 +73,7 @@ class ChoiceCalls(Base):
             raise McpError(
                 "cross_validate compares several methods. Write methods=[...] in place of method=."
             )
-        return cross_validate(self._problem(reference, target, options, period), methods, blocks, rank_by)
+        return cross_validate(self._pairing(reference, target, options, period), methods, blocks, rank_by)
 
     @documented
     def rank_references(
@@ -123,9 +123,11 @@ class ChoiceCalls(Base):
         >>> cells = xmcp.tutorial.grid().mcp.around(53.3, -6.2, n=4)
         >>> table = xmcp.tutorial.mast().mcp.rank_references(cells).to_dataframe().sort_values("ranking")
         """
-        checked = Options.of(options)
+        checked = Options.from_keywords(options)
         site, given = self._roles(reference, target)
-        return rank_references(site, References.of(given), checked, period, blocks, rank_by, (lat, lon))
+        return rank_references(
+            site, References.from_user(given), checked, period, blocks, rank_by, (lat, lon)
+        )
 
     @documented
     def find_lag(
@@ -167,7 +169,7 @@ class ChoiceCalls(Base):
         >>> hours = float(found.lag.dt.total_seconds()) / 3600
         """
         site, given = self._roles(reference, target)
-        return find_lag(site, References.of(given), max_lag, min_coverage, progress)
+        return find_lag(site, References.from_user(given), max_lag, min_coverage, progress)
 
     @documented
     def consistency(
@@ -222,5 +224,5 @@ class ChoiceCalls(Base):
             site, references = standardise(self._obj), None
         else:
             site, given = self._roles(reference, target)
-            references = References.of(given)
+            references = References.from_user(given)
         return consistency(site, references, period, min_years, significance, min_coverage, progress)

@@ -2,16 +2,21 @@
 
 from typing import Unpack
 
+import xarray as xr
+
 from xmcp.accessor.base import Base, Series, documented
 from xmcp.core.errors import check_choice
-from xmcp.pipeline.fill import fill_gaps
-from xmcp.pipeline.long_term import Solved, long_term
-from xmcp.pipeline.model import Model, fit_model, state_of
-from xmcp.pipeline.options import FitOptions
-from xmcp.series.clock import Duration
+from xmcp.correction.correlate import correlate
+from xmcp.correction.fill_gaps import fill_gaps
+from xmcp.correction.long_term import FittedPairing, long_term
+from xmcp.correction.long_term_climate import climate_options, long_term_climate
+from xmcp.fitting.options import FitOptions, FitSettings
+from xmcp.methods.climate_methods import ClimateMethod
+from xmcp.model.model import Model, model_data_of
+from xmcp.series.containers import Container
 from xmcp.series.export import export
 from xmcp.series.references import AnyReference, References
-from xmcp.series.table import Container
+from xmcp.series.time.steps import Duration
 
 
 class CorrectionCalls(Base):
@@ -46,7 +51,7 @@ class CorrectionCalls(Base):
         >>> model = xmcp.tutorial.mast().mcp.correlate(xmcp.tutorial.reference(), method="orthogonal")
         >>> r = float(model.scores.r)
         """
-        return fit_model(self._problem(reference, target, options))
+        return correlate(self._pairing(reference, target, options))
 
     @documented
     def fill_gaps(
@@ -87,7 +92,7 @@ class CorrectionCalls(Base):
         >>> filled = xmcp.tutorial.mast().mcp.fill_gaps(xmcp.tutorial.reference(), max_gap="30D")
         """
         site, given = self._roles(reference, target)
-        filled = fill_gaps(site, given, options, None if model is None else state_of(model), max_gap)
+        filled = fill_gaps(site, given, options, None if model is None else model_data_of(model), max_gap)
         return export(filled, options.get("progress", True))
 
     @documented
@@ -129,7 +134,53 @@ class CorrectionCalls(Base):
         """
         check_choice("keep_measured", keep_measured, (False, True))
         site, given = self._roles(reference, target)
-        solved = Solved.of(
-            site, References.of(given), options, None if model is None else state_of(model), period
+        fitted_pairing = FittedPairing.from_options_or_model(
+            site,
+            References.from_user(given),
+            options,
+            None if model is None else model_data_of(model),
+            period,
         )
-        return export(long_term(solved, keep_measured), options.get("progress", True))
+        return export(long_term(fitted_pairing, keep_measured), options.get("progress", True))
+
+    @documented
+    def long_term_climate(
+        self,
+        reference: "AnyReference | None" = None,
+        method: str | ClimateMethod = "woods_watson",
+        *,
+        target: "Container | None" = None,
+        period: slice | None = None,
+        **options: Unpack[FitSettings],
+    ) -> xr.Dataset:
+        """The site's long-term frequency and mean speed by sector, from a method that gives no series.
+
+        `residuals` and `seed` change nothing here, as scatter moves no mean.
+
+        Parameters
+        ----------
+        {roles}
+        method : str or object
+            'woods_watson', 'sector_bin', 'tallhaug_nygaard', 'weibull_scaling' or 'wind_index', or an
+            object with its own settings, such as ``xmcp.methods.WoodsWatson(option=2)``.
+        {period}
+        {options}
+
+        Returns
+        -------
+        Dataset
+            `frequency`, which sums to 1, and `mean_speed` (m/s) by the site's `sector`, and
+            `overall_mean_speed`. Calms and speeds without a direction are shared among the sectors in
+            proportion. Some methods add their own results, such as the matrices `W` and `Z` of
+            'woods_watson'; with `seasons`, those come by `season`.
+
+        References
+        ----------
+        Angenent (2023), section 3.6.3; Klinkert (2012), section 2.7; Sargin (2022), section 2.3.6.
+
+        Examples
+        --------
+        >>> climate = xmcp.tutorial.mast().mcp.long_term_climate(xmcp.tutorial.reference(), "sector_bin")
+        >>> mean = float(climate.overall_mean_speed)
+        """
+        return long_term_climate(self._pairing(reference, target, climate_options(method, options), period))

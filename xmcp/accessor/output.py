@@ -8,12 +8,12 @@ from typing import Unpack
 from xmcp.accessor.base import Base, documented
 from xmcp.accessor.plots import Plots
 from xmcp.core.errors import check_choice
+from xmcp.fitting.options import FitOptions
 from xmcp.methods import Method
-from xmcp.pipeline.options import FitOptions
 from xmcp.report import page
 from xmcp.report.analysis import Analysis, Request, analyse
+from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference, References
-from xmcp.series.table import Container
 from xmcp.studies.validation import DEFAULT_METHODS
 
 
@@ -82,6 +82,6 @@ class OutputCalls(Base):
 
         def work() -> Analysis:
             site, given = self._roles(reference, target)
-            return analyse(site, References.of(given), request)
+            return analyse(site, References.from_user(given), request)
 
         return page.write(work, path, title)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from xmcp.accessor.base import Base, documented
-from xmcp.pipeline.model import fit_model
-from xmcp.pipeline.options import FitOptions
-from xmcp.plot import climate, kinds, maps, series, studies, uncertainty
-from xmcp.series.clock import Duration
+from xmcp.correction.correlate import correlate
+from xmcp.fitting.options import FitOptions
+from xmcp.plot import distributions, kinds, maps, series, studies, uncertainty
+from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference
-from xmcp.series.table import Container
+from xmcp.series.time.steps import Duration
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,7 +96,7 @@ class Plots(Base):
         --------
         >>> ax = xmcp.tutorial.mast().mcp.plot.rose()
         """
-        return climate.rose(climate.climates(self._with(other), labels, "rose", sectors), ax)
+        return distributions.rose(distributions.climates(self._with(other), labels, "rose", sectors), ax)
 
     @documented
     def distribution(
@@ -125,8 +125,8 @@ class Plots(Base):
         --------
         >>> ax = xmcp.tutorial.mast().mcp.plot.distribution()
         """
-        named = climate.climates(self._with(other), labels, "distribution", bin_width=bin_width)
-        return climate.distribution(named, ax)
+        named = distributions.climates(self._with(other), labels, "distribution", bin_width=bin_width)
+        return distributions.distribution(named, ax)
 
     @documented
     def scatter(
@@ -153,7 +153,7 @@ class Plots(Base):
         --------
         >>> ax = xmcp.tutorial.mast().mcp.plot.scatter(xmcp.tutorial.reference(), sector="all")
         """
-        return fit_model(self._problem(reference, target, options)).plot(sector=sector, ax=ax)
+        return correlate(self._pairing(reference, target, options)).plot(sector=sector, ax=ax)
 
     @documented
     def lag(self, *, ax: "Axes | None" = None) -> "Axes":

@@ -6,18 +6,18 @@ from typing import Any, Unpack
 import xarray as xr
 
 from xmcp.accessor.base import Base, documented
+from xmcp.correction.long_term import FittedPairing
+from xmcp.fitting.options import FitOptions, Options
+from xmcp.fitting.pairing import Pairing
 from xmcp.methods import Method
-from xmcp.pipeline.long_term import Solved
-from xmcp.pipeline.model import Model, state_of
-from xmcp.pipeline.options import FitOptions, Options
-from xmcp.pipeline.problem import Problem
-from xmcp.series.clock import Duration
+from xmcp.model.model import Model, model_data_of
+from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference, References
-from xmcp.series.table import Container
-from xmcp.studies.accuracy import fill_accuracy
-from xmcp.studies.gap_plan import DEFAULT
-from xmcp.studies.gaps import gap_study
-from xmcp.studies.ispe import ispe
+from xmcp.series.time.steps import Duration
+from xmcp.studies.gaps.fill_accuracy import fill_accuracy
+from xmcp.studies.gaps.ispe import ispe
+from xmcp.studies.gaps.plan import DEFAULT
+from xmcp.studies.gaps.study import gap_study
 
 
 class StudyCalls(Base):
@@ -97,8 +97,8 @@ class StudyCalls(Base):
         >>> study = xmcp.tutorial.mast().mcp.gap_study(xmcp.tutorial.reference(), gaps=["7D", "30D"])
         >>> cost = study.long_term_mean_rmse.to_series()
         """
-        problem = self._problem(reference, target, options, period)
-        return gap_study(problem, gaps, step, count, fill, scores, wrap, samples, blocks)
+        pairing = self._pairing(reference, target, options, period)
+        return gap_study(pairing, gaps, step, count, fill, scores, wrap, samples, blocks)
 
     @documented
     def ispe(
@@ -148,10 +148,12 @@ class StudyCalls(Base):
         >>> complete = xmcp.tutorial.truth().loc["2023-01":"2024-06"]
         >>> result = xmcp.tutorial.mast().mcp.ispe(xmcp.tutorial.reference(), benchmark=complete)
         """
-        checked = Options.of(options)
+        checked = Options.from_keywords(options)
         site, given = self._roles(reference, target)
-        references = References.of(given)
-        return ispe(Problem.of(site, references, checked, period), benchmark, references, step, blocks)
+        references = References.from_user(given)
+        return ispe(
+            Pairing.from_series(site, references, checked, period), benchmark, references, step, blocks
+        )
 
     @documented
     def fill_accuracy(
@@ -199,5 +201,7 @@ class StudyCalls(Base):
         >>> accepted = bool(accuracy.grade >= 1)
         """
         site, given = self._roles(reference, target)
-        solved = Solved.of(site, References.of(given), options, None if model is None else state_of(model))
-        return fill_accuracy(solved, through_origin)
+        fitted_pairing = FittedPairing.from_options_or_model(
+            site, References.from_user(given), options, None if model is None else model_data_of(model)
+        )
+        return fill_accuracy(fitted_pairing, through_origin)

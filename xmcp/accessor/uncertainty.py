@@ -7,11 +7,11 @@ import xarray as xr
 
 from xmcp.accessor.base import Base, documented
 from xmcp.core.errors import McpError
+from xmcp.fitting.options import FitOptions, labelled
 from xmcp.methods import Method
-from xmcp.pipeline.options import FitOptions, labelled
-from xmcp.series.clock import Duration
+from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference
-from xmcp.series.table import Container
+from xmcp.series.time.steps import Duration
 from xmcp.studies.backtest import Campaigns, backtest
 from xmcp.uncertainty.bootstrap import bootstrap
 from xmcp.uncertainty.budget import uncertainty
@@ -60,7 +60,7 @@ class UncertaintyCalls(Base):
         --------
         >>> error = float(xmcp.tutorial.mast().mcp.jackknife(xmcp.tutorial.reference()).standard_error)
         """
-        return jackknife(self._problem(reference, target, options, period), blocks, statistic)
+        return jackknife(self._pairing(reference, target, options, period), blocks, statistic)
 
     @documented
     def bootstrap(
@@ -112,8 +112,8 @@ class UncertaintyCalls(Base):
         >>> result = xmcp.tutorial.mast().mcp.bootstrap(xmcp.tutorial.reference())
         >>> interval = float(result.lower), float(result.upper)
         """
-        problem = self._problem(reference, target, options, period)
-        return bootstrap(problem, block, samples, statistic, confidence)
+        pairing = self._pairing(reference, target, options, period)
+        return bootstrap(pairing, block, samples, statistic, confidence)
 
     @documented
     def uncertainty(
@@ -165,7 +165,7 @@ class UncertaintyCalls(Base):
         >>> p90 = float(result.exceedance.sel(probability="P90"))
         """
         return uncertainty(
-            self._problem(reference, target, options, period), confidence, horizon, calibration
+            self._pairing(reference, target, options, period), confidence, horizon, calibration
         )
 
     @documented
@@ -222,10 +222,10 @@ class UncertaintyCalls(Base):
         """
         if methods is not None and "method" in options:
             raise McpError("give method= or methods=, not both.")
-        campaigns = Campaigns.of(months, step, min_availability)
+        campaigns = Campaigns.from_options(months, step, min_availability)
         chosen = labelled([options.get("method", "linear")] if methods is None else methods)
         problems = {
-            label: self._problem(reference, target, {**options, "method": method}, period)
+            label: self._pairing(reference, target, {**options, "method": method}, period)
             for label, method in chosen.items()
         }
         return backtest(problems, campaigns, by_method=methods is not None)

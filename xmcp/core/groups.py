@@ -77,7 +77,7 @@ class Seasons:
     months: tuple[tuple[int, ...], ...]
 
     @classmethod
-    def of(cls, given: int | Iterable[Sequence[int]] | None) -> Self:
+    def from_option(cls, given: int | Iterable[Sequence[int]] | None) -> Self:
         """A count of equal groups, or lists of months.
 
         Four seasons are the meteorological ones, from December; other counts start in January.

@@ -47,7 +47,7 @@ def totals(time: Array, speed: Array, direction: Array | None, names: Collection
         sums["sines"], sums["cosines"] = (np.nansum(part, 0) for part in vectors)
         sums["directions"] = np.isfinite(vectors[0]).sum(0)
     if "weibull_A" in names or "weibull_k" in names:
-        logs = LogSums.of(speed)
+        logs = LogSums.from_speeds(speed)
         sums["log_powers"], sums["logs"] = np.moveaxis(logs.powers, 0, 1), logs.logs
     return sums
 

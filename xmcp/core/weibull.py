@@ -27,7 +27,7 @@ class LogSums:
     logs: Array
 
     @classmethod
-    def of(cls, speed: Array) -> Self:
+    def from_speeds(cls, speed: Array) -> Self:
         """From speeds of shape (time, cells). Calms and NaN are left out."""
         positive = speed > 0
         log = np.log(np.where(positive, speed, 1.0))
@@ -77,7 +77,7 @@ class LogSums:
 def fit(speed: Array) -> tuple[Array, Array]:
     """Maximum-likelihood scale A (m/s) and shape k over the first axis. Calms and NaN are left out."""
     cells = int(np.prod(speed.shape[1:]))
-    scale, shape = LogSums.of(speed.reshape(len(speed), cells)).fit()
+    scale, shape = LogSums.from_speeds(speed.reshape(len(speed), cells)).fit()
     return scale.reshape(speed.shape[1:]), shape.reshape(speed.shape[1:])
 
 

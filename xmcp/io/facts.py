@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xmcp.io.table import Table
-from xmcp.series.zones import parse_zone
+from xmcp.series.time.zones import parse_zone
 
 
 @dataclass

@@ -10,7 +10,7 @@ import pandas as pd
 from xmcp.core.errors import McpError, listing
 from xmcp.io.facts import Facts
 from xmcp.series import units
-from xmcp.series.grid import distance
+from xmcp.series.grid.geometry import distance
 
 _KEY = re.compile(
     r"stn|stations?(_?id)?|site(_?id)?|location(_?id)?|height.{0,5}|level|lat(itude)?|lon(gitude)?",

@@ -23,8 +23,8 @@ from xmcp.io.stamps import Stamps, read_stamps
 from xmcp.io.table import Table, read_tables
 from xmcp.io.text import texts
 from xmcp.io.vendors import station_facts
-from xmcp.series.clock import LABELS, spell
-from xmcp.series.zones import given_zone
+from xmcp.series.time.steps import LABELS, format_step
+from xmcp.series.time.zones import given_zone
 
 Codes: TypeAlias = float | str | Iterable[float | str]
 
@@ -142,7 +142,7 @@ def read_mast(
     frame.attrs["time_label"] = facts.time_label or "start"
     if frame.attrs["time_label"] != "start" and len(gaps := np.diff(frame.index.unique().as_unit("us").asi8)):
         # This tells wind() when averaging has outdated the label.
-        frame.attrs["time_step"] = spell(int(np.median(gaps)))
+        frame.attrs["time_step"] = format_step(int(np.median(gaps)))
     frame.attrs["history"] = "\n".join(f"read_mast: {line}" for line in _few(notes, 12) + _few(doubts, 12))
     for doubt in _few(doubts, _MOST_WARNINGS):
         warn(doubt)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xmcp.core.errors import McpError, listing
-from xmcp.series.grid import ROUNDING, find_position, wrap
+from xmcp.series.grid.geometry import ROUNDING, find_position, wrap
 
 Part: TypeAlias = tuple[str, xr.Dataset]
 """A file's name and its tidy Dataset."""

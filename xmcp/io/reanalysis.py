@@ -20,7 +20,7 @@ from xmcp.io import sources
 from xmcp.io.mast import read_mast
 from xmcp.io.mosaic import combine
 from xmcp.io.sources import NoDataError, Paths
-from xmcp.series.layout import tidy
+from xmcp.series.grid.layout import tidy
 
 MAX_BYTES = 200 * 10**9
 _CHUNK_BYTES = 32 * 2**20

@@ -10,10 +10,10 @@ import xarray as xr
 from xmcp.core.errors import McpError, check_count, check_number, listing, warn
 from xmcp.core.files import replacing
 from xmcp.core.statistics import AIR_DENSITY
-from xmcp.series.climate import climate
-from xmcp.series.clock import date
-from xmcp.series.grid import find_position, wrap
-from xmcp.series.table import HEIGHT_DIMS
+from xmcp.resource.sector_climate import climate
+from xmcp.series.containers import HEIGHT_DIMS
+from xmcp.series.grid.geometry import find_position, wrap
+from xmcp.series.time.steps import date
 from xmcp.series.wind import Wind
 
 _WIDTHS = (1.0, 0.5, 0.25)
@@ -40,7 +40,7 @@ def to_tab(
     found = _binned(wind, sectors, _WIDTHS if bin_width is None else (bin_width,), balanced, progress)
     texts = {}
     for where, target in paths.items():
-        cell = found.isel(dict(zip(wind.space.dims, where, strict=True)))
+        cell = found.isel(dict(zip(wind.cell_dims.dims, where, strict=True)))
         if cell["frequency"].notnull().all():
             position = _place(cell) | given
             heading = _title(wind, balanced, position) if title is None else str(title)
@@ -52,26 +52,29 @@ def to_tab(
     for target, text in texts.items():
         with replacing(target) as draft:
             draft.write_bytes(text.encode())
-    return list(texts) if wind.space.dims else next(iter(texts))
+    return list(texts) if wind.cell_dims.dims else next(iter(texts))
 
 
 def _paths(wind: Wind, path: str) -> dict[tuple[int, ...], Path]:
     """Each cell's file: the path with fields such as {latitude} filled in."""
-    if not wind.space.dims:
+    if not wind.cell_dims.dims:
         return {(): Path(path)}
-    space, paths = wind.space, {}
-    for where in np.ndindex(*space.shape):
-        at = dict(zip(space.dims, where, strict=True))
-        labels = at | {name: v.isel(at, missing_dims="ignore").values[()] for name, v in space.coords.items()}
+    cell_dims, paths = wind.cell_dims, {}
+    for where in np.ndindex(*cell_dims.shape):
+        at = dict(zip(cell_dims.dims, where, strict=True))
+        labels = at | {
+            name: v.isel(at, missing_dims="ignore").values[()] for name, v in cell_dims.coords.items()
+        }
         name = path
         for field, label in labels.items():
             name = name.replace(f"{{{field}}}", re.sub(r"[^\w.+-]+|^\.+", "_", str(label)))
         paths[where] = Path(name)
     if len(set(paths.values())) < len(paths):
-        example = "_".join(f"{{{dim}}}" for dim in space.dims)
+        example = "_".join(f"{{{dim}}}" for dim in cell_dims.dims)
         raise McpError(
-            f"a .tab file holds one place, and the series has {space.cells} along {listing(space.dims)}. "
-            f"Select one, or give each a name of its own with a path such as 'site_{example}.tab'."
+            f"a .tab file holds one place, and the series has {cell_dims.cells} along "
+            f"{listing(cell_dims.dims)}. Select one, or give each a name of its own with a path such as "
+            f"'site_{example}.tab'."
         )
     return paths
 
@@ -106,7 +109,7 @@ def _place(cell: xr.Dataset) -> dict[str, float]:
 
 
 def _title(wind: Wind, balanced: bool, place: dict[str, float]) -> str:
-    sensors = [wind.about.get(name, {}).get("sensor") for name in ("wind_speed", "wind_direction")]
+    sensors = [wind.variable_attrs.get(name, {}).get("sensor") for name in ("wind_speed", "wind_direction")]
     parts = [
         wind.attrs.get("title"),
         ", ".join(dict.fromkeys(str(sensor) for sensor in sensors if sensor)),

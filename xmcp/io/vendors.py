@@ -9,8 +9,8 @@ from xmcp.io.cells import SEPARATORS, plain, split
 from xmcp.io.facts import Facts, heading, number, place
 from xmcp.io.table import Table
 from xmcp.series.names import describe
+from xmcp.series.time.zones import parse_zone
 from xmcp.series.units import is_angle, is_spelling
-from xmcp.series.zones import parse_zone
 
 
 def campbell(table: Table, facts: Facts) -> None:

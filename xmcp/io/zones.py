@@ -7,7 +7,7 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
-from xmcp.series.zones import parse_zone
+from xmcp.series.time.zones import parse_zone
 
 
 def own_offsets(source: str, zones: Array) -> Array:

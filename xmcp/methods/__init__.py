@@ -5,7 +5,7 @@ from xmcp.core.moments import Moments
 from xmcp.methods.analogs import Analogs
 from xmcp.methods.auto import Auto
 from xmcp.methods.base import Method, Pairs, Prediction, Reference
-from xmcp.methods.climates import (
+from xmcp.methods.climate_methods import (
     ClimateMethod,
     SectorBin,
     TallhaugNygaard,

@@ -123,7 +123,7 @@ class Analogs(Method):
             for hour in np.unique(hours):
                 timely = among[_timely(params["pair_seconds"][among], hour, params["search"])]
                 found = timely if len(timely) >= members else among
-                library = _Library.of(
+                library = _Library.from_trends(
                     known[found, : len(weights)], params["pair_seconds"][found], weights, plain
                 )
                 slot = rows[hours == hour]
@@ -146,7 +146,7 @@ class _Library:
     longest: Array
 
     @classmethod
-    def of(cls, trends: Array, seconds: Array, weights: Array, plain: int) -> Self:
+    def from_trends(cls, trends: Array, seconds: Array, weights: Array, plain: int) -> Self:
         points = _points(trends, weights, plain)
         squares = [(part**2).sum(1) for part in points]
         factors = [

@@ -100,7 +100,7 @@ class Auto(Method):
         return np.asarray(np.isfinite(reference.speeds).any(1))
 
     def reach(self, step: np.timedelta64) -> int:
-        windows = Windows.of(step)
+        windows = Windows.for_step(step)
         return windows.fortnight + windows.hours
 
     def prepare(self, pairs: Pairs) -> Params:
@@ -111,7 +111,7 @@ class Auto(Method):
 
     def fit(self, pairs: Pairs) -> Params | None:
         pairs = pairs[np.isfinite(pairs.reference.features[:, 0])]
-        wind = Merged.of(pairs.reference)
+        wind = Merged.from_reference(pairs.reference)
         if len(pairs) < 3 or not np.ptp(wind.speed) > 1e-9:
             return None
         groups = auto_terms.terms(pairs.shared, pairs.reference, wind)
@@ -120,7 +120,7 @@ class Auto(Method):
         y, weight = pairs.y / pairs.shared["site_mean"], pairs.weight
         hours = auto_terms.step_hours(pairs.reference.step)
 
-        ridge = _Ridge.of(design, weight, hours)
+        ridge = _Ridge.from_design(design, weight, hours)
         penalty = np.array([_PENALTY.get(name, 0) for name in names], float)
         daily = np.isin(names, _DAILY)
         full = _clock_last(ridge, y, penalty, daily)
@@ -169,7 +169,7 @@ def _evaluate(params: Params, reference: Reference) -> Iterator[tuple[slice, Mer
     for start in range(0, len(reference), _BLOCK):
         rows = slice(start, start + _BLOCK)
         block = reference[rows]
-        wind = Merged.of(block)
+        wind = Merged.from_reference(block)
         groups = auto_terms.terms(params, block, wind)
         coefficients = np.array([np.hstack([params[name] for name in groups]), *others])
         yield rows, wind, coefficients @ np.array([column for group in groups.values() for column in group])
@@ -189,12 +189,12 @@ class _Ridge:
     gram: Array
 
     @classmethod
-    def of(cls, design: Array, weight: Array, hours: float) -> "_Ridge":
+    def from_design(cls, design: Array, weight: Array, hours: float) -> "_Ridge":
         weighted = design if (weight == 1).all() else design * np.sqrt(weight)
         return cls(design, weight, hours, weighted @ weighted.T)
 
     def only(self, rows: Array) -> "_Ridge":
-        rest = _Ridge.of(self.design[:, ~rows], self.weight[~rows], self.hours)
+        rest = _Ridge.from_design(self.design[:, ~rows], self.weight[~rows], self.hours)
         return _Ridge(self.design, self.weight * rows, self.hours, self.gram - rest.gram)
 
     def solve(self, y: Array, penalty: Array) -> Array:

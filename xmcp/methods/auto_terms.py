@@ -32,7 +32,7 @@ class Windows(NamedTuple):
     fortnight: int
 
     @classmethod
-    def of(cls, step: np.timedelta64) -> "Windows":
+    def for_step(cls, step: np.timedelta64) -> "Windows":
         hours = step_hours(step)
         ahead = {max(1, round(lag / hours)) for lag in _LAG_HOURS} if hours <= 24 else set()
         lags = tuple(sorted(ahead | {-lag for lag in ahead}))
@@ -94,7 +94,7 @@ class Merged(NamedTuple):
     cosines: Array
 
     @classmethod
-    def of(cls, reference: Reference) -> "Merged":
+    def from_reference(cls, reference: Reference) -> "Merged":
         """Unpack what `merge` made."""
         columns, count = np.ascontiguousarray(reference.features.T), reference.speeds.shape[1]
         single = len(cls._fields) - 4
@@ -104,7 +104,7 @@ class Merged(NamedTuple):
 
 def merge(shared: Params, reference: Reference) -> Array:
     """The fields of `Merged` as columns."""
-    windows = Windows.of(reference.step)
+    windows = Windows.for_step(reference.step)
     weight, stand_in = shared["reference_weight"], shared["stand_in_weight"]
     speeds = np.multiply(
         reference.speeds.T, (shared["reference_scale"] / shared["site_mean"])[:, None], order="C"

@@ -100,8 +100,8 @@ def titled(name: str, text: str) -> str:
     return f"{name}: {text}" if name else text
 
 
-def signed(value: float, form: str) -> str:
-    return format(value, f"+{form}").replace("-", "−")
+def signed(value: float, spec: str) -> str:
+    return format(value, f"+{spec}").replace("-", "−")
 
 
 def legend(ax: "Axes", entries: Sequence[tuple[Any, str]], *, above: int = 0, **settings: Any) -> None:

@@ -12,7 +12,7 @@ from xmcp.core.errors import McpError, check_number, listing, unknown
 from xmcp.core.groups import Sectors
 from xmcp.core.moments import Moments
 from xmcp.methods import Line
-from xmcp.pipeline.model import Model
+from xmcp.model.model import Model
 from xmcp.plot import canvas, kinds, maps
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xmcp.core.errors import McpError, listing, unknown
-from xmcp.series.grid import find_position
+from xmcp.series.grid.geometry import find_position
 from xmcp.series.standard import standardise
 from xmcp.series.wind import Wind
 
@@ -75,15 +75,15 @@ def series(given: Any, plot: str) -> Wind:
     if made_by(given) or _timeless(given):
         raise McpError(f"plot.{plot}() draws a wind series, and {_what(given)}.")
     wind = standardise(given)
-    if wind.space.cells > 1:
-        raise too_many(f"plot.{plot}()", wind.space.dims)
+    if wind.cell_dims.cells > 1:
+        raise too_many(f"plot.{plot}()", wind.cell_dims.dims)
     return squeezed(wind)
 
 
 def squeezed(wind: Wind) -> Wind:
     """A series of one cell, without its dimensions."""
-    while wind.space.dims:
-        (wind,) = wind.split(str(wind.space.dims[0]))
+    while wind.cell_dims.dims:
+        (wind,) = wind.split(str(wind.cell_dims.dims[0]))
     return wind
 
 

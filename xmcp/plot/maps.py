@@ -7,7 +7,7 @@ import xarray as xr
 
 from xmcp.core.errors import McpError, check_number, listing
 from xmcp.plot import canvas, kinds
-from xmcp.series.grid import find_position, wrap
+from xmcp.series.grid.geometry import find_position, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

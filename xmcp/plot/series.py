@@ -9,9 +9,9 @@ import pandas as pd
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_choice
 from xmcp.plot import canvas
-from xmcp.series import averages
-from xmcp.series.clock import DAY, Clock
-from xmcp.series.sweep import compute
+from xmcp.series.grid.lazy import compute
+from xmcp.series.time import averages
+from xmcp.series.time.steps import DAY, TimeGrid
 from xmcp.series.wind import Wind
 
 if TYPE_CHECKING:
@@ -30,13 +30,13 @@ def series(wind: Wind, step: Any, period: slice | None, ax: Any) -> "Axes":
     speed, known = data["wind_speed"], np.isfinite(data["wind_speed"])
     if not known.any():
         raise McpError("there is nothing to draw: the series has no valid speed in this period.")
-    clock = _clock(axis.clock, axis.span[1] - axis.span[0], step)
-    ticks = clock.tick(axis.centres.view("i8"))
-    edges = clock.start(np.arange(ticks[0], ticks[-1] + 2))
+    time_grid = _clock(axis.time_grid, axis.span[1] - axis.span[0], step)
+    ticks = time_grid.tick(axis.centres.view("i8"))
+    edges = time_grid.start(np.arange(ticks[0], ticks[-1] + 2))
     bins, count = (ticks - ticks[0])[known], len(edges) - 1
     source = np.maximum(data.get("source", np.zeros(len(speed), int)), 0)[known]
     counts = np.array([np.bincount(bins[source == flag], minlength=count) for flag in range(len(_SOURCES))])
-    room = np.maximum(np.diff(edges) / axis.clock.length, counts.sum(0))
+    room = np.maximum(np.diff(edges) / axis.time_grid.length, counts.sum(0))
     mean = divide(np.bincount(bins, speed[known], count), counts.sum(0))
     mean[counts.sum(0) < min(0.5, (counts.sum(0) / room).max()) * room] = np.nan
 
@@ -49,20 +49,24 @@ def series(wind: Wind, step: Any, period: slice | None, ax: Any) -> "Axes":
             points = _pieces(times, mean, counts.argmax(0) == flag)
             entries.append((axes.plot(*points, color=colour, linewidth=1, zorder=5 - flag)[0], name))
             axes.fill_between(times, strip[flag], strip[flag + 1], step="post", color=colour, linewidth=0)
-    what = "Wind speed" if clock == axis.clock else f"{_STEPS.get(clock.step, clock.step)} mean speed"
+    what = (
+        "Wind speed"
+        if time_grid == axis.time_grid
+        else f"{_STEPS.get(time_grid.step, time_grid.step)} mean speed"
+    )
     axes.set(ylabel=f"{what} (m/s)", xlim=(times[0], times[-1]), ylim=(-0.055 * top, top))
     canvas.date_axis(axes, "Time")
     canvas.legend(axes, entries, above=3)
     return axes
 
 
-def _clock(own: Clock, span: int, step: Any) -> Clock:
+def _clock(own: TimeGrid, span: int, step: Any) -> TimeGrid:
     """The step asked for, or the shortest at which a line can still be followed."""
     if step is None:
-        longer = [clock for name in _STEPS if (clock := Clock.of(name)).length > own.length]
+        longer = [time_grid for name in _STEPS if (time_grid := TimeGrid.from_step(name)).length > own.length]
         return next((c for c in (own, *longer) if span / c.length <= _MOST_POINTS), (own, *longer)[-1])
-    clock = Clock.of(step)
-    return clock if clock.length > own.length else own
+    time_grid = TimeGrid.from_step(step)
+    return time_grid if time_grid.length > own.length else own
 
 
 def _pieces(edges: Array, values: Array, chosen: Array) -> tuple[Array, Array]:
@@ -78,8 +82,8 @@ def availability(wind: Wind, variable: str, ax: Any) -> "Axes":
     check_choice(
         "variable", variable, [name for name in ("speed", "direction") if f"wind_{name}" in wind.data]
     )
-    daily = wind.axis.clock.length <= DAY
-    step = "1D" if daily else "MS" if wind.axis.clock.length < 32 * DAY else "YS"
+    daily = wind.axis.time_grid.length <= DAY
+    step = "1D" if daily else "MS" if wind.axis.time_grid.length < 32 * DAY else "YS"
     found = averages.availability(wind, step)
     share = 100 * found["availability" if variable == "speed" else "direction_availability"].to_series()
     by_month = daily and len(share) <= 30.5 * _MOST_MONTHS

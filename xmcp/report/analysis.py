@@ -12,21 +12,22 @@ import xarray as xr
 
 from xmcp.core.errors import McpError, listing, warn
 from xmcp.core.statistics import AIR_DENSITY
+from xmcp.correction.correlate import correlate
+from xmcp.correction.long_term import FittedPairing, long_term
+from xmcp.fitting.options import Options, labelled, resolve
+from xmcp.fitting.pairing import Pairing
+from xmcp.mast import quality
+from xmcp.mast.exclusions import Exclusions
 from xmcp.methods import Method
-from xmcp.pipeline.long_term import Solved, long_term
-from xmcp.pipeline.model import Model, fit_model
-from xmcp.pipeline.options import Options, labelled, resolve
-from xmcp.pipeline.problem import Problem
+from xmcp.model.model import Model
 from xmcp.plot.kinds import squeezed
 from xmcp.plot.studies import spoken_shift
-from xmcp.series import quality
-from xmcp.series.climate import climate
-from xmcp.series.clock import HOUR, spell
-from xmcp.series.exclusions import Exclusions
-from xmcp.series.lag import find_lag
+from xmcp.resource.sector_climate import climate
+from xmcp.resource.summary import summary
+from xmcp.series.grid.lazy import compute
 from xmcp.series.references import References
-from xmcp.series.summary import summary
-from xmcp.series.sweep import compute
+from xmcp.series.time.lag import find_lag
+from xmcp.series.time.steps import HOUR, format_step
 from xmcp.series.wind import Wind
 from xmcp.studies.consistency import consistency
 from xmcp.studies.ranking import rank_references
@@ -65,7 +66,7 @@ class Analysis:
     """
 
     request: Request
-    problem: Problem
+    pairing: Pairing
     candidates: References
     used: list[int]
     best: int
@@ -96,7 +97,7 @@ def collecting() -> Iterator[list[warnings.WarningMessage]]:
 
 
 def analyse(site: Wind, references: References, request: Request) -> Analysis:
-    options = Options.of(request.options)
+    options = Options.from_keywords(request.options)
     progress, period = options.progress, request.period
     label, methods = _methods(options.method, request.methods)
     site = _one_place(site, "site", progress)
@@ -113,12 +114,14 @@ def analyse(site: Wind, references: References, request: Request) -> Analysis:
         ranking = rank_references(site, references, judge, period, _BLOCKS, "nrmse", place=(None, None))
         best = _best(ranking)
     together = options.method.joint and len(references) > 1
-    alone = References.of(references.members[best])
-    solved = Solved.of(site, references if together else alone, request.options, None, period)
-    problem = solved.problem
+    alone = References.from_user(references.members[best])
+    fitted_pairing = FittedPairing.from_options_or_model(
+        site, references if together else alone, request.options, None, period
+    )
+    pairing = fitted_pairing.pairing
 
-    budget = uncertainty(problem, request.confidence, request.horizon, None)
-    series, measured = long_term(solved, keep_measured=True), site.measured()
+    budget = uncertainty(pairing, request.confidence, request.horizon, None)
+    series, measured = long_term(fitted_pairing, keep_measured=True), site.measured()
     long, short = (summary(wind, "likelihood", AIR_DENSITY, progress) for wind in (series, measured))
     climate_of = partial(
         climate, sectors=12, bin_width=1, balanced=False, weibull_fit="likelihood", air_density=AIR_DENSITY
@@ -130,16 +133,18 @@ def analyse(site: Wind, references: References, request: Request) -> Analysis:
     comparison = None
     if len(methods) > 1:
         comparison = _attempt(
-            "comparison of methods", lambda: cross_validate(problem, methods, _BLOCKS, "rmse")
+            "comparison of methods", lambda: cross_validate(pairing, methods, _BLOCKS, "rmse")
         )
     if comparison is not None and "reference" in comparison.dims:
         comparison = comparison.isel(reference=best)
-    for i, applied in zip(used, problem.lags, strict=True):
+    for i, applied in zip(used, pairing.lags, strict=True):
         if lag is not None:
-            _doubt_clock(lag.isel(reference=i, missing_dims="ignore"), _name(references, i), problem, applied)
+            _warn_if_lag_unapplied(
+                lag.isel(reference=i, missing_dims="ignore"), _name(references, i), pairing, applied
+            )
     return Analysis(
         request=request,
-        problem=problem,
+        pairing=pairing,
         candidates=references,
         used=used,
         best=best,
@@ -148,7 +153,7 @@ def analyse(site: Wind, references: References, request: Request) -> Analysis:
         series=series,
         summaries=(long, short),
         climates=climates,
-        model=fit_model(problem),
+        model=correlate(pairing),
         lag=lag,
         record=records[best],
         comparison=comparison,
@@ -163,13 +168,14 @@ def was_cleaned(wind: Wind) -> bool:
 
 def _one_place(wind: Wind, role: str, progress: bool) -> Wind:
     """In memory, so that files are read once, and without dimensions of length one."""
-    if wind.space.cells > 1:
+    if wind.cell_dims.cells > 1:
         raise McpError(
-            f"a report is of one place, and the {role} has several along {listing(wind.space.dims)}. Select "
-            "one, or from a grid take grid.mcp.at(lat, lon) or, as references, grid.mcp.around(lat, lon)."
+            f"a report is of one place, and the {role} has several along {listing(wind.cell_dims.dims)}. "
+            "Select one, or from a grid take grid.mcp.at(lat, lon) or, as references, grid.mcp.around(lat, "
+            "lon)."
         )
     wind = squeezed(wind)
-    return wind.holding(compute(wind.data, progress)) if wind.lazy else wind
+    return wind.with_data(compute(wind.data, progress)) if wind.lazy else wind
 
 
 def _methods(own: Method, others: Sequence[str | Method]) -> tuple[str, dict[str, Method]]:
@@ -195,13 +201,13 @@ def _attempt(what: str, study: Callable[[], xr.Dataset]) -> xr.Dataset | None:
         return None
 
 
-def _doubt_clock(found: xr.Dataset, name: str, problem: Problem, applied: int) -> None:
+def _warn_if_lag_unapplied(found: xr.Dataset, name: str, pairing: Pairing, applied: int) -> None:
     lag = int(found["lag"].values.astype("timedelta64[us]").astype(np.int64))
-    if np.isfinite(found["r_at_lag"]) and abs(lag - applied) >= max(HOUR, problem.clock.length):
+    if np.isfinite(found["r_at_lag"]) and abs(lag - applied) >= max(HOUR, pairing.time_grid.length):
         warn(
             f"the site matches {name} best with its stamps moved by {spoken_shift(lag / HOUR)}, and "
             f"the fit moves them by {spoken_shift(applied / HOUR)}. Check the time zones, or give "
-            f"lag={spell(lag)!r} or lag='auto'."
+            f"lag={format_step(lag)!r} or lag='auto'."
         )
 
 

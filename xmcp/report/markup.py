@@ -24,11 +24,11 @@ def tag(name: str, *content: object, **attributes: str) -> Html:
     return Html(f"<{name}{spelt}>{joined(*content)}</{name}>")
 
 
-def number(value: Any, form: str, unit: str = "") -> str:
+def number(value: Any, spec: str, unit: str = "") -> str:
     """A figure with a true minus sign, or a dash for NaN."""
     if not math.isfinite(value := float(value)):
         return "–"
-    text = format(value, form)
+    text = format(value, spec)
     if not text.strip("+-0.,"):
         text = text.lstrip("+-")
     return text.replace("-", "−") + (f"\N{NO-BREAK SPACE}{unit}" if unit else "")

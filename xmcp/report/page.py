@@ -36,7 +36,7 @@ def write(analyse: Callable[[], Analysis], path: str | os.PathLike[str], title: 
 
 
 def _page(found: Analysis, title: str | None, doubts: list[str]) -> Html:
-    site = found.problem.site
+    site = found.pairing.site
     parts = {
         "Result": sections.result(found, len(doubts)),
         "Data": sections.data(found),
@@ -49,11 +49,15 @@ def _page(found: Analysis, title: str | None, doubts: list[str]) -> Html:
     }
     title = "Long-term wind" if title is None else str(title)
     today = datetime.datetime.now(datetime.UTC).date()
-    about = [site.attrs.get("title"), sections.sensor_of(site), f"written {today} by xmcp {__version__}"]
+    variable_attrs = [
+        site.attrs.get("title"),
+        sections.sensor_of(site),
+        f"written {today} by xmcp {__version__}",
+    ]
     header = tag(
         "header",
         tag("h1", title),
-        tag("p", " · ".join(str(part) for part in about if part), class_="aside"),
+        tag("p", " · ".join(str(part) for part in variable_attrs if part), class_="aside"),
         tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in parts)),
     )
     body = (tag("section", tag("h2", name), part, id=name.lower()) for name, part in parts.items())
@@ -71,9 +75,9 @@ def _warnings(doubts: list[str]) -> Html:
 
 
 def _settings(found: Analysis) -> Html:
-    request, problem = found.request, found.problem
-    settings = {name: repr(value) for name, value in problem.options.settings().items()}
-    settings["method"] = _typed(problem.options.method)
+    request, pairing = found.request, found.pairing
+    settings = {name: repr(value) for name, value in pairing.options.settings().items()}
+    settings["method"] = _typed(pairing.options.method)
     settings |= {name: repr(getattr(request, name)) for name in ("period", "confidence", "horizon")}
     call = "".join(f"    {name}={value},\n" for name, value in settings.items())
     passed_over = len(found.used) < len(found.candidates)
@@ -83,7 +87,7 @@ def _settings(found: Analysis) -> Html:
     versions = [("xmcp", __version__), ("Python", platform.python_version())]
     versions += [(name, metadata.version(name)) for name in _LIBRARIES]
     history = "\n".join(
-        [problem.site.history, *found.candidates.history(), found.budget.attrs["history"].splitlines()[-1]]
+        [pairing.site.history, *found.candidates.history(), found.budget.attrs["history"].splitlines()[-1]]
     )
     return joined(
         tag("p", "This call repeats the result, on the site and reference that the history describes."),

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from xmcp.plot import climate, fit, series, studies, uncertainty
+from xmcp.plot import distributions, fit, series, studies, uncertainty
 from xmcp.plot.studies import spoken_shift
 from xmcp.report.analysis import Analysis, was_cleaned
 from xmcp.report.markup import Html, facts, figure, joined, number, side_by_side, table, tag
-from xmcp.series.clock import DAY, HOUR, MONTH, YEAR, date
-from xmcp.series.summary import shrunken
+from xmcp.resource.summary import smoothed_sources
+from xmcp.series.time.steps import DAY, HOUR, MONTH, YEAR, date
 from xmcp.series.wind import FILLED, MEASURED, Wind
 
 _HALF, _WIDE = (5.2, 3.7), (10.0, 3.3)
@@ -25,7 +25,8 @@ def _period_of(wind: Wind) -> str:
         else f"{(end - start) / MONTH:.1f} months"
     )
     first, last = (
-        date(time)[:10] for time in (start + wind.axis.clock.length // 2, end - wind.axis.clock.length)
+        date(time)[:10]
+        for time in (start + wind.axis.time_grid.length // 2, end - wind.axis.time_grid.length)
     )
     return f"{first} to {last} ({length})"
 
@@ -33,8 +34,10 @@ def _period_of(wind: Wind) -> str:
 def sensor_of(wind: Wind, variable: str = "wind_speed") -> str:
     if variable not in wind.data:
         return "none"
-    about = wind.about.get(variable, {})
-    return str(about.get("sensor", variable)) + (f" at {about['height']:g} m" if "height" in about else "")
+    variable_attrs = wind.variable_attrs.get(variable, {})
+    return str(variable_attrs.get("sensor", variable)) + (
+        f" at {variable_attrs['height']:g} m" if "height" in variable_attrs else ""
+    )
 
 
 def result(found: Analysis, warnings: int) -> Html:
@@ -95,8 +98,8 @@ def _long_term_wind(found: Analysis) -> Html:
     """The long-term series beside the measured one."""
     long, short = found.summaries
     rows = [
-        (name, number(long[key], form), number(short[key], form))
-        for name, key, form in (
+        (name, number(long[key], spec), number(short[key], spec))
+        for name, key, spec in (
             ("Mean speed (m/s)", "mean_speed", ".2f"),
             ("Mean of monthly means (m/s)", "mean_of_monthly_means", ".2f"),
             ("Weibull A (m/s)", "weibull_A", ".2f"),
@@ -104,15 +107,15 @@ def _long_term_wind(found: Analysis) -> Html:
             ("Power density at 1.225 kg/m³ (W/m²)", "power_density", ".0f"),
         )
     ]
-    smooth = shrunken(found.series) or found.series.axis.clock.length >= DAY
+    smooth = smoothed_sources(found.series) or found.series.axis.time_grid.length >= DAY
     caveat = (
         "The long-term series varies less than the wind does. Its mean holds, but its power density is too "
         "low and its Weibull k too high: do not use it for energy."
     )
     named = list(zip(("Long term", "Measured"), found.climates, strict=True))
-    pictures = [figure(partial(climate.distribution, named), "The distribution of speed.", _HALF)]
+    pictures = [figure(partial(distributions.distribution, named), "The distribution of speed.", _HALF)]
     if all(each.sizes["sector"] > 1 and each["frequency"].notnull().all() for each in found.climates):
-        pictures.append(figure(partial(climate.rose, named), "Where the wind comes from.", _HALF))
+        pictures.append(figure(partial(distributions.rose, named), "Where the wind comes from.", _HALF))
     return joined(
         table(("", "Long term", "Measured"), rows),
         tag("p", caveat, class_="notice") if smooth else "",
@@ -126,7 +129,7 @@ def _long_term_wind(found: Analysis) -> Html:
 
 
 def _basis(found: Analysis) -> str:
-    months = float(found.model.scores["count"]) * found.problem.clock.length / MONTH
+    months = float(found.model.scores["count"]) * found.pairing.time_grid.length / MONTH
     labels = [found.candidates.labels[i] for i in found.used]
     whose = "the references" if len(labels) > 1 else "the reference"
     if len(found.candidates) > 1:
@@ -135,7 +138,7 @@ def _basis(found: Analysis) -> str:
 
 
 def data(found: Analysis) -> Html:
-    site = found.problem.site
+    site = found.pairing.site
     known = np.isfinite(site.speed)
     source = site.data.get("source", np.zeros(len(known), int))[known]
     counts = {"measured": source <= MEASURED, "filled": source == FILLED, "predicted": source > FILLED}
@@ -148,7 +151,11 @@ def data(found: Analysis) -> Html:
                 ("Direction", sensor_of(site, "wind_direction")),
                 ("Position", where and "{latitude:.4f}° N, {longitude:.4f}° E".format(**where)),
                 ("Period", _period_of(site)),
-                ("Step", f"{site.axis.clock.step}, stamped at the {site.axis.clock.label} of each interval"),
+                (
+                    "Step",
+                    f"{site.axis.time_grid.step}, stamped at the {site.axis.time_grid.label} of each "
+                    "interval",
+                ),
                 ("Speeds", ", ".join(f"{v.sum():,} {name}" for name, v in counts.items() if v.any())),
                 ("Measured share", number(100 * found.summaries[1]["availability"], ".1f", "%")),
             ]
@@ -162,8 +169,8 @@ def data(found: Analysis) -> Html:
 
 
 def cleaning(found: Analysis) -> Html:
-    history = found.problem.site.history
-    if not was_cleaned(found.problem.site):
+    history = found.pairing.site.history
+    if not was_cleaned(found.pairing.site):
         return tag("p", "xmcp did not clean this series.", class_="notice")
     removed = [
         joined(tag("strong", share), f": {causes}" if causes else "")
@@ -203,17 +210,17 @@ def reference(found: Analysis) -> Html:
             "Rank": ("ranking", ".0f"),
         }
         rows = [
-            (label, *(number(ranks[key][i], form) for key, form in columns.values()))
+            (label, *(number(ranks[key][i], spec) for key, spec in columns.values()))
             for i, label in enumerate(found.candidates.labels)
         ]
         parts += [tag("p", how), table(("Reference", *columns), rows, [found.best])]
-    lags = dict.fromkeys(spoken_shift(lag / HOUR) for lag in found.problem.lags)
-    about = [
+    lags = dict.fromkeys(spoken_shift(lag / HOUR) for lag in found.pairing.lags)
+    variable_attrs = [
         ("Best reference", "" if ranks is None else name),
         ("Speed", sensor_of(best)),
         ("Direction", sensor_of(best, "wind_direction")),
         ("Period", _period_of(best)),
-        ("Step", best.axis.clock.step),
+        ("Step", best.axis.time_grid.step),
         ("Shift of the site's stamps", ", ".join(lags)),
     ]
     if found.record is not None:
@@ -225,7 +232,7 @@ def reference(found: Analysis) -> Html:
             "The correlation as the site's clock is shifted. A peak away from zero may be a wrong time zone."
         )
         pictures.append(figure(partial(studies.lag, lag), caption, _HALF))
-    return joined(*parts, facts(about), side_by_side(*pictures))
+    return joined(*parts, facts(variable_attrs), side_by_side(*pictures))
 
 
 def fitted(found: Analysis) -> Html:
@@ -240,10 +247,10 @@ def fitted(found: Analysis) -> Html:
         (10, 0.6 + 2.1 * shape[0]) if by_sector else (5.2, 4.2),
         shape,
     )
-    about = facts(
+    variable_attrs = facts(
         [
             ("Method", tag("code", repr(found.model.method))),
-            ("Pairs", f"{int(scores['count']):,} of {found.problem.clock.step}"),
+            ("Pairs", f"{int(scores['count']):,} of {found.pairing.time_grid.step}"),
             (f"r with {first}", number(scores["r"], ".3f")),
             ("R² of the prediction", number(scores["r2"], ".3f")),
             ("RMSE", number(scores["rmse"], ".2f", "m/s")),
@@ -254,8 +261,10 @@ def fitted(found: Analysis) -> Html:
             ),
         ]
     )
-    about = joined(about, tag("p", "These scores are on the data that the fit saw.", class_="aside"))
-    return joined(about, picture) if by_sector else side_by_side(tag("div", about), picture)
+    variable_attrs = joined(
+        variable_attrs, tag("p", "These scores are on the data that the fit saw.", class_="aside")
+    )
+    return joined(variable_attrs, picture) if by_sector else side_by_side(tag("div", variable_attrs), picture)
 
 
 def comparison(found: Analysis) -> Html:
@@ -273,7 +282,7 @@ def comparison(found: Analysis) -> Html:
     rows = [
         (
             f"{label} (used)" if label == found.method else label,
-            *(number(scale * scores[key][i], form) for key, scale, form in columns.values()),
+            *(number(scale * scores[key][i], spec) for key, scale, spec in columns.values()),
         )
         for i, label in enumerate(labels)
     ]

@@ -1,1 +1,1 @@
-"""Any input to a standard wind series: names, units, time, place, quality, summaries."""
+"""The standard series and its door: names, units, and containers in and out."""

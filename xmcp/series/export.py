@@ -9,49 +9,53 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
-from xmcp.series.axis import TimeAxis
-from xmcp.series.clock import PER_SECOND, SECOND
-from xmcp.series.sweep import compute, elementwise
-from xmcp.series.wind import MEASURED, MISSING, SOURCE_OF, VARIABLES, Form, Wind
+from xmcp.series.grid.lazy import compute, elementwise
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.steps import PER_SECOND, SECOND
+from xmcp.series.wind import MEASURED, MISSING, SOURCE_OF, VARIABLES, UserContainer, Wind
 
 
 def export(wind: Wind, progress: bool = True) -> pd.DataFrame | xr.Dataset:
     """A DataFrame where the user held one and time is the only dimension, else a Dataset."""
-    return to_frame(wind, progress) if wind.form.frame and not wind.space.dims else to_dataset(wind)
+    return to_frame(wind, progress) if wind.container.frame and not wind.cell_dims.dims else to_dataset(wind)
 
 
 def to_frame(wind: Wind, progress: bool = True) -> pd.DataFrame:
     data = compute(_variables(wind), progress)
-    index = pd.DatetimeIndex(times(wind.axis, wind.form), name="time", copy=False)
-    if wind.form.zone is not None:
-        index = index.tz_localize("UTC").tz_convert(wind.form.zone)
+    index = pd.DatetimeIndex(times(wind.axis, wind.container), name="time", copy=False)
+    if wind.container.zone is not None:
+        index = index.tz_localize("UTC").tz_convert(wind.container.zone)
     frame = pd.DataFrame(data, index, copy=False)
-    about = {name: _attrs(wind, name) for name in data}
+    variable_attrs = {name: _attrs(wind, name) for name in data}
     for key, attribute in (("units", "units"), ("heights", "height"), ("sensors", "sensor")):
-        frame.attrs[key] = {name: attrs[attribute] for name, attrs in about.items() if attribute in attrs}
-    frame.attrs.update(wind.attrs, time_label=wind.axis.clock.label, time_step=wind.axis.clock.step)
+        frame.attrs[key] = {
+            name: attrs[attribute] for name, attrs in variable_attrs.items() if attribute in attrs
+        }
+    frame.attrs.update(wind.attrs, time_label=wind.axis.time_grid.label, time_step=wind.axis.time_grid.step)
     return frame
 
 
 def to_dataset(wind: Wind) -> xr.Dataset:
-    dims = ("time", *wind.space.dims)
+    dims = ("time", *wind.cell_dims.dims)
     variables = {name: (dims, values, _attrs(wind, name)) for name, values in _variables(wind).items()}
-    dataset = wind.space.dataset(variables, wind.history, {"time": time_coordinate(wind.axis, wind.form)})
-    dataset.attrs.update(wind.attrs, time_label=wind.axis.clock.label, time_step=wind.axis.clock.step)
+    dataset = wind.cell_dims.dataset(
+        variables, wind.history, {"time": time_coordinate(wind.axis, wind.container)}
+    )
+    dataset.attrs.update(wind.attrs, time_label=wind.axis.time_grid.label, time_step=wind.axis.time_grid.step)
     return dataset
 
 
-def time_coordinate(axis: TimeAxis, form: Form) -> xr.Variable:
-    return xr.Variable("time", times(axis, form), {"standard_name": "time", "long_name": "time (UTC)"})
+def time_coordinate(axis: TimeAxis, container: UserContainer) -> xr.Variable:
+    return xr.Variable("time", times(axis, container), {"standard_name": "time", "long_name": "time (UTC)"})
 
 
-def times(axis: TimeAxis, form: Form) -> Array:
+def times(axis: TimeAxis, container: UserContainer) -> Array:
     """The stamps as naive UTC datetime64, in the user's resolution where that holds them."""
-    if form.unit == "ns" and max(-axis.stamps[0], axis.stamps[-1]) < 2**63 // 1000:
+    if container.unit == "ns" and max(-axis.stamps[0], axis.stamps[-1]) < 2**63 // 1000:
         return (axis.stamps * 1000).view("datetime64[ns]")
-    grain = SECOND // PER_SECOND[form.unit]
+    grain = SECOND // PER_SECOND[container.unit]
     if grain > 1 and not (axis.stamps % grain).any():
-        return (axis.stamps // grain).view(f"datetime64[{form.unit}]")
+        return (axis.stamps // grain).view(f"datetime64[{container.unit}]")
     return axis.stamps.view("datetime64[us]").copy()
 
 
@@ -79,7 +83,7 @@ def _source(values: Array, flags: Array | None = None) -> Array:
 
 
 def _attrs(wind: Wind, name: str) -> dict[str, Any]:
-    attrs = {**VARIABLES.get(name, {}), **wind.about.get(name, {})}
+    attrs = {**VARIABLES.get(name, {}), **wind.variable_attrs.get(name, {})}
     if name == "filled_by":
         words = [re.sub(r"[^\w.+@-]+", "_", label) for label in json.loads(wind.attrs.get("filled_by", "[]"))]
         attrs |= {

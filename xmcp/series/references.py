@@ -9,10 +9,10 @@ import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
-from xmcp.series.space import Space
+from xmcp.series.containers import Container
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.grid.lazy import is_lazy
 from xmcp.series.standard import standardise
-from xmcp.series.sweep import is_lazy
-from xmcp.series.table import Container
 from xmcp.series.wind import FITTED, Wind
 
 AnyReference: TypeAlias = "Container | Sequence[Container] | Mapping[str, Container]"
@@ -26,10 +26,10 @@ class References:
     """
 
     members: tuple[Wind, ...]
-    along: Space
+    along: CellDims
 
     @classmethod
-    def of(cls, given: "AnyReference | Wind | Self") -> Self:
+    def from_user(cls, given: "AnyReference | Wind | Self") -> Self:
         if isinstance(given, cls):
             return given
         if isinstance(given, list | tuple | dict):
@@ -39,12 +39,13 @@ class References:
             labels = np.array([str(key) for key in items] if isinstance(given, dict) else list(items))
             members = tuple(_member(key, item) for key, item in items.items())
             return cls(
-                members, Space({"reference": len(members)}, {"reference": xr.Variable("reference", labels)})
+                members,
+                CellDims({"reference": len(members)}, {"reference": xr.Variable("reference", labels)}),
             )
         wind = standardise(given)
-        if "reference" in wind.space.sizes:
-            return cls(tuple(wind.split("reference")), wind.space.only("reference"))
-        return cls((wind,), Space())
+        if "reference" in wind.cell_dims.sizes:
+            return cls(tuple(wind.split("reference")), wind.cell_dims.only("reference"))
+        return cls((wind,), CellDims())
 
     def __len__(self) -> int:
         return len(self.members)
@@ -62,16 +63,16 @@ class References:
         return [*self.labels] if named is not None and named.dtype.kind == "U" else [None] * len(self)
 
     @property
-    def space(self) -> Space:
+    def cell_dims(self) -> CellDims:
         """The dimensions of all members together, without `reference`."""
-        space = Space()
+        cell_dims = CellDims()
         for member in self.members:
-            space = space.join(member.space)
-        return space
+            cell_dims = cell_dims.join(member.cell_dims)
+        return cell_dims
 
     def take(self, order: Array) -> Self:
         """The same references in another order."""
-        along = Space(
+        along = CellDims(
             self.along.sizes, {name: variable[order] for name, variable in self.along.coords.items()}
         )
         return type(self)(tuple(self.members[i] for i in order), along)
@@ -85,13 +86,13 @@ class References:
         """One series with the dimension `reference`. The members must be on one time axis."""
         if not self.along.dims:
             return self.members[0]
-        space = self.space
-        shape = (len(self.members[0].axis), *space.shape)
-        absent = np.full((shape[0], *(1,) * len(space.dims)), np.nan)
+        cell_dims = self.cell_dims
+        shape = (len(self.members[0].axis), *cell_dims.shape)
+        absent = np.full((shape[0], *(1,) * len(cell_dims.dims)), np.nan)
         lazy = next((member.speed for member in self.members if is_lazy(member.speed)), None)
 
         def spread(member: Wind, name: str) -> Lazy:
-            values = member.space.align(member.data[name], space) if name in member.data else absent
+            values = member.cell_dims.align(member.data[name], cell_dims) if name in member.data else absent
             if lazy is not None and not is_lazy(values):
                 from dask.array import from_array
 
@@ -101,7 +102,7 @@ class References:
 
         names = [name for name in FITTED if any(name in member.data for member in self.members)]
         data = {name: np.stack([spread(member, name) for member in self.members], 1) for name in names}
-        return Wind(self.members[0].axis, data, self.along.join(space))
+        return Wind(self.members[0].axis, data, self.along.join(cell_dims))
 
     def history(self) -> list[str]:
         """The members' histories, each line marked as a reference's."""
@@ -117,7 +118,7 @@ def _member(key: object, item: Container) -> Wind:
         wind = standardise(item)
     except McpError as error:
         raise McpError(f"reference {key!r}: {error}") from error
-    if "reference" in wind.space.sizes:
+    if "reference" in wind.cell_dims.sizes:
         raise McpError(
             f"reference {key!r} has a dimension 'reference' of its own. Give it alone, or list its elements: "
             "[cells.isel(reference=i) for i in ...]."

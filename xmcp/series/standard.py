@@ -12,14 +12,15 @@ import pandas as pd
 from xmcp.core import circle
 from xmcp.core.arrays import Array, Lazy, tiled
 from xmcp.core.errors import McpError, check_choice, check_number, unknown, warn
-from xmcp.series import choose, labelling, stamps
-from xmcp.series.axis import TimeAxis
-from xmcp.series.clock import LABELS, date
+from xmcp.series import choose_sensors
+from xmcp.series.containers import Container, SensorTable, table
+from xmcp.series.grid.lazy import elementwise
 from xmcp.series.names import Sensor
-from xmcp.series.sweep import elementwise
-from xmcp.series.table import Container, Table, table
+from xmcp.series.time import stamp_label, stamps
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.steps import LABELS, date
 from xmcp.series.units import ANGLE, SPEED, factor
-from xmcp.series.wind import FLAGS, MISSING, PREDICTED, VARIABLES, Form, Wind
+from xmcp.series.wind import FLAGS, MISSING, PREDICTED, VARIABLES, UserContainer, Wind
 
 _VARIABLE = {
     "speed": "wind_speed",
@@ -59,70 +60,80 @@ def standardise(
     if height is not None:
         check_number("height", height, 0)
     found = table(given, height)
-    chosen = _with_units(choose.choose(found.sensors, named, height), units, found)
+    chosen = _with_units(choose_sensors.choose(found.sensors, named, height), units, found)
     own = (
-        "source" in found.about and choose.arguments(chosen).get("speed") == "wind_speed" and _is_flag(found)
+        "source" in found.variable_attrs
+        and choose_sensors.arguments(chosen).get("speed") == "wind_speed"
+        and _is_flag(found)
     )
     kept = _kept(found, chosen, keep, own)
-    columns, space = found.read([*choose.arguments(chosen).values(), *kept])
+    columns, cell_dims = found.read([*choose_sensors.arguments(chosen).values(), *kept])
 
     times, zone = stamps.in_utc(found.index, tz)
-    label = time_label or found.source.attrs.get("time_label") or labelling.usual(found, chosen, times, zone)
+    label = (
+        time_label or found.source.attrs.get("time_label") or stamp_label.usual(found, chosen, times, zone)
+    )
     check_choice("time_label", label, LABELS)
     axis, rows = stamps.ordered(times, label, {str(name): values for name, values in columns.items()})
     if time_label is None:
-        axis = labelling.checked(axis, found)
+        axis = stamp_label.checked(axis, found)
     if not isinstance(rows, slice):
         columns = {name: values[rows] for name, values in columns.items()}
 
     data, components, dropped = _convert(chosen, columns, axis, named.get("direction") is not False)
     if not own:
-        _doubt_calms(data)
-    about = {
+        _warn_if_calms_are_north(data)
+    variable_attrs = {
         variable: _about(found, chosen, role) for role, variable in _VARIABLE.items() if variable in data
     }
     for name in kept:
         convert, dtype = (_flag, np.int8) if name in FLAGS else (_floats, float)
         data[str(name)] = elementwise(convert, columns[name], dtype=dtype)
-        if name not in VARIABLES and (unit := choose.find(found.sensors, name).unit) is not None:
-            about[str(name)] = {"units": str(unit)}
+        if name not in VARIABLES and (unit := choose_sensors.find(found.sensors, name).unit) is not None:
+            variable_attrs[str(name)] = {"units": str(unit)}
 
     attrs = {key: found.source.attrs[key] for key in _TRAVELLING if found.source.attrs.get(key) is not None}
-    form = Form(isinstance(given, pd.DataFrame | pd.Series), zone, found.index.unit)
-    wind = Wind(axis, data, space, about, attrs, form, components)
+    container = UserContainer(isinstance(given, pd.DataFrame | pd.Series), zone, found.index.unit)
+    wind = Wind(axis, data, cell_dims, variable_attrs, attrs, container, components)
     settled = own and wind.history and not dropped and all(x is None for x in (units, tz, time_label, height))
-    return wind if settled else wind.noting(_history(chosen, kept, axis, zone), *dropped)
+    return wind if settled else wind.with_history(_history(chosen, kept, axis, zone), *dropped)
 
 
-def _is_flag(found: Table) -> bool:
+def _is_flag(found: SensorTable) -> bool:
     """Whether `source` is this package's flag, and not the user's own column of that name."""
     if not isinstance(found.source, pd.DataFrame) and found.source["source"].chunks:
-        return bool(found.about["source"].get("flag_meanings") == VARIABLES["source"]["flag_meanings"])
+        return bool(
+            found.variable_attrs["source"].get("flag_meanings") == VARIABLES["source"]["flag_meanings"]
+        )
     flags = found.source["source"]
     return bool(
         flags.dtype.kind in "fi" and not ((flags < MISSING) | (flags > PREDICTED) | (flags % 1 > 0)).any()
     )
 
 
-def _kept(found: Table, chosen: choose.Choice, keep: Any, own: bool) -> list[Hashable]:
+def _kept(found: SensorTable, chosen: choose_sensors.Choice, keep: Any, own: bool) -> list[Hashable]:
     """Columns to carry along: those asked for, and all numeric ones of a series that came from here."""
     asked = (
         [] if keep is None else [keep] if isinstance(keep, str) or not isinstance(keep, Iterable) else keep
     )
-    kept = [choose.find(found.sensors, name).name for name in asked]
+    kept = [choose_sensors.find(found.sensors, name).name for name in asked]
     if reserved := [name for name in kept if name in VARIABLES]:
         raise McpError(f"keep= is for extra predictors, and {reserved[0]!r} is a standard name. Rename it.")
     if own:
-        used = {*choose.arguments(chosen).values(), *_VARIABLE.values()}
-        spare = [name for name in found.about if name not in used and found.source[name].dtype.kind in "fiub"]
+        used = {*choose_sensors.arguments(chosen).values(), *_VARIABLE.values()}
+        spare = [
+            name
+            for name in found.variable_attrs
+            if name not in used and found.source[name].dtype.kind in "fiub"
+        ]
         kept += [name for name in spare if name in VARIABLES or keep is None]
     return kept
 
 
-def _with_units(chosen: choose.Choice, units: Any, found: Table) -> choose.Choice:
+def _with_units(chosen: choose_sensors.Choice, units: Any, found: SensorTable) -> choose_sensors.Choice:
     """Apply `units`: one unit for all speeds, or units by column or by role."""
     given = dict(units) if isinstance(units, Mapping) else {} if units is None else {"speed": units}
-    known = [*found.about, *_VARIABLE, *_VARIABLE.values(), "u", "v"]
+    known = [*found.variable_attrs, *_VARIABLE, *_VARIABLE.values(), "u", "v"]
     if strange := [key for key in given if key not in known]:
         raise unknown("column in units=", strange[0], known)
     settled = {}
@@ -138,7 +149,7 @@ def _with_units(chosen: choose.Choice, units: Any, found: Table) -> choose.Choic
 
 
 def _convert(
-    chosen: choose.Choice, columns: Mapping[Hashable, Lazy], axis: TimeAxis, with_direction: bool
+    chosen: choose_sensors.Choice, columns: Mapping[Hashable, Lazy], axis: TimeAxis, with_direction: bool
 ) -> tuple[dict[str, Lazy], tuple[Lazy, Lazy] | None, list[str]]:
     """The standard variables, the components if they give the direction, and notes of what was dropped."""
     # A speed's standard deviation, gust or other component is in its unit, unless it has one of its own.
@@ -192,7 +203,7 @@ def _report(sensor: Sensor, before: Array, after: Array, axis: TimeAxis) -> list
     return [f"wind: {note}"]
 
 
-def _doubt_calms(data: Mapping[str, Lazy]) -> None:
+def _warn_if_calms_are_north(data: Mapping[str, Lazy]) -> None:
     """Many stations write a calm as direction 0, which would swell the north sector."""
     speed, direction = data["wind_speed"], data.get("wind_direction")
     if isinstance(speed, np.ndarray) and isinstance(direction, np.ndarray):
@@ -222,14 +233,17 @@ def _direction(degrees: Array, turn: float) -> Array:
     return degrees
 
 
-def _about(found: Table, chosen: choose.Choice, role: str) -> dict[str, Any]:
+def _about(found: SensorTable, chosen: choose_sensors.Choice, role: str) -> dict[str, Any]:
     sensor = chosen.get(role) or chosen["u"]
     name = f"{sensor.name}/{chosen['v'].name}" if role not in chosen else str(sensor.name)
-    about = {"sensor": found.about[sensor.name].get("sensor", name), "height": sensor.height}
-    return {key: value for key, value in about.items() if value is not None}
+    variable_attrs = {
+        "sensor": found.variable_attrs[sensor.name].get("sensor", name),
+        "height": sensor.height,
+    }
+    return {key: value for key, value in variable_attrs.items() if value is not None}
 
 
-def _history(chosen: choose.Choice, kept: list[Hashable], axis: TimeAxis, zone: Any) -> str:
+def _history(chosen: choose_sensors.Choice, kept: list[Hashable], axis: TimeAxis, zone: Any) -> str:
     parts = []
     inherits = any(chosen[role].unit is not None for role in ("speed", "u", "v") if role in chosen)
     for role, sensor in chosen.items():
@@ -240,7 +254,6 @@ def _history(chosen: choose.Choice, kept: list[Hashable], axis: TimeAxis, zone: 
         parts.append(f"{role} {sensor.name!r}{level} ({assumed if sensor.unit is None else sensor.unit})")
     if predictors := [str(name) for name in kept if name not in VARIABLES]:
         parts.append(f"predictors {json.dumps(predictors, ensure_ascii=False)}")
-    clock = axis.clock
-    return (
-        f"wind: {', '.join(parts)}; step {clock.step}, stamps at the {clock.label}, {zone or 'UTC assumed'}"
-    )
+    time_grid = axis.time_grid
+    timing = f"step {time_grid.step}, stamps at the {time_grid.label}, {zone or 'UTC assumed'}"
+    return f"wind: {', '.join(parts)}; {timing}"

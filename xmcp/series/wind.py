@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from xmcp.core.arrays import Lazy
-from xmcp.series.axis import TimeAxis
-from xmcp.series.space import Space
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.time.axis import TimeAxis
 from xmcp.series.units import ANGLE, SPEED
 
 MISSING, MEASURED, FILLED, PREDICTED = -1, 0, 1, 2
@@ -36,7 +36,7 @@ FITTED = ("wind_speed", "wind_direction", "wind_speed_std")
 
 
 @dataclass(frozen=True)
-class Form:
+class UserContainer:
     """How the user held a series, to give results back alike: container, time zone and resolution."""
 
     frame: bool = False
@@ -53,7 +53,7 @@ class Wind:
     data
         Arrays of shape (time, *space), NumPy or dask; float64 but for the int8 `FLAGS`. They may be views
         of the user's data: never write to them. Without `source`, every finite speed is measured.
-    about
+    variable_attrs
         Attributes by variable, beyond those in `VARIABLES`: `sensor`, `height`, a predictor's `units`.
     attrs
         `history`, and whichever other attributes travel with the series.
@@ -63,10 +63,10 @@ class Wind:
 
     axis: TimeAxis
     data: Mapping[str, Lazy]
-    space: Space = field(default_factory=Space)
-    about: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    cell_dims: CellDims = field(default_factory=CellDims)
+    variable_attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     attrs: Mapping[str, Any] = field(default_factory=dict)
-    form: Form = Form()
+    container: UserContainer = UserContainer()
     components: tuple[Lazy, Lazy] | None = None
 
     @property
@@ -88,20 +88,20 @@ class Wind:
     @property
     def height(self) -> float | None:
         """The height of the speed in metres, where it is known and no dimension."""
-        height: float | None = self.about.get("wind_speed", {}).get("height")
+        height: float | None = self.variable_attrs.get("wind_speed", {}).get("height")
         return height
 
     @property
     def position(self) -> dict[str, float]:
         """`latitude` and `longitude` from attributes or scalar coordinates; empty without both."""
-        scalars = {str(name): v.values for name, v in self.space.coords.items() if not v.dims}
+        scalars = {str(name): v.values for name, v in self.cell_dims.coords.items() if not v.dims}
         known = {**self.attrs, **scalars}
         for north, east in (("latitude", "longitude"), ("lat", "lon")):
             if all(np.asarray(known.get(name)).dtype.kind in "fi" for name in (north, east)):
                 return {"latitude": float(known[north]), "longitude": float(known[east])}
         return {}
 
-    def holding(self, data: Mapping[str, Lazy], **changes: Any) -> Self:
+    def with_data(self, data: Mapping[str, Lazy], **changes: Any) -> Self:
         """The same series with other arrays."""
         return replace(self, data=data, components=None, **changes)
 
@@ -109,7 +109,7 @@ class Wind:
         """Only those of these variables that it has."""
         return replace(self, data={name: values for name, values in self.data.items() if name in names})
 
-    def noting(self, *lines: str, **attrs: Any) -> Self:
+    def with_history(self, *lines: str, **attrs: Any) -> Self:
         """With more lines of history, and more attributes."""
         history = "\n".join(line for line in (self.history, *lines) if line)
         return replace(self, attrs={**self.attrs, **attrs, "history": history})
@@ -120,7 +120,7 @@ class Wind:
             return self
         flags: dict[str, Lazy] = dict.fromkeys(VARIABLES, self.data["source"])
         flags["wind_direction"] = self.data.get("direction_source", self.data["source"])
-        return self.holding(
+        return self.with_data(
             {
                 name: np.where(flags[name] > MEASURED, np.nan, values) if name in VARIABLES else values
                 for name, values in self.data.items()
@@ -140,10 +140,11 @@ class Wind:
 
     def split(self, dim: str) -> list[Self]:
         """One series for each element of a dimension."""
-        lead = (slice(None),) * (1 + self.space.dims.index(dim))
+        lead = (slice(None),) * (1 + self.cell_dims.dims.index(dim))
         return [
-            self.holding(
-                {name: v[(*lead, i)] for name, v in self.data.items()}, space=self.space.element(dim, i)
+            self.with_data(
+                {name: v[(*lead, i)] for name, v in self.data.items()},
+                cell_dims=self.cell_dims.element(dim, i),
             )
-            for i in range(self.space.sizes[dim])
+            for i in range(self.cell_dims.sizes[dim])
         ]

@@ -12,11 +12,11 @@ from xmcp.core import scores, statistics
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_count, check_number, warn
 from xmcp.core.progress import track
-from xmcp.pipeline import fitting, verdict
-from xmcp.pipeline.block import Block, Case
-from xmcp.pipeline.options import Options
-from xmcp.pipeline.problem import Problem
-from xmcp.pipeline.synthesis import correct
+from xmcp.fitting import fit_arrays, fit_checks
+from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
+from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Pairing
+from xmcp.fitting.predict_series import correct
 
 _STATISTICS = ("mean_speed", "weibull_A", "weibull_k", "power_density")
 
@@ -30,7 +30,7 @@ class Campaigns:
     min_availability: float = 0.8
 
     @classmethod
-    def of(cls, months: int | Sequence[int], step: int, min_availability: float) -> "Campaigns":
+    def from_options(cls, months: int | Sequence[int], step: int, min_availability: float) -> "Campaigns":
         lengths = tuple(np.array(months, object).ravel())
         if not lengths:
             raise McpError("months is empty. Give the campaigns' lengths, such as [3, 6, 12].")
@@ -40,7 +40,9 @@ class Campaigns:
         check_number("min_availability", min_availability, 0, 1)
         return cls(tuple(dict.fromkeys(map(int, lengths))), int(step), min_availability)
 
-    def cut(self, record: Block, options: Options, starts: Array, months: int) -> Iterator[tuple[int, Case]]:
+    def cut(
+        self, record: AlignedArrays, options: Options, starts: Array, months: int
+    ) -> Iterator[tuple[int, LongTermArrays]]:
         """The position in `starts`, and the case, of each campaign that has enough data in some cell.
 
         In the other cells the campaign is empty. It is never the whole record.
@@ -57,31 +59,34 @@ class Campaigns:
             if (enough := enough & (count < paired.sum(0))).any():
                 rows = np.arange(max(first - reach, 0), min(last + reach, len(record)))
                 outside = ((rows < first) | (rows >= last))[:, None] | ~enough
-                yield position, Case(record[rows[0] : rows[-1] + 1].without(outside), record, int(rows[0]))
+                yield (
+                    position,
+                    LongTermArrays(record[rows[0] : rows[-1] + 1].without(outside), record, int(rows[0])),
+                )
 
 
-def record_of(problem: Problem) -> tuple[Array, Array]:
+def record_of(pairing: Pairing) -> tuple[Array, Array]:
     """The first and last moment of the concurrent period within `period`, and its calendar months."""
-    axis = replace(problem, options=replace(problem.options, method="linear")).concurrent_axis
-    centres = (axis if problem.period is None else axis[axis.rows(problem.period)]).centres[[0, -1]]
+    axis = replace(pairing, options=replace(pairing.options, method="linear")).concurrent_axis
+    centres = (axis if pairing.period is None else axis[axis.rows(pairing.period)]).centres[[0, -1]]
     # An interval of several months reaches beyond the month of its centre.
     beyond = max(axis.step // 2 - np.timedelta64(15, "D"), np.timedelta64(0, "D"))
     first, last = (centres + np.array([-beyond, beyond])).astype("datetime64[M]")
     return centres, np.arange(first, last + 1)
 
 
-def measured_record(block: Block, options: Options, ends: Array) -> Block:
+def measured_record(block: AlignedArrays, options: Options, ends: Array) -> AlignedArrays:
     """The site's measured pairs within `ends`. Filled values would carry the whole record into a campaign."""
     measured = block.measured()
     outside = (block.time < ends[0]) | (block.time > ends[1])
     return measured.without(outside[:, None] | ~measured.paired(options.method))
 
 
-def backtest(problems: Mapping[str, Problem], campaigns: Campaigns, by_method: bool) -> xr.Dataset:
+def backtest(problems: Mapping[str, Pairing], campaigns: Campaigns, by_method: bool) -> xr.Dataset:
     """The result for each labelled problem, along `method` if `by_method`."""
     ends, months = record_of(next(iter(problems.values())))
     starts = months[:: campaigns.step]
-    parts = [_one_method(problem, campaigns, ends, starts, months[-1]) for problem in problems.values()]
+    parts = [_one_method(pairing, campaigns, ends, starts, months[-1]) for pairing in problems.values()]
     if not by_method:
         return parts[0]
     # A method that takes the references together has no dimension for them: its result stands for each.
@@ -92,12 +97,12 @@ def backtest(problems: Mapping[str, Problem], campaigns: Campaigns, by_method: b
 
 
 def _one_method(
-    problem: Problem, campaigns: Campaigns, ends: Array, starts: Array, last: Array
+    pairing: Pairing, campaigns: Campaigns, ends: Array, starts: Array, last: Array
 ) -> xr.Dataset:
-    options = replace(problem.options, progress=problem.options.progress and problem.space.cells == 1)
+    options = replace(pairing.options, progress=pairing.options.progress and pairing.cell_dims.cells == 1)
     work = partial(_errors, options=options, campaigns=campaigns, ends=ends, starts=starts, last=last)
-    found = problem.over_blocks(work)
-    verdict.judge(problem, found)
+    found = pairing.map_concurrent(work)
+    fit_checks.check_fits(pairing, found)
     error, count = found["error"], np.isfinite(found["error"][:, 0]).sum(-1)
     if lacking := [months for months, any_ in zip(campaigns.months, count.any(0), strict=True) if not any_]:
         message = (
@@ -120,23 +125,23 @@ def _one_method(
         "rmse": (np.sqrt(over_starts(error**2)), "root mean square relative error"),
         "uncorrected_rmse": (np.sqrt(over_starts(found["uncorrected"] ** 2)), "the same without correction"),
     }
-    variable = partial(problem.space.variable, units="1")
+    variable = partial(pairing.cell_dims.variable, units="1")
     variables = {
         "error": variable(error, "statistic", "months", "start", long_name="corrected over true, less 1"),
         **{name: variable(v, "statistic", "months", long_name=text) for name, (v, text) in relative.items()},
         "count": variable(count, "months", long_name="number of campaigns"),
     }
-    history = problem.history("backtest", **vars(campaigns), period=problem.period)
+    history = pairing.history("backtest", **vars(campaigns), period=pairing.period)
     coords = {
         "statistic": list(_STATISTICS),
         "months": list(campaigns.months),
         "start": starts.astype("M8[ns]"),
     }
-    return problem.space.dataset(variables, history, coords)
+    return pairing.cell_dims.dataset(variables, history, coords)
 
 
 def _errors(
-    block: Block, options: Options, campaigns: Campaigns, ends: Array, starts: Array, last: Array
+    block: AlignedArrays, options: Options, campaigns: Campaigns, ends: Array, starts: Array, last: Array
 ) -> dict[str, Array]:
     """Relative errors by (cell, statistic, months, start), of the corrected campaign and of the bare one."""
     record = measured_record(block, options, ends)
@@ -148,7 +153,7 @@ def _errors(
             bare = np.where(np.isnan(corrected), np.nan, _summary(case.concurrent.time, case.concurrent.y))
             errors[..., length, start] = divide(np.array([corrected, bare]), truth) - 1
     found = {"error": errors[0], "uncorrected": errors[1]}
-    return found | verdict.evidence(record, options, fitting.fit(record, options)["fitted"])
+    return found | fit_checks.evidence(record, options, fit_arrays.fit(record, options)["fitted"])
 
 
 def _summary(time: Array, speed: Array) -> Array:

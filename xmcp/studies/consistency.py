@@ -8,13 +8,13 @@ import xarray as xr
 from xmcp.core import scores
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_count, check_number
-from xmcp.series import align
+from xmcp.resource import level_steps
+from xmcp.resource.yearly_means import Calendar, trend
+from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
-from xmcp.series.remap import remap
-from xmcp.series.space import Space
+from xmcp.series.time import align
+from xmcp.series.time.remap import remap
 from xmcp.series.wind import Wind
-from xmcp.studies import steps
-from xmcp.studies.years import Calendar, trend
 
 _LEAST_YEARS = 3
 
@@ -31,7 +31,7 @@ def consistency(
     check_count("min_years", min_years, _LEAST_YEARS)
     check_number("significance", significance, 1e-12, 0.2)
     check_number("min_coverage", min_coverage, 0, 1)
-    space, calendars = _calendars(site, references, period, min_coverage, progress)
+    cell_dims, calendars = _calendars(site, references, period, min_coverage, progress)
     own, other = calendars["site"], calendars.get("reference")
     yearly, monthly = (
         (own.yearly, own.means)
@@ -52,8 +52,8 @@ def consistency(
     candidate = np.isfinite(slopes) & (counts >= np.minimum(min_years, counts[:, :1]))
     best = np.where(candidate.any(1), years[np.where(candidate, np.abs(slopes), np.inf).argmin(1)], np.nan)
 
-    ratio, speed = partial(space.variable, units="1"), partial(space.variable, units="m s-1")
-    rate = partial(space.variable, units="year-1")
+    ratio, speed = partial(cell_dims.variable, units="1"), partial(cell_dims.variable, units="m s-1")
+    rate = partial(cell_dims.variable, units="year-1")
     subject = "speed" if other is None else "ratio to the reference"
     variables = {
         "yearly_mean": speed(own.yearly[kept].T, "year", long_name="yearly mean speed"),
@@ -70,46 +70,50 @@ def consistency(
         variables["reference_yearly_mean"] = speed(
             other.yearly[kept].T, "year", long_name="the reference's yearly mean"
         )
-    stepped, months = _steps(space, own.years, monthly, significance)
+    stepped, months = _steps(cell_dims, own.years, monthly, significance)
     settings = (
         f"period={period}, min_years={min_years}, significance={significance}, min_coverage={min_coverage}"
     )
-    history = site.noting(*(references.history() if references else ()), f"consistency({settings})").history
+    history = site.with_history(
+        *(references.history() if references else ()), f"consistency({settings})"
+    ).history
     coords = {"year": years, "first_year": years[firsts], "month": months}
-    return space.dataset(variables | stepped, history, coords)
+    return cell_dims.dataset(variables | stepped, history, coords)
 
 
 def _calendars(
     site: Wind, references: References | None, period: slice | None, min_coverage: float, progress: bool
-) -> tuple[Space, dict[str, Calendar]]:
+) -> tuple[CellDims, dict[str, Calendar]]:
     site = site.measured().select("wind_speed")
     members = [member.measured().select("wind_speed") for member in references.members] if references else []
-    axis = align.concurrent_axis(site, members, align.working_clock(site, members)) if members else site.axis
+    axis = (
+        align.concurrent_axis(site, members, align.working_time_grid(site, members)) if members else site.axis
+    )
     rows = slice(None) if period is None else axis.rows(period)
-    winds, space = {"site": site}, site.space
+    winds, cell_dims = {"site": site}, site.cell_dims
     if references:
         site, *members = (remap(wind, axis, min_coverage) for wind in (site, *members))
         winds = {"site": site, "reference": References(tuple(members), references.along).stacked()}
-        space = space.join(winds["reference"].space)
-    speeds = {name: wind.space.align(wind.speed[rows], space) for name, wind in winds.items()}
-    return space, Calendar.of(axis[rows], speeds, space.shape, min_coverage, progress)
+        cell_dims = cell_dims.join(winds["reference"].cell_dims)
+    speeds = {name: wind.cell_dims.align(wind.speed[rows], cell_dims) for name, wind in winds.items()}
+    return cell_dims, Calendar.from_series(axis[rows], speeds, cell_dims.shape, min_coverage, progress)
 
 
 def _steps(
-    space: Space, years: Array, monthly: Array, significance: float
+    cell_dims: CellDims, years: Array, monthly: Array, significance: float
 ) -> tuple[dict[str, xr.Variable], Array]:
     """The variables on steps, and their months, from (years, 12, cells) values.
 
     A new mast or new surroundings scale the speed, so the work is done on logarithms.
     """
     logs = np.log(np.where(monthly > 0, monthly, np.nan))
-    anomaly = (logs - scores.mean(logs)).reshape(-1, space.cells).T
+    anomaly = (logs - scores.mean(logs)).reshape(-1, cell_dims.cells).T
     january = np.datetime64(f"{years[0]:04d}-01")
     months = (january + np.arange(anomaly.shape[1])).astype("datetime64[ns]")
     level, each = np.full(anomaly.shape, np.nan), []
     for cell, values in enumerate(anomaly):
         known = np.flatnonzero(np.isfinite(values))
-        at, score = steps.find(values[known], significance)
+        at, score = level_steps.find(values[known], significance)
         for part in np.split(known, at) if len(known) else ():
             level[cell, part[0] : part[-1] + 1] = values[part].mean()
         each.append((months[known[at]], np.expm1(level[cell, known[at]] - level[cell, known[at - 1]]), score))
@@ -120,10 +124,10 @@ def _steps(
     for table, parts in zip((time, size, score), zip(*each, strict=True), strict=True):
         table[present] = np.concatenate(parts)
     held = np.flatnonzero(np.isfinite(anomaly).any(0))
-    kept, ratio = slice(held[0], held[-1] + 1), partial(space.variable, units="1")
+    kept, ratio = slice(held[0], held[-1] + 1), partial(cell_dims.variable, units="1")
     return {
         "step_count": ratio(count, long_name="number of steps"),
-        "step_time": space.variable(time, "step", long_name="first month of the new level"),
+        "step_time": cell_dims.variable(time, "step", long_name="first month of the new level"),
         "step_size": ratio(size, "step", long_name="relative change of level"),
         "step_score": ratio(score, "step", long_name="the step in standard errors"),
         "monthly_index": ratio(

@@ -13,17 +13,18 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_choice, check_count, check_number, warn
 from xmcp.core.moments import Moments
 from xmcp.core.progress import track
-from xmcp.pipeline import verdict
-from xmcp.pipeline.block import Block
-from xmcp.pipeline.options import Options
-from xmcp.pipeline.problem import Problem
-from xmcp.series import align, grid, lag
-from xmcp.series.clock import DAY, YEAR, Clock
+from xmcp.fitting import fit_checks
+from xmcp.fitting.aligned import AlignedArrays
+from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Pairing
+from xmcp.resource.yearly_means import Calendar, trend
+from xmcp.series.grid import geometry
+from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
-from xmcp.series.space import Space
+from xmcp.series.time import align, lag
+from xmcp.series.time.steps import DAY, YEAR, TimeGrid
 from xmcp.series.wind import Wind
 from xmcp.studies.validation import badness, held_out, ranking
-from xmcp.studies.years import Calendar, trend
 
 _STEPS = {"r_hourly": "1h", "r_daily": "1D", "r_monthly": "MS"}
 _HELD_OUT = ("rmse", "nrmse", "mae", "r2", "direction_rmse")
@@ -51,29 +52,29 @@ def rank_references(
 ) -> xr.Dataset:
     check_count("blocks", blocks, 2)
     check_choice("rank_by", rank_by, _RANKABLE)
-    site, candidates = site.measured(), references.along.join(references.space)
-    space = site.space.join(candidates)
+    site, candidates = site.measured(), references.along.join(references.cell_dims)
+    cell_dims = site.cell_dims.join(candidates)
     # One working step for all, or the coarsest reference would win by the smoothness of its averages.
-    step = align.working_clock(site, references.members, options.averaging)
-    found = {name: np.full(space.cells, np.nan) for name in (*_VARIABLES, "lag")}
-    evidence = {name: np.zeros(space.cells) for name in ("best_r", "pairs")}
-    evidence |= {"fitted": np.zeros(space.cells, bool), "cause": np.full(space.cells, "", object)}
-    position, problems, failures = references.along.cells_in(space), [], []
+    step = align.working_time_grid(site, references.members, options.averaging)
+    found = {name: np.full(cell_dims.cells, np.nan) for name in (*_VARIABLES, "lag")}
+    evidence = {name: np.zeros(cell_dims.cells) for name in ("best_r", "pairs")}
+    evidence |= {"fitted": np.zeros(cell_dims.cells, bool), "cause": np.full(cell_dims.cells, "", object)}
+    position, problems, failures = references.along.cells_in(cell_dims), [], []
     for i in track(range(len(references)), options.progress, "references"):
         member, cells = references.members[i], position == i
-        own = site.space.join(member.space).cells_in(space)[cells]
+        own = site.cell_dims.join(member.cell_dims).cells_in(cell_dims)[cells]
         try:
             found["length"][cells], slope = _long_record(member, period, options)
-            found["trend"][cells] = slope[member.space.cells_in(space)[cells]]
-            problem = Problem.of(site, References.of(member), options)
-            problem = problem if problem.clock.length == step.length else replace(problem, clock=step)
-            results = _against_site(problem, member, blocks)
+            found["trend"][cells] = slope[member.cell_dims.cells_in(cell_dims)[cells]]
+            pairing = Pairing.from_series(site, References.from_user(member), options)
+            pairing = pairing if pairing.time_grid.length == step.length else replace(pairing, time_grid=step)
+            results = _against_site(pairing, member, blocks)
         except McpError as error:
             if len(references) == 1:
                 raise
             failures.append(f"reference {references.labels[i]} is not ranked: {error}")
             continue
-        problems.append(problem)
+        problems.append(pairing)
         for tables, prefix in ((found, ""), (evidence, "evidence/")):
             for name in (name for name in tables if prefix + name in results):
                 tables[name][cells] = results[prefix + name][own]
@@ -83,46 +84,46 @@ def rank_references(
         warn(failure)
     # Poor candidates are what a ranking is there to show. Only a poor best one deserves a warning.
     tried = evidence["fitted"] | (evidence["cause"] != "")
-    evidence["best_r"] = np.full(space.cells, np.fmax.reduce(evidence["best_r"]))
-    verdict.judge(problems[0], {name: values[tried] for name, values in evidence.items()})
-    found["distance"] = _distances(site, references, space, place)
+    evidence["best_r"] = np.full(cell_dims.cells, np.fmax.reduce(evidence["best_r"]))
+    fit_checks.check_fits(problems[0], {name: values[tried] for name, values in evidence.items()})
+    found["distance"] = _distances(site, references, cell_dims, place)
     if np.isnan(found[rank_by]).all():
         raise McpError(f"no candidate has a {rank_by} to be ranked by. Choose another rank_by=.")
 
     worse = -found[rank_by] if rank_by.startswith("r_") else badness(rank_by, found[rank_by])
-    own_cells = site.space.cells
+    own_cells = site.cell_dims.cells
     places = ranking(np.where(evidence["fitted"], worse, np.nan).reshape(own_cells, -1)).ravel()
     variables = {
-        "ranking": space.variable(places, units="1", long_name=f"place by {rank_by}"),
+        "ranking": cell_dims.variable(places, units="1", long_name=f"place by {rank_by}"),
         **{
-            name: space.variable(found[name], units=u, long_name=text)
+            name: cell_dims.variable(found[name], units=u, long_name=text)
             for name, (u, text) in _VARIABLES.items()
         },
-        "lag": lag.as_variable(space, found["lag"]),
+        "lag": lag.as_variable(cell_dims, found["lag"]),
     }
     settings = f"blocks={blocks}, rank_by={rank_by!r}, period={period}, {options}"
     line = f"rank_references({settings}); working step {step.step}"
-    return space.dataset(variables, site.noting(*references.history(), line, *failures).history)
+    return cell_dims.dataset(variables, site.with_history(*references.history(), line, *failures).history)
 
 
-def _against_site(problem: Problem, member: Wind, blocks: int) -> dict[str, Array]:
-    options = problem.options
-    found = problem.over_blocks(partial(held_out, options=options, blocks=blocks))
-    found["overlap"] = found["evidence/pairs"] * (problem.clock.length / YEAR)
-    natural = align.working_clock(problem.site, [member]).length
+def _against_site(pairing: Pairing, member: Wind, blocks: int) -> dict[str, Array]:
+    options = pairing.options
+    found = pairing.map_concurrent(partial(held_out, options=options, blocks=blocks))
+    found["overlap"] = found["evidence/pairs"] * (pairing.time_grid.length / YEAR)
+    natural = align.working_time_grid(pairing.site, [member]).length
     for name, step in _STEPS.items():
-        if Clock.of(step).length >= natural:
-            clock = align.working_clock(problem.site, problem.references.members, step)
-            found[name] = replace(problem, clock=clock).over_blocks(_correlation)["r"]
+        if TimeGrid.from_step(step).length >= natural:
+            time_grid = align.working_time_grid(pairing.site, pairing.references.members, step)
+            found[name] = replace(pairing, time_grid=time_grid).map_concurrent(_correlation)["r"]
     if natural <= DAY:
         shifts, r, _ = lag.correlations(
-            problem.site, member, lag.MAX_LAG, options.min_coverage, options.progress
+            pairing.site, member, lag.MAX_LAG, options.min_coverage, options.progress
         )
         found["lag"], found["r_at_lag"] = lag.highest(shifts, r)
     return found
 
 
-def _correlation(block: Block) -> dict[str, Array]:
+def _correlation(block: AlignedArrays) -> dict[str, Array]:
     sums = Moments.of(block.x, block.y)
     return {"r": np.where(sums.count > 2, sums.r, np.nan)}
 
@@ -134,25 +135,25 @@ def _long_record(member: Wind, period: slice | None, options: Options) -> tuple[
     start, end = axis.span
     first, last = member.covered()
     length = max(min(end, last) - max(start, first), 0) / YEAR
-    if not Calendar.holds(axis.clock):
-        return length, np.full(member.space.cells, np.nan)
-    calendar = Calendar.of(axis, speed, member.space.shape, 0.5, options.progress)["speed"]
+    if not Calendar.holds(axis.time_grid):
+        return length, np.full(member.cell_dims.cells, np.nan)
+    calendar = Calendar.from_series(axis, speed, member.cell_dims.shape, 0.5, options.progress)["speed"]
     return length, trend(calendar.years, calendar.yearly)[0]
 
 
-def _distances(site: Wind, references: References, space: Space, place: tuple[Any, Any]) -> Array:
+def _distances(site: Wind, references: References, cell_dims: CellDims, place: tuple[Any, Any]) -> Array:
     """From the given place, else the site's; failing that, those that `around` recorded."""
     if place == (None, None):
-        here = _position(site.space, site.position, space)
+        here = _position(site.cell_dims, site.position, cell_dims)
     else:
         check_number("lat", place[0], -90, 90)
         check_number("lon", place[1], -360, 360)
         here = np.array(place, float)[:, None]
-    there, position = _position(references.along, {}, space), references.along.cells_in(space)
+    there, position = _position(references.along, {}, cell_dims), references.along.cells_in(cell_dims)
     for i, member in enumerate(references.members):
         own = (position == i) & np.isnan(there[0])
-        there[:, own] = _position(member.space, member.position, space)[:, own]
-    distance = grid.distance(*here, *there)
+        there[:, own] = _position(member.cell_dims, member.position, cell_dims)[:, own]
+    distance = geometry.distance(*here, *there)
     if "distance" in references.along.coords:
         distance = np.where(
             np.isnan(distance), references.along.coords["distance"].values[position], distance
@@ -160,12 +161,14 @@ def _distances(site: Wind, references: References, space: Space, place: tuple[An
     return np.asarray(distance)
 
 
-def _position(own: Space, fixed: Mapping[str, float], space: Space) -> Array:
-    """Latitude and longitude for each cell of `space`, as (2, cells); NaN where they are unknown."""
-    names = grid.find_position(xr.Dataset(coords=own.coords))
+def _position(own: CellDims, fixed: Mapping[str, float], cell_dims: CellDims) -> Array:
+    """Latitude and longitude for each cell of `cell_dims`, as (2, cells); NaN where they are unknown."""
+    names = geometry.find_position(xr.Dataset(coords=own.coords))
     if names is None:
-        return np.array([np.full(space.cells, fixed.get(name, np.nan)) for name in ("latitude", "longitude")])
-    cells = own.cells_in(space)
+        return np.array(
+            [np.full(cell_dims.cells, fixed.get(name, np.nan)) for name in ("latitude", "longitude")]
+        )
+    cells = own.cells_in(cell_dims)
     return np.array(
         [own.coords[name].set_dims(dict(own.sizes)).values.ravel()[cells] for name in names], float
     )

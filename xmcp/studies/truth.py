@@ -14,11 +14,11 @@ import xarray as xr
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, unknown
 from xmcp.core.progress import track
-from xmcp.pipeline.block import Block, Case
-from xmcp.pipeline.fit import objects
-from xmcp.pipeline.options import Options
-from xmcp.pipeline.problem import Problem
-from xmcp.pipeline.synthesis import correct
+from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
+from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Pairing
+from xmcp.fitting.parameters import objects
+from xmcp.fitting.predict_series import correct
 from xmcp.series.references import References
 from xmcp.series.standard import standardise
 from xmcp.studies.backtest import Campaigns, measured_record, record_of
@@ -32,7 +32,7 @@ _LAYOUT = (
 _KEY = ["pair", "site", "rank", "months", "start"]
 _LEAST_SITES = 3
 
-Measure = Callable[[Case, Options], dict[str, Any]]
+Measure = Callable[[LongTermArrays, Options], dict[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +61,18 @@ class Truth:
 
     def table(self, measure: Measure, campaigns: Campaigns, references: str, **options: Any) -> pd.DataFrame:
         """A row of `measure` for each campaign. `references` is 'first', 'all' at once or 'each' in turn."""
-        checked, rows = Options.of(options), []
+        checked, rows = Options.from_keywords(options), []
         for pair, site, rank, chosen in track(list(self._pairings(references)), True, "pairs"):
             record, *others = (standardise(part) for part in self._concurrent(site, chosen))
-            problem = Problem.of(record, References.of(others if len(others) > 1 else others[0]), checked)
-            problem = problem if checked.averaging else budget.hourly(problem)
-            ends, months = record_of(problem)
+            pairing = Pairing.from_series(
+                record, References.from_user(others if len(others) > 1 else others[0]), checked
+            )
+            pairing = pairing if checked.averaging else budget.hourly(pairing)
+            ends, months = record_of(pairing)
             # Each pairing starts in another month, so that together they sample the whole calendar.
             starts = months[(5 * pair + 3 * rank) % campaigns.step :: campaigns.step]
-            work = partial(_rows, measure, problem.options, campaigns, ends, starts, months[-1])
-            found = problem.over_blocks(work)["rows"][0]
+            work = partial(_rows, measure, pairing.options, campaigns, ends, starts, months[-1])
+            found = pairing.map_concurrent(work)["rows"][0]
             rows += [{"pair": pair, "site": site, "rank": rank, **row} for row in found]
         if not rows:
             raise McpError(
@@ -103,7 +105,7 @@ def _rows(
     ends: Array,
     starts: Array,
     last: Array,
-    block: Block,
+    block: AlignedArrays,
 ) -> dict[str, Array]:
     record = measured_record(block, options, ends)
     rows = [
@@ -114,17 +116,17 @@ def _rows(
     return {"rows": objects([rows])}
 
 
-def _errors(case: Case, options: Options) -> dict[str, float]:
+def _errors(case: LongTermArrays, options: Options) -> dict[str, float]:
     known = np.isfinite(case.long.y)
     speed, true = correct(case, options)["wind_speed"][known], case.long.y[known]
     return {"mean": speed.mean() / true.mean() - 1, "power": (speed**2 @ speed) / (true**2 @ true) - 1}
 
 
-def _relation(case: Case, options: Options) -> dict[str, float]:
+def _relation(case: LongTermArrays, options: Options) -> dict[str, float]:
     return {name: values[0] for name, values in evidence.of_relation(case.concurrent, options).items()}
 
 
-def _evidence(case: Case, options: Options) -> dict[str, Any]:
+def _evidence(case: LongTermArrays, options: Options) -> dict[str, Any]:
     shown = {name: values[0] for name, values in evidence.of_campaign(case, options).items()}
     step = float(case.long.step / evidence.HOUR)
     return shown | _relation(case, options) | {"truth": np.nanmean(case.long.y), "step": step}

@@ -11,13 +11,13 @@ from xmcp.core import scores
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_choice, check_count, listing, warn
 from xmcp.core.progress import track
-from xmcp.pipeline import fitting, verdict
-from xmcp.pipeline.block import Block, Case
-from xmcp.pipeline.options import Options, labelled
-from xmcp.pipeline.predicting import predict
-from xmcp.pipeline.problem import Problem
-from xmcp.series.labels import score_variables
-from xmcp.series.space import Space
+from xmcp.fitting import fit_arrays, fit_checks
+from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
+from xmcp.fitting.options import Options, labelled
+from xmcp.fitting.pairing import Pairing
+from xmcp.fitting.predict_arrays import predict
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.result_attrs import score_variables
 from xmcp.uncertainty.jackknife import split
 from xmcp.uncertainty.replicates import long_term_statistic
 
@@ -30,24 +30,26 @@ _RANKABLE = (
 )
 
 
-def cross_validate(problem: Problem, methods: Any, blocks: int, rank_by: str) -> xr.Dataset:
+def cross_validate(pairing: Pairing, methods: Any, blocks: int, rank_by: str) -> xr.Dataset:
     check_count("blocks", blocks, 2)
     check_choice("rank_by", rank_by, _RANKABLE)
     named = labelled(methods)
     problems = [
-        replace(problem, options=replace(problem.options, method=method)) for method in named.values()
+        replace(pairing, options=replace(pairing.options, method=method)) for method in named.values()
     ]
-    space = reduce(Space.join, sorted((each.space for each in problems), key=lambda own: -len(own.dims)))
-    long = _has_long_term(problem)
+    cell_dims = reduce(
+        CellDims.join, sorted((each.cell_dims for each in problems), key=lambda own: -len(own.dims))
+    )
+    long = _has_long_term(pairing)
     results = []
-    for each in track(problems, problem.options.progress, "methods"):
+    for each in track(problems, pairing.options.progress, "methods"):
         work = partial(_with_long_term if long else held_out, options=each.options, blocks=blocks)
-        arrays = each.over_cases(work) if long else each.over_blocks(work)
-        results.append({name: values[each.space.cells_in(space)] for name, values in arrays.items()})
+        arrays = each.map_long_term(work) if long else each.map_concurrent(work)
+        results.append({name: values[each.cell_dims.cells_in(cell_dims)] for name, values in arrays.items()})
     found = {name: np.stack([result[name] for result in results], 1) for name in results[0]}
     evidence = {name.partition("/")[2]: found.pop(name) for name in list(found) if "/" in name}
-    first = np.arange(space.cells), evidence["fitted"].argmax(1)
-    verdict.judge(problems[0], {name: values[first] for name, values in evidence.items()})
+    first = np.arange(cell_dims.cells), evidence["fitted"].argmax(1)
+    fit_checks.check_fits(problems[0], {name: values[first] for name, values in evidence.items()})
     failed = np.isnan(found["rmse"]) & evidence["fitted"].any(1, keepdims=True)
     if np.isnan(found["rmse"]).all():
         raise McpError(f"without one of {blocks} blocks the campaign is too short to fit. Use more blocks=.")
@@ -58,9 +60,9 @@ def cross_validate(problem: Problem, methods: Any, blocks: int, rank_by: str) ->
     means = found.get("long_term_mean", np.full(found["rmse"].shape, np.nan))
     known = np.isfinite(means).sum(1)
     squares = np.nansum((means - scores.mean(means.T)[:, None]) ** 2, 1)
-    speed = partial(space.variable, units="m s-1")
+    speed = partial(cell_dims.variable, units="m s-1")
     variables = {
-        "ranking": space.variable(
+        "ranking": cell_dims.variable(
             ranking(badness(rank_by, found[rank_by])), "method", units="1", long_name=f"place by {rank_by}"
         ),
         "long_term_mean": speed(means, "method", long_name="long-term mean speed"),
@@ -68,7 +70,7 @@ def cross_validate(problem: Problem, methods: Any, blocks: int, rank_by: str) ->
             np.sqrt(divide(squares, np.maximum(known - 1, 0))),
             long_name="standard deviation of the methods' long-term means",
         ),
-        **score_variables(space, found, "method"),
+        **score_variables(cell_dims, found, "method"),
         "block_bias": speed(found["block_bias"], "method", long_name="RMS of the blocks' mean bias errors"),
         **{
             f"{name}_by_block": speed(
@@ -77,16 +79,16 @@ def cross_validate(problem: Problem, methods: Any, blocks: int, rank_by: str) ->
             for name in ("mbe", "rmse")
         },
     }
-    history = problem.history(
-        "cross_validate", methods=list(named.values()), blocks=blocks, rank_by=rank_by, period=problem.period
+    history = pairing.history(
+        "cross_validate", methods=list(named.values()), blocks=blocks, rank_by=rank_by, period=pairing.period
     )
-    before, _, after = history.rpartition(f"method={problem.options.method!r}, ")
-    return space.dataset(
+    before, _, after = history.rpartition(f"method={pairing.options.method!r}, ")
+    return cell_dims.dataset(
         variables, before + after, {"method": np.array(list(named)), "block": np.arange(blocks)}
     )
 
 
-def held_out(block: Block, options: Options, blocks: int) -> dict[str, Array]:
+def held_out(block: AlignedArrays, options: Options, blocks: int) -> dict[str, Array]:
     """The scores of every pair, each predicted without its own block, and the evidence for the verdict.
 
     Filled values take no part, since they would carry each block back in. One failed fit voids the cell.
@@ -94,10 +96,10 @@ def held_out(block: Block, options: Options, blocks: int) -> dict[str, Array]:
     block = block.measured()
     number = split(block.paired(options.method), blocks)
     speed, direction = np.full((2, *block.y.shape), np.nan)
-    whole, each = fitting.fit(block, options), []
+    whole, each = fit_arrays.fit(block, options), []
     complete = whole["fitted"]
     for out in (number == i for i in range(blocks)):
-        fit = fitting.fit(block.without(out), options)
+        fit = fit_arrays.fit(block.without(out), options)
         predicted = predict(fit, block, ("wind_speed", "wind_direction"))
         np.copyto(speed, predicted["wind_speed"], where=out)
         np.copyto(direction, predicted["wind_direction"], where=out)
@@ -110,7 +112,7 @@ def held_out(block: Block, options: Options, blocks: int) -> dict[str, Array]:
     for name in ("mbe", "rmse"):
         found[f"{name}_by_block"] = np.where(complete[:, None], np.stack([s[name] for s in each], 1), np.nan)
     found["block_bias"] = np.sqrt(scores.mean(found["mbe_by_block"].T ** 2))
-    evidence = verdict.evidence(block, options, whole["fitted"])
+    evidence = fit_checks.evidence(block, options, whole["fitted"])
     return found | {f"evidence/{name}": values for name, values in evidence.items()}
 
 
@@ -124,14 +126,14 @@ def ranking(values: Array) -> Array:
     return np.where(np.isnan(values), np.nan, values.argsort(-1, kind="stable").argsort(-1) + 1.0)
 
 
-def _with_long_term(case: Case, options: Options, blocks: int) -> dict[str, Array]:
-    mean = long_term_statistic("mean_speed", fitting.fit(case.concurrent, options), case)
+def _with_long_term(case: LongTermArrays, options: Options, blocks: int) -> dict[str, Array]:
+    mean = long_term_statistic("mean_speed", fit_arrays.fit(case.concurrent, options), case)
     return held_out(case.concurrent, options, blocks) | {"long_term_mean": mean}
 
 
-def _has_long_term(problem: Problem) -> bool:
+def _has_long_term(pairing: Pairing) -> bool:
     try:
-        return bool(problem.period is not None or len(problem.long_axis))
+        return bool(pairing.period is not None or len(pairing.long_axis))
     except McpError as error:
         warn(f"the long-term means are NaN: {error}")
         return False

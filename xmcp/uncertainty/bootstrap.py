@@ -11,12 +11,12 @@ from xmcp.core import circle
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_choice, check_count, warn
 from xmcp.core.statistics import STATISTICS
-from xmcp.pipeline import fitting, verdict
-from xmcp.pipeline.block import Case
-from xmcp.pipeline.options import Options
-from xmcp.pipeline.problem import Problem
-from xmcp.series.clock import Duration, duration, spell
-from xmcp.series.sweep import BLOCK
+from xmcp.fitting import fit_arrays, fit_checks
+from xmcp.fitting.aligned import LongTermArrays
+from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Pairing
+from xmcp.series.grid.sweep import BLOCK
+from xmcp.series.time.steps import Duration, duration, format_step
 from xmcp.uncertainty.normal import check_confidence
 from xmcp.uncertainty.replicates import deviations, long_term_statistic
 from xmcp.uncertainty.resampling import each_cell, refitted
@@ -25,7 +25,7 @@ _FEW_BLOCKS = 5
 
 
 def bootstrap(
-    problem: Problem, block: Duration, samples: int, statistic: str, confidence: float
+    pairing: Pairing, block: Duration, samples: int, statistic: str, confidence: float
 ) -> xr.Dataset:
     check_count("samples", samples, 2)
     check_choice("statistic", statistic, STATISTICS)
@@ -33,18 +33,18 @@ def bootstrap(
     length = duration(block, "block")
     if length <= 0:
         raise McpError(f"block must be a positive length of time, such as '30D'; not {block!r}.")
-    options = replace(problem.options, progress=problem.options.progress and problem.space.cells == 1)
+    options = replace(pairing.options, progress=pairing.options.progress and pairing.cell_dims.cells == 1)
     work = partial(_cell, options=options, length=length, samples=samples, statistic=statistic)
-    found = problem.over_cases(partial(each_cell, work))
-    verdict.judge(problem, found)
-    _judge(found, spell(length))
+    found = pairing.map_long_term(partial(each_cell, work))
+    fit_checks.check_fits(pairing, found)
+    _judge(found, format_step(length))
 
     estimate, replicates = found["estimate"], found["replicates"]
     error, lower, upper, extent = np.transpose(
         [_spread(statistic, *cell, confidence) for cell in zip(estimate, replicates, strict=True)]
     )
     unit, meaning = STATISTICS[statistic]
-    variable = partial(problem.space.variable, units=unit)
+    variable = partial(pairing.cell_dims.variable, units=unit)
     variables = {
         "estimate": variable(estimate, long_name=f"long-term {meaning}"),
         "standard_error": variable(error, long_name="bootstrap standard error"),
@@ -53,9 +53,14 @@ def bootstrap(
         "range": variable(extent, long_name="the largest replicate less the smallest"),
         "replicates": variable(replicates, "sample", long_name="the estimate from a resampled campaign"),
     }
-    settings = {"block": spell(length), "samples": samples, "statistic": statistic, "confidence": confidence}
-    history = problem.history("bootstrap", **settings, period=problem.period)
-    return problem.space.dataset(variables, history, {"sample": np.arange(samples)})
+    settings = {
+        "block": format_step(length),
+        "samples": samples,
+        "statistic": statistic,
+        "confidence": confidence,
+    }
+    history = pairing.history("bootstrap", **settings, period=pairing.period)
+    return pairing.cell_dims.dataset(variables, history, {"sample": np.arange(samples)})
 
 
 def cut(paired: Array, steps: float) -> Array:
@@ -85,8 +90,10 @@ def draws(blocks: int, samples: int, seed: int) -> Iterator[Array]:
         yield np.bincount(drawn.ravel(), minlength=rows * blocks).reshape(rows, blocks)
 
 
-def _cell(case: Case, options: Options, length: int, samples: int, statistic: str) -> dict[str, Array]:
-    fit, measured = fitting.fit(case.concurrent, options), case.concurrent.measured()
+def _cell(
+    case: LongTermArrays, options: Options, length: int, samples: int, statistic: str
+) -> dict[str, Array]:
+    fit, measured = fit_arrays.fit(case.concurrent, options), case.concurrent.measured()
     estimate = long_term_statistic(statistic, fit, case)
     block = cut(measured.paired(options.method)[:, 0], np.timedelta64(length, "us") / measured.step)
     blocks, replicates = int(block.max()) + 1, np.full(samples, np.nan)
@@ -97,7 +104,7 @@ def _cell(case: Case, options: Options, length: int, samples: int, statistic: st
         )
         replicates = _wrapped(statistic, estimate + (values[1:] - values[0]))
     found = {"estimate": estimate, "replicates": replicates[None], "blocks": np.array([blocks])}
-    return found | verdict.evidence(case.concurrent, options, fit["fitted"])
+    return found | fit_checks.evidence(case.concurrent, options, fit["fitted"])
 
 
 def _judge(found: dict[str, Array], block: str) -> None:

@@ -9,10 +9,10 @@ import xarray as xr
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_number, warn
-from xmcp.pipeline import verdict
-from xmcp.pipeline.problem import Problem
-from xmcp.series import align
-from xmcp.series.clock import YEAR
+from xmcp.fitting import fit_checks
+from xmcp.fitting.pairing import Pairing
+from xmcp.series.time import align
+from xmcp.series.time.steps import YEAR
 from xmcp.series.units import SPEED
 from xmcp.uncertainty import evidence, normal
 from xmcp.uncertainty.calibration import Calibration, Coefficients
@@ -22,15 +22,15 @@ _EXCEEDED = (50, 75, 90, 99)
 
 
 def uncertainty(
-    problem: Problem, confidence: float, horizon: float | None, coefficients: Coefficients | None
+    pairing: Pairing, confidence: float, horizon: float | None, coefficients: Coefficients | None
 ) -> xr.Dataset:
     normal.check_confidence(confidence)
     if horizon is not None:
         check_number("horizon, in years,", horizon, 1)
-    calibration = Calibration.of(coefficients)
-    shown = problem.over_cases(partial(each_cell, partial(evidence.of_campaign, options=problem.options)))
-    verdict.judge(problem, shown)
-    shown |= _relation(problem, calibration)
+    calibration = Calibration.load(coefficients)
+    shown = pairing.map_long_term(partial(each_cell, partial(evidence.of_campaign, options=pairing.options)))
+    fit_checks.check_fits(pairing, shown)
+    shown |= _relation(pairing, calibration)
     components = calibration.components(shown)
     if horizon is not None:
         components |= _climate(shown, calibration, horizon)
@@ -41,7 +41,7 @@ def uncertainty(
     def quantile(standard: float) -> Array:
         return np.asarray(np.maximum(estimate + standard * error, 0))
 
-    half, variable = normal.half_width(confidence), partial(problem.space.variable, units=SPEED)
+    half, variable = normal.half_width(confidence), partial(pairing.cell_dims.variable, units=SPEED)
     exceeded = np.stack([quantile(-normal.quantile(percent / 100)) for percent in _EXCEEDED], 1)
     variables = {
         "estimate": variable(estimate, long_name="long-term mean wind speed"),
@@ -50,27 +50,27 @@ def uncertainty(
         "upper": variable(quantile(half), long_name="upper end of the interval", confidence=confidence),
         "components": variable(parts, "component", long_name="standard errors that add in quadrature"),
         "exceedance": variable(exceeded, "probability", long_name="mean wind speed that is exceeded"),
-        "brower": variable(_brower(problem, shown, calibration), long_name="Brower's standard error"),
+        "brower": variable(_brower(pairing, shown, calibration), long_name="Brower's standard error"),
     }
     settings = {"confidence": confidence, "horizon": horizon, "calibration": asdict(calibration)}
-    history = problem.history("uncertainty", **settings, period=problem.period)
+    history = pairing.history("uncertainty", **settings, period=pairing.period)
     coords = {"component": list(components), "probability": [f"P{percent}" for percent in _EXCEEDED]}
-    return problem.space.dataset(variables, history, coords)
+    return pairing.cell_dims.dataset(variables, history, coords)
 
 
-def hourly(problem: Problem) -> Problem:
+def hourly(pairing: Pairing) -> Pairing:
     """The same problem at the step nearest to an hour that the data allow, whatever `averaging` says."""
-    members = problem.references.members
-    clock = align.working_clock(problem.site, members)
-    if np.timedelta64(clock.length, "us") < evidence.HOUR:
-        clock = align.working_clock(problem.site, members, "1h")
-    return problem if clock == problem.clock else replace(problem, clock=clock)
+    members = pairing.references.members
+    time_grid = align.working_time_grid(pairing.site, members)
+    if np.timedelta64(time_grid.length, "us") < evidence.HOUR:
+        time_grid = align.working_time_grid(pairing.site, members, "1h")
+    return pairing if time_grid == pairing.time_grid else replace(pairing, time_grid=time_grid)
 
 
-def _relation(problem: Problem, calibration: Calibration) -> dict[str, Array]:
-    problem = hourly(problem)
-    found = problem.over_blocks(partial(evidence.of_relation, options=problem.options))
-    return calibration.hourly(found, float(problem.concurrent_axis.step / evidence.HOUR))
+def _relation(pairing: Pairing, calibration: Calibration) -> dict[str, Array]:
+    pairing = hourly(pairing)
+    found = pairing.map_concurrent(partial(evidence.of_relation, options=pairing.options))
+    return calibration.hourly(found, float(pairing.concurrent_axis.step / evidence.HOUR))
 
 
 def _climate(shown: Mapping[str, Array], calibration: Calibration, horizon: float) -> dict[str, Array]:
@@ -87,10 +87,10 @@ def _climate(shown: Mapping[str, Array], calibration: Calibration, horizon: floa
     return {"reference_period": yearly / np.sqrt(shown["years"]), "horizon": yearly / np.sqrt(horizon)}
 
 
-def _brower(problem: Problem, shown: Mapping[str, Array], calibration: Calibration) -> Array:
+def _brower(pairing: Pairing, shown: Mapping[str, Array], calibration: Calibration) -> Array:
     """Sargin (2022), eq. 29. A campaign cannot show the site's yearly spread: the reference's stands in."""
     spread = np.nan_to_num(shown["reference_interannual"], nan=calibration.interannual)
-    explained, concurrent = shown["best_r"] ** 2, shown["pairs"] * (problem.clock.length / YEAR)
+    explained, concurrent = shown["best_r"] ** 2, shown["pairs"] * (pairing.time_grid.length / YEAR)
     share = explained / shown["years"] + divide(1 - explained, concurrent)
     return np.asarray(shown["measured_estimate"] * spread * np.sqrt(share))
 

@@ -57,7 +57,7 @@ class Calibration:
             check_number(f"the coefficient {field.name!r}", getattr(self, field.name), 0)
 
     @classmethod
-    def of(cls, given: Coefficients | None) -> "Calibration":
+    def load(cls, given: Coefficients | None) -> "Calibration":
         """xmcp's own coefficients, with those of a file or a mapping in their place."""
         if given is None:
             return _shipped()

@@ -6,11 +6,11 @@ import numpy as np
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.moments import Moments
-from xmcp.pipeline import fitting, verdict
-from xmcp.pipeline.block import Block, Case
-from xmcp.pipeline.options import Options
-from xmcp.pipeline.predicting import predict
-from xmcp.pipeline.synthesis import extend
+from xmcp.fitting import fit_arrays, fit_checks
+from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
+from xmcp.fitting.options import Options
+from xmcp.fitting.predict_arrays import predict
+from xmcp.fitting.predict_series import extend
 from xmcp.uncertainty.jackknife import standard_error
 from xmcp.uncertainty.replicates import long_term_statistic
 from xmcp.uncertainty.resampling import refitted
@@ -37,7 +37,7 @@ _SHOWN = (
 )
 
 
-def of_campaign(case: Case, options: Options) -> dict[str, Array]:
+def of_campaign(case: LongTermArrays, options: Options) -> dict[str, Array]:
     """For one cell: the `estimate` in m/s, the evidence for the verdict, and from measured values alone:
 
     measured_estimate
@@ -50,11 +50,11 @@ def of_campaign(case: Case, options: Options) -> dict[str, Array]:
     years, interannual, reference_interannual
         The length of the long term, and the relative standard deviation of yearly means.
     """
-    fit, measured = fitting.fit(case.concurrent, options), case.concurrent.measured()
-    found = verdict.evidence(case.concurrent, options, fit["fitted"])
+    fit, measured = fit_arrays.fit(case.concurrent, options), case.concurrent.measured()
+    found = fit_checks.evidence(case.concurrent, options, fit["fitted"])
     if measured is not case.concurrent:
         found["estimate"] = long_term_statistic("mean_speed", fit, case)
-        case, fit = replace(case, concurrent=measured), fitting.fit(measured, options)
+        case, fit = replace(case, concurrent=measured), fit_arrays.fit(measured, options)
     speed = extend(fit, case)["wind_speed"][:, 0]
     known = np.isfinite(speed)
     if not (fit["fitted"][0] and known.any()):
@@ -91,7 +91,7 @@ def of_campaign(case: Case, options: Options) -> dict[str, Array]:
     return {"estimate": shown["measured_estimate"]} | shown | found
 
 
-def of_relation(block: Block, options: Options) -> dict[str, Array]:
+def of_relation(block: AlignedArrays, options: Options) -> dict[str, Array]:
     """For each cell, the `scatter` of the site about sector lines, and its `diurnal` amplitude.
 
     Both are relative to the site's mean. Plain lines serve for every method: a flexible one can hide its
@@ -102,7 +102,7 @@ def of_relation(block: Block, options: Options) -> dict[str, Array]:
         sectors=options.sectors if options.method.by_sector else 12, min_samples=options.min_samples
     )
     alone = [replace(measured, references=(reference,)) for reference in measured.references]
-    each = np.array([measured.y - predict(fitting.fit(one, plain), one)["wind_speed"] for one in alone])
+    each = np.array([measured.y - predict(fit_arrays.fit(one, plain), one)["wind_speed"] for one in alone])
     there, each = np.isfinite(each), np.nan_to_num(each)
     # Of several references the closest weigh most.
     weight = there * np.nan_to_num(divide(there.sum(1), (each**2).sum(1) + 1e-9))[:, None] ** 2
@@ -133,7 +133,7 @@ def _exposure(campaign: Array, predicted: Array) -> tuple[float, float]:
     return float(imbalance), float(np.sqrt(max(excess @ (2 * earlier - excess), 0)))
 
 
-def _sampling(case: Case, options: Options, paired: Array) -> float:
+def _sampling(case: LongTermArrays, options: Options, paired: Array) -> float:
     """A jackknife over groups to which the weeks are dealt in turn.
 
     Each group so spans the seasons and the years, whose errors are counted elsewhere.

@@ -10,24 +10,24 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_choice, check_count, warn
 from xmcp.core.moments import Moments
 from xmcp.core.statistics import STATISTICS
-from xmcp.pipeline import fitting, lines, verdict
-from xmcp.pipeline.block import Block, Case, overlap
-from xmcp.pipeline.options import Options
-from xmcp.pipeline.problem import Problem
+from xmcp.fitting import fit_arrays, fit_checks, lines
+from xmcp.fitting.aligned import AlignedArrays, LongTermArrays, overlap
+from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Pairing
 from xmcp.uncertainty import line_means
 from xmcp.uncertainty.replicates import deviations, long_term_statistic
 
 
-def jackknife(problem: Problem, blocks: int, statistic: str) -> xr.Dataset:
+def jackknife(pairing: Pairing, blocks: int, statistic: str) -> xr.Dataset:
     check_count("blocks", blocks, 2)
     check_choice("statistic", statistic, STATISTICS)
-    if line_means.applies(problem.options, statistic):
-        found = _from_sums(problem, blocks)
+    if line_means.applies(pairing.options, statistic):
+        found = _from_sums(pairing, blocks)
     else:
-        found = problem.over_cases(
-            partial(by_refitting, options=problem.options, blocks=blocks, statistic=statistic)
+        found = pairing.map_long_term(
+            partial(by_refitting, options=pairing.options, blocks=blocks, statistic=statistic)
         )
-    verdict.judge(problem, found)
+    fit_checks.check_fits(pairing, found)
     if (found["pairs"][found["fitted"]] < blocks).all():
         raise McpError(
             f"blocks={blocks} is more than the {found['pairs'].max():.0f} measured pairs. Use fewer."
@@ -37,7 +37,7 @@ def jackknife(problem: Problem, blocks: int, statistic: str) -> xr.Dataset:
     if (np.isfinite(estimate) & np.isnan(error)).any():
         warn("without one of its blocks the campaign is too short to fit, so the standard error is NaN.")
     unit, meaning = STATISTICS[statistic]
-    variable = partial(problem.space.variable, units=unit)
+    variable = partial(pairing.cell_dims.variable, units=unit)
     variables = {
         "estimate": variable(estimate, long_name=f"long-term {meaning}"),
         "standard_error": variable(error, long_name="jackknife standard error"),
@@ -45,8 +45,8 @@ def jackknife(problem: Problem, blocks: int, statistic: str) -> xr.Dataset:
             replicates, "block", long_name="the estimate without one block's measurements"
         ),
     }
-    history = problem.history("jackknife", blocks=blocks, statistic=statistic, period=problem.period)
-    return problem.space.dataset(variables, history, {"block": np.arange(blocks)})
+    history = pairing.history("jackknife", blocks=blocks, statistic=statistic, period=pairing.period)
+    return pairing.cell_dims.dataset(variables, history, {"block": np.arange(blocks)})
 
 
 def standard_error(statistic: str, replicates: Array) -> Array:
@@ -63,35 +63,35 @@ def split(paired: Array, blocks: int) -> Array:
     return np.where(paired, block, blocks)
 
 
-def by_refitting(case: Case, options: Options, blocks: int, statistic: str) -> dict[str, Array]:
+def by_refitting(case: LongTermArrays, options: Options, blocks: int, statistic: str) -> dict[str, Array]:
     """`values`, the estimate and then each replicate, with the evidence for the verdict. For any method.
 
     Replicates leave out filled values, which would otherwise carry each removed block back in.
     """
-    fit, measured = fitting.fit(case.concurrent, options), case.concurrent.measured()
+    fit, measured = fit_arrays.fit(case.concurrent, options), case.concurrent.measured()
     values = [long_term_statistic(statistic, fit, case)]
     block = split(measured.paired(options.method), blocks)
     for number in range(blocks):
         rest = replace(case, concurrent=measured.without(block == number))
-        values.append(long_term_statistic(statistic, fitting.fit(rest.concurrent, options), rest))
-    return {"values": np.stack(values, 1), **verdict.evidence(case.concurrent, options, fit["fitted"])}
+        values.append(long_term_statistic(statistic, fit_arrays.fit(rest.concurrent, options), rest))
+    return {"values": np.stack(values, 1), **fit_checks.evidence(case.concurrent, options, fit["fitted"])}
 
 
-def _from_sums(problem: Problem, blocks: int) -> dict[str, Array]:
+def _from_sums(pairing: Pairing, blocks: int) -> dict[str, Array]:
     """The same for the mean speed of a line: each replicate is a subtraction, and all share one pass."""
-    inside = overlap(len(problem.concurrent_axis), len(problem.long_axis), problem.offset)[0]
-    found = problem.over_blocks(partial(_lines, options=problem.options, blocks=blocks, inside=inside))
-    total, count = line_means.long_totals(problem, found["slope"], found["offset"])
+    inside = overlap(len(pairing.concurrent_axis), len(pairing.long_axis), pairing.offset)[0]
+    found = pairing.map_concurrent(partial(_lines, options=pairing.options, blocks=blocks, inside=inside))
+    total, count = line_means.long_totals(pairing, found["slope"], found["offset"])
     return found | {"values": divide(total + found["gain"], count[:, None] + found["more_steps"])}
 
 
-def _lines(block: Block, options: Options, blocks: int, inside: slice) -> dict[str, Array]:
+def _lines(block: AlignedArrays, options: Options, blocks: int, inside: slice) -> dict[str, Array]:
     """The lines of estimate and replicates, and what keeping the site's values adds to their totals."""
     groups, measured = len(options.grouping), block.measured()
     group = options.grouping.index(block.time, block.x_direction)
     number = split(measured.paired(options.method), blocks)
 
-    def sums(source: Block, index: Array, count: int) -> Array:
+    def sums(source: AlignedArrays, index: Array, count: int) -> Array:
         index = np.where(lines.fit_rows(source, options), index, count)
         return Moments.by_group(source.x, source.y, index, count, source.site.get("weight")).sums
 
@@ -116,4 +116,4 @@ def _lines(block: Block, options: Options, blocks: int, inside: slice) -> dict[s
         "gain": np.stack(gain, 1),
         "more_steps": np.stack(more_steps, 1),
     }
-    return found | verdict.evidence(block, options, np.isfinite(slope[:, 0, -1]))
+    return found | fit_checks.evidence(block, options, np.isfinite(slope[:, 0, -1]))

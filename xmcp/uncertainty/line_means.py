@@ -6,17 +6,17 @@ import numpy as np
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.groups import group_sums
-from xmcp.pipeline.block import Block
-from xmcp.pipeline.grouping import Grouping, lookup
-from xmcp.pipeline.lines import on_sums
-from xmcp.pipeline.options import Options
-from xmcp.pipeline.problem import Inputs, Problem
-from xmcp.series.sweep import BLOCK, Sweep
+from xmcp.fitting.aligned import AlignedArrays
+from xmcp.fitting.grouping import Grouping, lookup
+from xmcp.fitting.lines import fits_from_sums
+from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Inputs, Pairing
+from xmcp.series.grid.sweep import BLOCK, Sweep
 
 
 def applies(options: Options, statistic: str) -> bool:
     """Whether the statistic follows from sums."""
-    return statistic == "mean_speed" and on_sums(options.method) and not options.scatter
+    return statistic == "mean_speed" and fits_from_sums(options.method) and not options.scatter
 
 
 def totals(x: Array, group: Array, slope: Array, offset: Array) -> Array:
@@ -42,25 +42,25 @@ def totals(x: Array, group: Array, slope: Array, offset: Array) -> Array:
     return np.asarray(result)
 
 
-def long_totals(problem: Problem, slope: Array, offset: Array) -> tuple[Array, Array]:
+def long_totals(pairing: Pairing, slope: Array, offset: Array) -> tuple[Array, Array]:
     """`totals` over the long-term period and the (cells,) count of its steps, in one pass."""
-    axis = problem.long_axis
+    axis = pairing.long_axis
     centres = axis.centres
     sweep = Sweep(
-        partial(_chunk, grouping=problem.options.grouping, step=axis.step),
-        {key: values for key, values in problem.long.items() if key[2] != "wind_speed_std"},
-        (len(axis), *problem.space.shape),
+        partial(_chunk, grouping=pairing.options.grouping, step=axis.step),
+        {key: values for key, values in pairing.long.items() if key[2] != "wind_speed_std"},
+        (len(axis), *pairing.cell_dims.shape),
         lambda rows: centres[rows],
         lambda cells: (slope[cells], offset[cells]),
     )
-    found = sweep.totals(problem.options.progress)
+    found = sweep.totals(pairing.options.progress)
     return found["total"], found["count"]
 
 
 def _chunk(
     arrays: Inputs, time: Array, lines: tuple[Array, Array], grouping: Grouping, step: np.timedelta64
 ) -> dict[str, Array]:
-    block = Block.gather(time, step, arrays, "long")
+    block = AlignedArrays.gather(time, step, arrays, "long")
     known, group = np.isfinite(block.x), grouping.index(time, block.x_direction)
     group[~known] = len(grouping)
     return {"total": totals(block.x, group, *lines), "count": known.sum(0)}

@@ -4,12 +4,12 @@ import numpy as np
 
 from xmcp.core import circle, statistics
 from xmcp.core.arrays import Array
-from xmcp.pipeline.block import Case
-from xmcp.pipeline.fit import Fit
-from xmcp.pipeline.synthesis import extend
+from xmcp.fitting.aligned import LongTermArrays
+from xmcp.fitting.parameters import Fit
+from xmcp.fitting.predict_series import extend
 
 
-def long_term_statistic(name: str, fit: Fit, case: Case) -> Array:
+def long_term_statistic(name: str, fit: Fit, case: LongTermArrays) -> Array:
     """`summary()[name]` of the case's long-term series, for each cell."""
     names = ("wind_speed", "wind_direction") if name == "mean_direction" else ("wind_speed",)
     series = extend(fit, case, names)

@@ -8,21 +8,23 @@ from xmcp.core import statistics
 from xmcp.core.arrays import Array, divide
 from xmcp.core.moments import Moments
 from xmcp.core.progress import track
-from xmcp.pipeline import fitting, lines
-from xmcp.pipeline.block import Case
-from xmcp.pipeline.options import Options
-from xmcp.pipeline.predicting import predict
+from xmcp.fitting import fit_arrays, lines
+from xmcp.fitting.aligned import LongTermArrays
+from xmcp.fitting.options import Options
+from xmcp.fitting.predict_arrays import predict
 from xmcp.uncertainty import line_means
 
 
-def each_cell(work: Callable[[Case], Mapping[str, Array]], case: Case) -> dict[str, Array]:
+def each_cell(
+    work: Callable[[LongTermArrays], Mapping[str, Array]], case: LongTermArrays
+) -> dict[str, Array]:
     """Join the (1, ...) results of `work` on each cell, so that no cell depends on its neighbours' holes."""
     parts = [work(case.cell(cell)) for cell in range(case.concurrent.cells)]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def refitted(
-    case: Case,
+    case: LongTermArrays,
     options: Options,
     statistic: str,
     block: Array,
@@ -41,7 +43,7 @@ def refitted(
 
 
 def by_refitting(
-    case: Case,
+    case: LongTermArrays,
     options: Options,
     statistic: str,
     block: Array,
@@ -53,14 +55,14 @@ def by_refitting(
     values = []
     for table in repeats:
         for counts in track(list(table), progress, "fits"):
-            fit = fitting.fit(case.concurrent, options, counts[block, None])
+            fit = fit_arrays.fit(case.concurrent, options, counts[block, None])
             series = predict(fit, case.long, names)
             value = statistics.statistic(statistic, case.long.time, *(series[name] for name in names))
             values.append(value[0] if fit["fitted"][0] else np.nan)
     return np.array(values)
 
 
-def _from_sums(case: Case, options: Options, block: Array, repeats: Iterable[Array]) -> Array:
+def _from_sums(case: LongTermArrays, options: Options, block: Array, repeats: Iterable[Array]) -> Array:
     """`refitted` for the mean speed of a line: the sums of all campaigns are one matrix product."""
     campaign, long, grouping = case.concurrent, case.long, options.grouping
     groups, blocks = len(grouping), int(block.max()) + 1

@@ -1,0 +1,105 @@
+"""Calls that take a series to other places and other steps."""
+
+from typing import Literal
+
+import xarray as xr
+
+from xmcp.accessor.base import Base, Series
+from xmcp.series.export import export, to_dataset
+from xmcp.series.grid import places
+from xmcp.series.standard import standardise
+from xmcp.series.time import averages
+from xmcp.series.time.steps import Duration
+
+
+class TimeAndPlaceCalls(Base):
+    def at(
+        self,
+        lat: float | xr.DataArray,
+        lon: float | xr.DataArray,
+        method: Literal["linear", "nearest"] = "linear",
+    ) -> Series:
+        """The grid's series at a place. Only the cells round it are read.
+
+        Parameters
+        ----------
+        lat, lon : float or DataArray
+            Degrees north and east, in either longitude convention. DataArrays give many places at once,
+            such as the cells of a finer grid. A place outside the grid is an error.
+        method : {'linear', 'nearest'}
+            Bilinear, with speeds as scalars and directions as unit vectors, or the nearest cell.
+
+        Returns
+        -------
+        Dataset
+            The standard series, in m/s and degrees; lazy if the grid is.
+
+        Examples
+        --------
+        >>> era5 = xmcp.tutorial.grid().mcp.at(lat=53.3, lon=-6.2)
+        """
+        return export(places.at(self._obj, lat, lon, method))
+
+    def around(self, lat: float, lon: float, n: int = 4) -> xr.Dataset:
+        """The grid's nearest cells to a place, as several references.
+
+        Parameters
+        ----------
+        lat, lon : float
+            Degrees north and east, in either longitude convention.
+        n : int
+            How many cells.
+
+        Returns
+        -------
+        Dataset
+            The standard series along `reference`, nearest first, with each cell's position and `distance`
+            (km).
+
+        Examples
+        --------
+        >>> cells = xmcp.tutorial.grid().mcp.around(lat=53.3, lon=-6.2, n=4)
+        """
+        return to_dataset(places.around(self._obj, lat, lon, n))
+
+    def resample(self, step: Duration, *, min_coverage: float = 0.9) -> Series:
+        """Averages over longer intervals: speeds as scalars, directions as unit vectors.
+
+        Parameters
+        ----------
+        step : str or timedelta
+            Such as '1h', '1D', 'MS' or 'YS'. Intervals follow UTC, and are stamped at their start.
+        min_coverage : float
+            The share of its interval that an average needs. Absent rows count as missing.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            The standard series, in m/s and degrees. `wind_speed_std` is the mean of the standard deviations,
+            so that turbulence intensity keeps its meaning. An average with any filled part is filled.
+
+        Examples
+        --------
+        >>> daily = xmcp.tutorial.mast().mcp.resample("1D")
+        """
+        return export(averages.resample(standardise(self._obj), step, min_coverage))
+
+    def availability(self, step: Duration = "MS") -> xr.Dataset:
+        """The share of each interval that holds valid data. Absent rows count as missing.
+
+        Parameters
+        ----------
+        step : str or timedelta
+            The intervals, in UTC; by default calendar months. The first and last count whole.
+
+        Returns
+        -------
+        Dataset
+            `availability` of speed from 0 to 1 by `time`, and `direction_availability` and
+            `std_availability` where the series has those.
+
+        Examples
+        --------
+        >>> monthly = xmcp.tutorial.mast().mcp.availability().availability
+        """
+        return averages.availability(standardise(self._obj), step)

@@ -1,0 +1,185 @@
+"""The site's own period at its own step, with its holes filled from one reference after another."""
+
+import json
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import McpError, warn
+from xmcp.correction.long_term import FittedPairing
+from xmcp.fitting.options import Options
+from xmcp.fitting.predict_series import predict_series
+from xmcp.model.data import ModelData
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.grid.sweep import Sweep
+from xmcp.series.references import AnyReference, References
+from xmcp.series.time.align import ticks_over
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.remap import remap
+from xmcp.series.time.steps import duration
+from xmcp.series.wind import FILLED, FITTED, FLAGS, MEASURED, MISSING, SOURCE_OF, Wind
+
+
+def fill_gaps(
+    site: Wind, reference: AnyReference, given: Mapping[str, Any], model: ModelData | None, max_gap: Any
+) -> Wind:
+    Options.from_keywords(given)  # a bad option is no reason to pass on to the next reference
+    longest = None if max_gap is None else duration(max_gap, "max_gap") // site.axis.time_grid.length
+    if longest is not None and longest < 0:
+        raise McpError(f"max_gap must not be negative, and is {max_gap!r}.")
+    original = _completed(site)
+    fillable = {name: _short_gaps(original.data[name], longest) for name in FITTED if name in original.data}
+    labels: list[str] = json.loads(site.attrs.get("filled_by", "[]"))
+    filled, failures, kept = original, [], []
+    turns = list(_turns(reference, model))
+    for label, references, own_model in turns:
+        labels.append(label)
+        try:
+            fitted_pairing = FittedPairing.from_options_or_model(site, references, given, own_model)
+        except McpError as error:
+            if len(turns) == 1:
+                raise
+            failures.append(f"reference {label} fills nothing: {error}")
+            continue
+        before = filled
+        filled = _merged(
+            filled, predicted_on(fitted_pairing, original.axis), fillable, site.cell_dims, len(labels) - 1
+        )
+        line = (
+            fitted_pairing.pairing.history("fill_gaps", max_gap=max_gap)
+            .removeprefix(site.history)
+            .strip("\n")
+        )
+        filled = filled.with_history(line, *fitted_pairing.notes)
+        if filled.lazy or np.isfinite(filled.speed).mean() > np.isfinite(before.speed).mean():
+            kept.append(fitted_pairing.variance_kept)
+    if len(failures) == len(turns):
+        raise McpError("\n".join(failures))
+    for failure in failures:
+        warn(failure)
+    least = min([*kept, site.attrs.get("variance_filled", 1.0)])
+    return filled.with_history(
+        *failures, filled_by=json.dumps(labels, ensure_ascii=False), variance_filled=least
+    )
+
+
+def _turns(
+    reference: AnyReference, model: ModelData | None
+) -> Iterator[tuple[str, References, ModelData | None]]:
+    """Each reference in order, with its label and its model. An inner list is one turn."""
+    if isinstance(reference, list | tuple | dict) and model is None and len(reference):
+        items = reference if isinstance(reference, dict) else dict(enumerate(reference))
+        for label, item in items.items():
+            yield str(label), References.from_user(item), None
+        return
+    references = References.from_user(reference)
+    if model is not None and (model.fit.options.method.joint or not references.along.dims):
+        yield "0", references, model
+        return
+    if model is not None and len(references) != len(model.lags):
+        raise McpError(
+            f"the model was fitted on {len(model.lags)} reference(s), and {len(references)} were given. "
+            "Fit it on the same list, or call fill_gaps once for each."
+        )
+    positions = range(len(references)) if model is None else model.positions(references)
+    for position, label, member in zip(positions, references.labels, references.members, strict=True):
+        yield label, References.from_user(member), model and model.of_reference(position)
+
+
+def _completed(site: Wind) -> Wind:
+    """With absent rows put in, and with every flag that filling sets."""
+    axis, rows = site.axis.completed()
+    data = dict(site.data)
+    if len(axis) > len(rows):
+        source = rows.searchsorted(np.arange(len(axis)), "right") - 1
+        present = (rows[source] == np.arange(len(axis))).reshape(-1, *(1,) * len(site.cell_dims.dims))
+        data = {
+            name: np.where(present, values[source], np.int8(MISSING) if name in FLAGS else np.nan)
+            for name, values in data.items()
+        }
+    measured = np.full_like(data["wind_speed"], MEASURED, dtype=np.int8)
+    data = {"source": measured, "filled_by": measured + np.int8(MISSING), **data}
+    if "wind_direction" in data:
+        data.setdefault("direction_source", data["source"])
+    return site.with_data(data, axis=axis)
+
+
+def predicted_on(fitted_pairing: FittedPairing, axis: TimeAxis) -> Wind:
+    """The prediction on the site's own intervals."""
+    pairing = fitted_pairing.pairing
+    at_working_step = (
+        fitted_pairing.fit.options.method.reach(np.timedelta64(pairing.time_grid.length, "us")) != 0
+    )
+    own = axis
+    if at_working_step:  # its windows are counted in steps, so its prediction is interpolated, not its input
+        own = TimeAxis.spanning(pairing.time_grid, ticks_over(pairing.time_grid, axis.span)).widened(1)
+    predicted = Wind(
+        own,
+        predict_series(fitted_pairing.fit, pairing.references, own, fitted_pairing.cell_dims),
+        fitted_pairing.cell_dims,
+    )
+    return (
+        remap(predicted.select(*FITTED), axis, pairing.options.min_coverage) if at_working_step else predicted
+    )
+
+
+def _merged(site: Wind, predicted: Wind, fillable: Mapping[str, Lazy], own: CellDims, position: int) -> Wind:
+    """Fill what is still missing and `fillable`, whose arrays are on the space `own`."""
+    cell_dims = site.cell_dims.join(predicted.cell_dims)
+    data = dict(site.data)
+    if "wind_direction" in predicted.data and "wind_direction" not in data:
+        empty = (len(site.axis), *(1,) * len(site.cell_dims.dims))
+        data |= {
+            "wind_direction": np.full(empty, np.nan),
+            "direction_source": np.full(empty, MISSING, np.int8),
+        }
+    inputs = {}
+    for name in (name for name in FITTED if name in predicted.data and name in data):
+        inputs["predicted", name] = predicted.cell_dims.align(predicted.data[name], cell_dims)
+        if (short := fillable.get(name, fillable["wind_speed"])) is not None:
+            inputs["fillable", name] = own.align(short, cell_dims)
+    inputs |= {("site", name): site.cell_dims.align(values, cell_dims) for name, values in data.items()}
+    sweep = Sweep(partial(_fill, position=position), inputs, (len(site.axis), *cell_dims.shape))
+    return site.with_data(
+        sweep.series({name: values.dtype for name, values in data.items()}), cell_dims=cell_dims
+    )
+
+
+def _fill(arrays: dict[tuple[str, str], Array], *_: None, position: int) -> dict[str, Array]:
+    data = {name: values for (side, name), values in arrays.items() if side == "site"}
+    for name in (name for side, name in arrays if side == "predicted"):
+        values = arrays["predicted", name]
+        taken = np.isnan(data[name]) & np.isfinite(values) & arrays.get(("fillable", name), True)
+        data[name] = np.where(taken, values, data[name])
+        if name in SOURCE_OF:
+            data[SOURCE_OF[name]] = np.where(taken, np.int8(FILLED), data[SOURCE_OF[name]])
+        if name == "wind_speed":
+            data["filled_by"] = np.where(taken, np.int8(position), data["filled_by"])
+    return data
+
+
+def _short_gaps(values: Lazy, longest: int | None) -> Lazy:
+    """False inside the holes of more than `longest` steps; None if there is no limit."""
+    if longest is None:
+        return None
+
+    def window(_: str, rows: slice) -> slice:
+        return slice(max(rows.start - longest, 0), rows.stop + longest)
+
+    def inner(rows: slice) -> slice:
+        start = min(rows.start, longest)
+        return slice(start, start + rows.stop - rows.start)
+
+    sweep = Sweep(partial(_short, longest=longest), {"values": values}, values.shape, inner, window=window)
+    return sweep.series({"short": bool})["short"]
+
+
+def _short(arrays: dict[str, Array], rows: slice, _: None, longest: int) -> dict[str, Array]:
+    known = np.isfinite(arrays["values"])
+    row = np.arange(len(known))[:, None]
+    before = np.maximum.accumulate(np.where(known, row, -1), 0)
+    after = np.minimum.accumulate(np.where(known, row, len(known))[::-1], 0)[::-1]
+    return {"short": (after - before - 1 <= longest)[rows]}

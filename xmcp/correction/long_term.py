@@ -1,0 +1,81 @@
+"""The site's wind over the reference's period."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from xmcp.core.errors import McpError, listing
+from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Pairing
+from xmcp.fitting.parameters import Fit
+from xmcp.fitting.predict_series import Measured, predict_series
+from xmcp.fitting.scored_fit import fit_pairing
+from xmcp.model.data import ModelData
+from xmcp.model.fitted_reference import warn_if_height_differs
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.references import References
+from xmcp.series.wind import FITTED, Wind
+
+
+@dataclass(frozen=True, eq=False)
+class FittedPairing:
+    """A problem with a fit for each cell of `cell_dims`: its own, or that of a model fitted elsewhere."""
+
+    pairing: Pairing
+    fit: Fit
+    cell_dims: CellDims
+    variance_kept: float
+    notes: list[str]
+
+    @classmethod
+    def from_options_or_model(
+        cls,
+        site: Wind,
+        references: References,
+        given: Mapping[str, Any],
+        model: ModelData | None,
+        period: slice | None = None,
+    ) -> Self:
+        options = Options.from_keywords(given)
+        if model is None:
+            pairing = Pairing.from_series(site, references, options, period)
+            found = fit_pairing(pairing)
+            return cls(pairing, found.fit, pairing.cell_dims, found.variance_kept, found.notes)
+        if extra := set(given) - {"progress"}:
+            raise McpError(
+                f"model= is fitted already, so {listing(sorted(extra))} can have no effect. Leave it out."
+            )
+        options = replace(model.fit.options, progress=options.progress)
+        if options.method.reach(np.timedelta64(model.time_grid.length, "us")) != 0:
+            options = replace(options, averaging=model.time_grid.step)  # its windows are counted in steps
+        model, references = model.matched(references)
+        warn_if_height_differs("site", model.variable_attrs.get("wind_speed", {}).get("height"), site.height)
+        pairing = Pairing.from_series(site, references, options, period, model.lags)
+        fit, cell_dims = model.applied_to(pairing.references, site.cell_dims)
+        notes = [f"model: {line}" for line in model.history.splitlines()]
+        return cls(pairing, fit, cell_dims, model.variance_kept, notes)
+
+
+def long_term(fitted_pairing: FittedPairing, keep_measured: bool) -> Wind:
+    pairing, site = fitted_pairing.pairing, fitted_pairing.pairing.site
+    axis, measured = pairing.long_axis, None
+    if keep_measured and max(site.covered()[0], axis.span[0]) < min(site.covered()[1], axis.span[1]):
+        inputs = {
+            key: pairing.cell_dims.align(values, fitted_pairing.cell_dims)
+            for key, values in pairing.measured.items()
+        }
+        measured = Measured(inputs, pairing.offset)
+    data = predict_series(
+        fitted_pairing.fit, pairing.references, axis, fitted_pairing.cell_dims, measured, site.lazy
+    )
+    history = pairing.history("long_term", keep_measured=keep_measured, period=pairing.period)
+    attrs = {**site.attrs, "history": history, "variance_predicted": fitted_pairing.variance_kept}
+    attrs.pop("filled_by", None)
+    variable_attrs = {
+        name: variable_attrs for name, variable_attrs in site.variable_attrs.items() if name in FITTED
+    }
+    return Wind(axis, data, fitted_pairing.cell_dims, variable_attrs, attrs, site.container).with_history(
+        *fitted_pairing.notes
+    )

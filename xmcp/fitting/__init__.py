@@ -1,0 +1,1 @@
+"""From pairs to parameters to predictions, for any method."""

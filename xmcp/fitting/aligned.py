@@ -1,0 +1,168 @@
+"""Aligned arrays in memory: what fits, predictions, estimators and studies work on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from xmcp.core.arrays import Array
+from xmcp.methods import Method, Reference
+from xmcp.series.wind import FITTED, MEASURED, VARIABLES
+
+Arrays = Mapping[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedArrays:
+    """Some cells of the references, and perhaps of the site, on an unbroken time axis.
+
+    Attributes
+    ----------
+    time, step
+        The centres of the intervals as datetime64, and their length.
+    references
+        For each, (time, cells) arrays by variable. There are several only for a `joint` method.
+    site
+        The same for the site, NaN where it has no value; with `source` if it holds filled values, and
+        `weight` at monthly averaging. Empty in a block that is only predicted.
+    wider
+        The references with as many more rows at each end, for a method that looks at neighbouring steps.
+    """
+
+    time: Array
+    step: np.timedelta64
+    references: tuple[Arrays, ...]
+    site: Arrays = field(default_factory=dict)
+    wider: "AlignedArrays | None" = None
+
+    @classmethod
+    def gather(cls, time: Array, step: np.timedelta64, arrays: Mapping[Any, Array], side: str) -> Self:
+        """From a sweep's arrays, which are keyed (side, position, variable), and ("site", 0, variable).
+
+        Arrays that are longer than `time` have a margin at each end.
+        """
+        references: dict[int, dict[str, Array]] = {}
+        for (key, position, name), values in arrays.items():
+            if key == side:
+                references.setdefault(position, {})[name] = values
+        if margin := (len(references[0]["wind_speed"]) - len(time)) // 2:
+            steps = np.arange(1, margin + 1) * step
+            wider = cls(
+                np.r_[time[0] - steps[::-1], time, time[-1] + steps], step, tuple(references.values())
+            )
+            return replace(wider[margin:-margin], wider=wider)
+        site = {name: values for (key, _, name), values in arrays.items() if key == "site"}
+        return cls(time, step, tuple(references.values()), site if side == "concurrent" else {})
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return replace(self._indexed(rows), time=self.time[rows], wider=None)
+
+    def cell(self, cell: int) -> Self:
+        wider = None if self.wider is None else self.wider.cell(cell)
+        return replace(self._indexed((slice(None), slice(cell, cell + 1))), wider=wider)
+
+    @property
+    def cells(self) -> int:
+        return int(self.x.shape[1])
+
+    @property
+    def x(self) -> Array:
+        """The speed of the first reference."""
+        return self.references[0]["wind_speed"]
+
+    @property
+    def x_direction(self) -> Array:
+        return self._optional(self.references[0], "wind_direction")
+
+    @property
+    def y(self) -> Array:
+        return self.site["wind_speed"]
+
+    @property
+    def y_direction(self) -> Array:
+        return self._optional(self.site, "wind_direction")
+
+    def without(self, gone: Array) -> Self:
+        """With the site's values removed where `gone`, of shape (time, cells) or (time, 1)."""
+        site = {name: np.where(gone, np.nan, v) if name in FITTED else v for name, v in self.site.items()}
+        return replace(self, site=site)
+
+    def measured(self) -> Self:
+        """Without the site's filled values."""
+        if "source" not in self.site:
+            return self
+        site = dict(self.without(self.site["source"] > MEASURED).site)
+        if "direction_source" in site:
+            site["wind_direction"] = np.where(site["direction_source"] > MEASURED, np.nan, self.y_direction)
+        return replace(self, site={name: v for name, v in site.items() if not name.endswith("source")})
+
+    def reference(self, cell: int, seed: int = 0) -> Reference:
+        """One cell as a method sees it."""
+        extras = {
+            name if len(self.references) == 1 else f"{position}:{name}": values
+            for position, reference in enumerate(self.references)
+            for name, values in reference.items()
+            if name not in VARIABLES
+        }
+
+        def columns(arrays: list[Array]) -> Array:
+            stacked = (
+                np.array([values[:, cell] for values in arrays], float).reshape(len(arrays), len(self)).T
+            )
+            stacked.flags.writeable = False
+            return stacked
+
+        speeds = columns([reference["wind_speed"] for reference in self.references])
+        directions = columns([self._optional(reference, "wind_direction") for reference in self.references])
+        return Reference(
+            self.time, self.step, speeds, directions, columns([*extras.values()]), (*extras,), seed
+        )
+
+    def usable(self, method: Method) -> Array:
+        """Where the method can predict, as (time, cells)."""
+        if not method.joint and type(method).usable is Method.usable:
+            return np.isfinite(self.x)
+        return np.stack([method.usable(self.reference(cell)) for cell in range(self.cells)], 1)
+
+    def paired(self, method: Method) -> Array:
+        """Where the site has a value and the method can predict one."""
+        return np.asarray(self.usable(method) & np.isfinite(self.y))
+
+    def _optional(self, arrays: Arrays, name: str) -> Array:
+        return arrays[name] if name in arrays else np.broadcast_to(np.nan, self.x.shape)
+
+    def _indexed(self, index: Any) -> Self:
+        references = tuple({name: v[index] for name, v in arrays.items()} for arrays in self.references)
+        return replace(self, references=references, site={name: v[index] for name, v in self.site.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class LongTermArrays:
+    """Some cells of a whole long-term correction.
+
+    Row i of `concurrent` is row `offset` + i of `long`, which may lie outside it where a period was asked
+    for.
+    """
+
+    concurrent: AlignedArrays
+    long: AlignedArrays
+    offset: int
+
+    def cell(self, cell: int) -> Self:
+        return type(self)(self.concurrent.cell(cell), self.long.cell(cell), self.offset)
+
+    @property
+    def overlap(self) -> tuple[slice, slice]:
+        """The rows that both share: in `concurrent`, and in `long`."""
+        return overlap(len(self.concurrent), len(self.long), self.offset)
+
+
+def overlap(inner: int, outer: int, offset: int) -> tuple[slice, slice]:
+    """The rows shared by runs of these lengths, if the first starts at row `offset` of the second."""
+    start = min(max(offset, 0), outer)
+    stop = max(min(offset + inner, outer), start)
+    return (slice(start - offset, stop - offset) if stop > start else slice(0, 0)), slice(start, stop)

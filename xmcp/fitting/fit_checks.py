@@ -1,0 +1,106 @@
+"""Whether fits can be made and believed: the errors and warnings of every call that fits."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from xmcp.core.arrays import Array
+from xmcp.core.errors import McpError, warn
+from xmcp.core.moments import Moments
+from xmcp.fitting.aligned import AlignedArrays
+from xmcp.fitting.lines import fit_rows
+from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Pairing
+from xmcp.series.time.steps import DAY, MONTH, date
+
+_WEAK = 0.7
+_SHORT = 270 * DAY  # the shortest nine calendar months, less a few days
+
+
+def evidence(block: AlignedArrays, options: Options, fitted: Array) -> dict[str, Array]:
+    """For `check_fits`, by cell: `fitted`, `r`, `pairs`, `best_r`, and the `cause` of a failure."""
+    y = block.measured().y
+    each = [Moments.of(reference["wind_speed"], y) for reference in block.references]
+    pairs = each[0].count if len(each) == 1 else (block.usable(options.method) & np.isfinite(y)).sum(0)
+    correlations = [sums.r for sums in each]
+    return {
+        "fitted": fitted,
+        "r": correlations[0],
+        "best_r": np.fmax.reduce(correlations),
+        "pairs": pairs,
+        "cause": np.full(block.cells, "", object) if fitted.all() else _causes(block, options),
+    }
+
+
+def check_fits(pairing: Pairing, found: Mapping[str, Array]) -> None:
+    """Refuse if no cell was fitted. Otherwise give each kind of doubt one warning, for all cells."""
+    fitted, cells = found["fitted"], len(found["fitted"])
+    if not fitted.all():
+        causes, counts = np.unique(found["cause"][~fitted], return_counts=True)
+        start, end = pairing.concurrent_axis.span
+        cause = causes[counts.argmax()].format(
+            step=pairing.time_grid.step, coverage=pairing.options.min_coverage
+        )
+        if not fitted.any():
+            raise McpError(f"cannot fit the concurrent period, {date(start)} to {date(end)}: {cause}")
+        warn(
+            f"{cells - fitted.sum()} of {cells} cells cannot be fitted, and are NaN. In most of them {cause}"
+        )
+
+    def where(doubtful: Array) -> str:
+        return f" in {doubtful.sum()} of {cells} cells" if cells > 1 else ""
+
+    if (weak := fitted & (found["best_r"] < _WEAK)).any():
+        warn(
+            f"the correlation of site and reference is weak{where(weak)}: r = "
+            f"{found['best_r'][weak].min():.2f}, below {_WEAK}. Check the clocks with .mcp.find_lag(), or "
+            "try another reference."
+        )
+    steps = {
+        max(wind.axis.time_grid.length, pairing.site.axis.time_grid.length)
+        for wind in pairing.references.members
+    }
+    if len(steps) > 1 and pairing.options.averaging is None:
+        warn(
+            "the references have different steps, and all are fitted at the coarsest, "
+            f"{pairing.time_grid.step}. Give them one at a time to keep the finer ones' detail, or say so "
+            "with averaging=."
+        )
+    measured = found["pairs"] * float(pairing.time_grid.length)
+    if (short := fitted & (measured < _SHORT)).any():
+        warn(
+            f"only {measured[short].min() / MONTH:.1f} concurrent months were measured{where(short)}. With "
+            "under nine months the fit has not seen every season, and the long-term result may be biased."
+        )
+
+
+def notes(pairing: Pairing, has_veer: Array) -> list[str]:
+    """Lines for the history, on what was assumed."""
+    options, lines = pairing.options, []
+    if not any("wind_direction" in member.data for member in pairing.references.members):
+        lines.append("the reference has no direction, so there is one sector and no direction is predicted")
+    elif not has_veer.any():
+        lines.append("the site has no concurrent directions, so the predicted direction is the reference's")
+    if options.residuals and not options.scatter:
+        lines.append(f"{options.method.name} draws its own scatter, so no residuals were added")
+    return lines
+
+
+def _causes(block: AlignedArrays, options: Options) -> Array:
+    rows, least = fit_rows(block, options), options.least_pairs(block.step)
+    sums = Moments.of(
+        np.nansum([r["wind_speed"] for r in block.references], 0), np.where(rows, block.y, np.nan)
+    )
+    empty = "has no valid speeds: they are all missing, or no average of {step} has min_coverage={coverage}."
+    causes = {
+        f"the site {empty}": ~np.isfinite(block.y).any(0),
+        f"the reference {empty}": ~block.usable(options.method).any(0),
+        "the valid speeds of site and reference do not overlap.": ~block.paired(options.method).any(0),
+        f"there are too few pairs: a fit needs {least}. Check min_samples, min_speed and use_filled.": (
+            sums.count < least
+        ),
+        "the site's speed is constant. Is the sensor dead?": ~sums.y_varies,
+        "the reference's speed is constant.": ~sums.x_varies,
+    }
+    declined = f"the method {options.method.name!r} finds no fit in these pairs. Try 'linear', or more data."
+    return np.select(list(causes.values()), list(causes), declined).astype(object)

@@ -1,0 +1,164 @@
+"""The fit options: their types, their one description, and their checks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Literal, Self, TypedDict
+
+import numpy as np
+
+from xmcp.core.errors import McpError, check_choice, check_count, check_number, unknown
+from xmcp.core.groups import Seasons, Sectors
+from xmcp.fitting.grouping import Grouping
+from xmcp.methods import CLIMATE_METHODS, METHODS, Method
+from xmcp.methods.climate_methods import ClimateMethod
+from xmcp.series.time.steps import Duration, TimeGrid, duration, format_step
+
+
+class FitSettings(TypedDict, total=False):
+    """The fit options other than `method`, for calls that choose methods in their own way."""
+
+    sectors: int | Sequence[float]
+    seasons: int | Sequence[Sequence[int]] | None
+    averaging: "Duration | None"
+    min_coverage: float
+    lag: "Duration | None"
+    min_speed: float
+    min_samples: int
+    residuals: Literal["gaussian", "empirical"] | None
+    use_filled: bool
+    seed: int
+    progress: bool
+
+
+class FitOptions(FitSettings, total=False):
+    """The keywords of every call that makes a fit."""
+
+    method: str | Method
+
+
+DESCRIPTIONS = {
+    "method": "A name from `xmcp.methods.METHODS`, or an object with its own settings, such as\n"
+    "``xmcp.methods.Linear(through_origin=True)``.",
+    "sectors": "A count of equal sectors of the reference's direction, the first centred on north, or\n"
+    "their lower edges in degrees.",
+    "seasons": "A count of equal groups of months (four are DJF, MAM, JJA and SON; other counts start in\n"
+    "January), or lists of months. Each season has its own fit.",
+    "averaging": "The working step, such as '1D' or 'MS'. By default the coarser of the two series' steps.",
+    "min_coverage": "The share of an interval that an average needs. Absent rows count as missing.",
+    "lag": "A shift of the site's stamps for pairing, such as '-2h', or 'auto' for the one with the\n"
+    "highest r. Results stay on the site's own clock.",
+    "min_speed": "Pairs whose reference speed is below this, in m/s, are left out of the fit.",
+    "min_samples": "A sector with fewer pairs takes the all-direction fit.",
+    "residuals": "Add seeded scatter to predicted speed and direction, to restore their variance: normal\n"
+    "with the sector's spread, or drawn from pairs of similar speed.",
+    "use_filled": "Whether the site's filled values take part in the fit.",
+    "seed": "Behind everything random. The values do not depend on chunks.",
+    "progress": "Show a bar for long work, on a terminal or in a notebook.",
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked fit options, with their defaults."""
+
+    method: Any = "linear"
+    sectors: Any = 12
+    seasons: Any = None
+    averaging: Any = None
+    min_coverage: float = 0.9
+    lag: Any = None
+    min_speed: float = 0
+    min_samples: int = 30
+    residuals: str | None = None
+    use_filled: bool = True
+    seed: int = 0
+    progress: bool = True
+
+    @classmethod
+    def from_keywords(cls, given: Mapping[str, Any]) -> Self:
+        known = [field.name for field in fields(cls)]
+        if strange := [name for name in given if name not in known]:
+            raise unknown("option", strange[0], known)
+        return cls(**given)
+
+    def __post_init__(self) -> None:
+        check_number("min_coverage", self.min_coverage, 0, 1)
+        check_number("min_speed", self.min_speed, 0)
+        check_count("min_samples", self.min_samples, 1)
+        check_count("seed", self.seed, 0)
+        check_choice("residuals", self.residuals, (None, "gaussian", "empirical"))
+        check_choice("use_filled", self.use_filled, (False, True))
+        # Plain values, so that options print as they are typed and save as JSON.
+        grouping = self.grouping
+        plain = {
+            "method": resolve(self.method),
+            "sectors": int(self.sectors) if np.ndim(self.sectors) == 0 else grouping.sectors.edges,
+            "seasons": None if len(grouping.seasons) == 1 else grouping.seasons.months,
+            "averaging": None
+            if self.averaging is None
+            else TimeGrid.from_step(self.averaging, "averaging").step,
+            "lag": _lag(self.lag),
+        }
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
+
+    @cached_property
+    def grouping(self) -> Grouping:
+        return Grouping(Sectors.of(self.sectors), Seasons.from_option(self.seasons))
+
+    @property
+    def scatter(self) -> str | None:
+        """The residuals that are added: none to a method that draws its own."""
+        return None if self.method.stochastic else self.residuals
+
+    def least_pairs(self, step: np.timedelta64) -> int:
+        """The fewest pairs for any fit at all. A campaign has only so many weeks or months."""
+        return 3 if step >= np.timedelta64(7, "D") else max(self.min_samples, 3)
+
+    def settings(self) -> dict[str, Any]:
+        """Everything that a result depends on."""
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "progress"}
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={value!r}" for name, value in self.settings().items())
+
+
+def resolve(method: Any) -> Method:
+    """The method object for a name."""
+    if isinstance(method, Method):
+        if not isinstance(getattr(method, "name", None), str):
+            raise McpError(f"the method {type(method).__name__} needs a name: give its class name = '...'.")
+        return method
+    if isinstance(method, type) and issubclass(method, Method):
+        raise McpError(f"method= takes an object, not a class: write {method.__name__}().")
+    if isinstance(method, ClimateMethod) or (isinstance(method, str) and method in CLIMATE_METHODS):
+        raise McpError(f"the method {method!r} gives no series: use it with .mcp.long_term_climate().")
+    if not isinstance(method, str):
+        hint = " Wrap a scikit-learn estimator in xmcp.methods.Regressor." if hasattr(method, "fit") else ""
+        raise McpError(f"method must be a name or an xmcp.methods.Method, not {method!r}.{hint}")
+    check_choice("method", method, METHODS)
+    return METHODS[method]()
+
+
+def labelled(methods: Sequence[str | Method] | Mapping[str, str | Method]) -> dict[str, Method]:
+    """Methods by their label: a dict's key, else the name, or the settings too where names repeat."""
+    if isinstance(methods, Mapping):
+        chosen = {str(label): resolve(method) for label, method in methods.items()}
+    else:
+        listed = [resolve(method) for method in (methods if isinstance(methods, list | tuple) else [methods])]
+        names = [method.name for method in listed]
+        chosen = {method.name if names.count(method.name) == 1 else repr(method): method for method in listed}
+    if not chosen:
+        raise McpError("methods is empty. Give some, such as ['linear', 'auto'].")
+    return chosen
+
+
+def _lag(lag: Any) -> str | None:
+    if lag is None or (isinstance(lag, int) and lag == 0):
+        return None
+    return (
+        "auto"
+        if isinstance(lag, str) and lag == "auto"
+        else format_step(duration(lag, "lag (if not 'auto')"))
+    )

@@ -1,0 +1,264 @@
+"""A site and its references, brought to one clock and one set of cells."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import McpError, warn
+from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
+from xmcp.fitting.options import Options
+from xmcp.methods import Method
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.grid.lazy import elementwise
+from xmcp.series.grid.sweep import Sweep
+from xmcp.series.references import References
+from xmcp.series.time import align
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.lag import best_lag
+from xmcp.series.time.remap import coverage, remap
+from xmcp.series.time.steps import YEAR, TimeGrid, date, duration, format_step
+from xmcp.series.wind import FITTED, MEASURED, SOURCE_OF, Wind
+
+Inputs = dict[tuple[str, int, str], Lazy]
+"""A sweep's inputs, keyed (side, position, variable). The sides are site, concurrent and long."""
+
+_MOSTLY = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """What every fit starts from. Nothing is averaged or read until it is asked for.
+
+    Attributes
+    ----------
+    references
+        Moved by `lags`, so that they and all results are on the site's own clock.
+    lags
+        For each reference, the shift of the site's stamps for pairing, in microseconds.
+    period
+        The long-term period, or None for all of the references.
+    """
+
+    site: Wind
+    references: References
+    options: Options
+    lags: tuple[int, ...]
+    time_grid: TimeGrid
+    period: slice | None = None
+
+    @classmethod
+    def from_series(
+        cls,
+        site: Wind,
+        references: References,
+        options: Options,
+        period: slice | None = None,
+        lags: Sequence[int] | None = None,
+    ) -> Self:
+        if lags is None and options.lag == "auto":
+            lags = [best_lag(site, member, options.min_coverage) for member in references.members]
+        elif lags is None:
+            lags = [duration(options.lag or "0h", "lag")] * len(references)
+        references = references.shifted([-lag for lag in lags])
+        members = references.members[:1] if options.method.joint else references.members
+        if not any("wind_direction" in member.data for member in members):
+            options = replace(options, sectors=1)
+        time_grid = align.working_time_grid(site, references.members, options.averaging)
+        return cls(site, references, options, tuple(lags), time_grid, period)
+
+    @cached_property
+    def cell_dims(self) -> CellDims:
+        """The cells that are fitted."""
+        return self.site.cell_dims.join(reference_cell_dims(self.references, self.options.method))
+
+    @cached_property
+    def concurrent_axis(self) -> TimeAxis:
+        """The concurrent period, with a margin for a method that looks at neighbouring steps."""
+        return align.concurrent_axis(self.site, self.references.members, self.time_grid, self._reach)
+
+    @cached_property
+    def long_axis(self) -> TimeAxis:
+        """The long-term period."""
+        _refuse_short(self.site, self.references, self.options.method.joint, self.time_grid)
+        axis = whole_axis(self.references, self.time_grid, self.options.min_coverage)
+        axis = axis if self.period is None else axis[axis.rows(self.period)]
+        _warn_if_reference_sparse(self.references, self.options.method, axis)
+        return axis
+
+    @cached_property
+    def measured(self) -> Inputs:
+        """The site over the concurrent period."""
+        axis, site = self.concurrent_axis, self.site.select(*FITTED, "source", "direction_source")
+        data = dict(remap(site.select(*FITTED), axis, self.options.min_coverage).data)
+        if _holds_fills(site):
+            # An interval with enough measurements is just what it would be had nothing been filled.
+            measured = remap(site.measured(), axis, self.options.min_coverage).data
+            worst = remap(site.select("source"), axis, 0).data["source"]
+            for name, flag in SOURCE_OF.items():
+                if name in data:
+                    data[flag] = elementwise(_source, measured[name], worst, dtype=np.int8)
+            data |= {
+                name: np.where(np.isnan(values), data[name], values) for name, values in measured.items()
+            }
+        if self.time_grid.months:
+            data["weight"] = coverage(site if self.options.use_filled else site.measured(), axis)
+        return {
+            ("site", 0, name): site.cell_dims.align(values, self.cell_dims) for name, values in data.items()
+        }
+
+    @cached_property
+    def concurrent(self) -> Inputs:
+        """Both sides over the concurrent period."""
+        axis = self.concurrent_axis
+        return self.measured | reference_inputs(
+            self.references, self.options, axis, self.cell_dims, "concurrent"
+        )
+
+    @cached_property
+    def long(self) -> Inputs:
+        """The references over the long-term period, with a margin where they go on beyond it."""
+        axis = self.long_axis.widened(0 if self.period is None else self._reach)
+        return reference_inputs(self.references, self.options, axis, self.cell_dims, "long")
+
+    @property
+    def _reach(self) -> int:
+        return self.options.method.reach(np.timedelta64(self.time_grid.length, "us")) or 0
+
+    @property
+    def offset(self) -> int:
+        """The row of the long-term period at which the concurrent one starts."""
+        return int(
+            self.time_grid.tick(self.concurrent_axis.span[0]) - self.time_grid.tick(self.long_axis.span[0])
+        )
+
+    def map_concurrent(self, work: Callable[[AlignedArrays], Mapping[str, Array]]) -> dict[str, Array]:
+        """Run `work`, which returns (cells, ...) arrays, on the concurrent period of each block of cells."""
+        axis = self.concurrent_axis
+        kernel = partial(_on_block, work, axis.centres, axis.step)
+        return Sweep(kernel, self.concurrent, (len(axis), *self.cell_dims.shape), whole=True).totals(
+            self.options.progress
+        )
+
+    def map_long_term(self, work: Callable[[LongTermArrays], Mapping[str, Array]]) -> dict[str, Array]:
+        """The same with the long-term period too. On a grid `work` must pickle."""
+        axis = self.long_axis
+        kernel = partial(_on_case, work, self.concurrent_axis.centres, axis.centres, axis.step, self.offset)
+        shape = (max(len(axis), len(self.concurrent_axis)), *self.cell_dims.shape)
+        return Sweep(kernel, self.concurrent | self.long, shape, whole=True).totals(self.options.progress)
+
+    def history(self, call: str, **settings: Any) -> str:
+        """The history of both sides, and this call with all its settings."""
+        own = "".join(f"{name}={value!r}, " for name, value in settings.items())
+        lags = f"; lag {', '.join(map(format_step, self.lags))}" if self.options.lag == "auto" else ""
+        line = f"{call}({own}{self.options}); working step {self.time_grid.step}{lags}"
+        return self.site.with_history(*self.references.history(), line).history
+
+
+def reference_cell_dims(references: References, method: Method) -> CellDims:
+    """The references' cells. A method that takes several references uses up that dimension."""
+    return references.cell_dims if method.joint else references.along.join(references.cell_dims)
+
+
+def whole_axis(references: References, time_grid: TimeGrid, min_coverage: float) -> TimeAxis:
+    """The intervals of a clock over all of the references."""
+    span = align.extent(references.members)
+    ticks = align.ticks_over(time_grid, span, min_coverage)
+    if not ticks:
+        raise McpError(f"the reference ({_span(span)}) does not cover one whole step of {time_grid.step}.")
+    return TimeAxis.spanning(time_grid, ticks)
+
+
+def reference_inputs(
+    references: References, options: Options, axis: TimeAxis, cell_dims: CellDims, side: str
+) -> Inputs:
+    """What the method uses of the references, on `axis` and with the axes of `cell_dims`."""
+    joint = options.method.joint
+    members = tuple(
+        remap(member.select(*FITTED, *(member.predictors if joint else ())), axis, options.min_coverage)
+        for member in references.members
+    )
+    members = members if joint else (replace(references, members=members).stacked(),)
+    return {
+        (side, position, name): member.cell_dims.align(values, cell_dims)
+        for position, member in enumerate(members)
+        for name, values in member.data.items()
+    }
+
+
+def _refuse_short(site: Wind, references: References, joint: bool, time_grid: TimeGrid) -> None:
+    """Each reference must outlast the site; or all of them together, for a method that takes them so."""
+    ours, spans = site.covered(), [member.covered() for member in references.members]
+    if joint:
+        spans = [(min(start for start, _ in spans), max(end for _, end in spans))]
+    for label, theirs in zip(references.labels, spans, strict=False):
+        if theirs[1] - theirs[0] < ours[1] - ours[0] - time_grid.length:
+            which = f"the reference {label}" if len(spans) > 1 else "the reference"
+            raise McpError(
+                f"{which} ({_span(theirs)}) covers less time than the site ({_span(ours)}), so it cannot "
+                "give the long term. The object is the site and the argument the reference; to swap them, "
+                "write reference.mcp.long_term(target=site)."
+            )
+
+
+def _warn_if_reference_sparse(references: References, method: Method, axis: TimeAxis) -> None:
+    """Warn where much of the long term cannot be predicted. Of lazy data only the absent rows are known."""
+    shares = []
+    for member in references.members:
+        rows = slice(*member.axis.stamps.searchsorted(np.add(axis.span, [0, 1])))
+        count = rows.stop - rows.start
+        if not member.lazy:
+            count = np.isfinite(member.speed[rows]).any(tuple(range(1, member.speed.ndim))).sum()
+        shares.append(count * member.axis.time_grid.length / (axis.span[1] - axis.span[0]))
+    if not any(shares):
+        raise McpError(f"the reference has no valid speeds in the long-term period, {_span(axis.span)}.")
+    # A method with its own idea of what is usable, such as `auto`, makes do with any one reference.
+    copes = method.joint and type(method).usable is not Method.usable
+    if (share := max(shares) if copes else min(shares)) < _MOSTLY:
+        which = f"reference {references.labels[shares.index(share)]}" if len(shares) > 1 else "the reference"
+        warn(
+            f"{which} has data for only {share:.0%} of the long-term period, {date(axis.span[0])} to "
+            f"{date(axis.span[1])}. The rest is not predicted, so means are those of the times that are left."
+        )
+
+
+def _holds_fills(site: Wind) -> bool:
+    flags = [site.data[name] for name in ("source", "direction_source") if name in site.data]
+    return "source" in site.data and (site.lazy or any(values.max() > MEASURED for values in flags))
+
+
+def _source(measured: Array, worst: Array) -> Array:
+    return np.where(np.isnan(measured), np.maximum(worst, 1), MEASURED).astype(np.int8)
+
+
+def _span(span: tuple[int, int]) -> str:
+    return f"{date(span[0])} to {date(span[1])}, {(span[1] - span[0]) / YEAR:.1f} years"
+
+
+def _on_block(
+    work: Callable[[AlignedArrays], Mapping[str, Array]],
+    time: Array,
+    step: np.timedelta64,
+    arrays: Inputs,
+    *_: None,
+) -> Mapping[str, Array]:
+    return work(AlignedArrays.gather(time, step, arrays, "concurrent"))
+
+
+def _on_case(
+    work: Callable[[LongTermArrays], Mapping[str, Array]],
+    time: Array,
+    long_time: Array,
+    step: np.timedelta64,
+    offset: int,
+    arrays: Inputs,
+    *_: None,
+) -> Mapping[str, Array]:
+    blocks = (
+        AlignedArrays.gather(time, step, arrays, "concurrent"),
+        AlignedArrays.gather(long_time, step, arrays, "long"),
+    )
+    return work(LongTermArrays(*blocks, offset))

@@ -1,0 +1,121 @@
+"""Predicted series, chunk by chunk, with the site's own values laid over them."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from xmcp.core.arrays import Array, Lazy
+from xmcp.fitting import fit_arrays
+from xmcp.fitting.aligned import AlignedArrays, LongTermArrays, overlap
+from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Inputs, reference_inputs
+from xmcp.fitting.parameters import Fit
+from xmcp.fitting.predict_arrays import keep_measured, outputs, predict
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.grid.lazy import is_lazy
+from xmcp.series.grid.sweep import Sweep
+from xmcp.series.references import References
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.wind import FITTED, SOURCE_OF
+
+_HUGE = 30_000_000  # values in one variable: 240 MB
+# A method that goes cell by cell pays for each cell of each block, so more than a few cells get long blocks.
+_FEW, _LONG = 16, 10_000
+_WAITING = 10_000_000  # values of one input
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The site's arrays, which start at row `offset` of the series that they are laid over."""
+
+    inputs: Inputs
+    offset: int
+
+
+def predict_series(
+    fit: Fit,
+    references: References,
+    axis: TimeAxis,
+    cell_dims: CellDims,
+    measured: Measured | None = None,
+    lazy: bool = False,
+) -> dict[str, Lazy]:
+    """The predicted variables and `source` on `axis`. `fit` has an entry for each cell of `cell_dims`.
+
+    They are lazy if that is asked for, if an input is, or if broadcasting would make them huge.
+    """
+    reach, shape = fit.options.method.reach(axis.step), (len(axis), *cell_dims.shape)
+    halo, site, offset = reach or 0, measured.inputs if measured else {}, measured.offset if measured else 0
+    wide = axis.widened(halo)
+    inputs = reference_inputs(references, fit.options, wide, cell_dims, "long")
+    given = {name for _, position, name in inputs if position == 0 or name == "wind_direction"}
+    predicted = outputs(fit, given)
+    names = [*predicted, *(name for name in FITTED if name not in predicted and ("site", 0, name) in site)]
+    huge = prod(shape) > max(_HUGE, *(values.size for values in inputs.values()))
+    lazy = lazy or huge or is_lazy(*inputs.values(), *site.values())
+    centres, length = wide.centres, len(site["site", 0, "wind_speed"]) if site else 0
+
+    def window(key: tuple[str, int, str], rows: slice) -> slice:
+        if key[0] == "site":
+            return overlap(length, rows.stop - rows.start, offset - rows.start)[0]
+        return slice(rows.start, rows.stop + 2 * halo)
+
+    def for_rows(rows: slice) -> tuple[Array, slice, slice]:
+        count = rows.stop - rows.start
+        kept = overlap(length, count, offset - rows.start)[1]
+        return centres[rows.start : rows.stop + 2 * halo], slice(halo, halo + count), kept
+
+    # A line's variables are independent, so on a grid one that nobody asks for is never computed.
+    apart = lazy and cell_dims.dims and "slope" in fit.tables and not fit.options.scatter
+    edges = next((np.cumsum(values.chunks[0]) for values in inputs.values() if is_lazy(values)), ())
+    predicting = partial(_kernel, step=axis.step, predicted=predicted)
+    rows = _long_rows(inputs) if "learnt" in fit.tables and prod(cell_dims.shape) > _FEW else 0
+    sweep = Sweep(
+        predicting, inputs, shape, for_rows, fit.take, window, edges, whole=reach is None, rows=rows
+    )
+    results: dict[str, Lazy] = {}
+    for wanted in [[name] for name in names] if apart else [names]:
+        flags = [SOURCE_OF[name] for name in wanted if name in SOURCE_OF]
+        used = inputs | {key: values for key, values in site.items() if key[2] in (*wanted, *flags)}
+        kernel = partial(predicting, wanted=wanted)
+        dtypes: dict[str, Any] = {**dict.fromkeys(wanted, float), **dict.fromkeys(flags, np.int8)}
+        results |= replace(sweep, kernel=kernel, inputs=used).series(dtypes, lazy)
+    return results
+
+
+def correct(
+    case: LongTermArrays, options: Options, names: tuple[str, ...] = ("wind_speed",)
+) -> dict[str, Array]:
+    """The long-term series of a case, as `long_term` makes it: the general routine behind every estimator."""
+    return extend(fit_arrays.fit(case.concurrent, options), case, names)
+
+
+def extend(fit: Fit, case: LongTermArrays, names: tuple[str, ...] = ("wind_speed",)) -> dict[str, Array]:
+    """The long-term series of a case from a given fit, with its site's values kept."""
+    inner, outer = case.overlap
+    return keep_measured(predict(fit, case.long, names), case.concurrent[inner].site, outer, fit["fitted"])
+
+
+def _long_rows(inputs: Inputs) -> int:
+    """A long block waits for all of its rows in every cell of the inputs' chunks, so wide ones get fewer."""
+    cells = max((prod(values.chunksize[1:]) for values in inputs.values() if is_lazy(values)), default=1)
+    return min(_LONG, _WAITING // cells)
+
+
+def _kernel(
+    arrays: Inputs,
+    rows: tuple[Array, slice, slice],
+    fit: Fit,
+    step: np.timedelta64,
+    wanted: list[str],
+    predicted: list[str],
+) -> dict[str, Array]:
+    time, inner, kept = rows
+    block = AlignedArrays.gather(time, step, arrays, "long")
+    results = predict(fit, block, [name for name in wanted if name in predicted], inner)
+    results |= {name: np.full(block.x[inner].shape, np.nan) for name in wanted if name not in results}
+    site = {name: values for (side, _, name), values in arrays.items() if side == "site"}
+    return keep_measured(results, site, kept, fit["fitted"])

@@ -1,0 +1,88 @@
+"""Fitting every cell of a problem."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from xmcp.core import scores
+from xmcp.core.arrays import Array, divide
+from xmcp.core.moments import Moments
+from xmcp.fitting import fit_arrays, fit_checks
+from xmcp.fitting.aligned import AlignedArrays
+from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Pairing
+from xmcp.fitting.parameters import Fit
+from xmcp.fitting.predict_arrays import predict
+
+_MOST_CELLS_WITH_PAIRS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredFit:
+    """A fit, with its (cells,) scores, its (cells, time) measured pairs, and notes for the history.
+
+    Unless it was scored it has `variance_kept` alone. A grid keeps no pairs.
+    """
+
+    fit: Fit
+    scores: dict[str, Array]
+    pairs: dict[str, Array]
+    notes: list[str]
+
+    @property
+    def variance_kept(self) -> float:
+        """The share of the site's variance that predictions keep, in the middle cell of a grid."""
+        kept = self.scores["variance_kept"]
+        return float(np.median(kept[np.isfinite(kept)])) if np.isfinite(kept).any() else 1.0
+
+
+def fit_pairing(pairing: Pairing, scored: bool = False) -> ScoredFit:
+    """Fit all cells, with the errors and warnings of `fit_checks`."""
+    keep_pairs = scored and pairing.cell_dims.cells <= _MOST_CELLS_WITH_PAIRS
+    found = pairing.map_concurrent(
+        partial(_correlate, options=pairing.options, scored=scored, keep_pairs=keep_pairs)
+    )
+    parts: dict[str, dict[str, Array]] = {"fit": {}, "evidence": {}, "scores": {}, "pairs": {}}
+    for key, values in found.items():
+        part, name = key.split("/")
+        parts[part][name] = values
+    fit_checks.check_fits(pairing, parts["evidence"])
+    notes = fit_checks.notes(pairing, parts["fit"]["has_veer"])
+    return ScoredFit(Fit(pairing.options, parts["fit"]), parts["scores"], parts["pairs"], notes)
+
+
+def _correlate(block: AlignedArrays, options: Options, scored: bool, keep_pairs: bool) -> dict[str, Array]:
+    fit = fit_arrays.fit(block, options)
+    parts = {"fit": fit.tables, "evidence": fit_checks.evidence(block, options, fit["fitted"])}
+    measured = block.measured()
+    predicted = predict(fit, block, ["wind_speed", "wind_direction"][: 1 + scored])
+    if scored:
+        parts["scores"] = _scores(measured, options, predicted, parts["evidence"]["r"])
+    else:
+        sums = Moments.of(predicted["wind_speed"], measured.y)
+        parts["scores"] = {"variance_kept": divide(sums.var_x, sums.var_y)}
+    if keep_pairs:
+        pairs = {
+            "reference_speed": block.x,
+            "reference_direction": block.x_direction,
+            "wind_speed": measured.y,
+            "wind_direction": measured.y_direction,
+            "predicted_speed": predicted["wind_speed"],
+        }
+        parts["pairs"] = {name: values.T.copy() for name, values in pairs.items()}
+    return {f"{part}/{name}": values for part, arrays in parts.items() for name, values in arrays.items()}
+
+
+def _scores(
+    block: AlignedArrays, options: Options, predicted: dict[str, Array], r: Array
+) -> dict[str, Array]:
+    speed, sectors = predicted["wind_speed"], options.grouping.sectors
+    found = scores.everything(speed, block.y, predicted["wind_direction"], block.y_direction)
+    sector = options.grouping.index(block.time, block.x_direction) % (len(sectors) + 1)
+    error = scores.sector_error(speed, block.y, sector, len(sectors))
+    return found | {
+        "r": np.where(found["count"] > 0, r, np.nan),
+        "r_predicted": found["r"],
+        "sector_error": error,
+    }

@@ -1,0 +1,1 @@
+"""Can these sensors be trusted? Quality checks, exclusions, booms and shear."""

@@ -1,0 +1,107 @@
+"""Sensors that repeat one value for longer than the wind would, given how finely they record it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from xmcp.core.arrays import Array
+from xmcp.series.time.steps import HOUR
+
+# (resolution under which a row holds, samples, hours): a run must last both. In 13 years at 20 Dutch
+# stations, whole m/s repeated for up to 31 hours and tens of degrees for up to 53.
+_SPEED = ((0.05, 6, 1), (0.25, 12, 2), (np.inf, 24, 48))
+_DIRECTION = ((0.5, 6, 1), (2.5, 18, 3), (15, 24, 72), (np.inf, 48, 168))
+_CALM, _SUDDEN_CALM = (24, 72), (12, 24)
+
+_CALM_SPEED = 1.0  # m/s: a cup at rest reads its calibration's offset, which is below this
+_TURNS_A_VANE = 2.0  # m/s
+_SUDDEN = 5.0  # m/s: no calm begins or ends at such a wind
+_NEIGHBOURS = 36  # rows on each side of a run that show the resolution
+_HOLE = 6  # missing rows that a run may bridge
+
+
+@dataclass(frozen=True)
+class StuckLimits:
+    """How many equal samples make a fault: for speed and direction by resolution, and for a calm."""
+
+    speed: tuple[int, ...]
+    direction: tuple[int, ...]
+    calm: int
+    sudden_calm: int
+
+    @classmethod
+    def for_step(cls, step: int, given: int | None) -> Self:
+        """For a step, and a length of time that replaces the tables, both in microseconds."""
+
+        def rows(samples: int, hours: int) -> int:
+            return max(samples, -(-hours * HOUR // step))
+
+        own = 0 if given is None else max(2, -(-given // step))
+        speed, direction = (tuple(own or rows(*row[1:]) for row in table) for table in (_SPEED, _DIRECTION))
+        return cls(speed, direction, max(rows(*_CALM), *speed), rows(*_SUDDEN_CALM))
+
+    @property
+    def reach(self) -> int:
+        """The rows on either side of a sample that can change its verdict."""
+        return self.calm + max(self.direction) + 2 * (_NEIGHBOURS + _HOLE + 1)
+
+
+def stuck_speed(speed: Array, patience: StuckLimits) -> Array:
+    """Where one anemometer's series is stuck. A calm is, only if it is very long, or long and sudden."""
+    first, last, count = _runs(speed, np.isfinite(speed), min(patience.speed), patience.calm)
+    if not len(first):
+        return np.zeros(len(speed), bool)
+    before, after = _sides(speed, first, last)
+    needed = np.array(patience.speed)[_tier(before, after, _SPEED)]
+    sudden = np.fmax(before[:, -1], after[:, 0]) >= _SUDDEN
+    if_calm = np.where(sudden, np.maximum(needed, patience.sudden_calm), patience.calm)
+    needed = np.where(speed[first] <= _CALM_SPEED, if_calm, needed)
+    return _marked(speed, first, last, (count >= needed) | (last - first >= patience.calm))
+
+
+def stuck_direction(direction: Array, speed: Array, patience: StuckLimits) -> Array:
+    """Where one vane's series is stuck. Time in winds too light to turn it does not count."""
+    longest = max(patience.direction)
+    first, last, count = _runs(direction, ~(speed < _TURNS_A_VANE), min(patience.direction), longest)
+    if not len(first):
+        return np.zeros(len(direction), bool)
+    needed = np.array(patience.direction)[_tier(*_sides(direction, first, last), _DIRECTION)]
+    return _marked(direction, first, last, (count >= needed) | (last - first >= longest))
+
+
+def _runs(values: Array, counted: Array, least: int, longest: int) -> tuple[Array, Array, Array]:
+    """The first and last row of each run that could be a fault, and how many of its samples count."""
+    rows = np.flatnonzero(np.isfinite(values))
+    if not len(rows):
+        return rows, rows, rows
+    starts = np.flatnonzero(np.r_[True, (np.diff(values[rows]) != 0) | (np.diff(rows) > _HOLE + 1)])
+    count = np.add.reduceat(counted[rows], starts, dtype=np.intp)
+    first, last = rows[starts], rows[np.r_[starts[1:], len(rows)] - 1]
+    long = (count >= least) | (last - first >= longest)
+    return first[long], last[long], count[long]
+
+
+def _sides(values: Array, first: Array, last: Array) -> tuple[Array, Array]:
+    padded, window = np.pad(values, _NEIGHBOURS, constant_values=np.nan), np.arange(_NEIGHBOURS)
+    return padded[first[:, None] + window], padded[last[:, None] + 1 + _NEIGHBOURS + window]
+
+
+def _tier(before: Array, after: Array, table: tuple[tuple[float, int, int], ...]) -> Array:
+    """The table's row for each run. The coarser side counts, as a record may change its resolution."""
+    resolution = np.fmax(_resolution(before), _resolution(after))
+    return np.searchsorted([row[0] for row in table[:-1]], np.nan_to_num(resolution, nan=np.inf), "right")
+
+
+def _resolution(side: Array) -> Array:
+    """The least difference between any two values; NaN where there are too few to tell."""
+    gaps = np.diff(np.sort(side, 1), axis=1)
+    least = np.fmin.reduce(np.where(gaps > 1e-5, gaps, np.nan), 1)
+    return np.where(np.isfinite(side).sum(1) >= _NEIGHBOURS // 3, least, np.nan)
+
+
+def _marked(values: Array, first: Array, last: Array, faulty: Array) -> Array:
+    marks = np.zeros(len(values) + 1, np.int8)
+    marks[first[faulty]] += 1
+    marks[last[faulty] + 1] -= 1
+    return np.asarray((np.cumsum(marks[:-1]) > 0) & np.isfinite(values))

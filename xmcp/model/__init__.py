@@ -1,0 +1,1 @@
+"""The fitted `Model`: its data, its views and its file."""

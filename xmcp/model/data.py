@@ -1,0 +1,144 @@
+"""Everything that a model knows, and which references it can be applied to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core.arrays import Array
+from xmcp.core.errors import McpError, listing, warn
+from xmcp.fitting.pairing import Pairing, reference_cell_dims
+from xmcp.fitting.parameters import Fit
+from xmcp.fitting.scored_fit import ScoredFit
+from xmcp.model.fitted_reference import FittedReference
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.references import References
+from xmcp.series.time.steps import TimeGrid
+from xmcp.series.wind import FITTED, UserContainer
+
+
+@dataclass(frozen=True, eq=False)
+class ModelData:
+    """A `ScoredFit` with what is needed to use it without its site.
+
+    Attributes
+    ----------
+    ticks
+        The concurrent period on `time_grid`.
+    members
+        The references.
+    variable_attrs
+        The height and sensor of the site's variables.
+    position
+        The site's `latitude` and `longitude`, where it has one.
+    """
+
+    fit: Fit
+    scores: Mapping[str, Array]
+    pairs: Mapping[str, Array]
+    cell_dims: CellDims
+    time_grid: TimeGrid
+    ticks: range
+    members: tuple[FittedReference, ...]
+    variance_kept: float
+    variable_attrs: Mapping[str, Mapping[str, Any]]
+    position: Mapping[str, float]
+    container: UserContainer
+    history: str
+
+    @classmethod
+    def from_fit(cls, pairing: Pairing, found: ScoredFit) -> Self:
+        first = int(pairing.time_grid.tick(pairing.concurrent_axis.span[0]))
+        members = zip(pairing.references.members, pairing.references.keys, pairing.lags, strict=True)
+        return cls(
+            found.fit,
+            found.scores,
+            found.pairs,
+            pairing.cell_dims,
+            pairing.time_grid,
+            range(first, first + len(pairing.concurrent_axis)),
+            tuple(FittedReference.from_wind(*each, pairing.options.method.joint) for each in members),
+            found.variance_kept,
+            {
+                name: variable_attrs
+                for name, variable_attrs in pairing.site.variable_attrs.items()
+                if name in FITTED
+            },
+            pairing.site.position,
+            pairing.site.container,
+            "\n".join([pairing.history("correlate"), *found.notes]),
+        )
+
+    def matched(self, references: References) -> tuple[Self, References]:
+        """The part of the model for these references, with a member for each; and they, in its order."""
+        count = len(self.members)
+        if len(references) != count and (self.fit.options.method.joint or count > 1):
+            raise McpError(
+                f"the model was fitted on {count} reference{'s' * (count > 1)}, and {len(references)} "
+                f"{'was' if len(references) == 1 else 'were'} given. Give the same ones."
+            )
+        if count > 1:
+            references = references.take(np.argsort(self.positions(references)))
+        state = replace(self, members=self.members * (len(references) // count))
+        for member, wind in zip(state.members, references.members, strict=True):
+            member.check(wind, self.fit.options, self.time_grid.length)
+        for dim in self.members[0].dims:
+            if dim not in references.cell_dims.sizes:
+                state = state._at(dim, references.members[0].cell_dims.coords.get(dim))
+        return state, references
+
+    def positions(self, references: References) -> list[int]:
+        """Which member each of as many references is: by key where both sides have keys, else in order."""
+        ours, theirs = [member.key for member in self.members], references.keys
+        if None in ours or None in theirs:
+            return list(range(len(ours)))
+        if set(ours) != set(theirs):
+            raise McpError(
+                f"the model was fitted on the references {listing(ours)}, not on {listing(theirs)}."
+            )
+        return [ours.index(key) for key in theirs]
+
+    def of_reference(self, position: int) -> Self:
+        """The part for one reference, of a model that has a fit for each of a list."""
+        state = replace(self, members=self.members[position : position + 1])
+        return state._element("reference", position) if "reference" in self.cell_dims.sizes else state
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        return tuple(member.lag for member in self.members)
+
+    def applied_to(self, references: References, site: CellDims | None = None) -> tuple[Fit, CellDims]:
+        """The fit for each cell of the result, and those cells, for references that are `matched`."""
+        own, theirs = self.cell_dims, reference_cell_dims(references, self.fit.options.method)
+        if "reference" in own.sizes:  # `matched` has paired them, whatever they are called
+            own = CellDims(
+                own.sizes, {name: v for name, v in own.coords.items() if "reference" not in v.dims}
+            )
+            own = own if "reference" in theirs.sizes else self.cell_dims
+        cell_dims = (own if site is None else site.join(own)).join(theirs)
+        return self.fit.take(self.cell_dims.cells_in(cell_dims)), cell_dims
+
+    def _at(self, dim: str, given: xr.Variable | None) -> Self:
+        """The part for a reference that was selected from the model's along `dim`."""
+        if given is None or dim not in self.cell_dims.coords:
+            warn(f"the model has a fit for each {dim!r}, and the reference has no such dimension.")
+            return self
+        labels = self.cell_dims.coords[dim].values
+        same = (
+            np.isclose(labels, given.values, atol=1e-5)
+            if labels.dtype.kind == "f"
+            else labels == given.values
+        )
+        if not same.any():
+            raise McpError(f"the model has no fit at {dim} = {given.values}. Fit that reference itself.")
+        return self._element(dim, int(same.argmax()))
+
+    def _element(self, dim: str, position: int) -> Self:
+        cells = (
+            np.arange(self.cell_dims.cells)
+            .reshape(self.cell_dims.shape)
+            .take(position, self.cell_dims.dims.index(dim))
+        )
+        return replace(self, fit=self.fit.take(cells.ravel()), cell_dims=self.cell_dims.without(dim))

@@ -1,0 +1,73 @@
+"""What a model remembers of each of its references, to know one that is not like it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from xmcp.core.errors import McpError, listing, warn
+from xmcp.fitting.options import Options
+from xmcp.series.grid.geometry import distance
+from xmcp.series.time.steps import format_step
+from xmcp.series.wind import FITTED, Wind
+
+_SAME_HEIGHT, _SAME_PLACE = 0.5, 1.0  # m, km
+
+
+@dataclass(frozen=True)
+class FittedReference:
+    """One reference. Model files store these fields by name.
+
+    Attributes
+    ----------
+    key
+        Its key in a dict, else None.
+    lag, step
+        The shift of the site's stamps, and the reference's own step, in microseconds.
+    variables, dims
+        What the method saw of it, and its dimensions other than time.
+    """
+
+    key: str | None
+    lag: int
+    step: int
+    variables: tuple[str, ...]
+    dims: tuple[str, ...]
+    height: float | None
+    position: Mapping[str, float]
+
+    @classmethod
+    def from_wind(cls, wind: Wind, key: str | None, lag: int, joint: bool) -> Self:
+        variables = (*(name for name in FITTED if name in wind.data), *(wind.predictors if joint else ()))
+        dims = tuple(map(str, wind.cell_dims.dims))
+        return cls(key, lag, wind.axis.time_grid.length, variables, dims, wind.height, wind.position)
+
+    def check(self, wind: Wind, options: Options, working_step: int) -> None:
+        """Refuse a reference that the fit cannot use, and doubt one that is not what it was fitted on."""
+        given = self.from_wind(wind, None, 0, options.method.joint)
+        ours, theirs = ([name for name in m.variables if name not in FITTED] for m in (self, given))
+        if ours != theirs:
+            raise McpError(
+                f"the model was fitted with the predictors [{listing(ours)}], and this reference has "
+                f"[{listing(theirs)}]. Give it as reference.mcp.wind(keep={ours!r})."
+            )
+        if "wind_direction" in self.variables and "wind_direction" not in given.variables:
+            if not options.method.by_sector:
+                raise McpError("the model was fitted on the reference's direction, and this one has none.")
+            if len(options.grouping.sectors) > 1:
+                warn("the reference has no direction, so the model's all-direction fit is used throughout.")
+        if given.step > max(self.step, working_step):
+            warn(
+                f"the model was fitted at a step of {format_step(working_step)}, and this reference has one "
+                f"of {format_step(given.step)}. The prediction will be too smooth, and its power density "
+                "too low."
+            )
+        warn_if_height_differs("reference", self.height, given.height)
+        if self.position and given.position:
+            apart = float(distance(*self.position.values(), *given.position.values()))
+            if apart > _SAME_PLACE:
+                warn(f"this reference lies {apart:.0f} km from the one that the model was fitted on.")
+
+
+def warn_if_height_differs(side: str, fitted: float | None, given: float | None) -> None:
+    if fitted is not None and given is not None and abs(fitted - given) > _SAME_HEIGHT:
+        warn(f"the model was fitted on a {side} at {fitted:g} m, and this one is at {given:g} m.")

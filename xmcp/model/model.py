@@ -1,0 +1,185 @@
+"""The fitted model that users hold."""
+
+import os
+from typing import Any, NoReturn
+
+import xarray as xr
+
+from xmcp.core.errors import McpError
+from xmcp.fitting.pairing import whole_axis
+from xmcp.fitting.predict_series import predict_series
+from xmcp.methods import Method
+from xmcp.model import model_file, views
+from xmcp.model.data import ModelData
+from xmcp.series.export import export
+from xmcp.series.references import AnyReference, References
+from xmcp.series.wind import Wind
+
+
+class Model:
+    """A fitted relation between a reference and a site, from ``site.mcp.correlate(reference)``.
+
+    It cannot be changed: `params`, `scores` and `pairs` are copies.
+
+    Examples
+    --------
+    >>> model = xmcp.tutorial.mast().mcp.correlate(xmcp.tutorial.reference())
+    >>> slopes = model.params.slope
+    >>> series = model.predict(xmcp.tutorial.reference())
+    """
+
+    __module__ = "xmcp"
+    _state: ModelData
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        raise McpError(
+            "a Model exists only fitted: get one from site.mcp.correlate(reference) or xmcp.open_model(path)."
+        )
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a Model cannot be changed; fit another with site.mcp.correlate(reference).")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    @property
+    def method(self) -> Method:
+        """The method, with its settings."""
+        method: Method = self._state.fit.options.method
+        return method
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The fit options, so that ``site.mcp.correlate(reference, **model.options)`` fits alike."""
+        return self._state.fit.options.settings()
+
+    @property
+    def params(self) -> xr.Dataset:
+        """What was fitted, by `sector`, and by `season` and cell where there are any.
+
+        Lines have `slope` and `offset` (m/s); other methods have their own, padded with NaN. All have
+        `veer` (degrees), `count` (pairs), and `fallback` (true where the all-direction fit stands in).
+        """
+        return views.params(self._state)
+
+    @property
+    def scores(self) -> xr.Dataset:
+        """How well the model fits the measured pairs that it was fitted on.
+
+        `r` is the correlation of the site with the (first) reference. All others compare predicted with
+        measured values, as `compare` does; their correlation is `r_predicted`.
+        """
+        return views.scores(self._state)
+
+    @property
+    def pairs(self) -> xr.Dataset | None:
+        """The concurrent series of both sides at the working step, and the predicted speed.
+
+        None for a model of more than 16 cells.
+        """
+        return views.pairs(self._state)
+
+    def predict(self, reference: AnyReference, *, period: slice | None = None, progress: bool = True) -> Any:
+        """The site's wind over the reference's period, at the working step of the fit.
+
+        Parameters
+        ----------
+        reference : DataFrame, Series, Dataset, DataArray, or a list or dict of those
+            The reference of the fit, over any period.
+        period : slice of dates, optional
+            The part to predict, such as ``slice("2005", "2024")``.
+        progress : bool
+            Show a bar for long work.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            `wind_speed` (m/s), `wind_direction` (degrees) and `source`; a DataFrame where the site was one
+            and time is the only dimension. A Dataset is lazy if the reference is.
+        """
+        state, references = self._state.matched(References.from_user(reference))
+        references = references.shifted([-lag for lag in state.lags])
+        fit, cell_dims = state.applied_to(references)
+        axis = whole_axis(references, state.time_grid, fit.options.min_coverage)
+        axis = axis if period is None else axis[axis.rows(period)]
+        attrs = {"history": state.history, "variance_predicted": state.variance_kept, **state.position}
+        wind = Wind(
+            axis,
+            predict_series(fit, references, axis, cell_dims),
+            cell_dims,
+            state.variable_attrs,
+            attrs,
+            state.container,
+        )
+        return export(wind.with_history(*references.history(), f"predict(period={period!r})"), progress)
+
+    def plot(self, *, sector: float | str | None = None, ax: Any = None, **cell: Any) -> Any:
+        """Draw the measured pairs and the fit, a panel for each sector; for a grid, the map of r.
+
+        Many pairs are shaded by their density. A line is drawn as fitted, and any other method as the mean of
+        its predictions at each reference speed. Several references or heights get a panel each.
+
+        Parameters
+        ----------
+        sector : float or 'all'
+            One panel only: the sector that holds this direction in degrees, or all directions together.
+        ax : Axes or array of Axes
+            Where to draw: one for each panel, or a single one for all directions together.
+        **cell
+            The one to draw of several, by label: ``reference="NE"``.
+
+        Returns
+        -------
+        Axes or array of Axes
+            With speeds in m/s.
+
+        Examples
+        --------
+        >>> axes = xmcp.tutorial.mast().mcp.correlate(xmcp.tutorial.reference()).plot()
+        """
+        from xmcp.plot.fit import draw_model  # the one import that points up the layers
+
+        return draw_model(self, sector, ax, cell)
+
+    def to_netcdf(self, path: str | os.PathLike[str]) -> None:
+        """Save it as arrays and JSON, for `xmcp.open_model`. A failure leaves an existing file as it was."""
+        model_file.write(self._state, path)
+
+    def __repr__(self) -> str:
+        return views.text(self._state)
+
+    def _repr_html_(self) -> str:
+        return views.page(self._state)
+
+
+def model_data_of(model: object) -> ModelData:
+    """The inside of a model, for the package's own use."""
+    if not isinstance(model, Model):
+        raise McpError(
+            f"model= takes an xmcp.Model, from correlate or open_model; not {type(model).__name__}."
+        )
+    return model._state
+
+
+def open_model(path: str | os.PathLike[str], *, method: type[Method] | None = None) -> Model:
+    """Read a model that `Model.to_netcdf` saved. The file holds arrays and JSON: nothing in it is run.
+
+    Parameters
+    ----------
+    path : str or path
+    method : class, optional
+        For a model of your own method, its class.
+
+    Examples
+    --------
+    >>> xmcp.tutorial.mast().mcp.correlate(xmcp.tutorial.reference()).to_netcdf("model.nc")
+    >>> model = xmcp.open_model("model.nc")
+    """
+    return model_from_data(model_file.read(path, method))
+
+
+def model_from_data(state: ModelData) -> Model:
+    """The `Model` that users hold, round this data."""
+    model = object.__new__(Model)
+    object.__setattr__(model, "_state", state)
+    return model

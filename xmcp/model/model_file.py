@@ -1,0 +1,213 @@
+"""The model file: netCDF-4 arrays and one JSON document. Nothing in it is imported or run.
+
+Every format version must stay readable. docs/model-file.md describes the layout.
+"""
+
+import json
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xmcp.core.arrays import Array
+from xmcp.core.errors import McpError
+from xmcp.core.files import replacing
+from xmcp.core.version import __version__
+from xmcp.fitting.options import Options
+from xmcp.fitting.parameters import Fit, objects
+from xmcp.methods import METHODS, Method
+from xmcp.model.data import ModelData
+from xmcp.model.fitted_reference import FittedReference
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.time.steps import TimeGrid
+from xmcp.series.wind import UserContainer
+
+FORMAT = 1
+_SECOND_AXIS = {"fit": "xmcp_group", "score": "", "pair": "xmcp_time"}
+
+
+def write(state: ModelData, path: str | os.PathLike[str]) -> None:
+    method, numbers = state.fit.options.method, _Numbers()
+    try:
+        nested = {name: numbers.pack(list(v)) for name, v in state.fit.tables.items() if v.dtype == object}
+        document = json.dumps(_document(state) | {"objects": nested}, default=_plain)
+    except TypeError as error:
+        raise McpError(
+            f"a model of the method {method.name!r} cannot be saved: it holds {error}, which only pickle "
+            "could store, and model files hold no code. Save its predictions instead, or fit again from the "
+            "data."
+        ) from error
+    parts = {"fit": state.fit.tables, "score": state.scores, "pair": state.pairs}
+    variables = {
+        f"{part}_{name}": state.cell_dims.variable(values, *[_SECOND_AXIS[part]][: values.ndim - 1])
+        for part, arrays in parts.items()
+        for name, values in arrays.items()
+        if values.dtype != object
+    }
+    variables["xmcp_numbers"] = xr.Variable("xmcp_number", numbers.joined())
+    variables["xmcp_json"] = xr.Variable("xmcp_byte", np.frombuffer(document.encode(), np.uint8))
+    dataset = state.cell_dims.dataset(variables, state.history)
+    dataset.attrs.update(xmcp_model_format=FORMAT, xmcp_version=__version__, method=method.name)
+    checked = {name: {"zlib": True, "fletcher32": True} for name, v in variables.items() if v.ndim}
+    with replacing(path) as draft:
+        dataset.to_netcdf(draft, engine="netcdf4", encoding=checked)
+
+
+def read(path: str | os.PathLike[str], method: type[Method] | None) -> ModelData:
+    name = repr(os.fspath(path))
+    if not Path(path).expanduser().is_file():
+        raise McpError(f"there is no model file {name}.")
+    damaged = f"the model file {name} is truncated, damaged or not netCDF. Restore a copy, or save it again."
+    try:
+        dataset = xr.load_dataset(Path(path).expanduser(), engine="netcdf4", decode_timedelta=False)
+    except (OSError, RuntimeError, ValueError, AttributeError, KeyError) as error:
+        raise McpError(damaged) from error
+    version = dataset.attrs.get("xmcp_model_format")
+    if version is None:
+        raise McpError(f"{name} is netCDF, but not an xmcp model. For wind data use xmcp.open_reanalysis.")
+    if version != FORMAT:
+        raise McpError(
+            f"the model file {name} has format version {version}, from xmcp "
+            f"{dataset.attrs.get('xmcp_version')}; this is xmcp {__version__}, which reads up to version "
+            f"{FORMAT}. Upgrade xmcp."
+        )
+    try:
+        return _state(dataset, method)
+    except McpError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise McpError(damaged) from error
+
+
+def _document(state: ModelData) -> dict[str, Any]:
+    method = state.fit.options.method
+    return {
+        "method": {
+            "name": method.name,
+            "built_in": METHODS.get(method.name) is type(method),
+            "settings": {field.name: getattr(method, field.name) for field in fields(method) if field.init},
+        },
+        "options": {name: value for name, value in state.fit.options.settings().items() if name != "method"},
+        "arrays": {"fit": [*state.fit.tables], "score": [*state.scores], "pair": [*state.pairs]},
+        "dims": state.cell_dims.dims,
+        "clock": asdict(state.time_grid),
+        "ticks": [state.ticks.start, state.ticks.stop],
+        "members": [asdict(member) for member in state.members],
+        "variance_kept": state.variance_kept,
+        "about": state.variable_attrs,
+        "position": state.position,
+        "form": {
+            "frame": state.container.frame,
+            "zone": _zone_name(state.container.zone),
+            "unit": state.container.unit,
+        },
+    }
+
+
+def _state(dataset: xr.Dataset, own: type[Method] | None) -> ModelData:
+    document = json.loads(dataset["xmcp_json"].values.tobytes())
+    cell_dims, numbers = CellDims.from_dataset(dataset, document["dims"]), dataset["xmcp_numbers"].values
+    numbers.flags.writeable = False
+
+    def array(part: str, name: str) -> Array:
+        if part == "fit" and name in document["objects"]:
+            return objects(_unpack(document["objects"][name], numbers))
+        values = dataset[f"{part}_{name}"].values
+        return values.reshape(cell_dims.cells, *values.shape[len(cell_dims.dims) :])
+
+    parts = {part: {name: array(part, name) for name in names} for part, names in document["arrays"].items()}
+    options = Options(_method(document["method"], own), **document["options"])
+    container = document["form"]
+    return ModelData(
+        Fit(options, parts["fit"]),
+        parts["score"],
+        parts["pair"],
+        cell_dims,
+        TimeGrid(**document["clock"]),
+        range(*document["ticks"]),
+        tuple(
+            FittedReference(**{name: _tuples(v) for name, v in member.items()})
+            for member in document["members"]
+        ),
+        document["variance_kept"],
+        document["about"],
+        document["position"],
+        UserContainer(
+            container["frame"],
+            container["zone"] and pd.Timestamp(0, tz=container["zone"]).tz,
+            container["unit"],
+        ),
+        dataset.attrs["history"],
+    )
+
+
+def _method(saved: dict[str, Any], own: type[Method] | None) -> Method:
+    name = saved["name"]
+    found = own or (METHODS.get(name) if saved["built_in"] else None)
+    if found is None and saved["built_in"]:
+        raise McpError(f"the model's method {name!r} is from a later version of xmcp. Upgrade xmcp.")
+    if not (isinstance(found, type) and issubclass(found, Method) and found.name == name):
+        raise McpError(
+            f"the model was fitted with a method called {name!r}. Give its class: "
+            "xmcp.open_model(path, method=YourMethod)."
+        )
+    return found(**{setting: _tuples(value) for setting, value in saved["settings"].items()})
+
+
+def _zone_name(zone: Any) -> str | None:
+    """A name that pandas reads: the zone's own, else its offset."""
+    if zone is None:
+        return None
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    if not name and "zoneinfo/" in (file := getattr(zone, "_filename", "")):
+        name = "dateutil/" + file.rpartition("zoneinfo/")[2]
+    offset = pd.Timestamp("2000-01-01", tz=zone).strftime("%z")
+    return str(name or ("UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:]}"))
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__}")
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+class _Numbers:
+    """Takes the arrays out of nested lists and dicts, leaving ``{"at": start, "shape": shape}``."""
+
+    def __init__(self) -> None:
+        self._arrays = [np.zeros(1)]  # netCDF reads a dimension of length zero as unlimited
+        self._size = 1
+
+    def pack(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {"items": {name: self.pack(item) for name, item in value.items()}}
+        if isinstance(value, list):
+            return [self.pack(item) for item in value]
+        if isinstance(value, np.ndarray) and value.dtype == float:
+            self._arrays.append(value.ravel())
+            self._size += value.size
+            return {"at": self._size - value.size, "shape": value.shape}
+        if value is None or isinstance(value, str):
+            return value
+        raise TypeError(f"a {type(value).__name__}")
+
+    def joined(self) -> Array:
+        return np.concatenate(self._arrays)
+
+
+def _unpack(value: Any, numbers: Array) -> Any:
+    if isinstance(value, list):
+        return [_unpack(item, numbers) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "items" in value:
+        return {name: _unpack(item, numbers) for name, item in value["items"].items()}
+    return numbers[value["at"] : value["at"] + int(np.prod(value["shape"]))].reshape(value["shape"])

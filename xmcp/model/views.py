@@ -1,0 +1,177 @@
+"""A model as people read it: Datasets, text and HTML."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xmcp.core.arrays import Array
+from xmcp.model.data import ModelData
+from xmcp.series.export import time_coordinate
+from xmcp.series.result_attrs import score_variables, sector_coords
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.steps import date, format_step
+from xmcp.series.units import ANGLE, SPEED
+
+_TABLES = {
+    "slope": ("1", "slope of the site's speed on the reference's"),
+    "offset": (SPEED, "the site's speed at no reference wind"),
+    "veer": (ANGLE, "the site's direction less the reference's"),
+    "std_slope": ("1", "slope for the standard deviation of speed"),
+    "std_offset": (SPEED, "offset for the standard deviation of speed"),
+    "residual_std": (SPEED, "standard deviation of the residuals of speed"),
+    "direction_residual_std": (ANGLE, "standard deviation of the residuals of direction"),
+    "count": ("1", "number of pairs"),
+    "fallback": ("1", "whether the all-direction fit stands in"),
+}
+
+
+def params(state: ModelData) -> xr.Dataset:
+    fit, grouping = state.fit, state.fit.options.grouping
+    seasons = ("season",) if len(grouping.seasons) > 1 else ()
+    tables = {**fit.tables, "count": fit["count"].astype(np.int64), "fallback": _fallback(state)}
+    variables = _learnt(state, seasons) if "learnt" in tables else {}
+    for name, (unit, meaning) in _TABLES.items():
+        if name in tables:
+            values = grouping.by_sector(tables[name]).copy()
+            variables[name] = state.cell_dims.variable(
+                values, *seasons, "sector", units=unit, long_name=meaning
+            )
+    coords: dict[str, Any] = sector_coords(grouping.sectors)
+    if seasons:
+        coords["season"] = grouping.seasons.labels
+    return state.cell_dims.dataset(variables, state.history, coords)
+
+
+def scores(state: ModelData) -> xr.Dataset:
+    variables = score_variables(
+        state.cell_dims, {name: values.copy() for name, values in state.scores.items()}
+    )
+    variables["r"].attrs["long_name"] = "Pearson correlation of site and reference"
+    return state.cell_dims.dataset(variables, state.history).assign_attrs(state.position)
+
+
+def pairs(state: ModelData) -> xr.Dataset | None:
+    if not state.pairs:
+        return None
+    variables = {
+        name: state.cell_dims.variable(values.copy(), "time", units=ANGLE if "direction" in name else SPEED)
+        for name, values in state.pairs.items()
+    }
+    time = time_coordinate(TimeAxis.spanning(state.time_grid, state.ticks), state.container)
+    return state.cell_dims.dataset(variables, state.history, {"time": time}).transpose("time", ...)
+
+
+def text(state: ModelData) -> str:
+    table = _table(state)
+    rows = [f"  {name:<11}{value}" for name, value in _facts(state).items()]
+    body = [] if table is None else [table.to_string(float_format="{:.3f}".format)]
+    return "\n".join([f"<xmcp.Model {state.fit.options.method.name}>", *rows, *body])
+
+
+def page(state: ModelData) -> str:
+    table = _table(state)
+    rows = "".join(
+        f'<tr><th>{name}</th><td style="text-align:left">{html.escape(value)}</td></tr>'
+        for name, value in _facts(state).items()
+    )
+    body = "" if table is None else table.to_html(float_format="{:.3f}".format, border=0)
+    name = html.escape(state.fit.options.method.name)
+    return f"<div><strong>xmcp.Model {name}</strong><table>{rows}</table>{body}</div>"
+
+
+def _fallback(state: ModelData) -> Array:
+    """Where a group uses a wider fit than its own, unless that holds the very same pairs."""
+    fit, grouping = state.fit, state.fit.options.grouping
+    pooled = grouping.pooled(fit["count"])
+    own = np.arange(len(grouping))
+    if not fit.options.method.by_sector:
+        own = own // grouping.shape[1] * grouping.shape[1] + len(grouping.sectors)
+    return np.asarray(
+        (np.take_along_axis(pooled, fit["pool"], 1) != pooled[:, own]) | ~fit["fitted"][:, None]
+    )
+
+
+def _learnt(state: ModelData, seasons: tuple[str, ...]) -> dict[str, xr.Variable]:
+    """A method's own parameters: those of `prepare` by cell, and those of `fit` by group too."""
+    fit, grouping, method = state.fit, state.fit.options.grouping, state.fit.options.method
+    pool, dims = grouping.by_sector(fit["pool"]), (*seasons, "sector")
+    if not method.by_sector:
+        pool, dims = pool[..., 0], seasons
+    cells = list(zip(fit["learnt"], pool, strict=True))
+    shared: list[dict[str, Any]] = [cell["shared"] if cell else {} for cell, _ in cells]
+    grouped: list[dict[str, Any]] = [
+        cell["pools"][number] if cell else {} for cell, numbers in cells for number in np.ravel(numbers)
+    ]
+    found = {}
+    for entries, shape, lead in ((shared, pool.shape[:1], ()), (grouped, pool.shape, dims)):
+        for name in dict.fromkeys(name for entry in entries for name, v in entry.items() if _is_numeric(v)):
+            values: list[Any] = [entry.get(name) for entry in entries]
+            ndim = max(np.ndim(value) for value in values)
+            found[name] = (
+                values,
+                shape,
+                lead,
+                method.dims.get(name, [f"{name}_{axis}" for axis in range(ndim)]),
+            )
+    sizes: dict[str, int] = {}
+    for values, _, _, axes in found.values():
+        for value in filter(_is_numeric, values):
+            sizes |= {
+                axis: max(size, sizes.get(axis, 0)) for axis, size in zip(axes, value.shape, strict=True)
+            }
+    variables = {}
+    for name, (values, shape, lead, axes) in found.items():
+        padded = _padded(values, [sizes[axis] for axis in axes])
+        attrs = {"units": method.units[name]} if name in method.units else {}
+        variables[name] = state.cell_dims.variable(
+            padded.reshape(*shape, *padded.shape[1:]), *lead, *axes, **attrs
+        )
+    return variables
+
+
+def _is_numeric(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype == float
+
+
+def _padded(values: Sequence[Any], shape: Sequence[int]) -> Array:
+    padded = np.full((len(values), *shape), np.nan)
+    for i, value in enumerate(values):
+        if _is_numeric(value):
+            padded[i, ...][tuple(map(slice, value.shape))] = value
+    return padded
+
+
+def _facts(state: ModelData) -> dict[str, str]:
+    grouping, found = state.fit.options.grouping, state.scores
+
+    def span(name: str, spec: str) -> str:
+        known = found[name][state.fit["fitted"] & np.isfinite(found[name])]
+        ends = [format(value, spec) for value in (known.min(), known.max())] if len(known) else ["none"]
+        return " to ".join(dict.fromkeys(ends))
+
+    start, end = (date(state.time_grid.start(tick)) for tick in (state.ticks.start, state.ticks.stop))
+    facts = {
+        "method": repr(state.fit.options.method),
+        "groups": f"{len(grouping.sectors)} sector(s), {len(grouping.seasons)} season(s)",
+        "concurrent": f"{start} to {end} UTC, {span('count', ',')} pairs of {state.time_grid.step}",
+        "scores": f"r {span('r', '.3f')}, R² {span('r2', '.3f')}, RMSE {span('rmse', '.2f')} m/s",
+    }
+    if any(state.lags):
+        facts["lag"] = ", ".join(map(format_step, state.lags))
+    if state.cell_dims.dims:
+        facts["cells"] = " × ".join(f"{dim} {size}" for dim, size in state.cell_dims.sizes.items())
+    return facts
+
+
+def _table(state: ModelData) -> pd.DataFrame | None:
+    """The parameters that are one number a sector, for a model of one place."""
+    if state.cell_dims.dims:
+        return None
+    found = params(state)
+    simple = [name for name, variable in found.items() if variable.dims == found["count"].dims]
+    table = found[simple].reset_coords(drop=True).to_dataframe(found["count"].dims)
+    return table.rename(index="{:g}".format, level="sector")

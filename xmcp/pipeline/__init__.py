@@ -1,1 +1,0 @@
-"""Fits, predictions and the model: the one place where methods meet dask."""

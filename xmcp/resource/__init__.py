@@ -1,0 +1,1 @@
+"""What is this wind worth? Summaries, climates and comparisons of a series."""

@@ -1,0 +1,90 @@
+"""A record by month and year, with the seasons taken out, and its trend (Sargin 2022, 2.9.4.3)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
+from xmcp.core import scores
+from xmcp.core.arrays import Array, Lazy, divide
+from xmcp.core.errors import McpError
+from xmcp.core.groups import group_sums
+from xmcp.core.moments import Moments
+from xmcp.series.grid.sweep import Sweep
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.steps import DAY, TimeGrid
+
+_LEAST_MONTHS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Mean speeds of shape (years, 12, cells), NaN for a month with too few data."""
+
+    years: Array
+    means: Array
+
+    @classmethod
+    def from_series(
+        cls,
+        axis: TimeAxis,
+        speeds: Mapping[str, Lazy],
+        shape: tuple[int, ...],
+        min_coverage: float,
+        progress: bool,
+    ) -> dict[str, Self]:
+        """One for each of the speeds, from the steps at which all of them are known."""
+        if not cls.holds(axis.time_grid):
+            raise McpError(
+                f"averages of {axis.time_grid.step} cannot be sorted into months. Give finer data."
+            )
+        month = axis.centres.astype("datetime64[M]").astype(np.intp)
+        years = np.arange(month[0] // 12, month[-1] // 12 + 1) + 1970
+        month -= month[0] // 12 * 12
+        length = (axis.bounds[1] - axis.bounds[0]) / DAY
+        kernel = partial(_sums, months=12 * len(years))
+        sweep = Sweep(kernel, speeds, (len(axis), *shape), lambda rows: (month[rows], length[rows]))
+        found = {name: v.T.reshape(len(years), 12, -1) for name, v in sweep.totals(progress).items()}
+        days = found.pop("days")
+        days = np.where(days >= min_coverage * _days(years) - 1e-9, days, 0)
+        return {name: cls(years, divide(total, days)) for name, total in found.items()}
+
+    @staticmethod
+    def holds(time_grid: TimeGrid) -> bool:
+        """Whether a clock's intervals can be sorted into months."""
+        return time_grid.months == 1 or time_grid.length <= 7 * DAY
+
+    @cached_property
+    def normal(self) -> Array:
+        """Each calendar month's mean over the years, as (12, cells)."""
+        return scores.mean(self.means)
+
+    @property
+    def yearly(self) -> Array:
+        """(years, cells). A month or two that a year lacks count as windy, for their season, as the rest."""
+        known, days = np.isfinite(self.means), _days(self.years)
+        usual = days * self.normal
+        index = divide(np.nansum(days * self.means, 1), np.where(known, usual, 0).sum(1))
+        return np.where(known.sum(1) >= _LEAST_MONTHS, index * usual.sum(1) / days.sum(1), np.nan)
+
+
+def trend(years: Array, values: Array) -> tuple[Array, Array]:
+    """The slope of (years, cells) values over their mean, per year, and its standard error."""
+    sums = Moments.of((years - years.mean())[:, None], divide(values, scores.mean(values)))
+    slope = np.where(sums.count > 2, divide(sums.cov, sums.var_x), np.nan)
+    return slope, np.sqrt(divide(np.maximum(sums.var_y - slope * sums.cov, 0), sums.var_x * (sums.count - 2)))
+
+
+def _days(years: Array) -> Array:
+    """In each month, as (years, 12, 1)."""
+    months = np.arange(12 * (years[0] - 1970), 12 * (years[-1] - 1969) + 1).astype("datetime64[M]")
+    return np.diff(months.astype("datetime64[D]")).astype(float).reshape(-1, 12, 1)
+
+
+def _sums(arrays: dict[str, Array], rows: tuple[Array, Array], _: None, months: int) -> dict[str, Array]:
+    month, length = (part[:, None] for part in rows)
+    group = np.where(np.isfinite(sum(arrays.values())), month, months)
+    terms = np.broadcast_to(length, group.shape), *(length * values for values in arrays.values())
+    return dict(zip(("days", *arrays), group_sums(group, months, *terms), strict=True))

@@ -1,0 +1,154 @@
+"""The series of a grid at a place, or in the cells round it."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xmcp.core import circle
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import McpError
+from xmcp.series.containers import table
+from xmcp.series.grid import geometry
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.grid.lazy import is_lazy
+from xmcp.series.grid.sweep import BLOCK
+from xmcp.series.standard import standardise
+from xmcp.series.units import is_angle
+from xmcp.series.wind import FLAGS, Wind
+
+
+def at(given: pd.DataFrame | xr.Dataset, lat: Any, lon: Any, method: str) -> Wind:
+    dataset = _gridded(given)
+    indexers, weights = geometry.corners(dataset, lat, lon, method)
+    names = geometry.position(dataset)
+    if weights.ndim > 1:
+        asked = xr.Dataset(coords={**getattr(lat, "coords", {}), **getattr(lon, "coords", {})})
+        places, where = (
+            CellDims.from_dataset(asked.assign(weights=weights), list(weights.dims[:-1])),
+            "the given cells",
+        )
+    else:
+        north, east = float(lat), float(lon)
+        places, where = (
+            CellDims({}, dict(zip(names, _position(north, east), strict=True))),
+            f"{north:g}, {east:g}",
+        )
+    wind = _gather(dataset, indexers, weights.values, places)
+    return replace(
+        wind, container=replace(wind.container, frame=isinstance(given, pd.DataFrame))
+    ).with_history(f"at({where}, method={method!r})")
+
+
+def around(given: pd.DataFrame | xr.Dataset, lat: float, lon: float, n: int) -> Wind:
+    dataset = _gridded(given)
+    indexers, distance = geometry.nearest(dataset, lat, lon, n)
+    coords = {
+        name: xr.Variable("reference", np.broadcast_to(variable.values, n).copy(), variable.attrs)
+        for name, variable in _coordinates(dataset, indexers).items()
+    }
+    coords["reference"] = xr.Variable("reference", np.arange(n))
+    coords["distance"] = xr.Variable("reference", distance.values, {"units": "km", "long_name": "distance"})
+    corners = {dim: index.expand_dims("corner", -1) for dim, index in indexers.items()}
+    wind = _gather(dataset, corners, np.ones((n, 1)), CellDims({"reference": n}, coords))
+    return wind.with_history(f"around({lat:g}, {lon:g}, n={n})")
+
+
+def _gridded(given: pd.DataFrame | xr.Dataset) -> xr.Dataset:
+    source = table(given).source
+    if isinstance(source, pd.DataFrame):
+        raise McpError(
+            "a DataFrame is one place already. Call this on the grid: grid.mcp.at(lat=..., lon=...)."
+        )
+    return source.set_coords(geometry.position(source))
+
+
+def _position(lat: float, lon: float) -> tuple[xr.Variable, xr.Variable]:
+    return (
+        xr.Variable((), lat, {"standard_name": "latitude", "units": "degrees_north"}),
+        xr.Variable((), lon, {"standard_name": "longitude", "units": "degrees_east"}),
+    )
+
+
+def _coordinates(
+    dataset: xr.Dataset, indexers: Mapping[Hashable, xr.DataArray]
+) -> dict[Hashable, xr.Variable]:
+    """The grid's own coordinates in the chosen cells."""
+    own = CellDims.from_dataset(dataset, list(indexers)).coords
+    names = geometry.position(dataset)
+    return {
+        name: variable.isel({dim: indexers[dim].variable for dim in variable.dims})
+        for name, variable in own.items()
+        if variable.dims or name in names
+    }
+
+
+def _gather(
+    dataset: xr.Dataset, indexers: Mapping[Hashable, xr.DataArray], weights: Array, places: CellDims
+) -> Wind:
+    """Weighted means over the last axis of `indexers`. Only the rows and columns that they name are read."""
+    needed = {dim: np.unique(index.values) for dim, index in indexers.items()}
+    runs = {dim: slice(i[0], i[-1] + 1) if i[-1] - i[0] < len(i) else i for dim, i in needed.items()}
+    wind = standardise(dataset.isel(runs))
+    if absent := set(indexers) - set(wind.cell_dims.dims):
+        raise McpError(f"the wind does not vary along {absent.pop()!r}, the dimension of the positions.")
+    rest = wind.cell_dims.without(*indexers)
+    rest = CellDims(
+        rest.sizes, {name: v for name, v in rest.coords.items() if name not in geometry.position(dataset)}
+    )
+    order = CellDims({**rest.sizes, **{dim: len(index) for dim, index in needed.items()}})
+    cells = np.zeros(weights.shape, np.intp)
+    for dim, index in indexers.items():
+        cells = cells * len(needed[dim]) + needed[dim].searchsorted(index.values)
+    # A corner without weight must not pass on its holes.
+    cells = np.where(weights > 0, cells, np.take_along_axis(cells, weights.argmax(-1)[..., None], -1))
+
+    def combine(mean: Callable[[Array, Array], Array], values: Lazy) -> Lazy:
+        function = partial(_combined, mean=mean, cells=cells, weights=weights, lead=1 + len(rest.dims))
+        return _over_cells(function, wind.cell_dims.align(values, order), 1 + len(rest.dims), places.shape)
+
+    data = {}
+    for name, values in wind.data.items():
+        angle = name == "wind_direction" or is_angle(wind.variable_attrs.get(name, {}).get("units"))
+        data[name] = combine(_worst if name in FLAGS else _mean_direction if angle else _mean, values)
+    attrs = {key: value for key, value in wind.attrs.items() if key not in ("latitude", "longitude")}
+    cell_dims = CellDims({**rest.sizes, **places.sizes}, {**rest.coords, **places.coords})
+    return wind.with_data(data, cell_dims=cell_dims, attrs=attrs)
+
+
+def _over_cells(function: Callable[[Array], Array], values: Lazy, lead: int, shape: tuple[int, ...]) -> Lazy:
+    """Apply a function that replaces all axes after the first `lead` by axes of `shape`."""
+    if not is_lazy(values):
+        return function(values)
+    from dask.array import blockwise
+
+    rows = max(BLOCK // int(np.prod(shape)), 1)
+    time = tuple(size for chunk in values.chunks[0] for size in np.diff(np.r_[0:chunk:rows, chunk]).tolist())
+    values = values.rechunk({0: time, **dict.fromkeys(range(lead, values.ndim), -1)})
+    new = {values.ndim + axis: size for axis, size in enumerate(shape)}
+    meta = np.empty((0,) * (lead + len(shape)), values.dtype)
+    axes = tuple(range(values.ndim))
+    return blockwise(function, (*axes[:lead], *new), values, axes, new_axes=new, concatenate=True, meta=meta)
+
+
+def _combined(
+    values: Array, mean: Callable[[Array, Array], Array], cells: Array, weights: Array, lead: int
+) -> Array:
+    corners = values.reshape(*values.shape[:lead], -1)[..., cells]
+    return corners[..., 0] if weights.shape[-1] == 1 else mean(corners, weights)
+
+
+def _mean(corners: Array, weights: Array) -> Array:
+    return np.asarray((corners * weights).sum(-1))
+
+
+def _mean_direction(corners: Array, weights: Array) -> Array:
+    return circle.from_unit_vectors(*(_mean(part, weights) for part in circle.unit_vectors(corners)))
+
+
+def _worst(corners: Array, weights: Array) -> Array:
+    return np.asarray(corners.max(-1))

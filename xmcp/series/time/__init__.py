@@ -1,0 +1,1 @@
+"""Time: stamps, zones, steps, alignment and averages."""

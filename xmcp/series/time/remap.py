@@ -1,0 +1,239 @@
+"""Bringing a series to other intervals: averaged if it is as fine as they are, else interpolated."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from xmcp.core import circle
+from xmcp.core.arrays import TILE, Array, Lazy, divide
+from xmcp.series.grid.lazy import is_lazy
+from xmcp.series.grid.sweep import Kernel, Sweep
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.units import is_angle
+from xmcp.series.wind import FLAGS, MISSING, Wind
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """Target interval i draws on the `count[i]` source rows from `first[i]`, with the next `weight`s.
+
+    A weight is the share of the target that the row accounts for. A result needs known rows whose
+    weights reach `need`.
+    """
+
+    first: Array
+    count: Array
+    weight: Array
+    need: Array
+
+    @classmethod
+    def between(cls, source: TimeAxis, target: TimeAxis, min_coverage: float) -> Self:
+        if source.time_grid.length > target.time_grid.length:
+            return cls._interpolating(source, target)
+        lows, highs = target.bounds
+        need = np.full(len(target), min_coverage)
+        if _nests(source, target):
+            edges = source.time_grid.tick(np.append(lows, highs[-1]))
+            ticks = source.ticks
+            edges = (
+                (edges - ticks.start).clip(0, len(ticks))
+                if isinstance(ticks, range)
+                else np.searchsorted(np.asarray(ticks), edges)
+            )
+            share = source.time_grid.length / target.time_grid.length
+            return cls(edges[:-1], np.diff(edges), np.full(edges[-1] - edges[0], share), need)
+        starts, ends = source.bounds
+        first = ends.searchsorted(lows, "right")
+        count = np.maximum(starts.searchsorted(highs) - first, 0)
+        rows = _rows(first, count)
+        overlap = np.minimum(ends[rows], highs.repeat(count)) - np.maximum(starts[rows], lows.repeat(count))
+        return cls(first, count, overlap / (highs - lows).repeat(count), need)
+
+    @classmethod
+    def _interpolating(cls, source: TimeAxis, target: TimeAxis) -> Self:
+        """Straight lines between the centres of neighbours; level beside a hole, and nothing inside it."""
+        (starts, ends), (lows, highs) = source.bounds, target.bounds
+        centres, wanted = source.centres.view(np.int64), target.centres.view(np.int64)
+        left = np.clip(centres.searchsorted(wanted, "right") - 1, 0, len(centres) - 1)
+        right = np.minimum(left + 1, len(centres) - 1)
+        share = np.nan_to_num(divide(wanted - centres[left], centres[right] - centres[left]))
+        joined = (ends[left] == starts[right]) & (share > 0)
+        home = np.where(wanted < ends[left], left, right)
+        inside = (starts[home] <= lows) & (highs <= ends[home])
+        count = np.where(joined, 2, inside)
+        pair = np.where(joined[:, None], np.stack([1 - share, share], 1), 1.0)
+        need = np.where(joined & inside, np.where(home == left, 1 - share, share), 1.0)
+        return cls(np.where(joined, left, home), count, pair[np.arange(2) < count[:, None]], need)
+
+    @cached_property
+    def _pointers(self) -> Array:
+        return np.concatenate([[0], np.cumsum(self.count)])
+
+    @cached_property
+    def copies(self) -> bool:
+        """Whether each target is one source row, or none."""
+        return bool(self.count.max(initial=0) <= 1 and (self.weight == 1).all())
+
+    def window(self, rows: slice) -> slice:
+        """The source rows that these targets draw on."""
+        used = self.count[rows] > 0
+        if not used.any():
+            return slice(0, 0)
+        first = self.first[rows][used]
+        return slice(int(first[0]), int((first + self.count[rows][used]).max()))
+
+    def part(self, rows: slice) -> Self:
+        """The weights of these targets, counted from the start of their window. All variables share it."""
+        if (key := (rows.start, rows.stop)) not in self._parts:
+            weights = self.weight[self._pointers[rows.start] : self._pointers[rows.stop]]
+            first = self.first[rows] - self.window(rows).start
+            self._parts[key] = type(self)(first, self.count[rows], weights, self.need[rows])
+        return self._parts[key]
+
+    def total(self, values: Array) -> Array:
+        """The weighted sum of the window's (rows, cells) values."""
+        return np.asarray(self._matrix @ values)
+
+    def coverage(self, known: Array) -> Array:
+        """The share of each target that is known; of shape (targets, 1) where all cells agree."""
+        return self._present if known.all() else self.total(known.astype(float))
+
+    def means(self, *terms: Array) -> list[Array]:
+        """The weighted means of terms that have the same holes; NaN where too little is known."""
+        known = np.isfinite(terms[0])
+        coverage = self.coverage(known)
+        coverage = np.where(coverage < np.maximum(self.need[:, None] - 1e-9, 1e-300), np.nan, coverage)
+        totals = [self.total(term if known.all() else np.where(known, term, 0)) for term in terms]
+        return [np.divide(total, coverage, out=total) for total in totals]
+
+    @cached_property
+    def _parts(self) -> dict[tuple[int, int], Self]:
+        return {}
+
+    @cached_property
+    def _matrix(self) -> Any:
+        from scipy.sparse import csr_array
+
+        shape = len(self.first), self.window(slice(None)).stop
+        return csr_array((self.weight, _rows(self.first, self.count), self._pointers), shape)
+
+    @cached_property
+    def _present(self) -> Array:
+        return self.total(np.ones((self._matrix.shape[1], 1)))
+
+
+def remap(wind: Wind, target: TimeAxis, min_coverage: float) -> Wind:
+    """The series on the intervals of `target`.
+
+    Values that need no averaging are copied exactly. An average is as little measured as the worst of
+    its parts, and has no gust or record of which reference filled it.
+    """
+    if (rows := _same_intervals(wind.axis, target)) is not None:
+        return wind.with_data({name: values[rows] for name, values in wind.data.items()}, axis=target)
+    weights = Weights.between(wind.axis, target, min_coverage)
+    data = {}
+    for name, values in wind.data.items():
+        dtype = np.int8 if name in FLAGS else float
+        if weights.copies:
+            data[name] = _apply(
+                partial(_copy, fill=MISSING if name in FLAGS else np.nan), weights, [values], dtype
+            )
+        elif name == "wind_direction" and wind.components:
+            data[name] = _apply(
+                partial(_mean_direction, vectors=_towards_origin), weights, [*wind.components], dtype
+            )
+        elif name == "wind_direction" or is_angle(wind.variable_attrs.get(name, {}).get("units")):
+            data[name] = _apply(
+                partial(_mean_direction, vectors=circle.unit_vectors), weights, [values], dtype
+            )
+        elif name not in ("wind_speed_of_gust", "filled_by"):
+            data[name] = _apply(_worst if name in FLAGS else _mean, weights, [values], dtype)
+    return wind.with_data(data, axis=target)
+
+
+def coverage(wind: Wind, target: TimeAxis, name: str = "wind_speed") -> Lazy:
+    """The share of each of the intervals of `target` in which a variable is known."""
+    return _apply(_coverage, Weights.between(wind.axis, target, 0), [wind.data[name]], float)
+
+
+def _nests(source: TimeAxis, target: TimeAxis) -> bool:
+    """Whether each of an unbroken row of targets is a whole number of the source's intervals."""
+    step, fixed = source.time_grid.length, not (source.time_grid.months or target.time_grid.months)
+    whole = (
+        target.time_grid.length % step == 0
+        and (target.time_grid.offset - source.time_grid.offset) % step == 0
+    )
+    return fixed and whole and source.ticks is not None and isinstance(target.ticks, range)
+
+
+def _same_intervals(source: TimeAxis, target: TimeAxis) -> slice | None:
+    """The rows of `source` that are the intervals of `target`, if both run unbroken."""
+    if isinstance(source.ticks, range) and isinstance(target.ticks, range):
+        start = int(source.time_grid.tick(target.span[0])) - source.ticks.start
+        rows = slice(start, start + len(target))
+        if source.time_grid.length == target.time_grid.length and 0 <= start <= len(source) - len(target):
+            return rows if source[rows].span == target.span else None
+    return None
+
+
+def _apply(kernel: Kernel, weights: Weights, arrays: list[Lazy], dtype: Any) -> Lazy:
+    edges = weights.first.searchsorted(np.cumsum(arrays[0].chunks[0])) if is_lazy(arrays[0]) else None
+    shape = (len(weights.first), *arrays[0].shape[1:])
+    sweep = Sweep(
+        kernel,
+        dict(enumerate(arrays)),
+        shape,
+        weights.part,
+        window=lambda _, rows: weights.window(rows),
+        edges=edges,
+    )
+    return sweep.series({"result": dtype})["result"]
+
+
+def _rows(first: Array, count: Array) -> Array:
+    """first[0], first[0] + 1, ... for count[0] entries, then the same for each other target."""
+    return np.asarray((first - np.cumsum(count) + count).repeat(count) + np.arange(count.sum()))
+
+
+def _copy(arrays: dict[int, Array], weights: Weights, _: None, fill: float) -> dict[str, Array]:
+    result = np.full((len(weights.first), arrays[0].shape[1]), fill, arrays[0].dtype)
+    present = weights.count > 0
+    result[present] = arrays[0][weights.first[present]]
+    return {"result": result}
+
+
+def _mean(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:
+    return {"result": weights.means(arrays[0])[0]}
+
+
+def _mean_direction(
+    arrays: dict[int, Array], weights: Weights, _: None, vectors: Callable[..., tuple[Array, Array]]
+) -> dict[str, Array]:
+    """The mean of unit vectors, a few cells at a time, so that the vectors stay in the processor's cache."""
+    rows, cells = arrays[0].shape
+    result, width = np.empty((len(weights.first), cells)), max(TILE // max(rows, 1), 16)
+    for start in range(0, cells, width):
+        sine, cosine = vectors(*(values[:, start : start + width] for values in arrays.values()))
+        result[:, start : start + width] = circle.from_unit_vectors(*weights.means(sine, cosine))
+    return {"result": result}
+
+
+def _towards_origin(u: Array, v: Array) -> tuple[Array, Array]:
+    """The unit vector of where the wind comes from; NaN in a calm."""
+    u, v = u.astype(float), v.astype(float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scale = -1 / np.sqrt(u * u + v * v)
+        return u * scale, v * scale
+
+
+def _worst(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:
+    levels = [weights.total((arrays[0] >= level).astype(float)) > 0 for level in (1, 2)]
+    return {"result": np.add(levels[0], levels[1], dtype=np.int8)}
+
+
+def _coverage(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:
+    share = np.round(weights.coverage(np.isfinite(arrays[0])), 12)
+    return {"result": share + np.zeros(arrays[0].shape[1])}

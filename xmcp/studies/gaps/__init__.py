@@ -1,0 +1,1 @@
+"""What do gaps cost, and how good is a filled series?"""

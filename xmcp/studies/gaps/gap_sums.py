@@ -1,0 +1,223 @@
+"""A gap study of straight lines without refitting: what a gap takes is a difference of running totals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from xmcp.core.arrays import Array, divide
+from xmcp.core.moments import Moments
+from xmcp.fitting import lines
+from xmcp.fitting.options import Options
+from xmcp.series.grid.sweep import BLOCK
+from xmcp.studies.gaps.cuts import Cuts
+from xmcp.studies.gaps.plan import GROUPS, Plan, Record
+from xmcp.uncertainty import jackknife
+
+_N, _X, _Y = 0, 2, 3  # rows of `Moments.sums`
+
+
+def covered(plan: Plan, record: Record) -> frozenset[str]:
+    """The plan's scores that sums can give."""
+    plain = all(lines.fits_from_sums(o.method) and not o.scatter for o in (plan.options, plan.filler))
+    if not plain or plan.filler.grouping != plan.options.grouping or "weight" in record.case.concurrent.site:
+        return frozenset()
+    groups = () if "detail" in plan.scores else (*GROUPS, "sectors")
+    return plan.scores & {"campaign", "long_term", "jackknife", *groups}
+
+
+@dataclass(frozen=True, eq=False)
+class _Lines:
+    """Slope and offset by case and group."""
+
+    slope: Array
+    offset: Array
+
+    @property
+    def root(self) -> Array:
+        return divide(-self.offset, self.slope)
+
+
+class _Tally:
+    """Some of a cell's samples, summed by group inside and outside any cuts."""
+
+    def __init__(self, x: Array, y: Array, group: Array, groups: int, chosen: Array) -> None:
+        self.rows, self.groups = np.flatnonzero(chosen), groups
+        self.x, self.y, self.group = x[chosen], y[chosen], group[chosen]
+        self.total = self._by(self.group, groups)
+
+    def split(self, cuts: Cuts) -> Array:
+        """`Moments.sums` inside and outside the cuts, as (2, 7, cases, groups)."""
+        if 7 * self.groups * cuts.low.shape[1] > len(self.rows):  # with many holes it is quicker to add up
+            summed = self._terms @ cuts.mask(self.rows).T.astype(float)
+            inside = summed.reshape(7, self.groups, len(cuts)).swapaxes(1, 2)
+        else:
+            edges, index = np.unique(np.ravel([cuts.low, cuts.high]), return_inverse=True)
+            stretch = edges.searchsorted(self.rows, "right")
+            sums = self._by(stretch * self.groups + self.group, (len(edges) + 1) * self.groups)
+            # Extra digits, because a short gap is a small difference between two large totals.
+            running = sums.reshape(7, -1, self.groups).cumsum(1, np.longdouble)
+            low, high = index.reshape(2, *cuts.low.shape)
+            inside = (running[:, high] - running[:, low]).sum(2).astype(float)
+        return np.stack([inside, self.total - inside])
+
+    def predicted(self, cuts: Cuts, sums: Array, fit: _Lines) -> tuple[Array, Array]:
+        """`split` with the clipped prediction p in place of x, and Σpx, from `sums`, which is `split`."""
+        (n, _, x, y, xx, xy, yy), a, b = sums.swapaxes(0, 1), fit.slope, fit.offset
+        terms = np.array(
+            [a * x + b * n, a * xy + b * y, a * xx + b * x, a * a * xx + 2 * a * b * x + b * b * n]
+        )
+        for group, samples in self._at_risk(fit):
+            under = np.minimum(a[:, group, None] * self.x[samples] + b[:, group, None], 0)
+            inside = under * cuts.mask(self.rows[samples])
+            factors = np.array([np.ones(len(samples)), self.y[samples], self.x[samples]])
+            for side, part in enumerate((inside, under - inside)):
+                terms[:3, side, :, group] -= factors @ part.T
+                terms[3, side, :, group] -= np.einsum("ij,ij->i", part, part)
+        p, py, px, pp = terms
+        return np.stack([n, n, p, y, pp, py, yy], 1), px
+
+    def _at_risk(self, fit: _Lines) -> Iterator[tuple[int, Array]]:
+        """The samples of each group for which some case's line is under zero, a few at a time."""
+        level = np.where((fit.slope == 0) & (fit.offset < 0), np.inf, -np.inf)
+        low = np.where(fit.slope > 0, fit.root, level).max(0)
+        high = np.where(fit.slope < 0, fit.root, np.inf).min(0)
+        risky = np.flatnonzero((self.x < low[self.group]) | (self.x > high[self.group]))
+        size = max(BLOCK // len(fit.slope), 1)
+        for group in np.unique(self.group[risky]):
+            samples = risky[self.group[risky] == group]
+            yield from ((group, samples[i : i + size]) for i in range(0, len(samples), size))
+
+    def _by(self, index: Array, count: int) -> Array:
+        return Moments.by_group(self.x[:, None], self.y[:, None], index[:, None], count).sums
+
+    @cached_property
+    def _terms(self) -> Any:
+        """What each sample adds to each sum of each group: sparse, (7 groups, samples)."""
+        from scipy.sparse import csc_array
+
+        each = Moments.of(self.x[None], self.y[None]).sums.T
+        where = np.arange(7) * self.groups + self.group[:, None]
+        entries = each.ravel(), where.ravel(), 7 * np.arange(len(each) + 1)
+        return csc_array(entries, (7 * self.groups, len(each)))
+
+
+class Sums:
+    """The cases of one cell, for the scores that are `covered`."""
+
+    def __init__(self, record: Record, plan: Plan) -> None:
+        self.plan, self.case = plan, record.case
+        block, grouping = record.case.concurrent, plan.options.grouping
+        x, y = block.x[:, 0], block.y[:, 0]
+        group = grouping.index(block.time, block.x_direction)[:, 0]
+        paired, lone = np.isfinite(x + y), np.isfinite(y) & np.isnan(x)
+        within = np.zeros(len(block), bool)
+        within[record.case.overlap[0]] = True
+        self.pairs = _Tally(x, y, group, len(grouping), paired)
+
+        def those(chosen: Array) -> _Tally:
+            return self.pairs if chosen[paired].all() else _Tally(x, y, group, len(grouping), paired & chosen)
+
+        self.fitted, self.filling = (those(x >= o.min_speed) for o in (plan.options, plan.filler))
+        self.kept = those(within)
+        # Steps that the reference lacks: they count in a mean, but nothing can fill them.
+        self.lone, self.lone_kept = (_Tally(y, y, 0 * group, 1, rows) for rows in (lone, lone & within))
+
+    def batch(self, holes: int) -> int:
+        """How many cases to take at a time."""
+        return max(BLOCK // min(7 * self.pairs.groups * (holes + 1), len(self.pairs.rows) + 1), 1)
+
+    def __call__(self, cuts: Cuts) -> dict[str, Array]:
+        """Results of shape (cases, ...), with `fitted`."""
+        plan, wanted = self.plan, self.plan.scores
+        splits = {tally: tally.split(cuts) for tally in {self.pairs, self.kept, self.fitted, self.filling}}
+        fit = self._solve(plan.options, splits[self.fitted][1])
+        filler = self._solve(plan.fill, splits[self.filling][1]) if plan.fill else fit
+        found = {"fitted": np.isfinite(fit.slope[:, -1] + filler.slope[:, -1])}
+        (gap, training), _ = self.pairs.predicted(cuts, splits[self.pairs], filler)
+        for group, sums in zip(GROUPS, (splits[self.pairs][1], training, gap), strict=True):
+            if group in wanted:
+                found |= {f"{group}_{name}": values for name, values in _scores(sums.sum(-1)).items()}
+            if group in wanted and "sectors" in wanted:
+                sectors = sums.reshape(7, len(cuts), *plan.options.grouping.shape).sum(2)[..., :-1]
+                found |= {f"{group}_{name}_by_sector": values for name, values in _scores(sectors).items()}
+        if "campaign" in wanted:
+            left, cut = training.sum(-1) + self.lone.split(cuts)[1, ..., 0], gap.sum(-1)
+            found["campaign_mean"] = divide(left[_Y], left[_N])
+            found["filled_campaign_mean"] = divide(left[_Y] + cut[_X], left[_N] + cut[_N])
+        lone = self.lone_kept.split(cuts)[1, ..., 0]
+        if "long_term" in wanted:
+            found["long_term_mean"] = self._long_term(cuts, splits[self.kept], lone, fit)
+        if "long_term" in wanted and plan.fill:
+            if plan.options.use_filled:
+                fit = self._with_fills(cuts, splits[self.fitted], filler)
+            found["filled_long_term_mean"] = self._long_term(cuts, splits[self.kept], lone, fit, filler)
+        if "jackknife" in wanted:
+            found["jackknife_error"] = self._jackknife(cuts, lone)
+        return found
+
+    def _solve(self, options: Options, sums: Array) -> _Lines:
+        return _Lines(*lines.solve(options.method, sums, options, self.case.concurrent.step)[:2])
+
+    def _with_fills(self, cuts: Cuts, sums: Array, filler: _Lines) -> _Lines:
+        """The fit to the measurements outside the cuts and the predictions inside."""
+        (predicted, _), (px, _) = self.fitted.predicted(cuts, sums, filler)
+        (n, _, x, _, xx, _, _), (_, _, p, _, pp, _, _) = sums[0], predicted
+        return self._solve(self.plan.options, sums[1] + np.array([n, n, x, p, xx, px, pp]))
+
+    def _long_term(
+        self, cuts: Cuts, sums: Array, lone: Array, fit: _Lines, filler: _Lines | None = None
+    ) -> Array:
+        """The mean of the prediction for every step, with the site's values put in where it has any."""
+        total = np.zeros(len(cuts))
+        for (x, running), a, b, root in zip(self._long, fit.slope.T, fit.offset.T, fit.root.T, strict=True):
+            under = x.searchsorted(root)
+            low, high = np.where(a > 0, under, 0), np.where(a < 0, under, len(x))
+            total += np.maximum(a * (running[high] - running[low]) + b * (high - low), 0)
+        inside, outside = self.kept.predicted(cuts, sums, fit)[0].sum(-1)
+        total += outside[_Y] - outside[_X] + lone[_Y]
+        if filler:
+            total += self.kept.predicted(cuts, sums, filler)[0][0, _X].sum(-1) - inside[_X]
+        return divide(total, sum(len(x) for x, _ in self._long) + lone[_N])
+
+    def _jackknife(self, cuts: Cuts, lone: Array) -> Array:
+        """A replicate is one more cut, over a block of the pairs that the gap has left."""
+        rows, options, number = self.pairs.rows, self.plan.options, np.arange(self.plan.blocks + 1)
+        low, high = rows.searchsorted(cuts.low), rows.searchsorted(cuts.high)
+        lost = high - low
+        size, longer = np.divmod(len(rows) - lost.sum(1, keepdims=True), self.plan.blocks)
+        # Each block's edge as a rank among the pairs that are left, and then past the holes before it.
+        left = number * size + np.minimum(number, longer)
+        passed = (high - lost.cumsum(1))[:, None] <= left[..., None]
+        edges = np.append(rows, len(self.case.concurrent))[left + (passed * lost[:, None]).sum(2)]
+        replicates = []
+        for block in range(self.plan.blocks):
+            wider = cuts.joined(edges[:, block], edges[:, block + 1])
+            splits = {tally: tally.split(wider) for tally in {self.kept, self.fitted}}
+            fit = self._solve(options, splits[self.fitted][1])
+            replicates.append(self._long_term(wider, splits[self.kept], lone, fit))
+        return jackknife.standard_error("mean_speed", np.stack(replicates, 1))
+
+    @cached_property
+    def _long(self) -> list[tuple[Array, Array]]:
+        """Each group's long-term reference speeds in order, with their running total."""
+        long, grouping = self.case.long, self.plan.options.grouping
+        group = np.where(np.isfinite(long.x), grouping.index(long.time, long.x_direction), -1)
+        ordered = [np.sort(long.x[group == number]) for number in range(len(grouping))]
+        return [(x, np.r_[0, x.cumsum()]) for x in ordered]
+
+
+def _scores(sums: Array) -> dict[str, Array]:
+    """The `BASIC` scores, from the sums of predicted and measured speed."""
+    pairs = Moments(sums)
+    square = np.maximum(pairs.mean_xx - 2 * pairs.mean_xy + pairs.mean_yy, 0)
+    varies = pairs.y_varies & (pairs.count > 1)
+    return {
+        "count": pairs.count,
+        "mbe": pairs.mean_x - pairs.mean_y,
+        "rmse": np.sqrt(square),
+        "r": np.where(varies, pairs.r, np.nan),
+        "r2": 1 - square / np.where(varies, pairs.var_y, np.nan),
+    }
