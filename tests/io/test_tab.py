@@ -33,18 +33,18 @@ def shares(direction, count=12):
 
 
 def test_the_parser_reads_a_file_of_wasps(data):
-    found = parse(data / "formats/wasp.tab")
-    assert (found.place, found.width, len(found.shares)) == ([55, 14, 100], 1, 12)
+    result = parse(data / "formats/wasp.tab")
+    assert (result.place, result.width, len(result.shares)) == ([55, 14, 100], 1, 12)
 
 
 def test_mean_sectors_and_header(tmp_path):
     series = record()
     series.attrs.update(latitude=53.3, longitude=353.8)
-    found = parse(series.mcp.to_tab(tmp_path / "site.tab", sectors=16))
-    assert found.mean == pytest.approx(series.Spd80m.mean(), rel=1e-3)
-    np.testing.assert_allclose(found.shares, shares(series.Dir78m, 16), atol=1e-6)
-    assert found.place == [53.3, -6.2, 80]
-    assert found.title == "Spd80m, Dir78m | 2023-01-01 00:00 to 2024-06-25 16:00 UTC"
+    result = parse(series.mcp.to_tab(tmp_path / "site.tab", sectors=16))
+    assert result.mean == pytest.approx(series.Spd80m.mean(), rel=1e-3)
+    np.testing.assert_allclose(result.shares, shares(series.Dir78m, 16), atol=1e-6)
+    assert result.place == [53.3, -6.2, 80]
+    assert result.title == "Spd80m, Dir78m | 2023-01-01 00:00 to 2024-06-25 16:00 UTC"
     assert parse(series.mcp.to_tab(tmp_path / "site.tab", lat=1, lon=2, height=3)).place == [1, 2, 3]
 
 
@@ -57,9 +57,9 @@ def test_balanced(tmp_path):
 def test_calms_get_finer_bins_or_a_warning(tmp_path):
     series = (record() / [2.5, 1]).round()
     series.iloc[::40, 0] = 0
-    found = parse(series.mcp.to_tab(tmp_path / "a.tab"))
-    assert found.width < 1
-    assert found.mean == pytest.approx(series.Spd80m.mean(), rel=0.005)
+    result = parse(series.mcp.to_tab(tmp_path / "a.tab"))
+    assert result.width < 1
+    assert result.mean == pytest.approx(series.Spd80m.mean(), rel=0.005)
     with pytest.warns(McpWarning, match="smaller bin_width"):
         series.mcp.to_tab(tmp_path / "a.tab", bin_width=1)
 
@@ -67,9 +67,9 @@ def test_calms_get_finer_bins_or_a_warning(tmp_path):
 def test_names_stay_on_the_first_line(tmp_path):
     name = "Höhe\r\n1 2 3\u2028\x00"
     series = record().set_axis([name, "direction"], axis=1).mcp.wind(speed=name)
-    found = parse(series.mcp.to_tab(tmp_path / "a.tab"))
-    assert found.title.startswith("Höhe 1 2 3")
-    assert found.title.endswith("position unknown | height unknown")
+    result = parse(series.mcp.to_tab(tmp_path / "a.tab"))
+    assert result.title.startswith("Höhe 1 2 3")
+    assert result.title.endswith("position unknown | height unknown")
     assert parse(series.mcp.to_tab(tmp_path / "a.tab", title="a\nb")).title == "a b"
 
 

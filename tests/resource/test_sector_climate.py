@@ -18,48 +18,48 @@ def record(seed=0, rows=4400):
 
 def test_frequencies_and_fits():
     series = record()
-    found = series.mcp.climate(4, bin_width=2)
+    result = series.mcp.climate(4, bin_width=2)
     turned = (series.wind_direction + 45) % 360
-    edges = [np.arange(0, 361, 90), np.r_[0, found.speed_end]]
+    edges = [np.arange(0, 361, 90), np.r_[0, result.speed_end]]
     counts = np.histogram2d(turned, series.wind_speed, edges)[0]
-    np.testing.assert_allclose(found.joint_frequency, counts / len(series), atol=1e-12)
-    np.testing.assert_allclose(found.frequency, counts.sum(1) / len(series))
+    np.testing.assert_allclose(result.joint_frequency, counts / len(series), atol=1e-12)
+    np.testing.assert_allclose(result.frequency, counts.sum(1) / len(series))
     for sector, speed in series.wind_speed.groupby(turned // 90 * 90):
-        own, (k, _, scale) = found.sel(sector=sector), stats.weibull_min.fit(speed, floc=0)
+        own, (k, _, scale) = result.sel(sector=sector), stats.weibull_min.fit(speed, floc=0)
         np.testing.assert_allclose([own.weibull_A, own.weibull_k], [scale, k], rtol=1e-4)
         np.testing.assert_allclose(
             [own.mean_speed, own.power_density], [speed.mean(), 0.6125 * (speed**3).mean()]
         )
     k, _, scale = stats.weibull_min.fit(series.wind_speed, floc=0)
-    np.testing.assert_allclose([found.overall_weibull_A, found.overall_weibull_k], [scale, k], rtol=1e-4)
+    np.testing.assert_allclose([result.overall_weibull_A, result.overall_weibull_k], [scale, k], rtol=1e-4)
 
 
 def test_wasps_fit_keeps_the_power_and_the_time_above_the_mean():
-    speed, found = record().wind_speed, record().mcp.climate([0, 100, 250], weibull="wasp")
-    scale, k = float(found.overall_weibull_A), float(found.overall_weibull_k)
+    speed, result = record().wind_speed, record().mcp.climate([0, 100, 250], weibull="wasp")
+    scale, k = float(result.overall_weibull_A), float(result.overall_weibull_k)
     assert scale**3 * special.gamma(1 + 3 / k) == pytest.approx((speed**3).mean())
     assert np.exp(-((speed.mean() / scale) ** k)) == pytest.approx((speed > speed.mean()).mean(), abs=0.004)
 
 
 def test_whole_speeds_do_not_raise_the_binned_mean():
     series = record().round().query("wind_speed > 0")
-    found = series.mcp.climate()
-    assert float((found.joint_frequency * found.speed).sum()) == pytest.approx(series.wind_speed.mean())
+    result = series.mcp.climate()
+    assert float((result.joint_frequency * result.speed).sum()) == pytest.approx(series.wind_speed.mean())
 
 
 def test_speeds_without_a_direction_keep_their_weight():
     series = record()
     series.loc[(series.index.month < 4) | (series.wind_speed > 20), "wind_direction"] = np.nan
-    found = series.mcp.climate()
-    assert float(found.frequency.sum()) == pytest.approx(1)
-    assert float((found.frequency * found.mean_speed).sum()) == pytest.approx(series.wind_speed.mean())
-    assert float(found.without_direction) == pytest.approx(series.wind_direction.isna().mean())
+    result = series.mcp.climate()
+    assert float(result.frequency.sum()) == pytest.approx(1)
+    assert float((result.frequency * result.mean_speed).sum()) == pytest.approx(series.wind_speed.mean())
+    assert float(result.without_direction) == pytest.approx(series.wind_direction.isna().mean())
     series.iloc[:3000, 1] = np.nan
     with pytest.warns(McpWarning, match="have no direction"):
         series.mcp.climate()
     alone = series[["wind_speed"]].mcp.climate()
     assert alone.frequency.values.tolist() == [pytest.approx(1)]
-    assert alone.weibull_k.item() == pytest.approx(found.overall_weibull_k.item())
+    assert alone.weibull_k.item() == pytest.approx(result.overall_weibull_k.item())
 
 
 def test_balancing_undoes_a_season_that_was_measured_twice():
@@ -79,17 +79,17 @@ def test_a_lazy_grid_gives_each_cells_own(balanced, tmp_path):
     grid = xr.concat([frame.to_xarray() for frame in frames], "mast").chunk(time=200, mast=2)
     if balanced:
         with pytest.warns(McpWarning, match="1 of 3 cells lack a calendar month"):
-            found = grid.mcp.climate(balanced=True)
+            result = grid.mcp.climate(balanced=True)
     else:
-        found = grid.mcp.climate()
+        result = grid.mcp.climate()
     for i in range(2):
         alone = frames[i].mcp.climate(balanced=balanced)
-        xr.testing.assert_allclose(found.isel(mast=i).sel(speed=alone.speed), alone)
-    assert found.frequency[2].isnull().all()
-    found.to_netcdf(tmp_path / "climate.nc")
+        xr.testing.assert_allclose(result.isel(mast=i).sel(speed=alone.speed), alone)
+    assert result.frequency[2].isnull().all()
+    result.to_netcdf(tmp_path / "climate.nc")
 
 
-def test_shrunken_and_smoothed_series_are_doubted(tmp_path):
+def test_shrunken_and_smoothed_series_are_warned_of(tmp_path):
     series = record().assign(source=2)
     series.attrs["variance_predicted"] = 0.7
     for doubtful, message in ((series, "kept only 70%"), (record().mcp.resample("1D"), "smooth the wind")):

@@ -12,7 +12,7 @@ from xmcp import McpError, McpWarning
 def test_summary(reference):
     given = reference.drop(reference.loc["2019-03-05":"2019-03-24"].index)
     given.iloc[:100, 0] = np.nan
-    found, speed = given.mcp.summary(), given.wind_speed.dropna()
+    result, speed = given.mcp.summary(), given.wind_speed.dropna()
     shape, _, scale = stats.weibull_min.fit(speed, floc=0)
     days = [31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
     expected = {
@@ -25,14 +25,14 @@ def test_summary(reference):
         "power_density": 0.5 * 1.225 * (speed**3).mean(),
         "availability": len(speed) / len(reference),
     }
-    assert {name: float(value) for name, value in found.items()} == pytest.approx(expected, rel=2e-5)
+    assert {name: float(value) for name, value in result.items()} == pytest.approx(expected, rel=2e-5)
     assert np.isnan(given[:"2019-11"].mcp.summary().mean_of_monthly_means)
 
 
 def test_wasps_fit_keeps_the_energy(reference):
-    found, speed = reference.mcp.summary(weibull="wasp", air_density=1.1), reference.wind_speed
-    scale, shape = float(found.weibull_A), float(found.weibull_k)
-    assert 0.55 * scale**3 * special.gamma(1 + 3 / shape) == pytest.approx(float(found.power_density))
+    result, speed = reference.mcp.summary(weibull="wasp", air_density=1.1), reference.wind_speed
+    scale, shape = float(result.weibull_A), float(result.weibull_k)
+    assert 0.55 * scale**3 * special.gamma(1 + 3 / shape) == pytest.approx(float(result.power_density))
     assert stats.weibull_min(shape, scale=scale).sf(speed.mean()) == pytest.approx(
         (speed > speed.mean()).mean()
     )
@@ -41,15 +41,15 @@ def test_wasps_fit_keeps_the_energy(reference):
 def test_a_lazy_grid_equals_its_cells():
     grid = grid_of(weather(900))
     grid["u100"][:, 0, 0] = np.nan
-    found = grid.chunk(time=50, longitude=2).mcp.summary()
+    result = grid.chunk(time=50, longitude=2).mcp.summary()
     xr.testing.assert_allclose(
-        found.isel(latitude=1, longitude=2), grid.isel(latitude=1, longitude=2).mcp.summary()
+        result.isel(latitude=1, longitude=2), grid.isel(latitude=1, longitude=2).mcp.summary()
     )
-    assert np.isnan(found.weibull_k[0, 0])
-    assert found.availability[0, 0] == 0
+    assert np.isnan(result.weibull_k[0, 0])
+    assert result.availability[0, 0] == 0
 
 
-def test_a_power_density_from_shrunken_predictions_is_doubted(reference):
+def test_a_power_density_from_shrunken_predictions_is_warned_of(reference):
     site = site_of(reference, noise=2.5)
     with pytest.warns(McpWarning, match=r"kept only \d\d% of the site's variance.*variance_ratio"):
         site.mcp.long_term(reference).mcp.summary()
@@ -64,7 +64,7 @@ def test_a_power_density_from_shrunken_predictions_is_doubted(reference):
 
 
 def test_compare(site, reference):
-    found = site.mcp.compare(reference)
+    result = site.mcp.compare(reference)
     p, m = reference.wind_speed[site.index].to_numpy(), site.wind_speed.to_numpy()
     shares = [np.histogram(values, np.arange(60))[0] / len(m) for values in (p, m)]
     sector, veer = (
@@ -86,20 +86,20 @@ def test_compare(site, reference):
         "direction_rmse": np.sqrt((veer**2).mean()),
         "sector_error": np.mean([abs(p[sector == s].mean() / m[sector == s].mean() - 1) for s in range(12)]),
     }
-    assert {name: float(found[name]) for name in expected} == pytest.approx(expected)
-    np.testing.assert_allclose(found.mbe_by_sector, [(p - m)[sector == s].mean() for s in range(12)])
-    assert found.grade.attrs["flag_meanings"].split()[int(found.grade) + 1] == "good"
+    assert {name: float(result[name]) for name in expected} == pytest.approx(expected)
+    np.testing.assert_allclose(result.mbe_by_sector, [(p - m)[sector == s].mean() for s in range(12)])
+    assert result.grade.attrs["flag_meanings"].split()[int(result.grade) + 1] == "good"
 
 
 def test_compare_counts_measured_values_and_is_predicted_minus_measured():
     measured = frame([1, 2, 3, 9]).assign(source=[0, 0, 0, 1])
     predicted = frame([2, 3, 4, 5]).assign(source=2)
-    for found in (
+    for result in (
         measured.mcp.compare(predicted),
         predicted.mcp.compare(measured),
         predicted.mcp.compare(target=measured),
     ):
-        assert (found["count"], found.mbe) == (3, 1)
+        assert (result["count"], result.mbe) == (3, 1)
     assert measured.mcp.compare({"a": predicted, "b": measured}).mbe.to_series().to_dict() == {"a": 1, "b": 0}
     with pytest.raises(McpError, match="nothing to compare"):
         measured.mcp.compare(predicted * np.nan)

@@ -26,54 +26,54 @@ def scaled(frame, factor, first, last=None):
 
 def test_yearly_means_and_trends(tmp_path):
     record = scaled(STEADY, 1.06, None, "2004")
-    found = record.mcp.consistency(min_years=12)
-    check_result(found, "consistency", tmp_path)
+    result = record.mcp.consistency(min_years=12)
+    check_result(result, "consistency", tmp_path)
     means = record.wind_speed.groupby(DAYS.year).mean()
-    np.testing.assert_allclose(found.yearly_mean, means)
-    np.testing.assert_allclose(found.yearly_index, means / means.mean())
+    np.testing.assert_allclose(result.yearly_mean, means)
+    np.testing.assert_allclose(result.yearly_index, means / means.mean())
     lines = {
         y: stats.linregress(means.loc[y:].index, means.loc[y:] / means.loc[y:].mean())
         for y in range(2001, 2010)
     }
-    np.testing.assert_allclose(found.trend_by_period, [line.slope for line in lines.values()])
-    np.testing.assert_allclose(found.trend_error_by_period, [line.stderr for line in lines.values()])
-    assert found.trend == pytest.approx(lines[2001].slope)
-    assert found.best_first_year == min(lines, key=lambda year: abs(lines[year].slope))
+    np.testing.assert_allclose(result.trend_by_period, [line.slope for line in lines.values()])
+    np.testing.assert_allclose(result.trend_error_by_period, [line.stderr for line in lines.values()])
+    assert result.trend == pytest.approx(lines[2001].slope)
+    assert result.best_first_year == min(lines, key=lambda year: abs(lines[year].slope))
     assert record.mcp.consistency(period=slice("2005", "2010")).first_year.values.tolist() == [2005]
 
 
 def test_missing_winter_months_do_not_calm_a_year():
     seasons = pd.DataFrame({"wind_speed": 8 + 3 * np.cos((DAYS.month.to_numpy() - 1.5) * np.pi / 6)}, DAYS)
     holed = seasons.drop(seasons.loc["2005-01":"2005-02"].index).drop(seasons.loc["2007-03":"2007-05"].index)
-    found = holed.loc["2001-06":].mcp.consistency()
-    assert found.year[0] == 2002
-    assert found.yearly_mean.sel(year=2005) == pytest.approx(seasons.wind_speed.loc["2005"].mean())
-    assert found.yearly_mean.sel(year=2007).isnull()
-    assert found.step_count == 0
+    result = holed.loc["2001-06":].mcp.consistency()
+    assert result.year[0] == 2002
+    assert result.yearly_mean.sel(year=2005) == pytest.approx(seasons.wind_speed.loc["2005"].mean())
+    assert result.yearly_mean.sel(year=2007).isnull()
+    assert result.step_count == 0
 
 
 def test_a_second_series_shows_steps_that_the_weather_hides(tmp_path):
     record = scaled(scaled(NEARBY, 0.97, "2008-04"), 1.04, "2015-10")
     assert record.mcp.consistency().step_count == 0
-    found = STEADY.drop(STEADY.loc["2003-02-01":"2003-02-10"].index).mcp.consistency(target=record)
-    check_result(found, "consistency", tmp_path)
-    assert abs(found.step_time.to_index() - pd.to_datetime(["2008-04", "2015-10"])).max() < pd.Timedelta(
+    result = STEADY.drop(STEADY.loc["2003-02-01":"2003-02-10"].index).mcp.consistency(target=record)
+    check_result(result, "consistency", tmp_path)
+    assert abs(result.step_time.to_index() - pd.to_datetime(["2008-04", "2015-10"])).max() < pd.Timedelta(
         "32D"
     )
-    assert found.step_size.values == pytest.approx([-0.03, 0.04], abs=0.006)
-    assert found.level[-1] / found.level[0] == pytest.approx(0.97 * 1.04, abs=0.006)
-    ratio = found.yearly_mean / found.reference_yearly_mean
-    np.testing.assert_allclose(found.yearly_index, ratio / ratio.mean())
+    assert result.step_size.values == pytest.approx([-0.03, 0.04], abs=0.006)
+    assert result.level[-1] / result.level[0] == pytest.approx(0.97 * 1.04, abs=0.006)
+    ratio = result.yearly_mean / result.reference_yearly_mean
+    np.testing.assert_allclose(result.yearly_index, ratio / ratio.mean())
 
 
 def test_cells_references_and_chunks_broadcast(tmp_path):
     dipped = scaled(STEADY, 0.7, "2010", "2012")
     records = stacked([STEADY, dipped, STEADY * np.nan], "mast").chunk(time=1000)
-    found = records.mcp.consistency()
-    check_result(found, "consistency", tmp_path)
-    assert found.step_count.values.tolist() == [0, 2, 0]
-    assert found.best_first_year[2].isnull()
-    xr.testing.assert_allclose(found.isel(mast=1, drop=True), dipped.mcp.consistency())
+    result = records.mcp.consistency()
+    check_result(result, "consistency", tmp_path)
+    assert result.step_count.values.tolist() == [0, 2, 0]
+    assert result.best_first_year[2].isnull()
+    xr.testing.assert_allclose(result.isel(mast=1, drop=True), dipped.mcp.consistency())
     against = records.mcp.consistency({"steady": NEARBY, "dipped": dipped.mcp.resample("MS")})
     assert against.step_count.values.tolist() == [[0, 2], [2, 0], [0, 0]]
 
@@ -85,17 +85,17 @@ def test_false_alarms_are_about_as_rare_as_promised(months, memory, most):
 
 
 def test_helgolands_drop(data):
-    found = xmcp.read_mast(data / "mast/helgoland.csv.gz").mcp.consistency()
-    drop = found.isel(step=int(found.step_size.argmin("step")))
+    result = xmcp.read_mast(data / "mast/helgoland.csv.gz").mcp.consistency()
+    drop = result.isel(step=int(result.step_size.argmin("step")))
     assert np.datetime64("2019-07") <= drop.step_time <= np.datetime64("2020-07")
     assert drop.step_size == pytest.approx(-0.15, abs=0.04)
-    assert found.step_time.min() >= np.datetime64("2008")
+    assert result.step_time.min() >= np.datetime64("2008")
 
 
 def test_horns_rev_era5_has_no_step(data):
-    found = xmcp.open_reanalysis(data / "reanalysis/era5_hornsrev").mcp.consistency()
-    assert (found.step_count == 0).all()
-    assert found.year.values.tolist() == list(range(1997, 2009))
+    result = xmcp.open_reanalysis(data / "reanalysis/era5_hornsrev").mcp.consistency()
+    assert (result.step_count == 0).all()
+    assert result.year.values.tolist() == list(range(1997, 2009))
 
 
 @pytest.mark.parametrize(

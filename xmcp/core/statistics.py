@@ -53,27 +53,27 @@ def totals(time: Array, speed: Array, direction: Array | None, names: Collection
 
 
 def from_totals(sums: Mapping[str, Array], air_density: float = AIR_DENSITY) -> dict[str, Array]:
-    """Every statistic that these sums allow."""
+    """Every statistic that these sums allow, each of shape (cells,)."""
     count = sums["count"]
     mean = divide(sums["sum"], count)
-    found = {"mean_speed": mean, "availability": divide(count, sums["steps"])}
+    figures = {"mean_speed": mean, "availability": divide(count, sums["steps"])}
     if "squares" in sums:
-        found["std_speed"] = np.sqrt(divide(np.maximum(sums["squares"] - count * mean**2, 0), count - 1))
+        figures["std_speed"] = np.sqrt(divide(np.maximum(sums["squares"] - count * mean**2, 0), count - 1))
     if "cubes" in sums:
-        found["power_density"] = air_density / 2 * divide(sums["cubes"], count)
+        figures["power_density"] = air_density / 2 * divide(sums["cubes"], count)
     if "month_sums" in sums:
-        found["mean_of_monthly_means"] = (
+        figures["mean_of_monthly_means"] = (
             divide(sums["month_sums"], sums["month_counts"]) @ MONTH_DAYS / MONTH_DAYS.sum()
         )
     if "sines" in sums:
         # Else a campaign's directions would pass for the long term's, where the reference has none.
         direction = circle.from_unit_vectors(sums["sines"], sums["cosines"])
-        found["mean_direction"] = np.where(2 * sums["directions"] >= count, direction, np.nan)
+        figures["mean_direction"] = np.where(2 * sums["directions"] >= count, direction, np.nan)
     if "logs" in sums:
-        found["weibull_A"], found["weibull_k"] = LogSums(
+        figures["weibull_A"], figures["weibull_k"] = LogSums(
             np.moveaxis(sums["log_powers"], 1, 0), sums["logs"]
         ).fit()
-    return found
+    return figures
 
 
 def statistic(name: str, time: Array, speed: Array, direction: Array | None = None) -> Array:

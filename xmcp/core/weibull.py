@@ -50,15 +50,15 @@ class LogSums:
         # ln x is Gumbel distributed, with standard deviation π / (k √6).
         k = np.pi / np.sqrt(6 * np.where(variance > 1e-10, variance, np.nan))
         for _ in range(50):
-            total, first, second = self._tilted(k, centres)
+            total, first, second = self._weighted_moments(k, centres)
             change = (first - 1 / k) / (second - first**2 + 1 / k**2)
             k = np.clip(k - change, k / 2, k * 2)
             if not (np.abs(change) > 1e-12 * k).any():
                 break
-        total = self._tilted(k, centres)[0]
+        total = self._weighted_moments(k, centres)[0]
         return np.exp(mean_log + (total - np.log(np.maximum(count, 1))) / k), k
 
-    def _tilted(self, k: Array, centres: Array) -> tuple[Array, Array, Array]:
+    def _weighted_moments(self, k: Array, centres: Array) -> tuple[Array, Array, Array]:
         """ln Σ e^(kz), and the means of z and z² under those weights, for z = ln x less its mean."""
         k = k[:, None]
         s0, s1, s2 = (

@@ -37,10 +37,12 @@ def to_tab(
     for name, value in given.items():
         check_number(name, value, *_LIMITS[name])
     paths = _paths(wind, os.fspath(path))
-    found = _binned(wind, sectors, _WIDTHS if bin_width is None else (bin_width,), balanced, progress)
+    binned_climate = _binned(
+        wind, sectors, _WIDTHS if bin_width is None else (bin_width,), balanced, progress
+    )
     texts = {}
     for where, target in paths.items():
-        cell = found.isel(dict(zip(wind.cell_dims.dims, where, strict=True)))
+        cell = binned_climate.isel(dict(zip(wind.cell_dims.dims, where, strict=True)))
         if cell["frequency"].notnull().all():
             position = _place(cell) | given
             heading = _title(wind, balanced, position) if title is None else str(title)
@@ -84,11 +86,13 @@ def _binned(
 ) -> xr.Dataset:
     """The climate in the first bins that keep the mean. Readers put even calms at a bin's centre."""
     for width in widths:
-        found = climate(
-            wind, sectors, width, balanced, "wasp", AIR_DENSITY, progress, doubt=width == widths[0]
+        binned_climate = climate(
+            wind, sectors, width, balanced, "wasp", AIR_DENSITY, progress, quiet=width != widths[0]
         )
-        binned = (found["joint_frequency"] * found["speed"]).sum(("sector", "speed"), skipna=False)
-        error = float(np.fmax.reduce(abs(binned / found["overall_mean_speed"] - 1).values, None))
+        binned = (binned_climate["joint_frequency"] * binned_climate["speed"]).sum(
+            ("sector", "speed"), skipna=False
+        )
+        error = float(np.fmax.reduce(abs(binned / binned_climate["overall_mean_speed"] - 1).values, None))
         if not error > 0.8 * _TOLERANCE:  # leave room for readers that round, or fit a curve
             break
     if error > _TOLERANCE:
@@ -96,16 +100,16 @@ def _binned(
             f"in bins of {width:g} m/s the file's mean speed is {error:.1%} off the series', which has many "
             "calms or few distinct values. Give a smaller bin_width=."
         )
-    return found
+    return binned_climate
 
 
 def _place(cell: xr.Dataset) -> dict[str, float]:
     names = dict(zip(("lat", "lon"), find_position(cell) or (), strict=False))
-    found = {"lat": cell.attrs.get("latitude"), "lon": cell.attrs.get("longitude")}
-    found |= {key: cell[name].item() for key, name in names.items()}
+    place = {"lat": cell.attrs.get("latitude"), "lon": cell.attrs.get("longitude")}
+    place |= {key: cell[name].item() for key, name in names.items()}
     level = next((cell[name].item() for name in HEIGHT_DIMS if name in cell.coords), None)
-    found["height"] = cell.attrs.get("height", level)
-    return {key: float(value) for key, value in found.items() if value is not None}
+    place["height"] = cell.attrs.get("height", level)
+    return {key: float(value) for key, value in place.items() if value is not None}
 
 
 def _title(wind: Wind, balanced: bool, place: dict[str, float]) -> str:

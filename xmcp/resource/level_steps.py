@@ -42,11 +42,11 @@ def _noise(values: Array) -> float:
     Windy months come in runs, so it is the most that neighbouring means of any scale show. Medians of their
     differences are little moved by the steps themselves.
     """
-    running, found = np.r_[0, values.cumsum()], [_QUIETEST]
+    running, variances = np.r_[0, values.cumsum()], [_QUIETEST]
     for scale in (scale for scale in _SCALES if len(values) >= 8 * scale):
         sums = running[scale:] - running[:-scale]
-        found.append(float(np.median((sums[scale:] - sums[:-scale]) ** 2)) / (2 * scale * _MEDIAN_SQUARE))
-    return max(found)
+        variances.append(float(np.median((sums[scale:] - sums[:-scale]) ** 2)) / (2 * scale * _MEDIAN_SQUARE))
+    return max(variances)
 
 
 def _threshold(count: int, significance: float) -> float:

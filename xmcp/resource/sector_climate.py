@@ -31,21 +31,23 @@ def climate(
     weibull_fit: str,
     air_density: float,
     progress: bool,
+    quiet: bool = False,
     doubt: bool = True,
 ) -> xr.Dataset:
-    """The accessor's `climate`. Without `doubt` it gives no warnings, for a caller that has had them."""
+    """The accessor's `climate`. With `quiet` it gives no warnings, for a caller that has had them."""
+    quiet = quiet or not doubt
     check_number("bin_width", bin_width, 0.1, 10)
     check_choice("balanced", balanced, (False, True))
     check_choice("Weibull fit", weibull_fit, WEIBULL_FITS)
     check_number("air_density", air_density, 0.3, 2)
     asked = Sectors.of(sectors)
     groups = asked if "wind_direction" in wind.data else Sectors.of(1)
-    doubted = smoothed_sources(wind)
-    names = ["wind_speed", "wind_direction", *(["source"] if doubted else [])]
+    smoothed = smoothed_sources(wind)
+    names = ["wind_speed", "wind_direction", *(["source"] if smoothed else [])]
     inputs, months = wind.select(*names).data, month_of(wind.axis.centres)
-    weights = _month_weights(wind, months, progress, doubt) if balanced else None
+    weights = _month_weights(wind, months, progress, quiet) if balanced else None
     sums = Sweep(
-        partial(_sums, groups, bin_width, weibull_fit == "likelihood", doubted),
+        partial(_sums, groups, bin_width, weibull_fit == "likelihood", smoothed),
         inputs,
         wind.speed.shape,
         lambda rows: months[rows],
@@ -55,10 +57,10 @@ def climate(
     ).totals(progress)
     if not sums["count"].any():
         raise McpError("the series has no valid wind speed, so it has no climate.")
-    found = _from_sums(sums, bin_width, air_density)
-    if doubt:
+    figures = _from_sums(sums, bin_width, air_density)
+    if not quiet:
         warn_if_variance_lost(wind, sums)
-        if len(groups) > 1 and (most := np.fmax.reduce(found["without_direction"])) > 0.5:
+        if len(groups) > 1 and (most := np.fmax.reduce(figures["without_direction"])) > 0.5:
             warn(
                 f"{most:.0%} of the speeds have no direction, so the sectors rest on the others. Fill the "
                 "directions with .mcp.fill_gaps(reference), or choose another vane."
@@ -68,10 +70,10 @@ def climate(
         f"climate(sectors={given}, bin_width={bin_width:g}, balanced={balanced}, weibull={weibull_fit!r}, "
         f"air_density={air_density})"
     )
-    return _dataset(wind.with_history(step), groups, bin_width, found)
+    return _dataset(wind.with_history(step), groups, bin_width, figures)
 
 
-def _month_weights(wind: Wind, months: Array, progress: bool, doubt: bool) -> Array:
+def _month_weights(wind: Wind, months: Array, progress: bool, quiet: bool) -> Array:
     """(cells, 12) weights of a sample, such that each calendar month counts by its days."""
     sweep = Sweep(_month_counts, {"speed": wind.speed}, wind.speed.shape, lambda rows: months[rows])
     counts = sweep.totals(progress)["counts"]
@@ -82,7 +84,7 @@ def _month_weights(wind: Wind, months: Array, progress: bool, doubt: bool) -> Ar
             f"balanced=True needs data in every calendar month, and there are none in {absent}. Extend the "
             "series first, with .mcp.long_term(reference)."
         )
-    if lacking.any() and doubt:
+    if lacking.any() and not quiet:
         warn(
             f"{lacking.sum()} of {len(counts)} cells lack a calendar month, cannot be balanced, and are NaN."
         )
@@ -99,7 +101,7 @@ def _sums(
     sectors: Sectors,
     width: float,
     likelihood: bool,
-    doubted: list[int],
+    smoothed: list[int],
     arrays: dict[str, Array],
     months: Array,
     weights: Array | None,
@@ -118,7 +120,7 @@ def _sums(
     sums = {
         "binned": np.moveaxis(np.reshape(binned, (3, cells, count, bins)), 0, 1),
         "count": known.sum(0),
-        **smoothed_cube_sums(arrays, doubted),
+        **smoothed_cube_sums(arrays, smoothed),
     }
     if likelihood:
         parts = (
@@ -186,8 +188,8 @@ def _likelihood(sums: Mapping[str, Array], cells: slice) -> Array:
     return np.reshape(weibull.LogSums(flat, logs.ravel()).fit(), (2, *logs.shape))
 
 
-def _dataset(wind: Wind, sectors: Sectors, width: float, found: Mapping[str, Array]) -> xr.Dataset:
-    joint, variable = found["joint_frequency"], wind.cell_dims.variable
+def _dataset(wind: Wind, sectors: Sectors, width: float, figures: Mapping[str, Array]) -> xr.Dataset:
+    joint, variable = figures["joint_frequency"], wind.cell_dims.variable
     variables = {
         "frequency": variable(joint.sum(-1), "sector", units="1", long_name="share of time in the sector"),
         "joint_frequency": variable(
@@ -196,15 +198,15 @@ def _dataset(wind: Wind, sectors: Sectors, width: float, found: Mapping[str, Arr
     }
     for name in _BY_SECTOR:
         unit, meaning = STATISTICS[name]
-        variables[name] = variable(found[name][:, :-1], "sector", units=unit, long_name=meaning)
+        variables[name] = variable(figures[name][:, :-1], "sector", units=unit, long_name=meaning)
         variables[f"overall_{name}"] = variable(
-            found[name][:, -1], units=unit, long_name=f"{meaning} over all directions"
+            figures[name][:, -1], units=unit, long_name=f"{meaning} over all directions"
         )
     for name, meaning in (
         ("count", "number of speeds"),
         ("without_direction", "share that has no direction"),
     ):
-        variables[name] = variable(found[name], units="1", long_name=meaning)
+        variables[name] = variable(figures[name], units="1", long_name=meaning)
     coords = sector_coords(sectors)
     for name, shift, meaning in (
         ("speed", 0.5, "centre"),

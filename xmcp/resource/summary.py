@@ -14,25 +14,28 @@ from xmcp.series.time.steps import DAY
 from xmcp.series.wind import FILLED, PREDICTED, Wind
 
 WEIBULL_FITS = ("likelihood", "wasp")
-_KEPT = {"variance_filled": FILLED, "variance_predicted": PREDICTED}
+_VARIANCE_KEPT = {"variance_filled": FILLED, "variance_predicted": PREDICTED}
 
 
 def summary(wind: Wind, weibull_fit: str, air_density: float, progress: bool) -> xr.Dataset:
+    """The accessor's `summary`: each of `STATISTICS`, for each cell."""
     check_choice("Weibull fit", weibull_fit, WEIBULL_FITS)
     check_number("air_density", air_density, 0.3, 2)
     inputs = wind.select("wind_speed", "wind_direction", *(["source"] if smoothed_sources(wind) else [])).data
-    centres, doubted = wind.axis.centres, smoothed_sources(wind)
-    sums = Sweep(_totals, inputs, wind.speed.shape, lambda rows: (centres[rows], doubted)).totals(progress)
-    found = statistics.from_totals(sums, air_density)
+    centres, smoothed = wind.axis.centres, smoothed_sources(wind)
+    sums = Sweep(_totals, inputs, wind.speed.shape, lambda rows: (centres[rows], smoothed)).totals(progress)
+    figures = statistics.from_totals(sums, air_density)
     if weibull_fit == "wasp":
-        mean = found["mean_speed"]
-        above = Sweep(_above, {"speed": wind.speed}, wind.speed.shape, for_cells=mean.take).totals(progress)
+        mean = figures["mean_speed"]
+        above = Sweep(_count_above, {"speed": wind.speed}, wind.speed.shape, for_cells=mean.take).totals(
+            progress
+        )
         shares = divide(sums["cubes"], sums["count"]), divide(above["count"], sums["count"])
-        found["weibull_A"], found["weibull_k"] = weibull.fit_energy(mean, *shares)
-    found["availability"] = found["availability"] * _present(wind)
+        figures["weibull_A"], figures["weibull_k"] = weibull.fit_energy(mean, *shares)
+    figures["availability"] = figures["availability"] * _share_with_rows(wind)
     warn_if_variance_lost(wind, sums)
     variables = {
-        name: wind.cell_dims.variable(found[name], units=unit, long_name=meaning)
+        name: wind.cell_dims.variable(figures[name], units=unit, long_name=meaning)
         for name, (unit, meaning) in STATISTICS.items()
     }
     step = f"summary(weibull={weibull_fit!r}, air_density={air_density})"
@@ -41,14 +44,16 @@ def summary(wind: Wind, weibull_fit: str, air_density: float, progress: bool) ->
 
 def smoothed_sources(wind: Wind) -> list[int]:
     """The values of `source` whose predictions kept under 90 % of the site's variance."""
-    return [flag for key, flag in _KEPT.items() if "source" in wind.data and wind.attrs.get(key, 1) < 0.9]
+    return [
+        flag for key, flag in _VARIANCE_KEPT.items() if "source" in wind.data and wind.attrs.get(key, 1) < 0.9
+    ]
 
 
 def smoothed_cube_sums(arrays: Mapping[str, Array], flags: list[int]) -> dict[str, Array]:
     """For a block, the sums that `warn_if_variance_lost` needs: all cubes of speed, and those of `flags`."""
     cubes = np.nan_to_num(arrays["wind_speed"] ** 2 * arrays["wind_speed"])
-    doubted = np.isin(arrays["source"], flags) if flags else False
-    return {"cubes": cubes.sum(0), "doubted_cubes": cubes.sum(0, where=doubted)}
+    smoothed = np.isin(arrays["source"], flags) if flags else False
+    return {"cubes": cubes.sum(0), "smoothed_cubes": cubes.sum(0, where=smoothed)}
 
 
 def warn_if_variance_lost(wind: Wind, sums: Mapping[str, Array]) -> None:
@@ -59,8 +64,8 @@ def warn_if_variance_lost(wind: Wind, sums: Mapping[str, Array]) -> None:
             "holds, but its power density is too low and its Weibull k too high. Use hourly or finer data "
             "for those."
         )
-    elif "doubted_cubes" in sums and (sums["doubted_cubes"] > sums["cubes"] / 2).any():
-        kept = min(wind.attrs.get(key, 1) for key in _KEPT)
+    elif "smoothed_cubes" in sums and (sums["smoothed_cubes"] > sums["cubes"] / 2).any():
+        kept = min(wind.attrs.get(key, 1) for key in _VARIANCE_KEPT)
         warn(
             f"the power density rests mostly on predictions that kept only {kept:.0%} of the site's "
             "variance: the mean holds, but power density is too low and Weibull k too high. Predict with "
@@ -68,7 +73,7 @@ def warn_if_variance_lost(wind: Wind, sums: Mapping[str, Array]) -> None:
         )
 
 
-def _present(wind: Wind) -> float:
+def _share_with_rows(wind: Wind) -> float:
     """The share of the period that has rows."""
     if isinstance(wind.axis.ticks, range):
         return 1.0
@@ -77,10 +82,10 @@ def _present(wind: Wind) -> float:
 
 
 def _totals(arrays: dict[str, Array], rows: tuple[Array, list[int]], _: None) -> dict[str, Array]:
-    time, doubted = rows
+    time, smoothed = rows
     sums = statistics.totals(time, arrays["wind_speed"], arrays.get("wind_direction"), STATISTICS)
-    return sums | smoothed_cube_sums(arrays, doubted) if doubted else sums
+    return sums | smoothed_cube_sums(arrays, smoothed) if smoothed else sums
 
 
-def _above(arrays: dict[str, Array], _: None, mean: Array) -> dict[str, Array]:
+def _count_above(arrays: dict[str, Array], _: None, mean: Array) -> dict[str, Array]:
     return {"count": (arrays["speed"] > mean).sum(0)}

@@ -20,7 +20,7 @@ _LEAST_MONTHS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Calendar:
+class MonthlyMeans:
     """Mean speeds of shape (years, 12, cells), NaN for a month with too few data."""
 
     years: Array
@@ -46,14 +46,14 @@ class Calendar:
         length = (axis.bounds[1] - axis.bounds[0]) / DAY
         kernel = partial(_sums, months=12 * len(years))
         sweep = Sweep(kernel, speeds, (len(axis), *shape), lambda rows: (month[rows], length[rows]))
-        found = {name: v.T.reshape(len(years), 12, -1) for name, v in sweep.totals(progress).items()}
-        days = found.pop("days")
+        sums = {name: v.T.reshape(len(years), 12, -1) for name, v in sweep.totals(progress).items()}
+        days = sums.pop("days")
         days = np.where(days >= min_coverage * _days(years) - 1e-9, days, 0)
-        return {name: cls(years, divide(total, days)) for name, total in found.items()}
+        return {name: cls(years, divide(total, days)) for name, total in sums.items()}
 
     @staticmethod
     def holds(time_grid: TimeGrid) -> bool:
-        """Whether a clock's intervals can be sorted into months."""
+        """Whether intervals of this step can be sorted into months."""
         return time_grid.months == 1 or time_grid.length <= 7 * DAY
 
     @cached_property
@@ -68,6 +68,9 @@ class Calendar:
         usual = days * self.normal
         index = divide(np.nansum(days * self.means, 1), np.where(known, usual, 0).sum(1))
         return np.where(known.sum(1) >= _LEAST_MONTHS, index * usual.sum(1) / days.sum(1), np.nan)
+
+
+Calendar = MonthlyMeans
 
 
 def trend(years: Array, values: Array) -> tuple[Array, Array]:

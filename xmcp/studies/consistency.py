@@ -9,7 +9,7 @@ from xmcp.core import scores
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_count, check_number
 from xmcp.resource import level_steps
-from xmcp.resource.yearly_means import Calendar, trend
+from xmcp.resource.yearly_means import MonthlyMeans, trend
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
 from xmcp.series.time import align
@@ -28,11 +28,12 @@ def consistency(
     min_coverage: float,
     progress: bool,
 ) -> xr.Dataset:
+    """The accessor's `consistency`: of the site's speed, or of its ratio to each reference's."""
     check_count("min_years", min_years, _LEAST_YEARS)
     check_number("significance", significance, 1e-12, 0.2)
     check_number("min_coverage", min_coverage, 0, 1)
-    cell_dims, calendars = _calendars(site, references, period, min_coverage, progress)
-    own, other = calendars["site"], calendars.get("reference")
+    cell_dims, records = _monthly_means(site, references, period, min_coverage, progress)
+    own, other = records["site"], records.get("reference")
     yearly, monthly = (
         (own.yearly, own.means)
         if other is None
@@ -81,22 +82,20 @@ def consistency(
     return cell_dims.dataset(variables | stepped, history, coords)
 
 
-def _calendars(
+def _monthly_means(
     site: Wind, references: References | None, period: slice | None, min_coverage: float, progress: bool
-) -> tuple[CellDims, dict[str, Calendar]]:
+) -> tuple[CellDims, dict[str, MonthlyMeans]]:
     site = site.measured().select("wind_speed")
-    members = [member.measured().select("wind_speed") for member in references.members] if references else []
-    axis = (
-        align.concurrent_axis(site, members, align.working_time_grid(site, members)) if members else site.axis
-    )
+    others = [wind.measured().select("wind_speed") for wind in references.members] if references else []
+    axis = align.concurrent_axis(site, others, align.working_time_grid(site, others)) if others else site.axis
     rows = slice(None) if period is None else axis.rows(period)
     winds, cell_dims = {"site": site}, site.cell_dims
     if references:
-        site, *members = (remap(wind, axis, min_coverage) for wind in (site, *members))
-        winds = {"site": site, "reference": References(tuple(members), references.along).stacked()}
+        site, *others = (remap(wind, axis, min_coverage) for wind in (site, *others))
+        winds = {"site": site, "reference": References(tuple(others), references.along).stacked()}
         cell_dims = cell_dims.join(winds["reference"].cell_dims)
     speeds = {name: wind.cell_dims.align(wind.speed[rows], cell_dims) for name, wind in winds.items()}
-    return cell_dims, Calendar.from_series(axis[rows], speeds, cell_dims.shape, min_coverage, progress)
+    return cell_dims, MonthlyMeans.from_series(axis[rows], speeds, cell_dims.shape, min_coverage, progress)
 
 
 def _steps(
@@ -110,18 +109,20 @@ def _steps(
     anomaly = (logs - scores.mean(logs)).reshape(-1, cell_dims.cells).T
     january = np.datetime64(f"{years[0]:04d}-01")
     months = (january + np.arange(anomaly.shape[1])).astype("datetime64[ns]")
-    level, each = np.full(anomaly.shape, np.nan), []
+    level, steps = np.full(anomaly.shape, np.nan), []
     for cell, values in enumerate(anomaly):
         known = np.flatnonzero(np.isfinite(values))
         at, score = level_steps.find(values[known], significance)
         for part in np.split(known, at) if len(known) else ():
             level[cell, part[0] : part[-1] + 1] = values[part].mean()
-        each.append((months[known[at]], np.expm1(level[cell, known[at]] - level[cell, known[at - 1]]), score))
-    count = np.array([len(found[0]) for found in each])
+        steps.append(
+            (months[known[at]], np.expm1(level[cell, known[at]] - level[cell, known[at - 1]]), score)
+        )
+    count = np.array([len(times) for times, _, _ in steps])
     present = np.arange(count.max()) < count[:, None]
     time = np.full(present.shape, np.datetime64("NaT", "ns"))
     size, score = np.full((2, *present.shape), np.nan)
-    for table, parts in zip((time, size, score), zip(*each, strict=True), strict=True):
+    for table, parts in zip((time, size, score), zip(*steps, strict=True), strict=True):
         table[present] = np.concatenate(parts)
     held = np.flatnonzero(np.isfinite(anomaly).any(0))
     kept, ratio = slice(held[0], held[-1] + 1), partial(cell_dims.variable, units="1")
