@@ -23,7 +23,15 @@ _FRAME_ATTRS = {"units": "units", "heights": "height", "roles": "role", "sensors
 
 @dataclass(frozen=True, eq=False)
 class SensorTable:
-    """A DataFrame or a Dataset with a time index, and what its columns hold."""
+    """A DataFrame or a Dataset with a time index, and what each of its columns holds.
+
+    Attributes
+    ----------
+    variable_attrs
+        Each column's attributes, in xarray's manner whichever container it came from.
+    sensors
+        Each column's role, height and unit, as read from its name and attributes.
+    """
 
     source: pd.DataFrame | xr.Dataset
     index: pd.DatetimeIndex
@@ -31,7 +39,7 @@ class SensorTable:
     sensors: Sequence[Sensor]
 
     def read(self, columns: Sequence[Hashable]) -> tuple[dict[Hashable, Lazy], CellDims]:
-        """Numeric arrays of one shape, (time, *space). Those in memory are read-only."""
+        """Numeric arrays of one shape, (time, *cell dims). Those in memory are read-only."""
         if isinstance(self.source, pd.DataFrame):
             return {name: _numbers(self.source[name], name) for name in columns}, CellDims()
         variables = {name: self.source.variables[name] for name in columns}
@@ -42,14 +50,14 @@ class SensorTable:
             values = getattr(variable.data, "magnitude", variable.data)
             if values.dtype.kind not in "fiub":
                 values = _numbers(pd.Series(np.ravel(values)), name).reshape(variable.shape)
-            arrays[name] = _guarded(xr.Variable(variable.dims, values).set_dims(sizes).data)
+            arrays[name] = _read_only(xr.Variable(variable.dims, values).set_dims(sizes).data)
         return arrays, CellDims.from_dataset(self.source, dims)
 
 
 def table(given: Container, height: float | None = None) -> SensorTable:
     """Look into a container. `height` selects along a height dimension, if there is one."""
     if isinstance(given, pd.Series | xr.DataArray):
-        return _single(given, height)
+        return _one_variable_table(given, height)
     if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.MultiIndex):
         if not given.index.is_unique:
             raise McpError(f"the index repeats {given.index[given.index.duplicated()][0]}. Drop the repeats.")
@@ -72,14 +80,14 @@ def table(given: Container, height: float | None = None) -> SensorTable:
     )
 
 
-def _single(given: pd.Series | xr.DataArray, height: float | None) -> SensorTable:
+def _one_variable_table(given: pd.Series | xr.DataArray, height: float | None) -> SensorTable:
     """One unnamed or freely named series is the speed, unless it says that it is something else."""
     name = "wind_speed" if given.name is None else given.name
     whole = given.to_frame(name) if isinstance(given, pd.Series) else given.to_dataset(name=name)
     whole.attrs = dict(given.attrs)
-    found = table(whole, height)
-    sensors = [replace(s, role="speed") if s.role == "other" else s for s in found.sensors]
-    return replace(found, sensors=sensors)
+    one_column = table(whole, height)
+    sensors = [replace(s, role="speed") if s.role == "other" else s for s in one_column.sensors]
+    return replace(one_column, sensors=sensors)
 
 
 def _frame_attrs(frame: pd.DataFrame) -> dict[Hashable, dict[Any, Any]]:
@@ -138,11 +146,11 @@ def _time_index(frame: pd.DataFrame) -> pd.DatetimeIndex:
     if frame.index.inferred_type in ("datetime", "date"):
         zoned = getattr(frame.index[0], "tzinfo", None) is not None
         return pd.DatetimeIndex(pd.to_datetime(frame.index, utc=zoned))
-    found = (
+    cause = (
         f"several columns hold times: {listing(dated)}" if dated else f"it holds {frame.index.inferred_type}"
     )
     raise McpError(
-        f"no time axis: the index is not a DatetimeIndex ({found}). Set one with "
+        f"no time axis: the index is not a DatetimeIndex ({cause}). Set one with "
         "data.set_index(pd.to_datetime(data['time'])), or read the file with xmcp.read_mast."
     )
 
@@ -161,11 +169,11 @@ def _numbers(column: pd.Series | pd.DataFrame, name: Hashable) -> Lazy:
             )
         column = numbers
     if isinstance(column.dtype, np.dtype):
-        return _guarded(column.to_numpy())
+        return _read_only(column.to_numpy())
     return column.to_numpy(float, na_value=np.nan)
 
 
-def _guarded(values: Lazy) -> Lazy:
+def _read_only(values: Lazy) -> Lazy:
     if isinstance(values, np.ndarray):
         values = values.view()
         values.flags.writeable = False

@@ -21,6 +21,7 @@ def export(wind: Wind, progress: bool = True) -> pd.DataFrame | xr.Dataset:
 
 
 def to_frame(wind: Wind, progress: bool = True) -> pd.DataFrame:
+    """A series with no dimension but time as a DataFrame in memory, in the user's zone."""
     data = compute(_variables(wind), progress)
     index = pd.DatetimeIndex(times(wind.axis, wind.container), name="time", copy=False)
     if wind.container.zone is not None:
@@ -36,6 +37,7 @@ def to_frame(wind: Wind, progress: bool = True) -> pd.DataFrame:
 
 
 def to_dataset(wind: Wind) -> xr.Dataset:
+    """A series as a Dataset on (time, *cell dims) in naive UTC; lazy if the series is."""
     dims = ("time", *wind.cell_dims.dims)
     variables = {name: (dims, values, _attrs(wind, name)) for name, values in _variables(wind).items()}
     dataset = wind.cell_dims.dataset(
@@ -46,6 +48,7 @@ def to_dataset(wind: Wind) -> xr.Dataset:
 
 
 def time_coordinate(axis: TimeAxis, container: UserContainer) -> xr.Variable:
+    """The stamps as the coordinate `time` of a result."""
     return xr.Variable("time", times(axis, container), {"standard_name": "time", "long_name": "time (UTC)"})
 
 

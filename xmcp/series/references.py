@@ -22,7 +22,7 @@ AnyReference: TypeAlias = "Container | Sequence[Container] | Mapping[str, Contai
 class References:
     """Reference series, each on its own time axis.
 
-    `along` is the dimension `reference` with its coordinates, or an empty space for one given alone.
+    `along` is the dimension `reference` with its coordinates, or no dimension for one given alone.
     """
 
     members: tuple[Wind, ...]
@@ -30,6 +30,7 @@ class References:
 
     @classmethod
     def from_user(cls, given: "AnyReference | Wind | Self") -> Self:
+        """The standard series of a container, of each in a list or dict, or of each along `reference`."""
         if isinstance(given, cls):
             return given
         if isinstance(given, list | tuple | dict):
@@ -37,7 +38,7 @@ class References:
                 raise McpError("the list of references is empty.")
             items = given if isinstance(given, dict) else dict(enumerate(given))
             labels = np.array([str(key) for key in items] if isinstance(given, dict) else list(items))
-            members = tuple(_member(key, item) for key, item in items.items())
+            members = tuple(_standardise_listed(key, item) for key, item in items.items())
             return cls(
                 members,
                 CellDims({"reference": len(members)}, {"reference": xr.Variable("reference", labels)}),
@@ -113,7 +114,7 @@ class References:
         return [f"{mark}: {line}" for mark, member in pairs for line in member.history.splitlines()]
 
 
-def _member(key: object, item: Container) -> Wind:
+def _standardise_listed(key: object, item: Container) -> Wind:
     try:
         wind = standardise(item)
     except McpError as error:

@@ -25,12 +25,12 @@ def sector_coords(sectors: Sectors) -> dict[str, xr.Variable]:
     }
 
 
-def score_variables(cell_dims: CellDims, found: Mapping[str, Array], *dims: str) -> dict[str, xr.Variable]:
-    """Scores of shape (cells, *dims) as variables with their units and meanings."""
+def score_variables(cell_dims: CellDims, by_name: Mapping[str, Array], *dims: str) -> dict[str, xr.Variable]:
+    """Scores by name, each of shape (cells, *dims) as variables with their units and meanings."""
     variables = {}
     for name, (unit, meaning) in scores.GLOSSARY.items():
-        if name in found:
-            variables[name] = cell_dims.variable(found[name], *dims, units=unit, long_name=meaning)
+        if name in by_name:
+            variables[name] = cell_dims.variable(by_name[name], *dims, units=unit, long_name=meaning)
     if "grade" in variables:
         variables["grade"].attrs.update(
             flag_values=np.arange(-1, len(scores.GRADES), dtype=np.int8),

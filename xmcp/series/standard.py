@@ -12,8 +12,8 @@ import pandas as pd
 from xmcp.core import circle
 from xmcp.core.arrays import Array, Lazy, tiled
 from xmcp.core.errors import McpError, check_choice, check_number, unknown, warn
-from xmcp.series import choose_sensors
-from xmcp.series.containers import Container, SensorTable, table
+from xmcp.series import choose_sensors, containers
+from xmcp.series.containers import Container, SensorTable
 from xmcp.series.grid.lazy import elementwise
 from xmcp.series.names import Sensor
 from xmcp.series.time import stamp_label, stamps
@@ -22,7 +22,7 @@ from xmcp.series.time.steps import LABELS, date
 from xmcp.series.units import ANGLE, SPEED, factor
 from xmcp.series.wind import FLAGS, MISSING, PREDICTED, VARIABLES, UserContainer, Wind
 
-_VARIABLE = {
+_VARIABLE_OF_ROLE = {
     "speed": "wind_speed",
     "direction": "wind_direction",
     "std": "wind_speed_std",
@@ -59,81 +59,90 @@ def standardise(
         return given
     if height is not None:
         check_number("height", height, 0)
-    found = table(given, height)
-    chosen = _with_units(choose_sensors.choose(found.sensors, named, height), units, found)
-    own = (
-        "source" in found.variable_attrs
+    table = containers.table(given, height)
+    chosen = _with_units(choose_sensors.choose(table.sensors, named, height), units, table)
+    is_standard = (
+        "source" in table.variable_attrs
         and choose_sensors.arguments(chosen).get("speed") == "wind_speed"
-        and _is_flag(found)
+        and _is_flag(table)
     )
-    kept = _kept(found, chosen, keep, own)
-    columns, cell_dims = found.read([*choose_sensors.arguments(chosen).values(), *kept])
+    kept = _columns_to_keep(table, chosen, keep, is_standard)
+    columns, cell_dims = table.read([*choose_sensors.arguments(chosen).values(), *kept])
 
-    times, zone = stamps.in_utc(found.index, tz)
+    times, zone = stamps.in_utc(table.index, tz)
     label = (
-        time_label or found.source.attrs.get("time_label") or stamp_label.usual(found, chosen, times, zone)
+        time_label or table.source.attrs.get("time_label") or stamp_label.usual(table, chosen, times, zone)
     )
     check_choice("time_label", label, LABELS)
     axis, rows = stamps.ordered(times, label, {str(name): values for name, values in columns.items()})
     if time_label is None:
-        axis = stamp_label.checked(axis, found)
+        axis = stamp_label.checked(axis, table)
     if not isinstance(rows, slice):
         columns = {name: values[rows] for name, values in columns.items()}
 
     data, components, dropped = _convert(chosen, columns, axis, named.get("direction") is not False)
-    if not own:
+    if not is_standard:
         _warn_if_calms_are_north(data)
     variable_attrs = {
-        variable: _about(found, chosen, role) for role, variable in _VARIABLE.items() if variable in data
+        variable: _sensor_attrs(table, chosen, role)
+        for role, variable in _VARIABLE_OF_ROLE.items()
+        if variable in data
     }
     for name in kept:
         convert, dtype = (_flag, np.int8) if name in FLAGS else (_floats, float)
         data[str(name)] = elementwise(convert, columns[name], dtype=dtype)
-        if name not in VARIABLES and (unit := choose_sensors.find(found.sensors, name).unit) is not None:
+        if name not in VARIABLES and (unit := choose_sensors.find(table.sensors, name).unit) is not None:
             variable_attrs[str(name)] = {"units": str(unit)}
 
-    attrs = {key: found.source.attrs[key] for key in _TRAVELLING if found.source.attrs.get(key) is not None}
-    container = UserContainer(isinstance(given, pd.DataFrame | pd.Series), zone, found.index.unit)
+    attrs = {key: table.source.attrs[key] for key in _TRAVELLING if table.source.attrs.get(key) is not None}
+    container = UserContainer(isinstance(given, pd.DataFrame | pd.Series), zone, table.index.unit)
     wind = Wind(axis, data, cell_dims, variable_attrs, attrs, container, components)
-    settled = own and wind.history and not dropped and all(x is None for x in (units, tz, time_label, height))
-    return wind if settled else wind.with_history(_history(chosen, kept, axis, zone), *dropped)
+    settled = (
+        is_standard
+        and wind.history
+        and not dropped
+        and all(x is None for x in (units, tz, time_label, height))
+    )
+    return wind if settled else wind.with_history(_history_line(chosen, kept, axis, zone), *dropped)
 
 
-def _is_flag(found: SensorTable) -> bool:
+def _is_flag(table: SensorTable) -> bool:
     """Whether `source` is this package's flag, and not the user's own column of that name."""
-    if not isinstance(found.source, pd.DataFrame) and found.source["source"].chunks:
+    if not isinstance(table.source, pd.DataFrame) and table.source["source"].chunks:
         return bool(
-            found.variable_attrs["source"].get("flag_meanings") == VARIABLES["source"]["flag_meanings"]
+            table.variable_attrs["source"].get("flag_meanings") == VARIABLES["source"]["flag_meanings"]
         )
-    flags = found.source["source"]
+    flags = table.source["source"]
     return bool(
         flags.dtype.kind in "fi" and not ((flags < MISSING) | (flags > PREDICTED) | (flags % 1 > 0)).any()
     )
 
 
-def _kept(found: SensorTable, chosen: choose_sensors.Choice, keep: Any, own: bool) -> list[Hashable]:
+def _columns_to_keep(
+    table: SensorTable, chosen: choose_sensors.Choice, keep: Any, is_standard: bool
+) -> list[Hashable]:
     """Columns to carry along: those asked for, and all numeric ones of a series that came from here."""
     asked = (
         [] if keep is None else [keep] if isinstance(keep, str) or not isinstance(keep, Iterable) else keep
     )
-    kept = [choose_sensors.find(found.sensors, name).name for name in asked]
+    kept = [choose_sensors.find(table.sensors, name).name for name in asked]
     if reserved := [name for name in kept if name in VARIABLES]:
         raise McpError(f"keep= is for extra predictors, and {reserved[0]!r} is a standard name. Rename it.")
-    if own:
-        used = {*choose_sensors.arguments(chosen).values(), *_VARIABLE.values()}
+    if is_standard:
+        used = {*choose_sensors.arguments(chosen).values(), *_VARIABLE_OF_ROLE.values()}
         spare = [
             name
-            for name in found.variable_attrs
-            if name not in used and found.source[name].dtype.kind in "fiub"
+            for name in table.variable_attrs
+            if name not in used and table.source[name].dtype.kind in "fiub"
         ]
         kept += [name for name in spare if name in VARIABLES or keep is None]
     return kept
 
 
-def _with_units(chosen: choose_sensors.Choice, units: Any, found: SensorTable) -> choose_sensors.Choice:
+def _with_units(chosen: choose_sensors.Choice, units: Any, table: SensorTable) -> choose_sensors.Choice:
     """Apply `units`: one unit for all speeds, or units by column or by role."""
     given = dict(units) if isinstance(units, Mapping) else {} if units is None else {"speed": units}
-    known = [*found.variable_attrs, *_VARIABLE, *_VARIABLE.values(), "u", "v"]
+    known = [*table.variable_attrs, *_VARIABLE_OF_ROLE, *_VARIABLE_OF_ROLE.values(), "u", "v"]
     if strange := [key for key in given if key not in known]:
         raise unknown("column in units=", strange[0], known)
     settled = {}
@@ -141,7 +150,7 @@ def _with_units(chosen: choose_sensors.Choice, units: Any, found: SensorTable) -
         keys = [
             sensor.name,
             role,
-            _VARIABLE.get(role),
+            _VARIABLE_OF_ROLE.get(role),
             *(() if role == "direction" else ("speed", "wind_speed")),
         ]
         settled[role] = replace(sensor, unit=next((given[key] for key in keys if key in given), sensor.unit))
@@ -156,22 +165,24 @@ def _convert(
     lead = next(
         (chosen[r].unit for r in ("speed", "u", "v") if r in chosen and chosen[r].unit is not None), SPEED
     )
-    arrays, problems, dropped = {}, [], []
+    arrays, errors, dropped = {}, [], []
     for role, sensor in chosen.items():
         target, default = (ANGLE, ANGLE) if role == "direction" else (SPEED, lead)
         try:
             scale = factor(default if sensor.unit is None else sensor.unit, target, str(sensor.name))
         except McpError as error:
-            problems += [str(error)] if sensor.unit is not None else []
+            errors += [str(error)] if sensor.unit is not None else []
             continue
         low, high = _DIRECTIONS if role == "direction" else (-_FASTEST if role in ("u", "v") else 0, _FASTEST)
         values = columns[sensor.name]
-        arrays[role] = elementwise(partial(_possible, scale=scale, low=low, high=high), values)
+        arrays[role] = elementwise(partial(_within_limits, scale=scale, low=low, high=high), values)
         if isinstance(values, np.ndarray) and not np.may_share_memory(values, arrays[role]):
-            dropped += _report(sensor, values, arrays[role], axis)
-    if problems:
-        raise McpError("\n".join(problems))
-    data = {_VARIABLE[r]: elementwise(_floats, arrays[r]) for r in ("speed", "std", "gust") if r in arrays}
+            dropped += _warn_of_dropped(sensor, values, arrays[role], axis)
+    if errors:
+        raise McpError("\n".join(errors))
+    data = {
+        _VARIABLE_OF_ROLE[r]: elementwise(_floats, arrays[r]) for r in ("speed", "std", "gust") if r in arrays
+    }
     if "speed" not in chosen:
         data["wind_speed"] = elementwise(_speed, arrays["u"], arrays["v"])
     if "direction" in chosen:
@@ -183,7 +194,7 @@ def _convert(
     return data, (arrays["u"], arrays["v"]), dropped
 
 
-def _possible(values: Array, scale: float, low: float, high: float) -> Array:
+def _within_limits(values: Array, scale: float, low: float, high: float) -> Array:
     if scale != 1:
         values = _floats(values) * scale
     if values.size and (np.fmin.reduce(values, None) < low or np.fmax.reduce(values, None) > high):
@@ -191,7 +202,7 @@ def _possible(values: Array, scale: float, low: float, high: float) -> Array:
     return values
 
 
-def _report(sensor: Sensor, before: Array, after: Array, axis: TimeAxis) -> list[str]:
+def _warn_of_dropped(sensor: Sensor, before: Array, after: Array, axis: TimeAxis) -> list[str]:
     lost = np.argwhere(np.isnan(after) & ~np.isnan(before))
     if not len(lost):
         return []
@@ -233,17 +244,17 @@ def _direction(degrees: Array, turn: float) -> Array:
     return degrees
 
 
-def _about(found: SensorTable, chosen: choose_sensors.Choice, role: str) -> dict[str, Any]:
+def _sensor_attrs(table: SensorTable, chosen: choose_sensors.Choice, role: str) -> dict[str, Any]:
     sensor = chosen.get(role) or chosen["u"]
     name = f"{sensor.name}/{chosen['v'].name}" if role not in chosen else str(sensor.name)
     variable_attrs = {
-        "sensor": found.variable_attrs[sensor.name].get("sensor", name),
+        "sensor": table.variable_attrs[sensor.name].get("sensor", name),
         "height": sensor.height,
     }
     return {key: value for key, value in variable_attrs.items() if value is not None}
 
 
-def _history(chosen: choose_sensors.Choice, kept: list[Hashable], axis: TimeAxis, zone: Any) -> str:
+def _history_line(chosen: choose_sensors.Choice, kept: list[Hashable], axis: TimeAxis, zone: Any) -> str:
     parts = []
     inherits = any(chosen[role].unit is not None for role in ("speed", "u", "v") if role in chosen)
     for role, sensor in chosen.items():

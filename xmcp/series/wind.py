@@ -1,4 +1,4 @@
-"""The standard series as the package holds it: plain arrays, far cheaper to make than a Dataset."""
+"""The standard series as the package holds it: plain arrays on a time axis whose intervals are known."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -31,8 +31,13 @@ VARIABLES: dict[str, dict[str, Any]] = {
 """The standard variables in order, with their attributes. Any other in a series is a predictor."""
 
 FLAGS = ("source", "direction_source", "filled_by")
+"""The variables that hold int8 codes, not measurements."""
+
 SOURCE_OF = {"wind_speed": "source", "wind_direction": "direction_source"}
+"""The flag that says whether a variable's values are measured, filled or predicted."""
+
 FITTED = ("wind_speed", "wind_direction", "wind_speed_std")
+"""The variables that are fitted and predicted."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ class Wind:
     Attributes
     ----------
     data
-        Arrays of shape (time, *space), NumPy or dask; float64 but for the int8 `FLAGS`. They may be views
+        Arrays of shape (time, *cell dims), NumPy or dask; float64 but for the int8 `FLAGS`. They may be views
         of the user's data: never write to them. Without `source`, every finite speed is measured.
     variable_attrs
         Attributes by variable, beyond those in `VARIABLES`: `sensor`, `height`, a predictor's `units`.
@@ -75,10 +80,12 @@ class Wind:
 
     @property
     def lazy(self) -> bool:
+        """Whether any array is a dask array."""
         return not all(isinstance(values, np.ndarray) for values in self.data.values())
 
     @property
     def predictors(self) -> list[str]:
+        """The names of the extra variables, for the methods that take them."""
         return [name for name in self.data if name not in VARIABLES]
 
     @property
