@@ -13,7 +13,7 @@ Part: TypeAlias = tuple[str, xr.Dataset]
 """A file's name and its tidy Dataset."""
 
 
-_COMPARED = 24
+_STEPS_COMPARED = 24
 
 
 def combine(parts: list[Part]) -> xr.Dataset:
@@ -100,10 +100,10 @@ def _through_time(pieces: list[tuple[str, xr.DataArray]]) -> xr.DataArray:
         if {**piece.sizes, "time": 0} != {**first.sizes, "time": 0}:
             raise _misfit(listing([pieces[0][0], name]), f"{first.name!r} has other dimensions in each")
         for key in ("units", "height"):
-            if len({_plain(array.attrs.get(key)) for array in (first, piece)} - {"none"}) > 1:
+            if len({_comparable(array.attrs.get(key)) for array in (first, piece)} - {"none"}) > 1:
                 one, other = first.attrs[key], piece.attrs[key]
-                found = f"{first.name!r} has the {key} {one} in one and {other} in the other"
-                raise _misfit(listing([pieces[0][0], name]), found)
+                cause = f"{first.name!r} has the {key} {one} in one and {other} in the other"
+                raise _misfit(listing([pieces[0][0], name]), cause)
     whole = first
     if len(pieces) > 1:
         arrays = [
@@ -124,7 +124,7 @@ def _through_time(pieces: list[tuple[str, xr.DataArray]]) -> xr.DataArray:
     return whole.isel(time=np.delete(order, repeats))
 
 
-def _plain(value: Any) -> str:
+def _comparable(value: Any) -> str:
     return "".join(c for c in str(value).lower().replace("/s", "s-1") if c not in " *^")
 
 
@@ -135,7 +135,7 @@ def _check_overlap(whole: xr.DataArray, files: Any, kept: Any, again: Any) -> No
     shared: dict[tuple[str, str], list[int]] = {}
     for i, pair in enumerate(zip(files[kept], files[again], strict=True)):
         shared.setdefault(pair, []).append(i)
-    last = [i for steps in shared.values() for i in steps[-_COMPARED:]]
+    last = [i for steps in shared.values() for i in steps[-_STEPS_COMPARED:]]
     one, other = (
         whole.variable.isel(time=rows[last]).transpose("time", ...).values for rows in (kept, again)
     )

@@ -60,11 +60,11 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
     parts: list[tuple[str, xr.Dataset]] = []
     opened: list[xr.Dataset] = []
     tables: list[tuple[Path, bool]] = []
-    folder = _Folder()
+    folder = _TemporaryFolder()
     close = _Closer(opened)
     try:
         for path, loose in sources.find(paths):
-            files = list(_gridded(path, folder))
+            files = list(_gridded_files(path, folder))
             if not files:
                 tables.append((path, loose))
             for name, file, engine in files:
@@ -100,7 +100,7 @@ class _Closer:
             dataset.close()
 
 
-class _Folder:
+class _TemporaryFolder:
     """Where archives are unpacked. Lazy results may need it until Python exits."""
 
     def __init__(self) -> None:
@@ -126,7 +126,7 @@ class _Folder:
             shutil.rmtree(self.path, ignore_errors=True)
 
 
-def _gridded(path: Path, folder: _Folder) -> Iterator[tuple[str, Path, str]]:
+def _gridded_files(path: Path, folder: _TemporaryFolder) -> Iterator[tuple[str, Path, str]]:
     """The name, path and xarray engine of the file, or of each member that is NetCDF or GRIB."""
     if path.is_dir():
         yield path.name, path, "zarr"
@@ -138,7 +138,7 @@ def _gridded(path: Path, folder: _Folder) -> Iterator[tuple[str, Path, str]]:
             yield source.name, folder.write(chain([head], source.blocks)) if source.packed else path, engine
 
 
-def _open(name: str, path: Path, engine: str, folder: _Folder) -> list[xr.Dataset]:
+def _open(name: str, path: Path, engine: str, folder: _TemporaryFolder) -> list[xr.Dataset]:
     module = None if engine == "netcdf4" else require(engine, "io", f"Opening {name}")
     try:
         with warnings.catch_warnings():
@@ -169,7 +169,7 @@ def _check_length(path: Path) -> None:
         raise EOFError(f"it has {size:,} bytes, and its variables need {needed:,}")
 
 
-def _grib_streams(cfgrib: ModuleType, path: Path, folder: _Folder) -> list[xr.Dataset]:
+def _grib_streams(cfgrib: ModuleType, path: Path, folder: _TemporaryFolder) -> list[xr.Dataset]:
     """The file whole, or else a Dataset for each kind of level. No index is left beside the file."""
     options: dict[str, Any] = {"indexpath": f"{folder.new_path()}.{{short_hash}}.idx"}
     try:
@@ -181,7 +181,7 @@ def _grib_streams(cfgrib: ModuleType, path: Path, folder: _Folder) -> list[xr.Da
 
 def _tidied(name: str, ds: xr.Dataset) -> xr.Dataset:
     try:
-        return _on_the_second(tidy(_own_heights(_chunked(ds))))
+        return _on_the_second(tidy(_heights_as_attributes(_chunked(ds))))
     except McpError as error:
         raise McpError(f"{name}: {error}") from error
 
@@ -198,8 +198,10 @@ def _chunked(ds: xr.Dataset) -> xr.Dataset:
     sizes = {
         dim: min(size, max(stored.get(dim, size), 32)) for dim, size in largest.sizes.items() if dim != time
     }
-    block = stored.get(time, 1)
-    sizes[time] = block * max(1, _CHUNK_BYTES // max(1, 4 * block * int(np.prod(list(sizes.values())))))
+    stored_steps = stored.get(time, 1)
+    sizes[time] = stored_steps * max(
+        1, _CHUNK_BYTES // max(1, 4 * stored_steps * int(np.prod(list(sizes.values()))))
+    )
     return ds.chunk(sizes)
 
 
@@ -214,7 +216,7 @@ def _on_the_second(ds: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _own_heights(ds: xr.Dataset) -> xr.Dataset:
+def _heights_as_attributes(ds: xr.Dataset) -> xr.Dataset:
     """GRIB gives each stream one height. As an attribute it survives being merged with another stream."""
     for name in ("heightAboveGround", "height"):
         if name in ds.coords and not ds[name].ndim and ds[name].attrs.get("units", "m") == "m":

@@ -52,8 +52,8 @@ def test_axes_agree_with_scipy(stored, method):
     expected = oracle(tuple(np.meshgrid(lat, lon, indexing="ij")))
     for layout in (ds, ds.sortby("lon"), ds.isel(lon=slice(None, None, -1))):
         for turned in (lon % 360, (lon + 180) % 360 - 180):
-            found = value(layout, xr.DataArray(lat, dims="a"), xr.DataArray(turned, dims="b"), method)
-            np.testing.assert_allclose(found.z, expected)
+            result = value(layout, xr.DataArray(lat, dims="a"), xr.DataArray(turned, dims="b"), method)
+            np.testing.assert_allclose(result.z, expected)
     with pytest.raises(McpError, match="outside the grid"):
         corners(ds, 51, (east[0] + 90) % 360, method)
 
@@ -101,8 +101,8 @@ def test_a_mesh_gives_back_map_coordinates(projection):
     x, y = np.random.default_rng(0).uniform(-1, 1, (2, 200)) * [[11_990], [8990]]
     places = [xr.DataArray(degrees, dims="p") for degrees in inverse(x, y)]
     for layout in (ds, ds.transpose(), ds.isel(j=slice(None, None, -1))):
-        found = value(layout, *places)
-        np.testing.assert_allclose([found.x, found.y], [x, y], atol=3)
+        result = value(layout, *places)
+        np.testing.assert_allclose([result.x, result.y], [x, y], atol=3)
     np.testing.assert_array_equal(value(ds, *places, "nearest").x, np.round(x / 3000) * 3000)
     np.testing.assert_array_equal(
         value(ds.assign_coords(ds.coords.to_dataset().reset_coords().astype("f4")), ds.XLAT, ds.XLONG).x, ds.x
@@ -116,9 +116,9 @@ def test_a_mesh_gives_back_map_coordinates(projection):
 def test_the_nearest_cells_by_brute_force():
     ds, inverse = mesh(PROJECTIONS[0])
     indexers, km = nearest(ds, *inverse(1000, 400), 5)
-    found = ds.isel(indexers)
+    result = ds.isel(indexers)
     flat = np.sort(np.hypot(ds.x - 1000, ds.y - 400).values.ravel())[:5]
-    np.testing.assert_allclose(np.hypot(found.x - 1000, found.y - 400), flat)
+    np.testing.assert_allclose(np.hypot(result.x - 1000, result.y - 400), flat)
     np.testing.assert_allclose(km, flat / 1000, rtol=0.04)  # The map's scale.
 
 

@@ -15,18 +15,18 @@ def grid():
 
 
 def test_speeds_are_bilinear_as_scalars_and_directions_as_unit_vectors(grid):
-    found, speed = grid.mcp.at(lat=54.7, lon=7.3), np.hypot(grid.u100, grid.v100)
+    result, speed = grid.mcp.at(lat=54.7, lon=7.3), np.hypot(grid.u100, grid.v100)
     place = {"latitude": 54.7, "longitude": 7.3}
-    np.testing.assert_allclose(found.wind_speed, speed.interp(place))
+    np.testing.assert_allclose(result.wind_speed, speed.interp(place))
     direction = np.degrees(np.arctan2((-grid.u100 / speed).interp(place), (-grid.v100 / speed).interp(place)))
-    np.testing.assert_allclose(turn(found.wind_direction, direction), 0, atol=1e-9)
-    assert found.attrs["time_label"] == "center"
+    np.testing.assert_allclose(turn(result.wind_direction, direction), 0, atol=1e-9)
+    assert result.attrs["time_label"] == "center"
 
 
 def test_nearest_and_either_longitude(grid):
     west = grid.assign_coords(longitude=grid.longitude + 340)
-    found = west.mcp.at(lat=54.7, lon=-12.7, method="nearest")
-    np.testing.assert_allclose(found.wind_speed, np.hypot(grid.u100, grid.v100)[:, 1, 1])
+    result = west.mcp.at(lat=54.7, lon=-12.7, method="nearest")
+    np.testing.assert_allclose(result.wind_speed, np.hypot(grid.u100, grid.v100)[:, 1, 1])
 
 
 def test_an_empty_cell_spoils_only_the_places_that_use_it(grid):
@@ -38,9 +38,9 @@ def test_an_empty_cell_spoils_only_the_places_that_use_it(grid):
 def test_a_finer_grid(grid):
     fine = xr.Dataset(coords={"latitude": [54.6, 54.7, 54.95], "longitude": [7.1, 7.6]})
     with dask.config.set(scheduler=NoCompute()):
-        found = grid.chunk(time=7, latitude=1).mcp.at(fine.latitude, fine.longitude)
+        result = grid.chunk(time=7, latitude=1).mcp.at(fine.latitude, fine.longitude)
     expected = np.hypot(grid.u100, grid.v100).interp(latitude=fine.latitude, longitude=fine.longitude)
-    xr.testing.assert_allclose(found.wind_speed, expected)
+    xr.testing.assert_allclose(result.wind_speed, expected)
 
 
 def test_around(grid):

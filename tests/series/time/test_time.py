@@ -89,13 +89,13 @@ def test_labels_are_recognised():
 def test_resample_equals_pandas():
     given = weather(6000, freq="10min")
     given = given.mask(np.random.default_rng(0).random(given.shape) < 0.05).drop(given.index[100:400])
-    found = given.mcp.resample("3h")
+    result = given.mcp.resample("3h")
     hours = given.wind_speed.resample("3h")
-    np.testing.assert_allclose(found.wind_speed, hours.mean().where(hours.count() >= 0.9 * 18))
+    np.testing.assert_allclose(result.wind_speed, hours.mean().where(hours.count() >= 0.9 * 18))
     vectors = np.exp(1j * np.radians(given.wind_direction)).dropna()
-    sums = vectors.groupby(vectors.index.floor("3h")).agg(["sum", "count"]).reindex(found.index)
+    sums = vectors.groupby(vectors.index.floor("3h")).agg(["sum", "count"]).reindex(result.index)
     direction = np.where(sums["count"] >= 17, np.angle(sums["sum"].to_numpy(complex), deg=True), np.nan)
-    np.testing.assert_allclose(turn(found.wind_direction, direction), 0 * direction, atol=1e-9)
+    np.testing.assert_allclose(turn(result.wind_direction, direction), 0 * direction, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -104,9 +104,9 @@ def test_resample_equals_pandas():
 def test_calendar_steps_equal_pandas(step):
     given = weather(24 * 731, start="2019-01-01")
     expected = given.wind_speed.resample(step).mean()
-    found = given.mcp.resample(step).wind_speed
-    assert found.index.equals(expected.index)
-    np.testing.assert_allclose(found, expected)
+    result = given.mcp.resample(step).wind_speed
+    assert result.index.equals(expected.index)
+    np.testing.assert_allclose(result, expected)
 
 
 def test_weeks_start_on_monday():
@@ -121,8 +121,8 @@ def test_monthly_series_are_months_however_they_are_stamped(freq):
         "ME": given.index + pd.offsets.MonthEnd(),
         "mid": given.index + pd.Timedelta("14D"),
     }
-    found = given.set_axis(stamps[freq]).mcp.resample("YS").wind_speed
-    assert found.tolist() == [pytest.approx(np.average(np.arange(12), weights=given.index.days_in_month))]
+    result = given.set_axis(stamps[freq]).mcp.resample("YS").wind_speed
+    assert result.tolist() == [pytest.approx(np.average(np.arange(12), weights=given.index.days_in_month))]
 
 
 def test_averages_cross_north_and_respect_labels():
@@ -141,11 +141,11 @@ def test_an_average_with_a_filled_part_is_filled():
 
 def test_interpolation_is_linear_and_never_crosses_a_hole():
     hourly = frame([6, 12, np.nan, 6, 0, 0], [350, 20, 0, 0, 0, 0]).drop(pd.Timestamp("2020-01-01 04:00"))
-    found = onto(hourly, frame(np.zeros(18), freq="20min"))
+    result = onto(hourly, frame(np.zeros(18), freq="20min"))
     nan = np.nan
     expected = [6, 6, 8, 10, 12, 12, nan, nan, nan, 6, 6, 6, nan, nan, nan, 0, 0, 0]
-    np.testing.assert_allclose(found["wind_speed"], expected)
-    assert turn(found["wind_direction"][2:4], [0, 10]) == pytest.approx([0, 0], abs=0.2)
+    np.testing.assert_allclose(result["wind_speed"], expected)
+    assert turn(result["wind_direction"][2:4], [0, 10]) == pytest.approx([0, 0], abs=0.2)
 
 
 def test_a_half_step_shift_needs_both_neighbours():
@@ -161,9 +161,9 @@ def test_stamps_that_jitter_or_change_phase():
     expected = given.wind_speed.resample("h").mean().to_numpy()
     np.testing.assert_allclose(given.set_axis(given.index + jitter).mcp.resample("1h").wind_speed, expected)
     late = given.set_axis(given.index + pd.to_timedelta([0] * 30 + [5] * 30, "min"))
-    found = late.mcp.resample("1h").wind_speed.to_numpy()
-    np.testing.assert_allclose(found[:5], expected[:5])
-    np.testing.assert_allclose(found[6:10], expected[6:] - 0.5)
+    result = late.mcp.resample("1h").wind_speed.to_numpy()
+    np.testing.assert_allclose(result[:5], expected[:5])
+    np.testing.assert_allclose(result[6:10], expected[6:] - 0.5)
 
 
 def test_a_change_of_step_is_reported():
@@ -174,9 +174,9 @@ def test_a_change_of_step_is_reported():
 def test_availability_counts_absent_rows():
     given = frame(np.ones(24 * 60), np.ones(24 * 60))
     given.loc["2020-01-01":"2020-01-10", "wind_speed"] = np.nan
-    found = given.drop(given.loc["2020-02-03":"2020-02-04"].index).mcp.availability()
-    np.testing.assert_allclose(found.availability, [21 / 31, 27 / 29])
-    np.testing.assert_allclose(found.direction_availability, [1, 27 / 29])
+    result = given.drop(given.loc["2020-02-03":"2020-02-04"].index).mcp.availability()
+    np.testing.assert_allclose(result.availability, [21 / 31, 27 / 29])
+    np.testing.assert_allclose(result.direction_availability, [1, 27 / 29])
 
 
 @pytest.mark.parametrize("chunk", [1, 7, 100])

@@ -29,7 +29,7 @@ class CellDims:
         coords = {
             name: xr.Variable(
                 variable.dims,
-                _plain(variable),
+                _writable_values(variable),
                 {key: value for key, value in variable.attrs.items() if key in _KEPT_ATTRS},
             )
             for name, variable in dataset.coords.variables.items()
@@ -78,11 +78,12 @@ class CellDims:
         ]
 
     def cells_in(self, to: Self) -> Array:
-        """For each cell of `to`, flattened, the cell of this space that broadcasts to it."""
+        """For each cell of `to`, flattened, the cell of these dimensions that broadcasts to it."""
         numbers = self.align(np.arange(self.cells).reshape(1, *self.shape), to)
         return np.broadcast_to(numbers[0], to.shape).ravel()
 
     def without(self, *dims: Hashable) -> Self:
+        """The other dimensions, and the coordinates that lie on those alone."""
         sizes = {dim: size for dim, size in self.sizes.items() if dim not in dims}
         return type(self)(sizes, {name: v for name, v in self.coords.items() if set(v.dims) <= set(sizes)})
 
@@ -92,6 +93,7 @@ class CellDims:
         return type(self)(rest.sizes, {**rest.coords, **scalars})
 
     def only(self, dim: Hashable) -> Self:
+        """One dimension, and the coordinates that lie on it alone."""
         coords = {name: variable for name, variable in self.coords.items() if variable.dims == (dim,)}
         return type(self)({dim: self.sizes[dim]}, coords)
 
@@ -106,12 +108,12 @@ class CellDims:
     def dataset(
         self, variables: Mapping[str, Any], history: str, coords: Mapping[str, Any] | None = None
     ) -> xr.Dataset:
-        """A result with this space's coordinates."""
+        """A Dataset of `variables`, with the coordinates of these dimensions and `coords`."""
         own = {name: variable.copy() for name, variable in self.coords.items() if name not in variables}
         return xr.Dataset(variables, {**own, **(coords or {})}, {"history": history})
 
 
-def _plain(variable: xr.Variable) -> Array:
+def _writable_values(variable: xr.Variable) -> Array:
     values = np.asarray(getattr(variable.data, "magnitude", variable.data))
     return values.astype(object).astype(str) if values.dtype.kind in "OT" else values
 

@@ -10,7 +10,7 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_choice, check_count, listing
 
 Indexers: TypeAlias = dict[Hashable, xr.DataArray]
-_Found: TypeAlias = tuple[dict[Hashable, Array], Array, Array]
+_Corners: TypeAlias = tuple[dict[Hashable, Array], Array, Array]
 """Indices by dimension and weights, each (place, corner), and whether each place is inside."""
 
 EARTH_RADIUS_KM = 6371.0088
@@ -25,8 +25,12 @@ _LONGITUDE = ("longitude", "lon", "xlong", "xlon", "xlong_m", "nav_lon", "lons",
 
 def find_position(ds: xr.Dataset) -> tuple[str, str] | None:
     """The names of the latitude and the longitude, or None."""
-    lat = _named(ds, _LATITUDE, ("degrees_north", "degree_north", "degrees_n", "degree_n"))
-    lon = _named(ds, _LONGITUDE, ("degrees_east", "degree_east", "degrees_e", "degree_e")) if lat else None
+    lat = _find_coordinate(ds, _LATITUDE, ("degrees_north", "degree_north", "degrees_n", "degree_n"))
+    lon = (
+        _find_coordinate(ds, _LONGITUDE, ("degrees_east", "degree_east", "degrees_e", "degree_e"))
+        if lat
+        else None
+    )
     return (lat, lon) if lat and lon else None
 
 
@@ -57,7 +61,7 @@ def corners(
     further, to their edges. Where `lat` and `lon` are DataArrays the results have their dimensions too.
     """
     check_choice("method", method, ("linear", "nearest"))
-    north, east = _places(lat, lon)
+    north, east = _checked_places(lat, lon)
     indices, weights = _locate(ds, north.values.ravel(), east.values.ravel(), method)
     kept = weights.any(axis=0)
 
@@ -70,7 +74,7 @@ def corners(
 def nearest(ds: xr.Dataset, lat: float, lon: float, n: int) -> tuple[Indexers, xr.DataArray]:
     """Indexers along "reference" for the `n` nearest cells, nearest first, and their distance in km."""
     check_count("n", n, 1)
-    north, east = _places(lat, lon)
+    north, east = _checked_places(lat, lon)
     if north.ndim:
         raise McpError("lat and lon must be single numbers: the nearest cells are those of one place.")
     _locate(ds, north.values.ravel(), east.values.ravel(), "nearest")
@@ -103,7 +107,7 @@ def unit_vectors(lat: Array, lon: Array) -> Array:
     return np.stack([np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)], axis=-1)
 
 
-def _named(ds: xr.Dataset, names: tuple[str, ...], units: tuple[str, ...]) -> str | None:
+def _find_coordinate(ds: xr.Dataset, names: tuple[str, ...], units: tuple[str, ...]) -> str | None:
     ranked = []
     for name, variable in ds.variables.items():
         spelt, standard = str(name).lower(), str(variable.attrs.get("standard_name"))
@@ -126,7 +130,7 @@ def _coordinates(ds: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
     return lat, lon
 
 
-def _places(lat: object, lon: object) -> tuple[xr.DataArray, xr.DataArray]:
+def _checked_places(lat: object, lon: object) -> tuple[xr.DataArray, xr.DataArray]:
     checked = []
     for name, value, limit in (("lat", lat, 90), ("lon", lon, 360)):
         array = np.asarray(value)
@@ -157,7 +161,7 @@ def _locate(ds: xr.Dataset, north: Array, east: Array, method: str) -> tuple[dic
     place = f"lat={north[first]:g}, lon={east[first]:g}"
     if inside.size > 1:
         place += f" (like {(~inside).sum()} of the {inside.size} places)"
-    eastward, _ = _eastward(lon.values[np.isfinite(lon.values)])
+    eastward, _ = _west_to_east(lon.values[np.isfinite(lon.values)])
     west, end = (wrap(x) if np.nanmax(lon.values) <= 180 else x % 360 for x in eastward[[0, -1]])
     extent = f"latitude {np.nanmin(lat.values):g} to {np.nanmax(lat.values):g}, longitude {west:g} to {end:g}"
     if method == "linear" and locate(lat, lon, north, east, "nearest")[2].all():
@@ -172,7 +176,7 @@ def _locate(ds: xr.Dataset, north: Array, east: Array, method: str) -> tuple[dic
     raise McpError(f"{place} is outside the grid, which spans {extent}. {way}")
 
 
-def _eastward(lon: Array) -> tuple[Array, Array]:
+def _west_to_east(lon: Array) -> tuple[Array, Array]:
     """Longitudes ascending from the grid's western edge, and their indices. A global grid is closed."""
     values, order = np.unique(lon % 360, return_index=True)
     gaps = np.diff(values, append=values[0] + 360)
@@ -183,7 +187,7 @@ def _eastward(lon: Array) -> tuple[Array, Array]:
     return np.where(values < values[0], values + 360, values), order
 
 
-def _along(axis: Array, order: Array, x: Array, method: str) -> tuple[Array, Array, Array]:
+def _bracket(axis: Array, order: Array, x: Array, method: str) -> tuple[Array, Array, Array]:
     """Two indices and two weights for each of `x` on an ascending axis, and whether it is on the axis."""
     steps = np.diff(axis) if axis.size > 1 else np.array([_LONE_CELL])
     reach = (0.5 if method == "nearest" else 0.0) * steps[[0, -1]] + ROUNDING
@@ -194,10 +198,10 @@ def _along(axis: Array, order: Array, x: Array, method: str) -> tuple[Array, Arr
     if method == "nearest":
         share = np.floor(share + 0.5)
         return order[np.where(share, high, low)][:, None], np.ones((x.size, 1)), inside
-    return _pair(order[low], order[high], share, inside)
+    return _two_corners(order[low], order[high], share, inside)
 
 
-def _pair(low: Array, high: Array, share: Array, inside: Array) -> tuple[Array, Array, Array]:
+def _two_corners(low: Array, high: Array, share: Array, inside: Array) -> tuple[Array, Array, Array]:
     # A corner of no weight repeats the other, so that a missing neighbour cannot spoil a sum.
     low, high = np.where(share == 1, high, low), np.where(share == 0, low, high)
     return np.stack([low, high], axis=1), np.stack([1 - share, share], axis=1), inside
@@ -207,7 +211,9 @@ def _snap(share: Array, tolerance: Array) -> Array:
     return np.where(share <= tolerance, 0.0, np.where(share >= 1 - tolerance, 1.0, share))
 
 
-def _cross(dims: list[tuple[Hashable, ...]], rows: tuple[Array, ...], columns: tuple[Array, ...]) -> _Found:
+def _rows_by_columns(
+    dims: list[tuple[Hashable, ...]], rows: tuple[Array, ...], columns: tuple[Array, ...]
+) -> _Corners:
     """Every pairing of a row with a column. An axis that is a scalar has no dimension to index."""
     count = rows[0].shape[1]
     indices = (np.repeat(rows[0], count, axis=1), np.tile(columns[0], count))
@@ -215,17 +221,17 @@ def _cross(dims: list[tuple[Hashable, ...]], rows: tuple[Array, ...], columns: t
     return {d[0]: index for d, index in zip(dims, indices, strict=True) if d}, weights, rows[2] & columns[2]
 
 
-def _on_axes(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, method: str) -> _Found:
+def _on_axes(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, method: str) -> _Corners:
     lats, rows = np.unique(lat.values, return_index=True)
-    lons, columns = _eastward(np.ravel(lon.values))
+    lons, columns = _west_to_east(np.ravel(lon.values))
     middle = (lons[0] + lons[-1]) / 2
     east = middle + wrap(east - middle)
-    return _cross(
-        [lat.dims, lon.dims], _along(lats, rows, north, method), _along(lons, columns, east, method)
+    return _rows_by_columns(
+        [lat.dims, lon.dims], _bracket(lats, rows, north, method), _bracket(lons, columns, east, method)
     )
 
 
-def _closest(lat: Array, lon: Array, north: Array, east: Array) -> Array:
+def _nearest_cells(lat: Array, lon: Array, north: Array, east: Array) -> Array:
     """The flat index of the cell nearest to each place."""
     known = np.flatnonzero(np.isfinite(lat + lon))
     cells, places = unit_vectors(lat.ravel()[known], lon.ravel()[known]), unit_vectors(north, east)
@@ -233,12 +239,11 @@ def _closest(lat: Array, lon: Array, north: Array, east: Array) -> Array:
         return np.take(known, [np.argmin(((cells - places) ** 2).sum(axis=1))])
     from scipy.spatial import KDTree
 
-    found: Array = known[KDTree(cells).query(places)[1]]
-    return found
+    return np.asarray(known[KDTree(cells).query(places)[1]])
 
 
-def _on_stations(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, method: str) -> _Found:
-    flat = _closest(lat.values, lon.values, north, east)
+def _on_stations(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, method: str) -> _Corners:
+    flat = _nearest_cells(lat.values, lon.values, north, east)
     lats, lons = lat.values.flat[flat], lon.values.flat[flat]
     if method == "nearest":
         # A network has no edge, but a place further off than the network is wide is a mistake.
@@ -249,7 +254,7 @@ def _on_stations(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, 
     return indices, np.ones((flat.size, 1)), distance(lats, lons, north, east) <= reach
 
 
-def _plane(lat: Array, lon: Array, north: Array, east: Array) -> Array:
+def _on_flat_map(lat: Array, lon: Array, north: Array, east: Array) -> Array:
     """Cells as complex numbers, in degrees on a flat map whose origin is the place."""
     across, pole = wrap(lon - east), np.where(north < 0, -90, 90)
     polar = (pole - lat) * np.exp(1j * np.radians(across)) - (pole - north)
@@ -259,17 +264,19 @@ def _plane(lat: Array, lon: Array, north: Array, east: Array) -> Array:
     return flat
 
 
-def _on_mesh(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, method: str) -> _Found:
+def _on_mesh(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, method: str) -> _Corners:
     """Invert the bilinear map from indices to places by Newton's method, from the nearest cell."""
     lats, lons = lat.values, lon.values
-    start = np.array(np.unravel_index(_closest(lats, lons, north, east), lat.shape))
+    start = np.array(np.unravel_index(_nearest_cells(lats, lons, north, east), lat.shape))
     last = np.array(lat.shape)[:, None] - 1
     index = start.astype(float)
     for _ in range(8):
         low = np.clip(np.floor(index).astype(int), 0, last - 1)
         (j, i), (s, t) = low, index - low
         a, b, c, d = (
-            _plane(lats[j + dj, i + di], lons[j + dj, i + di], north, east) for dj in (0, 1) for di in (0, 1)
+            _on_flat_map(lats[j + dj, i + di], lons[j + dj, i + di], north, east)
+            for dj in (0, 1)
+            for di in (0, 1)
         )
         down, along = (c - a) * (1 - t) + (d - b) * t, (b - a) * (1 - s) + (d - c) * s
         miss = a + (b - a) * t + down * s
@@ -283,5 +290,5 @@ def _on_mesh(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, meth
     if method == "nearest":
         return dict(zip(lat.dims, start[:, :, None], strict=True)), np.ones((north.size, 1)), inside
     share = _snap(index - low, tolerance)
-    rows, columns = (_pair(low[k], low[k] + 1, share[k], inside) for k in (0, 1))
-    return _cross([lat.dims[:1], lat.dims[1:]], rows, columns)
+    rows, columns = (_two_corners(low[k], low[k] + 1, share[k], inside) for k in (0, 1))
+    return _rows_by_columns([lat.dims[:1], lat.dims[1:]], rows, columns)

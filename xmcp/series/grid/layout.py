@@ -23,22 +23,22 @@ def tidy(ds: xr.Dataset) -> xr.Dataset:
     It reads no chunked wind data, leaves its input alone, and is the identity on its own output.
     WRF's staggered variables are left out: they lie between the cells, on levels of no fixed height.
     """
-    ds = _without_bookkeeping(_one_version(_with_time(ds)))
+    ds = _without_bookkeeping(_merge_expver(_with_time(ds)))
     if staggered := [dim for dim in _STAGGERED if dim in ds.sizes]:
         ds = ds.drop_dims(staggered)
-    return to_true_north(_fixed_position(_labelled(ds)))
+    return to_true_north(_fixed_position(_with_stamp_label(ds)))
 
 
 def _with_time(ds: xr.Dataset) -> xr.Dataset:
     if "valid_time" in ds.variables and "step" in ds.variables and ds.variables["step"].values.any():
-        ds = _forecast(ds)
+        ds = _at_valid_time(ds)
     if "time" in ds.sizes and isinstance(ds.indexes.get("time"), pd.DatetimeIndex):
         return ds
     name, stamps = _find_time(ds)
     source = ds.variables[name]
     attrs = {"bounds": b} if (b := source.attrs.get("bounds", source.encoding.get("bounds"))) else {}
-    spent = {name, "time", "Times", *source.dims}
-    ds = ds.drop_vars([n for n in ds.variables if n in spent and (n != "time" or "time" not in ds.sizes)])
+    unwanted = {name, "time", "Times", *source.dims}
+    ds = ds.drop_vars([n for n in ds.variables if n in unwanted and (n != "time" or "time" not in ds.sizes)])
     if not source.dims:
         ds = ds.expand_dims("time")
     elif source.dims != ("time",):
@@ -52,7 +52,7 @@ def _with_time(ds: xr.Dataset) -> xr.Dataset:
     return ds
 
 
-def _forecast(ds: xr.Dataset) -> xr.Dataset:
+def _at_valid_time(ds: xr.Dataset) -> xr.Dataset:
     """GRIB's `time` is when a forecast began; `valid_time` is when its values hold."""
     dims = ds.variables["valid_time"].dims
     if "valid_time" in dims:
@@ -70,17 +70,17 @@ def _find_time(ds: xr.Dataset) -> tuple[Hashable, pd.DatetimeIndex]:
     axes = [name for name in simple if name in ds.sizes and name not in named]
     others = [name for name, v in simple.items() if v.ndim and v.dtype.kind == "M" and name not in ds.sizes]
     for name in named:
-        if simple[name].ndim and (stamps := _stamps(ds, name)) is not None:
+        if simple[name].ndim and (stamps := _as_dates(ds, name)) is not None:
             return name, stamps
     for group in (axes, others, [n for n in named if not simple[n].ndim][:1]):
-        found = {name: stamps for name in group if (stamps := _stamps(ds, name)) is not None}
-        if len(found) > 1:
+        dated = {name: stamps for name in group if (stamps := _as_dates(ds, name)) is not None}
+        if len(dated) > 1:
             raise McpError(
-                f"several variables could be the time: {listing(found)}. "
-                f"Choose one with .rename({{{str(next(iter(found)))!r}: 'time'}})."
+                f"several variables could be the time: {listing(dated)}. "
+                f"Choose one with .rename({{{str(next(iter(dated)))!r}: 'time'}})."
             )
-        if found:
-            return next(iter(found.items()))
+        if dated:
+            return next(iter(dated.items()))
     if named:
         sample = np.ravel(simple[named[0]].values)[:1].tolist()
         raise McpError(
@@ -93,7 +93,7 @@ def _find_time(ds: xr.Dataset) -> tuple[Hashable, pd.DatetimeIndex]:
     )
 
 
-def _stamps(ds: xr.Dataset, name: Hashable) -> pd.DatetimeIndex | None:
+def _as_dates(ds: xr.Dataset, name: Hashable) -> pd.DatetimeIndex | None:
     """A variable's values as dates, or None if that is not what they are."""
     if isinstance(index := ds.indexes.get(name), pd.DatetimeIndex):
         return index
@@ -133,7 +133,7 @@ def _stamps(ds: xr.Dataset, name: Hashable) -> pd.DatetimeIndex | None:
         return None
 
 
-def _one_version(ds: xr.Dataset) -> xr.Dataset:
+def _merge_expver(ds: xr.Dataset) -> xr.Dataset:
     """Older ERA5 downloads hold each time in one layer of `expver`: 1 is final, 5 provisional."""
     if "expver" not in ds.sizes:
         return ds
@@ -151,19 +151,19 @@ def _one_version(ds: xr.Dataset) -> xr.Dataset:
 def _without_bookkeeping(ds: xr.Dataset) -> xr.Dataset:
     if ds.sizes.get("number") == 1:
         ds = ds.isel(number=0)
-    spent = [n for n in _BOOKKEEPING if n in ds.coords and ds.variables[n].dims in ((), ("time",))]
-    spent += [n for n in ("Times", "XTIME") if n in ds.data_vars]
-    return ds.drop_vars(spent) if spent else ds
+    unwanted = [n for n in _BOOKKEEPING if n in ds.coords and ds.variables[n].dims in ((), ("time",))]
+    unwanted += [n for n in ("Times", "XTIME") if n in ds.data_vars]
+    return ds.drop_vars(unwanted) if unwanted else ds
 
 
-def _labelled(ds: xr.Dataset) -> xr.Dataset:
+def _with_stamp_label(ds: xr.Dataset) -> xr.Dataset:
     """Record which part of its interval a stamp marks, where the file says."""
     time = ds.variables["time"]
     bounds = time.attrs.get("bounds", time.encoding.get("bounds"))
     bounds = next((n for n in (bounds, "time_bnds", "time_bounds") if n in ds.variables), None)
     label = None
     if bounds is not None:
-        label = _label_from(time, ds.variables[bounds])
+        label = _label_from_bounds(time, ds.variables[bounds])
         ds = ds.drop_vars(bounds).copy()
         ds.variables["time"].attrs.pop("bounds", None)
         ds.variables["time"].encoding.pop("bounds", None)
@@ -176,7 +176,7 @@ def _labelled(ds: xr.Dataset) -> xr.Dataset:
     return ds if label is None else ds.assign_attrs(time_label=label)
 
 
-def _label_from(time: xr.Variable, bounds: xr.Variable) -> str | None:
+def _label_from_bounds(time: xr.Variable, bounds: xr.Variable) -> str | None:
     if bounds.dtype.kind != "M" or bounds.ndim != 2 or "time" not in bounds.dims or not time.size:
         return None
     edges = bounds.isel(time=0).values

@@ -23,6 +23,7 @@ from xmcp.series.wind import FLAGS, Wind
 
 
 def at(given: pd.DataFrame | xr.Dataset, lat: Any, lon: Any, method: str) -> Wind:
+    """The grid's series at a place, or on the dimensions of `lat` and `lon` where those are DataArrays."""
     dataset = _gridded(given)
     indexers, weights = geometry.corners(dataset, lat, lon, method)
     names = geometry.position(dataset)
@@ -45,6 +46,7 @@ def at(given: pd.DataFrame | xr.Dataset, lat: Any, lon: Any, method: str) -> Win
 
 
 def around(given: pd.DataFrame | xr.Dataset, lat: float, lon: float, n: int) -> Wind:
+    """The series of the `n` cells nearest to a place, along `reference`, nearest first."""
     dataset = _gridded(given)
     indexers, distance = geometry.nearest(dataset, lat, lon, n)
     coords = {
@@ -114,7 +116,9 @@ def _gather(
     data = {}
     for name, values in wind.data.items():
         angle = name == "wind_direction" or is_angle(wind.variable_attrs.get(name, {}).get("units"))
-        data[name] = combine(_worst if name in FLAGS else _mean_direction if angle else _mean, values)
+        data[name] = combine(
+            _least_measured if name in FLAGS else _mean_direction if angle else _mean, values
+        )
     attrs = {key: value for key, value in wind.attrs.items() if key not in ("latitude", "longitude")}
     cell_dims = CellDims({**rest.sizes, **places.sizes}, {**rest.coords, **places.coords})
     return wind.with_data(data, cell_dims=cell_dims, attrs=attrs)
@@ -150,5 +154,5 @@ def _mean_direction(corners: Array, weights: Array) -> Array:
     return circle.from_unit_vectors(*(_mean(part, weights) for part in circle.unit_vectors(corners)))
 
 
-def _worst(corners: Array, weights: Array) -> Array:
+def _least_measured(corners: Array, weights: Array) -> Array:
     return np.asarray(corners.max(-1))

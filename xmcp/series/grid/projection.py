@@ -33,21 +33,21 @@ def is_wrf(ds: xr.Dataset) -> bool:
 def to_true_north(ds: xr.Dataset) -> xr.Dataset:
     """Turn grid-relative components and directions, and mark them so that it happens once."""
     turned: dict[Hashable, xr.Variable] = {}
-    for x, y in _components(ds):
+    for x, y in _grid_relative_pairs(ds):
         u, v = _deferred(ds.variables[x]), _deferred(ds.variables[y])
         angle = np.radians(_bearing(ds, x))
         cos, sin = (f(angle).astype(np.result_type(u.dtype, np.float32)) for f in (np.cos, np.sin))
-        turned[x] = _marked(u * cos + v * sin, u, "eastward_wind")
-        turned[y] = _marked(v * cos - u * sin, v, "northward_wind")
+        turned[x] = _marked_as_turned(u * cos + v * sin, u, "eastward_wind")
+        turned[y] = _marked_as_turned(v * cos - u * sin, v, "northward_wind")
     for name, variable in ds.variables.items():
-        text = _described(variable)
+        text = _description(variable)
         if "direction" in text.lower() and _FROM_GRID.search(text) and not _FROM_EARTH.search(text):
             kind = variable.attrs.get("standard_name", "wind_from_direction")
-            turned[name] = _marked((_deferred(variable) + _bearing(ds, name)) % 360, variable, kind)
+            turned[name] = _marked_as_turned((_deferred(variable) + _bearing(ds, name)) % 360, variable, kind)
     return ds.assign(turned) if turned else ds
 
 
-def _described(variable: xr.Variable) -> str:
+def _description(variable: xr.Variable) -> str:
     return " ".join(str(variable.attrs[key]) for key in _DESCRIPTIONS if key in variable.attrs)
 
 
@@ -58,19 +58,19 @@ def _deferred(variable: xr.Variable) -> xr.Variable:
     return variable.chunk({dim: "auto" if dim == "time" else -1 for dim in variable.dims})
 
 
-def _marked(new: xr.Variable, old: xr.Variable, standard_name: str) -> xr.Variable:
+def _marked_as_turned(new: xr.Variable, old: xr.Variable, standard_name: str) -> xr.Variable:
     new = new.transpose(*old.dims, ...)
     stale = (*_DESCRIPTIONS, "valid_range", "valid_min", "valid_max", "actual_range")
     new.attrs = {key: value for key, value in old.attrs.items() if key not in stale}
     new.attrs.update(standard_name=standard_name, comment="turned from the grid to true north")
-    if heights := re.search(r"\d+(\.\d+)? ?(m|metres?|meters?)\b", _described(old), re.IGNORECASE):
+    if heights := re.search(r"\d+(\.\d+)? ?(m|metres?|meters?)\b", _description(old), re.IGNORECASE):
         new.attrs["long_name"] = f"{standard_name.replace('_', ' ')} at {heights[0]}"
     if "GRIB_uvRelativeToGrid" in new.attrs:
         new.attrs["GRIB_uvRelativeToGrid"] = 0
     return new
 
 
-def _components(ds: xr.Dataset) -> list[tuple[Hashable, Hashable]]:
+def _grid_relative_pairs(ds: xr.Dataset) -> list[tuple[Hashable, Hashable]]:
     """The pairs of variables that follow the grid."""
     pairs: list[tuple[Hashable, Hashable]] = []
     for key, variable in ds.variables.items():
@@ -81,30 +81,32 @@ def _components(ds: xr.Dataset) -> list[tuple[Hashable, Hashable]]:
             continue
         declared = standard in _ALONG_X or "x_wind" in name.lower().replace("max_wind", "")
         by_grib = flagged and re.fullmatch(r"u\d*|\d+u", name)
-        by_wrf = _WRF_U.fullmatch(name) and is_wrf(ds) and not _FROM_EARTH.search(_described(variable))
+        by_wrf = _WRF_U.fullmatch(name) and is_wrf(ds) and not _FROM_EARTH.search(_description(variable))
         if not (declared or by_grib or by_wrf):
             continue
-        if (other := _partner(ds, name, declared)) is not None:
+        if (other := _y_component(ds, name, declared)) is not None:
             pairs.append((key, other))
     return pairs
 
 
-def _partner(ds: xr.Dataset, name: str, declared: bool) -> Hashable | None:
+def _y_component(ds: xr.Dataset, name: str, declared: bool) -> Hashable | None:
     swaps = {"x": "y", "X": "Y", "u": "v", "U": "V"}
     spellings = [name[:i] + swaps[c] + name[i + 1 :] for i, c in enumerate(name) if c in swaps]
     marked = [k for k, v in ds.variables.items() if str(v.attrs.get("standard_name")) in _ALONG_Y]
-    found = [k for k in spellings if k in ds.data_vars] or (marked if declared and len(marked) == 1 else [])
-    if not found and declared and marked:
+    partners = [k for k in spellings if k in ds.data_vars] or (
+        marked if declared and len(marked) == 1 else []
+    )
+    if not partners and declared and marked:
         raise McpError(
             f"cannot tell which y component belongs to {name!r}, so it cannot be turned to true north. "
             "Select one pair first, as in ds[['x_wind', 'y_wind']]."
         )
-    if found and set(ds.variables[name].dims) != set(ds.variables[found[0]].dims):
+    if partners and set(ds.variables[name].dims) != set(ds.variables[partners[0]].dims):
         raise McpError(
-            f"{name!r} and {found[0]!r} are on different grids, so they cannot be turned to true north. "
+            f"{name!r} and {partners[0]!r} are on different grids, so they cannot be turned to true north. "
             "Interpolate them to the same points first."
         )
-    return found[0] if found else None
+    return partners[0] if partners else None
 
 
 def _bearing(ds: xr.Dataset, name: Hashable) -> xr.Variable:
@@ -127,7 +129,7 @@ def _bearing(ds: xr.Dataset, name: Hashable) -> xr.Variable:
     if "SINALPHA" in ds.variables and "COSALPHA" in ds.variables:
         sin, cos = (ds.variables[n].isel(time=0, missing_dims="ignore") for n in ("SINALPHA", "COSALPHA"))
         return xr.Variable(sin.dims, -np.degrees(np.arctan2(sin.values, cos.values)))
-    if names and (measured := _measured(ds, lat, lon)) is not None:
+    if names and (measured := _bearing_from_neighbours(ds, lat, lon)) is not None:
         return measured
     raise McpError(
         f"{str(name)!r} follows the grid, and the data do not say how the grid is turned from north. "
@@ -146,19 +148,19 @@ def _grid_mapping(ds: xr.Dataset, name: Hashable) -> Mapping[Any, Any]:
         return ds.variables[pointer].attrs
     if "GRIB_gridType" in attrs:
         kind, keys = _GRIB.get(attrs["GRIB_gridType"], (None, {}))
-        return _translated(kind, keys, {key.removeprefix("GRIB_"): value for key, value in attrs.items()})
+        return _as_cf_mapping(kind, keys, {key.removeprefix("GRIB_"): value for key, value in attrs.items()})
     if "MAP_PROJ" in ds.attrs:
         if ds.attrs["MAP_PROJ"] == 6 and ds.attrs.get("POLE_LAT", 90) != 90:
             return {}
-        return _translated(*_WRF.get(ds.attrs["MAP_PROJ"], (None, {})), ds.attrs)
+        return _as_cf_mapping(*_WRF.get(ds.attrs["MAP_PROJ"], (None, {})), ds.attrs)
     mappings = [v.attrs for v in ds.variables.values() if "grid_mapping_name" in v.attrs]
     return mappings[0] if len(mappings) == 1 and not pointer else {}
 
 
-def _translated(kind: str | None, keys: Mapping[str, str], found: Mapping[Any, Any]) -> dict[str, Any]:
-    if not all(key in found for spelt in keys.values() for key in spelt.split()):
+def _as_cf_mapping(kind: str | None, keys: Mapping[str, str], attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    if not all(key in attrs for spelt in keys.values() for key in spelt.split()):
         return {}
-    values = {name: np.squeeze([found[key] for key in spelt.split()]) for name, spelt in keys.items()}
+    values = {name: np.squeeze([attrs[key] for key in spelt.split()]) for name, spelt in keys.items()}
     return {"grid_mapping_name": kind, **values}
 
 
@@ -242,7 +244,7 @@ def _axis_of(ds: xr.Dataset, name: Hashable) -> str | None:
     return None
 
 
-def _measured(ds: xr.Dataset, lat: xr.Variable, lon: xr.Variable) -> xr.Variable | None:
+def _bearing_from_neighbours(ds: xr.Dataset, lat: xr.Variable, lon: xr.Variable) -> xr.Variable | None:
     """The bearing of the y axis from the positions of neighbouring cells."""
     if lat.ndim != 2 or min(lat.shape) < 2:
         return None

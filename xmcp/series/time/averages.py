@@ -14,6 +14,7 @@ from xmcp.series.wind import FITTED, Wind
 
 
 def resample(wind: Wind, step: Any, min_coverage: float) -> Wind:
+    """The series averaged over intervals of `step`; NaN where less than `min_coverage` of one is known."""
     check_number("min_coverage", min_coverage, 0, 1)
     averaged = remap(wind, _longer_axis(wind, step), min_coverage)
     return averaged.with_history(
@@ -22,6 +23,7 @@ def resample(wind: Wind, step: Any, min_coverage: float) -> Wind:
 
 
 def availability(wind: Wind, step: Any) -> xr.Dataset:
+    """The share of each interval of `step` with a valid speed, direction and standard deviation."""
     axis = _longer_axis(wind, step)
     names = dict(zip(FITTED, ("availability", "direction_availability", "std_availability"), strict=True))
     variables = {

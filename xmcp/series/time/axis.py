@@ -17,10 +17,10 @@ _MOST_STEPS = 200_000_000
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
-    """Rising stamps, in microseconds since 1970 UTC, on or near the intervals of a clock.
+    """Rising stamps, in microseconds since 1970 UTC, on or near the intervals of a `TimeGrid`.
 
     `ticks` numbers each stamp's interval: a range where no row is absent, and None where the stamps
-    keep to no one clock, so that each stands for a step from wherever it is.
+    keep to no one grid, so that each stands for a step from wherever it is.
     """
 
     stamps: Array
@@ -36,19 +36,19 @@ class TimeAxis:
         if (
             months
             and abs(length - months * MONTH) < 3 * DAY
-            and (axis := cls._monthly(stamps, label, months))
+            and (axis := cls._with_monthly_step(stamps, label, months))
         ):
             return axis
-        return cls._fixed(stamps, label, length, gaps)
+        return cls._with_fixed_step(stamps, label, length, gaps)
 
     @classmethod
     def spanning(cls, time_grid: TimeGrid, ticks: range) -> Self:
-        """Every interval of a clock over a range of ticks."""
+        """Every interval of a time grid over a range of ticks."""
         _check_size(time_grid, ticks)
         return cls(time_grid.stamps(ticks), time_grid, ticks)
 
     @classmethod
-    def _fixed(cls, stamps: Array, label: str, length: int, gaps: Array) -> Self:
+    def _with_fixed_step(cls, stamps: Array, label: str, length: int, gaps: Array) -> Self:
         lead = length * LABELS.index(label) // 2
         uneven = gaps[gaps != length]
         if not (uneven % length).any():
@@ -70,7 +70,7 @@ class TimeAxis:
         return cls(stamps, time_grid, ticks if near else None)
 
     @classmethod
-    def _monthly(cls, stamps: Array, label: str, months: int) -> Self | None:
+    def _with_monthly_step(cls, stamps: Array, label: str, months: int) -> Self | None:
         """Calendar months, whether they are stamped on their first, middle or last day."""
         month = TimeGrid(MONTH, months=1)
         nearest = month.tick(stamps + 15 * DAY)
@@ -124,6 +124,7 @@ class TimeAxis:
 
     @property
     def step(self) -> np.timedelta64:
+        """The length of an interval; of months, their mean length."""
         return np.timedelta64(self.time_grid.length, "us")
 
     @cached_property
@@ -134,6 +135,7 @@ class TimeAxis:
         return int(self[:1].bounds[0][0]), int(self[-1:].bounds[1][0])
 
     def shifted(self, by: int) -> Self:
+        """The same rows, so many microseconds later."""
         return type(self)(self.stamps + by, self.time_grid.shifted(by), self.ticks) if by else self
 
     def widened(self, steps: int) -> Self:
@@ -163,7 +165,7 @@ class TimeAxis:
         """The rows whose stamps lie in `period`, a slice of dates that includes both ends, as in pandas."""
         if not isinstance(period, slice) or period.step is not None:
             raise McpError(f"period must be a slice of dates, such as slice('2005', '2024'); not {period!r}.")
-        first, last = _moment(period.start, "start_time"), _moment(period.stop, "end_time")
+        first, last = _period_end(period.start, "start_time"), _period_end(period.stop, "end_time")
         start = 0 if first is None else int(self.stamps.searchsorted(first))
         stop = len(self) if last is None else int(self.stamps.searchsorted(last, "right"))
         covers = f"the data cover {date(self.stamps[0])} to {date(self.stamps[-1])}"
@@ -183,7 +185,7 @@ def _check_size(time_grid: TimeGrid, ticks: range) -> None:
         )
 
 
-def _moment(given: Any, end: str) -> int | None:
+def _period_end(given: Any, end: str) -> int | None:
     """One end of a period. A string stands for all of its year, month or day."""
     if given is None:
         return None

@@ -1,4 +1,4 @@
-"""Bringing a series to other intervals: averaged if it is as fine as they are, else interpolated."""
+"""A series on other intervals: averaged where they are at least as long as its own, else interpolated."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -31,11 +31,12 @@ class Weights:
 
     @classmethod
     def between(cls, source: TimeAxis, target: TimeAxis, min_coverage: float) -> Self:
+        """The weights that take the rows of `source` to the intervals of `target`."""
         if source.time_grid.length > target.time_grid.length:
             return cls._interpolating(source, target)
         lows, highs = target.bounds
         need = np.full(len(target), min_coverage)
-        if _nests(source, target):
+        if _fits_evenly(source, target):
             edges = source.time_grid.tick(np.append(lows, highs[-1]))
             ticks = source.ticks
             edges = (
@@ -143,14 +144,14 @@ def remap(wind: Wind, target: TimeAxis, min_coverage: float) -> Wind:
             )
         elif name == "wind_direction" and wind.components:
             data[name] = _apply(
-                partial(_mean_direction, vectors=_towards_origin), weights, [*wind.components], dtype
+                partial(_mean_direction, vectors=_upwind_vectors), weights, [*wind.components], dtype
             )
         elif name == "wind_direction" or is_angle(wind.variable_attrs.get(name, {}).get("units")):
             data[name] = _apply(
                 partial(_mean_direction, vectors=circle.unit_vectors), weights, [values], dtype
             )
         elif name not in ("wind_speed_of_gust", "filled_by"):
-            data[name] = _apply(_worst if name in FLAGS else _mean, weights, [values], dtype)
+            data[name] = _apply(_least_measured if name in FLAGS else _mean, weights, [values], dtype)
     return wind.with_data(data, axis=target)
 
 
@@ -159,7 +160,7 @@ def coverage(wind: Wind, target: TimeAxis, name: str = "wind_speed") -> Lazy:
     return _apply(_coverage, Weights.between(wind.axis, target, 0), [wind.data[name]], float)
 
 
-def _nests(source: TimeAxis, target: TimeAxis) -> bool:
+def _fits_evenly(source: TimeAxis, target: TimeAxis) -> bool:
     """Whether each of an unbroken row of targets is a whole number of the source's intervals."""
     step, fixed = source.time_grid.length, not (source.time_grid.months or target.time_grid.months)
     whole = (
@@ -221,7 +222,7 @@ def _mean_direction(
     return {"result": result}
 
 
-def _towards_origin(u: Array, v: Array) -> tuple[Array, Array]:
+def _upwind_vectors(u: Array, v: Array) -> tuple[Array, Array]:
     """The unit vector of where the wind comes from; NaN in a calm."""
     u, v = u.astype(float), v.astype(float)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -229,7 +230,7 @@ def _towards_origin(u: Array, v: Array) -> tuple[Array, Array]:
         return u * scale, v * scale
 
 
-def _worst(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:
+def _least_measured(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:
     levels = [weights.total((arrays[0] >= level).astype(float)) > 0 for level in (1, 2)]
     return {"result": np.add(levels[0], levels[1], dtype=np.int8)}
 

@@ -13,10 +13,10 @@ from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY, HOUR, TimeGrid
 
 
-def usual(found: SensorTable, chosen: choose_sensors.Choice, times: Array, zone: Any) -> str:
+def usual(table: SensorTable, chosen: choose_sensors.Choice, times: Array, zone: Any) -> str:
     """ERA5 is instantaneous and MERRA-2 is stamped at :30; anything else marks its interval's start."""
     name = (chosen.get("speed") or chosen["u"]).name
-    attrs = {**found.source.attrs, **found.variable_attrs[name]}
+    attrs = {**table.source.attrs, **table.variable_attrs[name]}
     origin = " ".join(value for key, value in attrs.items() if isinstance(value, str) and key != "sensor")
     if len(times) > 1 and np.abs(np.diff(times[:50])).min() > 6 * HOUR:
         return "start"  # daily and monthly means of either
@@ -26,12 +26,12 @@ def usual(found: SensorTable, chosen: choose_sensors.Choice, times: Array, zone:
     return "center" if era5 or on_half_hour else "start"
 
 
-def checked(axis: TimeAxis, found: SensorTable) -> TimeAxis:
+def checked(axis: TimeAxis, table: SensorTable) -> TimeAxis:
     """The axis, unless the user's own resampling has outdated the label in the attributes.
 
     pandas and xarray keep attributes, and stamp their averages at the start; pandas' weeks are the exception.
     """
-    time_grid, recorded = axis.time_grid, found.source.attrs.get("time_step")
+    time_grid, recorded = axis.time_grid, table.source.attrs.get("time_step")
     if (
         time_grid.label != "start"
         and recorded
@@ -44,7 +44,7 @@ def checked(axis: TimeAxis, found: SensorTable) -> TimeAxis:
             "label."
         )
         axis = TimeAxis.from_stamps(axis.stamps, "start")
-    if time_grid.length == 7 * DAY and recorded != time_grid.step and found.index.freqstr == "W-SUN":
+    if time_grid.length == 7 * DAY and recorded != time_grid.step and table.index.freqstr == "W-SUN":
         warn(
             "the stamps are taken to mark the start of each week, but pandas stamps a week on its last day. "
             "Average with .mcp.resample('W') instead."

@@ -1,4 +1,4 @@
-"""Steps and the endless rows of intervals that they make. Times are microseconds since 1970, UTC."""
+"""Time steps, and the grids of intervals that they make. Times are microseconds since 1970, UTC."""
 
 import datetime
 import re
@@ -88,6 +88,7 @@ class TimeGrid:
 
     @property
     def step(self) -> str:
+        """The step as pandas spells it, such as '10min' or '1MS'."""
         return f"{self.months}MS" if self.months else format_step(self.length)
 
     def start(self, tick: Any) -> Any:
@@ -105,6 +106,7 @@ class TimeGrid:
         return (month.astype(np.int64) - self.first_month) // self.months
 
     def stamps(self, ticks: range) -> Array:
+        """The stamp of each of these intervals, at the point that `label` names."""
         if not self.months:
             first = self.start(ticks.start) + self.length * LABELS.index(self.label) // 2
             return np.arange(first, first + len(ticks) * self.length, self.length, dtype=np.int64)
@@ -112,4 +114,5 @@ class TimeGrid:
         return np.asarray(edges[:-1] + np.diff(edges) * LABELS.index(self.label) // 2)
 
     def shifted(self, by: int) -> Self:
+        """The same intervals, so many microseconds later."""
         return replace(self, offset=self.offset + by)
