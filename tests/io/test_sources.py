@@ -122,7 +122,7 @@ def test_a_stream_is_refused_before_its_end(monkeypatch):
 
 
 def test_too_many_lines(read, monkeypatch):
-    monkeypatch.setattr(xmcp.io.text, "MAX_LINES", 2)
+    monkeypatch.setattr(xmcp.io.tables.decode, "MAX_LINES", 2)
     with pytest.raises(McpError, match="limit of 2 lines"):
         read(DAYS[0])
 

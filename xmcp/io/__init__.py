@@ -1,1 +1,1 @@
-"""Mast files, reanalysis files and WAsP's .tab."""
+"""Files in and out. `mast` reads tables, through `sources`, `tables`, `times` and `formats`."""

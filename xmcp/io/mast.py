@@ -12,17 +12,18 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_choice, listing, unknown, warn
-from xmcp.io import sources, zones
-from xmcp.io.columns import given_codes, to_frame
-from xmcp.io.facts import Facts, from_header
-from xmcp.io.formats import Format, recognise
-from xmcp.io.join import Record, join
-from xmcp.io.order import settle_order
+from xmcp.io import sources
+from xmcp.io.formats.any_header import Metadata, from_header
+from xmcp.io.formats.known import Format, recognise
+from xmcp.io.formats.vendors import dwd_station
+from xmcp.io.join_files import FileFrame, join
+from xmcp.io.measurements import given_codes, to_frame
 from xmcp.io.sources import NoDataError, Paths, Source
-from xmcp.io.stamps import Stamps, read_stamps
-from xmcp.io.table import Table, read_tables
-from xmcp.io.text import texts
-from xmcp.io.vendors import station_facts
+from xmcp.io.tables.decode import text_lines
+from xmcp.io.tables.parse import Table, read_tables
+from xmcp.io.times import utc_offsets
+from xmcp.io.times.date_order import settle_order
+from xmcp.io.times.time_columns import TimeReadings, read_stamps
 from xmcp.series.time.steps import LABELS, format_step
 from xmcp.series.time.zones import given_zone
 
@@ -36,13 +37,13 @@ _DOCUMENT = re.compile(
 )
 
 
-class _Found(NamedTuple):
+class _ParsedTable(NamedTuple):
     """A table, and what was made of its times and its header."""
 
     table: Table
-    stamps: Stamps
+    stamps: TimeReadings
     form: Format
-    facts: Facts
+    metadata: Metadata
 
 
 def read_mast(
@@ -110,46 +111,54 @@ def read_mast(
     codes = given_codes(missing)
 
     notes: list[str] = []
-    doubts: list[str] = []
-    found = list(_find_tables(paths, sheet, doubts))
-    columns = dict.fromkeys(name for each in found for name in each.table.frame)
+    held_warnings: list[str] = []
+    parsed = list(_find_tables(paths, sheet, held_warnings))
+    columns = dict.fromkeys(name for each in parsed for name in each.table.frame)
     for name in codes.keys() - {None, *columns}:
         raise unknown("column in missing=", name, columns)
-    orders = settle_order([each.stamps for each in found], dayfirst, [each.facts.order for each in found])
+    orders = settle_order(
+        [each.stamps for each in parsed], dayfirst, [each.metadata.order for each in parsed]
+    )
 
     records = []
-    for (table, stamps, _, facts), order in zip(found, orders, strict=True):
+    for (table, stamps, _, metadata), order in zip(parsed, orders, strict=True):
         if order:
             table.notes.append(f"dates are read as {'/'.join(order)}")
-        utc = _in_utc(table, stamps, stamps.readings[order], zone, facts)
-        frame = to_frame(table, stamps.columns, facts, codes)
+        utc = _in_utc(table, stamps, stamps.readings[order], zone, metadata)
+        frame = to_frame(table, stamps.columns, metadata, codes)
         frame.index = pd.DatetimeIndex(utc, name="time").tz_localize("UTC")
-        facts.time_label = time_label or facts.time_label
-        records.append(Record(table.name, frame[~np.isnat(utc)] if frame.index.hasnans else frame, facts))
+        metadata.time_label = time_label or metadata.time_label
+        records.append(
+            FileFrame(table.name, frame[~np.isnat(utc)] if frame.index.hasnans else frame, metadata)
+        )
         notes += table.notes
-        doubts += table.doubts
-    frame, facts = join(records, notes, doubts)
+        held_warnings += table.held_warnings
+    frame, metadata = join(records, notes, held_warnings)
 
     names = listing(dict.fromkeys(record.name for record in records), 3)
-    forms = " and ".join(dict.fromkeys(each.form.name for each in found))
+    forms = " and ".join(dict.fromkeys(each.form.name for each in parsed))
     label = (
-        f"stamps mark the {facts.time_label}" if facts.time_label else "stamps are assumed to mark the start"
+        f"stamps mark the {metadata.time_label}"
+        if metadata.time_label
+        else "stamps are assumed to mark the start"
     )
     notes = [f"{len(frame)} rows from {names} as {forms}; {label} of each interval", *dict.fromkeys(notes)]
-    frame.attrs = {"units": facts.units, "heights": facts.heights, "roles": facts.roles}
-    if facts.position:
-        frame.attrs["latitude"], frame.attrs["longitude"] = facts.position
-    frame.attrs["time_label"] = facts.time_label or "start"
+    frame.attrs = {"units": metadata.units, "heights": metadata.heights, "roles": metadata.roles}
+    if metadata.position:
+        frame.attrs["latitude"], frame.attrs["longitude"] = metadata.position
+    frame.attrs["time_label"] = metadata.time_label or "start"
     if frame.attrs["time_label"] != "start" and len(gaps := np.diff(frame.index.unique().as_unit("us").asi8)):
         # This tells wind() when averaging has outdated the label.
         frame.attrs["time_step"] = format_step(int(np.median(gaps)))
-    frame.attrs["history"] = "\n".join(f"read_mast: {line}" for line in _few(notes, 12) + _few(doubts, 12))
-    for doubt in _few(doubts, _MOST_WARNINGS):
-        warn(doubt)
+    frame.attrs["history"] = "\n".join(
+        f"read_mast: {line}" for line in _shortened(notes, 12) + _shortened(held_warnings, 12)
+    )
+    for message in _shortened(held_warnings, _MOST_WARNINGS):
+        warn(message)
     return frame
 
 
-def _few(lines: list[str], most: int) -> list[str]:
+def _shortened(lines: list[str], most: int) -> list[str]:
     if len(lines) <= most:
         return lines
     return [*lines[: most - 1], f"{lines[most - 1]} ({len(lines) - most} more follow.)"]
@@ -168,69 +177,71 @@ def _files(paths: Any) -> Iterator[tuple[Iterator[Source], bool]]:
         yield from ((sources.unpack(path, MAX_BYTES), loose) for path, loose in sources.find(paths))
 
 
-def _find_tables(paths: Any, sheet: str | None, doubts: list[str]) -> Iterator[_Found]:
+def _find_tables(paths: Any, sheet: str | None, held_warnings: list[str]) -> Iterator[_ParsedTable]:
     refusals, count = [], 0
     for contents, loose in _files(paths):
-        found: list[_Found] = []
+        parsed: list[_ParsedTable] = []
         about: dict[str, list[str]] = {}
         for source in contents:
             try:
                 if source.member and "/Metadaten_" in source.name:
-                    about |= dict(texts(source, None)) if source.name.endswith(".txt") else {}
+                    about |= dict(text_lines(source, None)) if source.name.endswith(".txt") else {}
                 else:
-                    found += _main_tables(source, sheet)
+                    parsed += _main_tables(source, sheet)
             except NoDataError as error:
                 if not (loose or source.member):
                     raise
                 refusals.append(str(error))
                 if not _DOCUMENT.search(PurePath(source.name).name):
-                    doubts.append(f"left out a file: {error}")
-        for table, _, _, facts in found:
+                    held_warnings.append(f"left out a file: {error}")
+        for table, _, _, metadata in parsed:
             for name, lines in about.items():
-                station_facts(name, lines, table, facts)
-        count += len(found)
-        yield from found
+                dwd_station(name, lines, table, metadata)
+        count += len(parsed)
+        yield from parsed
     if not count:
         raise NoDataError(
             f"no file holds a table with times. {' '.join(refusals[:3]) or 'The archive is empty.'}"
         )
 
 
-def _main_tables(source: Source, sheet: str | None) -> list[_Found]:
+def _main_tables(source: Source, sheet: str | None) -> list[_ParsedTable]:
     """A file's largest table, and those that continue it with some of the same columns."""
-    found: list[_Found] = []
+    parsed: list[_ParsedTable] = []
     refusals = []
-    for name, lines in texts(source, sheet):
+    for name, lines in text_lines(source, sheet):
         try:
             for table in read_tables(name, lines, in_sheet=name != source.name):
                 stamps, form = read_stamps(table), recognise(table)
-                facts = from_header(table, stamps.columns)
-                form.apply(table, facts)
-                found.append(_Found(table, stamps, form, facts))
+                metadata = from_header(table, stamps.columns)
+                form.apply(table, metadata)
+                parsed.append(_ParsedTable(table, stamps, form, metadata))
         except NoDataError as error:
-            if found and found[-1].table.name == name:
-                found[-1].table.doubts.append(f"left out the rest of a file: {error}")
+            if parsed and parsed[-1].table.name == name:
+                parsed[-1].table.held_warnings.append(f"left out the rest of a file: {error}")
             refusals.append(error)
-    if not found:
+    if not parsed:
         raise refusals[0]
-    columns = [{n.lower() for n in table.frame if n not in stamps.columns} for table, stamps, *_ in found]
-    main = columns[int(np.argmax([each.table.frame.size for each in found]))]
+    columns = [{n.lower() for n in table.frame if n not in stamps.columns} for table, stamps, *_ in parsed]
+    main = columns[int(np.argmax([each.table.frame.size for each in parsed]))]
     if not main:
         raise NoDataError(f"{source.name} has times but no other column. Check its separator.")
-    kept = [entry for entry, own in zip(found, columns, strict=True) if own & main]
-    for (table, *_), own in zip(found, columns, strict=True):
+    kept = [entry for entry, own in zip(parsed, columns, strict=True) if own & main]
+    for (table, *_), own in zip(parsed, columns, strict=True):
         if not own & main:
             way = " Choose a sheet with sheet=." if table.in_sheet else ""
-            kept[0].table.doubts.append(
+            kept[0].table.held_warnings.append(
                 f"left out a smaller table with other columns, at line {table.frame.index[0]} of "
                 f"{table.name}.{way}"
             )
     return kept
 
 
-def _in_utc(table: Table, stamps: Stamps, clock: Array, tz: dt.tzinfo | None, facts: Facts) -> Array:
+def _in_utc(
+    table: Table, stamps: TimeReadings, local: Array, tz: dt.tzinfo | None, metadata: Metadata
+) -> Array:
     """The caller's zone counts first, then the stamps' own, then the header's. NaT marks rows to drop."""
-    known = ~np.isnat(clock)
+    known = ~np.isnat(local)
     if not known.all():
         line = table.frame.index[np.argmin(known)]
         spelt = " ".join(str(cell) for cell in table.frame.loc[line, stamps.columns])[:60]
@@ -239,37 +250,37 @@ def _in_utc(table: Table, stamps: Stamps, clock: Array, tz: dt.tzinfo | None, fa
                 f"{table.name}: {(~known).sum()} of {known.size} stamps cannot be read, such as {spelt!r} in "
                 f"line {line}. Write them as 2024-03-01 00:10."
             )
-        table.doubts.append(
+        table.held_warnings.append(
             f"{table.name}: dropped {(~known).sum()} of {known.size} rows, whose stamp cannot be read, from "
             f"line {line}: {spelt!r}."
         )
-    own = np.full(clock.shape, np.timedelta64("NaT", "us"))
+    own = np.full(local.shape, np.timedelta64("NaT", "us"))
     if stamps.zones is not None:
         try:
-            own = zones.own_offsets(table.name, stamps.zones)
+            own = utc_offsets.own_offsets(table.name, stamps.zones)
         except McpError:
             if tz is None:
                 raise
-    utc, spelt_out = clock - own, known & ~np.isnat(own)
+    utc, spelt_out = local - own, known & ~np.isnat(own)
     rest = known if tz is not None else known & ~spelt_out
     if not rest.any():
         return utc
-    zone = tz or facts.zone
+    zone = tz or metadata.zone
     if zone is None and own[spelt_out].any():
         raise McpError(f"{table.name}: only some stamps give their offset from UTC. Give the zone with tz=.")
-    if zone is None and facts.unknown_zone:
-        table.doubts.append(
-            f"{table.name} gives its time zone as {facts.unknown_zone!r}, which fixes no offset. "
+    if zone is None and metadata.unknown_zone:
+        table.held_warnings.append(
+            f"{table.name} gives its time zone as {metadata.unknown_zone!r}, which fixes no offset. "
             "The stamps are read as UTC; give the zone with tz=."
         )
     table.notes.append(f"the clock is in {zone}" if zone else "the clock is assumed to be in UTC")
     stated = utc.copy()
-    utc[rest] = zones.to_utc(table.name, clock[rest], zone or dt.UTC, table.doubts)
+    utc[rest] = utc_offsets.to_utc(table.name, local[rest], zone or dt.UTC, table.held_warnings)
     if (utc != stated)[spelt_out].any():
-        table.doubts.append(
+        table.held_warnings.append(
             f"{table.name}: tz={tz} overrides the different offset that the stamps give themselves."
         )
-    if tz is None and facts.earlier is not None:
-        until, offset = facts.earlier
-        utc = np.where(clock < until, clock - offset, utc)
+    if tz is None and metadata.earlier is not None:
+        until, offset = metadata.earlier
+        utc = np.where(local < until, local - offset, utc)
     return utc

@@ -95,7 +95,7 @@ def find(paths: Paths) -> list[tuple[Path, bool]]:
     given: list[Any] = list(paths) if several else [paths]  # type: ignore[arg-type]
     if not given:
         raise MissingFileError("the list of files is empty. Check the pattern or folder that made it.")
-    found: dict[Path, tuple[Path, bool]] = {}
+    files: dict[Path, tuple[Path, bool]] = {}
     for item in given:
         if not isinstance(item, str | os.PathLike):
             raise McpError(f"expected a path, a pattern or a list of them, not {type(item).__name__}.")
@@ -111,8 +111,8 @@ def find(paths: Paths) -> list[tuple[Path, bool]]:
             way = "Download it first." if "://" in os.fspath(item) else "Check the path."
             raise MissingFileError(f"no file at {os.fspath(item)!r}. {way}")
         for match in matches:
-            found.setdefault(match.resolve(), (match, not named))
-    return list(found.values())
+            files.setdefault(match.resolve(), (match, not named))
+    return list(files.values())
 
 
 def _is_folder(path: Path) -> bool:

@@ -31,12 +31,13 @@ def choose(sensors: Sequence[Sensor], named: Mapping[str, Any], height: float | 
     if not {"direction", "u"} & set(chosen) and named.get("direction") is not False:
         chosen |= _nearest_direction(sensors, lead)
     for role in ("std", "gust"):
-        if named.get(role) is None and "speed" in chosen and (found := _companion(sensors, lead, role)):
-            chosen[role] = found
+        if named.get(role) is None and "speed" in chosen and (companion := _companion(sensors, lead, role)):
+            chosen[role] = companion
     return chosen
 
 
 def find(sensors: Sequence[Sensor], name: Hashable) -> Sensor:
+    """The sensor of this name, or an error that suggests the nearest."""
     for sensor in sensors:
         if sensor.name == name:
             return sensor
@@ -51,6 +52,7 @@ def speeds(sensors: Sequence[Sensor]) -> list[Choice]:
 
 
 def height_of(choice: Choice) -> float | None:
+    """The height in metres of a choice: that of its speed, components or vane."""
     return (choice.get("speed") or choice.get("u") or choice["direction"]).height
 
 
@@ -122,11 +124,11 @@ def _only(candidates: list[Choice], what: str, settled: Mapping[str, Hashable]) 
 
 
 def _companion(sensors: Sequence[Sensor], speed: Sensor, role: str) -> Sensor | None:
-    """The standard deviation or gust of this anemometer, where that is beyond doubt."""
+    """The standard deviation or gust of this anemometer, where that is unambiguous."""
     level = [sensor for sensor in sensors if sensor.height == speed.height]
-    found = [sensor for sensor in level if sensor.role == role and sensor.family == speed.family]
-    if not found and sum(sensor.role == "speed" for sensor in level) <= 1:
-        found = [sensor for sensor in level if sensor.role == role]
-    if len(found) > 1 and role == "gust":
-        found = [sensor for sensor in found if "gust" in str(sensor.name).lower()]
-    return found[0] if len(found) == 1 else None
+    matches = [sensor for sensor in level if sensor.role == role and sensor.family == speed.family]
+    if not matches and sum(sensor.role == "speed" for sensor in level) <= 1:
+        matches = [sensor for sensor in level if sensor.role == role]
+    if len(matches) > 1 and role == "gust":
+        matches = [sensor for sensor in matches if "gust" in str(sensor.name).lower()]
+    return matches[0] if len(matches) == 1 else None

@@ -127,8 +127,8 @@ def _unit(name: str) -> tuple[str | None, str]:
     cuts = [cut.start() for cut in re.finditer(r"[ _,](?!(?<=\d.)m[ _]?s$)|$", name, re.IGNORECASE)]
     for i, start in enumerate(cuts):
         for stop in cuts[:i:-1]:
-            if units.is_spelling(found := name[start + 1 : stop]):
-                return found.strip(), name[:start] + name[stop:]
+            if units.is_spelling(unit := name[start + 1 : stop]):
+                return unit.strip(), name[:start] + name[stop:]
     if glued := _GLUED_UNIT.search(name):
         return glued[0], f"{name[: glued.start()]} {name[glued.end() :]}"
     return None, name
@@ -136,11 +136,11 @@ def _unit(name: str) -> tuple[str | None, str]:
 
 def _height(text: str) -> tuple[float | None, str]:
     """The height in a name, in metres, and the name without it."""
-    found = _HEIGHT.search(text)
-    if not found:
+    match = _HEIGHT.search(text)
+    if not match:
         return None, text
-    metres = float(found[1].replace(",", ".")) * (0.3048 if found[2].lower() == "ft" else 1)
-    return metres, f"{text[: found.start()]} {text[found.end() :]}"
+    metres = float(match[1].replace(",", ".")) * (0.3048 if match[2].lower() == "ft" else 1)
+    return metres, f"{text[: match.start()]} {text[match.end() :]}"
 
 
 def _words(text: str) -> list[str]:

@@ -37,6 +37,7 @@ def is_spelling(text: str) -> bool:
 
 
 def is_angle(unit: object) -> bool:
+    """Whether this is one of the ways to write degrees."""
     return isinstance(unit, str) and _SPELLINGS.get(_fold(unit)) == ANGLE
 
 

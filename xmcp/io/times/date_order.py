@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from xmcp.core.errors import McpError
-from xmcp.io.stamps import Stamps, steadiest
+from xmcp.io.times.time_columns import TimeReadings, steadiest
 
 
-def settle_order(everything: list[Stamps], dayfirst: bool | None, hints: list[str | None]) -> list[str]:
+def settle_order(everything: list[TimeReadings], dayfirst: bool | None, hints: list[str | None]) -> list[str]:
     """The order of day and month in each table: from its own dates and step, its header, or the others."""
     choices = [_possible(stamps, dayfirst) for stamps in everything]
     for i, (stamps, hint) in enumerate(zip(everything, hints, strict=True)):
@@ -43,7 +43,7 @@ def settle_order(everything: list[Stamps], dayfirst: bool | None, hints: list[st
     return [orders[0] if len(orders) == 1 else left[0] for orders in choices]
 
 
-def _possible(stamps: Stamps, dayfirst: bool | None) -> list[str]:
+def _possible(stamps: TimeReadings, dayfirst: bool | None) -> list[str]:
     """The orders under which every date exists that exists under any."""
     if "" in stamps.readings:
         return [""]
@@ -66,8 +66,8 @@ def _possible(stamps: Stamps, dayfirst: bool | None) -> list[str]:
             f"{stamps.source} mixes day-first dates ({witness('dmy', 'mdy')}) with month-first ones "
             f"({witness('mdy', 'dmy')}), which no dayfirst= can mend. Export it again with one spelling."
         )
-    found = {"dmy": "day", "mdy": "month", "ymd": "year"}[orders[0]]
+    leading = {"dmy": "day", "mdy": "month", "ymd": "year"}[orders[0]]
     raise McpError(
-        f"{stamps.source}: dayfirst={dayfirst} makes some dates impossible, as they have the {found} first. "
-        "Leave dayfirst= out."
+        f"{stamps.source}: dayfirst={dayfirst} makes some dates impossible, as they have the {leading} "
+        "first. Leave dayfirst= out."
     )

@@ -6,8 +6,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from xmcp.core.errors import McpError, listing
-from xmcp.io.cells import BLANKS, SEPARATORS, STAMP, is_comment, is_unit, kind, split, time_part
 from xmcp.io.sources import NoDataError
+from xmcp.io.tables.cell_kinds import (
+    BLANKS,
+    SEPARATORS,
+    STAMP,
+    cell_kind,
+    is_comment,
+    is_unit,
+    split,
+    time_part,
+)
 
 MAX_COLUMNS = 10_000
 MAX_HEADER = 20_000
@@ -46,7 +55,7 @@ def shape_of(line: str, separators: tuple[str, ...] = SEPARATORS) -> tuple[Shape
         if separator not in line:
             continue
         cells = split(line[:5000], separator)
-        kinds = [kind(cell) for cell in cells[:200]]
+        kinds = [cell_kind(cell) for cell in cells[:200]]
         numbers, texts = kinds.count("number"), kinds.count("text")
         width = len(cells) if len(line) <= 5000 else len(split(line, separator))
         if "stamp" in kinds and width > 1 and (separator != BLANKS or texts <= numbers):
@@ -65,23 +74,24 @@ def find_dialect(name: str, lines: list[str]) -> Dialect:
     for i, line in enumerate(lines[:MAX_HEADER]):
         if (budget := budget - len(line)) < 0:
             break
-        if (found := shape_of(line)) is None:
+        if (record := shape_of(line)) is None:
             continue
-        shapes[i], numbers = found
-        if found[0].width > MAX_COLUMNS:
+        shape, numbers = record
+        shapes[i] = shape
+        if shape.width > MAX_COLUMNS:
             raise McpError(
                 f"{name} has more than the limit of {MAX_COLUMNS:,} columns. Put times down the rows."
             )
-        weights[found[0]] += numbers or (found[0].stamp == 0)
-        counts[found[0]] += numbers > 0
-        if numbers and counts[found[0]] == _ENOUGH and (dialect := _timed(lines, shapes, found[0])):
+        weights[shape] += numbers or (shape.stamp == 0)
+        counts[shape] += numbers > 0
+        if numbers and counts[shape] == _ENOUGH and (dialect := _dialect_with_times(lines, shapes, shape)):
             return dialect
-        if counts[found[0]] > 25 * _ENOUGH:
+        if counts[shape] > 25 * _ENOUGH:
             break
     ranked = [shape for shape, weight in weights.most_common(3) if weight]
     for shape in ranked:
         # A dated line in the title block of a table without times is no table of its own.
-        if 4 * counts[shape] >= counts[ranked[0]] and (dialect := _timed(lines, shapes, shape)):
+        if 4 * counts[shape] >= counts[ranked[0]] and (dialect := _dialect_with_times(lines, shapes, shape)):
             return dialect
     if not ranked:
         first = next((line.strip() for line in lines if line.strip()), "")
@@ -90,21 +100,21 @@ def find_dialect(name: str, lines: list[str]) -> Dialect:
             "A table needs a time column and a column of numbers."
         )
     start = min(i for i, shape in shapes.items() if shape == ranked[0])
-    names = listing(n[:40] for n in _headed(lines, start, ranked[0]).names if n) or "unnamed"
+    names = listing(n[:40] for n in _dialect_at(lines, start, ranked[0]).names if n) or "unnamed"
     raise NoDataError(
         f"{name} has no time column: its columns are {names}, and its first row is "
         f"{lines[start].strip()[:80]!r}. Add a column with the date and time, such as 2024-03-01 00:10."
     )
 
 
-def _timed(lines: list[str], shapes: dict[int, Shape], shape: Shape) -> Dialect | None:
+def _dialect_with_times(lines: list[str], shapes: dict[int, Shape], shape: Shape) -> Dialect | None:
     def alike(i: int) -> bool:
         if i in shapes and shapes[i][:2] == shape[:2]:
             return True
         # A damaged record is still no part of the header: below, it is mended or reported.
         cells = split(lines[i][:5000], shape.separator)
         if shape.stamp is None:
-            return 2 * sum(kind(cell) == "number" for cell in cells) > shape.width
+            return 2 * sum(cell_kind(cell) == "number" for cell in cells) > shape.width
         return STAMP.match("".join(cells[shape.stamp :][:1])[:60]) is not None
 
     for first in [i for i in shapes if shapes[i] == shape and shapes.get(i - 1) != shape][:_ENOUGH]:
@@ -114,7 +124,7 @@ def _timed(lines: list[str], shapes: dict[int, Shape], shape: Shape) -> Dialect 
                 start = i
             elif not is_blank(lines[i]):
                 break
-        dialect = _headed(lines, start, shape)
+        dialect = _dialect_at(lines, start, shape)
         parts = {time_part(name) for name in dialect.names}
         compact = re.match(r'[ "]*(19|20)\d\d[01]\d[0-3]\d(\d\d){1,3}\b', lines[start])
         if shape.stamp is not None or compact or parts & {"stamp", "year"}:
@@ -127,30 +137,30 @@ def is_blank(line: str) -> bool:
     return not line.strip(' \t;,|"')
 
 
-def _headed(lines: list[str], start: int, shape: Shape) -> Dialect:
+def _dialect_at(lines: list[str], start: int, shape: Shape) -> Dialect:
     """Choose the row of names among those just above the first record."""
     above = [i for i in range(start) if re.search(r"[^\s;,|\"#=+_:-]", lines[i])][-_HEADER_ROWS:]
     record = split(lines[start], shape.separator)
     rows = {i: _header_cells(lines[i], shape, record) for i in above}
     needed = sum(bool(cell) for cell in record)
-    scores = {i: _score(cells, shape, needed) for i, cells in rows.items()}
+    scores = {i: _names_score(cells, shape, needed) for i, cells in rows.items()}
     best = max(above, key=lambda i: (scores[i], -i), default=None)
     if best is None or scores[best] <= 0:
         return Dialect(shape, start, lines[:start], [""] * shape.width, [])
     return Dialect(shape, start, lines[:best], rows[best], [rows[i] for i in above if i > best])
 
 
-def _score(cells: list[str], shape: Shape, needed: int) -> float:
+def _names_score(cells: list[str], shape: Shape, needed: int) -> float:
     """How much a row looks like the names of the columns."""
     filled = [cell for cell in cells if cell]
     timed = any(time_part(cell) for cell in filled)
     if shape.separator == BLANKS and len(cells) != shape.width and not timed:
         return 0
-    words = [cell for cell in filled if kind(cell) == "text" and not cell.endswith((":", "="))]
+    words = [cell for cell in filled if cell_kind(cell) == "text" and not cell.endswith((":", "="))]
     units = sum(map(is_unit, filled))
     if not timed and (len(words) < (needed - 1) / 2 or units > len(filled) / 2):
         return 0
-    misfit = max(len(filled) - shape.width, 0) + sum(kind(cell) == "stamp" for cell in filled)
+    misfit = max(len(filled) - shape.width, 0) + sum(cell_kind(cell) == "stamp" for cell in filled)
     return max(len(set(words)) - units / 2 + timed * (1 + shape.width / 2) - 2 * misfit, timed / 2)
 
 
@@ -180,5 +190,5 @@ def _of_time(cell: str) -> bool:
 def is_header(line: str, separator: str) -> bool:
     """Whether a line among the records names the columns of another table."""
     cells = [cell for cell in split(line.lstrip("# "), separator) if cell]
-    named = all(kind(cell) in ("text", "nothing") and not cell.endswith(":") for cell in cells)
+    named = all(cell_kind(cell) in ("text", "nothing") and not cell.endswith(":") for cell in cells)
     return len(cells) > 1 and named and any(time_part(cell) in ("stamp", "year") for cell in cells[:6])

@@ -13,10 +13,19 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
-from xmcp.io.cells import BLANKS, MONTH_FIRST, is_comment, is_unit, kind, split, tabbed, time_part
-from xmcp.io.dialect import Dialect, find_dialect, is_blank, is_header, shape_of
-from xmcp.io.numbers import decimal_mark
 from xmcp.io.sources import NoDataError
+from xmcp.io.tables.cell_kinds import (
+    BLANKS,
+    MONTH_FIRST,
+    cell_kind,
+    is_comment,
+    is_unit,
+    split,
+    tabbed,
+    time_part,
+)
+from xmcp.io.tables.dialect import Dialect, find_dialect, is_blank, is_header, shape_of
+from xmcp.io.tables.numbers import decimal_mark
 
 _NOTHING = ("", "NaN", "NAN", "nan", "NA", "MM")  # the commonest; others are found with the text
 _STATISTIC = re.compile("av|mean|mi[nt]|max|sd|st[ad]|sm|sum", re.IGNORECASE)
@@ -37,7 +46,7 @@ class Table:
     in_sheet: bool
     notes: list[str] = field(default_factory=list)
     """Lines for the history."""
-    doubts: list[str] = field(default_factory=list)
+    held_warnings: list[str] = field(default_factory=list)
     """Warnings, which are held back until it is known that the table is used."""
 
     def units(self) -> dict[str, str]:
@@ -48,7 +57,7 @@ class Table:
             # A lone row with no statistic in it still gives units. To wind(), an unknown one is an error.
             cells = {cell for row in rows for cell in row.values()}
             spelt = cells - {"", "-"}
-            odd = any(kind(cell) != "text" or len(cell) > 15 or _STATISTIC.match(cell) for cell in spelt)
+            odd = any(cell_kind(cell) != "text" or len(cell) > 15 or _STATISTIC.match(cell) for cell in spelt)
             if len(rows) != 1 or spelt == cells or odd:
                 return {}
         return {name: unit for name, unit in rows[np.argmax(known)].items() if unit.strip("-")}
@@ -57,7 +66,7 @@ class Table:
 def read_tables(name: str, lines: list[str], in_sheet: bool) -> Iterator[Table]:
     """Each table in a text. There are several where files were pasted together or the columns changed."""
     offset, preamble = 0, None
-    _unwrap(lines)
+    _join_quoted_lines(lines)
     while lines:
         try:
             dialect = find_dialect(name, lines)
@@ -73,7 +82,7 @@ def read_tables(name: str, lines: list[str], in_sheet: bool) -> Iterator[Table]:
         lines, offset = lines[end:], offset + end
 
 
-def _unwrap(lines: list[str]) -> None:
+def _join_quoted_lines(lines: list[str]) -> None:
     """Put quoted text that has line breaks on one line, in place. Empty lines keep the numbering."""
     odd = [i for i, line in enumerate(lines) if '"' in line and line.count('"') % 2]
     for first, last in pairwise(odd):
@@ -104,7 +113,7 @@ def _records(table: Table, lines: list[str], dialect: Dialect, offset: int) -> t
         else:
             lost += new
     if lost:
-        table.doubts.append(
+        table.held_warnings.append(
             _dropped(table.name, "without a date", len(lost), offset + lost[0] + 1, lines[lost[0]])
         )
     kept = np.zeros(len(lines), dtype=bool)
@@ -118,7 +127,7 @@ def _strays(lines: list[str], dialect: Dialect) -> list[int]:
     separator, stamp, _ = dialect.shape
     column = stamp
     if column is None:
-        column = [*map(kind, split(lines[dialect.start], separator)), "number"].index("number")
+        column = [*map(cell_kind, split(lines[dialect.start], separator)), "number"].index("number")
     skip = r"\s*\S+\s" if separator == BLANKS else f"[^{separator}]*[{separator}]"
     likely = re.compile(rf"(?:{skip}){{{column}}}[ \"']*{MONTH_FIRST}\d", re.IGNORECASE).match
     doubtful: Iterable[int] = range(len(lines))
@@ -129,7 +138,7 @@ def _strays(lines: list[str], dialect: Dialect) -> list[int]:
     shapes = (
         (i, shape_of(lines[i], (separator,))) for i in doubtful if i > dialect.start and not likely(lines[i])
     )
-    return [i for i, found in shapes if found is None or stamp is None or found[0].stamp != stamp]
+    return [i for i, record in shapes if record is None or stamp is None or record[0].stamp != stamp]
 
 
 def _dropped(name: str, why: str, count: int, number: int, line: str) -> str:
@@ -147,7 +156,9 @@ def _parse(table: Table, records: list[str], numbers: Array, dialect: Dialect, w
     dialect = _named_fully(table.name, dialect, sample, int(numbers[0]))
     width = len(dialect.names)
     if not table.in_sheet and _cut_short([split(record, separator) for record in records[-_SAMPLE:]], whole):
-        table.doubts.append(f"{table.name}: dropped the last line, which is cut short: {records[-1][:60]!r}.")
+        table.held_warnings.append(
+            f"{table.name}: dropped the last line, which is cut short: {records[-1][:60]!r}."
+        )
         records, numbers = records[:-1], numbers[:-1]
 
     frame = _read(records, separator, width, table.decimal, evened=False)
@@ -162,13 +173,15 @@ def _parse(table: Table, records: list[str], numbers: Array, dialect: Dialect, w
         if dialect.shape.separator != BLANKS or len(row) == width:
             table.rows.append(dict(zip(names, row, strict=False)))
         elif any(map(is_unit, row)):
-            table.doubts.append(
+            table.held_warnings.append(
                 f"{table.name}: the units {' '.join(row)[:60]!r} cannot be matched to the {width} columns, "
                 "and are left out. Give them with .mcp.wind(units=...)."
             )
     unnamed = [name for name, given in zip(names, dialect.names, strict=True) if not given]
     fillers = [
-        name for name in unnamed if frame[name].isna().all() or (name == names[0] and _counts(frame[name]))
+        name
+        for name in unnamed
+        if frame[name].isna().all() or (name == names[0] and _is_row_number(frame[name]))
     ]
     table.frame = frame.drop(columns=fillers) if fillers else frame
 
@@ -233,19 +246,19 @@ def _evened(
     if (lost := len(records) - len(kept)) > 0:
         first = int(np.argmin(good))
         if lost > max(1, 0.05 * len(records)) or not kept:
-            raise _misfit(table.name, numbers[first], len(split(records[first], separator)), width)
-        table.doubts.append(
+            raise _width_error(table.name, numbers[first], len(split(records[first], separator)), width)
+        table.held_warnings.append(
             _dropped(table.name, f"with other than {width} cells", lost, numbers[first], records[first])
         )
     return kept, numbers[good]
 
 
-def _counts(column: pd.Series) -> bool:
+def _is_row_number(column: pd.Series) -> bool:
     """Whether a column only numbers the rows."""
     return bool(column.dtype.kind == "i" and (np.diff(column) == 1).all() and column.min() < 2)
 
 
-def _misfit(name: str, line: int, cells: int, names: int) -> McpError:
+def _width_error(name: str, line: int, cells: int, names: int) -> McpError:
     return McpError(
         f"{name}: line {line} has {cells} cells under {names} column names, so the values cannot be matched "
         "to their columns. Use a separator that no name or number contains, such as a semicolon."
@@ -262,13 +275,13 @@ def _named_fully(name: str, dialect: Dialect, sample: list[list[str]], line: int
     if (
         len(names) == usual - 1
         and after < usual
-        and kind(cells[after]) == "clock"
+        and cell_kind(cells[after]) == "clock"
         and not time_part([*names, ""][after])
     ):
         names, *rows = ([*row[:after], "", *row[after:]] for row in (names, *dialect.rows))
         return replace(dialect, names=names, rows=rows)
     if len(names) > usual or any(cells[len(names) :]):
-        raise _misfit(name, line, usual, len(names))
+        raise _width_error(name, line, usual, len(names))
     return replace(dialect, names=names + [""] * (usual - len(names)))
 
 
@@ -285,9 +298,9 @@ def _cut_short(rows: list[list[str]], whole: bool) -> bool:
     *above, last = (row[-1] for row in rows)
     if not last:
         return len(above) > 4 and all(above)
-    if kind(last) == "nothing":
+    if cell_kind(last) == "nothing":
         return last == "-" and last not in above
-    tails = [re.search(r"[.,]\d*$|$", cell) for cell in (*above, last) if kind(cell) != "nothing"]
+    tails = [re.search(r"[.,]\d*$|$", cell) for cell in (*above, last) if cell_kind(cell) != "nothing"]
     *places, own = [len(tail[0]) for tail in tails if tail]
     return (own == 1 and 1 not in places) or (len(places) > 9 and len(set(places)) == 1 and own < places[0])
 

@@ -25,12 +25,12 @@ def own_offsets(source: str, zones: Array) -> Array:
     return np.take(np.array(offsets, dtype="m8[us]"), np.asarray(codes))
 
 
-def to_utc(source: str, clock: Array, zone: dt.tzinfo, doubts: list[str]) -> Array:
+def to_utc(source: str, clock: Array, zone: dt.tzinfo, held_warnings: list[str]) -> Array:
     """Clock readings, in the order that they were logged, as UTC."""
     if isinstance(zone, dt.timezone):
         return clock - np.timedelta64(zone.utcoffset(None), "us")
     if clock.size > 1 and (np.diff(clock) < np.timedelta64(0)).mean() > 0.5:
-        return to_utc(source, clock[::-1], zone, doubts)[::-1]
+        return to_utc(source, clock[::-1], zone, held_warnings)[::-1]
 
     def placed(summer: bool, nonexistent: str) -> Array:
         local = pd.DatetimeIndex(clock).tz_localize(
@@ -47,7 +47,7 @@ def to_utc(source: str, clock: Array, zone: dt.tzinfo, doubts: list[str]) -> Arr
         again = pd.Index(clock[rows]).duplicated() | (clock[rows] < np.maximum.accumulate(clock[rows]))
         utc[rows[again]] = later[rows[again]]
         if not again.any():
-            doubts.append(
+            held_warnings.append(
                 f"{source}: the hour that {zone} repeats on {day} is there only once. It is read as summer "
                 "time. If the clock keeps standard time all year, give a fixed offset such as tz='+01:00'."
             )

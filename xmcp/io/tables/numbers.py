@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xmcp.core.arrays import Array
-from xmcp.io.cells import NOTHING, NUMBER, is_unit
+from xmcp.io.tables.cell_kinds import NOTHING, NUMBER, is_unit
 from xmcp.series.units import is_spelling
 
 _ANYWHERE = (
@@ -85,8 +85,8 @@ def to_numbers(
     values[absent] = np.nan
     unread = (np.isnan(values) & ~absent)[codes]
     # A sensor that mostly writes one word, such as ERR, is still a column of numbers.
-    words_found, numbers_found = (np.isnan(values) & ~absent).sum(), np.isfinite(values).sum()
-    if unread.sum() <= np.isfinite(values[codes]).sum() or 3 * words_found < numbers_found:
+    word_count, number_count = (np.isnan(values) & ~absent).sum(), np.isfinite(values).sum()
+    if unread.sum() <= np.isfinite(values[codes]).sum() or 3 * word_count < number_count:
         return values[codes], unread, unit
     trimmed = np.array([*(str(value).strip() for value in uniques), None], dtype=object)
     trimmed[absent] = None
@@ -129,7 +129,7 @@ def usual_codes(role: str, unit: str | None, values: Array) -> tuple[float, ...]
 def masked(values: Array, codes: Iterable[float]) -> tuple[Array, list[float]]:
     """The values with NaN for the codes and infinities, and the codes that came."""
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    found = []
+    met = []
     for code in (*codes, np.inf, -np.inf):
         # The parser may be a last digit off, and a code that passed through float32 more so.
         slack = 0 if np.isinf(code) else 1e-7 * abs(code)
@@ -137,5 +137,5 @@ def masked(values: Array, codes: Iterable[float]) -> tuple[Array, list[float]]:
             hits = (values >= code - slack) & (values <= code + slack)
             if hits.any():
                 values = np.where(hits, np.nan, values)
-                found.append(code)
-    return values, found
+                met.append(code)
+    return values, met

@@ -95,14 +95,14 @@ _STAMP_NAME = re.compile(
 
 def time_part(name: str) -> str | None:
     """What a column's name says of time: "stamp", a part such as "year", "mm" (month or minute), or None."""
-    name = re.sub(r"[(\[].*", "", plain(name).lower())
+    name = re.sub(r"[(\[].*", "", matchable(name).lower())
     bare = re.sub(r"[^a-z]", "", name)
     if re.search(r"\d", name):
         return None
     return "mm" if bare == "mm" else _PARTS.get(bare) or ("stamp" if _STAMP_NAME.fullmatch(bare) else None)
 
 
-def plain(name: str) -> str:
+def matchable(name: str) -> str:
     """A name as it is matched: without East Asian full-width forms, and of a bounded length."""
     return name[:200].translate(_NARROW)
 
@@ -137,7 +137,7 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip().strip('"').strip() if cell.count('"') == 1 else cell.strip() for cell in cells]
 
 
-def kind(cell: str) -> str:
+def cell_kind(cell: str) -> str:
     """One of "nothing", "number", "stamp", "clock" or "text"."""
     if len(cell) > 60:
         return "text"

@@ -36,7 +36,7 @@ _INVISIBLE = dict.fromkeys("\0\x1a\f\ufeff\u200b", "") | dict.fromkeys(
 )
 
 
-def texts(source: Source, sheet: str | None) -> Iterator[tuple[str, list[str]]]:
+def text_lines(source: Source, sheet: str | None) -> Iterator[tuple[str, list[str]]]:
     """The name and lines of a text file, or of each sheet. The last line is "" if the text ends whole."""
     head = next(source.blocks, b"")
     if head.startswith(b"PK"):
@@ -107,16 +107,16 @@ def _sheets(name: str, raw: bytes, sheet: str | None) -> list[tuple[str, list[st
             warnings.simplefilter("ignore")  # They are about styles and extensions, which are not read.
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             pages = {page.title: page for page in book.worksheets}
-            found = []
+            sheets = []
             for title in pages if sheet is None else {sheet} & set(pages):
                 pages[title].reset_dimensions()
                 rows = [[_cell(value) for value in row] for row in pages[title].iter_rows(values_only=True)]
-                found.append((f"{name}[{title}]", _lines(rows)))
+                sheets.append((f"{name}[{title}]", _lines(rows)))
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
         raise McpError(f"{name} cannot be read as a workbook: {error}. Save it again, or as CSV.") from error
-    if not found:
+    if not sheets:
         raise unknown("sheet", sheet, pages)
-    return found
+    return sheets
 
 
 def _lines(rows: list[list[str]]) -> list[str]:

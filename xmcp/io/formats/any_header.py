@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from xmcp.io.table import Table
+from xmcp.io.tables.parse import Table
 from xmcp.series.time.zones import parse_zone
 
 
 @dataclass
-class Facts:
+class Metadata:
     """Units, heights and roles by column; position; and the conventions of the stamps."""
 
     units: dict[str, str] = field(default_factory=dict)
@@ -54,14 +54,14 @@ _ANGLE = (
 )
 
 
-def heading(table: Table) -> str:
+def title_block(table: Table) -> str:
     """The text above the names."""
     return "\n".join(line[:2000] for line in table.preamble)
 
 
-def from_header(table: Table, time_columns: list[str]) -> Facts:
+def from_header(table: Table, time_columns: list[str]) -> Metadata:
     """What the title block, the row of units and the names of the time columns say."""
-    text, facts = heading(table), Facts(units=table.units())
+    text, metadata = title_block(table), Metadata(units=table.units())
     about_time = " ".join(
         [*time_columns, *(row.get(name, "") for row in table.rows for name in time_columns)]
     )[:500]
@@ -69,29 +69,31 @@ def from_header(table: Table, time_columns: list[str]) -> Facts:
         in_name = re.search(
             rf"(?<![a-z])(?:{words})(?![a-z])", re.sub("(?<=[a-z])(?=[A-Z])", " ", about_time).lower()
         )
-        if in_name or (facts.time_label is None and re.search(_SENTENCE.format(words), text, re.IGNORECASE)):
-            facts.time_label = label
+        if in_name or (
+            metadata.time_label is None and re.search(_SENTENCE.format(words), text, re.IGNORECASE)
+        ):
+            metadata.time_label = label
     if match := re.search(
         r"(dd\W?mm|mm\W?dd)\W?yy", re.sub(r"yy\W?mm\W?dd", "", f"{about_time}\n{text}".lower())
     ):
-        facts.order = "dmy" if match[1].startswith("d") else "mdy"
+        metadata.order = "dmy" if match[1].startswith("d") else "mdy"
 
-    facts.zone = next(filter(None, map(parse_zone, _ZONE_IN_NAME.findall(about_time))), None)
-    if facts.zone is None:
-        _stated_zone(facts, text, about_time)
+    metadata.zone = next(filter(None, map(parse_zone, _ZONE_IN_NAME.findall(about_time))), None)
+    if metadata.zone is None:
+        _stated_zone(metadata, text, about_time)
 
-    place(facts, _angle("lat(?:itude)?", text), _angle("lon(?:g|gitude)?", text))
+    set_position(metadata, _angle("lat(?:itude)?", text), _angle("lon(?:g|gitude)?", text))
     for row in table.rows:
         label = next((row[name] for name in time_columns if row.get(name)), "")
         if re.match(r"height|h[öo]e?he", label, re.IGNORECASE):
             feet = 0.3048 if "ft" in label else 1
-            facts.heights = {
+            metadata.heights = {
                 n: h * feet for n, cell in row.items() if (h := number(cell.rstrip("m "))) is not None
             }
-    return facts
+    return metadata
 
 
-def _stated_zone(facts: Facts, text: str, about_time: str) -> None:
+def _stated_zone(metadata: Metadata, text: str, about_time: str) -> None:
     """A header may give the site's zone as well as that of the data."""
     entries = _ZONE.findall(text)
     spellings = [
@@ -101,9 +103,9 @@ def _stated_zone(facts: Facts, text: str, about_time: str) -> None:
     spellings = spellings or _ZONE_IN_SENTENCE.findall(text) or _LOCAL.findall(about_time)
     zones = {parse_zone(spelt) for spelt in spellings} - {None}
     if len(zones) == 1:
-        facts.zone = zones.pop()
+        metadata.zone = zones.pop()
     elif spellings:
-        facts.unknown_zone = " and ".join(dict.fromkeys(spelt.strip(", ")[:30] for spelt in spellings[:2]))
+        metadata.unknown_zone = " and ".join(dict.fromkeys(spelt.strip(", ")[:30] for spelt in spellings[:2]))
 
 
 def number(text: str) -> float | None:
@@ -112,10 +114,10 @@ def number(text: str) -> float | None:
     return float(text) if re.fullmatch(r"[-+]?\d{1,12}(\.\d*)?", text) else None
 
 
-def place(facts: Facts, lat: float | None, lon: float | None) -> None:
+def set_position(metadata: Metadata, lat: float | None, lon: float | None) -> None:
     """Record a position, unless it is impossible, or the 0, 0 that stands for none."""
     if lat is not None and lon is not None and abs(lat) <= 90 and abs(lon) <= 360 and (lat or lon):
-        facts.position = (float(np.round(lat, 7)), float(np.round(lon, 7)))
+        metadata.position = (float(np.round(lat, 7)), float(np.round(lon, 7)))
 
 
 def _angle(name: str, text: str) -> float | None:

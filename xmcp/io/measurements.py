@@ -10,10 +10,10 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
-from xmcp.io.cells import is_unit, plain
-from xmcp.io.facts import Facts, place
-from xmcp.io.numbers import masked, to_numbers, usual_codes
-from xmcp.io.table import Table
+from xmcp.io.formats.any_header import Metadata, set_position
+from xmcp.io.tables.cell_kinds import is_unit, matchable
+from xmcp.io.tables.numbers import masked, to_numbers, usual_codes
+from xmcp.io.tables.parse import Table
 from xmcp.series.names import describe
 
 _WIDE = 50
@@ -40,8 +40,8 @@ def given_codes(missing: Any) -> Missing:
     return codes
 
 
-def to_frame(table: Table, time_columns: list[str], facts: Facts, codes: Missing) -> pd.DataFrame:
-    """The columns as numbers in their units, without codes. It completes `facts` from their names."""
+def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: Missing) -> pd.DataFrame:
+    """The columns as numbers in their units, without codes. It completes `metadata` from their names."""
     columns: dict[str, Array] = {}
     met: set[float] = set()
     for name in table.frame:
@@ -54,30 +54,32 @@ def to_frame(table: Table, time_columns: list[str], facts: Facts, codes: Missing
             continue
         if unread.any():
             line = table.frame.index[np.argmax(unread)]
-            table.doubts.append(
+            table.held_warnings.append(
                 f"{table.name}: text counts as missing in {unread.sum()} of the cells of {name[:60]!r}, such "
                 f"as {str(table.frame.at[line, name])[:30]!r} in line {line}. List such words in missing=."
             )
-        sensor = describe(plain(name), {})
-        if unit := unit or facts.units.get(name) or sensor.unit or _unit_in(plain(name)):
-            facts.units[name] = unit
+        sensor = describe(matchable(name), {})
+        if unit := unit or metadata.units.get(name) or sensor.unit or _unit_in(matchable(name)):
+            metadata.units[name] = unit
         if sensor.height is not None and (
-            sensor.role != "other" or name in facts.roles or re.search(r"\d ?[mM]", name)
+            sensor.role != "other" or name in metadata.roles or re.search(r"\d ?[mM]", name)
         ):
-            facts.heights.setdefault(name, sensor.height)
-        numbers = [*facts.codes.get(name, ()), *(given[0] if given else ())]
-        if given is None and name not in facts.codes:
-            numbers += usual_codes(facts.roles.get(name, sensor.role), unit, values)
-        values, found = masked(values, numbers)
-        columns[name] = values / facts.scales[name] if name in facts.scales else values
-        met.update(found)
+            metadata.heights.setdefault(name, sensor.height)
+        numbers = [*metadata.codes.get(name, ()), *(given[0] if given else ())]
+        if given is None and name not in metadata.codes:
+            numbers += usual_codes(metadata.roles.get(name, sensor.role), unit, values)
+        values, codes_met = masked(values, numbers)
+        columns[name] = values / metadata.scales[name] if name in metadata.scales else values
+        met.update(codes_met)
     if met:
         table.notes.append(f"{', '.join(f'{code:g}' for code in sorted(met))} count as missing")
-    facts.units = {name: unit for name, unit in facts.units.items() if name in columns and unit}
-    facts.heights = {name: height for name, height in facts.heights.items() if name in columns}
-    facts.roles = {name: role for name, role in facts.roles.items() if name in columns}
-    if facts.position is None:
-        place(facts, *(_constant(columns, names) for names in (("latitude", "lat"), ("longitude", "lon"))))
+    metadata.units = {name: unit for name, unit in metadata.units.items() if name in columns and unit}
+    metadata.heights = {name: height for name, height in metadata.heights.items() if name in columns}
+    metadata.roles = {name: role for name, role in metadata.roles.items() if name in columns}
+    if metadata.position is None:
+        set_position(
+            metadata, *(_constant(columns, names) for names in (("latitude", "lat"), ("longitude", "lon")))
+        )
     for values in columns.values():
         values.setflags(write=True)  # pandas lends its arrays read-only, but the table is not used again.
     # A copy would cost a tenth of the reading time; without one, pandas calls a wide frame fragmented.

@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from xmcp.io import vendors
-from xmcp.io.cells import plain
-from xmcp.io.facts import Facts, heading
-from xmcp.io.table import Table
+from xmcp.io.formats import vendors
+from xmcp.io.formats.any_header import Metadata, title_block
+from xmcp.io.tables.cell_kinds import matchable
+from xmcp.io.tables.parse import Table
 
 
 @dataclass(frozen=True)
@@ -38,32 +38,32 @@ class Format:
     time_label: str | None = None
     zone: dt.tzinfo | None = None
     order: str | None = None
-    amend: Callable[[Table, Facts], None] | None = None
+    amend: Callable[[Table, Metadata], None] | None = None
     """Reads whatever else the header holds."""
 
-    def apply(self, table: Table, facts: Facts) -> None:
+    def apply(self, table: Table, metadata: Metadata) -> None:
         """Add what the format knows to what the header said."""
-        facts.time_label = facts.time_label or self.time_label
-        facts.zone = facts.zone or self.zone
-        facts.order = facts.order or self.order
+        metadata.time_label = metadata.time_label or self.time_label
+        metadata.zone = metadata.zone or self.zone
+        metadata.order = metadata.order or self.order
         for name in table.frame:
             column = next((c for c in self.columns if _matches(c.pattern, name)), None)
             if column is None:
                 continue
             if column.role is not None:
-                facts.roles[name] = column.role
+                metadata.roles[name] = column.role
             if column.unit is not None:
-                facts.units.setdefault(name, column.unit)
+                metadata.units.setdefault(name, column.unit)
             if column.scale != 1:
-                facts.scales[name] = column.scale
+                metadata.scales[name] = column.scale
             if column.missing is not None:
-                facts.codes[name] = column.missing
+                metadata.codes[name] = column.missing
         if self.amend is not None:
-            self.amend(table, facts)
+            self.amend(table, metadata)
 
 
 def _matches(pattern: str, name: str) -> bool:
-    return re.fullmatch(pattern, plain(name), re.IGNORECASE) is not None
+    return re.fullmatch(pattern, matchable(name), re.IGNORECASE) is not None
 
 
 _NINES = (-999.0, -9999.0, 9999.0)
@@ -180,7 +180,7 @@ GENERAL = Format("a general table")
 
 def recognise(table: Table) -> Format:
     """The first format that fits."""
-    text, names = heading(table), list(table.frame)
+    text, names = title_block(table), list(table.frame)
     for form in FORMATS:
         if form.title and re.search(form.title, text, re.IGNORECASE | re.MULTILINE):
             return form

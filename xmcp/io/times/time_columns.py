@@ -1,4 +1,4 @@
-"""A table's time columns to clock readings."""
+"""A table's time columns to the local time of each row."""
 
 import re
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import listing
-from xmcp.io.cells import CLOCK, MONTHS, STAMP, ZONE, kind, time_part
-from xmcp.io.numbers import to_numbers
 from xmcp.io.sources import NoDataError
-from xmcp.io.table import Table
+from xmcp.io.tables.cell_kinds import CLOCK, MONTHS, STAMP, ZONE, cell_kind, time_part
+from xmcp.io.tables.numbers import to_numbers
+from xmcp.io.tables.parse import Table
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
 _DOTTED_CLOCK = r" *(?:[01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d *"
@@ -23,7 +23,7 @@ _DAY = 86400
 
 
 @dataclass
-class Stamps:
+class TimeReadings:
     """What the clock read at each row, NaT where that cannot be told."""
 
     source: str
@@ -35,10 +35,10 @@ class Stamps:
     example: str = ""
 
 
-def read_stamps(table: Table) -> Stamps:
+def read_stamps(table: Table) -> TimeReadings:
     """Find the time among a table's columns."""
     frame = table.frame
-    kinds = {name: _kind(frame[name]) for name in frame}
+    kinds = {name: _column_kind(frame[name]) for name in frame}
     parts = _parts(list(frame))
     dated = [name for name in frame if kinds[name] == "stamp"]
     if len(dated) == 2 and time_part(dated[1]) and frame[dated[1]].str.fullmatch(_DOTTED_CLOCK).all():
@@ -52,8 +52,8 @@ def read_stamps(table: Table) -> Stamps:
         stamps = _from_parts(table, parts)
     else:
         named = [name for name in frame if time_part(name) == "stamp"] or list(frame)[:1]
-        found = (_from_numbers(table, name) for name in named if kinds[name] == "number")
-        if (first := next(filter(None, found), None)) is None:
+        attempts = (_from_numbers(table, name) for name in named if kinds[name] == "number")
+        if (first := next(filter(None, attempts), None)) is None:
             raise NoDataError(
                 f"{table.name} has no time column that can be read: {named[0][:60]!r} starts with "
                 f"{str(frame[named[0]].iloc[0])[:60]!r}, among {listing(n[:40] for n in frame)}. "
@@ -61,16 +61,16 @@ def read_stamps(table: Table) -> Stamps:
             )
         stamps = first
     if all(_at_midnight(reading) for reading in stamps.readings.values()):
-        _add_clock(table, stamps, kinds, parts)
+        _add_time_of_day(table, stamps, kinds, parts)
     return stamps
 
 
-def _kind(column: pd.Series) -> str:
+def _column_kind(column: pd.Series) -> str:
     if column.dtype.kind in "iufb":
         return "number"
     sample = column.iloc[:: max(1, len(column) // 20)].dropna()
-    kinds = [kind(str(cell).strip()) for cell in (sample if len(sample) else column.dropna()[:20])]
-    kinds = [found for found in kinds if found != "nothing"]
+    kinds = [cell_kind(str(cell).strip()) for cell in (sample if len(sample) else column.dropna()[:20])]
+    kinds = [kind for kind in kinds if kind != "nothing"]
     return max(sorted(set(kinds)), key=kinds.count, default="nothing")
 
 
@@ -104,7 +104,9 @@ def _span(seconds: Array) -> Array:
     )
 
 
-def _add_clock(table: Table, stamps: Stamps, kinds: dict[str, str], parts: dict[str, str]) -> None:
+def _add_time_of_day(
+    table: Table, stamps: TimeReadings, kinds: dict[str, str], parts: dict[str, str]
+) -> None:
     """Add the time of day from the columns beside a date."""
     days = next(iter(stamps.readings.values()))
     others = [name for name in table.frame if name not in stamps.columns]
@@ -126,14 +128,14 @@ def _add_clock(table: Table, stamps: Stamps, kinds: dict[str, str], parts: dict[
                 _within(_floats(table, n), 60) * s for n, s in zip(used, (3600, 60, 1), strict=False)
             )
         else:
-            seconds = _counted_clock(values, days, is_hour)
+            seconds = _numeric_time_of_day(values, days, is_hour)
     else:
         return
     stamps.columns += used
     stamps.readings = {order: day + _span(_within(seconds, _DAY)) for order, day in stamps.readings.items()}
 
 
-def _counted_clock(values: Array, days: Array, is_hour: bool) -> Array:
+def _numeric_time_of_day(values: Array, days: Array, is_hour: bool) -> Array:
     """Seconds since midnight from 2350, 235000, 23.50, hours or shares of a day: whichever keeps the step."""
 
     def digits(hhmmss: Array) -> Array:
@@ -170,7 +172,7 @@ def _dates(year: Array, month: Array, day: Array) -> Array:
     return np.where(valid & (dates.astype("M8[M]") == months), dates.astype("M8[us]"), _NAT)
 
 
-def _from_parts(table: Table, parts: dict[str, str]) -> Stamps:
+def _from_parts(table: Table, parts: dict[str, str]) -> TimeReadings:
     year = _floats(table, parts["year"])
     if "month" in parts and ("day" in parts or "day of year" not in parts):
         used = [parts[part] for part in ("year", "month", "day") if part in parts]
@@ -181,10 +183,10 @@ def _from_parts(table: Table, parts: dict[str, str]) -> Stamps:
     else:
         used, one = [parts["year"], parts["day of year"]], np.ones_like(year)
         dates = _dates(year, one, one) + _span(np.round(_within(_floats(table, used[1]) - 1, 366) * _DAY))
-    return Stamps(table.name, used, {"": dates})
+    return TimeReadings(table.name, used, {"": dates})
 
 
-def _from_numbers(table: Table, name: str) -> Stamps | None:
+def _from_numbers(table: Table, name: str) -> TimeReadings | None:
     """Digits such as 202403010010, seconds since 1970, or a spreadsheet's count of days."""
     values = _floats(table, name)
     if np.isnan(values).all():
@@ -194,24 +196,24 @@ def _from_numbers(table: Table, name: str) -> Stamps | None:
         full = values * 10 ** (14 - digits)
         month, day, hour, minute, second = (full // 10**k % 100 for k in (8, 6, 4, 2, 0))
         seconds = _within(hour * 3600 + _within(minute, 59) * 60 + _within(second, 59), _DAY)
-        return Stamps(table.name, [name], {"": _dates(full // 1e10, month, day) + _span(seconds)})
+        return TimeReadings(table.name, [name], {"": _dates(full // 1e10, month, day) + _span(seconds)})
     if 10_000 < typical < 80_000 and np.median(np.abs(np.diff(values)) if values.size > 1 else 0) <= 1:
         # Days with five decimals are up to half a second off.
         seconds = values * _DAY
         minutes = np.round(seconds / 60) * 60
         seconds = minutes if np.nanmax(np.abs(seconds - minutes)) < 5 else np.round(seconds)
-        return Stamps(table.name, [name], {"": np.datetime64("1899-12-30", "us") + _span(seconds)})
+        return TimeReadings(table.name, [name], {"": np.datetime64("1899-12-30", "us") + _span(seconds)})
     for per_second in (1, 1e3, 1e6, 1e9):
         if 3e8 < typical / per_second < 4e9:
             reading = np.datetime64(0, "us") + _span(values / per_second)
-            return Stamps(table.name, [name], {"": reading}, np.full(len(values), "Z", dtype=object))
+            return TimeReadings(table.name, [name], {"": reading}, np.full(len(values), "Z", dtype=object))
     return None
 
 
-def _from_text(source: str, column: pd.Series) -> Stamps:
+def _from_text(source: str, column: pd.Series) -> TimeReadings:
     name, example = str(column.name), str(column.iloc[0]).strip()
     if (reading := _from_iso(column, example)) is not None:
-        return Stamps(source, [name], {"": reading})
+        return TimeReadings(source, [name], {"": reading})
     # Few dates and few times of day make up all the stamps, so each is worked out once.
     pieces = np.full((3, len(column)), "", dtype=object)
     for i, cell in enumerate(column.tolist()):
@@ -226,7 +228,7 @@ def _from_text(source: str, column: pd.Series) -> Stamps:
     if all(np.array_equal(option, options["dmy"], equal_nan=True) for option in options.values()):
         options = {"": options["dmy"]}
     readings = {order: option[days] + clock for order, option in options.items()}
-    return Stamps(source, [name], readings, pieces[2] if pieces[2].any() else None, example)
+    return TimeReadings(source, [name], readings, pieces[2] if pieces[2].any() else None, example)
 
 
 def _from_iso(column: pd.Series, example: str) -> Array | None:
