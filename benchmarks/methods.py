@@ -21,7 +21,7 @@ KEEP_THE_DISTRIBUTION = [
 DIFFER_BY_NATURE = ("power_law", "vector")
 
 
-def demo_case():
+def demo_series():
     """The mast's 80 m wind, and the reference."""
     mast, cell = (
         pd.read_csv(DATA / name, index_col=0, parse_dates=True)
@@ -44,7 +44,7 @@ def held_out_rmse(mast, reference, name):
 
 def main():
     warnings.filterwarnings("ignore", "only .* concurrent months", xmcp.McpWarning)
-    (mast, reference), targets, rows = demo_case(), Targets(), {}
+    (mast, reference), targets, rows = demo_series(), Targets(), {}
     for name in xmcp.methods.METHODS:
         start = time.perf_counter()
         mean = mast.mcp.long_term(reference, method=name).wind_speed.mean()

@@ -59,9 +59,9 @@ def test_finds_speed_up_and_veer_by_direction(reference):
         wind_speed=reference.wind_speed * (1 + 0.25 * np.sin(2 * angle)),
         wind_direction=(reference.wind_direction + 40 + 15 * np.cos(angle)) % 360,
     )
-    found = held_out(site, reference)
+    series = held_out(site, reference)
     assert error(site, reference) < 0.2 * rms((site - reference).wind_speed)
-    assert np.median(np.abs(turn(found.wind_direction, site.wind_direction[ELSEWHERE]))) < 2
+    assert np.median(np.abs(turn(series.wind_direction, site.wind_direction[ELSEWHERE]))) < 2
 
 
 def test_half_a_year_shows_enough_of_a_seasonal_relation_to_beat_a_line(reference):
@@ -87,9 +87,9 @@ def test_others_stand_in_for_a_reference_with_a_hole(reference, gone):
     first, second = seen_with_noise(reference, 0.05, 0), seen_with_noise(reference, 0.05, 1)
     second["wind_speed"] *= 0.5
     first.loc[gone] = np.nan
-    found = held_out(reference, [first, second])
-    assert found.notna().all(axis=None)
-    assert found.wind_speed["2019-03"].mean() == pytest.approx(
+    series = held_out(reference, [first, second])
+    assert series.notna().all(axis=None)
+    assert series.wind_speed["2019-03"].mean() == pytest.approx(
         reference.wind_speed["2019-03"].mean(), rel=0.01
     )
     assert error(reference, [first, second]) < 1.1 * error(reference, second)
@@ -140,9 +140,9 @@ def test_uses_an_extra_predictor_and_copes_with_its_holes(reference):
 def test_reproduces_a_multiple_of_the_reference_at_any_step(step, rows):
     reference = weather(rows, freq=step)
     site = reference.assign(wind_speed=1.2 * reference.wind_speed)
-    found = site[: rows // 3].mcp.long_term(reference, method="auto")
-    np.testing.assert_allclose(found.wind_speed, site.wind_speed, atol=1e-5)
-    np.testing.assert_allclose(turn(found.wind_direction, site.wind_direction), 0, atol=0.01)
+    series = site[: rows // 3].mcp.long_term(reference, method="auto")
+    np.testing.assert_allclose(series.wind_speed, site.wind_speed, atol=1e-5)
+    np.testing.assert_allclose(turn(series.wind_direction, site.wind_direction), 0, atol=0.01)
 
 
 def test_does_not_overfit_a_week_of_noisy_data(reference):
@@ -151,7 +151,7 @@ def test_does_not_overfit_a_week_of_noisy_data(reference):
     assert error(site, reference, campaign=week) < 1.05 * noise
 
 
-def test_parameters_show_what_was_found(reference):
+def test_parameters_show_what_was_fitted(reference):
     site = reference.assign(wind_speed=2 * reference.wind_speed.shift(2)).loc[CAMPAIGN]
     params = site.mcp.correlate(reference, method="auto").params
     assert params.reference_scale.item() == pytest.approx(2, rel=0.001)

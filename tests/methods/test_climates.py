@@ -153,8 +153,8 @@ def test_wind_index_of_power_finds_the_true_yield_of_a_scaled_reference():
 
 
 def test_woods_watson_reproduces_the_matrices_of_angenent(expected):
-    case = expected["woods_watson"]
-    site, given = (30 * np.repeat(axis, np.ravel(case["counts"])) for axis in np.indices((12, 12)))
+    published = expected["woods_watson"]
+    site, given = (30 * np.repeat(axis, np.ravel(published["counts"])) for axis in np.indices((12, 12)))
     x = wind(len(site))[0]
     details = WoodsWatson().estimate(pairs(reference(x, given), x, site, sectors=12), LONG, 30).details
-    assert_allclose([details["W"], details["Z"]], [case["W_percent"], case["Z_percent"]], atol=1e-3)
+    assert_allclose([details["W"], details["Z"]], [published["W_percent"], published["Z_percent"]], atol=1e-3)

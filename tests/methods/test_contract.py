@@ -192,8 +192,8 @@ def test_fills_a_finer_site_at_its_own_step(name):
 
 
 def test_has_a_jackknife(name):
-    found = SITE.mcp.jackknife(REFERENCE, blocks=2, method=name, sectors=4)
+    jackknife = SITE.mcp.jackknife(REFERENCE, blocks=2, method=name, sectors=4)
     kept = series(name).wind_speed.copy()
     kept[CAMPAIGN] = SITE.wind_speed
-    assert float(found.estimate) == pytest.approx(kept.mean())
-    assert 0 < found.standard_error < 0.5
+    assert float(jackknife.estimate) == pytest.approx(kept.mean())
+    assert 0 < jackknife.standard_error < 0.5

@@ -17,8 +17,8 @@ Y = np.abs(1 + 0.6 * X + 0.03 * X**2 + noise(3000))
 @pytest.mark.parametrize("degree", [1, 2, 4])
 def test_polynomial_is_the_weighted_fit_of_numpy(degree):
     weight = np.linspace(0.2, 1, len(X))
-    found = fit(Polynomial(degree=degree), pairs(X, Y, weight=weight))["coefficients"]
-    assert_allclose(found, np.polyfit(X, Y, degree, w=np.sqrt(weight))[::-1], rtol=1e-7)
+    fitted = fit(Polynomial(degree=degree), pairs(X, Y, weight=weight))["coefficients"]
+    assert_allclose(fitted, np.polyfit(X, Y, degree, w=np.sqrt(weight))[::-1], rtol=1e-7)
 
 
 def test_polynomial_follows_its_tangent_beyond_the_fitted_range():
@@ -33,8 +33,8 @@ def test_polynomial_that_has_turned_over_stays_level():
 
 def test_polynomial_of_three_pairs_is_a_line():
     line = stats.linregress([4, 5, 9], [3, 6, 7])
-    found = fit(Polynomial(), pairs([4, 5, 9], [3, 6, 7]))["coefficients"]
-    assert_allclose(found, [line.intercept, line.slope, 0])
+    fitted = fit(Polynomial(), pairs([4, 5, 9], [3, 6, 7]))["coefficients"]
+    assert_allclose(fitted, [line.intercept, line.slope, 0])
 
 
 @pytest.mark.parametrize(("x", "terms"), [(X[:8], 2), (X[:12], 4), (np.tile([3.0, 5, 9], 20), 3)])
@@ -61,8 +61,8 @@ def test_quantile_regression_solves_the_linear_programme(quantile):
         b_eq=y,
         bounds=[(None, None)] * 2 + [(0, None)] * 302,
     )
-    found = fit(QuantileRegression(quantile=quantile), pairs(x, y, weight=weight))
-    assert_allclose([found["slope"], found["offset"]], solved.x[:2], atol=1e-5)
+    fitted = fit(QuantileRegression(quantile=quantile), pairs(x, y, weight=weight))
+    assert_allclose([fitted["slope"], fitted["offset"]], solved.x[:2], atol=1e-5)
 
 
 def test_median_line_ignores_outliers():
@@ -108,5 +108,5 @@ def test_slices_across_the_orthogonal_fit_see_through_noise_in_the_reference():
 
 
 def test_slanted_slices_never_fold_back():
-    found = fit(VerticalSlice(orthogonal=True, width=0.1, min_pairs=1), pairs(X, Y))
-    assert (np.diff(found["knot_x"]) > 0).all()
+    fitted = fit(VerticalSlice(orthogonal=True, width=0.1, min_pairs=1), pairs(X, Y))
+    assert (np.diff(fitted["knot_x"]) > 0).all()

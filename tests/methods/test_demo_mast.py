@@ -11,15 +11,15 @@ SLOW = ("svr", "analogs")
 
 
 @pytest.fixture(scope="module")
-def case(data):
+def demo(data):
     mast = pd.read_csv(data / "mast/demo_mast.csv.gz", index_col=0, parse_dates=True)
     cell = pd.read_csv(data / "reanalysis/merra2_demo_NW.csv.gz", index_col=0, parse_dates=True)
     return mast.mcp.wind(speed="Spd80mN", direction="Dir78mS"), cell.mcp.wind()
 
 
 @pytest.mark.parametrize("name", [*METHODS, *CLIMATE_METHODS])
-def test_the_long_term_mean_is_near_that_of_least_squares(case, expected, name):
-    mast, reference = case
+def test_the_long_term_mean_is_near_that_of_least_squares(demo, expected, name):
+    mast, reference = demo
     wanted = expected["demo_mast"]["linear"]["long_term_mean"]
     if name in CLIMATE_METHODS:
         mean = float(mast.mcp.long_term_climate(reference, name).overall_mean_speed)
@@ -37,8 +37,8 @@ def test_the_long_term_mean_is_near_that_of_least_squares(case, expected, name):
     "name",
     ["weibull", "speedsort", "quantile_mapping", "scatter", "mortimer", "matrix", "matrix_time_series"],
 )
-def test_the_distribution_is_kept(case, name):
-    pairs = case[0].mcp.correlate(case[1], method=name).pairs.to_dataframe()
+def test_the_distribution_is_kept(demo, name):
+    pairs = demo[0].mcp.correlate(demo[1], method=name).pairs.to_dataframe()
     measured, predicted = pairs.wind_speed, pairs.predicted_speed.where(pairs.wind_speed.notna())
     assert (predicted**3).mean() == pytest.approx((measured**3).mean(), rel=0.03)
     if name == "matrix_time_series":

@@ -104,13 +104,13 @@ def test_a_power_curve_adds_the_mean_power():
 
 
 def test_woods_watson_reproduces_the_matrices_of_angenent(expected):
-    case = expected["woods_watson"]
-    directions = [30.0 * np.repeat(axis, np.ravel(case["counts"])) for axis in np.indices((12, 12))]
+    published = expected["woods_watson"]
+    directions = [30.0 * np.repeat(axis, np.ravel(published["counts"])) for axis in np.indices((12, 12))]
     time = pd.date_range("2020", periods=len(directions[0]), freq="h")
     site, reference = (frame(wind(len(time))[0], direction, time) for direction in directions)
     climate = site.mcp.long_term_climate(reference)
     assert climate.W.dims == ("sector", "reference_sector")
-    assert_allclose([climate.W, climate.Z], [case["W_percent"], case["Z_percent"]], atol=1e-3)
+    assert_allclose([climate.W, climate.Z], [published["W_percent"], published["Z_percent"]], atol=1e-3)
 
 
 @pytest.mark.parametrize(

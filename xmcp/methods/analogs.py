@@ -96,7 +96,7 @@ class Analogs(Method):
     def features(self, shared: Params, reference: Reference) -> Array:
         """(rows, predictors, trend): standardised speeds and extras, then directions in radians."""
         offsets = np.rint(shared["trend_offset"] / in_seconds(reference.step)).astype(np.intp)
-        plain = predictors.scaled(shared, reference)[:, : predictors.plain_count(shared)]
+        plain = predictors.scaled(shared, reference)[:, : predictors.count_before_directions(shared)]
         angles = np.radians(reference.directions[:, np.isfinite(shared["direction_std"])])
         usable = self.usable(reference)
         columns = np.hstack([plain, angles]).T
@@ -104,7 +104,7 @@ class Analogs(Method):
 
     def fit(self, pairs: Pairs) -> Params | None:
         seconds = in_seconds(pairs.reference.time - np.datetime64(0, "s"))
-        searched = int(_timely(seconds, seconds[0], pairs.shared["search"]).sum())
+        searched = int(_near_time_of_day(seconds, seconds[0], pairs.shared["search"]).sum())
         return {
             "members": min(self.members or predictors.usual_size(25, searched), len(pairs)),
             "pair_trends": pairs.reference.features,
@@ -114,28 +114,31 @@ class Analogs(Method):
 
     def predict(self, params: Params, reference: Reference) -> Prediction:
         asked, known, members = reference.features, params["pair_trends"], int(params["members"])
-        seconds, plain = in_seconds(reference.time - np.datetime64(0, "s")), predictors.plain_count(params)
+        seconds, plain = (
+            in_seconds(reference.time - np.datetime64(0, "s")),
+            predictors.count_before_directions(params),
+        )
         turning = params["direction_weight"] / params["direction_std"][np.isfinite(params["direction_std"])]
         speed, spread = np.empty((2, len(reference)))
         for rows, among, directed in predictors.searches(asked, known, members):
             weights = np.append(np.ones(plain), turning if directed and turning.any() else [])
             hours = seconds[rows] % DAY
             for hour in np.unique(hours):
-                timely = among[_timely(params["pair_seconds"][among], hour, params["search"])]
-                found = timely if len(timely) >= members else among
-                library = _Library.from_trends(
-                    known[found, : len(weights)], params["pair_seconds"][found], weights, plain
+                in_hours = among[_near_time_of_day(params["pair_seconds"][among], hour, params["search"])]
+                candidates = in_hours if len(in_hours) >= members else among
+                search = _Candidates.from_trends(
+                    known[candidates, : len(weights)], params["pair_seconds"][candidates], weights, plain
                 )
                 slot = rows[hours == hour]
-                batches = min(-(-len(slot) * len(found) // _DISTANCES_AT_ONCE), len(slot))
+                batches = min(-(-len(slot) * len(candidates) // _DISTANCES_AT_ONCE), len(slot))
                 for batch in np.array_split(slot, batches):
-                    near, distance = library.nearest(asked[batch, : len(weights)], seconds[batch], members)
-                    speed[batch], spread[batch] = _ensemble(params["pair_y"][found[near]], distance)
+                    near, distance = search.nearest(asked[batch, : len(weights)], seconds[batch], members)
+                    speed[batch], spread[batch] = _ensemble(params["pair_y"][candidates[near]], distance)
         return Prediction(speed, spread=spread)
 
 
 @dataclass(frozen=True)
-class _Library:
+class _Candidates:
     """The candidates for one hour of the day, in time order. The first `plain` predictors are no angles."""
 
     trends: Array
@@ -204,7 +207,7 @@ class _Library:
         return np.asarray(distance + _OWN_DAY * (np.abs(self.seconds[listed] - seconds[:, None]) <= DAY / 2))
 
 
-def _timely(seconds: Array, other: float, search: Array) -> Array:
+def _near_time_of_day(seconds: Array, other: float, search: Array) -> Array:
     """Which times lie within `search` seconds of another's time of day."""
     return np.asarray(np.abs((seconds - other + DAY / 2) % DAY - DAY / 2) <= search)
 

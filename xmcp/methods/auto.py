@@ -10,7 +10,7 @@ from xmcp.core import circle
 from xmcp.core.arrays import Array
 from xmcp.core.errors import check_choice
 from xmcp.methods import auto_terms
-from xmcp.methods.auto_terms import Merged, Windows
+from xmcp.methods.auto_terms import MergedWind, Windows
 from xmcp.methods.base import Method, Pairs, Params, Prediction, Reference
 
 # The ridge penalty of each group of terms, in hours of data, where the relative residual is `_SCATTER`.
@@ -45,7 +45,7 @@ _SCATTER = 0.22
 _WEEK = 168
 _LEAST_DIRECTIONS = 10
 # Rows whose terms fit in the processor's cache.
-_BLOCK = 4096
+_ROWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,7 +111,7 @@ class Auto(Method):
 
     def fit(self, pairs: Pairs) -> Params | None:
         pairs = pairs[np.isfinite(pairs.reference.features[:, 0])]
-        wind = Merged.from_reference(pairs.reference)
+        wind = MergedWind.from_reference(pairs.reference)
         if len(pairs) < 3 or not np.ptp(wind.speed) > 1e-9:
             return None
         groups = auto_terms.terms(pairs.shared, pairs.reference, wind)
@@ -123,8 +123,10 @@ class Auto(Method):
         ridge = _Ridge.from_design(design, weight, hours)
         penalty = np.array([_PENALTY.get(name, 0) for name in names], float)
         daily = np.isin(names, _DAILY)
-        full = _clock_last(ridge, y, penalty, daily)
-        plain = _clock_last(ridge, y, np.where(np.isin(names, [*_NEED_DIRECTION]), np.inf, penalty), daily)
+        full = _fit_daily_cycle_last(ridge, y, penalty, daily)
+        plain = _fit_daily_cycle_last(
+            ridge, y, np.where(np.isin(names, [*_NEED_DIRECTION]), np.inf, penalty), daily
+        )
         directed = _has_direction(wind)
         fitted = np.where(directed, full @ design, plain @ design)
 
@@ -159,18 +161,18 @@ class Auto(Method):
         return Prediction(np.maximum(speed, 0) * (params["site_mean"] * params["clipping_factor"]), direction)
 
 
-def _has_direction(wind: Merged) -> Array:
+def _has_direction(wind: MergedWind) -> Array:
     return np.asarray((wind.sine != 0) | (wind.cosine != 0))
 
 
-def _evaluate(params: Params, reference: Reference) -> Iterator[tuple[slice, Merged, Array]]:
-    """The four regressions, a block of rows at a time."""
+def _evaluate(params: Params, reference: Reference) -> Iterator[tuple[slice, MergedWind, Array]]:
+    """The four regressions, a few thousand rows at a time."""
     others = [params[name] for name in ("without_direction", "direction_along", "direction_across")]
-    for start in range(0, len(reference), _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        block = reference[rows]
-        wind = Merged.from_reference(block)
-        groups = auto_terms.terms(params, block, wind)
+    for start in range(0, len(reference), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        part = reference[rows]
+        wind = MergedWind.from_reference(part)
+        groups = auto_terms.terms(params, part, wind)
         coefficients = np.array([np.hstack([params[name] for name in groups]), *others])
         yield rows, wind, coefficients @ np.array([column for group in groups.values() for column in group])
 
@@ -226,11 +228,11 @@ class _Ridge:
         return np.asarray(start + basis @ (vectors @ (gain * evidence)))
 
 
-def _clock_last(ridge: _Ridge, y: Array, penalty: Array, daily: Array) -> Array:
+def _fit_daily_cycle_last(ridge: _Ridge, y: Array, penalty: Array, daily: Array) -> Array:
     """Fit the time of day to what the other terms leave.
 
     Day and night differ in stability as summer and winter do. What the references tell of the one carries
-    over to the other; what the clock tells does not.
+    over to the other; what the time of day tells does not.
     """
     first = ridge.solve(y, np.where(daily, np.inf, penalty))
     if not daily.any():

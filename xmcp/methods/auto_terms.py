@@ -33,6 +33,7 @@ class Windows(NamedTuple):
 
     @classmethod
     def for_step(cls, step: np.timedelta64) -> "Windows":
+        """The windows for a series at this step."""
         hours = step_hours(step)
         ahead = {max(1, round(lag / hours)) for lag in _LAG_HOURS} if hours <= 24 else set()
         lags = tuple(sorted(ahead | {-lag for lag in ahead}))
@@ -40,6 +41,7 @@ class Windows(NamedTuple):
 
 
 def step_hours(step: np.timedelta64) -> float:
+    """The length of a step in hours."""
     return float(step / _HOUR)
 
 
@@ -56,16 +58,16 @@ def scales(pairs: Pairs) -> Params:
     weight = _closeness(x, y / level)
     # References that never ran together can still stand in for each other, as a last resort.
     stand_in = np.array([np.maximum(_closeness(x, one), 1e-3) for one in x]) * (1 - np.eye(len(x)))
-    found = {
+    shared = {
         "site_mean": level,
         "reference_scale": scale,
         "reference_weight": divide(weight, weight.sum()),
-        "stand_in_weight": _zero(divide(stand_in, stand_in.sum(1, keepdims=True))),
+        "stand_in_weight": _nan_to_zero(divide(stand_in, stand_in.sum(1, keepdims=True))),
     }
     if len(extra):
         mean = _mean(extra)
-        found |= {"extra_mean": mean, "extra_std": np.sqrt(_mean((extra - mean[:, None]) ** 2))}
-    return found
+        shared |= {"extra_mean": mean, "extra_std": np.sqrt(_mean((extra - mean[:, None]) ** 2))}
+    return shared
 
 
 def _mean(values: Array) -> Array:
@@ -76,7 +78,7 @@ def _closeness(series: Array, other: Array) -> Array:
     return np.asarray(np.nan_to_num((_mean((series - other) ** 2) + _LEAST_SQUARE) ** -2))
 
 
-class Merged(NamedTuple):
+class MergedWind(NamedTuple):
     """The merged wind, row by row. `sine` and `cosine` are zero where it has no direction."""
 
     speed: Array
@@ -94,7 +96,7 @@ class Merged(NamedTuple):
     cosines: Array
 
     @classmethod
-    def from_reference(cls, reference: Reference) -> "Merged":
+    def from_reference(cls, reference: Reference) -> "MergedWind":
         """Unpack what `merge` made."""
         columns, count = np.ascontiguousarray(reference.features.T), reference.speeds.shape[1]
         single = len(cls._fields) - 4
@@ -103,7 +105,7 @@ class Merged(NamedTuple):
 
 
 def merge(shared: Params, reference: Reference) -> Array:
-    """The fields of `Merged` as columns."""
+    """The fields of `MergedWind` as columns."""
     windows = Windows.for_step(reference.step)
     weight, stand_in = shared["reference_weight"], shared["stand_in_weight"]
     speeds = np.multiply(
@@ -121,7 +123,7 @@ def merge(shared: Params, reference: Reference) -> Array:
     near_east, near_north = near(east, windows.hours), near(north, windows.hours)
     length = np.sqrt(near_east**2 + near_north**2)
     length[~(length > 1e-9)] = np.nan
-    sine, cosine = _zero(near_east / length), _zero(near_north / length)
+    sine, cosine = _nan_to_zero(near_east / length), _nan_to_zero(near_north / length)
     span = max(windows.lags, default=0) // 2
     turn = (_shift(near_east, span) - _shift(near_east, -span)) * cosine
     turn -= (_shift(near_north, span) - _shift(near_north, -span)) * sine
@@ -140,19 +142,19 @@ def merge(shared: Params, reference: Reference) -> Array:
         swing - _running_mean(swing, windows.fortnight),
         sine,
         cosine,
-        _zero(along - speed),
-        _zero(east * cosine - north * sine),
-        _zero(turn),
-        _zero(meander),
-        *(_zero(_shift(hourly, lag) - speed) for lag in windows.lags),
+        _nan_to_zero(along - speed),
+        _nan_to_zero(east * cosine - north * sine),
+        _nan_to_zero(turn),
+        _nan_to_zero(meander),
+        *(_nan_to_zero(_shift(hourly, lag) - speed) for lag in windows.lags),
         *speeds,
-        *_zero(sines),
-        *_zero(cosines),
+        *_nan_to_zero(sines),
+        *_nan_to_zero(cosines),
     ]
     return np.array(columns).T
 
 
-def _zero(values: Array) -> Array:
+def _nan_to_zero(values: Array) -> Array:
     values[np.isnan(values)] = 0
     return values
 
@@ -185,7 +187,7 @@ def _running_mean(values: Array, half: int) -> Array:
     return divide(total, count)
 
 
-def terms(shared: Params, reference: Reference, wind: Merged) -> dict[str, list[Array]]:
+def terms(shared: Params, reference: Reference, wind: MergedWind) -> dict[str, list[Array]]:
     """The columns of the regression, in the groups that share a penalty and a name in ``Model.params``."""
     speed, smooth = wind.speed, wind.smooth
     hours = (reference.time - np.datetime64("2000-01-01")) / _HOUR
@@ -214,13 +216,13 @@ def terms(shared: Params, reference: Reference, wind: Merged) -> dict[str, list[
         own = _harmonics(wind.sines[0], wind.cosines[0], 6)
         groups["exposure"] = [speed * now - smooth * wave for now, wave in zip(own, compass, strict=True)]
     if reference.extra.shape[1]:
-        extra = _zero(divide(reference.extra - shared["extra_mean"], shared["extra_std"] + 1e-9)).T
+        extra = _nan_to_zero(divide(reference.extra - shared["extra_mean"], shared["extra_std"] + 1e-9)).T
         extra = extra.clip(-_EXTRA_RANGE, _EXTRA_RANGE)
         groups["extra_slope"] = [*extra, *(extra * speed)]
     return {name: columns for name, columns in groups.items() if columns}
 
 
-def _contrasts(wind: Merged) -> dict[str, list[Array]]:
+def _contrasts(wind: MergedWind) -> dict[str, list[Array]]:
     """How each reference departs from the merged wind, and its own exposure by direction."""
     excess = wind.speeds - wind.speed
     own = [wind.speeds * wave for wave in _harmonics(wind.sines, wind.cosines, 3)]

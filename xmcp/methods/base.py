@@ -13,7 +13,7 @@ from xmcp.core.groups import Sectors
 from xmcp.core.moments import Moments
 
 Params: TypeAlias = Mapping[str, Any]
-"""What a fit found, by name. Numbers and arrays are stored as float64 arrays, and can be saved."""
+"""Fitted parameters by name. Numbers and arrays are stored as float64 arrays, and can be saved."""
 
 
 @dataclass(frozen=True)

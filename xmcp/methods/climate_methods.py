@@ -12,7 +12,7 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_choice, check_count, check_number
 from xmcp.core.groups import Sectors
 from xmcp.core.moments import Moments
-from xmcp.methods import classes
+from xmcp.methods import sector_tables
 from xmcp.methods.base import Pairs, Reference
 from xmcp.methods.lines import Linear, SpeedRatio
 
@@ -90,22 +90,24 @@ class WoodsWatson(ClimateMethod):
 
     def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
         count = len(pairs.sectors)
-        site = pairs.sectors.index(classes.site_direction(pairs))
+        site = pairs.sectors.index(sector_tables.site_direction(pairs))
         reference = pairs.sectors.index(pairs.reference.direction)
-        share, speed = classes.by_class(pairs.sectors.index(long_term.direction), long_term.speed, count + 1)
-        counts = classes.cross_table(site, reference, count + 1)[:count, :count]
+        share, speed = sector_tables.by_class(
+            pairs.sectors.index(long_term.direction), long_term.speed, count + 1
+        )
+        counts = sector_tables.cross_table(site, reference, count + 1)[:count, :count]
         kept = np.where(counts >= self.cutoff * counts.sum(1, keepdims=True) - 1e-9, counts, 0)
         # A rare reference sector can lose every cell, and its share of the long term must still go somewhere.
-        w = classes.first_filled(0, kept, counts, classes.turned_centres(pairs))
-        z = classes.first_filled(1, np.where(share[:count] > 0, kept, 0), w * share[:count])
+        w = sector_tables.first_filled(0, kept, counts, sector_tables.turned_centres(pairs))
+        z = sector_tables.first_filled(1, np.where(share[:count] > 0, kept, 0), w * share[:count])
         # The mean of a sector that never occurs in the long term is NaN, and has no weight in Z.
         known = np.nan_to_num(speed[:count])
-        slope, offset, _ = classes.lines_by_class(Linear(), pairs, reference, count + 1, min_samples)
+        slope, offset, _ = sector_tables.lines_by_class(Linear(), pairs, reference, count + 1, min_samples)
         undirected = slope[count] * speed[count] + offset[count]
         if self.option == 1:
             mean = z @ (slope[:count] * known + offset[:count])
         else:
-            slope, offset, _ = classes.lines_by_class(Linear(), pairs, site, count + 1, min_samples)
+            slope, offset, _ = sector_tables.lines_by_class(Linear(), pairs, site, count + 1, min_samples)
             mean = slope[:count] * (z @ known) + offset[:count]
         mean = np.append(mean, [undirected, 0])
         frequency = np.append(w @ share[:count], [share[count], 0])
@@ -124,7 +126,7 @@ class TallhaugNygaard(ClimateMethod):
     name: ClassVar[str] = "tallhaug_nygaard"
 
     def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
-        share, mean, shares, _ = classes.transfer(Linear(), pairs, long_term, min_samples, calms=False)
+        share, mean, shares, _ = sector_tables.transfer(Linear(), pairs, long_term, min_samples, calms=False)
         frequency = shares @ share
         return Climate(frequency, divide(shares @ (share * mean), frequency))
 
@@ -145,7 +147,7 @@ class SectorBin(ClimateMethod):
         }
 
     def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
-        share, mean, shares, speed_shares = classes.transfer(
+        share, mean, shares, speed_shares = sector_tables.transfer(
             SpeedRatio(), pairs, long_term, min_samples, calms=True
         )
         frequency = shares @ share
@@ -255,7 +257,7 @@ class WindIndex(ClimateMethod):
                 for v in (level * pairs.x, pairs.y, level * long_term.speed)
             )
             details["mean_power"], details["power_index"] = self._corrected(month, pairs.weight, x, y, whole)
-        frequency, speed = classes.by_class(
+        frequency, speed = sector_tables.by_class(
             pairs.sectors.index(pairs.filled_direction), pairs.y, len(pairs.sectors) + 2
         )
         return Climate(frequency, speed * divide(mean, pairs.y.mean()), details)

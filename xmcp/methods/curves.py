@@ -45,9 +45,9 @@ class Polynomial(Method):
         # Powers of a variable in [-1, 1] are far from collinear, unlike those of the speed itself.
         design = polyvander((2 * pairs.x - low - high) / (high - low), degree)
         solution = np.linalg.lstsq(design * root[:, None], pairs.y * root, rcond=None)[0]
-        found = Series(solution, domain=[low, high]).convert().coef
+        coefficients = Series(solution, domain=[low, high]).convert().coef
         return {
-            "coefficients": np.pad(found, (0, self.degree + 1 - len(found))),
+            "coefficients": np.pad(coefficients, (0, self.degree + 1 - len(coefficients))),
             "lowest": low,
             "highest": high,
         }

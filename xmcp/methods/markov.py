@@ -77,8 +77,8 @@ class MatrixTimeSeries(Method):
         smoothing = max(
             tried, key=lambda seconds: float(np.nan_to_num(Moments.of(tried[seconds], pairs.y).r))
         )
-        pairs = _against(pairs, tried[smoothing])
-        state, limits = np.full(len(pairs), -1), _classes(self.states)
+        pairs = _with_reference_speed(pairs, tried[smoothing])
+        state, limits = np.full(len(pairs), -1), _state_limits(self.states)
         sector = np.where(np.isfinite(pairs.y), pairs.sectors.index(pairs.reference.direction), -1)
         for number in np.unique(sector[sector >= 0]):
             rows = np.flatnonzero(sector == number)
@@ -106,7 +106,7 @@ class MatrixTimeSeries(Method):
         return np.column_stack([_smoothed(reference, float(shared["smoothing"])), share])
 
     def fit(self, pairs: Pairs) -> Params | None:
-        pairs = _against(pairs, pairs.reference.features[:, 0])
+        pairs = _with_reference_speed(pairs, pairs.reference.features[:, 0])
         slope, edges, pool, order = self._ranked(pairs)
         offsets = (pairs.y - slope * pairs.x)[order]
         return {"slope": slope, "bin_edge": edges, "bin_count": np.bincount(pool), "pair_offset": offsets}
@@ -133,11 +133,11 @@ def _smoothed(reference: Reference, seconds: float) -> Array:
     return running_mean(reference.speed, int(seconds // in_seconds(reference.step)))
 
 
-def _against(pairs: Pairs, x: Array) -> Pairs:
+def _with_reference_speed(pairs: Pairs, x: Array) -> Pairs:
     return replace(pairs, reference=replace(pairs.reference, speeds=x[:, None]))
 
 
-def _classes(states: int) -> Array:
+def _state_limits(states: int) -> Array:
     """The percentiles between the states. They crowd in the tails, where a percentile spans most m/s."""
     from scipy.special import ndtr
 
@@ -147,7 +147,7 @@ def _classes(states: int) -> Array:
 def _chain(transition: Array, runs: Array, seed: int) -> Array:
     """Percentiles of shape (runs, steps), for the runs of these numbers."""
     stamps = (runs[:, None] * _RUN + np.arange(_RUN)).astype("datetime64[us]")
-    limits, first = np.cumsum(transition, 1)[:, :-1].tolist(), _classes(len(transition))
+    limits, first = np.cumsum(transition, 1)[:, :-1].tolist(), _state_limits(len(transition))
     walked = np.empty(stamps.shape)
     for row, dice in zip(walked, random.uniform(stamps, seed, "chain"), strict=True):
         state = int(first.searchsorted(dice[0]))

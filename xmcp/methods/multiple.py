@@ -103,8 +103,8 @@ class Multiple(Method):
         check_choice("extras", self.extras, ("both", "added", "times_speed"))
 
     def fit(self, pairs: Pairs) -> Params | None:
-        blocks = self._terms(pairs.reference)
-        terms = np.hstack(list(blocks.values()))
+        groups = self._terms(pairs.reference)
+        terms = np.hstack(list(groups.values()))
         centre, spread = np.average(terms, 0, pairs.weight), terms.std(0)
         used = np.flatnonzero(spread > 1e-9 * np.abs(centre))[: max(len(pairs) // _PAIRS_PER_TERM, 1)]
         if not len(used):
@@ -113,14 +113,14 @@ class Multiple(Method):
         design = (terms - centre)[:, used] / spread[used] * root[:, None]
         slopes = np.zeros(terms.shape[1])
         slopes[used] = np.linalg.lstsq(design, (pairs.y - mean) * root, rcond=1e-7)[0] / spread[used]
-        ends = np.cumsum([block.shape[1] for block in blocks.values()])
+        ends = np.cumsum([columns.shape[1] for columns in groups.values()])
         return {
             "offset": mean - slopes @ centre,
-            **dict(zip(blocks, np.split(slopes, ends[:-1]), strict=True)),
+            **dict(zip(groups, np.split(slopes, ends[:-1]), strict=True)),
         }
 
     def predict(self, params: Params, reference: Reference) -> Array:
-        parts = ((block * params[name]).sum(1) for name, block in self._terms(reference).items())
+        parts = ((columns * params[name]).sum(1) for name, columns in self._terms(reference).items())
         return np.asarray(params["offset"] + sum(parts))
 
     def _terms(self, reference: Reference) -> dict[str, Array]:

@@ -71,7 +71,7 @@ class Knn(Method):
         values = np.column_stack([params["pair_y"], *np.nan_to_num(circle.unit_vectors(params["pair_veer"]))])
         means = np.empty((len(asked), 3))
         for rows, among, directed in predictors.searches(asked, known, k):
-            columns = slice(None if directed else predictors.plain_count(params))
+            columns = slice(None if directed else predictors.count_before_directions(params))
             means[rows] = _mean_of_nearest(asked[rows, columns], known[among, columns], values[among], k)
         veer = circle.from_unit_vectors(means[:, 1], means[:, 2])
         return Prediction(means[:, 0], circle.wrap(reference.direction + veer))

@@ -23,7 +23,7 @@ DIMS: Mapping[str, tuple[str, ...]] = {
 _BLOCKS = 4
 
 
-def plain(reference: Reference) -> Array:
+def speeds_and_extras(reference: Reference) -> Array:
     """The predictors that are no directions: each reference's speed, then the extras."""
     return np.hstack([reference.speeds, reference.extra])
 
@@ -35,7 +35,7 @@ def scales(pairs: Pairs) -> dict[str, Array]:
     missing from most pairs is not used.
     """
     reference = pairs.reference[np.isfinite(pairs.y)]
-    values = plain(reference)
+    values = speeds_and_extras(reference)
     mean, spread = values.mean(0), values.std(0)
     turning = np.full(reference.directions.shape[1], np.nan)
     for column, direction in enumerate(reference.directions.T):
@@ -51,7 +51,7 @@ def scales(pairs: Pairs) -> dict[str, Array]:
 
 def scaled(shared: Params, reference: Reference) -> Array:
     """The standardised speeds and extras, then the sine and cosine of each direction."""
-    values = (plain(reference) - shared["predictor_mean"]) / shared["predictor_std"]
+    values = (speeds_and_extras(reference) - shared["predictor_mean"]) / shared["predictor_std"]
     used = np.isfinite(shared["direction_std"])
     turns = [
         part / shared["direction_std"][used] for part in circle.unit_vectors(reference.directions[:, used])
@@ -59,7 +59,7 @@ def scaled(shared: Params, reference: Reference) -> Array:
     return np.hstack([values[:, np.isfinite(shared["predictor_std"])], *turns])
 
 
-def plain_count(shared: Params) -> int:
+def count_before_directions(shared: Params) -> int:
     """How many predictors come before the directions."""
     return int(np.isfinite(shared["predictor_std"]).sum())
 

@@ -96,7 +96,7 @@ class Regressor(_Learner):
     estimator: Any
 
     def __post_init__(self) -> None:
-        complete = all(hasattr(self.estimator, member) for member in ("fit", "predict", "get_params"))
+        complete = all(hasattr(self.estimator, name) for name in ("fit", "predict", "get_params"))
         if isinstance(self.estimator, type) or not complete or self._is_classifier():
             raise McpError(
                 "estimator must be a scikit-learn regressor, as in Regressor(Ridge()); "

@@ -8,6 +8,7 @@ HOUR, DAY = 3600, 86400
 
 
 def in_seconds(span: Array | np.timedelta64) -> Array:
+    """A timedelta64, or an array of them, as seconds."""
     return np.asarray(span / np.timedelta64(1, "s"))
 
 

@@ -1,4 +1,7 @@
-"""What the climate methods share: pairs tallied by class, which is a sector, no direction, or calm."""
+"""Tables of pairs by the site's and the reference's sector, which the climate methods share.
+
+A *class* is a sector, or one of the two entries after the sectors: speeds without a direction, and calms.
+"""
 
 import numpy as np
 
@@ -76,6 +79,7 @@ def by_class(group: Array, speed: Array, count: int) -> tuple[Array, Array]:
 
 
 def cross_table(rows: Array, columns: Array, size: int, term: Array | None = None) -> Array:
+    """The (size, size) sums of `term` by each pair's two classes; their counts where it is None."""
     return np.bincount(rows * size + columns, term, size * size).reshape(size, size).astype(float)
 
 
