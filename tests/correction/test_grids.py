@@ -21,9 +21,9 @@ def grid(reference):
     return grid_of(reference)
 
 
-def same(found, expected):
+def same(result, expected):
     for name in expected:
-        np.testing.assert_allclose(found[name], expected[name], atol=1e-9, err_msg=name)
+        np.testing.assert_allclose(result[name], expected[name], atol=1e-9, err_msg=name)
 
 
 @pytest.mark.parametrize(
@@ -62,8 +62,8 @@ def test_small_blocks_and_batches_give_the_same(site, grid, monkeypatch):
     monkeypatch.setattr(sweep, "BLOCK", 20_000)
     monkeypatch.setattr(sweep, "_BATCH", 40_000)
     for given in (grid, grid.chunk(time=5000)):
-        for found, right in zip(results(given), expected, strict=True):
-            xr.testing.assert_allclose(found, right, rtol=1e-12)
+        for result, right in zip(results(given), expected, strict=True):
+            xr.testing.assert_allclose(result, right, rtol=1e-12)
 
 
 def test_a_fit_reads_only_the_concurrent_chunks_and_series_stay_lazy(site, grid):
@@ -103,9 +103,9 @@ def test_sums_over_many_chunks_hold_few_at_a_time(grid):
         held.append(sum(isinstance(value, dict) for value in state["cache"].values()))
 
     with dask.config.set(scheduler="sync"), Callback(posttask=count):
-        found = grid.chunk(time=60).mcp.summary()
+        result = grid.chunk(time=60).mcp.summary()
     assert 0 < max(held) <= 5
-    same(found, grid.mcp.summary())
+    same(result, grid.mcp.summary())
 
 
 @pytest.mark.parametrize("method", ["bins", "auto", "scatter"])

@@ -41,11 +41,11 @@ DISGUISES = {
 def test_disguises(reference, disguise, side, step):
     site = site_of(reference, offset=4).resample(step).ffill()
     expected = site.mcp.long_term(reference)
-    found = (
+    result = (
         disguise(site).mcp.long_term(reference) if side == "site" else site.mcp.long_term(disguise(reference))
     )
-    np.testing.assert_allclose(found["wind_speed"], expected.wind_speed, atol=1e-9)
-    np.testing.assert_allclose(turn(found["wind_direction"], expected.wind_direction), 0, atol=1e-7)
+    np.testing.assert_allclose(result["wind_speed"], expected.wind_speed, atol=1e-9)
+    np.testing.assert_allclose(turn(result["wind_direction"], expected.wind_direction), 0, atol=1e-7)
 
 
 def test_a_zoned_site_gets_its_zone_back(site, reference):

@@ -1,4 +1,4 @@
-"""Fit options, fallback, direction, residuals, and what is refused or doubted."""
+"""Fit options, fallback, direction, residuals, and what is refused or warned of."""
 
 import numpy as np
 import pandas as pd
@@ -64,9 +64,9 @@ def test_veer_is_interpolated_between_sector_centres(reference, sectors):
     expected = reference.wind_direction + np.interp(
         reference.wind_direction, params.sector, params.veer, period=360
     )
-    found = model.predict(reference).wind_direction
-    np.testing.assert_allclose(turn(found, expected), 0, atol=1e-9)
-    assert found.between(0, 360, inclusive="left").all()
+    predicted = model.predict(reference).wind_direction
+    np.testing.assert_allclose(turn(predicted, expected), 0, atol=1e-9)
+    assert predicted.between(0, 360, inclusive="left").all()
 
 
 def test_without_a_vane_on_either_side(site, reference):
@@ -205,7 +205,7 @@ def test_data_that_cannot_be_fitted(site, reference, call, spoil, message):
         getattr(site.mcp, call)(reference)
 
 
-def test_doubts(site, reference):
+def test_weak_and_short_fits_warn(site, reference):
     with pytest.warns(McpWarning, match=r"only 3\.0 concurrent months"):
         site[:"2020-03"].mcp.correlate(reference)
     with pytest.warns(McpWarning, match=r"weak: r = 0\.\d\d"):

@@ -180,7 +180,7 @@ def test_a_selected_cell_gets_its_own_fit(site, reference):
         assert model.predict(reference).wind_speed.shape[1:] == (2, 3)
 
 
-def test_other_references_and_heights_are_doubted(site, reference):
+def test_other_references_and_heights_warn(site, reference):
     grid, site = grid_of(reference), site.mcp.wind(height=80)
     cells = grid.mcp.around(55, 7, n=1)
     model = site.mcp.correlate(cells)

@@ -21,11 +21,11 @@ def test_every_format_version_opens(version, tmp_path):
     for name, parts in expected.items():
         model = xmcp.open_model(tmp_path / f"models/{name}.nc")
         reference = xr.load_dataset(tmp_path / f"references/{name.split('.')[1]}.nc")
-        found = {"predicted": model.predict(reference), "params": model.params, "scores": model.scores}
+        opened = {"predicted": model.predict(reference), "params": model.params, "scores": model.scores}
         for part, variables in parts.items():
             for key, values in variables.items():
                 np.testing.assert_allclose(
-                    found[part][key].values.ravel()[:24],
+                    opened[part][key].values.ravel()[:24],
                     values,
                     rtol=1e-7,
                     atol=1e-9,

@@ -18,19 +18,21 @@ def world():
 
 
 def test_each_r_is_that_of_the_shifted_series(tmp_path):
-    found = SITE.mcp.find_lag(REFERENCE, "9h")
-    check_result(found, "find_lag", tmp_path)
-    assert (found["shift"] / HOUR).values.tolist() == [-9, -6, -3, 0, 3, 6, 9]
-    expected = [SITE.wind_speed.shift(freq=by).corr(REFERENCE.wind_speed) for by in found["shift"].to_index()]
-    np.testing.assert_allclose(found.r, expected, atol=1e-12)
-    assert found.r_at_lag == pytest.approx(max(expected))
+    result = SITE.mcp.find_lag(REFERENCE, "9h")
+    check_result(result, "find_lag", tmp_path)
+    assert (result["shift"] / HOUR).values.tolist() == [-9, -6, -3, 0, 3, 6, 9]
+    expected = [
+        SITE.wind_speed.shift(freq=by).corr(REFERENCE.wind_speed) for by in result["shift"].to_index()
+    ]
+    np.testing.assert_allclose(result.r, expected, atol=1e-12)
+    assert result.r_at_lag == pytest.approx(max(expected))
 
 
 def test_a_finer_site_is_shifted_before_it_is_averaged(world):
     mast, era5 = world
-    found = mast.mcp.find_lag(era5, "1h")
+    result = mast.mcp.find_lag(era5, "1h")
     for by in ("-50min", "20min"):
-        assert found.r.sel(shift=by) == pytest.approx(float(mast.shift(freq=by).mcp.compare(era5).r))
+        assert result.r.sel(shift=by) == pytest.approx(float(mast.shift(freq=by).mcp.compare(era5).r))
 
 
 @pytest.mark.parametrize("planted", ["30min", "-30min", "24h", "-24h", "0h"])
@@ -58,9 +60,9 @@ def test_each_reference_and_cell_has_its_own_lag():
     fine = REFERENCE.resample("1h").ffill().shift(freq="-2h")
     sites = stacked([SITE, SITE.shift(1), SITE * np.nan], "mast").chunk(time=1000)
     with pytest.warns(McpWarning, match="2 of 6 cells have no correlation"):
-        found = sites.mcp.find_lag({"late": REFERENCE.shift(freq="6h"), "fine": fine})
-    np.testing.assert_array_equal(found.lag / HOUR, [[6, -2], [3, -5], [np.nan, np.nan]])
-    assert found.r.sel(reference="late", shift="1h").isnull().all()
+        result = sites.mcp.find_lag({"late": REFERENCE.shift(freq="6h"), "fine": fine})
+    np.testing.assert_array_equal(result.lag / HOUR, [[6, -2], [3, -5], [np.nan, np.nan]])
+    assert result.r.sel(reference="late", shift="1h").isnull().all()
 
 
 def test_auto_takes_one_lag_for_a_grid_and_filled_values_have_no_say():
@@ -72,7 +74,7 @@ def test_auto_takes_one_lag_for_a_grid_and_filled_values_have_no_say():
     assert late.mcp.find_lag(target=mostly_filled).lag == 6 * HOUR
 
 
-def test_doubtful_lags_are_flagged(world):
+def test_unsure_lags_warn(world):
     mast, era5 = world
     with pytest.warns(McpWarning, match="may lie beyond"):
         mast.shift(freq="5h").mcp.find_lag(era5, "3h")

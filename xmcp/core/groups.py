@@ -47,10 +47,12 @@ class Sectors:
 
     @cached_property
     def widths(self) -> Array:
+        """Each sector's width in degrees."""
         return np.diff(circle.wrap(np.array(self.edges) - self.edges[0]), append=360)
 
     @property
     def centres(self) -> Array:
+        """Each sector's middle in degrees."""
         return circle.wrap(np.round(self.edges + self.widths / 2, 9))
 
     def index(self, degrees: Array) -> Array:

@@ -36,46 +36,57 @@ class Moments:
 
     @property
     def count(self) -> Array:
+        """The number of pairs."""
         return np.rint(self.sums[0, ...])
 
     @property
     def mean_x(self) -> Array:
+        """The weighted mean of x, the reference."""
         return self._mean(2)
 
     @property
     def mean_y(self) -> Array:
+        """The weighted mean of y, the site."""
         return self._mean(3)
 
     @property
     def mean_xx(self) -> Array:
+        """The weighted mean of x²."""
         return self._mean(4)
 
     @property
     def mean_xy(self) -> Array:
+        """The weighted mean of xy."""
         return self._mean(5)
 
     @property
     def mean_yy(self) -> Array:
+        """The weighted mean of y²."""
         return self._mean(6)
 
     @property
     def var_x(self) -> Array:
+        """The population variance of x."""
         return np.asarray(np.maximum(self.mean_xx - self.mean_x**2, 0))
 
     @property
     def var_y(self) -> Array:
+        """The population variance of y."""
         return np.asarray(np.maximum(self.mean_yy - self.mean_y**2, 0))
 
     @property
     def cov(self) -> Array:
+        """The population covariance."""
         return np.asarray(self.mean_xy - self.mean_x * self.mean_y)
 
     @property
     def x_varies(self) -> Array:
+        """Whether x is more than a constant."""
         return self.var_x > _NO_SPREAD * np.maximum(self.mean_xx, 1)
 
     @property
     def y_varies(self) -> Array:
+        """Whether y is more than a constant."""
         return self.var_y > _NO_SPREAD * np.maximum(self.mean_yy, 1)
 
     @property

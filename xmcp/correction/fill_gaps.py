@@ -26,6 +26,7 @@ from xmcp.series.wind import FILLED, FITTED, FLAGS, MEASURED, MISSING, SOURCE_OF
 def fill_gaps(
     site: Wind, reference: AnyReference, given: Mapping[str, Any], model: ModelData | None, max_gap: Any
 ) -> Wind:
+    """The site with its holes filled, by fits with the options `given` or by `model`."""
     Options.from_keywords(given)  # a bad option is no reason to pass on to the next reference
     longest = None if max_gap is None else duration(max_gap, "max_gap") // site.axis.time_grid.length
     if longest is not None and longest < 0:
@@ -85,8 +86,8 @@ def _turns(
             "Fit it on the same list, or call fill_gaps once for each."
         )
     positions = range(len(references)) if model is None else model.positions(references)
-    for position, label, member in zip(positions, references.labels, references.members, strict=True):
-        yield label, References.from_user(member), model and model.of_reference(position)
+    for position, label, wind in zip(positions, references.labels, references.members, strict=True):
+        yield label, References.from_user(wind), model and model.of_reference(position)
 
 
 def _completed(site: Wind) -> Wind:
@@ -127,7 +128,7 @@ def predicted_on(fitted_pairing: FittedPairing, axis: TimeAxis) -> Wind:
 
 
 def _merged(site: Wind, predicted: Wind, fillable: Mapping[str, Lazy], own: CellDims, position: int) -> Wind:
-    """Fill what is still missing and `fillable`, whose arrays are on the space `own`."""
+    """Fill what is still missing and `fillable`, whose arrays have the cells `own`."""
     cell_dims = site.cell_dims.join(predicted.cell_dims)
     data = dict(site.data)
     if "wind_direction" in predicted.data and "wind_direction" not in data:

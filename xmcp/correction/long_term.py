@@ -21,7 +21,7 @@ from xmcp.series.wind import FITTED, Wind
 
 @dataclass(frozen=True, eq=False)
 class FittedPairing:
-    """A problem with a fit for each cell of `cell_dims`: its own, or that of a model fitted elsewhere."""
+    """A pairing with a fit for each cell of `cell_dims`: its own, or that of a model fitted elsewhere."""
 
     pairing: Pairing
     fit: Fit
@@ -38,11 +38,12 @@ class FittedPairing:
         model: ModelData | None,
         period: slice | None = None,
     ) -> Self:
+        """Fit with the options `given`, or check that `model` suits this site and these references."""
         options = Options.from_keywords(given)
         if model is None:
             pairing = Pairing.from_series(site, references, options, period)
-            found = fit_pairing(pairing)
-            return cls(pairing, found.fit, pairing.cell_dims, found.variance_kept, found.notes)
+            scored = fit_pairing(pairing)
+            return cls(pairing, scored.fit, pairing.cell_dims, scored.variance_kept, scored.notes)
         if extra := set(given) - {"progress"}:
             raise McpError(
                 f"model= is fitted already, so {listing(sorted(extra))} can have no effect. Leave it out."
@@ -59,6 +60,7 @@ class FittedPairing:
 
 
 def long_term(fitted_pairing: FittedPairing, keep_measured: bool) -> Wind:
+    """The prediction over the long-term period; with the site's own values laid over it, if asked."""
     pairing, site = fitted_pairing.pairing, fitted_pairing.pairing.site
     axis, measured = pairing.long_axis, None
     if keep_measured and max(site.covered()[0], axis.span[0]) < min(site.covered()[1], axis.span[1]):

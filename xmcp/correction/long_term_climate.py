@@ -50,14 +50,15 @@ def climate_options(method: object, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def long_term_climate(pairing: Pairing) -> xr.Dataset:
+    """The climate of every cell as a Dataset. The pairing's options come from `climate_options`."""
     options, variable = pairing.options, pairing.cell_dims.variable
-    found = pairing.map_long_term(partial(_climates, options=options))
-    fit_checks.check_fits(pairing, found)
+    results = pairing.map_long_term(partial(_climates, options=options))
+    fit_checks.check_fits(pairing, results)
     variables = {
-        "frequency": variable(found["frequency"], "sector", units="1", long_name="share of the time"),
-        "mean_speed": variable(found["mean_speed"], "sector", units=SPEED, long_name="mean wind speed"),
+        "frequency": variable(results["frequency"], "sector", units="1", long_name="share of the time"),
+        "mean_speed": variable(results["mean_speed"], "sector", units=SPEED, long_name="mean wind speed"),
         "overall_mean_speed": variable(
-            found["overall_mean_speed"], units=SPEED, long_name="mean wind speed of all sectors"
+            results["overall_mean_speed"], units=SPEED, long_name="mean wind speed of all sectors"
         ),
     }
     coords: dict[str, Any] = sector_coords(options.grouping.sectors)
@@ -65,43 +66,48 @@ def long_term_climate(pairing: Pairing) -> xr.Dataset:
     if seasons:
         coords["season"] = options.grouping.seasons.labels
         variables["season_frequency"] = variable(
-            found["season_frequency"], "season", units="1", long_name="share of the long-term period"
+            results["season_frequency"], "season", units="1", long_name="share of the long-term period"
         )
     for name, (dims, unit, meaning) in options.method.climate.details().items():
-        values = found[name] if seasons else found[name][:, 0]
+        values = results[name] if seasons else results[name][:, 0]
         attrs = {"units": unit} if unit else {}
         variables[name] = variable(values, *seasons, *dims, **attrs, long_name=meaning)
         if "reference_sector" in dims:
             coords["reference_sector"] = ("reference_sector", coords["sector"].values, coords["sector"].attrs)
     history = [pairing.history("long_term_climate", period=pairing.period)]
     return pairing.cell_dims.dataset(
-        variables, "\n".join(history + fit_checks.notes(pairing, found["has_vane"])), coords
+        variables, "\n".join(history + fit_checks.notes(pairing, results["has_vane"])), coords
     )
 
 
-def _climates(case: LongTermArrays, options: Options) -> dict[str, Array]:
-    block = case.concurrent if options.use_filled else case.concurrent.measured()
-    rows = lines.fit_rows(block, options)
-    cells = [_climate(block.cell(c), case.long.cell(c), rows[:, c], options) for c in range(block.cells)]
-    found = {name: np.array([cell[name] for cell in cells]) for name in cells[0]}
-    evidence = fit_checks.evidence(case.concurrent, options, np.isfinite(found["overall_mean_speed"]))
-    empty = np.isfinite(block.x).any(0) & ~np.isfinite(case.long.x).any(0)
+def _climates(arrays: LongTermArrays, options: Options) -> dict[str, Array]:
+    concurrent = arrays.concurrent if options.use_filled else arrays.concurrent.measured()
+    rows = lines.fit_rows(concurrent, options)
+    cells = [
+        _climate(concurrent.cell(c), arrays.long.cell(c), rows[:, c], options)
+        for c in range(concurrent.cells)
+    ]
+    results = {name: np.array([cell[name] for cell in cells]) for name in cells[0]}
+    evidence = fit_checks.evidence(arrays.concurrent, options, np.isfinite(results["overall_mean_speed"]))
+    empty = np.isfinite(concurrent.x).any(0) & ~np.isfinite(arrays.long.x).any(0)
     evidence["cause"][empty] = "the reference has no valid speeds in the long-term period. Check period=."
-    found["has_vane"] = np.asarray((rows & np.isfinite(block.y_direction)).any(0))
-    return found | evidence
+    results["has_vane"] = np.asarray((rows & np.isfinite(concurrent.y_direction)).any(0))
+    return results | evidence
 
 
-def _climate(block: AlignedArrays, long: AlignedArrays, rows: Array, options: Options) -> dict[str, Array]:
+def _climate(
+    concurrent: AlignedArrays, long: AlignedArrays, rows: Array, options: Options
+) -> dict[str, Array]:
     """The results of one cell: the seasons' climates, weighted by their shares of the long term."""
     method, sectors, seasons = options.method.climate, options.grouping.sectors, options.grouping.seasons
-    pairs, whole = _series(block, long, rows, options)
+    pairs, whole = _series(concurrent, long, rows, options)
     season, whole_season = seasons.index(pairs.reference.time), seasons.index(whole.time)
     shares = divide(np.bincount(whole_season, minlength=len(seasons)), len(whole))
     details = {
         name: np.full((len(seasons), *(len(sectors) for _ in dims)), np.nan)
         for name, (dims, _, _) in method.details().items()
     }
-    fitted = len(whole) > 0 and _enough(pairs.sums, options.least_pairs(block.step))
+    fitted = len(whole) > 0 and _enough(pairs.sums, options.least_pairs(concurrent.step))
     frequency, contribution = np.full((2, len(sectors) + 2), 0.0 if fitted else np.nan)
     for number in np.flatnonzero((shares > 0) & fitted):
         own = pairs[season == number]
@@ -123,9 +129,9 @@ def _climate(block: AlignedArrays, long: AlignedArrays, rows: Array, options: Op
 
 
 def _series(
-    block: AlignedArrays, long: AlignedArrays, rows: Array, options: Options
+    concurrent: AlignedArrays, long: AlignedArrays, rows: Array, options: Options
 ) -> tuple[Pairs, Reference]:
-    pairs = per_cell.pairs_of(block, 0, rows, options)[rows]
+    pairs = per_cell.pairs_of(concurrent, 0, rows, options)[rows]
     whole = long.reference(0)[np.isfinite(long.x[:, 0])]
     if len(pairs.sectors) > 1:
         return pairs, whole

@@ -25,7 +25,7 @@ class AlignedArrays:
         For each, (time, cells) arrays by variable. There are several only for a `joint` method.
     site
         The same for the site, NaN where it has no value; with `source` if it holds filled values, and
-        `weight` at monthly averaging. Empty in a block that is only predicted.
+        `weight` at monthly averaging. Empty where the arrays are only predicted from.
     wider
         The references with as many more rows at each end, for a method that looks at neighbouring steps.
     """
@@ -38,7 +38,7 @@ class AlignedArrays:
 
     @classmethod
     def gather(cls, time: Array, step: np.timedelta64, arrays: Mapping[Any, Array], side: str) -> Self:
-        """From a sweep's arrays, which are keyed (side, position, variable), and ("site", 0, variable).
+        """Sort (time, cells) arrays, keyed as `Inputs` are, into `side`'s references and the site.
 
         Arrays that are longer than `time` have a margin at each end.
         """
@@ -62,11 +62,13 @@ class AlignedArrays:
         return replace(self._indexed(rows), time=self.time[rows], wider=None)
 
     def cell(self, cell: int) -> Self:
+        """One cell alone, as (time, 1) arrays."""
         wider = None if self.wider is None else self.wider.cell(cell)
         return replace(self._indexed((slice(None), slice(cell, cell + 1))), wider=wider)
 
     @property
     def cells(self) -> int:
+        """How many cells there are."""
         return int(self.x.shape[1])
 
     @property
@@ -76,14 +78,17 @@ class AlignedArrays:
 
     @property
     def x_direction(self) -> Array:
+        """The direction of the first reference; all NaN if it has none."""
         return self._optional(self.references[0], "wind_direction")
 
     @property
     def y(self) -> Array:
+        """The site's speed."""
         return self.site["wind_speed"]
 
     @property
     def y_direction(self) -> Array:
+        """The site's direction; all NaN if it has none."""
         return self._optional(self.site, "wind_direction")
 
     def without(self, gone: Array) -> Self:
@@ -142,7 +147,7 @@ class AlignedArrays:
 
 @dataclass(frozen=True, eq=False)
 class LongTermArrays:
-    """Some cells of a whole long-term correction.
+    """Some cells of a whole long-term correction: the concurrent period and the long-term one.
 
     Row i of `concurrent` is row `offset` + i of `long`, which may lie outside it where a period was asked
     for.
@@ -153,6 +158,7 @@ class LongTermArrays:
     offset: int
 
     def cell(self, cell: int) -> Self:
+        """One cell alone, as (time, 1) arrays."""
         return type(self)(self.concurrent.cell(cell), self.long.cell(cell), self.offset)
 
     @property

@@ -1,4 +1,4 @@
-"""Fitting a block of cells: speed by the method, and all that every method shares."""
+"""Fitting aligned arrays: speed by the method, and veer, turbulence and residuals alike for every method."""
 
 import numpy as np
 
@@ -14,36 +14,36 @@ from xmcp.fitting.predict_arrays import expectation
 from xmcp.methods import Linear
 
 
-def fit(block: AlignedArrays, options: Options, repeats: Array | None = None) -> Fit:
-    """Fit each cell of a block. A cell that cannot be fitted predicts NaN.
+def fit(aligned: AlignedArrays, options: Options, repeats: Array | None = None) -> Fit:
+    """Fit each cell. A cell that cannot be fitted predicts NaN.
 
     `repeats`, whole numbers that broadcast to (time, cells), says how often each row counts in a bootstrap.
     """
     if not options.use_filled:
-        block = block.measured()
-    rows, grouping = lines.fit_rows(block, options), options.grouping
+        aligned = aligned.measured()
+    rows, grouping = lines.fit_rows(aligned, options), options.grouping
     if repeats is not None:
         repeats = np.broadcast_to(repeats, rows.shape)
         rows = rows & (repeats > 0)
-    group = np.where(rows, grouping.index(block.time, block.x_direction), len(grouping))
+    group = np.where(rows, grouping.index(aligned.time, aligned.x_direction), len(grouping))
     if lines.fits_from_sums(options.method):
-        sums = _sums(block.x, block.y, group, len(grouping), block.site.get("weight"), repeats)
-        slope, offset, pool = lines.solve(options.method, sums, options, block.step)
+        sums = _sums(aligned.x, aligned.y, group, len(grouping), aligned.site.get("weight"), repeats)
+        slope, offset, pool = lines.solve(options.method, sums, options, aligned.step)
         tables = {"slope": slope, "offset": offset, "count": sums[0], "pool": pool}
         tables["fitted"] = np.isfinite(slope[:, -1])
     else:
-        tables = per_cell.fit(block, options, rows, repeats)
-    tables |= veer.fit(block, options, group, repeats)
+        tables = per_cell.fit(aligned, options, rows, repeats)
+    tables |= veer.fit(aligned, options, group, repeats)
     tables["veer"] = np.where(tables["fitted"][:, None], tables["veer"], np.nan)
-    if "wind_speed_std" in block.site and "wind_speed_std" in block.references[0]:
-        x, y = block.references[0]["wind_speed_std"], block.site["wind_speed_std"]
+    if "wind_speed_std" in aligned.site and "wind_speed_std" in aligned.references[0]:
+        x, y = aligned.references[0]["wind_speed_std"], aligned.site["wind_speed_std"]
         known = np.where(np.isfinite(x + y) & tables["fitted"], group, len(grouping))
         sums = _sums(x, y, known, len(grouping), None, repeats)
-        tables["std_slope"], tables["std_offset"], _ = lines.solve(Linear(), sums, options, block.step)
+        tables["std_slope"], tables["std_offset"], _ = lines.solve(Linear(), sums, options, aligned.step)
     if options.scatter:
-        speed, direction = expectation(Fit(options, tables), block)
-        turn = circle.difference(block.y_direction, direction)
-        tables |= residuals.fit(options, group, speed, block.y - speed, turn)
+        speed, direction = expectation(Fit(options, tables), aligned)
+        turn = circle.difference(aligned.y_direction, direction)
+        tables |= residuals.fit(options, group, speed, aligned.y - speed, turn)
     return Fit(options, tables)
 
 

@@ -17,26 +17,30 @@ _WEAK = 0.7
 _SHORT = 270 * DAY  # the shortest nine calendar months, less a few days
 
 
-def evidence(block: AlignedArrays, options: Options, fitted: Array) -> dict[str, Array]:
-    """For `check_fits`, by cell: `fitted`, `r`, `pairs`, `best_r`, and the `cause` of a failure."""
-    y = block.measured().y
-    each = [Moments.of(reference["wind_speed"], y) for reference in block.references]
-    pairs = each[0].count if len(each) == 1 else (block.usable(options.method) & np.isfinite(y)).sum(0)
+def evidence(aligned: AlignedArrays, options: Options, fitted: Array) -> dict[str, Array]:
+    """What `check_fits` needs to know of these cells, as (cells,) arrays.
+
+    They are `fitted`, the count of measured `pairs`, `r` with the first reference, `best_r` with any, and the
+    `cause` of a failure.
+    """
+    y = aligned.measured().y
+    each = [Moments.of(reference["wind_speed"], y) for reference in aligned.references]
+    pairs = each[0].count if len(each) == 1 else (aligned.usable(options.method) & np.isfinite(y)).sum(0)
     correlations = [sums.r for sums in each]
     return {
         "fitted": fitted,
         "r": correlations[0],
         "best_r": np.fmax.reduce(correlations),
         "pairs": pairs,
-        "cause": np.full(block.cells, "", object) if fitted.all() else _causes(block, options),
+        "cause": np.full(aligned.cells, "", object) if fitted.all() else _causes(aligned, options),
     }
 
 
-def check_fits(pairing: Pairing, found: Mapping[str, Array]) -> None:
-    """Refuse if no cell was fitted. Otherwise give each kind of doubt one warning, for all cells."""
-    fitted, cells = found["fitted"], len(found["fitted"])
+def check_fits(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
+    """Refuse if no cell was fitted; else warn once of each kind of fault. `evidence` has all cells."""
+    fitted, cells = evidence["fitted"], len(evidence["fitted"])
     if not fitted.all():
-        causes, counts = np.unique(found["cause"][~fitted], return_counts=True)
+        causes, counts = np.unique(evidence["cause"][~fitted], return_counts=True)
         start, end = pairing.concurrent_axis.span
         cause = causes[counts.argmax()].format(
             step=pairing.time_grid.step, coverage=pairing.options.min_coverage
@@ -47,13 +51,13 @@ def check_fits(pairing: Pairing, found: Mapping[str, Array]) -> None:
             f"{cells - fitted.sum()} of {cells} cells cannot be fitted, and are NaN. In most of them {cause}"
         )
 
-    def where(doubtful: Array) -> str:
-        return f" in {doubtful.sum()} of {cells} cells" if cells > 1 else ""
+    def where(affected: Array) -> str:
+        return f" in {affected.sum()} of {cells} cells" if cells > 1 else ""
 
-    if (weak := fitted & (found["best_r"] < _WEAK)).any():
+    if (weak := fitted & (evidence["best_r"] < _WEAK)).any():
         warn(
             f"the correlation of site and reference is weak{where(weak)}: r = "
-            f"{found['best_r'][weak].min():.2f}, below {_WEAK}. Check the clocks with .mcp.find_lag(), or "
+            f"{evidence['best_r'][weak].min():.2f}, below {_WEAK}. Check the clocks with .mcp.find_lag(), or "
             "try another reference."
         )
     steps = {
@@ -66,7 +70,7 @@ def check_fits(pairing: Pairing, found: Mapping[str, Array]) -> None:
             f"{pairing.time_grid.step}. Give them one at a time to keep the finer ones' detail, or say so "
             "with averaging=."
         )
-    measured = found["pairs"] * float(pairing.time_grid.length)
+    measured = evidence["pairs"] * float(pairing.time_grid.length)
     if (short := fitted & (measured < _SHORT)).any():
         warn(
             f"only {measured[short].min() / MONTH:.1f} concurrent months were measured{where(short)}. With "
@@ -77,7 +81,7 @@ def check_fits(pairing: Pairing, found: Mapping[str, Array]) -> None:
 def notes(pairing: Pairing, has_veer: Array) -> list[str]:
     """Lines for the history, on what was assumed."""
     options, lines = pairing.options, []
-    if not any("wind_direction" in member.data for member in pairing.references.members):
+    if not any("wind_direction" in reference.data for reference in pairing.references.members):
         lines.append("the reference has no direction, so there is one sector and no direction is predicted")
     elif not has_veer.any():
         lines.append("the site has no concurrent directions, so the predicted direction is the reference's")
@@ -86,16 +90,17 @@ def notes(pairing: Pairing, has_veer: Array) -> list[str]:
     return lines
 
 
-def _causes(block: AlignedArrays, options: Options) -> Array:
-    rows, least = fit_rows(block, options), options.least_pairs(block.step)
+def _causes(aligned: AlignedArrays, options: Options) -> Array:
+    """Why each cell could have no fit, as (cells,) message templates."""
+    rows, least = fit_rows(aligned, options), options.least_pairs(aligned.step)
     sums = Moments.of(
-        np.nansum([r["wind_speed"] for r in block.references], 0), np.where(rows, block.y, np.nan)
+        np.nansum([r["wind_speed"] for r in aligned.references], 0), np.where(rows, aligned.y, np.nan)
     )
     empty = "has no valid speeds: they are all missing, or no average of {step} has min_coverage={coverage}."
     causes = {
-        f"the site {empty}": ~np.isfinite(block.y).any(0),
-        f"the reference {empty}": ~block.usable(options.method).any(0),
-        "the valid speeds of site and reference do not overlap.": ~block.paired(options.method).any(0),
+        f"the site {empty}": ~np.isfinite(aligned.y).any(0),
+        f"the reference {empty}": ~aligned.usable(options.method).any(0),
+        "the valid speeds of site and reference do not overlap.": ~aligned.paired(options.method).any(0),
         f"there are too few pairs: a fit needs {least}. Check min_samples, min_speed and use_filled.": (
             sums.count < least
         ),

@@ -24,6 +24,7 @@ class Grouping:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """(seasons, groups in a season)."""
         return len(self.seasons), len(self.sectors) + 1
 
     def index(self, time: Array, direction: Array) -> Array:
@@ -57,7 +58,7 @@ class Grouping:
         return np.where(good[..., own], own, np.where(good[..., season], season, len(self)))
 
     def settle(self, values: Array, good: Array) -> Array:
-        """Values by pool to values by group."""
+        """Values by pool (the last axis) to values by group, each from the pool that `choose` gives."""
         return np.take_along_axis(values, self.choose(good), -1)
 
     def by_sector(self, table: Array) -> Array:

@@ -15,10 +15,10 @@ def fits_from_sums(method: Method) -> bool:
     return isinstance(method, Line) and all(getattr(type(method), h) is getattr(Line, h) for h in hooks)
 
 
-def fit_rows(block: AlignedArrays, options: Options) -> Array:
+def fit_rows(aligned: AlignedArrays, options: Options) -> Array:
     """Which samples are fitted, as (time, cells)."""
-    rows = (block if options.use_filled else block.measured()).paired(options.method)
-    return rows & ~(block.x < options.min_speed) if options.min_speed else rows
+    rows = (aligned if options.use_filled else aligned.measured()).paired(options.method)
+    return rows & ~(aligned.x < options.min_speed) if options.min_speed else rows
 
 
 def good_pools(pools: Moments, options: Options, step: np.timedelta64) -> Array:

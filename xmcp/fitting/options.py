@@ -77,6 +77,7 @@ class Options:
 
     @classmethod
     def from_keywords(cls, given: Mapping[str, Any]) -> Self:
+        """The options that a user typed. A misspelt one is refused by name."""
         known = [field.name for field in fields(cls)]
         if strange := [name for name in given if name not in known]:
             raise unknown("option", strange[0], known)
@@ -105,6 +106,7 @@ class Options:
 
     @cached_property
     def grouping(self) -> Grouping:
+        """The sectors and seasons that are fitted apart."""
         return Grouping(Sectors.of(self.sectors), Seasons.from_option(self.seasons))
 
     @property

@@ -1,4 +1,4 @@
-"""A site and its references, brought to one clock and one set of cells."""
+"""A site and its references, brought to the same intervals and the same cells."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ from xmcp.series.wind import FITTED, MEASURED, SOURCE_OF, Wind
 Inputs = dict[tuple[str, int, str], Lazy]
 """A sweep's inputs, keyed (side, position, variable). The sides are site, concurrent and long."""
 
-_MOSTLY = 0.7
+_LEAST_COVERAGE = 0.7  # of the long-term period, by the reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,8 @@ class Pairing:
         Moved by `lags`, so that they and all results are on the site's own clock.
     lags
         For each reference, the shift of the site's stamps for pairing, in microseconds.
+    time_grid
+        The working intervals, on which both sides are paired and predictions are made.
     period
         The long-term period, or None for all of the references.
     """
@@ -59,13 +61,14 @@ class Pairing:
         period: slice | None = None,
         lags: Sequence[int] | None = None,
     ) -> Self:
+        """Settle the lags, unless a model gives them, and the working intervals."""
         if lags is None and options.lag == "auto":
-            lags = [best_lag(site, member, options.min_coverage) for member in references.members]
+            lags = [best_lag(site, reference, options.min_coverage) for reference in references.members]
         elif lags is None:
             lags = [duration(options.lag or "0h", "lag")] * len(references)
         references = references.shifted([-lag for lag in lags])
-        members = references.members[:1] if options.method.joint else references.members
-        if not any("wind_direction" in member.data for member in members):
+        winds = references.members[:1] if options.method.joint else references.members
+        if not any("wind_direction" in reference.data for reference in winds):
             options = replace(options, sectors=1)
         time_grid = align.working_time_grid(site, references.members, options.averaging)
         return cls(site, references, options, tuple(lags), time_grid, period)
@@ -83,7 +86,7 @@ class Pairing:
     @cached_property
     def long_axis(self) -> TimeAxis:
         """The long-term period."""
-        _refuse_short(self.site, self.references, self.options.method.joint, self.time_grid)
+        _refuse_short_reference(self.site, self.references, self.options.method.joint, self.time_grid)
         axis = whole_axis(self.references, self.time_grid, self.options.min_coverage)
         axis = axis if self.period is None else axis[axis.rows(self.period)]
         _warn_if_reference_sparse(self.references, self.options.method, axis)
@@ -138,7 +141,7 @@ class Pairing:
     def map_concurrent(self, work: Callable[[AlignedArrays], Mapping[str, Array]]) -> dict[str, Array]:
         """Run `work`, which returns (cells, ...) arrays, on the concurrent period of each block of cells."""
         axis = self.concurrent_axis
-        kernel = partial(_on_block, work, axis.centres, axis.step)
+        kernel = partial(_on_concurrent, work, axis.centres, axis.step)
         return Sweep(kernel, self.concurrent, (len(axis), *self.cell_dims.shape), whole=True).totals(
             self.options.progress
         )
@@ -146,7 +149,9 @@ class Pairing:
     def map_long_term(self, work: Callable[[LongTermArrays], Mapping[str, Array]]) -> dict[str, Array]:
         """The same with the long-term period too. On a grid `work` must pickle."""
         axis = self.long_axis
-        kernel = partial(_on_case, work, self.concurrent_axis.centres, axis.centres, axis.step, self.offset)
+        kernel = partial(
+            _on_both_periods, work, self.concurrent_axis.centres, axis.centres, axis.step, self.offset
+        )
         shape = (max(len(axis), len(self.concurrent_axis)), *self.cell_dims.shape)
         return Sweep(kernel, self.concurrent | self.long, shape, whole=True).totals(self.options.progress)
 
@@ -164,11 +169,13 @@ def reference_cell_dims(references: References, method: Method) -> CellDims:
 
 
 def whole_axis(references: References, time_grid: TimeGrid, min_coverage: float) -> TimeAxis:
-    """The intervals of a clock over all of the references."""
+    """The intervals of `time_grid` from the earliest reference's start to the latest one's end."""
     span = align.extent(references.members)
     ticks = align.ticks_over(time_grid, span, min_coverage)
     if not ticks:
-        raise McpError(f"the reference ({_span(span)}) does not cover one whole step of {time_grid.step}.")
+        raise McpError(
+            f"the reference ({_describe_span(span)}) does not cover one whole step of {time_grid.step}."
+        )
     return TimeAxis.spanning(time_grid, ticks)
 
 
@@ -177,47 +184,49 @@ def reference_inputs(
 ) -> Inputs:
     """What the method uses of the references, on `axis` and with the axes of `cell_dims`."""
     joint = options.method.joint
-    members = tuple(
-        remap(member.select(*FITTED, *(member.predictors if joint else ())), axis, options.min_coverage)
-        for member in references.members
+    winds = tuple(
+        remap(reference.select(*FITTED, *(reference.predictors if joint else ())), axis, options.min_coverage)
+        for reference in references.members
     )
-    members = members if joint else (replace(references, members=members).stacked(),)
+    winds = winds if joint else (replace(references, members=winds).stacked(),)
     return {
-        (side, position, name): member.cell_dims.align(values, cell_dims)
-        for position, member in enumerate(members)
-        for name, values in member.data.items()
+        (side, position, name): reference.cell_dims.align(values, cell_dims)
+        for position, reference in enumerate(winds)
+        for name, values in reference.data.items()
     }
 
 
-def _refuse_short(site: Wind, references: References, joint: bool, time_grid: TimeGrid) -> None:
+def _refuse_short_reference(site: Wind, references: References, joint: bool, time_grid: TimeGrid) -> None:
     """Each reference must outlast the site; or all of them together, for a method that takes them so."""
-    ours, spans = site.covered(), [member.covered() for member in references.members]
+    ours, spans = site.covered(), [reference.covered() for reference in references.members]
     if joint:
         spans = [(min(start for start, _ in spans), max(end for _, end in spans))]
     for label, theirs in zip(references.labels, spans, strict=False):
         if theirs[1] - theirs[0] < ours[1] - ours[0] - time_grid.length:
             which = f"the reference {label}" if len(spans) > 1 else "the reference"
             raise McpError(
-                f"{which} ({_span(theirs)}) covers less time than the site ({_span(ours)}), so it cannot "
-                "give the long term. The object is the site and the argument the reference; to swap them, "
-                "write reference.mcp.long_term(target=site)."
+                f"{which} ({_describe_span(theirs)}) covers less time than the site "
+                f"({_describe_span(ours)}), so it cannot give the long term. The object is the site and the "
+                "argument the reference; to swap them, write reference.mcp.long_term(target=site)."
             )
 
 
 def _warn_if_reference_sparse(references: References, method: Method, axis: TimeAxis) -> None:
     """Warn where much of the long term cannot be predicted. Of lazy data only the absent rows are known."""
     shares = []
-    for member in references.members:
-        rows = slice(*member.axis.stamps.searchsorted(np.add(axis.span, [0, 1])))
+    for reference in references.members:
+        rows = slice(*reference.axis.stamps.searchsorted(np.add(axis.span, [0, 1])))
         count = rows.stop - rows.start
-        if not member.lazy:
-            count = np.isfinite(member.speed[rows]).any(tuple(range(1, member.speed.ndim))).sum()
-        shares.append(count * member.axis.time_grid.length / (axis.span[1] - axis.span[0]))
+        if not reference.lazy:
+            count = np.isfinite(reference.speed[rows]).any(tuple(range(1, reference.speed.ndim))).sum()
+        shares.append(count * reference.axis.time_grid.length / (axis.span[1] - axis.span[0]))
     if not any(shares):
-        raise McpError(f"the reference has no valid speeds in the long-term period, {_span(axis.span)}.")
+        raise McpError(
+            f"the reference has no valid speeds in the long-term period, {_describe_span(axis.span)}."
+        )
     # A method with its own idea of what is usable, such as `auto`, makes do with any one reference.
     copes = method.joint and type(method).usable is not Method.usable
-    if (share := max(shares) if copes else min(shares)) < _MOSTLY:
+    if (share := max(shares) if copes else min(shares)) < _LEAST_COVERAGE:
         which = f"reference {references.labels[shares.index(share)]}" if len(shares) > 1 else "the reference"
         warn(
             f"{which} has data for only {share:.0%} of the long-term period, {date(axis.span[0])} to "
@@ -234,11 +243,11 @@ def _source(measured: Array, worst: Array) -> Array:
     return np.where(np.isnan(measured), np.maximum(worst, 1), MEASURED).astype(np.int8)
 
 
-def _span(span: tuple[int, int]) -> str:
+def _describe_span(span: tuple[int, int]) -> str:
     return f"{date(span[0])} to {date(span[1])}, {(span[1] - span[0]) / YEAR:.1f} years"
 
 
-def _on_block(
+def _on_concurrent(
     work: Callable[[AlignedArrays], Mapping[str, Array]],
     time: Array,
     step: np.timedelta64,
@@ -248,7 +257,7 @@ def _on_block(
     return work(AlignedArrays.gather(time, step, arrays, "concurrent"))
 
 
-def _on_case(
+def _on_both_periods(
     work: Callable[[LongTermArrays], Mapping[str, Array]],
     time: Array,
     long_time: Array,
@@ -257,8 +266,8 @@ def _on_case(
     arrays: Inputs,
     *_: None,
 ) -> Mapping[str, Array]:
-    blocks = (
+    periods = (
         AlignedArrays.gather(time, step, arrays, "concurrent"),
         AlignedArrays.gather(long_time, step, arrays, "long"),
     )
-    return work(LongTermArrays(*blocks, offset))
+    return work(LongTermArrays(*periods, offset))

@@ -1,4 +1,4 @@
-"""What a fit leaves behind."""
+"""Fitted parameters, as arrays by cell and group."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -44,6 +44,7 @@ class Fit:
         return self.tables[name]
 
     def take(self, cells: Array) -> Self:
+        """The fit of these cells, given as flat indices, which may repeat."""
         return type(self)(self.options, {name: table[cells] for name, table in self.tables.items()})
 
 

@@ -1,4 +1,4 @@
-"""Predicting a block of cells from their fit."""
+"""Predicting aligned arrays from the fit of their cells."""
 
 from collections.abc import Collection, Mapping
 
@@ -13,56 +13,54 @@ from xmcp.fitting.parameters import Fit
 from xmcp.series.wind import FITTED, MEASURED, PREDICTED, SOURCE_OF
 
 
-def outputs(fitted: Fit, reference: Collection[str]) -> list[str]:
+def outputs(fit: Fit, reference: Collection[str]) -> list[str]:
     """The variables that a fit predicts from a first reference that has these."""
-    method = fitted.options.method
+    method = fit.options.method
     possible = {
         "wind_speed": True,
         "wind_direction": "wind_direction" in reference,
-        "wind_speed_std": "wind_speed_std" in reference and "std_slope" in fitted.tables,
+        "wind_speed_std": "wind_speed_std" in reference and "std_slope" in fit.tables,
         "wind_speed_spread": method.gives_spread,
     }
     return [name for name, given in possible.items() if given]
 
 
 def predict(
-    fitted: Fit, block: AlignedArrays, names: Collection[str] = ("wind_speed",), rows: slice = slice(None)
+    fit: Fit, aligned: AlignedArrays, names: Collection[str] = ("wind_speed",), rows: slice = slice(None)
 ) -> dict[str, Array]:
-    """New (time, cells) arrays of these variables, for `rows`; the rest of the block is their halo."""
-    if block.wider is not None:
-        (start, stop, _), margin = rows.indices(len(block)), (len(block.wider) - len(block)) // 2
-        return predict(fitted, block.wider, names, slice(start + margin, stop + margin))
-    options, inner = fitted.options, block[rows]
-    needs_speed = "wind_speed" in names or options.scatter or "learnt" in fitted.tables
+    """New (time, cells) arrays of these variables, for `rows`; the other rows serve as their neighbours."""
+    if aligned.wider is not None:
+        (start, stop, _), margin = rows.indices(len(aligned)), (len(aligned.wider) - len(aligned)) // 2
+        return predict(fit, aligned.wider, names, slice(start + margin, stop + margin))
+    options, inner = fit.options, aligned[rows]
+    needs_speed = "wind_speed" in names or options.scatter or "learnt" in fit.tables
     needs_group = needs_speed or "wind_speed_std" in names
     group = options.grouping.index(inner.time, inner.x_direction) if needs_group else np.empty(0)
-    results = _by_method(fitted, block, rows, group) if needs_speed else {}
+    results = _by_method(fit, aligned, rows, group) if needs_speed else {}
     if "wind_direction" in names:
-        results["wind_direction"] = _direction(fitted, inner, results)
+        results["wind_direction"] = _direction(fit, inner, results)
         if options.scatter:
             results["wind_direction"] = residuals.add_to_direction(
-                fitted, inner.time, group, results["wind_speed"], results["wind_direction"]
+                fit, inner.time, group, results["wind_speed"], results["wind_direction"]
             )
     if "wind_speed_std" in names:
         std = inner.references[0]["wind_speed_std"]
-        results["wind_speed_std"] = np.maximum(
-            _line(fitted["std_slope"], fitted["std_offset"], group, std), 0
-        )
+        results["wind_speed_std"] = np.maximum(_line(fit["std_slope"], fit["std_offset"], group, std), 0)
     if "wind_speed" in names:
         speed = results["wind_speed"]
         if options.scatter:
-            results["wind_speed"] = residuals.add_to_speed(fitted, inner.time, group, speed)
+            results["wind_speed"] = residuals.add_to_speed(fit, inner.time, group, speed)
         else:
             np.maximum(speed, 0, out=speed)
     return {name: results[name] for name in names}
 
 
-def expectation(fitted: Fit, block: AlignedArrays) -> tuple[Array, Array]:
+def expectation(fit: Fit, aligned: AlignedArrays) -> tuple[Array, Array]:
     """Speed and direction before residuals are added and speeds are clipped."""
     results = _by_method(
-        fitted, block, slice(None), fitted.options.grouping.index(block.time, block.x_direction)
+        fit, aligned, slice(None), fit.options.grouping.index(aligned.time, aligned.x_direction)
     )
-    return results["wind_speed"], _direction(fitted, block, results)
+    return results["wind_speed"], _direction(fit, aligned, results)
 
 
 def keep_measured(
@@ -88,10 +86,10 @@ def keep_measured(
     return predicted
 
 
-def _by_method(fitted: Fit, block: AlignedArrays, rows: slice, group: Array) -> dict[str, Array]:
-    if "learnt" in fitted.tables:
-        return per_cell.predict(fitted, block, rows)
-    return {"wind_speed": _line(fitted["slope"], fitted["offset"], group, block.x[rows])}
+def _by_method(fit: Fit, aligned: AlignedArrays, rows: slice, group: Array) -> dict[str, Array]:
+    if "learnt" in fit.tables:
+        return per_cell.predict(fit, aligned, rows)
+    return {"wind_speed": _line(fit["slope"], fit["offset"], group, aligned.x[rows])}
 
 
 def _line(slope: Array, offset: Array, group: Array, x: Array) -> Array:
@@ -102,9 +100,9 @@ def _line(slope: Array, offset: Array, group: Array, x: Array) -> Array:
     return tiled(line, x, group)[0]
 
 
-def _direction(fitted: Fit, block: AlignedArrays, by_method: Mapping[str, Array]) -> Array:
+def _direction(fit: Fit, aligned: AlignedArrays, by_method: Mapping[str, Array]) -> Array:
     own = by_method.get("wind_direction")
     if own is not None and not np.isnan(own).any():
         return circle.wrap(own)
-    turned = veer.apply(fitted["veer"], fitted.options.grouping, block.time, block.x_direction)
+    turned = veer.apply(fit["veer"], fit.options.grouping, aligned.time, aligned.x_direction)
     return turned if own is None else np.where(np.isnan(own), turned, circle.wrap(own))

@@ -87,16 +87,18 @@ def predict_series(
 
 
 def correct(
-    case: LongTermArrays, options: Options, names: tuple[str, ...] = ("wind_speed",)
+    arrays: LongTermArrays, options: Options, names: tuple[str, ...] = ("wind_speed",)
 ) -> dict[str, Array]:
-    """The long-term series of a case, as `long_term` makes it: the general routine behind every estimator."""
-    return extend(fit_arrays.fit(case.concurrent, options), case, names)
+    """Fit, and give the (time, cells) series that `long_term` would: the oracle of every short cut."""
+    return extend(fit_arrays.fit(arrays.concurrent, options), arrays, names)
 
 
-def extend(fit: Fit, case: LongTermArrays, names: tuple[str, ...] = ("wind_speed",)) -> dict[str, Array]:
-    """The long-term series of a case from a given fit, with its site's values kept."""
-    inner, outer = case.overlap
-    return keep_measured(predict(fit, case.long, names), case.concurrent[inner].site, outer, fit["fitted"])
+def extend(fit: Fit, arrays: LongTermArrays, names: tuple[str, ...] = ("wind_speed",)) -> dict[str, Array]:
+    """The long-term (time, cells) series from a given fit, with the site's own values kept."""
+    inner, outer = arrays.overlap
+    return keep_measured(
+        predict(fit, arrays.long, names), arrays.concurrent[inner].site, outer, fit["fitted"]
+    )
 
 
 def _long_rows(inputs: Inputs) -> int:
@@ -114,8 +116,8 @@ def _kernel(
     predicted: list[str],
 ) -> dict[str, Array]:
     time, inner, kept = rows
-    block = AlignedArrays.gather(time, step, arrays, "long")
-    results = predict(fit, block, [name for name in wanted if name in predicted], inner)
-    results |= {name: np.full(block.x[inner].shape, np.nan) for name in wanted if name not in results}
+    aligned = AlignedArrays.gather(time, step, arrays, "long")
+    results = predict(fit, aligned, [name for name in wanted if name in predicted], inner)
+    results |= {name: np.full(aligned.x[inner].shape, np.nan) for name in wanted if name not in results}
     site = {name: values for (side, _, name), values in arrays.items() if side == "site"}
     return keep_measured(results, site, kept, fit["fitted"])

@@ -39,18 +39,18 @@ def fit(options: Options, group: Array, predicted: Array, speed: Array, directio
     return {"residuals": objects(list(cells))}
 
 
-def add_to_speed(fitted: Fit, time: Array, group: Array, predicted: Array) -> Array:
+def add_to_speed(fit: Fit, time: Array, group: Array, predicted: Array) -> Array:
     """Scattered speeds, never negative, from unclipped predictions."""
-    seed = fitted.options.seed
-    if fitted.options.scatter == "gaussian":
+    seed = fit.options.seed
+    if fit.options.scatter == "gaussian":
         from scipy.special import ndtr
 
-        mean, spread = np.maximum(predicted, 0), lookup(fitted["residual_std"], group)
+        mean, spread = np.maximum(predicted, 0), lookup(fit["residual_std"], group)
         z = mean / np.maximum(spread, 1e-12)
         expected = mean * ndtr(z) + spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
         return _rescaled(mean + spread * random.normal(time, seed, "speed")[:, None], mean, expected)
     result = np.maximum(predicted, 0)
-    for rows, cell, pool, first, drawn in _similar(fitted, "speed", time, group, predicted):
+    for rows, cell, pool, first, drawn in _similar(fit, "speed", time, group, predicted):
         base, size, totals = predicted[rows, cell], min(_SIMILAR, len(pool)), np.append(0, pool.cumsum())
         mean = np.maximum(base + (totals[first + size] - totals[first]) / size, 0)
         expected, low = mean.copy(), np.flatnonzero(base + pool.min() < 0)
@@ -59,13 +59,14 @@ def add_to_speed(fitted: Fit, time: Array, group: Array, predicted: Array) -> Ar
     return result
 
 
-def add_to_direction(fitted: Fit, time: Array, group: Array, predicted: Array, direction: Array) -> Array:
-    seed = fitted.options.seed
-    if fitted.options.scatter == "gaussian":
-        spread = lookup(fitted["direction_residual_std"], group)
+def add_to_direction(fit: Fit, time: Array, group: Array, predicted: Array, direction: Array) -> Array:
+    """Scattered directions. `predicted` is the unclipped speed; all but `time` are (time, cells)."""
+    seed = fit.options.seed
+    if fit.options.scatter == "gaussian":
+        spread = lookup(fit["direction_residual_std"], group)
         return circle.wrap(direction + spread * random.normal(time, seed, "direction")[:, None])
     result = direction.copy()
-    for rows, cell, _, _, drawn in _similar(fitted, "direction", time, group, predicted):
+    for rows, cell, _, _, drawn in _similar(fit, "direction", time, group, predicted):
         result[rows, cell] += drawn
     return circle.wrap(result)
 
@@ -94,15 +95,15 @@ def _pools(options: Options, group: Array, predicted: Array, residual: Array) ->
 
 
 def _similar(
-    fitted: Fit, name: str, time: Array, group: Array, predicted: Array
+    fit: Fit, name: str, time: Array, group: Array, predicted: Array
 ) -> Iterator[tuple[Array, int, Array, Array, Array]]:
     """For each cell and pool: its rows, the cell, the residuals, each row's first similar one, its draw."""
-    tie, draw = (random.uniform(time, fitted.options.seed, stream) for stream in ("tie", name))
-    for cell, kept in enumerate(fitted["residuals"]):
+    tie, draw = (random.uniform(time, fit.options.seed, stream) for stream in ("tie", name))
+    for cell, kept in enumerate(fit["residuals"]):
         pools = kept[name]
         if pools[-1] is None:
             continue
-        usable = fitted.options.grouping.choose(np.array([pool is not None for pool in pools]))
+        usable = fit.options.grouping.choose(np.array([pool is not None for pool in pools]))
         chosen = np.where(np.isfinite(predicted[:, cell]), usable[group[:, cell]], -1)
         for number in np.unique(chosen[chosen >= 0]):
             rows, (speeds, pool) = np.flatnonzero(chosen == number), pools[number]

@@ -1,4 +1,4 @@
-"""Fitting every cell of a problem."""
+"""Fitting every cell of a pairing, and scoring each fit on its own pairs."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -40,11 +40,11 @@ class ScoredFit:
 def fit_pairing(pairing: Pairing, scored: bool = False) -> ScoredFit:
     """Fit all cells, with the errors and warnings of `fit_checks`."""
     keep_pairs = scored and pairing.cell_dims.cells <= _MOST_CELLS_WITH_PAIRS
-    found = pairing.map_concurrent(
-        partial(_correlate, options=pairing.options, scored=scored, keep_pairs=keep_pairs)
+    results = pairing.map_concurrent(
+        partial(_fit_and_score, options=pairing.options, scored=scored, keep_pairs=keep_pairs)
     )
     parts: dict[str, dict[str, Array]] = {"fit": {}, "evidence": {}, "scores": {}, "pairs": {}}
-    for key, values in found.items():
+    for key, values in results.items():
         part, name = key.split("/")
         parts[part][name] = values
     fit_checks.check_fits(pairing, parts["evidence"])
@@ -52,11 +52,13 @@ def fit_pairing(pairing: Pairing, scored: bool = False) -> ScoredFit:
     return ScoredFit(Fit(pairing.options, parts["fit"]), parts["scores"], parts["pairs"], notes)
 
 
-def _correlate(block: AlignedArrays, options: Options, scored: bool, keep_pairs: bool) -> dict[str, Array]:
-    fit = fit_arrays.fit(block, options)
-    parts = {"fit": fit.tables, "evidence": fit_checks.evidence(block, options, fit["fitted"])}
-    measured = block.measured()
-    predicted = predict(fit, block, ["wind_speed", "wind_direction"][: 1 + scored])
+def _fit_and_score(
+    aligned: AlignedArrays, options: Options, scored: bool, keep_pairs: bool
+) -> dict[str, Array]:
+    fit = fit_arrays.fit(aligned, options)
+    parts = {"fit": fit.tables, "evidence": fit_checks.evidence(aligned, options, fit["fitted"])}
+    measured = aligned.measured()
+    predicted = predict(fit, aligned, ["wind_speed", "wind_direction"][: 1 + scored])
     if scored:
         parts["scores"] = _scores(measured, options, predicted, parts["evidence"]["r"])
     else:
@@ -64,8 +66,8 @@ def _correlate(block: AlignedArrays, options: Options, scored: bool, keep_pairs:
         parts["scores"] = {"variance_kept": divide(sums.var_x, sums.var_y)}
     if keep_pairs:
         pairs = {
-            "reference_speed": block.x,
-            "reference_direction": block.x_direction,
+            "reference_speed": aligned.x,
+            "reference_direction": aligned.x_direction,
             "wind_speed": measured.y,
             "wind_direction": measured.y_direction,
             "predicted_speed": predicted["wind_speed"],
@@ -75,14 +77,14 @@ def _correlate(block: AlignedArrays, options: Options, scored: bool, keep_pairs:
 
 
 def _scores(
-    block: AlignedArrays, options: Options, predicted: dict[str, Array], r: Array
+    aligned: AlignedArrays, options: Options, predicted: dict[str, Array], r: Array
 ) -> dict[str, Array]:
     speed, sectors = predicted["wind_speed"], options.grouping.sectors
-    found = scores.everything(speed, block.y, predicted["wind_direction"], block.y_direction)
-    sector = options.grouping.index(block.time, block.x_direction) % (len(sectors) + 1)
-    error = scores.sector_error(speed, block.y, sector, len(sectors))
-    return found | {
-        "r": np.where(found["count"] > 0, r, np.nan),
-        "r_predicted": found["r"],
+    overall = scores.everything(speed, aligned.y, predicted["wind_direction"], aligned.y_direction)
+    sector = options.grouping.index(aligned.time, aligned.x_direction) % (len(sectors) + 1)
+    error = scores.sector_error(speed, aligned.y, sector, len(sectors))
+    return overall | {
+        "r": np.where(overall["count"] > 0, r, np.nan),
+        "r_predicted": overall["r"],
         "sector_error": error,
     }

@@ -12,11 +12,11 @@ from xmcp.fitting.options import Options
 _STEADY = 3.0  # m/s; in less wind a direction means little
 
 
-def fit(block: AlignedArrays, options: Options, group: Array, repeats: Array | None) -> dict[str, Array]:
+def fit(aligned: AlignedArrays, options: Options, group: Array, repeats: Array | None) -> dict[str, Array]:
     """The tables `veer` and `has_veer`. Samples that are not fitted have the group `len(grouping)`."""
     grouping = options.grouping
-    turn = block.y_direction - block.x_direction
-    steady = np.where((block.x >= _STEADY) & np.isfinite(turn), group, len(grouping))
+    turn = aligned.y_direction - aligned.x_direction
+    steady = np.where((aligned.x >= _STEADY) & np.isfinite(turn), group, len(grouping))
     terms = [part if repeats is None else part * repeats for part in circle.unit_vectors(turn)]
     count, sine, cosine = grouping.pooled(group_sums(steady, len(grouping), repeats, *terms))
     veer = np.degrees(np.arctan2(sine, cosine))

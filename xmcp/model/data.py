@@ -27,8 +27,8 @@ class ModelData:
     ----------
     ticks
         The concurrent period on `time_grid`.
-    members
-        The references.
+    references
+        What is remembered of each reference.
     variable_attrs
         The height and sensor of the site's variables.
     position
@@ -41,7 +41,7 @@ class ModelData:
     cell_dims: CellDims
     time_grid: TimeGrid
     ticks: range
-    members: tuple[FittedReference, ...]
+    references: tuple[FittedReference, ...]
     variance_kept: float
     variable_attrs: Mapping[str, Mapping[str, Any]]
     position: Mapping[str, float]
@@ -49,18 +49,19 @@ class ModelData:
     history: str
 
     @classmethod
-    def from_fit(cls, pairing: Pairing, found: ScoredFit) -> Self:
+    def from_fit(cls, pairing: Pairing, scored: ScoredFit) -> Self:
+        """Keep of a pairing what its fit needs later."""
         first = int(pairing.time_grid.tick(pairing.concurrent_axis.span[0]))
-        members = zip(pairing.references.members, pairing.references.keys, pairing.lags, strict=True)
+        described = zip(pairing.references.members, pairing.references.keys, pairing.lags, strict=True)
         return cls(
-            found.fit,
-            found.scores,
-            found.pairs,
+            scored.fit,
+            scored.scores,
+            scored.pairs,
             pairing.cell_dims,
             pairing.time_grid,
             range(first, first + len(pairing.concurrent_axis)),
-            tuple(FittedReference.from_wind(*each, pairing.options.method.joint) for each in members),
-            found.variance_kept,
+            tuple(FittedReference.from_wind(*each, pairing.options.method.joint) for each in described),
+            scored.variance_kept,
             {
                 name: variable_attrs
                 for name, variable_attrs in pairing.site.variable_attrs.items()
@@ -68,12 +69,12 @@ class ModelData:
             },
             pairing.site.position,
             pairing.site.container,
-            "\n".join([pairing.history("correlate"), *found.notes]),
+            "\n".join([pairing.history("correlate"), *scored.notes]),
         )
 
     def matched(self, references: References) -> tuple[Self, References]:
-        """The part of the model for these references, with a member for each; and they, in its order."""
-        count = len(self.members)
+        """The part of the model for these references, with an entry for each; and they, in its order."""
+        count = len(self.references)
         if len(references) != count and (self.fit.options.method.joint or count > 1):
             raise McpError(
                 f"the model was fitted on {count} reference{'s' * (count > 1)}, and {len(references)} "
@@ -81,17 +82,17 @@ class ModelData:
             )
         if count > 1:
             references = references.take(np.argsort(self.positions(references)))
-        state = replace(self, members=self.members * (len(references) // count))
-        for member, wind in zip(state.members, references.members, strict=True):
-            member.check(wind, self.fit.options, self.time_grid.length)
-        for dim in self.members[0].dims:
+        part = replace(self, references=self.references * (len(references) // count))
+        for fitted, wind in zip(part.references, references.members, strict=True):
+            fitted.check(wind, self.fit.options, self.time_grid.length)
+        for dim in self.references[0].dims:
             if dim not in references.cell_dims.sizes:
-                state = state._at(dim, references.members[0].cell_dims.coords.get(dim))
-        return state, references
+                part = part._at(dim, references.members[0].cell_dims.coords.get(dim))
+        return part, references
 
     def positions(self, references: References) -> list[int]:
-        """Which member each of as many references is: by key where both sides have keys, else in order."""
-        ours, theirs = [member.key for member in self.members], references.keys
+        """The place of each reference among the model's: by key where both sides have keys, else in order."""
+        ours, theirs = [fitted.key for fitted in self.references], references.keys
         if None in ours or None in theirs:
             return list(range(len(ours)))
         if set(ours) != set(theirs):
@@ -102,12 +103,13 @@ class ModelData:
 
     def of_reference(self, position: int) -> Self:
         """The part for one reference, of a model that has a fit for each of a list."""
-        state = replace(self, members=self.members[position : position + 1])
-        return state._element("reference", position) if "reference" in self.cell_dims.sizes else state
+        part = replace(self, references=self.references[position : position + 1])
+        return part._element("reference", position) if "reference" in self.cell_dims.sizes else part
 
     @property
     def lags(self) -> tuple[int, ...]:
-        return tuple(member.lag for member in self.members)
+        """The shift of the site's stamps for each reference, in microseconds."""
+        return tuple(fitted.lag for fitted in self.references)
 
     def applied_to(self, references: References, site: CellDims | None = None) -> tuple[Fit, CellDims]:
         """The fit for each cell of the result, and those cells, for references that are `matched`."""

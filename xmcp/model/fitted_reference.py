@@ -37,12 +37,13 @@ class FittedReference:
 
     @classmethod
     def from_wind(cls, wind: Wind, key: str | None, lag: int, joint: bool) -> Self:
+        """Describe a reference. Only a `joint` method sees its predictors."""
         variables = (*(name for name in FITTED if name in wind.data), *(wind.predictors if joint else ()))
         dims = tuple(map(str, wind.cell_dims.dims))
         return cls(key, lag, wind.axis.time_grid.length, variables, dims, wind.height, wind.position)
 
     def check(self, wind: Wind, options: Options, working_step: int) -> None:
-        """Refuse a reference that the fit cannot use, and doubt one that is not what it was fitted on."""
+        """Refuse a reference that the fit cannot use, and warn of one that is not what it was fitted on."""
         given = self.from_wind(wind, None, 0, options.method.joint)
         ours, theirs = ([name for name in m.variables if name not in FITTED] for m in (self, given))
         if ours != theirs:
@@ -69,5 +70,6 @@ class FittedReference:
 
 
 def warn_if_height_differs(side: str, fitted: float | None, given: float | None) -> None:
+    """Warn if both heights (m) are known and differ. `side` is 'site' or 'reference'."""
     if fitted is not None and given is not None and abs(fitted - given) > _SAME_HEIGHT:
         warn(f"the model was fitted on a {side} at {fitted:g} m, and this one is at {given:g} m.")

@@ -29,7 +29,7 @@ class Model:
     """
 
     __module__ = "xmcp"
-    _state: ModelData
+    _data: ModelData
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise McpError(
@@ -45,13 +45,13 @@ class Model:
     @property
     def method(self) -> Method:
         """The method, with its settings."""
-        method: Method = self._state.fit.options.method
+        method: Method = self._data.fit.options.method
         return method
 
     @property
     def options(self) -> dict[str, Any]:
         """The fit options, so that ``site.mcp.correlate(reference, **model.options)`` fits alike."""
-        return self._state.fit.options.settings()
+        return self._data.fit.options.settings()
 
     @property
     def params(self) -> xr.Dataset:
@@ -60,7 +60,7 @@ class Model:
         Lines have `slope` and `offset` (m/s); other methods have their own, padded with NaN. All have
         `veer` (degrees), `count` (pairs), and `fallback` (true where the all-direction fit stands in).
         """
-        return views.params(self._state)
+        return views.params(self._data)
 
     @property
     def scores(self) -> xr.Dataset:
@@ -69,7 +69,7 @@ class Model:
         `r` is the correlation of the site with the (first) reference. All others compare predicted with
         measured values, as `compare` does; their correlation is `r_predicted`.
         """
-        return views.scores(self._state)
+        return views.scores(self._data)
 
     @property
     def pairs(self) -> xr.Dataset | None:
@@ -77,7 +77,7 @@ class Model:
 
         None for a model of more than 16 cells.
         """
-        return views.pairs(self._state)
+        return views.pairs(self._data)
 
     def predict(self, reference: AnyReference, *, period: slice | None = None, progress: bool = True) -> Any:
         """The site's wind over the reference's period, at the working step of the fit.
@@ -97,19 +97,19 @@ class Model:
             `wind_speed` (m/s), `wind_direction` (degrees) and `source`; a DataFrame where the site was one
             and time is the only dimension. A Dataset is lazy if the reference is.
         """
-        state, references = self._state.matched(References.from_user(reference))
-        references = references.shifted([-lag for lag in state.lags])
-        fit, cell_dims = state.applied_to(references)
-        axis = whole_axis(references, state.time_grid, fit.options.min_coverage)
+        data, references = self._data.matched(References.from_user(reference))
+        references = references.shifted([-lag for lag in data.lags])
+        fit, cell_dims = data.applied_to(references)
+        axis = whole_axis(references, data.time_grid, fit.options.min_coverage)
         axis = axis if period is None else axis[axis.rows(period)]
-        attrs = {"history": state.history, "variance_predicted": state.variance_kept, **state.position}
+        attrs = {"history": data.history, "variance_predicted": data.variance_kept, **data.position}
         wind = Wind(
             axis,
             predict_series(fit, references, axis, cell_dims),
             cell_dims,
-            state.variable_attrs,
+            data.variable_attrs,
             attrs,
-            state.container,
+            data.container,
         )
         return export(wind.with_history(*references.history(), f"predict(period={period!r})"), progress)
 
@@ -143,13 +143,13 @@ class Model:
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
         """Save it as arrays and JSON, for `xmcp.open_model`. A failure leaves an existing file as it was."""
-        model_file.write(self._state, path)
+        model_file.write(self._data, path)
 
     def __repr__(self) -> str:
-        return views.text(self._state)
+        return views.text(self._data)
 
     def _repr_html_(self) -> str:
-        return views.page(self._state)
+        return views.page(self._data)
 
 
 def model_data_of(model: object) -> ModelData:
@@ -158,7 +158,7 @@ def model_data_of(model: object) -> ModelData:
         raise McpError(
             f"model= takes an xmcp.Model, from correlate or open_model; not {type(model).__name__}."
         )
-    return model._state
+    return model._data
 
 
 def open_model(path: str | os.PathLike[str], *, method: type[Method] | None = None) -> Model:
@@ -178,8 +178,8 @@ def open_model(path: str | os.PathLike[str], *, method: type[Method] | None = No
     return model_from_data(model_file.read(path, method))
 
 
-def model_from_data(state: ModelData) -> Model:
+def model_from_data(data: ModelData) -> Model:
     """The `Model` that users hold, round this data."""
     model = object.__new__(Model)
-    object.__setattr__(model, "_state", state)
+    object.__setattr__(model, "_data", data)
     return model

@@ -30,27 +30,28 @@ FORMAT = 1
 _SECOND_AXIS = {"fit": "xmcp_group", "score": "", "pair": "xmcp_time"}
 
 
-def write(state: ModelData, path: str | os.PathLike[str]) -> None:
-    method, numbers = state.fit.options.method, _Numbers()
+def write(data: ModelData, path: str | os.PathLike[str]) -> None:
+    """Save a model in the current format."""
+    method, numbers = data.fit.options.method, _Numbers()
     try:
-        nested = {name: numbers.pack(list(v)) for name, v in state.fit.tables.items() if v.dtype == object}
-        document = json.dumps(_document(state) | {"objects": nested}, default=_plain)
+        nested = {name: numbers.pack(list(v)) for name, v in data.fit.tables.items() if v.dtype == object}
+        document = json.dumps(_document(data) | {"objects": nested}, default=_plain)
     except TypeError as error:
         raise McpError(
             f"a model of the method {method.name!r} cannot be saved: it holds {error}, which only pickle "
             "could store, and model files hold no code. Save its predictions instead, or fit again from the "
             "data."
         ) from error
-    parts = {"fit": state.fit.tables, "score": state.scores, "pair": state.pairs}
+    parts = {"fit": data.fit.tables, "score": data.scores, "pair": data.pairs}
     variables = {
-        f"{part}_{name}": state.cell_dims.variable(values, *[_SECOND_AXIS[part]][: values.ndim - 1])
+        f"{part}_{name}": data.cell_dims.variable(values, *[_SECOND_AXIS[part]][: values.ndim - 1])
         for part, arrays in parts.items()
         for name, values in arrays.items()
         if values.dtype != object
     }
     variables["xmcp_numbers"] = xr.Variable("xmcp_number", numbers.joined())
     variables["xmcp_json"] = xr.Variable("xmcp_byte", np.frombuffer(document.encode(), np.uint8))
-    dataset = state.cell_dims.dataset(variables, state.history)
+    dataset = data.cell_dims.dataset(variables, data.history)
     dataset.attrs.update(xmcp_model_format=FORMAT, xmcp_version=__version__, method=method.name)
     checked = {name: {"zlib": True, "fletcher32": True} for name, v in variables.items() if v.ndim}
     with replacing(path) as draft:
@@ -58,6 +59,7 @@ def write(state: ModelData, path: str | os.PathLike[str]) -> None:
 
 
 def read(path: str | os.PathLike[str], method: type[Method] | None) -> ModelData:
+    """Open a model of any format. `method` is the class of a user's own method."""
     name = repr(os.fspath(path))
     if not Path(path).expanduser().is_file():
         raise McpError(f"there is no model file {name}.")
@@ -76,39 +78,39 @@ def read(path: str | os.PathLike[str], method: type[Method] | None) -> ModelData
             f"{FORMAT}. Upgrade xmcp."
         )
     try:
-        return _state(dataset, method)
+        return _model_data(dataset, method)
     except McpError:
         raise
     except (KeyError, TypeError, ValueError) as error:
         raise McpError(damaged) from error
 
 
-def _document(state: ModelData) -> dict[str, Any]:
-    method = state.fit.options.method
+def _document(data: ModelData) -> dict[str, Any]:
+    method = data.fit.options.method
     return {
         "method": {
             "name": method.name,
             "built_in": METHODS.get(method.name) is type(method),
             "settings": {field.name: getattr(method, field.name) for field in fields(method) if field.init},
         },
-        "options": {name: value for name, value in state.fit.options.settings().items() if name != "method"},
-        "arrays": {"fit": [*state.fit.tables], "score": [*state.scores], "pair": [*state.pairs]},
-        "dims": state.cell_dims.dims,
-        "clock": asdict(state.time_grid),
-        "ticks": [state.ticks.start, state.ticks.stop],
-        "members": [asdict(member) for member in state.members],
-        "variance_kept": state.variance_kept,
-        "about": state.variable_attrs,
-        "position": state.position,
+        "options": {name: value for name, value in data.fit.options.settings().items() if name != "method"},
+        "arrays": {"fit": [*data.fit.tables], "score": [*data.scores], "pair": [*data.pairs]},
+        "dims": data.cell_dims.dims,
+        "clock": asdict(data.time_grid),
+        "ticks": [data.ticks.start, data.ticks.stop],
+        "members": [asdict(reference) for reference in data.references],
+        "variance_kept": data.variance_kept,
+        "about": data.variable_attrs,
+        "position": data.position,
         "form": {
-            "frame": state.container.frame,
-            "zone": _zone_name(state.container.zone),
-            "unit": state.container.unit,
+            "frame": data.container.frame,
+            "zone": _zone_name(data.container.zone),
+            "unit": data.container.unit,
         },
     }
 
 
-def _state(dataset: xr.Dataset, own: type[Method] | None) -> ModelData:
+def _model_data(dataset: xr.Dataset, own: type[Method] | None) -> ModelData:
     document = json.loads(dataset["xmcp_json"].values.tobytes())
     cell_dims, numbers = CellDims.from_dataset(dataset, document["dims"]), dataset["xmcp_numbers"].values
     numbers.flags.writeable = False
@@ -130,8 +132,8 @@ def _state(dataset: xr.Dataset, own: type[Method] | None) -> ModelData:
         TimeGrid(**document["clock"]),
         range(*document["ticks"]),
         tuple(
-            FittedReference(**{name: _tuples(v) for name, v in member.items()})
-            for member in document["members"]
+            FittedReference(**{name: _tuples(v) for name, v in reference.items()})
+            for reference in document["members"]
         ),
         document["variance_kept"],
         document["about"],
@@ -147,15 +149,17 @@ def _state(dataset: xr.Dataset, own: type[Method] | None) -> ModelData:
 
 def _method(saved: dict[str, Any], own: type[Method] | None) -> Method:
     name = saved["name"]
-    found = own or (METHODS.get(name) if saved["built_in"] else None)
-    if found is None and saved["built_in"]:
+    method_class = own or (METHODS.get(name) if saved["built_in"] else None)
+    if method_class is None and saved["built_in"]:
         raise McpError(f"the model's method {name!r} is from a later version of xmcp. Upgrade xmcp.")
-    if not (isinstance(found, type) and issubclass(found, Method) and found.name == name):
+    if not (
+        isinstance(method_class, type) and issubclass(method_class, Method) and method_class.name == name
+    ):
         raise McpError(
             f"the model was fitted with a method called {name!r}. Give its class: "
             "xmcp.open_model(path, method=YourMethod)."
         )
-    return found(**{setting: _tuples(value) for setting, value in saved["settings"].items()})
+    return method_class(**{setting: _tuples(value) for setting, value in saved["settings"].items()})
 
 
 def _zone_name(zone: Any) -> str | None:
@@ -187,6 +191,7 @@ class _Numbers:
         self._size = 1
 
     def pack(self, value: Any) -> Any:
+        """The JSON that stands for `value`, whose arrays are kept for `joined`."""
         if isinstance(value, dict):
             return {"items": {name: self.pack(item) for name, item in value.items()}}
         if isinstance(value, list):
@@ -200,6 +205,7 @@ class _Numbers:
         raise TypeError(f"a {type(value).__name__}")
 
     def joined(self) -> Array:
+        """All packed arrays, end to end."""
         return np.concatenate(self._arrays)
 
 

@@ -29,63 +29,66 @@ _TABLES = {
 }
 
 
-def params(state: ModelData) -> xr.Dataset:
-    fit, grouping = state.fit, state.fit.options.grouping
+def params(data: ModelData) -> xr.Dataset:
+    """The parameters by sector, for `Model.params`."""
+    fit, grouping = data.fit, data.fit.options.grouping
     seasons = ("season",) if len(grouping.seasons) > 1 else ()
-    tables = {**fit.tables, "count": fit["count"].astype(np.int64), "fallback": _fallback(state)}
-    variables = _learnt(state, seasons) if "learnt" in tables else {}
+    tables = {**fit.tables, "count": fit["count"].astype(np.int64), "fallback": _fallback(data)}
+    variables = _method_parameters(data, seasons) if "learnt" in tables else {}
     for name, (unit, meaning) in _TABLES.items():
         if name in tables:
             values = grouping.by_sector(tables[name]).copy()
-            variables[name] = state.cell_dims.variable(
+            variables[name] = data.cell_dims.variable(
                 values, *seasons, "sector", units=unit, long_name=meaning
             )
     coords: dict[str, Any] = sector_coords(grouping.sectors)
     if seasons:
         coords["season"] = grouping.seasons.labels
-    return state.cell_dims.dataset(variables, state.history, coords)
+    return data.cell_dims.dataset(variables, data.history, coords)
 
 
-def scores(state: ModelData) -> xr.Dataset:
-    variables = score_variables(
-        state.cell_dims, {name: values.copy() for name, values in state.scores.items()}
-    )
+def scores(data: ModelData) -> xr.Dataset:
+    """The scores by cell, for `Model.scores`."""
+    variables = score_variables(data.cell_dims, {name: values.copy() for name, values in data.scores.items()})
     variables["r"].attrs["long_name"] = "Pearson correlation of site and reference"
-    return state.cell_dims.dataset(variables, state.history).assign_attrs(state.position)
+    return data.cell_dims.dataset(variables, data.history).assign_attrs(data.position)
 
 
-def pairs(state: ModelData) -> xr.Dataset | None:
-    if not state.pairs:
+def pairs(data: ModelData) -> xr.Dataset | None:
+    """The concurrent series, for `Model.pairs`; None where they were not kept."""
+    if not data.pairs:
         return None
     variables = {
-        name: state.cell_dims.variable(values.copy(), "time", units=ANGLE if "direction" in name else SPEED)
-        for name, values in state.pairs.items()
+        name: data.cell_dims.variable(values.copy(), "time", units=ANGLE if "direction" in name else SPEED)
+        for name, values in data.pairs.items()
     }
-    time = time_coordinate(TimeAxis.spanning(state.time_grid, state.ticks), state.container)
-    return state.cell_dims.dataset(variables, state.history, {"time": time}).transpose("time", ...)
+    time = time_coordinate(TimeAxis.spanning(data.time_grid, data.ticks), data.container)
+    return data.cell_dims.dataset(variables, data.history, {"time": time}).transpose("time", ...)
 
 
-def text(state: ModelData) -> str:
-    table = _table(state)
-    rows = [f"  {name:<11}{value}" for name, value in _facts(state).items()]
+def text(data: ModelData) -> str:
+    """A summary in plain text."""
+    table = _table(data)
+    rows = [f"  {name:<11}{value}" for name, value in _facts(data).items()]
     body = [] if table is None else [table.to_string(float_format="{:.3f}".format)]
-    return "\n".join([f"<xmcp.Model {state.fit.options.method.name}>", *rows, *body])
+    return "\n".join([f"<xmcp.Model {data.fit.options.method.name}>", *rows, *body])
 
 
-def page(state: ModelData) -> str:
-    table = _table(state)
+def page(data: ModelData) -> str:
+    """The same summary as HTML, for notebooks."""
+    table = _table(data)
     rows = "".join(
         f'<tr><th>{name}</th><td style="text-align:left">{html.escape(value)}</td></tr>'
-        for name, value in _facts(state).items()
+        for name, value in _facts(data).items()
     )
     body = "" if table is None else table.to_html(float_format="{:.3f}".format, border=0)
-    name = html.escape(state.fit.options.method.name)
+    name = html.escape(data.fit.options.method.name)
     return f"<div><strong>xmcp.Model {name}</strong><table>{rows}</table>{body}</div>"
 
 
-def _fallback(state: ModelData) -> Array:
+def _fallback(data: ModelData) -> Array:
     """Where a group uses a wider fit than its own, unless that holds the very same pairs."""
-    fit, grouping = state.fit, state.fit.options.grouping
+    fit, grouping = data.fit, data.fit.options.grouping
     pooled = grouping.pooled(fit["count"])
     own = np.arange(len(grouping))
     if not fit.options.method.by_sector:
@@ -95,9 +98,9 @@ def _fallback(state: ModelData) -> Array:
     )
 
 
-def _learnt(state: ModelData, seasons: tuple[str, ...]) -> dict[str, xr.Variable]:
+def _method_parameters(data: ModelData, seasons: tuple[str, ...]) -> dict[str, xr.Variable]:
     """A method's own parameters: those of `prepare` by cell, and those of `fit` by group too."""
-    fit, grouping, method = state.fit, state.fit.options.grouping, state.fit.options.method
+    fit, grouping, method = data.fit, data.fit.options.grouping, data.fit.options.method
     pool, dims = grouping.by_sector(fit["pool"]), (*seasons, "sector")
     if not method.by_sector:
         pool, dims = pool[..., 0], seasons
@@ -106,28 +109,28 @@ def _learnt(state: ModelData, seasons: tuple[str, ...]) -> dict[str, xr.Variable
     grouped: list[dict[str, Any]] = [
         cell["pools"][number] if cell else {} for cell, numbers in cells for number in np.ravel(numbers)
     ]
-    found = {}
+    parameters = {}
     for entries, shape, lead in ((shared, pool.shape[:1], ()), (grouped, pool.shape, dims)):
         for name in dict.fromkeys(name for entry in entries for name, v in entry.items() if _is_numeric(v)):
             values: list[Any] = [entry.get(name) for entry in entries]
             ndim = max(np.ndim(value) for value in values)
-            found[name] = (
+            parameters[name] = (
                 values,
                 shape,
                 lead,
                 method.dims.get(name, [f"{name}_{axis}" for axis in range(ndim)]),
             )
     sizes: dict[str, int] = {}
-    for values, _, _, axes in found.values():
+    for values, _, _, axes in parameters.values():
         for value in filter(_is_numeric, values):
             sizes |= {
                 axis: max(size, sizes.get(axis, 0)) for axis, size in zip(axes, value.shape, strict=True)
             }
     variables = {}
-    for name, (values, shape, lead, axes) in found.items():
+    for name, (values, shape, lead, axes) in parameters.items():
         padded = _padded(values, [sizes[axis] for axis in axes])
         attrs = {"units": method.units[name]} if name in method.units else {}
-        variables[name] = state.cell_dims.variable(
+        variables[name] = data.cell_dims.variable(
             padded.reshape(*shape, *padded.shape[1:]), *lead, *axes, **attrs
         )
     return variables
@@ -145,33 +148,33 @@ def _padded(values: Sequence[Any], shape: Sequence[int]) -> Array:
     return padded
 
 
-def _facts(state: ModelData) -> dict[str, str]:
-    grouping, found = state.fit.options.grouping, state.scores
+def _facts(data: ModelData) -> dict[str, str]:
+    grouping, scored = data.fit.options.grouping, data.scores
 
     def span(name: str, spec: str) -> str:
-        known = found[name][state.fit["fitted"] & np.isfinite(found[name])]
+        known = scored[name][data.fit["fitted"] & np.isfinite(scored[name])]
         ends = [format(value, spec) for value in (known.min(), known.max())] if len(known) else ["none"]
         return " to ".join(dict.fromkeys(ends))
 
-    start, end = (date(state.time_grid.start(tick)) for tick in (state.ticks.start, state.ticks.stop))
+    start, end = (date(data.time_grid.start(tick)) for tick in (data.ticks.start, data.ticks.stop))
     facts = {
-        "method": repr(state.fit.options.method),
+        "method": repr(data.fit.options.method),
         "groups": f"{len(grouping.sectors)} sector(s), {len(grouping.seasons)} season(s)",
-        "concurrent": f"{start} to {end} UTC, {span('count', ',')} pairs of {state.time_grid.step}",
+        "concurrent": f"{start} to {end} UTC, {span('count', ',')} pairs of {data.time_grid.step}",
         "scores": f"r {span('r', '.3f')}, R² {span('r2', '.3f')}, RMSE {span('rmse', '.2f')} m/s",
     }
-    if any(state.lags):
-        facts["lag"] = ", ".join(map(format_step, state.lags))
-    if state.cell_dims.dims:
-        facts["cells"] = " × ".join(f"{dim} {size}" for dim, size in state.cell_dims.sizes.items())
+    if any(data.lags):
+        facts["lag"] = ", ".join(map(format_step, data.lags))
+    if data.cell_dims.dims:
+        facts["cells"] = " × ".join(f"{dim} {size}" for dim, size in data.cell_dims.sizes.items())
     return facts
 
 
-def _table(state: ModelData) -> pd.DataFrame | None:
+def _table(data: ModelData) -> pd.DataFrame | None:
     """The parameters that are one number a sector, for a model of one place."""
-    if state.cell_dims.dims:
+    if data.cell_dims.dims:
         return None
-    found = params(state)
-    simple = [name for name, variable in found.items() if variable.dims == found["count"].dims]
-    table = found[simple].reset_coords(drop=True).to_dataframe(found["count"].dims)
+    dataset = params(data)
+    simple = [name for name, variable in dataset.items() if variable.dims == dataset["count"].dims]
+    table = dataset[simple].reset_coords(drop=True).to_dataframe(dataset["count"].dims)
     return table.rename(index="{:g}".format, level="sector")

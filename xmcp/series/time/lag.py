@@ -27,7 +27,7 @@ _CHANCE = 0.3  # seasons and the daily cycle alone give unrelated series an r of
 def correlations(
     site: Wind, reference: Wind, max_lag: int, min_coverage: float, progress: bool = True
 ) -> tuple[Array, Array, CellDims]:
-    """Shifts in microseconds, r of shape (cells, shifts), and the space of the cells.
+    """Shifts in microseconds, r of shape (cells, shifts), and the cells' dimensions.
 
     Shifts go in the finer of the two steps. One that leaves under half of the most pairs has no r.
     """
@@ -56,10 +56,12 @@ def correlations(
             axis = TimeAxis.spanning(own, range(ticks.start - margin, ticks.stop + margin))
             inputs[key, phase] = wind.cell_dims.align(remap(wind, axis, min_coverage).speed, cell_dims)
     shape = (len(ticks) * parts, *cell_dims.shape)
-    found = Sweep(partial(_slide, phases=phases.tolist()), inputs, shape, whole=True).totals(progress)
+    sums = Sweep(partial(_correlate_phases, phases=phases.tolist()), inputs, shape, whole=True).totals(
+        progress
+    )
     shifts = (np.arange(-reach, reach + 1)[:, None] * time_grid.length + phases).ravel()
     wanted = np.abs(shifts) <= max_lag
-    r, count = found["r"][:, wanted], found["count"][:, wanted]
+    r, count = sums["r"][:, wanted], sums["count"][:, wanted]
     return (
         shifts[wanted],
         np.where((count > 2) & (2 * count >= count.max(1, keepdims=True)), r, np.nan),
@@ -69,7 +71,7 @@ def correlations(
 
 def best_lag(site: Wind, reference: Wind, min_coverage: float) -> int:
     """The shift with the highest r. All cells share one clock, so grids are averaged first."""
-    shifts, r, _ = correlations(_averaged(site), _averaged(reference), MAX_LAG, min_coverage)
+    shifts, r, _ = correlations(_mean_of_cells(site), _mean_of_cells(reference), MAX_LAG, min_coverage)
     if np.isnan(r).all():
         raise McpError("lag='auto' found no correlation at any shift: a series is constant or all missing.")
     return int(shifts[np.nanargmax(r[0])])
@@ -78,17 +80,18 @@ def best_lag(site: Wind, reference: Wind, min_coverage: float) -> int:
 def find_lag(
     site: Wind, references: References, max_lag: Any, min_coverage: float, progress: bool
 ) -> xr.Dataset:
+    """The Dataset of `.mcp.find_lag`: r by shift, and each cell's best shift."""
     check_number("min_coverage", min_coverage, 0, 1)
     if (reach := duration(max_lag, "max_lag")) <= 0:
         raise McpError(f"max_lag must be longer than zero, not {max_lag!r}. Shifts of both signs are tried.")
-    scans = [correlations(site, member, reach, min_coverage, progress) for member in references.members]
+    scans = [correlations(site, reference, reach, min_coverage, progress) for reference in references.members]
     shifts = np.unique(np.concatenate([scan[0] for scan in scans]))
     cell_dims = site.cell_dims.join(references.along.join(references.cell_dims))
     r, position = np.full((cell_dims.cells, len(shifts)), np.nan), references.along.cells_in(cell_dims)
     at_edge = np.zeros(cell_dims.cells, bool)
-    for i, (own_shifts, own_r, own_space) in enumerate(scans):
+    for i, (own_shifts, own_r, own_cells) in enumerate(scans):
         cells = np.flatnonzero(position == i)
-        own_r = own_r[own_space.cells_in(cell_dims)[cells]]
+        own_r = own_r[own_cells.cells_in(cell_dims)[cells]]
         r[cells[:, None], shifts.searchsorted(own_shifts)] = own_r
         at_edge[cells] = np.isin(highest(own_shifts, own_r)[0], own_shifts[[0, -1]])
     best, best_r = highest(shifts, r)
@@ -121,15 +124,16 @@ def highest(shifts: Array, r: Array) -> tuple[Array, Array]:
 
 
 def as_variable(cell_dims: CellDims, lags: Array) -> xr.Variable:
+    """(cells,) lags in microseconds as a variable of timedeltas."""
     return cell_dims.variable(as_timedelta(lags), long_name="shift of the site's stamps with the highest r")
 
 
 def as_timedelta(microseconds: Array) -> Array:
-    """NaN becomes NaT."""
+    """Microseconds as timedelta64; NaN becomes NaT."""
     return microseconds.astype("timedelta64[us]").astype("timedelta64[ns]")
 
 
-def _averaged(wind: Wind) -> Wind:
+def _mean_of_cells(wind: Wind) -> Wind:
     speed, cells = wind.measured().speed, tuple(range(1, 1 + len(wind.cell_dims.dims)))
     known = np.isfinite(speed)
     count = known.sum(cells)
@@ -138,13 +142,13 @@ def _averaged(wind: Wind) -> Wind:
     )
 
 
-def _slide(arrays: dict[tuple[str, int], Array], *_: None, phases: list[int]) -> dict[str, Array]:
-    each = [_slid(arrays["reference", phase], arrays["site", phase]) for phase in phases]
+def _correlate_phases(arrays: dict[tuple[str, int], Array], *_: None, phases: list[int]) -> dict[str, Array]:
+    each = [_sums_by_shift(arrays["reference", phase], arrays["site", phase]) for phase in phases]
     sums = Moments(np.stack(each, -1).reshape(7, each[0].shape[1], -1))
     return {"r": sums.r, "count": sums.count}
 
 
-def _slid(x: Array, y: Array) -> Array:
+def _sums_by_shift(x: Array, y: Array) -> Array:
     """`Moments.sums` of y against each window of the longer x, as (7, cells, windows)."""
     sums = []
     for cell in zip(x.T, y.T, strict=True):
