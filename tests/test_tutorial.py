@@ -41,7 +41,7 @@ def test_the_wind_has_seasons_days_memory_speed_ups_and_veer():
 
 
 def test_the_correction_finds_the_truth():
-    found = tutorial.mast().mcp.jackknife(tutorial.grid().mcp.at(tutorial.LATITUDE, tutorial.LONGITUDE))
-    assert found.estimate == pytest.approx(
-        tutorial.truth().wind_speed.mean(), abs=2 * float(found.standard_error)
+    jackknife = tutorial.mast().mcp.jackknife(tutorial.grid().mcp.at(tutorial.LATITUDE, tutorial.LONGITUDE))
+    assert jackknife.estimate == pytest.approx(
+        tutorial.truth().wind_speed.mean(), abs=2 * float(jackknife.standard_error)
     )

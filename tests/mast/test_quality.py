@@ -220,7 +220,7 @@ def test_zones_and_the_order_of_day_and_month():
     assert (times[0], times[-1]) == ("10-27 00:10", "10-27 01:10")
 
 
-def test_a_logger_in_local_time_makes_the_zone_of_the_table_doubtful(tmp_path):
+def test_a_logger_in_local_time_gives_a_warning_about_the_zone_of_the_table(tmp_path):
     record(100).to_csv(tmp_path / "mast.csv", index_label="time")
     mast = xmcp.read_mast(tmp_path / "mast.csv", tz="+01:00")
     table = periods(("All", "2024-03-01 10:00", "2024-03-01 10:10"))
@@ -255,7 +255,7 @@ def test_workbooks_and_tables_without_sensors(tmp_path):
         (("All", "2014-03-02", "2014-03-03"), "no period"),
     ],
 )
-def test_a_table_that_excludes_nothing_is_doubted(row, message):
+def test_a_table_that_excludes_nothing_gives_a_warning(row, message):
     with pytest.warns(McpWarning, match=message):
         assert record().mcp.clean(periods(row)).notna().all(axis=None)
 
@@ -293,15 +293,15 @@ def test_the_demo_masts_dead_sensors_are_found_and_little_else(data):
         series = raw.mcp.wind(speed=speed, direction=vane)
         flags, listed_only = series.mcp.flags(), series.mcp.clean(path, checks=())
         for sensor, what in ((speed, "speed"), (vane, "direction")):
-            found, listed = flags[f"bad_{what}"].to_numpy(), np.zeros(len(raw), bool)
+            flagged, listed = flags[f"bad_{what}"].to_numpy(), np.zeros(len(raw), bool)
             for row in table.itertuples():
                 if row.Sensor == "All" or sensor.startswith(row.Sensor):
                     inside = (raw.index >= row.Start) & (raw.index < row.Stop)
                     listed |= inside
                     if row.Reason == "Invalid":
-                        assert found[inside].mean() > 0.95
+                        assert flagged[inside].mean() > 0.95
                         dead.add(sensor)
-            assert found[~listed].mean() < 0.01
+            assert flagged[~listed].mean() < 0.01
             np.testing.assert_array_equal(listed_only[f"wind_{what}"].isna(), listed)
     assert len(dead) == 3
 

@@ -76,7 +76,7 @@ def test_a_height_dimension_gives_each_cell_its_exponent(lazy, tmp_path):
         hub.to_netcdf(tmp_path / "hub.nc")
 
 
-def test_doubts():
+def test_warnings():
     with pytest.warns(McpWarning, match="unusual: 1.00"):
         mast(Spd40mN=AT_80 / 2).mcp.to_height(100, speeds=["Spd40mN", "Spd80mN"])
     grid = profiles()[0]

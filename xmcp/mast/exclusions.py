@@ -40,6 +40,7 @@ class Period:
     reason: str
 
     def covers(self, wind: Wind, variable: str) -> bool:
+        """Whether the period is for this variable, going by its name or that of its sensor."""
         prefix = self.sensor.casefold()
         # 'Ch1' is no prefix of 'Ch10', nor 'Spd10' of 'Spd100m'.
         pattern = re.escape(prefix) + (r"(?!\d)" if prefix[-1].isdigit() else "")
@@ -60,13 +61,13 @@ class Exclusions:
         check_choice("dayfirst", dayfirst, (None, False, True))
         if given is None:
             return cls()
-        table = _columns(given if isinstance(given, pd.DataFrame) else _read(given))
+        table = _with_standard_columns(given if isinstance(given, pd.DataFrame) else _read_file(given))
         zone = given_zone(tz) if tz is not None else wind.container.zone or "UTC"
         cells = [*table["start"], *table["stop"]]
         dayfirst = _day_first(cells) if dayfirst is None else dayfirst
         periods, naive = [], False
         for row in table.itertuples():
-            (start, _), (stop, whole_day) = (_moment(cell, dayfirst) for cell in (row.start, row.stop))
+            (start, _), (stop, whole_day) = (_timestamp(cell, dayfirst) for cell in (row.start, row.stop))
             if start is None and stop is None:
                 raise McpError(
                     f"the exclusion of {row.sensor!r} has neither a start nor a stop. Give either."
@@ -81,12 +82,15 @@ class Exclusions:
                 )
             periods.append(period)
         name = "a table" if isinstance(given, pd.DataFrame) else repr(Path(given).name)
-        found = cls(tuple(periods), f"{name} of {len(periods)} periods" + (f" in {zone}" if naive else ""))
-        found._doubt(wind, str(zone) if naive and tz is None else None)
-        return found
+        exclusions = cls(
+            tuple(periods), f"{name} of {len(periods)} periods" + (f" in {zone}" if naive else "")
+        )
+        exclusions._warn_if_unmatched(wind, str(zone) if naive and tz is None else None)
+        return exclusions
 
     @property
     def reasons(self) -> list[str]:
+        """The distinct reasons, in the order of the table."""
         return list(dict.fromkeys(period.reason for period in self.periods))
 
     def rows(self, wind: Wind, variable: str, reason: str | None = None) -> Array:
@@ -94,13 +98,14 @@ class Exclusions:
         excluded = np.zeros(len(wind.axis), bool)
         for period in self.periods:
             if reason in (None, period.reason) and period.covers(wind, variable):
-                excluded[_rows(wind, period)] = True
+                excluded[_rows_within(wind, period)] = True
         return excluded
 
     def __str__(self) -> str:
         return f", exclude={self.origin}" if self.origin else ""
 
-    def _doubt(self, wind: Wind, assumed_zone: str | None) -> None:
+    def _warn_if_unmatched(self, wind: Wind, assumed_zone: str | None) -> None:
+        """Warn of a table that names none of the sensors or times, or may be in another zone."""
         if not self.periods:
             return
         names = [name for name in wind.data if name not in FLAGS]
@@ -111,7 +116,7 @@ class Exclusions:
                 f"nothing was excluded: the table names {listing(listed)}, and the series' sensors are "
                 f"{listing(sensors)}. Write the start of a sensor's name, or 'All'."
             )
-        elif not any(len(wind.axis.stamps[_rows(wind, period)]) for period in self.periods):
+        elif not any(len(wind.axis.stamps[_rows_within(wind, period)]) for period in self.periods):
             first, last = map(date, wind.axis.span)
             warn(f"nothing was excluded: no period of the table holds any of the series ({first} to {last}).")
         logger = re.search(r"^read_mast: the clock is in (.+)$", wind.history, re.MULTILINE)
@@ -122,7 +127,7 @@ class Exclusions:
             )
 
 
-def _rows(wind: Wind, period: Period) -> slice:
+def _rows_within(wind: Wind, period: Period) -> slice:
     if period.start == period.stop:
         stamps = wind.axis.stamps
         return slice(stamps.searchsorted(period.start), stamps.searchsorted(period.start, "right"))
@@ -130,7 +135,7 @@ def _rows(wind: Wind, period: Period) -> slice:
     return slice(ends.searchsorted(period.start, "right"), starts.searchsorted(period.stop))
 
 
-def _read(given: Any) -> pd.DataFrame:
+def _read_file(given: Any) -> pd.DataFrame:
     if not isinstance(given, str | os.PathLike):
         raise McpError(
             f"exclude= takes a DataFrame or a file with the columns Sensor, Start and Stop, not a "
@@ -159,7 +164,7 @@ def _read(given: Any) -> pd.DataFrame:
         ) from error
 
 
-def _columns(table: pd.DataFrame) -> pd.DataFrame:
+def _with_standard_columns(table: pd.DataFrame) -> pd.DataFrame:
     """The table under our own names, without empty rows."""
     table = table.reset_index(drop=not any(table.index.names)).dropna(how="all")
     folded = [re.sub(r"[\W_]", "", str(name)).lower() for name in table.columns]
@@ -174,16 +179,16 @@ def _columns(table: pd.DataFrame) -> pd.DataFrame:
             "the exclusions need the columns Sensor, Start and Stop, and may have Reason; they have "
             f"{listing(table.columns)}. Rename them."
         )
-    found = pd.DataFrame({role: table.iloc[:, i] for role, i in where.items() if i is not None})
+    renamed = pd.DataFrame({role: table.iloc[:, i] for role, i in where.items() if i is not None})
     for role, default in (("sensor", "All"), ("reason", "")):
-        cells = found.get(role, [default] * len(found))
-        found[role] = ["" if pd.isna(cell) else " ".join(str(cell).split()) for cell in cells]
-    if (blank := found["sensor"] == "").any():
+        cells = renamed.get(role, [default] * len(renamed))
+        renamed[role] = ["" if pd.isna(cell) else " ".join(str(cell).split()) for cell in cells]
+    if (blank := renamed["sensor"] == "").any():
         raise McpError(
-            f"the exclusion from {found['start'][blank].iloc[0]} names no sensor. Write the start of a "
+            f"the exclusion from {renamed['start'][blank].iloc[0]} names no sensor. Write the start of a "
             "sensor's name, or 'All'."
         )
-    return found
+    return renamed
 
 
 def _day_first(cells: list[Any]) -> bool:
@@ -203,7 +208,7 @@ def _day_first(cells: list[Any]) -> bool:
     return not month
 
 
-def _moment(cell: Any, dayfirst: bool) -> tuple[Any, bool]:
+def _timestamp(cell: Any, dayfirst: bool) -> tuple[Any, bool]:
     """A cell as a Timestamp, or None if it is empty; and whether it gives a day without a time."""
     if pd.isna(cell) or not (text := str(cell).strip()):
         return None, False

@@ -32,7 +32,7 @@ REASONS = {
 }
 """Each flag, with what it takes away and its cause in words."""
 
-_FOUND = [name for name in REASONS if not name.startswith("excluded")]
+_DETECTED = [name for name in REASONS if not name.startswith("excluded")]
 _GUST_FACTOR, _GUST_MARGIN, _ROUNDING = 2.5, 15.0, 0.5
 _TOO_MUCH = 0.25
 
@@ -48,6 +48,7 @@ class Checks:
 
     @classmethod
     def from_options(cls, names: str | Iterable[str], max_speed: float, spike: float, stuck: Any) -> Self:
+        """Check the arguments of `flags` and `clean`."""
         names = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
         for name in names:
             check_choice("check", name, CHECKS)
@@ -64,41 +65,43 @@ class Checks:
 
 
 def flags(wind: Wind, checks: Checks, exclusions: Exclusions) -> pd.DataFrame | xr.Dataset:
-    found = _find(wind, checks, exclusions)
-    noted = wind.with_history(*_account("flags", wind, found, checks, exclusions))
+    """A boolean for each sample and each of `REASONS`, in the user's container."""
+    flagged = _all_flags(wind, checks, exclusions)
+    noted = wind.with_history(*_history_lines("flags", wind, flagged, checks, exclusions))
     time = time_coordinate(wind.axis, wind.container)
     if wind.container.frame and not wind.cell_dims.dims:
         index = pd.DatetimeIndex(time.values, name="time")
         zone = wind.container.zone
-        frame = pd.DataFrame(found, index if zone is None else index.tz_localize("UTC").tz_convert(zone))
+        frame = pd.DataFrame(flagged, index if zone is None else index.tz_localize("UTC").tz_convert(zone))
         frame.attrs["history"] = noted.history
         return frame
     meanings = {name: f"wind {what}: {why}" for name, (what, why) in REASONS.items()}
     meanings |= {f"bad_{what}": f"wind {what} is flagged for any reason" for what in ("speed", "direction")}
     variables = {
         name: (("time", *wind.cell_dims.dims), values, {"long_name": meanings[name], "units": "1"})
-        for name, values in found.items()
+        for name, values in flagged.items()
     }
     return wind.cell_dims.dataset(variables, noted.history, {"time": time})
 
 
 def clean(wind: Wind, checks: Checks, exclusions: Exclusions) -> Wind:
-    found, data = _find(wind, checks, exclusions), dict(wind.data)
+    """The series with NaN in place of every flagged sample."""
+    flagged, data = _all_flags(wind, checks, exclusions), dict(wind.data)
     for name, measured in wind.measured().data.items():
         if name in ("wind_speed", "wind_direction"):
-            bad = found[name.replace("wind", "bad")]
+            bad = flagged[name.replace("wind", "bad")]
         else:
             # An anemometer's standard deviation and gust go with its speed, and may be listed themselves.
             bad = _excluded(wind, name, measured, exclusions)
-            bad = bad | found["bad_speed"] if name in VARIABLES else bad
+            bad = bad | flagged["bad_speed"] if name in VARIABLES else bad
         data[name] = np.where(bad, np.nan, data[name])
-    lines = _account("clean", wind, found, checks, exclusions)
+    lines = _history_lines("clean", wind, flagged, checks, exclusions)
     if not wind.lazy:
-        _doubt(wind, found)
+        _warn_if_much_removed(wind, flagged)
     return wind.with_data(data).with_history(*lines)
 
 
-def _find(wind: Wind, checks: Checks, exclusions: Exclusions) -> dict[str, Lazy]:
+def _all_flags(wind: Wind, checks: Checks, exclusions: Exclusions) -> dict[str, Lazy]:
     """Every flag, and `bad_speed` and `bad_direction`. Only measured values are ever flagged."""
     measured = wind.measured()
     heights = {
@@ -106,18 +109,18 @@ def _find(wind: Wind, checks: Checks, exclusions: Exclusions) -> dict[str, Lazy]
     }
     gust = ["wind_speed_of_gust"] if len(heights - {None}) < 2 else []
     step, length = wind.axis.time_grid.length, len(wind.axis)
-    patience = StuckLimits.for_step(step, checks.stuck)
+    limits = StuckLimits.for_step(step, checks.stuck)
     inputs = measured.select("wind_speed", "wind_direction", *gust).data
     follows = np.diff(wind.axis.stamps, prepend=wind.axis.stamps[0]) < 1.5 * step
 
     def widened(_: Any, rows: slice) -> slice:
-        return slice(max(rows.start - patience.reach, 0), min(rows.stop + patience.reach, length))
+        return slice(max(rows.start - limits.reach, 0), min(rows.stop + limits.reach, length))
 
     def for_rows(rows: slice) -> tuple[slice, Array]:
         wide = widened(None, rows)
         return slice(rows.start - wide.start, rows.stop - wide.start), follows[wide]
 
-    kernel = partial(_check, checks, patience, step)
+    kernel = partial(_check_block, checks, limits, step)
     sweep = Sweep(
         kernel,
         inputs,
@@ -125,19 +128,19 @@ def _find(wind: Wind, checks: Checks, exclusions: Exclusions) -> dict[str, Lazy]
         for_rows,
         window=widened,
         whole=not wind.lazy,
-        rows=8 * patience.reach,
+        rows=8 * limits.reach,
     )
-    found = sweep.series(dict.fromkeys(_FOUND, bool))
+    flagged = sweep.series(dict.fromkeys(_DETECTED, bool))
     bad = {}
     for what in ("speed", "direction"):
         values = measured.data.get(f"wind_{what}")
-        found[f"excluded_{what}"] = (
-            np.zeros_like(found["spike"])
+        flagged[f"excluded_{what}"] = (
+            np.zeros_like(flagged["spike"])
             if values is None
             else _excluded(wind, f"wind_{what}", values, exclusions)
         )
-        bad[f"bad_{what}"] = reduce(np.logical_or, (found[n] for n in REASONS if REASONS[n][0] == what))
-    return {name: found[name] for name in REASONS} | bad
+        bad[f"bad_{what}"] = reduce(np.logical_or, (flagged[n] for n in REASONS if REASONS[n][0] == what))
+    return {name: flagged[name] for name in REASONS} | bad
 
 
 def _excluded(wind: Wind, name: str, values: Lazy, exclusions: Exclusions) -> Lazy:
@@ -145,9 +148,9 @@ def _excluded(wind: Wind, name: str, values: Lazy, exclusions: Exclusions) -> La
     return elementwise(np.isfinite, values, dtype=bool) & rows
 
 
-def _check(
+def _check_block(
     checks: Checks,
-    patience: StuckLimits,
+    limits: StuckLimits,
     step: int,
     arrays: dict[str, Array],
     rows: tuple[slice, Array],
@@ -155,24 +158,24 @@ def _check(
 ) -> dict[str, Array]:
     own, follows = rows
     speed = arrays["wind_speed"]
-    found = {name: np.zeros(speed.shape, bool) for name in _FOUND}
+    flagged = {name: np.zeros(speed.shape, bool) for name in _DETECTED}
     if "range" in checks.names:
-        found["out_of_range"] = speed > checks.max_speed
+        flagged["out_of_range"] = speed > checks.max_speed
     if "stuck" in checks.names:
         for cell, series in enumerate(np.ascontiguousarray(speed.T)):
-            stuck = found["stuck_speed"][:, cell] = stuck_speed(series, patience)
+            stuck = flagged["stuck_speed"][:, cell] = stuck_speed(series, limits)
             if "wind_direction" in arrays:
-                found["stuck_direction"][:, cell] = stuck_direction(
-                    arrays["wind_direction"][:, cell], np.where(stuck, np.nan, series), patience
+                flagged["stuck_direction"][:, cell] = stuck_direction(
+                    arrays["wind_direction"][:, cell], np.where(stuck, np.nan, series), limits
                 )
     # Over longer steps the weather itself jumps, and gusts have little to do with the mean.
     if "spike" in checks.names and step <= HOUR:
-        sound = np.where(found["out_of_range"] | found["stuck_speed"], np.nan, speed)
-        found["spike"] = _spikes(sound, follows, checks.spike)
+        sound = np.where(flagged["out_of_range"] | flagged["stuck_speed"], np.nan, speed)
+        flagged["spike"] = _spikes(sound, follows, checks.spike)
     if "gust" in checks.names and (gust := arrays.get("wind_speed_of_gust")) is not None:
         too_high = (gust > _GUST_FACTOR * speed + _GUST_MARGIN) & (step <= HOUR)
-        found["implausible_gust"] = too_high | (gust < speed - _ROUNDING)
-    return {name: values[own] for name, values in found.items()}
+        flagged["implausible_gust"] = too_high | (gust < speed - _ROUNDING)
+    return {name: values[own] for name, values in flagged.items()}
 
 
 def _spikes(speed: Array, follows: Array, jump: float) -> Array:
@@ -182,7 +185,7 @@ def _spikes(speed: Array, follows: Array, jump: float) -> Array:
 
 
 def _standing_out(speed: Array, follows: Array, jump: float, sign: int) -> Array:
-    found = np.zeros(speed.shape, bool)
+    outliers = np.zeros(speed.shape, bool)
     for width, limit in ((1, jump), (2, 1.5 * jump)):
         count = max(len(speed) - width - 1, 0)
         before, *inside, after = (sign * speed[i : i + count] for i in range(width + 2))
@@ -191,12 +194,12 @@ def _standing_out(speed: Array, follows: Array, jump: float, sign: int) -> Array
         # In a storm the jump must also be half the wind.
         far = (rise > np.maximum(limit, np.abs(before + after) / 4)) & unbroken[:, None]
         for i in range(1, width + 1):
-            found[i : i + count] |= far
-    return found
+            outliers[i : i + count] |= far
+    return outliers
 
 
-def _account(
-    call: str, wind: Wind, found: Mapping[str, Lazy], checks: Checks, exclusions: Exclusions
+def _history_lines(
+    call: str, wind: Wind, flagged: Mapping[str, Lazy], checks: Checks, exclusions: Exclusions
 ) -> list[str]:
     """Lines for the history: the settings, and how much went and why."""
     lines = [f"{call}({checks}{exclusions})"]
@@ -206,10 +209,10 @@ def _account(
     for what in ("speed", "direction"):
         if (name := f"wind_{what}") not in measured:
             continue
-        total, bad = int(np.isfinite(measured[name]).sum()), int(found[f"bad_{what}"].sum())
-        counts, left = {}, found[f"bad_{what}"]
-        for why, flagged in _causes(wind, found, what, exclusions):
-            counts[why], left = int((left & flagged).sum()), left & ~flagged
+        total, bad = int(np.isfinite(measured[name]).sum()), int(flagged[f"bad_{what}"].sum())
+        counts, left = {}, flagged[f"bad_{what}"]
+        for why, samples in _causes(wind, flagged, what, exclusions):
+            counts[why], left = int((left & samples).sum()), left & ~samples
         causes = ", ".join(f"{count:,} {why}" for why, count in counts.items() if count)
         share = f"{bad:,} of {total:,} {what}s ({100 * bad / max(total, 1):.2f} %)"
         lines.append(f"{call}: {verb} {share}" + (f": {causes}" if causes else ""))
@@ -217,19 +220,19 @@ def _account(
 
 
 def _causes(
-    wind: Wind, found: Mapping[str, Array], what: str, exclusions: Exclusions
+    wind: Wind, flagged: Mapping[str, Array], what: str, exclusions: Exclusions
 ) -> Iterator[tuple[str, Array]]:
     """Each cause and its samples. A sample is counted under the first that holds."""
     for reason in exclusions.reasons:
         rows = exclusions.rows(wind, f"wind_{what}", reason).reshape(-1, *(1,) * len(wind.cell_dims.dims))
         yield f"excluded ({reason})" if reason else "excluded", rows
-    yield from ((REASONS[flag][1], found[flag]) for flag in _FOUND if REASONS[flag][0] == what)
+    yield from ((REASONS[flag][1], flagged[flag]) for flag in _DETECTED if REASONS[flag][0] == what)
 
 
-def _doubt(wind: Wind, found: Mapping[str, Array]) -> None:
-    for flag in _FOUND:
+def _warn_if_much_removed(wind: Wind, flagged: Mapping[str, Array]) -> None:
+    for flag in _DETECTED:
         what, why = REASONS[flag]
-        unlisted = (found[flag] & ~found[f"excluded_{what}"]).sum()
+        unlisted = (flagged[flag] & ~flagged[f"excluded_{what}"]).sum()
         if unlisted and (share := unlisted / np.isfinite(wind.data[f"wind_{what}"]).sum()) > _TOO_MUCH:
             sensor = wind.variable_attrs.get(f"wind_{what}", {}).get("sensor", f"wind_{what}")
             warn(

@@ -32,68 +32,71 @@ def to_height(
     min_speed: float,
     progress: bool,
 ) -> Wind:
+    """The standard series of the level nearest to `height`, scaled to it. See `.mcp.to_height`."""
     check_number("height", height, 0.1)
     check_number("min_speed", min_speed, 0)
     if exponent is not None and profile is not None:
         raise McpError("give either exponent=, or profile= to fit it from; not both.")
-    wind = _nearest(given, height, speeds if profile is None else None)
+    wind = _nearest_level(given, height, speeds if profile is None else None)
     if not wind.height:
         raise McpError("the height of the series is not known. State it with .mcp.wind(height=...).")
     if exponent is not None:
-        alpha, cell_dims = _given(exponent)
+        exponents, cell_dims = _given_exponent(exponent)
         origin = "given"
     elif abs(wind.height - height) < 1e-3:
         return wind.with_history(f"to_height(height={height:g}): the series is at that height")
     else:
         source = given if profile is None else profile
         levels = _levels(table(source), speeds, wind.variable_attrs["wind_speed"].get("sensor"))
-        alpha, cell_dims = _fit(source, levels, min_speed, progress)
+        exponents, cell_dims = _fit(source, levels, min_speed, progress)
         origin = f"fitted to {', '.join(f'{h:g}' for h in levels)} m where all exceed {min_speed:g} m/s"
     if extra := [dim for dim in cell_dims.dims if dim not in wind.cell_dims.dims]:
         raise McpError(f"the exponent varies along {listing(extra)}, which the series lacks. Select one.")
     wind.cell_dims.join(cell_dims)  # refuses a shared dimension with other elements
-    alpha = np.broadcast_to(cell_dims.align(alpha[None], wind.cell_dims)[0], wind.cell_dims.shape)
-    return _scaled(wind, wind.height, height, alpha, origin)
+    exponents = np.broadcast_to(cell_dims.align(exponents[None], wind.cell_dims)[0], wind.cell_dims.shape)
+    return _scaled(wind, wind.height, height, exponents, origin)
 
 
-def _nearest(given: Container, height: float, speeds: Sequence[Hashable] | None) -> Wind:
+def _nearest_level(given: Container, height: float, speeds: Sequence[Hashable] | None) -> Wind:
     """The series to scale: the standard one if it is there, else the level nearest by ratio."""
-    found = table(given)
-    if speeds is not None or _height_dim(found):
-        levels = _levels(found, speeds, None)
-    elif "wind_speed" in found.variable_attrs:
+    columns = table(given)
+    if speeds is not None or _height_dim(columns):
+        levels = _levels(columns, speeds, None)
+    elif "wind_speed" in columns.variable_attrs:
         levels = {}
     else:
         levels = {
-            h: {"height": h} for h in map(choose_sensors.height_of, choose_sensors.speeds(found.sensors)) if h
+            h: {"height": h}
+            for h in map(choose_sensors.height_of, choose_sensors.speeds(columns.sensors))
+            if h
         }
     if not levels:
         return standardise(given)
     return standardise(given, **levels[min(levels, key=lambda level: (abs(np.log(level / height)), -level))])
 
 
-def _height_dim(found: SensorTable) -> str | None:
-    indexes = found.source.indexes if isinstance(found.source, xr.Dataset) else ()
+def _height_dim(columns: SensorTable) -> str | None:
+    indexes = columns.source.indexes if isinstance(columns.source, xr.Dataset) else ()
     return next((dim for dim in HEIGHT_DIMS if dim in indexes), None)
 
 
-def _levels(found: SensorTable, speeds: Sequence[Hashable] | None, sensor: Hashable | None) -> Levels:
+def _levels(columns: SensorTable, speeds: Sequence[Hashable] | None, sensor: Hashable | None) -> Levels:
     """One speed for each height. Of two at a height, the one on the boom of `sensor` is taken."""
     names = [speeds] if isinstance(speeds, str) else speeds
-    named = [{"speed": choose_sensors.find(found.sensors, name)} for name in names or ()]
-    if dim := _height_dim(found):
+    named = [{"speed": choose_sensors.find(columns.sensors, name)} for name in names or ()]
+    if dim := _height_dim(columns):
         arguments = choose_sensors.arguments(named[0]) if named else {}
-        return {float(h): {"height": float(h), **arguments} for h in found.source[dim].values if h > 0}
+        return {float(h): {"height": float(h), **arguments} for h in columns.source[dim].values if h > 0}
     if unplaced := [choice["speed"].name for choice in named if not choose_sensors.height_of(choice)]:
         raise McpError(
             f"the height of {listing(unplaced)} is not known. State it in the data's attributes: "
             f"data.attrs['heights'] = {{{unplaced[0]!r}: 80}}, or a Dataset variable's attrs['height']."
         )
     at: dict[float, list[choose_sensors.Choice]] = {}
-    for choice in named or choose_sensors.speeds(found.sensors):
+    for choice in named or choose_sensors.speeds(columns.sensors):
         if level := choose_sensors.height_of(choice):
             at.setdefault(level, []).append(choice)
-    boom = next((own.family for own in found.sensors if own.name == sensor), None)
+    boom = next((own.family for own in columns.sensors if own.name == sensor), None)
     levels = {}
     for level, choices in sorted(at.items()):
         leads = [next(iter(choice.values())) for choice in choices]
@@ -108,7 +111,7 @@ def _levels(found: SensorTable, speeds: Sequence[Hashable] | None, sensor: Hasha
     return levels
 
 
-def _given(exponent: "float | xr.DataArray") -> tuple[Array, CellDims]:
+def _given_exponent(exponent: "float | xr.DataArray") -> tuple[Array, CellDims]:
     if not isinstance(exponent, xr.DataArray):
         check_number("exponent", exponent, -1, 1)
         return np.array(float(exponent)), CellDims()
@@ -130,33 +133,33 @@ def _fit(source: Container, levels: Levels, min_speed: float, progress: bool) ->
     winds = [standardise(source, **alone, **arguments).measured() for arguments in levels.values()]
     cell_dims = winds[0].cell_dims
     inputs = {i: wind.cell_dims.align(wind.speed, cell_dims) for i, wind in enumerate(winds)}
-    sums = Sweep(partial(_sums, min_speed), inputs, winds[0].speed.shape).totals(progress)
+    sums = Sweep(partial(_windy_sums, min_speed), inputs, winds[0].speed.shape).totals(progress)
     means = divide(sums["speeds"], sums["count"][:, None])
     x = np.log(list(levels)) - np.log(list(levels)).mean()
-    alpha = np.log(means) @ x / (x @ x)
-    failed, odd = np.isnan(alpha), (alpha < _USUAL[0]) | (alpha > _USUAL[1])
+    exponents = np.log(means) @ x / (x @ x)
+    failed, odd = np.isnan(exponents), (exponents < _USUAL[0]) | (exponents > _USUAL[1])
     cause = f"no time has over {min_speed:g} m/s at all of {', '.join(f'{h:g}' for h in levels)} m"
     if failed.all():
         raise McpError(f"the shear cannot be fitted: {cause}. Choose others with speeds=, or give exponent=.")
     if failed.any():
-        warn(f"{failed.sum()} of {len(alpha)} cells have no shear and are NaN: {cause}.")
+        warn(f"{failed.sum()} of {len(exponents)} cells have no shear and are NaN: {cause}.")
     if odd.any():
-        where = f" in {odd.sum()} of {len(alpha)} cells" if cell_dims.dims else ""
+        where = f" in {odd.sum()} of {len(exponents)} cells" if cell_dims.dims else ""
         warn(
-            f"the fitted shear exponent is unusual{where}: {alpha[odd][0]:.2f}. Check the sensors and their "
-            "heights, choose others with speeds=, or give exponent=."
+            f"the fitted shear exponent is unusual{where}: {exponents[odd][0]:.2f}. Check the sensors "
+            "and their heights, choose others with speeds=, or give exponent=."
         )
-    return alpha.reshape(cell_dims.shape), cell_dims
+    return exponents.reshape(cell_dims.shape), cell_dims
 
 
-def _sums(min_speed: float, arrays: dict[int, Array], *_: None) -> dict[str, Array]:
+def _windy_sums(min_speed: float, arrays: dict[int, Array], *_: None) -> dict[str, Array]:
     speeds = np.stack([arrays[i] for i in range(len(arrays))], -1)
     windy = np.asarray((speeds > min_speed).all(-1))
     return {"speeds": speeds.sum(0, where=windy[..., None]), "count": windy.sum(0)}
 
 
-def _scaled(wind: Wind, start: float, height: float, alpha: Array, origin: str) -> Wind:
-    speed = wind.speed * (height / start) ** alpha
+def _scaled(wind: Wind, start: float, height: float, exponents: Array, origin: str) -> Wind:
+    speed = wind.speed * (height / start) ** exponents
     data = {**wind.data, "wind_speed": speed}
     # The size of the fluctuations changes little with height, so a gust keeps its distance from the mean.
     if "wind_speed_of_gust" in data:
@@ -174,11 +177,11 @@ def _scaled(wind: Wind, start: float, height: float, alpha: Array, origin: str) 
     attrs = {}
     if wind.cell_dims.dims:
         meaning = {"units": "1", "long_name": "exponent of the power law of wind shear"}
-        coords["shear_exponent"] = xr.Variable(wind.cell_dims.dims, alpha.copy(), meaning)
+        coords["shear_exponent"] = xr.Variable(wind.cell_dims.dims, exponents.copy(), meaning)
     else:
         coords.pop("shear_exponent", None)
-        attrs["shear_exponent"] = float(alpha)
-    low, high = np.fmin.reduce(alpha, None), np.fmax.reduce(alpha, None)
+        attrs["shear_exponent"] = float(exponents)
+    low, high = np.fmin.reduce(exponents, None), np.fmax.reduce(exponents, None)
     value = f"{low:.4f}" if low == high else f"{low:.4f} to {high:.4f}"
     scaled = wind.with_data(
         data, variable_attrs=variable_attrs, cell_dims=replace(wind.cell_dims, coords=coords)

@@ -43,30 +43,30 @@ class StuckLimits:
 
     @property
     def reach(self) -> int:
-        """The rows on either side of a sample that can change its verdict."""
+        """The rows on either side of a sample that can change whether it is flagged."""
         return self.calm + max(self.direction) + 2 * (_NEIGHBOURS + _HOLE + 1)
 
 
-def stuck_speed(speed: Array, patience: StuckLimits) -> Array:
+def stuck_speed(speed: Array, limits: StuckLimits) -> Array:
     """Where one anemometer's series is stuck. A calm is, only if it is very long, or long and sudden."""
-    first, last, count = _runs(speed, np.isfinite(speed), min(patience.speed), patience.calm)
+    first, last, count = _runs(speed, np.isfinite(speed), min(limits.speed), limits.calm)
     if not len(first):
         return np.zeros(len(speed), bool)
-    before, after = _sides(speed, first, last)
-    needed = np.array(patience.speed)[_tier(before, after, _SPEED)]
+    before, after = _neighbours(speed, first, last)
+    needed = np.array(limits.speed)[_table_row(before, after, _SPEED)]
     sudden = np.fmax(before[:, -1], after[:, 0]) >= _SUDDEN
-    if_calm = np.where(sudden, np.maximum(needed, patience.sudden_calm), patience.calm)
+    if_calm = np.where(sudden, np.maximum(needed, limits.sudden_calm), limits.calm)
     needed = np.where(speed[first] <= _CALM_SPEED, if_calm, needed)
-    return _marked(speed, first, last, (count >= needed) | (last - first >= patience.calm))
+    return _marked(speed, first, last, (count >= needed) | (last - first >= limits.calm))
 
 
-def stuck_direction(direction: Array, speed: Array, patience: StuckLimits) -> Array:
+def stuck_direction(direction: Array, speed: Array, limits: StuckLimits) -> Array:
     """Where one vane's series is stuck. Time in winds too light to turn it does not count."""
-    longest = max(patience.direction)
-    first, last, count = _runs(direction, ~(speed < _TURNS_A_VANE), min(patience.direction), longest)
+    longest = max(limits.direction)
+    first, last, count = _runs(direction, ~(speed < _TURNS_A_VANE), min(limits.direction), longest)
     if not len(first):
         return np.zeros(len(direction), bool)
-    needed = np.array(patience.direction)[_tier(*_sides(direction, first, last), _DIRECTION)]
+    needed = np.array(limits.direction)[_table_row(*_neighbours(direction, first, last), _DIRECTION)]
     return _marked(direction, first, last, (count >= needed) | (last - first >= longest))
 
 
@@ -82,12 +82,12 @@ def _runs(values: Array, counted: Array, least: int, longest: int) -> tuple[Arra
     return first[long], last[long], count[long]
 
 
-def _sides(values: Array, first: Array, last: Array) -> tuple[Array, Array]:
+def _neighbours(values: Array, first: Array, last: Array) -> tuple[Array, Array]:
     padded, window = np.pad(values, _NEIGHBOURS, constant_values=np.nan), np.arange(_NEIGHBOURS)
     return padded[first[:, None] + window], padded[last[:, None] + 1 + _NEIGHBOURS + window]
 
 
-def _tier(before: Array, after: Array, table: tuple[tuple[float, int, int], ...]) -> Array:
+def _table_row(before: Array, after: Array, table: tuple[tuple[float, int, int], ...]) -> Array:
     """The table's row for each run. The coarser side counts, as a record may change its resolution."""
     resolution = np.fmax(_resolution(before), _resolution(after))
     return np.searchsorted([row[0] for row in table[:-1]], np.nan_to_num(resolution, nan=np.inf), "right")
