@@ -263,7 +263,7 @@ class Plots(Base):
         --------
         >>> axes = xmcp.tutorial.mast().mcp.uncertainty(xmcp.tutorial.reference()).mcp.plot.uncertainty()
         """
-        return uncertainty.both(self._obj, ax)
+        return uncertainty.budget_and_exceedance(self._obj, ax)
 
     @documented
     def budget(self, *, ax: "Axes | None" = None) -> "Axes":

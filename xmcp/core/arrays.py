@@ -1,4 +1,4 @@
-"""Names for the arrays that pass between modules, and two habits of working on them."""
+"""Names for the arrays that pass between modules, with a safe division and a cache-friendly loop."""
 
 import os
 from collections.abc import Callable

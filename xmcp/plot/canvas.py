@@ -55,6 +55,7 @@ def panels(
 
 
 def is_single(ax: Any) -> bool:
+    """Whether the user gave exactly one Axes."""
     return ax is not None and np.size(np.array(ax, object)) == 1
 
 
@@ -75,6 +76,7 @@ def line_style(i: int) -> dict[str, Any]:
 
 
 def shades(*colours: str) -> "Colormap":
+    """A colour map that runs through these colours."""
     from matplotlib.colors import LinearSegmentedColormap
 
     return LinearSegmentedColormap.from_list("xmcp", colours)
@@ -91,6 +93,7 @@ def plain(text: object) -> str:
 
 
 def with_unit(text: str, unit: object) -> str:
+    """An axis label: the text with a capital, and its unit as people write it."""
     spelt = _UNITS.get(str(unit or ""), unit)
     return plain(text[:1].upper() + text[1:] + (f" ({spelt})" if spelt else ""))
 
@@ -101,6 +104,7 @@ def titled(name: str, text: str) -> str:
 
 
 def signed(value: float, spec: str) -> str:
+    """A number with its sign, and a true minus."""
     return format(value, f"+{spec}").replace("-", "−")
 
 
@@ -116,12 +120,14 @@ def legend(ax: "Axes", entries: Sequence[tuple[Any, str]], *, above: int = 0, **
 
 
 def colour_bar(ax: Any, mappable: Any, label: str, **settings: Any) -> Any:
+    """A colour bar without a frame, beside `ax`."""
     bar = mappable.axes.figure.colorbar(mappable, ax=ax, label=label, **{"pad": 0.02, **settings})
     bar.outline.set_visible(False)
     return bar
 
 
 def date_axis(ax: "Axes", label: str) -> None:
+    """Short UTC dates along the x axis."""
     from matplotlib import dates
 
     locator = dates.AutoDateLocator(minticks=4, maxticks=9, tz="UTC")  # type: ignore[no-untyped-call]

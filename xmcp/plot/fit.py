@@ -27,6 +27,7 @@ _SEASONS = ("-", "--", ":", "-.")
 
 
 def draw_model(model: Model, sector: float | str | None, ax: Any, cell: Mapping[str, Any]) -> Any:
+    """What `Model.plot` draws: panels of pairs with their fit, or for a grid the map of r."""
     scores = _select(model.scores, cell)
     if sector is None and "reference" not in scores.dims and maps.is_spread(scores):
         return maps.draw(scores, "r", None, None, ax)
@@ -55,20 +56,22 @@ def draw_model(model: Model, sector: float | str | None, ax: Any, cell: Mapping[
         panels = _by_sector(
             model, pairs, params, "all" if sector is None and canvas.is_single(ax) else sector
         )
-    return _draw(panels, isinstance(model.method, Line), ax)
+    return _draw_panels(panels, isinstance(model.method, Line), ax)
 
 
-def _select(found: xr.Dataset, cell: Mapping[str, Any]) -> xr.Dataset:
-    dims = [dim for dim in found.dims if dim not in ("time", "sector", "season")]
+def _select(dataset: xr.Dataset, cell: Mapping[str, Any]) -> xr.Dataset:
+    dims = [dim for dim in dataset.dims if dim not in ("time", "sector", "season")]
     for dim, label in cell.items():
         if dim not in dims:
             raise unknown("argument", dim, ["sector", "ax", *dims])
-        near = found[dim].dtype.kind == "f" and not isinstance(label, str)
-        match = np.isclose(found[dim].values, label) if near else found[dim].values.astype(str) == str(label)
+        near = dataset[dim].dtype.kind == "f" and not isinstance(label, str)
+        match = (
+            np.isclose(dataset[dim].values, label) if near else dataset[dim].values.astype(str) == str(label)
+        )
         if not match.any():
-            raise unknown(dim, label, list(found[dim].values))
-        found = found.isel({dim: int(match.argmax())})
-    return found.squeeze([dim for dim in dims if found.sizes.get(dim) == 1])
+            raise unknown(dim, label, list(dataset[dim].values))
+        dataset = dataset.isel({dim: int(match.argmax())})
+    return dataset.squeeze([dim for dim in dims if dataset.sizes.get(dim) == 1])
 
 
 def _by_sector(
@@ -92,7 +95,7 @@ def _by_sector(
     ]
 
 
-def _draw(panels: list[Panel], lines: bool, ax: Any) -> Any:
+def _draw_panels(panels: list[Panel], lines: bool, ax: Any) -> Any:
     count = len(panels)
     columns = _COLUMNS.get(count, 4 if count <= 20 else 6)
     side = 4.6 if count == 1 else 3.2 if columns < 4 else 2.15
@@ -116,7 +119,7 @@ def _draw(panels: list[Panel], lines: bool, ax: Any) -> Any:
         entries += [
             (each.plot([0, top], [0, top], color=canvas.GREY, linewidth=0.8, linestyle=":")[0], "1:1")
         ]
-        facts = _facts(x, y, params, lines)
+        facts = _annotation(x, y, params, lines)
         each.text(
             0.04, 0.97, facts, transform=each.transAxes, va="top", size="small" if columns < 4 else "x-small"
         )
@@ -171,7 +174,7 @@ def _curve(ax: "Axes", x: Array, predicted: Array) -> list[tuple[Any, str]]:
     return [(ax.plot(*means, color=canvas.RED, linewidth=1.6)[0], "Mean prediction")]
 
 
-def _facts(x: Array, y: Array, params: xr.Dataset, lines: bool) -> str:
+def _annotation(x: Array, y: Array, params: xr.Dataset, lines: bool) -> str:
     r = float(Moments.of(x[:, None], y[:, None]).r[0])
     facts = [f"{len(x):,} pair{'s' * (len(x) != 1)}" + (f", r = {r:.2f}" if np.isfinite(r) else "")]
     if lines and params["slope"].size == 1 and params["slope"].notnull().all():

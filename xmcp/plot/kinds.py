@@ -30,6 +30,7 @@ def made_by(given: Any) -> str | None:
 
 
 def usual_plot(given: Any) -> str:
+    """The name of the figure that ``.mcp.plot()`` draws of this object."""
     if call := made_by(given):
         return _RESULTS[call][2]
     if not _timeless(given):
@@ -58,16 +59,16 @@ def result(given: Any, call: str, plot: str, *needs: str, lines: bool = False) -
             f"plot.{plot}() draws the result of .mcp.{call}(), and {_what(given)}. Write "
             f"site.mcp.{call}(...).mcp.plot.{plot}()."
         )
-    found: xr.Dataset = given
-    if lost := [dim for dim in needs if dim not in found.dims and dim not in found.coords]:
+    dataset: xr.Dataset = given
+    if lost := [dim for dim in needs if dim not in dataset.dims and dim not in dataset.coords]:
         raise McpError(f"plot.{plot}() needs the dimension {lost[0]!r} of the result. Draw the whole result.")
-    found = found.expand_dims([dim for dim in needs if dim not in found.dims])
-    cells = [dim for dim in found.dims if dim not in _RESULTS[call][1]]
-    found = found.squeeze([dim for dim in cells if found.sizes[dim] == 1])
-    cells = [dim for dim in cells if dim in found.dims]
-    if cells and not (lines and len(cells) == 1 and found.sizes[cells[0]] <= 12):
+    dataset = dataset.expand_dims([dim for dim in needs if dim not in dataset.dims])
+    cells = [dim for dim in dataset.dims if dim not in _RESULTS[call][1]]
+    dataset = dataset.squeeze([dim for dim in cells if dataset.sizes[dim] == 1])
+    cells = [dim for dim in cells if dim in dataset.dims]
+    if cells and not (lines and len(cells) == 1 and dataset.sizes[cells[0]] <= 12):
         raise too_many(f"plot.{plot}()", cells)
-    return found
+    return dataset
 
 
 def series(given: Any, plot: str) -> Wind:
@@ -87,12 +88,12 @@ def squeezed(wind: Wind) -> Wind:
     return wind
 
 
-def variable(found: xr.Dataset, name: str, *dims: str) -> xr.DataArray:
+def variable(dataset: xr.Dataset, name: str, *dims: str) -> xr.DataArray:
     """A variable that has just these dimensions, in their order."""
-    fitting = [key for key, values in found.items() if set(values.dims) == set(dims)]
+    fitting = [key for key, values in dataset.items() if set(values.dims) == set(dims)]
     if name not in fitting:
         raise unknown("variable to draw", name, fitting)
-    return found[name].transpose(*dims)
+    return dataset[name].transpose(*dims)
 
 
 def along(values: xr.DataArray, dim: str) -> Iterator[tuple[str, xr.DataArray]]:
@@ -104,12 +105,14 @@ def along(values: xr.DataArray, dim: str) -> Iterator[tuple[str, xr.DataArray]]:
         yield from ((label_of(values, other, i), values.isel({other: i})) for i in range(values.sizes[other]))
 
 
-def label_of(found: xr.Dataset | xr.DataArray, dim: Hashable, i: int) -> str:
-    value = found[dim].values[i]
+def label_of(dataset: xr.Dataset | xr.DataArray, dim: Hashable, i: int) -> str:
+    """The label of element `i` of a dimension, for a title or legend."""
+    value = dataset[dim].values[i]
     return str(value) if isinstance(value, str) else f"{dim} {value}"
 
 
 def too_many(what: str, dims: Iterable[Hashable]) -> McpError:
+    """The error for a figure of one place that was given several, along `dims`."""
     dims = list(dims)
     return McpError(
         f"{what} draws one place, and this has several along {listing(dims)}. Select one first, as with "

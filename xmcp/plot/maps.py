@@ -15,25 +15,28 @@ if TYPE_CHECKING:
 _USUAL = ("r", "r_hourly", "r_at_lag", "mean_speed", "overall_mean_speed", "estimate")
 
 
-def is_spread(found: Any) -> bool:
+def is_spread(dataset: Any) -> bool:
     """Whether it has cells at more than one latitude or longitude."""
-    names = find_position(found) if isinstance(found, xr.Dataset) else None
-    return any(found[name].size > 1 for name in names or ())
+    names = find_position(dataset) if isinstance(dataset, xr.Dataset) else None
+    return any(dataset[name].size > 1 for name in names or ())
 
 
-def draw(found: Any, name: str | None, lat: float | None, lon: float | None, ax: Any) -> "Axes":
-    if not is_spread(found) or "time" in found.dims:
+def draw(dataset: Any, name: str | None, lat: float | None, lon: float | None, ax: Any) -> "Axes":
+    """One variable of a result in colours, with the mast at `lat` and `lon` if they are known."""
+    if not is_spread(dataset) or "time" in dataset.dims:
         raise McpError(
             "plot.map() draws a result by latitude and longitude, such as site.mcp.correlate(grid).scores or "
             "grid.mcp.summary(), and this is not one."
         )
-    north, east = xr.broadcast(*(found[key] for key in find_position(found) or ()))
-    found = found.squeeze([dim for dim, size in found.sizes.items() if size == 1 and dim not in north.dims])
-    name = name or next((key for key in _USUAL if key in found), str(next(iter(found), "")))
-    if name in found and (extra := [dim for dim in found[name].dims if dim not in north.dims]):
+    north, east = xr.broadcast(*(dataset[key] for key in find_position(dataset) or ()))
+    dataset = dataset.squeeze(
+        [dim for dim, size in dataset.sizes.items() if size == 1 and dim not in north.dims]
+    )
+    name = name or next((key for key in _USUAL if key in dataset), str(next(iter(dataset), "")))
+    if name in dataset and (extra := [dim for dim in dataset[name].dims if dim not in north.dims]):
         raise McpError(f"{name!r} also varies along {listing(extra)}. Select one with .sel() first.")
-    values = kinds.variable(found, name, *map(str, north.dims))
-    mast = _mast(found, lat, lon)
+    values = kinds.variable(dataset, name, *map(str, north.dims))
+    mast = _mast(dataset, lat, lon)
     # Longitudes run on through the date line, and through 0 where a grid counts to 360.
     middle = wrap(np.degrees(np.angle(np.exp(1j * np.radians(east.values)).mean())))
     x, y = middle + wrap(east.values - middle), north.values
@@ -58,10 +61,10 @@ def draw(found: Any, name: str | None, lat: float | None, lon: float | None, ax:
     return axes
 
 
-def _mast(found: xr.Dataset, lat: float | None, lon: float | None) -> tuple[float, float] | None:
+def _mast(dataset: xr.Dataset, lat: float | None, lon: float | None) -> tuple[float, float] | None:
     if lat is None and lon is None:
-        known = {"latitude", "longitude"} <= found.attrs.keys()
-        return (found.attrs["latitude"], found.attrs["longitude"]) if known else None
+        known = {"latitude", "longitude"} <= dataset.attrs.keys()
+        return (dataset.attrs["latitude"], dataset.attrs["longitude"]) if known else None
     check_number("lat", lat, -90, 90)
     check_number("lon", lon, -360, 360)
     return float(lat or 0), float(lon or 0)

@@ -24,13 +24,14 @@ _MOST_MONTHS = 36
 
 
 def series(wind: Wind, step: Any, period: slice | None, ax: Any) -> "Axes":
+    """Mean speeds at `step` through `period`, in the colour of their source."""
     rows = slice(None) if period is None else wind.axis.rows(period)
     axis = wind.axis[rows]
     data = compute({name: values[rows] for name, values in wind.select("wind_speed", "source").data.items()})
     speed, known = data["wind_speed"], np.isfinite(data["wind_speed"])
     if not known.any():
         raise McpError("there is nothing to draw: the series has no valid speed in this period.")
-    time_grid = _clock(axis.time_grid, axis.span[1] - axis.span[0], step)
+    time_grid = _drawn_step(axis.time_grid, axis.span[1] - axis.span[0], step)
     ticks = time_grid.tick(axis.centres.view("i8"))
     edges = time_grid.start(np.arange(ticks[0], ticks[-1] + 2))
     bins, count = (ticks - ticks[0])[known], len(edges) - 1
@@ -60,7 +61,7 @@ def series(wind: Wind, step: Any, period: slice | None, ax: Any) -> "Axes":
     return axes
 
 
-def _clock(own: TimeGrid, span: int, step: Any) -> TimeGrid:
+def _drawn_step(own: TimeGrid, span: int, step: Any) -> TimeGrid:
     """The step asked for, or the shortest at which a line can still be followed."""
     if step is None:
         longer = [time_grid for name in _STEPS if (time_grid := TimeGrid.from_step(name)).length > own.length]
@@ -84,8 +85,8 @@ def availability(wind: Wind, variable: str, ax: Any) -> "Axes":
     )
     daily = wind.axis.time_grid.length <= DAY
     step = "1D" if daily else "MS" if wind.axis.time_grid.length < 32 * DAY else "YS"
-    found = averages.availability(wind, step)
-    share = 100 * found["availability" if variable == "speed" else "direction_availability"].to_series()
+    valid = averages.availability(wind, step)
+    share = 100 * valid["availability" if variable == "speed" else "direction_availability"].to_series()
     by_month = daily and len(share) <= 30.5 * _MOST_MONTHS
     days = share.index
     row = days.to_period("M" if by_month else "Y")

@@ -16,13 +16,12 @@ _HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
 
 
 def lag(given: Any, ax: Any) -> "Axes":
-    found = kinds.result(given, "find_lag", "lag", "shift", lines=True)
+    """The correlation by shift, from the result of `find_lag`."""
+    lags = kinds.result(given, "find_lag", "lag", "shift", lines=True)
     axes, entries = canvas.one(ax), []
-    hours = found["shift"].values / _HOUR
-    peaks = zip(np.ravel(found["lag"].values / _HOUR), np.ravel(found["r_at_lag"].values), strict=True)
-    for i, ((name, r), (best, height)) in enumerate(
-        zip(kinds.along(found["r"], "shift"), peaks, strict=True)
-    ):
+    hours = lags["shift"].values / _HOUR
+    peaks = zip(np.ravel(lags["lag"].values / _HOUR), np.ravel(lags["r_at_lag"].values), strict=True)
+    for i, ((name, r), (best, height)) in enumerate(zip(kinds.along(lags["r"], "shift"), peaks, strict=True)):
         known, style = np.isfinite(r.values), canvas.line_style(i)
         if known.any():
             at = [int(np.abs(hours[known] - best).argmin())]
@@ -44,25 +43,26 @@ def spoken_shift(hours: float) -> str:
 
 
 def consistency(given: Any, ax: Any) -> "Axes":
-    found = kinds.result(given, "consistency", "consistency", "year")
-    ratio = "reference_yearly_mean" in found
-    values = 100 * found["yearly_index"].values if ratio else found["yearly_mean"].values
-    years, axes = found["year"].values.astype(float), canvas.one(ax)
+    """Yearly means, their trend and their steps, from the result of `consistency`."""
+    record = kinds.result(given, "consistency", "consistency", "year")
+    ratio = "reference_yearly_mean" in record
+    values = 100 * record["yearly_index"].values if ratio else record["yearly_mean"].values
+    years, axes = record["year"].values.astype(float), canvas.one(ax)
     known = np.isfinite(values)
     if not known.any():
         raise McpError("there is nothing to draw: no year has a mean.")
-    mean, slope = values[known].mean(), float(found["trend"])
+    mean, slope = values[known].mean(), float(record["trend"])
     (points,) = axes.plot(years, values, linewidth=1, **canvas.line_style(0))
     (trend,) = axes.plot(
         years, mean * (1 + slope * (years - years[known].mean())), "--", color=canvas.ink(), lw=1
     )
-    rate = f"{canvas.signed(100 * slope, '.2f')} ± {100 * float(found['trend_error']):.2f}"
+    rate = f"{canvas.signed(100 * slope, '.2f')} ± {100 * float(record['trend_error']):.2f}"
     entries = [(points, "Yearly mean"), (trend, f"Trend {rate} % a year")]
-    if int(found["step_count"]):
-        level = found["level"].values * mean / np.nanmean(found["level"].values)
-        (line,) = axes.plot(_year(found["month"].values), level, color=canvas.RED, drawstyle="steps-post")
+    if int(record["step_count"]):
+        level = record["level"].values * mean / np.nanmean(record["level"].values)
+        (line,) = axes.plot(_year(record["month"].values), level, color=canvas.RED, drawstyle="steps-post")
         entries.append((line, "Level between steps"))
-        for time, size in zip(found["step_time"].values, found["step_size"].values, strict=True):
+        for time, size in zip(record["step_time"].values, record["step_size"].values, strict=True):
             if np.isfinite(size):
                 axes.axvline(_year(time), color=canvas.RED, linewidth=0.8, linestyle=":")
                 text = f" {canvas.signed(100 * size, '.0f')} %"
@@ -82,26 +82,27 @@ def _year(time: Any) -> Any:
 
 
 def gap_map(given: Any, name: str, ax: Any) -> "Axes":
-    found = kinds.result(given, "gap_study", "gap_map", "gap", "start").sortby("gap")
-    values = kinds.variable(found, name, "gap", "start")
+    """A variable of a gap study, by the start and length of the gap."""
+    study = kinds.result(given, "gap_study", "gap_map", "gap", "start").sortby("gap")
+    values = kinds.variable(study, name, "gap", "start")
     field, meaning = values.values, str(values.attrs.get("long_name", name))
     if not np.isfinite(field).any():
         raise McpError(f"there is nothing to draw: {name!r} is NaN in every case.")
     settings: dict[str, Any] = {"cmap": "viridis"}
-    if (whole := found.get(f"gap_free_{name.removeprefix('filled_')}")) is not None:
+    if (whole := study.get(f"gap_free_{name.removeprefix('filled_')}")) is not None:
         field = circle.difference(field, whole.values) if "direction" in name else field - whole.values
         reach = np.nanmax(np.abs(field)) or 1
         colours = canvas.shades("#053061", "#4393C3", "#F4F4F4", "#E08214", "#7F3B08")
         settings, meaning = {"cmap": colours, "vmin": -reach, "vmax": reach}, f"change of {_spoken(name)}"
     axes = canvas.one(ax, (9, min(2.8 + 0.15 * len(field), 5)), grid=False)
-    if drawn := "hole_start" in found.coords or found.sizes["start"] < 2:
-        edges = np.arange(found.sizes["start"] + 1) + 0.5
+    if drawn := "hole_start" in study.coords or study.sizes["start"] < 2:
+        edges = np.arange(study.sizes["start"] + 1) + 0.5
     else:
-        starts = found["start"].values
+        starts = study["start"].values
         edges = np.append(starts, starts[-1] + (starts[-1] - starts[-2]))
     mesh = axes.pcolormesh(edges, np.arange(len(field) + 1) - 0.5, field, rasterized=True, **settings)
     shown = np.arange(0, len(field), 1 + len(field) // 14)
-    axes.set_yticks(shown, [f"{days:.3g}" for days in found["gap"].values[shown] / _DAY])
+    axes.set_yticks(shown, [f"{days:.3g}" for days in study["gap"].values[shown] / _DAY])
     axes.set(ylabel="Length of the gap (days)", xlabel="Case")
     axes.patch.set(hatch="////", edgecolor="#CCCCCC")  # no case is not the same as no change
     if drawn:
@@ -113,8 +114,9 @@ def gap_map(given: Any, name: str, ax: Any) -> "Axes":
 
 
 def gap_curve(given: Any, name: str, ax: Any) -> "Axes":
-    found = kinds.result(given, "gap_study", "gap_curve", "gap").sortby("gap")
-    known = [str(key).removesuffix("_p95") for key in found if str(key).endswith("_p95")]
+    """How much a gap changes a variable of a gap study, by the gap's length."""
+    study = kinds.result(given, "gap_study", "gap_curve", "gap").sortby("gap")
+    known = [str(key).removesuffix("_p95") for key in study if str(key).endswith("_p95")]
     if name not in known:
         raise unknown("variable to draw", name, known)
     axes, entries = canvas.one(ax), []
@@ -122,8 +124,8 @@ def gap_curve(given: Any, name: str, ax: Any) -> "Axes":
     for i, key in enumerate(names):
         case = "" if len(names) == 1 else ", filled" if i else ", not filled"
         for suffix, text, dashes in (("rmse", "RMS", "-"), ("p95", "95th percentile", "--")):
-            values = found[f"{key}_{suffix}"]
-            (line,) = axes.plot(found["gap"].values / _DAY, values, linestyle=dashes, **canvas.line_style(i))
+            values = study[f"{key}_{suffix}"]
+            (line,) = axes.plot(study["gap"].values / _DAY, values, linestyle=dashes, **canvas.line_style(i))
             entries.append((line, text + case))
     label = canvas.with_unit(f"change of {_spoken(name)}", values.attrs.get("units"))
     axes.set(xlabel="Length of the gap (days)", ylabel=label, xlim=(0, None), ylim=(0, None))
@@ -136,12 +138,13 @@ def _spoken(name: str) -> str:
 
 
 def methods(given: Any, score: str, ax: Any) -> "Axes":
-    found = kinds.result(given, "cross_validate", "methods", "method").sortby("ranking")
-    values: xr.DataArray = kinds.variable(found, score, "method")
+    """One score of each method, from the result of `cross_validate`."""
+    scores = kinds.result(given, "cross_validate", "methods", "method").sortby("ranking")
+    values: xr.DataArray = kinds.variable(scores, score, "method")
     rows = np.arange(len(values))
     axes = canvas.one(ax, (6.4, 1.5 + 0.36 * len(rows)))
     entries = [(axes.plot(values, rows, "o", color=canvas.BLUE, markersize=7, zorder=3)[0], "All blocks")]
-    if (blocks := found.get(f"{score}_by_block")) is not None:
+    if (blocks := scores.get(f"{score}_by_block")) is not None:
         each = blocks.transpose("method", ...).values.reshape(len(rows), -1)
         axes.hlines(rows, each.min(1), each.max(1), color=canvas.PALE, linewidth=2)
         (marks,) = axes.plot(each.ravel(), rows.repeat(each.shape[1]), "|", color=canvas.GREY, markersize=8)
@@ -149,7 +152,7 @@ def methods(given: Any, score: str, ax: Any) -> "Axes":
     numbers = axes.secondary_yaxis("right")
     numbers.set_ticks(rows, [f"{value:.3f}".replace("-", "−") for value in values.values], size="small")
     numbers.spines[:].set_visible(False)
-    axes.set_yticks(rows, [canvas.plain(label) for label in found["method"].values])
+    axes.set_yticks(rows, [canvas.plain(label) for label in scores["method"].values])
     for side in (axes, numbers):
         side.tick_params(axis="y", length=0)
     meaning = values.attrs.get("long_name", score)

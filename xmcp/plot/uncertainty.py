@@ -25,31 +25,33 @@ COMPONENTS = {
 _STATISTICS = {"weibull_A": "Weibull A", "weibull_k": "Weibull k"}
 
 
-def _result(given: Any, plot: str) -> xr.Dataset:
-    found = kinds.result(given, "uncertainty", plot, "component", "probability")
-    if not np.isfinite(found["standard_error"]):
+def _checked_budget(given: Any, plot: str) -> xr.Dataset:
+    result = kinds.result(given, "uncertainty", plot, "component", "probability")
+    if not np.isfinite(result["standard_error"]):
         raise McpError("there is nothing to draw: this cell has no uncertainty.")
-    return found
+    return result
 
 
-def both(given: Any, ax: Any) -> Any:
-    found = _result(given, "uncertainty")
+def budget_and_exceedance(given: Any, ax: Any) -> Any:
+    """The two figures of an `uncertainty` result, side by side."""
+    result = _checked_budget(given, "uncertainty")
     if canvas.is_single(ax):
         raise McpError("plot.uncertainty() needs two Axes. On one, draw plot.budget() or plot.exceedance().")
     axes = canvas.panels(ax, 2, (10, 3.8))
-    budget(found, axes[0])
-    exceedance(found, axes[1])
+    budget(result, axes[0])
+    exceedance(result, axes[1])
     return axes
 
 
 def budget(given: Any, ax: Any) -> "Axes":
-    found = _result(given, "budget")
-    parts = found["components"].sortby(-found["components"])
+    """A bar for each component of an `uncertainty` result, and one for their total."""
+    result = _checked_budget(given, "budget")
+    parts = result["components"].sortby(-result["components"])
     names = [*(COMPONENTS.get(name, name) for name in parts["component"].values), "Total, in quadrature"]
-    values = np.append(parts.values, found["standard_error"].values)
+    values = np.append(parts.values, result["standard_error"].values)
     axes = canvas.one(ax, (6.4, 1.2 + 0.34 * len(names)))
     bars = axes.barh(range(len(names)), values, 0.68, color=[canvas.SKY] * len(parts) + [canvas.BLUE])
-    shares = 100 * values / (float(found["estimate"]) or np.nan)
+    shares = 100 * values / (float(result["estimate"]) or np.nan)
     axes.bar_label(bars, [f"{share:.1f} %" for share in shares], padding=3, size="small")
     axes.set_yticks(range(len(names)), [canvas.plain(name) for name in names])
     axes.set(xlabel="Standard error (m/s)", xlim=(0, 1.2 * values.max() or 1), ylim=(len(names) - 0.4, -0.6))
@@ -60,36 +62,38 @@ def budget(given: Any, ax: Any) -> "Axes":
 
 
 def exceedance(given: Any, ax: Any) -> "Axes":
-    found, axes = _result(given, "exceedance"), canvas.one(ax)
+    """The probability of exceeding each value, from the result of `uncertainty`."""
+    result, axes = _checked_budget(given, "exceedance"), canvas.one(ax)
     standard = np.linspace(-3.2, 3.2, 200)
-    speed = float(found["estimate"]) + float(found["standard_error"]) * standard
+    speed = float(result["estimate"]) + float(result["standard_error"]) * standard
     axes.plot(
         speed[speed >= 0], [100 * NormalDist().cdf(-z) for z in standard[speed >= 0]], color=canvas.BLUE, lw=2
     )
     band = axes.axvspan(
-        float(found["lower"]), float(found["upper"]), color=canvas.SKY, alpha=0.16, linewidth=0
+        float(result["lower"]), float(result["upper"]), color=canvas.SKY, alpha=0.16, linewidth=0
     )
-    for name, value in zip(found["probability"].values, found["exceedance"].values, strict=True):
+    for name, value in zip(result["probability"].values, result["exceedance"].values, strict=True):
         point = value, float(name[1:])
         axes.plot(*point, "o", color=canvas.BLUE, markeredgecolor="white", markersize=7)
         axes.annotate(f"{name}: {value:.2f}", point, (7, 2), textcoords="offset points", size="small")
-    over = "over the years to come" if "horizon" in found["component"] else "over the long term"
+    over = "over the years to come" if "horizon" in result["component"] else "over the long term"
     axes.set(xlabel=f"Mean speed {over} (m/s)", ylabel="Probability of exceeding it (%)", ylim=(0, 106))
     axes.margins(x=0)
     axes.ticklabel_format(axis="x", useOffset=False)
-    if confidence := found["lower"].attrs.get("confidence"):
+    if confidence := result["lower"].attrs.get("confidence"):
         canvas.legend(axes, [(band, f"{100 * confidence:g} % interval")], above=1)
     return axes
 
 
 def backtest(given: Any, statistic: str, ax: Any) -> "Axes":
-    found = kinds.result(given, "backtest", "backtest", "months", "statistic").sortby("months")
-    check_choice("statistic", statistic, found["statistic"].values.tolist())
-    found, axes, entries = found.sel(statistic=statistic), canvas.one(ax), []
-    months = found["months"].values
-    for i, (name, rmse) in enumerate(kinds.along(found["rmse"], "months")):
+    """The RMS error by the length of the campaign, from the result of `backtest`."""
+    errors = kinds.result(given, "backtest", "backtest", "months", "statistic").sortby("months")
+    check_choice("statistic", statistic, errors["statistic"].values.tolist())
+    errors, axes, entries = errors.sel(statistic=statistic), canvas.one(ax), []
+    months = errors["months"].values
+    for i, (name, rmse) in enumerate(kinds.along(errors["rmse"], "months")):
         entries.append((axes.plot(months, 100 * rmse.values, **canvas.line_style(i))[0], name or "Corrected"))
-    _, bare = next(kinds.along(found["uncorrected_rmse"], "months"))
+    _, bare = next(kinds.along(errors["uncorrected_rmse"], "months"))
     entries.append((axes.plot(months, 100 * bare.values, "x--", color=canvas.GREY)[0], "Not corrected"))
     what = canvas.plain(_STATISTICS.get(statistic, statistic.replace("_", " ")))
     axes.set(xlabel="Length of the campaign (months)", ylabel=f"RMS error of {what} (%)", ylim=(0, None))

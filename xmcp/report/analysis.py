@@ -126,7 +126,7 @@ def analyse(site: Wind, references: References, request: Request) -> Analysis:
     climate_of = partial(
         climate, sectors=12, bin_width=1, balanced=False, weibull_fit="likelihood", air_density=AIR_DENSITY
     )
-    climates = climate_of(series, progress=progress), climate_of(measured, progress=progress, doubt=False)
+    climates = climate_of(series, progress=progress), climate_of(measured, progress=progress, quiet=True)
     lag = _attempt("lag", lambda: find_lag(site, references, "36h", options.min_coverage, progress))
     used = list(range(len(references))) if together else [best]
     records = {i: _record(references, i, period, progress) for i in used}
@@ -201,9 +201,9 @@ def _attempt(what: str, study: Callable[[], xr.Dataset]) -> xr.Dataset | None:
         return None
 
 
-def _warn_if_lag_unapplied(found: xr.Dataset, name: str, pairing: Pairing, applied: int) -> None:
-    lag = int(found["lag"].values.astype("timedelta64[us]").astype(np.int64))
-    if np.isfinite(found["r_at_lag"]) and abs(lag - applied) >= max(HOUR, pairing.time_grid.length):
+def _warn_if_lag_unapplied(lags: xr.Dataset, name: str, pairing: Pairing, applied: int) -> None:
+    lag = int(lags["lag"].values.astype("timedelta64[us]").astype(np.int64))
+    if np.isfinite(lags["r_at_lag"]) and abs(lag - applied) >= max(HOUR, pairing.time_grid.length):
         warn(
             f"the site matches {name} best with its stamps moved by {spoken_shift(lag / HOUR)}, and "
             f"the fit moves them by {spoken_shift(applied / HOUR)}. Check the time zones, or give "
@@ -223,9 +223,9 @@ def _record(references: References, i: int, period: slice | None, progress: bool
     if record is None:
         return None
     steps = zip(record["step_size"].values, record["step_time"].values.astype("datetime64[M]"), strict=True)
-    if found := [f"{size:+.0%} in {month}" for size, month in steps]:
+    if changes := [f"{size:+.0%} in {month}" for size, month in steps]:
         warn(
-            f"the level of {name} changes by {' and '.join(found)}. Unless that is the weather, it biases "
+            f"the level of {name} changes by {' and '.join(changes)}. Unless that is the weather, it biases "
             "the result, and the interval does not allow for it. Choose a steady period=, or another "
             "reference."
         )

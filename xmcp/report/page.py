@@ -27,29 +27,29 @@ def write(analyse: Callable[[], Analysis], path: str | os.PathLike[str], title: 
     """Run the analysis and write its page. A bad path or a missing extra fails before the work."""
     require("matplotlib", "plot", "A report")
     with collecting() as caught, replacing(path) as draft:
-        found = analyse()
+        analysis = analyse()
         # A library's notices to programmers say nothing of the result.
         said = (each for each in caught if issubclass(each.category, UserWarning | RuntimeWarning))
-        doubts = list(dict.fromkeys(str(each.message) for each in said))
-        draft.write_text(f"<!DOCTYPE html>\n{_page(found, title, doubts)}\n", "utf-8", "replace")
+        messages = list(dict.fromkeys(str(each.message) for each in said))
+        draft.write_text(f"<!DOCTYPE html>\n{_page(analysis, title, messages)}\n", "utf-8", "replace")
     return Path(path).expanduser()
 
 
-def _page(found: Analysis, title: str | None, doubts: list[str]) -> Html:
-    site = found.pairing.site
+def _page(analysis: Analysis, title: str | None, messages: list[str]) -> Html:
+    site = analysis.pairing.site
     parts = {
-        "Result": sections.result(found, len(doubts)),
-        "Data": sections.data(found),
-        "Cleaning": sections.cleaning(found),
-        "Reference": sections.reference(found),
-        "Fit": sections.fitted(found),
-        "Methods": sections.comparison(found),
-        "Warnings": _warnings(doubts),
-        "Settings": _settings(found),
+        "Result": sections.result(analysis, len(messages)),
+        "Data": sections.data(analysis),
+        "Cleaning": sections.cleaning(analysis),
+        "Reference": sections.reference(analysis),
+        "Fit": sections.fitted(analysis),
+        "Methods": sections.comparison(analysis),
+        "Warnings": _warnings(messages),
+        "Settings": _settings(analysis),
     }
     title = "Long-term wind" if title is None else str(title)
     today = datetime.datetime.now(datetime.UTC).date()
-    variable_attrs = [
+    subtitle = [
         site.attrs.get("title"),
         sections.sensor_of(site),
         f"written {today} by xmcp {__version__}",
@@ -57,7 +57,7 @@ def _page(found: Analysis, title: str | None, doubts: list[str]) -> Html:
     header = tag(
         "header",
         tag("h1", title),
-        tag("p", " · ".join(str(part) for part in variable_attrs if part), class_="aside"),
+        tag("p", " · ".join(str(part) for part in subtitle if part), class_="aside"),
         tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in parts)),
     )
     body = (tag("section", tag("h2", name), part, id=name.lower()) for name, part in parts.items())
@@ -66,28 +66,32 @@ def _page(found: Analysis, title: str | None, doubts: list[str]) -> Html:
     return tag("html", head, tag("body", header, tag("main", *body)), lang="en")
 
 
-def _warnings(doubts: list[str]) -> Html:
-    items = (tag("li", text[:1].upper() + text[1:]) for text in doubts)
+def _warnings(messages: list[str]) -> Html:
+    items = (tag("li", text[:1].upper() + text[1:]) for text in messages)
     return joined(
-        tag("ol", *items, class_="notice") if doubts else tag("p", "The analysis raised none."),
+        tag("ol", *items, class_="notice") if messages else tag("p", "The analysis raised none."),
         tag("p", "What was noted earlier, in reading and cleaning, is in the history below.", class_="aside"),
     )
 
 
-def _settings(found: Analysis) -> Html:
-    request, pairing = found.request, found.pairing
+def _settings(analysis: Analysis) -> Html:
+    request, pairing = analysis.request, analysis.pairing
     settings = {name: repr(value) for name, value in pairing.options.settings().items()}
     settings["method"] = _typed(pairing.options.method)
     settings |= {name: repr(getattr(request, name)) for name in ("period", "confidence", "horizon")}
     call = "".join(f"    {name}={value},\n" for name, value in settings.items())
-    passed_over = len(found.used) < len(found.candidates)
-    alone = f"  # {found.candidates.labels[found.best]!r} alone" if passed_over else ""
-    site = "site.mcp.clean()" if found.cleaned else "site"
+    passed_over = len(analysis.used) < len(analysis.candidates)
+    alone = f"  # {analysis.candidates.labels[analysis.best]!r} alone" if passed_over else ""
+    site = "site.mcp.clean()" if analysis.cleaned else "site"
     call = f"{site}.mcp.uncertainty(\n    reference,{alone}\n{call})"
     versions = [("xmcp", __version__), ("Python", platform.python_version())]
     versions += [(name, metadata.version(name)) for name in _LIBRARIES]
     history = "\n".join(
-        [pairing.site.history, *found.candidates.history(), found.budget.attrs["history"].splitlines()[-1]]
+        [
+            pairing.site.history,
+            *analysis.candidates.history(),
+            analysis.budget.attrs["history"].splitlines()[-1],
+        ]
     )
     return joined(
         tag("p", "This call repeats the result, on the site and reference that the history describes."),

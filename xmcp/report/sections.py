@@ -40,18 +40,18 @@ def sensor_of(wind: Wind, variable: str = "wind_speed") -> str:
     )
 
 
-def result(found: Analysis, warnings: int) -> Html:
-    return joined(_estimate(found, warnings), _long_term_wind(found))
+def result(analysis: Analysis, warnings: int) -> Html:
+    return joined(_estimate(analysis, warnings), _long_term_wind(analysis))
 
 
-def _estimate(found: Analysis, warnings: int) -> Html:
+def _estimate(analysis: Analysis, warnings: int) -> Html:
     """The mean speed and its uncertainty."""
-    budget, request = found.budget, found.request
+    budget, request = analysis.budget, analysis.request
     estimate, error = float(budget["estimate"]), float(budget["standard_error"])
-    over = _period_of(found.series)
+    over = _period_of(analysis.series)
     if request.horizon is not None:
         over = f"the next {request.horizon:g} years, in the climate of {over}"
-    height = f" at {found.series.height:g} m" if found.series.height else ""
+    height = f" at {analysis.series.height:g} m" if analysis.series.height else ""
     interval = f"{number(budget['lower'], '.2f')} to {number(budget['upper'], '.2f', 'm/s')}"
     share = number(100 * error / (estimate or np.nan), ".1f", "%")
     tiles = {
@@ -66,7 +66,7 @@ def _estimate(found: Analysis, warnings: int) -> Html:
             *(tag("p", tag("span", name), tag("strong", value)) for name, value in tiles.items()),
             class_="tiles",
         ),
-        tag("p", f"For {over}, by the method ", tag("code", found.method), f", from {_basis(found)}."),
+        tag("p", f"For {over}, by the method ", tag("code", analysis.method), f", from {_basis(analysis)}."),
         tag(
             "p", tag("a", notice, href="#warnings"), " Look there before you use the result.", class_="notice"
         )
@@ -94,9 +94,9 @@ def _estimate(found: Analysis, warnings: int) -> Html:
     )
 
 
-def _long_term_wind(found: Analysis) -> Html:
+def _long_term_wind(analysis: Analysis) -> Html:
     """The long-term series beside the measured one."""
-    long, short = found.summaries
+    long, short = analysis.summaries
     rows = [
         (name, number(long[key], spec), number(short[key], spec))
         for name, key, spec in (
@@ -107,38 +107,38 @@ def _long_term_wind(found: Analysis) -> Html:
             ("Power density at 1.225 kg/m³ (W/m²)", "power_density", ".0f"),
         )
     ]
-    smooth = smoothed_sources(found.series) or found.series.axis.time_grid.length >= DAY
+    smooth = smoothed_sources(analysis.series) or analysis.series.axis.time_grid.length >= DAY
     caveat = (
         "The long-term series varies less than the wind does. Its mean holds, but its power density is too "
         "low and its Weibull k too high: do not use it for energy."
     )
-    named = list(zip(("Long term", "Measured"), found.climates, strict=True))
+    named = list(zip(("Long term", "Measured"), analysis.climates, strict=True))
     pictures = [figure(partial(distributions.distribution, named), "The distribution of speed.", _HALF)]
-    if all(each.sizes["sector"] > 1 and each["frequency"].notnull().all() for each in found.climates):
+    if all(each.sizes["sector"] > 1 and each["frequency"].notnull().all() for each in analysis.climates):
         pictures.append(figure(partial(distributions.rose, named), "Where the wind comes from.", _HALF))
     return joined(
         table(("", "Long term", "Measured"), rows),
         tag("p", caveat, class_="notice") if smooth else "",
         side_by_side(*pictures),
         figure(
-            partial(series.series, found.series, None, None),
+            partial(series.series, analysis.series, None, None),
             "The long-term series. The strip shows its sources.",
             _WIDE,
         ),
     )
 
 
-def _basis(found: Analysis) -> str:
-    months = float(found.model.scores["count"]) * found.pairing.time_grid.length / MONTH
-    labels = [found.candidates.labels[i] for i in found.used]
+def _basis(analysis: Analysis) -> str:
+    months = float(analysis.model.scores["count"]) * analysis.pairing.time_grid.length / MONTH
+    labels = [analysis.candidates.labels[i] for i in analysis.used]
     whose = "the references" if len(labels) > 1 else "the reference"
-    if len(found.candidates) > 1:
+    if len(analysis.candidates) > 1:
         whose += f" {', '.join(labels)}"
     return f"{months:.1f} months of measurements concurrent with {whose}"
 
 
-def data(found: Analysis) -> Html:
-    site = found.pairing.site
+def data(analysis: Analysis) -> Html:
+    site = analysis.pairing.site
     known = np.isfinite(site.speed)
     source = site.data.get("source", np.zeros(len(known), int))[known]
     counts = {"measured": source <= MEASURED, "filled": source == FILLED, "predicted": source > FILLED}
@@ -157,7 +157,7 @@ def data(found: Analysis) -> Html:
                     "interval",
                 ),
                 ("Speeds", ", ".join(f"{v.sum():,} {name}" for name, v in counts.items() if v.any())),
-                ("Measured share", number(100 * found.summaries[1]["availability"], ".1f", "%")),
+                ("Measured share", number(100 * analysis.summaries[1]["availability"], ".1f", "%")),
             ]
         ),
         figure(
@@ -168,9 +168,9 @@ def data(found: Analysis) -> Html:
     )
 
 
-def cleaning(found: Analysis) -> Html:
-    history = found.pairing.site.history
-    if not was_cleaned(found.pairing.site):
+def cleaning(analysis: Analysis) -> Html:
+    history = analysis.pairing.site.history
+    if not was_cleaned(analysis.pairing.site):
         return tag("p", "xmcp did not clean this series.", class_="notice")
     removed = [
         joined(tag("strong", share), f": {causes}" if causes else "")
@@ -192,13 +192,13 @@ def cleaning(found: Analysis) -> Html:
     )
 
 
-def reference(found: Analysis) -> Html:
-    best, name = found.candidates.members[found.best], found.candidates.labels[found.best]
+def reference(analysis: Analysis) -> Html:
+    best, name = analysis.candidates.members[analysis.best], analysis.candidates.labels[analysis.best]
     parts, pictures = [], []
-    if (ranks := found.ranking) is not None:
+    if (ranks := analysis.ranking) is not None:
         how = (
             "The method uses all the references together. Each is scored here alone, with a straight line."
-            if len(found.used) > 1
+            if len(analysis.used) > 1
             else f"The result rests on {name}, which predicts held-out data best among the long records."
         )
         columns = {
@@ -211,11 +211,11 @@ def reference(found: Analysis) -> Html:
         }
         rows = [
             (label, *(number(ranks[key][i], spec) for key, spec in columns.values()))
-            for i, label in enumerate(found.candidates.labels)
+            for i, label in enumerate(analysis.candidates.labels)
         ]
-        parts += [tag("p", how), table(("Reference", *columns), rows, [found.best])]
-    lags = dict.fromkeys(spoken_shift(lag / HOUR) for lag in found.pairing.lags)
-    variable_attrs = [
+        parts += [tag("p", how), table(("Reference", *columns), rows, [analysis.best])]
+    lags = dict.fromkeys(spoken_shift(lag / HOUR) for lag in analysis.pairing.lags)
+    details = [
         ("Best reference", "" if ranks is None else name),
         ("Speed", sensor_of(best)),
         ("Direction", sensor_of(best, "wind_direction")),
@@ -223,34 +223,34 @@ def reference(found: Analysis) -> Html:
         ("Step", best.axis.time_grid.step),
         ("Shift of the site's stamps", ", ".join(lags)),
     ]
-    if found.record is not None:
+    if analysis.record is not None:
         caption = "The reference's yearly means. The trend is given with its standard error."
-        pictures.append(figure(partial(studies.consistency, found.record), caption, _HALF))
-    if found.lag is not None:
-        lag = found.lag if len(found.candidates) <= 6 else found.lag.isel(reference=[found.best])
+        pictures.append(figure(partial(studies.consistency, analysis.record), caption, _HALF))
+    if analysis.lag is not None:
+        lag = analysis.lag if len(analysis.candidates) <= 6 else analysis.lag.isel(reference=[analysis.best])
         caption = (
             "The correlation as the site's clock is shifted. A peak away from zero may be a wrong time zone."
         )
         pictures.append(figure(partial(studies.lag, lag), caption, _HALF))
-    return joined(*parts, facts(variable_attrs), side_by_side(*pictures))
+    return joined(*parts, facts(details), side_by_side(*pictures))
 
 
-def fitted(found: Analysis) -> Html:
-    scores, params = found.model.scores, found.model.params
+def fitted(analysis: Analysis) -> Html:
+    scores, params = analysis.model.scores, analysis.model.params
     count = params.sizes["sector"]
-    by_sector = found.model.method.by_sector and 1 < count <= 16
+    by_sector = analysis.model.method.by_sector and 1 < count <= 16
     shape = (-(-count // 4), min(count, 4)) if by_sector else (1, 1)
-    first = f"reference {found.candidates.labels[0]}" if len(found.used) > 1 else "the reference"
+    first = f"reference {analysis.candidates.labels[0]}" if len(analysis.used) > 1 else "the reference"
     picture = figure(
-        lambda ax: fit.draw_model(found.model, None, ax, {}),
+        lambda ax: fit.draw_model(analysis.model, None, ax, {}),
         f"The site against {first}{', by its direction' if by_sector else ''}.",
         (10, 0.6 + 2.1 * shape[0]) if by_sector else (5.2, 4.2),
         shape,
     )
-    variable_attrs = facts(
+    details = facts(
         [
-            ("Method", tag("code", repr(found.model.method))),
-            ("Pairs", f"{int(scores['count']):,} of {found.pairing.time_grid.step}"),
+            ("Method", tag("code", repr(analysis.model.method))),
+            ("Pairs", f"{int(scores['count']):,} of {analysis.pairing.time_grid.step}"),
             (f"r with {first}", number(scores["r"], ".3f")),
             ("R² of the prediction", number(scores["r2"], ".3f")),
             ("RMSE", number(scores["rmse"], ".2f", "m/s")),
@@ -261,16 +261,14 @@ def fitted(found: Analysis) -> Html:
             ),
         ]
     )
-    variable_attrs = joined(
-        variable_attrs, tag("p", "These scores are on the data that the fit saw.", class_="aside")
-    )
-    return joined(variable_attrs, picture) if by_sector else side_by_side(tag("div", variable_attrs), picture)
+    details = joined(details, tag("p", "These scores are on the data that the fit saw.", class_="aside"))
+    return joined(details, picture) if by_sector else side_by_side(tag("div", details), picture)
 
 
-def comparison(found: Analysis) -> Html:
-    if found.comparison is None:
+def comparison(analysis: Analysis) -> Html:
+    if analysis.comparison is None:
         return tag("p", "No other method was compared.")
-    scores = found.comparison.sortby("ranking")
+    scores = analysis.comparison.sortby("ranking")
     labels = scores["method"].values.tolist()
     columns = {
         "Long-term mean (m/s)": ("long_term_mean", 1, ".2f"),
@@ -281,20 +279,20 @@ def comparison(found: Analysis) -> Html:
     }
     rows = [
         (
-            f"{label} (used)" if label == found.method else label,
+            f"{label} (used)" if label == analysis.method else label,
             *(number(scale * scores[key][i], spec) for key, scale, spec in columns.values()),
         )
         for i, label in enumerate(labels)
     ]
-    best = found.candidates.labels[found.best]
-    alone = f" Methods that take one reference have {best}." if len(found.used) > 1 else ""
+    best = analysis.candidates.labels[analysis.best]
+    alone = f" Methods that take one reference have {best}." if len(analysis.used) > 1 else ""
     return joined(
         tag(
             "p",
             "The campaign is cut into four blocks, and each is predicted by a fit to the others. The "
             f"method used was set beforehand, not chosen from this table.{alone}",
         ),
-        table(("Method", *columns), rows, [labels.index(found.method)]),
+        table(("Method", *columns), rows, [labels.index(analysis.method)]),
         side_by_side(
             figure(partial(studies.methods, scores, "rmse"), "The error step by step.", (5.2, 2.9)),
             figure(partial(studies.methods, scores, "mbe"), "The error of the mean.", (5.2, 2.9)),
