@@ -87,7 +87,7 @@ def gap_findings() -> None:
     rows = {"Hoorn": table}
     for name, references in json.loads(NORTH.attrs["pairs"])[:20]:
         rows[name] = by_length(station(name)[CAMPAIGN], station(references[0]))
-    found = pd.DataFrame(
+    got = pd.DataFrame(
         {
             name: {
                 "power of length": np.polyfit(np.log(LENGTHS), np.log(each["one gap"]), 1)[0],
@@ -98,8 +98,8 @@ def gap_findings() -> None:
             for name, each in rows.items()
         }
     )
-    print(found.pop("Hoorn").to_string(), "\n20 stations", found.T.describe().round(5).to_string(), sep="\n")
-    print("six gaps hurt less at", (found.loc["six gaps over one"] < 1).sum())
+    print(got.pop("Hoorn").to_string(), "\n20 stations", got.T.describe().round(5).to_string(), sep="\n")
+    print("six gaps hurt less at", (got.loc["six gaps over one"] < 1).sum())
 
 
 def ispe_findings() -> None:
@@ -135,15 +135,15 @@ def accuracy_findings() -> None:
     tenth, rows = pd.Series(np.arange(len(true)) * 10 // len(true), true.index), {}
     for tenths, first in np.ndindex(9, 10):
         site = true.drop(columns="source").where((tenth - first) % 10 <= tenths, axis=0)
-        found, final = (
+        got, final = (
             site.mcp.fill_accuracy(lower, sectors=16),
             site.mcp.fill_gaps(lower, sectors=16).wind_speed,
         )
         y = true.wind_speed
         r2, slope = 1 - ((y - final) ** 2).mean() / y.var(ddof=0), (y * final).sum() / (final**2).sum()
         rows[10 * tenths + 10, first] = {
-            "r2": abs(float(found.r2) - r2),
-            "slope": abs(float(found.slope) - slope),
+            "r2": abs(float(got.r2) - r2),
+            "slope": abs(float(got.slope) - slope),
         }
     print(
         "\nLargest miss, by availability",

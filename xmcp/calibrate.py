@@ -29,6 +29,7 @@ _LEGEND = (
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and print its table."""
     parser = _parser()
     given = parser.parse_args(arguments)
     try:
@@ -74,14 +75,14 @@ def _run(given: argparse.Namespace) -> str:
         return f"{held.round(2).to_string()}\n{_LEGEND}"
     with replacing(given.output) as draft:
         calibration, held = truth.calibrate(records, campaigns)
-        variable_attrs = {
+        fitted_on = {
             "source": str(records.stations.attrs.get("source", "")),
             "sites": len({site for site, _ in records.pairs}),
             "months": campaigns.months,
             "step": campaigns.step,
         }
         draft.write_text(
-            json.dumps({"coefficients": asdict(calibration), "fitted_on": variable_attrs}, indent=2) + "\n"
+            json.dumps({"coefficients": asdict(calibration), "fitted_on": fitted_on}, indent=2) + "\n"
         )
     table = held.round(2).to_string()
     return f"{calibration}\n\nEach site left out, against its first reference:\n{table}\n{_LEGEND}"

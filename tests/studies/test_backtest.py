@@ -24,46 +24,44 @@ def record(reference):
 
 @pytest.mark.parametrize("options", [{}, {"method": "auto"}, {"residuals": "gaussian", "sectors": 4}])
 def test_errors_equal_campaigns_cut_by_hand(record, reference, options):
-    found = record.mcp.backtest(reference, [3, 12], step=5, **options)
-    names, true = found.statistic.values.tolist(), record.mcp.summary()
-    assert found["count"].values.tolist() == [4, 3]
+    got = record.mcp.backtest(reference, [3, 12], step=5, **options)
+    names, true = got.statistic.values.tolist(), record.mcp.summary()
+    assert got["count"].values.tolist() == [4, 3]
     for months, start in [(3, "2019-06"), (3, "2020-09"), (12, "2019-01")]:
         campaign = record[start : str(pd.Period(start) + months - 1)]
         corrected = campaign.mcp.long_term(reference, **options)[record.wind_speed.notna()]
         expected = (corrected.mcp.summary() / true - 1)[names].to_array()
-        np.testing.assert_allclose(found.error.sel(months=months, start=f"{start}-01"), expected, atol=1e-9)
-    xr.testing.assert_allclose(found.bias, found.error.mean("start"))
-    xr.testing.assert_allclose(found.spread, found.error.std("start", ddof=1))
-    xr.testing.assert_allclose(found.rmse**2, (found.error**2).mean("start"))
+        np.testing.assert_allclose(got.error.sel(months=months, start=f"{start}-01"), expected, atol=1e-9)
+    xr.testing.assert_allclose(got.bias, got.error.mean("start"))
+    xr.testing.assert_allclose(got.spread, got.error.std("start", ddof=1))
+    xr.testing.assert_allclose(got.rmse**2, (got.error**2).mean("start"))
 
 
 def test_uncorrected_errors_and_period(record, reference):
-    found = record.mcp.backtest(reference, 1, period=slice("2020-01", "2020-06"))
+    got = record.mcp.backtest(reference, 1, period=slice("2020-01", "2020-06"))
     speed = record.wind_speed["2020-01":"2020-06"]
     bare = speed.resample("MS").mean() / speed.mean() - 1
-    assert found.indexes["start"].tolist() == bare.index.tolist()
-    assert found.uncorrected_rmse.sel(statistic="mean_speed").item() == pytest.approx(
-        np.sqrt((bare**2).mean())
-    )
+    assert got.indexes["start"].tolist() == bare.index.tolist()
+    assert got.uncorrected_rmse.sel(statistic="mean_speed").item() == pytest.approx(np.sqrt((bare**2).mean()))
 
 
 def test_t_tests_use_campaigns_that_do_not_overlap(record, reference, tmp_path):
-    found = record.mcp.backtest(reference, 3, step=2, methods=["linear", "variance_ratio"])
-    errors = found.error.sel(statistic="power_density", months=3)[:, ::2].dropna("start")
+    got = record.mcp.backtest(reference, 3, step=2, methods=["linear", "variance_ratio"])
+    errors = got.error.sel(statistic="power_density", months=3)[:, ::2].dropna("start")
     expected = ttest_rel(*errors.values)
-    pair = found.sel({"method": "linear"}).sel(
+    pair = got.sel({"method": "linear"}).sel(
         other_method="variance_ratio", statistic="power_density", months=3
     )
     np.testing.assert_allclose([pair.t_statistic, pair.p_value], [expected.statistic, expected.pvalue])
-    found.to_netcdf(tmp_path / "backtest.nc")
+    got.to_netcdf(tmp_path / "backtest.nc")
 
 
 def test_methods_with_one_reference_and_with_several_share_a_result(record, reference):
     references = {"same": reference, "late": reference.shift(3)}
-    found = record.mcp.backtest(references, 12, step=12, methods={"each": "linear", "all": "multiple"})
+    got = record.mcp.backtest(references, 12, step=12, methods={"each": "linear", "all": "multiple"})
     each, joint = (record.mcp.backtest(references, 12, step=12, method=m) for m in ("linear", "multiple"))
-    np.testing.assert_allclose(found.rmse.sel({"method": "each"}), each.rmse)
-    np.testing.assert_allclose(found.rmse.sel({"method": "all", "reference": "late"}), joint.rmse)
+    np.testing.assert_allclose(got.rmse.sel({"method": "each"}), each.rmse)
+    np.testing.assert_allclose(got.rmse.sel({"method": "all", "reference": "late"}), joint.rmse)
     twins = record.mcp.backtest(reference, 12, step=12, methods=[Linear(), Linear(through_origin=True)])
     assert twins.sizes["method"] == 2
 
@@ -71,10 +69,10 @@ def test_methods_with_one_reference_and_with_several_share_a_result(record, refe
 def test_a_cell_equals_its_point(record, reference):
     grid = grid_of(reference, shape=(1, 2))
     grid["u100"][5000:8000, 0, 1] = np.nan
-    found = record.mcp.backtest(grid.chunk(time=6000), 6, step=6)
+    got = record.mcp.backtest(grid.chunk(time=6000), 6, step=6)
     point = record.mcp.backtest(grid.isel(latitude=0, longitude=1), 6, step=6)
-    np.testing.assert_allclose(found.error[0, 1], point.error)
-    assert found["count"].values.ravel().tolist() == [4, 3]
+    np.testing.assert_allclose(got.error[0, 1], point.error)
+    assert got["count"].values.ravel().tolist() == [4, 3]
 
 
 def test_filled_values_are_ignored(record, reference):
@@ -84,8 +82,8 @@ def test_filled_values_are_ignored(record, reference):
 
 def test_a_length_without_campaigns_is_empty(record, reference):
     with pytest.warns(McpWarning, match="no shorter campaign of 1 or 24 months"):
-        found = record.mcp.backtest(reference, [1, 12, 24], step=12, averaging="3MS", min_coverage=0.5)
-    assert found["count"].values.tolist() == [0, 2, 0]
+        got = record.mcp.backtest(reference, [1, 12, 24], step=12, averaging="3MS", min_coverage=0.5)
+    assert got["count"].values.tolist() == [0, 2, 0]
 
 
 @pytest.mark.parametrize(

@@ -28,53 +28,53 @@ def by_hand(method, blocks):
 @pytest.mark.filterwarnings("ignore:only .* concurrent months")
 def test_cross_validation_equals_a_loop(tmp_path):
     names = ["speed_ratio", "linear", "speedsort"]
-    found = SITE.mcp.cross_validate(REFERENCE, names, blocks=3)
-    check_result(found, "cross_validate", tmp_path)
-    assert "method='linear'" not in found.attrs["history"]
+    got = SITE.mcp.cross_validate(REFERENCE, names, blocks=3)
+    check_result(got, "cross_validate", tmp_path)
+    assert "method='linear'" not in got.attrs["history"]
     for name in names:
-        errors, row = list(by_hand(name, 3)), found.sel({"method": name})
+        errors, row = list(by_hand(name, 3)), got.sel({"method": name})
         assert row.rmse == pytest.approx(np.sqrt((pd.concat(errors) ** 2).mean()))
         np.testing.assert_allclose(row.mbe_by_block, [part.mean() for part in errors])
         assert row.block_bias == pytest.approx(np.sqrt(np.mean([part.mean() ** 2 for part in errors])))
         assert row.long_term_mean == pytest.approx(
             SITE.mcp.long_term(REFERENCE, method=name).wind_speed.mean()
         )
-    assert found.ranking.values.tolist() == found.rmse.to_series().rank().tolist()
-    assert found.long_term_spread == pytest.approx(found.long_term_mean.to_series().std())
+    assert got.ranking.values.tolist() == got.rmse.to_series().rank().tolist()
+    assert got.long_term_spread == pytest.approx(got.long_term_mean.to_series().std())
 
 
 @pytest.mark.parametrize(
     ("score", "best"), [("rmse", "linear"), ("r2", "linear"), ("variance_kept", "variance_ratio")]
 )
 def test_the_ranking_follows_the_score(score, best):
-    found = SITE.mcp.cross_validate(noisy(2), ["variance_ratio", "linear"], rank_by=score)
-    assert found.ranking.idxmin() == best
+    got = SITE.mcp.cross_validate(noisy(2), ["variance_ratio", "linear"], rank_by=score)
+    assert got.ranking.idxmin() == best
 
 
 def test_learning_by_heart_earns_nothing_and_filled_values_leak_nothing():
-    found = SITE.mcp.cross_validate(REFERENCE, [methods.Knn(k=1), "linear"])
-    assert found.ranking.values.tolist() == [2, 1]
+    got = SITE.mcp.cross_validate(REFERENCE, [methods.Knn(k=1), "linear"])
+    assert got.ranking.values.tolist() == [2, 1]
     filled = SITE.mcp.fill_gaps(REFERENCE, method="speed_ratio")
     again = filled.mcp.cross_validate(REFERENCE, "linear")
-    assert again.rmse == found.rmse.sel({"method": "linear"})
+    assert again.rmse == got.rmse.sel({"method": "linear"})
     assert again.long_term_mean == pytest.approx(filled.mcp.long_term(REFERENCE).wind_speed.mean())
 
 
 def test_labels():
-    found = SITE.mcp.cross_validate(REFERENCE, ["linear", methods.Linear(through_origin=True)])
-    assert found.method.values.tolist() == ["Linear(through_origin=False)", "Linear(through_origin=True)"]
+    got = SITE.mcp.cross_validate(REFERENCE, ["linear", methods.Linear(through_origin=True)])
+    assert got.method.values.tolist() == ["Linear(through_origin=False)", "Linear(through_origin=True)"]
     assert SITE.mcp.cross_validate(REFERENCE, {"mine": "linear"}).method.values.tolist() == ["mine"]
 
 
 def test_joint_methods_and_cells_broadcast():
     both, sites = [noisy(1), noisy(1, seed=2)], stacked([SITE, SITE * [0.9, 1]], "mast").chunk(time=900)
-    found = sites.mcp.cross_validate(both, ["multiple", "linear"])
-    assert found.rmse.dims == ("mast", "reference", "method")
-    assert found.rmse[0, 1, 1] == pytest.approx(
+    got = sites.mcp.cross_validate(both, ["multiple", "linear"])
+    assert got.rmse.dims == ("mast", "reference", "method")
+    assert got.rmse[0, 1, 1] == pytest.approx(
         both[1].mcp.cross_validate(target=SITE, methods="linear").rmse.item()
     )
-    assert found.rmse[0, :, 0].values == pytest.approx(SITE.mcp.cross_validate(both, "multiple").rmse.item())
-    assert (found.ranking.sel({"method": "multiple"}) == 1).all()
+    assert got.rmse[0, :, 0].values == pytest.approx(SITE.mcp.cross_validate(both, "multiple").rmse.item())
+    assert (got.ranking.sel({"method": "multiple"}) == 1).all()
 
 
 class Choosy(methods.Linear):
@@ -86,15 +86,15 @@ class Choosy(methods.Linear):
 
 def test_a_method_without_a_fit_is_not_ranked():
     with pytest.warns(McpWarning, match="no fit for 'choosy'"):
-        found = SITE.mcp.cross_validate(REFERENCE, [Choosy(), "linear"])
-    np.testing.assert_array_equal(found.ranking, [np.nan, 1])
+        got = SITE.mcp.cross_validate(REFERENCE, [Choosy(), "linear"])
+    np.testing.assert_array_equal(got.ranking, [np.nan, 1])
 
 
 def test_a_short_reference_gives_scores_but_no_long_term():
     with pytest.warns(McpWarning, match="long-term means are NaN"):
-        found = SITE.mcp.cross_validate(REFERENCE.loc["2020-01":"2020-11"], ["linear"])
-    assert found.long_term_mean.isnull()
-    assert found.rmse.notnull()
+        got = SITE.mcp.cross_validate(REFERENCE.loc["2020-01":"2020-11"], ["linear"])
+    assert got.long_term_mean.isnull()
+    assert got.rmse.notnull()
 
 
 @pytest.mark.parametrize(
@@ -117,16 +117,16 @@ def test_candidates_side_by_side(tmp_path):
     rising = REFERENCE.assign(wind_speed=REFERENCE.wind_speed * (1 + 0.1 * (REFERENCE.index.year - 2020)))
     rising.attrs = {"latitude": 51.0, "longitude": 3.0}
     candidates = {"noisy": noisy(2), "rising": rising, "late": late}
-    found = SITE.mcp.rank_references(candidates, lat=50, lon=3)
-    check_result(found, "rank_references", tmp_path)
-    assert found.ranking.values.tolist() == [2, 1, 3]
-    assert (found.lag / np.timedelta64(1, "h")).values.tolist() == [0, 0, 6]
-    np.testing.assert_allclose(found.distance, [np.nan, 111.2, np.nan], rtol=1e-3)
-    assert found.trend[1] == pytest.approx(0.1, abs=0.02)
-    assert found.length.values == pytest.approx(3, abs=0.01)
-    assert found.r_hourly.isnull().all()
+    got = SITE.mcp.rank_references(candidates, lat=50, lon=3)
+    check_result(got, "rank_references", tmp_path)
+    assert got.ranking.values.tolist() == [2, 1, 3]
+    assert (got.lag / np.timedelta64(1, "h")).values.tolist() == [0, 0, 6]
+    np.testing.assert_allclose(got.distance, [np.nan, 111.2, np.nan], rtol=1e-3)
+    assert got.trend[1] == pytest.approx(0.1, abs=0.02)
+    assert got.length.values == pytest.approx(3, abs=0.01)
+    assert got.r_hourly.isnull().all()
     row, speeds = (
-        found.sel(reference="noisy"),
+        got.sel(reference="noisy"),
         pd.concat([SITE.wind_speed, noisy(2).wind_speed], axis=1, sort=True),
     )
     assert row.overlap == pytest.approx(len(speeds.dropna()) / 8 / 365.25)
@@ -140,20 +140,20 @@ def test_candidates_side_by_side(tmp_path):
 
 def test_the_cells_of_a_grid():
     mast, grid = xmcp.tutorial.mast(), xmcp.tutorial.grid().sel(valid_time=slice("2023", None))
-    found = grid.chunk(valid_time=6000).mcp.rank_references(target=mast)
-    assert found.ranking.sel(latitude=53.25, longitude=-6.25) == 1
-    assert sorted(found.ranking.values.ravel()) == list(range(1, 10))
-    xr.testing.assert_allclose(found.r_hourly, mast.mcp.correlate(grid).scores.r)
+    got = grid.chunk(valid_time=6000).mcp.rank_references(target=mast)
+    assert got.ranking.sel(latitude=53.25, longitude=-6.25) == 1
+    assert sorted(got.ranking.values.ravel()) == list(range(1, 10))
+    xr.testing.assert_allclose(got.r_hourly, mast.mcp.correlate(grid).scores.r)
     cells = grid.mcp.around(53.3, -6.2, n=2)
-    assert found.distance.min() == pytest.approx(float(cells.distance[0]))
+    assert got.distance.min() == pytest.approx(float(cells.distance[0]))
     mast.attrs = {}
     np.testing.assert_allclose(mast.mcp.rank_references(cells).distance, cells.distance)
 
 
 def test_one_working_step_serves_all_and_joint_methods_judge_each_alone():
     daily = REFERENCE.mcp.resample("1D")
-    found = SITE.mcp.rank_references([REFERENCE, daily], method="multiple", sectors=1)
-    assert found.rmse[0] == pytest.approx(float(found.rmse[1]))
+    got = SITE.mcp.rank_references([REFERENCE, daily], method="multiple", sectors=1)
+    assert got.rmse[0] == pytest.approx(float(got.rmse[1]))
     yearly = REFERENCE.mcp.resample("QS")
     with pytest.warns(McpWarning):
         coarse = SITE.mcp.rank_references(yearly, sectors=1, min_coverage=0.5)
@@ -164,8 +164,8 @@ def test_one_working_step_serves_all_and_joint_methods_judge_each_alone():
 def test_a_candidate_without_overlap_is_not_ranked():
     early = REFERENCE.loc["2019-01":"2019-06"]
     with pytest.warns(McpWarning, match="reference early is not ranked: .* do not overlap"):
-        found = SITE.mcp.rank_references({"early": early, "good": REFERENCE})
-    np.testing.assert_array_equal(found.ranking, [np.nan, 1])
+        got = SITE.mcp.rank_references({"early": early, "good": REFERENCE})
+    np.testing.assert_array_equal(got.ranking, [np.nan, 1])
     with pytest.warns(McpWarning, match="reference 1 is not ranked: the period 2019 to 2019 holds no data"):
         SITE.mcp.rank_references([REFERENCE, REFERENCE.loc["2020":]], period=slice("2019", "2019"))
     for useless in (early, [early, early]):

@@ -9,8 +9,8 @@ from synthetic import grid_of, site_of, turn, weather
 
 from xmcp import McpError, McpWarning
 from xmcp.core.statistics import STATISTICS
-from xmcp.uncertainty import line_means
-from xmcp.uncertainty.bootstrap import cut, draws
+from xmcp.uncertainty import line_sums
+from xmcp.uncertainty.bootstrap import draws, equal_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
 
@@ -24,12 +24,12 @@ def test_both_estimators_recover_the_true_standard_error(reference, memory):
     noise = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=(len(campaign), 60)), axis=0)
     speed = 5 + campaign.wind_speed.to_numpy()[:, None] + noise
     sites = xr.Dataset({"wind_speed": (("time", "mast"), speed)}, {"time": campaign.index})
-    found = [
+    got = [
         sites.mcp.jackknife(reference, 12),
         sites.mcp.bootstrap(reference, samples=200),
         sites.mcp.bootstrap(reference, "120D", samples=200),
     ]
-    for result, tolerance in zip(found, (0.08, 0.08, 0.15), strict=True):
+    for result, tolerance in zip(got, (0.08, 0.08, 0.15), strict=True):
         assert np.sqrt((result.standard_error**2).mean()) == pytest.approx(true, rel=tolerance)
     single_steps = sites.isel(mast=0).mcp.bootstrap(reference, "1h", samples=400).standard_error
     assert single_steps == pytest.approx(1 / np.sqrt(len(campaign)), rel=0.12)
@@ -37,17 +37,17 @@ def test_both_estimators_recover_the_true_standard_error(reference, memory):
 
 def test_replicates_equal_fits_to_resampled_blocks(reference):
     site = site_of(reference, offset=4)[: 24 * 60]
-    found = site.mcp.bootstrap(reference, "10D", 5, sectors=1, seed=3)
+    got = site.mcp.bootstrap(reference, "10D", 5, sectors=1, seed=3)
     x, y = reference.wind_speed[site.index].to_numpy(), site.wind_speed.to_numpy()
-    for counts, replicate in zip(np.vstack(list(draws(6, 5, 3)))[1:], found.replicates, strict=True):
+    for counts, replicate in zip(np.vstack(list(draws(6, 5, 3)))[1:], got.replicates, strict=True):
         rows = np.repeat(np.arange(len(y)), counts.repeat(240))
         assert replicate == pytest.approx(
             np.polyval(np.polyfit(x[rows], y[rows], 1), reference.wind_speed).mean()
         )
-    assert found.estimate == pytest.approx(site.mcp.long_term(reference, sectors=1).wind_speed.mean())
-    assert found.standard_error == pytest.approx(found.replicates.std(ddof=1).item())
-    assert found["range"] == pytest.approx(np.ptp(found.replicates.values))
-    np.testing.assert_allclose([found.lower, found.upper], np.quantile(found.replicates, [0.05, 0.95]))
+    assert got.estimate == pytest.approx(site.mcp.long_term(reference, sectors=1).wind_speed.mean())
+    assert got.standard_error == pytest.approx(got.replicates.std(ddof=1).item())
+    assert got["range"] == pytest.approx(np.ptp(got.replicates.values))
+    np.testing.assert_allclose([got.lower, got.upper], np.quantile(got.replicates, [0.05, 0.95]))
 
 
 @pytest.mark.parametrize(
@@ -63,33 +63,33 @@ def test_sums_equal_refitting(reference, options, monkeypatch):
     rng, site = np.random.default_rng(0), site_of(reference, noise=3, offset=-4)
     site, reference = (wind.mask(rng.random(wind.shape) < 0.05) for wind in (site, reference))
     fast = site.mcp.bootstrap(reference, samples=15, **options)
-    monkeypatch.setattr(line_means, "applies", lambda *_: False)
+    monkeypatch.setattr(line_sums, "applies", lambda *_: False)
     xr.testing.assert_allclose(fast, site.mcp.bootstrap(reference, samples=15, **options), rtol=1e-9)
 
 
 def test_blocks_are_equal_and_none_is_empty():
     paired = np.array([0, 1, 1, 1, 0, 0, 0, 1, 0, 1, 0], bool)
-    assert cut(paired, 3.2)[paired].tolist() == [0, 0, 0, 1, 1]
-    assert cut(paired, 0.1)[paired].tolist() == [0, 1, 2, 3, 4]
+    assert equal_blocks(paired, 3.2)[paired].tolist() == [0, 0, 0, 1, 1]
+    assert equal_blocks(paired, 0.1)[paired].tolist() == [0, 1, 2, 3, 4]
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
 def test_any_statistic(site, reference, statistic):
-    found = site.mcp.bootstrap(reference, samples=8, statistic=statistic, residuals="gaussian")
+    got = site.mcp.bootstrap(reference, samples=8, statistic=statistic, residuals="gaussian")
     expected = site.mcp.long_term(reference, residuals="gaussian").mcp.summary()[statistic]
-    assert found.estimate == pytest.approx(expected.item())
-    np.testing.assert_allclose(found.replicates, expected, rtol=0.02)
-    assert (found.standard_error > 0) == (statistic != "availability")
-    assert found.lower.units == expected.units
+    assert got.estimate == pytest.approx(expected.item())
+    np.testing.assert_allclose(got.replicates, expected, rtol=0.02)
+    assert (got.standard_error > 0) == (statistic != "availability")
+    assert got.lower.units == expected.units
 
 
 def test_an_interval_of_direction_may_span_north(site, reference):
     mean = float(site.mcp.bootstrap(reference, samples=2, statistic="mean_direction").estimate)
     site["wind_direction"] = (site.wind_direction - mean) % 360
-    found = site.mcp.bootstrap(reference, samples=20, statistic="mean_direction")
-    assert found.lower > 355
-    assert found.upper < 5
-    assert found.standard_error == pytest.approx(turn(found.replicates, 0).std(ddof=1), rel=1e-6)
+    got = site.mcp.bootstrap(reference, samples=20, statistic="mean_direction")
+    assert got.lower > 355
+    assert got.upper < 5
+    assert got.standard_error == pytest.approx(turn(got.replicates, 0).std(ddof=1), rel=1e-6)
 
 
 @pytest.mark.parametrize("method", ["linear", "auto"])
@@ -97,11 +97,11 @@ def test_a_cell_equals_its_point_for_any_chunks(site, reference, method, tmp_pat
     grid = grid_of(reference, shape=(1, 3))
     grid["u100"][9000:11000, 0, 1] = grid["u100"][:, 0, 2] = np.nan
     with pytest.warns(McpWarning, match="1 of 3 cells"):
-        found = site.mcp.bootstrap(grid.chunk(time=5000, longitude=2), samples=3, method=method)
+        got = site.mcp.bootstrap(grid.chunk(time=5000, longitude=2), samples=3, method=method)
     point = site.mcp.bootstrap(grid.isel(latitude=0, longitude=1), samples=3, method=method)
-    np.testing.assert_allclose(found.replicates[0, 1], point.replicates)
-    assert found.standard_error[0, 2].isnull()
-    found.to_netcdf(tmp_path / "bootstrap.nc")
+    np.testing.assert_allclose(got.replicates[0, 1], point.replicates)
+    assert got.standard_error[0, 2].isnull()
+    got.to_netcdf(tmp_path / "bootstrap.nc")
 
 
 def test_the_seed_decides_the_draws(site, reference):

@@ -34,13 +34,13 @@ def relative(result, name):
 
 
 def test_the_result_is_consistent(site, reference, tmp_path):
-    found = site.mcp.uncertainty(reference, 0.8)
-    mean, error = site.mcp.long_term(reference).wind_speed.mean(), np.linalg.norm(found.components)
-    np.testing.assert_allclose([found.estimate, found.standard_error], [mean, error])
-    np.testing.assert_allclose([found.lower, found.upper], norm.interval(0.8, mean, error))
-    np.testing.assert_allclose(found.exceedance, norm.isf([0.5, 0.75, 0.9, 0.99], mean, error))
-    assert found.probability.values.tolist() == ["P50", "P75", "P90", "P99"]
-    found.to_netcdf(tmp_path / "budget.nc")
+    got = site.mcp.uncertainty(reference, 0.8)
+    mean, error = site.mcp.long_term(reference).wind_speed.mean(), np.linalg.norm(got.components)
+    np.testing.assert_allclose([got.estimate, got.standard_error], [mean, error])
+    np.testing.assert_allclose([got.lower, got.upper], norm.interval(0.8, mean, error))
+    np.testing.assert_allclose(got.exceedance, norm.isf([0.5, 0.75, 0.9, 0.99], mean, error))
+    assert got.probability.values.tolist() == ["P50", "P75", "P90", "P99"]
+    got.to_netcdf(tmp_path / "budget.nc")
 
 
 @pytest.mark.parametrize("first", ["2020", "2014"], ids=["one year of eight", "seven of eight"])
@@ -48,21 +48,21 @@ def test_sampling_is_the_error_of_independent_noise(long, first):
     part = long.loc[first:].resample("6h").first()
     speed = 5 + part.wind_speed.to_numpy()[:, None] + np.random.default_rng(0).normal(size=(len(part), 40))
     sites = xr.Dataset({"wind_speed": (("time", "mast"), speed)}, {"time": part.index})
-    found = sites.mcp.uncertainty(long.resample("6h").first(), calibration=NOTHING)
+    got = sites.mcp.uncertainty(long.resample("6h").first(), calibration=NOTHING)
     true = np.sqrt(1 / len(part) - 6 / len(long))
-    assert np.sqrt((found.standard_error**2).mean()) == pytest.approx(true, rel=0.1)
+    assert np.sqrt((got.standard_error**2).mean()) == pytest.approx(true, rel=0.1)
 
 
 @pytest.mark.parametrize(("first", "last"), [("2020-02", "2020-04"), ("2016", "2016"), ("2013-07", "2019")])
 def test_season_and_drift_follow_their_formulas(long, first, last):
     site = campaign(long, first, last)
-    found = site.mcp.uncertainty(long, calibration=NOTHING | {"season": 1, "drift": 1})
+    got = site.mcp.uncertainty(long, calibration=NOTHING | {"season": 1, "drift": 1})
     days = pd.Series(long.index.isin(site.index), long.index).resample("1D").mean().to_numpy()
     excess, years = days / days.sum() - 1 / len(days), np.arange(len(days)) / 365.2425
     waves = [abs(excess @ np.exp(2j * np.pi * k * years)) for k in (1, 2)]
     drift = np.sqrt(excess @ np.exp(-abs(years[:, None] - years) / 2) @ excess)
-    assert relative(found, "season") == pytest.approx(np.hypot(waves[0], waves[1] / 2), abs=0.004)
-    assert relative(found, "drift") == pytest.approx(drift, rel=0.005)
+    assert relative(got, "season") == pytest.approx(np.hypot(waves[0], waves[1] / 2), abs=0.004)
+    assert relative(got, "drift") == pytest.approx(drift, rel=0.005)
 
 
 def test_scatter_and_a_daily_cycle_are_measured(long):
@@ -74,12 +74,10 @@ def test_scatter_and_a_daily_cycle_are_measured(long):
     site["wind_speed"] += 6 + cycle.to_numpy() + noise
     ones = NOTHING | {"season": 1, "drift": 1}
     unit = site.mcp.uncertainty(long, calibration=ones)
-    found = site.mcp.uncertainty(long, calibration=NOTHING | {"season_diurnal": 1, "drift_scatter": 1})
+    got = site.mcp.uncertainty(long, calibration=NOTHING | {"season_diurnal": 1, "drift_scatter": 1})
     mean = site.wind_speed.mean()
-    assert relative(found, "season") / relative(unit, "season") == pytest.approx(1 / mean, rel=0.06)
-    assert relative(found, "correlation") / relative(unit, "drift") == pytest.approx(
-        1.5**0.5 / mean, rel=0.04
-    )
+    assert relative(got, "season") / relative(unit, "season") == pytest.approx(1 / mean, rel=0.06)
+    assert relative(got, "correlation") / relative(unit, "drift") == pytest.approx(1.5**0.5 / mean, rel=0.04)
 
 
 def test_it_narrows_with_a_longer_campaign_and_a_closer_reference(long):
@@ -101,9 +99,9 @@ def test_a_biased_fit_shows_its_bias(site, reference):
     site["wind_speed"] += 5
     method = Linear(through_origin=True)
     bias = site.mcp.correlate(reference, method=method).scores.mbe.item()
-    found = site.mcp.uncertainty(reference, method=method).components.sel(component="bias")
-    assert found == pytest.approx(abs(bias) * (1 - len(site) / len(reference)))
-    assert found > 0.3
+    got = site.mcp.uncertainty(reference, method=method).components.sel(component="bias")
+    assert got == pytest.approx(abs(bias) * (1 - len(site) / len(reference)))
+    assert got > 0.3
 
 
 def test_horizon_and_brower(long):
@@ -120,23 +118,23 @@ def test_horizon_and_brower(long):
 
 def test_a_short_reference_cannot_show_the_spread_of_years(site, reference):
     with pytest.warns(McpWarning, match="6.0% is assumed"):
-        found = site.mcp.uncertainty(reference, horizon=4, calibration={"interannual": 0.06})
-    assert relative(found, "horizon") == pytest.approx(0.03)
+        got = site.mcp.uncertainty(reference, horizon=4, calibration={"interannual": 0.06})
+    assert relative(got, "horizon") == pytest.approx(0.03)
 
 
 @pytest.mark.parametrize("use_filled", [True, False])
 def test_filled_values_never_narrow_it(site, reference, use_filled):
     site.loc["2020-03":"2020-07"] = np.nan
     filled = site.mcp.fill_gaps(reference.assign(wind_speed=reference.wind_speed**2 / 10))
-    gapped, found = (s.mcp.uncertainty(reference, horizon=10, use_filled=use_filled) for s in (site, filled))
-    assert found.estimate == pytest.approx(
+    gapped, got = (s.mcp.uncertainty(reference, horizon=10, use_filled=use_filled) for s in (site, filled))
+    assert got.estimate == pytest.approx(
         filled.mcp.long_term(reference, use_filled=use_filled).wind_speed.mean()
     )
-    xr.testing.assert_allclose(*(r.components.drop_sel(component="filling") for r in (gapped, found)))
-    assert found.components.sel(component="filling") == pytest.approx(
-        abs(found.estimate - gapped.estimate).item()
+    xr.testing.assert_allclose(*(r.components.drop_sel(component="filling") for r in (gapped, got)))
+    assert got.components.sel(component="filling") == pytest.approx(
+        abs(got.estimate - gapped.estimate).item()
     )
-    assert found.standard_error > gapped.standard_error
+    assert got.standard_error > gapped.standard_error
 
 
 @pytest.mark.parametrize("averaging", ["1D", "MS"])
@@ -160,13 +158,13 @@ def test_coarse_data_are_scaled_to_hourly_and_fine_data_averaged(site, reference
 def test_every_method(method):
     reference = weather(600)
     site = site_of(reference, period=slice("2019-01-05", "2019-01-14"))
-    found = site.mcp.uncertainty(reference, method=method, sectors=1)
-    assert found.estimate == pytest.approx(
+    got = site.mcp.uncertainty(reference, method=method, sectors=1)
+    assert got.estimate == pytest.approx(
         site.mcp.long_term(reference, method=method, sectors=1).wind_speed.mean()
     )
     line = site.mcp.uncertainty(reference, sectors=1)
-    assert relative(found, "drift") == pytest.approx(relative(line, "drift"))
-    assert 0.001 < relative(found, "sampling") < 0.05
+    assert relative(got, "drift") == pytest.approx(relative(line, "drift"))
+    assert 0.001 < relative(got, "sampling") < 0.05
 
 
 def test_grids_and_lists(site, reference):
@@ -174,11 +172,11 @@ def test_grids_and_lists(site, reference):
     grid["u100"][:, 0, 2] = np.nan
     cells = [grid.isel(latitude=0, longitude=i) for i in range(2)]
     with pytest.warns(McpWarning, match="1 of 3 cells"):
-        found = grid.chunk(time=5000, longitude=2).mcp.uncertainty(target=site, horizon=20)
+        got = grid.chunk(time=5000, longitude=2).mcp.uncertainty(target=site, horizon=20)
     listed = site.mcp.uncertainty(cells, horizon=20)
-    np.testing.assert_allclose(found.components[0, :2], listed.components, atol=1e-12)
+    np.testing.assert_allclose(got.components[0, :2], listed.components, atol=1e-12)
     np.testing.assert_allclose(listed.components[1], site.mcp.uncertainty(cells[1], horizon=20).components)
-    assert found.standard_error[0, 2].isnull()
+    assert got.standard_error[0, 2].isnull()
 
 
 def test_references_used_together_scatter_less(reference):
@@ -218,6 +216,6 @@ def test_refusals(site, reference, settings, message):
 def test_coefficients_from_a_file(site, reference, tmp_path):
     path = tmp_path / "own.json"
     path.write_text(json.dumps({"coefficients": {"drift": 0.5}}))
-    found = site.mcp.uncertainty(reference, calibration=path)
-    xr.testing.assert_identical(found, site.mcp.uncertainty(reference, calibration={"drift": 0.5}))
-    assert "'drift': 0.5" in found.history
+    got = site.mcp.uncertainty(reference, calibration=path)
+    xr.testing.assert_identical(got, site.mcp.uncertainty(reference, calibration={"drift": 0.5}))
+    assert "'drift': 0.5" in got.history

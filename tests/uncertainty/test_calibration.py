@@ -42,16 +42,22 @@ def path(stations, tmp_path_factory):
 
 def test_the_fit_recovers_planted_coefficients():
     rng, count = np.random.default_rng(0), 40_000
-    shown = {name: rng.random(count) ** 2 for name in ("imbalance", "wander", "scatter", "diurnal")}
-    shown |= {name: np.ones(count) for name in ("estimate", "measured_estimate", "weight")}
-    shown |= {"sampling": np.full(count, 0.002), "bias": np.zeros(count), "interannual": np.full(count, 0.05)}
-    shown["daily_scatter"] = shown["scatter"] / 24**0.25
+    evidence = {
+        name: rng.random(count) ** 2 for name in ("season_exposure", "drift_exposure", "scatter", "diurnal")
+    }
+    evidence |= {name: np.ones(count) for name in ("estimate", "measured_estimate", "weight")}
+    evidence |= {
+        "sampling": np.full(count, 0.002),
+        "bias": np.zeros(count),
+        "interannual": np.full(count, 0.05),
+    }
+    evidence["daily_scatter"] = evidence["scatter"] / 24**0.25
     planted = Calibration(0.02, 0.05, 0.04, 0.015, 0.03, 0.25, 1, 0.05)
-    shown["truth"] = 1 + planted.standard_error(shown) * rng.normal(size=count)
-    found = Calibration.fit(shown, sites=10_000)
-    assert vars(found) == pytest.approx(vars(planted), rel=0.1)
+    evidence["truth"] = 1 + planted.standard_error(evidence) * rng.normal(size=count)
+    got = Calibration.fit(evidence, sites=10_000)
+    assert vars(got) == pytest.approx(vars(planted), rel=0.1)
     widening = t.ppf(0.95, 4) / norm.ppf(0.95)
-    assert Calibration.fit(shown, sites=5).drift == pytest.approx(widening * found.drift, rel=0.01)
+    assert Calibration.fit(evidence, sites=5).drift == pytest.approx(widening * got.drift, rel=0.01)
 
 
 def test_the_script_scores_what_the_accessor_gives(stations, path):
@@ -62,8 +68,8 @@ def test_the_script_scores_what_the_accessor_gives(stations, path):
     for number, (site, (first, *_)) in enumerate(PAIRS):
         record, reference = (stations.sel(station=name, drop=True).to_pandas() for name in (site, first))
         month = 12 * (record.index.year - 2015) + record.index.month - 1 - 5 * number
-        found = record[(month >= 0) & (month < 12)].mcp.uncertainty(reference) / record.wind_speed.mean()
-        rows.append([found.estimate - 1, found.upper - found.estimate])
+        got = record[(month >= 0) & (month < 12)].mcp.uncertainty(reference) / record.wind_speed.mean()
+        rows.append([got.estimate - 1, got.upper - got.estimate])
     miss, half = np.transpose(rows)
     rms = np.sqrt(np.mean(miss**2))
     expected = [3, 100 * np.mean(abs(miss) <= half), 100 * rms, half.mean() / rms]

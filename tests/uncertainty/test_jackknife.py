@@ -15,7 +15,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
 def by_hand(site, reference, blocks, statistic="mean_speed", **options):
     pairs = site.index[site.wind_speed.notna() & reference.wind_speed[site.index].notna()]
     sites = [site, *(site.drop(pairs[block]) for block in np.array_split(np.arange(len(pairs)), blocks))]
-    return [float(rest.mcp.long_term(reference, **options).mcp.summary()[statistic]) for rest in sites]
+    series = [rest.mcp.long_term(reference, **options) for rest in sites]
+    # Not by summary, which drops the speeds of over 100 m/s that a wild line through three pairs can give.
+    return [
+        float(s.wind_speed.mean() if statistic == "mean_speed" else s.mcp.summary()[statistic])
+        for s in series
+    ]
 
 
 @given(
@@ -36,39 +41,37 @@ def test_sums_equal_refitting(seed, blocks, offset, options):
     rng, reference = np.random.default_rng(seed), weather(3000, seed)
     site = site_of(reference, noise=3, offset=offset, seed=seed, period=slice("2019-01-20", "2019-03-05"))
     site, reference = (wind.mask(rng.random(wind.shape) < 0.05) for wind in (site, reference))
-    found, expected = (
+    got, expected = (
         site.mcp.jackknife(reference, blocks, **options),
         by_hand(site, reference, blocks, **options),
     )
-    np.testing.assert_allclose([found.estimate, *found.replicates], expected, rtol=1e-10)
-    assert found.standard_error == pytest.approx(np.sqrt(blocks - 1) * np.std(expected[1:]))
+    np.testing.assert_allclose([got.estimate, *got.replicates], expected, rtol=1e-10)
+    assert got.standard_error == pytest.approx(np.sqrt(blocks - 1) * np.std(expected[1:]))
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
 def test_any_statistic(site, reference, statistic):
     options = {"statistic": statistic, "residuals": "gaussian"}
-    found = site.mcp.jackknife(reference, 3, **options)
-    np.testing.assert_allclose([found.estimate, *found.replicates], by_hand(site, reference, 3, **options))
+    got = site.mcp.jackknife(reference, 3, **options)
+    np.testing.assert_allclose([got.estimate, *got.replicates], by_hand(site, reference, 3, **options))
 
 
 def test_a_mean_direction_at_north_has_a_small_error(site, reference):
     mean = float(site.mcp.jackknife(reference, statistic="mean_direction").estimate)
-    found = site.assign(wind_direction=(site.wind_direction - mean) % 360).mcp.jackknife(
+    got = site.assign(wind_direction=(site.wind_direction - mean) % 360).mcp.jackknife(
         reference, statistic="mean_direction"
     )
-    assert np.ptp(found.replicates.values) > 350
-    assert found.standard_error == pytest.approx(np.sqrt(3) * turn(found.replicates, 0).std(), rel=1e-6)
+    assert np.ptp(got.replicates.values) > 350
+    assert got.standard_error == pytest.approx(np.sqrt(3) * turn(got.replicates, 0).std(), rel=1e-6)
 
 
 @pytest.mark.parametrize("residuals", [None, "gaussian"])
 def test_filled_values_do_not_narrow_it(site, reference, residuals):
     holed = site.drop(site.index[1000:4000])
     filled = holed.mcp.fill_gaps(reference, method="speed_ratio")
-    found = filled.mcp.jackknife(reference, residuals=residuals)
-    np.testing.assert_allclose(
-        found.replicates, holed.mcp.jackknife(reference, residuals=residuals).replicates
-    )
-    assert found.estimate == pytest.approx(
+    got = filled.mcp.jackknife(reference, residuals=residuals)
+    np.testing.assert_allclose(got.replicates, holed.mcp.jackknife(reference, residuals=residuals).replicates)
+    assert got.estimate == pytest.approx(
         filled.mcp.long_term(reference, residuals=residuals).wind_speed.mean()
     )
 

@@ -165,8 +165,8 @@ class ChoiceCalls(Base):
 
         Examples
         --------
-        >>> found = xmcp.tutorial.mast().mcp.find_lag(xmcp.tutorial.reference())
-        >>> hours = float(found.lag.dt.total_seconds()) / 3600
+        >>> result = xmcp.tutorial.mast().mcp.find_lag(xmcp.tutorial.reference())
+        >>> hours = float(result.lag.dt.total_seconds()) / 3600
         """
         site, given = self._roles(reference, target)
         return find_lag(site, References.from_user(given), max_lag, min_coverage, progress)
@@ -217,8 +217,8 @@ class ChoiceCalls(Base):
 
         Examples
         --------
-        >>> found = xmcp.tutorial.reference().mcp.consistency()
-        >>> period = slice(str(int(found.best_first_year)), None)
+        >>> record = xmcp.tutorial.reference().mcp.consistency()
+        >>> period = slice(str(int(record.best_first_year)), None)
         """
         if reference is None and target is None:
             site, references = standardise(self._obj), None

@@ -17,6 +17,7 @@ from xmcp.uncertainty.bootstrap import bootstrap
 from xmcp.uncertainty.budget import uncertainty
 from xmcp.uncertainty.calibration import Coefficients
 from xmcp.uncertainty.jackknife import jackknife
+from xmcp.uncertainty.statistic import Statistic
 
 
 class UncertaintyCalls(Base):
@@ -60,7 +61,9 @@ class UncertaintyCalls(Base):
         --------
         >>> error = float(xmcp.tutorial.mast().mcp.jackknife(xmcp.tutorial.reference()).standard_error)
         """
-        return jackknife(self._pairing(reference, target, options, period), blocks, statistic)
+        return jackknife(
+            self._pairing(reference, target, options, period), blocks, Statistic.from_name(statistic)
+        )
 
     @documented
     def bootstrap(
@@ -113,7 +116,7 @@ class UncertaintyCalls(Base):
         >>> interval = float(result.lower), float(result.upper)
         """
         pairing = self._pairing(reference, target, options, period)
-        return bootstrap(pairing, block, samples, statistic, confidence)
+        return bootstrap(pairing, block, samples, Statistic.from_name(statistic), confidence)
 
     @documented
     def uncertainty(
@@ -224,8 +227,8 @@ class UncertaintyCalls(Base):
             raise McpError("give method= or methods=, not both.")
         campaigns = Campaigns.from_options(months, step, min_availability)
         chosen = labelled([options.get("method", "linear")] if methods is None else methods)
-        problems = {
+        pairings = {
             label: self._pairing(reference, target, {**options, "method": method}, period)
             for label, method in chosen.items()
         }
-        return backtest(problems, campaigns, by_method=methods is not None)
+        return backtest(pairings, campaigns, by_method=methods is not None)

@@ -12,11 +12,11 @@ from xmcp.core import scores, statistics
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_count, check_number, warn
 from xmcp.core.progress import track
-from xmcp.fitting import fit_arrays, fit_checks
+from xmcp.fitting import fit_checks
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
-from xmcp.fitting.predict_series import correct
+from xmcp.uncertainty.resampling import Replicate
 
 _STATISTICS = ("mean_speed", "weibull_A", "weibull_k", "power_density")
 
@@ -31,6 +31,7 @@ class Campaigns:
 
     @classmethod
     def from_options(cls, months: int | Sequence[int], step: int, min_availability: float) -> "Campaigns":
+        """From a user's arguments, checked."""
         lengths = tuple(np.array(months, object).ravel())
         if not lengths:
             raise McpError("months is empty. Give the campaigns' lengths, such as [3, 6, 12].")
@@ -43,7 +44,7 @@ class Campaigns:
     def cut(
         self, record: AlignedArrays, options: Options, starts: Array, months: int
     ) -> Iterator[tuple[int, LongTermArrays]]:
-        """The position in `starts`, and the case, of each campaign that has enough data in some cell.
+        """The position in `starts`, and the arrays, of each campaign that has enough data in some cell.
 
         In the other cells the campaign is empty. It is never the whole record.
         """
@@ -65,7 +66,7 @@ class Campaigns:
                 )
 
 
-def record_of(pairing: Pairing) -> tuple[Array, Array]:
+def record_months(pairing: Pairing) -> tuple[Array, Array]:
     """The first and last moment of the concurrent period within `period`, and its calendar months."""
     axis = replace(pairing, options=replace(pairing.options, method="linear")).concurrent_axis
     centres = (axis if pairing.period is None else axis[axis.rows(pairing.period)]).centres[[0, -1]]
@@ -75,35 +76,35 @@ def record_of(pairing: Pairing) -> tuple[Array, Array]:
     return centres, np.arange(first, last + 1)
 
 
-def measured_record(block: AlignedArrays, options: Options, ends: Array) -> AlignedArrays:
+def measured_record(arrays: AlignedArrays, options: Options, ends: Array) -> AlignedArrays:
     """The site's measured pairs within `ends`. Filled values would carry the whole record into a campaign."""
-    measured = block.measured()
-    outside = (block.time < ends[0]) | (block.time > ends[1])
+    measured = arrays.measured()
+    outside = (arrays.time < ends[0]) | (arrays.time > ends[1])
     return measured.without(outside[:, None] | ~measured.paired(options.method))
 
 
-def backtest(problems: Mapping[str, Pairing], campaigns: Campaigns, by_method: bool) -> xr.Dataset:
-    """The result for each labelled problem, along `method` if `by_method`."""
-    ends, months = record_of(next(iter(problems.values())))
+def backtest(pairings: Mapping[str, Pairing], campaigns: Campaigns, by_method: bool) -> xr.Dataset:
+    """The result for each labelled pairing, along `method` if `by_method`."""
+    ends, months = record_months(next(iter(pairings.values())))
     starts = months[:: campaigns.step]
-    parts = [_one_method(pairing, campaigns, ends, starts, months[-1]) for pairing in problems.values()]
+    parts = [_backtest_method(pairing, campaigns, ends, starts, months[-1]) for pairing in pairings.values()]
     if not by_method:
         return parts[0]
     # A method that takes the references together has no dimension for them: its result stands for each.
     result = xr.concat(xr.broadcast(*parts, exclude=["statistic", "months", "start"]), "method", "all")
     history = "\n".join(dict.fromkeys(line for part in parts for line in part.history.splitlines()))
-    result = result.assign_coords(method=list(problems)).assign_attrs(history=history)
+    result = result.assign_coords(method=list(pairings)).assign_attrs(history=history)
     return result.assign(_t_tests(result["error"], campaigns.step))
 
 
-def _one_method(
+def _backtest_method(
     pairing: Pairing, campaigns: Campaigns, ends: Array, starts: Array, last: Array
 ) -> xr.Dataset:
     options = replace(pairing.options, progress=pairing.options.progress and pairing.cell_dims.cells == 1)
     work = partial(_errors, options=options, campaigns=campaigns, ends=ends, starts=starts, last=last)
-    found = pairing.map_concurrent(work)
-    fit_checks.check_fits(pairing, found)
-    error, count = found["error"], np.isfinite(found["error"][:, 0]).sum(-1)
+    results = pairing.map_concurrent(work)
+    fit_checks.check_fits(pairing, results)
+    error, count = results["error"], np.isfinite(results["error"][:, 0]).sum(-1)
     if lacking := [months for months, any_ in zip(campaigns.months, count.any(0), strict=True) if not any_]:
         message = (
             f"the record ({starts[0]} to {last}) holds no shorter campaign of "
@@ -123,7 +124,10 @@ def _one_method(
         "bias": (bias, "mean relative error"),
         "spread": (np.sqrt(variance), "standard deviation of the relative error"),
         "rmse": (np.sqrt(over_starts(error**2)), "root mean square relative error"),
-        "uncorrected_rmse": (np.sqrt(over_starts(found["uncorrected"] ** 2)), "the same without correction"),
+        "uncorrected_rmse": (
+            np.sqrt(over_starts(results["uncorrected"] ** 2)),
+            "the same without correction",
+        ),
     }
     variable = partial(pairing.cell_dims.variable, units="1")
     variables = {
@@ -141,24 +145,28 @@ def _one_method(
 
 
 def _errors(
-    block: AlignedArrays, options: Options, campaigns: Campaigns, ends: Array, starts: Array, last: Array
+    arrays: AlignedArrays, options: Options, campaigns: Campaigns, ends: Array, starts: Array, last: Array
 ) -> dict[str, Array]:
     """Relative errors by (cell, statistic, months, start), of the corrected campaign and of the bare one."""
-    record = measured_record(block, options, ends)
+    record = measured_record(arrays, options, ends)
     known, truth = np.isfinite(record.y), _summary(record.time, record.y)
     errors = np.full((2, *truth.shape, len(campaigns.months), len(starts)), np.nan)
     for length, months in enumerate(track(campaigns.months, options.progress, "lengths")):
-        for start, case in campaigns.cut(record, options, starts[starts + months <= last + 1], months):
-            corrected = _summary(record.time, np.where(known, correct(case, options)["wind_speed"], np.nan))
-            bare = np.where(np.isnan(corrected), np.nan, _summary(case.concurrent.time, case.concurrent.y))
+        for start, campaign in campaigns.cut(record, options, starts[starts + months <= last + 1], months):
+            corrected = _summary(
+                record.time, np.where(known, Replicate(campaign, options).series()["wind_speed"], np.nan)
+            )
+            bare = np.where(
+                np.isnan(corrected), np.nan, _summary(campaign.concurrent.time, campaign.concurrent.y)
+            )
             errors[..., length, start] = divide(np.array([corrected, bare]), truth) - 1
-    found = {"error": errors[0], "uncorrected": errors[1]}
-    return found | fit_checks.evidence(record, options, fit_arrays.fit(record, options)["fitted"])
+    results = {"error": errors[0], "uncorrected": errors[1]}
+    return results | Replicate.from_campaign(record, options).fit_evidence()
 
 
 def _summary(time: Array, speed: Array) -> Array:
-    found = statistics.from_totals(statistics.totals(time, speed, None, _STATISTICS))
-    return np.stack([found[name] for name in _STATISTICS], 1)
+    values = statistics.from_totals(statistics.totals(time, speed, None, _STATISTICS))
+    return np.stack([values[name] for name in _STATISTICS], 1)
 
 
 def _t_tests(error: xr.DataArray, step: int) -> dict[str, xr.DataArray]:

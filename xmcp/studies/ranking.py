@@ -17,7 +17,7 @@ from xmcp.fitting import fit_checks
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
-from xmcp.resource.yearly_means import Calendar, trend
+from xmcp.resource.yearly_means import MonthlyMeans, trend
 from xmcp.series.grid import geometry
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
@@ -50,22 +50,23 @@ def rank_references(
     rank_by: str,
     place: tuple[float | None, float | None],
 ) -> xr.Dataset:
+    """The result of `.mcp.rank_references`. `place` is the latitude and longitude that were given."""
     check_count("blocks", blocks, 2)
     check_choice("rank_by", rank_by, _RANKABLE)
     site, candidates = site.measured(), references.along.join(references.cell_dims)
     cell_dims = site.cell_dims.join(candidates)
     # One working step for all, or the coarsest reference would win by the smoothness of its averages.
     step = align.working_time_grid(site, references.members, options.averaging)
-    found = {name: np.full(cell_dims.cells, np.nan) for name in (*_VARIABLES, "lag")}
+    table = {name: np.full(cell_dims.cells, np.nan) for name in (*_VARIABLES, "lag")}
     evidence = {name: np.zeros(cell_dims.cells) for name in ("best_r", "pairs")}
     evidence |= {"fitted": np.zeros(cell_dims.cells, bool), "cause": np.full(cell_dims.cells, "", object)}
-    position, problems, failures = references.along.cells_in(cell_dims), [], []
+    position, pairings, failures = references.along.cells_in(cell_dims), [], []
     for i in track(range(len(references)), options.progress, "references"):
         member, cells = references.members[i], position == i
         own = site.cell_dims.join(member.cell_dims).cells_in(cell_dims)[cells]
         try:
-            found["length"][cells], slope = _long_record(member, period, options)
-            found["trend"][cells] = slope[member.cell_dims.cells_in(cell_dims)[cells]]
+            table["length"][cells], slope = _long_record(member, period, options)
+            table["trend"][cells] = slope[member.cell_dims.cells_in(cell_dims)[cells]]
             pairing = Pairing.from_series(site, References.from_user(member), options)
             pairing = pairing if pairing.time_grid.length == step.length else replace(pairing, time_grid=step)
             results = _against_site(pairing, member, blocks)
@@ -74,32 +75,32 @@ def rank_references(
                 raise
             failures.append(f"reference {references.labels[i]} is not ranked: {error}")
             continue
-        problems.append(pairing)
-        for tables, prefix in ((found, ""), (evidence, "evidence/")):
+        pairings.append(pairing)
+        for tables, prefix in ((table, ""), (evidence, "evidence/")):
             for name in (name for name in tables if prefix + name in results):
                 tables[name][cells] = results[prefix + name][own]
-    if not problems:
+    if not pairings:
         raise McpError("\n".join(failures))
     for failure in failures:
         warn(failure)
     # Poor candidates are what a ranking is there to show. Only a poor best one deserves a warning.
     tried = evidence["fitted"] | (evidence["cause"] != "")
     evidence["best_r"] = np.full(cell_dims.cells, np.fmax.reduce(evidence["best_r"]))
-    fit_checks.check_fits(problems[0], {name: values[tried] for name, values in evidence.items()})
-    found["distance"] = _distances(site, references, cell_dims, place)
-    if np.isnan(found[rank_by]).all():
+    fit_checks.check_fits(pairings[0], {name: values[tried] for name, values in evidence.items()})
+    table["distance"] = _distances(site, references, cell_dims, place)
+    if np.isnan(table[rank_by]).all():
         raise McpError(f"no candidate has a {rank_by} to be ranked by. Choose another rank_by=.")
 
-    worse = -found[rank_by] if rank_by.startswith("r_") else badness(rank_by, found[rank_by])
+    worse = -table[rank_by] if rank_by.startswith("r_") else badness(rank_by, table[rank_by])
     own_cells = site.cell_dims.cells
     places = ranking(np.where(evidence["fitted"], worse, np.nan).reshape(own_cells, -1)).ravel()
     variables = {
         "ranking": cell_dims.variable(places, units="1", long_name=f"place by {rank_by}"),
         **{
-            name: cell_dims.variable(found[name], units=u, long_name=text)
+            name: cell_dims.variable(table[name], units=u, long_name=text)
             for name, (u, text) in _VARIABLES.items()
         },
-        "lag": lag.as_variable(cell_dims, found["lag"]),
+        "lag": lag.as_variable(cell_dims, table["lag"]),
     }
     settings = f"blocks={blocks}, rank_by={rank_by!r}, period={period}, {options}"
     line = f"rank_references({settings}); working step {step.step}"
@@ -108,23 +109,23 @@ def rank_references(
 
 def _against_site(pairing: Pairing, member: Wind, blocks: int) -> dict[str, Array]:
     options = pairing.options
-    found = pairing.map_concurrent(partial(held_out, options=options, blocks=blocks))
-    found["overlap"] = found["evidence/pairs"] * (pairing.time_grid.length / YEAR)
+    results = pairing.map_concurrent(partial(held_out, options=options, blocks=blocks))
+    results["overlap"] = results["evidence/pairs"] * (pairing.time_grid.length / YEAR)
     natural = align.working_time_grid(pairing.site, [member]).length
     for name, step in _STEPS.items():
         if TimeGrid.from_step(step).length >= natural:
             time_grid = align.working_time_grid(pairing.site, pairing.references.members, step)
-            found[name] = replace(pairing, time_grid=time_grid).map_concurrent(_correlation)["r"]
+            results[name] = replace(pairing, time_grid=time_grid).map_concurrent(_correlation)["r"]
     if natural <= DAY:
         shifts, r, _ = lag.correlations(
             pairing.site, member, lag.MAX_LAG, options.min_coverage, options.progress
         )
-        found["lag"], found["r_at_lag"] = lag.highest(shifts, r)
-    return found
+        results["lag"], results["r_at_lag"] = lag.highest(shifts, r)
+    return results
 
 
-def _correlation(block: AlignedArrays) -> dict[str, Array]:
-    sums = Moments.of(block.x, block.y)
+def _correlation(campaign: AlignedArrays) -> dict[str, Array]:
+    sums = Moments.of(campaign.x, campaign.y)
     return {"r": np.where(sums.count > 2, sums.r, np.nan)}
 
 
@@ -135,9 +136,9 @@ def _long_record(member: Wind, period: slice | None, options: Options) -> tuple[
     start, end = axis.span
     first, last = member.covered()
     length = max(min(end, last) - max(start, first), 0) / YEAR
-    if not Calendar.holds(axis.time_grid):
+    if not MonthlyMeans.holds(axis.time_grid):
         return length, np.full(member.cell_dims.cells, np.nan)
-    calendar = Calendar.from_series(axis, speed, member.cell_dims.shape, 0.5, options.progress)["speed"]
+    calendar = MonthlyMeans.from_series(axis, speed, member.cell_dims.shape, 0.5, options.progress)["speed"]
     return length, trend(calendar.years, calendar.yearly)[0]
 
 

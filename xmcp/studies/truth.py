@@ -18,12 +18,12 @@ from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.parameters import objects
-from xmcp.fitting.predict_series import correct
 from xmcp.series.references import References
 from xmcp.series.standard import standardise
-from xmcp.studies.backtest import Campaigns, measured_record, record_of
+from xmcp.studies.backtest import Campaigns, measured_record, record_months
 from xmcp.uncertainty import budget, evidence, normal
 from xmcp.uncertainty.calibration import Calibration
+from xmcp.uncertainty.resampling import Replicate
 
 _LAYOUT = (
     "A truth file is netCDF with wind_speed and wind_direction by station and time, and an attribute 'pairs' "
@@ -44,6 +44,7 @@ class Truth:
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a truth file."""
         try:
             stations = xr.load_dataset(path)
             names = [str(name) for name in stations["station"].values]
@@ -68,12 +69,12 @@ class Truth:
                 record, References.from_user(others if len(others) > 1 else others[0]), checked
             )
             pairing = pairing if checked.averaging else budget.hourly(pairing)
-            ends, months = record_of(pairing)
+            ends, months = record_months(pairing)
             # Each pairing starts in another month, so that together they sample the whole calendar.
             starts = months[(5 * pair + 3 * rank) % campaigns.step :: campaigns.step]
             work = partial(_rows, measure, pairing.options, campaigns, ends, starts, months[-1])
-            found = pairing.map_concurrent(work)["rows"][0]
-            rows += [{"pair": pair, "site": site, "rank": rank, **row} for row in found]
+            measures = pairing.map_concurrent(work)["rows"][0]
+            rows += [{"pair": pair, "site": site, "rank": rank, **row} for row in measures]
         if not rows:
             raise McpError(
                 f"the records hold no campaign of {campaigns.months} months. They need several years."
@@ -105,31 +106,31 @@ def _rows(
     ends: Array,
     starts: Array,
     last: Array,
-    block: AlignedArrays,
+    arrays: AlignedArrays,
 ) -> dict[str, Array]:
-    record = measured_record(block, options, ends)
+    record = measured_record(arrays, options, ends)
     rows = [
-        {"months": months, "start": str(starts[position]), **measure(case, options)}
+        {"months": months, "start": str(starts[position]), **measure(campaign, options)}
         for months in campaigns.months
-        for position, case in campaigns.cut(record, options, starts[starts + months <= last + 1], months)
+        for position, campaign in campaigns.cut(record, options, starts[starts + months <= last + 1], months)
     ]
     return {"rows": objects([rows])}
 
 
-def _errors(case: LongTermArrays, options: Options) -> dict[str, float]:
-    known = np.isfinite(case.long.y)
-    speed, true = correct(case, options)["wind_speed"][known], case.long.y[known]
+def _errors(campaign: LongTermArrays, options: Options) -> dict[str, float]:
+    known = np.isfinite(campaign.long.y)
+    speed, true = Replicate(campaign, options).series()["wind_speed"][known], campaign.long.y[known]
     return {"mean": speed.mean() / true.mean() - 1, "power": (speed**2 @ speed) / (true**2 @ true) - 1}
 
 
-def _relation(case: LongTermArrays, options: Options) -> dict[str, float]:
-    return {name: values[0] for name, values in evidence.of_relation(case.concurrent, options).items()}
+def _relation(campaign: LongTermArrays, options: Options) -> dict[str, float]:
+    return {name: values[0] for name, values in evidence.from_residuals(campaign.concurrent, options).items()}
 
 
-def _evidence(case: LongTermArrays, options: Options) -> dict[str, Any]:
-    shown = {name: values[0] for name, values in evidence.of_campaign(case, options).items()}
-    step = float(case.long.step / evidence.HOUR)
-    return shown | _relation(case, options) | {"truth": np.nanmean(case.long.y), "step": step}
+def _evidence(campaign: LongTermArrays, options: Options) -> dict[str, Any]:
+    facts = {name: values[0] for name, values in evidence.from_campaign(campaign, options).items()}
+    step = float(campaign.long.step / evidence.HOUR)
+    return facts | _relation(campaign, options) | {"truth": np.nanmean(campaign.long.y), "step": step}
 
 
 def accuracy(truth: Truth, campaigns: Campaigns) -> pd.DataFrame:
@@ -156,9 +157,9 @@ def coverage(
 ) -> pd.DataFrame:
     """How well the intervals of `uncertainty` hold, by months."""
     table = truth.table(_evidence, campaigns, references, method=method)
-    shown = _columns(table)
-    shown |= calibration.hourly(shown, shown["step"][0])
-    return _held(table, calibration.standard_error(shown))
+    facts = _columns(table)
+    facts |= calibration.hourly(facts, facts["step"][0])
+    return _coverage_table(table, calibration.standard_error(facts))
 
 
 def calibrate(truth: Truth, campaigns: Campaigns) -> tuple[Calibration, pd.DataFrame]:
@@ -187,14 +188,14 @@ def calibrate(truth: Truth, campaigns: Campaigns) -> tuple[Calibration, pd.DataF
             _columns(table[sites == site])
         )
     best = table.index.get_level_values("rank") == 0
-    return Calibration.fit(_columns(table), count), _held(table[best], error[best])
+    return Calibration.fit(_columns(table), count), _coverage_table(table[best], error[best])
 
 
 def _columns(table: pd.DataFrame) -> dict[str, Array]:
     return {name: values.to_numpy() for name, values in table.select_dtypes("number").items()}
 
 
-def _held(table: pd.DataFrame, error: Array) -> pd.DataFrame:
+def _coverage_table(table: pd.DataFrame, error: Array) -> pd.DataFrame:
     known = np.isfinite(error)
     table, error = table[known], error[known]
     miss = table["estimate"] - table["truth"]

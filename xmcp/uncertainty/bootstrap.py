@@ -7,46 +7,43 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xmcp.core import circle
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, check_choice, check_count, warn
-from xmcp.core.statistics import STATISTICS
-from xmcp.fitting import fit_arrays, fit_checks
+from xmcp.core.errors import McpError, check_count, warn
+from xmcp.fitting import fit_checks
 from xmcp.fitting.aligned import LongTermArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
 from xmcp.series.grid.sweep import BLOCK
 from xmcp.series.time.steps import Duration, duration, format_step
 from xmcp.uncertainty.normal import check_confidence
-from xmcp.uncertainty.replicates import deviations, long_term_statistic
-from xmcp.uncertainty.resampling import each_cell, refitted
+from xmcp.uncertainty.resampling import Replicate, each_cell
+from xmcp.uncertainty.statistic import Statistic
 
 _FEW_BLOCKS = 5
 
 
 def bootstrap(
-    pairing: Pairing, block: Duration, samples: int, statistic: str, confidence: float
+    pairing: Pairing, block: Duration, samples: int, statistic: Statistic, confidence: float
 ) -> xr.Dataset:
+    """The result of `.mcp.bootstrap`."""
     check_count("samples", samples, 2)
-    check_choice("statistic", statistic, STATISTICS)
     check_confidence(confidence)
     length = duration(block, "block")
     if length <= 0:
         raise McpError(f"block must be a positive length of time, such as '30D'; not {block!r}.")
     options = replace(pairing.options, progress=pairing.options.progress and pairing.cell_dims.cells == 1)
-    work = partial(_cell, options=options, length=length, samples=samples, statistic=statistic)
-    found = pairing.map_long_term(partial(each_cell, work))
-    fit_checks.check_fits(pairing, found)
-    _judge(found, format_step(length))
+    work = partial(_bootstrap_cell, options=options, length=length, samples=samples, statistic=statistic)
+    results = pairing.map_long_term(partial(each_cell, work))
+    fit_checks.check_fits(pairing, results)
+    _check_blocks(results, format_step(length))
 
-    estimate, replicates = found["estimate"], found["replicates"]
+    estimate, replicates = results["estimate"], results["replicates"]
     error, lower, upper, extent = np.transpose(
         [_spread(statistic, *cell, confidence) for cell in zip(estimate, replicates, strict=True)]
     )
-    unit, meaning = STATISTICS[statistic]
-    variable = partial(pairing.cell_dims.variable, units=unit)
+    variable = partial(pairing.cell_dims.variable, units=statistic.unit)
     variables = {
-        "estimate": variable(estimate, long_name=f"long-term {meaning}"),
+        "estimate": variable(estimate, long_name=f"long-term {statistic.meaning}"),
         "standard_error": variable(error, long_name="bootstrap standard error"),
         "lower": variable(lower, long_name="lower end of the percentile interval", confidence=confidence),
         "upper": variable(upper, long_name="upper end of the percentile interval", confidence=confidence),
@@ -56,14 +53,14 @@ def bootstrap(
     settings = {
         "block": format_step(length),
         "samples": samples,
-        "statistic": statistic,
+        "statistic": statistic.name,
         "confidence": confidence,
     }
     history = pairing.history("bootstrap", **settings, period=pairing.period)
     return pairing.cell_dims.dataset(variables, history, {"sample": np.arange(samples)})
 
 
-def cut(paired: Array, steps: float) -> Array:
+def equal_blocks(paired: Array, steps: float) -> Array:
     """Number each row's block. From the first pair to the last, blocks are equal and about `steps` long.
 
     Blocks without a pair get no number, and rows that are no pair get 0.
@@ -90,25 +87,22 @@ def draws(blocks: int, samples: int, seed: int) -> Iterator[Array]:
         yield np.bincount(drawn.ravel(), minlength=rows * blocks).reshape(rows, blocks)
 
 
-def _cell(
-    case: LongTermArrays, options: Options, length: int, samples: int, statistic: str
+def _bootstrap_cell(
+    arrays: LongTermArrays, options: Options, length: int, samples: int, statistic: Statistic
 ) -> dict[str, Array]:
-    fit, measured = fit_arrays.fit(case.concurrent, options), case.concurrent.measured()
-    estimate = long_term_statistic(statistic, fit, case)
-    block = cut(measured.paired(options.method)[:, 0], np.timedelta64(length, "us") / measured.step)
+    whole, measured = Replicate(arrays, options), arrays.concurrent.measured()
+    estimate = whole.value(statistic)
+    block = equal_blocks(measured.paired(options.method)[:, 0], np.timedelta64(length, "us") / measured.step)
     blocks, replicates = int(block.max()) + 1, np.full(samples, np.nan)
-    if fit["fitted"][0] and blocks > 1:
-        repeats = draws(blocks, samples, options.seed)
-        values = refitted(
-            replace(case, concurrent=measured), options, statistic, block, repeats, options.progress
-        )
-        replicates = _wrapped(statistic, estimate + (values[1:] - values[0]))
-    found = {"estimate": estimate, "replicates": replicates[None], "blocks": np.array([blocks])}
-    return found | fit_checks.evidence(case.concurrent, options, fit["fitted"])
+    if whole.fitted[0] and blocks > 1:
+        values = whole.resampled(statistic, block, draws(blocks, samples, options.seed), options.progress)
+        replicates = statistic.wrapped(estimate + (values[1:] - values[0]))
+    results = {"estimate": estimate, "replicates": replicates[None], "blocks": np.array([blocks])}
+    return results | whole.fit_evidence()
 
 
-def _judge(found: dict[str, Array], block: str) -> None:
-    blocks = found["blocks"][found["fitted"]]
+def _check_blocks(results: dict[str, Array], block: str) -> None:
+    blocks = results["blocks"][results["fitted"]]
     if blocks.max() < 2:
         raise McpError(f"the measured campaign is only one block of {block}. Give a shorter block=.")
     if blocks.min() < _FEW_BLOCKS:
@@ -116,7 +110,7 @@ def _judge(found: dict[str, Array], block: str) -> None:
             f"the measured campaign makes only {blocks.min()} block(s) of {block}, too few for a reliable "
             "interval. Give a shorter block=, or use .mcp.uncertainty()."
         )
-    failed = np.isnan(found["replicates"][np.isfinite(found["estimate"]) & (found["blocks"] > 1)])
+    failed = np.isnan(results["replicates"][np.isfinite(results["estimate"]) & (results["blocks"] > 1)])
     if failed.any():
         warn(
             f"{failed.sum()} of {failed.size} resampled campaigns cannot be fitted. They are left out, so "
@@ -124,15 +118,11 @@ def _judge(found: dict[str, Array], block: str) -> None:
         )
 
 
-def _spread(statistic: str, estimate: float, replicates: Array, confidence: float) -> Array:
+def _spread(statistic: Statistic, estimate: float, replicates: Array, confidence: float) -> Array:
     """Standard error, lower and upper percentile, and range, of one cell."""
     known = replicates[np.isfinite(replicates)]
     if len(known) < 2:
         return np.full(4, np.nan)
-    away = circle.difference(known, np.array(estimate)) if statistic == "mean_direction" else known - estimate
-    ends = _wrapped(statistic, estimate + np.quantile(away, [0.5 - confidence / 2, 0.5 + confidence / 2]))
-    return np.array([deviations(statistic, known[None]).std(ddof=1), *ends, np.ptp(away)])
-
-
-def _wrapped(statistic: str, values: Array) -> Array:
-    return circle.wrap(values) if statistic == "mean_direction" else values
+    away = statistic.difference(known, np.array(estimate))
+    ends = statistic.wrapped(estimate + np.quantile(away, [0.5 - confidence / 2, 0.5 + confidence / 2]))
+    return np.array([statistic.deviations(known[None]).std(ddof=1), *ends, np.ptp(away)])

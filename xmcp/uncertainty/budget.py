@@ -24,19 +24,22 @@ _EXCEEDED = (50, 75, 90, 99)
 def uncertainty(
     pairing: Pairing, confidence: float, horizon: float | None, coefficients: Coefficients | None
 ) -> xr.Dataset:
+    """The result of `.mcp.uncertainty`."""
     normal.check_confidence(confidence)
     if horizon is not None:
         check_number("horizon, in years,", horizon, 1)
     calibration = Calibration.load(coefficients)
-    shown = pairing.map_long_term(partial(each_cell, partial(evidence.of_campaign, options=pairing.options)))
-    fit_checks.check_fits(pairing, shown)
-    shown |= _relation(pairing, calibration)
-    components = calibration.components(shown)
+    facts = pairing.map_long_term(
+        partial(each_cell, partial(evidence.from_campaign, options=pairing.options))
+    )
+    fit_checks.check_fits(pairing, facts)
+    facts |= _hourly_residuals(pairing, calibration)
+    components = calibration.components(facts)
     if horizon is not None:
-        components |= _climate(shown, calibration, horizon)
-    estimate, parts = shown["estimate"], np.stack(list(components.values()), 1)
+        components |= _climate_components(facts, calibration, horizon)
+    estimate, parts = facts["estimate"], np.stack(list(components.values()), 1)
     error = np.linalg.norm(parts, axis=1)
-    _judge(estimate[shown["fitted"]], error[shown["fitted"]])
+    _check_errors(estimate[facts["fitted"]], error[facts["fitted"]])
 
     def quantile(standard: float) -> Array:
         return np.asarray(np.maximum(estimate + standard * error, 0))
@@ -50,7 +53,7 @@ def uncertainty(
         "upper": variable(quantile(half), long_name="upper end of the interval", confidence=confidence),
         "components": variable(parts, "component", long_name="standard errors that add in quadrature"),
         "exceedance": variable(exceeded, "probability", long_name="mean wind speed that is exceeded"),
-        "brower": variable(_brower(pairing, shown, calibration), long_name="Brower's standard error"),
+        "brower": variable(_brower(pairing, facts, calibration), long_name="Brower's standard error"),
     }
     settings = {"confidence": confidence, "horizon": horizon, "calibration": asdict(calibration)}
     history = pairing.history("uncertainty", **settings, period=pairing.period)
@@ -59,7 +62,7 @@ def uncertainty(
 
 
 def hourly(pairing: Pairing) -> Pairing:
-    """The same problem at the step nearest to an hour that the data allow, whatever `averaging` says."""
+    """The same pairing at the step nearest to an hour that the data allow, whatever `averaging` says."""
     members = pairing.references.members
     time_grid = align.working_time_grid(pairing.site, members)
     if np.timedelta64(time_grid.length, "us") < evidence.HOUR:
@@ -67,35 +70,37 @@ def hourly(pairing: Pairing) -> Pairing:
     return pairing if time_grid == pairing.time_grid else replace(pairing, time_grid=time_grid)
 
 
-def _relation(pairing: Pairing, calibration: Calibration) -> dict[str, Array]:
+def _hourly_residuals(pairing: Pairing, calibration: Calibration) -> dict[str, Array]:
     pairing = hourly(pairing)
-    found = pairing.map_concurrent(partial(evidence.of_relation, options=pairing.options))
-    return calibration.hourly(found, float(pairing.concurrent_axis.step / evidence.HOUR))
+    residuals = pairing.map_concurrent(partial(evidence.from_residuals, options=pairing.options))
+    return calibration.hourly(residuals, float(pairing.concurrent_axis.step / evidence.HOUR))
 
 
-def _climate(shown: Mapping[str, Array], calibration: Calibration, horizon: float) -> dict[str, Array]:
+def _climate_components(
+    facts: Mapping[str, Array], calibration: Calibration, horizon: float
+) -> dict[str, Array]:
     """How well the long-term period samples the climate, and how well the coming years will."""
     # A least-squares series varies too little from year to year, so the reference sets a floor.
-    relative = np.fmax(shown["interannual"], shown["reference_interannual"])
-    if (np.isnan(relative) & np.isfinite(shown["measured_estimate"])).any():
+    relative = np.fmax(facts["interannual"], facts["reference_interannual"])
+    if (np.isnan(relative) & np.isfinite(facts["measured_estimate"])).any():
         warn(
             f"the long-term period holds under {evidence.LEAST_YEARS} full years, too few to show how "
             f"yearly means vary. {calibration.interannual:.1%} is assumed; to set it, give "
             "calibration={'interannual': 0.06}."
         )
-    yearly = shown["measured_estimate"] * np.nan_to_num(relative, nan=calibration.interannual)
-    return {"reference_period": yearly / np.sqrt(shown["years"]), "horizon": yearly / np.sqrt(horizon)}
+    yearly = facts["measured_estimate"] * np.nan_to_num(relative, nan=calibration.interannual)
+    return {"reference_period": yearly / np.sqrt(facts["years"]), "horizon": yearly / np.sqrt(horizon)}
 
 
-def _brower(pairing: Pairing, shown: Mapping[str, Array], calibration: Calibration) -> Array:
+def _brower(pairing: Pairing, facts: Mapping[str, Array], calibration: Calibration) -> Array:
     """Sargin (2022), eq. 29. A campaign cannot show the site's yearly spread: the reference's stands in."""
-    spread = np.nan_to_num(shown["reference_interannual"], nan=calibration.interannual)
-    explained, concurrent = shown["best_r"] ** 2, shown["pairs"] * (pairing.time_grid.length / YEAR)
-    share = explained / shown["years"] + divide(1 - explained, concurrent)
-    return np.asarray(shown["measured_estimate"] * spread * np.sqrt(share))
+    spread = np.nan_to_num(facts["reference_interannual"], nan=calibration.interannual)
+    explained, concurrent = facts["best_r"] ** 2, facts["pairs"] * (pairing.time_grid.length / YEAR)
+    share = explained / facts["years"] + divide(1 - explained, concurrent)
+    return np.asarray(facts["measured_estimate"] * spread * np.sqrt(share))
 
 
-def _judge(estimate: Array, error: Array) -> None:
+def _check_errors(estimate: Array, error: Array) -> None:
     if np.isnan(estimate).all():
         raise McpError("the reference has no valid speeds in the long-term period. Check period=.")
     if np.isnan(error).any():

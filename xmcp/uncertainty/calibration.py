@@ -78,35 +78,39 @@ class Calibration:
         diurnal = relation["diurnal"] if step <= _DIURNAL_STEP else self.diurnal_share * scatter
         return {"scatter": scatter, "diurnal": diurnal}
 
-    def components(self, shown: Mapping[str, Array]) -> dict[str, Array]:
+    def components(self, evidence: Mapping[str, Array]) -> dict[str, Array]:
         """The components of the error of the long-term mean, in m/s, from a campaign's evidence."""
-        term = {name: getattr(self, name) * size for name, size in _sizes(shown).items()}
+        term = {name: getattr(self, name) * size for name, size in _term_sizes(evidence).items()}
         return {
-            "sampling": shown["sampling"],
+            "sampling": evidence["sampling"],
             "season": np.hypot(term["season"], term["season_diurnal"]),
             "drift": term["drift"],
             "correlation": np.hypot(term["season_scatter"], term["drift_scatter"]),
-            "bias": shown["bias"],
-            "filling": np.abs(shown["estimate"] - shown["measured_estimate"]),
+            "bias": evidence["bias"],
+            "filling": np.abs(evidence["estimate"] - evidence["measured_estimate"]),
         }
 
-    def standard_error(self, shown: Mapping[str, Array]) -> Array:
-        return np.asarray(np.linalg.norm(list(self.components(shown).values()), axis=0))
+    def standard_error(self, evidence: Mapping[str, Array]) -> Array:
+        """The components in quadrature."""
+        return np.asarray(np.linalg.norm(list(self.components(evidence).values()), axis=0))
 
     @classmethod
-    def fit(cls, shown: Mapping[str, Array], sites: int) -> Self:
+    def fit(cls, evidence: Mapping[str, Array], sites: int) -> Self:
         """Fit to campaigns whose `truth` is known, so that nine errors in ten lie within the 90 % interval.
 
         It is a quantile regression of the logarithm of the error, which one site with a step in its record
         cannot sway. The campaigns of a site share its errors, so the coefficients are widened by Student's t
-        for the number of `sites`. `shown` also holds each campaign's `weight` and `daily_scatter`.
+        for the number of `sites`. `evidence` also holds each campaign's `weight` and `daily_scatter`.
         """
         from scipy.optimize import minimize
         from scipy.special import stdtrit
 
-        sizes, weight = _sizes(shown), shown["weight"] / shown["weight"].sum()
-        error = np.maximum(np.abs(shown["estimate"] - shown["truth"]), 1e-9) / half_width(_CONFIDENCE)
-        squares, given = np.array(list(sizes.values())) ** 2, shown["sampling"] ** 2 + shown["bias"] ** 2
+        sizes, weight = _term_sizes(evidence), evidence["weight"] / evidence["weight"].sum()
+        error = np.maximum(np.abs(evidence["estimate"] - evidence["truth"]), 1e-9) / half_width(_CONFIDENCE)
+        squares, given = (
+            np.array(list(sizes.values())) ** 2,
+            evidence["sampling"] ** 2 + evidence["bias"] ** 2,
+        )
         equal = (weight @ error**2) / np.maximum(squares @ weight, 1e-18) / len(squares)
 
         def loss(logs: Array) -> tuple[float, Array]:
@@ -118,27 +122,29 @@ class Calibration:
             return slope @ miss + _PULL * uneven @ uneven, gradient
 
         best = minimize(loss, np.zeros(len(squares)), jac=True, method="L-BFGS-B", options={"gtol": 1e-7}).x
-        scatter = np.sqrt(weight @ shown["scatter"] ** 2)
+        scatter = np.sqrt(weight @ evidence["scatter"] ** 2)
         widening = stdtrit(sites - 1, 0.5 + _CONFIDENCE / 2) / half_width(_CONFIDENCE)
-        found = dict(zip(sizes, widening * np.sqrt(equal * np.exp(best)), strict=True)) | {
+        coefficients = dict(zip(sizes, widening * np.sqrt(equal * np.exp(best)), strict=True)) | {
             "step_exponent": max(
-                np.nanmean(np.log(shown["scatter"] / shown["daily_scatter"])) / np.log(24), 0
+                np.nanmean(np.log(evidence["scatter"] / evidence["daily_scatter"])) / np.log(24), 0
             ),
-            "diurnal_share": np.sqrt(weight @ shown["diurnal"] ** 2) / scatter,
-            "interannual": np.sqrt(np.nanmean(shown["interannual"] ** 2)),
+            "diurnal_share": np.sqrt(weight @ evidence["diurnal"] ** 2) / scatter,
+            "interannual": np.sqrt(np.nanmean(evidence["interannual"] ** 2)),
         }
-        return cls(**{name: float(f"{value:.3g}") for name, value in found.items()})
+        return cls(**{name: float(f"{value:.3g}") for name, value in coefficients.items()})
 
 
-def _sizes(shown: Mapping[str, Array]) -> dict[str, Array]:
+def _term_sizes(evidence: Mapping[str, Array]) -> dict[str, Array]:
     """What each coefficient multiplies, in m/s."""
-    season, drift = (shown["measured_estimate"] * shown[name] for name in ("imbalance", "wander"))
+    season, drift = (
+        evidence["measured_estimate"] * evidence[name] for name in ("season_exposure", "drift_exposure")
+    )
     return {
         "season": season,
-        "season_diurnal": season * shown["diurnal"],
-        "season_scatter": season * shown["scatter"],
+        "season_diurnal": season * evidence["diurnal"],
+        "season_scatter": season * evidence["scatter"],
         "drift": drift,
-        "drift_scatter": drift * shown["scatter"],
+        "drift_scatter": drift * evidence["scatter"],
     }
 
 

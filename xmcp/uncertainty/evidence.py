@@ -6,14 +6,11 @@ import numpy as np
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.moments import Moments
-from xmcp.fitting import fit_arrays, fit_checks
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
-from xmcp.fitting.predict_arrays import predict
-from xmcp.fitting.predict_series import extend
 from xmcp.uncertainty.jackknife import standard_error
-from xmcp.uncertainty.replicates import long_term_statistic
-from xmcp.uncertainty.resampling import refitted
+from xmcp.uncertainty.resampling import Replicate
+from xmcp.uncertainty.statistic import MEAN_SPEED
 
 HOUR = np.timedelta64(3600, "s")
 YEAR_HOURS = 365.2425 * 24
@@ -25,51 +22,50 @@ _MEMORY = 2.0
 _HALF_YEARLY = 0.5
 # A yearly mean needs this share of its year, and a standard deviation this many yearly means.
 _FULL_YEAR, LEAST_YEARS = 0.9, 5
-_SHOWN = (
+_NAMES = (
     "measured_estimate",
     "sampling",
     "bias",
-    "imbalance",
-    "wander",
+    "season_exposure",
+    "drift_exposure",
     "years",
     "interannual",
     "reference_interannual",
 )
 
 
-def of_campaign(case: LongTermArrays, options: Options) -> dict[str, Array]:
-    """For one cell: the `estimate` in m/s, the evidence for the verdict, and from measured values alone:
+def from_campaign(arrays: LongTermArrays, options: Options) -> dict[str, Array]:
+    """For one cell: the `estimate` in m/s, what `check_fits` needs, and from measured values alone:
 
     measured_estimate
         The estimate, had nothing been filled.
     sampling, bias
         In m/s: the standard error due to the weather of the campaign, and the fit's own mean error.
-    imbalance, wander
+    season_exposure, drift_exposure
         The error of the mean, if the relation had an annual wave of amplitude 1, or drifted with a standard
         deviation of 1.
     years, interannual, reference_interannual
         The length of the long term, and the relative standard deviation of yearly means.
     """
-    fit, measured = fit_arrays.fit(case.concurrent, options), case.concurrent.measured()
-    found = fit_checks.evidence(case.concurrent, options, fit["fitted"])
-    if measured is not case.concurrent:
-        found["estimate"] = long_term_statistic("mean_speed", fit, case)
-        case, fit = replace(case, concurrent=measured), fit_arrays.fit(measured, options)
-    speed = extend(fit, case)["wind_speed"][:, 0]
+    given = Replicate(arrays, options)
+    whole, results = given.measured(), given.fit_evidence()
+    if whole is not given:
+        results["estimate"] = given.value(MEAN_SPEED)
+    measured, speed = whole.campaign, whole.series()["wind_speed"][:, 0]
     known = np.isfinite(speed)
-    if not (fit["fitted"][0] and known.any()):
+    if not (whole.fitted[0] and known.any()):
         nothing = np.full(1, np.nan)
-        return dict.fromkeys(("estimate", *_SHOWN), nothing) | found
+        return dict.fromkeys(("estimate", *_NAMES), nothing) | results
 
     paired, predicted = measured.paired(options.method)[:, 0], known.copy()
-    inner, outer = case.overlap
+    inner, outer = arrays.overlap
     predicted[outer] &= np.isnan(measured.y[inner, 0])
     share = predicted.sum() / known.sum()
-    hours = (case.long.time - case.long.time[0]) / HOUR
-    campaign_hours = (measured.time[paired] - case.long.time[0]) / HOUR
-    imbalance, wander = _exposure(campaign_hours, hours[predicted])
+    hours = (arrays.long.time - arrays.long.time[0]) / HOUR
+    campaign_hours = (measured.time[paired] - arrays.long.time[0]) / HOUR
+    season, drift = _exposure(campaign_hours, hours[predicted])
     # The first part is the error of the fit; the second is the weather of the steps that it predicts.
-    sampling = _sampling(case, options, paired) * np.sqrt(share**2 + share * paired.sum() / known.sum())
+    sampling = _sampling(whole, paired) * np.sqrt(share**2 + share * paired.sum() / known.sum())
     step = float(measured.step / HOUR)
     year = ((hours[-1] - hours + step / 2) // YEAR_HOURS).astype(np.intp)
     closest = np.nan_to_num(
@@ -78,37 +74,39 @@ def of_campaign(case: LongTermArrays, options: Options) -> dict[str, Array]:
     values = {
         "measured_estimate": speed[known].mean(),
         "sampling": sampling,
-        "bias": share * abs(np.nanmean((predict(fit, measured)["wind_speed"] - measured.y)[paired])),
-        "imbalance": share * imbalance,
-        "wander": share * wander,
+        "bias": share * abs(np.nanmean((whole.predicted()["wind_speed"] - measured.y)[paired])),
+        "season_exposure": share * season,
+        "drift_exposure": share * drift,
         "years": known.sum() * step / YEAR_HOURS,
         "interannual": _interannual(speed, year, step),
         "reference_interannual": _interannual(
-            case.long.references[closest.argmax()]["wind_speed"][:, 0], year, step
+            arrays.long.references[closest.argmax()]["wind_speed"][:, 0], year, step
         ),
     }
-    shown = {name: np.array([values[name]]) for name in _SHOWN}
-    return {"estimate": shown["measured_estimate"]} | shown | found
+    evidence = {name: np.array([values[name]]) for name in _NAMES}
+    return {"estimate": evidence["measured_estimate"]} | evidence | results
 
 
-def of_relation(block: AlignedArrays, options: Options) -> dict[str, Array]:
+def from_residuals(campaign: AlignedArrays, options: Options) -> dict[str, Array]:
     """For each cell, the `scatter` of the site about sector lines, and its `diurnal` amplitude.
 
     Both are relative to the site's mean. Plain lines serve for every method: a flexible one can hide its
     scatter by overfitting, and fit away the daily cycle that betrays a difference in stability.
     """
-    measured = block.measured()
+    measured = campaign.measured()
     plain = Options(
         sectors=options.sectors if options.method.by_sector else 12, min_samples=options.min_samples
     )
     alone = [replace(measured, references=(reference,)) for reference in measured.references]
-    each = np.array([measured.y - predict(fit_arrays.fit(one, plain), one)["wind_speed"] for one in alone])
+    each = np.array(
+        [measured.y - Replicate.from_campaign(one, plain).predicted()["wind_speed"] for one in alone]
+    )
     there, each = np.isfinite(each), np.nan_to_num(each)
     # Of several references the closest weigh most.
     weight = there * np.nan_to_num(divide(there.sum(1), (each**2).sum(1) + 1e-9))[:, None] ** 2
     residual, paired = np.nan_to_num(divide((weight * each).sum(0), weight.sum(0))), there.any(0)
     total = np.where(paired, measured.y, 0).sum(0)
-    day = np.exp(2j * np.pi / 24 * ((block.time - block.time[0]) / HOUR))
+    day = np.exp(2j * np.pi / 24 * ((campaign.time - campaign.time[0]) / HOUR))
     return {
         "scatter": divide(np.sqrt((residual**2).sum(0) * paired.sum(0)), total),
         "diurnal": divide(2 * np.abs(day @ residual), total),
@@ -116,7 +114,7 @@ def of_relation(block: AlignedArrays, options: Options) -> dict[str, Array]:
 
 
 def _exposure(campaign: Array, predicted: Array) -> tuple[float, float]:
-    """`imbalance` and `wander` of a relation learnt at some times and applied at others, both in hours."""
+    """The exposures to season and drift of a relation learnt at some hours and applied at others."""
     from scipy.signal import lfilter
 
     if not predicted.size:
@@ -127,24 +125,24 @@ def _exposure(campaign: Array, predicted: Array) -> tuple[float, float]:
     learnt, applied = (np.bincount(week, minlength=count) / len(week) for week in weeks)
     excess = learnt - applied
     year = np.exp(2j * np.pi * _WEEK_HOURS / YEAR_HOURS * np.arange(count))
-    imbalance = np.hypot(abs(excess @ year), _HALF_YEARLY * abs(excess @ year**2))
+    season_exposure = np.hypot(abs(excess @ year), _HALF_YEARLY * abs(excess @ year**2))
     # Σ excess_i excess_j exp(-|t_i - t_j| / memory), from the sums over j <= i.
     earlier = lfilter([1], [1, -np.exp(-_WEEK_HOURS / YEAR_HOURS / _MEMORY)], excess)
-    return float(imbalance), float(np.sqrt(max(excess @ (2 * earlier - excess), 0)))
+    return float(season_exposure), float(np.sqrt(max(excess @ (2 * earlier - excess), 0)))
 
 
-def _sampling(case: LongTermArrays, options: Options, paired: Array) -> float:
+def _sampling(whole: Replicate, paired: Array) -> float:
     """A jackknife over groups to which the weeks are dealt in turn.
 
     Each group so spans the seasons and the years, whose errors are counted elsewhere.
     """
     pairs = int(paired.sum())
     groups = min(_GROUPS, pairs)
-    rounds = max(round(pairs * min(case.concurrent.step / HOUR / _WEEK_HOURS, 1) / groups), 1)
+    rounds = max(round(pairs * min(whole.campaign.step / HOUR / _WEEK_HOURS, 1) / groups), 1)
     group = np.zeros(len(paired), np.intp)
     group[paired] = np.arange(pairs) * min(groups * rounds, pairs) // pairs % groups
-    values = refitted(case, options, "mean_speed", group, [1 - np.eye(groups, dtype=np.intp)])
-    return float(standard_error("mean_speed", values[None])[0])
+    values = whole.resampled(MEAN_SPEED, group, [1 - np.eye(groups, dtype=np.intp)])
+    return float(standard_error(values[None])[0])
 
 
 def _interannual(speed: Array, year: Array, step: float) -> float:

@@ -7,6 +7,7 @@ from xmcp.core.errors import McpError
 
 
 def check_confidence(confidence: object) -> None:
+    """Refuse anything but a share between 0 and 1."""
     if not isinstance(confidence, Real) or not 0 < float(confidence) < 1:
         raise McpError(f"confidence must be a share between 0 and 1, such as 0.9; not {confidence!r}.")
 
@@ -17,5 +18,5 @@ def quantile(probability: float) -> float:
 
 
 def half_width(confidence: float) -> float:
-    """Of a central interval, in standard errors."""
+    """Half the width of a central interval, in standard errors."""
     return quantile(0.5 + confidence / 2)

@@ -25,26 +25,26 @@ def test_predictions_match_the_hidden_truth_at_the_sites_own_step(tmp_path):
     true, reference = xmcp.tutorial.mast().mcp.wind(), xmcp.tutorial.reference().sel(time=slice("2022", None))
     site = true.copy()
     site.loc[site.index.day % 4 == 0, ["wind_speed", "wind_direction"]] = np.nan
-    found, filled = site.mcp.fill_accuracy(reference), site.mcp.fill_gaps(reference)
-    check_result(found, "fill_accuracy", tmp_path)
+    got, filled = site.mcp.fill_accuracy(reference), site.mcp.fill_gaps(reference)
+    check_result(got, "fill_accuracy", tmp_path)
     known = true.wind_speed.count() / len(filled)  # the truth has holes too, which the check cannot see
     r2, slope = actual(true.wind_speed, filled.wind_speed)
-    assert 1 - found.r2 == pytest.approx((1 - r2) * known + (1 - known) * (1 - float(found.mcp_r2)), rel=0.08)
-    assert found.slope == pytest.approx(slope, abs=0.005)
+    assert 1 - got.r2 == pytest.approx((1 - r2) * known + (1 - known) * (1 - float(got.mcp_r2)), rel=0.08)
+    assert got.slope == pytest.approx(slope, abs=0.005)
     model = site.mcp.correlate(reference)
-    assert found.mcp_r2 < model.scores.r2 - 0.005
-    assert found.mean_speed == pytest.approx(filled.wind_speed.mean())
-    assert found.speed_variance == pytest.approx(filled.wind_speed.var(ddof=0))
-    np.testing.assert_allclose(found.monthly_availability, (filled.source == 0).resample("MS").mean())
-    assert "std_r2" not in found
-    xr.testing.assert_allclose(site.mcp.fill_accuracy(reference, model=model), found)
+    assert got.mcp_r2 < model.scores.r2 - 0.005
+    assert got.mean_speed == pytest.approx(filled.wind_speed.mean())
+    assert got.speed_variance == pytest.approx(filled.wind_speed.var(ddof=0))
+    np.testing.assert_allclose(got.monthly_availability, (filled.source == 0).resample("MS").mean())
+    assert "std_r2" not in got
+    xr.testing.assert_allclose(site.mcp.fill_accuracy(reference, model=model), got)
 
 
 def test_the_formulas_and_the_standard_deviation():
     mast = xmcp.tutorial.mast()
     site, lower = mast.mcp.wind(), mast.mcp.wind(speed="Spd80m")
     options = {"method": "speed_ratio", "sectors": 1}
-    found = site.mcp.fill_accuracy(lower, through_origin=False, **options)
+    got = site.mcp.fill_accuracy(lower, through_origin=False, **options)
     filled, predicted = (
         site.mcp.fill_gaps(lower, **options),
         site.mcp.correlate(lower, **options).predict(lower),
@@ -52,36 +52,36 @@ def test_the_formulas_and_the_standard_deviation():
     for prefix, name in (("", "wind_speed"), ("std_", "wind_speed_std")):
         pairs = pd.concat([predicted[name], site[name]], axis=1, sort=True).dropna().to_numpy().T
         line, lost = stats.linregress(*pairs), 1 - site[name].count() / filled[name].count()
-        assert 1 - found[f"{prefix}slope"] == pytest.approx(lost * (1 - line.slope))
-        assert found[f"{prefix}offset"] == pytest.approx(lost * line.intercept)
-    assert found.mean_std == pytest.approx(filled.wind_speed_std.mean())
-    assert found.std_variance == pytest.approx(filled.wind_speed_std.var(ddof=0))
-    assert found.filled_availability == pytest.approx(filled.wind_speed.notna().mean())
+        assert 1 - got[f"{prefix}slope"] == pytest.approx(lost * (1 - line.slope))
+        assert got[f"{prefix}offset"] == pytest.approx(lost * line.intercept)
+    assert got.mean_std == pytest.approx(filled.wind_speed_std.mean())
+    assert got.std_variance == pytest.approx(filled.wind_speed_std.var(ddof=0))
+    assert got.filled_availability == pytest.approx(filled.wind_speed.notna().mean())
 
 
 def test_direction_does_not_break_at_north():
     site, reference = pair(holes=False)
-    found = hidden(site, 0.2).mcp.fill_accuracy(reference)
+    got = hidden(site, 0.2).mcp.fill_accuracy(reference)
     assert (abs(site.wind_direction - reference.wind_direction) > 180).sum() > 50
-    assert 1 - found.direction_mcp_r2 == pytest.approx(10**2 / site.wind_direction.var(), rel=0.15)
-    assert found.direction_slope == pytest.approx(1, abs=0.002)
-    assert found.direction_offset == pytest.approx(0, abs=0.3)
-    assert found.direction_grade == 2
+    assert 1 - got.direction_mcp_r2 == pytest.approx(10**2 / site.wind_direction.var(), rel=0.15)
+    assert got.direction_slope == pytest.approx(1, abs=0.002)
+    assert got.direction_offset == pytest.approx(0, abs=0.3)
+    assert got.direction_grade == 2
 
 
 @pytest.mark.parametrize(("share", "grade"), [(0.09, 2), (0.17, 1), (0.24, 0)])
 def test_accuracy_grades(share, grade):
     site, reference = pair(holes=False)
     noisy = reference.assign(wind_speed=abs(reference.wind_speed + np.resize([1.2, -1.2], len(reference))))
-    found = hidden(site, share).mcp.fill_accuracy(noisy)
-    assert found.grade == grade == int(found.r2 > 0.97) + int(found.r2 > 0.98)
+    got = hidden(site, share).mcp.fill_accuracy(noisy)
+    assert got.grade == grade == int(got.r2 > 0.97) + int(got.r2 > 0.98)
 
 
 def test_a_slope_alone_can_fail_it():
     site = pair(holes=False)[0]
     model = site.assign(wind_speed=0.9 * site.wind_speed).mcp.correlate(site)
-    found = hidden(site, 0.35).mcp.fill_accuracy(site, model=model)
-    assert (found.r2 > 0.98, found.slope > 1.03, found.grade) == (True, True, 0)
+    got = hidden(site, 0.35).mcp.fill_accuracy(site, model=model)
+    assert (got.r2 > 0.98, got.slope > 1.03, got.grade) == (True, True, 0)
 
 
 @pytest.mark.parametrize(
@@ -90,21 +90,19 @@ def test_a_slope_alone_can_fail_it():
 )
 def test_availability_grades(months, days, monthly, overall):
     site, reference = pair(holes=False)
-    found = site[~(site.index.month.isin(months) & (site.index.day <= days))].mcp.fill_accuracy(reference)
-    assert (found.monthly_grade, found.overall_grade) == (monthly, overall)
-    assert (found.filled_monthly_grade, found.filled_overall_grade) == (2, 2)
+    got = site[~(site.index.month.isin(months) & (site.index.day <= days))].mcp.fill_accuracy(reference)
+    assert (got.monthly_grade, got.overall_grade) == (monthly, overall)
+    assert (got.filled_monthly_grade, got.filled_overall_grade) == (2, 2)
 
 
 def test_cells_and_chunks_broadcast_and_filled_values_are_not_measurements():
     site, reference = pair()
     with pytest.warns(McpWarning, match="1 of 2 cells cannot be fitted"):
-        found = (
-            stacked([reference, reference * np.nan], "cell").chunk(time=700).mcp.fill_accuracy(target=site)
-        )
+        got = stacked([reference, reference * np.nan], "cell").chunk(time=700).mcp.fill_accuracy(target=site)
     alone = site.mcp.fill_accuracy(reference)
-    xr.testing.assert_allclose(found.isel(cell=0, drop=True), alone)
-    assert found.grade[1] == -1
-    assert found.mean_speed[1].isnull()
+    xr.testing.assert_allclose(got.isel(cell=0, drop=True), alone)
+    assert got.grade[1] == -1
+    assert got.mean_speed[1].isnull()
     xr.testing.assert_allclose(
         site.mcp.fill_gaps(reference).mcp.fill_accuracy(reference, use_filled=False), alone
     )
@@ -133,17 +131,17 @@ def test_enoki_and_ishiharas_experiment_on_the_demo_mast(data):
         ],
         "case",
     )
-    found, filled = sites.mcp.fill_accuracy(lower, sectors=16), sites.mcp.fill_gaps(lower, sectors=16)
+    got, filled = sites.mcp.fill_accuracy(lower, sectors=16), sites.mcp.fill_gaps(lower, sectors=16)
     expected = np.array(
         [actual(true.wind_speed, final) for _, final in filled.wind_speed.to_pandas().items()]
     )
-    np.testing.assert_allclose(np.c_[found.r2, found.slope], expected, atol=0.01)
+    np.testing.assert_allclose(np.c_[got.r2, got.slope], expected, atol=0.01)
 
 
 def test_a_few_hours_of_another_month_do_not_fail_the_monthly_grade():
     site, reference = pair(holes=False)
     site = site.tz_localize("Etc/GMT-9")
     site.iloc[:3] = np.nan
-    found = site.mcp.fill_accuracy(reference.shift(freq="-9h"))
-    assert found.monthly_availability[0] == 0
-    assert found.monthly_grade == 2
+    got = site.mcp.fill_accuracy(reference.shift(freq="-9h"))
+    assert got.monthly_availability[0] == 0
+    assert got.monthly_grade == 2

@@ -38,12 +38,12 @@ def refitted(monkeypatch, study):
         return study()
 
 
-def assert_same(found, expected):
-    assert set(found.data_vars) == set(expected.data_vars)
+def assert_same(got, expected):
+    assert set(got.data_vars) == set(expected.data_vars)
     for name in expected.data_vars:
         # The ISPE line divides by the tiny spread of the training RMSE.
         tolerance = 1e-6 if name.startswith("ispe") else 1e-8
-        np.testing.assert_allclose(found[name], expected[name], rtol=tolerance, atol=tolerance, err_msg=name)
+        np.testing.assert_allclose(got[name], expected[name], rtol=tolerance, atol=tolerance, err_msg=name)
 
 
 @pytest.mark.parametrize(

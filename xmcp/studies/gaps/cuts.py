@@ -59,6 +59,7 @@ class Layout:
 
     @classmethod
     def sliding(cls, steps: int, lengths: Array, stride: int, wrap: bool) -> Self:
+        """One gap of each length, starting every `stride` steps."""
         starts = np.arange(0, steps if wrap else steps - lengths.min() + 1, stride)
         return cls(steps, starts, np.zeros((1, 1, 1), np.intp), lengths[:, None, None], wrap)
 
@@ -80,6 +81,7 @@ class Layout:
         return cls.sliding(steps, np.ones(1, np.intp), stride, True).with_holes(holes)
 
     def with_holes(self, holes: Array) -> Self:
+        """The same starts, with the runs of True in `holes` as the pattern."""
         edges = (
             np.flatnonzero(np.diff(holes, prepend=False, append=False)) if holes.any() else np.zeros(2, int)
         )
@@ -91,14 +93,16 @@ class Layout:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of gaps and of starts."""
         return len(self.lengths), len(self.starts)
 
     @property
     def holes(self) -> int:
+        """The number of holes in each case."""
         return int(self.offsets.shape[2])
 
     def cuts(self, cases: Array, first: int) -> Cuts:
-        """Those of these cases, numbered flat, in time order. The campaign begins at row `first`."""
+        """The rows that these cases cut; cases are numbered flat. The campaign begins at row `first`."""
         gap, start = np.divmod(cases, len(self.starts))
         offsets, lengths = (
             np.broadcast_to(part, (*self.shape, self.holes))[gap, start]

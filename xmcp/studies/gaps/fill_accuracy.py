@@ -36,7 +36,7 @@ _AVAILABILITY = {"monthly": (0.80, 0.85), "overall": (0.85, 0.90)}
 
 
 def fill_accuracy(fitted_pairing: FittedPairing, through_origin: bool) -> xr.Dataset:
-    """At the site's own step, because that is the series that `fill_gaps` gives."""
+    """The result of `.mcp.fill_accuracy`: at the site's own step, as the series of `fill_gaps` is."""
     check_choice("through_origin", through_origin, (False, True))
     pairing, cell_dims = fitted_pairing.pairing, fitted_pairing.cell_dims
     axis = pairing.site.axis.completed()[0]
@@ -77,21 +77,21 @@ def _accuracy(
     final = {
         key: ideal + (1 - share) * (mcp[key] - ideal) for key, ideal in _IDEAL.items()
     }  # eqs. 12, 18, 20
-    found = {
+    table = {
         f"{prefix}availability": (measured.count / steps, "1", f"share of the period with a measured {words}")
     }
     for key in _IDEAL:
         own = unit if key == "offset" else "1"
-        found[f"{prefix}{key}"] = final[key], own, f"{key} of the true {words} on the filled series"
-        found[f"{prefix}mcp_{key}"] = mcp[key], own, f"{key} of the measured {words} on its prediction"
+        table[f"{prefix}{key}"] = final[key], own, f"{key} of the true {words} on the filled series"
+        table[f"{prefix}mcp_{key}"] = mcp[key], own, f"{key} of the measured {words} on its prediction"
     if name != "wind_direction":
         # Eqs. 2 and 5 are the mean and variance of the two parts' pooled sums.
         whole, short = Moments(measured.sums + filled.sums), prefix[:-1] or "speed"
         mean, variance = (np.where(pairs.count > 0, v, np.nan) for v in (whole.mean_x, whole.var_x))
-        found[f"mean_{short}"] = mean, unit, f"mean of the filled series' {words}"
-        found[f"{short}_variance"] = variance, "m2 s-2", f"variance of the filled series' {words}"
+        table[f"mean_{short}"] = mean, unit, f"mean of the filled series' {words}"
+        table[f"{short}_variance"] = variance, "m2 s-2", f"variance of the filled series' {words}"
     variables = {
-        key: cell_dims.variable(v, units=own, long_name=text) for key, (v, own, text) in found.items()
+        key: cell_dims.variable(v, units=own, long_name=text) for key, (v, own, text) in table.items()
     }
     if prefix in _ACCURACY:
         met = [_meets(final, limits) for limits in _ACCURACY[prefix]]
@@ -110,10 +110,10 @@ def _availability(cell_dims: CellDims, counts: Array, steps: Array, length: int)
     # A record kept in local time reaches a few hours into one more month of UTC, which must not fail it.
     graded = steps * length >= min(DAY, steps.max() * length)
     variables, share = {}, partial(cell_dims.variable, units="1")
-    for prefix, state, count in (("", "before", counts[:, 0]), ("filled_", "after", counts[:, 1])):
+    for prefix, when, count in (("", "before", counts[:, 0]), ("filled_", "after", counts[:, 1])):
         monthly, overall = count / steps, count.sum(1) / steps.sum()
         variables[f"{prefix}monthly_availability"] = share(
-            monthly, "month", long_name=f"share of the month with a speed {state} filling"
+            monthly, "month", long_name=f"share of the month with a speed {when} filling"
         )
         if prefix:
             variables["filled_availability"] = share(
@@ -121,7 +121,7 @@ def _availability(cell_dims: CellDims, counts: Array, steps: Array, length: int)
             )
         for kind, worst in (("monthly", monthly[:, graded].min(1)), ("overall", overall)):
             met = [worst >= limit for limit in _AVAILABILITY[kind]]
-            meaning = f"acceptance of the {kind} availability {state} filling"
+            meaning = f"acceptance of the {kind} availability {when} filling"
             variables[f"{prefix}{kind}_grade"] = _grade(
                 cell_dims, met, worst, meaning, "pre_commercial commercial"
             )
@@ -167,6 +167,6 @@ def _regression(pairs: Moments, through_origin: bool) -> dict[str, Array]:
     }
 
 
-def _meets(found: Mapping[str, Array], limits: Mapping[str, float]) -> Array:
-    close = (np.abs(found["slope"] - 1) <= limits["slope"]) & (found["r2"] > limits["r2"])
-    return np.asarray(close & (np.abs(found["offset"]) <= limits.get("offset", np.inf)))
+def _meets(regression: Mapping[str, Array], limits: Mapping[str, float]) -> Array:
+    close = (np.abs(regression["slope"] - 1) <= limits["slope"]) & (regression["r2"] > limits["r2"])
+    return np.asarray(close & (np.abs(regression["offset"]) <= limits.get("offset", np.inf)))

@@ -8,7 +8,6 @@ import numpy as np
 
 from xmcp.core.arrays import Array
 from xmcp.core.progress import track
-from xmcp.fitting import fit_arrays, fit_checks
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.pairing import Inputs, Pairing, reference_inputs
 from xmcp.series.grid.sweep import BLOCK, Sweep
@@ -19,6 +18,7 @@ from xmcp.studies.gaps import gap_sums
 from xmcp.studies.gaps.cuts import Cuts, Layout, inner_holes
 from xmcp.studies.gaps.gap_refit import Refits, removed
 from xmcp.studies.gaps.plan import LONG, Plan, Record
+from xmcp.uncertainty.resampling import Replicate, joined
 
 Results = dict[str, dict[str, Array]]
 """`cases` of shape (cells, gaps, starts, ...), and `gap_free` and `evidence` of shape (cells,)."""
@@ -30,7 +30,7 @@ def campaign_axis(pairing: Pairing) -> TimeAxis:
 
 
 def run(pairing: Pairing, plan: Plan, layout: Layout, own: bool = False) -> Results:
-    """With `own`, each cell's holes take the place of the layout's."""
+    """Every case of the layout in every cell. With `own`, each cell's holes replace the layout's."""
     campaign, references = campaign_axis(pairing), pairing.references
     axes = {"concurrent": pairing.concurrent_axis}
     inputs, offset = dict(pairing.concurrent), 0
@@ -46,11 +46,11 @@ def run(pairing: Pairing, plan: Plan, layout: Layout, own: bool = False) -> Resu
     progress = plan.options.progress and pairing.cell_dims.cells <= max(BLOCK // longest, 1)
     times = {side: axis.centres for side, axis in axes.items()}
     kernel = _Kernel(plan, layout, own, times, campaign.step, offset, progress)
-    found = Sweep(kernel, inputs, (longest, *pairing.cell_dims.shape), whole=True).totals(
+    flat = Sweep(kernel, inputs, (longest, *pairing.cell_dims.shape), whole=True).totals(
         plan.options.progress
     )
     results: Results = {"cases": {}, "gap_free": {}, "evidence": {}}
-    for key, values in found.items():
+    for key, values in flat.items():
         part, name = key.split("/")
         results[part][name] = values
     return results
@@ -58,6 +58,8 @@ def run(pairing: Pairing, plan: Plan, layout: Layout, own: bool = False) -> Resu
 
 @dataclass(frozen=True, eq=False)
 class _Kernel:
+    """Runs the cases on some cells. `times` holds the centres of the steps on each side of the inputs."""
+
     plan: Plan
     layout: Layout
     own: bool
@@ -66,62 +68,69 @@ class _Kernel:
     offset: int
     progress: bool
 
-    def __call__(self, arrays: Inputs, *_: None) -> dict[str, Array]:
-        blocks = {
-            side: AlignedArrays.gather(time, self.step, arrays, side) for side, time in self.times.items()
+    def __call__(self, inputs: Inputs, *_: None) -> dict[str, Array]:
+        sides = {
+            side: AlignedArrays.gather(time, self.step, inputs, side) for side, time in self.times.items()
         }
-        concurrent = blocks["concurrent"]
-        case = LongTermArrays(concurrent, blocks.get("long", concurrent), self.offset)
-        fill = blocks.get("fill", concurrent)
+        concurrent = sides["concurrent"]
+        arrays = LongTermArrays(concurrent, sides.get("long", concurrent), self.offset)
+        fill = sides.get("fill", concurrent)
         cells = [
             self._cell(
-                Record(case.cell(cell), self._campaign(concurrent), fill.cell(cell), self._campaign(fill))
+                Record(
+                    arrays.cell(cell),
+                    self._campaign_rows(concurrent),
+                    fill.cell(cell),
+                    self._campaign_rows(fill),
+                )
             )
             for cell in track(range(concurrent.cells), self.progress, "cells")
         ]
-        return {name: np.concatenate([cell[name] for cell in cells]) for name in cells[0]}
+        return joined(cells)
 
-    def _campaign(self, block: AlignedArrays) -> slice:
-        margin = (len(block) - self.layout.steps) // 2
-        return slice(margin, len(block) - margin)
+    def _campaign_rows(self, concurrent: AlignedArrays) -> slice:
+        margin = (len(concurrent) - self.layout.steps) // 2
+        return slice(margin, len(concurrent) - margin)
 
     def _cell(self, record: Record) -> dict[str, Array]:
-        plan, block = self.plan, record.case.concurrent
-        layout = self.layout.with_holes(inner_holes(block.y[record.rows, 0])) if self.own else self.layout
-        whole = fit_arrays.fit(block, plan.options)
+        plan, concurrent = self.plan, record.arrays.concurrent
+        layout = (
+            self.layout.with_holes(inner_holes(concurrent.y[record.rows, 0])) if self.own else self.layout
+        )
+        whole = Replicate(record.arrays, plan.options)
         quick = gap_sums.covered(plan, record)
-        engines: list[tuple[Callable[[Cuts], dict[str, Array]], int]] = []
+        runners: list[tuple[Callable[[Cuts], dict[str, Array]], int]] = []
         if quick:
             sums = gap_sums.Sums(record, replace(plan, scores=quick))
-            engines.append((sums, sums.batch(layout.holes)))
+            runners.append((sums, sums.batch(layout.holes)))
         if plan.scores - quick:
-            engines.append((Refits(record, replace(plan, scores=plan.scores - quick), whole), 1))
+            runners.append((Refits(record, replace(plan, scores=plan.scores - quick), whole), 1))
         every = np.arange(np.prod(layout.shape))
         lost = np.concatenate(
             [
-                removed(block, layout.cuts(part, record.rows.start))
+                removed(concurrent, layout.cuts(part, record.rows.start))
                 for part in _parts(every, BLOCK // layout.holes)
             ]
         )
-        useful = every[lost > 0] if whole["fitted"][0] else every[:0]
+        useful = every[lost > 0] if whole.fitted[0] else every[:0]
         cases: dict[str, Any] = {"removed": np.where(lost > 0, lost, np.nan)}
-        for engine, size in engines:
+        for runner, size in runners:
             # One case is run even where none is of use, since every cell must give the same variables.
             for part in track(
                 list(_parts(useful if len(useful) else every[:1], size)), self.progress, "gaps"
             ):
-                found = engine(layout.cuts(part, record.rows.start))
-                good = found.pop("fitted") & bool(len(useful))
+                results = runner(layout.cuts(part, record.rows.start))
+                good = results.pop("fitted") & bool(len(useful))
                 cases.setdefault("fitted", np.zeros(len(every), bool))[part] = good
-                for name, values in found.items():
+                for name, values in results.items():
                     if name not in cases:
                         cases[name] = np.full((len(every), *values.shape[1:]), np.nan)
                     cases[name][part[good]] = values[good]
         gap_free = Refits(record, plan, whole).gap_free()
         parts = {
             "cases": {name: v.reshape(1, *layout.shape, *v.shape[1:]) for name, v in cases.items()},
-            "gap_free": {name: np.where(whole["fitted"], v, np.nan) for name, v in gap_free.items()},
-            "evidence": fit_checks.evidence(block, plan.options, whole["fitted"]),
+            "gap_free": {name: np.where(whole.fitted, v, np.nan) for name, v in gap_free.items()},
+            "evidence": whole.fit_evidence(),
         }
         return {f"{part}/{name}": values for part, arrays in parts.items() for name, values in arrays.items()}
 

@@ -8,69 +8,64 @@ import numpy as np
 
 from xmcp.core import circle, scores, weibull
 from xmcp.core.arrays import Array
-from xmcp.fitting import fit_arrays
-from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
-from xmcp.fitting.parameters import Fit
+from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.predict_arrays import predict
-from xmcp.fitting.predict_series import extend
 from xmcp.series.wind import FILLED, MEASURED, SOURCE_OF
 from xmcp.studies.gaps.cuts import Cuts
 from xmcp.studies.gaps.plan import BASIC, GROUPS, LONG, Plan, Record
 from xmcp.uncertainty import jackknife
+from xmcp.uncertainty.resampling import Replicate, joined
 
 
 class Refits:
-    """The cases of one cell. `whole` is its fit without a gap."""
+    """The cases of one cell. `whole` is its campaign without a gap."""
 
-    def __init__(self, record: Record, plan: Plan, whole: Fit) -> None:
+    def __init__(self, record: Record, plan: Plan, whole: Replicate) -> None:
         self.record, self.plan, self.whole = record, plan, whole
-        self.site = record.case.concurrent[record.rows]
+        self.site = record.arrays.concurrent[record.rows]
         directed = {"direction", "detail"} & plan.scores
         self.names = ("wind_speed", "wind_direction") if directed else ("wind_speed",)
 
     def gap_free(self) -> dict[str, Array]:
         """The results that a gap disturbs, each of shape (1,)."""
-        found = {"campaign_mean": scores.mean(self.site.y)} if "campaign" in self.plan.scores else {}
+        results = {"campaign_mean": scores.mean(self.site.y)} if "campaign" in self.plan.scores else {}
         if LONG & self.plan.scores:
-            found |= self._long_term(self.whole, self.record.case)
-            found.pop("long_term_distribution_error", None)
-        return found
+            results |= self._long_term(self.whole)
+            results.pop("long_term_distribution_error", None)
+        return results
 
     def __call__(self, cuts: Cuts) -> dict[str, Array]:
         """Results of shape (cases, ...), with `fitted`."""
-        each = [self._case(gone[:, None]) for gone in cuts.mask(np.arange(len(self.record.case.concurrent)))]
-        return {name: np.concatenate([found[name] for found in each]) for name in each[0]}
+        each = [
+            self._run_case(gone[:, None]) for gone in cuts.mask(np.arange(len(self.record.arrays.concurrent)))
+        ]
+        return joined(each)
 
-    def _case(self, gone: Array) -> dict[str, Array]:
+    def _run_case(self, gone: Array) -> dict[str, Array]:
         record, plan = self.record, self.plan
-        rest = replace(record.case, concurrent=record.case.concurrent.without(gone))
-        gone = gone[record.rows]
-        fit = fit_arrays.fit(rest.concurrent, plan.options)
-        filling = replace(
-            record.fill, site=_padded(rest.concurrent[record.rows].site, record.fill_rows.start)
-        )
-        filler = fit_arrays.fit(filling, plan.fill) if plan.fill else fit
-        predicted = predict(filler, filling, self.names, record.fill_rows)
-        found = {"fitted": fit["fitted"] & filler["fitted"]}
+        rest, gone = self.whole.without(gone), gone[record.rows]
+        left = rest.campaign[record.rows]
+        filling = replace(record.fill, site=_padded(left.site, record.fill_rows.start))
+        filler = Replicate.from_campaign(filling, plan.fill) if plan.fill else rest
+        predicted = predict(filler.fit, filling, self.names, record.fill_rows)
+        results = {"fitted": rest.fitted & filler.fitted}
         for group in (group for group in GROUPS if group in plan.scores):
-            found |= self._group(group, predicted, gone if group == "gap" else ~gone)
+            results |= self._group_scores(group, predicted, gone if group == "gap" else ~gone)
         if "campaign" in plan.scores:
             filled = self._filled(predicted, gone)["wind_speed"]
-            found["campaign_mean"] = scores.mean(rest.concurrent[record.rows].y)
-            found["filled_campaign_mean"] = scores.mean(filled)
+            results["campaign_mean"] = scores.mean(left.y)
+            results["filled_campaign_mean"] = scores.mean(filled)
         if (LONG - {"jackknife"}) & plan.scores:
-            found |= self._long_term(fit, rest)
+            results |= self._long_term(rest)
             if plan.fill:
                 site = _padded(self._filled(predicted, gone), record.rows.start)
-                case = replace(rest, concurrent=replace(rest.concurrent, site=site))
-                again = self._long_term(fit_arrays.fit(case.concurrent, plan.options), case)
-                found |= {f"filled_{name}": values for name, values in again.items()}
+                again = self._long_term(rest.with_campaign(replace(rest.campaign, site=site)))
+                results |= {f"filled_{name}": values for name, values in again.items()}
         if "jackknife" in plan.scores:
-            values = jackknife.by_refitting(rest, plan.options, plan.blocks, "mean_speed")["values"]
-            found["jackknife_error"] = jackknife.standard_error("mean_speed", values[:, 1:])
-        return found
+            results["jackknife_error"] = jackknife.standard_error(jackknife.replicates(rest, plan.blocks))
+        return results
 
-    def _group(self, group: str, predicted: Mapping[str, Array], chosen: Array) -> dict[str, Array]:
+    def _group_scores(self, group: str, predicted: Mapping[str, Array], chosen: Array) -> dict[str, Array]:
         site, references = self.site, self.record.fill[self.record.fill_rows]
         if group == "reference":
             predicted = {"wind_speed": references.x, "wind_direction": references.x_direction}
@@ -79,16 +74,16 @@ class Refits:
             speeds = predicted["wind_speed"][rows], site.y[rows]
             if "detail" not in self.plan.scores:
                 return {name: values for name, values in scores.errors(*speeds).items() if name in BASIC}
-            found = scores.everything(*speeds, predicted["wind_direction"][rows], site.y_direction[rows])
-            return {name: values for name, values in found.items() if name != "grade"}
+            results = scores.everything(*speeds, predicted["wind_direction"][rows], site.y_direction[rows])
+            return {name: values for name, values in results.items() if name != "grade"}
 
-        found = {f"{group}_{name}": values for name, values in scored(chosen[:, 0]).items()}
+        results = {f"{group}_{name}": values for name, values in scored(chosen[:, 0]).items()}
         if "sectors" in self.plan.scores:
             grouping = self.plan.filler.grouping
             sector = grouping.index(site.time, references.x_direction) % grouping.shape[1]
             each = [scored((chosen & (sector == i))[:, 0]) for i in range(len(grouping.sectors))]
-            found |= {f"{group}_{name}_by_sector": np.stack([s[name] for s in each], 1) for name in each[0]}
-        return found
+            results |= {f"{group}_{name}_by_sector": np.stack([s[name] for s in each], 1) for name in each[0]}
+        return results
 
     def _filled(self, predicted: Mapping[str, Array], gone: Array) -> dict[str, Array]:
         """The campaign with predictions in place of what was cut. Its own holes stay holes."""
@@ -99,28 +94,28 @@ class Refits:
             site[SOURCE_OF[name]] = np.where(taken, FILLED, MEASURED).astype(np.int8)
         return site
 
-    def _long_term(self, fit: Fit, case: LongTermArrays) -> dict[str, Array]:
-        wanted, found = self.plan.scores, {}
-        series = extend(fit, case, self.names if "direction" in wanted else ("wind_speed",))
+    def _long_term(self, replicate: Replicate) -> dict[str, Array]:
+        wanted, results = self.plan.scores, {}
+        series = replicate.series(self.names if "direction" in wanted else ("wind_speed",))
         speed = series["wind_speed"]
         if "long_term" in wanted:
-            found["long_term_mean"] = scores.mean(speed)
+            results["long_term_mean"] = scores.mean(speed)
         if "direction" in wanted:
             # Without a reference direction, the campaign's alone would pass for the long term's.
-            predictable = np.isfinite(case.long.x_direction).any(0)
-            found["long_term_direction"] = np.where(
+            predictable = np.isfinite(replicate.arrays.long.x_direction).any(0)
+            results["long_term_direction"] = np.where(
                 predictable, circle.mean(series["wind_direction"], 0), np.nan
             )
         if "distribution" in wanted:
-            found["long_term_weibull_A"], found["long_term_weibull_k"] = weibull.fit(speed)
-            found["long_term_distribution_error"] = scores.distribution_error(
+            results["long_term_weibull_A"], results["long_term_weibull_k"] = weibull.fit(speed)
+            results["long_term_distribution_error"] = scores.distribution_error(
                 scores.frequencies(speed), self._frequencies
             )
-        return found
+        return results
 
     @cached_property
     def _frequencies(self) -> Array:
-        return scores.frequencies(extend(self.whole, self.record.case)["wind_speed"])
+        return scores.frequencies(self.whole.series()["wind_speed"])
 
 
 def _padded(site: Mapping[str, Array], margin: int) -> Mapping[str, Array]:
@@ -133,7 +128,7 @@ def _padded(site: Mapping[str, Array], margin: int) -> Mapping[str, Array]:
     }
 
 
-def removed(block: AlignedArrays, cuts: Cuts) -> Array:
+def removed(campaign: AlignedArrays, cuts: Cuts) -> Array:
     """How many measured steps of one cell each case cuts."""
-    before = np.r_[0, np.isfinite(block.y[:, 0]).cumsum()]
+    before = np.r_[0, np.isfinite(campaign.y[:, 0]).cumsum()]
     return np.asarray((before[cuts.high] - before[cuts.low]).sum(1))

@@ -29,25 +29,25 @@ def variables(
     cell_dims: CellDims, cases: Mapping[str, Array], gap_free: Mapping[str, Array]
 ) -> dict[str, xr.Variable]:
     """From (cells, gaps, starts, ...) results, which are NaN for the cases that do not count."""
-    found = {}
+    result = {}
 
     def add(name: str, values: Array, unit: str, meaning: str) -> None:
         dims = ("gap", "start", "sector")[: values.ndim - 1]
-        found[name] = cell_dims.variable(values, *dims, units=unit, long_name=meaning)
+        result[name] = cell_dims.variable(values, *dims, units=unit, long_name=meaning)
 
     for outcome, (unit, meaning) in _OUTCOMES.items():
         if outcome in gap_free:
             add(f"gap_free_{outcome}", gap_free[outcome], unit, f"{meaning} without the gap")
-        for name, state in ((outcome, "with the gap"), (f"filled_{outcome}", "with the gap filled")):
+        for name, condition in ((outcome, "with the gap"), (f"filled_{outcome}", "with the gap filled")):
             if name in cases:
                 size = np.abs(deviations(outcome, cases[name], gap_free))
-                add(name, cases[name], unit, f"{meaning} {state}")
-                add(f"{name}_rmse", _rms(size), unit, f"RMS deviation of the {meaning} {state}")
+                add(name, cases[name], unit, f"{meaning} {condition}")
+                add(f"{name}_rmse", _rms(size), unit, f"RMS deviation of the {meaning} {condition}")
                 add(
                     f"{name}_p95",
                     _p95(size),
                     unit,
-                    f"95th percentile of the deviation of the {meaning} {state}",
+                    f"95th percentile of the deviation of the {meaning} {condition}",
                 )
     for group, subject in GROUPS.items():
         for score, (unit, meaning) in scores.GLOSSARY.items():
@@ -62,7 +62,7 @@ def variables(
         add("ispe_slope", slope, "1", "slope of the line from training RMSE to gap RMSE")
         add("ispe_offset", offset, "m s-1", "offset of the line from training RMSE to gap RMSE")
         add("ispe_r", r, "1", "correlation of training RMSE and gap RMSE")
-    return found
+    return result
 
 
 def deviations(outcome: str, values: Array, gap_free: Mapping[str, Array]) -> Array:

@@ -14,15 +14,19 @@ from xmcp.fitting.options import Options
 from xmcp.series.grid.sweep import BLOCK
 from xmcp.studies.gaps.cuts import Cuts
 from xmcp.studies.gaps.plan import GROUPS, Plan, Record
-from xmcp.uncertainty import jackknife
+from xmcp.uncertainty import jackknife, line_sums
 
 _N, _X, _Y = 0, 2, 3  # rows of `Moments.sums`
 
 
 def covered(plan: Plan, record: Record) -> frozenset[str]:
     """The plan's scores that sums can give."""
-    plain = all(lines.fits_from_sums(o.method) and not o.scatter for o in (plan.options, plan.filler))
-    if not plain or plan.filler.grouping != plan.options.grouping or "weight" in record.case.concurrent.site:
+    plain = all(line_sums.applies(options) for options in (plan.options, plan.filler))
+    if (
+        not plain
+        or plan.filler.grouping != plan.options.grouping
+        or "weight" in record.arrays.concurrent.site
+    ):
         return frozenset()
     groups = () if "detail" in plan.scores else (*GROUPS, "sectors")
     return plan.scores & {"campaign", "long_term", "jackknife", *groups}
@@ -40,7 +44,7 @@ class _Lines:
         return divide(-self.offset, self.slope)
 
 
-class _Tally:
+class _SampleSums:
     """Some of a cell's samples, summed by group inside and outside any cuts."""
 
     def __init__(self, x: Array, y: Array, group: Array, groups: int, chosen: Array) -> None:
@@ -108,22 +112,26 @@ class Sums:
     """The cases of one cell, for the scores that are `covered`."""
 
     def __init__(self, record: Record, plan: Plan) -> None:
-        self.plan, self.case = plan, record.case
-        block, grouping = record.case.concurrent, plan.options.grouping
-        x, y = block.x[:, 0], block.y[:, 0]
-        group = grouping.index(block.time, block.x_direction)[:, 0]
+        self.plan, self.arrays = plan, record.arrays
+        campaign, grouping = record.arrays.concurrent, plan.options.grouping
+        x, y = campaign.x[:, 0], campaign.y[:, 0]
+        group = grouping.index(campaign.time, campaign.x_direction)[:, 0]
         paired, lone = np.isfinite(x + y), np.isfinite(y) & np.isnan(x)
-        within = np.zeros(len(block), bool)
-        within[record.case.overlap[0]] = True
-        self.pairs = _Tally(x, y, group, len(grouping), paired)
+        within = np.zeros(len(campaign), bool)
+        within[record.arrays.overlap[0]] = True
+        self.pairs = _SampleSums(x, y, group, len(grouping), paired)
 
-        def those(chosen: Array) -> _Tally:
-            return self.pairs if chosen[paired].all() else _Tally(x, y, group, len(grouping), paired & chosen)
+        def those(chosen: Array) -> _SampleSums:
+            return (
+                self.pairs
+                if chosen[paired].all()
+                else _SampleSums(x, y, group, len(grouping), paired & chosen)
+            )
 
         self.fitted, self.filling = (those(x >= o.min_speed) for o in (plan.options, plan.filler))
         self.kept = those(within)
         # Steps that the reference lacks: they count in a mean, but nothing can fill them.
-        self.lone, self.lone_kept = (_Tally(y, y, 0 * group, 1, rows) for rows in (lone, lone & within))
+        self.lone, self.lone_kept = (_SampleSums(y, y, 0 * group, 1, rows) for rows in (lone, lone & within))
 
     def batch(self, holes: int) -> int:
         """How many cases to take at a time."""
@@ -132,34 +140,36 @@ class Sums:
     def __call__(self, cuts: Cuts) -> dict[str, Array]:
         """Results of shape (cases, ...), with `fitted`."""
         plan, wanted = self.plan, self.plan.scores
-        splits = {tally: tally.split(cuts) for tally in {self.pairs, self.kept, self.fitted, self.filling}}
+        splits = {
+            samples: samples.split(cuts) for samples in {self.pairs, self.kept, self.fitted, self.filling}
+        }
         fit = self._solve(plan.options, splits[self.fitted][1])
         filler = self._solve(plan.fill, splits[self.filling][1]) if plan.fill else fit
-        found = {"fitted": np.isfinite(fit.slope[:, -1] + filler.slope[:, -1])}
+        results = {"fitted": np.isfinite(fit.slope[:, -1] + filler.slope[:, -1])}
         (gap, training), _ = self.pairs.predicted(cuts, splits[self.pairs], filler)
         for group, sums in zip(GROUPS, (splits[self.pairs][1], training, gap), strict=True):
             if group in wanted:
-                found |= {f"{group}_{name}": values for name, values in _scores(sums.sum(-1)).items()}
+                results |= {f"{group}_{name}": values for name, values in _scores(sums.sum(-1)).items()}
             if group in wanted and "sectors" in wanted:
                 sectors = sums.reshape(7, len(cuts), *plan.options.grouping.shape).sum(2)[..., :-1]
-                found |= {f"{group}_{name}_by_sector": values for name, values in _scores(sectors).items()}
+                results |= {f"{group}_{name}_by_sector": values for name, values in _scores(sectors).items()}
         if "campaign" in wanted:
             left, cut = training.sum(-1) + self.lone.split(cuts)[1, ..., 0], gap.sum(-1)
-            found["campaign_mean"] = divide(left[_Y], left[_N])
-            found["filled_campaign_mean"] = divide(left[_Y] + cut[_X], left[_N] + cut[_N])
+            results["campaign_mean"] = divide(left[_Y], left[_N])
+            results["filled_campaign_mean"] = divide(left[_Y] + cut[_X], left[_N] + cut[_N])
         lone = self.lone_kept.split(cuts)[1, ..., 0]
         if "long_term" in wanted:
-            found["long_term_mean"] = self._long_term(cuts, splits[self.kept], lone, fit)
+            results["long_term_mean"] = self._long_term(cuts, splits[self.kept], lone, fit)
         if "long_term" in wanted and plan.fill:
             if plan.options.use_filled:
                 fit = self._with_fills(cuts, splits[self.fitted], filler)
-            found["filled_long_term_mean"] = self._long_term(cuts, splits[self.kept], lone, fit, filler)
+            results["filled_long_term_mean"] = self._long_term(cuts, splits[self.kept], lone, fit, filler)
         if "jackknife" in wanted:
-            found["jackknife_error"] = self._jackknife(cuts, lone)
-        return found
+            results["jackknife_error"] = self._jackknife(cuts, lone)
+        return results
 
     def _solve(self, options: Options, sums: Array) -> _Lines:
-        return _Lines(*lines.solve(options.method, sums, options, self.case.concurrent.step)[:2])
+        return _Lines(*lines.solve(options.method, sums, options, self.arrays.concurrent.step)[:2])
 
     def _with_fills(self, cuts: Cuts, sums: Array, filler: _Lines) -> _Lines:
         """The fit to the measurements outside the cuts and the predictions inside."""
@@ -171,16 +181,12 @@ class Sums:
         self, cuts: Cuts, sums: Array, lone: Array, fit: _Lines, filler: _Lines | None = None
     ) -> Array:
         """The mean of the prediction for every step, with the site's values put in where it has any."""
-        total = np.zeros(len(cuts))
-        for (x, running), a, b, root in zip(self._long, fit.slope.T, fit.offset.T, fit.root.T, strict=True):
-            under = x.searchsorted(root)
-            low, high = np.where(a > 0, under, 0), np.where(a < 0, under, len(x))
-            total += np.maximum(a * (running[high] - running[low]) + b * (high - low), 0)
+        total = self._long.totals(fit.slope[None], fit.offset[None])[0]
         inside, outside = self.kept.predicted(cuts, sums, fit)[0].sum(-1)
         total += outside[_Y] - outside[_X] + lone[_Y]
         if filler:
             total += self.kept.predicted(cuts, sums, filler)[0][0, _X].sum(-1) - inside[_X]
-        return divide(total, sum(len(x) for x, _ in self._long) + lone[_N])
+        return divide(total, self._long.count.sum() + lone[_N])
 
     def _jackknife(self, cuts: Cuts, lone: Array) -> Array:
         """A replicate is one more cut, over a block of the pairs that the gap has left."""
@@ -191,22 +197,18 @@ class Sums:
         # Each block's edge as a rank among the pairs that are left, and then past the holes before it.
         left = number * size + np.minimum(number, longer)
         passed = (high - lost.cumsum(1))[:, None] <= left[..., None]
-        edges = np.append(rows, len(self.case.concurrent))[left + (passed * lost[:, None]).sum(2)]
+        edges = np.append(rows, len(self.arrays.concurrent))[left + (passed * lost[:, None]).sum(2)]
         replicates = []
         for block in range(self.plan.blocks):
             wider = cuts.joined(edges[:, block], edges[:, block + 1])
-            splits = {tally: tally.split(wider) for tally in {self.kept, self.fitted}}
+            splits = {samples: samples.split(wider) for samples in {self.kept, self.fitted}}
             fit = self._solve(options, splits[self.fitted][1])
             replicates.append(self._long_term(wider, splits[self.kept], lone, fit))
-        return jackknife.standard_error("mean_speed", np.stack(replicates, 1))
+        return jackknife.standard_error(np.stack(replicates, 1))
 
     @cached_property
-    def _long(self) -> list[tuple[Array, Array]]:
-        """Each group's long-term reference speeds in order, with their running total."""
-        long, grouping = self.case.long, self.plan.options.grouping
-        group = np.where(np.isfinite(long.x), grouping.index(long.time, long.x_direction), -1)
-        ordered = [np.sort(long.x[group == number]) for number in range(len(grouping))]
-        return [(x, np.r_[0, x.cumsum()]) for x in ordered]
+    def _long(self) -> line_sums.ReferenceSpeeds:
+        return line_sums.ReferenceSpeeds.from_arrays(self.arrays.long, self.plan.options.grouping)
 
 
 def _scores(sums: Array) -> dict[str, Array]:

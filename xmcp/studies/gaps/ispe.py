@@ -10,11 +10,9 @@ import xarray as xr
 from xmcp.core import scores
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, warn
-from xmcp.fitting import fit_arrays
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
-from xmcp.fitting.predict_arrays import predict
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
 from xmcp.series.standard import standardise
@@ -23,6 +21,8 @@ from xmcp.series.time.steps import DAY
 from xmcp.studies.gaps.cuts import inner_holes
 from xmcp.studies.gaps.study import gap_study
 from xmcp.uncertainty.jackknife import jackknife
+from xmcp.uncertainty.resampling import Replicate
+from xmcp.uncertainty.statistic import MEAN_SPEED
 
 _NEAR = 1.25  # the slope goes as 1 / length, so a line serves only for about its own length
 _VARIABLES = {
@@ -42,16 +42,16 @@ _VARIABLES = {
 
 
 def ispe(pairing: Pairing, benchmark: Any, given: References, step: Any, blocks: int) -> xr.Dataset:
-    """`given` is the references as they came, which a benchmark record is paired with on its own clock."""
+    """The result of `.mcp.ispe`. `given` is the references before any lag, to pair a benchmark with."""
     if benchmark is None:
         raise McpError("ispe needs benchmark=: a complete record nearby, or the result of its gap_study.")
-    knife = jackknife(pairing, blocks, "mean_speed")
+    resampled = jackknife(pairing, blocks, MEAN_SPEED)
     own = replace(pairing, site=pairing.site.measured()).map_concurrent(
-        partial(_own, options=pairing.options)
+        partial(_holes_and_training_error, options=pairing.options)
     )
     own |= {
-        "estimate": knife["estimate"].values.ravel(),
-        "jackknife_error": knife["standard_error"].values.ravel(),
+        "estimate": resampled["estimate"].values.ravel(),
+        "jackknife_error": resampled["standard_error"].values.ravel(),
     }
     length = np.maximum(own.pop("holes"), 1) * pairing.time_grid.length
     if not (isinstance(benchmark, xr.Dataset) and "gap" in benchmark.dims):
@@ -62,11 +62,11 @@ def ispe(pairing: Pairing, benchmark: Any, given: References, step: Any, blocks:
     theirs, lines = _lines(benchmark, pairing)
     cell_dims = pairing.cell_dims.join(theirs)
     ours = pairing.cell_dims.cells_in(cell_dims)
-    found, length = {name: values[ours] for name, values in own.items()}, length[ours]
+    results, length = {name: values[ours] for name, values in own.items()}, length[ours]
 
     studied = benchmark["total"].values / np.timedelta64(1, "us")
     distance = np.abs(np.log(length[:, None] / studied))
-    far = (distance.min(1) > np.log(_NEAR)) & (found["missing"] > 0) & np.isfinite(found["estimate"])
+    far = (distance.min(1) > np.log(_NEAR)) & (results["missing"] > 0) & np.isfinite(results["estimate"])
     if far.any():
         days = length[far][0] / DAY
         raise McpError(
@@ -74,22 +74,22 @@ def ispe(pairing: Pairing, benchmark: Any, given: References, step: Any, blocks:
             f"length. Add '{max(round(days * 24), 1)}h' to its gaps=, or give its record as benchmark=."
         )
     line = {name: values[theirs.cells_in(cell_dims), distance.argmin(1)] for name, values in lines.items()}
-    training = found["training_rmse"]
+    training = results["training_rmse"]
     in_range = (line.pop("lowest") <= training) & (training <= line.pop("highest"))
     transfer = line["slope"] * training + line["offset"]
-    if (outside := ~in_range & np.isfinite(training) & (found["missing"] > 0)).any():
+    if (outside := ~in_range & np.isfinite(training) & (results["missing"] > 0)).any():
         where = f" in {outside.sum()} of {len(outside)} cells" if len(outside) > 1 else ""
         warn(
             f"the site's training RMSE ({training[outside][0]:.3f} m/s) lies outside those of the benchmark"
             f"{where}, where its line means nothing (it gives {transfer[outside][0]:.2f} m/s). The training "
             "RMSE stands in for the RMSE in the holes."
         )
-    found |= line | {"transfer_rmse": transfer, "in_range": in_range}
-    found["gap_rmse"] = np.where(in_range, transfer, training)
-    found["fill_error"] = found["missing"] * found["gap_rmse"]
-    found["standard_error"] = np.hypot(found["fill_error"], found["jackknife_error"])
+    results |= line | {"transfer_rmse": transfer, "in_range": in_range}
+    results["gap_rmse"] = np.where(in_range, transfer, training)
+    results["fill_error"] = results["missing"] * results["gap_rmse"]
+    results["standard_error"] = np.hypot(results["fill_error"], results["jackknife_error"])
     variables = {
-        name: cell_dims.variable(found[name], units=unit, long_name=meaning)
+        name: cell_dims.variable(results[name], units=unit, long_name=meaning)
         for name, (unit, meaning) in _VARIABLES.items()
     }
     history = [f"benchmark: {line}" for line in benchmark.attrs.get("history", "").splitlines()]
@@ -97,13 +97,13 @@ def ispe(pairing: Pairing, benchmark: Any, given: References, step: Any, blocks:
     return cell_dims.dataset(variables, "\n".join(history))
 
 
-def _own(block: AlignedArrays, options: Options) -> dict[str, Array]:
-    predicted = predict(fit_arrays.fit(block, options), block)["wind_speed"]
-    holes = (np.stack([inner_holes(speed) for speed in block.y.T], 1) & np.isfinite(predicted)).sum(0)
+def _holes_and_training_error(campaign: AlignedArrays, options: Options) -> dict[str, Array]:
+    predicted = Replicate.from_campaign(campaign, options).predicted()["wind_speed"]
+    holes = (np.stack([inner_holes(speed) for speed in campaign.y.T], 1) & np.isfinite(predicted)).sum(0)
     return {
-        "training_rmse": scores.errors(predicted, block.y)["rmse"],
+        "training_rmse": scores.errors(predicted, campaign.y)["rmse"],
         "holes": holes,
-        "missing": divide(holes, holes + np.isfinite(block.y).sum(0)),
+        "missing": divide(holes, holes + np.isfinite(campaign.y).sum(0)),
     }
 
 

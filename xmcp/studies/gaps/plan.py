@@ -37,17 +37,17 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One cell, holding measurements only.
+    """The arrays of one cell, holding measurements only.
 
     Attributes
     ----------
     rows
-        The campaign within `case.concurrent`, which has a margin if the method looks at neighbouring steps.
+        The campaign within `arrays.concurrent`, which has a margin if the method looks at neighbouring steps.
     fill, fill_rows
         The references as the method that fills sees them, with its own margin, and the campaign in that.
     """
 
-    case: LongTermArrays
+    arrays: LongTermArrays
     rows: slice
     fill: AlignedArrays
     fill_rows: slice

@@ -44,12 +44,13 @@ def gap_study(
     samples: int | None = None,
     blocks: int = 4,
 ) -> xr.Dataset:
+    """The result of `.mcp.gap_study`."""
     check_count("count", count, 1)
     check_count("blocks", blocks, 2)
     check_choice("wrap", wrap, (False, True))
     # Values that were filled from the measurements would carry each gap's data back in.
     pairing = replace(pairing, site=pairing.site.measured())
-    plan = Plan(pairing.options, _fill_options(pairing.options, fill), _wanted(scores), blocks)
+    plan = Plan(pairing.options, _fill_options(pairing.options, fill), _wanted_scores(scores), blocks)
     axis = campaign_axis(pairing)
     if (move := duration(step, "step")) <= 0:
         raise McpError(f"step must be longer than zero, not {step!r}.")
@@ -79,7 +80,7 @@ def gap_study(
             results = run(pairing, plan, layout)
         else:
             layout, results = _at_random(pairing, plan, steps, count, samples, len(axis))
-    _judge(pairing, results)
+    _check_cases(pairing, results)
     coords = _coordinates(layout, times(axis, pairing.site.container), lengths, count)
     if "sectors" in plan.scores:
         coords |= sector_coords(plan.filler.grouping.sectors)
@@ -117,7 +118,7 @@ def _coordinates(layout: Layout, stamps: Array, lengths: Array, count: int) -> d
     }
 
 
-def _wanted(scores: Any) -> frozenset[str]:
+def _wanted_scores(scores: Any) -> frozenset[str]:
     names = list(scores) if isinstance(scores, Iterable) and not isinstance(scores, str) else [scores]
     for name in names:
         check_choice("scores", name, (*SCORES, "all"))
@@ -237,7 +238,7 @@ def _settled(results: Results) -> bool:
     return not (np.ptp(running, 2) > _SETTLED).any()
 
 
-def _judge(pairing: Pairing, results: Results) -> None:
+def _check_cases(pairing: Pairing, results: Results) -> None:
     fit_checks.check_fits(pairing, results["evidence"])
     cases = results["cases"]
     cutting = np.isfinite(cases["removed"]) & results["evidence"]["fitted"][:, None, None]

@@ -1,0 +1,104 @@
+"""The engine's short cut for straight lines: many fits and their mean speeds from sums, with no series."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from xmcp.core.arrays import Array, divide
+from xmcp.core.groups import by_cell, group_sums
+from xmcp.core.moments import Moments
+from xmcp.fitting import lines
+from xmcp.fitting.aligned import AlignedArrays
+from xmcp.fitting.grouping import Grouping, lookup
+from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Inputs, Pairing
+from xmcp.series.grid.sweep import Sweep
+from xmcp.uncertainty.statistic import MEAN_SPEED, Statistic
+
+
+def applies(options: Options, statistic: Statistic = MEAN_SPEED) -> bool:
+    """Whether the statistic of this method follows from sums."""
+    return statistic.is_mean and lines.fits_from_sums(options.method) and not options.scatter
+
+
+def by_block(campaign: AlignedArrays, options: Options, block: Array, blocks: int) -> Array:
+    """`Moments.sums` of the fitted pairs as (7, cells, blocks, groups). `block` numbers the samples."""
+    groups = len(options.grouping)
+    index = block * groups + options.grouping.index(campaign.time, campaign.x_direction)
+    index[~lines.fit_rows(campaign, options)] = blocks * groups
+    moments = Moments.by_group(campaign.x, campaign.y, index, blocks * groups, campaign.site.get("weight"))
+    return moments.sums.reshape(7, campaign.cells, blocks, groups)
+
+
+class ReferenceSpeeds:
+    """A reference's speeds by cell and group, ready to be summed under any lines.
+
+    `x` and `group` are (time, cells). Samples whose group is `groups` are left out.
+    """
+
+    def __init__(self, x: Array, group: Array, groups: int) -> None:
+        self.x, self.group = x, group
+        self.count, self.total = group_sums(group, groups, None, x)
+
+    @classmethod
+    def from_arrays(
+        cls, arrays: AlignedArrays, grouping: Grouping, chosen: Array | bool = True
+    ) -> "ReferenceSpeeds":
+        """The known speeds of the first reference, where `chosen`."""
+        group = grouping.index(arrays.time, arrays.x_direction)
+        group[~(np.isfinite(arrays.x) & chosen)] = len(grouping)
+        return cls(arrays.x, group, len(grouping))
+
+    def totals(self, slope: Array, offset: Array) -> Array:
+        """Σ max(slope x + offset, 0) over time as (cells, fits), for lines of shape (cells, fits, groups)."""
+        unclipped = slope * self.total[:, None] + offset * self.count[:, None]
+        return np.asarray((unclipped - self._under_zero(slope, offset)).sum(2))
+
+    def _under_zero(self, slope: Array, offset: Array) -> Array:
+        """Each line's total where it is negative: in light winds, or in strong ones if it falls."""
+        cells, _, groups = slope.shape
+        root = np.where(slope == 0, np.where(offset < 0, np.inf, -np.inf), divide(-offset, slope))
+        limit = np.fmax.reduce(np.where(slope < 0, np.inf, root), 1)
+        at_risk = self.x < lookup(np.pad(limit, [(0, 0), (0, 1)], constant_values=-np.inf), self.group)
+        # Complex numbers sort by their real part first, so this orders the speeds within each cell's groups.
+        ordered = np.sort(by_cell(self.group, groups)[at_risk] + 1j * self.x[at_risk])
+        running = np.r_[0, ordered.imag.cumsum(dtype=np.longdouble)]
+        number = np.arange(cells * groups).reshape(cells, 1, groups)
+        first, last = (ordered.real.searchsorted(number, side) for side in ("left", "right"))
+        crossing = ordered.searchsorted(number + 1j * np.nan_to_num(root))
+        low, high = np.where(slope < 0, crossing, first), np.where(slope < 0, last, crossing)
+        return np.asarray(slope * (running[high] - running[low]) + offset * (high - low), float)
+
+
+def resampled_means(
+    campaign: AlignedArrays, long: AlignedArrays, options: Options, block: Array, counts: Iterable[Array]
+) -> Array:
+    """`Replicate.resampled` for the mean speed: the sums of all replicates are one matrix product."""
+    each = by_block(campaign, options, block[:, None], int(block.max()) + 1)
+    sums = np.concatenate([table.astype(float) @ each for table in counts], 2)
+    slope, offset, _ = lines.solve(options.method, sums, options, campaign.step)
+    speeds = ReferenceSpeeds.from_arrays(long, options.grouping)
+    return divide(speeds.totals(slope, offset)[0], speeds.count.sum())
+
+
+def long_totals(pairing: Pairing, slope: Array, offset: Array) -> tuple[Array, Array]:
+    """`ReferenceSpeeds.totals` over the long-term period and the (cells,) count of its steps, in one pass."""
+    axis = pairing.long_axis
+    centres = axis.centres
+    sweep = Sweep(
+        partial(_chunk_totals, grouping=pairing.options.grouping, step=axis.step),
+        {key: values for key, values in pairing.long.items() if key[2] != "wind_speed_std"},
+        (len(axis), *pairing.cell_dims.shape),
+        lambda rows: centres[rows],
+        lambda cells: (slope[cells], offset[cells]),
+    )
+    sums = sweep.totals(pairing.options.progress)
+    return sums["total"], sums["count"]
+
+
+def _chunk_totals(
+    inputs: Inputs, time: Array, fits: tuple[Array, Array], grouping: Grouping, step: np.timedelta64
+) -> dict[str, Array]:
+    speeds = ReferenceSpeeds.from_arrays(AlignedArrays.gather(time, step, inputs, "long"), grouping)
+    return {"total": speeds.totals(*fits), "count": speeds.count.sum(1)}
