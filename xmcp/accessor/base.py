@@ -99,8 +99,11 @@ class Base:
         target: "Container | None",
         options: Mapping[str, Any],
         period: slice | None = None,
+        *,
+        climates: bool = False,
     ) -> Pairing:
-        checked = Options.from_keywords(options)
+        """The site beside its references. With `climates` the method may be one that gives no series."""
+        checked = Options.from_keywords(options, climates)
         site, given = self._roles(reference, target)
         return Pairing.from_series(site, References.from_user(given), checked, period)
 

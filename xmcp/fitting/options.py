@@ -10,7 +10,7 @@ import numpy as np
 from xmcp.core.errors import McpError, check_choice, check_count, check_number, unknown
 from xmcp.core.groups import Seasons, Sectors
 from xmcp.fitting.grouping import Grouping
-from xmcp.methods import CLIMATE_METHODS, METHODS, Method
+from xmcp.methods import CLIMATE_METHODS, METHODS, Linear, Method
 from xmcp.methods.climate_methods import ClimateMethod
 from xmcp.series.time.steps import Duration, TimeGrid, duration, format_step
 
@@ -58,6 +58,19 @@ DESCRIPTIONS = {
 }
 
 
+@dataclass(frozen=True, repr=False)
+class ClimateStandIn(Linear):
+    """Carries a climate method through the options. Pairs are chosen as for a line, under its name."""
+
+    climate: ClimateMethod
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.climate.name)
+
+    def __repr__(self) -> str:
+        return repr(self.climate)
+
+
 @dataclass(frozen=True)
 class Options:
     """Checked fit options, with their defaults."""
@@ -76,12 +89,12 @@ class Options:
     progress: bool = True
 
     @classmethod
-    def from_keywords(cls, given: Mapping[str, Any]) -> Self:
-        """The options that a user typed. A misspelt one is refused by name."""
+    def from_keywords(cls, given: Mapping[str, Any], climates: bool = False) -> Self:
+        """The options that a user typed, with a climate method only if `climates`. Typos are refused."""
         known = [field.name for field in fields(cls)]
         if strange := [name for name in given if name not in known]:
             raise unknown("option", strange[0], known)
-        return cls(**given)
+        return cls(**{**given, "method": resolve(given.get("method", cls.method), climates)})
 
     def __post_init__(self) -> None:
         check_number("min_coverage", self.min_coverage, 0, 1)
@@ -110,6 +123,11 @@ class Options:
         return Grouping(Sectors.of(self.sectors), Seasons.from_option(self.seasons))
 
     @property
+    def climate_method(self) -> ClimateMethod | None:
+        """The method, if it gives a climate and no series. `climate_arrays` drives those."""
+        return self.method.climate if isinstance(self.method, ClimateStandIn) else None
+
+    @property
     def scatter(self) -> str | None:
         """The residuals that are added: none to a method that draws its own."""
         return None if self.method.stochastic else self.residuals
@@ -126,29 +144,36 @@ class Options:
         return ", ".join(f"{name}={value!r}" for name, value in self.settings().items())
 
 
-def resolve(method: Any) -> Method:
-    """The method object for a name."""
+def resolve(method: Any, climates: bool = False) -> Method:
+    """The method object for a name. A climate method is refused, or with `climates` gets its stand-in."""
     if isinstance(method, Method):
         if not isinstance(getattr(method, "name", None), str):
             raise McpError(f"the method {type(method).__name__} needs a name: give its class name = '...'.")
         return method
-    if isinstance(method, type) and issubclass(method, Method):
+    if isinstance(method, type) and issubclass(method, Method | ClimateMethod):
         raise McpError(f"method= takes an object, not a class: write {method.__name__}().")
     if isinstance(method, ClimateMethod) or (isinstance(method, str) and method in CLIMATE_METHODS):
+        if climates:
+            return ClimateStandIn(CLIMATE_METHODS[method]() if isinstance(method, str) else method)
         raise McpError(f"the method {method!r} gives no series: use it with .mcp.long_term_climate().")
     if not isinstance(method, str):
         hint = " Wrap a scikit-learn estimator in xmcp.methods.Regressor." if hasattr(method, "fit") else ""
         raise McpError(f"method must be a name or an xmcp.methods.Method, not {method!r}.{hint}")
-    check_choice("method", method, METHODS)
+    check_choice("method", method, [*METHODS, *CLIMATE_METHODS] if climates else METHODS)
     return METHODS[method]()
 
 
-def labelled(methods: Sequence[str | Method] | Mapping[str, str | Method]) -> dict[str, Method]:
+def labelled(
+    methods: Sequence[str | Method] | Mapping[str, str | Method], climates: bool = False
+) -> dict[str, Method]:
     """Methods by their label: a dict's key, else the name, or the settings too where names repeat."""
     if isinstance(methods, Mapping):
-        chosen = {str(label): resolve(method) for label, method in methods.items()}
+        chosen = {str(label): resolve(method, climates) for label, method in methods.items()}
     else:
-        listed = [resolve(method) for method in (methods if isinstance(methods, list | tuple) else [methods])]
+        listed = [
+            resolve(method, climates)
+            for method in (methods if isinstance(methods, list | tuple) else [methods])
+        ]
         names = [method.name for method in listed]
         chosen = {method.name if names.count(method.name) == 1 else repr(method): method for method in listed}
     if not chosen:
