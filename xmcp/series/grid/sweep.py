@@ -75,7 +75,7 @@ class Sweep:
         usual = sorted(lengths(cuts[0]))[len(cuts[0]) // 2]
         cuts[0] = cut_axis((0, self.shape[0]), usual)
         if lazy or is_lazy(*self.inputs.values()):
-            lazy_results = self._on_dask(cuts)
+            lazy_results = self._on_dask(cuts, as_series=True)
             return {name: tasks.joined(lazy_results, cuts, name, dtype) for name, dtype in dtypes.items()}
         blocks = list(itertools.product(*cuts))
         if len(blocks) == 1:
@@ -137,7 +137,7 @@ class Sweep:
         }
         return self.kernel(arrays, self.for_rows(rows), self.for_cells(flat_cells(place, self.shape[1:])))
 
-    def _on_dask(self, cuts: Cuts) -> Lazy:
+    def _on_dask(self, cuts: Cuts, as_series: bool) -> Lazy:
         """The kernel's results for all blocks, as `tasks.kernel_results` gives them."""
         cells = (flat_cells(place, self.shape[1:]) for place in itertools.product(*cuts[1:]))
         return tasks.kernel_results(
@@ -147,21 +147,22 @@ class Sweep:
             windows=[self._windows(rows) for rows in cuts[0]],
             row_arguments=[self.for_rows(rows) for rows in cuts[0]],
             cell_arguments=[self.for_cells(indices) for indices in cells],
+            as_series=as_series,
         )
 
     def _totals_on_dask(self, cuts: Cuts, progress: bool) -> Iterator[Results]:
         """The totals of each block of cells, in C order."""
         from dask.base import get_scheduler
 
-        totals = tasks.added_over_time(self._on_dask(cuts))
+        totals = tasks.added_over_time(self._on_dask(cuts, as_series=False))
         places = list(np.ndindex(*totals.shape))
         # Whole series need every file for every cell. A cluster can spill them to disk; one machine
         # keeps its memory bounded by reading the files again for each batch of cells.
         cluster = hasattr(get_scheduler(), "__self__")
         size = max(_BATCH * len(places) // prod(self.shape), 1) if self.whole and not cluster else len(places)
         if size >= len(places):
-            yield from (block.arrays for block in compute({"": totals}, progress)[""].flat)
+            yield from compute({"": totals}, progress)[""].flat
             return
         for start in track(range(0, len(places), size), progress, "batches"):
             batch = compute({where: totals.blocks[where] for where in places[start : start + size]}, False)
-            yield from (box.item().arrays for box in batch.values())
+            yield from (box.item() for box in batch.values())

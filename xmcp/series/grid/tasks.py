@@ -1,13 +1,14 @@
 """A sweep's blocks as dask tasks, whose names depend only on what they compute.
 
-The kernel's own layer is the one graph that is written by hand. `map_blocks` and `map_overlap` need inputs on
+The kernel's layer is written by hand. `map_blocks` and `map_overlap` need inputs on
 one time axis, in chunks longer than the overlap. A sweep's inputs have axes of their own, and each block
 needs another window of each; cutting those windows with dask's slicing costs several tasks for each one here.
 """
 
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from xmcp.series.grid.lazy import is_lazy
 Results = Mapping[str, Array]
 Kernel = Callable[[dict[Any, Array], Any, Any], Results]
 
+_RUN = 16
+
 
 def kernel_results(
     kernel: Kernel,
@@ -27,15 +30,15 @@ def kernel_results(
     windows: Sequence[Mapping[Any, slice]],
     row_arguments: Sequence[Any],
     cell_arguments: Sequence[Any],
+    as_series: bool,
 ) -> Lazy:
-    """A dask array of objects with one task and one element, its `BlockResults`, for each block.
+    """A dask array with one task for each block, whose chunks are the kernel's dicts of results.
 
     `windows` (the rows of each input) and `row_arguments` have an entry for each slice of time, and
-    `cell_arguments` one for each block of cells, in C order.
+    `cell_arguments` one for each block of cells, in C order. With `as_series`, results of shape (rows, cells)
+    come as (rows, *cells).
     """
-    from dask.array import Array as DaskArray
     from dask.base import tokenize
-    from dask.highlevelgraph import HighLevelGraph
 
     chunks = [lengths(slices) for slices in cuts]
     lazy = {
@@ -47,7 +50,8 @@ def kernel_results(
     # it off, the chunks that wait for it fill the memory: so it is data, not a task, and None gets no key.
     cell_keys = [None if value is None else (f"cells-{tokenize(value)}", 0) for value in cell_arguments]
     graph: dict[Any, Any] = {k: _Opaque(v) for k, v in zip(cell_keys, cell_arguments, strict=True) if k}
-    name = f"xmcp-{tokenize(kernel, list(inputs.items()), chunks, repr(windows), row_arguments, cell_keys)}"
+    token = tokenize(kernel, list(inputs.items()), chunks, repr(windows), row_arguments, cell_keys, as_series)
+    name = f"xmcp-{token}"
 
     chunk_starts = {key: np.cumsum((0, *array.chunks[0])) for key, array in lazy.items()}
     for where, cell_key in zip(np.ndindex(*map(len, cuts[1:])), cell_keys, strict=True):
@@ -64,28 +68,34 @@ def kernel_results(
                 for chunk, rows in _chunks_holding(chunk_starts[key], index[0]):
                     from_chunks.append((key, rows))
                     chunk_keys.append((lazy[key].name, chunk, *cell))
-            task = partial(_run_kernel, kernel, in_memory, from_chunks, lengths(place), row_argument)
+            task = partial(
+                _run_kernel, kernel, in_memory, from_chunks, lengths(place), as_series, row_argument
+            )
             graph[(name, i, *where)] = (task, cell_key, *chunk_keys)
-    layers = HighLevelGraph.from_collections(name, graph, list(lazy.values()))
-    ones = tuple((1,) * len(slices) for slices in cuts)
-    return DaskArray(layers, name, ones, meta=np.empty((0,) * len(cuts), object))
+    return _array(name, graph, list(lazy.values()), [len(slices) for slices in cuts])
 
 
 def joined(results: Lazy, cuts: Cuts, variable: str, dtype: Any) -> Lazy:
-    """One variable of `kernel_results`, as a (time, *cells) dask array."""
+    """One variable of `kernel_results` made `as_series`, as a (time, *cells) dask array."""
     chunks = tuple(lengths(slices) for slices in cuts)
     meta = np.empty((0,) * len(cuts), dtype)
-    return results.map_blocks(_pick, variable, chunks=chunks, meta=meta, token="series")
+    return results.map_blocks(operator.getitem, variable, chunks=chunks, meta=meta, token="series")
 
 
 def added_over_time(results: Lazy) -> Lazy:
-    """`kernel_results` added up over time: a dask array of objects, with one for each block of cells."""
-    from dask.array import reduction
+    """`kernel_results` added up over time: a dask array of objects, with a dict for each block of cells.
 
-    meta = np.empty((0,) * results.ndim, object)
-    settings: dict[str, Any] = {"axis": 0, "keepdims": True, "dtype": object, "meta": meta}
-    # Pairs, so that few results wait in memory for the others of their group.
-    return reduction(results, _total, _total, split_every=2, name="totals", **settings)
+    A running total holds a few results in memory, where the tree of `dask.array.reduction` holds one for each
+    of its levels, and a wind climate's results are large.
+    """
+    name, graph = f"totals-{results.name}", dict[Any, Any]()
+    for where in np.ndindex(*results.numblocks[1:]):
+        parts = [(results.name, i, *where) for i in range(results.numblocks[0])]
+        graph[(name, 0, *where)] = (
+            partial(np.full, (1,) * results.ndim, dtype=object),
+            _running_total(graph, parts),
+        )
+    return _array(name, graph, [results], (1, *results.numblocks[1:]))
 
 
 def add(first: Results, second: Results) -> Results:
@@ -100,18 +110,6 @@ class _Opaque:
     value: Any
 
 
-@dataclass(frozen=True, eq=False)
-class BlockResults:
-    """A kernel's (rows, cells) or (cells, ...) arrays, and the shape of the block's cells."""
-
-    arrays: Results
-    cell_shape: tuple[int, ...]
-
-    def boxed(self) -> Array:
-        """As the one element of a chunk."""
-        return np.full((1,) * (1 + len(self.cell_shape)), self, object)
-
-
 def _chunks_holding(starts: Array, rows: slice) -> Iterator[tuple[int, slice]]:
     """The chunks that hold these rows, and the rows within each."""
     if rows.stop > rows.start:
@@ -124,24 +122,44 @@ def _run_kernel(
     in_memory: dict[Any, Array],
     from_chunks: list[tuple[Any, slice]],
     cell_shape: tuple[int, ...],
+    as_series: bool,
     row_argument: Any,
     cell_argument: _Opaque | None,
     *chunks: Array,
-) -> Array:
-    """One task: gather each input's window, and give the kernel's results in an array of one object."""
+) -> Results:
+    """One task: gather each input's window, and run the kernel on them."""
     parts = {key: [array] for key, array in in_memory.items()}
     for (key, rows), chunk in zip(from_chunks, chunks, strict=True):
         parts[key].append(chunk[rows])
     arrays = {key: rows_by_cells(runs, cell_shape) for key, runs in parts.items()}
     results = kernel(arrays, row_argument, cell_argument and cell_argument.value)
-    return BlockResults(results, cell_shape).boxed()
+    if as_series:
+        return {name: values.reshape(-1, *cell_shape) for name, values in results.items()}
+    return results
 
 
-def _pick(box: Array, variable: str) -> Array:
-    results: BlockResults = box.item()
-    return results.arrays[variable].reshape(-1, *results.cell_shape)
+def _running_total(graph: dict[Any, Any], keys: list[Any]) -> Any:
+    """Add the tasks that total these results to a graph, and return the key of the total.
+
+    It starts afresh every `_RUN` results, and the runs are totalled in turn, so that a cluster works on many
+    at once.
+    """
+    if len(keys) == 1:
+        return keys[0]
+    totals: list[Any] = []
+    for i, key in enumerate(keys):
+        if i % _RUN:
+            total = (f"total-{key[0]}", *key[1:])  # of all in the run up to this one
+            graph[total] = (add, totals.pop(), key)
+        totals.append(total if i % _RUN else key)
+    return _running_total(graph, totals)
 
 
-def _total(boxes: Array, **_: Any) -> Array:
-    total = reduce(add, (block.arrays for block in boxes.flat))
-    return BlockResults(total, boxes.flat[0].cell_shape).boxed()
+def _array(name: str, graph: dict[Any, Any], dependencies: list[Lazy], blocks: Sequence[int]) -> Lazy:
+    """A dask array of objects, one in each chunk, with so many along each axis."""
+    from dask.array import Array as DaskArray
+    from dask.highlevelgraph import HighLevelGraph
+
+    layers = HighLevelGraph.from_collections(name, graph, dependencies)
+    chunks = tuple((1,) * count for count in blocks)
+    return DaskArray(layers, name, chunks, meta=np.empty((0,) * len(chunks), object))
