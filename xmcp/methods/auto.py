@@ -74,6 +74,7 @@ class Auto(Method):
     """
 
     name: ClassVar[str] = "auto"
+    wind_only: ClassVar[bool] = True
     by_sector: ClassVar[bool] = False
     joint: ClassVar[bool] = True
     gives_direction: ClassVar[bool] = True

@@ -178,6 +178,9 @@ class Method(ABC):
     extrapolates : bool
         False for a method that cannot predict lighter winds than it was fitted on. Below ``min_speed=``,
         the least-squares line of the same pairs then stands in.
+    wind_only : bool
+        True for a method that needs speeds which start at zero, or a wind's direction. It refuses
+        ``variable=``. Any other method gets that variable, in the site's unit, in place of the speeds.
     gives_direction, gives_spread : bool
         True where `predict` returns a `Prediction` with that field.
     dims : mapping
@@ -191,6 +194,7 @@ class Method(ABC):
     joint: ClassVar[bool] = False
     stochastic: ClassVar[bool] = False
     extrapolates: ClassVar[bool] = True
+    wind_only: ClassVar[bool] = False
     gives_direction: ClassVar[bool] = False
     gives_spread: ClassVar[bool] = False
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {}

@@ -67,6 +67,7 @@ class PowerLaw(Method):
     """
 
     name: ClassVar[str] = "power_law"
+    wind_only: ClassVar[bool] = True
     units: ClassVar[Mapping[str, str]] = {"exponent": "1"}
 
     def fit(self, pairs: Pairs) -> Params | None:

@@ -84,6 +84,7 @@ class Mortimer(Method):
     """
 
     name: ClassVar[str] = "mortimer"
+    wind_only: ClassVar[bool] = True
     stochastic: ClassVar[bool] = True
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
         ("bin_edge", "ratio", "ratio_std"), ("bin",)
@@ -130,6 +131,7 @@ class Matrix(Method):
     """
 
     name: ClassVar[str] = "matrix"
+    wind_only: ClassVar[bool] = True
     stochastic: ClassVar[bool] = True
     gives_direction: ClassVar[bool] = True
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {

@@ -121,6 +121,7 @@ class SpeedRatio(Line):
     """The reference times the ratio of the concurrent means (Angenent 2023, eq. 2.9)."""
 
     name: ClassVar[str] = "speed_ratio"
+    wind_only: ClassVar[bool] = True
 
     def slope(self, sums: Moments) -> Array:
         return divide(sums.mean_y, sums.mean_x)

@@ -31,6 +31,7 @@ class Vector(Method):
     """
 
     name: ClassVar[str] = "vector"
+    wind_only: ClassVar[bool] = True
     gives_direction: ClassVar[bool] = True
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "matrix": ("component", "reference_component"),

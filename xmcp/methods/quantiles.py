@@ -53,6 +53,7 @@ class Weibull(Method):
     """
 
     name: ClassVar[str] = "weibull"
+    wind_only: ClassVar[bool] = True
     extrapolates: ClassVar[bool] = False
     units: ClassVar[Mapping[str, str]] = {
         "site_A": "m s-1",
@@ -81,6 +82,7 @@ class SpeedSort(Method):
     """
 
     name: ClassVar[str] = "speedsort"
+    wind_only: ClassVar[bool] = True
     extrapolates: ClassVar[bool] = False
     units: ClassVar[Mapping[str, str]] = {"slope": "1", "offset": "m s-1", "cutoff": "m s-1"}
 

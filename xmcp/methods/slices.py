@@ -59,6 +59,7 @@ class VerticalSlice(binning.Polyline):
     """
 
     name: ClassVar[str] = "vertical_slice"
+    wind_only: ClassVar[bool] = True
     width: float = 1.0
     min_pairs: int = 5
     orthogonal: bool = False
