@@ -8,6 +8,7 @@ import xarray as xr
 
 import xmcp
 from xmcp import McpError, McpWarning
+from xmcp.mast.stuck import dead_speeds
 
 
 def record(rows=3000, freq="10min", seed=0, tz=None):
@@ -317,3 +318,11 @@ def test_exclusions_take_the_zones_that_read_mast_takes(tz, first):
     table = pd.DataFrame({"Start": ["2023-01-20 12:00"], "Stop": ["2023-01-20 13:00"]})
     flags = xmcp.tutorial.mast().mcp.flags(table, checks=(), tz=tz)
     assert flags["excluded_speed"].idxmax() == pd.Timestamp(f"2023-01-20 {first}")
+
+
+def test_dead_speeds_of_plain_arrays():
+    speeds = np.stack([record(seed=seed).Spd80m for seed in range(3)], 1)
+    speeds[1000:1200, 1] = 0
+    dead = dead_speeds(speeds, 600_000_000)
+    assert [rows_of(cell) for cell in dead.T] == [[], list(range(1000, 1200)), []]
+    np.testing.assert_array_equal(dead_speeds(speeds[:, 1], 600_000_000), dead[:, 1])

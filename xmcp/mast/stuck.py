@@ -47,9 +47,22 @@ class StuckLimits:
         return self.calm + max(self.direction) + 2 * (_NEIGHBOURS + _HOLE + 1)
 
 
+def dead_speeds(speed: Array, step: int) -> Array:
+    """Where speeds of shape (time, ...) are dead or stuck, as `flags` finds by default.
+
+    `step` is in microseconds. A block needs `StuckLimits.reach` more rows on each side to be judged exactly
+    as the whole series is; without them, only a run that its edge cuts short can be missed.
+    """
+    limits, columns = StuckLimits.for_step(step, None), speed.reshape(len(speed), -1)
+    dead = np.zeros(columns.shape, bool)
+    for cell in np.flatnonzero((columns[1:] == columns[:-1]).any(0)):
+        dead[:, cell] = stuck_speed(np.ascontiguousarray(columns[:, cell]), limits)
+    return dead.reshape(speed.shape)
+
+
 def stuck_speed(speed: Array, limits: StuckLimits) -> Array:
     """Where one anemometer's series is stuck. A calm is, only if it is very long, or long and sudden."""
-    first, last, count = _runs(speed, np.isfinite(speed), min(limits.speed), limits.calm)
+    first, last, count = _runs(speed, None, min(limits.speed), limits.calm)
     if not len(first):
         return np.zeros(len(speed), bool)
     before, after = _neighbours(speed, first, last)
@@ -70,14 +83,22 @@ def stuck_direction(direction: Array, speed: Array, limits: StuckLimits) -> Arra
     return _marked(direction, first, last, (count >= needed) | (last - first >= longest))
 
 
-def _runs(values: Array, counted: Array, least: int, longest: int) -> tuple[Array, Array, Array]:
+def _runs(values: Array, counted: Array | None, least: int, longest: int) -> tuple[Array, Array, Array]:
     """The first and last row of each run that could be a fault, and how many of its samples count."""
-    rows = np.flatnonzero(np.isfinite(values))
-    if not len(rows):
-        return rows, rows, rows
-    starts = np.flatnonzero(np.r_[True, (np.diff(values[rows]) != 0) | (np.diff(rows) > _HOLE + 1)])
-    count = np.add.reduceat(counted[rows], starts, dtype=np.intp)
-    first, last = rows[starts], rows[np.r_[starts[1:], len(rows)] - 1]
+    finite = np.isfinite(values)
+    rows = None if finite.all() else np.flatnonzero(finite)
+    present = values if rows is None else values[rows]
+    repeats = np.flatnonzero(present[1:] == present[:-1])
+    if rows is not None:
+        repeats = repeats[rows[repeats + 1] - rows[repeats] <= _HOLE + 1]
+    starts = np.flatnonzero(np.diff(repeats, prepend=-2) > 1)
+    count = np.diff(starts, append=len(repeats)) + 1
+    first, last = repeats[starts], repeats[starts] + count - 1
+    if rows is not None:
+        first, last = rows[first], rows[last]
+    if counted is not None:
+        total = np.r_[0, np.cumsum(counted & finite)]
+        count = total[last + 1] - total[first]
     long = (count >= least) | (last - first >= longest)
     return first[long], last[long], count[long]
 
@@ -101,6 +122,8 @@ def _resolution(side: Array) -> Array:
 
 
 def _marked(values: Array, first: Array, last: Array, faulty: Array) -> Array:
+    if not faulty.any():
+        return np.zeros(len(values), bool)
     marks = np.zeros(len(values) + 1, np.int8)
     marks[first[faulty]] += 1
     marks[last[faulty] + 1] -= 1
