@@ -45,3 +45,21 @@ def test_the_correction_finds_the_truth():
     assert jackknife.estimate == pytest.approx(
         tutorial.truth().wind_speed.mean(), abs=2 * float(jackknife.standard_error)
     )
+
+
+def test_the_whole_mast_measures_the_truth_where_it_is_sound():
+    changed = tutorial.whole_mast()
+    changed.iloc[:] = 0
+    mast = tutorial.whole_mast().loc["2023-03":"2023-07"]
+    free = mast[["Spd100mA", "Spd100mB"]].max(axis=1).resample("h").mean()
+    np.testing.assert_allclose(free, tutorial.truth().wind_speed[free.index], rtol=0.02, atol=0.01)
+    behind = mast[mast.Dir98m.between(117, 123)]
+    assert behind.Spd100mA.mean() / behind.Spd100mB.mean() == pytest.approx(0.82, abs=0.01)
+    assert "synthetic" in mast.attrs["history"]
+
+
+def test_the_power_curve_rises_to_its_rated_power_within_the_betz_limit():
+    curve = tutorial.power_curve()
+    assert curve.is_monotonic_increasing
+    assert (curve.loc[2.5], curve.loc[25]) == (0, 4200)
+    assert (curve <= 16 / 27 * 1.225 / 2 * np.pi * 68**2 * curve.index**3 / 1000).all()

@@ -1,6 +1,6 @@
 """Synthetic data to try xmcp on: a mast, an ERA5-shaped grid round it, and the mast's true long-term wind.
 
-Nothing here was measured, and nothing is downloaded. One seed makes one world, which all four functions
+Nothing here was measured, and nothing is downloaded. One seed makes one world, which the functions
 show parts of. Its weather has seasons, windy and calm years, and lasts for days. The site adds speed-ups
 and veer by direction, a daily cycle, and wind of its own that the grid does not see.
 
@@ -22,7 +22,7 @@ from xmcp.series.export import export, to_dataset
 from xmcp.series.grid import places
 from xmcp.series.standard import standardise
 
-__all__ = ["LATITUDE", "LONGITUDE", "grid", "mast", "reference", "truth"]
+__all__ = ["LATITUDE", "LONGITUDE", "grid", "mast", "power_curve", "reference", "truth", "whole_mast"]
 
 LATITUDE, LONGITUDE = 53.3, -6.2
 """Where the synthetic mast stands, in degrees north and east."""
@@ -38,19 +38,8 @@ def mast(seed: int = 0) -> pd.DataFrame:
     The two anemometers mostly fail at different times.
     """
     hourly, rng = _site(seed).loc[_CAMPAIGN], _generator(seed, "mast")
-    count = 6 * len(hourly)
-    index = pd.date_range(hourly.index[0], periods=count, freq="10min", name="time")
-
-    def within_the_hour(values: Array) -> Array:
-        return np.asarray(values.reshape(-1, 6) - values.reshape(-1, 6).mean(1, keepdims=True)).ravel()
-
-    # Each hour's six values average to the true hourly speed.
-    mean = hourly["wind_speed"].to_numpy()
-    trend = np.interp(np.arange(count), 6 * np.arange(len(mean)) + 2.5, np.log(mean + 0.5))
-    speed = mean.repeat(6) * (1 + within_the_hour(np.tanh(trend - np.log(mean + 0.5).repeat(6)) / 2))
-    speed *= 1 + within_the_hour(0.06 * _noise(rng, count, 2)).clip(-0.9)
-    speed *= (mean / speed.reshape(-1, 6).mean(1)).repeat(6)
-    direction = hourly["wind_direction"].to_numpy().repeat(6) + within_the_hour(4 * _noise(rng, count, 2))
+    index, speed, direction = _ten_minutes(hourly, rng)
+    count = len(index)
     lower = speed * 0.8 ** (
         0.17 + 0.05 * np.cos(2 * np.pi * index.hour.to_numpy() / 24) + 0.04 * _noise(rng, count, 18)
     )
@@ -73,6 +62,38 @@ def mast(seed: int = 0) -> pd.DataFrame:
     frame.attrs = {"units": units, "time_label": "start", **_labels("mast", seed)}
     frame.attrs.update(latitude=LATITUDE, longitude=LONGITUDE)
     return frame
+
+
+def whole_mast(seed: int = 0) -> pd.DataFrame:
+    """A synthetic mast with paired booms and planted faults, at the same site and times as `mast`.
+
+    Cups at 100, 80 and 60 m stand on booms A (towards 300°) and B (120°): `Spd100mA`, `Spd100mAStd` and so
+    on, in m/s. The vanes are `Dir98m` and `Dir58m`, with `Dir98mStd` and `Dir58mStd`. `T2m` is in °C, `P2m`
+    in hPa and `RH2m` in per cent. The faults, which `profile` finds:
+
+    - The mast takes up to 18 % from each cup that is behind it.
+    - Ice drags the cups and holds the vanes on 20 January 2023, and from 8 to 9 January 2024.
+    - `Spd100mB` is dead from 6 to 26 February 2023.
+    - `Spd80mB` reads 5 % low from March 2024.
+    - `Dir98m` is dead from May 2024, but jitters.
+
+    The logger was off from 14 to 22 August 2023.
+    """
+    return _whole_mast(_checked(seed)).copy()
+
+
+def power_curve() -> pd.Series:
+    """The power in kW of a synthetic 4.2 MW turbine, at every 0.5 m/s up to its cut-out at 25 m/s.
+
+    It is that of a 136 m rotor with a power coefficient of 0.45, in air of 1.225 kg/m³, from a cut-in at
+    3 m/s, and rounded off towards the rated power.
+    """
+    speed = np.arange(0, 25.5, 0.5)
+    unlimited = 0.45 * 1.225 / 2 * np.pi * 68**2 * np.maximum(speed**3 - 2.5**3, 0) / 1000
+    power = unlimited / (1 + (unlimited / 4200) ** 8) ** (1 / 8)
+    curve = pd.Series(power.round(), pd.Index(speed, name="wind_speed"), name="power")
+    curve.attrs = {"units": "kW", "title": "Synthetic power curve of xmcp.tutorial"}
+    return curve
 
 
 def grid(seed: int = 0) -> xr.Dataset:
@@ -184,3 +205,68 @@ def _site(seed: int) -> pd.DataFrame:
     speed = np.abs(local) * speed_up * daily * (1 + 0.035 * _noise(rng, len(time), 24 * 30))
     veered = circle.wrap(direction + 6 + 7 * np.sin(2 * angle))
     return pd.DataFrame({"wind_speed": speed, "wind_direction": veered}, time.rename("time"))
+
+
+def _ten_minutes(hourly: pd.DataFrame, rng: np.random.Generator) -> tuple[pd.DatetimeIndex, Array, Array]:
+    """Stamps, speeds and directions every ten minutes, from the true hourly wind."""
+    count = 6 * len(hourly)
+    index = pd.date_range(hourly.index[0], periods=count, freq="10min", name="time")
+
+    def within_the_hour(values: Array) -> Array:
+        return np.asarray(values.reshape(-1, 6) - values.reshape(-1, 6).mean(1, keepdims=True)).ravel()
+
+    # Each hour's six values average to the true hourly speed.
+    mean = hourly["wind_speed"].to_numpy()
+    trend = np.interp(np.arange(count), 6 * np.arange(len(mean)) + 2.5, np.log(mean + 0.5))
+    speed = mean.repeat(6) * (1 + within_the_hour(np.tanh(trend - np.log(mean + 0.5).repeat(6)) / 2))
+    speed *= 1 + within_the_hour(0.06 * _noise(rng, count, 2)).clip(-0.9)
+    speed *= (mean / speed.reshape(-1, 6).mean(1)).repeat(6)
+    direction = hourly["wind_direction"].to_numpy().repeat(6) + within_the_hour(4 * _noise(rng, count, 2))
+    return index, speed, direction
+
+
+@lru_cache(maxsize=1)
+def _whole_mast(seed: int) -> pd.DataFrame:
+    rng = _generator(seed, "whole mast")
+    index, speed, direction = _ten_minutes(_site(seed).loc[_CAMPAIGN], rng)
+    count = len(index)
+
+    def during(start: str, stop: str = _LAST) -> Array:
+        return np.asarray((index >= start) & (index < stop))
+
+    iced = during("2023-01-20 03:00", "2023-01-20 20:00") | during("2024-01-08 18:00", "2024-01-09 14:00")
+    night = np.cos(2 * np.pi * index.hour.to_numpy() / 24)
+    exponent = 0.17 + 0.05 * night + 0.04 * np.sin(np.radians(direction)) + 0.04 * _noise(rng, count, 18)
+    std = (0.25 + 0.09 * speed) * np.exp(0.15 * _noise(rng, count, 3))
+    columns = {}
+    for height in (100, 80, 60):
+        free = speed * (height / 100) ** exponent * (1 + 0.01 * (height < 100) * _noise(rng, count, 1))
+        for boom, bearing, drag in (("A", 300, 0.55), ("B", 120, 0.75)):
+            wake = np.exp(-0.5 * (circle.difference(direction, np.array(bearing + 180)) / 11) ** 2)
+            cup = free * (1 - 0.18 * wake) * np.where(iced, drag, 1) * (1 + 0.005 * _noise(rng, count, 1))
+            columns[f"Spd{height}m{boom}"] = cup
+            columns[f"Spd{height}m{boom}Std"] = std * (1 + 0.5 * wake) * (1 + 0.02 * _noise(rng, count, 1))
+    columns["Spd80mB"] *= np.where(during("2024-03-01"), 0.95, 1)
+    for name in ("Spd100mB", "Spd100mBStd"):
+        columns[name][during("2023-02-06", "2023-02-27")] = 0
+    for height, veer in ((98, 0), (58, -3)):
+        held = iced | (during("2024-05-01") & (height == 98))
+        vane = direction + veer + (height < 98) * _noise(rng, count, 3)
+        last_free = np.maximum.accumulate(np.where(held, 0, np.arange(count)))
+        jitter = np.where(iced, 0.1, 1) * rng.uniform(-1, 1, count)
+        columns[f"Dir{height}m"] = circle.wrap((vane[last_free] + held * jitter).round(1))
+        columns[f"Dir{height}mStd"] = np.where(held, np.abs(jitter) / 2, np.degrees(0.8 * std / (speed + 1)))
+
+    hourly = _grid(seed)["t2m"][:, 1, 1].to_series().loc[_CAMPAIGN].to_numpy(float) - 273.15
+    mild = np.interp(np.arange(count), 6 * np.arange(len(hourly)), hourly) + 0.4 * _noise(rng, count, 12)
+    frost = np.minimum(3 * np.convolve(iced, np.full(145, 1 / 145), "same"), 1)
+    columns["T2m"] = mild * (1 - frost) + frost * (-2 + 0.3 * _noise(rng, count, 12))
+    columns["P2m"] = 1003 - 0.5 * speed + 9 * _noise(rng, count, 6 * 24 * 5)
+    columns["RH2m"] = np.minimum(80 + 8 * night + 20 * frost + 7 * _noise(rng, count, 72), 100)
+
+    frame = pd.DataFrame(columns, index).round(3)[~during("2023-08-14", "2023-08-23")]
+    units = {name: "degree" if name.startswith("Dir") else "m/s" for name in columns}
+    units |= {"T2m": "degC", "P2m": "hPa", "RH2m": "%"}
+    frame.attrs = {"units": units, "time_label": "start", **_labels("whole_mast", seed)}
+    frame.attrs.update(latitude=LATITUDE, longitude=LONGITUDE)
+    return frame
