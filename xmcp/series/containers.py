@@ -18,7 +18,14 @@ from xmcp.series.names import Sensor
 Container: TypeAlias = "pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray"
 
 HEIGHT_DIMS = ("height", "heights", "heightAboveGround", "z")
-_FRAME_ATTRS = {"units": "units", "heights": "height", "roles": "role", "sensors": "sensor"}
+_FRAME_ATTRS = {
+    "units": "units",
+    "heights": "height",
+    "roles": "role",
+    "sensors": "sensor",
+    "uses": "use",
+    "booms": "boom",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +38,15 @@ class SensorTable:
         Each column's attributes, in xarray's manner whichever container it came from.
     sensors
         Each column's role, height and unit, as read from its name and attributes.
+    one_variable
+        Whether it was given as a Series or DataArray.
     """
 
     source: pd.DataFrame | xr.Dataset
     index: pd.DatetimeIndex
     variable_attrs: Mapping[Hashable, Mapping[Any, Any]]
     sensors: Sequence[Sensor]
+    one_variable: bool = False
 
     def read(self, columns: Sequence[Hashable]) -> tuple[dict[Hashable, Lazy], CellDims]:
         """Numeric arrays of one shape, (time, *cell dims). Those in memory are read-only."""
@@ -54,10 +64,13 @@ class SensorTable:
         return arrays, CellDims.from_dataset(self.source, dims)
 
 
-def table(given: Container, height: float | None = None) -> SensorTable:
-    """Look into a container. `height` selects along a height dimension, if there is one."""
+def table(given: Container, height: float | None = None, unnamed: Hashable = "wind_speed") -> SensorTable:
+    """Look into a container. `height` selects along a height dimension, if there is one.
+
+    A Series or DataArray without a name is called `unnamed`.
+    """
     if isinstance(given, pd.Series | xr.DataArray):
-        return _one_variable_table(given, height)
+        return _one_variable_table(given, height, unnamed)
     if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.MultiIndex):
         if not given.index.is_unique:
             raise McpError(f"the index repeats {given.index[given.index.duplicated()][0]}. Drop the repeats.")
@@ -80,14 +93,16 @@ def table(given: Container, height: float | None = None) -> SensorTable:
     )
 
 
-def _one_variable_table(given: pd.Series | xr.DataArray, height: float | None) -> SensorTable:
+def _one_variable_table(
+    given: pd.Series | xr.DataArray, height: float | None, unnamed: Hashable
+) -> SensorTable:
     """One unnamed or freely named series is the speed, unless it says that it is something else."""
-    name = "wind_speed" if given.name is None else given.name
+    name = unnamed if given.name is None else given.name
     whole = given.to_frame(name) if isinstance(given, pd.Series) else given.to_dataset(name=name)
     whole.attrs = dict(given.attrs)
     one_column = table(whole, height)
     sensors = [replace(s, role="speed") if s.role == "other" else s for s in one_column.sensors]
-    return replace(one_column, sensors=sensors)
+    return replace(one_column, sensors=sensors, one_variable=True)
 
 
 def _frame_attrs(frame: pd.DataFrame) -> dict[Hashable, dict[Any, Any]]:

@@ -12,7 +12,7 @@ from xmcp.core.arrays import Array, Lazy
 from xmcp.series.grid.lazy import compute, elementwise
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import PER_SECOND, SECOND
-from xmcp.series.wind import MEASURED, MISSING, SOURCE_OF, VARIABLES, UserContainer, Wind
+from xmcp.series.wind import FLAG_OF, FLAGS, MAIN, MEASURED, MISSING, VARIABLES, UserContainer, Wind
 
 
 def export(wind: Wind, progress: bool = True) -> pd.DataFrame | xr.Dataset:
@@ -26,12 +26,14 @@ def to_frame(wind: Wind, progress: bool = True) -> pd.DataFrame:
     index = pd.DatetimeIndex(times(wind.axis, wind.container), name="time", copy=False)
     if wind.container.zone is not None:
         index = index.tz_localize("UTC").tz_convert(wind.container.zone)
-    frame = pd.DataFrame(data, index, copy=False)
-    variable_attrs = {name: _attrs(wind, name) for name in data}
+    frame = pd.DataFrame({_name(wind, key): values for key, values in data.items()}, index, copy=False)
+    variable_attrs = {_name(wind, key): _attrs(wind, key) for key in data}
     for key, attribute in (("units", "units"), ("heights", "height"), ("sensors", "sensor")):
         frame.attrs[key] = {
             name: attrs[attribute] for name, attrs in variable_attrs.items() if attribute in attrs
         }
+    if uses := {name: attrs["use"] for name, attrs in variable_attrs.items() if "use" in attrs}:
+        frame.attrs["uses"] = uses
     frame.attrs.update(wind.attrs, time_label=wind.axis.time_grid.label, time_step=wind.axis.time_grid.step)
     return frame
 
@@ -39,7 +41,9 @@ def to_frame(wind: Wind, progress: bool = True) -> pd.DataFrame:
 def to_dataset(wind: Wind) -> xr.Dataset:
     """A series as a Dataset on (time, *cell dims) in naive UTC; lazy if the series is."""
     dims = ("time", *wind.cell_dims.dims)
-    variables = {name: (dims, values, _attrs(wind, name)) for name, values in _variables(wind).items()}
+    variables = {
+        _name(wind, key): (dims, values, _attrs(wind, key)) for key, values in _variables(wind).items()
+    }
     dataset = wind.cell_dims.dataset(
         variables, wind.history, {"time": time_coordinate(wind.axis, wind.container)}
     )
@@ -64,7 +68,7 @@ def times(axis: TimeAxis, container: UserContainer) -> Array:
 
 def _variables(wind: Wind) -> dict[str, Lazy]:
     data = dict(wind.data)
-    for name, flag in SOURCE_OF.items():
+    for name, flag in FLAG_OF.items():
         if flag in data and name in data:
             data[flag] = elementwise(_source, data[name], data[flag], dtype=np.int8)
     if "source" not in data:
@@ -85,8 +89,19 @@ def _source(values: Array, flags: Array | None = None) -> Array:
     return source
 
 
+def _name(wind: Wind, key: str) -> str:
+    return wind.quantity if key == MAIN and wind.quantity else key
+
+
 def _attrs(wind: Wind, name: str) -> dict[str, Any]:
     attrs = {**VARIABLES.get(name, {}), **wind.variable_attrs.get(name, {})}
+    if wind.quantity and name == MAIN:
+        attrs = {"long_name": wind.quantity, **wind.variable_attrs[MAIN]}
+        del attrs["quantity"]
+    elif wind.quantity and name in FLAGS:
+        attrs["long_name"] = (
+            attrs["long_name"].replace("the wind speed", "the values").replace("speed", "value")
+        )
     if name == "filled_by":
         words = [re.sub(r"[^\w.+@-]+", "_", label) for label in json.loads(wind.attrs.get("filled_by", "[]"))]
         attrs |= {

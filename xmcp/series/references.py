@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from xmcp.series.containers import Container
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import is_lazy
 from xmcp.series.standard import standardise
-from xmcp.series.wind import FITTED, Wind
+from xmcp.series.wind import FITTED, MAIN, Wind
 
 AnyReference: TypeAlias = "Container | Sequence[Container] | Mapping[str, Container]"
 
@@ -29,8 +29,11 @@ class References:
     along: CellDims
 
     @classmethod
-    def from_user(cls, given: "AnyReference | Wind | Self") -> Self:
-        """The standard series of a container, of each in a list or dict, or of each along `reference`."""
+    def from_user(cls, given: "AnyReference | Wind | Self", **settings: Any) -> Self:
+        """The standard series of a container, of each in a list or dict, or of each along `reference`.
+
+        `settings` are those of `standardise`, such as `variable`.
+        """
         if isinstance(given, cls):
             return given
         if isinstance(given, list | tuple | dict):
@@ -38,12 +41,12 @@ class References:
                 raise McpError("the list of references is empty.")
             items = given if isinstance(given, dict) else dict(enumerate(given))
             labels = np.array([str(key) for key in items] if isinstance(given, dict) else list(items))
-            members = tuple(_standardise_listed(key, item) for key, item in items.items())
+            members = tuple(_standardise_listed(key, item, settings) for key, item in items.items())
             return cls(
                 members,
                 CellDims({"reference": len(members)}, {"reference": xr.Variable("reference", labels)}),
             )
-        wind = standardise(given)
+        wind = standardise(given, **settings)
         if "reference" in wind.cell_dims.sizes:
             return cls(tuple(wind.split("reference")), wind.cell_dims.only("reference"))
         return cls((wind,), CellDims())
@@ -103,7 +106,9 @@ class References:
 
         names = [name for name in FITTED if any(name in member.data for member in self.members)]
         data = {name: np.stack([spread(member, name) for member in self.members], 1) for name in names}
-        return Wind(self.members[0].axis, data, self.along.join(cell_dims))
+        first = self.members[0]
+        variable_attrs = {MAIN: first.variable_attrs[MAIN]} if first.quantity else {}
+        return Wind(first.axis, data, self.along.join(cell_dims), variable_attrs)
 
     def history(self) -> list[str]:
         """The members' histories, each line marked as a reference's."""
@@ -114,9 +119,9 @@ class References:
         return [f"{mark}: {line}" for mark, member in pairs for line in member.history.splitlines()]
 
 
-def _standardise_listed(key: object, item: Container) -> Wind:
+def _standardise_listed(key: object, item: Container, settings: Mapping[str, Any]) -> Wind:
     try:
-        wind = standardise(item)
+        wind = standardise(item, **settings)
     except McpError as error:
         raise McpError(f"reference {key!r}: {error}") from error
     if "reference" in wind.cell_dims.sizes:

@@ -12,7 +12,7 @@ import pandas as pd
 from xmcp.core import circle
 from xmcp.core.arrays import Array, Lazy, tiled
 from xmcp.core.errors import McpError, check_choice, check_number, unknown, warn
-from xmcp.series import choose_sensors, containers
+from xmcp.series import choose_sensors, containers, other_quantity
 from xmcp.series.containers import Container, SensorTable
 from xmcp.series.grid.lazy import elementwise
 from xmcp.series.names import Sensor
@@ -20,7 +20,7 @@ from xmcp.series.time import stamp_label, stamps
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import LABELS, date
 from xmcp.series.units import ANGLE, SPEED, factor
-from xmcp.series.wind import FLAGS, MISSING, PREDICTED, VARIABLES, UserContainer, Wind
+from xmcp.series.wind import FLAGS, MAIN, MISSING, PREDICTED, VARIABLES, UserContainer, Wind
 
 _VARIABLE_OF_ROLE = {
     "speed": "wind_speed",
@@ -34,6 +34,9 @@ _TRAVELLING = (
     "latitude",
     "longitude",
     "filled_by",
+    "filled_r",
+    "extrapolated_from",
+    "shear_error",
     "variance_filled",
     "variance_predicted",
 )
@@ -52,20 +55,34 @@ def standardise(
     tz: Any = None,
     time_label: str | None = None,
     keep: Hashable | Iterable[Hashable] | None = None,
+    variable: Hashable | None = None,
+    to_unit: str | None = None,
+    with_direction: bool = False,
     **named: Any,
 ) -> Wind:
-    """Find the wind in a container. `named` gives columns by role; the rest is as in `.mcp.wind`."""
+    """Find the wind in a container. `named` gives columns by role; most of the rest is as in `.mcp.wind`.
+
+    Parameters
+    ----------
+    variable
+        The column of another quantity, to take the speed's place with none of the limits of wind.
+    to_unit
+        The unit to bring `variable` to, if it is of that kind.
+    with_direction
+        Whether `variable` comes with the container's wind direction, where it has one.
+    """
     if isinstance(given, Wind):
         return given
     if height is not None:
         check_number("height", height, 0)
-    table = containers.table(given, height)
-    chosen = _with_units(choose_sensors.choose(table.sensors, named, height), units, table)
-    is_standard = (
-        "source" in table.variable_attrs
-        and choose_sensors.arguments(chosen).get("speed") == "wind_speed"
-        and _is_flag(table)
-    )
+    table = containers.table(given, height, MAIN if variable is None else variable)
+    if variable is None:
+        chosen = _with_units(choose_sensors.choose(table.sensors, named, height), units, table)
+        flagged = choose_sensors.arguments(chosen).get("speed") == "wind_speed"
+    else:
+        chosen = other_quantity.choose(table, variable, with_direction)
+        flagged = "wind_speed" not in table.variable_attrs or chosen["speed"].name == "wind_speed"
+    is_standard = "source" in table.variable_attrs and flagged and _is_flag(table)
     kept = _columns_to_keep(table, chosen, keep, is_standard)
     columns, cell_dims = table.read([*choose_sensors.arguments(chosen).values(), *kept])
 
@@ -80,19 +97,23 @@ def standardise(
     if not isinstance(rows, slice):
         columns = {name: values[rows] for name, values in columns.items()}
 
-    data, components, dropped = _convert(chosen, columns, axis, named.get("direction") is not False)
-    if not is_standard:
+    of_wind = {role: sensor for role, sensor in chosen.items() if variable is None or role != "speed"}
+    data, components, dropped = _convert(of_wind, columns, axis, named.get("direction") is not False)
+    if not is_standard and variable is None:
         _warn_if_calms_are_north(data)
     variable_attrs = {
-        variable: _sensor_attrs(table, chosen, role)
-        for role, variable in _VARIABLE_OF_ROLE.items()
-        if variable in data
+        name: _sensor_attrs(table, chosen, role) for role, name in _VARIABLE_OF_ROLE.items() if name in data
     }
+    if variable is not None:
+        sensor = chosen["speed"]
+        data[MAIN], variable_attrs[MAIN] = other_quantity.read(table, sensor, columns[sensor.name], to_unit)
     for name in kept:
         convert, dtype = (_flag, np.int8) if name in FLAGS else (_floats, float)
         data[str(name)] = elementwise(convert, columns[name], dtype=dtype)
         if name not in VARIABLES and (unit := choose_sensors.find(table.sensors, name).unit) is not None:
             variable_attrs[str(name)] = {"units": str(unit)}
+        if name not in VARIABLES and (keep is not None or "use" in table.variable_attrs[name]):
+            variable_attrs.setdefault(str(name), {})["use"] = "predictor"
 
     attrs = {key: table.source.attrs[key] for key in _TRAVELLING if table.source.attrs.get(key) is not None}
     container = UserContainer(isinstance(given, pd.DataFrame | pd.Series), zone, table.index.unit)
@@ -103,7 +124,8 @@ def standardise(
         and not dropped
         and all(x is None for x in (units, tz, time_label, height))
     )
-    return wind if settled else wind.with_history(_history_line(chosen, kept, axis, zone), *dropped)
+    line = _history_line(chosen, kept, axis, zone, variable is not None)
+    return wind if settled else wind.with_history(line, *dropped)
 
 
 def _is_flag(table: SensorTable) -> bool:
@@ -183,7 +205,7 @@ def _convert(
     data = {
         _VARIABLE_OF_ROLE[r]: elementwise(_floats, arrays[r]) for r in ("speed", "std", "gust") if r in arrays
     }
-    if "speed" not in chosen:
+    if "speed" not in chosen and "u" in chosen:
         data["wind_speed"] = elementwise(_speed, arrays["u"], arrays["v"])
     if "direction" in chosen:
         turn = partial(_direction, turn=180 * chosen["direction"].towards)
@@ -254,13 +276,17 @@ def _sensor_attrs(table: SensorTable, chosen: choose_sensors.Choice, role: str) 
     return {key: value for key, value in variable_attrs.items() if value is not None}
 
 
-def _history_line(chosen: choose_sensors.Choice, kept: list[Hashable], axis: TimeAxis, zone: Any) -> str:
+def _history_line(
+    chosen: choose_sensors.Choice, kept: list[Hashable], axis: TimeAxis, zone: Any, other: bool
+) -> str:
     parts = []
     inherits = any(chosen[role].unit is not None for role in ("speed", "u", "v") if role in chosen)
     for role, sensor in chosen.items():
         assumed = (
             "degrees assumed" if role == "direction" else "the speed's unit" if inherits else "m/s assumed"
         )
+        if other and role == "speed":
+            role, assumed = "variable", "no unit stated"
         level = "" if sensor.height is None else f" at {sensor.height:g} m"
         parts.append(f"{role} {sensor.name!r}{level} ({assumed if sensor.unit is None else sensor.unit})")
     if predictors := [str(name) for name in kept if name not in VARIABLES]:

@@ -26,15 +26,21 @@ VARIABLES: dict[str, dict[str, Any]] = {
     "wind_speed_spread": {"long_name": "standard deviation of the ensemble of wind speeds", "units": SPEED},
     "source": {"long_name": "source of the wind speed", **_SOURCE},
     "direction_source": {"long_name": "source of the wind direction", **_SOURCE},
+    "std_source": {"long_name": "source of the standard deviation of wind speed", **_SOURCE},
     "filled_by": {"long_name": "position of the reference that filled the speed, else -1", "units": "1"},
 }
 """The standard variables in order, with their attributes. Any other in a series is a predictor."""
 
-FLAGS = ("source", "direction_source", "filled_by")
+MAIN = "wind_speed"
+"""The key of a series' main variable: the wind speed, or another quantity in its place (`Wind.quantity`)."""
+
+FLAGS = ("source", "direction_source", "std_source", "filled_by")
 """The variables that hold int8 codes, not measurements."""
 
+FLAG_OF = {"wind_speed": "source", "wind_direction": "direction_source", "wind_speed_std": "std_source"}
+"""The flag that says whether a variable is measured, filled or predicted. Without it, `source` does."""
+
 SOURCE_OF = {"wind_speed": "source", "wind_direction": "direction_source"}
-"""The flag that says whether a variable's values are measured, filled or predicted."""
 
 FITTED = ("wind_speed", "wind_direction", "wind_speed_std")
 """The variables that are fitted and predicted."""
@@ -51,7 +57,7 @@ class UserContainer:
 
 @dataclass(frozen=True, eq=False)
 class Wind:
-    """A series in m/s and degrees on a UTC axis.
+    """A series in m/s and degrees on a UTC axis, or one of another `quantity` in its own unit.
 
     Attributes
     ----------
@@ -59,7 +65,8 @@ class Wind:
         Arrays of shape (time, *cell dims), NumPy or dask; float64 but for the int8 `FLAGS`. They may be views
         of the user's data: never write to them. Without `source`, every finite speed is measured.
     variable_attrs
-        Attributes by variable, beyond those in `VARIABLES`: `sensor`, `height`, a predictor's `units`.
+        Attributes by variable, beyond those in `VARIABLES`: `sensor`, `height`, a predictor's `units`,
+        and `use` if the user named it as one. Another quantity has its name as `quantity`, and its `units`.
     attrs
         `history`, and whichever other attributes travel with the series.
     components
@@ -79,6 +86,22 @@ class Wind:
         return self.data["wind_speed"]
 
     @property
+    def main(self) -> Lazy:
+        """The values of the main variable, for code that serves other quantities as well as the speed."""
+        return self.data[MAIN]
+
+    @property
+    def quantity(self) -> str | None:
+        """The name of what the main variable holds, such as 'T2m'; None for the wind speed."""
+        name: str | None = self.variable_attrs.get(MAIN, {}).get("quantity")
+        return name
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of the main variable; None for another quantity whose unit is not stated."""
+        return self.variable_attrs[MAIN].get("units") if self.quantity else SPEED
+
+    @property
     def lazy(self) -> bool:
         """Whether any array is a dask array."""
         return not all(isinstance(values, np.ndarray) for values in self.data.values())
@@ -87,6 +110,11 @@ class Wind:
     def predictors(self) -> list[str]:
         """The names of the extra variables, for the methods that take them."""
         return [name for name in self.data if name not in VARIABLES]
+
+    @property
+    def unnamed_predictors(self) -> list[str]:
+        """Those that `keep=` never named: columns that were added to a standard series."""
+        return [name for name in self.predictors if "use" not in self.variable_attrs.get(name, {})]
 
     @property
     def history(self) -> str:
@@ -126,7 +154,7 @@ class Wind:
         if "source" not in self.data:
             return self
         flags: dict[str, Lazy] = dict.fromkeys(VARIABLES, self.data["source"])
-        flags["wind_direction"] = self.data.get("direction_source", self.data["source"])
+        flags |= {name: self.data[flag] for name, flag in FLAG_OF.items() if flag in self.data}
         return self.with_data(
             {
                 name: np.where(flags[name] > MEASURED, np.nan, values) if name in VARIABLES else values

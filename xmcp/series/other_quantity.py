@@ -1,0 +1,87 @@
+"""The door for `variable=`: a temperature, a wave height or any other column in the wind speed's place."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import McpError, unknown, warn
+from xmcp.series import choose_sensors, quantities
+from xmcp.series.containers import SensorTable
+from xmcp.series.grid.lazy import elementwise
+from xmcp.series.names import Sensor
+from xmcp.series.units import is_angle
+from xmcp.series.wind import FLAGS
+
+_HOLE_CODES = (-9999, -999.9, -999, 9999)
+
+
+def choose(table: SensorTable, variable: Hashable, with_direction: bool) -> choose_sensors.Choice:
+    """The column `variable` under the role 'speed', and if wanted those that give the wind's direction."""
+    sensor = _find(table, variable)
+    unit = quantities.unit_of(sensor.name, table.variable_attrs[sensor.name])
+    if sensor.role == "direction" or is_angle(unit) or sensor.name in FLAGS:
+        kind = "a flag" if sensor.name in FLAGS else "a direction, where 359° lies next to 0°"
+        raise McpError(
+            f"variable= is for a quantity on a straight scale, and {sensor.name!r} is {kind}. Leave "
+            "variable= out to predict the wind's direction with its speed."
+        )
+    chosen = {"speed": replace(sensor, unit=unit)}
+    if not with_direction:
+        return chosen
+    alone = {"std": False, "gust": False}
+    try:
+        wind = choose_sensors.choose(table.sensors, alone, None)
+    except McpError:  # no speed or several, so the quantity's own height picks the vane
+        wind = choose_sensors.choose(table.sensors, {**alone, "speed": sensor.name}, None)
+    return wind | chosen
+
+
+def read(
+    table: SensorTable, sensor: Sensor, values: Lazy, to_unit: str | None
+) -> tuple[Lazy, dict[str, Any]]:
+    """The values as floats, in `to_unit` if they are of its kind, and the attributes that describe them."""
+    given, unit = table.variable_attrs[sensor.name], sensor.unit
+    if isinstance(values, np.ndarray):
+        _warn_of_hole_codes(values, sensor.name)
+    values = elementwise(_finite, values)
+    kind = quantities.quantity_of(sensor.name, given) if to_unit and not unit else None
+    if kind and quantities.convertible(quantities.SI_UNITS[kind], to_unit):
+        values, unit = quantities.to_si(values, kind, None, sensor.name), quantities.SI_UNITS[kind]
+    if to_unit and unit and quantities.convertible(unit, to_unit):
+        values, unit = quantities.convert(values, unit, to_unit, sensor.name), to_unit
+    attrs: dict[str, Any] = {
+        key: str(given[key]) for key in ("standard_name", "long_name", "sensor") if key in given
+    }
+    attrs |= {"quantity": str(sensor.name), "units": unit, "height": sensor.height}
+    return values, {key: value for key, value in attrs.items() if value is not None}
+
+
+def _find(table: SensorTable, variable: Hashable) -> Sensor:
+    """The column of that name. A Series or DataArray is the variable, whatever it is called."""
+    with suppress(McpError):
+        return choose_sensors.find(table.sensors, variable)
+    if table.one_variable and table.sensors:
+        return table.sensors[0]
+    error = unknown("variable", variable, [sensor.name for sensor in table.sensors])
+    raise McpError(
+        f"{error} Where site and reference name it differently, give variable=(site's, reference's)."
+    )
+
+
+def _finite(values: Array) -> Array:
+    values = np.asarray(values, float)
+    return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
+
+
+def _warn_of_hole_codes(values: Array, name: Hashable) -> None:
+    """No limit is known for the quantity, so a logger's code is told by being its least or greatest value."""
+    for extreme in (np.fmin.reduce(values, None), np.fmax.reduce(values, None)) if values.size else ():
+        if np.isclose(extreme, _HOLE_CODES, rtol=1e-6).any():
+            warn(
+                f"{name!r} reaches {extreme:g}, which loggers write for a hole, and it counts as a value. "
+                f"Set it to NaN with .where(data != {extreme:g}), or give missing= to read_mast."
+            )
