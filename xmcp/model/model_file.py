@@ -6,6 +6,7 @@ Every format version must stay readable. docs/model-file.md describes the layout
 import json
 import os
 from dataclasses import asdict, fields
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,12 @@ from xmcp.core.version import __version__
 from xmcp.fitting.options import Options
 from xmcp.fitting.parameters import Fit, objects
 from xmcp.methods import METHODS, Method
+from xmcp.model import damage
 from xmcp.model.data import ModelData
 from xmcp.model.fitted_reference import FittedReference
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.time.steps import TimeGrid
+from xmcp.series.time.zones import given_zone
 from xmcp.series.wind import UserContainer
 
 FORMAT = 1
@@ -53,7 +56,12 @@ def write(data: ModelData, path: str | os.PathLike[str]) -> None:
     variables["xmcp_json"] = xr.Variable("xmcp_byte", np.frombuffer(document.encode(), np.uint8))
     dataset = data.cell_dims.dataset(variables, data.history)
     dataset.attrs.update(xmcp_model_format=FORMAT, xmcp_version=__version__, method=method.name)
-    checked = {name: {"zlib": True, "fletcher32": True} for name, v in variables.items() if v.ndim}
+    dataset.attrs["xmcp_digest"] = damage.digest(dataset)
+    checked = {
+        name: {"zlib": True, "fletcher32": True}
+        for name, v in dataset.variables.items()
+        if v.ndim and v.dtype.kind in "fiub"
+    }
     with replacing(path) as draft:
         dataset.to_netcdf(draft, engine="netcdf4", encoding=checked)
 
@@ -63,26 +71,48 @@ def read(path: str | os.PathLike[str], method: type[Method] | None) -> ModelData
     name = repr(os.fspath(path))
     if not Path(path).expanduser().is_file():
         raise McpError(f"there is no model file {name}.")
-    damaged = f"the model file {name} is truncated, damaged or not netCDF. Restore a copy, or save it again."
     try:
+        damage.check_heaps(Path(path).expanduser())
         dataset = xr.load_dataset(Path(path).expanduser(), engine="netcdf4", decode_timedelta=False)
-    except (OSError, RuntimeError, ValueError, AttributeError, KeyError) as error:
-        raise McpError(damaged) from error
+    except Exception as error:  # the netCDF library raises errors of every type
+        raise McpError(
+            f"the model file {name} is truncated, damaged or not netCDF. Restore a copy, or save it again."
+        ) from error
     version = dataset.attrs.get("xmcp_model_format")
     if version is None:
         raise McpError(f"{name} is netCDF, but not an xmcp model. For wind data use xmcp.open_reanalysis.")
-    if version != FORMAT:
+    if isinstance(version, Integral) and int(version) > FORMAT:
         raise McpError(
             f"the model file {name} has format version {version}, from xmcp "
             f"{dataset.attrs.get('xmcp_version')}; this is xmcp {__version__}, which reads up to version "
             f"{FORMAT}. Upgrade xmcp."
         )
     try:
-        return _model_data(dataset, method)
-    except McpError:
-        raise
-    except (KeyError, TypeError, ValueError) as error:
-        raise McpError(damaged) from error
+        return _checked_model(dataset, version, method)
+    except _MethodUnknownError as error:
+        raise McpError(str(error)) from None
+    except Exception as error:  # whatever a method makes of parameters that are not its own
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise McpError(
+            f"the model file {name} is damaged or was edited: {cause}. Restore a copy, or save it again."
+        ) from error
+
+
+class _MethodUnknownError(Exception):
+    """A sound file, whose method this program does not have."""
+
+
+def _checked_model(dataset: xr.Dataset, version: Any, method: type[Method] | None) -> ModelData:
+    if not isinstance(version, Integral) or int(version) < 1:
+        raise ValueError(f"{version!r} is no format version")
+    document = json.loads(dataset["xmcp_json"].values.tobytes())
+    damage.check_document(document, int(version))
+    data = _model_data(dataset, document, method)
+    if version == 1 and "xmcp_digest" not in dataset.attrs:
+        damage.check_model(data)
+    elif dataset.attrs["xmcp_digest"] != damage.digest(dataset):
+        raise ValueError("its contents are not those that were saved")
+    return data
 
 
 def _document(data: ModelData) -> dict[str, Any]:
@@ -110,8 +140,7 @@ def _document(data: ModelData) -> dict[str, Any]:
     }
 
 
-def _model_data(dataset: xr.Dataset, own: type[Method] | None) -> ModelData:
-    document = json.loads(dataset["xmcp_json"].values.tobytes())
+def _model_data(dataset: xr.Dataset, document: dict[str, Any], own: type[Method] | None) -> ModelData:
     cell_dims, numbers = CellDims.from_dataset(dataset, document["dims"]), dataset["xmcp_numbers"].values
     numbers.flags.writeable = False
 
@@ -123,14 +152,14 @@ def _model_data(dataset: xr.Dataset, own: type[Method] | None) -> ModelData:
 
     parts = {part: {name: array(part, name) for name in names} for part, names in document["arrays"].items()}
     options = Options(_method(document["method"], own), **document["options"])
-    container = document["form"]
+    container, (first, stop) = document["form"], document["ticks"]
     return ModelData(
         Fit(options, parts["fit"]),
         parts["score"],
         parts["pair"],
         cell_dims,
         TimeGrid(**document["clock"]),
-        range(*document["ticks"]),
+        range(first, stop),
         tuple(
             FittedReference(**{name: _tuples(v) for name, v in reference.items()})
             for reference in document["members"]
@@ -140,10 +169,10 @@ def _model_data(dataset: xr.Dataset, own: type[Method] | None) -> ModelData:
         document["position"],
         UserContainer(
             container["frame"],
-            container["zone"] and pd.Timestamp(0, tz=container["zone"]).tz,
+            _zone(container["zone"]),
             container["unit"],
         ),
-        dataset.attrs["history"],
+        str(dataset.attrs["history"]),
     )
 
 
@@ -151,15 +180,28 @@ def _method(saved: dict[str, Any], own: type[Method] | None) -> Method:
     name = saved["name"]
     method_class = own or (METHODS.get(name) if saved["built_in"] else None)
     if method_class is None and saved["built_in"]:
-        raise McpError(f"the model's method {name!r} is from a later version of xmcp. Upgrade xmcp.")
+        raise _MethodUnknownError(
+            f"the model's method {name!r} is from a later version of xmcp. Upgrade xmcp."
+        )
     if not (
         isinstance(method_class, type) and issubclass(method_class, Method) and method_class.name == name
     ):
-        raise McpError(
+        raise _MethodUnknownError(
             f"the model was fitted with a method called {name!r}. Give its class: "
             "xmcp.open_model(path, method=YourMethod)."
         )
+    lacking = [f.name for f in fields(method_class) if f.init and f.name not in saved["settings"]]
+    if lacking and saved["built_in"]:
+        raise KeyError(lacking[0])
     return method_class(**{setting: _tuples(value) for setting, value in saved["settings"].items()})
+
+
+def _zone(name: str | None) -> Any:
+    """The zone of a name or an offset. Given anything else, pandas would open it as a file."""
+    if name is None:
+        return None
+    given_zone(name.removeprefix("dateutil/"))
+    return pd.Timestamp(0, tz=name).tz
 
 
 def _zone_name(zone: Any) -> str | None:
@@ -212,8 +254,10 @@ class _Numbers:
 def _unpack(value: Any, numbers: Array) -> Any:
     if isinstance(value, list):
         return [_unpack(item, numbers) for item in value]
-    if not isinstance(value, dict):
+    if value is None or isinstance(value, str):
         return value
     if "items" in value:
         return {name: _unpack(item, numbers) for name, item in value["items"].items()}
+    if any(type(number) is not int or number < 0 for number in [value["at"], *value["shape"]]):
+        raise ValueError(f"{value} is no place in the arrays")
     return numbers[value["at"] : value["at"] + int(np.prod(value["shape"]))].reshape(value["shape"])
