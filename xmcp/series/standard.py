@@ -12,7 +12,7 @@ import pandas as pd
 from xmcp.core import circle
 from xmcp.core.arrays import Array, Lazy, tiled
 from xmcp.core.errors import McpError, check_choice, check_number, unknown, warn
-from xmcp.series import choose_sensors, containers, other_quantity
+from xmcp.series import choose_sensors, containers
 from xmcp.series.containers import Container, SensorTable
 from xmcp.series.grid.lazy import elementwise
 from xmcp.series.names import Sensor
@@ -80,6 +80,8 @@ def standardise(
         chosen = _with_units(choose_sensors.choose(table.sensors, named, height), units, table)
         flagged = choose_sensors.arguments(chosen).get("speed") == "wind_speed"
     else:
+        from xmcp.series import other_quantity
+
         chosen = other_quantity.choose(table, variable, with_direction)
         flagged = "wind_speed" not in table.variable_attrs or chosen["speed"].name == "wind_speed"
     is_standard = "source" in table.variable_attrs and flagged and _is_flag(table)
