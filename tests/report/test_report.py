@@ -2,8 +2,10 @@
 
 import base64
 import re
+import threading
 import warnings
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -14,6 +16,7 @@ import xarray as xr
 
 import xmcp
 from xmcp import McpError, McpWarning
+from xmcp.accessor import output
 from xmcp.report import markup, sections
 
 NASTY = '<script>alert("x")</script> $\\oops{$'
@@ -170,3 +173,23 @@ def test_a_filter_of_the_users_hides_nothing_from_the_page(tmp_path, written):
 @pytest.mark.parametrize(("value", "text"), [(np.nan, "–"), (-0.001, "0.0"), (-1.26, "−1.3"), (2, "+2.0")])
 def test_numbers(value, text):
     assert markup.number(value, "+.1f") == text
+
+
+@pytest.mark.filterwarnings("ignore:.*concurrent months:xmcp.McpWarning")
+def test_reports_in_two_threads_keep_their_own_warnings(tmp_path, written, monkeypatch):
+    both_inside, analyse = threading.Barrier(2, timeout=60), output.analyse
+
+    def in_step(*args):
+        both_inside.wait()
+        analysis = analyse(*args)
+        both_inside.wait()
+        return analysis
+
+    def report(name, site):
+        return Page(site.mcp.report(REFERENCE, tmp_path / name, compare=(), method="variance_ratio"))
+
+    monkeypatch.setattr(output, "analyse", in_step)
+    with ThreadPoolExecutor(2) as pool:
+        short, whole = pool.map(report, ["a.html", "b.html"], [MAST.loc["2022-01":"2022-04"], MAST])
+    assert "concurrent months" in short.text["warnings"]
+    assert "raised none" in whole.text["warnings"]

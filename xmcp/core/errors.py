@@ -1,17 +1,20 @@
 """The package's error and warning, and the wording that its messages share."""
 
+import contextlib
 import difflib
 import importlib
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextvars import ContextVar
 from numbers import Integral, Real
 from types import ModuleType
 
 import numpy as np
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_HELD: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class McpError(ValueError):
@@ -32,10 +35,30 @@ class MissingExtraError(McpError, ImportError):
 
 def warn(message: str) -> None:
     """Issue an `McpWarning` that points at the caller's line, however deep the package is."""
+    if (held := _HELD.get()) is not None:
+        held += [] if message in held else [message]
+        return
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, McpWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def holding_warnings(release: bool = True) -> Iterator[list[str]]:
+    """Gather the distinct messages that this thread gives to `warn` inside the block.
+
+    With `release`, each is issued once when the block ends. Unlike `warnings.catch_warnings`, this touches no
+    global state, so the user's filters hide nothing from it and other threads are not affected.
+    """
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+        for message in held if release else ():
+            warn(message)
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

@@ -1,8 +1,6 @@
 """Everything that a report shows, computed once, from one site and one choice of reference and method."""
 
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -81,19 +79,6 @@ class Analysis:
     comparison: xr.Dataset | None
     method: str
     cleaned: bool
-
-
-@contextmanager
-def collecting() -> Iterator[list[warnings.WarningMessage]]:
-    """Gather the warnings of a block whatever the filters say, and raise each once when it ends."""
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            yield caught
-    finally:
-        for each in {str(each.message): each for each in caught}.values():
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 def analyse(site: Wind, references: References, request: Request) -> Analysis:

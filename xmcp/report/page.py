@@ -8,11 +8,11 @@ from importlib import metadata, resources
 from pathlib import Path
 
 from xmcp import methods
-from xmcp.core.errors import require
+from xmcp.core.errors import holding_warnings, require
 from xmcp.core.files import replacing
 from xmcp.core.version import __version__
 from xmcp.report import sections
-from xmcp.report.analysis import Analysis, collecting
+from xmcp.report.analysis import Analysis
 from xmcp.report.markup import Html, facts, joined, tag
 
 _HEAD = Html(
@@ -26,11 +26,8 @@ _LIBRARIES = ("numpy", "pandas", "xarray", "scipy", "matplotlib")
 def write(analyse: Callable[[], Analysis], path: str | os.PathLike[str], title: str | None) -> Path:
     """Run the analysis and write its page. A bad path or a missing extra fails before the work."""
     require("matplotlib", "plot", "A report")
-    with collecting() as caught, replacing(path) as draft:
+    with holding_warnings() as messages, replacing(path) as draft:
         analysis = analyse()
-        # A library's notices to programmers say nothing of the result.
-        said = (each for each in caught if issubclass(each.category, UserWarning | RuntimeWarning))
-        messages = list(dict.fromkeys(str(each.message) for each in said))
         draft.write_text(f"<!DOCTYPE html>\n{_page(analysis, title, messages)}\n", "utf-8", "replace")
     return Path(path).expanduser()
 
