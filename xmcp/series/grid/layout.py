@@ -10,11 +10,11 @@ import xarray as xr
 from xmcp.core.errors import McpError, listing
 from xmcp.series.grid.geometry import find_position
 from xmcp.series.grid.projection import is_wrf, to_true_north
+from xmcp.series.time import calendars
 
 _TIME_NAMES = ("time", "valid_time", "times", "xtime", "timestamp", "datetime", "date_time", "date")
 _BOOKKEEPING = ("number", "expver", "step", "surface", "valid_time", "XTIME")
 _STAGGERED = ("west_east_stag", "south_north_stag")
-_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
 
 def tidy(ds: xr.Dataset) -> xr.Dataset:
@@ -32,7 +32,8 @@ def tidy(ds: xr.Dataset) -> xr.Dataset:
 def _with_time(ds: xr.Dataset) -> xr.Dataset:
     if "valid_time" in ds.variables and "step" in ds.variables and ds.variables["step"].values.any():
         ds = _at_valid_time(ds)
-    if "time" in ds.sizes and isinstance(ds.indexes.get("time"), pd.DatetimeIndex):
+    index = ds.indexes.get("time") if "time" in ds.sizes else None
+    if isinstance(index, pd.DatetimeIndex) or (calendars.calendar_of(index) and not _fits_pandas(index)):
         return ds
     name, stamps = _find_time(ds)
     source = ds.variables[name]
@@ -63,7 +64,7 @@ def _at_valid_time(ds: xr.Dataset) -> xr.Dataset:
     return ds
 
 
-def _find_time(ds: xr.Dataset) -> tuple[Hashable, pd.DatetimeIndex]:
+def _find_time(ds: xr.Dataset) -> tuple[Hashable, pd.Index]:
     """The variable that holds the time axis, and its stamps."""
     simple = {name: v for name, v in ds.variables.items() if v.ndim <= 1}
     named = [name for spelt in _TIME_NAMES for name in simple if str(name).lower() == spelt]
@@ -93,7 +94,7 @@ def _find_time(ds: xr.Dataset) -> tuple[Hashable, pd.DatetimeIndex]:
     )
 
 
-def _as_dates(ds: xr.Dataset, name: Hashable) -> pd.DatetimeIndex | None:
+def _as_dates(ds: xr.Dataset, name: Hashable) -> pd.Index | None:
     """A variable's values as dates, or None if that is not what they are."""
     if isinstance(index := ds.indexes.get(name), pd.DatetimeIndex):
         return index
@@ -112,13 +113,8 @@ def _as_dates(ds: xr.Dataset, name: Hashable) -> pd.DatetimeIndex | None:
         return pd.DatetimeIndex(values)
     if not values.size or values.dtype.kind not in "OSUT":
         return None
-    if (calendar := getattr(values[0], "calendar", None)) is not None:
-        if calendar not in _REAL_CALENDARS:
-            raise McpError(
-                f"{str(name)!r} uses the {calendar!r} calendar, whose days are not those of measurements. "
-                "If they are meant as real dates, use .convert_calendar('standard', use_cftime=False)."
-            )
-        values = np.array([value.isoformat() for value in values])
+    if hasattr(values[0], "calendar"):
+        return _from_cftime(xr.CFTimeIndex(values) if index is None else index)
     # Only year-first text is read: 01/02/2020 could be either of two days.
     text = pd.Index([v.decode("latin-1") if isinstance(v, bytes) else str(v) for v in values])
     if not text.str.match(r"\s*\d{4}-?\d\d-?\d\d").all():
@@ -131,6 +127,18 @@ def _as_dates(ds: xr.Dataset, name: Hashable) -> pd.DatetimeIndex | None:
         return pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601", utc=zoned))
     except ValueError:
         return None
+
+
+def _from_cftime(index: xr.CFTimeIndex) -> pd.Index:
+    """pandas' own dates, where the calendar is the real one and every version of pandas holds the years."""
+    if not _fits_pandas(index):
+        return index
+    return pd.DatetimeIndex(calendars.from_cftime(index.values).view("datetime64[us]"))
+
+
+def _fits_pandas(index: xr.CFTimeIndex) -> bool:
+    years = index[0].year, index[-1].year
+    return calendars.is_real(calendars.calendar_of(index)) and min(years) > 1677 and max(years) < 2262
 
 
 def _merge_expver(ds: xr.Dataset) -> xr.Dataset:

@@ -1,10 +1,12 @@
 """The intervals on which a site and its references meet."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from xmcp.core.errors import McpError
+from xmcp.core.errors import McpError, listing
 from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.calendars import is_real
 from xmcp.series.time.steps import TimeGrid, date
 from xmcp.series.wind import Wind
 
@@ -14,20 +16,43 @@ def working_time_grid(site: Wind, references: Sequence[Wind], averaging: Any = N
 
     In a tie they are the site's, so that measurements are never smoothed needlessly.
     """
-    natural = max(
-        (wind.axis.time_grid for wind in (site, *references)), key=lambda time_grid: time_grid.length
-    )
+    check_real_dates(site, *references)
+    spans = site.axis.span, extent(references or [site])
+    overlap = max(start for start, _ in spans), min(end for _, end in spans)
+    grids = [replace(wind.axis.grid_within(*overlap), calendar=None) for wind in (site, *references)]
+    natural = max(grids, key=lambda time_grid: time_grid.length)
     if averaging is None:
         return natural
     asked = TimeGrid.from_step(averaging, "averaging")
-    if asked.length < site.axis.time_grid.length:
+    if asked.length < min(site.axis.time_grid.length, grids[0].length):
         raise McpError(
-            f"averaging={averaging!r} is shorter than the site's step of {site.axis.time_grid.step}. "
+            f"averaging={averaging!r} is shorter than the site's step of {grids[0].step}. "
             "Give a longer one, or leave it out."
         )
-    return next(
-        time_grid for time_grid in (natural, site.axis.time_grid, asked) if time_grid.length == asked.length
-    )
+    return next(time_grid for time_grid in (natural, grids[0], asked) if time_grid.length == asked.length)
+
+
+def check_real_dates(*series: Wind) -> None:
+    """Refuse to pair a series that is on a model's calendar."""
+    for wind in series:
+        if not is_real(wind.axis.calendar):
+            raise McpError(
+                f"a series on the {wind.axis.calendar!r} calendar cannot be paired with measurements: its "
+                "days are not theirs. Fit to a reanalysis, and carry the fit to the run with "
+                "site.mcp.correlate(reanalysis).predict(run). If they are meant as real dates, use "
+                ".convert_calendar('standard', use_cftime=False)."
+            )
+
+
+def on_calendar_of(time_grid: TimeGrid, series: Sequence[Wind]) -> TimeGrid:
+    """The same steps on the calendar that all of these series share."""
+    names = {wind.axis.calendar for wind in series}
+    if len(names) > 1 and not all(map(is_real, names)):
+        raise McpError(
+            f"the references are on different calendars: {listing(sorted(n or 'standard' for n in names))}. "
+            "Bring them to one with .convert_calendar()."
+        )
+    return replace(time_grid, calendar=names.pop() if len(names) == 1 else None)
 
 
 def extent(series: Sequence[Wind]) -> tuple[int, int]:
@@ -49,6 +74,7 @@ def ticks_over(time_grid: TimeGrid, span: tuple[int, int], min_coverage: float =
 
 def concurrent_axis(site: Wind, references: Sequence[Wind], time_grid: TimeGrid, margin: int = 0) -> TimeAxis:
     """The intervals that both sides reach into, and `margin` more at each end."""
+    check_real_dates(site, *references)
     site_span, reference_span = site.covered(), extent(references)
     start, end = max(site_span[0], reference_span[0]), min(site_span[1], reference_span[1])
     if start >= end:

@@ -1,5 +1,6 @@
 """A series over longer intervals: its averages, and how much of it there is."""
 
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -40,12 +41,12 @@ def availability(wind: Wind, step: Any) -> xr.Dataset:
 
 
 def _longer_axis(wind: Wind, step: Any) -> TimeAxis:
-    time_grid = TimeGrid.from_step(step)
+    time_grid = replace(TimeGrid.from_step(step), calendar=wind.axis.calendar)
     if time_grid.length < wind.axis.time_grid.length:
         raise McpError(
             f"step={step!r} is shorter than the series' own step of {wind.axis.time_grid.step}, and "
             "averaging cannot add detail. Give a longer one."
         )
     # From the first centre to the last, so that half an interval of ERA5 does not open a year of its own.
-    first, last = (int(part.centres.view("i8")[0]) for part in (wind.axis[:1], wind.axis[-1:]))
+    first, last = (int(part.midpoints[0]) for part in (wind.axis[:1], wind.axis[-1:]))
     return TimeAxis.spanning(time_grid, ticks_over(time_grid, (first, last + 1)))

@@ -9,7 +9,10 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, warn
-from xmcp.series.time.steps import DAY, HOUR, LABELS, MONTH, SECOND, TimeGrid, date, format_step
+from xmcp.series.time import calendars
+from xmcp.series.time.find_step import changing_steps, usual_step
+from xmcp.series.time.period import period_ends
+from xmcp.series.time.steps import DAY, HOUR, LABELS, MONTH, TimeGrid, date, format_step
 
 _JITTER = 0.01  # of a step: loggers stamp a second late, and float32 time axes round
 _MOST_STEPS = 200_000_000
@@ -19,27 +22,45 @@ _MOST_STEPS = 200_000_000
 class TimeAxis:
     """Rising stamps, in microseconds since 1970 UTC, on or near the intervals of a `TimeGrid`.
 
-    `ticks` numbers each stamp's interval: a range where no row is absent, and None where the stamps
-    keep to no one grid, so that each stands for a step from wherever it is.
+    Attributes
+    ----------
+    ticks
+        The number of each stamp's interval: a range where no row is absent, and None where the stamps
+        keep to no one grid, so that each stands for a step from wherever it is.
+    row_steps
+        Each row's own step, where the step changes within the record. `time_grid` has the commonest.
     """
 
     stamps: Array
     time_grid: TimeGrid
     ticks: range | Array | None
+    row_steps: Array | None = None
 
     @classmethod
-    def from_stamps(cls, stamps: Array, label: str, gaps: Array | None = None) -> Self:
+    def from_stamps(
+        cls, stamps: Array, label: str, gaps: Array | None = None, calendar: str | None = None
+    ) -> Self:
         """Find the step of rising `stamps`, whose differences are `gaps`. A lone stamp is an hour."""
         gaps = np.diff(stamps) if gaps is None else gaps
-        length = _usual_gap(gaps) if len(gaps) else HOUR
-        months = round(length / MONTH)
-        if (
-            months
-            and abs(length - months * MONTH) < 3 * DAY
-            and (axis := cls._with_monthly_step(stamps, label, months))
-        ):
+        length = usual_step(gaps) if len(gaps) else HOUR
+        month = calendars.year_length(calendar) // 12
+        months = round(length / month)
+        if months and abs(length - months * month) < 3 * DAY:
+            axis = cls._with_monthly_step(stamps, TimeGrid(months * MONTH, 0, label, months, 0, calendar))
+            if axis is not None:
+                return axis
+        axis = cls._with_fixed_step(stamps, TimeGrid(length, label=label, calendar=calendar), gaps)
+        if isinstance(axis.ticks, range) or (steps := changing_steps(gaps, length)) is None:
             return axis
-        return cls._with_fixed_step(stamps, label, length, gaps)
+        before, after = np.r_[steps[0], steps], np.r_[steps, steps[-1]]
+        row_steps = {"start": after, "center": np.maximum(before, after), "end": before}[label]
+        if steps.min() < DAY <= steps.max():
+            warn(
+                f"the step changes: {np.count_nonzero(row_steps >= DAY):,} rows are a day or more apart, and "
+                f"others {format_step(int(steps.min()))}. Each is taken as the mean of its whole step. If "
+                f"they are single readings, put in the holes with .asfreq({format_step(int(steps.min()))!r})."
+            )
+        return cls(stamps, axis.time_grid, None, row_steps)
 
     @classmethod
     def spanning(cls, time_grid: TimeGrid, ticks: range) -> Self:
@@ -48,19 +69,18 @@ class TimeAxis:
         return cls(time_grid.stamps(ticks), time_grid, ticks)
 
     @classmethod
-    def _with_fixed_step(cls, stamps: Array, label: str, length: int, gaps: Array) -> Self:
-        lead = length * LABELS.index(label) // 2
+    def _with_fixed_step(cls, stamps: Array, time_grid: TimeGrid, gaps: Array) -> Self:
+        """`time_grid` has all but its offset."""
+        length = time_grid.length
+        lead = length * LABELS.index(time_grid.label) // 2
         uneven = gaps[gaps != length]
         if not (uneven % length).any():
-            time_grid = TimeGrid(length, int(stamps[0] - lead) % length, label)
+            time_grid = time_grid.shifted(int(stamps[0] - lead) % length)
             first = time_grid.tick(int(stamps[0] - lead))
-            return cls(
-                stamps,
-                time_grid,
-                time_grid.tick(stamps - lead) if len(uneven) else range(first, first + len(stamps)),
-            )
+            ticks = time_grid.tick(stamps - lead) if len(uneven) else range(first, first + len(stamps))
+            return cls(stamps, time_grid, ticks)
         phases, counts = np.unique((stamps - lead) % length, return_counts=True)
-        time_grid = TimeGrid(length, int(phases[counts.argmax()]), label)
+        time_grid = time_grid.shifted(int(phases[counts.argmax()]))
         ticks = time_grid.tick(stamps - lead + length // 2)
         late = stamps - lead - time_grid.start(ticks)
         if length >= DAY and np.ptp(late) == HOUR and np.diff(ticks).all():
@@ -70,13 +90,13 @@ class TimeAxis:
         return cls(stamps, time_grid, ticks if near else None)
 
     @classmethod
-    def _with_monthly_step(cls, stamps: Array, label: str, months: int) -> Self | None:
+    def _with_monthly_step(cls, stamps: Array, time_grid: TimeGrid) -> Self | None:
         """Calendar months, whether they are stamped on their first, middle or last day."""
-        month = TimeGrid(MONTH, months=1)
+        months, month = time_grid.months, TimeGrid(MONTH, months=1, calendar=time_grid.calendar)
         nearest = month.tick(stamps + 15 * DAY)
         offsets = stamps - month.start(nearest)
         if np.abs(offsets).max() <= 14 * HOUR:  # midnight on the first, in some zone
-            first, offset = nearest - months * (label == "end"), int(offsets[0])
+            first, offset = nearest - months * (time_grid.label == "end"), int(offsets[0])
         elif np.abs(offsets).max() <= DAY + 14 * HOUR:
             first, offset = nearest - months, 0
         elif months == 1 and np.ptp(stamps - month.start(month.tick(stamps))) < 3 * DAY:
@@ -85,42 +105,87 @@ class TimeAxis:
             return None
         if (np.diff(first) % months).any() or not np.diff(first).all():
             return None
-        return cls(
-            stamps, TimeGrid(months * MONTH, offset, label, months, int(first[0] % months)), first // months
-        )
+        time_grid = replace(time_grid, offset=offset, first_month=int(first[0] % months))
+        return cls(stamps, time_grid, first // months)
 
     def __len__(self) -> int:
         return len(self.stamps)
 
     def __getitem__(self, rows: slice) -> Self:
-        return type(self)(self.stamps[rows], self.time_grid, None if self.ticks is None else self.ticks[rows])
+        ticks = None if self.ticks is None else self.ticks[rows]
+        row_steps = None if self.row_steps is None else self.row_steps[rows]
+        return type(self)(self.stamps[rows], self.time_grid, ticks, row_steps)
+
+    @property
+    def calendar(self) -> str | None:
+        """None for NumPy's and pandas' dates; else CF's name of the calendar of cftime's."""
+        return self.time_grid.calendar
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         """The start and end of each interval. They never overlap."""
+        time_grid = self.time_grid
         if isinstance(self.ticks, range):
-            edges = replace(self.time_grid, label="start").stamps(
-                range(self.ticks.start, self.ticks.stop + 1)
-            )
+            edges = replace(time_grid, label="start").stamps(range(self.ticks.start, self.ticks.stop + 1))
             return edges[:-1], edges[1:]
         if self.ticks is not None:
-            starts = self.time_grid.start(self.ticks)
-            return starts, self.time_grid.start(
-                self.ticks + 1
-            ) if self.time_grid.months else starts + self.time_grid.length
-        lead, length = LABELS.index(self.time_grid.label), self.time_grid.length
+            starts = time_grid.start(self.ticks)
+            return starts, time_grid.start(self.ticks + 1) if time_grid.months else starts + time_grid.length
+        lead = LABELS.index(time_grid.label)
+        length = time_grid.length if self.row_steps is None else self.row_steps
         meeting = self.stamps[1:] - np.diff(self.stamps) * lead // 2
         starts = self.stamps - length * lead // 2
         ends = starts + length
         return np.maximum(starts, np.r_[starts[:1], meeting]), np.minimum(ends, np.r_[meeting, ends[-1:]])
 
     @property
-    def centres(self) -> Array:
-        """The middle of each interval, as datetime64."""
-        if isinstance(self.ticks, range):
-            return replace(self.time_grid, label="center").stamps(self.ticks).view("datetime64[us]")
+    def durations(self) -> Array:
+        """The length of each row's interval, in microseconds."""
         starts, ends = self.bounds
-        return np.asarray(starts + (ends - starts) // 2).view("datetime64[us]")
+        return np.asarray(ends - starts)
+
+    @property
+    def weights(self) -> Array | None:
+        """What each row counts for in a mean, in steps of `time_grid`; None where all rows have one step."""
+        return None if self.row_steps is None else self.durations / self.time_grid.length
+
+    @property
+    def midpoints(self) -> Array:
+        """The middle of each interval, in microseconds like `stamps`."""
+        if isinstance(self.ticks, range):
+            return replace(self.time_grid, label="center").stamps(self.ticks)
+        starts, ends = self.bounds
+        return np.asarray(starts + (ends - starts) // 2)
+
+    @property
+    def centres(self) -> Array:
+        """The middle of each interval as datetime64, to tell its season and hour.
+
+        On a model's calendar these are the real dates of the same name, which may skip or repeat a day.
+        """
+        return calendars.real_dates(self.midpoints, self.calendar)
+
+    def months(self, zone: Any = None) -> Array:
+        """The month of each interval's middle in `zone` or UTC, from 0 for January 1970."""
+        times = self._local_midpoints(zone)
+        first, last = calendars.month_at(times[[0, -1]], self.calendar)
+        months = np.arange(first, last + 1)
+        edges = times.searchsorted(calendars.month_start(months[1:], self.calendar))
+        return months.repeat(np.diff(edges, prepend=0, append=len(times)))
+
+    def hours(self, zone: Any = None) -> Array:
+        """The hour of the day of each interval's middle in `zone` or UTC, from 0 to 23."""
+        hours = self._local_midpoints(zone) // HOUR
+        return np.asarray(hours - hours // 24 * 24)  # NumPy divides far faster than it takes a remainder
+
+    def _local_midpoints(self, zone: Any) -> Array:
+        if zone is None or self.calendar is not None:
+            return self.midpoints
+        return np.asarray(pd.DatetimeIndex(self.centres, tz="UTC").tz_convert(zone).tz_localize(None).asi8)
+
+    def date(self, time: Any) -> str:
+        """A time on this axis' calendar, for a message."""
+        return date(time, self.calendar)
 
     @property
     def step(self) -> np.timedelta64:
@@ -134,9 +199,20 @@ class TimeAxis:
             return int(self.time_grid.start(self.ticks[0])), int(self.time_grid.start(self.ticks[-1] + 1))
         return int(self[:1].bounds[0][0]), int(self[-1:].bounds[1][0])
 
+    def grid_within(self, start: int, end: int) -> TimeGrid:
+        """The grid to pair at: where the step changes, the longest that fills a tenth of these times."""
+        rows = slice(*self.stamps.searchsorted([start, end]))
+        if self.row_steps is None or rows.start >= rows.stop:
+            return self.time_grid
+        steps, counts = np.unique(self.row_steps[rows], return_counts=True)
+        step = int(steps[steps * counts >= min(steps @ counts / 10, (steps * counts).max())][-1])
+        stamps = self.stamps[rows][self.row_steps[rows] == step]
+        time_grid = replace(self.time_grid, length=step, offset=0)
+        return self._with_fixed_step(stamps, time_grid, np.diff(stamps)).time_grid
+
     def shifted(self, by: int) -> Self:
         """The same rows, so many microseconds later."""
-        return type(self)(self.stamps + by, self.time_grid.shifted(by), self.ticks) if by else self
+        return replace(self, stamps=self.stamps + by, time_grid=self.time_grid.shifted(by)) if by else self
 
     def widened(self, steps: int) -> Self:
         """An unbroken axis with so many more intervals at each end."""
@@ -152,23 +228,28 @@ class TimeAxis:
             rows = np.asarray(self.ticks) - self.ticks[0]
             full.stamps[rows] = self.stamps
             return full, rows
-        length = self.time_grid.length
-        _check_size(
-            self.time_grid, range(self.time_grid.tick(self.span[0]), self.time_grid.tick(self.span[1]))
-        )
-        steps = np.append(np.maximum((np.diff(self.stamps) / length + _JITTER).astype(np.intp), 1), 1)
-        rows = np.cumsum(steps) - steps
-        stamps = np.repeat(self.stamps - rows * length, steps) + np.arange(steps.sum()) * length
-        return type(self)(stamps, self.time_grid, None), rows
+        _check_size(self.time_grid, range(*(self.time_grid.tick(time) for time in self.span)))
+        steps = np.full(len(self), self.time_grid.length) if self.row_steps is None else self.row_steps
+        # A hole takes the step of the row before it; but a stamp at the end speaks of the time before it.
+        across = np.r_[steps[1:], steps[-1]] if self.time_grid.label == "end" else steps
+        counts = np.append(np.maximum((np.diff(self.stamps) / across[:-1] + _JITTER).astype(np.intp), 1), 1)
+        rows = np.cumsum(counts) - counts
+        row_steps = across.repeat(counts)
+        stamps = self.stamps.repeat(counts) + (np.arange(len(row_steps)) - rows.repeat(counts)) * row_steps
+        row_steps[rows] = steps
+        return type(self)(stamps, self.time_grid, None, None if self.row_steps is None else row_steps), rows
 
-    def rows(self, period: Any) -> slice:
-        """The rows whose stamps lie in `period`, a slice of dates that includes both ends, as in pandas."""
-        if not isinstance(period, slice) or period.step is not None:
-            raise McpError(f"period must be a slice of dates, such as slice('2005', '2024'); not {period!r}.")
-        first, last = _period_end(period.start, "start_time"), _period_end(period.stop, "end_time")
+    def rows(self, period: Any, zone: Any = None) -> slice:
+        """The rows whose stamps lie in `period`, a slice of dates that includes both ends, as in pandas.
+
+        Its dates are those of `zone`, or of UTC.
+        """
+        # Averages of UTC's days and months keep their names, though a zone may show them on the eve.
+        days_of_utc = self.time_grid.length >= DAY and self.time_grid.offset % DAY == 0
+        first, last = period_ends(period, self.calendar, None if days_of_utc else zone)
         start = 0 if first is None else int(self.stamps.searchsorted(first))
         stop = len(self) if last is None else int(self.stamps.searchsorted(last, "right"))
-        covers = f"the data cover {date(self.stamps[0])} to {date(self.stamps[-1])}"
+        covers = f"the data cover {self.date(self.stamps[0])} to {self.date(self.stamps[-1])}"
         if stop <= start:
             raise McpError(f"the period {period.start} to {period.stop} holds no data: {covers}.")
         slack = self.time_grid.length + DAY
@@ -179,49 +260,8 @@ class TimeAxis:
 
 def _check_size(time_grid: TimeGrid, ticks: range) -> None:
     if len(ticks) > _MOST_STEPS:
+        start, end = (date(time_grid.start(tick), time_grid.calendar) for tick in (ticks.start, ticks.stop))
         raise McpError(
-            f"{date(time_grid.start(ticks.start))} to {date(time_grid.start(ticks.stop))} is {len(ticks):,} "
-            f"steps of {time_grid.step}, too many to hold. Check the stamps, or average to a longer step."
-        )
-
-
-def _period_end(given: Any, end: str) -> int | None:
-    """One end of a period. A string stands for all of its year, month or day."""
-    if given is None:
-        return None
-    try:
-        stamp = pd.Timestamp(str(given) if isinstance(given, int) else given)
-        if isinstance(given, str | int) and stamp.tz is None:
-            stamp = getattr(pd.Period(str(given)), end)
-        return int(stamp.to_datetime64().astype("datetime64[us]").astype(np.int64))
-    except (TypeError, ValueError) as error:
-        raise McpError(f"period must be a slice of dates, and {given!r} is not a date.") from error
-
-
-def _usual_gap(gaps: Array) -> int:
-    """The commonest gap between stamps."""
-    guess = int(gaps[len(gaps) // 2])
-    others = gaps[gaps != guess]
-    if 2 * len(others) < len(gaps) and (guess % (60 * SECOND) == 0 or not len(others)):
-        length = guess
-    else:
-        grain = 60 * SECOND if guess > 290 * SECOND else SECOND if guess > 5 * SECOND else 1
-        values, counts = np.unique((gaps + grain // 2) // grain * grain, return_counts=True)
-        length = int(values[counts.argmax()]) or int(gaps.min())
-        others = gaps[np.abs(gaps - length) > grain]
-    if len(others) >= 100 and length < DAY:
-        _warn_of_longer_step(gaps, length)
-    return length
-
-
-def _warn_of_longer_step(gaps: Array, length: int) -> None:
-    """A long run of one longer gap is a logger that was set to another step, not a row of holes."""
-    starts = np.flatnonzero(np.diff(gaps, prepend=0))
-    runs = np.where(gaps[starts] > 1.5 * length, np.diff(starts, append=len(gaps)), 0)
-    if runs.max() >= 100:
-        warn(
-            f"the step changes: it is mostly {format_step(length)}, but "
-            f"{format_step(int(gaps[starts[runs.argmax()]]))} for {runs.max()} rows in a run. Those rows "
-            f"count as {format_step(length)} each, with holes between them. Resample the parts to one step "
-            "before joining them."
+            f"{start} to {end} is {len(ticks):,} steps of {time_grid.step}, too many to hold. Check the "
+            "stamps, or average to a longer step."
         )

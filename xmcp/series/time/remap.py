@@ -57,7 +57,7 @@ class Weights:
     def _interpolating(cls, source: TimeAxis, target: TimeAxis) -> Self:
         """Straight lines between the centres of neighbours; level beside a hole, and nothing inside it."""
         (starts, ends), (lows, highs) = source.bounds, target.bounds
-        centres, wanted = source.centres.view(np.int64), target.centres.view(np.int64)
+        centres, wanted = source.midpoints, target.midpoints
         left = np.clip(centres.searchsorted(wanted, "right") - 1, 0, len(centres) - 1)
         right = np.minimum(left + 1, len(centres) - 1)
         share = np.nan_to_num(divide(wanted - centres[left], centres[right] - centres[left]))

@@ -15,7 +15,7 @@ from xmcp.series.time.steps import DAY, HOUR, TimeGrid
 
 def usual(table: SensorTable, chosen: choose_sensors.Choice, times: Array, zone: Any) -> str:
     """ERA5 is instantaneous and MERRA-2 is stamped at :30; anything else marks its interval's start."""
-    name = (chosen.get("speed") or chosen["u"]).name
+    name = (chosen.get("speed") or chosen.get("u") or next(iter(chosen.values()))).name
     attrs = {**table.source.attrs, **table.variable_attrs[name]}
     origin = " ".join(value for key, value in attrs.items() if isinstance(value, str) and key != "sensor")
     if len(times) > 1 and np.abs(np.diff(times[:50])).min() > 6 * HOUR:
@@ -43,8 +43,12 @@ def checked(axis: TimeAxis, table: SensorTable) -> TimeAxis:
             "otherwise with .mcp.wind(time_label=...), or average with .mcp.resample(), which knows the "
             "label."
         )
-        axis = TimeAxis.from_stamps(axis.stamps, "start")
-    if time_grid.length == 7 * DAY and recorded != time_grid.step and table.index.freqstr == "W-SUN":
+        axis = TimeAxis.from_stamps(axis.stamps, "start", calendar=axis.calendar)
+    if (
+        time_grid.length == 7 * DAY
+        and recorded != time_grid.step
+        and getattr(table.index, "freqstr", None) == "W-SUN"
+    ):
         warn(
             "the stamps are taken to mark the start of each week, but pandas stamps a week on its last day. "
             "Average with .mcp.resample('W') instead."

@@ -10,6 +10,7 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
+from xmcp.series.time import calendars
 
 Duration: TypeAlias = "str | datetime.timedelta | np.timedelta64"
 """A length of time as pandas writes it, such as '10min', '1h' or '30D'."""
@@ -52,9 +53,9 @@ def format_step(length: int) -> str:
     return next(f"{length // size}{unit}" for unit, size in units if length % size == 0) if length else "0h"
 
 
-def date(time: Any) -> str:
+def date(time: Any, calendar: str | None = None) -> str:
     """A stamp for a message."""
-    text = str(np.datetime64(int(time), "us").astype("datetime64[s]")).replace("T", " ")
+    text = "{:04d}-{:02d}-{:02d} {:02d}:{:02d}:{:02d}".format(*calendars.to_fields(int(time), calendar)[:6])
     return text.removesuffix(":00")
 
 
@@ -64,6 +65,7 @@ class TimeGrid:
 
     Tick 0 starts `offset` after 1970, or after the month `first_month` where the step is in `months`;
     `length` is then their mean length. `label` says which point of an interval its stamp marks.
+    `calendar` is None for NumPy's dates, else as in `calendars`.
     """
 
     length: int
@@ -71,6 +73,7 @@ class TimeGrid:
     label: str = "start"
     months: int = 0
     first_month: int = 0
+    calendar: str | None = None
 
     @classmethod
     def from_step(cls, step: Any, name: str = "step") -> Self:
@@ -95,15 +98,13 @@ class TimeGrid:
         """When these intervals start."""
         if not self.months:
             return tick * self.length + self.offset
-        month = np.asarray(tick * self.months + self.first_month).astype("datetime64[M]")
-        return month.astype("datetime64[us]").astype(np.int64) + self.offset
+        return calendars.month_start(tick * self.months + self.first_month, self.calendar) + self.offset
 
     def tick(self, time: Any) -> Any:
         """The intervals that hold these moments."""
         if not self.months:
             return (time - self.offset) // self.length
-        month = np.asarray(time - self.offset).astype("datetime64[us]").astype("datetime64[M]")
-        return (month.astype(np.int64) - self.first_month) // self.months
+        return (calendars.month_at(time - self.offset, self.calendar) - self.first_month) // self.months
 
     def stamps(self, ticks: range) -> Array:
         """The stamp of each of these intervals, at the point that `label` names."""
