@@ -1,7 +1,7 @@
 """Vertical coordinates: which are heights above the ground, and each variable's height in metres."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import xarray as xr
 
 from xmcp.core.errors import McpError
 from xmcp.series import names
+from xmcp.series.names import Sensor
 
 _HEIGHT_NAME = re.compile(r"heights?|z|height_?\d+|height_?above_?ground\w*", re.IGNORECASE)
 _LEVEL_NAME = re.compile(
@@ -26,6 +27,7 @@ _METRES = {
     }.items()
     for spelling in spellings.split()
 }
+_WIND = ("speed", "u", "v")
 _SAME = 0.005  # metres: heights in feet are given to a few decimals
 
 
@@ -55,7 +57,7 @@ def at_height(ds: xr.Dataset, height: float | None) -> xr.Dataset:
             along = [key for key in ds.data_vars if dim in ds.variables[key].dims]
             ds = ds.isel({dim: nearest}, drop=abs(level - height) > _SAME).copy()
             for key in along:
-                ds.variables[key].attrs.update(height=level, height_is_selected=True)
+                ds.variables[key].attrs["height"] = level
     return ds
 
 
@@ -67,19 +69,41 @@ def correct_heights(ds: xr.Dataset, variable_attrs: Mapping[Hashable, dict[Any, 
     coords = [ds.variables[name] for name in height_coords(ds.coords.variables)]
     if not coords:
         return
-    named = {name: _height_in_name(name, attrs) for name, attrs in variable_attrs.items()}
-    # A scalar coordinate is on every variable. Of several, leave out those that names account for.
-    scalars = {float(levels.values) for levels in coords if not levels.ndim}
-    scalars = scalars if len(scalars) == 1 else scalars - {0.0, *named.values()}
-    selected = [attrs for attrs in variable_attrs.values() if attrs.pop("height_is_selected", False)]
+    flat = {}
     for name, attrs in variable_attrs.items():
         dims = ds.variables[name].dims
         levels = next((levels for levels in coords if levels.ndim and levels.dims[0] in dims), None)
-        if levels is not None:
+        if levels is None:
+            flat[name] = names.describe(name, attrs)
+        else:
             attrs.pop("height", None)
             attrs["top_height" if levels.size > 1 else "height"] = float(np.nanmax(levels.values))
-        elif len(scalars) == 1 and named[name] is None and not (selected and "height" in attrs):
-            attrs["height"] = next(iter(scalars))
+    # A scalar coordinate is on every variable, whichever it came with. Of several, some belong to variables
+    # that have them in their names.
+    named = {name: _height_in_name(name, attrs) for name, attrs in variable_attrs.items()}
+    scalars = {float(levels.values) for levels in coords if not levels.ndim}
+    scalars = scalars if len(scalars) == 1 else scalars - {0.0, *named.values()}
+    if len(scalars) != 1:
+        return
+    level, wind_heights = scalars.pop(), {sensor.height for sensor in flat.values() if sensor.role in _WIND}
+    for name, sensor in flat.items():
+        if sensor.height is None:
+            applies = sensor.role not in _WIND or level not in wind_heights
+        else:
+            applies = named[name] is None and not {level, None} & wind_heights
+        if applies:
+            variable_attrs[name]["height"] = level
+
+
+def prefer_profile(
+    sensors: Sequence[Sensor], variable_attrs: Mapping[Hashable, Mapping[Any, Any]]
+) -> Sequence[Sensor]:
+    """Without the winds of one level, where one on a dimension of heights reaches at least as high."""
+    winds = [sensor for sensor in sensors if sensor.role in _WIND]
+    tops = {s.name: top for s in winds if (top := variable_attrs[s.name].get("top_height")) is not None}
+    if not tops or max(tops.values()) < max(sensor.height or 0 for sensor in winds):
+        return sensors
+    return [s for s in sensors if s.role not in _WIND or tops.get(s.name) == max(tops.values())]
 
 
 def _metres_per_unit(name: Hashable, variable: xr.Variable) -> float | None:
@@ -123,7 +147,7 @@ def _check_level_exists(ds: xr.Dataset, height: float) -> None:
     """Refuse a height that the wind's levels lack, and levels that are no heights."""
     coords = {ds.variables[n].dims: ds.variables[n].values for n in height_coords(ds.coords.variables)}
     sensors = [names.describe(name, ds.variables[name].attrs) for name in ds.data_vars]
-    winds = [sensor for sensor in sensors if sensor.role in ("speed", "u")] or sensors
+    winds = [sensor for sensor in sensors if sensor.role in _WIND] or sensors
     heights, on_levels, other_dim = set(), False, None
     for sensor in winds:
         dims = ds.variables[sensor.name].dims
