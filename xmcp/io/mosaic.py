@@ -8,6 +8,7 @@ import xarray as xr
 
 from xmcp.core.errors import McpError, listing
 from xmcp.series.grid.geometry import ROUNDING, find_position, wrap
+from xmcp.series.time.calendars import calendar_of, is_real
 
 Part: TypeAlias = tuple[str, xr.Dataset]
 """A file's name and its tidy Dataset."""
@@ -21,7 +22,10 @@ def combine(parts: list[Part]) -> xr.Dataset:
     for name, ds in parts:
         if not ds.sizes["time"]:
             raise McpError(f"{name} has no time steps. Download it again, or leave it out.")
-    parts = sorted(parts, key=lambda part: part[1].indexes["time"].min())
+    calendars = {calendar_of(ds.indexes["time"]) for _, ds in parts}
+    if len(calendars := {"standard" if is_real(name) else name for name in calendars}) > 1:
+        raise McpError(f"the files are on different calendars: {listing(calendars)}. Open them separately.")
+    parts = sorted(_with_one_kind_of_date(parts), key=lambda part: part[1].indexes["time"].min())
     if len(labels := {ds.attrs["time_label"] for _, ds in parts if "time_label" in ds.attrs}) > 1:
         raise McpError(
             f"the files' stamps mark different points of their intervals: {listing(labels)}. Open them "
@@ -52,6 +56,14 @@ def combine(parts: list[Part]) -> xr.Dataset:
             key: variable.encoding[key] for key in ("grid_mapping",) if key in variable.encoding
         }
     return merged
+
+
+def _with_one_kind_of_date(parts: list[Part]) -> list[Part]:
+    """If a run goes on beyond pandas' dates, its earlier files get cftime's too."""
+    calendar = next(filter(None, (calendar_of(ds.indexes["time"]) for _, ds in parts)), None)
+    if calendar is None:
+        return parts
+    return [(name, ds.convert_calendar(calendar, use_cftime=True)) for name, ds in parts]
 
 
 def _misfit(names: str, cause: object) -> McpError:

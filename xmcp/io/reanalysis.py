@@ -208,6 +208,8 @@ def _chunked(ds: xr.Dataset) -> xr.Dataset:
 def _on_the_second(ds: xr.Dataset) -> xr.Dataset:
     """Times that are stored as fractions of a day come back as 00:59:59.999997."""
     index = ds.indexes["time"]
+    if isinstance(index, xr.CFTimeIndex):
+        return ds  # cftime rounds for itself
     if index.hasnans:
         raise McpError("some time steps have no date. If the download was cut short, repeat it.")
     rounded = (index if index.tz is None else index.tz_convert(None)).round("s")

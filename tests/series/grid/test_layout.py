@@ -245,10 +245,6 @@ REFUSALS = {
     "day or month": (series("time", time=["01/02/2024"] * 4), "'time' holds no dates"),
     "no such date": (series("time", time=["2024-13-01"] * 4), "'time' holds no dates"),
     "two times": (series("a", a=TIMES, b=TIMES), "several variables could be the time: 'a', 'b'"),
-    "calendar": (
-        series("time", time=xr.date_range("2024", periods=4, calendar="360_day")),
-        "'360_day' calendar",
-    ),
     "staggered": (LAMBERT.assign(y_wind=LAMBERT.y_wind.isel(x=0, drop=True).variable), "different grids"),
     "unpaired": (LAMBERT.assign(a=LAMBERT.y_wind).rename(y_wind="b"), "which y component"),
 }

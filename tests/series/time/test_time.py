@@ -166,9 +166,87 @@ def test_stamps_that_jitter_or_change_phase():
     np.testing.assert_allclose(result[6:10], expected[6:] - 0.5)
 
 
-def test_a_change_of_step_is_reported():
-    with pytest.warns(McpWarning, match="the step changes: it is mostly 10min, but 1h"):
-        pd.concat([weather(300), weather(900, start="2020", freq="10min")]).mcp.wind()
+def two_steps(label="start", hours=600):
+    """A 10-minute record, and the same with its first so many hours averaged."""
+    fine = weather(6 * 9000, freq="10min")[["wind_speed"]]
+    hourly = fine.resample("h").mean()[:hours]
+    shift = {"start": 0, "center": 0.5, "end": 1}[label]
+    parts = (
+        hourly.shift(freq=shift * pd.Timedelta("1h")),
+        fine[6 * hours :].shift(freq=shift * pd.Timedelta("10min")),
+    )
+    return fine, pd.concat(parts).mcp.wind(time_label=label)
+
+
+@pytest.mark.parametrize("hours", [600, 8500])
+@pytest.mark.parametrize("label", ["start", "center", "end"])
+def test_rows_of_two_steps_count_by_their_time(label, hours):
+    fine, mixed = two_steps(label, hours)
+    tolerance = 0.02 if label == "center" else 1e-9  # where the steps meet, centres do not say who has what
+    np.testing.assert_allclose(
+        mixed.mcp.resample("1D").wind_speed, fine.wind_speed.resample("D").mean(), tolerance
+    )
+    mean = np.average(mixed.wind_speed, weights=standardise(mixed).axis.weights)
+    assert mean == pytest.approx(fine.wind_speed.mean(), tolerance / 100)
+
+
+def test_holes_in_a_record_of_two_steps_keep_their_own_step():
+    fine, mixed = two_steps()
+    holed = mixed.drop(mixed.index[[3, 4, 590, 700, 701, 702]])
+    assert holed.mcp.availability("YS").availability[0] == pytest.approx(1 - 3.5 / 8760)
+    filled = holed.mcp.fill_gaps(fine)
+    assert filled.index.equals(mixed.index)
+    np.testing.assert_allclose(filled.wind_speed, mixed.wind_speed)
+
+
+def test_two_steps_are_paired_at_the_longer():
+    fine, mixed = two_steps(hours=4000)
+    model = mixed.mcp.correlate(fine)
+    assert (model.scores.r, model.pairs.sizes["time"]) == (pytest.approx(1), 9000)
+
+
+def test_one_row_a_day_among_hours_is_questioned():
+    given = weather(3000)
+    with pytest.warns(McpWarning, match=r"the step changes.*asfreq\('1h'\)"):
+        pd.concat([given[:1200:24], given[1200:]]).mcp.wind()
+
+
+@pytest.mark.parametrize(
+    "years",
+    [
+        np.array([2020, 2021]),
+        np.array([2020.0, 2021.0], "f4"),
+        (2020.0, 2021),
+        np.array(["2020", "2021"], "datetime64[Y]"),
+        np.array(["2020-01", "2021-12"], "datetime64[M]"),
+        np.array(["2020", "2021"]),
+        xr.DataArray([2020, 2021]),
+        pd.period_range("2020", "2021", freq="Y"),
+        ("January 2020", "Dec 2021"),
+        (pd.Timestamp("2020"), "2021-12-31T23:00Z"),
+    ],
+)
+def test_a_period_of_years_of_any_type(years):
+    given = weather(4 * 1460, freq="6h")
+    rows = standardise(given).axis.rows(slice(*years))
+    assert given.index[rows].equals(given.loc["2020":"2021"].index)
+
+
+@pytest.mark.parametrize("end", [2020.5, np.nan, True, "2020-02-30", "2020-13", "soon", pd.NaT])
+def test_a_period_of_no_dates(end):
+    with pytest.raises(McpError, match="is not a date"):
+        standardise(weather(9)).axis.rows(slice(None, end))
+
+
+@pytest.mark.parametrize("zone", ["Australia/Sydney", "America/Havana"])
+@pytest.mark.parametrize("period", [slice("2019-03", "2019-06"), slice("2019-03-10", "2019-11-02")])
+def test_a_zoned_series_has_its_own_days_and_months(zone, period):
+    given = weather(9000).tz_localize("UTC").tz_convert(zone)
+    wind = standardise(given)
+    wanted = (given.index.strftime("%F") >= period.start) & (given.index.strftime("%F") <= period.stop + "~")
+    assert given.index[wind.axis.rows(period, wind.container.zone)].equals(given.index[wanted])
+    np.testing.assert_array_equal(wind.axis.hours(zone), given.index.hour)
+    np.testing.assert_array_equal(wind.axis.months(zone) % 12 + 1, given.index.month)
 
 
 def test_availability_counts_absent_rows():

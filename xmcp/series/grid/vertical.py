@@ -86,11 +86,12 @@ def correct_heights(ds: xr.Dataset, variable_attrs: Mapping[Hashable, dict[Any, 
     if len(scalars) != 1:
         return
     level, wind_heights = scalars.pop(), {sensor.height for sensor in flat.values() if sensor.role in _WIND}
+    claimed = {sensor.height for sensor in flat.values()}
     for name, sensor in flat.items():
         if sensor.height is None:
             applies = sensor.role not in _WIND or level not in wind_heights
         else:
-            applies = named[name] is None and not {level, None} & wind_heights
+            applies = named[name] is None and None not in wind_heights and level not in claimed
         if applies:
             variable_attrs[name]["height"] = level
 

@@ -200,12 +200,12 @@ class TimeAxis:
         return int(self[:1].bounds[0][0]), int(self[-1:].bounds[1][0])
 
     def grid_within(self, start: int, end: int) -> TimeGrid:
-        """The grid to pair at: where the step changes, the longest that fills a tenth of these times."""
+        """The grid to pair at: where the step changes, the longest that fills 2 % of these times."""
         rows = slice(*self.stamps.searchsorted([start, end]))
         if self.row_steps is None or rows.start >= rows.stop:
             return self.time_grid
         steps, counts = np.unique(self.row_steps[rows], return_counts=True)
-        step = int(steps[steps * counts >= min(steps @ counts / 10, (steps * counts).max())][-1])
+        step = int(steps[steps * counts >= min(steps @ counts / 50, (steps * counts).max())][-1])
         stamps = self.stamps[rows][self.row_steps[rows] == step]
         time_grid = replace(self.time_grid, length=step, offset=0)
         return self._with_fixed_step(stamps, time_grid, np.diff(stamps)).time_grid

@@ -101,12 +101,11 @@ def from_cftime(dates: Any) -> Array:
     return from_fields(fields, dates[0].calendar)
 
 
-def to_cftime(times: Array, calendar: str) -> xr.CFTimeIndex:
-    """These times as an index of cftime's dates."""
-    from xarray.coding.cftime_offsets import get_date_type
-
-    dates = map(get_date_type(calendar), *(field.tolist() for field in to_fields(times, calendar)))
-    return xr.CFTimeIndex(np.fromiter(dates, object, len(times)), name="time")
+def to_cftime(times: Array, calendar: str) -> Array:
+    """These times as an array of cftime's dates."""
+    date_type = type(xr.date_range("2000", periods=1, calendar=calendar, use_cftime=True)[0])
+    dates = map(date_type, *(field.tolist() for field in to_fields(times, calendar)))
+    return np.fromiter(dates, object, len(times))
 
 
 @cache
