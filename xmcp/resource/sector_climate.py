@@ -32,10 +32,8 @@ def climate(
     air_density: float,
     progress: bool,
     quiet: bool = False,
-    doubt: bool = True,
 ) -> xr.Dataset:
     """The accessor's `climate`. With `quiet` it gives no warnings, for a caller that has had them."""
-    quiet = quiet or not doubt
     check_number("bin_width", bin_width, 0.1, 10)
     check_choice("balanced", balanced, (False, True))
     check_choice("Weibull fit", weibull_fit, WEIBULL_FITS)
