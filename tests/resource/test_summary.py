@@ -22,6 +22,7 @@ def test_summary(reference):
         "mean_direction": stats.circmean(given.wind_direction, 360),
         "weibull_A": scale,
         "weibull_k": shape,
+        "calm_share": 0,
         "power_density": 0.5 * 1.225 * (speed**3).mean(),
         "availability": len(speed) / len(reference),
     }

@@ -24,30 +24,43 @@ STATISTICS = {
 }
 """Unit and meaning of each statistic."""
 
+FIGURES = STATISTICS | {"calm_share": ("1", "share of the time at 0 m/s that the Weibull fit leaves out")}
+"""The same of all that a summary holds."""
+
 MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
-def totals(time: Array, speed: Array, direction: Array | None, names: Collection[str]) -> dict[str, Array]:
-    """The sums behind these statistics, each (cells, ...), from (time, cells) arrays."""
+def totals(
+    time: Array, speed: Array, direction: Array | None, names: Collection[str], weights: Array | None = None
+) -> dict[str, Array]:
+    """The sums behind these statistics, each (cells, ...), from (time, cells) arrays.
+
+    `weights` broadcast against the speeds, and should average about 1, as they also count the samples.
+    """
     known = np.isfinite(speed)
     values = np.where(known, speed, 0.0)
-    sums = {"count": known.sum(0), "sum": values.sum(0), "steps": np.full(speed.shape[1], len(speed))}
+    counted, weighted = (known, values) if weights is None else (known * weights, values * weights)
+    sums = {"count": counted.sum(0), "sum": weighted.sum(0), "valid": known.sum(0)}
+    sums["steps"] = np.full(speed.shape[1], len(speed))
+    if "calm_share" in names:
+        sums["calms"] = (counted * (speed == 0)).sum(0)
     if "std_speed" in names:
-        sums["squares"] = np.einsum("ij,ij->j", values, values)
+        sums["squares"] = np.einsum("ij,ij->j", weighted, values)
     if "power_density" in names:
-        sums["cubes"] = np.einsum("ij,ij,ij->j", values, values, values)
+        sums["cubes"] = np.einsum("ij,ij,ij->j", weighted, values, values)
     if "mean_of_monthly_means" in names:
         sums["month_counts"], sums["month_sums"] = group_sums(
-            np.where(known, month_of(time)[:, None], 12), 12, None, values
+            np.where(known, month_of(time)[:, None], 12), 12, counted, weighted
         )
     if "mean_direction" in names:
         vectors = circle.unit_vectors(
             np.full((1, speed.shape[1]), np.nan) if direction is None else direction
         )
-        sums["sines"], sums["cosines"] = (np.nansum(part, 0) for part in vectors)
-        sums["directions"] = np.isfinite(vectors[0]).sum(0)
+        each = 1 if weights is None else weights
+        sums["sines"], sums["cosines"] = (np.nansum(part * each, 0) for part in vectors)
+        sums["directions"] = (np.isfinite(vectors[0]) * each).sum(0)
     if "weibull_A" in names or "weibull_k" in names:
-        logs = LogSums.from_speeds(speed)
+        logs = LogSums.from_speeds(speed, weights)
         sums["log_powers"], sums["logs"] = np.moveaxis(logs.powers, 0, 1), logs.logs
     return sums
 
@@ -56,7 +69,9 @@ def from_totals(sums: Mapping[str, Array], air_density: float = AIR_DENSITY) -> 
     """Every statistic that these sums allow, each of shape (cells,)."""
     count = sums["count"]
     mean = divide(sums["sum"], count)
-    figures = {"mean_speed": mean, "availability": divide(count, sums["steps"])}
+    figures = {"mean_speed": mean, "availability": divide(sums["valid"], sums["steps"])}
+    if "calms" in sums:
+        figures["calm_share"] = divide(sums["calms"], count)
     if "squares" in sums:
         figures["std_speed"] = np.sqrt(divide(np.maximum(sums["squares"] - count * mean**2, 0), count - 1))
     if "cubes" in sums:
@@ -76,6 +91,8 @@ def from_totals(sums: Mapping[str, Array], air_density: float = AIR_DENSITY) -> 
     return figures
 
 
-def statistic(name: str, time: Array, speed: Array, direction: Array | None = None) -> Array:
+def statistic(
+    name: str, time: Array, speed: Array, direction: Array | None = None, weights: Array | None = None
+) -> Array:
     """One statistic for each cell of (time, cells) arrays."""
-    return from_totals(totals(time, speed, direction, [name]))[name]
+    return from_totals(totals(time, speed, direction, [name], weights))[name]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from xmcp.core.arrays import Array, divide
-from xmcp.core.groups import group_sums
+from xmcp.core.groups import by_cell
 
 # The likelihood needs Σ xᵏ for a k that is not known yet. Within a narrow bin of ln x, xᵏ is a short
 # power series in the distance from the bin's centre, so sums of those powers serve for every k:
@@ -27,18 +27,21 @@ class LogSums:
     logs: Array
 
     @classmethod
-    def from_speeds(cls, speed: Array) -> Self:
-        """From speeds of shape (time, cells). Calms and NaN are left out."""
+    def from_speeds(cls, speed: Array, weights: Array | None = None) -> Self:
+        """From speeds, and their weights, of shape (time, cells). Calms and NaN are left out."""
         positive = speed > 0
         log = np.log(np.where(positive, speed, 1.0))
         position = (np.clip(log, _CENTRES[0], _CENTRES[-1]) - _CENTRES[0]) / _WIDTH
         nearest = np.rint(position)
         offset = (position - nearest) * _WIDTH
-        square = offset * offset
         group = np.where(positive, nearest.astype(np.intp), _BINS)
-        return cls(
-            group_sums(group, _BINS, None, offset, square, square * offset, square * square), log.sum(0)
-        )
+        term = np.ones(speed.shape) if weights is None else weights + np.zeros(speed.shape)
+        logs, powers = np.einsum("ij,ij->j", term, log), np.empty((_ORDER + 1, speed.shape[1], _BINS + 1))
+        flat = by_cell(group, _BINS + 1).ravel()
+        for power in powers:
+            power.flat = np.bincount(flat, term.ravel(), power.size)
+            term *= offset
+        return cls(powers[..., :_BINS], logs)
 
     def fit(self) -> tuple[Array, Array]:
         """Scale A in m/s and shape k; NaN where the speeds have no spread."""
@@ -56,7 +59,7 @@ class LogSums:
             if not (np.abs(change) > 1e-12 * k).any():
                 break
         total = self._weighted_moments(k, centres)[0]
-        return np.exp(mean_log + (total - np.log(np.maximum(count, 1))) / k), k
+        return np.exp(mean_log + (total - np.log(np.where(count > 0, count, 1))) / k), k
 
     def _weighted_moments(self, k: Array, centres: Array) -> tuple[Array, Array, Array]:
         """ln Σ e^(kz), and the means of z and z² under those weights, for z = ln x less its mean."""

@@ -8,7 +8,7 @@ import xarray as xr
 from xmcp.core import statistics, weibull
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import check_choice, check_number, warn
-from xmcp.core.statistics import STATISTICS
+from xmcp.core.statistics import FIGURES
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.time.steps import DAY
 from xmcp.series.wind import FILLED, PREDICTED, Wind
@@ -18,7 +18,7 @@ _VARIANCE_KEPT = {"variance_filled": FILLED, "variance_predicted": PREDICTED}
 
 
 def summary(wind: Wind, weibull_fit: str, air_density: float, progress: bool) -> xr.Dataset:
-    """The accessor's `summary`: each of `STATISTICS`, for each cell."""
+    """The accessor's `summary`: each of `FIGURES`, for each cell."""
     check_choice("Weibull fit", weibull_fit, WEIBULL_FITS)
     check_number("air_density", air_density, 0.3, 2)
     inputs = wind.select("wind_speed", "wind_direction", *(["source"] if smoothed_sources(wind) else [])).data
@@ -36,7 +36,7 @@ def summary(wind: Wind, weibull_fit: str, air_density: float, progress: bool) ->
     warn_if_variance_lost(wind, sums)
     variables = {
         name: wind.cell_dims.variable(figures[name], units=unit, long_name=meaning)
-        for name, (unit, meaning) in STATISTICS.items()
+        for name, (unit, meaning) in FIGURES.items()
     }
     step = f"summary(weibull={weibull_fit!r}, air_density={air_density})"
     return wind.cell_dims.dataset(variables, wind.with_history(step).history)
@@ -83,7 +83,7 @@ def _share_with_rows(wind: Wind) -> float:
 
 def _totals(arrays: dict[str, Array], rows: tuple[Array, list[int]], _: None) -> dict[str, Array]:
     time, smoothed = rows
-    sums = statistics.totals(time, arrays["wind_speed"], arrays.get("wind_direction"), STATISTICS)
+    sums = statistics.totals(time, arrays["wind_speed"], arrays.get("wind_direction"), FIGURES)
     return sums | smoothed_cube_sums(arrays, smoothed) if smoothed else sums
 
 
