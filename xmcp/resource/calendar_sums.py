@@ -1,0 +1,142 @@
+"""A record's sums by month and time of day, which add across chunks of time."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from xmcp.core.arrays import Array
+from xmcp.mast.stuck import StuckLimits, dead_speeds
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.steps import DAY, HOUR
+
+DAY_PARTS = 8
+"""Parts of the day, in UTC. Three hours follow a daily cycle, and three-hourly data fill them all."""
+
+SLOTS = 12 * DAY_PARTS
+"""A slot is one part of the day in one calendar month."""
+
+
+@dataclass(frozen=True, eq=False)
+class RowCalendar:
+    """Where the rows of a series lie in the calendar. Slicing it gives that of a block of rows.
+
+    Attributes
+    ----------
+    first_year
+        The months are counted from its January, and fill whole years.
+    edges
+        The first row of each month, and one past the last row.
+    step
+        In microseconds.
+    day_part
+        Of each row; None where the rows are a day or longer, or the time of day is not wanted.
+    weight
+        Each row's duration in steps; None where all count alike.
+    """
+
+    first_year: int
+    edges: Array
+    step: int
+    day_part: Array | None = None
+    weight: Array | None = None
+
+    @classmethod
+    def from_axis(cls, axis: TimeAxis, by_hour: bool = True) -> Self:
+        """Rows belong where their middles are."""
+        return cls.from_times(axis.centres, axis.step, by_hour)
+
+    @classmethod
+    def from_times(cls, time: Array, step: np.timedelta64, by_hour: bool = True) -> Self:
+        """From the rising middles of the rows, as datetime64."""
+        first, last = time[[0, -1]].astype("datetime64[Y]").astype(int)
+        months = np.arange(12 * first, 12 * last + 13).astype("datetime64[M]")
+        length = int(step // np.timedelta64(1, "us"))
+        part = None
+        if by_hour and length < DAY:
+            ticks = time.astype("datetime64[us]", copy=False).view(np.int64) // (DAY // DAY_PARTS)
+            part = (ticks % DAY_PARTS).astype(np.int8)
+        return cls(int(first) + 1970, time.searchsorted(months.astype(time.dtype)), length, part)
+
+    def __getitem__(self, rows: slice) -> Self:
+        start, stop, _ = rows.indices(int(self.edges[-1]))
+        part, weight = (None if array is None else array[rows] for array in (self.day_part, self.weight))
+        return replace(self, edges=self.edges.clip(start, stop) - start, day_part=part, weight=weight)
+
+    @property
+    def sorts_into_months(self) -> bool:
+        """Whether a row is short enough to belong to one month."""
+        return self.step <= 31 * DAY
+
+    @property
+    def least_block(self) -> int:
+        """The rows that a block needs for a dead stretch to show in it."""
+        return 4 * StuckLimits.for_step(self.step, None).calm
+
+    @cached_property
+    def slot(self) -> Array:
+        """Each row's slot: `DAY_PARTS` × its calendar month + its part of the day."""
+        months = np.arange(len(self.edges) - 1) % 12
+        slots = np.repeat(months * DAY_PARTS, np.diff(self.edges))
+        return slots if self.day_part is None else slots + self.day_part
+
+    def month_name(self, month: int) -> str:
+        """Such as '2009-01'."""
+        return f"{self.first_year + month // 12:04d}-{month % 12 + 1:02d}"
+
+    def by_month(self, values: Array) -> Array:
+        """(rows, cells) values times their rows' days, summed into (cells, months)."""
+        values = values if self.weight is None else values * self.weight[:, None]
+        held = np.flatnonzero(self.edges[1:] > self.edges[:-1])
+        sums = np.zeros((values.shape[1], len(self.edges) - 1))
+        sums[:, held] = np.add.reduceat(values, self.edges[held], dtype=float).T
+        return sums * (self.step / DAY)
+
+    def by_slot(self, values: Array) -> Array:
+        """The same into (cells, 12, `DAY_PARTS`)."""
+        return np.asarray(self._slot_matrix @ values).T.reshape(-1, 12, DAY_PARTS)
+
+    @cached_property
+    def _slot_matrix(self) -> Any:
+        from scipy.sparse import csc_array
+
+        rows = len(self.slot)
+        days = (np.ones(rows) if self.weight is None else self.weight) * (self.step / DAY)
+        return csc_array((days, self.slot, np.arange(rows + 1)), (SLOTS, rows))
+
+
+def calendar_sums(speed: Array, calendar: RowCalendar) -> dict[str, Array]:
+    """What `record_checks` needs of a block of (rows, cells) speeds.
+
+    The days with a speed, and the sum of speed × days: `month_days` and `month_speed` of shape
+    (cells, months); `dead_days` and `dead_speed`, the part of those from a dead sensor; and, if the calendar
+    has the time of day, `slot_days` and `slot_speed` of shape (cells, 12, `DAY_PARTS`).
+    """
+    values, by_month = speed, calendar.by_month(speed)
+    if np.isnan(by_month).any():
+        known = ~np.isnan(speed)
+        values = np.where(known, speed, 0.0)
+        days, by_month = calendar.by_month(known), calendar.by_month(values)
+    else:
+        known = np.broadcast_to(True, (len(speed), 1))
+        whole = calendar.step / DAY * np.diff(calendar.edges)
+        days = np.zeros(by_month.shape) + (whole if calendar.weight is None else calendar.by_month(known))
+    sums = {"month_days": days, "month_speed": by_month}
+    sums["dead_days"], sums["dead_speed"] = np.zeros((2, *days.shape))
+    if len(cells := _flat_for_half_a_day(speed, calendar.step)):
+        dead = dead_speeds(speed[:, cells], calendar.step)
+        if dead.any():
+            sums["dead_days"][cells] = calendar.by_month(dead)
+            sums["dead_speed"][cells] = calendar.by_month(dead * values[:, cells])
+    if calendar.day_part is not None:
+        sums["slot_speed"] = calendar.by_slot(values)
+        sums["slot_days"] = np.zeros(sums["slot_speed"].shape) + calendar.by_slot(known.astype(float))
+    return sums
+
+
+def _flat_for_half_a_day(speed: Array, step: int) -> Array:
+    """The cells worth searching for a dead stretch: a sample of their rows repeats a value for 12 hours."""
+    sample = speed[:: max(4 * HOUR // step, 1)]
+    same = sample[1:] == sample[:-1]
+    return np.flatnonzero((same[2:] & same[1:-1] & same[:-2]).any(0))
