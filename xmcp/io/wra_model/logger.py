@@ -1,0 +1,62 @@
+"""`read_mast(metadata=)`: a station's description, applied to its logger's stamps and then to its table."""
+
+from collections.abc import Callable, Collection
+
+import numpy as np
+import pandas as pd
+
+from xmcp.core.arrays import Array
+from xmcp.io.formats.any_header import Metadata
+from xmcp.io.wra_model import clocks, columns
+from xmcp.io.wra_model.station import Description, read_stations, station_of
+
+
+class DescribedLogger:
+    """The logger of a WRA data model file that has these columns.
+
+    The file's dates are on the logger's clock, so this remembers how that clock read at each UTC stamp.
+    """
+
+    def __init__(self, description: Description, names: Collection[str]) -> None:
+        self._station = station_of(read_stations(description), names)
+        self.position = self._station.position
+        self._readings: list[pd.Series] = []
+        self._warnings: list[str] = []
+
+    def stamps(
+        self, readings: Array, in_utc: Callable[[Array], Array], stated: Metadata, zoned: bool, labelled: bool
+    ) -> Array:
+        """One table's clock readings in UTC, as `in_utc` gives them once `stated` has the station's clock.
+
+        That clock overrules the header's, but not a zone (`zoned`) or a label (`labelled`) that the caller or
+        the stamps themselves give.
+        """
+        zone, steady = (None, readings) if zoned else clocks.one_zone(self._station, readings)
+        if zone is not None:
+            if stated.zone is not None and stated.zone.utcoffset(None) != zone.utcoffset(None):
+                self._warnings.append(
+                    f"the clock is in {stated.zone} by the data file and in {zone} by metadata=, which is "
+                    "used. If that is wrong, give tz=."
+                )
+            stated.zone, stated.earlier = zone, None
+        utc = in_utc(steady)
+        if not labelled:
+            label, early = clocks.one_time_label(self._station, readings)
+            stated.time_label, utc = label or stated.time_label, utc - early
+        self._readings.append(pd.Series(readings, utc)[~np.isnat(utc)])
+        return utc
+
+    def describe(
+        self, frame: pd.DataFrame, recalibrate: bool, notes: list[str], warnings: list[str]
+    ) -> pd.DataFrame:
+        """The joined table with the station's columns and `attrs`. Adds to the history and the warnings."""
+        readings = pd.concat(self._readings)
+        readings = readings[~readings.index.duplicated()].reindex(frame.index.tz_localize(None))
+        facts = {
+            key: frame.attrs[key] for key in ("units", "heights", "roles", "booms") if key in frame.attrs
+        }
+        described = columns.describe(frame, self._station, readings.to_numpy(), facts, recalibrate)
+        described.frame.attrs = frame.attrs | described.facts
+        notes += [f"described as the station {self._station.name!r} of metadata=", *described.notes]
+        warnings += dict.fromkeys([*self._warnings, *described.warnings])
+        return described.frame

@@ -1,0 +1,270 @@
+"""A WRA data model file (JSON, versions 1.0 to 1.3), reduced to what bears on a logger's table.
+
+Its dates are readings of the logger's clock, and stay so here.
+"""
+
+import itertools
+import json
+import os
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from xmcp.core.errors import McpError, check_number, listing
+
+Description: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
+"""The path of a WRA data model file, or its content as `json.load` gives it."""
+
+Entry: TypeAlias = Mapping[str, Any]
+
+_FIRST, _LAST = np.datetime64("1700", "us"), np.datetime64("2200", "us")
+_MOST_BYTES = 100 * 10**6
+_UNITS = {"deg_C": "degC", "deg_F": "degF", "-": None}
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class LoggerClock:
+    """How the logger stamped its rows from `start` on. What the file leaves unsaid is None."""
+
+    start: np.datetime64
+    hours_from_utc: float | None
+    time_label: str | None
+    minutes: float | None
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One column of the logger's table, over a time in which nothing about it changes.
+
+    Attributes
+    ----------
+    column, point_column
+        Its name in the logger's files, and in a table that was assembled by measurement point: 'Spd_80m' for
+        the mean, and 'Spd_80m_sd' and the like for the rest.
+    point, measures, statistic
+        The measurement point's position in the file, its type (such as 'wind_speed'), and the column's
+        statistic (such as 'avg' or 'sd'; 'ignored' if the file says so).
+    height, logger_height
+        In metres: where the sensor is, and what was typed into the logger.
+    datum
+        What the height is measured from, such as 'ground_level'.
+    boom
+        The direction in which the boom points, in degrees; None for a sensor on top.
+    logged, calibrated
+        Slope and offset: those in the logger, and those that it should have had. For a direction only the
+        offsets count, and the right one is the bearing of the vane's dead band or of the lidar.
+    """
+
+    column: str
+    point_column: str
+    start: np.datetime64
+    end: np.datetime64
+    point: int
+    measures: str
+    statistic: str
+    unit: str | None
+    height: float | None
+    logger_height: float | None
+    datum: str | None
+    boom: float | None
+    logged: tuple[float, float] | None
+    calibrated: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Station:
+    """One measurement location. `clocks` and `channels` are in order of time."""
+
+    name: str
+    position: tuple[float, float] | None
+    clocks: tuple[LoggerClock, ...]
+    channels: tuple[Channel, ...]
+
+
+def read_stations(description: Description) -> list[Station]:
+    """Every measurement location of a file."""
+    source, document = _document(description)
+    if not isinstance(document, Mapping) or not document.get("measurement_location"):
+        raise McpError(f"{source} is no IEA Wind Task 43 WRA data model: it has no 'measurement_location'.")
+    try:
+        return [_station(location) for location in document["measurement_location"]]
+    except McpError as error:
+        raise McpError(f"{source}: {error}") from error
+    except (KeyError, TypeError, AttributeError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else "an entry has the wrong type"
+        raise McpError(f"{source} does not follow the WRA data model: {cause}. Check it.") from error
+
+
+def station_of(stations: Sequence[Station], columns: Collection[str]) -> Station:
+    """The station that describes most of a table's columns, with its channels named as they are there."""
+    stations = [*stations, *map(_named_by_point, stations)]
+    named = [{channel.column for channel in station.channels} for station in stations]
+    counts = [len(names & set(columns)) for names in named]
+    if not max(counts):
+        raise McpError(
+            "metadata= describes none of the table's columns: it has "
+            f"{listing(sorted(set().union(*named)), 6)}, and the table {listing(columns, 6)}. Is it the "
+            "file of this mast?"
+        )
+    best = [station for station, count in zip(stations, counts, strict=True) if count == max(counts)]
+    if len(names := dict.fromkeys(station.name for station in best)) > 1:
+        raise McpError(
+            f"metadata= holds the stations {listing(names)}, which fit the table "
+            "alike. Load it with json.load, keep one entry of its 'measurement_location', and give that dict."
+        )
+    return best[0]
+
+
+def _named_by_point(station: Station) -> Station:
+    return replace(station, channels=tuple(replace(c, column=c.point_column) for c in station.channels))
+
+
+def _document(description: Description) -> tuple[str, Any]:
+    if isinstance(description, Mapping):
+        return "metadata=", description
+    if not isinstance(description, str | os.PathLike):
+        raise McpError(
+            f"metadata= takes the path of a JSON file, or a dict; not {type(description).__name__}."
+        )
+    path = Path(description).expanduser()
+    if not path.is_file():
+        raise McpError(f"there is no metadata file {os.fspath(description)!r}.")
+    if path.stat().st_size > _MOST_BYTES:
+        raise McpError(f"{path.name} is over {_MOST_BYTES // 10**6} MB, too large for a mast's description.")
+    content = path.read_bytes()
+    try:
+        try:
+            return path.name, json.loads(content)
+        except UnicodeDecodeError:  # saved by a Windows editor; the letters affected are in notes and names
+            return path.name, json.loads(content.decode("cp1252", "replace"))
+    except (ValueError, RecursionError) as error:
+        raise McpError(f"{path.name} is not valid JSON: {error}.") from error
+
+
+def _station(location: Entry) -> Station:
+    latitude, longitude = _number(location, "latitude_ddeg", 90), _number(location, "longitude_ddeg", 360)
+    loggers = location.get("logger_main_config") or location.get("model_config") or []
+    devices = location.get("vertical_profiler_properties") or []
+    channels = [
+        channel
+        for number, point in enumerate(location["measurement_point"] or [])
+        for config in point.get("logger_measurement_config") or point.get("sensor_config") or []
+        for channel in _channels(number, point, config, devices)
+    ]
+    return Station(
+        str(location.get("name")),
+        None if latitude is None or longitude is None else (latitude, longitude),
+        tuple(sorted(map(_clock, loggers), key=lambda clock: clock.start)),
+        tuple(sorted(channels, key=lambda channel: channel.start)),
+    )
+
+
+def _clock(logger: Entry) -> LoggerClock:
+    at_end = logger.get("timestamp_is_end_of_period")
+    if at_end not in (None, True, False):
+        raise McpError(f"timestamp_is_end_of_period must be true, false or null, not {at_end!r}.")
+    return LoggerClock(
+        _period(logger)[0],
+        _number(logger, "offset_from_utc_hrs", 24),
+        None if at_end is None else "end" if at_end else "start",
+        _number(logger, "averaging_period_minutes"),
+    )
+
+
+def _channels(number: int, point: Entry, config: Entry, devices: Sequence[Entry]) -> Iterator[Channel]:
+    """The columns of one logger setting, cut wherever the mounting or the sensor changes under it."""
+    mountings, sensors = point.get("mounting_arrangement") or [], point.get("sensor") or []
+    first, last = _period(config)
+    changes = {
+        start for entry in (*mountings, *sensors, *devices) if first < (start := _period(entry)[0]) < last
+    }
+    measures, unit = str(point["measurement_type_id"]), config.get("measurement_units_id")
+    height, logger_height = _number(point, "height_m"), _number(config, "height_m")
+    for start, end in itertools.pairwise([first, *sorted(changes), last]):
+        mounting, device = _in_force(mountings, start), _in_force(devices, start)
+        boom = _either(
+            _number(mounting, "boom_orientation_deg", 360),
+            _number(config, "logger_stated_boom_orientation_deg", 360),
+        )
+        logged, calibrated = _slope_and_offset(config), None
+        if measures == "wind_speed":
+            calibrated = _slope_and_offset(_calibration(_in_force(sensors, start), start))
+        elif measures == "wind_direction" and (offset := _number(config, "offset")) is not None:
+            bearing = _either(
+                _number(mounting, "vane_dead_band_orientation_deg", 360),
+                _number(device, "device_orientation_deg", 360),
+            )
+            logged, calibrated = (1.0, offset), None if bearing is None else (1.0, bearing)
+        for column in config.get("column_name") or []:
+            statistic = str(column["statistic_type_id"])
+            yield Channel(
+                column=str(column["column_name"]).strip(),
+                point_column=f"{point.get('name')}_{statistic}".removesuffix("_avg"),
+                start=start,
+                end=end,
+                point=number,
+                measures=measures,
+                statistic="ignored" if column.get("is_ignored") else statistic,
+                unit=_UNITS.get(unit, unit),
+                height=_either(height, logger_height),
+                logger_height=logger_height,
+                datum=point.get("height_reference_id"),
+                boom=None if mounting.get("mounting_type_id") == "top" else boom,
+                logged=logged,
+                calibrated=calibrated,
+            )
+
+
+def _calibration(sensor: Entry, start: np.datetime64) -> Entry:
+    """The last calibration of speed before `start`. One made afterwards counts only if there is no other."""
+    dated = [
+        {**entry, "date_from": entry.get("date_of_calibration")}
+        for entry in sensor.get("calibration") or []
+        if entry.get("measurement_type_id") in (None, "wind_speed") and _slope_and_offset(entry)
+    ]
+    return _in_force(dated, start)
+
+
+def _in_force(entries: Sequence[Entry], time: np.datetime64) -> Entry:
+    """The entry that began last by this time, or else the first; empty if there is none."""
+    in_order = sorted(entries, key=lambda entry: _period(entry)[0])
+    begun = [entry for entry in in_order if _period(entry)[0] <= time]
+    return begun[-1] if begun else in_order[0] if in_order else {}
+
+
+def _slope_and_offset(entry: Entry) -> tuple[float, float] | None:
+    slope, offset = _number(entry, "slope"), _number(entry, "offset")
+    return (slope, offset) if slope and offset is not None else None
+
+
+def _period(entry: Entry) -> tuple[np.datetime64, np.datetime64]:
+    return _either(_date(entry, "date_from"), _FIRST), _either(_date(entry, "date_to"), _LAST)
+
+
+def _date(entry: Entry, key: str) -> np.datetime64 | None:
+    """A date of the file. Where it has a zone, the standard requires that to be the logger's."""
+    if (text := entry.get(key)) in (None, ""):
+        return None
+    try:
+        stamp = pd.Timestamp(min(text, "2200-01-01")) if str(text)[:4].isdigit() else pd.NaT
+    except (TypeError, ValueError):
+        stamp = pd.NaT
+    if stamp is pd.NaT:
+        raise McpError(f"{key} is {text!r}, which is no date such as '2020-07-28T20:00:00'.")
+    return np.datetime64(stamp.tz_localize(None), "us")
+
+
+def _number(entry: Entry, key: str, largest: float = 1e9) -> float | None:
+    if (value := entry.get(key)) is None:
+        return None
+    check_number(key, value, -largest, largest)
+    return float(value)
+
+
+def _either(first: _T | None, second: _T) -> _T:
+    return second if first is None else first
