@@ -5,17 +5,33 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from xmcp.core.errors import McpError, listing, unknown
-from xmcp.series.names import Sensor
+from xmcp.core.errors import McpError, listing, unknown, warn
+from xmcp.series import units
+from xmcp.series.names import Sensor, in_context
 
 Choice = dict[str, Sensor]
 """Sensors by role. It holds speed, or u and v, or all three where u and v give the direction."""
 
 _ONE_LEVEL = 0.5  # metres
+_NO_WIND = ("v", "mv", "kv", "volt", "volts", "%")  # U is a voltage or a humidity as often as a component.
+# Columns that give away a service whose speeds are not in m/s, or not always, though its files do not say.
+_TELLTALES = {
+    "wpgt": "Meteostat, which uses km/h",
+    "coco": "Meteostat, which uses km/h",
+    "wdsp": "Met Éireann or NOAA's daily summaries, which use knots",
+    "tmpf": "the Iowa Environmental Mesonet, which uses knots and mph",
+    "hourlywindspeed": "NOAA's Local Climatological Data, which use mph or m/s",
+    "awnd": "NOAA's daily GHCN, which uses tenths of m/s, m/s or mph",
+    "wind_speed_unit_id": "the Met Office's MIDAS, which mostly uses knots",
+    "feelslike": "Visual Crossing, which uses km/h or mph",
+    "apparenttemperature": "Dark Sky, which uses mph, km/h or m/s",
+    "wind run": "a Davis station, whose unit is its owner's choice",
+}
 
 
 def choose(sensors: Sequence[Sensor], named: Mapping[str, Any], height: float | None) -> Choice:
     """Take the sensors that are `named` by role, and find the rest. False leaves a role out."""
+    sensors = in_context(sensors)
     chosen = {
         role: find(sensors, name) for role, name in named.items() if name is not None and name is not False
     }
@@ -36,6 +52,27 @@ def choose(sensors: Sequence[Sensor], named: Mapping[str, Any], height: float | 
     return chosen
 
 
+def warn_if_unit_unsure(chosen: Choice, sensors: Sequence[Sensor], attrs: Mapping[Any, Any]) -> None:
+    """Warn where the chosen speed has no unit, and the table gives reason to think that it is not m/s.
+
+    `chosen` has the user's `units=` applied already; `attrs` are those of the whole table.
+    """
+    speed = [chosen[role] for role in ("speed", "u", "v") if role in chosen]
+    if not speed or any(sensor.unit is not None for sensor in speed):
+        return
+    reasons = [f"its file speaks of {attrs['other_units']}"] if attrs.get("other_units") else []
+    for sensor in sensors:
+        if sensor.role != "other" and units.is_speed(sensor.unit) and not units.same(sensor.unit, "m/s"):
+            reasons.append(f"{sensor.name!r} is in {sensor.unit}")
+        if service := _TELLTALES.get(str(sensor.name).lower()):
+            reasons.insert(0, f"the columns are named as by {service}")
+    if reasons:
+        warn(
+            f"{speed[0].name!r} has no unit and is taken as m/s, but {reasons[0]}. Find out its unit, and "
+            "give it with .mcp.wind(units=...)."
+        )
+
+
 def find(sensors: Sequence[Sensor], name: Hashable) -> Sensor:
     """The sensor of this name, or an error that suggests the nearest."""
     for sensor in sensors:
@@ -46,6 +83,7 @@ def find(sensors: Sequence[Sensor], name: Hashable) -> Sensor:
 
 def speeds(sensors: Sequence[Sensor]) -> list[Choice]:
     """Every way to a wind speed: an anemometer, or a pair of components where there is none."""
+    sensors = in_context(sensors)
     direct = [{"speed": sensor} for sensor in sensors if sensor.role == "speed"]
     taken = {height_of(choice) for choice in direct}
     return direct + [pair for pair in _pairs(sensors) if height_of(pair) not in taken]
@@ -63,7 +101,12 @@ def arguments(choice: Choice) -> dict[str, Hashable]:
 
 def _pairs(sensors: Sequence[Sensor]) -> list[Choice]:
     eastward, northward = ([sensor for sensor in sensors if sensor.role == role] for role in "uv")
-    pairs = [{"u": u, "v": v} for u in eastward for v in northward if u.height == v.height]
+    pairs = [
+        {"u": u, "v": v}
+        for u in eastward
+        for v in northward
+        if u.height == v.height and not any(str(s.unit).lower() in _NO_WIND for s in (u, v))
+    ]
     return [pair for pair in pairs if pair["u"].family == pair["v"].family] or pairs
 
 
@@ -106,7 +149,8 @@ def _nearest_direction(sensors: Sequence[Sensor], speed: Sensor) -> Choice:
         apart = abs((level or 0) - (speed.height or 0)) if known or level == speed.height else float("inf")
         return round(apart, 3), "u" in choice
 
-    candidates = vanes + _pairs(sensors)
+    # A bare U and V beside an anemometer may be anything, so they do not displace a vane.
+    candidates = vanes + [pair for pair in _pairs(sensors) if not vanes or height_of(pair) is not None]
     if not candidates:
         return {}
     least = min(map(distance, candidates))
@@ -120,7 +164,9 @@ def _only(candidates: list[Choice], what: str, settled: Mapping[str, Hashable]) 
     names = listing("/".join(map(str, arguments(choice).values())) for choice in candidates)
     call = ", ".join(f"{role}={name!r}" for role, name in {**settled, **arguments(candidates[0])}.items())
     count = "two" if len(candidates) == 2 else len(candidates)
-    raise McpError(f"{count} {what}: {names}. Choose one with .mcp.wind({call}).")
+    raise McpError(
+        f"{count} {what}: {names}. Choose one with .mcp.wind({call}), beside any other arguments you gave."
+    )
 
 
 def _companion(sensors: Sequence[Sensor], speed: Sensor, role: str) -> Sensor | None:

@@ -1,43 +1,79 @@
 """What a column or variable holds, from its name and attributes."""
 
 import re
-from collections.abc import Hashable, Mapping
+import unicodedata
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 from xmcp.series import units
 
+# Words are in lower case and without accents.
 _WORDS = {
     word: meaning
     for meaning, words in {
-        "speed": "speed spd ws wsp wspd wspeed velocity vel anem anemometer ff si sfcwind",
-        "direction": "direction dir wd wdir dd vane",
-        "u": "u ugrd uwnd uas ua eastward",
-        "v": "v vgrd vwnd vas va northward",
-        "std": "std sd stdev stddev stdv sigma dispersion deviation dev standard",
-        "gust": "max maximum gust gusts gst",
-        "neutral": "wind wnd mean avg ave average horizontal hor at of from component",
+        "speed": (
+            "speed spd ws wsp wspd wspeed velocity vel anem anemometer ff si sfcwind wdsp sknt speeds "
+            "velocidade velocidad velocita vitesse vit geschwindigkeit geschw snelheid hastighet hastighed "
+            "predkosc rychlost viteza nopeus hizi скорость"
+        ),
+        "direction": (
+            "direction dir wd wdir dd vane drct direcao direccion direzione richtung richting riktning "
+            "retning kierunek smer suunta yonu направление"
+        ),
+        "u": "u ugrd uwnd uas ua eastward zonal",
+        "v": "v vgrd vwnd vas va northward meridional",
+        "std": (
+            "std sd stdev stddev stdv sigma dispersion deviation dev standard desvio desviacion desv ecart "
+            "abweichung stdabw"
+        ),
+        "gust": (
+            "max maximum gust gusts gst peak highest maxima maximo maximale massima rajada racha rafaga "
+            "rafale raffica boe boen spitze stoot wpgt"
+        ),
+        "neutral": (
+            "wind wnd mean avg ave average horizontal hor at of from component "
+            "vento viento vent vind mittel mittlere"
+        ),
         "other": (
             "min minimum vertical vert z current wave swell sound rotor generator fan ship friction shear "
             "veer ti turbulence count samples flag flags qc quality status availability error uncertainty "
-            "source spread variance var offset slope"
+            "source spread variance var offset slope uncert unc qual qa qf q indicator attributes unit units "
+            "type avail confidence minima minimo minimale lowest kvalitet qualitat qualite qualidade calidad "
+            "indicateur rpm gearbox shaft relative setpoint temperature humidity voltage frequency"
         ),
     }.items()
     for word in words.split()
 }
+_WIND = {"wind", "wnd", "vento", "viento", "vent", "vind"}
+# East Asian names have no blanks between their words.
+_IDEOGRAPHS = {
+    "风速|風速|풍속": " wind speed ",
+    "风向|風向|풍향": " wind direction ",
+    "最大|极大|최대": " max ",
+    "最小|品質|均質|垂直": " min ",
+    "标准差|偏差": " std ",
+}
+_ALSO_WORDS = ("gr", "grad")  # units only in brackets: elsewhere they may be a gradient
+_UNIT_OF_NAME = {"sknt": "knots"}
 # Words that names run together, as in 'windspeedstd'. Short ones would be found inside any word.
 _WORD = "|".join(
     sorted((word for word in _WORDS if len(word) > 2 or word in ("ws", "wd", "sd")), key=len)[::-1]
 )
 _BOOM = re.compile(r"([nsew]{1,2})(std|sd|max|min|avg|gust)")
 _HEIGHT = re.compile(
-    r"(\d+(?:[.,]\d+)?)[ _-]?(met(?:er|re)s?|ft|m(?!in|ax|ean|ph|ps|/|[ _]?s-1))", re.IGNORECASE
+    r"(\d+(?:[.,]\d+)?)[ _-]?(met(?:er|re)s?(?![ _]per[ _]|s?/|s[ _]per[ _])|(?:ft|feet|foot)(?!/)"
+    r"|km(?![a-z/]|[ _]?h)|m(?!in|ax|ean|ph|p/h|ps|/|[ _]?s-1))",
+    re.IGNORECASE,
 )
 _SIDE = re.compile("[nsew]{1,2}|north|south|east|west|[ab]")
 _PERIOD = re.compile(r"(?<![a-z\d])\d+[ _-]?min(?:utes?)?(?![a-z])", re.IGNORECASE)
 # Beaufort is no unit that converts, and finding it here makes that an error.
-_GLUED_UNIT = re.compile("(?:mph|kmh|km/h|kph|knots?|kts|m/s|bft|beaufort)(?![a-z])", re.IGNORECASE)
+_GLUED_UNIT = re.compile(
+    r"(?:0[.,]0?1 ?)?(?:mph|mp/h|kmh|km/h|kph|kmph|knots?|kts|m/s|bft|beaufort|(?-i:Kt)|(?<=\d)kt)(?![a-z])",
+    re.IGNORECASE,
+)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _STANDARD_NAMES = {
     "wind_speed": "speed",
@@ -64,6 +100,9 @@ class Sensor:
     unit: Any = None
     family: tuple[str, ...] = ()
     towards: bool = False
+    """Whether a direction is the one that the wind blows to."""
+    maybe_speed: bool = False
+    """Whether a u or v also says speed, as 'wspd_u' does: without a partner it is an upper boom."""
 
 
 def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
@@ -77,32 +116,78 @@ def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
         methods = str(attrs.get("cell_methods", ""))
         marked = "std" if "deviation" in methods else "gust" if "maximum" in methods else None
         role = marked or ("other" if "minimum" in methods else sensor.role if sensor.role == "std" else role)
-    heights = (_number(attrs.get("height")), sensor.height, _height(str(attrs.get("long_name", "")))[0])
+    stated = height_in_metres(attrs.get("height"), attrs.get("height_units", attrs.get("height_unit")))
+    heights = (stated, sensor.height, _height(str(attrs.get("long_name", "")))[0])
     unit = attrs.get("units")
+    if not standard and role == "other":
+        role = _role_by_unit(str(name), unit) or role
     return replace(
         sensor,
         role=attrs.get("role", role),
         height=next((height for height in heights if height is not None), None),
         unit=sensor.unit if unit is None or (isinstance(unit, str) and not unit.strip()) else unit,
         towards=standard == "wind_to_direction" if standard else sensor.towards,
+        maybe_speed=sensor.maybe_speed and not standard and "role" not in attrs,
     )
+
+
+def in_context(sensors: Sequence[Sensor]) -> list[Sensor]:
+    """The sensors of one table, where a u or v that says speed and has no partner is a speed."""
+    components = {(s.role, s.height, s.family) for s in sensors if s.role in ("u", "v")}
+    return [
+        replace(s, role="speed", family=(*s.family, s.role), maybe_speed=False)
+        if s.maybe_speed and ("v" if s.role == "u" else "u", s.height, s.family) not in components
+        else s
+        for s in sensors
+    ]
+
+
+def height_in_metres(height: Any, unit: Any = None) -> float | None:
+    """A height in metres, from a number in `unit` (metres if none), a pint quantity, or text: '262 ft'."""
+    if hasattr(height, "magnitude"):
+        height, unit = height.magnitude, height.units
+    try:
+        number = float(height)
+    except (TypeError, ValueError):
+        return _height(height, kilometres=True)[0] if isinstance(height, str) else None
+    scale = 1.0 if unit is None else units.metres_per(unit)
+    return None if scale is None else number * scale
 
 
 @lru_cache(maxsize=4096)
 def _parse(name: str) -> Sensor:
-    unit, text = _unit(_PERIOD.sub(" ", name).strip().lstrip("\ufeff"))
+    unit, text = _unit(_PERIOD.sub(" ", name[:300]).strip().lstrip("\ufeff"))
     height, text = _height(text)
     words = _words(text)
     meanings = {_WORDS.get(word) for word in words}
     family = [word for word in words if word not in _WORDS]
     role = _role(meanings)
-    if height is None and len(family) == 1 and family[0].isdigit() and 10 <= int(family[0]) < 1000:
+    if height is None and len(family) == 1 and family[0].isdecimal() and 10 <= int(family[0]) < 1000:
         height = float(family.pop())
         if role in ("u", "v") and height > _HIGHEST_COMPONENT:
             role = "other"
-    if role in ("u", "v") and family and "wind" not in words:
+    one_letter = role in words and "component" not in words
+    maybe_speed = role in ("u", "v") and one_letter and "speed" in meanings
+    if role in ("u", "v") and family and not _WIND & set(words) and not maybe_speed:
         role = "other"  # one letter is weak evidence: 'Battery V', 'u10n'
-    return Sensor(name, role, height, unit, tuple(family))
+    if role == "other":
+        role = _role_by_unit(text, unit) or role
+    unit = unit or next((_UNIT_OF_NAME[word] for word in words if word in _UNIT_OF_NAME), None)
+    return Sensor(name, role, height, unit, tuple(family), maybe_speed=maybe_speed)
+
+
+def _role_by_unit(name: str, unit: object) -> str | None:
+    """The role of a name that says no more than 'wind', such as 'Wind 80m': its unit tells."""
+    if not units.is_speed(unit) and not units.is_angle(unit):
+        return None
+    words = _words(_height(name[:300])[1])
+    if (
+        _WIND & set(words)
+        and all(_WORDS.get(word) == "neutral" for word in words)
+        and "component" not in words
+    ):
+        return "speed" if units.is_speed(unit) else "direction"
+    return None
 
 
 def _role(meanings: set[str | None]) -> str:
@@ -126,24 +211,32 @@ def _unit(name: str) -> tuple[str | None, str]:
     # In 'speed_80_m_S' the m belongs to the height, and S is a boom.
     cuts = [cut.start() for cut in re.finditer(r"[ _,](?!(?<=\d.)m[ _]?s$)|$", name, re.IGNORECASE)]
     for i, start in enumerate(cuts):
-        for stop in cuts[:i:-1]:
-            if units.is_spelling(unit := name[start + 1 : stop]):
-                return unit.strip(), name[:start] + name[stop:]
+        for stop in cuts[i + 6 : i : -1]:
+            if units.is_spelling(unit := name[start + 1 : stop]) and unit.lower() not in _ALSO_WORDS:
+                return unit.strip().removeprefix("in "), name[:start] + name[stop:]
     if glued := _GLUED_UNIT.search(name):
         return glued[0], f"{name[: glued.start()]} {name[glued.end() :]}"
     return None, name
 
 
-def _height(text: str) -> tuple[float | None, str]:
-    """The height in a name, in metres, and the name without it."""
-    match = _HEIGHT.search(text)
-    if not match:
-        return None, text
-    metres = float(match[1].replace(",", ".")) * (0.3048 if match[2].lower() == "ft" else 1)
-    return metres, f"{text[: match.start()]} {text[match.end() :]}"
+def _height(text: str, *, kilometres: bool = False) -> tuple[float | None, str]:
+    """The height in a name, in metres, and the name without it.
+
+    In a name, 3 km is a model's resolution, so kilometres count only below one, or if asked for.
+    """
+    for match in _HEIGHT.finditer(text):
+        metres = float(match[1].replace(",", ".")) * (units.metres_per(match[2]) or 1)
+        if kilometres or match[2].lower() != "km" or metres < 1000:
+            return metres, f"{text[: match.start()]} {text[match.end() :]}"
+    return None, text
 
 
 def _words(text: str) -> list[str]:
+    """A name's words in lower case, also where it runs them together."""
+    if not text.isascii():
+        for pattern, word in _IDEOGRAPHS.items():
+            text = re.sub(pattern, word, text)
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     words = []
     for run in re.findall(r"[^\W\d_]+|\d+", text):
         whole = run.lower()
@@ -151,15 +244,8 @@ def _words(text: str) -> list[str]:
             words.append(whole)
         elif boom := _BOOM.fullmatch(whole):
             words += boom.groups()
-        elif re.fullmatch(f"(?:{_WORD})+", whole):
+        elif len(whole) < 50 and re.fullmatch(f"(?:{_WORD})+", whole):
             words += re.findall(f"(?:{_WORD})(?=(?:{_WORD})*$)", whole)
         else:
             words += re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", run).lower().split()
     return words
-
-
-def _number(value: Any) -> float | None:
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return _height(value)[0] if isinstance(value, str) else None

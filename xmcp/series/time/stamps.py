@@ -1,16 +1,30 @@
 """Time stamps as they come, to rising UTC stamps without repeats."""
 
-from collections.abc import Mapping
+import datetime as dt
+import re
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xmcp.core.arrays import Array, Lazy
-from xmcp.core.errors import McpError
+from xmcp.core.errors import McpError, listing, warn
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY, PER_SECOND, SECOND, YEAR, date
-from xmcp.series.time.zones import given_zone
+from xmcp.series.time.zones import given_zone, zones_that_repeat
+
+_NAMES_A_PLACE = re.compile(
+    r"stn|(?:stations?|site|location|(?:wind.?)?turb(?:ine)?|wtg)(?:.?(?:id|name|number|no|nr|code))?"
+    r"|height.{0,5}|level|lat(?:itude)?|lon(?:gitude)?",
+    re.IGNORECASE,
+)
+_COORDINATE = re.compile("height|level|lat|lon", re.IGNORECASE)  # These drift on a ship or a buoy.
+_MAY_NAME_A_SERIES = re.compile(
+    r"(?:id|name|type|code|number)$|^(?:asset|device|unit|sensor|member|mast|usaf|wban|wmo|source|range"
+    r"|alt(?:itude)?|z$|expver|esta[cç]|poste|num_poste)",
+    re.IGNORECASE,
+)
 
 
 def in_utc(index: pd.DatetimeIndex, tz: Any) -> tuple[Array, Any]:
@@ -49,37 +63,151 @@ def _localized(index: pd.DatetimeIndex, tz: Any) -> pd.DatetimeIndex:
     return placed[::-1] if backwards else placed
 
 
-def ordered(stamps: Array, label: str, columns: Mapping[str, Lazy]) -> tuple[TimeAxis, Array | slice]:
-    """The axis of sorted, distinct stamps, and the rows that make it. Repeats must agree in `columns`."""
+def ordered(
+    stamps: Array, label: str, columns: Mapping[str, Lazy], source: object = None
+) -> tuple[TimeAxis, Array | slice]:
+    """The axis of sorted, distinct stamps, and the rows that make it. Repeats must agree in `columns`.
+
+    `source` is the user's container. If it is a DataFrame, its other columns may show that the rows are
+    those of several turbines or stations.
+    """
+    frame = source if isinstance(source, pd.DataFrame) and len(source) == len(stamps) else None
     rows: Array | slice = slice(None)
     gaps = np.diff(stamps)
     if len(gaps) and gaps.min() <= 0:
         order = np.argsort(stamps, kind="stable")
         repeats = np.flatnonzero(np.diff(stamps[order]) == 0) + 1
         if len(repeats):
-            _check_agreement(stamps, order[repeats - 1], order[repeats], columns)
+            _check_agreement(stamps, order[repeats - 1], order[repeats], columns, frame)
         rows = np.delete(order, repeats)
         stamps = stamps[rows]
         gaps = np.diff(stamps)
     if len(gaps):
         _refuse_strays(stamps, gaps)
+    if frame is not None:
+        _warn_if_places_alternate(frame, rows)
     return TimeAxis.from_stamps(stamps, label, gaps), rows
 
 
-def _check_agreement(stamps: Array, first: Array, again: Array, columns: Mapping[str, Lazy]) -> None:
-    conflicts = []
+def _check_agreement(
+    stamps: Array, first: Array, again: Array, columns: Mapping[str, Lazy], frame: pd.DataFrame | None
+) -> None:
+    conflicts, in_conflict = [], np.zeros(len(first), dtype=bool)
     for name, values in columns.items():
         a, b = (np.asarray(values[rows]).reshape(len(rows), -1) for rows in (first, again))
         differ = np.argwhere((a != b) & ~(np.isnan(a) & np.isnan(b)))
         if len(differ):
             at = tuple(differ[0])
             conflicts.append((stamps[first[at[0]]], name, a[at], b[at]))
-    if conflicts:
-        stamp, name, one, other = min(conflicts)
+            in_conflict[differ[:, 0]] = True
+    if not conflicts:
+        return
+    if frame is not None and (keys := series_keys(frame, stamps)):
+        raise McpError(several_series(frame, keys))
+    stamp, name, one, other = min(conflicts)
+    raise McpError(
+        f"the stamp {date(stamp)} (UTC) is repeated with conflicting values: {name!r} is {one:g} and "
+        f"{other:g}. {advice_on_repeats(stamps[first[in_conflict]])}"
+    )
+
+
+def series_keys(frame: pd.DataFrame, stamps: Array, *, places_only: bool = False) -> list[Hashable]:
+    """The columns that tell apart rows with the same stamp, such as a turbine's name; none if none do.
+
+    `stamps` has one integer for each row. A key is named as a place is, or else holds a few labels over and
+    over, which neither a measurement nor a row counter does.
+    """
+    repeated = pd.Index(stamps).duplicated(keep=False)
+    groups = pd.factorize(stamps[repeated])[0]
+    ambiguous = before = len(groups) - (groups.max(initial=-1) + 1)
+    candidates = {}
+    for name, column in frame.items():
+        is_place = _NAMES_A_PLACE.fullmatch(str(name)) is not None
+        is_text = column.dtype.kind in "OSU"
+        if is_place or (not places_only and (is_text or _MAY_NAME_A_SERIES.search(str(name)))):
+            labels = column[repeated]
+            codes, distinct = pd.factorize(labels.astype(str) if is_text else labels, use_na_sentinel=False)
+            is_time = is_text and labels.iloc[:5].astype(str).str.match(r"\s*\d+:\d\d").any()
+            if is_place or (2 * len(distinct) <= len(groups) and not is_time):
+                candidates[name] = (not is_place, not is_text, codes)
+    keys: list[Hashable] = []
+    while ambiguous > before / 20 and candidates and len(keys) < 3:
+        split = {name: pd.factorize(groups * len(groups) + c[2])[0] for name, c in candidates.items()}
+        left = {name: len(groups) - (split[name].max() + 1) for name in split}
+        best = min(left, key=lambda name: (left[name], *candidates[name][:2]))
+        if left[best] == ambiguous:
+            break
+        keys.append(best)
+        groups, ambiguous = split[best], left[best]
+    # A few reports come twice even within one kind, so the keys need not settle every repeat.
+    return keys if ambiguous <= before / 5 else []
+
+
+def several_series(frame: pd.DataFrame, keys: list[Hashable]) -> str:
+    """A message that names the `keys` of a table of several series, and shows how to select the longest."""
+    counts = frame[keys].value_counts(sort=False)
+    tests = [
+        f"data[{key!r}] == {value.item() if isinstance(value, np.generic) else value!r}"
+        for key, value in zip(keys, counts.idxmax() if len(counts) else [np.nan] * len(keys), strict=True)
+    ]
+    selection = tests[0] if len(tests) == 1 else " & ".join(f"({test})" for test in tests)
+    values = f" ({listing(frame[keys[0]].dropna().unique(), 5)})" if len(keys) == 1 else ""
+    return (
+        f"the table holds several series, which {listing(keys)} {'tell' if keys[1:] else 'tells'} apart"
+        f"{values}. Select one before going on, as in data[{selection}]."
+    )
+
+
+def advice_on_repeats(local: Array) -> str:
+    """What to do about stamps that repeat with other values. `local` has them as written, in microseconds."""
+    distinct = np.unique(local)
+    sample = distinct[np.linspace(0, len(distinct) - 1, 20).astype(int)].astype("M8[us]").tolist()
+    zones = zones_that_repeat(sample) if all(isinstance(time, dt.datetime) for time in sample) else []
+    if len(zones) == 1:
+        return (
+            f"The repeats are the hour in which clocks went back in {zones[0]!r}. If the site shares that "
+            f"zone's time, give tz={zones[0]!r}."
+        )
+    if zones:
+        return (
+            f"The repeats are the hour in which clocks went back in {listing(zones)}. "
+            "Give the site's zone with tz=."
+        )
+    if len(distinct) > 1 and not (distinct % DAY).any():
+        return "No stamp has a time of day: if another column holds it, join that to the date."
+    return "Find out which of the rows are right, and remove the others."
+
+
+def _warn_if_places_alternate(frame: pd.DataFrame, rows: Array | slice) -> None:
+    """Stations that report at different minutes share no stamp, and would pass as one series."""
+    for name in frame.columns:
+        if isinstance(name, str) and _NAMES_A_PLACE.fullmatch(name) and not _COORDINATE.match(name):
+            codes, labels = pd.factorize(np.asarray(frame[name]).reshape(len(frame), -1)[rows, 0])
+            changes = np.count_nonzero(np.diff(codes[codes >= 0]))
+            if changes > 5 * len(labels) and len(labels) <= 50 and frame.columns.is_unique:
+                warn(several_series(frame, [name]))
+                return
+
+
+def is_typical_year(stamps: Array) -> bool:
+    """Whether sorted stamps, in microseconds, hold each calendar month once, from years here and there."""
+    if len(stamps) < 300 or stamps[-1] - stamps[0] < 2 * YEAR:
+        return False
+    # The months that hold the middle of each 200th of the rows; hours that spill over a month's end do not.
+    sample = stamps[np.linspace(0, len(stamps) - 1, 401).astype(int)[1::2]]
+    months, counts = np.unique(sample.astype("M8[us]").astype("M8[M]").astype(int), return_counts=True)
+    whole = months[counts > 10]
+    return len(set(whole % 12)) == len(whole) == 12 and np.count_nonzero(np.diff(whole) > 1) >= 3
+
+
+def refuse_typical_year(stamps: Array, attrs: Mapping[Any, Any]) -> None:
+    """Refuse a reference that its `attrs` or its sorted stamps show to be a typical year."""
+    if (by_stamps := is_typical_year(stamps)) or attrs.get("typical_year"):
+        way = "" if by_stamps else " If the file holds an actual year, delete attrs['typical_year']."
         raise McpError(
-            f"the stamp {date(stamp)} (UTC) is repeated with conflicting values: {name!r} is {one:g} and "
-            f"{other:g}. If the clock changed for winter, give tz=; otherwise drop the wrong rows, for "
-            "example with data[~data.index.duplicated()]."
+            "the reference is a typical year: its months were picked from different years, so it neither "
+            "runs beside the site's record nor shows how the years vary. Use a continuous record, such as "
+            f"the station's own or a reanalysis.{way}"
         )
 
 

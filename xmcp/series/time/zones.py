@@ -10,25 +10,42 @@ _OFFSET = re.compile(
     r"(?:\(?(?:UTC|GMT) ?)?([-+−]?) ?(\d\d?)(?::?(\d\d)(?::00)?|[.,](00?|25|50?|75)(?![\d.]))?(?!\d)",
     re.IGNORECASE,
 )
+_NAME = re.compile(r"[A-Za-z][\w+-]{0,30}(?:/[A-Za-z][\w+-]{0,30}){0,2}", re.ASCII)
 # CST, IST and BST are left out: each names several zones.
-_HOURS = {
+_HOURS: dict[str, float] = {
     name: hours
     for hours, names in {
         0: "Z UT UTC GMT WET ZULU",
-        1: "CET MEZ WEST",
-        2: "CEST MESZ EET SAST",
-        3: "EEST",
+        1: "CET MEZ WEST WAT",
+        2: "CEST MESZ EET SAST CAT",
+        3: "EEST EAT MSK",
+        5: "PKT",
+        8: "AWST HKT SGT",
         9: "JST KST",
+        9.5: "ACST",
         10: "AEST",
+        10.5: "ACDT",
+        11: "AEDT",
         12: "NZST",
+        13: "NZDT",
+        -3: "BRT",
         -4: "EDT",
-        -5: "EST",
+        -5: "EST CDT",
         -6: "MDT",
         -7: "MST PDT",
-        -8: "PST",
+        -8: "PST AKDT",
+        -9: "AKST",
+        -10: "HST",
     }.items()
     for name in names.split()
 }
+# One zone for each set of clock changes that much wind is measured under.
+_WITH_SUMMER_TIME = (
+    "Europe/Berlin Europe/London Europe/Athens America/New_York America/Chicago America/Denver "
+    "America/Los_Angeles America/Anchorage America/Halifax America/St_Johns America/Mexico_City "
+    "America/Sao_Paulo America/Santiago America/Asuncion America/Montevideo Australia/Sydney "
+    "Australia/Adelaide Pacific/Auckland Africa/Cairo Africa/Casablanca Asia/Jerusalem Asia/Amman Asia/Tehran"
+)
 
 
 def parse_zone(text: str) -> dt.tzinfo | None:
@@ -58,12 +75,38 @@ def given_zone(tz: object) -> dt.tzinfo:
     return zone
 
 
+def stored_zone(name: object) -> dt.tzinfo:
+    """The zone that one of our files records: a name, an offset, or `dateutil/` and a name.
+
+    pandas would open whatever follows `dateutil/` as a path, so such text is never handed to it.
+    """
+    if not isinstance(name, str):
+        raise McpError(f"a time zone is a name or an offset, not {name!r}.")
+    return dt.UTC if name == "UTC" else given_zone(name.removeprefix("dateutil/"))
+
+
+def zones_that_repeat(times: list[dt.datetime]) -> list[str]:
+    """The names of zones whose clocks showed all of these naive times twice, at either end of the hour."""
+
+    def twice(time: dt.datetime, zone: dt.tzinfo) -> bool:
+        moments = (time, time - dt.timedelta(seconds=1))
+        offsets = [
+            [zone.utcoffset(t.replace(fold=fold)) or dt.timedelta() for fold in (0, 1)] for t in moments
+        ]
+        return any(before > after for before, after in offsets)
+
+    zones = {name: _named(name) for name in _WITH_SUMMER_TIME.split()}
+    return [name for name, zone in zones.items() if zone and all(twice(time, zone) for time in times)]
+
+
 def _fixed(hours: float) -> dt.tzinfo | None:
     return dt.timezone(dt.timedelta(minutes=round(hours * 60))) if abs(hours) <= 14 else None
 
 
 def _named(name: str) -> dt.tzinfo | None:
+    if not _NAME.fullmatch(name):
+        return None
     try:
         return zoneinfo.ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
+    except (KeyError, ValueError, OSError, ImportError):
         return None
