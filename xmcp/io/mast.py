@@ -4,6 +4,7 @@ import datetime as dt
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import PurePath
 from typing import IO, Any, Literal, NamedTuple, TypeAlias
 
@@ -24,6 +25,8 @@ from xmcp.io.tables.parse import Table, read_tables
 from xmcp.io.times import utc_offsets
 from xmcp.io.times.date_order import settle_order
 from xmcp.io.times.time_columns import TimeReadings, read_stamps
+from xmcp.io.wra_model.logger import DescribedLogger
+from xmcp.io.wra_model.station import Description
 from xmcp.series.time.steps import LABELS, format_step
 from xmcp.series.time.zones import given_zone
 
@@ -54,6 +57,8 @@ def read_mast(
     time_label: Literal["start", "center", "end"] | None = None,
     missing: Codes | Mapping[str, Codes] | None = None,
     sheet: str | None = None,
+    metadata: "Description | None" = None,
+    recalibrate: bool = False,
 ) -> pd.DataFrame:
     """Read the records of a mast, lidar, buoy or weather station.
 
@@ -79,6 +84,11 @@ def read_mast(
         codes, such as -999 and 9999. Those that a known format defines always count.
     sheet
         The sheet of a workbook. By default the largest table is read, with any that continue it.
+    metadata
+        An IEA Wind Task 43 WRA data model file (versions 1.0 to 1.3), or its content as a dict. Its heights,
+        booms, units, position, clock and stamp label overrule what the data files say.
+    recalibrate
+        Correct the values whose slope or offset in the logger was not that of `metadata`'s calibration.
 
     Returns
     -------
@@ -108,6 +118,9 @@ def read_mast(
         check_choice("time_label", time_label, LABELS)
     if sheet is not None and not isinstance(sheet, str):
         raise McpError(f"sheet must be the name of a sheet, not {sheet!r}.")
+    check_choice("recalibrate", recalibrate, (False, True))
+    if recalibrate and metadata is None:
+        raise McpError("recalibrate=True needs the calibrations: give the mast's description as metadata=.")
     codes = given_codes(missing)
 
     notes: list[str] = []
@@ -120,33 +133,41 @@ def read_mast(
         [each.stamps for each in parsed], dayfirst, [each.metadata.order for each in parsed]
     )
 
+    station = None if metadata is None else DescribedLogger(metadata, columns)
+
     records = []
-    for (table, stamps, _, metadata), order in zip(parsed, orders, strict=True):
+    for (table, stamps, _, stated), order in zip(parsed, orders, strict=True):
         if order:
             table.notes.append(f"dates are read as {'/'.join(order)}")
-        utc = _in_utc(table, stamps, stamps.readings[order], zone, metadata)
-        frame = to_frame(table, stamps.columns, metadata, codes)
+        in_utc = partial(_in_utc, table, stamps, tz=zone, metadata=stated)
+        if station:
+            zoned = zone is not None or stamps.zones is not None
+            utc = station.stamps(stamps.readings[order], in_utc, stated, zoned, time_label is not None)
+        else:
+            utc = in_utc(stamps.readings[order])
+        frame = to_frame(table, stamps.columns, stated, codes)
         frame.index = pd.DatetimeIndex(utc, name="time").tz_localize("UTC")
-        metadata.time_label = time_label or metadata.time_label
-        records.append(
-            FileFrame(table.name, frame[~np.isnat(utc)] if frame.index.hasnans else frame, metadata)
-        )
+        stated.time_label = time_label or stated.time_label
+        records.append(FileFrame(table.name, frame[~np.isnat(utc)] if frame.index.hasnans else frame, stated))
         notes += table.notes
         held_warnings += table.held_warnings
-    frame, metadata = join(records, notes, held_warnings)
+    frame, stated = join(records, notes, held_warnings)
 
     names = listing(dict.fromkeys(record.name for record in records), 3)
     forms = " and ".join(dict.fromkeys(each.form.name for each in parsed))
     label = (
-        f"stamps mark the {metadata.time_label}"
-        if metadata.time_label
+        f"stamps mark the {stated.time_label}"
+        if stated.time_label
         else "stamps are assumed to mark the start"
     )
     notes = [f"{len(frame)} rows from {names} as {forms}; {label} of each interval", *dict.fromkeys(notes)]
-    frame.attrs = {"units": metadata.units, "heights": metadata.heights, "roles": metadata.roles}
-    if metadata.position:
-        frame.attrs["latitude"], frame.attrs["longitude"] = metadata.position
-    frame.attrs["time_label"] = metadata.time_label or "start"
+    frame.attrs = {"units": stated.units, "heights": stated.heights, "roles": stated.roles}
+    if station:
+        frame = station.describe(frame, recalibrate, notes, held_warnings)
+        stated.position = station.position or stated.position
+    if stated.position:
+        frame.attrs["latitude"], frame.attrs["longitude"] = stated.position
+    frame.attrs["time_label"] = stated.time_label or "start"
     if frame.attrs["time_label"] != "start" and len(gaps := np.diff(frame.index.unique().as_unit("us").asi8)):
         # This tells wind() when averaging has outdated the label.
         frame.attrs["time_step"] = format_step(int(np.median(gaps)))

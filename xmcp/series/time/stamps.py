@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, listing, warn
 from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.calendars import from_cftime
 from xmcp.series.time.steps import DAY, PER_SECOND, SECOND, YEAR, date
 from xmcp.series.time.zones import given_zone, zones_that_repeat
 
@@ -27,10 +29,14 @@ _MAY_NAME_A_SERIES = re.compile(
 )
 
 
-def in_utc(index: pd.DatetimeIndex, tz: Any) -> tuple[Array, Any]:
+def in_utc(index: pd.DatetimeIndex | xr.CFTimeIndex, tz: Any) -> tuple[Array, Any]:
     """Microseconds since 1970 UTC, and the zone to give results back in (None for naive UTC)."""
     if not len(index):
         raise McpError("the series has no rows.")
+    if isinstance(index, xr.CFTimeIndex):
+        if tz is not None:
+            raise McpError(f"tz={tz!r} is for real dates, and a model's calendar has no zones. Leave it out.")
+        return from_cftime(index.values), None
     if index.hasnans:
         row = int(index.isna().argmax())
         raise McpError(f"row {row} has no time stamp (NaT). Drop such rows: data[data.index.notna()].")
@@ -64,7 +70,7 @@ def _localized(index: pd.DatetimeIndex, tz: Any) -> pd.DatetimeIndex:
 
 
 def ordered(
-    stamps: Array, label: str, columns: Mapping[str, Lazy], source: object = None
+    stamps: Array, label: str, columns: Mapping[str, Lazy], calendar: str | None = None, source: object = None
 ) -> tuple[TimeAxis, Array | slice]:
     """The axis of sorted, distinct stamps, and the rows that make it. Repeats must agree in `columns`.
 
@@ -78,19 +84,24 @@ def ordered(
         order = np.argsort(stamps, kind="stable")
         repeats = np.flatnonzero(np.diff(stamps[order]) == 0) + 1
         if len(repeats):
-            _check_agreement(stamps, order[repeats - 1], order[repeats], columns, frame)
+            _check_agreement(stamps, order[repeats - 1], order[repeats], columns, calendar, frame)
         rows = np.delete(order, repeats)
         stamps = stamps[rows]
         gaps = np.diff(stamps)
     if len(gaps):
-        _refuse_strays(stamps, gaps)
+        _refuse_strays(stamps, gaps, calendar)
     if frame is not None:
         _warn_if_places_alternate(frame, rows)
-    return TimeAxis.from_stamps(stamps, label, gaps), rows
+    return TimeAxis.from_stamps(stamps, label, gaps, calendar), rows
 
 
 def _check_agreement(
-    stamps: Array, first: Array, again: Array, columns: Mapping[str, Lazy], frame: pd.DataFrame | None
+    stamps: Array,
+    first: Array,
+    again: Array,
+    columns: Mapping[str, Lazy],
+    calendar: str | None,
+    frame: pd.DataFrame | None,
 ) -> None:
     conflicts, in_conflict = [], np.zeros(len(first), dtype=bool)
     for name, values in columns.items():
@@ -106,8 +117,8 @@ def _check_agreement(
         raise McpError(several_series(frame, keys))
     stamp, name, one, other = min(conflicts)
     raise McpError(
-        f"the stamp {date(stamp)} (UTC) is repeated with conflicting values: {name!r} is {one:g} and "
-        f"{other:g}. {advice_on_repeats(stamps[first[in_conflict]])}"
+        f"the stamp {date(stamp, calendar)} (UTC) is repeated with conflicting values: {name!r} is "
+        f"{one:g} and {other:g}. {advice_on_repeats(stamps[first[in_conflict]])}"
     )
 
 
@@ -211,13 +222,13 @@ def refuse_typical_year(stamps: Array, attrs: Mapping[Any, Any]) -> None:
         )
 
 
-def _refuse_strays(stamps: Array, gaps: Array) -> None:
+def _refuse_strays(stamps: Array, gaps: Array, calendar: str | None) -> None:
     """A lifetime between two stamps, or ten years between a few days and the rest, is a wrong date."""
     row = int(gaps.argmax())
     before, after = stamps[row] - stamps[0], stamps[-1] - stamps[row + 1]
     if gaps[row] > 80 * YEAR or (gaps[row] > 10 * YEAR and min(before, after) < 7 * DAY):
         stray, nearest = (row, row + 1) if 2 * row + 2 <= len(stamps) else (row + 1, row)
         raise McpError(
-            f"the stamp {date(stamps[stray])} lies {gaps[row] / YEAR:.0f} years from the rest of the series "
-            f"(the nearest is {date(stamps[nearest])}). Correct it, or drop its row."
+            f"the stamp {date(stamps[stray], calendar)} lies {gaps[row] / YEAR:.0f} years from the rest of "
+            f"the series (the nearest is {date(stamps[nearest], calendar)}). Correct it, or drop its row."
         )
