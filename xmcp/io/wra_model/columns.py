@@ -45,6 +45,8 @@ class Described:
     facts: dict[str, dict[str, Any]]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    miscalibrated: dict[str, str] = field(default_factory=dict)
+    """By column, the first wrong setting of the logger that matters and was left uncorrected."""
 
 
 def describe(
@@ -90,6 +92,12 @@ def describe(
         if role == "speed":
             _check_anemometer(first, stated, result)
     _tell_moves(parts, names, result)
+    if faults := list(result.miscalibrated.values()):
+        more = f"; and so for {listing(list(result.miscalibrated)[3:], 8)}" if len(faults) > 3 else ""
+        result.warnings.append(
+            f"{'; '.join(faults[:3])}{more}. Unless the data were corrected already, read them with "
+            "recalibrate=True."
+        )
     if others := [name for name in frame.columns if name not in sources]:
         result.notes.append(f"the metadata say nothing of {listing(others, 8)}")
     data = {
@@ -222,9 +230,7 @@ def _calibrated(values: Array, channel: Channel, recalibrate: bool, result: Desc
         line = f"from {channel.start.astype('datetime64[D]')}, the logger has {channel.column!r} {effect}"
         result.notes.append(line + ("; corrected" if recalibrate else ""))
         if matters and not recalibrate:
-            result.warnings.append(
-                f"{line}. Unless the data were corrected already, read them with recalibrate=True."
-            )
+            result.miscalibrated.setdefault(channel.column, line)
     return correct(values) if recalibrate and effect else values
 
 

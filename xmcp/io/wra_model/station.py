@@ -210,7 +210,7 @@ def _channels(number: int, point: Entry, config: Entry, devices: Sequence[Entry]
                 point=number,
                 measures=measures,
                 statistic="ignored" if column.get("is_ignored") else statistic,
-                unit=_UNITS.get(unit, unit),
+                unit=unit and _UNITS.get(str(unit), str(unit)),
                 height=_either(height, logger_height),
                 logger_height=logger_height,
                 datum=point.get("height_reference_id"),
