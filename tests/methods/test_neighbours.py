@@ -136,8 +136,8 @@ def test_the_shortlist_never_loses_an_analog(monkeypatch):
     params = fit(Analogs(members=5), pairs(given, Y))
     quick = predict(Analogs(), params, given).speed
     monkeypatch.setattr(
-        "xmcp.methods.analogs._Library._lower_bounds",
-        lambda library, asked: np.zeros((len(asked), len(library.seconds)), np.float32),
+        "xmcp.methods.analogs._Candidates._lower_bounds",
+        lambda candidates, asked: np.zeros((len(asked), len(candidates.seconds)), np.float32),
     )
     assert_array_equal(quick, predict(Analogs(), params, given).speed)
 
