@@ -15,6 +15,7 @@ import numpy as np
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _HELD: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+_RECORDED = "warning: "
 
 
 class McpError(ValueError):
@@ -59,6 +60,17 @@ def holding_warnings(release: bool = True) -> Iterator[list[str]]:
         _HELD.reset(token)
         for message in held if release else ():
             warn(message)
+
+
+def as_history(messages: Iterable[str]) -> list[str]:
+    """Warnings as lines for a series' history, from where a later report can repeat them."""
+    return [_RECORDED + " ".join(message.split()) for message in messages]
+
+
+def warnings_in(history: str) -> list[str]:
+    """The distinct messages that `as_history` put in a history."""
+    lines = dict.fromkeys(history.splitlines())
+    return [line.removeprefix(_RECORDED) for line in lines if line.startswith(_RECORDED)]
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
