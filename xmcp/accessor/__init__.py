@@ -2,6 +2,7 @@
 
 from xmcp.accessor.choice import ChoiceCalls
 from xmcp.accessor.correction import CorrectionCalls
+from xmcp.accessor.energy import EnergyCalls
 from xmcp.accessor.mast import MastCalls
 from xmcp.accessor.output import OutputCalls
 from xmcp.accessor.resource import ResourceCalls
@@ -17,6 +18,7 @@ class McpAccessor(
     MastCalls,
     CorrectionCalls,
     ResourceCalls,
+    EnergyCalls,
     UncertaintyCalls,
     StudyCalls,
     ChoiceCalls,

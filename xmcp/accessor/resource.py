@@ -11,6 +11,8 @@ from xmcp.accessor.base import Base, documented
 from xmcp.core.statistics import AIR_DENSITY
 from xmcp.io.tab import to_tab
 from xmcp.resource.compare import compare
+from xmcp.resource.cycles import cycles
+from xmcp.resource.density_series import AnyDensity
 from xmcp.resource.sector_climate import climate
 from xmcp.resource.summary import summary
 from xmcp.series.containers import Container
@@ -28,7 +30,7 @@ class ResourceCalls(Base):
         bin_width: float = 1,
         balanced: bool = False,
         weibull: Literal["likelihood", "wasp"] = "likelihood",
-        air_density: float = AIR_DENSITY,
+        air_density: AnyDensity = AIR_DENSITY,
         progress: bool = True,
     ) -> xr.Dataset:
         """How often the wind comes from each sector at each speed, with Weibull fits, for each cell.
@@ -45,7 +47,7 @@ class ResourceCalls(Base):
         bin_width : float
             In m/s.
         balanced : bool
-            Weight each calendar month by its days, however much data it has.
+            Weight each calendar month by its days, and the hours of the day alike, whatever data they have.
         {distribution}
         progress : bool
             Show a bar for long work.
@@ -54,9 +56,9 @@ class ResourceCalls(Base):
         -------
         Dataset
             `frequency` by `sector`, and `joint_frequency` by `sector` and `speed`; each sums to 1.
-            `mean_speed` and `weibull_A` (m/s), `weibull_k` and `power_density` (W/m²) by `sector`, and each
-            for all directions as ``overall_<name>``. The `count` of speeds, and the share that is
-            `without_direction`.
+            `mean_speed` and `weibull_A` (m/s), `weibull_k`, `calm_share` and `power_density` (W/m²) by
+            `sector`, and each for all directions as ``overall_<name>``. The `count` of speeds, and the share
+            that is `without_direction`.
 
         References
         ----------
@@ -92,7 +94,7 @@ class ResourceCalls(Base):
         bin_width : float
             In m/s. By default 1, or 0.5 or 0.25 where that is needed to keep the mean speed within 0.5 %.
         balanced : bool
-            Weight each calendar month by its days, however much data it has.
+            Weight each calendar month by its days, and the hours of the day alike, whatever data they have.
         lat, lon, height : float
             For the header, in degrees north and east and in metres; by default the series' own. What is not
             known is written as 0, and the default title says so.
@@ -118,16 +120,21 @@ class ResourceCalls(Base):
         self,
         *,
         weibull: Literal["likelihood", "wasp"] = "likelihood",
-        air_density: float = AIR_DENSITY,
+        air_density: AnyDensity = AIR_DENSITY,
+        balanced: bool = False,
         progress: bool = True,
     ) -> xr.Dataset:
         """The series in a few numbers, for each cell.
 
-        It warns where the power density rests mostly on predictions that kept under 90 % of the variance.
+        It warns where the power density rests mostly on predictions that kept under 90 % of the variance, of
+        a dead anemometer, and of a mean that no wind has. Of a long-term series (three years or more, or a
+        prediction) it also warns where uneven seasons or hours, or a step, move the mean by 0.5 %.
 
         Parameters
         ----------
         {distribution}
+        balanced : bool
+            Weight each calendar month by its days, and the hours of the day alike, whatever data they have.
         progress : bool
             Show a bar for long work.
 
@@ -136,7 +143,8 @@ class ResourceCalls(Base):
         Dataset
             `mean_speed`, `std_speed` and `weibull_A` (m/s); `mean_of_monthly_means` (m/s; the twelve calendar
             months weighted by their days, NaN if one is missing); `mean_direction` (degrees; NaN if most
-            speeds have no direction); `weibull_k`; `power_density` (W/m²); `availability` (0 to 1).
+            speeds have no direction); `weibull_k`; `calm_share`, the time at 0 m/s that the Weibull fit
+            leaves out; `power_density` (W/m²); `availability` (0 to 1).
 
         References
         ----------
@@ -146,7 +154,27 @@ class ResourceCalls(Base):
         --------
         >>> mean = float(xmcp.tutorial.mast().mcp.summary().mean_speed)
         """
-        return summary(standardise(self._obj), weibull, air_density, progress)
+        return summary(standardise(self._obj), weibull, air_density, progress, balanced)
+
+    def cycles(self, *, progress: bool = True) -> xr.Dataset:
+        """The mean speed by calendar month and hour of the day, in the series' own time zone.
+
+        Parameters
+        ----------
+        progress : bool
+            Show a bar for long work.
+
+        Returns
+        -------
+        Dataset
+            `mean_speed` (m/s) and `count` by `month` (1 to 12) and `hour` (0 to 23); `mean_speed_by_month`
+            and `mean_speed_by_hour`. An interval belongs to the hour that holds its middle.
+
+        Examples
+        --------
+        >>> table = xmcp.tutorial.mast().mcp.cycles().mean_speed.to_pandas()
+        """
+        return cycles(standardise(self._obj), progress)
 
     def compare(
         self,

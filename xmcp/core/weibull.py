@@ -11,9 +11,10 @@ from xmcp.core.groups import by_cell
 
 # The likelihood needs Σ xᵏ for a k that is not known yet. Within a narrow bin of ln x, xᵏ is a short
 # power series in the distance from the bin's centre, so sums of those powers serve for every k:
-# to 1e-7 up to k = 3, and to 1e-4 up to k = 12.
-_WIDTH, _ORDER, _BINS = 1 / 16, 4, 224
-_CENTRES = -9 + _WIDTH * np.arange(_BINS)
+# to 1e-7 up to k = 3, and to 1e-4 up to k = 12. The bins reach from 0.001 to 200 m/s, and are few
+# because a climate holds them for each sector of each cell.
+_WIDTH, _ORDER, _BINS = 1 / 8, 5, 100
+_CENTRES = -7 + _WIDTH * np.arange(_BINS)
 
 
 @dataclass(frozen=True)
@@ -27,21 +28,28 @@ class LogSums:
     logs: Array
 
     @classmethod
-    def from_speeds(cls, speed: Array, weights: Array | None = None) -> Self:
-        """From speeds, and their weights, of shape (time, cells). Calms and NaN are left out."""
+    def from_speeds(
+        cls, speed: Array, weights: Array | None = None, groups: tuple[Array, int] | None = None
+    ) -> Self:
+        """From speeds, and their weights, of shape (time, cells). Calms and NaN are left out.
+
+        `groups` is each speed's group and their count. Each cell then becomes that many cells in a row.
+        """
         positive = speed > 0
         log = np.log(np.where(positive, speed, 1.0))
         position = (np.clip(log, _CENTRES[0], _CENTRES[-1]) - _CENTRES[0]) / _WIDTH
         nearest = np.rint(position)
         offset = (position - nearest) * _WIDTH
-        group = np.where(positive, nearest.astype(np.intp), _BINS)
-        term = np.ones(speed.shape) if weights is None else weights + np.zeros(speed.shape)
-        logs, powers = np.einsum("ij,ij->j", term, log), np.empty((_ORDER + 1, speed.shape[1], _BINS + 1))
-        flat = by_cell(group, _BINS + 1).ravel()
+        group, count = groups or (np.zeros(speed.shape, np.intp), 1)
+        column, columns = by_cell(group, count).ravel(), speed.shape[1] * count
+        term = (positive * (1.0 if weights is None else weights)).ravel()
+        logs = np.bincount(column, term * log.ravel(), columns)
+        powers = np.empty((_ORDER + 1, columns, _BINS))
+        flat = column * _BINS + nearest.ravel().astype(np.intp)
         for power in powers:
-            power.flat = np.bincount(flat, term.ravel(), power.size)
-            term *= offset
-        return cls(powers[..., :_BINS], logs)
+            power[:] = np.bincount(flat, term, power.size).reshape(power.shape)
+            term *= offset.ravel()
+        return cls(powers, logs)
 
     def fit(self) -> tuple[Array, Array]:
         """Scale A in m/s and shape k; NaN where the speeds have no spread."""

@@ -43,7 +43,7 @@ def row_weights(time: Array, step: np.timedelta64, known: Array) -> Array:
     They average 1 over a cell's known samples, and are 0 for the rest and in a cell that lacks a month.
     """
     calendar = RowCalendar.from_times(time, step)
-    return np.asarray(slot_weights(calendar.by_slot(known.astype(float))).T[calendar.slot] * known)
+    return np.asarray(slot_weights(calendar.by_slot(known)).T[calendar.slot] * known)
 
 
 def check_can_balance(days: Array, quiet: bool = False) -> None:

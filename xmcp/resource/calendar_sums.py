@@ -8,6 +8,7 @@ import numpy as np
 
 from xmcp.core.arrays import Array
 from xmcp.mast.stuck import StuckLimits, dead_speeds
+from xmcp.series.time import calendars
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY, HOUR
 
@@ -45,7 +46,19 @@ class RowCalendar:
     @classmethod
     def from_axis(cls, axis: TimeAxis, by_hour: bool = True) -> Self:
         """Rows belong where their middles are."""
-        return cls.from_times(axis.centres, axis.step, by_hour)
+        ends = np.concatenate([axis[:1].midpoints, axis[-1:].midpoints])
+        first, last = calendars.month_at(ends, axis.calendar) // 12
+        starts = calendars.month_start(np.arange(12 * first, 12 * last + 13), axis.calendar)
+        step = axis.time_grid.length
+        if axis.ticks is None or axis.time_grid.months:
+            edges = axis.midpoints.searchsorted(starts)
+        else:  # every stamp lies as far from its middle, and the middles take long to make
+            edges = axis.stamps.searchsorted(starts + (axis.stamps[0] - ends[0]))
+        # Among finer rows, a long one would put all its weight on one part of the day.
+        by_hour &= step < DAY if axis.row_steps is None else axis.row_steps.max() <= DAY // DAY_PARTS
+        return cls(
+            int(first) + 1970, edges, step, _day_part(axis.midpoints) if by_hour else None, axis.weights
+        )
 
     @classmethod
     def from_times(cls, time: Array, step: np.timedelta64, by_hour: bool = True) -> Self:
@@ -53,10 +66,7 @@ class RowCalendar:
         first, last = time[[0, -1]].astype("datetime64[Y]").astype(int)
         months = np.arange(12 * first, 12 * last + 13).astype("datetime64[M]")
         length = int(step // np.timedelta64(1, "us"))
-        part = None
-        if by_hour and length < DAY:
-            ticks = time.astype("datetime64[us]", copy=False).view(np.int64) // (DAY // DAY_PARTS)
-            part = (ticks % DAY_PARTS).astype(np.int8)
+        part = _day_part(time.astype("datetime64[us]").view(np.int64)) if by_hour and length < DAY else None
         return cls(int(first) + 1970, time.searchsorted(months.astype(time.dtype)), length, part)
 
     def __getitem__(self, rows: slice) -> Self:
@@ -95,7 +105,7 @@ class RowCalendar:
 
     def by_slot(self, values: Array) -> Array:
         """The same into (cells, 12, `DAY_PARTS`)."""
-        return np.asarray(self._slot_matrix @ values).T.reshape(-1, 12, DAY_PARTS)
+        return np.asarray(self._slot_matrix @ np.asarray(values, float)).T.reshape(-1, 12, DAY_PARTS)
 
     @cached_property
     def _slot_matrix(self) -> Any:
@@ -106,12 +116,12 @@ class RowCalendar:
         return csc_array((days, self.slot, np.arange(rows + 1)), (SLOTS, rows))
 
 
-def calendar_sums(speed: Array, calendar: RowCalendar) -> dict[str, Array]:
+def calendar_sums(speed: Array, calendar: RowCalendar, by_slot: bool = False) -> dict[str, Array]:
     """What `record_checks` needs of a block of (rows, cells) speeds.
 
     The days with a speed, and the sum of speed × days: `month_days` and `month_speed` of shape
     (cells, months); `dead_days` and `dead_speed`, the part of those from a dead sensor; and, if the calendar
-    has the time of day, `slot_days` and `slot_speed` of shape (cells, 12, `DAY_PARTS`).
+    has the time of day or `by_slot` asks, `slot_days` and `slot_speed` of shape (cells, 12, `DAY_PARTS`).
     """
     values, by_month = speed, calendar.by_month(speed)
     if np.isnan(by_month).any():
@@ -129,10 +139,14 @@ def calendar_sums(speed: Array, calendar: RowCalendar) -> dict[str, Array]:
         if dead.any():
             sums["dead_days"][cells] = calendar.by_month(dead)
             sums["dead_speed"][cells] = calendar.by_month(dead * values[:, cells])
-    if calendar.day_part is not None:
+    if by_slot or calendar.day_part is not None:
         sums["slot_speed"] = calendar.by_slot(values)
-        sums["slot_days"] = np.zeros(sums["slot_speed"].shape) + calendar.by_slot(known.astype(float))
+        sums["slot_days"] = np.zeros(sums["slot_speed"].shape) + calendar.by_slot(known)
     return sums
+
+
+def _day_part(times: Array) -> Array:
+    return np.asarray(times // (DAY // DAY_PARTS) & (DAY_PARTS - 1), np.int8)
 
 
 def _flat_for_half_a_day(speed: Array, step: int) -> Array:

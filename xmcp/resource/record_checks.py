@@ -1,7 +1,7 @@
 """Whether a record can be wind, and stands for the long term. A fault counts by its effect on the mean."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,8 @@ from xmcp.resource.balance import MONTH_NAMES, MONTH_SHARES, slot_shares
 from xmcp.resource.calendar_sums import DAY_PARTS, RowCalendar, calendar_sums
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.sweep import Sweep
-from xmcp.series.time.steps import DAY, YEAR
+from xmcp.series.time.calendars import year_length
+from xmcp.series.time.steps import DAY
 from xmcp.series.wind import PREDICTED, Wind
 
 TOLERANCE = 0.005
@@ -29,12 +30,14 @@ class Record:
     """The `calendar_sums` of a series, and what is wrong with it.
 
     Each check gives its message, or nothing. `subject` names the series in them, as 'the reference' does.
+    `figure` is the name and the sums by slot of another figure than the mean, to judge uneven cover by.
     """
 
     sums: Mapping[str, Array]
     calendar: RowCalendar
     subject: str = "the series"
     cell_dims: CellDims = field(default_factory=CellDims)
+    figure: tuple[str, Array] | None = None
 
     @classmethod
     def from_wind(cls, wind: Wind, subject: str = "the series", progress: bool = False) -> "Record":
@@ -54,11 +57,18 @@ class Record:
             sums = calendar_sums(speed[:, None], calendar)
         return cls(sums, calendar, subject)
 
-    def warn(self, long_term: bool, balanced: bool = False) -> None:
-        """Warn of a record that is no wind; if it is taken for the `long_term`, of the other faults too."""
+    def with_figure(self, name: str, slot_sums: Array) -> "Record":
+        """The record, judged by a figure that changes about twice as fast as the speed, as energy does."""
+        return replace(self, figure=(name, slot_sums))
+
+    def warn(self, long_term: bool, balanced: bool = False, yearly: bool = False) -> None:
+        """Warn of a record that is no wind.
+
+        A `yearly` figure must cover seasons and hours evenly too, and a `long_term` one also keep its level.
+        """
         messages = [*self.dead_stretch(), *self.implausible_mean()]
         if self.calendar.sorts_into_months:
-            messages += self.uneven_cover(balanced) if long_term or balanced else ()
+            messages += self.uneven_cover(balanced) if long_term or yearly or balanced else ()
             messages += self.step() if long_term else ()
         for message in messages:
             warn(message)
@@ -92,21 +102,33 @@ class Record:
         """Seasons and times of day. With `balanced`, only what weights cannot mend."""
         sound = (self._days > 0) & ~self._has_dead_stretch
         days, speed = self._by_slot
+        name, values = self.figure or ("mean", speed)
+        tolerance = TOLERANCE if self.figure is None else 2 * TOLERANCE
         month_days = days.sum(2)
         lacking = sound & (month_days == 0).any(1)
         if lacking.any() and not balanced:
             cell = _worst(lacking, self._days)
             yield (
                 f"{self._named(lacking, cell)} has no data in {', '.join(MONTH_NAMES[month_days[cell] == 0])}"
-                ", so its mean is not that of a year: seasons differ by tens of per cent. Use a record, or a "
-                "period=, that covers every calendar month."
+                f", so its {name} is not that of a year: seasons differ by tens of per cent. Use a record, "
+                "or a period=, that covers every calendar month."
             )
         sound &= ~lacking
+        of_months = divide(values.sum(2), month_days) @ MONTH_SHARES
+        effect = divide(divide(values.sum((1, 2)), self._days), of_months) - 1
         if balanced:
             yield from self.thin_month()
-        else:
-            yield from self._uneven_months(sound)
-        if days.shape[2] == 1:
+        elif (faulty := sound & (np.abs(effect) >= tolerance)).any():
+            cell = _worst(faulty, effect)
+            cover = month_days[cell] / MONTH_SHARES
+            few = cover < (cover.min() + cover.max()) / 2
+            yield (
+                f"{self._named(faulty, cell)} covers the seasons unevenly: {', '.join(MONTH_NAMES[few])} "
+                f"count{'s' * int(few.sum() == 1)} {cover[few].mean() / cover[~few].mean():.0%} as much as "
+                f"the other months, which makes the {name} {_too(effect[cell])}. {_BALANCE}, or choose whole "
+                "years with period=."
+            )
+        if self.calendar.day_part is None:
             return
         part_days = days.sum(1)
         unseen = sound & (_USUAL_DAY * _lopsidedness(part_days > 0) >= TOLERANCE)
@@ -116,14 +138,14 @@ class Record:
                 f"{self._named(unseen, cell)} has no data in the hours {_hours(part_days[cell] == 0)} UTC, "
                 "so its mean misses part of the daily cycle. Use a record that covers the whole day."
             )
-        even = np.nansum(slot_shares(days) * divide(speed, days), (1, 2))
-        effect = divide(self._mean_of_months, even) - 1
-        if not balanced and (faulty := sound & ~unseen & (np.abs(effect) >= TOLERANCE)).any():
+        even = np.nansum(slot_shares(days) * divide(values, days), (1, 2))
+        effect = divide(of_months, even) - 1
+        if not balanced and (faulty := sound & ~unseen & (np.abs(effect) >= tolerance)).any():
             cell = _worst(faulty, effect)
             few = part_days[cell] < part_days[cell].mean()
             yield (
                 f"{self._named(faulty, cell)} covers the hours of the day unevenly, least {_hours(few)} UTC, "
-                f"which makes the mean {_too(effect[cell])}. {_BALANCE}."
+                f"which makes the {name} {_too(effect[cell])}. {_BALANCE}."
             )
 
     def thin_month(self) -> Iterator[str]:
@@ -173,19 +195,6 @@ class Record:
                 "Look at .mcp.consistency(), and keep to one level with period= or by selecting dates."
             )
 
-    def _uneven_months(self, sound: Array) -> Iterator[str]:
-        effect = divide(self._mean, self._mean_of_months) - 1
-        if (faulty := sound & (np.abs(effect) >= TOLERANCE)).any():
-            cell = _worst(faulty, effect)
-            cover = self._by_slot[0][cell].sum(1) / MONTH_SHARES
-            few = cover < (cover.min() + cover.max()) / 2
-            yield (
-                f"{self._named(faulty, cell)} covers the seasons unevenly: {', '.join(MONTH_NAMES[few])} "
-                f"count{'s' * int(few.sum() == 1)} {cover[few].mean() / cover[~few].mean():.0%} as much as "
-                f"the other months, which makes the mean {_too(effect[cell])}. {_BALANCE}, or choose whole "
-                "years with period=."
-            )
-
     @cached_property
     def _days(self) -> Array:
         return np.asarray(self.sums["month_days"].sum(1))
@@ -203,7 +212,8 @@ class Record:
         return days.reshape(len(days), -1, 12, 1).sum(1), speed.reshape(len(days), -1, 12, 1).sum(1)
 
     @cached_property
-    def _mean_of_months(self) -> Array:
+    def mean_of_months(self) -> Array:
+        """By cell, the calendar months' means weighted by their days; NaN if one is missing."""
         days, speed = self._by_slot
         return np.asarray(divide(speed.sum(2), days.sum(2)) @ MONTH_SHARES)
 
@@ -247,8 +257,9 @@ class Record:
 def is_long_term(wind: Wind) -> bool:
     """Whether a series claims to stand for the long term: three years or more, or a year with predictions."""
     start, end = wind.axis.span
-    if not 0.99 * YEAR <= end - start < 2.99 * YEAR:
-        return end - start > YEAR
+    years = (end - start) / year_length(wind.axis.calendar)
+    if not 0.99 <= years < 2.99:
+        return years > 1
     source = wind.data.get("source")
     if isinstance(source, np.ndarray):
         return bool(source.max() == PREDICTED)

@@ -9,18 +9,18 @@ import xarray as xr
 from xmcp.core import weibull
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_choice, check_number, warn
-from xmcp.core.groups import Sectors, group_sums, month_of
-from xmcp.core.statistics import MONTH_DAYS, STATISTICS
-from xmcp.resource.summary import WEIBULL_FITS, smoothed_cube_sums, smoothed_sources, warn_if_variance_lost
-from xmcp.series.grid.sweep import Sweep
+from xmcp.core.groups import Sectors, group_sums
+from xmcp.core.statistics import AIR_DENSITY, FIGURES
+from xmcp.resource.density_series import AnyDensity, density_on, describe_density
+from xmcp.resource.record_checks import is_long_term
+from xmcp.resource.scan import Samples, scan, warn_if_smoothed
+from xmcp.resource.summary import WEIBULL_FITS
 from xmcp.series.result_attrs import sector_coords
 from xmcp.series.units import SPEED
 from xmcp.series.wind import Wind
 
 _FASTEST = 100  # m/s: above any speed that `standardise` lets through
-_ROWS = 4000  # a block's sums take as much memory as thousands of rows, however few it has
-_BY_SECTOR = ("mean_speed", "weibull_A", "weibull_k", "power_density")
-_MONTHS = "January February March April May June July August September October November December"
+_BY_SECTOR = ("mean_speed", "weibull_A", "weibull_k", "calm_share", "power_density")
 
 
 def climate(
@@ -29,7 +29,7 @@ def climate(
     bin_width: float,
     balanced: bool,
     weibull_fit: str,
-    air_density: float,
+    air_density: AnyDensity,
     progress: bool,
     quiet: bool = False,
 ) -> xr.Dataset:
@@ -37,27 +37,17 @@ def climate(
     check_number("bin_width", bin_width, 0.1, 10)
     check_choice("balanced", balanced, (False, True))
     check_choice("Weibull fit", weibull_fit, WEIBULL_FITS)
-    check_number("air_density", air_density, 0.3, 2)
     asked = Sectors.of(sectors)
     groups = asked if "wind_direction" in wind.data else Sectors.of(1)
-    smoothed = smoothed_sources(wind)
-    names = ["wind_speed", "wind_direction", *(["source"] if smoothed else [])]
-    inputs, months = wind.select(*names).data, month_of(wind.axis.centres)
-    weights = _month_weights(wind, months, progress, quiet) if balanced else None
-    sums = Sweep(
-        partial(_sums, groups, bin_width, weibull_fit == "likelihood", smoothed),
-        inputs,
-        wind.speed.shape,
-        lambda rows: months[rows],
-        lambda cells: None if weights is None else weights[cells],
-        whole=not wind.lazy,
-        rows=_ROWS,
-    ).totals(progress)
-    if not sums["count"].any():
+    density = density_on(AIR_DENSITY if air_density is None else air_density, wind)
+    kernel = partial(_sums, groups, bin_width, weibull_fit == "likelihood")
+    record = scan(wind, kernel, progress, density, balanced, quiet)
+    if not record.sums["count"].any():
         raise McpError("the series has no valid wind speed, so it has no climate.")
-    figures = _from_sums(sums, bin_width, air_density)
+    figures = _from_sums(record.sums, bin_width)
     if not quiet:
-        warn_if_variance_lost(wind, sums)
+        warn_if_smoothed(wind, record.sums)
+        record.warn(is_long_term(wind), balanced)
         if len(groups) > 1 and (most := np.fmax.reduce(figures["without_direction"])) > 0.5:
             warn(
                 f"{most:.0%} of the speeds have no direction, so the sectors rest on the others. Fill the "
@@ -66,111 +56,72 @@ def climate(
     given = len(groups) if np.ndim(sectors) == 0 else groups.edges  # type: ignore[arg-type]
     step = (
         f"climate(sectors={given}, bin_width={bin_width:g}, balanced={balanced}, weibull={weibull_fit!r}, "
-        f"air_density={air_density})"
+        f"air_density={describe_density(density)})"
     )
     return _dataset(wind.with_history(step), groups, bin_width, figures)
 
 
-def _month_weights(wind: Wind, months: Array, progress: bool, quiet: bool) -> Array:
-    """(cells, 12) weights of a sample, such that each calendar month counts by its days."""
-    sweep = Sweep(_month_counts, {"speed": wind.speed}, wind.speed.shape, lambda rows: months[rows])
-    counts = sweep.totals(progress)["counts"]
-    lacking = (counts == 0).any(1)
-    if lacking.all():
-        absent = ", ".join(np.array(_MONTHS.split())[counts[counts.sum(1).argmax()] == 0])
-        raise McpError(
-            f"balanced=True needs data in every calendar month, and there are none in {absent}. Extend the "
-            "series first, with .mcp.long_term(reference)."
-        )
-    if lacking.any() and not quiet:
-        warn(
-            f"{lacking.sum()} of {len(counts)} cells lack a calendar month, cannot be balanced, and are NaN."
-        )
-    return np.where(
-        lacking[:, None], 0, divide(MONTH_DAYS / MONTH_DAYS.sum() * counts.sum(1, keepdims=True), counts)
-    )
+def _sums(sectors: Sectors, width: float, likelihood: bool, samples: Samples) -> dict[str, Array]:
+    """A block's sums. One more sector holds the speeds that have no direction.
 
-
-def _month_counts(arrays: dict[str, Array], months: Array, _: None) -> dict[str, Array]:
-    return {"counts": group_sums(np.where(np.isfinite(arrays["speed"]), months[:, None], 12), 12, None)[0]}
-
-
-def _sums(
-    sectors: Sectors,
-    width: float,
-    likelihood: bool,
-    smoothed: list[int],
-    arrays: dict[str, Array],
-    months: Array,
-    weights: Array | None,
-) -> dict[str, Array]:
-    """Sums by cell and sector. One more sector holds the speeds that have no direction."""
-    speed = arrays["wind_speed"]
-    sector = sectors.index(arrays.get("wind_direction", np.full(speed.shape, np.nan)))
-    count, bins, cells = len(sectors) + 1, int(_FASTEST / width) + 1, speed.shape[1]
-    known = np.isfinite(speed)
+    `binned` is the time in each (cells, sector, bin). Four terms (speed, its cube, density × cube, and calms)
+    are summed into `directed`, (cells, 4, sector), and for that last sector into `loose`, (cells, 4, bin).
+    """
+    speed, count, bins = samples.speed, len(sectors) + 1, int(_FASTEST / width) + 1
+    sector, known = sectors.index(samples.direction), np.isfinite(speed)
     values = np.where(known, np.minimum(speed, _FASTEST), 0)
-    half = known * (0.5 if weights is None else weights[:, months].T / 2)
+    weight = known * (1.0 if samples.weight is None else samples.weight)
     # A speed on an edge counts half in each bin: else a record of whole m/s would gain half a m/s.
-    lower, upper = (np.clip(values / width + nudge, 0, bins - 1).astype(np.intp) for nudge in (-1e-6, 1e-6))
-    terms = half, half * values, half * values**2 * values
-    binned = sum(group_sums(sector * bins + side, count * bins, *terms) for side in (lower, upper))
+    sides = [np.clip(values / width + nudge, 0, bins - 1).astype(np.intp) for nudge in (-1e-6, 1e-6)]
+    binned = sum(group_sums(sector * bins + side, count * bins, weight)[0] for side in sides) / 2
+    cubes = weight * values * values * values
+    terms = weight * values, cubes, cubes * samples.density, weight * (values == 0)
+    loose = np.zeros((len(terms), speed.shape[1], bins))
+    if (undirected := known & (sector == len(sectors))).any():
+        for side in sides:
+            loose += group_sums(np.where(undirected, side, bins), bins, *terms) / 2
     sums = {
-        "binned": np.moveaxis(np.reshape(binned, (3, cells, count, bins)), 0, 1),
+        "binned": np.reshape(binned, (-1, count, bins)),
+        "directed": np.moveaxis(group_sums(sector, len(sectors), *terms), 0, 1),
+        "loose": np.moveaxis(loose, 0, 1),
         "count": known.sum(0),
-        **smoothed_cube_sums(arrays, smoothed),
     }
     if likelihood:
-        parts = (
-            [(np.ones(len(speed), bool), np.ones(cells))]
-            if weights is None
-            else [(months == month, weights[:, month]) for month in np.unique(months)]
-        )
-        sums["powers"], sums["logs"] = np.zeros(()), np.zeros(())
-        for rows, weight in parts:
-            logs = weibull.LogSums.from_speeds(_by_sector(speed[rows], sector[rows], count))
-            powers = np.moveaxis(logs.powers.reshape(-1, cells, count, logs.powers.shape[-1]), 0, 2)
-            sums["powers"] = sums["powers"] + powers * weight[:, None, None, None]
-            sums["logs"] = sums["logs"] + logs.logs.reshape(cells, count) * weight[:, None]
+        logs = weibull.LogSums.from_speeds(speed, samples.weight, (sector, count))
+        sums["powers"] = np.moveaxis(logs.powers.reshape(len(logs.powers), speed.shape[1], count, -1), 0, 2)
+        sums["logs"] = logs.logs.reshape(-1, count)
     return sums
 
 
-def _by_sector(speed: Array, sector: Array, count: int) -> Array:
-    """(time, cells) speeds as a column for each cell and sector, padded with NaN."""
-    sizes = group_sums(sector, count, None)[0].astype(np.intp)
-    order = np.argsort(sector.astype(np.int16), 0, kind="stable")
-    column = np.take_along_axis(sector, order, 0) + np.arange(len(sizes)) * count
-    row = np.arange(len(speed))[:, None] - (sizes.cumsum(1) - sizes).ravel()[column]
-    columns = np.full((sizes.max(), sizes.size), np.nan)
-    columns[row, column] = np.take_along_axis(speed, order, 0)
-    return columns
-
-
-def _from_sums(sums: Mapping[str, Array], width: float, air_density: float) -> dict[str, Array]:
+def _from_sums(sums: Mapping[str, Array], width: float) -> dict[str, Array]:
     """The results, those of `_BY_SECTOR` with all directions as a last sector."""
-    used = np.flatnonzero(sums["binned"][:, 0].any((0, 1)))[-1] + 1
-    binned = sums["binned"][..., :used]
-    directed, loose, everything = binned[:, :, :-1], binned[:, :, -1:], binned.sum(2, keepdims=True)
+    used = np.flatnonzero(sums["binned"].any((0, 1)))[-1] + 1
+    binned, loose = sums["binned"][..., :used], sums["loose"][..., :used]
+    directed = binned[:, :-1]
     # Speeds without a direction go where others of their size went, so that the mean stays the series'.
-    counts = directed[:, :1]
-    like = np.where(counts.any(2, keepdims=True), counts, counts.sum(3, keepdims=True))
-    share = divide(like, like.sum(2, keepdims=True)) if counts.shape[2] > 1 else 1.0
-    weight, speeds, cubes = np.moveaxis(np.concatenate([directed + share * loose, everything], 2), 1, 0)
+    like = np.where(directed.any(1, keepdims=True), directed, directed.sum(2, keepdims=True))
+    share = divide(like, like.sum(1, keepdims=True)) if like.shape[1] > 1 else np.ones(like.shape)
+    weight = np.concatenate([directed + share * binned[:, -1:], binned.sum(1, keepdims=True)], 1)
+    by_sector = sums["directed"] + np.einsum("csb,ctb->cts", share, loose)
+    overall = sums["directed"].sum(2, keepdims=True) + loose.sum(2, keepdims=True)
     total = weight.sum(-1)
-    mean, mean_cube = divide(speeds.sum(-1), total), divide(cubes.sum(-1), total)
+    means = divide(np.concatenate([by_sector, overall], 2), total[:, None])
+    mean, mean_cube, density_cube, calm_share = np.moveaxis(means, 1, 0)
     if "powers" in sums:
         fits = [_likelihood(sums, slice(i, i + 64)) for i in range(0, len(total), 64)]
         scale, shape = np.concatenate(fits, 1)
     else:
         above = np.clip(np.arange(1, used + 1) - mean[..., None] / width, 0, 1)
         scale, shape = weibull.fit_energy(mean, mean_cube, divide((weight * above).sum(-1), total))
+        calm_share = 0 * mean  # this fit is of all speeds
     return {
         "joint_frequency": divide(weight[:, :-1], total[:, -1:, None]),
         "mean_speed": mean,
         "weibull_A": scale,
         "weibull_k": shape,
-        "power_density": air_density / 2 * mean_cube,
-        "without_direction": divide(loose[:, 0].sum((1, 2)), total[:, -1]),
+        "calm_share": calm_share,
+        "power_density": density_cube / 2,
+        "without_direction": divide(binned[:, -1].sum(1), total[:, -1]),
         "count": sums["count"],
     }
 
@@ -195,7 +146,7 @@ def _dataset(wind: Wind, sectors: Sectors, width: float, figures: Mapping[str, A
         ),
     }
     for name in _BY_SECTOR:
-        unit, meaning = STATISTICS[name]
+        unit, meaning = FIGURES[name]
         variables[name] = variable(figures[name][:, :-1], "sector", units=unit, long_name=meaning)
         variables[f"overall_{name}"] = variable(
             figures[name][:, -1], units=unit, long_name=f"{meaning} over all directions"

@@ -1,91 +1,73 @@
 """A series in a few numbers."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from xmcp.core import statistics, weibull
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import check_choice, check_number, warn
-from xmcp.core.statistics import FIGURES
-from xmcp.series.grid.sweep import Sweep
+from xmcp.core.errors import check_choice, warn
+from xmcp.core.statistics import AIR_DENSITY, FIGURES
+from xmcp.resource.density_series import AnyDensity, density_on, describe_density
+from xmcp.resource.record_checks import is_long_term
+from xmcp.resource.scan import Samples, scan, smoothed_sources, warn_if_smoothed  # noqa: F401
+from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY
-from xmcp.series.wind import FILLED, PREDICTED, Wind
+from xmcp.series.wind import Wind
 
 WEIBULL_FITS = ("likelihood", "wasp")
-_VARIANCE_KEPT = {"variance_filled": FILLED, "variance_predicted": PREDICTED}
 
 
-def summary(wind: Wind, weibull_fit: str, air_density: float, progress: bool) -> xr.Dataset:
+def summary(
+    wind: Wind, weibull_fit: str, air_density: AnyDensity, progress: bool, balanced: bool = False
+) -> xr.Dataset:
     """The accessor's `summary`: each of `FIGURES`, for each cell."""
     check_choice("Weibull fit", weibull_fit, WEIBULL_FITS)
-    check_number("air_density", air_density, 0.3, 2)
-    inputs = wind.select("wind_speed", "wind_direction", *(["source"] if smoothed_sources(wind) else [])).data
-    centres, smoothed = wind.axis.centres, smoothed_sources(wind)
-    sums = Sweep(_totals, inputs, wind.speed.shape, lambda rows: (centres[rows], smoothed)).totals(progress)
-    figures = statistics.from_totals(sums, air_density)
+    check_choice("balanced", balanced, (False, True))
+    density = density_on(AIR_DENSITY if air_density is None else air_density, wind)
+    record = scan(wind, _totals, progress, density, balanced)
+    sums = record.sums
+    figures = statistics.from_totals(sums)
+    figures["power_density"] = divide(sums["density_cubes"], 2 * sums["count"])
+    figures["mean_of_monthly_means"] = record.mean_of_months
+    figures["availability"] = _availability(wind.axis, sums)
     if weibull_fit == "wasp":
         mean = figures["mean_speed"]
-        above = Sweep(_count_above, {"speed": wind.speed}, wind.speed.shape, for_cells=mean.take).totals(
-            progress
-        )
-        shares = divide(sums["cubes"], sums["count"]), divide(above["count"], sums["count"])
+        above = scan(wind, partial(_above, mean), progress, balanced=balanced, quiet=True).sums["above"]
+        shares = divide(sums["cubes"], sums["count"]), divide(above, sums["count"])
         figures["weibull_A"], figures["weibull_k"] = weibull.fit_energy(mean, *shares)
-    figures["availability"] = figures["availability"] * _share_with_rows(wind)
-    warn_if_variance_lost(wind, sums)
+        figures["calm_share"] = 0 * mean  # this fit is of all speeds
+    warn_if_smoothed(wind, sums)
+    record.warn(is_long_term(wind), balanced)
+    for message in () if balanced else record.thin_month():
+        warn(message)
     variables = {
         name: wind.cell_dims.variable(figures[name], units=unit, long_name=meaning)
         for name, (unit, meaning) in FIGURES.items()
     }
-    step = f"summary(weibull={weibull_fit!r}, air_density={air_density})"
+    step = f"summary(weibull={weibull_fit!r}, air_density={describe_density(density)}, balanced={balanced})"
     return wind.cell_dims.dataset(variables, wind.with_history(step).history)
 
 
-def smoothed_sources(wind: Wind) -> list[int]:
-    """The values of `source` whose predictions kept under 90 % of the site's variance."""
-    return [
-        flag for key, flag in _VARIANCE_KEPT.items() if "source" in wind.data and wind.attrs.get(key, 1) < 0.9
-    ]
+def _availability(axis: TimeAxis, sums: Mapping[str, Array]) -> Array:
+    """The share of the period with a valid speed."""
+    length = axis.span[1] - axis.span[0]
+    if axis.row_steps is not None:
+        return np.asarray(sums["month_days"].sum(1) * DAY / length)
+    return np.asarray(sums["valid"] / len(axis) * (axis.durations.sum() / length))
 
 
-def smoothed_cube_sums(arrays: Mapping[str, Array], flags: list[int]) -> dict[str, Array]:
-    """For a block, the sums that `warn_if_variance_lost` needs: all cubes of speed, and those of `flags`."""
-    cubes = np.nan_to_num(arrays["wind_speed"] ** 2 * arrays["wind_speed"])
-    smoothed = np.isin(arrays["source"], flags) if flags else False
-    return {"cubes": cubes.sum(0), "smoothed_cubes": cubes.sum(0, where=smoothed)}
+def _totals(samples: Samples) -> dict[str, Array]:
+    speed, names = samples.speed, set(FIGURES) - {"mean_of_monthly_means"}
+    sums = statistics.totals(np.empty(0), speed, samples.direction, names, samples.weight)
+    if isinstance(samples.density, np.ndarray):
+        weighted = samples.density if samples.weight is None else samples.density * samples.weight
+        return sums | {"density_cubes": np.nansum(weighted * speed * speed * speed, 0)}
+    return sums | {"density_cubes": sums["cubes"] * samples.density}
 
 
-def warn_if_variance_lost(wind: Wind, sums: Mapping[str, Array]) -> None:
-    """Warn where a series' power density and Weibull shape are not those of the wind."""
-    if wind.axis.time_grid.length >= DAY:
-        warn(
-            f"the series holds averages of {wind.axis.time_grid.step}, which smooth the wind: its mean "
-            "holds, but its power density is too low and its Weibull k too high. Use hourly or finer data "
-            "for those."
-        )
-    elif "smoothed_cubes" in sums and (sums["smoothed_cubes"] > sums["cubes"] / 2).any():
-        kept = min(wind.attrs.get(key, 1) for key in _VARIANCE_KEPT)
-        warn(
-            f"the power density rests mostly on predictions that kept only {kept:.0%} of the site's "
-            "variance: the mean holds, but power density is too low and Weibull k too high. Predict with "
-            "method='auto' or method='variance_ratio', or add residuals='empirical' or 'gaussian'."
-        )
-
-
-def _share_with_rows(wind: Wind) -> float:
-    """The share of the period that has rows."""
-    if isinstance(wind.axis.ticks, range):
-        return 1.0
-    starts, ends = wind.axis.bounds
-    return float((ends - starts).sum() / (ends[-1] - starts[0]))
-
-
-def _totals(arrays: dict[str, Array], rows: tuple[Array, list[int]], _: None) -> dict[str, Array]:
-    time, smoothed = rows
-    sums = statistics.totals(time, arrays["wind_speed"], arrays.get("wind_direction"), FIGURES)
-    return sums | smoothed_cube_sums(arrays, smoothed) if smoothed else sums
-
-
-def _count_above(arrays: dict[str, Array], _: None, mean: Array) -> dict[str, Array]:
-    return {"count": (arrays["speed"] > mean).sum(0)}
+def _above(mean: Array, samples: Samples) -> dict[str, Array]:
+    above = samples.speed > mean[samples.cells]
+    return {"above": (above if samples.weight is None else above * samples.weight).sum(0)}

@@ -70,9 +70,6 @@ class MonthlyMeans:
         return np.where(known.sum(1) >= _LEAST_MONTHS, index * usual.sum(1) / days.sum(1), np.nan)
 
 
-Calendar = MonthlyMeans
-
-
 def trend(years: Array, values: Array) -> tuple[Array, Array]:
     """The slope of (years, cells) values over their mean, per year, and its standard error."""
     sums = Moments.of((years - years.mean())[:, None], divide(values, scores.mean(values)))

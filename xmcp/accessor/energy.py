@@ -1,0 +1,127 @@
+"""Calls that take a wind to a turbine: the air's density, the turbulence, and the energy."""
+
+from collections.abc import Hashable, Sequence
+from typing import Literal
+
+import xarray as xr
+
+from xmcp.accessor.base import Base, Series
+from xmcp.io.power_curve import AnyPowerCurve, as_power_curve
+from xmcp.resource.air_density import air_density
+from xmcp.resource.density_series import AnyDensity
+from xmcp.resource.energy import energy
+from xmcp.resource.power_curve import Losses
+from xmcp.resource.turbulence import turbulence
+from xmcp.series.export import export
+from xmcp.series.standard import standardise
+
+
+class EnergyCalls(Base):
+    def energy(
+        self,
+        power_curve: AnyPowerCurve,
+        air_density: AnyDensity = None,
+        losses: Losses = None,
+        balanced: bool = False,
+        *,
+        sectors: int | Sequence[float] = 12,
+        progress: bool = True,
+    ) -> xr.Dataset:
+        """The energy that one turbine gives in a year of this wind, for each cell. It knows of no wakes.
+
+        It warns of seasons or hours that are covered unevenly, of smoothed predictions and daily averages,
+        and of a curve for another hub height.
+
+        Parameters
+        ----------
+        power_curve : Series, DataFrame or path
+            kW indexed by m/s; a table or CSV file with units in its names; or a WAsP .wtg file. Power is
+            linear between the points, and zero outside them.
+        air_density : float, Series, DataFrame, DataArray or Dataset
+            In kg/m³, such as `air_density` gives. It scales the speed by (ρ / the curve's ρ)^(1/3). Times
+            that a series lacks get its mean for that month and time of day. By default the curve's own,
+            which is 1.225 unless it says otherwise.
+        losses : dict
+            Shares by name, such as ``{"wakes": 0.06, "availability": 0.03}``. They multiply.
+        balanced : bool
+            Weight each calendar month by its days, and the hours of the day alike, whatever data they have.
+        sectors : int or list of float
+            A count of equal sectors, or their lower edges in degrees.
+        progress : bool
+            Show a bar for long work.
+
+        Returns
+        -------
+        Dataset
+            `energy` and `net_energy` in MWh a year of 8,766 hours, with `capacity_factor` and
+            `net_capacity_factor`; `energy_by_sector` and `energy_by_month`, which sum to `energy`;
+            `sensitivity`, in per cent of energy for one of speed; the `mean_speed` and mean `air_density`.
+
+        Examples
+        --------
+        >>> result = xmcp.tutorial.truth().mcp.energy(xmcp.tutorial.power_curve(), losses={"wakes": 0.06})
+        """
+        curve = as_power_curve(power_curve)
+        return energy(standardise(self._obj), curve, air_density, losses, balanced, sectors, progress)
+
+    def air_density(
+        self,
+        height: float | None = None,
+        *,
+        elevation: float | None = None,
+        temperature: Hashable | Literal[False] | None = None,
+        pressure: Hashable | Literal[False] | None = None,
+        humidity: Hashable | Literal[False] | None = None,
+    ) -> Series:
+        """The density of the air, from a mast's or a reanalysis' temperature, pressure and humidity.
+
+        The columns are found by their names, in any units. Impossible values and spikes are left out. Without
+        a humidity the air is dry.
+
+        Parameters
+        ----------
+        height : float
+            In metres above the ground; by default that of the thermometer. Air cools by 6.5 K a kilometre.
+        elevation : float
+            Of the ground, in metres above sea level. With it, the standard atmosphere stands in for a missing
+            temperature or pressure, and a pressure at sea level is brought to the site.
+        temperature, pressure, humidity : str or False
+            The column to use, or False for none. `humidity` may be relative or specific, or a dew point.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            A series with `air_density` in kg/m³, for `energy`, `summary` and `climate`.
+
+        Examples
+        --------
+        >>> density = xmcp.tutorial.whole_mast().mcp.air_density(height=100)
+        """
+        named = {"temperature": temperature, "pressure": pressure, "humidity": humidity}
+        return export(air_density(self._obj, height, elevation, named))
+
+    def turbulence(
+        self, sectors: int | Sequence[float] | None = None, *, progress: bool = True
+    ) -> xr.Dataset:
+        """Turbulence intensity, the standard deviation over the speed, from measured 10-minute values only.
+
+        Parameters
+        ----------
+        sectors : int or list of float
+            A count of equal sectors, or their lower edges in degrees; by default all directions together.
+        progress : bool
+            Show a bar for long work.
+
+        Returns
+        -------
+        Dataset
+            `mean_intensity`, `representative_intensity` (the mean plus 1.28 standard deviations) and `count`
+            by `speed`, in bins of 1 m/s round whole numbers. With `sectors` they are by `sector` too, and
+            ``overall_<name>`` holds all directions. `category` is the lowest of IEC 61400-1's C, B, A and A+
+            whose limit, `category_intensity`, holds in each bin from 10 to 20 m/s with 30 values; else 'S'.
+
+        Examples
+        --------
+        >>> category = xmcp.tutorial.mast().mcp.turbulence().category.item()
+        """
+        return turbulence(standardise(self._obj), sectors, progress)

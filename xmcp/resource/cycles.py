@@ -1,0 +1,51 @@
+"""The mean speed by calendar month and hour of the day."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core.arrays import Array, divide
+from xmcp.core.errors import McpError
+from xmcp.core.groups import group_sums
+from xmcp.resource.energy import month_coordinate
+from xmcp.resource.scan import Samples, scan
+from xmcp.series.time.steps import DAY
+from xmcp.series.units import SPEED
+from xmcp.series.wind import Wind
+
+
+def cycles(wind: Wind, progress: bool = True) -> xr.Dataset:
+    """The accessor's `cycles`."""
+    axis, zone = wind.axis, wind.container.zone
+    if axis.time_grid.length >= DAY:
+        raise McpError(f"averages of {axis.time_grid.step} show no hours of the day. Give finer data.")
+    groups = axis.months(zone) % 12 * 24 + axis.hours(zone)
+    if axis.row_steps is not None:
+        groups[axis.row_steps >= DAY] = 12 * 24
+    record = scan(wind, _sums, progress, labels=groups.astype(np.int16))
+    record.warn(long_term=False)
+    count, time, total = (record.sums[name].reshape(-1, 12, 24) for name in ("count", "time", "total"))
+    speed = partial(wind.cell_dims.variable, units=SPEED)
+    variables = {
+        "mean_speed": speed(divide(total, time), "month", "hour", long_name="mean wind speed"),
+        "count": wind.cell_dims.variable(
+            count.astype(np.int32), "month", "hour", units="1", long_name="number of speeds"
+        ),
+        "mean_speed_by_month": speed(divide(total.sum(2), time.sum(2)), "month", long_name="mean wind speed"),
+        "mean_speed_by_hour": speed(divide(total.sum(1), time.sum(1)), "hour", long_name="mean wind speed"),
+    }
+    name = "UTC" if zone is None else str(zone)
+    hour = xr.Variable(
+        "hour", np.arange(24, dtype=np.int32), {"long_name": f"hour of the day ({name})", "units": "1"}
+    )
+    coords = {"month": month_coordinate(), "hour": hour}
+    history = wind.with_history("cycles()").history
+    return wind.cell_dims.dataset(variables, history, coords).assign_attrs(time_zone=name)
+
+
+def _sums(samples: Samples) -> dict[str, Array]:
+    group = np.where(np.isfinite(samples.speed), samples.labels[:, None], 12 * 24)
+    weight = np.broadcast_to(1.0 if samples.weight is None else samples.weight, group.shape)
+    sums = group_sums(group, 12 * 24, None, weight, weight * samples.speed)
+    return dict(zip(("count", "time", "total"), sums, strict=True))

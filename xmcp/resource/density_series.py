@@ -1,0 +1,130 @@
+"""Whatever ``air_density=`` takes, brought to the times and cells of a wind series."""
+
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xmcp.core.arrays import Array, Lazy, divide
+from xmcp.core.errors import McpError, check_number, listing, warn
+from xmcp.resource.air_density import DENSITY, air_density
+from xmcp.resource.balance import MONTH_NAMES
+from xmcp.resource.calendar_sums import SLOTS, RowCalendar
+from xmcp.series import containers, quantities
+from xmcp.series.containers import Container
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.grid.lazy import elementwise
+from xmcp.series.grid.sweep import Sweep
+from xmcp.series.standard import standardise
+from xmcp.series.time.remap import remap
+from xmcp.series.wind import MAIN, Wind
+
+AnyDensity: TypeAlias = "float | Container | Wind | None"
+
+_POSSIBLE = 0.3, 2  # kg/m³
+_FAR_BELOW = 100  # m: the density falls by 1 % over this, and energy by half of that
+
+
+def density_on(given: AnyDensity, wind: Wind) -> "Lazy | float | None":
+    """None, a number, or kg/m³ of shape (time, *cells) that broadcast against the wind's speeds.
+
+    A series is averaged or interpolated to the wind's intervals. At the times that it lacks, its own mean for
+    that calendar month and time of day stands in, so that two measured years serve twenty of wind.
+    """
+    if given is None:
+        return None
+    if isinstance(given, xr.DataArray) and not given.ndim:
+        given = float(given)
+    if not isinstance(given, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset | Wind):
+        check_number("air_density", given, *_POSSIBLE)
+        return float(given)
+    if isinstance(given, xr.DataArray) and set(given.dims) <= set(wind.cell_dims.dims):
+        own = CellDims.from_dataset(given.to_dataset(name="density"), list(given.dims))
+        constant = own.align(_possible(given.values)[None], _joined(wind, own))
+        return np.broadcast_to(constant, (len(wind.axis), *constant.shape[1:]))
+    series = _series(given, wind)
+    cell_dims, calendar = _joined(wind, series.cell_dims), RowCalendar.from_axis(wind.axis)
+    usual = _usual(series, calendar)
+    shape = (len(wind.axis), *series.cell_dims.shape)
+    overlap = max(wind.axis.span[0], series.axis.span[0]) < min(wind.axis.span[1], series.axis.span[1])
+    if overlap and wind.axis.calendar == series.axis.calendar:
+        known = remap(series, wind.axis, 0.5).main
+    else:
+        known = np.broadcast_to(np.nan, shape)
+    filling = Sweep(_filled, {"density": known}, shape, calendar.__getitem__, usual.__getitem__)
+    lazy = wind.lazy and series.cell_dims.cells > 1
+    return series.cell_dims.align(filling.series({"density": float}, lazy)["density"], cell_dims)
+
+
+def describe_density(density: "Lazy | float | None") -> str:
+    """The result of `density_on`, for the history."""
+    return "a series" if np.ndim(density) else str(density)
+
+
+def _series(given: "Container | Wind", wind: Wind) -> Wind:
+    """The density in kg/m³: a column that holds it, or else from temperature and pressure."""
+    if not isinstance(given, Wind):
+        table = containers.table(given, unnamed="air_density")
+        kinds = {name: quantities.quantity_of(name, attrs) for name, attrs in table.variable_attrs.items()}
+        columns = [
+            name for name, kind in kinds.items() if kind == "density" or (len(kinds), kind) == (1, None)
+        ]
+        if not columns:
+            return air_density(given, wind.height, None, {})
+        if len(columns) > 1:
+            raise McpError(f"air_density= holds several densities: {listing(columns)}. Select one.")
+        given = standardise(given, variable=columns[0])
+    if given.height is not None and wind.height and abs(wind.height - given.height) > _FAR_BELOW:
+        warn(
+            f"the air density is that at {given.height:g} m, and the wind is at {wind.height:g} m; air thins "
+            f"by 1 % in 100 m. Use .mcp.air_density(height={wind.height:g})."
+        )
+    values = quantities.convert(given.main, given.unit or DENSITY, DENSITY, given.quantity)
+    return replace(given, data={MAIN: elementwise(_possible, values)})
+
+
+def _possible(values: Array) -> Array:
+    return np.where((values < _POSSIBLE[0]) | (values > _POSSIBLE[1]), np.nan, values)
+
+
+def _joined(wind: Wind, own: CellDims) -> CellDims:
+    if extra := [dim for dim in own.dims if dim not in wind.cell_dims.dims]:
+        raise McpError(
+            f"air_density= has the dimensions {listing(extra)}, which the wind has not. Select one place."
+        )
+    return wind.cell_dims.join(own)
+
+
+def _usual(series: Wind, wanted: RowCalendar) -> Array:
+    """The mean density in each slot, as (cells, `SLOTS`); failing that, of the month or of all."""
+    calendar = RowCalendar.from_axis(series.axis)
+    sums = Sweep(_slot_sums, {"density": series.main}, series.main.shape, calendar.__getitem__).totals(False)
+    total, days = sums["total"], sums["days"]
+    if not days.any():
+        raise McpError(
+            f"air_density= has no value from {_POSSIBLE[0]} to {_POSSIBLE[1]} kg/m³. Check its unit."
+        )
+    months = np.diff(wanted.edges).reshape(-1, 12).sum(0)
+    lacking = (months > 0) & ~days.any((0, 2))
+    if calendar.sorts_into_months and months[lacking].sum() > 0.15 * months.sum():
+        warn(
+            f"the air density has no data in {', '.join(MONTH_NAMES[lacking])}, so its mean over the other "
+            "months stands in, though it changes by several per cent with the season. Give a whole year, or "
+            "a number."
+        )
+    usual = divide(total, days) if wanted.day_part is not None else np.full(total.shape, np.nan)
+    for axes in ((2,), (1, 2)):
+        wider = divide(total.sum(axes, keepdims=True), days.sum(axes, keepdims=True))
+        usual = np.where(np.isnan(usual), wider, usual)
+    return usual.reshape(-1, SLOTS)
+
+
+def _slot_sums(arrays: dict[str, Array], calendar: RowCalendar, _: None) -> dict[str, Array]:
+    density = arrays["density"]
+    return {"total": calendar.by_slot(np.nan_to_num(density)), "days": calendar.by_slot(np.isfinite(density))}
+
+
+def _filled(arrays: dict[str, Array], calendar: RowCalendar, usual: Array) -> dict[str, Array]:
+    return {"density": np.where(np.isnan(arrays["density"]), usual.T[calendar.slot], arrays["density"])}

@@ -1,0 +1,159 @@
+"""The one pass over a series that its figures share: a call's own sums, with those that check the record."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import warn
+from xmcp.resource.balance import check_can_balance, slot_weights
+from xmcp.resource.calendar_sums import RowCalendar, calendar_sums
+from xmcp.resource.record_checks import Record
+from xmcp.series.grid.sweep import Sweep
+from xmcp.series.time.steps import DAY
+from xmcp.series.wind import FILLED, PREDICTED, Wind
+
+_VARIANCE_KEPT = {"variance_filled": FILLED, "variance_predicted": PREDICTED}
+_VALUES_AT_ONCE = 250_000  # a kernel's dozen temporaries then take 25 MB
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A block of a series, as (rows, cells) arrays.
+
+    Attributes
+    ----------
+    direction
+        NaN throughout if the series has none.
+    density
+        Of the air, in kg/m³; a number or None if that is what was given.
+    weight
+        What each sample counts for, by its duration and by `balanced`; None if all count alike.
+    labels
+        The rows' part of the `labels` that `scan` was given.
+    cells
+        The cells' flat indices in the whole series.
+    """
+
+    speed: Array
+    direction: Array
+    density: Array | float | None
+    weight: Array | None
+    calendar: RowCalendar
+    labels: Array
+    cells: Array
+
+
+def scan(
+    wind: Wind,
+    kernel: Callable[[Samples], Mapping[str, Array]],
+    progress: bool,
+    density: "Lazy | float | None" = None,
+    balanced: bool = False,
+    quiet: bool = False,
+    rows: int = 0,
+    labels: Array | None = None,
+) -> Record:
+    """Add up the (cells, ...) sums of `kernel` over time. They are among the `sums` of the record.
+
+    `balanced` takes one more pass first, for the weights. `rows` is as in `Sweep`, and `labels` has a number
+    for each row.
+    """
+    calendar, weights = RowCalendar.from_axis(wind.axis), None
+    if balanced:
+        counting = Sweep(_slot_days, {"speed": wind.speed}, wind.speed.shape, calendar.__getitem__)
+        days = counting.totals(progress)["days"]
+        check_can_balance(days.sum(2), quiet)
+        weights = slot_weights(days)
+    smoothed = smoothed_sources(wind) if "source" in wind.data else []
+    inputs = dict(wind.select("wind_speed", "wind_direction", *(["source"] if smoothed else [])).data)
+    if np.ndim(density):
+        inputs["density"], density = density, None
+    sums = Sweep(
+        partial(_sums, kernel, density, smoothed),
+        inputs,
+        wind.speed.shape,
+        lambda part: (calendar[part], np.empty(0) if labels is None else labels[part]),
+        lambda cells: (cells, None if weights is None else weights[cells]),
+        rows=max(rows, calendar.least_block),
+    ).totals(progress)
+    return Record(sums, calendar, cell_dims=wind.cell_dims)
+
+
+def smoothed_sources(wind: Wind) -> list[int]:
+    """The values of `source` whose predictions kept under 90 % of the site's variance."""
+    if "source" not in wind.data and not getattr(wind, "flags_lost", False):
+        return []
+    return [flag for key, flag in _VARIANCE_KEPT.items() if wind.attrs.get(key, 1) < 0.9]
+
+
+def warn_if_smoothed(wind: Wind, sums: Mapping[str, Array], figure: str = "power density") -> None:
+    """Warn where a series is smoother than the wind, so that this figure is not the wind's."""
+    steps = wind.axis.row_steps
+    daily = (
+        wind.axis.time_grid.length >= DAY if steps is None else steps[steps >= DAY].sum() > steps.sum() / 10
+    )
+    harm = "its power density is too low and its Weibull k too high"
+    harm = harm if figure == "power density" else f"its {figure} is off by several per cent"
+    if "vector_averaged" in wind.attrs:
+        warn(
+            "the speed was taken from components that were averaged first, in which opposite winds cancel: "
+            f"its mean and its {figure} are too low. Call .mcp.wind() before averaging, and use hourly or "
+            f"finer data for the {figure}."
+        )
+    elif daily:
+        step = f" of {wind.axis.time_grid.step}" if steps is None else " of a day or more"
+        warn(
+            f"the series holds averages{step}, which smooth the wind: its mean holds, but {harm}. Use hourly "
+            "or finer data for that."
+        )
+    elif (
+        (sums["smoothed_cubes"] > sums["all_cubes"] / 2).any()
+        if "smoothed_cubes" in sums
+        else PREDICTED in smoothed_sources(wind)
+    ):
+        kept = min(wind.attrs.get(key, 1) for key in _VARIANCE_KEPT)
+        warn(
+            f"the series rests mostly on predictions that kept only {kept:.0%} of the site's variance, which "
+            f"smooths the wind: its mean holds, but {harm}. Predict with method='auto' or "
+            "method='variance_ratio', or add residuals='empirical' or 'gaussian'."
+        )
+
+
+def _slot_days(arrays: dict[str, Array], calendar: RowCalendar, _: None) -> dict[str, Array]:
+    return {"days": calendar.by_slot(np.isfinite(arrays["speed"]))}
+
+
+def _sums(
+    kernel: Callable[[Samples], Mapping[str, Array]],
+    density: float | None,
+    smoothed: list[int],
+    arrays: dict[str, Array],
+    of_rows: tuple[RowCalendar, Array],
+    of_cells: tuple[Array, Array | None],
+) -> dict[str, Array]:
+    (calendar, labels), (indices, weights) = of_rows, of_cells
+    rows, cells = arrays["wind_speed"].shape
+    width, sums = max(_VALUES_AT_ONCE // rows, 1), dict[str, Array]()
+    for start in range(0, cells, width):
+        some = slice(start, start + width)
+        part = {name: np.ascontiguousarray(values[:, some]) for name, values in arrays.items()}
+        speed, weight = part["wind_speed"], None if calendar.weight is None else calendar.weight[:, None]
+        if weights is not None:
+            weight = weights[some].T[calendar.slot] * (1 if weight is None else weight)
+        direction = part.get("wind_direction", np.broadcast_to(np.nan, speed.shape))
+        samples = Samples(
+            speed, direction, part.get("density", density), weight, calendar, labels, indices[some]
+        )
+        results = {**calendar_sums(speed, calendar, by_slot=True), **kernel(samples)}
+        if smoothed:
+            cubes = np.nan_to_num(speed * speed * speed)
+            results["all_cubes"] = cubes.sum(0)
+            results["smoothed_cubes"] = cubes.sum(0, where=np.isin(part["source"], smoothed))
+        for name, values in results.items():
+            if not start:
+                sums[name] = np.empty((cells, *values.shape[1:]), values.dtype)
+            sums[name][some] = values
+    return sums
