@@ -193,7 +193,7 @@ def _cleaned(
 
 def _report(sensor: _AirSensor, raw: Array, values: Array) -> str:
     """A line of history on what was dropped; a warning or an error if that is much, or the rest is odd."""
-    before, after = np.isfinite(raw).sum(), np.isfinite(values).sum()
+    before, after = int(np.isfinite(raw).sum()), int(np.isfinite(values).sum())
     what = f"{sensor.name!r} ({sensor.quantity.replace('_', ' ')})"
     remedy = "Check its unit, or name another column."
     if not after and sensor.quantity not in _KINDS["humidity"]:
