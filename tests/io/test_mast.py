@@ -237,7 +237,7 @@ REFUSALS = {
     "a conflict": (
         CLEAN + "2024-03-02 00:00,1\n",
         {},
-        r"2024-03-02 00:00:00 \(UTC\) is repeated.*8.25 and 1.*tz=",
+        r"2024-03-02 00:00:00 \(UTC\) is repeated.*8.25 and 1. Find out",
     ),
     "a clock on standard time": (SPRING, {"tz": "Europe/Berlin"}, "02:00:00 does not exist.*fixed offset"),
     "a zone of several": (MANY.replace(":00,", ":00 IST,"), {}, "'IST', which is no time zone"),
@@ -314,7 +314,8 @@ def test_a_workbook(read):
         ],
         More=[["time", "Wind speed"], [dt.datetime(2024, 3, 2, 0, 9, 59, 998000), 32.4]],
     )
-    frame = read(content)
+    with pytest.warns(McpWarning, match=r"no unit in mast.csv\[More\], and is taken to be in 'km/h'"):
+        frame = read(content)
     assert list(frame.index.tz_localize(None)) == list(pd.to_datetime(TIMES))
     assert frame.mcp.wind()["wind_speed"].tolist() == pytest.approx(SPEEDS)
     assert len(read(content, sheet="More")) == 1

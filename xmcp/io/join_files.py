@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 
 from xmcp.core.errors import McpError, listing
-from xmcp.io.formats.any_header import Metadata
+from xmcp.io.formats.metadata import Metadata
 from xmcp.series import units
 from xmcp.series.grid.geometry import distance
+from xmcp.series.time.stamps import advice_on_repeats, series_keys, several_series
 
-_KEY = re.compile(
-    r"stn|stations?(_?id)?|site(_?id)?|location(_?id)?|height.{0,5}|level|lat(itude)?|lon(gitude)?",
-    re.IGNORECASE,
-)
 _BOOKKEEPING = re.compile(r"record|reference|index|id|qn(_\w+)?|column \d+", re.IGNORECASE)
 _SAME_PLACE_KM = 2.0
+_MOST_PADDING = 10**8  # empty cells, beyond ten for each full one
 
 
 @dataclass
@@ -37,6 +35,7 @@ def join(
         frame, metadata = records[0].frame, records[0].metadata
     else:
         records = _spelt_alike(sorted(records, key=lambda record: record.frame.index.min()))
+        _refuse_if_mostly_padding(records)
         frame, metadata = (
             pd.concat([record.frame for record in records]),
             _shared_metadata(records, held_warnings),
@@ -50,38 +49,48 @@ def join(
         return frame, metadata
 
     again = frame[repeated]
-    keys = [
-        name for name in frame if _KEY.fullmatch(name) and (again[name].groupby(level=0).nunique() > 1).any()
-    ]
-    if keys and not again.set_index(keys, append=True).index.has_duplicates:
-        value = frame[keys[0]].tolist()[0]
-        held_warnings.append(
-            f"each stamp is repeated for several values of {listing(keys)}. "
-            f"Select one before going on, as in data[data[{keys[0]!r}] == {value!r}]."
-        )
-        metadata.position = None
-        return frame, metadata
+    keys = series_keys(frame, frame.index.asi8, places_only=True)
+    if not keys:
+        merged = again.groupby(level=0).first()
+        measured = [n for n in frame if frame[n].dtype.kind == "f" and not _BOOKKEEPING.fullmatch(n)]
+        values, first = again[measured].to_numpy(float), merged.loc[again.index, measured].to_numpy(float)
+        clashes = np.argwhere(~np.isclose(values, first, rtol=1e-9, atol=0) & ~np.isnan(values))
+        if not clashes.size:
+            notes.append(f"merged {len(again) - len(merged)} rows that repeat a stamp")
+            parts = [frame[~repeated], merged] if not repeated.all() else [merged]
+            return pd.concat(parts).sort_index(), metadata
+        if not (keys := series_keys(frame, frame.index.asi8)):
+            row, column = clashes[0]
+            what = f"{measured[column]!r} is {first[row, column]:g} and {values[row, column]:g}"
+            raise _conflict(records, again.index[clashes[:, 0]], what)
+    held_warnings.append(several_series(frame, keys))
+    metadata.position = None
+    return frame, metadata
 
-    merged = again.groupby(level=0).first()
-    measured = [n for n in frame if frame[n].dtype.kind == "f" and not _BOOKKEEPING.fullmatch(n)]
-    values, first = again[measured].to_numpy(float), merged.loc[again.index, measured].to_numpy(float)
-    if (clashes := np.argwhere(~np.isclose(values, first, rtol=1e-9, atol=0) & ~np.isnan(values))).size:
-        row, column = clashes[0]
-        stamp = again.index[row]
-        sources = dict.fromkeys(record.name for record in records if stamp in record.frame.index)
-        way = (
-            "Read different sites or sheets separately"
-            if len(sources) > 1
-            else "Otherwise remove the wrong rows"
-        )
+
+def _conflict(records: list[FileFrame], stamps: pd.DatetimeIndex, what: str) -> McpError:
+    """The error for `stamps` that repeat with other values. `what` says how the first of them does."""
+    holders = [record for record in records if stamps[0] in record.frame.index]
+    sources = dict.fromkeys(record.name for record in holders)
+    as_written = stamps.tz_convert(holders[0].metadata.zone or "UTC").tz_localize(None).as_unit("us").asi8
+    advice = advice_on_repeats(as_written)
+    if len(sources) > 1 and "tz=" not in advice:
+        advice = "Read different sites or sheets separately."
+    return McpError(
+        f"the stamp {stamps[0]:%Y-%m-%d %H:%M:%S} (UTC) is repeated with conflicting values in "
+        f"{listing(sources, 3)}: {what}. {advice}"
+    )
+
+
+def _refuse_if_mostly_padding(records: list[FileFrame]) -> None:
+    """Tables with different columns are padded with each other's, which can outgrow any memory."""
+    width = len({name for record in records for name in record.frame})
+    rows, cells = (sum(map(size, (record.frame for record in records))) for size in (len, np.size))
+    if width * rows > 10 * cells + _MOST_PADDING:
         raise McpError(
-            f"the stamp {stamp:%Y-%m-%d %H:%M:%S} (UTC) is repeated with conflicting values in "
-            f"{listing(sources, 3)}: {measured[column]!r} is {first[row, column]:g} and "
-            f"{values[row, column]:g}. If the clock changed for winter, give its zone, such as "
-            f"tz='Europe/Berlin'. {way}."
+            f"the {len(records)} tables have {width:,} different columns between them, and share few. "
+            "Read those that belong together, a group at a time."
         )
-    notes.append(f"merged {len(again) - len(merged)} rows that repeat a stamp")
-    return pd.concat([frame[~repeated], merged] if not repeated.all() else [merged]).sort_index(), metadata
 
 
 def _spelt_alike(records: list[FileFrame]) -> list[FileFrame]:
@@ -104,8 +113,19 @@ def _spelt_alike(records: list[FileFrame]) -> list[FileFrame]:
 
 def _shared_metadata(records: list[FileFrame], held_warnings: list[str]) -> Metadata:
     metadata = Metadata()
+    not_metric = {
+        name: unit
+        for record in records
+        for name, unit in record.metadata.units.items()
+        if units.is_speed(unit) and not units.same(unit, "m/s")
+    }
     for record in records:
         own = record.metadata
+        for name in [name for name in record.frame if name not in own.units and name in not_metric]:
+            held_warnings.append(
+                f"{name!r} has no unit in {record.name}, and is taken to be in {not_metric[name]!r} as in "
+                "the other files. If it is not, read them separately."
+            )
         for name, unit in own.units.items():
             if not _same_unit(before := metadata.units.setdefault(name, unit), unit):
                 raise McpError(
@@ -136,13 +156,11 @@ def _shared_metadata(records: list[FileFrame], held_warnings: list[str]) -> Meta
         metadata.roles |= own.roles
         metadata.time_label = own.time_label or metadata.time_label
         metadata.position = own.position or metadata.position
+        metadata.other_units = metadata.other_units or own.other_units
+        metadata.typical_year |= own.typical_year
     return metadata
 
 
 def _same_unit(one: str, other: str) -> bool:
     """Only the units of wind are compared: those are the ones that are converted."""
-    if one == other or not (units.is_spelling(one) and units.is_spelling(other)):
-        return True
-    if units.is_angle(one) or units.is_angle(other):
-        return units.is_angle(one) and units.is_angle(other)
-    return units.factor(one, units.SPEED, "") == units.factor(other, units.SPEED, "")
+    return units.same(one, other) or not (units.is_spelling(one) and units.is_spelling(other))

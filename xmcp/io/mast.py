@@ -14,9 +14,13 @@ import pandas as pd
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_choice, listing, unknown, warn
 from xmcp.io import sources
-from xmcp.io.formats.any_header import Metadata, from_header
-from xmcp.io.formats.known import Format, recognise
-from xmcp.io.formats.vendors import dwd_station
+from xmcp.io.formats.any_header import from_header
+from xmcp.io.formats.description import Format
+from xmcp.io.formats.known import recognise, unwritten_names
+from xmcp.io.formats.legends import from_legends
+from xmcp.io.formats.metadata import Metadata
+from xmcp.io.formats.stations import dwd_station
+from xmcp.io.frame_attrs import frame_attrs
 from xmcp.io.join_files import FileFrame, join
 from xmcp.io.measurements import given_codes, to_frame
 from xmcp.io.sources import NoDataError, Paths, Source
@@ -27,7 +31,7 @@ from xmcp.io.times.date_order import settle_order
 from xmcp.io.times.time_columns import TimeReadings, read_stamps
 from xmcp.io.wra_model.logger import DescribedLogger
 from xmcp.io.wra_model.station import Description
-from xmcp.series.time.steps import LABELS, format_step
+from xmcp.series.time.steps import DAY, HOUR, LABELS
 from xmcp.series.time.zones import given_zone
 
 Codes: TypeAlias = float | str | Iterable[float | str]
@@ -62,8 +66,8 @@ def read_mast(
 ) -> pd.DataFrame:
     """Read the records of a mast, lidar, buoy or weather station.
 
-    It reads general CSV, text and Excel tables, and knows the files of Campbell (TOA5), NRG (SymphoniePRO,
-    LOGR), Windographer, WindCube, ZephIR, Fugro SEAWATCH, KNMI, DWD, NDBC, Open-Meteo and ERA5's time series.
+    It reads general CSV, text and Excel tables, and knows the files of the common loggers, lidars, sodars,
+    weather services and model services, which the manual lists.
     Encoding, separator, decimal mark, header and the spelling of dates are found from the content.
 
     Parameters
@@ -101,7 +105,7 @@ def read_mast(
     ------
     McpError
         If a file is empty, binary, damaged or without times, if day and month cannot be told apart, or if
-        a stamp is repeated with other values.
+        a stamp is repeated with other values and no column tells the rows apart.
 
     Examples
     --------
@@ -125,7 +129,10 @@ def read_mast(
 
     notes: list[str] = []
     held_warnings: list[str] = []
-    parsed = list(_find_tables(paths, sheet, held_warnings))
+    try:
+        parsed = list(_find_tables(paths, sheet, held_warnings))
+    except MemoryError:
+        raise McpError("the files do not fit into memory. Read fewer at a time, or split them.") from None
     columns = dict.fromkeys(name for each in parsed for name in each.table.frame)
     for name in codes.keys() - {None, *columns}:
         raise unknown("column in missing=", name, columns)
@@ -139,6 +146,7 @@ def read_mast(
     for (table, stamps, _, stated), order in zip(parsed, orders, strict=True):
         if order:
             table.notes.append(f"dates are read as {'/'.join(order)}")
+        stated.time_label = _label_for_step(stated.time_label, stamps, stamps.readings[order])
         in_utc = partial(_in_utc, table, stamps, tz=zone, metadata=stated)
         if station:
             zoned = zone is not None or stamps.zones is not None
@@ -153,30 +161,34 @@ def read_mast(
         held_warnings += table.held_warnings
     frame, stated = join(records, notes, held_warnings)
 
+    times = frame.index.unique().as_unit("us").asi8
+
     names = listing(dict.fromkeys(record.name for record in records), 3)
     forms = " and ".join(dict.fromkeys(each.form.name for each in parsed))
-    label = (
-        f"stamps mark the {stated.time_label}"
-        if stated.time_label
-        else "stamps are assumed to mark the start"
-    )
-    notes = [f"{len(frame)} rows from {names} as {forms}; {label} of each interval", *dict.fromkeys(notes)]
+    label = f"mark the {stated.time_label}" if stated.time_label else "are assumed to mark the start"
+    notes = [f"{len(frame)} rows from {names} as {forms}; stamps {label} of each interval", *notes]
+    notes = list(dict.fromkeys(notes))
     frame.attrs = {"units": stated.units, "heights": stated.heights, "roles": stated.roles}
     if station:
         frame = station.describe(frame, recalibrate, notes, held_warnings)
         stated.position = station.position or stated.position
-    if stated.position:
-        frame.attrs["latitude"], frame.attrs["longitude"] = stated.position
-    frame.attrs["time_label"] = stated.time_label or "start"
-    if frame.attrs["time_label"] != "start" and len(gaps := np.diff(frame.index.unique().as_unit("us").asi8)):
-        # This tells wind() when averaging has outdated the label.
-        frame.attrs["time_step"] = format_step(int(np.median(gaps)))
-    frame.attrs["history"] = "\n".join(
-        f"read_mast: {line}" for line in _shortened(notes, 12) + _shortened(held_warnings, 12)
+    frame.attrs = frame_attrs(
+        frame.attrs, stated, times, _shortened(notes, 12) + _shortened(held_warnings, 12)
     )
     for message in _shortened(held_warnings, _MOST_WARNINGS):
         warn(message)
     return frame
+
+
+def _label_for_step(label: str | None, stamps: TimeReadings, local: Array) -> str | None:
+    """A file's stamp label, in view of its times: a day is no instant, and hour 24 ends its day."""
+    if label is None:
+        return "end" if stamps.has_midnight_as_24 else None
+    times = np.unique(local[:200][~np.isnat(local[:200])]).astype("M8[us]").astype(np.int64)
+    is_daily = np.diff(times).min(initial=DAY) >= DAY - HOUR
+    from_midnight = not (times % DAY).any() or (stamps.zones is not None and len(times) > 1)
+    at_noon = (abs(times % DAY - DAY // 2) <= HOUR // 2).all()
+    return "start" if label == "center" and is_daily and from_midnight and not at_noon else label
 
 
 def _shortened(lines: list[str], most: int) -> list[str]:
@@ -232,10 +244,14 @@ def _main_tables(source: Source, sheet: str | None) -> list[_ParsedTable]:
     refusals = []
     for name, lines in text_lines(source, sheet):
         try:
-            for table in read_tables(name, lines, in_sheet=name != source.name):
-                stamps, form = read_stamps(table), recognise(table)
+            for table in read_tables(name, lines, name != source.name, unwritten_names):
+                form = recognise(table)
+                if form.unpack is not None:
+                    form.unpack(table)
+                stamps = read_stamps(table)
                 metadata = from_header(table, stamps.columns)
                 form.apply(table, metadata)
+                from_legends(table, metadata, stamps.columns)
                 parsed.append(_ParsedTable(table, stamps, form, metadata))
         except NoDataError as error:
             if parsed and parsed[-1].table.name == name:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
-from xmcp.io.formats.any_header import Metadata, set_position
+from xmcp.io.formats.legends import other_units
+from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import is_unit, matchable
 from xmcp.io.tables.numbers import masked, to_numbers, usual_codes
 from xmcp.io.tables.parse import Table
@@ -48,7 +49,9 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
         if name in time_columns:
             continue
         given = codes.get(name, codes.get(None))
-        values, unread, unit = to_numbers(table.frame[name], table.decimal, given[1] if given else ())
+        role = metadata.role(name)
+        words = given[1] if given else ()
+        values, unread, unit = to_numbers(table.frame[name], table.decimal, words, role)
         columns[name] = values
         if values.dtype.kind != "f":
             continue
@@ -67,23 +70,39 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
             metadata.heights.setdefault(name, sensor.height)
         numbers = [*metadata.codes.get(name, ()), *(given[0] if given else ())]
         if given is None and name not in metadata.codes:
-            numbers += usual_codes(metadata.roles.get(name, sensor.role), unit, values)
+            numbers += usual_codes(role, unit, values)
         values, codes_met = masked(values, numbers)
         columns[name] = values / metadata.scales[name] if name in metadata.scales else values
         met.update(codes_met)
+    _settle_roles(columns, metadata, table.notes)
+    metadata.other_units = other_units(table, metadata)
     if met:
         table.notes.append(f"{', '.join(f'{code:g}' for code in sorted(met))} count as missing")
     metadata.units = {name: unit for name, unit in metadata.units.items() if name in columns and unit}
     metadata.heights = {name: height for name, height in metadata.heights.items() if name in columns}
     metadata.roles = {name: role for name, role in metadata.roles.items() if name in columns}
     if metadata.position is None:
-        set_position(
-            metadata, *(_constant(columns, names) for names in (("latitude", "lat"), ("longitude", "lon")))
-        )
+        metadata.set_position(*(_constant(columns, name) for name in ("lat(itude)?", "lon(gitude)?")))
     for values in columns.values():
         values.setflags(write=True)  # pandas lends its arrays read-only, but the table is not used again.
     # A copy would cost a tenth of the reading time; without one, pandas calls a wide frame fragmented.
     return pd.DataFrame(columns, copy=len(columns) > _WIDE)
+
+
+def _settle_roles(columns: dict[str, Array], metadata: Metadata, notes: list[str]) -> None:
+    """Text does not compete with numbers for a role, and a calm that is written as north has no direction."""
+    by_role: dict[str, list[str]] = {}
+    for name, values in columns.items():
+        if values.dtype.kind == "f":
+            by_role.setdefault(metadata.role(name), []).append(name)
+    for name, values in columns.items():
+        if values.dtype.kind != "f" and metadata.role(name) in {*by_role, "std", "gust"} - {"other"}:
+            metadata.roles[name] = "other"
+    if metadata.calms_point_north and "speed" in by_role:
+        for name in by_role.get("direction", ()):
+            if (calm := (columns[name] == 0) & (columns[by_role["speed"][0]] == 0)).any():
+                columns[name] = np.where(calm, np.nan, columns[name])
+                notes.append("calms have no direction")
 
 
 def _unit_in(name: str) -> str | None:
@@ -93,9 +112,10 @@ def _unit_in(name: str) -> str | None:
     return tail if 1 < len(tail) < len(name) and is_unit(tail) else None
 
 
-def _constant(columns: dict[str, Array], names: tuple[str, ...]) -> float | None:
+def _constant(columns: dict[str, Array], pattern: str) -> float | None:
     """The value of a column of positions, if it keeps within about a kilometre."""
     for name, values in columns.items():
-        if name.lower() in names and values.dtype.kind == "f" and np.isfinite(values).any():
+        named = re.fullmatch(rf"{pattern}( \([xy]\))?", name, re.IGNORECASE)
+        if named and values.dtype.kind == "f" and np.isfinite(values).any():
             return float(np.nanmedian(values)) if np.nanmax(values) - np.nanmin(values) < 0.01 else None
     return None

@@ -44,20 +44,24 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? +)?"
 MONTH_FIRST = rf"{_WEEKDAY}(?:{_MONTH}[-/ ])?"
 """What may come before the first digit of a date."""
 DATE = (
-    rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?){_YEAR}"
+    rf"\d{{4}}[-/.] ?\d\d?[-/.] ?\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?{_YEAR}"
     rf"|{_DAY}\.?[-/ ]?{_MONTH},?[-/ ]?{_YEAR}|{_MONTH}[-/ ]{_DAY}(?:, ?|[-/ ]){_YEAR}"
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?|\d{{4}}年\d\d?月\d\d?日|(?:19|20)\d\d-[01]\d$"
     rf"|(?:19|20)\d\d[01]\d[0-3]\d(?=[T_:]| +\d\d?:| \d{{4}}$)"
 )
+# Only within one cell: where blanks separate the cells, these are three columns.
+_SPACED_DATE = r"(?:19|20)\d\d {1,2}[01]?\d {1,2}[0-3]?\d|[0-3]?\d {1,2}[0-3]?\d {1,2}(?:19|20)\d\d"
 _NOON = r"[ap](?:\. ?)?m\.?"
-CLOCK = rf"\d\d?[:h]\d\d?(?::\d\d?(?:[.,]\d+)?)?(?: ?{_NOON})?|\d\d? ?{_NOON}"
-_BARE_CLOCK = r"\d\d?[.-]\d\d(?:[.-]\d\d)?|\d{6}|\d{4}|\d\d?"
+CLOCK = rf"\d\d?(?:[:h]\d\d?|: \d)(?::(?:\d\d| ?\d)(?:[.,]\d+)?)?(?: ?{_NOON})?|\d\d? ?{_NOON}"
+_BARE_CLOCK = r"\d\d?[. -]\d\d(?:[. -]\d\d)?|\d{6}|\d{4}|\d\d?"
 ZONE = r"Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{2,5}"
 STAMP = re.compile(
-    rf"'?{_WEEKDAY}({DATE})(?:(?:[T_:-]|,? +(?:- |at )?)({CLOCK}|{_BARE_CLOCK}))? ?({ZONE})?", re.IGNORECASE
+    rf"'?{_WEEKDAY}({DATE}|{_SPACED_DATE})(?:(?:[T_:-]|,? +(?:- |at )?)({CLOCK}|{_BARE_CLOCK}))? ?({ZONE})?",
+    re.IGNORECASE,
 )
 """A date, then perhaps a time of day and a zone: three groups."""
-_TIME_OF_DAY = re.compile(rf"({CLOCK}) ?({ZONE})?", re.IGNORECASE)
+ZONED_CLOCK = r"\d{4}(?= ?(?:UTC|GMT|Z))"
+_TIME_OF_DAY = re.compile(rf"({CLOCK}|{ZONED_CLOCK}) ?({ZONE})?", re.IGNORECASE)
 NUMBER = re.compile(r"'?[-+−]?(?:\d+(?:[ ,.'’]\d{3}){0,4}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 
 _SURE_ZONE = (
@@ -76,27 +80,27 @@ _OTHER_UNIT = re.compile(
 
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _TIME_NAMES = {
-    "year": "year yr yy yyyy jahr jaar",
-    "month": "month mon mo monat maand",
-    "day": "day dy dd tag dag",
-    "day of year": "doy dayofyear julianday jday",
-    "hour": "hour hr hh h stunde uur hourutc",
-    "minute": "minute min mn mi minuut",
+    "year": "year yr yy yyyy jahr jaar ano año anno annee année år",
+    "month": "month mon mo monat maand mes mês mese mois månad",
+    "day": "day dy dd tag dag dia día jour giorno",
+    "day of year": "doy dayofyear dayoftheyear julianday jday julday yday",
+    "hour": "hour hr hh h stunde uur hourutc hourofday hourending hourlst",
+    "minute": "minute min mn mi minuut minuto",
     "second": "second sec ss",
-    "clock": "hhmm hhmmss hourminute hrmn",
+    "clock": "hhmm hhmmss hourminute hrmn hrmin hourmin",
 }
 _PARTS = {name: part for part, names in _TIME_NAMES.items() for name in names.split()}
 _STAMP_NAME = re.compile(
     r"(?:valid|local|utc|start|end|mess|obs|unix|excel)?(?:date?|datum|time|zeit|uhrzeit|tijd|tid|fecha|hora|heure"
-    r"|yyyymmdd|epoch|stamp|ts|dt)(?:and|und)?(?:time|zeit|uhrzeit|hora|heure)?(?:stamp|stempel)?"
-    r"(?:utc|gmt|local|lt|start|end|hh|hhmm|hhmmss)?"
+    r"|yyyymmdd|aaaammjj|epoch|stamp|ts|dt)(?:and|und)?(?:time|zeit|uhrzeit|hora|heure)?(?:stamp|stempel)?"
+    r"(?:utc|gmt|local|lt|start|end|hh|hhmm|hhmn|hhmmss)?"
 )
 
 
 def time_part(name: str) -> str | None:
     """What a column's name says of time: "stamp", a part such as "year", "mm" (month or minute), or None."""
     name = re.sub(r"[(\[].*", "", matchable(name).lower())
-    bare = re.sub(r"[^a-z]", "", name)
+    bare = re.sub(r"[\W_]", "", name.removesuffix("_rtm"))  # as Campbell's array loggers end them
     if re.search(r"\d", name):
         return None
     return "mm" if bare == "mm" else _PARTS.get(bare) or ("stamp" if _STAMP_NAME.fullmatch(bare) else None)

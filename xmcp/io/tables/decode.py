@@ -10,9 +10,12 @@ from itertools import chain
 
 from xmcp.core.errors import McpError, require, unknown
 from xmcp.io.sources import NoDataError, Source
+from xmcp.io.tables.dialect import shape_of
 
 MAX_LINE = 10**6
 MAX_LINES = 40 * 10**6
+MAX_IDLE_LINES = 2 * 10**6
+"""A text may have this many more lines without data than with; a sheet's empty rows are half as many."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,6 +46,7 @@ def text_lines(source: Source, sheet: str | None) -> Iterator[tuple[str, list[st
         yield from _sheets(source.name, b"".join([head, *source.blocks]), sheet)
         return
     encoding, lines = _encoding(source.name, head[:4096]), [""]
+    idle = 0.0
     # What is packed may prove too large, and that is far cheaper to find out before it is split.
     for text in _decoded(chain([head], list(source.blocks) if source.packed else source.blocks), encoding):
         for mark, replacement in _INVISIBLE.items():
@@ -55,6 +59,11 @@ def text_lines(source: Source, sheet: str | None) -> Iterator[tuple[str, list[st
                 "A table has one line for each time step."
             )
         lines += new
+        if len(lines) > MAX_IDLE_LINES / 2 and (idle := idle + _excess_of_idle(new)) > MAX_IDLE_LINES / 2:
+            raise NoDataError(
+                f"{source.name} has millions of lines that are no rows of data, such as "
+                f"{new[len(new) // 2][:60]!r}. A table has a date and time in each line."
+            )
         if len(lines) > MAX_LINES:
             raise McpError(f"{source.name} has more than the limit of {MAX_LINES:,} lines. Split it up.")
         if text.endswith(("\n", "\r")) or not new:
@@ -62,6 +71,13 @@ def text_lines(source: Source, sheet: str | None) -> Iterator[tuple[str, list[st
     if not any(line.strip() for line in lines):
         raise NoDataError(f"{source.name} is empty. Export or download it again.")
     yield source.name, lines
+
+
+def _excess_of_idle(lines: list[str]) -> float:
+    """About how many more of these lines cannot be records than can, judged from a few of them."""
+    sample = [lines[int(len(lines) * (k * 0.618034 % 1))][:500] for k in range(1, 8)] if lines else [""]
+    idle = [len(line) < 8 or not (re.search(r"(19|20)\d\d", line) or shape_of(line)) for line in sample]
+    return len(lines) * (2 * sum(idle) / len(idle) - 1)
 
 
 def _encoding(name: str, head: bytes) -> str:
@@ -107,10 +123,15 @@ def _sheets(name: str, raw: bytes, sheet: str | None) -> list[tuple[str, list[st
             warnings.simplefilter("ignore")  # They are about styles and extensions, which are not read.
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             pages = {page.title: page for page in book.worksheets}
-            sheets = []
+            sheets, spare = [], 10**7 + 10 * len(raw)
             for title in pages if sheet is None else {sheet} & set(pages):
                 pages[title].reset_dimensions()
-                rows = [[_cell(value) for value in row] for row in pages[title].iter_rows(values_only=True)]
+                rows = []
+                for row in pages[title].iter_rows(values_only=True):
+                    # One far cell in each row costs the file a few bytes, and us all the cells before it.
+                    if (spare := spare - len(row) - 1) < 0:
+                        raise ValueError("it has far more empty cells than full ones")
+                    rows.append([_cell(value) for value in row])
                 sheets.append((f"{name}[{title}]", _lines(rows)))
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
         raise McpError(f"{name} cannot be read as a workbook: {error}. Save it again, or as CSV.") from error

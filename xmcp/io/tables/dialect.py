@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import islice
+from typing import NamedTuple, TypeAlias
 
 from xmcp.core.errors import McpError, listing
 from xmcp.io.sources import NoDataError
@@ -22,6 +24,9 @@ MAX_COLUMNS = 10_000
 MAX_HEADER = 20_000
 _ENOUGH = 20  # records of one shape, which no title block has
 _HEADER_ROWS = 8
+
+Namer: TypeAlias = Callable[[list[str]], list[str]]
+"""From the lines above the records, the names of a format that writes no row of them; else nothing."""
 
 
 class Shape(NamedTuple):
@@ -65,7 +70,7 @@ def shape_of(line: str, separators: tuple[str, ...] = SEPARATORS) -> tuple[Shape
     return undated
 
 
-def find_dialect(name: str, lines: list[str]) -> Dialect:
+def find_dialect(name: str, lines: list[str], namer: Namer) -> Dialect:
     """The first table that has times, from the shape that holds the most numbers."""
     shapes: dict[int, Shape] = {}
     weights: Counter[Shape] = Counter()
@@ -84,14 +89,20 @@ def find_dialect(name: str, lines: list[str]) -> Dialect:
             )
         weights[shape] += numbers or (shape.stamp == 0)
         counts[shape] += numbers > 0
-        if numbers and counts[shape] == _ENOUGH and (dialect := _dialect_with_times(lines, shapes, shape)):
+        if (
+            numbers
+            and counts[shape] == _ENOUGH
+            and (dialect := _dialect_with_times(lines, shapes, shape, namer))
+        ):
             return dialect
         if counts[shape] > 25 * _ENOUGH:
             break
     ranked = [shape for shape, weight in weights.most_common(3) if weight]
     for shape in ranked:
         # A dated line in the title block of a table without times is no table of its own.
-        if 4 * counts[shape] >= counts[ranked[0]] and (dialect := _dialect_with_times(lines, shapes, shape)):
+        if 4 * counts[shape] >= counts[ranked[0]] and (
+            dialect := _dialect_with_times(lines, shapes, shape, namer)
+        ):
             return dialect
     if not ranked:
         first = next((line.strip() for line in lines if line.strip()), "")
@@ -107,7 +118,9 @@ def find_dialect(name: str, lines: list[str]) -> Dialect:
     )
 
 
-def _dialect_with_times(lines: list[str], shapes: dict[int, Shape], shape: Shape) -> Dialect | None:
+def _dialect_with_times(
+    lines: list[str], shapes: dict[int, Shape], shape: Shape, namer: Namer
+) -> Dialect | None:
     def alike(i: int) -> bool:
         if i in shapes and shapes[i][:2] == shape[:2]:
             return True
@@ -124,6 +137,9 @@ def _dialect_with_times(lines: list[str], shapes: dict[int, Shape], shape: Shape
                 start = i
             elif not is_blank(lines[i]):
                 break
+        if names := namer(lines[:start]):
+            padded = [*names, *[""] * shape.width][: max(shape.width, 5)]
+            return Dialect(shape, start, lines[:start], padded, [])
         dialect = _dialect_at(lines, start, shape)
         parts = {time_part(name) for name in dialect.names}
         compact = re.match(r'[ "]*(19|20)\d\d[01]\d[0-3]\d(\d\d){1,3}\b', lines[start])
@@ -139,7 +155,8 @@ def is_blank(line: str) -> bool:
 
 def _dialect_at(lines: list[str], start: int, shape: Shape) -> Dialect:
     """Choose the row of names among those just above the first record."""
-    above = [i for i in range(start) if re.search(r"[^\s;,|\"#=+_:-]", lines[i])][-_HEADER_ROWS:]
+    filled = (i for i in reversed(range(start)) if re.search(r"[^\s;,|\"#=+_:-]", lines[i]))
+    above = sorted(islice(filled, _HEADER_ROWS))
     record = split(lines[start], shape.separator)
     rows = {i: _header_cells(lines[i], shape, record) for i in above}
     needed = sum(bool(cell) for cell in record)

@@ -30,7 +30,17 @@ _IN_SPEED = (99, 99.9, 99.99)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 _COMPASS = {point: 22.5 * i for i, point in enumerate(_POINTS.split())}
+_COMPASS |= {"NORTH": 0, "EAST": 90, "SOUTH": 180, "WEST": 270}
+_NO_DIRECTION = {"calm", "vrb", "var", "variable"}
+_LETTERS = {"m", "t"}
+"""Missing, and a trace of rain, in American records. Among other words they are flags."""
 _WITH_UNIT = re.compile(rf"{NUMBER.pattern} ?([^\d\s].{{0,12}})")
+
+
+def number(text: str) -> float | None:
+    """A number in a header, with either decimal mark."""
+    text = text.strip(' "').replace(",", ".")
+    return float(text) if re.fullmatch(r"[-+]?\d{1,12}(\.\d*)?", text) else None
 
 
 def decimal_mark(cells: Iterable[str], *, sure: bool = False) -> str | None:
@@ -47,11 +57,12 @@ def decimal_mark(cells: Iterable[str], *, sure: bool = False) -> str | None:
 
 
 def to_numbers(
-    column: pd.Series, decimal: str | None, words: Iterable[str] = ()
+    column: pd.Series, decimal: str | None, words: Iterable[str] = (), role: str = "other"
 ) -> tuple[Any, Array, str | None]:
     """A column as floats, or as trimmed text if that is what it holds.
 
-    Also gives where a column of numbers has text, and the unit that its cells spell out.
+    Also gives where a column of numbers has text, and the unit that its cells spell out. `words` mean that
+    there is no value. A column with the `role` of a wind holds numbers, however few.
     """
     clean = np.zeros(len(column), dtype=bool)
     if column.dtype.kind in "iufb":
@@ -59,12 +70,16 @@ def to_numbers(
     codes, uniques = pd.factorize(column)
     nothing = NOTHING | {word.strip().lower() for word in words}
     cells = [value.strip() if isinstance(value, str) else None for value in uniques]
+    is_direction = role == "direction" or "dir" in str(column.name).lower()
+    if role in ("speed", "gust"):
+        cells = ["0" if cell and cell.lower() == "calm" and "calm" not in nothing else cell for cell in cells]
     texts = [cell for cell in cells if cell is not None and cell.lower() not in nothing]
-    if (
-        texts
-        and "dir" in str(column.name).lower()
-        and {t.upper() for t in texts} <= {*_COMPASS, "CALM", "VRB"}
-    ):
+    spelt = {text.lower() for text in texts if len(text) > 40 or not NUMBER.fullmatch(text)}
+    has_numbers = None in cells or any(text.lower() not in spelt for text in texts)
+    if role != "other" or (has_numbers and spelt <= _LETTERS):
+        nothing |= _LETTERS | (_NO_DIRECTION if is_direction and has_numbers else set())
+        texts = [text for text in texts if text.lower() not in nothing]
+    if texts and is_direction and all(t.upper() in _COMPASS or t.lower() in _NO_DIRECTION for t in texts):
         return (
             np.array([*(_COMPASS.get(str(cell).upper(), np.nan) for cell in cells), np.nan])[codes],
             clean,
@@ -86,7 +101,8 @@ def to_numbers(
     unread = (np.isnan(values) & ~absent)[codes]
     # A sensor that mostly writes one word, such as ERR, is still a column of numbers.
     word_count, number_count = (np.isnan(values) & ~absent).sum(), np.isfinite(values).sum()
-    if unread.sum() <= np.isfinite(values[codes]).sum() or 3 * word_count < number_count:
+    few_words = 3 * word_count < number_count or (role != "other" and word_count <= 2 and number_count > 0)
+    if few_words or unread.sum() <= np.isfinite(values[codes]).sum():
         return values[codes], unread, unit
     trimmed = np.array([*(str(value).strip() for value in uniques), None], dtype=object)
     trimmed[absent] = None

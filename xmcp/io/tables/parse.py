@@ -4,9 +4,10 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain, compress, groupby, pairwise
+from functools import cached_property
+from itertools import chain, compress, groupby, islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -24,13 +25,19 @@ from xmcp.io.tables.cell_kinds import (
     tabbed,
     time_part,
 )
-from xmcp.io.tables.dialect import Dialect, find_dialect, is_blank, is_header, shape_of
+from xmcp.io.tables.dialect import MAX_HEADER, Dialect, Namer, find_dialect, is_blank, is_header, shape_of
 from xmcp.io.tables.numbers import decimal_mark
 
 _NOTHING = ("", "NaN", "NAN", "nan", "NA", "MM")  # the commonest; others are found with the text
 _STATISTIC = re.compile("av|mean|mi[nt]|max|sd|st[ad]|sm|sum", re.IGNORECASE)
 _SAMPLE = 50
 _BATCH = 1000
+_SETTING = re.compile(r"\W*[^\W\d][^=:]{0,80}[=:]|\W*\[.*\]")
+_KEY_IN_ROW = re.compile(r"latitude|longitude|time ?zone|mäthöjd", re.IGNORECASE)
+_MOST_TEXT = 200_000
+"""Characters of header that are searched for what they say."""
+_MOST_WORK = 10**7
+"""Characters that are no records, and that take far longer than records do: stray lines, and new headers."""
 
 
 @dataclass
@@ -44,10 +51,16 @@ class Table:
     """The rows under the names, by column."""
     decimal: str | None
     in_sheet: bool
+    footer: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """Lines for the history."""
     held_warnings: list[str] = field(default_factory=list)
     """Warnings, which are held back until it is known that the table is used."""
+
+    @cached_property
+    def text(self) -> str:
+        """What is written above and below the table."""
+        return "\n".join([as_text(_as_settings(self.preamble)), as_text(self.footer)])
 
     def units(self) -> dict[str, str]:
         """The row of units, if there is one."""
@@ -63,29 +76,61 @@ class Table:
         return {name: unit for name, unit in rows[np.argmax(known)].items() if unit.strip("-")}
 
 
-def read_tables(name: str, lines: list[str], in_sheet: bool) -> Iterator[Table]:
+def as_text(lines: list[str]) -> str:
+    """Lines as one text of a bounded length: of a longer one, both ends."""
+    text = "\n".join(line[:5000] for line in lines)
+    return text if len(text) <= _MOST_TEXT else f"{text[: _MOST_TEXT // 2]}\n{text[-_MOST_TEXT // 2 :]}"
+
+
+def _as_settings(lines: list[str]) -> list[str]:
+    """A header in which a row of keys above one row of values has become lines of 'key: value'."""
+    for i, line in enumerate(lines[:20]):
+        separator = max(",;\t", key=line.count)
+        keys, values, after = (split(row[:5000], separator) for row in [*lines[i : i + 3], "", ""][:3])
+        count, given, more = (sum(map(bool, cells)) for cells in (keys, values, after))
+        if (
+            count > 2
+            and _KEY_IN_ROW.search(line)
+            and all(cell_kind(key) == "text" for key in keys if key)
+            and len(values) >= count >= given > count / 2
+            and "number" in map(cell_kind, values)
+            and not (more == given and "number" in map(cell_kind, after))
+        ):
+            settings = [f"{key}: {value}" for key, value in zip(keys, values, strict=False) if key]
+            return [*lines[:i], *settings, *lines[i + 2 :]]
+    return lines
+
+
+def read_tables(name: str, lines: list[str], in_sheet: bool, namer: Namer) -> Iterator[Table]:
     """Each table in a text. There are several where files were pasted together or the columns changed."""
-    offset, preamble = 0, None
+    top, preamble, work = 0, None, 0
     _join_quoted_lines(lines)
-    while lines:
+    while top < len(lines):
         try:
-            dialect = find_dialect(name, lines)
+            dialect = find_dialect(name, lines[top : top + MAX_HEADER], namer)
         except NoDataError:
-            if offset:
+            if top:
                 return
             raise
+        dialect = replace(dialect, start=top + dialect.start)
         preamble = dialect.preamble if preamble is None or dialect.preamble else preamble
         table = Table(name, preamble, pd.DataFrame(), [], None, in_sheet)
-        records, numbers, end = _records(table, lines, dialect, offset)
-        _parse(table, records, numbers, dialect, whole=end < len(lines) or numbers[-1] - offset < len(lines))
+        records, numbers, end = _records(table, lines, dialect, top)
+        work += (top > 0) * (len(table.text) + 500 * len(dialect.names) + 5000)
+        if work > _MOST_WORK + 500 * end:
+            raise McpError(
+                f"{name} has a new header every few rows, up to line {end:,}. Keep the first header only, "
+                "or split the file."
+            )
+        _parse(table, records, numbers, dialect, whole=end < len(lines) or numbers[-1] < len(lines))
         yield table
-        lines, offset = lines[end:], offset + end
+        top = end
 
 
 def _join_quoted_lines(lines: list[str]) -> None:
     """Put quoted text that has line breaks on one line, in place. Empty lines keep the numbering."""
-    odd = [i for i, line in enumerate(lines) if '"' in line and line.count('"') % 2]
-    for first, last in pairwise(odd):
+    odd = (i for i, line in enumerate(lines) if '"' in line and line.count('"') % 2)
+    for first, last in pairwise(list(islice(odd, 200_000))):
         opened = re.search(r'(^|[,;\t|]) *"[^"]*$', lines[first][-2000:].replace('""', ""))
         closed = re.match(r'[^"]*" *([,;\t|]|$)', lines[last][:2000].replace('""', ""))
         if opened and closed and last - first <= 10 and lines[first].count('"') % 2:
@@ -94,35 +139,45 @@ def _join_quoted_lines(lines: list[str]) -> None:
                 lines[first : last + 1] = [" ".join([lines[first], *rest]), *[""] * len(rest)]
 
 
-def _records(table: Table, lines: list[str], dialect: Dialect, offset: int) -> tuple[list[str], Array, int]:
-    """The lines that are records, their numbers, and the index at which the next table starts."""
-    strays = _strays(lines, dialect)
-    head, end, lost = set(lines[: dialect.start]), len(lines), []
-    for _, group in groupby(enumerate(strays), key=lambda pair: pair[1] - pair[0]):
+def _records(table: Table, lines: list[str], dialect: Dialect, top: int) -> tuple[list[str], Array, int]:
+    """The records of the table whose header starts at `top`, their line numbers, and the next table's top."""
+    head, end = set(lines[top : dialect.start]), len(lines)
+    strays: list[int] = []
+    lost: list[int] = []
+    for _, group in groupby(enumerate(_strays(table.name, lines, dialect, head)), key=lambda p: p[1] - p[0]):
         run = [i for _, i in group]
-        new = [i for i in run if not is_blank(lines[i]) and lines[i] not in head]
+        new = [i for i in run if lines[i] not in head and not is_blank(lines[i])]
         closing = run[-1] + 1 == len(lines)
-        if new and not closing and any(is_header(lines[i], dialect.shape.separator) for i in run):
+        if new and not closing and any(is_header(lines[i], dialect.shape.separator) for i in run if lines[i]):
             end = run[0]
             break
-        new = [i for i in new if not is_comment(lines[i])]
+        strays += run
+        text = [i for i in new if not is_comment(lines[i])]
         # A lone last line without its line end may be the start of a record.
-        footer = closing and len(new) <= _SAMPLE and all(re.search(r"[^\W\d]{3}", lines[i]) for i in new)
-        if new and footer and (new[0] < len(lines) - 1 or dialect.shape.stamp == 0):
-            table.notes.append(f"left out the closing lines from line {offset + new[0] + 1}")
+        may_be_cut = text == [len(lines) - 1] and dialect.shape.stamp != 0
+        if closing and not may_be_cut and _is_footer([lines[i] for i in text]):
+            table.footer = [lines[i] for i in new]
+            table.notes += [f"left out the closing lines from line {i + 1}" for i in text[:1]]
         else:
-            lost += new
+            lost += text
     if lost:
         table.held_warnings.append(
-            _dropped(table.name, "without a date", len(lost), offset + lost[0] + 1, lines[lost[0]])
+            _dropped(table.name, "without a date", len(lost), lost[0] + 1, lines[lost[0]])
         )
-    kept = np.zeros(len(lines), dtype=bool)
-    kept[dialect.start : end] = True
-    kept[strays] = False
-    return list(compress(lines, kept.tolist())), np.flatnonzero(kept) + offset + 1, end
+    kept = np.ones(end - dialect.start, dtype=bool)
+    kept[np.array(strays, dtype=int) - dialect.start] = False
+    records = list(compress(lines[dialect.start : end], kept.tolist()))
+    return records, np.flatnonzero(kept) + dialect.start + 1, end
 
 
-def _strays(lines: list[str], dialect: Dialect) -> list[int]:
+def _is_footer(lines: list[str]) -> bool:
+    """Whether the lines that end a file are a few remarks or a list of settings, and not damaged records."""
+    if len(lines) <= _SAMPLE and all(re.search(r"[^\W\d]{3}", line) for line in lines):
+        return True
+    return sum(_SETTING.match(line[:200]) is not None for line in lines) >= 0.8 * len(lines)
+
+
+def _strays(name: str, lines: list[str], dialect: Dialect, head: set[str]) -> Iterator[int]:
     """The lines below the header that are no records. Cheap tests come first, as nearly all pass them."""
     separator, stamp, _ = dialect.shape
     column = stamp
@@ -130,15 +185,27 @@ def _strays(lines: list[str], dialect: Dialect) -> list[int]:
         column = [*map(cell_kind, split(lines[dialect.start], separator)), "number"].index("number")
     skip = r"\s*\S+\s" if separator == BLANKS else f"[^{separator}]*[{separator}]"
     likely = re.compile(rf"(?:{skip}){{{column}}}[ \"']*{MONTH_FIRST}\d", re.IGNORECASE).match
-    doubtful: Iterable[int] = range(len(lines))
-    if not column:
-        batches = ((at, lines[at : at + _BATCH]) for at in range(0, len(lines), _BATCH))
-        mixed = ((at, batch) for at, batch in batches if not (min(batch) >= "0" and max(batch) < ":"))
-        doubtful = [i for at, batch in mixed for i, line in enumerate(batch, at) if not "0" <= line < ":"]
-    shapes = (
-        (i, shape_of(lines[i], (separator,))) for i in doubtful if i > dialect.start and not likely(lines[i])
-    )
-    return [i for i, record in shapes if record is None or stamp is None or record[0].stamp != stamp]
+    work = 0
+    for at in range(dialect.start + 1, len(lines), _BATCH):
+        batch = lines[at : at + _BATCH]
+        if not column and min(batch) >= "0" and max(batch) < ":":
+            continue
+        for i, line in enumerate(batch, at):
+            if line and likely(line):
+                continue
+            if line and line not in head and not is_blank(line):
+                if (
+                    stamp is not None
+                    and (record := shape_of(line, (separator,)))
+                    and record[0].stamp == stamp
+                ):
+                    continue
+                if (work := work + 50 + min(len(line), 5000)) > _MOST_WORK + 5 * i:
+                    raise McpError(
+                        f"{name} has too many lines without a date among its rows, such as line {i + 1:,}: "
+                        f"{line.strip()[:60]!r}. Remove them, or give each row its date and time."
+                    )
+            yield i
 
 
 def _dropped(name: str, why: str, count: int, number: int, line: str) -> str:
@@ -155,6 +222,9 @@ def _parse(table: Table, records: list[str], numbers: Array, dialect: Dialect, w
     table.decimal = decimal_mark(chain.from_iterable(sample))
     dialect = _named_fully(table.name, dialect, sample, int(numbers[0]))
     width = len(dialect.names)
+    if width > 20 and width * len(records) > max(10**6, 2 * sum(map(len, records))):
+        short = min(range(len(records)), key=lambda i: len(records[i]))  # Padding would fill any memory.
+        raise _width_error(table.name, numbers[short], len(split(records[short], separator)), width)
     if not table.in_sheet and _cut_short([split(record, separator) for record in records[-_SAMPLE:]], whole):
         table.held_warnings.append(
             f"{table.name}: dropped the last line, which is cut short: {records[-1][:60]!r}."

@@ -10,13 +10,19 @@ import pandas as pd
 from xmcp.core.arrays import Array
 from xmcp.core.errors import listing
 from xmcp.io.sources import NoDataError
-from xmcp.io.tables.cell_kinds import CLOCK, MONTHS, STAMP, ZONE, cell_kind, time_part
+from xmcp.io.tables.cell_kinds import CLOCK, MONTHS, STAMP, ZONE, ZONED_CLOCK, cell_kind, time_part
 from xmcp.io.tables.numbers import to_numbers
 from xmcp.io.tables.parse import Table
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
 _DOTTED_CLOCK = r" *(?:[01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d *"
-_CLOCK = re.compile(rf"({CLOCK}|{_DOTTED_CLOCK}) ?({ZONE})?", re.IGNORECASE)
+_CLOCK = re.compile(rf"({CLOCK}|{_DOTTED_CLOCK}|{ZONED_CLOCK}) ?({ZONE})?", re.IGNORECASE)
+# Beside a date that repeats, a column with such a name, or none, holds the time of day.
+_MAY_BE_CLOCK = re.compile(
+    r"(?:hora|hour|heure|ora|time|zeit|stunde)(?![a-z]).*|(?-i:[A-Z]{1,3}[SDE]T|MES?Z)"
+    r"|UTC.*|GMT.*|column \d+",
+    re.IGNORECASE,
+)
 _NAT = np.datetime64("NaT", "us")
 _YEARS = (1800, 2200)
 _DAY = 86400
@@ -33,6 +39,8 @@ class TimeReadings:
     zones: Array | None = None
     """The zone that each stamp spells out, or ""."""
     example: str = ""
+    has_midnight_as_24: bool = False
+    """Whether each day runs up to 24:00 and none starts at 00:00, as where stamps end their interval."""
 
 
 def read_stamps(table: Table) -> TimeReadings:
@@ -40,13 +48,15 @@ def read_stamps(table: Table) -> TimeReadings:
     frame = table.frame
     kinds = {name: _column_kind(frame[name]) for name in frame}
     parts = _parts(list(frame))
+    if "month" not in parts and "day" in parts and (_floats(table, parts["day"]) > 31).any():
+        parts.setdefault("day of year", parts.pop("day"))
     dated = [name for name in frame if kinds[name] == "stamp"]
     if len(dated) == 2 and time_part(dated[1]) and frame[dated[1]].str.fullmatch(_DOTTED_CLOCK).all():
         kinds[dated.pop()] = "clock"
     if dated:
         # Of several, one that is UTC needs no zone; one that seldom changes is not the time.
         counts = {name: frame[name].nunique() if dated[1:] else 1 for name in dated}
-        name = min(dated, key=lambda n: (counts[n] < 0.9 * max(counts.values()), "utc" not in n.lower()))
+        name = min(dated, key=lambda n: (counts[n] < 0.9 * max(counts.values()), _how_local(n)))
         stamps = _from_text(table.name, frame[name])
     elif "year" in parts and ("month" in parts or "day of year" in parts):
         stamps = _from_parts(table, parts)
@@ -65,6 +75,15 @@ def read_stamps(table: Table) -> TimeReadings:
     return stamps
 
 
+def _how_local(name: str) -> int:
+    """0 for the name of a column in UTC, 2 for that of one in local time, and else 1."""
+    return 0 if re.search("utc|gmt", name.lower()) else 2 if re.search("local|lst", name.lower()) else 1
+
+
+def _ends_days_at_24(seconds: Array) -> bool:
+    return len(seconds) >= 24 and bool((seconds == _DAY).any() and not (seconds == 0).any())
+
+
 def _column_kind(column: pd.Series) -> str:
     if column.dtype.kind in "iufb":
         return "number"
@@ -79,6 +98,8 @@ def _parts(names: list[str]) -> dict[str, str]:
     parts: dict[str, str] = {}
     for before, name in pairwise(["", *names]):
         part = time_part(name)
+        if part == "minute" and before.lower() in ("hora", "heure", "ora"):
+            parts.setdefault("hour", before)
         if part == "mm":
             part = "minute" if before == parts.get("hour") else "month"
         # "Min" far from the hour is a minimum, and "Sec" far from the minute a sector.
@@ -114,6 +135,10 @@ def _add_time_of_day(
     if len(days) > 1 and pd.Index(days).is_unique:
         # In a daily record, H is a height, and a time of day is that of the gust.
         named = others = [name for name in named if len(name) > 1 and name.upper() != "TS"]
+    elif not named:
+        names = list(table.frame)
+        beside = names[max(map(names.index, stamps.columns)) + 1 :][:1]
+        named = [name for name in beside if _MAY_BE_CLOCK.fullmatch(name) and table.frame[name].nunique() > 3]
     if used := [name for name in (*named, *others) if kinds[name] == "clock"][:1]:
         codes, cells = pd.factorize(table.frame[used[0]])
         matches = [_CLOCK.fullmatch(str(cell).strip()) for cell in cells]
@@ -132,6 +157,7 @@ def _add_time_of_day(
     else:
         return
     stamps.columns += used
+    stamps.has_midnight_as_24 = _ends_days_at_24(seconds)
     stamps.readings = {order: day + _span(_within(seconds, _DAY)) for order, day in stamps.readings.items()}
 
 
@@ -196,7 +222,8 @@ def _from_numbers(table: Table, name: str) -> TimeReadings | None:
         full = values * 10 ** (14 - digits)
         month, day, hour, minute, second = (full // 10**k % 100 for k in (8, 6, 4, 2, 0))
         seconds = _within(hour * 3600 + _within(minute, 59) * 60 + _within(second, 59), _DAY)
-        return TimeReadings(table.name, [name], {"": _dates(full // 1e10, month, day) + _span(seconds)})
+        readings = {"": _dates(full // 1e10, month, day) + _span(seconds)}
+        return TimeReadings(table.name, [name], readings, has_midnight_as_24=_ends_days_at_24(seconds))
     if 10_000 < typical < 80_000 and np.median(np.abs(np.diff(values)) if values.size > 1 else 0) <= 1:
         # Days with five decimals are up to half a second off.
         seconds = values * _DAY
@@ -220,7 +247,8 @@ def _from_text(source: str, column: pd.Series) -> TimeReadings:
         if isinstance(cell, str) and (match := STAMP.fullmatch(cell.strip()[:60])):
             pieces[:, i] = match.groups("")
     (days, dates), (times, clocks) = pd.factorize(pieces[0]), pd.factorize(pieces[1])
-    clock = _span(np.array([_seconds(text) for text in clocks]))[times]
+    seconds = np.array([_seconds(text) for text in clocks])[times]
+    clock = _span(seconds)
     orders = ["dmy", "mdy"] + ["ymd"] * any(re.fullmatch(r"\d\d\W\d\d\W\d\d", date) for date in dates)
     options = {
         order: _dates(*np.array([_ymd(date, order) for date in dates], dtype=float).T) for order in orders
@@ -228,7 +256,8 @@ def _from_text(source: str, column: pd.Series) -> TimeReadings:
     if all(np.array_equal(option, options["dmy"], equal_nan=True) for option in options.values()):
         options = {"": options["dmy"]}
     readings = {order: option[days] + clock for order, option in options.items()}
-    return TimeReadings(source, [name], readings, pieces[2] if pieces[2].any() else None, example)
+    zones = pieces[2] if pieces[2].any() else None
+    return TimeReadings(source, [name], readings, zones, example, _ends_days_at_24(seconds))
 
 
 def _from_iso(column: pd.Series, example: str) -> Array | None:

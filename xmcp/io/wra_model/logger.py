@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from xmcp.core.arrays import Array
-from xmcp.io.formats.any_header import Metadata
+from xmcp.io.formats.metadata import Metadata
 from xmcp.io.wra_model import clocks, columns
 from xmcp.io.wra_model.station import Description, read_stations, station_of
 

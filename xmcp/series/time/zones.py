@@ -11,7 +11,7 @@ _OFFSET = re.compile(
     re.IGNORECASE,
 )
 _NAME = re.compile(r"[A-Za-z][\w+-]{0,30}(?:/[A-Za-z][\w+-]{0,30}){0,2}", re.ASCII)
-# CST, IST and BST are left out: each names several zones.
+_AMBIGUOUS = {"CST": (-6.0, 8.0), "IST": (5.5,)}
 _HOURS: dict[str, float] = {
     name: hours
     for hours, names in {
@@ -48,16 +48,26 @@ _WITH_SUMMER_TIME = (
 )
 
 
-def parse_zone(text: str) -> dt.tzinfo | None:
-    """The zone that a file names: UTC-5:00, +1, CET or Europe/Berlin. An abbreviation is a fixed offset."""
+def parse_zone(text: str, longitude: float | None = None) -> dt.tzinfo | None:
+    """The zone that a file names: UTC-5:00, +1, CET or Europe/Berlin. An abbreviation is a fixed offset.
+
+    The site's `longitude` settles one that stands for several zones.
+    """
     text = text.strip()
     if match := _OFFSET.match(text):
         sign, hours, minutes, fraction = match.groups()
         total = int(hours) + int(minutes or 0) / 60 + float(f"0.{fraction or 0}")
         return _fixed(-total if sign in ("-", "−") else total)
+    if american := re.match("(eastern|central|mountain|pacific) standard time", text, re.IGNORECASE):
+        text = f"{american[1][0]}ST"
     word = re.match(r"\(?([\w/+-]*)", text)[1]  # type: ignore[index]
     if word.upper() in _HOURS:
         return _fixed(_HOURS[word.upper()])
+    if longitude is not None and word.upper() in _AMBIGUOUS:
+        near = (
+            hours for hours in _AMBIGUOUS[word.upper()] if abs((longitude / 15 - hours + 12) % 24 - 12) < 2
+        )
+        return next(map(_fixed, near), None)
     return _named(word) if "/" in word else None
 
 

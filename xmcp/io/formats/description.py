@@ -1,0 +1,83 @@
+"""How a format is described: how to know it, and what its files leave unsaid."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from xmcp.io.formats.metadata import Metadata
+from xmcp.io.tables.cell_kinds import matchable
+from xmcp.io.tables.parse import Table
+
+
+@dataclass(frozen=True)
+class Column:
+    """A kind of column. `pattern` matches the whole name, in any letter case."""
+
+    pattern: str
+    role: str | None = None
+    unit: str | None = None
+    scale: float = 1
+    """What the file multiplied the values by."""
+    missing: tuple[float, ...] | None = None
+    """The column's codes for missing values, in place of the usual ones."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """A format. It is known by its `title`, or by having all of its `names`, in any letter case and order."""
+
+    name: str
+    title: str | None = None
+    """A pattern that is found in the lines above the names."""
+    names: tuple[str, ...] = ()
+    """Patterns that each match the whole name of a column."""
+    columns: tuple[Column, ...] = ()
+    """The first that matches a name describes it."""
+    time_label: str | None = None
+    zone: dt.tzinfo | None = None
+    unknown_zone: str | None = None
+    """The kind of clock, where the format has a local one and its files give no offset."""
+    order: str | None = None
+    calms_point_north: bool = False
+    """Whether a calm is written with the direction 0."""
+    name_columns: Callable[[list[str]], list[str]] | None = None
+    """The names of the columns from the lines above the records, for files that have no row of names."""
+    unpack: Callable[[Table], None] | None = None
+    """Makes plain columns of those that pack several values, or that another column qualifies."""
+    amend: Callable[[Table, Metadata], None] | None = None
+    """Reads whatever else the header holds."""
+
+    def has_title(self, header: str) -> bool:
+        """Whether the text above a table shows this format."""
+        return bool(self.title and re.search(self.title, header, re.IGNORECASE | re.MULTILINE))
+
+    def has_names(self, names: list[str]) -> bool:
+        """Whether the names of a table's columns show this format."""
+        return bool(self.names) and all(any(_matches(p, name) for name in names) for p in self.names)
+
+    def apply(self, table: Table, metadata: Metadata) -> None:
+        """Add what the format knows to what the header said."""
+        metadata.time_label = metadata.time_label or self.time_label
+        metadata.zone = metadata.zone or self.zone
+        metadata.unknown_zone = metadata.unknown_zone or self.unknown_zone
+        metadata.order = metadata.order or self.order
+        metadata.calms_point_north = self.calms_point_north
+        for name in table.frame:
+            column = next((c for c in self.columns if _matches(c.pattern, name)), None)
+            if column is None:
+                continue
+            if column.role is not None:
+                metadata.roles[name] = column.role
+            if column.unit is not None:
+                metadata.units.setdefault(name, column.unit)
+            if column.scale != 1:
+                metadata.scales[name] = column.scale
+            if column.missing is not None:
+                metadata.codes[name] = column.missing
+        if self.amend is not None:
+            self.amend(table, metadata)
+
+
+def _matches(pattern: str, name: str) -> bool:
+    return re.fullmatch(pattern, matchable(name), re.IGNORECASE) is not None

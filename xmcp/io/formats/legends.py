@@ -1,0 +1,169 @@
+"""Units, heights and roles that stand apart from the columns: in a legend, a channel's block or a remark."""
+
+import re
+from collections.abc import Mapping
+
+from xmcp.io.formats.metadata import Metadata
+from xmcp.io.tables.cell_kinds import is_unit, matchable
+from xmcp.io.tables.numbers import number
+from xmcp.io.tables.parse import Table
+from xmcp.series import units
+from xmcp.series.names import describe, height_in_metres
+
+_SPEEDS = ("speed", "gust", "std", "u", "v")
+_SPEED_UNIT = re.compile(units.SPEED_IN_TEXT, re.IGNORECASE)
+_THEN_UNIT = (
+    r"(?: values| data)?(?:[ _]units?)?(?: is| are)?(?: (?:given|measured|reported|expressed|recorded))?"
+    rf"(?: in)?[ \t:=,;\"(\[-]{{1,5}}({units.SPEED_IN_TEXT})"
+)
+_UNIT_OF_ALL = re.compile(
+    r"(?<![a-z])(vert\w+ |gust |current |max\w* )?(?:wind[ _]?)?"
+    rf"(?:speeds?|velocit(?:y|ies)|geschwindigkeit|velocidade?|vitesse|winds?|units?|einheit){_THEN_UNIT}",
+    re.IGNORECASE,
+)
+_HEIGHT_OF_ALL = re.compile(
+    r"(?:(?:hub|measur\w+|anemometer|sensor)[ _-]?height|messhöhe|mäthöjd)(?: above ground)?"
+    r"(?: ?[(\[](\w+)[^)\]\n]{0,30}[)\]])?[ \t:=,;\"]{1,5}(\d+(?:[.,]\d+)?) ?(m|ft|feet)?(?![a-z\d])",
+    re.IGNORECASE,
+)
+_IMPERIAL = re.compile(r"units?\W{1,5}(?:english|imperial)|(?:english|imperial) units", re.IGNORECASE)
+_NOT_METRIC = re.compile(r"(?<![a-z])(?:feet|ft|fahrenheit|deg ?F|°F)(?![a-z])", re.IGNORECASE)
+
+
+def legend(table: Table) -> dict[str, str]:
+    """What the lines around a table say after their first word or phrase, by that in lower case."""
+    meanings: dict[str, str] = {}
+    for line in table.text.splitlines():
+        line = line[:300].strip(' \t,;"#%*/!')
+        for separator in (r" ?[:=\t,;]|  | - ", " "):
+            key, *rest = re.split(separator, line, maxsplit=1)
+            if rest:
+                key = key.strip(' "').lower().removesuffix(" units").removesuffix(" unit")
+                meanings.setdefault(key, rest[0].strip(' \t:=,;"-'))
+    return meanings
+
+
+def channel_blocks(text: str) -> dict[str, dict[str, str]]:
+    """The settings under each `Channel 3` or `[title]`, by number or title. All keys are in lower case."""
+    blocks: dict[str, dict[str, str]] = {}
+    settings: dict[str, str] = {}
+    for line in text.splitlines():
+        line = line[:300].strip(' \t,;"')
+        if title := re.fullmatch(r"\[?channel\W*(\d{1,4})\]?|\[(.+)\]", line, re.IGNORECASE):
+            settings = blocks.setdefault(str(int(title[1])) if title[1] else title[2].lower(), {})
+        else:
+            key, *value = re.split(r"[:=\t,;]", line, maxsplit=1)
+            key = re.sub(r"^sensor[ _]|(?<=unit)s$", "", key.strip(' "').lower())
+            settings[key] = "".join(value).strip('\t ,;"').replace("\t", " ")
+    return blocks
+
+
+def describe_channel(table: Table, metadata: Metadata, name: str, settings: Mapping[str, str]) -> None:
+    """Record what a channel's settings say of one of its columns, whose name ends in its statistic."""
+    about = f"{settings.get('description', '')} {settings.get('label', '')} {settings.get('type', '')}"
+    sensor = describe(re.sub(r"\b200M\b", "", about[:200]), {})  # NRG's vane, not a height
+    unit = settings.get("unit") or sensor.unit or ""
+    ending = re.sub(r" ?[(\[].*", "", name.lower())
+    statistic = re.search(r"(?:(sd|st\w*d|st\w*dev|deviation|sigma)|(max|gust)|(min|count|num|ti))?$", ending)
+    spread, peak, other = statistic.groups() if statistic else (None, None, None)
+    if units.is_speed(unit) or (not unit and sensor.role == "speed"):
+        sideways = re.search("vert|prop|sound", f"{about} {name}", re.IGNORECASE)
+        role = "other" if other or sideways else "std" if spread else "gust" if peak else "speed"
+        if describe(matchable(name), {}).role not in ("u", "v"):
+            metadata.roles[name] = role
+    elif (units.is_angle(unit) or not unit) and re.search("vane|dir", f"{about} {name}", re.IGNORECASE):
+        metadata.roles[name] = "other" if spread or peak or other else "direction"
+    if unit and other not in ("count", "num", "ti") and describe(matchable(name), {}).unit is None:
+        metadata.units.setdefault(name, unit)
+
+    stated = settings.get("height", "")
+    bare = number(stated)
+    in_feet = bool(bare and _IMPERIAL.search(table.text))
+    height = height_in_metres(stated) if bare is None else height_in_metres(bare, "ft" if in_feet else "m")
+    if height := height or sensor.height:
+        metadata.heights.setdefault(name, height)
+    if bare and not in_feet and units.same(unit, "mph") and metadata.roles.get(name) == "speed":
+        table.held_warnings.append(
+            f"{table.name}: the height of {name!r}, {stated}, has no unit and is taken as metres, though its "
+            "speeds are in mph. If it is in feet, give .mcp.wind() the column and its height= in metres."
+        )
+
+
+def from_legends(table: Table, metadata: Metadata, time_columns: list[str]) -> None:
+    """Describe the columns that neither the format nor their own names and rows describe in full."""
+    if not table.text.strip():
+        return
+    names = [name for name in table.frame if name not in time_columns]
+    undescribed = [name for name in names if name not in metadata.roles]
+    blocks, meanings = channel_blocks(table.text), legend(table)
+    named_roles = {metadata.role(name) for name in names}
+    for name in undescribed:
+        channel = re.match(r"ch(?:an|annel)?\W?0*(\d+)", name, re.IGNORECASE)
+        titles = [channel[1]] if channel else [name.lower(), re.sub(r"[;_ .][^;_.]*$", "", name.lower())]
+        if settings := next((blocks[title] for title in titles if title in blocks), None):
+            describe_channel(table, metadata, name, settings)
+        elif meaning := meanings.get(name.lower()):
+            _explain(metadata, name, meaning, named_roles)
+    _apply_remarks(table.text, metadata, names)
+
+
+def _explain(metadata: Metadata, name: str, meaning: str, named_roles: set[str]) -> None:
+    """Record what a legend says of a column. It gives a role only where no column's name has that role."""
+    own, explained = describe(matchable(name), {}), describe(meaning[:200], {})
+    unit = explained.unit or meaning
+    if not is_unit(unit):
+        speeds = _SPEED_UNIT.findall(meaning)
+        unit = speeds[0] if len(set(speeds)) == 1 else None
+    if unit and own.unit is None:
+        metadata.units.setdefault(name, unit)
+    fits = units.is_speed(unit) == (explained.role in _SPEEDS) if unit else len(meaning.split()) <= 5
+    if own.role == "other" and fits and explained.role not in {*named_roles, "other"}:
+        metadata.roles[name] = explained.role
+    if own.height is None and explained.height is not None and metadata.role(name) != "other":
+        metadata.heights.setdefault(name, explained.height)
+
+
+def _apply_remarks(text: str, metadata: Metadata, names: list[str]) -> None:
+    """Take a remark such as 'Speeds in knots' or 'Hub height: 120', if no other contradicts it."""
+    roles = {name: metadata.role(name) for name in names}
+    for_all = [unit for of_another, unit in _UNIT_OF_ALL.findall(text) if not of_another]
+    for name in [name for name in names if roles[name] in _SPEEDS and not _unit(metadata, name)][:100]:
+        own = re.findall(rf"(?<![a-z\d_])(?<!gust ){re.escape(name[:100])}{_THEN_UNIT}", text, re.IGNORECASE)
+        if (stated := own or for_all) and all(units.same(unit, stated[0]) for unit in stated):
+            metadata.units[name] = stated[0]
+
+    feet = "ft" if _IMPERIAL.search(text) else "m"
+    heights = {
+        height_in_metres(number(value), after or before or feet)
+        for before, value, after in _HEIGHT_OF_ALL.findall(text)
+    }
+    wind = [name for name in names if roles[name] != "other"]
+    unnamed = all(describe(matchable(name), {}).height is None for name in wind)
+    if unnamed and len(heights) == 1 == [*roles.values()].count("speed") and (height := heights.pop()):
+        metadata.heights = dict.fromkeys(wind, height) | metadata.heights
+
+
+def _unit(metadata: Metadata, name: str) -> str | None:
+    return metadata.units.get(name) or describe(matchable(name), {}).unit
+
+
+def other_units(table: Table, metadata: Metadata) -> str | None:
+    """A sign anywhere in the file, such as 'knots' or 'ft', that speeds with no unit may not be in m/s."""
+    speeds = [name for name in table.frame if metadata.role(name) in ("speed", "u", "v")]
+    if speeds and all(_unit(metadata, name) for name in speeds):
+        return None
+    cells = [
+        str(cell)[:200]
+        for _, column in table.frame.iloc[:: max(1, len(table.frame) // 10), :200].items()
+        if column.dtype.kind == "O"
+        for cell in column.dropna()
+    ]
+    headings = [*table.frame, *(cell for row in table.rows for cell in row.values())]
+    around = "\n".join([table.text, *(heading[:200] for heading in headings)])
+    spoken = [
+        unit for unit in _SPEED_UNIT.findall("\n".join([around, *cells])) if not units.same(unit, "m/s")
+    ]
+    if spoken:
+        return str(spoken[0])
+    sign = _IMPERIAL.search(around) or _NOT_METRIC.search(around)
+    return sign and ("imperial units" if sign.re is _IMPERIAL else sign[0])

@@ -1,0 +1,45 @@
+"""What is known about a table beside its values."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from xmcp.io.tables.cell_kinds import matchable
+from xmcp.series.names import describe
+
+
+@dataclass
+class Metadata:
+    """Units, heights and roles by column; position; and the conventions of the stamps."""
+
+    units: dict[str, str] = field(default_factory=dict)
+    heights: dict[str, float] = field(default_factory=dict)
+    roles: dict[str, str] = field(default_factory=dict)
+    scales: dict[str, float] = field(default_factory=dict)
+    """What to divide a column by, to have it in its unit."""
+    codes: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    """The codes for missing values that the format defines."""
+    calms_point_north: bool = False
+    """Whether a direction of 0 beside a speed of 0 means that there is none."""
+    other_units: str | None = None
+    """A unit that the file speaks of, such as 'knots', where it gives none for its speeds."""
+    position: tuple[float, float] | None = None
+    zone: dt.tzinfo | None = None
+    earlier: tuple[np.datetime64, np.timedelta64] | None = None
+    """Until when the clock kept another offset from UTC, and that offset."""
+    unknown_zone: str | None = None
+    """What the file says of its zone, where that fixes no offset."""
+    time_label: str | None = None
+    order: str | None = None
+    """Either "dmy" or "mdy", where the header or the format says."""
+    typical_year: bool = False
+
+    def role(self, name: str) -> str:
+        """A column's role: the one that the file states, or else that of its name."""
+        return self.roles.get(name) or describe(matchable(name), {"units": self.units.get(name)}).role
+
+    def set_position(self, lat: float | None, lon: float | None) -> None:
+        """Record a position, unless it is impossible, or the 0, 0 that stands for none."""
+        if lat is not None and lon is not None and abs(lat) <= 90 and abs(lon) <= 360 and (lat or lon):
+            self.position = (float(np.round(lat, 7)), float(np.round(lon, 7)))

@@ -1,0 +1,103 @@
+"""The formats of modelled series and of typical years."""
+
+import datetime as dt
+import re
+from functools import partial
+
+import pandas as pd
+
+from xmcp.io.formats.description import Column, Format
+from xmcp.io.formats.metadata import Metadata
+from xmcp.io.tables.cell_kinds import SEPARATORS, split
+from xmcp.io.tables.numbers import number
+from xmcp.io.tables.parse import Table
+from xmcp.series.time.zones import parse_zone
+
+_EPW_FIELDS = (
+    "year,month,day,hour,minute,sources and uncertainties,dry bulb temperature,dew point,relative humidity,"
+    "station pressure,extraterrestrial horizontal radiation,extraterrestrial normal radiation,"
+    "infrared radiation,global radiation,beam radiation,diffuse radiation,global illuminance,"
+    "beam illuminance,diffuse illuminance,zenith luminance,wind direction,wind speed,total sky cover,"
+    "opaque sky cover,visibility,ceiling height,weather observed,weather codes,precipitable water,"
+    "aerosol optical depth,snow depth,days since snowfall,albedo,precipitation depth,precipitation hours"
+)
+_ACTUAL_YEAR = re.compile(r"(?<![a-z])AMY|actual|historical|time ?series", re.IGNORECASE)
+
+
+def _open_meteo(table: Table, metadata: Metadata) -> None:
+    """The block above the table gives the place, and one offset that holds in summer and winter alike."""
+    lines = [line for line in table.preamble if line.strip(' \t,;"')]
+    top = next(i for i, line in enumerate(lines) if "utc_offset_seconds" in line.lower())
+    separator = next(s for s in SEPARATORS if s in lines[top] or s == SEPARATORS[-1])
+    keys, *places = (split(line.lower(), separator) for line in lines[top:])
+    entries = [
+        dict(zip(keys, map(number, cells), strict=False))
+        for cells in places
+        if cells[4:] and number(cells[0]) is not None
+    ]
+    offsets = {entry.get("utc_offset_seconds") for entry in entries}
+    offset = offsets.pop() if len(offsets) == 1 else None
+    metadata.zone = None if offset is None else parse_zone(str(offset / 3600))
+    metadata.unknown_zone = "a zone for each place" if offset is None else None
+    if len(entries) == 1:
+        metadata.set_position(entries[0].get("latitude"), entries[0].get("longitude"))
+
+
+def _set_station(table: Table, metadata: Metadata, zone: int, latitude: int) -> None:
+    """Take the zone and the position from these cells of the first line; the longitude follows."""
+    line = next((line for line in table.preamble if line.strip(' \t,;"')), "")
+    cells = dict(enumerate(split(line, max(",;\t", key=line.count))))
+    hours = number(cells.get(zone, ""))
+    metadata.zone = None if hours is None else parse_zone(str(hours))
+    metadata.set_position(number(cells.get(latitude, "")), number(cells.get(latitude + 1, "")))
+    metadata.typical_year = not _ACTUAL_YEAR.search(table.text)
+
+
+def _count_epw_hours_from_zero(table: Table) -> None:
+    """Hour 1 runs up to 01:00, and its last minute is written as 60 or as 0."""
+    hour, minute = (pd.to_numeric(table.frame[name], errors="coerce") for name in ("hour", "minute"))
+    table.frame["hour"], table.frame["minute"] = hour - 1, minute.replace(0, 60)
+
+
+FORMATS = (
+    Format(
+        "Open-Meteo",
+        title="utc_offset_seconds",
+        columns=(Column(r"wind_?direction_\d+m ?(\(.*)?", "direction", "degree"),),
+        time_label="center",
+        amend=_open_meteo,
+    ),
+    Format("ERA5", names=("valid_time", "[uv]100?"), time_label="center", zone=dt.UTC),
+    Format(
+        "Vortex",
+        names=(r"M ?\(m/s\)", r"D ?\(deg\)"),
+        columns=(Column(r"M ?\(m/s\)", "speed"), Column(r"D ?\(deg\)", "direction")),
+    ),
+    Format(
+        "TMY3",
+        names=(r"Date \(MM/DD/YYYY\)", r"Wspd \(m/s\)", "Wspd source"),
+        columns=(Column(".*", missing=(-9900,)),),
+        time_label="center",
+        unknown_zone="local standard time",
+        calms_point_north=True,
+        amend=partial(_set_station, zone=3, latitude=4),
+    ),
+    Format(
+        "EnergyPlus EPW",
+        title=r"^\W*DATA PERIODS\W",
+        columns=(
+            Column("wind speed", "speed", "m/s", missing=(999,)),
+            Column("wind direction", "direction", "degree", missing=(999,)),
+            Column("dry bulb temperature|dew point", "other", "degC", missing=(99.9,)),
+            Column("relative humidity", "other", "%", missing=(999,)),
+            Column("station pressure", "other", "Pa", missing=(999999,)),
+            Column(".*", "other"),
+        ),
+        time_label="center",
+        unknown_zone="local standard time",
+        calms_point_north=True,
+        name_columns=lambda header: _EPW_FIELDS.split(","),
+        unpack=_count_epw_hours_from_zero,
+        amend=partial(_set_station, zone=8, latitude=6),
+    ),
+)
