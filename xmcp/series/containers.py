@@ -11,6 +11,7 @@ import xarray as xr
 from xmcp.core.arrays import Lazy
 from xmcp.core.errors import McpError, listing
 from xmcp.series import names
+from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.layout import tidy
 from xmcp.series.names import Sensor
@@ -43,7 +44,7 @@ class SensorTable:
     """
 
     source: pd.DataFrame | xr.Dataset
-    index: pd.DatetimeIndex
+    index: pd.DatetimeIndex | xr.CFTimeIndex
     variable_attrs: Mapping[Hashable, Mapping[Any, Any]]
     sensors: Sequence[Sensor]
     one_variable: bool = False
@@ -81,8 +82,8 @@ def table(given: Container, height: float | None = None, unnamed: Hashable = "wi
     if isinstance(given, pd.DataFrame):
         index, variable_attrs = _time_index(given), _frame_attrs(given)
     elif isinstance(given, xr.Dataset):
-        given = _at_height(tidy(given), height)
-        index, variable_attrs = pd.DatetimeIndex(given.indexes["time"]), _dataset_attrs(given)
+        given = vertical.at_height(tidy(given), height)
+        index, variable_attrs = given.indexes["time"], _dataset_attrs(given)
     else:
         raise McpError(
             f"expected a DataFrame, Series, Dataset or DataArray, not {type(given).__name__}. Read a file "
@@ -121,8 +122,6 @@ def _frame_attrs(frame: pd.DataFrame) -> dict[Hashable, dict[Any, Any]]:
 
 
 def _dataset_attrs(dataset: xr.Dataset) -> dict[Hashable, dict[Any, Any]]:
-    levels = [dataset.variables[name] for name in HEIGHT_DIMS if name in dataset.coords]
-    level = next((float(v.values) for v in levels if not v.ndim and v.dtype.kind in "fiu"), None)
     variable_attrs = {}
     for name in dataset.data_vars:
         variable = dataset.variables[name]
@@ -131,27 +130,12 @@ def _dataset_attrs(dataset: xr.Dataset) -> dict[Hashable, dict[Any, Any]]:
             # `data` would load a variable that is still on disk, and those are never quantities.
             if hasattr(variable._data, "magnitude"):
                 attrs["units"] = variable.data.units
-            if level is not None and names.describe(name, attrs).height is None:
-                attrs["height"] = level
+    vertical.correct_heights(dataset, variable_attrs)
     return variable_attrs
 
 
-def _at_height(dataset: xr.Dataset, height: float | None) -> xr.Dataset:
-    dim = next((dim for dim in HEIGHT_DIMS if dim in dataset.indexes), None)
-    if height is None or dim is None:
-        return dataset
-    levels = dataset[dim].values
-    nearest = int(np.abs(levels - height).argmin())
-    if abs(levels[nearest] - height) > 1e-3:
-        raise McpError(
-            f"no wind at {height:g} m: the heights are {', '.join(f'{h:g}' for h in levels)} m. Choose one "
-            "of those, or extrapolate with .mcp.to_height()."
-        )
-    return dataset.isel({dim: nearest})
-
-
-def _time_index(frame: pd.DataFrame) -> pd.DatetimeIndex:
-    if isinstance(frame.index, pd.DatetimeIndex):
+def _time_index(frame: pd.DataFrame) -> pd.DatetimeIndex | xr.CFTimeIndex:
+    if isinstance(frame.index, pd.DatetimeIndex | xr.CFTimeIndex):
         return frame.index
     if isinstance(frame.index, pd.PeriodIndex):
         return frame.index.to_timestamp()

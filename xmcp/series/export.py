@@ -11,6 +11,7 @@ import xarray as xr
 from xmcp.core.arrays import Array, Lazy
 from xmcp.series.grid.lazy import compute, elementwise
 from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.calendars import to_cftime
 from xmcp.series.time.steps import PER_SECOND, SECOND
 from xmcp.series.wind import FLAG_OF, FLAGS, MAIN, MEASURED, MISSING, VARIABLES, UserContainer, Wind
 
@@ -23,8 +24,10 @@ def export(wind: Wind, progress: bool = True) -> pd.DataFrame | xr.Dataset:
 def to_frame(wind: Wind, progress: bool = True) -> pd.DataFrame:
     """A series with no dimension but time as a DataFrame in memory, in the user's zone."""
     data = compute(_variables(wind), progress)
-    index = pd.DatetimeIndex(times(wind.axis, wind.container), name="time", copy=False)
-    if wind.container.zone is not None:
+    index = pd.Index(times(wind.axis, wind.container), name="time", copy=False)
+    if wind.axis.calendar is not None:
+        index = xr.CFTimeIndex(index.values, name="time")
+    elif wind.container.zone is not None:
         index = index.tz_localize("UTC").tz_convert(wind.container.zone)
     frame = pd.DataFrame({_name(wind, key): values for key, values in data.items()}, index, copy=False)
     variable_attrs = {_name(wind, key): _attrs(wind, key) for key in data}
@@ -57,7 +60,9 @@ def time_coordinate(axis: TimeAxis, container: UserContainer) -> xr.Variable:
 
 
 def times(axis: TimeAxis, container: UserContainer) -> Array:
-    """The stamps as naive UTC datetime64, in the user's resolution where that holds them."""
+    """The stamps as naive UTC datetime64, in the user's resolution where that holds them; or as cftime's."""
+    if axis.calendar is not None:
+        return to_cftime(axis.stamps, axis.calendar)
     if container.unit == "ns" and max(-axis.stamps[0], axis.stamps[-1]) < 2**63 // 1000:
         return (axis.stamps * 1000).view("datetime64[ns]")
     grain = SECOND // PER_SECOND[container.unit]

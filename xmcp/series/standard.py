@@ -14,11 +14,13 @@ from xmcp.core.arrays import Array, Lazy, tiled
 from xmcp.core.errors import McpError, check_choice, check_number, unknown, warn
 from xmcp.series import choose_sensors, containers
 from xmcp.series.containers import Container, SensorTable
+from xmcp.series.grid import vertical
 from xmcp.series.grid.lazy import elementwise
 from xmcp.series.names import Sensor
 from xmcp.series.time import stamp_label, stamps
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.steps import LABELS, date
+from xmcp.series.time.calendars import calendar_of
+from xmcp.series.time.steps import LABELS
 from xmcp.series.units import ANGLE, SPEED, factor
 from xmcp.series.wind import FLAGS, MAIN, MISSING, PREDICTED, VARIABLES, UserContainer, Wind
 
@@ -77,7 +79,9 @@ def standardise(
         check_number("height", height, 0)
     table = containers.table(given, height, MAIN if variable is None else variable)
     if variable is None:
-        chosen = _with_units(choose_sensors.choose(table.sensors, named, height), units, table)
+        was_named = named.get("speed") or named.get("u")
+        sensors = table.sensors if was_named else vertical.prefer_profile(table.sensors, table.variable_attrs)
+        chosen = _with_units(choose_sensors.choose(sensors, named, height), units, table)
         flagged = choose_sensors.arguments(chosen).get("speed") == "wind_speed"
     else:
         from xmcp.series import other_quantity
@@ -93,7 +97,9 @@ def standardise(
         time_label or table.source.attrs.get("time_label") or stamp_label.usual(table, chosen, times, zone)
     )
     check_choice("time_label", label, LABELS)
-    axis, rows = stamps.ordered(times, label, {str(name): values for name, values in columns.items()})
+    axis, rows = stamps.ordered(
+        times, label, {str(name): values for name, values in columns.items()}, calendar_of(table.index)
+    )
     if time_label is None:
         axis = stamp_label.checked(axis, table)
     if not isinstance(rows, slice):
@@ -118,7 +124,9 @@ def standardise(
             variable_attrs.setdefault(str(name), {})["use"] = "predictor"
 
     attrs = {key: table.source.attrs[key] for key in _TRAVELLING if table.source.attrs.get(key) is not None}
-    container = UserContainer(isinstance(given, pd.DataFrame | pd.Series), zone, table.index.unit)
+    container = UserContainer(
+        isinstance(given, pd.DataFrame | pd.Series), zone, getattr(table.index, "unit", "us")
+    )
     wind = Wind(axis, data, cell_dims, variable_attrs, attrs, container, components)
     settled = (
         is_standard
@@ -232,7 +240,7 @@ def _warn_of_dropped(sensor: Sensor, before: Array, after: Array, axis: TimeAxis
         return []
     note = (
         f"dropped {len(lost):,} impossible value{'s' * (len(lost) > 1)} of {sensor.name!r}, the first "
-        f"{before[tuple(lost[0])]:g} at {date(axis.stamps[lost[0, 0]])} UTC"
+        f"{before[tuple(lost[0])]:g} at {axis.date(axis.stamps[lost[0, 0]])} UTC"
     )
     warn(f"{note}. Check the unit, and the code that the logger writes for a hole.")
     return [f"wind: {note}"]
