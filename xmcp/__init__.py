@@ -1,4 +1,4 @@
-"""Measure-Correlate-Predict for wind data: ``.mcp`` on pandas DataFrames and xarray Datasets.
+"""Measure-Correlate-Predict for wind data: ``.mcp`` on pandas and xarray objects.
 
 Importing this registers the accessor. The rest of the package loads when it is first used.
 """
@@ -14,11 +14,13 @@ from xmcp.core.version import __version__
 
 if _typing.TYPE_CHECKING:
     from xmcp import methods, tutorial
+    from xmcp.accessor import McpAccessor
     from xmcp.io.mast import read_mast
     from xmcp.io.reanalysis import open_reanalysis
     from xmcp.model.model import Model, open_model
 
 __all__ = [
+    "McpAccessor",
     "McpError",
     "McpWarning",
     "Model",
@@ -31,6 +33,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "McpAccessor": "accessor",
     "Model": "model.model",
     "open_model": "model.model",
     "open_reanalysis": "io.reanalysis",
@@ -58,7 +61,9 @@ class _Deferred:
 
 
 _pd.api.extensions.register_dataframe_accessor("mcp")(_Deferred())
+_pd.api.extensions.register_series_accessor("mcp")(_Deferred())
 _xr.register_dataset_accessor("mcp")(_Deferred())
+_xr.register_dataarray_accessor("mcp")(_Deferred())
 
 if not _typing.TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
 

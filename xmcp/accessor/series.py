@@ -23,6 +23,7 @@ class SeriesCalls(Base):
         tz: Any = None,
         time_label: Literal["start", "center", "end"] | None = None,
         keep: str | Sequence[Hashable] | None = None,
+        source: Hashable | None = None,
     ) -> Series:
         """The standard series. Every call starts with this one, which is the identity on its own output.
 
@@ -48,6 +49,9 @@ class SeriesCalls(Base):
             and MERRA-2, else 'start'.
         keep : column name or list of them
             Extra predictors, for the methods that take them.
+        source : column name or False
+            The column that flags filled (1) and predicted (2) values, if it is not called `source`. False
+            says that every value is measured, and that a column called `source` is your own.
 
         Returns
         -------
@@ -60,9 +64,23 @@ class SeriesCalls(Base):
         --------
         >>> at_10_m = xmcp.tutorial.grid().mcp.wind(height=10)
         """
-        named = {"speed": speed, "direction": direction, "std": std, "gust": gust, "u": u, "v": v}
+        named: dict[str, Any] = {
+            "speed": speed,
+            "direction": direction,
+            "std": std,
+            "gust": gust,
+            "u": u,
+            "v": v,
+        }
         return export(
             standardise(
-                self._obj, height=height, units=units, tz=tz, time_label=time_label, keep=keep, **named
+                self._obj,
+                height=height,
+                units=units,
+                tz=tz,
+                time_label=time_label,
+                keep=keep,
+                source=source,
+                **named,
             )
         )

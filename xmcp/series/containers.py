@@ -1,6 +1,6 @@
 """One view of the four containers that users hold: sensors, a time index and arrays."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmcp.core.arrays import Lazy
+from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, listing
 from xmcp.series import names
 from xmcp.series.grid import vertical
@@ -19,7 +19,7 @@ from xmcp.series.names import Sensor
 Container: TypeAlias = "pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray"
 
 HEIGHT_DIMS = ("height", "heights", "heightAboveGround", "z")
-_FRAME_ATTRS = {
+FRAME_ATTRS = {
     "units": "units",
     "heights": "height",
     "roles": "role",
@@ -41,6 +41,8 @@ class SensorTable:
         Each column's role, height and unit, as read from its name and attributes.
     one_variable
         Whether it was given as a Series or DataArray.
+    speed_unless_negative
+        Speeds that are labelled as a component, as xarray leaves ``np.hypot(u, v)``.
     """
 
     source: pd.DataFrame | xr.Dataset
@@ -48,6 +50,16 @@ class SensorTable:
     variable_attrs: Mapping[Hashable, Mapping[Any, Any]]
     sensors: Sequence[Sensor]
     one_variable: bool = False
+    speed_unless_negative: tuple[Hashable, ...] = ()
+
+    def values(self, name: Hashable) -> Array | None:
+        """A column as it is, if it is in memory."""
+        if isinstance(self.source, pd.DataFrame):
+            column = self.source[name]
+            is_text = isinstance(column, pd.Series) and not pd.api.types.is_numeric_dtype(column.dtype)
+            return np.asarray(column.to_numpy() if is_text else _numbers(column, name))
+        variable = self.source.variables[name]
+        return None if variable.chunks else np.asarray(getattr(variable.data, "magnitude", variable.data))
 
     def read(self, columns: Sequence[Hashable]) -> tuple[dict[Hashable, Lazy], CellDims]:
         """Numeric arrays of one shape, (time, *cell dims). Those in memory are read-only."""
@@ -75,23 +87,79 @@ def table(given: Container, height: float | None = None, unnamed: Hashable = "wi
     if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.MultiIndex):
         if not given.index.is_unique:
             raise McpError(f"the index repeats {given.index[given.index.duplicated()][0]}. Drop the repeats.")
-        dataset = given.to_xarray().assign_attrs(given.attrs)
-        for name, attrs in _frame_attrs(given).items():
-            dataset.variables[name].attrs = attrs
-        given = dataset
+        given = _unstacked(given)
     if isinstance(given, pd.DataFrame):
         index, variable_attrs = _time_index(given), _frame_attrs(given)
     elif isinstance(given, xr.Dataset):
-        given = vertical.at_height(tidy(given), height)
+        given = vertical.at_height(tidy(_with_label_of_time(given)), height)
         index, variable_attrs = given.indexes["time"], _dataset_attrs(given)
     else:
         raise McpError(
             f"expected a DataFrame, Series, Dataset or DataArray, not {type(given).__name__}. Read a file "
             "first, with xmcp.read_mast or xmcp.open_reanalysis."
         )
+    sensors = [names.describe(name, attrs) for name, attrs in variable_attrs.items()]
+    derived = _derived_from_components(sensors)
     return SensorTable(
-        given, index, variable_attrs, [names.describe(name, attrs) for name, attrs in variable_attrs.items()]
+        given,
+        index,
+        variable_attrs,
+        [
+            replace(sensor, role=derived[sensor.name]) if sensor.name in derived else sensor
+            for sensor in sensors
+        ],
+        speed_unless_negative=tuple(name for name, role in derived.items() if role == "speed"),
     )
+
+
+def attrs_by_column(
+    variable_attrs: Mapping[Hashable, Mapping[Any, Any]],
+) -> dict[str, dict[Hashable, Any]]:
+    """The attributes of variables as a DataFrame holds them: `units`, `heights` and others, by column."""
+    by_column = {
+        key: {name: attrs[attribute] for name, attrs in variable_attrs.items() if attribute in attrs}
+        for key, attribute in FRAME_ATTRS.items()
+    }
+    return {
+        key: values for key, values in by_column.items() if values or key in ("units", "heights", "sensors")
+    }
+
+
+def _derived_from_components(sensors: Sequence[Sensor]) -> dict[Hashable, str]:
+    """The true role of each variable that arithmetic on u and v has left with the labels of one of them."""
+    components = [sensor for sensor in sensors if sensor.role in ("u", "v")]
+    roles = [sensor.role for sensor in components]
+    if sorted(roles) in ([], ["u", "v"]):
+        return {}
+    renamed = {sensor.name: names.describe(sensor.name, {}).role for sensor in components}
+    derived = {name: role for name, role in renamed.items() if role in ("speed", "direction")}
+    if len(roles) > 2 and len(derived) == len(roles):  # such as x_velocity and y_velocity at several heights
+        return {}
+    others = [sensor for sensor in sensors if derived.get(sensor.name, sensor.role) != "direction"]
+    return derived or ({others[0].name: "speed"} if len(others) == 1 else {})
+
+
+def _with_label_of_time(dataset: xr.Dataset) -> xr.Dataset:
+    """With the stamp label of its time coordinate, if it has none: a variable keeps that when taken out."""
+    if "time_label" not in dataset.attrs:
+        for name in dataset.indexes:
+            if "time_label" in (attrs := dataset.variables[name].attrs):
+                return dataset.assign_attrs(
+                    {key: attrs[key] for key in ("time_label", "time_step") if key in attrs}
+                )
+    return dataset
+
+
+def _unstacked(frame: pd.DataFrame) -> xr.Dataset:
+    """A long table as a Dataset, with a dimension for each level of its index."""
+    dataset = frame.to_xarray().assign_attrs(frame.attrs)
+    for name, attrs in _frame_attrs(frame).items():
+        dataset.variables[name].attrs = attrs
+    coordinates = {name: dims for name, dims in frame.attrs.get("coordinates", {}).items() if name in frame}
+    for name, dims in coordinates.items():
+        variable = dataset.variables[name]
+        dataset = dataset.assign_coords({name: variable.isel({d: 0 for d in variable.dims if d not in dims})})
+    return dataset
 
 
 def _one_variable_table(
@@ -101,32 +169,55 @@ def _one_variable_table(
     name = unnamed if given.name is None else given.name
     whole = given.to_frame(name) if isinstance(given, pd.Series) else given.to_dataset(name=name)
     whole.attrs = dict(given.attrs)
+    if isinstance(given, pd.Series):  # its own attributes may be written as a DataArray's
+        own = {
+            key: {name: given.attrs[one]}
+            for key, one in FRAME_ATTRS.items()
+            if key != one and one in given.attrs
+        }
+        whole.attrs = own | whole.attrs
     one_column = table(whole, height)
-    sensors = [replace(s, role="speed") if s.role == "other" else s for s in one_column.sensors]
-    return replace(one_column, sensors=sensors, one_variable=True)
+    if not any(sensor.role == "other" for sensor in one_column.sensors):
+        return replace(one_column, one_variable=True)
+    source = one_column.source
+    if isinstance(source, xr.Dataset):  # which others cut and bring back here
+        source = source.assign({name: source[name].assign_attrs(role="speed")})
+    return replace(
+        one_column, source=source, sensors=[replace(one_column.sensors[0], role="speed")], one_variable=True
+    )
 
 
 def _frame_attrs(frame: pd.DataFrame) -> dict[Hashable, dict[Any, Any]]:
-    variable_attrs: dict[Hashable, dict[Any, Any]] = {name: {} for name in frame.columns}
-    for key, attribute in _FRAME_ATTRS.items():
-        given = frame.attrs.get(key)
-        if isinstance(given, str) and key == "units":
-            given = {name: given for name in variable_attrs if names.describe(name, {}).role != "direction"}
-        for name, value in given.items() if isinstance(given, Mapping) else ():
-            if name in variable_attrs:
-                variable_attrs[name][attribute] = value
+    variable_attrs = _attrs_of_columns(frame.attrs, frame.columns)
+    if isinstance(unit := frame.attrs.get("units"), str):
+        for name, attrs in variable_attrs.items():
+            if names.describe(name, {}).role != "direction":
+                attrs["units"] = unit
     for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
         if not isinstance(dtype, np.dtype) and hasattr(dtype, "units"):
             variable_attrs[name]["units"] = dtype.units
     return variable_attrs
 
 
+def _attrs_of_columns(
+    attrs: Mapping[Any, Any], columns: Iterable[Hashable]
+) -> dict[Hashable, dict[Any, Any]]:
+    """The reverse of `attrs_by_column`."""
+    variable_attrs: dict[Hashable, dict[Any, Any]] = {name: {} for name in columns}
+    for key, attribute in FRAME_ATTRS.items():
+        given = attrs.get(key)
+        for name, value in given.items() if isinstance(given, Mapping) else ():
+            if name in variable_attrs:
+                variable_attrs[name][attribute] = value
+    return variable_attrs
+
+
 def _dataset_attrs(dataset: xr.Dataset) -> dict[Hashable, dict[Any, Any]]:
-    variable_attrs = {}
+    variable_attrs, from_frame = {}, _attrs_of_columns(dataset.attrs, dataset.data_vars)
     for name in dataset.data_vars:
         variable = dataset.variables[name]
         if "time" in variable.dims:
-            attrs = variable_attrs[name] = dict(variable.attrs)
+            attrs = variable_attrs[name] = from_frame[name] | variable.attrs
             # `data` would load a variable that is still on disk, and those are never quantities.
             if hasattr(variable._data, "magnitude"):
                 attrs["units"] = variable.data.units

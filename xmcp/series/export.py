@@ -9,11 +9,22 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
+from xmcp.series.containers import attrs_by_column
 from xmcp.series.grid.lazy import compute, elementwise
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import to_cftime
 from xmcp.series.time.steps import PER_SECOND, SECOND
-from xmcp.series.wind import FLAG_OF, FLAGS, MAIN, MEASURED, MISSING, VARIABLES, UserContainer, Wind
+from xmcp.series.wind import (
+    FLAG_OF,
+    FLAGS,
+    MAIN,
+    MEASURED,
+    MISSING,
+    OF_THE_VALUES,
+    VARIABLES,
+    UserContainer,
+    Wind,
+)
 
 
 def export(wind: Wind, progress: bool = True) -> pd.DataFrame | xr.Dataset:
@@ -31,12 +42,7 @@ def to_frame(wind: Wind, progress: bool = True) -> pd.DataFrame:
         index = index.tz_localize("UTC").tz_convert(wind.container.zone)
     frame = pd.DataFrame({_name(wind, key): values for key, values in data.items()}, index, copy=False)
     variable_attrs = {_name(wind, key): _attrs(wind, key) for key in data}
-    for key, attribute in (("units", "units"), ("heights", "height"), ("sensors", "sensor")):
-        frame.attrs[key] = {
-            name: attrs[attribute] for name, attrs in variable_attrs.items() if attribute in attrs
-        }
-    if uses := {name: attrs["use"] for name, attrs in variable_attrs.items() if "use" in attrs}:
-        frame.attrs["uses"] = uses
+    frame.attrs = attrs_by_column(variable_attrs)
     frame.attrs.update(wind.attrs, time_label=wind.axis.time_grid.label, time_step=wind.axis.time_grid.step)
     return frame
 
@@ -50,13 +56,19 @@ def to_dataset(wind: Wind) -> xr.Dataset:
     dataset = wind.cell_dims.dataset(
         variables, wind.history, {"time": time_coordinate(wind.axis, wind.container)}
     )
+    # A variable that is taken out of the Dataset keeps only its own attributes.
+    dataset.variables[_name(wind, MAIN)].attrs.update(
+        {key: wind.attrs[key] for key in OF_THE_VALUES if key in wind.attrs}
+    )
     dataset.attrs.update(wind.attrs, time_label=wind.axis.time_grid.label, time_step=wind.axis.time_grid.step)
     return dataset
 
 
 def time_coordinate(axis: TimeAxis, container: UserContainer) -> xr.Variable:
     """The stamps as the coordinate `time` of a result."""
-    return xr.Variable("time", times(axis, container), {"standard_name": "time", "long_name": "time (UTC)"})
+    attrs = {"standard_name": "time", "long_name": "time (UTC)"}
+    attrs |= {"time_label": axis.time_grid.label, "time_step": axis.time_grid.step}
+    return xr.Variable("time", times(axis, container), attrs)
 
 
 def times(axis: TimeAxis, container: UserContainer) -> Array:
@@ -72,6 +84,7 @@ def times(axis: TimeAxis, container: UserContainer) -> Array:
 
 
 def _variables(wind: Wind) -> dict[str, Lazy]:
+    wind.warn_if_flags_lost()
     data = dict(wind.data)
     for name, flag in FLAG_OF.items():
         if flag in data and name in data:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from xmcp.core.arrays import Lazy
+from xmcp.core.errors import warn
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.units import ANGLE, SPEED
@@ -44,6 +45,19 @@ SOURCE_OF = {"wind_speed": "source", "wind_direction": "direction_source"}
 
 FITTED = ("wind_speed", "wind_direction", "wind_speed_std")
 """The variables that are fitted and predicted."""
+
+OF_THE_VALUES = {
+    "filled_by": "JSON list of the references that filled gaps",
+    "filled_r": "JSON list of each one's correlation with the site; null where it is not known",
+    "variance_filled": "share of the site's variance that the filled values kept",
+    "variance_predicted": "the same of the predicted values",
+    "source_lost": "1 if filled or predicted values can no longer be told from measured ones",
+    "extrapolated_from": "height in metres from which the speed was extrapolated",
+    "shear_error": "relative standard error that this adds to the mean speed",
+    "vector_averaged": "1 if the speed is that of averaged components, and so too low",
+    "direction_averaged": "1 if pandas or xarray averaged the directions as plain numbers",
+}
+"""The attributes that say how the values came about. They travel with a series and its main variable."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +131,21 @@ class Wind:
         return [name for name in self.predictors if "use" not in self.variable_attrs.get(name, {})]
 
     @property
+    def flags_lost(self) -> bool:
+        """Whether it holds filled or predicted values that no flag tells from measured ones."""
+        return "source_lost" in self.attrs
+
+    def warn_if_flags_lost(self, role: str = "series") -> None:
+        """Warn where such values are about to count as measured. `role` is what the message calls it."""
+        if self.flags_lost:
+            warn(
+                f"the {role} was filled or predicted, but has lost the column `source` that says where, so "
+                "all of it counts as measured and any uncertainty is too small. Keep `source` when you "
+                "select, scale or average. Name a renamed one with .mcp.wind(source=...); if every value is "
+                "measured, say .mcp.wind(source=False)."
+            )
+
+    @property
     def history(self) -> str:
         return str(self.attrs.get("history", ""))
 
@@ -151,6 +180,7 @@ class Wind:
 
     def measured(self) -> Self:
         """Without filled and predicted values."""
+        self.warn_if_flags_lost()
         if "source" not in self.data:
             return self
         flags: dict[str, Lazy] = dict.fromkeys(VARIABLES, self.data["source"])

@@ -83,7 +83,8 @@ def test_labels_are_recognised():
     assert half_past.mcp.wind().attrs["time_label"] == "start"
     assert half_past.set_axis(["WS50m"], axis=1).mcp.wind().attrs["time_label"] == "center"
     assert grid_of(weather(9)).mcp.wind().attrs["time_label"] == "center"
-    assert grid_of(weather(9, freq="MS")).mcp.wind().attrs["time_label"] == "start"
+    with pytest.warns(McpWarning, match="components"):
+        assert grid_of(weather(9, freq="MS")).mcp.wind().attrs["time_label"] == "start"
 
 
 def test_resample_equals_pandas():

@@ -1,0 +1,113 @@
+"""Attributes that a user's own pandas or xarray has outdated: units, and the step of averaged vectors."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import McpError, warn
+from xmcp.series import choose_sensors, names, units
+from xmcp.series.containers import SensorTable
+from xmcp.series.names import Sensor
+from xmcp.series.time.steps import DAY, HOUR, TimeGrid
+
+_METRES_A_SECOND = {"km/h": 1 / 3.6, "knots": 1852 / 3600, "mph": 0.44704}
+
+
+def warn_of_stale_unit(table: SensorTable, sensor: Sensor, values: Lazy) -> None:
+    """Warn where a speed's name, its values or the table's attributes contradict the unit that is taken."""
+    stated = table.variable_attrs[sensor.name].get("units")
+    remedy = "Say which holds with .mcp.wind(units=...)."
+    if sensor.unit is None:
+        if unit := _unit_of_absent_speed(table):
+            warn(
+                f"{sensor.name!r} has no unit and is taken as m/s, but the attributes give {unit[1]!r} for "
+                f"{unit[0]!r}. A unit stays behind when a column is renamed or made from others. {remedy}"
+            )
+        return
+    scale = _scale(sensor.unit)
+    if not isinstance(stated, str) or scale is None:
+        return
+    named = names.describe(sensor.name, {}).unit
+    # A frame's attributes are by column name, so there a new name never inherits an old unit.
+    if isinstance(table.source, xr.Dataset) and (other := _scale(named)) and not np.isclose(other, scale):
+        warn(
+            f"the name {sensor.name!r} says {named}, but its attributes say {stated!r}, and are followed. "
+            + remedy
+        )
+    elif isinstance(values, np.ndarray) and (now := _converted_to(values, scale)):
+        warn(
+            f"{sensor.name!r} is taken to be in {stated!r}, as its attributes say, but the spacing of its "
+            f"values shows that they were converted to {now}. Arithmetic keeps the old attrs. {remedy}"
+        )
+
+
+def averaged_vectors(
+    table: SensorTable, chosen: choose_sensors.Choice, time_grid: TimeGrid
+) -> dict[str, Any]:
+    """Attributes that record how others' averages have spoilt the wind. Too low a speed is warned of."""
+    lead = chosen.get("speed") or chosen["u"]
+    recorded = table.source.attrs.get("time_step")
+    try:
+        coarsened = bool(recorded) and time_grid.length > 1.5 * TimeGrid.from_step(recorded).length
+    except McpError:
+        coarsened = False
+    if "speed" in chosen:
+        # Taking every nth row leaves the int8 flag as it is, and an average does not.
+        averaged = coarsened and "source" in table.variable_attrs and table.source["source"].dtype == float
+        return {"direction_averaged": 1} if averaged and "direction" in chosen else {}
+    said = coarsened or "time: mean" in str(table.variable_attrs[lead.name].get("cell_methods"))
+    if time_grid.length < (6 * HOUR if said else DAY):
+        return {}
+    warn(
+        f"the speed comes from the components {lead.name!r} and {chosen['v'].name!r} at a step of "
+        f"{time_grid.step}. If they are averages, winds from opposite sides have cancelled in them, and the "
+        "speed and its mean are too low. Take the speed before averaging, as .mcp.resample() does on the "
+        "original data, or use the product's own mean speed."
+    )
+    return {"vector_averaged": 1}
+
+
+def _scale(unit: object) -> float | None:
+    """The m/s in one of a unit that is a known spelling of a speed."""
+    if not isinstance(unit, str) or not units.is_spelling(unit):
+        return None
+    try:
+        return units.factor(unit, units.SPEED, "")
+    except McpError:
+        return None
+
+
+def _unit_of_absent_speed(table: SensorTable) -> tuple[Hashable, str] | None:
+    """A speed that a frame's attributes give in another unit than m/s, and that is no longer there."""
+    by_column, roles = table.source.attrs.get("units"), table.source.attrs.get("roles")
+    for name, unit in by_column.items() if isinstance(by_column, Mapping) else ():
+        if name in table.variable_attrs:
+            continue
+        role = roles.get(name) if isinstance(roles, Mapping) else None
+        if _scale(unit) not in (None, 1) and (role or names.describe(name, {}).role) not in ("std", "gust"):
+            return name, unit
+    return None
+
+
+def _converted_to(values: Array, scale: float) -> str | None:
+    """The unit that values have been converted to, from one of `scale` m/s in which they were rounded.
+
+    A logger writes tenths or thousandths. Converted values lie a conversion factor of that apart.
+    """
+    sample = values[:2000] if values.ndim == 1 else values[(slice(2000), *(0,) * (values.ndim - 1))]
+    gaps = np.diff(np.sort(sample.astype(float)))
+    gaps = gaps[gaps > 2e-5]
+    if len(gaps) < 15:
+        return None
+    spacing = gaps.min()
+    multiples = gaps[gaps < 5.5 * spacing] / spacing
+    if len(multiples) < 15 or np.abs(multiples - multiples.round()).max() > 0.02:
+        return None
+    for unit, other in (_METRES_A_SECOND if scale == 1 else {"m/s": 1.0}).items():
+        decimals = np.log10(spacing * other / scale)
+        if abs(decimals - round(decimals)) < 0.001 and abs(np.log10(scale / other) % 1) > 0.01:
+            return unit
+    return None
