@@ -10,10 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.errors import McpError
-from xmcp.fitting.options import DESCRIPTIONS, FitOptions, Options
+from xmcp.fitting.options import DESCRIPTIONS, FitOptions, Options, Variable
 from xmcp.fitting.pairing import Pairing
+from xmcp.fitting.reading import Reader
 from xmcp.series.containers import Container
-from xmcp.series.references import AnyReference, References
+from xmcp.series.references import AnyReference
 from xmcp.series.standard import standardise
 from xmcp.series.wind import Wind
 
@@ -42,6 +43,11 @@ period : slice of dates
     "model": """\
 model : Model
     A model fitted elsewhere, instead of the fit options.
+""",
+    "variable": """\
+variable : str, or a pair of them
+    Another quantity than wind, such as a temperature: its column, or ``(site's, reference's)``. The result
+    has the site's name and unit, may be negative, and has one sector unless `sectors` is given.
 """,
     "distribution": """\
 weibull : {'likelihood', 'wasp'}
@@ -79,19 +85,26 @@ ax : Axes
 class Base:
     """Holds the object and nothing else."""
 
-    def __init__(self, obj: Series) -> None:
+    def __init__(self, obj: Container) -> None:
         self._obj = obj
 
     def _roles(
         self, reference: "AnyReference | None", target: "Container | None"
     ) -> tuple[Wind, AnyReference]:
-        """The site's standard series, and the reference as it was given."""
+        """The site's wind, and the reference as it was given."""
+        site, given = self._sides(reference, target)
+        return standardise(site), given
+
+    def _sides(
+        self, reference: "AnyReference | None", target: "Container | None"
+    ) -> tuple[Container, AnyReference]:
+        """The site and the reference, both as they were given."""
         if (reference is None) == (target is None):
             raise McpError(
                 "give either a reference, as in site.mcp.correlate(reference), or target=, as in "
                 "reference.mcp.correlate(target=site)."
             )
-        return (standardise(self._obj), reference) if target is None else (standardise(target), self._obj)
+        return (self._obj, reference) if target is None else (target, self._obj)
 
     def _pairing(
         self,
@@ -101,11 +114,13 @@ class Base:
         period: slice | None = None,
         *,
         climates: bool = False,
+        variable: Variable = None,
     ) -> Pairing:
         """The site beside its references. With `climates` the method may be one that gives no series."""
-        checked = Options.from_keywords(options, climates)
-        site, given = self._roles(reference, target)
-        return Pairing.from_series(site, References.from_user(given), checked, period)
+        checked = Options.from_keywords(options, climates, variable)
+        reader, (given_site, given) = Reader.from_options(checked), self._sides(reference, target)
+        site = reader.site(given_site)
+        return Pairing.from_series(site, reader.beside(site).references(given), checked, period)
 
 
 def documented(call: Call) -> Call:
@@ -117,7 +132,7 @@ def documented(call: Call) -> Call:
     signature = inspect.signature(call)
     own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
     taken = {*signature.parameters, *(["method"] if "methods" in signature.parameters else [])}
-    options = [field for field in fields(Options) if field.name not in taken]
+    options = [field for field in fields(Options) if field.name in DESCRIPTIONS.keys() - taken]
     described = "".join(
         f"{field.name} : {_TYPES.get(field.name) or FitOptions.__annotations__[field.name].__name__}\n"
         f"{textwrap.indent(DESCRIPTIONS[field.name], '    ')}\n"

@@ -8,14 +8,14 @@ from xmcp.accessor.base import Base, Series, documented
 from xmcp.core.errors import check_choice
 from xmcp.correction.correlate import correlate
 from xmcp.correction.fill_gaps import fill_gaps
-from xmcp.correction.long_term import FittedPairing, long_term
+from xmcp.correction.long_term import FittedPairing, long_term, reader_for
 from xmcp.correction.long_term_climate import climate_options, long_term_climate
-from xmcp.fitting.options import FitOptions, FitSettings
+from xmcp.fitting.options import FitOptions, FitSettings, Variable
 from xmcp.methods.climate_methods import ClimateMethod
 from xmcp.model.model import Model, model_data_of
 from xmcp.series.containers import Container
 from xmcp.series.export import export
-from xmcp.series.references import AnyReference, References
+from xmcp.series.references import AnyReference
 from xmcp.series.time.steps import Duration
 
 
@@ -26,6 +26,7 @@ class CorrectionCalls(Base):
         reference: "AnyReference | None" = None,
         *,
         target: "Container | None" = None,
+        variable: Variable = None,
         **options: Unpack[FitOptions],
     ) -> Model:
         """Fit the site to a reference over their concurrent period: one fit for each cell of either.
@@ -33,6 +34,7 @@ class CorrectionCalls(Base):
         Parameters
         ----------
         {roles}
+        {variable}
         {options}
 
         Returns
@@ -51,7 +53,7 @@ class CorrectionCalls(Base):
         >>> model = xmcp.tutorial.mast().mcp.correlate(xmcp.tutorial.reference(), method="orthogonal")
         >>> r = float(model.scores.r)
         """
-        return correlate(self._pairing(reference, target, options))
+        return correlate(self._pairing(reference, target, options, variable=variable))
 
     @documented
     def fill_gaps(
@@ -61,6 +63,7 @@ class CorrectionCalls(Base):
         *,
         target: "Container | None" = None,
         model: Model | None = None,
+        variable: Variable = None,
         **options: Unpack[FitOptions],
     ) -> Series:
         """The site's own period at its own step, with holes and absent rows filled. Measurements are kept.
@@ -74,14 +77,15 @@ class CorrectionCalls(Base):
         max_gap : str or timedelta
             Longer holes are left as they are.
         {model}
+        {variable}
         {options}
 
         Returns
         -------
         DataFrame or Dataset
             The standard series, in m/s and degrees. `source` is 1 where speed was filled, and `filled_by` is
-            the position of the reference that filled it, else -1. `direction_source` does for direction what
-            `source` does for speed.
+            the position of the reference that filled it, else -1. `direction_source` and `std_source` do for
+            direction and the standard deviation what `source` does for speed.
 
         References
         ----------
@@ -91,8 +95,9 @@ class CorrectionCalls(Base):
         --------
         >>> filled = xmcp.tutorial.mast().mcp.fill_gaps(xmcp.tutorial.reference(), max_gap="30D")
         """
-        site, given = self._roles(reference, target)
-        filled = fill_gaps(site, given, options, None if model is None else model_data_of(model), max_gap)
+        data = None if model is None else model_data_of(model)
+        reader, (site, given) = reader_for(options, data, variable), self._sides(reference, target)
+        filled = fill_gaps(reader.site(site), given, options, data, max_gap, reader)
         return export(filled, options.get("progress", True))
 
     @documented
@@ -104,6 +109,7 @@ class CorrectionCalls(Base):
         target: "Container | None" = None,
         period: slice | None = None,
         model: Model | None = None,
+        variable: Variable = None,
         **options: Unpack[FitOptions],
     ) -> Series:
         """The site's wind over the reference's period, at the working step.
@@ -115,6 +121,7 @@ class CorrectionCalls(Base):
             Keep the site's own values where it has any; otherwise predict them too.
         {period}
         {model}
+        {variable}
         {options}
 
         Returns
@@ -133,13 +140,11 @@ class CorrectionCalls(Base):
         >>> mean = series.wind_speed.mean()
         """
         check_choice("keep_measured", keep_measured, (False, True))
-        site, given = self._roles(reference, target)
+        data = None if model is None else model_data_of(model)
+        reader, (given_site, given) = reader_for(options, data, variable), self._sides(reference, target)
+        site = reader.site(given_site)
         fitted_pairing = FittedPairing.from_options_or_model(
-            site,
-            References.from_user(given),
-            options,
-            None if model is None else model_data_of(model),
-            period,
+            site, reader.beside(site).references(given), options, data, period, reader.columns
         )
         return export(long_term(fitted_pairing, keep_measured), options.get("progress", True))
 

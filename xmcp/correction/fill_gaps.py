@@ -10,8 +10,8 @@ import numpy as np
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, warn
 from xmcp.correction.long_term import FittedPairing
-from xmcp.fitting.options import Options
 from xmcp.fitting.predict_series import predict_series
+from xmcp.fitting.reading import Reader
 from xmcp.model.data import ModelData
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.sweep import Sweep
@@ -19,33 +19,40 @@ from xmcp.series.references import AnyReference, References
 from xmcp.series.time.align import ticks_over
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.remap import remap
-from xmcp.series.time.steps import duration
-from xmcp.series.wind import FILLED, FITTED, FLAGS, MEASURED, MISSING, SOURCE_OF, Wind
+from xmcp.series.time.steps import HOUR, duration
+from xmcp.series.wind import FILLED, FITTED, FLAG_OF, FLAGS, MEASURED, MISSING, Wind
 
 
 def fill_gaps(
-    site: Wind, reference: AnyReference, given: Mapping[str, Any], model: ModelData | None, max_gap: Any
+    site: Wind,
+    reference: AnyReference,
+    given: Mapping[str, Any],
+    model: ModelData | None,
+    max_gap: Any,
+    reader: Reader,
 ) -> Wind:
     """The site with its holes filled, by fits with the options `given` or by `model`."""
-    Options.from_keywords(given)  # a bad option is no reason to pass on to the next reference
     longest = None if max_gap is None else duration(max_gap, "max_gap") // site.axis.time_grid.length
     if longest is not None and longest < 0:
         raise McpError(f"max_gap must not be negative, and is {max_gap!r}.")
     original = _completed(site)
     fillable = {name: _short_gaps(original.data[name], longest) for name in FITTED if name in original.data}
     labels: list[str] = json.loads(site.attrs.get("filled_by", "[]"))
+    correlations = dict(enumerate(json.loads(site.attrs.get("filled_r", "[]"))[: len(labels)]))
     filled, failures, kept = original, [], []
-    turns = list(_turns(reference, model))
+    turns = list(_turns(reference, model, reader.beside(site)))
     for label, references, own_model in turns:
         labels.append(label)
         try:
-            fitted_pairing = FittedPairing.from_options_or_model(site, references, given, own_model)
+            fitted_pairing = FittedPairing.from_options_or_model(
+                site, references, given, own_model, variable=reader.columns
+            )
         except McpError as error:
             if len(turns) == 1:
                 raise
             failures.append(f"reference {label} fills nothing: {error}")
             continue
-        before = filled
+        before, correlations[len(labels) - 1] = filled, _filler_r(fitted_pairing)
         filled = _merged(
             filled, predicted_on(fitted_pairing, original.axis), fillable, site.cell_dims, len(labels) - 1
         )
@@ -63,20 +70,30 @@ def fill_gaps(
         warn(failure)
     least = min([*kept, site.attrs.get("variance_filled", 1.0)])
     return filled.with_history(
-        *failures, filled_by=json.dumps(labels, ensure_ascii=False), variance_filled=least
+        *failures,
+        filled_by=json.dumps(labels, ensure_ascii=False),
+        filled_r=json.dumps([correlations.get(position) for position in range(len(labels))]),
+        variance_filled=least,
     )
 
 
+def _filler_r(fitted_pairing: FittedPairing) -> float | None:
+    """The lowest r of any cell; None from averages of over an hour, which would flatter the filler."""
+    pairing, r = fitted_pairing.pairing, np.fmin.reduce(fitted_pairing.r)
+    flattered = pairing.time_grid.length > max(HOUR, pairing.site.axis.time_grid.length)
+    return None if flattered or np.isnan(r) else round(float(r), 6)
+
+
 def _turns(
-    reference: AnyReference, model: ModelData | None
+    reference: AnyReference, model: ModelData | None, reader: Reader
 ) -> Iterator[tuple[str, References, ModelData | None]]:
     """Each reference in order, with its label and its model. An inner list is one turn."""
     if isinstance(reference, list | tuple | dict) and model is None and len(reference):
         items = reference if isinstance(reference, dict) else dict(enumerate(reference))
         for label, item in items.items():
-            yield str(label), References.from_user(item), None
+            yield str(label), reader.references(item), None
         return
-    references = References.from_user(reference)
+    references = reader.references(reference)
     if model is not None and (model.fit.options.method.joint or not references.along.dims):
         yield "0", references, model
         return
@@ -103,8 +120,7 @@ def _completed(site: Wind) -> Wind:
         }
     measured = np.full_like(data["wind_speed"], MEASURED, dtype=np.int8)
     data = {"source": measured, "filled_by": measured + np.int8(MISSING), **data}
-    if "wind_direction" in data:
-        data.setdefault("direction_source", data["source"])
+    data = {flag: data["source"] for name, flag in FLAG_OF.items() if name in data} | data
     return site.with_data(data, axis=axis)
 
 
@@ -155,8 +171,7 @@ def _fill(arrays: dict[tuple[str, str], Array], *_: None, position: int) -> dict
         values = arrays["predicted", name]
         taken = np.isnan(data[name]) & np.isfinite(values) & arrays.get(("fillable", name), True)
         data[name] = np.where(taken, values, data[name])
-        if name in SOURCE_OF:
-            data[SOURCE_OF[name]] = np.where(taken, np.int8(FILLED), data[SOURCE_OF[name]])
+        data[FLAG_OF[name]] = np.where(taken, np.int8(FILLED), data[FLAG_OF[name]])
         if name == "wind_speed":
             data["filled_by"] = np.where(taken, np.int8(position), data["filled_by"])
     return data

@@ -6,14 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, listing
-from xmcp.fitting.options import Options
+from xmcp.fitting.options import Options, Variable
 from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.parameters import Fit
 from xmcp.fitting.predict_series import Measured, predict_series
+from xmcp.fitting.reading import Reader
 from xmcp.fitting.scored_fit import fit_pairing
 from xmcp.model.data import ModelData
-from xmcp.model.fitted_reference import warn_if_height_differs
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
 from xmcp.series.wind import FITTED, Wind
@@ -21,12 +22,16 @@ from xmcp.series.wind import FITTED, Wind
 
 @dataclass(frozen=True, eq=False)
 class FittedPairing:
-    """A pairing with a fit for each cell of `cell_dims`: its own, or that of a model fitted elsewhere."""
+    """A pairing with a fit for each cell of `cell_dims`: its own, or that of a model fitted elsewhere.
+
+    `r` is the correlation of site and reference in each of the cells that were fitted.
+    """
 
     pairing: Pairing
     fit: Fit
     cell_dims: CellDims
     variance_kept: float
+    r: Array
     notes: list[str]
 
     @classmethod
@@ -37,26 +42,35 @@ class FittedPairing:
         given: Mapping[str, Any],
         model: ModelData | None,
         period: slice | None = None,
+        variable: Variable = None,
     ) -> Self:
         """Fit with the options `given`, or check that `model` suits this site and these references."""
-        options = Options.from_keywords(given)
         if model is None:
+            options = Options.from_keywords(given, variable=variable)
             pairing = Pairing.from_series(site, references, options, period)
             scored = fit_pairing(pairing)
-            return cls(pairing, scored.fit, pairing.cell_dims, scored.variance_kept, scored.notes)
+            return cls(pairing, scored.fit, pairing.cell_dims, scored.variance_kept, scored.r, scored.notes)
+        progress = Options.from_keywords(given).progress
         if extra := set(given) - {"progress"}:
             raise McpError(
                 f"model= is fitted already, so {listing(sorted(extra))} can have no effect. Leave it out."
             )
-        options = replace(model.fit.options, progress=options.progress)
+        options = replace(model.fit.options, progress=progress)
         if options.method.reach(np.timedelta64(model.time_grid.length, "us")) != 0:
             options = replace(options, averaging=model.time_grid.step)  # its windows are counted in steps
         model, references = model.matched(references)
-        warn_if_height_differs("site", model.variable_attrs.get("wind_speed", {}).get("height"), site.height)
+        model = model.for_site(site)
         pairing = Pairing.from_series(site, references, options, period, model.lags)
         fit, cell_dims = model.applied_to(pairing.references, site.cell_dims)
         notes = [f"model: {line}" for line in model.history.splitlines()]
-        return cls(pairing, fit, cell_dims, model.variance_kept, notes)
+        return cls(pairing, fit, cell_dims, model.variance_kept, model.scores["r"], notes)
+
+
+def reader_for(given: Mapping[str, Any], model: ModelData | None, variable: Variable) -> Reader:
+    """What to read of both sides, for a fit with the options `given` or for `model`."""
+    if model is None:
+        return Reader.from_options(Options.from_keywords(given, variable=variable))
+    return model.reader(variable)
 
 
 def long_term(fitted_pairing: FittedPairing, keep_measured: bool) -> Wind:

@@ -8,7 +8,7 @@ import numpy as np
 
 from xmcp.core.arrays import Array
 from xmcp.methods import Method, Reference
-from xmcp.series.wind import FITTED, MEASURED, VARIABLES
+from xmcp.series.wind import FITTED, FLAG_OF, FLAGS, MEASURED, VARIABLES
 
 Arrays = Mapping[str, Array]
 
@@ -100,10 +100,11 @@ class AlignedArrays:
         """Without the site's filled values."""
         if "source" not in self.site:
             return self
-        site = dict(self.without(self.site["source"] > MEASURED).site)
-        if "direction_source" in site:
-            site["wind_direction"] = np.where(site["direction_source"] > MEASURED, np.nan, self.y_direction)
-        return replace(self, site={name: v for name, v in site.items() if not name.endswith("source")})
+        site = {name: values for name, values in self.site.items() if name not in FLAGS}
+        for name in site.keys() & FLAG_OF.keys():
+            flags = self.site.get(FLAG_OF[name], self.site["source"])
+            site[name] = np.where(flags > MEASURED, np.nan, site[name])
+        return replace(self, site=site)
 
     def reference(self, cell: int, seed: int = 0) -> Reference:
         """One cell as a method sees it."""

@@ -1,5 +1,6 @@
 """Whether fits can be made and believed: the errors and warnings of every call that fits."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -45,6 +46,7 @@ def check_fits(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
         cause = causes[counts.argmax()].format(
             step=pairing.time_grid.step, coverage=pairing.options.min_coverage
         )
+        cause = cause if pairing.options.is_wind else re.sub(r"\bspeed", "value", cause)
         if not fitted.any():
             raise McpError(f"cannot fit the concurrent period, {date(start)} to {date(end)}: {cause}")
         warn(
@@ -81,9 +83,11 @@ def check_fits(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
 def notes(pairing: Pairing, has_veer: Array) -> list[str]:
     """Lines for the history, on what was assumed."""
     options, lines = pairing.options, []
-    if not any("wind_direction" in reference.data for reference in pairing.references.members):
+    if options.is_wind and not any(
+        "wind_direction" in reference.data for reference in pairing.references.members
+    ):
         lines.append("the reference has no direction, so there is one sector and no direction is predicted")
-    elif not has_veer.any():
+    elif options.is_wind and not has_veer.any():
         lines.append("the site has no concurrent directions, so the predicted direction is the reference's")
     if options.residuals and not options.scatter:
         lines.append(f"{options.method.name} draws its own scatter, so no residuals were added")

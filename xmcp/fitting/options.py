@@ -1,9 +1,9 @@
 """The fit options: their types, their one description, and their checks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Literal, Self, TypedDict
+from typing import Any, Literal, Self, TypeAlias, TypedDict
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from xmcp.fitting.grouping import Grouping
 from xmcp.methods import CLIMATE_METHODS, METHODS, Linear, Method
 from xmcp.methods.climate_methods import ClimateMethod
 from xmcp.series.time.steps import Duration, TimeGrid, duration, format_step
+
+Variable: TypeAlias = "Hashable | tuple[Hashable, Hashable]"
+"""The column of a quantity other than wind: one name, or the site's and the reference's."""
 
 
 class FitSettings(TypedDict, total=False):
@@ -73,7 +76,7 @@ class ClimateStandIn(Linear):
 
 @dataclass(frozen=True)
 class Options:
-    """Checked fit options, with their defaults."""
+    """Checked fit options, with their defaults. `variable` is none of `FitOptions`: few calls take it."""
 
     method: Any = "linear"
     sectors: Any = 12
@@ -87,13 +90,22 @@ class Options:
     use_filled: bool = True
     seed: int = 0
     progress: bool = True
+    variable: Any = None
 
     @classmethod
-    def from_keywords(cls, given: Mapping[str, Any], climates: bool = False) -> Self:
+    def from_keywords(
+        cls, given: Mapping[str, Any], climates: bool = False, variable: Variable = None
+    ) -> Self:
         """The options that a user typed, with a climate method only if `climates`. Typos are refused."""
-        known = [field.name for field in fields(cls)]
-        if strange := [name for name in given if name not in known]:
-            raise unknown("option", strange[0], known)
+        if "variable" in given:
+            raise McpError(
+                "this call is only for wind. variable= is for correlate, fill_gaps, long_term, jackknife, "
+                "bootstrap and cross_validate."
+            )
+        if strange := [name for name in given if name not in DESCRIPTIONS]:
+            raise unknown("option", strange[0], DESCRIPTIONS)
+        if variable is not None:
+            given = {"sectors": 1, **given, "variable": variable}
         return cls(**{**given, "method": resolve(given.get("method", cls.method), climates)})
 
     def __post_init__(self) -> None:
@@ -113,9 +125,22 @@ class Options:
             if self.averaging is None
             else TimeGrid.from_step(self.averaging, "averaging").step,
             "lag": _lag(self.lag),
+            "variable": column_names(self.variable),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
+        if not self.is_wind and (self.method.wind_only or self.climate_method):
+            raise McpError(
+                f"the method {self.method.name!r} makes sense only for wind, not with variable=. Use 'linear', "
+                "'variance_ratio' or 'quantile_mapping', or 'multiple' for several references together."
+            )
+        if not self.is_wind and self.min_speed:
+            raise McpError("min_speed is only for wind. With variable=, leave out values with .where().")
+
+    @property
+    def is_wind(self) -> bool:
+        """False with `variable=`: nothing is then clipped at zero, and no direction is predicted."""
+        return self.variable is None
 
     @cached_property
     def grouping(self) -> Grouping:
@@ -138,7 +163,8 @@ class Options:
 
     def settings(self) -> dict[str, Any]:
         """Everything that a result depends on."""
-        return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "progress"}
+        idle = ("progress", "variable") if self.is_wind else ("progress",)
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.name not in idle}
 
     def __str__(self) -> str:
         return ", ".join(f"{name}={value!r}" for name, value in self.settings().items())
@@ -179,6 +205,18 @@ def labelled(
     if not chosen:
         raise McpError("methods is empty. Give some, such as ['linear', 'auto'].")
     return chosen
+
+
+def column_names(variable: Any) -> tuple[Hashable, Hashable] | None:
+    """`variable=` as the site's name and the reference's."""
+    names = tuple(variable) if isinstance(variable, list | tuple) else (variable, variable)
+    if variable is None:
+        return None
+    if len(names) != 2 or not all(isinstance(name, str | int) for name in names):
+        raise McpError(
+            f"variable must be a column's name, or (site's, reference's); not {repr(variable)[:60]}."
+        )
+    return names[0], names[1]
 
 
 def _lag(lag: Any) -> str | None:

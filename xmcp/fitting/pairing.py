@@ -21,7 +21,7 @@ from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.lag import best_lag
 from xmcp.series.time.remap import coverage, remap
 from xmcp.series.time.steps import YEAR, TimeGrid, date, duration, format_step
-from xmcp.series.wind import FITTED, MEASURED, SOURCE_OF, Wind
+from xmcp.series.wind import FITTED, FLAG_OF, MEASURED, Wind
 
 Inputs = dict[tuple[str, int, str], Lazy]
 """A sweep's inputs, keyed (side, position, variable). The sides are site, concurrent and long."""
@@ -69,6 +69,8 @@ class Pairing:
         references = references.shifted([-lag for lag in lags])
         winds = references.members[:1] if options.method.joint else references.members
         if not any("wind_direction" in reference.data for reference in winds):
+            if not options.is_wind and len(options.grouping.sectors) > 1:
+                warn("sectors= needs the reference's wind direction, and it has none. One sector is fitted.")
             options = replace(options, sectors=1)
         time_grid = align.working_time_grid(site, references.members, options.averaging)
         return cls(site, references, options, tuple(lags), time_grid, period)
@@ -88,20 +90,20 @@ class Pairing:
         """The long-term period."""
         _refuse_short_reference(self.site, self.references, self.options.method.joint, self.time_grid)
         axis = whole_axis(self.references, self.time_grid, self.options.min_coverage)
-        axis = axis if self.period is None else axis[axis.rows(self.period)]
+        axis = axis if self.period is None else axis[axis.rows(self.period, self.site.container.zone)]
         _warn_if_reference_sparse(self.references, self.options.method, axis)
         return axis
 
     @cached_property
     def measured(self) -> Inputs:
         """The site over the concurrent period."""
-        axis, site = self.concurrent_axis, self.site.select(*FITTED, "source", "direction_source")
+        axis, site = self.concurrent_axis, self.site.select(*FITTED, *FLAG_OF.values())
         data = dict(remap(site.select(*FITTED), axis, self.options.min_coverage).data)
         if _holds_fills(site):
             # An interval with enough measurements is just what it would be had nothing been filled.
             measured = remap(site.measured(), axis, self.options.min_coverage).data
             worst = remap(site.select("source"), axis, 0).data["source"]
-            for name, flag in SOURCE_OF.items():
+            for name, flag in FLAG_OF.items():
                 if name in data:
                     data[flag] = elementwise(_source, measured[name], worst, dtype=np.int8)
             data |= {
@@ -170,7 +172,7 @@ def reference_cell_dims(references: References, method: Method) -> CellDims:
 
 def whole_axis(references: References, time_grid: TimeGrid, min_coverage: float) -> TimeAxis:
     """The intervals of `time_grid` from the earliest reference's start to the latest one's end."""
-    span = align.extent(references.members)
+    time_grid, span = align.on_calendar_of(time_grid, references.members), align.extent(references.members)
     ticks = align.ticks_over(time_grid, span, min_coverage)
     if not ticks:
         raise McpError(
@@ -235,7 +237,7 @@ def _warn_if_reference_sparse(references: References, method: Method, axis: Time
 
 
 def _holds_fills(site: Wind) -> bool:
-    flags = [site.data[name] for name in ("source", "direction_source") if name in site.data]
+    flags = [site.data[name] for name in FLAG_OF.values() if name in site.data]
     return "source" in site.data and (site.lazy or any(values.max() > MEASURED for values in flags))
 
 

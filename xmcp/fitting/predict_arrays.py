@@ -10,7 +10,7 @@ from xmcp.core.groups import by_cell
 from xmcp.fitting import per_cell, residuals, veer
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.parameters import Fit
-from xmcp.series.wind import FITTED, MEASURED, PREDICTED, SOURCE_OF
+from xmcp.series.wind import FITTED, FLAG_OF, MEASURED, PREDICTED
 
 
 def outputs(fit: Fit, reference: Collection[str]) -> list[str]:
@@ -18,7 +18,7 @@ def outputs(fit: Fit, reference: Collection[str]) -> list[str]:
     method = fit.options.method
     possible = {
         "wind_speed": True,
-        "wind_direction": "wind_direction" in reference,
+        "wind_direction": "wind_direction" in reference and fit.options.is_wind,
         "wind_speed_std": "wind_speed_std" in reference and "std_slope" in fit.tables,
         "wind_speed_spread": method.gives_spread,
     }
@@ -50,7 +50,7 @@ def predict(
         speed = results["wind_speed"]
         if options.scatter:
             results["wind_speed"] = residuals.add_to_speed(fit, inner.time, group, speed)
-        else:
+        elif options.is_wind:
             np.maximum(speed, 0, out=speed)
     return {name: results[name] for name in names}
 
@@ -73,14 +73,13 @@ def keep_measured(
     for name in FITTED:
         if name not in predicted:
             continue
-        flag, known = SOURCE_OF.get(name), np.isfinite(site[name]) & fitted if name in site else None
-        if flag:
-            predicted[flag] = np.full(predicted[name].shape, PREDICTED, np.int8)
-        if known is None:
+        flag = FLAG_OF[name]
+        predicted[flag] = np.full(predicted[name].shape, PREDICTED, np.int8)
+        if name not in site:
             continue
+        known = np.isfinite(site[name]) & fitted
         np.copyto(predicted[name][rows], site[name], where=known)
-        if flag:
-            np.copyto(predicted[flag][rows], site.get(flag, np.int8(MEASURED)), where=known)
+        np.copyto(predicted[flag][rows], site.get(flag, np.int8(MEASURED)), where=known)
         if name == "wind_speed" and "wind_speed_spread" in predicted:
             predicted["wind_speed_spread"][rows][known] = np.nan
     return predicted

@@ -19,7 +19,7 @@ from xmcp.series.grid.lazy import is_lazy
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.references import References
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.wind import FITTED, SOURCE_OF
+from xmcp.series.wind import FITTED, FLAG_OF
 
 _HUGE = 30_000_000  # values in one variable: 240 MB
 # A method that goes cell by cell pays for each cell of each block, so more than a few cells get long blocks.
@@ -78,7 +78,7 @@ def predict_series(
     )
     results: dict[str, Lazy] = {}
     for wanted in [[name] for name in names] if apart else [names]:
-        flags = [SOURCE_OF[name] for name in wanted if name in SOURCE_OF]
+        flags = [FLAG_OF[name] for name in wanted if name in FLAG_OF]
         used = inputs | {key: values for key, values in site.items() if key[2] in (*wanted, *flags)}
         kernel = partial(predicting, wanted=wanted)
         dtypes: dict[str, Any] = {**dict.fromkeys(wanted, float), **dict.fromkeys(flags, np.int8)}

@@ -40,8 +40,10 @@ def fit(options: Options, group: Array, predicted: Array, speed: Array, directio
 
 
 def add_to_speed(fit: Fit, time: Array, group: Array, predicted: Array) -> Array:
-    """Scattered speeds, never negative, from unclipped predictions."""
+    """Scattered speeds, never negative, from unclipped predictions. Another quantity may be negative."""
     seed = fit.options.seed
+    if not fit.options.is_wind:
+        return _add(fit, "speed", "residual_std", time, group, predicted, predicted)
     if fit.options.scatter == "gaussian":
         from scipy.special import ndtr
 
@@ -61,14 +63,20 @@ def add_to_speed(fit: Fit, time: Array, group: Array, predicted: Array) -> Array
 
 def add_to_direction(fit: Fit, time: Array, group: Array, predicted: Array, direction: Array) -> Array:
     """Scattered directions. `predicted` is the unclipped speed; all but `time` are (time, cells)."""
-    seed = fit.options.seed
+    return circle.wrap(_add(fit, "direction", "direction_residual_std", time, group, predicted, direction))
+
+
+def _add(
+    fit: Fit, name: str, table: str, time: Array, group: Array, predicted: Array, values: Array
+) -> Array:
+    """`values` plus unclipped residuals: normal with the spread in `table`, or drawn from the pools `name`."""
     if fit.options.scatter == "gaussian":
-        spread = lookup(fit["direction_residual_std"], group)
-        return circle.wrap(direction + spread * random.normal(time, seed, "direction")[:, None])
-    result = direction.copy()
-    for rows, cell, _, _, drawn in _similar(fit, "direction", time, group, predicted):
+        normal = random.normal(time, fit.options.seed, name)[:, None]
+        return np.asarray(values + lookup(fit[table], group) * normal)
+    result = values.copy()
+    for rows, cell, _, _, drawn in _similar(fit, name, time, group, predicted):
         result[rows, cell] += drawn
-    return circle.wrap(result)
+    return result
 
 
 def _rescaled(drawn: Array, mean: Array, expected: Array) -> Array:

@@ -16,18 +16,22 @@ from xmcp.fitting.parameters import Fit
 from xmcp.fitting.predict_arrays import predict
 
 _MOST_CELLS_WITH_PAIRS = 16
+# The other scores divide by the mean, or describe a distribution of speeds.
+_FOR_ANY_QUANTITY = ("count", "r2", "grade", "mbe", "mae", "rmse", "variance_kept")
 
 
 @dataclass(frozen=True, eq=False)
 class ScoredFit:
     """A fit, with its (cells,) scores, its (cells, time) measured pairs, and notes for the history.
 
-    Unless it was scored it has `variance_kept` alone. A grid keeps no pairs.
+    Unless it was scored it has `variance_kept` alone. A grid keeps no pairs. `r` is each cell's
+    correlation with its best reference.
     """
 
     fit: Fit
     scores: dict[str, Array]
     pairs: dict[str, Array]
+    r: Array
     notes: list[str]
 
     @property
@@ -49,7 +53,13 @@ def fit_pairing(pairing: Pairing, scored: bool = False) -> ScoredFit:
         parts[part][name] = values
     fit_checks.check_fits(pairing, parts["evidence"])
     notes = fit_checks.notes(pairing, parts["fit"]["has_veer"])
-    return ScoredFit(Fit(pairing.options, parts["fit"]), parts["scores"], parts["pairs"], notes)
+    return ScoredFit(
+        Fit(pairing.options, parts["fit"]),
+        parts["scores"],
+        parts["pairs"],
+        parts["evidence"]["best_r"],
+        notes,
+    )
 
 
 def _fit_and_score(
@@ -58,7 +68,7 @@ def _fit_and_score(
     fit = fit_arrays.fit(aligned, options)
     parts = {"fit": fit.tables, "evidence": fit_checks.evidence(aligned, options, fit["fitted"])}
     measured = aligned.measured()
-    predicted = predict(fit, aligned, ["wind_speed", "wind_direction"][: 1 + scored])
+    predicted = predict(fit, aligned, ["wind_speed", "wind_direction"][: 1 + (scored and options.is_wind)])
     if scored:
         parts["scores"] = _scores(measured, options, predicted, parts["evidence"]["r"])
     else:
@@ -80,6 +90,10 @@ def _scores(
     aligned: AlignedArrays, options: Options, predicted: dict[str, Array], r: Array
 ) -> dict[str, Array]:
     speed, sectors = predicted["wind_speed"], options.grouping.sectors
+    if not options.is_wind:
+        errors = scores.errors(speed, aligned.y)
+        kept = {name: errors[name] for name in _FOR_ANY_QUANTITY}
+        return kept | {"r": np.where(errors["count"] > 0, r, np.nan), "r_predicted": errors["r"]}
     overall = scores.everything(speed, aligned.y, predicted["wind_direction"], aligned.y_direction)
     sector = options.grouping.index(aligned.time, aligned.x_direction) % (len(sectors) + 1)
     error = scores.sector_error(speed, aligned.y, sector, len(sectors))

@@ -35,7 +35,7 @@ _NUMBER = (int, float)
 _LONGEST = 10_000 * YEAR
 _POSITION = ({}, {"latitude": _NUMBER, "longitude": _NUMBER})
 _OFFSET, _LENGTH = range(-_LONGEST, _LONGEST), range(1, _LONGEST)
-_REFERENCE = {
+_REFERENCE: dict[str, Any] = {
     "key": (str, None),
     "lag": _OFFSET,
     "step": _LENGTH,
@@ -44,7 +44,7 @@ _REFERENCE = {
     "height": (*_NUMBER, None),
     "position": _POSITION,
 }
-_FORMAT_1 = {
+_FORMAT_1: dict[str, Any] = {
     "method": {"name": str, "built_in": bool, "settings": dict},
     "options": {
         "sectors": (range(1, 100_000), [_NUMBER]),
@@ -74,6 +74,11 @@ _FORMAT_1 = {
     "position": _POSITION,
     "form": {"frame": bool, "zone": (None, str), "unit": tuple(PER_SECOND)},
     "objects": _AnyKeys(list),
+}
+_FORMAT_2 = _FORMAT_1 | {
+    "options": _FORMAT_1["options"] | {"variable": (None, [(str, int)])},
+    "members": [_REFERENCE | {"unit": (None, str)}],
+    "attrs": dict,
 }
 _PAIRS = {"reference_speed", "reference_direction", "wind_speed", "wind_direction", "predicted_speed"}
 _BY_CELL = {"fitted": "b", "has_veer": "b", "learnt": "O", "residuals": "O"}  # with the kind of each
@@ -112,7 +117,7 @@ def digest(dataset: xr.Dataset) -> str:
 
 def check_document(document: Any, version: int) -> None:
     """Check that the JSON has just the keys of its format version, each with a value of the right type."""
-    _check(document, _FORMAT_1, "the document")
+    _check(document, _FORMAT_1 if version == 1 else _FORMAT_2, "the document")
     for name, attrs in document["about"].items():
         _check(attrs.get("height", 0), _NUMBER, f"the height of {name}")
         _check(attrs.get("sensor", ""), str, f"the sensor of {name}")

@@ -1,6 +1,6 @@
 """Everything that a model knows, and which references it can be applied to."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,14 +9,20 @@ import xarray as xr
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, listing, warn
+from xmcp.fitting.options import Variable, column_names
 from xmcp.fitting.pairing import Pairing, reference_cell_dims
 from xmcp.fitting.parameters import Fit
+from xmcp.fitting.reading import Reader
 from xmcp.fitting.scored_fit import ScoredFit
-from xmcp.model.fitted_reference import FittedReference
+from xmcp.model.fitted_reference import FittedReference, warn_if_height_differs
 from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.grid.vertical import height_dim
 from xmcp.series.references import References
 from xmcp.series.time.steps import TimeGrid
-from xmcp.series.wind import FITTED, UserContainer
+from xmcp.series.units import SPEED
+from xmcp.series.wind import FITTED, MAIN, UserContainer, Wind
+
+_INHERITED = ("extrapolated_from", "shear_error")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,8 @@ class ModelData:
         The height and sensor of the site's variables.
     position
         The site's `latitude` and `longitude`, where it has one.
+    attrs
+        What the site says of its extrapolation in height, which holds for every prediction too.
     """
 
     fit: Fit
@@ -47,6 +55,7 @@ class ModelData:
     position: Mapping[str, float]
     container: UserContainer
     history: str
+    attrs: Mapping[str, Any]
 
     @classmethod
     def from_fit(cls, pairing: Pairing, scored: ScoredFit) -> Self:
@@ -70,7 +79,39 @@ class ModelData:
             pairing.site.position,
             pairing.site.container,
             "\n".join([pairing.history("correlate"), *scored.notes]),
+            {key: pairing.site.attrs[key] for key in _INHERITED if key in pairing.site.attrs},
         )
+
+    @property
+    def quantity(self) -> str | None:
+        """The site's name for what was fitted; None for the wind."""
+        name: str | None = self.variable_attrs.get(MAIN, {}).get("quantity")
+        return name
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of what is predicted; None for another quantity whose unit was not stated."""
+        return self.variable_attrs[MAIN].get("units") if self.quantity else SPEED
+
+    def reader(self, variable: Variable = None) -> Reader:
+        """Reads what was fitted, in the units of the fit, from its own columns or those of `variable`."""
+        reader = Reader.from_options(self.fit.options)
+        if variable is not None and reader.columns is None:
+            raise McpError("this is a model of the wind. Leave variable= out, or fit with it.")
+        columns = column_names(variable) or reader.columns
+        unit = self.references[0].unit
+        return replace(reader, columns=columns, site_unit=self.unit, reference_unit=unit)
+
+    def for_site(self, site: Wind) -> Self:
+        """The part of the model for a site, which may be one height or mast of those that were fitted."""
+        if self.unit and site.unit and self.unit != site.unit:
+            raise McpError(f"the model predicts in {self.unit!r}, and the site is in {site.unit!r}.")
+        warn_if_height_differs("site", self.variable_attrs.get(MAIN, {}).get("height"), site)
+        part, theirs = self, {"reference", *(dim for fitted in self.references for dim in fitted.dims)}
+        for dim in self.cell_dims.dims:
+            if dim not in theirs and dim not in site.cell_dims.sizes:
+                part = part._at(dim, site, "site")
+        return part
 
     def matched(self, references: References) -> tuple[Self, References]:
         """The part of the model for these references, with an entry for each; and they, in its order."""
@@ -87,7 +128,7 @@ class ModelData:
             fitted.check(wind, self.fit.options, self.time_grid.length)
         for dim in self.references[0].dims:
             if dim not in references.cell_dims.sizes:
-                part = part._at(dim, references.members[0].cell_dims.coords.get(dim))
+                part = part._at(dim, references.members[0], "reference")
         return part, references
 
     def positions(self, references: References) -> list[int]:
@@ -122,10 +163,13 @@ class ModelData:
         cell_dims = (own if site is None else site.join(own)).join(theirs)
         return self.fit.take(self.cell_dims.cells_in(cell_dims)), cell_dims
 
-    def _at(self, dim: str, given: xr.Variable | None) -> Self:
-        """The part for a reference that was selected from the model's along `dim`."""
+    def _at(self, dim: Hashable, wind: Wind, side: str) -> Self:
+        """The part for a site or reference that was selected from the model's along `dim`."""
+        given = wind.cell_dims.coords.get(dim)
+        if given is None and wind.height is not None and dim == height_dim(self.cell_dims.coords):
+            given = xr.Variable((), wind.height)
         if given is None or dim not in self.cell_dims.coords:
-            warn(f"the model has a fit for each {dim!r}, and the reference has no such dimension.")
+            warn(f"the model has a fit for each {dim!r}, and the {side} has no such dimension.")
             return self
         labels = self.cell_dims.coords[dim].values
         same = (
@@ -134,10 +178,10 @@ class ModelData:
             else labels == given.values
         )
         if not same.any():
-            raise McpError(f"the model has no fit at {dim} = {given.values}. Fit that reference itself.")
+            raise McpError(f"the model has no fit at {dim} = {given.values}. Fit that {side} itself.")
         return self._element(dim, int(same.argmax()))
 
-    def _element(self, dim: str, position: int) -> Self:
+    def _element(self, dim: Hashable, position: int) -> Self:
         cells = (
             np.arange(self.cell_dims.cells)
             .reshape(self.cell_dims.shape)

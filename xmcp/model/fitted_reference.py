@@ -7,6 +7,7 @@ from typing import Self
 from xmcp.core.errors import McpError, listing, warn
 from xmcp.fitting.options import Options
 from xmcp.series.grid.geometry import distance
+from xmcp.series.grid.vertical import height_coords
 from xmcp.series.time.steps import format_step
 from xmcp.series.wind import FITTED, Wind
 
@@ -25,6 +26,8 @@ class FittedReference:
         The shift of the site's stamps, and the reference's own step, in microseconds.
     variables, dims
         What the method saw of it, and its dimensions other than time.
+    unit
+        That of a quantity other than wind, as it was fitted.
     """
 
     key: str | None
@@ -34,13 +37,15 @@ class FittedReference:
     dims: tuple[str, ...]
     height: float | None
     position: Mapping[str, float]
+    unit: str | None = None
 
     @classmethod
     def from_wind(cls, wind: Wind, key: str | None, lag: int, joint: bool) -> Self:
         """Describe a reference. Only a `joint` method sees its predictors."""
         variables = (*(name for name in FITTED if name in wind.data), *(wind.predictors if joint else ()))
         dims = tuple(map(str, wind.cell_dims.dims))
-        return cls(key, lag, wind.axis.time_grid.length, variables, dims, wind.height, wind.position)
+        unit = wind.unit if wind.quantity else None
+        return cls(key, lag, wind.axis.time_grid.length, variables, dims, wind.height, wind.position, unit)
 
     def check(self, wind: Wind, options: Options, working_step: int) -> None:
         """Refuse a reference that the fit cannot use, and warn of one that is not what it was fitted on."""
@@ -50,6 +55,11 @@ class FittedReference:
             raise McpError(
                 f"the model was fitted with the predictors [{listing(ours)}], and this reference has "
                 f"[{listing(theirs)}]. Give it as reference.mcp.wind(keep={ours!r})."
+            )
+        if self.unit and given.unit and self.unit != given.unit:
+            raise McpError(
+                f"the model was fitted on a reference in {self.unit!r}, and this one is in {given.unit!r}, "
+                "which does not convert to that."
             )
         if "wind_direction" in self.variables and "wind_direction" not in given.variables:
             if not options.method.by_sector:
@@ -62,14 +72,21 @@ class FittedReference:
                 f"of {format_step(given.step)}. The prediction will be too smooth, and its power density "
                 "too low."
             )
-        warn_if_height_differs("reference", self.height, given.height)
+        warn_if_height_differs("reference", self.height, wind)
         if self.position and given.position:
             apart = float(distance(*self.position.values(), *given.position.values()))
             if apart > _SAME_PLACE:
                 warn(f"this reference lies {apart:.0f} km from the one that the model was fitted on.")
 
 
-def warn_if_height_differs(side: str, fitted: float | None, given: float | None) -> None:
-    """Warn if both heights (m) are known and differ. `side` is 'site' or 'reference'."""
-    if fitted is not None and given is not None and abs(fitted - given) > _SAME_HEIGHT:
-        warn(f"the model was fitted on a {side} at {fitted:g} m, and this one is at {given:g} m.")
+def warn_if_height_differs(side: str, fitted: float | None, wind: Wind) -> None:
+    """Warn if the height of a fit (m) is known, and a series is at any other. `side` names the series."""
+    coords = wind.cell_dims.coords
+    levels = [level for name in height_coords(coords) for level in coords[name].values.ravel()]
+    heights = sorted(set(levels if wind.height is None else [wind.height]))
+    if fitted is not None and any(abs(fitted - height) > _SAME_HEIGHT for height in heights):
+        listed = ", ".join(f"{height:g}" for height in heights)
+        warn(
+            f"the model was fitted on a {side} at {fitted:g} m, and this one is at {listed} m. Select that "
+            f"height, as with .mcp.wind(height={fitted:g}), or fit again."
+        )

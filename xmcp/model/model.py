@@ -12,7 +12,7 @@ from xmcp.methods import Method
 from xmcp.model import model_file, views
 from xmcp.model.data import ModelData
 from xmcp.series.export import export
-from xmcp.series.references import AnyReference, References
+from xmcp.series.references import AnyReference
 from xmcp.series.wind import Wind
 
 
@@ -79,15 +79,24 @@ class Model:
         """
         return views.pairs(self._data)
 
-    def predict(self, reference: AnyReference, *, period: slice | None = None, progress: bool = True) -> Any:
+    def predict(
+        self,
+        reference: AnyReference,
+        *,
+        period: slice | None = None,
+        variable: str | None = None,
+        progress: bool = True,
+    ) -> Any:
         """The site's wind over the reference's period, at the working step of the fit.
 
         Parameters
         ----------
         reference : DataFrame, Series, Dataset, DataArray, or a list or dict of those
-            The reference of the fit, over any period.
+            The reference of the fit over any period, or a climate model's run on any calendar.
         period : slice of dates, optional
             The part to predict, such as ``slice("2005", "2024")``.
+        variable : str, optional
+            For a model of another quantity than wind, its column in this reference, if that has another name.
         progress : bool
             Show a bar for long work.
 
@@ -97,12 +106,17 @@ class Model:
             `wind_speed` (m/s), `wind_direction` (degrees) and `source`; a DataFrame where the site was one
             and time is the only dimension. A Dataset is lazy if the reference is.
         """
-        data, references = self._data.matched(References.from_user(reference))
+        data, references = self._data.matched(self._data.reader(variable).references(reference))
         references = references.shifted([-lag for lag in data.lags])
         fit, cell_dims = data.applied_to(references)
         axis = whole_axis(references, data.time_grid, fit.options.min_coverage)
-        axis = axis if period is None else axis[axis.rows(period)]
-        attrs = {"history": data.history, "variance_predicted": data.variance_kept, **data.position}
+        axis = axis if period is None else axis[axis.rows(period, data.container.zone)]
+        attrs = {
+            "history": data.history,
+            "variance_predicted": data.variance_kept,
+            **data.position,
+            **data.attrs,
+        }
         wind = Wind(
             axis,
             predict_series(fit, references, axis, cell_dims),

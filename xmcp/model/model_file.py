@@ -29,7 +29,8 @@ from xmcp.series.time.steps import TimeGrid
 from xmcp.series.time.zones import given_zone
 from xmcp.series.wind import UserContainer
 
-FORMAT = 1
+FORMAT = 2
+_CLOCK = ("length", "offset", "label", "months", "first_month")
 _SECOND_AXIS = {"fit": "xmcp_group", "score": "", "pair": "xmcp_time"}
 
 
@@ -108,7 +109,7 @@ def _checked_model(dataset: xr.Dataset, version: Any, method: type[Method] | Non
     document = json.loads(dataset["xmcp_json"].values.tobytes())
     damage.check_document(document, int(version))
     data = _model_data(dataset, document, method)
-    if version == 1 and "xmcp_digest" not in dataset.attrs:
+    if version == 1:
         damage.check_model(data)
     elif dataset.attrs["xmcp_digest"] != damage.digest(dataset):
         raise ValueError("its contents are not those that were saved")
@@ -116,22 +117,23 @@ def _checked_model(dataset: xr.Dataset, version: Any, method: type[Method] | Non
 
 
 def _document(data: ModelData) -> dict[str, Any]:
-    method = data.fit.options.method
+    method, options = data.fit.options.method, {"variable": None} | data.fit.options.settings()
     return {
         "method": {
             "name": method.name,
             "built_in": METHODS.get(method.name) is type(method),
             "settings": {field.name: getattr(method, field.name) for field in fields(method) if field.init},
         },
-        "options": {name: value for name, value in data.fit.options.settings().items() if name != "method"},
+        "options": {name: value for name, value in options.items() if name != "method"},
         "arrays": {"fit": [*data.fit.tables], "score": [*data.scores], "pair": [*data.pairs]},
         "dims": data.cell_dims.dims,
-        "clock": asdict(data.time_grid),
+        "clock": {key: getattr(data.time_grid, key) for key in _CLOCK},
         "ticks": [data.ticks.start, data.ticks.stop],
         "members": [asdict(reference) for reference in data.references],
         "variance_kept": data.variance_kept,
         "about": data.variable_attrs,
         "position": data.position,
+        "attrs": data.attrs,
         "form": {
             "frame": data.container.frame,
             "zone": _zone_name(data.container.zone),
@@ -173,6 +175,7 @@ def _model_data(dataset: xr.Dataset, document: dict[str, Any], own: type[Method]
             container["unit"],
         ),
         str(dataset.attrs["history"]),
+        document.get("attrs", {}),
     )
 
 

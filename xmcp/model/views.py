@@ -34,6 +34,8 @@ def params(data: ModelData) -> xr.Dataset:
     fit, grouping = data.fit, data.fit.options.grouping
     seasons = ("season",) if len(grouping.seasons) > 1 else ()
     tables = {**fit.tables, "count": fit["count"].astype(np.int64), "fallback": _fallback(data)}
+    if data.quantity:
+        del tables["veer"]
     variables = _method_parameters(data, seasons) if "learnt" in tables else {}
     for name, (unit, meaning) in _TABLES.items():
         if name in tables:
@@ -44,24 +46,35 @@ def params(data: ModelData) -> xr.Dataset:
     coords: dict[str, Any] = sector_coords(grouping.sectors)
     if seasons:
         coords["season"] = grouping.seasons.labels
-    return data.cell_dims.dataset(variables, data.history, coords)
+    return data.cell_dims.dataset(_in_own_terms(data, variables), data.history, coords)
 
 
 def scores(data: ModelData) -> xr.Dataset:
     """The scores by cell, for `Model.scores`."""
     variables = score_variables(data.cell_dims, {name: values.copy() for name, values in data.scores.items()})
     variables["r"].attrs["long_name"] = "Pearson correlation of site and reference"
-    return data.cell_dims.dataset(variables, data.history).assign_attrs(data.position)
+    return data.cell_dims.dataset(_in_own_terms(data, variables), data.history).assign_attrs(data.position)
 
 
-def pairs(data: ModelData) -> xr.Dataset | None:
-    """The concurrent series, for `Model.pairs`; None where they were not kept."""
+def pairs(data: ModelData, own_names: bool = True) -> xr.Dataset | None:
+    """The concurrent series, for `Model.pairs`; None where they were not kept.
+
+    Another quantity is called by its name, or without `own_names` as if it were the speed.
+    """
     if not data.pairs:
         return None
     variables = {
         name: data.cell_dims.variable(values.copy(), "time", units=ANGLE if "direction" in name else SPEED)
         for name, values in data.pairs.items()
     }
+    if data.quantity:
+        _in_own_terms(data, variables)
+        variables["reference_speed"].attrs = _unit(data.references[0].unit)
+    if data.quantity and own_names:
+        names = {"wind_speed": "", "reference_speed": "reference_", "predicted_speed": "predicted_"}
+        direction = {"reference_direction": variables["reference_direction"]}
+        variables = {prefix + data.quantity: variables[name] for name, prefix in names.items()}
+        variables |= direction if len(data.fit.options.grouping.sectors) > 1 else {}
     time = time_coordinate(TimeAxis.spanning(data.time_grid, data.ticks), data.container)
     return data.cell_dims.dataset(variables, data.history, {"time": time}).transpose("time", ...)
 
@@ -84,6 +97,24 @@ def page(data: ModelData) -> str:
     body = "" if table is None else table.to_html(float_format="{:.3f}".format, border=0)
     name = html.escape(data.fit.options.method.name)
     return f"<div><strong>xmcp.Model {name}</strong><table>{rows}</table>{body}</div>"
+
+
+def _in_own_terms(data: ModelData, variables: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
+    """Give variables that are described for speed the unit and words of another quantity, in place."""
+    for variable in variables.values() if data.quantity else ():
+        if variable.attrs.get("units") == SPEED:
+            del variable.attrs["units"]
+            variable.attrs |= _unit(data.unit)
+        if text := variable.attrs.get("long_name"):
+            text = text.replace("no reference wind", "a reference of zero")
+            variable.attrs["long_name"] = text.replace("speed", str(data.quantity))
+    if data.quantity and "slope" in variables and data.unit != data.references[0].unit:
+        variables["slope"].attrs.pop("units", None)
+    return variables
+
+
+def _unit(unit: str | None) -> dict[str, str]:
+    return {"units": unit} if unit else {}
 
 
 def _fallback(data: ModelData) -> Array:
@@ -157,12 +188,17 @@ def _facts(data: ModelData) -> dict[str, str]:
         return " to ".join(dict.fromkeys(ends))
 
     start, end = (date(data.time_grid.start(tick)) for tick in (data.ticks.start, data.ticks.stop))
+    error = (
+        f"{span('rmse', '.3g')} {data.unit or ''}".strip() if data.quantity else f"{span('rmse', '.2f')} m/s"
+    )
     facts = {
         "method": repr(data.fit.options.method),
         "groups": f"{len(grouping.sectors)} sector(s), {len(grouping.seasons)} season(s)",
         "concurrent": f"{start} to {end} UTC, {span('count', ',')} pairs of {data.time_grid.step}",
-        "scores": f"r {span('r', '.3f')}, R² {span('r2', '.3f')}, RMSE {span('rmse', '.2f')} m/s",
+        "scores": f"r {span('r', '.3f')}, R² {span('r2', '.3f')}, RMSE {error}",
     }
+    if data.quantity:
+        facts = {"variable": data.quantity, **facts}
     if any(data.lags):
         facts["lag"] = ", ".join(map(format_step, data.lags))
     if data.cell_dims.dims:
