@@ -40,6 +40,11 @@ target : DataFrame, Series, Dataset or DataArray
 period : slice of dates
     The long-term period, such as ``slice("2005", "2024")``; by default all of the reference.
 """,
+    "balanced": """\
+balanced : bool
+    Weight the long term so that each calendar month counts by its days, and each time of day alike. It mends
+    a reference with uneven holes, or a period that is no whole number of years.
+""",
     "model": """\
 model : Model
     A model fitted elsewhere, instead of the fit options.
@@ -115,12 +120,17 @@ class Base:
         *,
         climates: bool = False,
         variable: Variable = None,
+        balanced: bool = False,
+        reads_long: bool = False,
     ) -> Pairing:
         """The site beside its references. With `climates` the method may be one that gives no series."""
         checked = Options.from_keywords(options, climates, variable)
         reader, (given_site, given) = Reader.from_options(checked), self._sides(reference, target)
         site = reader.site(given_site)
-        return Pairing.from_series(site, reader.beside(site).references(given), checked, period)
+        references = reader.beside(site).references(given)
+        return Pairing.from_series(
+            site, references, checked, period, balanced=balanced, reads_long=reads_long
+        )
 
 
 def documented(call: Call) -> Call:

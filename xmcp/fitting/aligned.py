@@ -25,7 +25,7 @@ class AlignedArrays:
         For each, (time, cells) arrays by variable. There are several only for a `joint` method.
     site
         The same for the site, NaN where it has no value; with `source` if it holds filled values, and
-        `weight` at monthly averaging. Empty where the arrays are only predicted from.
+        `weight` at monthly averaging. Over the long term, only what `map_long_term` got as `beside`.
     wider
         The references with as many more rows at each end, for a method that looks at neighbouring steps.
     """
@@ -46,14 +46,15 @@ class AlignedArrays:
         for (key, position, name), values in arrays.items():
             if key == side:
                 references.setdefault(position, {})[name] = values
+        own = "site" if side == "concurrent" else "long_site"
+        site = {name: values for (key, _, name), values in arrays.items() if key == own}
         if margin := (len(references[0]["wind_speed"]) - len(time)) // 2:
             steps = np.arange(1, margin + 1) * step
             wider = cls(
                 np.r_[time[0] - steps[::-1], time, time[-1] + steps], step, tuple(references.values())
             )
-            return replace(wider[margin:-margin], wider=wider)
-        site = {name: values for (key, _, name), values in arrays.items() if key == "site"}
-        return cls(time, step, tuple(references.values()), site if side == "concurrent" else {})
+            return replace(wider[margin:-margin], site=site, wider=wider)
+        return cls(time, step, tuple(references.values()), site)
 
     def __len__(self) -> int:
         return len(self.time)

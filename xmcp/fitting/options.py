@@ -131,8 +131,8 @@ class Options:
             object.__setattr__(self, name, value)
         if not self.is_wind and (self.method.wind_only or self.climate_method):
             raise McpError(
-                f"the method {self.method.name!r} makes sense only for wind, not with variable=. Use 'linear', "
-                "'variance_ratio' or 'quantile_mapping', or 'multiple' for several references together."
+                f"the method {self.method.name!r} makes sense only for wind, not with variable=. Use "
+                "'linear', 'variance_ratio' or 'quantile_mapping', or 'multiple' for several references."
             )
         if not self.is_wind and self.min_speed:
             raise McpError("min_speed is only for wind. With variable=, leave out values with .where().")

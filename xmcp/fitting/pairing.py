@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
-from xmcp.core.errors import McpError, warn
+from xmcp.core.errors import McpError, check_choice, warn
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
 from xmcp.methods import Method
@@ -24,7 +24,7 @@ from xmcp.series.time.steps import YEAR, TimeGrid, date, duration, format_step
 from xmcp.series.wind import FITTED, FLAG_OF, MEASURED, Wind
 
 Inputs = dict[tuple[str, int, str], Lazy]
-"""A sweep's inputs, keyed (side, position, variable). The sides are site, concurrent and long."""
+"""A sweep's inputs, keyed (side, position, variable). The sides are site, concurrent, long and long_site."""
 
 _LEAST_COVERAGE = 0.7  # of the long-term period, by the reference
 
@@ -43,6 +43,10 @@ class Pairing:
         The working intervals, on which both sides are paired and predictions are made.
     period
         The long-term period, or None for all of the references.
+    balanced
+        Whether the caller weights the long term by month and time of day, which mends uneven cover.
+    reads_long
+        Whether the caller reads lazy references over the whole long term, so that their values can be judged.
     """
 
     site: Wind
@@ -51,6 +55,8 @@ class Pairing:
     lags: tuple[int, ...]
     time_grid: TimeGrid
     period: slice | None = None
+    balanced: bool = False
+    reads_long: bool = False
 
     @classmethod
     def from_series(
@@ -60,8 +66,12 @@ class Pairing:
         options: Options,
         period: slice | None = None,
         lags: Sequence[int] | None = None,
+        *,
+        balanced: bool = False,
+        reads_long: bool = False,
     ) -> Self:
         """Settle the lags, unless a model gives them, and the working intervals."""
+        check_choice("balanced", balanced, (False, True))
         if lags is None and options.lag == "auto":
             lags = [best_lag(site, reference, options.min_coverage) for reference in references.members]
         elif lags is None:
@@ -73,7 +83,7 @@ class Pairing:
                 warn("sectors= needs the reference's wind direction, and it has none. One sector is fitted.")
             options = replace(options, sectors=1)
         time_grid = align.working_time_grid(site, references.members, options.averaging)
-        return cls(site, references, options, tuple(lags), time_grid, period)
+        return cls(site, references, options, tuple(lags), time_grid, period, bool(balanced), reads_long)
 
     @cached_property
     def cell_dims(self) -> CellDims:
@@ -140,22 +150,32 @@ class Pairing:
             self.time_grid.tick(self.concurrent_axis.span[0]) - self.time_grid.tick(self.long_axis.span[0])
         )
 
-    def map_concurrent(self, work: Callable[[AlignedArrays], Mapping[str, Array]]) -> dict[str, Array]:
-        """Run `work`, which returns (cells, ...) arrays, on the concurrent period of each block of cells."""
+    def map_concurrent(
+        self, work: Callable[[AlignedArrays], Mapping[str, Array]], beside: Mapping[str, Lazy] | None = None
+    ) -> dict[str, Array]:
+        """Run `work`, which returns (cells, ...) arrays, on the concurrent period of each block of cells.
+
+        `beside` holds further (time, *cells) arrays on that period, which arrive among the site's.
+        """
         axis = self.concurrent_axis
+        inputs = self.concurrent | {("site", 0, name): values for name, values in (beside or {}).items()}
         kernel = partial(_on_concurrent, work, axis.centres, axis.step)
-        return Sweep(kernel, self.concurrent, (len(axis), *self.cell_dims.shape), whole=True).totals(
+        return Sweep(kernel, inputs, (len(axis), *self.cell_dims.shape), whole=True).totals(
             self.options.progress
         )
 
-    def map_long_term(self, work: Callable[[LongTermArrays], Mapping[str, Array]]) -> dict[str, Array]:
-        """The same with the long-term period too. On a grid `work` must pickle."""
+    def map_long_term(
+        self, work: Callable[[LongTermArrays], Mapping[str, Array]], beside: Mapping[str, Lazy] | None = None
+    ) -> dict[str, Array]:
+        """The same with the long-term period too, which `beside` is on. On a grid `work` must pickle."""
         axis = self.long_axis
+        inputs = self.concurrent | self.long
+        inputs |= {("long_site", 0, name): values for name, values in (beside or {}).items()}
         kernel = partial(
             _on_both_periods, work, self.concurrent_axis.centres, axis.centres, axis.step, self.offset
         )
         shape = (max(len(axis), len(self.concurrent_axis)), *self.cell_dims.shape)
-        return Sweep(kernel, self.concurrent | self.long, shape, whole=True).totals(self.options.progress)
+        return Sweep(kernel, inputs, shape, whole=True).totals(self.options.progress)
 
     def history(self, call: str, **settings: Any) -> str:
         """The history of both sides, and this call with all its settings."""

@@ -69,7 +69,7 @@ def add_to_direction(fit: Fit, time: Array, group: Array, predicted: Array, dire
 def _add(
     fit: Fit, name: str, table: str, time: Array, group: Array, predicted: Array, values: Array
 ) -> Array:
-    """`values` plus unclipped residuals: normal with the spread in `table`, or drawn from the pools `name`."""
+    """`values` plus unclipped residuals: normal with the spread in `table`, or from the pools `name`."""
     if fit.options.scatter == "gaussian":
         normal = random.normal(time, fit.options.seed, name)[:, None]
         return np.asarray(values + lookup(fit[table], group) * normal)
