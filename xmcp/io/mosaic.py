@@ -9,6 +9,8 @@ import xarray as xr
 from xmcp.core.errors import McpError, listing
 from xmcp.series.grid.geometry import ROUNDING, find_position, wrap
 from xmcp.series.time.calendars import calendar_of, is_real
+from xmcp.series.time.label_evidence import first_step
+from xmcp.series.time.steps import DAY, format_step
 
 Part: TypeAlias = tuple[str, xr.Dataset]
 """A file's name and its tidy Dataset."""
@@ -49,7 +51,14 @@ def combine(parts: list[Part]) -> xr.Dataset:
     except ValueError as error:
         raise _misfit(names, error) from error
     merged = merged.copy()
-    merged.attrs = dict(parts[0][1].attrs) | ({"time_label": labels.pop()} if labels else {})
+    merged.attrs = dict(parts[0][1].attrs)
+    if labels:
+        # A file of one step has no step of its own.
+        recorded = {"time_label": labels.pop()}
+        if merged.sizes["time"] > 1 and (step := first_step(merged.indexes["time"])) <= DAY:
+            recorded["time_step"] = merged.attrs.get("time_step", format_step(step))
+        merged.attrs.update(recorded)
+        merged.variables["time"].attrs.update(recorded)
     for variable in merged.variables.values():
         # One file's packing would overflow on another's values, and its chunk sizes may not fit.
         variable.encoding = {

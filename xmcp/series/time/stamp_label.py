@@ -1,56 +1,94 @@
-"""Which point of its interval a stamp marks, where the user has not said."""
+"""Which point of its interval a stamp marks, where the user has not said or has since averaged."""
 
-import re
 from typing import Any
 
-import numpy as np
+import xarray as xr
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import warn
 from xmcp.series import choose_sensors
 from xmcp.series.containers import SensorTable
+from xmcp.series.time import label_evidence as evidence
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.steps import DAY, HOUR, TimeGrid
+from xmcp.series.time.steps import DAY, HOUR, TimeGrid, format_step
+
+_WAY_OUT = (
+    "Say otherwise with .mcp.wind(time_label=...), or average with .mcp.resample(), which knows the label."
+)
 
 
 def usual(table: SensorTable, chosen: choose_sensors.Choice, times: Array, zone: Any) -> str:
-    """ERA5 is instantaneous and MERRA-2 is stamped at :30; anything else marks its interval's start."""
+    """The label of data that state none.
+
+    A model's instants, MERRA-2's means and days stamped at noon are centred. GRIB stamps its means at their
+    end. Anything else marks its interval's start.
+    """
     name = (chosen.get("speed") or chosen.get("u") or next(iter(chosen.values()))).name
     attrs = {**table.source.attrs, **table.variable_attrs[name]}
-    origin = " ".join(value for key, value in attrs.items() if isinstance(value, str) and key != "sensor")
-    if len(times) > 1 and np.abs(np.diff(times[:50])).min() > 6 * HOUR:
-        return "start"  # daily and monthly means of either
-    era5 = re.fullmatch(r"(u|si)[12]0{1,2}", str(name)) or attrs.get("GRIB_stepType") == "instant"
-    merra = re.search("MERRA|GMAO", origin) or re.match(r"(U|WS|SPEED)_?(2|10|50)M", str(name), re.IGNORECASE)
-    on_half_hour = merra and str(zone) in ("None", "UTC") and (times[:50] % HOUR == HOUR // 2).all()
-    return "center" if era5 or on_half_hour else "start"
+    step = evidence.first_step(table.index)
+    if step >= DAY:
+        return "center" if evidence.at_midpoints(table.index, step) else "start"
+    if evidence.are_instants(name, attrs):
+        return "center" if step <= HOUR else _instants_or_their_means(table, str(name), step)
+    if attrs.get("GRIB_stepType") in ("avg", "accum", "max"):
+        return "end"
+    on_the_half_hour = (times[:50] % HOUR == HOUR // 2).all()
+    return "center" if on_the_half_hour and evidence.are_merra_means(name, attrs, table.index) else "start"
 
 
 def checked(axis: TimeAxis, table: SensorTable) -> TimeAxis:
-    """The axis, unless the user's own resampling has outdated the label in the attributes.
+    """The axis, unless the user's own averaging has outdated the label in the attributes.
 
-    pandas and xarray keep attributes, and stamp their averages at the start; pandas' weeks are the exception.
+    pandas and xarray keep attributes. `resample` stamps its averages at the start, but for pandas' weeks,
+    and `coarsen` in the middle.
     """
     time_grid, recorded = axis.time_grid, table.source.attrs.get("time_step")
-    if (
-        time_grid.label != "start"
-        and recorded
-        and time_grid.length > 1.5 * TimeGrid.from_step(recorded).length
-    ):
-        warn(
-            f"the stamps marked the {time_grid.label} of steps of {recorded}, and the step is now "
-            f"{time_grid.step}. They are taken to mark the start, as in pandas' and xarray's averages. Say "
-            "otherwise with .mcp.wind(time_label=...), or average with .mcp.resample(), which knows the "
-            "label."
-        )
-        axis = TimeAxis.from_stamps(axis.stamps, "start", calendar=axis.calendar)
-    if (
-        time_grid.length == 7 * DAY
-        and recorded != time_grid.step
-        and getattr(table.index, "freqstr", None) == "W-SUN"
-    ):
+    if time_grid.length == 7 * DAY and recorded != time_grid.step and _frequency(table) == "W-SUN":
         warn(
             "the stamps are taken to mark the start of each week, but pandas stamps a week on its last day. "
             "Average with .mcp.resample('W') instead."
         )
-    return axis
+    if not recorded:
+        return axis
+    label, earlier_step = time_grid.label, TimeGrid.from_step(recorded).length
+    if time_grid.length > 1.5 * earlier_step and not evidence.was_thinned(table.index):
+        label = "center" if evidence.at_midpoints(table.index, time_grid.length, earlier_step) else "start"
+        if label == "start" != time_grid.label:
+            warn(
+                f"the stamps marked the {time_grid.label} of steps of {recorded}, and the step is now "
+                f"{time_grid.step}. They are taken to mark the start, as in pandas' and xarray's averages. "
+                + _WAY_OUT
+            )
+    elif label == "center" and _merra_moved_to_the_hour(axis, table):
+        label = "start"
+    if label == time_grid.label:
+        return axis
+    return TimeAxis.from_stamps(axis.stamps, label, calendar=axis.calendar)
+
+
+def _instants_or_their_means(table: SensorTable, name: str, step: int) -> str:
+    """Values some hours apart: the model's own, or the user's averages, which keep its names?"""
+    as_in_the_file = isinstance(table.source, xr.Dataset) and table.source.variables["time"].encoding
+    if as_in_the_file or evidence.was_thinned(table.index) or evidence.at_midpoints(table.index, step, HOUR):
+        return "center"
+    label, taken = (
+        ("start", "averages, stamped at their start") if _frequency(table) else ("center", "instants")
+    )
+    warn(
+        f"{name!r} has a step of {format_step(step)}, so it may hold a model's instants or averages of them. "
+        f"They are taken as {taken}. {_WAY_OUT}"
+    )
+    return label
+
+
+def _merra_moved_to_the_hour(axis: TimeAxis, table: SensorTable) -> bool:
+    """`resample("1h")` keeps MERRA-2's step, and moves its stamps from half past to the hour."""
+    if axis.time_grid.length != HOUR or axis.stamps[0] % HOUR or not _frequency(table):
+        return False
+    sensors = [attrs.get("sensor", name) for name, attrs in table.variable_attrs.items()]
+    return any(str(name).isupper() and evidence.is_merra(name, {}) for name in sensors)
+
+
+def _frequency(table: SensorTable) -> str | None:
+    """What `resample` leaves on an index. One that comes from a file, or from this package, has none."""
+    return getattr(table.index, "freqstr", None)
