@@ -1,31 +1,37 @@
 """Calls that take a series to other places and other steps."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
 
+import pandas as pd
 import xarray as xr
 
 from xmcp.accessor.base import Base, Series
+from xmcp.core.arrays import Array
 from xmcp.series.export import export, to_dataset
 from xmcp.series.grid import places
 from xmcp.series.standard import standardise
 from xmcp.series.time import averages
 from xmcp.series.time.steps import Duration
 
+Degrees: TypeAlias = float | Sequence[float] | Array | pd.Series | xr.DataArray
+
 
 class TimeAndPlaceCalls(Base):
     def at(
         self,
-        lat: float | xr.DataArray,
-        lon: float | xr.DataArray,
+        lat: Degrees,
+        lon: Degrees,
         method: Literal["linear", "nearest"] = "linear",
     ) -> Series:
         """The grid's series at a place. Only the cells round it are read.
 
         Parameters
         ----------
-        lat, lon : float or DataArray
-            Degrees north and east, in either longitude convention. DataArrays give many places at once,
-            such as the cells of a finer grid. A place outside the grid is an error.
+        lat, lon : float, DataArray, Series or list
+            Degrees north and east, in either longitude convention. Arrays give many places at once, such
+            as masts or the cells of a finer grid: along a DataArray's dimensions, a Series' index, or
+            `place` for a list. A place outside the grid is an error.
         method : {'linear', 'nearest'}
             Bilinear, with speeds as scalars and directions as unit vectors, or the nearest cell.
 
@@ -40,15 +46,15 @@ class TimeAndPlaceCalls(Base):
         """
         return export(places.at(self._obj, lat, lon, method))
 
-    def around(self, lat: float, lon: float, n: int = 4) -> xr.Dataset:
-        """The grid's nearest cells to a place, as several references.
+    def around(self, lat: Degrees, lon: Degrees, n: int = 4) -> xr.Dataset:
+        """The grid's nearest cells to a place, or to each of many, as several references.
 
         Parameters
         ----------
-        lat, lon : float
-            Degrees north and east, in either longitude convention.
+        lat, lon : float, DataArray, Series or list
+            Degrees north and east, in either longitude convention. Arrays give many places, as in `at`.
         n : int
-            How many cells.
+            How many cells for each place.
 
         Returns
         -------

@@ -150,7 +150,7 @@ REFUSALS = {
     "between stations": (lambda: corners(STATIONS, 52.5, 5, "linear"), "scattered points"),
     "far from stations": (lambda: nearest(STATIONS, 5, 52, 1), "outside the grid"),
     "too many": (lambda: nearest(SMALL, 50, 350, 5), "has only 4"),
-    "many places": (lambda: nearest(SMALL, xr.DataArray([50, 51]), 350, 1), "single numbers"),
+    "unpaired places": (lambda: nearest(SMALL, [50, 51], [350, 350, 351], 1), "the same places"),
     "method": (lambda: corners(SMALL, 50, 350, "cubic"), "unknown method"),
     "text": (lambda: corners(SMALL, "50", 350, "linear"), "lat must be a number"),
     "not a number": (lambda: corners(SMALL, 50, np.nan, "linear"), "lon must be from"),

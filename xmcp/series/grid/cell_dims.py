@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
-from xmcp.core.errors import McpError
+from xmcp.core.errors import McpError, listing
 
 _KEPT_ATTRS = ("standard_name", "long_name", "units", "axis", "positive")
 
@@ -50,32 +50,51 @@ class CellDims:
         return prod(self.shape)
 
     def join(self, other: Self) -> Self:
-        """Both sets of dimensions. A shared one must have the same elements on both sides.
+        """Both sets of dimensions. A shared one keeps its elements here, which `other` has in any order.
 
         The scalar coordinates of `other` are left behind: a result is not at its reference's place.
         """
-        for dim in set(self.sizes) & set(other.sizes):
-            if self.sizes[dim] != other.sizes[dim] or not _same(self.coords.get(dim), other.coords.get(dim)):
-                raise McpError(
-                    f"both sides have a dimension {dim!r}, with different elements. Select the same ones, "
-                    "bring a grid to the site's cells with grid.mcp.at(lat=site.latitude, "
-                    f"lon=site.longitude), or rename one side's {dim!r} to pair each with each."
-                )
         theirs = {name: variable for name, variable in other.coords.items() if variable.dims}
+        for dim in set(self.sizes) & set(other.sizes):
+            if (order := other._order(dim, self)) is not None:
+                theirs = {name: v.isel({dim: order}, missing_dims="ignore") for name, v in theirs.items()}
         ours = {}
         for name, variable in self.coords.items():
             clash = name not in self.sizes and (name in other.sizes or not _same(variable, theirs.get(name)))
             ours[f"site_{name}" if clash else name] = variable
-        return type(self)({**self.sizes, **other.sizes}, {**theirs, **ours})
+        return type(self)({**self.sizes, **other.sizes, **self.sizes}, {**theirs, **ours})
 
     def align(self, array: Lazy, to: Self) -> Lazy:
-        """A (time, *dims) array with its axes in the order of `to`, of length one where it has none."""
+        """A (time, *dims) array with its axes in the order of `to`, of length one where it has none.
+
+        Elements are matched to those of `to` by their labels.
+        """
+        for axis, dim in enumerate(self.dims, 1):
+            if dim in to.sizes and array.shape[axis] > 1 and (order := self._order(dim, to)) is not None:
+                array = array[(*(slice(None),) * axis, order)]
         if self.dims == to.dims:
             return array
         order = [0, *(1 + self.dims.index(dim) for dim in to.dims if dim in self.sizes)]
         return array.transpose(order)[
             (slice(None), *(slice(None) if d in self.sizes else None for d in to.dims))
         ]
+
+    def _order(self, dim: Hashable, to: Self) -> Array | None:
+        """Where each of the elements of `to` is along a shared dimension; None if they are in step."""
+        own, wanted = self.coords.get(dim), to.coords.get(dim)
+        if own is wanted is not None or (self.sizes[dim] == to.sizes[dim] and _same(own, wanted)):
+            return None
+        cause = ""
+        if own is not None and wanted is not None and len(np.unique(own.values)) == own.size:
+            order = _positions(own.values, wanted.values)
+            if (order >= 0).all():
+                return order
+            cause = f": one side lacks {listing(wanted.values[order < 0], 5)}"
+        raise McpError(
+            f"both sides have a dimension {dim!r}, with different elements{cause}. Select the same ones, "
+            "bring a grid to the site's cells with grid.mcp.at(lat=site.latitude, "
+            f"lon=site.longitude), or rename one side's {dim!r} to pair each with each."
+        )
 
     def cells_in(self, to: Self) -> Array:
         """For each cell of `to`, flattened, the cell of these dimensions that broadcasts to it."""
@@ -116,6 +135,16 @@ class CellDims:
 def _writable_values(variable: xr.Variable) -> Array:
     values = np.asarray(getattr(variable.data, "magnitude", variable.data))
     return values.astype(object).astype(str) if values.dtype.kind in "OT" else values
+
+
+def _positions(labels: Array, wanted: Array) -> Array:
+    """Where each of `wanted` is among distinct labels, else -1. A float32 copy of a number is that number."""
+    if labels.dtype.kind not in "fiu" or wanted.dtype.kind not in "fiu":
+        return np.asarray(pd.Index(labels).get_indexer(pd.Index(wanted)))
+    order = np.argsort(labels)
+    nearest = order[pd.Index(labels[order].astype(float)).get_indexer(wanted.astype(float), "nearest")]
+    exact = "f" not in (labels.dtype.kind, wanted.dtype.kind)
+    return np.where(np.isclose(labels[nearest], wanted, rtol=0 if exact else 2e-7, atol=1e-9), nearest, -1)
 
 
 def _same(a: xr.Variable | None, b: xr.Variable | None) -> bool:

@@ -1,13 +1,15 @@
 """Where a place lies in a grid: geometry on coordinates, which reads no wind data."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, check_choice, check_count, listing
+from xmcp.core.errors import McpError, check_choice, check_count, listing, warn
 
 Indexers: TypeAlias = dict[Hashable, xr.DataArray]
 _Corners: TypeAlias = tuple[dict[Hashable, Array], Array, Array]
@@ -25,11 +27,13 @@ _LONGITUDE = ("longitude", "lon", "xlong", "xlon", "xlong_m", "nav_lon", "lons",
 
 def find_position(ds: xr.Dataset) -> tuple[str, str] | None:
     """The names of the latitude and the longitude, or None."""
-    lat = _find_coordinate(ds, _LATITUDE, ("degrees_north", "degree_north", "degrees_n", "degree_n"))
-    lon = (
-        _find_coordinate(ds, _LONGITUDE, ("degrees_east", "degree_east", "degrees_e", "degree_e"))
-        if lat
-        else None
+    return _position_in(ds.variables)
+
+
+def _position_in(variables: Mapping[Any, xr.Variable]) -> tuple[str, str] | None:
+    lat = _find_coordinate(variables, _LATITUDE, ("degrees_north", "degree_north", "degrees_n", "degree_n"))
+    lon = lat and _find_coordinate(
+        variables, _LONGITUDE, ("degrees_east", "degree_east", "degrees_e", "degree_e")
     )
     return (lat, lon) if lat and lon else None
 
@@ -52,16 +56,14 @@ def distance(lat1: Any, lon1: Any, lat2: Any, lon2: Any) -> Any:
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(half, 1.0)))
 
 
-def corners(
-    ds: xr.Dataset, lat: float | xr.DataArray, lon: float | xr.DataArray, method: str
-) -> tuple[Indexers, xr.DataArray]:
+def corners(ds: xr.Dataset, lat: Any, lon: Any, method: str) -> tuple[Indexers, xr.DataArray]:
     """Indexers for `ds.isel`, and weights that sum to 1 along "corner".
 
     "linear" is bilinear, and reaches the centres of the outer cells. "nearest" reaches half a cell
     further, to their edges. Where `lat` and `lon` are DataArrays the results have their dimensions too.
     """
     check_choice("method", method, ("linear", "nearest"))
-    north, east = _checked_places(lat, lon)
+    north, east = checked_places(lat, lon)
     indices, weights = _locate(ds, north.values.ravel(), east.values.ravel(), method)
     kept = weights.any(axis=0)
 
@@ -71,29 +73,81 @@ def corners(
     return {dim: shaped(index) for dim, index in indices.items()}, shaped(weights)
 
 
-def nearest(ds: xr.Dataset, lat: float, lon: float, n: int) -> tuple[Indexers, xr.DataArray]:
-    """Indexers along "reference" for the `n` nearest cells, nearest first, and their distance in km."""
+def nearest(ds: xr.Dataset, lat: Any, lon: Any, n: int) -> tuple[Indexers, xr.DataArray]:
+    """Indexers for the `n` nearest cells, and their distance in km.
+
+    Both have the dimensions of `lat` and `lon`, then "reference", along which the nearest is first.
+    """
     check_count("n", n, 1)
-    north, east = _checked_places(lat, lon)
-    if north.ndim:
-        raise McpError("lat and lon must be single numbers: the nearest cells are those of one place.")
+    north, east = checked_places(lat, lon)
+    if "reference" in north.dims:
+        raise McpError("the cells go along a dimension 'reference', which lat and lon have. Rename it there.")
     _locate(ds, north.values.ravel(), east.values.ravel(), "nearest")
     lats, lons = _coordinates(ds)
-    km = distance(lats, lons, north.item(), east.item())
     if lons.ndim == 1 and lons.dims != lats.dims:
         # Some global grids repeat their first column at 360°.
         first = np.unique(lons.values % 360, return_index=True)[1]
-        km = km.where(lons.copy(data=np.isin(np.arange(lons.size), first)))
-    flat = np.ravel(km.values)
-    if n > (cells := int(np.isfinite(flat).sum())):
-        raise McpError(f"n={n} cells were asked for, but the grid has only {cells}. Use n={cells}.")
-    close = np.flatnonzero(flat <= np.partition(flat, n - 1)[n - 1])
-    order = close[np.argsort(flat[close], kind="stable")[:n]]
-    indices = zip(km.dims, np.unravel_index(order, km.shape) if km.ndim else (), strict=True)
-    return (
-        {dim: xr.DataArray(index, dims="reference") for dim, index in indices},
-        xr.DataArray(flat[order], dims="reference", attrs={"units": "km"}),
-    )
+        lons = lons.where(lons.copy(data=np.isin(np.arange(lons.size), first)))
+    sizes = {**lats.sizes, **lons.sizes}
+    lats, lons = lats.set_dims(sizes).values, lons.set_dims(sizes).values
+    if n > (count := int(np.isfinite(lats + lons).sum())):
+        raise McpError(f"n={n} cells were asked for, but the grid has only {count}. Use n={count}.")
+    # A few more than are wanted, so that the grid's own order settles ties, for one place as for many.
+    cells = np.sort(_nearest_cells(lats, lons, north.values.ravel(), east.values.ravel(), min(n + 8, count)))
+    km = distance(lats.flat[cells], lons.flat[cells], north.values.reshape(-1, 1), east.values.reshape(-1, 1))
+    order = np.argsort(km, kind="stable")[:, :n]
+
+    def shaped(values: Array) -> xr.DataArray:
+        chosen = np.take_along_axis(values, order, 1)
+        return xr.DataArray(chosen.reshape(*north.shape, n), dims=(*north.dims, "reference"))
+
+    indices = zip(sizes, np.unravel_index(cells, lats.shape) if sizes else (), strict=True)
+    return {dim: shaped(index) for dim, index in indices}, shaped(km).assign_attrs(units="km")
+
+
+def checked_places(lat: Any, lon: Any) -> tuple[xr.DataArray, xr.DataArray]:
+    """Latitudes and longitudes on the same dimensions, with their labels.
+
+    Lists and NumPy arrays go along "place", and a pandas Series along its index.
+    """
+    checked = []
+    for name, value, limit in (("lat", lat, 90), ("lon", lon, 360)):
+        array = np.asarray(value)
+        if isinstance(value, pd.Series):
+            value = xr.DataArray(array, [(value.index.name or "place", value.index.to_numpy())])
+        if array.dtype.kind not in "iuf" or not array.size or (array.ndim > 1 and not hasattr(value, "dims")):
+            raise McpError(
+                f"{name} must be a number of degrees, or a list or DataArray of them, not {value!r}."
+            )
+        if (bad := ~(np.abs(array) <= limit)).any():
+            swapped = " Are lat and lon swapped?" if name == "lat" and abs(array[bad].flat[0]) <= 360 else ""
+            raise McpError(
+                f"{name} must be from -{limit} to {limit} degrees, not {array[bad].flat[0]:g}.{swapped}"
+            )
+        dims, coords = getattr(value, "dims", ("place",) * array.ndim), getattr(value, "coords", None)
+        checked.append(xr.DataArray(array.astype(float), coords if array.ndim else None, dims))
+    try:
+        north, east = xr.broadcast(*xr.align(*checked, join="left"))
+        if np.isnan(east).any() or any(north.sizes[dim] != size for dim, size in checked[1].sizes.items()):
+            raise ValueError("their labels differ")
+    except ValueError as error:
+        raise McpError("lat and lon must be of the same places: their lengths or labels differ.") from error
+    return north, east
+
+
+def is_on_earth(lat: Any, lon: Any) -> Any:
+    """Whether these can be a latitude and a longitude in degrees. The arguments broadcast."""
+    return (np.abs(lat) <= 90 + ROUNDING) & (np.abs(lon) <= 720)
+
+
+def warn_if_off_earth(coords: Mapping[Hashable, xr.Variable], attrs: Mapping[str, Any]) -> None:
+    """Warn of a series whose coordinates or attributes put it beyond the poles."""
+    known = {
+        name: xr.Variable((), attrs[name]) for name in ("latitude", "longitude") if _is_number(attrs, name)
+    }
+    known |= {name: v for name, v in coords.items() if v.dtype.kind in "fiu"}
+    if (names := _position_in(known)) and (cause := _off_earth(*(known[name].values for name in names))):
+        warn(cause)
 
 
 def wrap(degrees: Any) -> Any:
@@ -107,9 +161,11 @@ def unit_vectors(lat: Array, lon: Array) -> Array:
     return np.stack([np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)], axis=-1)
 
 
-def _find_coordinate(ds: xr.Dataset, names: tuple[str, ...], units: tuple[str, ...]) -> str | None:
+def _find_coordinate(
+    variables: Mapping[Any, xr.Variable], names: tuple[str, ...], units: tuple[str, ...]
+) -> str | None:
     ranked = []
-    for name, variable in ds.variables.items():
+    for name, variable in variables.items():
         spelt, standard = str(name).lower(), str(variable.attrs.get("standard_name"))
         if standard.startswith(("grid_", "projection_")):
             continue
@@ -127,21 +183,28 @@ def _coordinates(ds: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
     lat, lon = (xr.Variable(v.dims, np.asarray(v.values, dtype=float)) for v in (lat, lon))
     if not np.isfinite(lat.values).any() or not np.isfinite(lon.values).any():
         raise McpError("the grid has no cell with a position. Check the selection that made it.")
-    return lat, lon
+    if cause := _off_earth(lat.values, lon.values):
+        raise McpError(cause)
+    return lat.where(is_on_earth(lat, 0)), lon.where(is_on_earth(0, lon))
 
 
-def _checked_places(lat: object, lon: object) -> tuple[xr.DataArray, xr.DataArray]:
-    checked = []
-    for name, value, limit in (("lat", lat, 90), ("lon", lon, 360)):
-        array = np.asarray(value)
-        labelled = isinstance(value, xr.DataArray)
-        if array.dtype.kind not in "iuf" or (array.ndim and not labelled) or not array.size:
-            raise McpError(f"{name} must be a number of degrees, or a DataArray of them, not {value!r}.")
-        if (bad := ~(np.abs(array) <= limit)).any():
-            raise McpError(f"{name} must be from -{limit} to {limit} degrees, not {array[bad].flat[0]:g}.")
-        checked.append(xr.DataArray(array.astype(float), dims=getattr(value, "dims", ())))
-    north, east = xr.broadcast(*checked)
-    return north, east
+def _off_earth(lat: Array, lon: Array) -> str | None:
+    """What is wrong with the positions, unless it is only that a few have a code for no position."""
+    for name, values, wrong in (
+        ("latitude", lat, ~is_on_earth(lat, 0)),
+        ("longitude", lon, ~is_on_earth(0, lon)),
+    ):
+        wrong = wrong & ~np.isnan(values)
+        if wrong.all() or (wrong & (np.abs(values) < 999)).any():
+            return (
+                f"a {name} of {values[wrong].flat[0]:g} is no place on Earth. Check that latitude and "
+                "longitude are in degrees, and not swapped."
+            )
+    return None
+
+
+def _is_number(attrs: Mapping[str, Any], name: str) -> bool:
+    return isinstance(attrs.get(name), Real)
 
 
 def _locate(ds: xr.Dataset, north: Array, east: Array, method: str) -> tuple[dict[Hashable, Array], Array]:
@@ -171,6 +234,8 @@ def _locate(ds: xr.Dataset, north: Array, east: Array, method: str) -> tuple[dic
                 "Use method='nearest'."
             )
         way = "It is within half a cell of the edge: method='nearest' takes that cell."
+    elif is_on_earth(east, north).all() and locate(lat, lon, east, north, "nearest")[2].all():
+        way = "With lat and lon swapped it is inside: check their order."
     else:
         way = "Check the order and signs of lat and lon, or use data that cover the place."
     raise McpError(f"{place} is outside the grid, which spans {extent}. {way}")
@@ -231,19 +296,19 @@ def _on_axes(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, meth
     )
 
 
-def _nearest_cells(lat: Array, lon: Array, north: Array, east: Array) -> Array:
-    """The flat index of the cell nearest to each place."""
+def _nearest_cells(lat: Array, lon: Array, north: Array, east: Array, n: int = 1) -> Array:
+    """The flat indices of the `n` cells nearest to each place, as (places, n), in no order."""
     known = np.flatnonzero(np.isfinite(lat + lon))
     cells, places = unit_vectors(lat.ravel()[known], lon.ravel()[known]), unit_vectors(north, east)
     if north.size == 1:
-        return np.take(known, [np.argmin(((cells - places) ** 2).sum(axis=1))])
+        return np.take(known, np.argpartition(((cells - places) ** 2).sum(axis=1), n - 1)[None, :n])
     from scipy.spatial import KDTree
 
-    return np.asarray(known[KDTree(cells).query(places)[1]])
+    return np.asarray(known[KDTree(cells).query(places, range(1, n + 1))[1]])
 
 
 def _on_stations(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, method: str) -> _Corners:
-    flat = _nearest_cells(lat.values, lon.values, north, east)
+    flat = _nearest_cells(lat.values, lon.values, north, east)[:, 0]
     lats, lons = lat.values.flat[flat], lon.values.flat[flat]
     if method == "nearest":
         # A network has no edge, but a place further off than the network is wide is a mistake.
@@ -267,7 +332,7 @@ def _on_flat_map(lat: Array, lon: Array, north: Array, east: Array) -> Array:
 def _on_mesh(lat: xr.Variable, lon: xr.Variable, north: Array, east: Array, method: str) -> _Corners:
     """Invert the bilinear map from indices to places by Newton's method, from the nearest cell."""
     lats, lons = lat.values, lon.values
-    start = np.array(np.unravel_index(_nearest_cells(lats, lons, north, east), lat.shape))
+    start = np.array(np.unravel_index(_nearest_cells(lats, lons, north, east)[:, 0], lat.shape))
     last = np.array(lat.shape)[:, None] - 1
     index = start.astype(float)
     for _ in range(8):

@@ -12,7 +12,7 @@ import xarray as xr
 from xmcp.core import circle
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
-from xmcp.series.containers import table
+from xmcp.series.containers import Container, table
 from xmcp.series.grid import geometry
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import is_lazy
@@ -22,57 +22,60 @@ from xmcp.series.units import is_angle
 from xmcp.series.wind import FLAGS, Wind
 
 
-def at(given: pd.DataFrame | xr.Dataset, lat: Any, lon: Any, method: str) -> Wind:
-    """The grid's series at a place, or on the dimensions of `lat` and `lon` where those are DataArrays."""
+def at(given: Container, lat: Any, lon: Any, method: str) -> Wind:
+    """The grid's series at a place, or on the dimensions of `lat` and `lon` where those are arrays."""
     dataset = _gridded(given)
-    indexers, weights = geometry.corners(dataset, lat, lon, method)
-    names = geometry.position(dataset)
-    if weights.ndim > 1:
-        asked = xr.Dataset(coords={**getattr(lat, "coords", {}), **getattr(lon, "coords", {})})
-        places, where = (
-            CellDims.from_dataset(asked.assign(weights=weights), list(weights.dims[:-1])),
-            "the given cells",
-        )
-    else:
-        north, east = float(lat), float(lon)
-        places, where = (
-            CellDims({}, dict(zip(names, _position(north, east), strict=True))),
-            f"{north:g}, {east:g}",
-        )
+    north, east = geometry.checked_places(lat, lon)
+    indexers, weights = geometry.corners(dataset, north, east, method)
+    places = _dims_of(north, east)
+    if not (north.ndim and isinstance(lat, xr.DataArray)):
+        position = zip(geometry.position(dataset), _position(north, east), strict=True)
+        places = CellDims(places.sizes, {**dict(position), **places.coords})
     wind = _gather(dataset, indexers, weights.values, places)
-    return replace(
-        wind, container=replace(wind.container, frame=isinstance(given, pd.DataFrame))
-    ).with_history(f"at({where}, method={method!r})")
+    container = replace(wind.container, frame=isinstance(given, pd.DataFrame | pd.Series))
+    return replace(wind, container=container).with_history(f"at({_named(north, east)}, method={method!r})")
 
 
-def around(given: pd.DataFrame | xr.Dataset, lat: float, lon: float, n: int) -> Wind:
-    """The series of the `n` cells nearest to a place, along `reference`, nearest first."""
+def around(given: Container, lat: Any, lon: Any, n: int) -> Wind:
+    """The series of the `n` cells nearest to each place, along `reference`, nearest first."""
     dataset = _gridded(given)
-    indexers, distance = geometry.nearest(dataset, lat, lon, n)
-    coords = {
-        name: xr.Variable("reference", np.broadcast_to(variable.values, n).copy(), variable.attrs)
-        for name, variable in _coordinates(dataset, indexers).items()
-    }
+    north, east = geometry.checked_places(lat, lon)
+    indexers, distance = geometry.nearest(dataset, north, east, n)
+    places, sizes = _dims_of(north, east), dict(distance.sizes)
+    coords = dict(places.coords)
+    for name, variable in _coordinates(dataset, indexers).items():
+        coords[f"cell_{name}" if name in sizes else name] = variable.set_dims(sizes).copy()
     coords["reference"] = xr.Variable("reference", np.arange(n))
-    coords["distance"] = xr.Variable("reference", distance.values, {"units": "km", "long_name": "distance"})
+    coords["distance"] = xr.Variable(distance.dims, distance.values, {"units": "km", "long_name": "distance"})
     corners = {dim: index.expand_dims("corner", -1) for dim, index in indexers.items()}
-    wind = _gather(dataset, corners, np.ones((n, 1)), CellDims({"reference": n}, coords))
-    return wind.with_history(f"around({lat:g}, {lon:g}, n={n})")
+    wind = _gather(dataset, corners, np.ones((*distance.shape, 1)), CellDims(sizes, coords))
+    return wind.with_history(f"around({_named(north, east)}, n={n})")
 
 
-def _gridded(given: pd.DataFrame | xr.Dataset) -> xr.Dataset:
+def _gridded(given: Container) -> xr.Dataset:
     source = table(given).source
     if isinstance(source, pd.DataFrame):
         raise McpError(
-            "a DataFrame is one place already. Call this on the grid: grid.mcp.at(lat=..., lon=...)."
+            f"a {type(given).__name__} is one place already. Call this on the grid: "
+            "grid.mcp.at(lat=..., lon=...)."
         )
     return source.set_coords(geometry.position(source))
 
 
-def _position(lat: float, lon: float) -> tuple[xr.Variable, xr.Variable]:
+def _dims_of(north: xr.DataArray, east: xr.DataArray) -> CellDims:
+    """The dimensions of the places, with the coordinates that came with them."""
+    asked = xr.Dataset({"": north.variable}, {**east.coords.variables, **north.coords.variables})
+    return CellDims.from_dataset(asked, list(north.dims))
+
+
+def _named(north: xr.DataArray, east: xr.DataArray) -> str:
+    return "the given cells" if north.ndim else f"{north.item():g}, {east.item():g}"
+
+
+def _position(lat: xr.DataArray, lon: xr.DataArray) -> tuple[xr.Variable, xr.Variable]:
     return (
-        xr.Variable((), lat, {"standard_name": "latitude", "units": "degrees_north"}),
-        xr.Variable((), lon, {"standard_name": "longitude", "units": "degrees_east"}),
+        xr.Variable(lat.dims, lat.values, {"standard_name": "latitude", "units": "degrees_north"}),
+        xr.Variable(lon.dims, lon.values, {"standard_name": "longitude", "units": "degrees_east"}),
     )
 
 
