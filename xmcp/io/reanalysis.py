@@ -19,6 +19,8 @@ from xmcp.core.errors import McpError, listing, require, warn
 from xmcp.io import sources
 from xmcp.io.mast import read_mast
 from xmcp.io.mosaic import combine
+from xmcp.io.netcdf_levels import heights_as_attributes, on_one_height_dimension
+from xmcp.io.netcdf_subset import with_merra_coordinates, without_empty_years
 from xmcp.io.sources import NoDataError, Paths
 from xmcp.series.grid.layout import tidy
 
@@ -68,7 +70,7 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
             if not files:
                 tables.append((path, loose))
             for name, file, engine in files:
-                opened += (streams := _open(name, file, engine, folder))
+                opened += (streams := _open(name, file, engine))
                 parts += [(name, _tidied(name, stream)) for stream in streams]
         if parts and (named := [path.name for path, loose in tables if not loose]):
             raise McpError(
@@ -77,7 +79,7 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
         if left := [path.name for path, _ in tables if parts and re.search(r"\.(nc4?|gri?b2?)$", path.name)]:
             warn(f"left out {listing(left, 5)}: empty or damaged. Download again to close the gap.")
         parts = parts or [(path.name, _from_table(path)) for path, _ in tables]
-        dataset = combine(parts)
+        dataset = combine(on_one_height_dimension(parts))
     except BaseException:
         close()
         folder.remove()
@@ -85,6 +87,7 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
     names = listing(dict.fromkeys(name for name, _ in parts), 3)
     line = f"open_reanalysis: {dataset.sizes['time']} steps from {names}"
     dataset.attrs["history"] = f"{dataset.attrs.get('history', '')}\n{line}".strip()
+    dataset.variables["time"].encoding["source"] = names  # these are the files' own steps, and no averages
     dataset.set_close(close)
     return dataset
 
@@ -107,16 +110,13 @@ class _TemporaryFolder:
         self.path: Path | None = None
         self.count = 0
 
-    def new_path(self) -> Path:
+    def write(self, blocks: Iterator[bytes]) -> Path:
         if self.path is None:
             self.path = Path(tempfile.mkdtemp(prefix="xmcp-"))
             atexit.register(self.remove)
         self.count += 1
         # A member's own name is never part of the path, so it cannot lead out of the folder.
-        return self.path / str(self.count)
-
-    def write(self, blocks: Iterator[bytes]) -> Path:
-        file = self.new_path()
+        file = self.path / str(self.count)
         with file.open("wb") as stream:
             stream.writelines(blocks)
         return file
@@ -138,7 +138,7 @@ def _gridded_files(path: Path, folder: _TemporaryFolder) -> Iterator[tuple[str, 
             yield source.name, folder.write(chain([head], source.blocks)) if source.packed else path, engine
 
 
-def _open(name: str, path: Path, engine: str, folder: _TemporaryFolder) -> list[xr.Dataset]:
+def _open(name: str, path: Path, engine: str) -> list[xr.Dataset]:
     module = None if engine == "netcdf4" else require(engine, "io", f"Opening {name}")
     try:
         with warnings.catch_warnings():
@@ -146,7 +146,7 @@ def _open(name: str, path: Path, engine: str, folder: _TemporaryFolder) -> list[
             warnings.simplefilter("ignore", FutureWarning)
             warnings.simplefilter("ignore", RuntimeWarning)
             if module is not None and engine == "cfgrib":
-                return _grib_streams(module, path, folder)
+                return _grib_streams(module, path)
             if engine == "netcdf4":
                 _check_length(path)
             return [xr.open_dataset(path, engine=engine, decode_timedelta=False, cache=False)]
@@ -169,9 +169,10 @@ def _check_length(path: Path) -> None:
         raise EOFError(f"it has {size:,} bytes, and its variables need {needed:,}")
 
 
-def _grib_streams(cfgrib: ModuleType, path: Path, folder: _TemporaryFolder) -> list[xr.Dataset]:
-    """The file whole, or else a Dataset for each kind of level. No index is left beside the file."""
-    options: dict[str, Any] = {"indexpath": f"{folder.new_path()}.{{short_hash}}.idx"}
+def _grib_streams(cfgrib: ModuleType, path: Path) -> list[xr.Dataset]:
+    """The file whole, or else a Dataset for each kind of level."""
+    # Without index files: cfgrib would leave them beside the data, and log that they do not suit its filters.
+    options: dict[str, Any] = {"indexpath": ""}
     try:
         whole = xr.open_dataset(path, engine="cfgrib", decode_timedelta=True, errors="raise", **options)
     except cfgrib.DatasetBuildError:
@@ -181,7 +182,8 @@ def _grib_streams(cfgrib: ModuleType, path: Path, folder: _TemporaryFolder) -> l
 
 def _tidied(name: str, ds: xr.Dataset) -> xr.Dataset:
     try:
-        return _on_the_second(tidy(_heights_as_attributes(_chunked(ds))))
+        ds = without_empty_years(with_merra_coordinates(name, ds))
+        return _on_the_second(tidy(heights_as_attributes(_chunked(ds))))
     except McpError as error:
         raise McpError(f"{name}: {error}") from error
 
@@ -213,21 +215,9 @@ def _on_the_second(ds: xr.Dataset) -> xr.Dataset:
     if index.hasnans:
         raise McpError("some time steps have no date. If the download was cut short, repeat it.")
     rounded = (index if index.tz is None else index.tz_convert(None)).round("s")
-    return (
-        ds if rounded.equals(index) or rounded.nunique() < index.nunique() else ds.assign_coords(time=rounded)
-    )
-
-
-def _heights_as_attributes(ds: xr.Dataset) -> xr.Dataset:
-    """GRIB gives each stream one height. As an attribute it survives being merged with another stream."""
-    for name in ("heightAboveGround", "height"):
-        if name in ds.coords and not ds[name].ndim and ds[name].attrs.get("units", "m") == "m":
-            height = float(ds[name])
-            ds = ds.drop_vars(name).copy()
-            for variable in ds.data_vars:
-                if name in ds.variables[variable].encoding.get("coordinates", name).split():
-                    ds.variables[variable].attrs.setdefault("height", height)
-    return ds
+    if rounded.equals(index) or rounded.nunique() < index.nunique():
+        return ds
+    return ds.assign_coords(time=("time", rounded, ds.variables["time"].attrs))
 
 
 def _from_table(path: Path) -> xr.Dataset:

@@ -2,6 +2,10 @@
 
 Each projection gives the bearing of the grid's y axis from a cell's own position, so the turn stays right
 after a single cell was selected. Without a known projection it is measured from neighbouring cells.
+
+pyproj gives the same bearings, and the tests hold these to it. It is not used here because it would be an
+extra, and WRF, NORA3 and CERRA must open without one; the five formulas would have to stay beside it. It
+would not spare the larger part either: knowing which variables follow the grid, and WRF's and GRIB's keys.
 """
 
 import re
@@ -12,10 +16,10 @@ import numpy as np
 import xarray as xr
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError
+from xmcp.core.errors import McpError, warn
 from xmcp.series.grid.geometry import find_position, unit_vectors, wrap
 
-_WRF_U = re.compile(r"U(\d+M?|_[PZ]L)?")
+_WRF_U = re.compile(r"U(A|\d+M?|_[PZ]L)?(_interp)?", re.IGNORECASE)  # with wrf-python's `ua`
 _ALONG_X = ("x_wind", "grid_eastward_wind")
 _ALONG_Y = ("y_wind", "grid_northward_wind")
 _FROM_GRID = re.compile(r"grid[ _-](relative|north)|relative to (the )?(model )?grid", re.IGNORECASE)
@@ -45,6 +49,25 @@ def to_true_north(ds: xr.Dataset) -> xr.Dataset:
             kind = variable.attrs.get("standard_name", "wind_from_direction")
             turned[name] = _marked_as_turned((_deferred(variable) + _bearing(ds, name)) % 360, variable, kind)
     return ds.assign(turned) if turned else ds
+
+
+def warn_if_north_unknown(ds: xr.Dataset, name: Hashable) -> None:
+    """Warn of a component on a projected grid that does not say whether it follows the grid."""
+    attrs = ds.variables[name].attrs
+    said = f"{attrs.get('standard_name')} {name} {_description(ds.variables[name])}".lower()
+    if "GRIB_uvRelativeToGrid" in attrs or _FROM_EARTH.search(said) or re.search("eastward|zonal", said):
+        return
+    if _grid_mapping(ds, name).get("grid_mapping_name") in _BEARINGS and find_position(ds):
+        try:
+            turn = np.nanmax(np.abs(_bearing(ds, name).values))
+        except McpError:
+            return
+        if turn > 2:
+            warn(
+                f"{name!r} is taken to point east, but it lies on a projected grid that is turned by up to "
+                f"{turn:.0f}° from north. If it follows the grid, give the components the standard names "
+                "'x_wind' and 'y_wind'; if not, 'eastward_wind' and 'northward_wind'."
+            )
 
 
 def _description(variable: xr.Variable) -> str:
@@ -81,7 +104,8 @@ def _grid_relative_pairs(ds: xr.Dataset) -> list[tuple[Hashable, Hashable]]:
             continue
         declared = standard in _ALONG_X or "x_wind" in name.lower().replace("max_wind", "")
         by_grib = flagged and re.fullmatch(r"u\d*|\d+u", name)
-        by_wrf = _WRF_U.fullmatch(name) and is_wrf(ds) and not _FROM_EARTH.search(_description(variable))
+        on_wrf_grid = is_wrf(ds) or ("XLAT" in ds.variables and _has_neighbours(ds.variables["XLAT"]))
+        by_wrf = _WRF_U.fullmatch(name) and on_wrf_grid and not _FROM_EARTH.search(_description(variable))
         if not (declared or by_grib or by_wrf):
             continue
         if (other := _y_component(ds, name, declared)) is not None:
@@ -153,6 +177,11 @@ def _grid_mapping(ds: xr.Dataset, name: Hashable) -> Mapping[Any, Any]:
         if ds.attrs["MAP_PROJ"] == 6 and ds.attrs.get("POLE_LAT", 90) != 90:
             return {}
         return _as_cf_mapping(*_WRF.get(ds.attrs["MAP_PROJ"], (None, {})), ds.attrs)
+    if spelt := re.match(r"(LambertConformal|PolarStereographic|Mercator)\(", str(attrs.get("projection"))):
+        # wrf-python keeps WRF's attrs in one of each variable: LambertConformal(stand_lon=-96.0, ...).
+        numbers = re.findall(r"(\w+)=(?:np\.\w+\()?(-?[\d.]+)", str(attrs["projection"]))
+        kind = _WRF[1 + "LPM".index(spelt[1][0])]
+        return _as_cf_mapping(*kind, {key.upper(): float(value) for key, value in numbers})
     mappings = [v.attrs for v in ds.variables.values() if "grid_mapping_name" in v.attrs]
     return mappings[0] if len(mappings) == 1 and not pointer else {}
 
@@ -244,9 +273,13 @@ def _axis_of(ds: xr.Dataset, name: Hashable) -> str | None:
     return None
 
 
+def _has_neighbours(lat: xr.Variable) -> bool:
+    return lat.ndim == 2 and min(lat.shape) > 1
+
+
 def _bearing_from_neighbours(ds: xr.Dataset, lat: xr.Variable, lon: xr.Variable) -> xr.Variable | None:
     """The bearing of the y axis from the positions of neighbouring cells."""
-    if lat.ndim != 2 or min(lat.shape) < 2:
+    if not _has_neighbours(lat):
         return None
     swapped = _axis_of(ds, lat.dims[0]) == "X" or _axis_of(ds, lat.dims[1]) == "Y"
     y, x = (1, 0) if swapped else (0, 1)

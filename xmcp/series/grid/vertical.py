@@ -58,6 +58,8 @@ def at_height(ds: xr.Dataset, height: float | None) -> xr.Dataset:
             ds = ds.isel({dim: nearest}, drop=abs(level - height) > _SAME).copy()
             for key in along:
                 ds.variables[key].attrs["height"] = level
+                if abs(level - height) <= _SAME:
+                    ds.variables[key].attrs["top_height"] = np.inf  # it goes before any of one level
     return ds
 
 
@@ -104,7 +106,9 @@ def prefer_profile(
     tops = {s.name: top for s in winds if (top := variable_attrs[s.name].get("top_height")) is not None}
     if not tops or max(tops.values()) < max(sensor.height or 0 for sensor in winds):
         return sensors
-    return [s for s in sensors if s.role not in _WIND or tops.get(s.name) == max(tops.values())]
+    profile = [s for s in sensors if variable_attrs[s.name].get("top_height") == max(tops.values())]
+    replaced = {*_WIND, *(sensor.role for sensor in profile)} - {"other"}
+    return [sensor for sensor in sensors if sensor in profile or sensor.role not in replaced]
 
 
 def _metres_per_unit(name: Hashable, variable: xr.Variable) -> float | None:

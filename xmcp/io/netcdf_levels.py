@@ -1,0 +1,72 @@
+"""Variables that files, and GRIB's streams within a file, hold at one height each."""
+
+import re
+from collections.abc import Hashable
+
+import xarray as xr
+
+from xmcp.io.mosaic import Part
+from xmcp.series.grid import vertical
+
+_GRIB_HEIGHT = "heightAboveGround"
+_UPPER_LEVEL = re.compile(r"(u|v)[12]00|si[12]00")  # ecCodes gives these levels names of their own
+
+
+def heights_as_attributes(ds: xr.Dataset) -> xr.Dataset:
+    """A scalar height as an attribute of its variables, which survives a merge with another height's."""
+    ds = vertical.at_height(ds, None)
+    scalars = [name for name in vertical.height_coords(ds.coords.variables) if not ds[name].ndim]
+    for name in scalars:
+        height = float(ds[name])
+        ds = ds.drop_vars(name).copy()
+        for key in ds.data_vars:
+            variable = ds.variables[key]
+            if name in variable.encoding.get("coordinates", str(name) * (len(scalars) == 1)).split():
+                variable.attrs["height"] = height
+    return ds
+
+
+def on_one_height_dimension(parts: list[Part]) -> list[Part]:
+    """A variable at several heights, as a part for each, which `combine` joins along one dimension.
+
+    GRIB's `u100` and `u200` are levels of `u` as well, where there is a `u`.
+    """
+    heights: dict[Hashable, set[tuple[float, ...]]] = {}
+    for _, ds in parts:
+        for key, array in ds.data_vars.items():
+            if levels := _levels(array):
+                heights.setdefault(key, set()).add(levels)
+    profile_of = {key: _profile_name(key, heights) for key in heights}
+    several = {key for key in heights if len(heights[key]) > 1} | {p for k, p in profile_of.items() if p != k}
+    if not several:
+        return parts
+    divided = []
+    for name, ds in parts:
+        if (rest := ds.drop_vars(several, errors="ignore")).data_vars:
+            in_use = any(_GRIB_HEIGHT in array.dims for array in rest.data_vars.values())
+            divided.append((name, rest if in_use else rest.drop_vars(_GRIB_HEIGHT, errors="ignore")))
+        for key, array in ds.data_vars.items():
+            if profile_of.get(key) in several:
+                divided += [(name, _level(ds, key, profile_of[key], level)) for level in _levels(array)]
+    return divided
+
+
+def _levels(array: xr.DataArray) -> tuple[float, ...]:
+    if _GRIB_HEIGHT in array.dims:
+        return tuple(array[_GRIB_HEIGHT].values.tolist())
+    height = array.attrs.get("height")
+    return (height,) if isinstance(height, float) and "GRIB_paramId" in array.attrs else ()
+
+
+def _profile_name(key: Hashable, known: dict[Hashable, set[tuple[float, ...]]]) -> Hashable:
+    parts = _UPPER_LEVEL.fullmatch(str(key))
+    name = parts and (parts[1] or "ws")
+    return name if name in known else key
+
+
+def _level(ds: xr.Dataset, key: Hashable, name: Hashable, height: float) -> xr.Dataset:
+    array = ds[key].sel({_GRIB_HEIGHT: height}, drop=True) if _GRIB_HEIGHT in ds[key].dims else ds[key]
+    array = array.expand_dims({_GRIB_HEIGHT: [height]}, 1).copy(deep=False)
+    array.attrs = {k: v for k, v in array.attrs.items() if k not in ("height", "long_name")}
+    array[_GRIB_HEIGHT].attrs.update(standard_name="height", units="m", positive="up")
+    return array.to_dataset(name=name).assign_attrs(ds.attrs)
