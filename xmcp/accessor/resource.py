@@ -8,17 +8,21 @@ from typing import Literal
 import xarray as xr
 
 from xmcp.accessor.base import Base, documented
+from xmcp.core.errors import check_choice
 from xmcp.core.statistics import AIR_DENSITY
 from xmcp.io.tab import to_tab
 from xmcp.resource.compare import compare
 from xmcp.resource.cycles import cycles
 from xmcp.resource.density_series import AnyDensity
+from xmcp.resource.histograms import is_climate
 from xmcp.resource.sector_climate import climate
 from xmcp.resource.summary import summary
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference, References
 from xmcp.series.standard import standardise
 from xmcp.series.time.steps import Duration
+
+_WEIBULL_FITS = ("likelihood", "wasp")
 
 
 class ResourceCalls(Base):
@@ -68,13 +72,14 @@ class ResourceCalls(Base):
         --------
         >>> rose = xmcp.tutorial.mast().mcp.climate(16, balanced=True).frequency
         """
+        check_choice("Weibull fit", weibull, _WEIBULL_FITS)
         return climate(standardise(self._obj), sectors, bin_width, balanced, weibull, air_density, progress)
 
     def to_tab(
         self,
         path: str | os.PathLike[str],
         *,
-        sectors: int = 12,
+        sectors: int | None = None,
         bin_width: float | None = None,
         balanced: bool = False,
         lat: float | None = None,
@@ -85,14 +90,18 @@ class ResourceCalls(Base):
     ) -> Path | list[Path]:
         """Write the series' `climate` as a WAsP .tab file. A failure leaves an existing file as it was.
 
+        It also takes a finished climate: the result of `climate`, or of `long_term_climate` by a method that
+        gives Weibull distributions. It warns of sectors or bins that pass WAsP's limits, 36 and 50.
+
         Parameters
         ----------
         path : str or path
             For a grid it names each cell's file by its coordinates: ``"era5_{latitude}_{longitude}.tab"``.
         sectors : int
-            How many equal sectors, the first centred on north.
+            How many equal sectors, the first centred on north; by default 12, or a climate's own.
         bin_width : float
-            In m/s. By default 1, or 0.5 or 0.25 where that is needed to keep the mean speed within 0.5 %.
+            In m/s. By default 1, or 0.5 or 0.25 where that is needed to keep the mean speed within 0.5 %;
+            where those are too many for WAsP, the calms get a bin of their own.
         balanced : bool
             Weight each calendar month by its days, and the hours of the day alike, whatever data they have.
         lat, lon, height : float
@@ -113,7 +122,8 @@ class ResourceCalls(Base):
         >>> path = xmcp.tutorial.mast().mcp.to_tab("mast.tab", balanced=True)
         """
         place = {"lat": lat, "lon": lon, "height": height}
-        return to_tab(standardise(self._obj), path, sectors, bin_width, balanced, place, title, progress)
+        given = self._obj if is_climate(self._obj) else standardise(self._obj)
+        return to_tab(given, path, sectors, bin_width, balanced, place, title, progress)
 
     @documented
     def summary(
@@ -154,6 +164,7 @@ class ResourceCalls(Base):
         --------
         >>> mean = float(xmcp.tutorial.mast().mcp.summary().mean_speed)
         """
+        check_choice("Weibull fit", weibull, _WEIBULL_FITS)
         return summary(standardise(self._obj), weibull, air_density, progress, balanced)
 
     def cycles(self, *, progress: bool = True) -> xr.Dataset:

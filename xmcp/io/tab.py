@@ -2,51 +2,70 @@
 
 import os
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_count, check_number, listing, warn
 from xmcp.core.files import replacing
 from xmcp.core.statistics import AIR_DENSITY
+from xmcp.resource.histograms import Histograms
 from xmcp.resource.sector_climate import climate
-from xmcp.series.containers import HEIGHT_DIMS
+from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.geometry import find_position, wrap
+from xmcp.series.grid.vertical import height_coords
 from xmcp.series.time.steps import date
 from xmcp.series.wind import Wind
 
 _WIDTHS = (1.0, 0.5, 0.25)
 _TOLERANCE = 0.005
+_MOST_BINS, _MOST_SECTORS = 50, 36  # that WAsP reads
 _LIMITS = {"lat": (-90, 90), "lon": (-180, 360), "height": (0.1, float("inf"))}
 
 
 def to_tab(
-    wind: Wind,
+    given: Wind | xr.Dataset,
     path: str | os.PathLike[str],
-    sectors: int,
+    sectors: int | None,
     bin_width: float | None,
     balanced: bool,
     place: dict[str, float | None],
     title: str | None,
     progress: bool,
 ) -> Path | list[Path]:
-    """Write a file for each cell. `place` holds the `lat`, `lon` and `height` that the caller gave."""
-    check_count("sectors (a .tab file has equal sectors)", sectors, 1)
-    given = {name: value for name, value in place.items() if value is not None}
-    for name, value in given.items():
+    """Write a file for each cell of a series or a climate. `place` holds the caller's lat, lon and height."""
+    stated = {name: value for name, value in place.items() if value is not None}
+    for name, value in stated.items():
         check_number(name, value, *_LIMITS[name])
-    paths = _paths(wind, os.fspath(path))
-    binned_climate = _binned(
-        wind, sectors, _WIDTHS if bin_width is None else (bin_width,), balanced, progress
-    )
-    texts = {}
-    for where, target in paths.items():
-        cell = binned_climate.isel(dict(zip(wind.cell_dims.dims, where, strict=True)))
-        if cell["frequency"].notnull().all():
-            position = _place(cell) | given
-            heading = _title(wind, balanced, position) if title is None else str(title)
-            texts[target] = _text(cell, heading, position)
+    if bin_width is not None:
+        check_number("bin_width", bin_width, 0.1, 10)
+    if sectors is not None:
+        check_count("sectors (a .tab file has equal sectors)", sectors, 1)
+    widths = _WIDTHS if bin_width is None else (bin_width,)
+    if isinstance(given, Wind):
+        cell_dims, about = given.cell_dims, _about_series(given, balanced)
+        attrs = given.position | ({} if given.height is None else {"height": given.height})
+        binning = partial(_binned_series, given, sectors or 12, balanced, progress, widths[0])
+    else:
+        given = given.sortby("sector") if "sector" in given.dims else given
+        _check_climate(given, sectors, bin_width, balanced)
+        cell_dims = CellDims.from_dataset(given, list(given["overall_mean_speed"].dims))
+        attrs, about = given.attrs, _about_climate(given)
+        binning = partial(_binned_climate, given)
+        widths = widths[:1] if "joint_frequency" in given else widths
+    paths = _paths(cell_dims, os.fspath(path))
+    histograms = _fit_for_wasp(binning, widths, bin_width is not None)
+    places, texts = xr.Dataset(coords=cell_dims.coords, attrs=attrs), {}
+    for (where, target), shares in zip(paths.items(), histograms.shares, strict=True):
+        if np.isfinite(shares).all():
+            cell = places.isel(dict(zip(cell_dims.dims, where, strict=True)), missing_dims="ignore")
+            position = _place(cell) | stated
+            heading = _title(about, position) if title is None else str(title)
+            texts[target] = _text(shares, histograms.edges, heading, position)
     if not texts:
         raise McpError("no speed has a direction, so there are no sectors. Pass sectors=1, or choose a vane.")
     if len(texts) < len(paths):
@@ -54,14 +73,80 @@ def to_tab(
     for target, text in texts.items():
         with replacing(target) as draft:
             draft.write_bytes(text.encode())
-    return list(texts) if wind.cell_dims.dims else next(iter(texts))
+    return list(texts) if cell_dims.dims else next(iter(texts))
 
 
-def _paths(wind: Wind, path: str) -> dict[tuple[int, ...], Path]:
+def _check_climate(given: xr.Dataset, sectors: int | None, bin_width: float | None, balanced: bool) -> None:
+    centres = np.atleast_1d(given["sector"].values)
+    widths = np.atleast_1d(given["sector_end"].values - given["sector_start"].values)
+    equal = 360 / len(centres)
+    if not np.allclose(wrap(np.r_[centres - equal * np.arange(len(centres)), widths - equal]), 0):
+        raise McpError(
+            "a .tab file has equal sectors all round, the first centred on north, and this climate has "
+            "others. Make it with a count, such as sectors=12."
+        )
+    changes = {
+        "sectors": sectors not in (None, len(centres)),
+        "bin_width": "joint_frequency" in given and bin_width not in (None, given["speed_end"].values[0]),
+        "balanced": balanced,
+    }
+    for name, changed in changes.items():
+        if changed:
+            raise McpError(
+                f"a finished climate cannot take another {name}=. Give it to the call that made it."
+            )
+
+
+def _binned_series(
+    wind: Wind, sectors: int, balanced: bool, progress: bool, first_width: float, width: float
+) -> Histograms:
+    quiet = width != first_width
+    return Histograms.from_climate(
+        climate(wind, sectors, width, balanced, None, AIR_DENSITY, progress, quiet)
+    )
+
+
+def _binned_climate(given: xr.Dataset, width: float) -> Histograms:
+    if "joint_frequency" in given:
+        return Histograms.from_climate(given)
+    return Histograms.from_weibulls(given, width)
+
+
+def _fit_for_wasp(
+    binning: Callable[[float], Histograms], widths: tuple[float, ...], fixed: bool
+) -> Histograms:
+    """The first bins that keep the mean, within WAsP's limits. Readers put even calms at a bin's centre."""
+    enough = 0.8 * _TOLERANCE  # leave room for readers that round, or fit a curve
+    chosen = binning(widths[0])
+    for width in widths[1:]:
+        if chosen.error <= enough or len((finer := binning(width)).edges) >= _MOST_BINS:
+            break
+        chosen = finer
+    if not fixed and chosen.edges[0] >= _WIDTHS[-1]:
+        if chosen.error > enough and (apart := chosen.with_calm_bin()).error < chosen.error:
+            chosen = apart
+        if chosen.edges[-1] > _MOST_BINS - 1:  # so fast a wind is too rare to need bins of its own
+            chosen = chosen.within(max(_MOST_BINS, int(chosen.edges.searchsorted(_MOST_BINS - 2))))
+    if chosen.error > _TOLERANCE:
+        warn(
+            f"in these bins the file's mean speed is {chosen.error:.1%} off the series', which has many "
+            "calms or few distinct values. Give a smaller bin_width=."
+        )
+    sectors, bins = chosen.shares.shape[1:]
+    if sectors > _MOST_SECTORS or bins > _MOST_BINS:
+        remedy = "fewer sectors=" if sectors > _MOST_SECTORS else "a larger bin_width=, or none"
+        warn(
+            f"WAsP reads at most {_MOST_SECTORS} sectors and {_MOST_BINS} bins of speed, and the file has "
+            f"{sectors} and {bins}. For WAsP, give {remedy}."
+        )
+    return chosen
+
+
+def _paths(cell_dims: CellDims, path: str) -> dict[tuple[int, ...], Path]:
     """Each cell's file: the path with fields such as {latitude} filled in."""
-    if not wind.cell_dims.dims:
+    if not cell_dims.dims:
         return {(): Path(path)}
-    cell_dims, paths = wind.cell_dims, {}
+    paths = {}
     for where in np.ndindex(*cell_dims.shape):
         at = dict(zip(cell_dims.dims, where, strict=True))
         labels = at | {
@@ -74,60 +159,47 @@ def _paths(wind: Wind, path: str) -> dict[tuple[int, ...], Path]:
     if len(set(paths.values())) < len(paths):
         example = "_".join(f"{{{dim}}}" for dim in cell_dims.dims)
         raise McpError(
-            f"a .tab file holds one place, and the series has {cell_dims.cells} along "
+            f"a .tab file holds one place, and there are {cell_dims.cells} along "
             f"{listing(cell_dims.dims)}. Select one, or give each a name of its own with a path such as "
             f"'site_{example}.tab'."
         )
     return paths
 
 
-def _binned(
-    wind: Wind, sectors: int, widths: tuple[float, ...], balanced: bool, progress: bool
-) -> xr.Dataset:
-    """The climate in the first bins that keep the mean. Readers put even calms at a bin's centre."""
-    for width in widths:
-        binned_climate = climate(
-            wind, sectors, width, balanced, "wasp", AIR_DENSITY, progress, quiet=width != widths[0]
-        )
-        binned = (binned_climate["joint_frequency"] * binned_climate["speed"]).sum(
-            ("sector", "speed"), skipna=False
-        )
-        error = float(np.fmax.reduce(abs(binned / binned_climate["overall_mean_speed"] - 1).values, None))
-        if not error > 0.8 * _TOLERANCE:  # leave room for readers that round, or fit a curve
-            break
-    if error > _TOLERANCE:
-        warn(
-            f"in bins of {width:g} m/s the file's mean speed is {error:.1%} off the series', which has many "
-            "calms or few distinct values. Give a smaller bin_width=."
-        )
-    return binned_climate
-
-
 def _place(cell: xr.Dataset) -> dict[str, float]:
     names = dict(zip(("lat", "lon"), find_position(cell) or (), strict=False))
     place = {"lat": cell.attrs.get("latitude"), "lon": cell.attrs.get("longitude")}
     place |= {key: cell[name].item() for key, name in names.items()}
-    level = next((cell[name].item() for name in HEIGHT_DIMS if name in cell.coords), None)
-    place["height"] = cell.attrs.get("height", level)
+    levels = (cell[name].item() for name in height_coords(cell.coords.variables))
+    place["height"] = next(levels, cell.attrs.get("height"))
     return {key: float(value) for key, value in place.items() if value is not None}
 
 
-def _title(wind: Wind, balanced: bool, place: dict[str, float]) -> str:
+def _about_series(wind: Wind, balanced: bool) -> list[object]:
     sensors = [wind.variable_attrs.get(name, {}).get("sensor") for name in ("wind_speed", "wind_direction")]
-    parts = [
+    return [
         wind.attrs.get("title"),
         ", ".join(dict.fromkeys(str(sensor) for sensor in sensors if sensor)),
-        "{} to {} UTC".format(*map(date, wind.axis.span)),
+        "{} to {} UTC".format(*(date(time, wind.axis.calendar) for time in wind.axis.span)),
         balanced and "seasonally balanced",
+    ]
+
+
+def _about_climate(given: xr.Dataset) -> list[object]:
+    method = given.attrs.get("method")
+    return [given.attrs.get("title"), f"long-term climate by {method}" if method else "wind climate"]
+
+
+def _title(about: list[object], place: dict[str, float]) -> str:
+    unknown = (
         not {"lat", "lon"} <= set(place) and "position unknown",
         "height" not in place and "height unknown",
-    ]
-    return " | ".join(str(part) for part in parts if part)
+    )
+    return " | ".join(str(part) for part in (*about, *unknown) if part)
 
 
-def _text(cell: xr.Dataset, title: str, place: dict[str, float]) -> str:
+def _text(joint: Array, edges: Array, title: str, place: dict[str, float]) -> str:
     """Sectors are in per cent, and each one's bins in per mille, labelled by their upper edge."""
-    joint = cell["joint_frequency"].values
     joint = joint[:, : np.flatnonzero(joint.any(0))[-1] + 1]
     shares = joint.sum(1)
     within = 1000 * joint / np.where(shares > 0, shares, 1)[:, None]
@@ -139,7 +211,7 @@ def _text(cell: xr.Dataset, title: str, place: dict[str, float]) -> str:
         "".join(f"\t{100 * share:.4f}" for share in shares),
         *(
             f"{edge:g}" + "".join(f"\t{value:.3f}" for value in row)
-            for edge, row in zip(cell["speed_end"].values, within.T, strict=False)
+            for edge, row in zip(edges, within.T, strict=False)
         ),
     ]
     return "".join(f"{line}\r\n" for line in lines)

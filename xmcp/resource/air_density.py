@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, check_number, holding_warnings, listing, unknown, warn
@@ -17,13 +18,14 @@ from xmcp.series.grid.sweep import Sweep
 from xmcp.series.grid.vertical import height_dim
 from xmcp.series.quantities import Quantity
 from xmcp.series.standard import standardise
-from xmcp.series.time.steps import HOUR
+from xmcp.series.time.steps import DAY, HOUR
 from xmcp.series.wind import MAIN, Wind
 
 DENSITY = "kg m-3"
 
 _DRY_AIR, _VAPOUR = 287.05, 461.5  # gas constants, J/(kg K)
 _GRAVITY, _LAPSE = 9.80665, 0.0065  # m/s², K/m
+_EXPONENT = _GRAVITY / (_DRY_AIR * _LAPSE)  # pressure goes as this power of temperature, upwards
 _SEA_LEVEL = 288.15, 101_325.0  # K and Pa, of the standard atmosphere
 _SCREEN = 2.0  # m: where a sensor stands if nothing says
 _AT_THE_SURFACE = re.compile(r"^(sp|ps|psfc)(?![a-z])|surface", re.IGNORECASE)
@@ -36,12 +38,14 @@ _LIMITS: dict[Quantity, tuple[float, float, float]] = {
     "sea_level_pressure": (85_000, 110_000, 2500),
     "humidity": (0, 1.1, np.inf),
     "specific_humidity": (0, 0.05, np.inf),
+    "density": (0.3, 2, 0.08),
 }
 _NEIGHBOURS = 6  # rows on each side
 _KINDS: dict[str, tuple[Quantity, ...]] = {
     "temperature": ("temperature",),
     "pressure": ("pressure", "sea_level_pressure"),
     "humidity": ("humidity", "specific_humidity", "dew_point"),
+    "density": ("density",),
 }
 
 
@@ -63,24 +67,18 @@ def air_density(
     elevation = table.source.attrs.get("elevation") if elevation is None else elevation
     if elevation is not None:
         check_number("elevation", elevation, -500, 6000)
-    elif not {"temperature", "pressure"} <= set(sensors):
-        absent = " or ".join(kind for kind in ("temperature", "pressure") if kind not in sensors)
-        sea = [name for name, attrs in table.variable_attrs.items() if _is(name, attrs, "sea_level_pressure")]
-        raise McpError(
-            f"air density needs the {absent} at the site, and none is among {listing(table.variable_attrs)}"
-            f"{' (that at sea level is not enough)' if sea else ''}. Name the columns with temperature= and "
-            "pressure=, or give elevation= in metres above sea level, to take the standard atmosphere's."
-        )
-    elif "temperature" not in sensors:
-        sensors.pop("humidity", None)
-    if elevation is None and sensors["pressure"].quantity == "sea_level_pressure":
-        raise McpError(
-            f"{sensors['pressure'].name!r} is the pressure at sea level. Give elevation= in metres too, or "
-            "the pressure at the surface (ERA5's sp, MERRA-2's PS)."
-        )
+    if "density" in sensors:
+        if {"temperature", "pressure"} <= set(sensors) or any(name is not None for name in named.values()):
+            del sensors["density"]
+        else:
+            sensors = {"density": sensors["density"]}
+    if elevation is None and "density" not in sensors:
+        _check_enough(table, sensors)
 
     with holding_warnings():
         read = {kind: _read(given, sensor, height) for kind, sensor in sensors.items()}
+    if elevation is not None and "pressure" in read:
+        _warn_if_not_at(elevation, sensors["pressure"], read["pressure"])
     base = next(iter(read.values())) if read else standardise(given, variable=_any_column(table))
     cell_dims = base.cell_dims
     for series in read.values():
@@ -94,11 +92,13 @@ def air_density(
     values = elementwise(partial(_density, kinds, levels, elevation or 0.0, target), *arrays)
 
     used = [f"{kind} {sensor.name!r} at {levels[kind]:g} m" for kind, sensor in sensors.items()]
-    used += [
-        f"standard {kind} for {elevation:g} m" for kind in ("temperature", "pressure") if kind not in read
-    ]
+    if "density" not in read:
+        used += [
+            f"standard {kind} for {elevation:g} m" for kind in ("temperature", "pressure") if kind not in read
+        ]
+        used += [] if "humidity" in read else ["dry air"]
     notes = [str(series.attrs["dropped"]) for series in read.values() if series.attrs["dropped"]]
-    line = f"air_density(height={height}): {', '.join(used)}{'' if 'humidity' in read else ', dry air'}"
+    line = f"air_density(height={height}): {', '.join(used)}"
     attrs = {key: value for key, value in base.attrs.items() if key in ("title", "latitude", "longitude")}
     about = {"quantity": "air_density", "standard_name": "air_density", "long_name": "air density"}
     about_density = {MAIN: {**about, "units": DENSITY, "height": target}}
@@ -108,8 +108,34 @@ def air_density(
     )
 
 
-def _is(name: Hashable, attrs: Mapping[Any, Any], quantity: Quantity) -> bool:
-    return quantities.quantity_of(name, attrs) == quantity
+def _check_enough(table: SensorTable, sensors: Mapping[str, _AirSensor]) -> None:
+    """Refuse sensors that give no density without the elevation."""
+    if absent := " or ".join(kind for kind in ("temperature", "pressure") if kind not in sensors):
+        raise McpError(
+            f"air density needs the {absent} at the site, and none is among {listing(table.variable_attrs)}. "
+            "Name the columns with temperature= and pressure=, or give elevation= in metres above sea level, "
+            "to take the standard atmosphere's."
+        )
+    if sensors["pressure"].quantity == "sea_level_pressure":
+        raise McpError(
+            f"{sensors['pressure'].name!r} is the pressure at sea level. Give elevation= in metres too, or "
+            "the pressure at the surface (ERA5's sp, MERRA-2's PS)."
+        )
+
+
+def _warn_if_not_at(elevation: float, sensor: _AirSensor, pressure: Wind) -> None:
+    """Warn of a barometer, in memory, that reads what one at another elevation would."""
+    if sensor.quantity != "pressure" or pressure.lazy or pressure.main.ndim > 1:
+        return
+    usual, found = _standard_pressure(elevation + (pressure.height or 0)), np.nanmedian(pressure.main)
+    # Climates differ by 1.5 % at sea level and by more on mountains, and a few days' weather by 4 %.
+    days = (pressure.axis.span[1] - pressure.axis.span[0]) / DAY
+    if abs(found / usual - 1) > (0.025 if days > 60 else 0.045) + elevation / 100_000:
+        warn(
+            f"{sensor.name!r} is {found / 100:.0f} hPa, where {usual / 100:.0f} is usual at an elevation of "
+            f"{elevation:g} m. It may be reduced to sea level, or in another unit. Check the elevation, or "
+            "leave the barometer out with pressure=False."
+        )
 
 
 def _any_column(table: SensorTable) -> Hashable:
@@ -135,7 +161,7 @@ def _choose(table: SensorTable, named: Mapping[str, Any], height: float | None) 
         candidates = [
             _AirSensor(column, quantity if quantity in wanted else wanted[0], level)
             for column, (quantity, level) in everything.items()
-            if (quantity in wanted if name is None else column == name)
+            if (quantity in wanted and not _is_empty(table, column) if name is None else column == name)
         ]
         if candidates:
             chosen[kind] = min(
@@ -143,6 +169,10 @@ def _choose(table: SensorTable, named: Mapping[str, Any], height: float | None) 
             )
             near = (chosen[kind].height or _SCREEN) if kind == "temperature" else near
     return chosen
+
+
+def _is_empty(table: SensorTable, column: Hashable) -> bool:
+    return isinstance(table.source, pd.DataFrame) and bool(table.source[column].isna().to_numpy().all())
 
 
 def _read(given: Container, sensor: _AirSensor, height: float | None) -> Wind:
@@ -219,6 +249,11 @@ def _density(
 ) -> Array:
     """kg/m³ at `height`, from arrays in the order of `kinds`. What is absent is the standard atmosphere's."""
     given = dict(zip(kinds, arrays, strict=False))
+    if "density" in given:
+        start, end = (
+            _standard_pressure(z) / (_SEA_LEVEL[0] - _LAPSE * z) for z in (levels["density"], height)
+        )
+        return np.asarray(given["density"] * (end / start))
 
     def temperature_at(level: float) -> Array | float:
         if "temperature" in given:
@@ -226,11 +261,10 @@ def _density(
         return _SEA_LEVEL[0] - _LAPSE * (elevation + level)
 
     def pressure_at(level: float) -> Array | float:
-        exponent = _GRAVITY / (_DRY_AIR * _LAPSE)
         if "pressure" not in given:
-            return float(_SEA_LEVEL[1] * (1 - _LAPSE * (elevation + level) / _SEA_LEVEL[0]) ** exponent)
+            return _standard_pressure(elevation + level)
         start = -elevation if kinds["pressure"] == "sea_level_pressure" else levels["pressure"]
-        return np.asarray(given["pressure"] * (temperature_at(level) / temperature_at(start)) ** exponent)
+        return np.asarray(given["pressure"] * (temperature_at(level) / temperature_at(start)) ** _EXPONENT)
 
     vapour_share: Array | float = 0.0  # of the pressure; the same at all heights in well-mixed air
     if (humidity := given.get("humidity")) is not None:
@@ -245,6 +279,11 @@ def _density(
     lightening = 1 - np.nan_to_num(vapour_share) * (1 - _DRY_AIR / _VAPOUR)
     density = pressure_at(height) / (_DRY_AIR * temperature_at(height)) * lightening
     return np.asarray(density + np.zeros(np.broadcast_shapes(*(array.shape for array in arrays))))
+
+
+def _standard_pressure(altitude: float) -> float:
+    """In Pa, at metres above sea level."""
+    return float(_SEA_LEVEL[1] * (1 - _LAPSE * altitude / _SEA_LEVEL[0]) ** _EXPONENT)
 
 
 def _saturation_pressure(temperature: Array | float) -> Array:

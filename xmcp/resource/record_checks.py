@@ -273,17 +273,18 @@ def check_reference(
     subject: str = "the reference",
     balanced: bool = False,
     read: bool = False,
+    cover: bool = True,
 ) -> None:
     """Warn if a reference does not stand for the long term over `period`, a span in microseconds.
 
     Steps and dead stretches between it and the `campaign` count too, as the fit is made there. Lazy speeds
-    are judged by their stamps alone, unless `read`.
+    are judged by their stamps alone, unless `read`. Without `cover`, seasons and hours are not judged.
     """
     within = _cut(reference, period)
     if within is None:
         return
     if not (read or isinstance(reference.speed, np.ndarray)):
-        messages = [*_uneven_stamps(RowCalendar.from_axis(within.axis), subject, balanced)]
+        messages = [*_uneven_stamps(RowCalendar.from_axis(within.axis), subject, balanced)] if cover else []
     else:
         whole = record = Record.from_wind(within, subject)
         campaign = campaign or (period[1] - 1, period[1])
@@ -295,7 +296,7 @@ def check_reference(
             stamps, edges = (both or within).axis.stamps, whole.calendar.edges
             spans = (stamps.searchsorted(span) for span in (period, campaign))
             months = [(edges[1:] > start) & (edges[:-1] < stop) for start, stop in spans]
-            messages += [*record.uneven_cover(balanced), *whole.step(*months)]
+            messages += [*(record.uneven_cover(balanced) if cover else ()), *whole.step(*months)]
     for message in messages:
         warn(message)
 

@@ -84,7 +84,7 @@ def scan(
 
 def smoothed_sources(wind: Wind) -> list[int]:
     """The values of `source` whose predictions kept under 90 % of the site's variance."""
-    if "source" not in wind.data and not getattr(wind, "flags_lost", False):
+    if "source" not in wind.data and not wind.flags_lost:
         return []
     return [flag for key, flag in _VARIANCE_KEPT.items() if wind.attrs.get(key, 1) < 0.9]
 

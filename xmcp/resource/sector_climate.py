@@ -14,7 +14,6 @@ from xmcp.core.statistics import AIR_DENSITY, FIGURES
 from xmcp.resource.density_series import AnyDensity, density_on, describe_density
 from xmcp.resource.record_checks import is_long_term
 from xmcp.resource.scan import Samples, scan, warn_if_smoothed
-from xmcp.resource.summary import WEIBULL_FITS
 from xmcp.series.result_attrs import sector_coords
 from xmcp.series.units import SPEED
 from xmcp.series.wind import Wind
@@ -28,15 +27,17 @@ def climate(
     sectors: int | Iterable[float],
     bin_width: float,
     balanced: bool,
-    weibull_fit: str,
+    weibull_fit: str | None,
     air_density: AnyDensity,
     progress: bool,
     quiet: bool = False,
 ) -> xr.Dataset:
-    """The accessor's `climate`. With `quiet` it gives no warnings, for a caller that has had them."""
+    """The accessor's `climate`. With `quiet` it gives no warnings, for a caller that has had them.
+
+    A `weibull_fit` of None is for a caller that wants only the bins and the calms.
+    """
     check_number("bin_width", bin_width, 0.1, 10)
     check_choice("balanced", balanced, (False, True))
-    check_choice("Weibull fit", weibull_fit, WEIBULL_FITS)
     asked = Sectors.of(sectors)
     groups = asked if "wind_direction" in wind.data else Sectors.of(1)
     density = density_on(AIR_DENSITY if air_density is None else air_density, wind)
@@ -45,6 +46,8 @@ def climate(
     if not record.sums["count"].any():
         raise McpError("the series has no valid wind speed, so it has no climate.")
     figures = _from_sums(record.sums, bin_width)
+    if weibull_fit == "wasp":
+        figures["calm_share"] = 0 * figures["mean_speed"]  # this fit is of all speeds
     if not quiet:
         warn_if_smoothed(wind, record.sums)
         record.warn(is_long_term(wind), balanced)
@@ -113,7 +116,6 @@ def _from_sums(sums: Mapping[str, Array], width: float) -> dict[str, Array]:
     else:
         above = np.clip(np.arange(1, used + 1) - mean[..., None] / width, 0, 1)
         scale, shape = weibull.fit_energy(mean, mean_cube, divide((weight * above).sum(-1), total))
-        calm_share = 0 * mean  # this fit is of all speeds
     return {
         "joint_frequency": divide(weight[:, :-1], total[:, -1:, None]),
         "mean_speed": mean,

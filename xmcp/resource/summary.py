@@ -17,14 +17,11 @@ from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY
 from xmcp.series.wind import Wind
 
-WEIBULL_FITS = ("likelihood", "wasp")
-
 
 def summary(
     wind: Wind, weibull_fit: str, air_density: AnyDensity, progress: bool, balanced: bool = False
 ) -> xr.Dataset:
     """The accessor's `summary`: each of `FIGURES`, for each cell."""
-    check_choice("Weibull fit", weibull_fit, WEIBULL_FITS)
     check_choice("balanced", balanced, (False, True))
     density = density_on(AIR_DENSITY if air_density is None else air_density, wind)
     record = scan(wind, _totals, progress, density, balanced)

@@ -91,7 +91,7 @@ def _check(wind: Wind, by_sector: bool) -> None:
         )
     if by_sector and "wind_direction" not in wind.data:
         raise McpError("sectors= needs directions, and the series has none. Leave it out, or name a vane.")
-    if getattr(wind, "flags_lost", False):
+    if wind.flags_lost:
         raise McpError(
             "turbulence needs measured values, and this series was filled or predicted and has lost its "
             "`source` column. Use the series as it was measured."

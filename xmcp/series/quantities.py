@@ -50,26 +50,27 @@ _WORDS: dict[Quantity, tuple[str, str]] = {
     "humidity": (r"(rel(ative)? ?)?hum(idity|id)?|rh|rhum|relh|hurs|\w*feuchte|h?umidade?|humedad", "rf"),
     "pressure": (
         r"(air|baro)?press?(ure)?|baro(meter|metric)?|bp|psfc|\w*druck|pression|presi[oó]n",
-        "p|ps|sp|qfe",
+        "p|ps|sp|pre|qfe",
     ),
     "temperature": (
         r"(air)?temp(erature?|eratura)?|\w+temperatur|tmp[fc]?|dry ?bulb|tair",
         "t|ta|tas|tt|atmp",
     ),
 }
-_PLAIN_WORDS = re.compile(r"\b(avg|ave|average|mean|air|ch|m|ft|a|b|\d+)\b")
+_PLAIN_WORDS = re.compile(r"\b(avg|ave|average|mean|air|ch|analog|m|ft|a|b|[nsew]{1,3}|\d+)\b")
 _NOT_THE_AIR = re.compile(
     r"\b(std|sd|stdev|stddev|sigma|dev|deviation|min|minimum|max|maximum|flags?|qc|quality|status|count|"
     r"source|diff|difference|delta|gradient|tendency|error|logger|panel|internal|int|cpu|batt|battery|"
     r"cabinet|enclosure|pod|gear|gearbox|generator|bearing|oil|water|sea surface|sst|soil|ground|skin|wet|"
-    r"potential|virtual|apparent|vapou?r|power|energy|snow|absolute|ptemp|p temp)\b"
+    r"potential|virtual|apparent|vapou?r|power|energy|snow|absolute|ptemp|p temp|perturbation|"
+    r"precipitation|anomaly)\b"
 )
 
 # pint reads 'C' as coulomb, 'F' as farad and 'mb' as millibarn, and knows few of the others.
 _SPELLINGS = {
     spelling: unit
     for unit, spellings in {
-        "degC": "c °c ºc ℃ oc degc degreec degreesc celsius degcelsius degreecelsius degreescelsius",
+        "degC": "c °c ºc ℃ oc degc degreec degreesc celsius celcius degcelsius degreecelsius degreescelsius",
         "degF": "f °f ºf ℉ degf degreef degreesf fahrenheit degreefahrenheit degreesfahrenheit",
         "K": "k °k degk degreek degreesk kelvin degreeskelvin",
         "hPa": "hpa mb mbar mbars millibar millibars hectopascal",
@@ -84,6 +85,14 @@ _SPELLINGS = {
     }.items()
     for spelling in spellings.split()
 }
+_BY_UNIT: dict[str, Quantity] = {
+    "degC": "temperature",
+    "degF": "temperature",
+    "hPa": "pressure",
+    "kPa": "pressure",
+    "inHg": "pressure",
+    "kg/m**3": "density",
+}
 # pint is slow to start, and most masts and reanalyses need only these.
 _COMMON = {("degC", "K"): (1.0, 273.15), ("hPa", "Pa"): (100.0, 0.0), ("percent", "1"): (0.01, 0.0)}
 # Where no unit is stated: the least median that each unit gives for air near the ground.
@@ -97,7 +106,7 @@ _BY_SIZE: dict[str, tuple[tuple[float, str], ...]] = {
 
 
 def quantity_of(name: Hashable, attrs: Mapping[Any, Any]) -> Quantity | None:
-    """What a column measures of the air, by its `role`, CF `standard_name`, name or `long_name`.
+    """What a column measures of the air, by its `role`, CF `standard_name`, name, `long_name` or unit.
 
     None for anything else: the wind, a standard deviation or extreme, the logger's own temperature.
     """
@@ -106,18 +115,25 @@ def quantity_of(name: Hashable, attrs: Mapping[Any, Any]) -> Quantity | None:
     if (standard := str(attrs.get("standard_name"))) in _STANDARD_NAMES:
         extreme = re.search("minimum|maximum|deviation", str(attrs.get("cell_methods", "")))
         return None if extreme else _STANDARD_NAMES[standard]
-    for text in (_split_unit(str(name))[0], str(attrs.get("long_name", ""))):
-        words = _words(text)
-        if _NOT_THE_AIR.search(words):
-            return None
+    texts = (
+        _words(_split_unit(str(name))[0]),
+        _words(str(attrs.get("long_name", attrs.get("description", "")))),
+    )
+    unit = unit_of(name, attrs)
+    if _NOT_THE_AIR.search(texts[0]):
+        return None
+    for words in texts:
         bare = " ".join(_PLAIN_WORDS.sub(" ", words).split())
         for quantity, (anywhere, alone) in _WORDS.items():
             if re.search(rf"\b({anywhere})\b", words):
-                return quantity
+                return None if words is texts[1] and _NOT_THE_AIR.search(words) else quantity
             if re.fullmatch(alone, bare):
-                unit = unit_of(name, attrs)
-                return quantity if unit is None or convertible(unit, SI_UNITS[quantity]) else None
-    return None
+                fits = unit is None or convertible(unit, SI_UNITS[quantity])
+                return quantity if fits and not _NOT_THE_AIR.search(texts[1]) else None
+    # A logger's channel, such as 'Ch4_Avg_hPa', has only its unit to tell.
+    if unit is None or _PLAIN_WORDS.sub("", " ".join(texts)).strip():
+        return None
+    return "humidity" if "rh" in _fold(unit) else _BY_UNIT.get(_SPELLINGS.get(_fold(unit), ""))
 
 
 def unit_of(name: Hashable, attrs: Mapping[Any, Any]) -> str | None:
