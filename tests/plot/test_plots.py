@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
-from scipy import stats
+from scipy import integrate, stats
 
 import xmcp
 from xmcp import McpError
@@ -286,3 +286,24 @@ def test_matplotlib_is_needed_only_to_draw(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
     with pytest.raises(McpError, match=r"xmcp\[plot\]"):
         mast().mcp.plot.series()
+
+
+def test_the_weibull_curve_leaves_room_for_calms():
+    site = mast().dropna()
+    site = site.assign(wind_speed=site.wind_speed.mask(np.arange(len(site)) % 5 == 0, 0))
+    with pytest.warns(xmcp.McpWarning, match="calm"):
+        ax = site.mcp.plot.distribution(ax=Figure().subplots())
+    assert integrate.trapezoid(*ax.lines[0].get_data()[::-1]) == pytest.approx(80, abs=0.5)
+
+
+@pytest.mark.parametrize("calendar", ["360_day", "noleap"])
+def test_a_run_on_a_model_calendar(calendar):
+    time = xr.date_range("2300", "2302", freq="6h", inclusive="left", calendar=calendar, use_cftime=True)
+    speed = time.month + np.random.default_rng(0).uniform(-0.1, 0.1, len(time))
+    run = xr.Dataset({"sfcWind": ("time", speed, {"units": "m s-1"})}, {"time": time})
+    line = run.mcp.plot.series("MS", ax=Figure().subplots()).lines[0]
+    assert line.get_xdata()[0] == np.datetime64("2300-01-01")
+    np.testing.assert_allclose(line.get_ydata()[1::3], 2 * list(range(1, 13)), atol=0.03)
+    ax = run.mcp.plot.availability(ax=Figure().subplots())
+    assert ax.get_yticklabels()[1].get_text() == "Feb 2300"
+    assert ax.collections[0].get_array()[1].count() == (30 if calendar == "360_day" else 28)

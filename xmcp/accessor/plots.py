@@ -40,7 +40,7 @@ class Plots(Base):
         step : str or timedelta
             The step to average to; by default the shortest at which the line can be followed.
         period : slice of dates
-            The part to draw, in UTC.
+            The part to draw, in the series' own time zone.
         {ax}
 
         Examples
@@ -267,7 +267,7 @@ class Plots(Base):
 
     @documented
     def budget(self, *, ax: "Axes | None" = None) -> "Axes":
-        """From `uncertainty`: each component and their total in m/s, labelled in per cent of the estimate.
+        """From `uncertainty`: each component and their total, labelled in per cent of the estimate.
 
         Parameters
         ----------
@@ -281,7 +281,7 @@ class Plots(Base):
 
     @documented
     def exceedance(self, *, ax: "Axes | None" = None) -> "Axes":
-        """From `uncertainty`: the probability that the mean exceeds each speed in m/s, with P50 to P99.
+        """From `uncertainty`: the probability of exceeding each mean speed or energy, with P50 to P99.
 
         Parameters
         ----------

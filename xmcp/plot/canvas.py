@@ -16,7 +16,17 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E0
 GREY, PALE = "#777777", "#A9CCE3"
 SIZE, WIDE = (6.4, 4.0), (9.0, 3.4)
 
-_UNITS = {"m s-1": "m/s", "W m-2": "W/m²", "degree": "°", "percent": "%", "year-1": "per year", "1": ""}
+_UNITS = {
+    "m s-1": "m/s",
+    "W m-2": "W/m²",
+    "kg m-3": "kg/m³",
+    "MW h year-1": "MWh a year",
+    "degree": "°",
+    "degC": "°C",
+    "percent": "%",
+    "year-1": "per year",
+    "1": "",
+}
 
 
 def one(ax: Any, size: tuple[float, float] = SIZE, *, grid: bool = True) -> "Axes":

@@ -164,8 +164,11 @@ def distribution(named: NamedClimates, ax: Any) -> "Axes":
         scale, shape = float(wind_climate["overall_weibull_A"]), float(wind_climate["overall_weibull_k"])
         if np.isfinite(shape):
             speed = np.linspace(0.05, ends[-1], 300)
-            (curve,) = axes.plot(speed, 100 * weibull.density(speed, scale, shape), color=canvas.BLUE, lw=2)
-            entries.append((curve, f"Weibull fit: A = {scale:.2f} m/s, k = {shape:.2f}"))
+            calm = float(wind_climate.get("overall_calm_share", 0))
+            fitted = 100 * (1 - calm) * weibull.density(speed, scale, shape)
+            (curve,) = axes.plot(speed, fitted, color=canvas.BLUE, lw=2)
+            calms = f", beside {100 * calm:.1f} % calms" if calm >= 0.0005 else ""
+            entries.append((curve, f"Weibull fit: A = {scale:.2f} m/s, k = {shape:.2f}{calms}"))
     axes.set(xlabel="Wind speed (m/s)", ylabel="Frequency (% per m/s)", xlim=(0, reach))
     axes.locator_params("x", integer=True, steps=[1, 2, 5, 10])
     canvas.legend(axes, entries, above=1)

@@ -12,7 +12,7 @@ from xmcp.series.wind import Wind
 
 # For each call: a variable or coordinate that marks its result, that result's own dimensions, and its plot.
 _RESULTS = {
-    "uncertainty": ("exceedance", ("component", "probability"), "uncertainty"),
+    "uncertainty": ("exceedance", ("component", "probability", "years"), "uncertainty"),
     "backtest": ("uncorrected_rmse", ("statistic", "months", "start", "method", "other_method"), "backtest"),
     "gap_study": ("gap", ("gap", "start", "hole", "sector"), "gap_map"),
     "cross_validate": ("long_term_spread", ("method", "block"), "methods"),

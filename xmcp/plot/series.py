@@ -1,6 +1,7 @@
 """A series through time: its values by source, and its availability."""
 
 import calendar
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from xmcp.core.errors import McpError, check_choice
 from xmcp.plot import canvas
 from xmcp.series.grid.lazy import compute
 from xmcp.series.time import averages
+from xmcp.series.time.calendars import real_dates
 from xmcp.series.time.steps import DAY, TimeGrid
-from xmcp.series.wind import Wind
+from xmcp.series.wind import MEASURED, Wind
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,29 +27,33 @@ _MOST_MONTHS = 36
 
 def series(wind: Wind, step: Any, period: slice | None, ax: Any) -> "Axes":
     """Mean speeds at `step` through `period`, in the colour of their source."""
-    rows = slice(None) if period is None else wind.axis.rows(period)
+    rows = slice(None) if period is None else wind.axis.rows(period, wind.container.zone)
     axis = wind.axis[rows]
     data = compute({name: values[rows] for name, values in wind.select("wind_speed", "source").data.items()})
     speed, known = data["wind_speed"], np.isfinite(data["wind_speed"])
     if not known.any():
         raise McpError("there is nothing to draw: the series has no valid speed in this period.")
-    time_grid = _drawn_step(axis.time_grid, axis.span[1] - axis.span[0], step)
-    ticks = time_grid.tick(axis.centres.view("i8"))
+    time_grid = replace(
+        _drawn_step(axis.time_grid, axis.span[1] - axis.span[0], step), calendar=axis.calendar
+    )
+    ticks = time_grid.tick(axis.midpoints)
     edges = time_grid.start(np.arange(ticks[0], ticks[-1] + 2))
     bins, count = (ticks - ticks[0])[known], len(edges) - 1
     source = np.maximum(data.get("source", np.zeros(len(speed), int)), 0)[known]
-    counts = np.array([np.bincount(bins[source == flag], minlength=count) for flag in range(len(_SOURCES))])
+    weight = (np.ones(len(speed)) if axis.weights is None else axis.weights)[known]
+    counts = np.array([np.bincount(bins, weight * (source == flag), count) for flag in range(len(_SOURCES))])
     room = np.maximum(np.diff(edges) / axis.time_grid.length, counts.sum(0))
-    mean = divide(np.bincount(bins, speed[known], count), counts.sum(0))
+    mean = divide(np.bincount(bins, weight * speed[known], count), counts.sum(0))
     mean[counts.sum(0) < min(0.5, (counts.sum(0) / room).max()) * room] = np.nan
 
     axes, entries = canvas.one(ax, canvas.WIDE), []
-    times, top = edges.astype("datetime64[us]"), 1.06 * max(np.nanmax(mean), 0.1)
+    times, top = real_dates(edges, axis.calendar), 1.06 * max(np.nanmax(mean), 0.1)
     # The strip under the zero line shows each source's share of the time, which a mean cannot.
     strip = -0.055 * top * (1 - np.pad(counts.cumsum(0) / room, ((1, 0), (0, 1))))
     for flag, (name, colour) in enumerate(_SOURCES):
         if counts[flag].any():
             points = _pieces(times, mean, counts.argmax(0) == flag)
+            name = measured_name(wind) if flag == MEASURED else name
             entries.append((axes.plot(*points, color=colour, linewidth=1, zorder=5 - flag)[0], name))
             axes.fill_between(times, strip[flag], strip[flag + 1], step="post", color=colour, linewidth=0)
     what = (
@@ -59,6 +65,12 @@ def series(wind: Wind, step: Any, period: slice | None, ax: Any) -> "Axes":
     canvas.date_axis(axes, "Time")
     canvas.legend(axes, entries, above=3)
     return axes
+
+
+def measured_name(wind: Wind) -> str:
+    """What to call the values that are neither filled nor predicted."""
+    height = wind.attrs.get("extrapolated_from")
+    return "Measured" if height is None else f"Extrapolated from {height:g} m"
 
 
 def _drawn_step(own: TimeGrid, span: int, step: Any) -> TimeGrid:
@@ -86,13 +98,13 @@ def availability(wind: Wind, variable: str, ax: Any) -> "Axes":
     daily = wind.axis.time_grid.length <= DAY
     step = "1D" if daily else "MS" if wind.axis.time_grid.length < 32 * DAY else "YS"
     valid = averages.availability(wind, step)
-    share = 100 * valid["availability" if variable == "speed" else "direction_availability"].to_series()
+    share = 100 * valid["availability" if variable == "speed" else "direction_availability"].values
     by_month = daily and len(share) <= 30.5 * _MOST_MONTHS
-    days = share.index
-    row = days.to_period("M" if by_month else "Y")
-    column = days.day if by_month else days.day_of_year if daily else days.month
+    days = valid.indexes["time"]
+    row = 12 * days.year + (days.month - 1 if by_month else 0)
+    column = days.day if by_month else days.strftime("%j").astype(int) if daily else days.month
     width = 31 if by_month else 366 if daily else 12
-    table = pd.Series(share.to_numpy(), [row, column]).unstack().reindex(columns=range(1, width + 1))
+    table = pd.Series(share, [row, column]).unstack().reindex(columns=range(1, width + 1))
 
     axes = canvas.one(ax, (9, min(1.3 + 0.19 * len(table), 9)), grid=False)
     mesh = axes.pcolormesh(
@@ -105,7 +117,8 @@ def availability(wind: Wind, variable: str, ax: Any) -> "Axes":
         **({"edgecolors": "white", "linewidth": 0.6} if width < 366 else {"rasterized": True}),
     )
     shown = np.arange(0, len(table), 1 + len(table) // 45)
-    axes.set_yticks(shown, table.index[shown].strftime("%b %Y" if by_month else "%Y"), size="small")
+    names = [f"{calendar.month_abbr[i % 12 + 1]} " * by_month + str(i // 12) for i in table.index[shown]]
+    axes.set_yticks(shown, names, size="small")
     axes.set_ylim(len(table) - 0.5, -0.5)
     if by_month:
         axes.set(xticks=[1, 5, 10, 15, 20, 25, 31], xlabel="Day of the month (UTC)")

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xmcp.core.errors import McpError, check_choice
 from xmcp.plot import canvas, kinds
+from xmcp.series.units import SPEED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +20,9 @@ COMPONENTS = {
     "correlation": "Weak correlation",
     "bias": "Bias of the method",
     "filling": "Filled values",
+    "shape": "Shape of the distribution",
+    "shear": "Shear to this height",
+    "predicted_reference": "Predicted reference",
     "reference_period": "Length of the reference",
     "horizon": "Years to come",
 }
@@ -30,6 +34,10 @@ def _checked_budget(given: Any, plot: str) -> xr.Dataset:
     if not np.isfinite(result["standard_error"]):
         raise McpError("there is nothing to draw: this cell has no uncertainty.")
     return result
+
+
+def _unit(result: xr.Dataset) -> str:
+    return str(result["estimate"].attrs.get("units", SPEED))
 
 
 def budget_and_exceedance(given: Any, ax: Any) -> Any:
@@ -54,7 +62,8 @@ def budget(given: Any, ax: Any) -> "Axes":
     shares = 100 * values / (float(result["estimate"]) or np.nan)
     axes.bar_label(bars, [f"{share:.1f} %" for share in shares], padding=3, size="small")
     axes.set_yticks(range(len(names)), [canvas.plain(name) for name in names])
-    axes.set(xlabel="Standard error (m/s)", xlim=(0, 1.2 * values.max() or 1), ylim=(len(names) - 0.4, -0.6))
+    axes.set(xlim=(0, 1.2 * values.max() or 1), ylim=(len(names) - 0.4, -0.6))
+    axes.set_xlabel(canvas.with_unit("Standard error", _unit(result)))
     axes.locator_params("x", nbins=5)
     axes.tick_params(axis="y", length=0)
     axes.grid(False, axis="y")
@@ -65,19 +74,20 @@ def exceedance(given: Any, ax: Any) -> "Axes":
     """The probability of exceeding each value, from the result of `uncertainty`."""
     result, axes = _checked_budget(given, "exceedance"), canvas.one(ax)
     standard = np.linspace(-3.2, 3.2, 200)
-    speed = float(result["estimate"]) + float(result["standard_error"]) * standard
-    axes.plot(
-        speed[speed >= 0], [100 * NormalDist().cdf(-z) for z in standard[speed >= 0]], color=canvas.BLUE, lw=2
-    )
+    values = float(result["estimate"]) + float(result["standard_error"]) * standard
+    chances = [100 * NormalDist().cdf(-z) for z in standard[values >= 0]]
+    axes.plot(values[values >= 0], chances, color=canvas.BLUE, lw=2)
+    what, spec = ("Mean speed", ".2f") if _unit(result) == SPEED else ("Energy", ",.0f")
     band = axes.axvspan(
         float(result["lower"]), float(result["upper"]), color=canvas.SKY, alpha=0.16, linewidth=0
     )
     for name, value in zip(result["probability"].values, result["exceedance"].values, strict=True):
         point = value, float(name[1:])
         axes.plot(*point, "o", color=canvas.BLUE, markeredgecolor="white", markersize=7)
-        axes.annotate(f"{name}: {value:.2f}", point, (7, 2), textcoords="offset points", size="small")
+        axes.annotate(f"{name}: {value:{spec}}", point, (7, 2), textcoords="offset points", size="small")
     over = "over the years to come" if "horizon" in result["component"] else "over the long term"
-    axes.set(xlabel=f"Mean speed {over} (m/s)", ylabel="Probability of exceeding it (%)", ylim=(0, 106))
+    axes.set(ylabel="Probability of exceeding it (%)", ylim=(0, 106))
+    axes.set_xlabel(canvas.with_unit(f"{what} {over}", _unit(result)))
     axes.margins(x=0)
     axes.ticklabel_format(axis="x", useOffset=False)
     if confidence := result["lower"].attrs.get("confidence"):
