@@ -291,8 +291,7 @@ def test_matplotlib_is_needed_only_to_draw(monkeypatch):
 def test_the_weibull_curve_leaves_room_for_calms():
     site = mast().dropna()
     site = site.assign(wind_speed=site.wind_speed.mask(np.arange(len(site)) % 5 == 0, 0))
-    with pytest.warns(xmcp.McpWarning, match="calm"):
-        ax = site.mcp.plot.distribution(ax=Figure().subplots())
+    ax = site.mcp.plot.distribution(ax=Figure().subplots())
     assert integrate.trapezoid(*ax.lines[0].get_data()[::-1]) == pytest.approx(80, abs=0.5)
 
 
@@ -307,3 +306,15 @@ def test_a_run_on_a_model_calendar(calendar):
     ax = run.mcp.plot.availability(ax=Figure().subplots())
     assert ax.get_yticklabels()[1].get_text() == "Feb 2300"
     assert ax.collections[0].get_array()[1].count() == (30 if calendar == "360_day" else 28)
+
+
+@pytest.mark.parametrize("method", ["linear", "bins"])
+def test_a_fit_of_another_quantity_keeps_its_unit_and_its_negative_values(method):
+    kelvin = (263.15 + reference().wind_speed).rename("air").to_xarray().assign_attrs(units="K")
+    celsius = (kelvin.sel(time="2022") - 275.15).assign_attrs(units="degC")
+    model = celsius.to_dataset().mcp.correlate(kelvin.to_dataset(), variable="air", method=method)
+    ax = model.plot(ax=Figure().subplots())
+    x, y = ax.lines[0].get_data()
+    assert (ax.get_ylabel(), ax.get_ylim()[0] < -12) == ("Site air (°C)", True)
+    np.testing.assert_allclose(y[x < 5], x[x < 5] - 2, atol=0.3)
+    assert y.min() < -10

@@ -12,7 +12,8 @@ from xmcp.core.errors import McpError, check_number, listing, unknown
 from xmcp.core.groups import Sectors
 from xmcp.core.moments import Moments
 from xmcp.methods import Line
-from xmcp.model.model import Model
+from xmcp.model import views
+from xmcp.model.model import Model, model_data_of
 from xmcp.plot import canvas, kinds, maps
 
 if TYPE_CHECKING:
@@ -23,20 +24,28 @@ Panel = tuple[str, xr.Dataset, xr.Dataset]
 
 _DENSE = 1500  # pairs in one panel, above which points would hide each other
 _COLUMNS = {1: 1, 2: 2, 3: 3, 4: 2, 5: 3, 6: 3, 9: 3}  # by the number of panels
+_SIDES = ("reference_speed", "wind_speed")
 _SEASONS = ("-", "--", ":", "-.")
 
 
-def draw_model(model: Model, sector: float | str | None, ax: Any, cell: Mapping[str, Any]) -> Any:
-    """What `Model.plot` draws: panels of pairs with their fit, or for a grid the map of r."""
+def draw_model(
+    model: Model, sector: float | str | None, ax: Any, cell: Mapping[str, Any], against: Array | None = None
+) -> Any:
+    """What `Model.plot` draws: panels of pairs with their fit, or for a grid the map of r.
+
+    `against` holds the concurrent speeds of another reference than the first, for the x axis.
+    """
     scores = _select(model.scores, cell)
     if sector is None and "reference" not in scores.dims and maps.is_spread(scores):
         return maps.draw(scores, "r", None, None, ax)
-    if (pairs := model.pairs) is None:
+    if (pairs := views.pairs(model_data_of(model), own_names=False)) is None:
         raise McpError(
             "a model of more than 16 cells keeps no pairs to draw. Fit the one that you want to see, or draw "
             "model.scores.r.plot()."
         )
     pairs, params = _select(pairs, cell), _select(model.params, cell)
+    if against is not None:
+        pairs = pairs.assign(reference_speed=pairs["reference_speed"].copy(data=against))
     if scores.dims:
         if canvas.is_single(ax):
             first = next(iter(scores.dims))
@@ -56,7 +65,7 @@ def draw_model(model: Model, sector: float | str | None, ax: Any, cell: Mapping[
         panels = _by_sector(
             model, pairs, params, "all" if sector is None and canvas.is_single(ax) else sector
         )
-    return _draw_panels(panels, isinstance(model.method, Line), ax)
+    return _draw_panels(panels, isinstance(model.method, Line), model_data_of(model).quantity, ax)
 
 
 def _select(dataset: xr.Dataset, cell: Mapping[str, Any]) -> xr.Dataset:
@@ -95,14 +104,17 @@ def _by_sector(
     ]
 
 
-def _draw_panels(panels: list[Panel], lines: bool, ax: Any) -> Any:
+def _draw_panels(panels: list[Panel], lines: bool, quantity: str | None, ax: Any) -> Any:
+    """`quantity` names what was fitted, if that is not the wind."""
     count = len(panels)
     columns = _COLUMNS.get(count, 4 if count <= 20 else 6)
     side = 4.6 if count == 1 else 3.2 if columns < 4 else 2.15
     axes = canvas.panels(ax, count, (side * columns + 1, side * -(-count // columns) + 0.4), columns)
-    speeds = [pairs[name].values for _, pairs, _ in panels for name in ("reference_speed", "wind_speed")]
-    top = float(np.ceil(np.concatenate(speeds).max(initial=1) + 0.5))
-    dense, meshes = max(map(len, speeds)) > _DENSE, []
+    sides = [np.concatenate([pairs[name].values for _, pairs, _ in panels]) for name in _SIDES]
+    units = [panels[0][1][name].attrs.get("units") for name in _SIDES]
+    alike = units[0] == units[1]
+    x_range, y_range = (_limits(np.concatenate(sides) if alike else side, quantity) for side in sides)
+    dense, meshes = max(pairs.sizes["time"] for _, pairs, _ in panels) > _DENSE, []
     if ax is not None and count > 1:
         columns = max(sum(np.isclose(a.get_position().y0, axes[0].get_position().y0) for a in axes), 1)
     for i, (each, (title, pairs, params)) in enumerate(zip(axes, panels, strict=True)):
@@ -110,29 +122,41 @@ def _draw_panels(panels: list[Panel], lines: bool, ax: Any) -> Any:
         if dense and len(x):
             shades = canvas.shades("#C9DFF0", canvas.SKY, canvas.BLUE, "#062A45")
             size = 55 if count == 1 else 32
-            meshes.append(
-                each.hexbin(x, y, gridsize=size, extent=(0, top, 0, top), mincnt=1, cmap=shades, lw=0.1)
-            )
+            extent = (*x_range, *y_range)
+            meshes.append(each.hexbin(x, y, gridsize=size, extent=extent, mincnt=1, cmap=shades, lw=0.1))
         else:
             each.scatter(x, y, s=7 if len(x) > 200 else 16, color=canvas.BLUE, alpha=0.45, linewidths=0)
-        entries = _lines(each, params, x) if lines else _curve(each, x, pairs["predicted_speed"].values)
-        entries += [
-            (each.plot([0, top], [0, top], color=canvas.GREY, linewidth=0.8, linestyle=":")[0], "1:1")
-        ]
+        if lines:
+            drawn = np.linspace(x_range[0], x.max(initial=x_range[0] + 1), 100)
+            entries = _lines(each, params, drawn, -np.inf if quantity else 0)
+        else:
+            width = (x_range[1] - x_range[0]) / 25 if quantity else 1
+            entries = _curve(each, x, pairs["predicted_speed"].values, (x - x_range[0]) // width)
+        if alike:
+            entries += [(each.plot(x_range, y_range, color=canvas.GREY, lw=0.8, linestyle=":")[0], "1:1")]
         facts = _annotation(x, y, params, lines)
         each.text(
             0.04, 0.97, facts, transform=each.transAxes, va="top", size="small" if columns < 4 else "x-small"
         )
-        each.set(xlim=(0, top), ylim=(0, top))
+        each.set(xlim=x_range, ylim=y_range)
         each.tick_params(labelbottom=i >= count - columns, labelleft=not i % columns)
         each.locator_params(nbins=6, steps=[1, 2, 5, 10])
         each.set_title(canvas.plain(title), fontsize="medium")
-        each.set_xlabel("Reference speed (m/s)" if i >= count - columns else "")
-        each.set_ylabel("" if i % columns else "Site speed (m/s)")
+        what = quantity or "speed"
+        each.set_xlabel(canvas.with_unit(f"Reference {what}", units[0]) if i >= count - columns else "")
+        each.set_ylabel("" if i % columns else canvas.with_unit(f"Site {what}", units[1]))
     canvas.legend(axes[-1], entries, loc="lower right", fontsize="small" if columns < 4 else "x-small")
     if meshes:
         _density_bar(axes, meshes)
     return axes if count > 1 else axes[0]
+
+
+def _limits(values: Array, quantity: str | None) -> tuple[float, float]:
+    """The ends of an axis: from zero for a speed, and else a little beyond the values."""
+    if quantity is None or not len(values):
+        return 0, float(np.ceil(values.max(initial=1) + 0.5))
+    margin = np.ptp(values) / 25 or 1
+    return float(values.min() - margin), float(values.max() + margin)
 
 
 def _density_bar(axes: Any, meshes: list[Any]) -> None:
@@ -148,12 +172,11 @@ def _density_bar(axes: Any, meshes: list[Any]) -> None:
     bar.ax.yaxis.set_minor_locator(NullLocator())
 
 
-def _lines(ax: "Axes", params: xr.Dataset, x: Array) -> list[tuple[Any, str]]:
-    several = params.sizes["sector"] > 1
-    speed, entries = np.linspace(0, x.max(initial=1), 100), []
+def _lines(ax: "Axes", params: xr.Dataset, speed: Array, floor: float) -> list[tuple[Any, str]]:
+    several, entries = params.sizes["sector"] > 1, []
     for i, (season, slopes) in enumerate(kinds.along(params["slope"], "sector")):
         offsets = params["offset"].sel(season=season) if season else params["offset"]
-        fitted = np.maximum(speed[:, None] * slopes.values + offsets.values, 0)
+        fitted = np.maximum(speed[:, None] * slopes.values + offsets.values, floor)
         style: dict[str, Any] = {
             "linewidth": 0.8 if several else 1.6,
             "linestyle": _SEASONS[i % len(_SEASONS)],
@@ -163,9 +186,9 @@ def _lines(ax: "Axes", params: xr.Dataset, x: Array) -> list[tuple[Any, str]]:
     return entries
 
 
-def _curve(ax: "Axes", x: Array, predicted: Array) -> list[tuple[Any, str]]:
+def _curve(ax: "Axes", x: Array, predicted: Array, bins: Array) -> list[tuple[Any, str]]:
     known = np.isfinite(predicted)
-    bins = x[known].astype(np.intp)
+    bins = bins[known].astype(np.intp)
     count = np.bincount(bins)
     means = (
         divide(np.bincount(bins, v[known]), count)[count >= min(3, count.max(initial=0))]
