@@ -98,16 +98,30 @@ class Weights:
         """The weighted sum of the window's (rows, cells) values."""
         return np.asarray(self._matrix @ values)
 
+    def rough_total(self, values: Array) -> Array:
+        """`total` in single precision, of float32 values."""
+        return np.asarray(self._matrix.astype(np.float32) @ values)
+
+    def one_by_one(self, targets: Array) -> tuple[Self, Array]:
+        """Weights for these targets, which may repeat, on a row of just their sources; and those sources."""
+        count = self.count[targets]
+        weight = self.weight[_rows(self._pointers[targets], count)]
+        few = type(self)(np.cumsum(count) - count, count, weight, self.need[targets])
+        return few, _rows(self.first[targets], count)
+
     def coverage(self, known: Array) -> Array:
         """The share of each target that is known; of shape (targets, 1) where all cells agree."""
-        return self._present if known.all() else self.total(known.astype(float))
+        return self.present if known.all() else self.total(known.astype(float))
 
     def means(self, *terms: Array) -> list[Array]:
         """The weighted means of terms that have the same holes; NaN where too little is known."""
         known = np.isfinite(terms[0])
-        coverage = self.coverage(known)
+        complete = known.all()
+        coverage = self.present if complete else self.coverage(known)
         coverage = np.where(coverage < np.maximum(self.need[:, None] - 1e-9, 1e-300), np.nan, coverage)
-        totals = [self.total(term if known.all() else np.where(known, term, 0)) for term in terms]
+        totals = [self.total(term if complete else np.where(known, term, 0)) for term in terms]
+        if complete and (coverage == 1).all():
+            return totals
         return [np.divide(total, coverage, out=total) for total in totals]
 
     @cached_property
@@ -122,7 +136,8 @@ class Weights:
         return csr_array((self.weight, _rows(self.first, self.count), self._pointers), shape)
 
     @cached_property
-    def _present(self) -> Array:
+    def present(self) -> Array:
+        """The share of each target for which there are rows, as (targets, 1)."""
         return self.total(np.ones((self._matrix.shape[1], 1)))
 
 
@@ -132,32 +147,32 @@ def remap(wind: Wind, target: TimeAxis, min_coverage: float) -> Wind:
     Values that need no averaging are copied exactly. An average is as little measured as the worst of
     its parts, and has no gust or record of which reference filled it.
     """
-    if (rows := _same_intervals(wind.axis, target)) is not None:
+    if (rows := same_intervals(wind.axis, target)) is not None:
         return wind.with_data({name: values[rows] for name, values in wind.data.items()}, axis=target)
     weights = Weights.between(wind.axis, target, min_coverage)
     data = {}
     for name, values in wind.data.items():
         dtype = np.int8 if name in FLAGS else float
         if weights.copies:
-            data[name] = _apply(
+            data[name] = apply(
                 partial(_copy, fill=MISSING if name in FLAGS else np.nan), weights, [values], dtype
             )
         elif name == "wind_direction" and wind.components:
-            data[name] = _apply(
-                partial(_mean_direction, vectors=_upwind_vectors), weights, [*wind.components], dtype
+            data[name] = apply(
+                partial(mean_direction, vectors=upwind_vectors), weights, [*wind.components], dtype
             )
         elif name == "wind_direction" or is_angle(wind.variable_attrs.get(name, {}).get("units")):
-            data[name] = _apply(
-                partial(_mean_direction, vectors=circle.unit_vectors), weights, [values], dtype
+            data[name] = apply(
+                partial(mean_direction, vectors=circle.unit_vectors), weights, [values], dtype
             )
         elif name not in ("wind_speed_of_gust", "filled_by"):
-            data[name] = _apply(_least_measured if name in FLAGS else _mean, weights, [values], dtype)
+            data[name] = apply(_least_measured if name in FLAGS else _mean, weights, [values], dtype)
     return wind.with_data(data, axis=target)
 
 
 def coverage(wind: Wind, target: TimeAxis, name: str = "wind_speed") -> Lazy:
     """The share of each of the intervals of `target` in which a variable is known."""
-    return _apply(_coverage, Weights.between(wind.axis, target, 0), [wind.data[name]], float)
+    return apply(_coverage, Weights.between(wind.axis, target, 0), [wind.data[name]], float)
 
 
 def _fits_evenly(source: TimeAxis, target: TimeAxis) -> bool:
@@ -170,7 +185,7 @@ def _fits_evenly(source: TimeAxis, target: TimeAxis) -> bool:
     return fixed and whole and source.ticks is not None and isinstance(target.ticks, range)
 
 
-def _same_intervals(source: TimeAxis, target: TimeAxis) -> slice | None:
+def same_intervals(source: TimeAxis, target: TimeAxis) -> slice | None:
     """The rows of `source` that are the intervals of `target`, if both run unbroken."""
     if isinstance(source.ticks, range) and isinstance(target.ticks, range):
         start = int(source.time_grid.tick(target.span[0])) - source.ticks.start
@@ -180,7 +195,8 @@ def _same_intervals(source: TimeAxis, target: TimeAxis) -> slice | None:
     return None
 
 
-def _apply(kernel: Kernel, weights: Weights, arrays: list[Lazy], dtype: Any) -> Lazy:
+def apply(kernel: Kernel, weights: Weights, arrays: list[Lazy], dtype: Any) -> Lazy:
+    """Run a kernel, which gives a `result` for each target, over (time, *cells) arrays, block by block."""
     edges = weights.first.searchsorted(np.cumsum(arrays[0].chunks[0])) if is_lazy(arrays[0]) else None
     shape = (len(weights.first), *arrays[0].shape[1:])
     sweep = Sweep(
@@ -210,7 +226,7 @@ def _mean(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Arra
     return {"result": weights.means(arrays[0])[0]}
 
 
-def _mean_direction(
+def mean_direction(
     arrays: dict[int, Array], weights: Weights, _: None, vectors: Callable[..., tuple[Array, Array]]
 ) -> dict[str, Array]:
     """The mean of unit vectors, a few cells at a time, so that the vectors stay in the processor's cache."""
@@ -222,7 +238,7 @@ def _mean_direction(
     return {"result": result}
 
 
-def _upwind_vectors(u: Array, v: Array) -> tuple[Array, Array]:
+def upwind_vectors(u: Array, v: Array) -> tuple[Array, Array]:
     """The unit vector of where the wind comes from; NaN in a calm."""
     u, v = u.astype(float), v.astype(float)
     with np.errstate(divide="ignore", invalid="ignore"):
