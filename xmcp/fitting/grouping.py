@@ -27,15 +27,18 @@ class Grouping:
         """(seasons, groups in a season)."""
         return len(self.seasons), len(self.sectors) + 1
 
-    def index(self, time: Array, direction: Array) -> Array:
+    def index(self, time: Array, direction: Array, sector: Array | None = None) -> Array:
         """The group of each sample, from datetime64 times and (time, cells) directions.
 
-        A single sector holds every sample, whether it has a direction or not.
+        A single sector holds every sample, whether it has a direction or not. `sector` holds the
+        sectors of the directions, where they are known already.
         """
-        group = self.sectors.index(direction) if len(self.sectors) > 1 else np.zeros(direction.shape, np.intp)
+        if sector is None:
+            several = len(self.sectors) > 1
+            sector = self.sectors.index(direction) if several else np.zeros(direction.shape, np.intp)
         if len(self.seasons) > 1:
-            group += (self.seasons.index(time) * self.shape[1])[:, None]
-        return group
+            return np.asarray(sector + (self.seasons.index(time) * self.shape[1])[:, None])
+        return sector
 
     def pooled(self, sums: Array) -> Array:
         """Sums by group (the last axis) to sums by pool."""

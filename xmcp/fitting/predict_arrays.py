@@ -35,7 +35,8 @@ def predict(
     options, inner = fit.options, aligned[rows]
     needs_speed = "wind_speed" in names or options.scatter or "learnt" in fit.tables
     needs_group = needs_speed or "wind_speed_std" in names
-    group = options.grouping.index(inner.time, inner.x_direction) if needs_group else np.empty(0)
+    sector = inner.references[0].get("sector") if "slope" in fit.tables else None
+    group = options.grouping.index(inner.time, inner.x_direction, sector) if needs_group else np.empty(0)
     results = _by_method(fit, aligned, rows, group) if needs_speed else {}
     if "wind_direction" in names:
         results["wind_direction"] = _direction(fit, inner, results)

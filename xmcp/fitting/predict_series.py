@@ -19,6 +19,7 @@ from xmcp.series.grid.lazy import is_lazy
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.references import References
 from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.sector_index import sector_index
 from xmcp.series.wind import FITTED, FLAG_OF
 
 _HUGE = 30_000_000  # values in one variable: 240 MB
@@ -79,7 +80,10 @@ def predict_series(
     results: dict[str, Lazy] = {}
     for wanted in [[name] for name in names] if apart else [names]:
         flags = [FLAG_OF[name] for name in wanted if name in FLAG_OF]
-        used = inputs | {key: values for key, values in site.items() if key[2] in (*wanted, *flags)}
+        used = inputs
+        if apart and wanted == ["wind_speed"]:
+            used = _with_sectors(inputs, references, fit.options, wide, cell_dims)
+        used = used | {key: values for key, values in site.items() if key[2] in (*wanted, *flags)}
         kernel = partial(predicting, wanted=wanted)
         dtypes: dict[str, Any] = {**dict.fromkeys(wanted, float), **dict.fromkeys(flags, np.int8)}
         results |= replace(sweep, kernel=kernel, inputs=used).series(dtypes, lazy)
@@ -99,6 +103,20 @@ def extend(fit: Fit, arrays: LongTermArrays, names: tuple[str, ...] = ("wind_spe
     return keep_measured(
         predict(fit, arrays.long, names), arrays.concurrent[inner].site, outer, fit["fitted"]
     )
+
+
+def _with_sectors(
+    inputs: Inputs, references: References, options: Options, axis: TimeAxis, cell_dims: CellDims
+) -> Inputs:
+    """For a line's speed: the reference's `sector` in place of its direction, where that is quicker."""
+    reference, sectors = references.members[0], options.grouping.sectors
+    if references.along.dims or reference.components is None or not reference.lazy:
+        return inputs
+    inputs = {key: values for key, values in inputs.items() if key[2] != "wind_direction"}
+    if len(sectors) > 1:
+        index = sector_index(reference, axis, options.min_coverage, sectors)
+        inputs["long", 0, "sector"] = reference.cell_dims.align(index, cell_dims)
+    return inputs
 
 
 def _long_rows(inputs: Inputs) -> int:

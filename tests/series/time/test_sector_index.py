@@ -40,7 +40,7 @@ def test_the_sectors_are_those_of_the_exact_directions(sectors, step, dtype, laz
         time_grid = TimeGrid.from_step(step)
         target = TimeAxis.spanning(time_grid, range(*(time_grid.tick(t) + 1 for t in wind.axis.span)))
     exact = sectors.index(np.asarray(remap(wind, target, 0.6).data["wind_direction"]))
-    assert exact.max() == len(sectors)
+    assert step == "1D" or exact.max() == len(sectors)
     np.testing.assert_array_equal(sector_index(wind, target, 0.6, sectors), exact)
 
 

@@ -162,9 +162,7 @@ def remap(wind: Wind, target: TimeAxis, min_coverage: float) -> Wind:
                 partial(mean_direction, vectors=upwind_vectors), weights, [*wind.components], dtype
             )
         elif name == "wind_direction" or is_angle(wind.variable_attrs.get(name, {}).get("units")):
-            data[name] = apply(
-                partial(mean_direction, vectors=circle.unit_vectors), weights, [values], dtype
-            )
+            data[name] = apply(partial(mean_direction, vectors=circle.unit_vectors), weights, [values], dtype)
         elif name not in ("wind_speed_of_gust", "filled_by"):
             data[name] = apply(_least_measured if name in FLAGS else _mean, weights, [values], dtype)
     return wind.with_data(data, axis=target)
