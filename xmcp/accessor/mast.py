@@ -1,19 +1,26 @@
 """Calls that check a mast's sensors, and take its wind to another height."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import xarray as xr
 
 from xmcp.accessor.base import Base, Series, documented
-from xmcp.mast import quality
+from xmcp.mast import quality, tables
 from xmcp.mast.exclusions import Exclusions, ExclusionTable
-from xmcp.mast.quality import CHECKS, Checks
-from xmcp.mast.shear import to_height
+from xmcp.mast.layout import read_instruments
+from xmcp.mast.levels import Levels
+from xmcp.mast.profile import Profile, RawMast
+from xmcp.mast.quality import CHECKS, MAST_CHECKS, Checks
+from xmcp.mast.shear import ShearOptions, shear
+from xmcp.mast.to_height import to_height
 from xmcp.series.containers import Container
 from xmcp.series.export import export
 from xmcp.series.standard import standardise
 from xmcp.series.time.steps import Duration
+
+By: TypeAlias = Literal["sector", "month_hour", "step"] | None
+Law: TypeAlias = Literal["power", "log"]
 
 
 class MastCalls(Base):
@@ -93,44 +100,180 @@ class MastCalls(Base):
         wind, limits = standardise(self._obj), Checks.from_options(checks, max_speed, spike, stuck)
         return export(quality.clean(wind, limits, Exclusions.from_table(exclude, wind, tz, dayfirst)))
 
-    def to_height(
-        self,
-        height: float,
-        *,
-        exponent: float | xr.DataArray | None = None,
-        profile: "Container | None" = None,
-        speeds: Sequence[Hashable] | None = None,
-        min_speed: float = 3,
-        progress: bool = True,
-    ) -> Series:
-        """The series at another height, by the power law: speed × (height / its own height) ** exponent.
-
-        Of several heights, the nearest is scaled. Unless it is given, each cell's exponent is fitted to the
-        mean speeds at all heights: columns, pairs of u and v, or a height dimension.
+    def sensors(self, *, progress: bool = True) -> xr.Dataset:
+        """What each column of a mast or lidar is taken for, from its name and attributes.
 
         Parameters
         ----------
-        height : float
-            Metres above the ground.
-        exponent : float or DataArray
-            The shear exponent, or one for each cell.
-        profile : DataFrame or Dataset
-            Where to fit the exponent, if not in this object: the mast with all its heights, once this
-            series has been chosen from it, cleaned or corrected.
-        speeds : list of column names
-            The anemometers to fit, one for each height. By default all; of two at one height, that on the
-            series' own boom.
-        min_speed : float
-            The fit takes the times when every height has more than this, in m/s.
         progress : bool
             Show a bar for long work.
 
         Returns
         -------
-        DataFrame or Dataset
-            The standard series, in m/s and degrees. Direction and standard deviation are unchanged, and the
-            gust keeps its distance from the mean. The exponent is ``attrs["shear_exponent"]``, or on a grid
-            the coordinate `shear_exponent`.
+        Dataset
+            By `sensor`, the column's name: `kind` ('speed', 'direction', 'speed_std', 'gust', 'direction_std',
+            'temperature', 'pressure', 'humidity' and so on, or 'other'), `height` in metres, `boom` in degrees
+            where the metadata or the name gives it, `unit` where it is stated, and `availability`, the share
+            of the campaign with a value, before any cleaning.
+
+        Examples
+        --------
+        >>> table = xmcp.tutorial.whole_mast().mcp.sensors().to_dataframe()
+        """
+        return tables.sensors(self._obj, progress)
+
+    def profile(
+        self,
+        exclude: "ExclusionTable | None" = None,
+        *,
+        checks: Sequence[str] = MAST_CHECKS,
+        max_speed: float = Checks.max_speed,
+        spike: float = Checks.spike,
+        stuck: "Duration | None" = None,
+        tz: Any = None,
+        dayfirst: bool | None = None,
+    ) -> xr.Dataset:
+        """The whole mast or lidar as one series for each height: every sensor cleaned, and the booms joined.
+
+        Each sensor is checked alone, as by `clean`, and against the others: for ice, drift, a turned vane and
+        the mast's shadow. A height's speed is the mean of its good cups. A cup in its shadow is used only if
+        no other works, and is then corrected. The direction is that of the nearest good vane, turned by its
+        usual veer from the nearest of all. A warning says what this mast's sensors could not show.
+
+        Parameters
+        ----------
+        exclude : DataFrame or path
+            Periods to leave out, by sensor, as in `clean`.
+        checks : list of str
+            The checks to make: 'range', 'stuck', 'spike', 'gust' and 'ice' as in `clean`; 'compare', of each
+            sensor with the others; and 'shadow'.
+        max_speed, spike, stuck, tz, dayfirst : optional
+            As in `clean`.
+
+        Returns
+        -------
+        Dataset
+            The standard series on (`time`, `height`), lazy if the data are. `speed_sensor` and
+            `direction_sensor` say which sensors gave each sample, and a `<sensor>_flag` for each cup and vane
+            says why a sample went. All are codes, which their attribute `flag_meanings` names. `findings` sums
+            them up.
+
+        Examples
+        --------
+        >>> profile = xmcp.tutorial.whole_mast().mcp.profile()
+        >>> top = profile.sel(height=100)
+        """
+        raw = self._raw_mast(
+            exclude, tz, dayfirst, Checks.from_options(checks, max_speed, spike, stuck, MAST_CHECKS)
+        )
+        raw.warn_of_limits()
+        profile = Profile.from_raw(raw)
+        profile.warn(range(len(profile.levels)))
+        profile.warn_if_directions_lost()
+        return profile.to_dataset()
+
+    def findings(self, *, progress: bool = True) -> xr.Dataset:
+        """What `profile` found: one row for each sensor and cause. Call it on a profile, or on the raw mast.
+
+        Parameters
+        ----------
+        progress : bool
+            Show a bar for long work.
+
+        Returns
+        -------
+        Dataset
+            By `finding`: `sensor`, `cause`, the stamps `start` and `end` of the first and last sample in UTC,
+            the number of `samples`, their `share` of the sensor's, the number of separate `periods`, and a
+            `detail` in words, such as a shadow's sector or the size of a drift.
+
+        Examples
+        --------
+        >>> table = xmcp.tutorial.whole_mast().mcp.profile().mcp.findings().to_dataframe()
+        """
+        if isinstance(self._obj, xr.Dataset) and tables.sensor_flags(self._obj):
+            return tables.findings(self._obj, progress)
+        raw = self._raw_mast().in_memory(progress)
+        raw.warn_of_limits()
+        profile = Profile.from_raw(raw)
+        profile.warn(())
+        return tables.findings(profile.to_dataset(), progress)
+
+    def shadow(
+        self,
+        exclude: "ExclusionTable | None" = None,
+        *,
+        tz: Any = None,
+        dayfirst: bool | None = None,
+        progress: bool = True,
+    ) -> xr.Dataset:
+        """The ratio of each pair of anemometers by direction, and the shadows that `profile` finds in it.
+
+        Parameters
+        ----------
+        exclude : DataFrame or path
+            Periods to leave out, by sensor, as in `clean`.
+        tz, dayfirst : optional
+            How to read the times of `exclude`, as in `clean`.
+        progress : bool
+            Show a bar for long work.
+
+        Returns
+        -------
+        Dataset
+            By `height` and `direction`, in bins of 5°: the median `ratio` of the cup `numerator` to the cup
+            `denominator` once both are cleaned, its `count`, and `shadowed`, the name of the cup that is behind
+            the mast, or ''. By `sensor`: the share that it loses in each direction, `loss`, and the `boom`'s
+            direction that follows from it.
+
+        Examples
+        --------
+        >>> shadow = xmcp.tutorial.whole_mast().mcp.shadow()
+        >>> booms = shadow.boom.to_series()
+        """
+        return tables.shadow(self._raw_mast(exclude, tz, dayfirst), progress)
+
+    def shear(
+        self,
+        by: By = None,
+        *,
+        law: Law = "power",
+        sectors: int | Sequence[float] = 12,
+        speeds: Sequence[Hashable] | None = None,
+        min_speed: float = 3,
+        min_samples: int = 20,
+        progress: bool = True,
+    ) -> xr.Dataset:
+        """How the speed grows with height, and how well the lower heights predict the top one.
+
+        A raw mast goes through `profile` first. A height dimension, or pairs of u and v, are taken as they are.
+
+        Parameters
+        ----------
+        by : {'sector', 'month_hour', 'step'}
+            A shear for each sector, for each month and hour of the day, or for each time step. By default one
+            for all.
+        law : {'power', 'log'}
+            The law that predicts the top height. Both are always fitted.
+        sectors : int or list of float
+            The number of sectors, or their lower edges in degrees.
+        speeds : list of column names
+            The anemometers to fit. By default all.
+        min_speed : float
+            The fit takes the times when every height has more than this, in m/s.
+        min_samples : int
+            A group with fewer takes a wider group's shear, as does a step in a calm.
+        progress : bool
+            Show a bar for long work.
+
+        Returns
+        -------
+        Dataset
+            By `sector`, by `month` and `hour`, or by `time`: the power law's `exponent`, the log law's
+            `roughness_length` in metres (NaN where the speed falls with height), the `count` of samples, and
+            whether it is a `fallback`; then also the `overall_exponent`. `mean_speed` by `height` is that of the
+            samples in the fit. `top_bias` and `top_rmse`, in m/s, are the errors of the top height's speeds
+            when the lower ones predict them in the same way. They need three heights.
 
         References
         ----------
@@ -138,7 +281,81 @@ class MastCalls(Base):
 
         Examples
         --------
-        >>> hub = xmcp.tutorial.mast().mcp.to_height(120)
+        >>> shear = xmcp.tutorial.whole_mast().mcp.shear(by="sector")
+        """
+        options = ShearOptions.from_arguments(by, law, sectors, min_speed, min_samples)
+        return shear(Levels.from_container(self._obj, speeds), options, progress)
+
+    def to_height(
+        self,
+        height: float,
+        by: By = None,
+        law: Law = "power",
+        *,
+        exponent: float | xr.DataArray | None = None,
+        roughness_length: float | xr.DataArray | None = None,
+        profile: "Container | None" = None,
+        sectors: int | Sequence[float] = 12,
+        speeds: Sequence[Hashable] | None = None,
+        min_speed: float = 3,
+        min_samples: int = 20,
+        progress: bool = True,
+    ) -> Series:
+        """The series at another height: by the power law, speed × (height / its own height) ** exponent.
+
+        Of several heights, the nearest is scaled. Unless it is given, each cell's shear is fitted as by
+        `shear`. A raw mast goes through `profile` first, so no shadowed or dead cup is fitted or scaled.
+
+        Parameters
+        ----------
+        height : float
+            Metres above the ground.
+        by : {'sector', 'month_hour', 'step'}
+            Fit a shear for each sector, each month and hour, or each time step. By default one for all.
+        law : {'power', 'log'}
+            The log law scales by ln(height / roughness length) / ln(own height / roughness length).
+        exponent, roughness_length : float or DataArray
+            The shear to use instead of a fit, or one for each cell. A roughness length in metres implies the
+            log law.
+        profile : DataFrame or Dataset
+            Where to fit the shear, if not in this object: the raw mast or its `profile`, once this series has
+            been chosen from it, cleaned or corrected.
+        sectors, speeds, min_speed, min_samples : optional
+            As in `shear`.
+        progress : bool
+            Show a bar for long work.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            The standard series, in m/s and degrees. Direction and standard deviation are unchanged, and the
+            gust keeps its distance from the mean. ``attrs["extrapolated_from"]`` is the measured height, and
+            ``attrs["shear_error"]`` the relative standard error that a fitted shear adds to the mean. The
+            shear of all samples is ``attrs["shear_exponent"]`` or ``attrs["roughness_length"]``; on a grid it
+            is a coordinate.
+
+        References
+        ----------
+        Klinkert (2012), eq. 2-55.
+
+        Examples
+        --------
+        >>> hub = xmcp.tutorial.whole_mast().mcp.profile().mcp.to_height(120, by="sector")
         >>> exponent = hub.attrs["shear_exponent"]
         """
-        return export(to_height(self._obj, height, exponent, profile, speeds, min_speed, progress))
+        options = ShearOptions.from_arguments(by, law, sectors, min_speed, min_samples)
+        return export(
+            to_height(self._obj, height, options, exponent, roughness_length, profile, speeds, progress)
+        )
+
+    def _raw_mast(
+        self,
+        exclude: "ExclusionTable | None" = None,
+        tz: Any = None,
+        dayfirst: bool | None = None,
+        checks: Checks | None = None,
+    ) -> RawMast:
+        mast, wind = read_instruments(self._obj)
+        return RawMast(
+            mast, wind, checks or Checks(MAST_CHECKS), Exclusions.from_table(exclude, wind, tz, dayfirst)
+        )

@@ -20,6 +20,7 @@ from xmcp.series.time.steps import HOUR, duration, format_step
 from xmcp.series.wind import VARIABLES, Wind
 
 CHECKS = ("range", "stuck", "spike", "gust")
+MAST_CHECKS = (*CHECKS, "ice", "compare", "shadow")
 
 REASONS = {
     "out_of_range": ("speed", "out of range"),
@@ -34,7 +35,9 @@ REASONS = {
 
 _DETECTED = [name for name in REASONS if not name.startswith("excluded")]
 _GUST_FACTOR, _GUST_MARGIN, _ROUNDING = 2.5, 15.0, 0.5
-_TOO_MUCH = 0.25
+
+TOO_MUCH = 0.25
+"""The share of a sensor's samples that the checks may take without a warning."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +50,18 @@ class Checks:
     stuck: int | None = None
 
     @classmethod
-    def from_options(cls, names: str | Iterable[str], max_speed: float, spike: float, stuck: Any) -> Self:
-        """Check the arguments of `flags` and `clean`."""
+    def from_options(
+        cls,
+        names: str | Iterable[str],
+        max_speed: float,
+        spike: float,
+        stuck: Any,
+        known: tuple[str, ...] = CHECKS,
+    ) -> Self:
+        """Check the arguments of `flags`, `clean` and `profile`."""
         names = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
         for name in names:
-            check_choice("check", name, CHECKS)
+            check_choice("check", name, known)
         check_number("max_speed", max_speed, 1)
         check_number("spike", spike, 0.5)
         length = None if stuck is None else duration(stuck, "stuck")
@@ -159,23 +169,33 @@ def _check_block(
     own, follows = rows
     speed = arrays["wind_speed"]
     flagged = {name: np.zeros(speed.shape, bool) for name in _DETECTED}
+    flagged |= check_speed(speed, arrays.get("wind_speed_of_gust"), follows, checks, limits, step)
+    if "stuck" in checks.names and "wind_direction" in arrays:
+        turning = np.where(flagged["stuck_speed"], np.nan, speed)
+        for cell, direction in enumerate(np.ascontiguousarray(arrays["wind_direction"].T)):
+            flagged["stuck_direction"][:, cell] = stuck_direction(direction, turning[:, cell], limits)
+    return {name: values[own] for name, values in flagged.items()}
+
+
+def check_speed(
+    speed: Array, gust: Array | None, follows: Array, checks: Checks, limits: StuckLimits, step: int
+) -> dict[str, Array]:
+    """The flags of speeds of shape (time, cells). `follows` marks the rows that directly follow another."""
+    names = ("out_of_range", "stuck_speed", "spike", "implausible_gust")
+    flagged = {name: np.zeros(speed.shape, bool) for name in names}
     if "range" in checks.names:
         flagged["out_of_range"] = speed > checks.max_speed
     if "stuck" in checks.names:
         for cell, series in enumerate(np.ascontiguousarray(speed.T)):
-            stuck = flagged["stuck_speed"][:, cell] = stuck_speed(series, limits)
-            if "wind_direction" in arrays:
-                flagged["stuck_direction"][:, cell] = stuck_direction(
-                    arrays["wind_direction"][:, cell], np.where(stuck, np.nan, series), limits
-                )
+            flagged["stuck_speed"][:, cell] = stuck_speed(series, limits)
     # Over longer steps the weather itself jumps, and gusts have little to do with the mean.
     if "spike" in checks.names and step <= HOUR:
         sound = np.where(flagged["out_of_range"] | flagged["stuck_speed"], np.nan, speed)
         flagged["spike"] = _spikes(sound, follows, checks.spike)
-    if "gust" in checks.names and (gust := arrays.get("wind_speed_of_gust")) is not None:
+    if "gust" in checks.names and gust is not None:
         too_high = (gust > _GUST_FACTOR * speed + _GUST_MARGIN) & (step <= HOUR)
         flagged["implausible_gust"] = too_high | (gust < speed - _ROUNDING)
-    return {name: values[own] for name, values in flagged.items()}
+    return flagged
 
 
 def _spikes(speed: Array, follows: Array, jump: float) -> Array:
@@ -233,7 +253,7 @@ def _warn_if_much_removed(wind: Wind, flagged: Mapping[str, Array]) -> None:
     for flag in _DETECTED:
         what, why = REASONS[flag]
         unlisted = (flagged[flag] & ~flagged[f"excluded_{what}"]).sum()
-        if unlisted and (share := unlisted / np.isfinite(wind.data[f"wind_{what}"]).sum()) > _TOO_MUCH:
+        if unlisted and (share := unlisted / np.isfinite(wind.data[f"wind_{what}"]).sum()) > TOO_MUCH:
             sensor = wind.variable_attrs.get(f"wind_{what}", {}).get("sensor", f"wind_{what}")
             warn(
                 f"clean removed {share:.0%} of {sensor!r} ({why}). Look at .mcp.flags(); then choose another "

@@ -1,0 +1,155 @@
+"""Cups against each other: one that drifts over weeks, and one that drags for hours."""
+
+from itertools import combinations
+
+import numpy as np
+
+from xmcp.core.arrays import Array
+from xmcp.mast.episodes import departures, lasting, median, running_median
+from xmcp.mast.layout import Instrument, Level
+from xmcp.mast.ratios import WEEK, Ratio
+from xmcp.mast.record import WINDY, Cause, Record
+from xmcp.mast.shadow import Ratios
+from xmcp.series.time.steps import HOUR
+
+# Logarithms of ratios, and so about shares. Calibrated twins agree within 1 or 2 %.
+_DRIFT, _TWINS_APART, _CLEARLY_APART = 0.02, 0.04, 0.08
+_DRIFT_ACROSS_LEVELS = 0.06
+_DRAG, _DRAG_MARGIN = 0.1, 0.4  # a share, and m/s
+_DEEPEST_SHADOW = 0.35
+_NEIGHBOURING = 2.5  # the largest ratio of heights at which one level says much of another
+
+
+def remove_drift(record: Record, level: Level, ratios: Ratios, bins: Array) -> bool:
+    """Take out the weeks in which a cup has left its twin. Returns whether there were any."""
+    removed = False
+    for one, other in combinations(level.cups, 2):
+        ratio = ratios[one.name, other.name]
+        # Without directions, a week of wind from behind the mast looks like a drift.
+        window = WEEK if ratio.has_directions else 3 * WEEK
+        usual, stretches = departures(ratio.by_day, _DRIFT, _DRIFT, window)
+        apart = abs(usual) > _TWINS_APART and np.isfinite(ratio.by_day).sum() >= window
+        if not (stretches or apart):
+            continue
+        against, error = _against_the_rest(record, level, one, other, bins)
+        sound = np.isfinite(ratio.by_day)
+        for stretch in stretches:
+            sound[stretch.days] = False
+        for stretch in stretches:
+            # Worn bearings slow a cup, so the slower is blamed unless the other cups say otherwise.
+            fast, slow = (one, other) if stretch.size > 0 else (other, one)
+            daily = against[fast.name]
+            rise = median(daily[stretch.days]) - median(daily[sound])
+            too_fast = rise > max(0.6 * abs(stretch.size), error)
+            size = f"{100 * abs(stretch.size):.1f} % {'above' if too_fast else 'below'}"
+            faulty, twin = (fast, slow) if too_fast else (slow, fast)
+            record.remove(faulty, record.during(stretch.days), Cause.DRIFTED, f"{size} {twin.name}")
+            removed = True
+        if apart:
+            offsets = {cup.name: abs(median(against[cup.name])) for cup in (one, other)}
+            twin, faulty = sorted((one, other), key=lambda cup: offsets[cup.name])
+            if abs(usual) > _CLEARLY_APART and max(offsets[twin.name], error) < abs(usual) / 4:
+                detail = f"{100 * abs(usual):.0f} % from {twin.name} throughout"
+                record.remove(faulty, np.ones(len(bins), bool), Cause.DISAGREES, detail)
+                removed = True
+            else:
+                record.doubt(
+                    one,
+                    other,
+                    f"{one.name!r} and {other.name!r} differ by {100 * abs(usual):.0f} % throughout, and their "
+                    "mean is taken. Check their slopes, units and heights, or leave one out with exclude=.",
+                )
+    return removed
+
+
+def _against_the_rest(
+    record: Record, level: Level, one: Instrument, other: Instrument, bins: Array
+) -> tuple[dict[str, Array], float]:
+    """Each twin's daily log ratio to what the remaining cups give for its height, and the error of that."""
+    rest = Level(level.height, tuple(cup for cup in level.cups if cup not in (one, other)))
+    near = record.mast.levels_near(level, _NEIGHBOURING)[:2]
+    if rest.cups and np.isfinite(expected := record.fastest(rest)).mean() > 0.5:
+        error = 0.0
+    elif len(near) == 2:
+        first, second = (np.maximum(record.fastest(each), 0.1) for each in near)
+        reach = np.log(level.height / near[0].height) / np.log(near[1].height / near[0].height)
+        expected, error = first * (second / first) ** reach, 0.015
+    elif near:
+        # The shear changes with the seasons, by some 0.1 in the exponent.
+        expected = record.fastest(near[0]) * (level.height / near[0].height) ** (1 / 7)
+        error = 0.015 + 0.1 * abs(np.log(level.height / near[0].height))
+    else:
+        expected, error = np.full(len(bins), np.nan), np.inf
+    return {
+        cup.name: Ratio.from_speeds(record, record.good[cup.name], expected, bins).by_day
+        for cup in (one, other)
+    }, error
+
+
+def remove_lone_drift(record: Record, level: Level, bins: Array) -> None:
+    """Take out the weeks in which a lone cup has left the two nearest levels, while they keep together."""
+    near = record.mast.levels_near(level, _NEIGHBOURING)[:2]
+    if len(level.cups) > 1 or len(near) < 2:
+        return
+    (cup,), (first, second) = level.cups, (record.fastest(each) for each in near)
+    to_first, to_second = (
+        Ratio.from_speeds(record, record.good[cup.name], speed, bins).by_day for speed in (first, second)
+    )
+    _, stretches = departures(to_first, _DRIFT_ACROSS_LEVELS, np.inf, 3 * WEEK)
+    sound = np.ones(record.day_count, bool)
+    for stretch in stretches:
+        sound[stretch.days] = False
+    between = running_median(to_second - to_first, WEEK)
+    # A change of the shear moves the other two apart as well, in proportion to their distance.
+    lever = abs(np.log(near[0].height / near[1].height) / np.log(level.height / near[0].height))
+    for stretch in stretches:
+        change = median(between[stretch.days]) - median(between[sound])
+        if abs(change) < min(lever, 1) * abs(stretch.size) / 4:
+            side = "above" if stretch.size > 0 else "below"
+            detail = f"{100 * abs(stretch.size):.0f} % {side} its usual ratio to the other levels"
+            record.remove(cup, record.during(stretch.days), Cause.DRIFTED, detail)
+
+
+def remove_drag_against_twins(record: Record, level: Level, ratios: Ratios, bins: Array) -> None:
+    """Take out half hours or more in which a cup is far under its twin, or far over all the others."""
+    near = record.mast.levels_near(level, _NEIGHBOURING)[:1]
+    faults = []
+    for cup in level.cups:
+        for twin in level.cups:
+            if twin is cup:
+                continue
+            ratio, speed, other = ratios[cup.name, twin.name], record.good[cup.name], record.good[twin.name]
+            dips = np.minimum(np.nan_to_num(ratio.by_direction, nan=-_DEEPEST_SHADOW), 0)
+            # A shadow's flanks are steep, and its depth varies from one sample to the next.
+            dips = 1.5 * np.minimum.reduce([np.roll(dips, shift) for shift in range(-2, 3)])
+            least = np.exp(ratio.level - max(_DRAG, 5 * ratio.scatter) + np.append(dips, dips.min()))[bins]
+            low = _for_half_an_hour(record, speed < least * other - _DRAG_MARGIN)
+            racing = np.zeros(len(low), bool)
+            if near and low.any():
+                expected = record.fastest(near[0]) * (level.height / near[0].height) ** (1 / 7)
+                racing = (other > 1.4 * expected + 1) & (np.abs(speed - expected) < 0.2 * expected)
+            faults += [
+                (cup, low & ~racing, f"far below {twin.name}"),
+                (twin, low & racing, "far above the rest"),
+            ]
+    for cup, samples, detail in faults:
+        record.remove(cup, samples, Cause.DISAGREES, detail)
+
+
+def remove_drag_against_levels(record: Record) -> None:
+    """Take out half hours or more in which a cup is slower, against the nearest levels, than any shear makes it."""
+    fastest = {level.height: record.fastest(level) for level in record.mast.levels}
+    for level in record.mast.levels:
+        least = np.full(len(record.stamps), np.nan)
+        for other in record.mast.levels_near(level, _NEIGHBOURING)[:2]:
+            # Stable air can make the speed grow in proportion to the height, but it seldom falls with it.
+            speed = fastest[other.height]
+            bound = 0.7 * speed * min(level.height / other.height, 1) - _DRAG_MARGIN
+            least = np.fmin(least, np.where(speed <= WINDY, 0, bound))
+        for cup in level.cups:
+            low = _for_half_an_hour(record, record.good[cup.name] < least)
+            record.remove(cup, low, Cause.DISAGREES, "far below the other levels")
+
+
+def _for_half_an_hour(record: Record, holds: Array) -> Array:
+    return lasting(holds, record.stamps, record.step, record.rows(HOUR // 2, 2))

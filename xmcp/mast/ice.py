@@ -1,0 +1,82 @@
+"""Ice: a sensor that stops or drags in the cold, which makes every unheated sensor suspect."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from xmcp.core import circle
+from xmcp.core.arrays import Array
+from xmcp.mast.episodes import Episodes, between, lasting, median
+from xmcp.series import quantities
+from xmcp.series.time.steps import DAY, HOUR
+
+_COLD = 2.0  # °C: the thermometer is often far below the cups, and wet snow sticks above zero
+_BEFORE, _AFTER = 2 * HOUR, 3 * HOUR  # ice slows a cup before it stops one, and after it lets go
+_TURNS_A_VANE = 2.0  # m/s
+_STILL_DEVIATION, _STILL_MOVE = 0.3, 0.5  # degrees
+_HEATED = re.compile(r"(?<!un)(?<!non)(?<!non[ _-])(?:heat|beheizt)|sonic|ice[ _-]?free", re.IGNORECASE)
+
+
+def is_heated(name: str) -> bool:
+    """Whether a sensor's name says that it is heated or has no moving parts."""
+    return bool(_HEATED.search(name))
+
+
+def is_cold(temperature: Array, unit: str | None, name: str) -> Array:
+    """Where ice can form or stay. A logger's code for a hole is not cold."""
+    celsius = quantities.to_si(temperature, "temperature", unit, name) - 273.15
+    return np.asarray((celsius < _COLD) & (celsius > -70))
+
+
+def still_by_deviation(deviation: Array, speed: Array, stamps: Array, step: int) -> Array:
+    """Where a vane has hardly moved within each step, for an hour of wind that should move it."""
+    windy = speed > _TURNS_A_VANE
+    # A logger that does not take the deviation writes zero throughout.
+    if not np.count_nonzero(deviation[windy] > 1) > 0.1 * windy.sum():
+        return np.zeros(len(speed), bool)
+    return lasting((deviation < _STILL_DEVIATION) & windy, stamps, step, max(HOUR // step, 2))
+
+
+def still_between_steps(direction: Array, speed: Array, stamps: Array, step: int) -> Array:
+    """Where a vane has hardly moved from step to step, for far longer than this record does by chance."""
+    moves = np.abs(circle.difference(direction, np.roll(direction, 1)))
+    moves[~(speed > _TURNS_A_VANE)] = np.nan
+    chance = max(np.count_nonzero(moves <= _STILL_MOVE), 1) / max(np.isfinite(moves).sum(), 1)
+    if chance > 0.5:
+        return np.zeros(len(speed), bool)
+    episodes = Episodes.from_mask(moves <= _STILL_MOVE, stamps, 1.5 * step)
+    return episodes.where(episodes.count >= max(2 * HOUR // step, -16 / np.log(chance))).mask(len(speed))
+
+
+def at_rest(speed: Array, stamps: Array, step: int) -> Array:
+    """Where a cup has not turned for six hours, or for one hour after or before a fair wind."""
+    changes = np.abs(np.diff(speed, prepend=np.nan))
+    if not median(changes[speed > 1], 0) > 0 or (changes[changes > 0] > 0.25).all():
+        return np.zeros(len(speed), bool)  # a coarse record rests in any light wind
+    episodes = Episodes.from_mask((changes == 0) & (speed <= 1), stamps, 1.5 * step)
+    sides = np.fmax(speed.take(episodes.first - 2, mode="clip"), speed.take(episodes.last + 1, mode="clip"))
+    needed = np.where(sides > 4, max(HOUR // step, 2), max(6 * HOUR // step, 6))
+    return episodes.where(episodes.count >= needed).mask(len(speed))
+
+
+def frozen(signs: Iterable[Array], cold: Array, stamps: Array, step: int) -> Array:
+    """Of the times at which one sensor stands still or drags, those that ice explains.
+
+    They lie mostly in the cold. One of over three days must lie almost wholly in it, and end within a month:
+    a sensor that dies in winter is not iced.
+    """
+    episodes = Episodes.from_mask(np.logical_or.reduce(list(signs)), stamps, max(HOUR, 2.5 * step))
+    share, length = episodes.share(cold), stamps[episodes.last] - stamps[episodes.first]
+    recovers = (length <= 30 * DAY) & (episodes.last < len(stamps) - 1)
+    return episodes.where(np.where(length <= 3 * DAY, share >= 0.5, (share >= 0.9) & recovers)).mask(
+        len(cold)
+    )
+
+
+def icing(frozen_sensors: Array, cold: Array, stamps: Array, step: int) -> Array:
+    """The times at which a sensor is frozen, and the cold hours round them."""
+    episodes = Episodes.from_mask(frozen_sensors, stamps, step)
+    starts = stamps.searchsorted(stamps[episodes.first] - _BEFORE)
+    stops = stamps.searchsorted(stamps[episodes.last] + _AFTER, "right")
+    return np.asarray(frozen_sensors | (between(starts, stops, len(stamps)) & cold))

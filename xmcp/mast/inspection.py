@@ -1,0 +1,168 @@
+"""All the checks of one mast in their order: each sensor alone, then against the others."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from xmcp.core.arrays import Array
+from xmcp.mast import cups, ice
+from xmcp.mast.layout import Mast
+from xmcp.mast.quality import Checks, check_speed
+from xmcp.mast.ratios import BINS
+from xmcp.mast.record import Cause, Record
+from xmcp.mast.shadow import Ratios, Shadow, find_shadow, remove_shadows, twin_ratios
+from xmcp.mast.stuck import StuckLimits, stuck_direction
+from xmcp.mast.vanes import check_vanes
+
+_ALONE = {
+    "out_of_range": Cause.OUT_OF_RANGE,
+    "stuck_speed": Cause.STUCK,
+    "spike": Cause.SPIKE,
+    "implausible_gust": Cause.IMPLAUSIBLE_GUST,
+}
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """A checked record, with the ratios of its twins and each cup's shadow."""
+
+    record: Record
+    ratios: Ratios
+    shadows: Mapping[str, Shadow]
+
+
+@dataclass(frozen=True)
+class Inspector:
+    """What all cells share: the layout, the times in microseconds, and the excluded rows by name."""
+
+    mast: Mast
+    stamps: Array
+    step: int
+    excluded: Mapping[str, Array]
+    checks: Checks
+
+    def inspect(self, arrays: Mapping[str, Array], cell: int) -> Inspection:
+        """Check one cell of (time, cells) arrays."""
+        record = Record(
+            self.mast, {name: values[:, cell] for name, values in arrays.items()}, self.stamps, self.step
+        )
+        for sensor in (*self.mast.cups, *self.mast.vanes):
+            if sensor.name in self.excluded:
+                record.remove(sensor, self.excluded[sensor.name], Cause.EXCLUDED)
+        record.logged = {
+            name: np.where(self.excluded[name], np.nan, values) if name in self.excluded else values
+            for name, values in record.logged.items()
+        }
+        self._check_cups_alone(record)
+        self._check_vanes_alone(record)
+        checks = () if self.mast.remote else self.checks.names
+        if "compare" in self.checks.names:
+            check_vanes(record)
+        bins = [BINS.index(record.direction(level.height)[0]) for level in self.mast.levels if checks]
+        if "compare" in checks:
+            _compare_cups(record, bins)
+        if "ice" in checks:
+            _remove_ice(record)
+        if "compare" in checks:
+            for level, own in zip(self.mast.levels, bins, strict=True):
+                cups.remove_lone_drift(record, level, own)
+        if "shadow" in checks:
+            return _with_shadows(record)
+        return Inspection(record, {}, {cup.name: Shadow(np.zeros(len(BINS))) for cup in self.mast.cups})
+
+    def _check_cups_alone(self, record: Record) -> None:
+        limits = StuckLimits.for_step(self.step, self.checks.stuck)
+        follows = np.diff(self.stamps, prepend=self.stamps[0]) < 1.5 * self.step
+        speeds = {cup.name: record.logged[cup.name] for cup in self.mast.cups}
+        for cup in self.mast.cups:
+            gust = record.logged[cup.gust][:, None] if cup.gust else None
+            flags = check_speed(speeds[cup.name][:, None], gust, follows, self.checks, limits, self.step)
+            rows = np.flatnonzero(flags["spike"])
+            others = [values for name, values in speeds.items() if name != cup.name]
+            flags["spike"][rows[_seen_by_others(rows, speeds[cup.name], others)]] = False
+            for name, cause in _ALONE.items():
+                record.remove(cup, flags[name][:, 0], cause)
+
+    def _check_vanes_alone(self, record: Record) -> None:
+        limits = StuckLimits.for_step(self.step, self.checks.stuck)
+        for vane in self.mast.vanes if "stuck" in self.checks.names else ():
+            speed = record.speed_near(vane.height)
+            stuck = stuck_direction(record.good[vane.name], speed, limits)
+            if vane.std:
+                stuck |= ice.still_by_deviation(record.logged[vane.std], speed, self.stamps, self.step)
+            record.remove(vane, stuck, Cause.STUCK)
+
+
+def _seen_by_others(rows: Array, speed: Array, others: list[Array]) -> Array:
+    """Which of a cup's spikes another cup has too, at half the size or more. Those are squalls or lulls."""
+
+    def jumps(values: Array) -> Array:
+        sides = [values.take(rows + shift, mode="clip") for shift in (-2, -1, 1, 2)]
+        return np.array([values[rows] - side for side in sides])
+
+    own, seen = jumps(speed), np.zeros(len(rows), bool)
+    own[np.isnan(own)] = 0
+    for other in others:
+        seen |= np.nansum(jumps(other) * own, 0) > np.square(own).sum(0) / 2
+    return seen
+
+
+def _compare_cups(record: Record, bins: list[Array]) -> None:
+    """`bins` holds each level's bins of direction."""
+    for level, own in zip(record.mast.levels, bins, strict=True):
+        ratios = twin_ratios(record, level, own)
+        if cups.remove_drift(record, level, ratios, own):
+            ratios = twin_ratios(record, level, own)
+        cups.remove_drag_against_twins(record, level, ratios, own)
+    cups.remove_drag_against_levels(record)
+
+
+def _remove_ice(record: Record) -> None:
+    """Take out the sensors that are frozen and, while any is, all that are not heated."""
+    mast, times = record.mast, (record.stamps, record.step)
+    if not mast.thermometers:
+        return
+    cold = np.logical_or.reduce(
+        [ice.is_cold(record.logged[name], unit, name) for name, unit in mast.thermometers]
+    )
+    if not cold.any():
+        return
+    frozen = {}
+    for sensor in (*mast.cups, *mast.vanes):
+        causes, values = record.causes[sensor.name], record.good[sensor.name]
+        signs = [(causes == Cause.STUCK) | (causes == Cause.DISAGREES)]
+        if sensor in mast.vanes:
+            signs.append(ice.still_between_steps(values, record.speed_near(sensor.height), *times))
+        else:
+            signs.append(ice.at_rest(values, *times))
+            # Days of heavy ice were taken for a drift.
+            slow = record.logged[sensor.name] < 0.75 * record.speed_near(sensor.height)
+            signs.append((causes == Cause.DRIFTED) & slow)
+        frozen[sensor] = ice.frozen(signs, cold, *times)
+    suspect = ice.icing(np.logical_or.reduce(list(frozen.values())), cold, *times)
+    for sensor, own in frozen.items():
+        causes = record.causes[sensor.name]
+        causes[own & np.isin(causes, (Cause.STUCK, Cause.DISAGREES, Cause.DRIFTED))] = Cause.ICED
+        record.remove(
+            sensor, ice.icing(own, cold, *times) if ice.is_heated(sensor.name) else suspect, Cause.ICED
+        )
+
+
+def _with_shadows(record: Record) -> Inspection:
+    """Find every shadow in what is left, and only then take them out: a level may need its neighbour's."""
+    levels = record.mast.levels
+    bins = [BINS.index(record.direction(level.height)[0]) for level in levels]
+    ratios = {
+        pair: ratio
+        for level, own in zip(levels, bins, strict=True)
+        for pair, ratio in twin_ratios(record, level, own).items()
+    }
+    shadows = {
+        cup.name: find_shadow(record, level, cup, ratios, own)
+        for level, own in zip(levels, bins, strict=True)
+        for cup in level.cups
+    }
+    for level, own in zip(levels, bins, strict=True):
+        remove_shadows(record, level, shadows, ratios, own)
+    return Inspection(record, ratios, shadows)

@@ -1,0 +1,270 @@
+"""Which instruments a mast or lidar has, at which heights and on which booms; and their values."""
+
+import re
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xmcp.core.arrays import Lazy
+from xmcp.core.errors import McpError, listing
+from xmcp.series import choose_sensors, quantities
+from xmcp.series.containers import Container, SensorTable, table
+from xmcp.series.grid import vertical
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.names import Sensor
+from xmcp.series.standard import standardise
+from xmcp.series.wind import Wind
+
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+_COMPASS = {point: 22.5 * i for i, point in enumerate(_POINTS.split())}
+_COMPASS |= {"north": 0.0, "east": 90.0, "south": 180.0, "west": 270.0}
+_DEVIATION = re.compile(r"st(?:andar)?d[ ._]*dev(?:iation)?|stdv?|sd(?!ir)|sigma|dispersion", re.IGNORECASE)
+_FILLER = re.compile(r"average|avg|mean|[\W_]", re.IGNORECASE)
+_ONE_LEVEL = (2.5, 0.05)  # cups at most so many metres apart, and this share of their height, are one level
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table, or one height of a variable that has a height dimension."""
+
+    name: str
+    sensor: Sensor
+    attrs: Mapping[Any, Any]
+    selected: float | None = None
+
+    @property
+    def height(self) -> float:
+        """In metres; NaN where it is not known."""
+        return np.nan if self.sensor.height is None else self.sensor.height
+
+    @property
+    def boom(self) -> tuple[float, bool]:
+        """The way that its boom points, or NaN; and whether that is stated, and not just in the name."""
+        if (stated := self.attrs.get("boom")) is not None:
+            try:
+                return float(stated) % 360, bool(np.isfinite(float(stated)))
+            except (TypeError, ValueError):
+                raise McpError(f"the boom of {self.name!r} must be in degrees, not {stated!r}.") from None
+        return next((_COMPASS[w] for w in reversed(self.sensor.family) if w in _COMPASS), np.nan), False
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """A cup or a vane. `std` and `gust` name the arrays that hold its other statistics."""
+
+    name: str
+    height: float
+    boom: float = np.nan
+    boom_stated: bool = False
+    std: str | None = None
+    gust: str | None = None
+
+
+@dataclass(frozen=True)
+class Level:
+    """The cups that are joined into one speed, at the height of the highest."""
+
+    height: float
+    cups: tuple[Instrument, ...]
+
+
+@dataclass(frozen=True)
+class Mast:
+    """Levels from the lowest up, vanes, and thermometers with their units.
+
+    `remote` is a lidar, sodar or model, which has no booms and no ice. `unplaced` names the cups that were
+    left out because their height is not known.
+    """
+
+    levels: tuple[Level, ...]
+    vanes: tuple[Instrument, ...]
+    thermometers: tuple[tuple[str, str | None], ...]
+    remote: bool
+    unplaced: tuple[str, ...]
+
+    @property
+    def cups(self) -> list[Instrument]:
+        """All cups, from the lowest up."""
+        return [cup for level in self.levels for cup in level.cups]
+
+    def levels_of(self, names: Collection[str]) -> tuple[Level, ...]:
+        """The levels that these cups alone make."""
+        return _levels(
+            [cup for level in self.levels[::-1] for cup in level.cups if cup.name in names], self.remote
+        )
+
+    def vanes_near(self, height: float) -> list[Instrument]:
+        """The vanes from the nearest to the furthest."""
+        return sorted(self.vanes, key=lambda vane: np.nan_to_num(abs(vane.height - height), nan=np.inf))
+
+    def levels_near(self, level: Level, most: float = np.inf) -> list[Level]:
+        """The other levels from the nearest on, whose heights are within a factor of `most`."""
+        others = [(abs(np.log(other.height / level.height)), other) for other in self.levels]
+        return [other for far, other in sorted(others, key=lambda pair: pair[0]) if 0 < far <= np.log(most)]
+
+
+def height_levels(sensor_table: SensorTable) -> tuple[Hashable | None, list[float]]:
+    """The height dimension and its heights above the ground in metres, if the data have one."""
+    source = sensor_table.source
+    dim = vertical.height_dim(source.coords.variables) if isinstance(source, xr.Dataset) else None
+    return dim, [float(h) for h in source[dim].values if h > 0] if dim else []
+
+
+def columns_of(given: Container) -> list[Column]:
+    """Every column, with one for each height of a variable that has a height dimension."""
+    whole = table(given)
+    dim, heights = height_levels(whole)
+    columns = []
+    for sensor in whole.sensors:
+        attrs = whole.variable_attrs[sensor.name]
+        if dim and dim in whole.source[sensor.name].dims:
+            columns += [
+                Column(f"{sensor.name} at {h:g} m", replace(sensor, height=h), attrs, h) for h in heights
+            ]
+        else:
+            columns.append(Column(str(sensor.name), sensor, attrs))
+    return columns
+
+
+def deviation_of(vane: Column, columns: Iterable[Column]) -> Column | None:
+    """The column with a vane's standard deviation: its name, with a word such as 'Std' added."""
+    plain = _FILLER.sub("", vane.name).lower()
+    for column in columns:
+        if column is not vane and _FILLER.sub("", _DEVIATION.sub("", column.name)).lower() == plain:
+            return column if _DEVIATION.search(column.name) else None
+    return None
+
+
+def thermometers_of(columns: Iterable[Column]) -> list[Column]:
+    """The columns that hold the temperature of the air."""
+    return [c for c in columns if quantities.quantity_of(c.sensor.name, c.attrs) == "temperature"]
+
+
+def read_instruments(
+    given: Container, speeds: Sequence[Hashable] = (), placed: bool = True
+) -> tuple[Mast, Wind]:
+    """The layout, and a `Wind` whose data are the instruments' values by name, in m/s and degrees.
+
+    `speeds` names columns that are anemometers whatever they are called. With `placed`, several
+    anemometers of which none has a height are refused.
+    """
+    columns = [
+        replace(column, sensor=replace(column.sensor, role="speed"))
+        if column.sensor.name in speeds
+        else column
+        for column in columns_of(given)
+    ]
+    anemometers, unplaced = _anemometers(given, columns)
+    if placed and len(anemometers) > 1 and not anemometers[0][0].height > 0:
+        names = [lead.name for lead, _ in anemometers]
+        raise McpError(
+            f"the heights of {listing(names)} are not known. State them in the data's attributes: "
+            f"data.attrs['heights'] = {{{names[0]!r}: 80, ...}}, or a Dataset variable's attrs['height']."
+        )
+    vanes = [column for column in columns if column.sensor.role == "direction"]
+    deviations = {vane.name: deviation_of(vane, columns) for vane in vanes}
+    air = thermometers_of(columns)
+    pieces: dict[str, tuple[Wind, str]] = {}
+    cups, directions = [], []
+    for lead, arguments, vane in _readings(anemometers, vanes):
+        std = deviations[vane.name] if vane else None
+        others = [*([std] if std else []), *([] if pieces else air[:1])]
+        selected = lead.selected if vane is None or vane.selected is None else vane.selected
+        wind = standardise(given, height=selected, keep=[c.sensor.name for c in others], **arguments)
+        pieces |= {column.name: (wind, str(column.sensor.name)) for column in others}
+        if lead.name not in pieces:
+            extras = {key: f"{lead.name}: {key}" for key in ("std", "gust") if _VARIABLES[key] in wind.data}
+            pieces |= {name: (wind, _VARIABLES[key]) for key, name in {"speed": lead.name, **extras}.items()}
+            cups.append(Instrument(lead.name, lead.height, *lead.boom, **extras))
+        if "wind_direction" in wind.data:
+            source = vane or replace(lead, name=f"direction of {lead.name}")
+            pieces[source.name] = wind, "wind_direction"
+            directions.append(Instrument(source.name, source.height, *source.boom, std.name if std else None))
+
+    own_vane = [any(vane.height == cup.height for vane in directions) for cup in cups]
+    modelled = all("u" in arguments or lead.selected for lead, arguments in anemometers)
+    boomless = len({cup.height for cup in cups}) == len(cups) and all(np.isnan(cup.boom) for cup in cups)
+    remote = boomless and (modelled or (len(cups) > 3 and all(own_vane)))
+    thermometers = tuple((c.name, quantities.unit_of(c.sensor.name, c.attrs)) for c in air[:1])
+    mast = Mast(_levels(cups, remote), tuple(directions), thermometers, remote, unplaced)
+    return mast, _gathered(pieces, str(given.attrs.get("history", "")), mast)
+
+
+_VARIABLES = {"speed": "wind_speed", "std": "wind_speed_std", "gust": "wind_speed_of_gust"}
+_Anemometer = tuple[Column, dict[str, Any]]
+"""A column that gives a speed, and the arguments of `standardise` that read it."""
+
+
+def _anemometers(given: Container, columns: Sequence[Column]) -> tuple[list[_Anemometer], tuple[str, ...]]:
+    """The speeds that can be placed, from the highest down, and the names of those that cannot."""
+    by_sensor = {id(column.sensor): column for column in columns}
+    anemometers: list[_Anemometer] = []
+    for choice in choose_sensors.speeds([column.sensor for column in columns]):
+        lead = by_sensor[id(choice.get("speed") or choice["u"])]
+        anemometers.append((lead, choose_sensors.arguments(choice)))
+    if not anemometers:
+        standardise(given)  # it has the message for a table without a speed
+    placed = [each for each in anemometers if each[0].height > 0]
+    unplaced = tuple(lead.name for lead, _ in anemometers if not lead.height > 0)
+    return (sorted(placed, key=lambda each: -each[0].height), unplaced) if placed else (anemometers, ())
+
+
+def _readings(
+    anemometers: Sequence[_Anemometer], vanes: Sequence[Column]
+) -> Iterator[tuple[Column, dict[str, Any], Column | None]]:
+    """Calls of `standardise` that between them read every anemometer and vane, most of them once."""
+    waiting = list(vanes)
+    for lead, arguments in anemometers:
+        vane = (
+            next((v for v in waiting if v.selected == lead.selected), None) if "speed" in arguments else None
+        )
+        if vane:
+            waiting.remove(vane)
+        direction = {"direction": vane.sensor.name if vane else False} if "speed" in arguments else {}
+        yield lead, {**arguments, **direction}, vane
+    lead, arguments = anemometers[0]
+    yield from ((lead, {**arguments, "direction": vane.sensor.name}, vane) for vane in waiting)
+
+
+def _levels(cups: Sequence[Instrument], remote: bool) -> tuple[Level, ...]:
+    """Group cups, which come from the highest down."""
+    levels: list[Level] = []
+    for cup in cups:
+        top = levels[0].height if levels else np.nan
+        if not remote and top - cup.height <= min(_ONE_LEVEL[0], _ONE_LEVEL[1] * top):
+            levels[0] = Level(top, (*levels[0].cups, cup))
+        else:
+            levels.insert(0, Level(cup.height, (cup,)))
+    return tuple(levels)
+
+
+def _gathered(pieces: Mapping[str, tuple[Wind, str]], history: str, mast: Mast) -> Wind:
+    """One `Wind` with the measured values of these variables of several, on the same dimensions."""
+    winds = list({id(wind): wind for wind, _ in pieces.values()}.values())
+    cell_dims = reduce(CellDims.join, (wind.cell_dims for wind in winds))
+    heights = vertical.height_coords(cell_dims.coords)
+    coords = {name: v for name, v in cell_dims.coords.items() if name not in heights}
+    measured = {id(wind): wind.measured() for wind in winds}
+    data: dict[str, Lazy] = {}
+    variable_attrs = {}
+    for name, (wind, variable) in pieces.items():
+        values = wind.cell_dims.align(measured[id(wind)].data[variable], cell_dims)
+        data[name] = np.broadcast_to(values, (len(wind.axis), *cell_dims.shape))
+        variable_attrs[name] = {"sensor": wind.variable_attrs.get(variable, {}).get("sensor", name)}
+    grid = winds[0].axis.time_grid
+    notes = [line for wind in winds for line in wind.history.splitlines() if line.startswith("wind: dropped")]
+    gathered = winds[0].with_data(
+        data,
+        cell_dims=replace(cell_dims, coords=coords),
+        variable_attrs=variable_attrs,
+        attrs={**winds[0].attrs, "history": history},
+    )
+    return gathered.with_history(
+        f"wind: speeds {listing(cup.name for cup in mast.cups)}; directions "
+        f"{listing(vane.name for vane in mast.vanes) or 'none'}; step {grid.step}, stamps at the {grid.label}",
+        *(note for note in dict.fromkeys(notes) if note not in history),
+    )

@@ -1,0 +1,143 @@
+"""The directions in which a cup stands behind the mast, and how much it loses there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import permutations
+from typing import Self
+
+import numpy as np
+
+from xmcp.core import circle
+from xmcp.core.arrays import Array
+from xmcp.mast.episodes import Episodes, running_median
+from xmcp.mast.layout import Instrument, Level
+from xmcp.mast.ratios import BINS, Ratio
+from xmcp.mast.record import Cause, Record
+
+# Losses are logarithms, and so about shares. The flow round a mast alone makes twins differ by 2 or 3 %.
+_DEPTH, _EDGE = 0.04, 0.015
+_DEPTH_ACROSS_LEVELS = 0.05
+_WIDEST = 9  # bins on either side of the deepest
+_ASSUMED_HALF_WIDTH = 20.0  # degrees
+_NEIGHBOURING = 2.1  # the largest ratio of heights at which one level shows the shadow of another
+
+Ratios = Mapping[tuple[str, str], Ratio]
+"""The ratio of each two cups of a level, by their names, both ways round."""
+
+
+@dataclass(frozen=True)
+class Shadow:
+    """What a cup loses in each of `BINS`: 0 where it is free, and NaN where the loss is not known."""
+
+    loss: Array
+
+    @classmethod
+    def from_dips(cls, ratio: Ratio, dips: Array, depth: float, most: int) -> Self:
+        """The `most` deepest dips, of a ratio by direction, that are `depth` deep and beyond its scatter."""
+        loss, known = np.zeros(len(BINS)), np.isfinite(dips)
+        if not known.any():
+            return cls(loss)
+        # Successive samples are alike: three count as one.
+        error = 1.25 * ratio.scatter / np.sqrt(np.maximum(ratio.count / 3, 1))
+        deep = known & (dips > np.maximum(depth, 4 * error))
+        filled = np.interp(BINS.centres, BINS.centres[known], dips[known], period=360)
+        for _ in range(most):
+            if not (left := deep & (loss == 0)).any():
+                break
+            centre = int(np.where(left, dips, 0).argmax())
+            for way in (1, -1):
+                side = (centre + way * np.arange(_WIDEST + 1)) % len(BINS)
+                inside = side[np.logical_and.accumulate(filled[side] > _EDGE)]
+                loss[inside] = filled[inside]
+        return cls(loss)
+
+    @property
+    def centre(self) -> float:
+        """The direction of the main shadow, weighted by the loss; NaN without one."""
+        if not self.loss.any():
+            return np.nan
+        weights = np.nan_to_num(self.loss, nan=1)
+        offsets = circle.difference(BINS.centres, BINS.centres[weights.argmax()])
+        weights = np.where(np.abs(offsets) <= 5 * _WIDEST, weights**2, 0)
+        return float((BINS.centres[weights.argmax()] + np.average(offsets, weights=weights)) % 360)
+
+    def covers(self, bins: Array) -> Array:
+        """Which samples lie in it, by their bins of direction."""
+        return np.asarray(np.append(self.loss != 0, False)[bins])
+
+    def corrected(self, speed: Array, direction: Array) -> Array:
+        """What the cup would have read if it were free."""
+        return np.asarray(speed * np.exp(np.interp(direction, BINS.centres, self.loss, period=360)))
+
+    def __str__(self) -> str:
+        turn = int((self.loss == 0).argmax())
+        runs = Episodes.from_mask(np.roll(self.loss != 0, -turn), np.arange(len(BINS)), 1)
+        sectors = " and ".join(
+            f"{BINS.centres[(first + turn) % len(BINS)]:.0f}° to {BINS.centres[(last + turn) % len(BINS)]:.0f}°"
+            for first, last in zip(runs.first, runs.last, strict=True)
+        )
+        if np.isnan(self.loss).any():
+            return f"{sectors}, behind its stated boom"
+        return f"{sectors}, up to {100 * -np.expm1(-self.loss.max()):.0f} % low"
+
+
+def twin_ratios(record: Record, level: Level, bins: Array) -> Ratios:
+    """The ratios of a level's cups, from the samples that are good so far."""
+    ratios: dict[tuple[str, str], Ratio] = {}
+    for one, other in permutations([cup.name for cup in level.cups], 2):
+        if (other, one) in ratios:
+            ratios[one, other] = ratios[other, one].inverse()
+        else:
+            ratios[one, other] = Ratio.from_speeds(record, record.good[one], record.good[other], bins)
+    return ratios
+
+
+def find_shadow(record: Record, level: Level, cup: Instrument, ratios: Ratios, bins: Array) -> Shadow:
+    """A cup's shadow from its twins; where they tell too little, from the next level or its stated boom."""
+    loss, seen = np.zeros(len(BINS)), np.zeros(len(BINS), bool)
+    for twin in level.cups:
+        if twin is not cup and not _same_side(cup, twin):
+            ratio = ratios[cup.name, twin.name]
+            loss = np.maximum(loss, Shadow.from_dips(ratio, -ratio.by_direction, _DEPTH, len(BINS)).loss)
+            seen |= np.isfinite(ratio.by_direction)
+    used = np.bincount(bins[np.isfinite(record.good[cup.name])], minlength=len(BINS) + 1)[:-1]
+    if loss.any() or used[seen].sum() >= 0.95 * used.sum():
+        return Shadow(loss)
+
+    behind = np.abs(circle.difference(BINS.centres, np.array(cup.boom + 180))) <= _ASSUMED_HALF_WIDTH
+    for other in record.mast.levels_near(level, _NEIGHBOURING):
+        if all(_same_side(cup, each) for each in other.cups):
+            continue
+        ratio = Ratio.from_speeds(record, record.good[cup.name], record.fastest(other), bins)
+        # The shear changes with the direction too, but more slowly than a shadow does.
+        dips = running_median(ratio.by_direction, 25, circular=True) - ratio.by_direction
+        shadow = Shadow.from_dips(ratio, dips, _DEPTH_ACROSS_LEVELS, 1)
+        if shadow.loss.any() and (not cup.boom_stated or shadow.loss[behind].any()):
+            return shadow
+        seen |= np.isfinite(dips)
+    unseen = cup.boom_stated and used[behind & ~seen].sum() > used[behind & seen].sum()
+    return Shadow(np.where(behind & unseen, np.nan, 0))
+
+
+def remove_shadows(
+    record: Record, level: Level, shadows: Mapping[str, Shadow], ratios: Ratios, bins: Array
+) -> None:
+    """Take out each cup's samples in its shadow. Without a direction, a cup well under its twin is in it."""
+    before = {cup.name: record.good[cup.name].copy() for cup in level.cups}
+    undirected = bins == len(BINS)
+    for cup in level.cups:
+        shadow = shadows[cup.name]
+        if shadow.loss.any():
+            record.remove(cup, shadow.covers(bins), Cause.SHADOWED, str(shadow))
+        for twin in level.cups if undirected.any() else ():
+            ratio = ratios.get((cup.name, twin.name))
+            if ratio and (shadow.loss.any() or not ratio.has_directions):
+                least = np.exp(ratio.level - max(_DEPTH, 3 * ratio.scatter)) * before[twin.name] - 0.05
+                low = undirected & (before[cup.name] < least) & np.isfinite(record.good[twin.name])
+                record.remove(cup, low, Cause.SHADOWED, f"no direction: where it is well under {twin.name}")
+
+
+def _same_side(one: Instrument, other: Instrument) -> bool:
+    """Whether two booms are stated to point one way, so that each hides the other's shadow."""
+    stated = one.boom_stated and other.boom_stated
+    return stated and abs((one.boom - other.boom + 180) % 360 - 180) <= _ASSUMED_HALF_WIDTH
