@@ -55,7 +55,7 @@ def test_two_booms():
     np.testing.assert_allclose(raw.mcp.to_height(100, speeds=["Spd40mN", "Spd80mN"]).wind_speed, law(100))
     kept = raw.mcp.wind(speed="Spd80mS", keep="Spd40mS")
     np.testing.assert_allclose(kept.mcp.to_height(100).wind_speed, law(100, 0.3))
-    with pytest.raises(McpError, match=r"speeds=\['Spd40mN', 'Spd60mN', 'Spd80mN'\]"):
+    with pytest.warns(McpWarning, match="'Spd40mN' and 'Spd40mS' differ by 7 %"):
         south.rename(columns={"wind_speed": "ws"}).mcp.wind(height=80).mcp.to_height(100, profile=raw)
 
 
@@ -95,7 +95,7 @@ def test_warnings():
         (mast(), {"exponent": 14}, "from -1 to 1"),
         (mast(), {"exponent": xr.DataArray(14)}, "from -1 to 1"),
         (mast(), {"exponent": profiles()[1]}, "varies along 'site'"),
-        (profiles()[0], {"exponent": profiles()[1][::-1]}, "different elements"),
+        (profiles()[0], {"exponent": profiles()[1].assign_coords(site=["a", "c"])}, "different elements"),
         (mast(), {"exponent": 0.2, "profile": mast()}, "not both"),
         (mast(), {"height": 0}, "height must be"),
     ],

@@ -6,9 +6,10 @@ from typing import Any, Literal, TypeAlias
 import xarray as xr
 
 from xmcp.accessor.base import Base, Series, documented
+from xmcp.core.errors import as_history, holding_warnings
 from xmcp.mast import quality, tables
 from xmcp.mast.exclusions import Exclusions, ExclusionTable
-from xmcp.mast.layout import read_instruments
+from xmcp.mast.layout import Witnesses, read_instruments
 from xmcp.mast.levels import Levels
 from xmcp.mast.profile import Profile, RawMast
 from xmcp.mast.quality import CHECKS, MAST_CHECKS, Checks
@@ -46,8 +47,9 @@ class MastCalls(Base):
         -------
         DataFrame or Dataset
             Booleans by time, lazy if the series is. `bad_speed` is any of `out_of_range`, `stuck_speed`,
-            `spike`, `implausible_gust` and `excluded_speed`; `bad_direction` is `stuck_direction` or
-            `excluded_direction`.
+            `spike`, `implausible_gust`, `iced_speed` and `excluded_speed`; `bad_direction` is any of
+            `stuck_direction`, `iced_direction` and `excluded_direction`. The two flags of ice are there only
+            if the table has a thermometer.
 
         References
         ----------
@@ -58,7 +60,8 @@ class MastCalls(Base):
         >>> counts = xmcp.tutorial.mast().mcp.flags().sum()
         """
         wind, limits = standardise(self._obj), Checks.from_options(checks, max_speed, spike, stuck)
-        return quality.flags(wind, limits, Exclusions.from_table(exclude, wind, tz, dayfirst))
+        exclusions = Exclusions.from_table(exclude, wind, tz, dayfirst)
+        return quality.flags(wind, limits, exclusions, Witnesses.from_container(self._obj, wind))
 
     @documented
     def clean(
@@ -98,7 +101,10 @@ class MastCalls(Base):
         >>> mast = xmcp.tutorial.mast().mcp.clean(exclude=icing)
         """
         wind, limits = standardise(self._obj), Checks.from_options(checks, max_speed, spike, stuck)
-        return export(quality.clean(wind, limits, Exclusions.from_table(exclude, wind, tz, dayfirst)))
+        with holding_warnings() as told:
+            exclusions = Exclusions.from_table(exclude, wind, tz, dayfirst)
+            wind = quality.clean(wind, limits, exclusions, Witnesses.from_container(self._obj, wind))
+        return export(wind.with_history(*as_history(told)))
 
     def sensors(self, *, progress: bool = True) -> xr.Dataset:
         """What each column of a mast or lidar is taken for, from its name and attributes.
@@ -111,10 +117,10 @@ class MastCalls(Base):
         Returns
         -------
         Dataset
-            By `sensor`, the column's name: `kind` ('speed', 'direction', 'speed_std', 'gust', 'direction_std',
-            'temperature', 'pressure', 'humidity' and so on, or 'other'), `height` in metres, `boom` in degrees
-            where the metadata or the name gives it, `unit` where it is stated, and `availability`, the share
-            of the campaign with a value, before any cleaning.
+            By `sensor`, the column's name: `kind` ('speed', 'direction', 'speed_std', 'gust',
+            'direction_std', 'temperature', 'pressure', 'humidity' and so on, or 'other'), `height` in metres,
+            `boom` in degrees where the metadata or the name gives it, `unit` where it is stated, and
+            `availability`, the share of the campaign with a value, before any cleaning.
 
         Examples
         --------
@@ -155,8 +161,8 @@ class MastCalls(Base):
         Dataset
             The standard series on (`time`, `height`), lazy if the data are. `speed_sensor` and
             `direction_sensor` say which sensors gave each sample, and a `<sensor>_flag` for each cup and vane
-            says why a sample went. All are codes, which their attribute `flag_meanings` names. `findings` sums
-            them up.
+            says why a sample went. All are codes, which their attribute `flag_meanings` names. `findings`
+            sums them up.
 
         Examples
         --------
@@ -166,11 +172,7 @@ class MastCalls(Base):
         raw = self._raw_mast(
             exclude, tz, dayfirst, Checks.from_options(checks, max_speed, spike, stuck, MAST_CHECKS)
         )
-        raw.warn_of_limits()
-        profile = Profile.from_raw(raw)
-        profile.warn(range(len(profile.levels)))
-        profile.warn_if_directions_lost()
-        return profile.to_dataset()
+        return Profile.from_raw(raw).checked_dataset()
 
     def findings(self, *, progress: bool = True) -> xr.Dataset:
         """What `profile` found: one row for each sensor and cause. Call it on a profile, or on the raw mast.
@@ -193,11 +195,7 @@ class MastCalls(Base):
         """
         if isinstance(self._obj, xr.Dataset) and tables.sensor_flags(self._obj):
             return tables.findings(self._obj, progress)
-        raw = self._raw_mast().in_memory(progress)
-        raw.warn_of_limits()
-        profile = Profile.from_raw(raw)
-        profile.warn(())
-        return tables.findings(profile.to_dataset(), progress)
+        return tables.findings(Profile.from_raw(self._raw_mast().in_memory(progress)).checked_dataset())
 
     def shadow(
         self,
@@ -222,16 +220,16 @@ class MastCalls(Base):
         -------
         Dataset
             By `height` and `direction`, in bins of 5°: the median `ratio` of the cup `numerator` to the cup
-            `denominator` once both are cleaned, its `count`, and `shadowed`, the name of the cup that is behind
-            the mast, or ''. By `sensor`: the share that it loses in each direction, `loss`, and the `boom`'s
-            direction that follows from it.
+            `denominator` once both are cleaned, its `count`, and `shadowed`, the name of the cup that is
+            behind the mast, or ''. By `sensor`: the share that it loses in each direction, `loss`, and the
+            `boom`'s direction that follows from it.
 
         Examples
         --------
         >>> shadow = xmcp.tutorial.whole_mast().mcp.shadow()
         >>> booms = shadow.boom.to_series()
         """
-        return tables.shadow(self._raw_mast(exclude, tz, dayfirst), progress)
+        return tables.shadow(Profile.from_raw(self._raw_mast(exclude, tz, dayfirst).in_memory(progress)))
 
     def shear(
         self,
@@ -246,7 +244,8 @@ class MastCalls(Base):
     ) -> xr.Dataset:
         """How the speed grows with height, and how well the lower heights predict the top one.
 
-        A raw mast goes through `profile` first. A height dimension, or pairs of u and v, are taken as they are.
+        A raw mast goes through `profile` first. A height dimension, or pairs of u and v, are taken as they
+        are.
 
         Parameters
         ----------
@@ -271,9 +270,9 @@ class MastCalls(Base):
         Dataset
             By `sector`, by `month` and `hour`, or by `time`: the power law's `exponent`, the log law's
             `roughness_length` in metres (NaN where the speed falls with height), the `count` of samples, and
-            whether it is a `fallback`; then also the `overall_exponent`. `mean_speed` by `height` is that of the
-            samples in the fit. `top_bias` and `top_rmse`, in m/s, are the errors of the top height's speeds
-            when the lower ones predict them in the same way. They need three heights.
+            whether it is a `fallback`; then also the `overall_exponent`. `mean_speed` by `height` is that of
+            the samples in the fit. `top_bias` and `top_rmse`, in m/s, are the errors of the top height's
+            speeds when the lower ones predict them in the same way. They need three heights.
 
         References
         ----------
@@ -344,9 +343,11 @@ class MastCalls(Base):
         >>> exponent = hub.attrs["shear_exponent"]
         """
         options = ShearOptions.from_arguments(by, law, sectors, min_speed, min_samples)
-        return export(
-            to_height(self._obj, height, options, exponent, roughness_length, profile, speeds, progress)
-        )
+        with holding_warnings() as told:
+            wind = to_height(
+                self._obj, height, options, exponent, roughness_length, profile, speeds, progress
+            )
+        return export(wind.with_history(*as_history(told)))
 
     def _raw_mast(
         self,

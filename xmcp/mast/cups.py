@@ -56,8 +56,9 @@ def remove_drift(record: Record, level: Level, ratios: Ratios, bins: Array) -> b
                 record.doubt(
                     one,
                     other,
-                    f"{one.name!r} and {other.name!r} differ by {100 * abs(usual):.0f} % throughout, and their "
-                    "mean is taken. Check their slopes, units and heights, or leave one out with exclude=.",
+                    f"{one.name!r} and {other.name!r} differ by {100 * abs(usual):.0f} % throughout, and "
+                    "their mean is taken. Check their slopes, units and heights, or leave one out with "
+                    "exclude=.",
                 )
     return removed
 
@@ -137,7 +138,7 @@ def remove_drag_against_twins(record: Record, level: Level, ratios: Ratios, bins
 
 
 def remove_drag_against_levels(record: Record) -> None:
-    """Take out half hours or more in which a cup is slower, against the nearest levels, than any shear makes it."""
+    """Take out half hours or more in which a cup is further under the next levels than any shear puts it."""
     fastest = {level.height: record.fastest(level) for level in record.mast.levels}
     for level in record.mast.levels:
         least = np.full(len(record.stamps), np.nan)

@@ -6,13 +6,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array
+from xmcp.core.arrays import Array, divide
 from xmcp.mast.episodes import Episodes, between, lasting, median
 from xmcp.series import quantities
 from xmcp.series.time.steps import DAY, HOUR
 
-_COLD = 2.0  # °C: the thermometer is often far below the cups, and wet snow sticks above zero
+COLD = 2.0  # °C: the thermometer is often far below the cups, and wet snow sticks above zero
 _BEFORE, _AFTER = 2 * HOUR, 3 * HOUR  # ice slows a cup before it stops one, and after it lets go
+_UNTHAWED = 12 * HOUR  # and so long after, while the frost holds
 _TURNS_A_VANE = 2.0  # m/s
 _STILL_DEVIATION, _STILL_MOVE = 0.3, 0.5  # degrees
 _HEATED = re.compile(r"(?<!un)(?<!non)(?<!non[ _-])(?:heat|beheizt)|sonic|ice[ _-]?free", re.IGNORECASE)
@@ -23,10 +24,10 @@ def is_heated(name: str) -> bool:
     return bool(_HEATED.search(name))
 
 
-def is_cold(temperature: Array, unit: str | None, name: str) -> Array:
-    """Where ice can form or stay. A logger's code for a hole is not cold."""
+def in_celsius(temperature: Array, unit: str | None, name: str) -> Array:
+    """A thermometer's values in °C, with NaN for a logger's code for a hole."""
     celsius = quantities.to_si(temperature, "temperature", unit, name) - 273.15
-    return np.asarray((celsius < _COLD) & (celsius > -70))
+    return np.where((celsius > -70) & (celsius < 70), celsius, np.nan)
 
 
 def still_by_deviation(deviation: Array, speed: Array, stamps: Array, step: int) -> Array:
@@ -42,11 +43,13 @@ def still_between_steps(direction: Array, speed: Array, stamps: Array, step: int
     """Where a vane has hardly moved from step to step, for far longer than this record does by chance."""
     moves = np.abs(circle.difference(direction, np.roll(direction, 1)))
     moves[~(speed > _TURNS_A_VANE)] = np.nan
-    chance = max(np.count_nonzero(moves <= _STILL_MOVE), 1) / max(np.isfinite(moves).sum(), 1)
-    if chance > 0.5:
+    chance = max(int((moves <= _STILL_MOVE).sum()), 1) / max(int(np.isfinite(moves).sum()), 1)
+    if chance > 0.5 or not ((moves > 0) & (moves < 2.5)).any():  # a coarse record repeats itself for days
         return np.zeros(len(speed), bool)
     episodes = Episodes.from_mask(moves <= _STILL_MOVE, stamps, 1.5 * step)
-    return episodes.where(episodes.count >= max(2 * HOUR // step, -16 / np.log(chance))).mask(len(speed))
+    return episodes.where(episodes.count >= max(2 * HOUR / step, -16 / float(np.log(chance)))).mask(
+        len(speed)
+    )
 
 
 def at_rest(speed: Array, stamps: Array, step: int) -> Array:
@@ -60,23 +63,27 @@ def at_rest(speed: Array, stamps: Array, step: int) -> Array:
     return episodes.where(episodes.count >= needed).mask(len(speed))
 
 
-def frozen(signs: Iterable[Array], cold: Array, stamps: Array, step: int) -> Array:
+def frozen(signs: Iterable[Array], celsius: Array, stamps: Array, step: int) -> Array:
     """Of the times at which one sensor stands still or drags, those that ice explains.
 
     They lie mostly in the cold. One of over three days must lie almost wholly in it, and end within a month:
     a sensor that dies in winter is not iced.
     """
     episodes = Episodes.from_mask(np.logical_or.reduce(list(signs)), stamps, max(HOUR, 2.5 * step))
-    share, length = episodes.share(cold), stamps[episodes.last] - stamps[episodes.first]
+    cold = celsius < COLD
+    share = divide(episodes.share(cold), episodes.share(np.isfinite(celsius)))
+    length = stamps[episodes.last] - stamps[episodes.first]
     recovers = (length <= 30 * DAY) & (episodes.last < len(stamps) - 1)
     return episodes.where(np.where(length <= 3 * DAY, share >= 0.5, (share >= 0.9) & recovers)).mask(
         len(cold)
     )
 
 
-def icing(frozen_sensors: Array, cold: Array, stamps: Array, step: int) -> Array:
-    """The times at which a sensor is frozen, and the cold hours round them."""
+def icing(frozen_sensors: Array, celsius: Array, stamps: Array, step: int) -> Array:
+    """The times at which a sensor is frozen, the cold hours round them, and the frost that follows."""
     episodes = Episodes.from_mask(frozen_sensors, stamps, step)
     starts = stamps.searchsorted(stamps[episodes.first] - _BEFORE)
-    stops = stamps.searchsorted(stamps[episodes.last] + _AFTER, "right")
-    return np.asarray(frozen_sensors | (between(starts, stops, len(stamps)) & cold))
+    stops, latest = (stamps.searchsorted(stamps[episodes.last] + t, "right") for t in (_AFTER, _UNTHAWED))
+    thaws = np.append(np.flatnonzero(celsius > 0), len(stamps))
+    stops = np.clip(thaws[thaws.searchsorted(episodes.last)], stops, latest)
+    return np.asarray(frozen_sensors | (between(starts, stops, len(stamps)) & (celsius < COLD)))

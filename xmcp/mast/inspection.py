@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xmcp.core import circle
 from xmcp.core.arrays import Array
 from xmcp.mast import cups, ice
-from xmcp.mast.layout import Mast
+from xmcp.mast.episodes import Episodes
+from xmcp.mast.layout import Instrument, Mast
 from xmcp.mast.quality import Checks, check_speed
 from xmcp.mast.ratios import BINS
 from xmcp.mast.record import Cause, Record
-from xmcp.mast.shadow import Ratios, Shadow, find_shadow, remove_shadows, twin_ratios
-from xmcp.mast.stuck import StuckLimits, stuck_direction
+from xmcp.mast.shadow import Shadow, Shadows, find_shadow, remove_shadows, twin_ratios
+from xmcp.mast.stuck import StuckLimits, jittering_direction, stuck_direction
 from xmcp.mast.vanes import check_vanes
+from xmcp.series.time.steps import DAY
 
 _ALONE = {
     "out_of_range": Cause.OUT_OF_RANGE,
@@ -25,11 +28,10 @@ _ALONE = {
 
 @dataclass(frozen=True)
 class Inspection:
-    """A checked record, with the ratios of its twins and each cup's shadow."""
+    """A checked record, and the shadows found in it."""
 
     record: Record
-    ratios: Ratios
-    shadows: Mapping[str, Shadow]
+    shadows: Shadows
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,8 @@ class Inspector:
                 cups.remove_lone_drift(record, level, own)
         if "shadow" in checks:
             return _with_shadows(record)
-        return Inspection(record, {}, {cup.name: Shadow(np.zeros(len(BINS))) for cup in self.mast.cups})
+        free = {cup.name: Shadow(np.zeros(len(BINS))) for cup in self.mast.cups}
+        return Inspection(record, Shadows(free, {}))
 
     def _check_cups_alone(self, record: Record) -> None:
         limits = StuckLimits.for_step(self.step, self.checks.stuck)
@@ -86,9 +89,14 @@ class Inspector:
 
     def _check_vanes_alone(self, record: Record) -> None:
         limits = StuckLimits.for_step(self.step, self.checks.stuck)
-        for vane in self.mast.vanes if "stuck" in self.checks.names else ():
+        vanes = self.mast.vanes if "stuck" in self.checks.names else ()
+        directions = {vane: record.good[vane.name].copy() for vane in vanes}
+        for vane, direction in directions.items():
             speed = record.speed_near(vane.height)
-            stuck = stuck_direction(record.good[vane.name], speed, limits)
+            stuck = jittering_direction(direction, speed, limits)
+            if stuck.any():
+                stuck &= ~_steady_with_others(stuck, vane, directions, record)
+            stuck |= stuck_direction(direction, speed, limits)
             if vane.std:
                 stuck |= ice.still_by_deviation(record.logged[vane.std], speed, self.stamps, self.step)
             record.remove(vane, stuck, Cause.STUCK)
@@ -108,6 +116,22 @@ def _seen_by_others(rows: Array, speed: Array, others: list[Array]) -> Array:
     return seen
 
 
+def _steady_with_others(
+    steady: Array, vane: Instrument, directions: Mapping[Instrument, Array], record: Record
+) -> Array:
+    """The stretches of `steady` in which another vane moves with this one, so that it is the wind's doing."""
+    episodes, vouched = Episodes.from_mask(steady, record.stamps, DAY), np.zeros(len(steady), bool)
+    for first, last in zip(episodes.first, episodes.last, strict=True):
+        part = slice(first, last + 1)
+        moves = {each: circle.difference(v[part][1:], v[part][:-1]) for each, v in directions.items()}
+        own = moves.pop(vane)
+        # Of two that move independently, the difference moves as much as both together.
+        vouched[part] = any(
+            np.nansum((own - m) ** 2) < 0.5 * np.nansum(own**2 + m**2) for m in moves.values()
+        )
+    return vouched
+
+
 def _compare_cups(record: Record, bins: list[Array]) -> None:
     """`bins` holds each level's bins of direction."""
     for level, own in zip(record.mast.levels, bins, strict=True):
@@ -123,10 +147,8 @@ def _remove_ice(record: Record) -> None:
     mast, times = record.mast, (record.stamps, record.step)
     if not mast.thermometers:
         return
-    cold = np.logical_or.reduce(
-        [ice.is_cold(record.logged[name], unit, name) for name, unit in mast.thermometers]
-    )
-    if not cold.any():
+    readings = [ice.in_celsius(record.logged[name], unit, name) for name, unit in mast.thermometers]
+    if not ((celsius := np.fmin.reduce(readings)) < ice.COLD).any():
         return
     frozen = {}
     for sensor in (*mast.cups, *mast.vanes):
@@ -139,13 +161,13 @@ def _remove_ice(record: Record) -> None:
             # Days of heavy ice were taken for a drift.
             slow = record.logged[sensor.name] < 0.75 * record.speed_near(sensor.height)
             signs.append((causes == Cause.DRIFTED) & slow)
-        frozen[sensor] = ice.frozen(signs, cold, *times)
-    suspect = ice.icing(np.logical_or.reduce(list(frozen.values())), cold, *times)
+        frozen[sensor] = ice.frozen(signs, celsius, *times)
+    suspect = ice.icing(np.logical_or.reduce(list(frozen.values())), celsius, *times)
     for sensor, own in frozen.items():
         causes = record.causes[sensor.name]
         causes[own & np.isin(causes, (Cause.STUCK, Cause.DISAGREES, Cause.DRIFTED))] = Cause.ICED
         record.remove(
-            sensor, ice.icing(own, cold, *times) if ice.is_heated(sensor.name) else suspect, Cause.ICED
+            sensor, ice.icing(own, celsius, *times) if ice.is_heated(sensor.name) else suspect, Cause.ICED
         )
 
 
@@ -165,4 +187,4 @@ def _with_shadows(record: Record) -> Inspection:
     }
     for level, own in zip(levels, bins, strict=True):
         remove_shadows(record, level, shadows, ratios, own)
-    return Inspection(record, ratios, shadows)
+    return Inspection(record, Shadows(shadows, ratios))

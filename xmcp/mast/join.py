@@ -60,7 +60,7 @@ def _speeds(inspection: Inspection, level: Level, direction: Array) -> list[Arra
         speed, causes = record.good[cup.name], record.causes[cup.name]
         if len(rows := np.flatnonzero(none_free & (causes == Cause.SHADOWED))):
             speed = speed.copy()
-            speed[rows] = inspection.shadows[cup.name].corrected(
+            speed[rows] = inspection.shadows.by_cup[cup.name].corrected(
                 record.logged[cup.name][rows], direction[rows]
             )
             causes[rows[np.isfinite(speed[rows])]] = Cause.SHADOW_CORRECTED

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
 from xmcp.core.arrays import Lazy
-from xmcp.core.errors import McpError, listing
+from xmcp.core.errors import McpError, holding_warnings, listing
 from xmcp.series import choose_sensors, quantities
 from xmcp.series.containers import Container, SensorTable, table
 from xmcp.series.grid import vertical
@@ -144,6 +144,41 @@ def thermometers_of(columns: Iterable[Column]) -> list[Column]:
     return [c for c in columns if quantities.quantity_of(c.sensor.name, c.attrs) == "temperature"]
 
 
+@dataclass(frozen=True)
+class Witnesses:
+    """What else in a table bears on one cup and vane: the `temperature`, in `unit`, and the `vane_std`."""
+
+    arrays: Mapping[str, Lazy] = field(default_factory=dict)
+    unit: str | None = None
+
+    @classmethod
+    def from_container(cls, given: Container, wind: Wind) -> Self:
+        """Those beside `wind`, which is the container's standard series. A model's wind has none."""
+        if wind.components is not None or len(wind.cell_dims.dims) > 1:
+            return cls()
+        columns = [column for column in columns_of(given) if column.selected is None]
+        name = wind.variable_attrs.get("wind_direction", {}).get("sensor")
+        vane = Column(str(name), Sensor(name), {})
+        chosen = {
+            "vane_std": deviation_of(vane, columns),
+            "temperature": next(iter(thermometers_of(columns)), None),
+        }
+        if not (names := {key: c.sensor.name for key, c in chosen.items() if c}):
+            return cls()
+        with holding_warnings(release=False):  # they were given for `wind`
+            beside = standardise(given, keep=[n for n in names.values() if str(n) not in wind.data])
+        if beside.cell_dims.dims != wind.cell_dims.dims:
+            return cls()
+        air, arrays = chosen["temperature"], {**wind.data, **beside.data}
+        unit = quantities.unit_of(air.sensor.name, air.attrs) if air else None
+        return cls({key: arrays[str(name)] for key, name in names.items()}, unit)
+
+
+def is_whole_mast(given: Container) -> bool:
+    """Whether it holds several anemometers of known height, as columns or along a dimension."""
+    return sum(column.sensor.role == "speed" and column.height > 0 for column in columns_of(given)) > 1
+
+
 def read_instruments(
     given: Container, speeds: Sequence[Hashable] = (), placed: bool = True
 ) -> tuple[Mast, Wind]:
@@ -179,7 +214,7 @@ def read_instruments(
         if lead.name not in pieces:
             extras = {key: f"{lead.name}: {key}" for key in ("std", "gust") if _VARIABLES[key] in wind.data}
             pieces |= {name: (wind, _VARIABLES[key]) for key, name in {"speed": lead.name, **extras}.items()}
-            cups.append(Instrument(lead.name, lead.height, *lead.boom, **extras))
+            cups.append(Instrument(lead.name, lead.height, *lead.boom, extras.get("std"), extras.get("gust")))
         if "wind_direction" in wind.data:
             source = vane or replace(lead, name=f"direction of {lead.name}")
             pieces[source.name] = wind, "wind_direction"
@@ -255,6 +290,7 @@ def _gathered(pieces: Mapping[str, tuple[Wind, str]], history: str, mast: Mast) 
         values = wind.cell_dims.align(measured[id(wind)].data[variable], cell_dims)
         data[name] = np.broadcast_to(values, (len(wind.axis), *cell_dims.shape))
         variable_attrs[name] = {"sensor": wind.variable_attrs.get(variable, {}).get("sensor", name)}
+    vanes = listing(vane.name for vane in mast.vanes) or "none"
     grid = winds[0].axis.time_grid
     notes = [line for wind in winds for line in wind.history.splitlines() if line.startswith("wind: dropped")]
     gathered = winds[0].with_data(
@@ -265,6 +301,6 @@ def _gathered(pieces: Mapping[str, tuple[Wind, str]], history: str, mast: Mast) 
     )
     return gathered.with_history(
         f"wind: speeds {listing(cup.name for cup in mast.cups)}; directions "
-        f"{listing(vane.name for vane in mast.vanes) or 'none'}; step {grid.step}, stamps at the {grid.label}",
+        f"{vanes}; step {grid.step}, stamps at the {grid.label}",
         *(note for note in dict.fromkeys(notes) if note not in history),
     )

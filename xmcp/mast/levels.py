@@ -67,7 +67,7 @@ class Levels:
     def wind(self, position: int, direction: bool = True) -> Wind:
         """The standard series of a level. Without `direction` only its speed is needed."""
         if self.profile is None:
-            alone = {} if direction else {"direction": False, "std": False, "gust": False}
+            alone: dict[str, Any] = {} if direction else {"direction": False, "std": False, "gust": False}
             return standardise(self.source, **alone, **self.arguments[position])
         wind, mast = self.profile.level(position), self.profile.raw.mast
         if mast.vanes and not wind.lazy and np.isnan(wind.data["wind_direction"]).all():

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
@@ -11,13 +11,14 @@ import numpy as np
 import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
-from xmcp.core.errors import listing, warn
+from xmcp.core.errors import as_history, holding_warnings, listing, warn
 from xmcp.mast.exclusions import Exclusions
 from xmcp.mast.inspection import Inspection, Inspector
 from xmcp.mast.join import cup_sets, join_levels
 from xmcp.mast.layout import Level, Mast
 from xmcp.mast.quality import TOO_MUCH, Checks
 from xmcp.mast.record import Cause, Doubt
+from xmcp.mast.shadow import Shadows
 from xmcp.series.export import to_dataset
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import compute
@@ -34,7 +35,7 @@ class RawMast:
     mast: Mast
     wind: Wind
     checks: Checks
-    exclusions: Exclusions = Exclusions()
+    exclusions: Exclusions = field(default_factory=Exclusions)
 
     @property
     def inspector(self) -> Inspector:
@@ -90,6 +91,8 @@ class Profile:
         and vane's `Cause` by its name.
     details, doubts
         As in `Record`. Lazy data have neither, and several cells have no details.
+    shadows
+        Those of each cell; none for lazy data.
     """
 
     raw: RawMast
@@ -97,6 +100,7 @@ class Profile:
     arrays: Mapping[Hashable, Lazy]
     details: Mapping[tuple[str, Cause], str]
     doubts: Sequence[Doubt]
+    shadows: Sequence[Shadows]
 
     @classmethod
     def from_raw(cls, raw: RawMast, only: Collection[str] | None = None) -> Self:
@@ -109,14 +113,15 @@ class Profile:
             for name in (*_variables(levels, mast), *_RECORDS):
                 dtypes |= {(i, name): _RECORDS.get(name, float) for i in range(len(levels))}
             sweep = Sweep(partial(_join_block, raw.inspector, levels), wind.data, shape, whole=True)
-            return cls(raw, levels, dict(sweep.series(dtypes).items()), {}, [])
-        cells, doubts = [], []
+            return cls(raw, levels, dict(sweep.series(dtypes).items()), {}, [], [])
+        cells, doubts, shadows = [], [], []
         for inspection in raw.inspections():
             cells.append(_joined(inspection, levels))
+            shadows.append(inspection.shadows)
             doubts += inspection.record.doubts
         details = inspection.record.details if len(cells) == 1 else {}
         arrays = {key: values.reshape(shape) for key, values in _side_by_side(cells).items()}
-        return cls(raw, levels, arrays, details, list(dict.fromkeys(doubts)))
+        return cls(raw, levels, arrays, details, list(dict.fromkeys(doubts)), shadows)
 
     def level(self, position: int) -> Wind:
         """The standard series of one level."""
@@ -143,10 +148,15 @@ class Profile:
             cups = [cup.name for cup in self.levels[position].cups]
             self._warn_if_much_lost(cups, self.arrays[position, "wind_speed"])
 
-    def warn_if_directions_lost(self) -> None:
-        """Warn where the checks left no vane for much of the time."""
-        if self.raw.mast.vanes and not self.raw.wind.lazy:
-            self._warn_if_much_lost([v.name for v in self.raw.mast.vanes], self.arrays[0, "wind_direction"])
+    def checked_dataset(self) -> xr.Dataset:
+        """The accessor's `profile`: `to_dataset` with all the warnings, which its history keeps too."""
+        with holding_warnings() as told:
+            self.raw.warn_of_limits()
+            self.warn(range(len(self.levels)))
+            if (vanes := [vane.name for vane in self.raw.mast.vanes]) and not self.raw.wind.lazy:
+                self._warn_if_much_lost(vanes, self.arrays[0, "wind_direction"])
+        dataset = self.to_dataset()
+        return dataset.assign_attrs(history="\n".join([dataset.attrs["history"], *as_history(told)]))
 
     def to_dataset(self) -> xr.Dataset:
         """The standard Dataset on (time, height), with the record of each sample's sensor and flags."""
@@ -203,7 +213,7 @@ class Profile:
         lost = offered & np.isnan(joined)
         if lost.sum() > TOO_MUCH * offered.sum():
             faults = np.concatenate([c[lost & (c > Cause.EXCLUDED)] for c in causes])
-            cause = Cause(np.bincount(faults).argmax()).name.lower().replace("_", " ")
+            cause = Cause(int(np.bincount(faults).argmax())).name.lower().replace("_", " ")
             warn(
                 f"the checks left no value of {listing(sensors)} for {lost.sum() / offered.sum():.0%} of the "
                 f"time (mostly {cause}). Look at .mcp.findings(); if the sensor is sound, leave that check "

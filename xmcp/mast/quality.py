@@ -11,16 +11,18 @@ import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, check_choice, check_number, warn
+from xmcp.mast import ice
 from xmcp.mast.exclusions import Exclusions
-from xmcp.mast.stuck import StuckLimits, stuck_direction, stuck_speed
+from xmcp.mast.layout import Witnesses
+from xmcp.mast.stuck import StuckLimits, jittering_direction, stuck_direction, stuck_speed
 from xmcp.series.export import time_coordinate
 from xmcp.series.grid.lazy import elementwise
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.time.steps import HOUR, duration, format_step
 from xmcp.series.wind import VARIABLES, Wind
 
-CHECKS = ("range", "stuck", "spike", "gust")
-MAST_CHECKS = (*CHECKS, "ice", "compare", "shadow")
+CHECKS = ("range", "stuck", "spike", "gust", "ice")
+MAST_CHECKS = (*CHECKS, "compare", "shadow")
 
 REASONS = {
     "out_of_range": ("speed", "out of range"),
@@ -30,10 +32,13 @@ REASONS = {
     "excluded_speed": ("speed", "excluded"),
     "stuck_direction": ("direction", "stuck"),
     "excluded_direction": ("direction", "excluded"),
+    "iced_speed": ("speed", "iced"),
+    "iced_direction": ("direction", "iced"),
 }
-"""Each flag, with what it takes away and its cause in words."""
+"""Each flag, with what it takes away and its cause in words. Those of ice need a thermometer."""
 
-_DETECTED = [name for name in REASONS if not name.startswith("excluded")]
+_DETECTED = [name for name in REASONS if not name.startswith(("excluded", "iced"))]
+_WITNESSED = ("stuck_direction", "iced_speed", "iced_direction")
 _GUST_FACTOR, _GUST_MARGIN, _ROUNDING = 2.5, 15.0, 0.5
 
 TOO_MUCH = 0.25
@@ -74,9 +79,11 @@ class Checks:
         return f"checks={self.names}, max_speed={self.max_speed:g}, spike={self.spike:g}, stuck={stuck!r}"
 
 
-def flags(wind: Wind, checks: Checks, exclusions: Exclusions) -> pd.DataFrame | xr.Dataset:
+def flags(
+    wind: Wind, checks: Checks, exclusions: Exclusions, witnesses: Witnesses | None = None
+) -> pd.DataFrame | xr.Dataset:
     """A boolean for each sample and each of `REASONS`, in the user's container."""
-    flagged = _all_flags(wind, checks, exclusions)
+    flagged = _all_flags(wind, checks, exclusions, witnesses or Witnesses())
     noted = wind.with_history(*_history_lines("flags", wind, flagged, checks, exclusions))
     time = time_coordinate(wind.axis, wind.container)
     if wind.container.frame and not wind.cell_dims.dims:
@@ -94,9 +101,9 @@ def flags(wind: Wind, checks: Checks, exclusions: Exclusions) -> pd.DataFrame | 
     return wind.cell_dims.dataset(variables, noted.history, {"time": time})
 
 
-def clean(wind: Wind, checks: Checks, exclusions: Exclusions) -> Wind:
+def clean(wind: Wind, checks: Checks, exclusions: Exclusions, witnesses: Witnesses | None = None) -> Wind:
     """The series with NaN in place of every flagged sample."""
-    flagged, data = _all_flags(wind, checks, exclusions), dict(wind.data)
+    flagged, data = _all_flags(wind, checks, exclusions, witnesses or Witnesses()), dict(wind.data)
     for name, measured in wind.measured().data.items():
         if name in ("wind_speed", "wind_direction"):
             bad = flagged[name.replace("wind", "bad")]
@@ -111,7 +118,7 @@ def clean(wind: Wind, checks: Checks, exclusions: Exclusions) -> Wind:
     return wind.with_data(data).with_history(*lines)
 
 
-def _all_flags(wind: Wind, checks: Checks, exclusions: Exclusions) -> dict[str, Lazy]:
+def _all_flags(wind: Wind, checks: Checks, exclusions: Exclusions, witnesses: Witnesses) -> dict[str, Lazy]:
     """Every flag, and `bad_speed` and `bad_direction`. Only measured values are ever flagged."""
     measured = wind.measured()
     heights = {
@@ -130,7 +137,7 @@ def _all_flags(wind: Wind, checks: Checks, exclusions: Exclusions) -> dict[str, 
         wide = widened(None, rows)
         return slice(rows.start - wide.start, rows.stop - wide.start), follows[wide]
 
-    kernel = partial(_check_block, checks, limits, step)
+    kernel = partial(_check_block, checks, limits, step, wind.components is None)
     sweep = Sweep(
         kernel,
         inputs,
@@ -141,6 +148,13 @@ def _all_flags(wind: Wind, checks: Checks, exclusions: Exclusions) -> dict[str, 
         rows=8 * limits.reach,
     )
     flagged = sweep.series(dict.fromkeys(_DETECTED, bool))
+    if witnesses.arrays:
+        stuck = {name: flagged[name] for name in ("stuck_speed", "stuck_direction")}
+        kernel = partial(_check_with_witnesses, checks, witnesses.unit, wind.axis.stamps, step)
+        whole = Sweep(kernel, {**inputs, **stuck, **witnesses.arrays}, wind.speed.shape, whole=True)
+        flagged |= whole.series(
+            dict.fromkeys(_WITNESSED[: 3 if "temperature" in witnesses.arrays else 1], bool)
+        )
     bad = {}
     for what in ("speed", "direction"):
         values = measured.data.get(f"wind_{what}")
@@ -149,8 +163,8 @@ def _all_flags(wind: Wind, checks: Checks, exclusions: Exclusions) -> dict[str, 
             if values is None
             else _excluded(wind, f"wind_{what}", values, exclusions)
         )
-        bad[f"bad_{what}"] = reduce(np.logical_or, (flagged[n] for n in REASONS if REASONS[n][0] == what))
-    return {name: flagged[name] for name in REASONS} | bad
+        bad[f"bad_{what}"] = reduce(np.logical_or, (flagged[n] for n in flagged if REASONS[n][0] == what))
+    return {name: flagged[name] for name in REASONS if name in flagged} | bad
 
 
 def _excluded(wind: Wind, name: str, values: Lazy, exclusions: Exclusions) -> Lazy:
@@ -162,6 +176,7 @@ def _check_block(
     checks: Checks,
     limits: StuckLimits,
     step: int,
+    has_vane: bool,
     arrays: dict[str, Array],
     rows: tuple[slice, Array],
     _: None,
@@ -173,8 +188,36 @@ def _check_block(
     if "stuck" in checks.names and "wind_direction" in arrays:
         turning = np.where(flagged["stuck_speed"], np.nan, speed)
         for cell, direction in enumerate(np.ascontiguousarray(arrays["wind_direction"].T)):
-            flagged["stuck_direction"][:, cell] = stuck_direction(direction, turning[:, cell], limits)
+            stuck = stuck_direction(direction, turning[:, cell], limits)
+            if has_vane:
+                stuck |= jittering_direction(direction, turning[:, cell], limits)
+            flagged["stuck_direction"][:, cell] = stuck
     return {name: values[own] for name, values in flagged.items()}
+
+
+def _check_with_witnesses(
+    checks: Checks, unit: str | None, stamps: Array, step: int, arrays: dict[str, Array], *_: None
+) -> dict[str, Array]:
+    """What the vane's standard deviation and the thermometer add, on whole series."""
+    flagged = {name: np.zeros(arrays["wind_speed"].shape, bool) for name in _WITNESSED}
+    for cell in range(arrays["wind_speed"].shape[1]):
+        own = {name: values[:, cell] for name, values in arrays.items()}
+        speed = np.where(own["stuck_speed"], np.nan, own["wind_speed"])
+        direction, stuck = own.get("wind_direction", np.nan * speed), own["stuck_direction"]
+        if "vane_std" in own and "stuck" in checks.names:
+            stuck = stuck | (
+                ice.still_by_deviation(own["vane_std"], speed, stamps, step) & np.isfinite(direction)
+            )
+        flagged["stuck_direction"][:, cell] = stuck
+        if "temperature" in own and "ice" in checks.names:
+            celsius = ice.in_celsius(own["temperature"], unit, "the temperature")
+            cup = [own["stuck_speed"], ice.at_rest(speed, stamps, step)]
+            vane = [stuck, ice.still_between_steps(np.where(stuck, np.nan, direction), speed, stamps, step)]
+            frozen = ice.frozen(cup, celsius, stamps, step) | ice.frozen(vane, celsius, stamps, step)
+            iced = ice.icing(frozen, celsius, stamps, step)
+            flagged["iced_speed"][:, cell] = iced & np.isfinite(own["wind_speed"])
+            flagged["iced_direction"][:, cell] = iced & np.isfinite(direction)
+    return flagged
 
 
 def check_speed(
@@ -246,11 +289,16 @@ def _causes(
     for reason in exclusions.reasons:
         rows = exclusions.rows(wind, f"wind_{what}", reason).reshape(-1, *(1,) * len(wind.cell_dims.dims))
         yield f"excluded ({reason})" if reason else "excluded", rows
-    yield from ((REASONS[flag][1], flagged[flag]) for flag in _DETECTED if REASONS[flag][0] == what)
+    yield from ((REASONS[flag][1], flagged[flag]) for flag in _detected(flagged) if REASONS[flag][0] == what)
+
+
+def _detected(flagged: Mapping[str, Array]) -> list[str]:
+    """The flags that the checks set. Ice comes first, as it explains a sensor that is stuck."""
+    return [flag for flag in ("iced_speed", "iced_direction", *_DETECTED) if flag in flagged]
 
 
 def _warn_if_much_removed(wind: Wind, flagged: Mapping[str, Array]) -> None:
-    for flag in _DETECTED:
+    for flag in _detected(flagged):
         what, why = REASONS[flag]
         unlisted = (flagged[flag] & ~flagged[f"excluded_{what}"]).sum()
         if unlisted and (share := unlisted / np.isfinite(wind.data[f"wind_{what}"]).sum()) > TOO_MUCH:

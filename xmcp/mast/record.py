@@ -1,4 +1,4 @@
-"""One mast's values in memory, while its sensors are checked: what is still trusted, and why the rest went."""
+"""One mast's values while its sensors are checked: what is still trusted, and why the rest went."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -72,13 +72,22 @@ class Shadow:
     def __str__(self) -> str:
         turn = int((self.loss == 0).argmax())
         runs = Episodes.from_mask(np.roll(self.loss != 0, -turn), np.arange(len(BINS)), 1)
+        centres = np.roll(BINS.centres, -turn)
         sectors = " and ".join(
-            f"{BINS.centres[(first + turn) % len(BINS)]:.0f}° to {BINS.centres[(last + turn) % len(BINS)]:.0f}°"
+            f"{centres[first]:.0f}° to {centres[last]:.0f}°"
             for first, last in zip(runs.first, runs.last, strict=True)
         )
         if np.isnan(self.loss).any():
             return f"{sectors}, behind its stated boom"
         return f"{sectors}, up to {100 * -np.expm1(-self.loss.max()):.0f} % low"
+
+
+@dataclass(frozen=True)
+class Shadows:
+    """Each cup's shadow by its name, and the ratios of the twins."""
+
+    by_cup: Mapping[str, Shadow]
+    ratios: Ratios
 
 
 def twin_ratios(record: Record, level: Level, bins: Array) -> Ratios:

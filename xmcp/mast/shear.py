@@ -93,8 +93,8 @@ class Shear:
         if len(levels.heights) < 2:
             there = f"is only {levels.heights[0]:g} m" if levels.heights else "are none of known height"
             raise McpError(
-                f"the shear cannot be fitted: it needs speeds at two heights or more, and there {there}. Give "
-                "to_height an exponent=, or the table with all heights as profile=."
+                f"the shear cannot be fitted: it needs speeds at two heights or more, and there {there}. "
+                "Give to_height an exponent=, or the table with all heights as profile=."
             )
         fitted = cls._from_positions(levels, range(len(levels.heights)), options, progress)
         present = fitted.sums["present"].sum(0)
@@ -163,7 +163,7 @@ class Shear:
         )
 
     def exponent_error(self) -> float:
-        """The standard error of the exponent above the mast: its miss at the top, and the cups' own errors."""
+        """The exponent's standard error above the mast: its miss at the top, and the cups' own errors."""
         bias, _, mean = self.top_errors()
         miss = np.log1p(divide(bias, mean)) / np.log(self.heights[-1] / self.heights[-2])
         logs = np.log(self.heights)
@@ -197,8 +197,8 @@ class Shear:
         grouped = count[:, :-1].sum(where=count[:, :-1] >= self.options.min_samples)
         if self.options.groups and grouped < count.sum() / 2:
             warn(
-                f"by={self.options.by!r} does little: {1 - grouped / count.sum():.0%} of the windy samples lie "
-                f"in no group with {self.options.min_samples} of them, and take a wider group's shear. Leave "
+                f"by={self.options.by!r} does little: {1 - grouped / count.sum():.0%} of the windy samples "
+                f"lie in no group of {self.options.min_samples}, and take a wider group's shear. Leave "
                 "by= out, or lower min_samples=."
             )
 

@@ -5,7 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from xmcp.core import circle
 from xmcp.core.arrays import Array
+from xmcp.mast.episodes import between
 from xmcp.series.time.steps import HOUR
 
 # (resolution under which a row holds, samples, hours): a run must last both. In 13 years at 20 Dutch
@@ -13,6 +15,9 @@ from xmcp.series.time.steps import HOUR
 _SPEED = ((0.05, 6, 1), (0.25, 12, 2), (np.inf, 24, 48))
 _DIRECTION = ((0.5, 6, 1), (2.5, 18, 3), (15, 24, 72), (np.inf, 48, 168))
 _CALM, _SUDDEN_CALM = (24, 72), (12, 24)
+# (degrees, samples, hours): a vane that jitters keeps within so narrow a band for so long.
+_BANDS = ((4, 48, 8), (8, 48, 24), (15, 72, 72))
+_JITTER = 0.75  # the least size of the moves from step to step, against those over a third of the time
 
 _CALM_SPEED = 1.0  # m/s: a cup at rest reads its calibration's offset, which is below this
 _TURNS_A_VANE = 2.0  # m/s
@@ -23,12 +28,16 @@ _HOLE = 6  # missing rows that a run may bridge
 
 @dataclass(frozen=True)
 class StuckLimits:
-    """How many equal samples make a fault: for speed and direction by resolution, and for a calm."""
+    """How many equal samples make a fault: for speed and direction by resolution, and for a calm.
+
+    `jitter` holds the rows for each of the bands.
+    """
 
     speed: tuple[int, ...]
     direction: tuple[int, ...]
     calm: int
     sudden_calm: int
+    jitter: tuple[int, ...]
 
     @classmethod
     def for_step(cls, step: int, given: int | None) -> Self:
@@ -39,12 +48,13 @@ class StuckLimits:
 
         own = 0 if given is None else max(2, -(-given // step))
         speed, direction = (tuple(own or rows(*row[1:]) for row in table) for table in (_SPEED, _DIRECTION))
-        return cls(speed, direction, max(rows(*_CALM), *speed), rows(*_SUDDEN_CALM))
+        jitter = tuple(max(own, rows(*band[1:])) for band in _BANDS)
+        return cls(speed, direction, max(rows(*_CALM), *speed), rows(*_SUDDEN_CALM), jitter)
 
     @property
     def reach(self) -> int:
         """The rows on either side of a sample that can change whether it is flagged."""
-        return self.calm + max(self.direction) + 2 * (_NEIGHBOURS + _HOLE + 1)
+        return self.calm + max(*self.direction, *self.jitter) + 2 * (_NEIGHBOURS + _HOLE + 1)
 
 
 def dead_speeds(speed: Array, step: int) -> Array:
@@ -81,6 +91,55 @@ def stuck_direction(direction: Array, speed: Array, limits: StuckLimits) -> Arra
         return np.zeros(len(direction), bool)
     needed = np.array(limits.direction)[_table_row(*_neighbours(direction, first, last), _DIRECTION)]
     return _marked(direction, first, last, (count >= needed) | (last - first >= longest))
+
+
+def jittering_direction(direction: Array, speed: Array, limits: StuckLimits) -> Array:
+    """Where a vane is dead, but noise moves its reading about within a few degrees.
+
+    A steady wind can keep as narrow a band. It wanders, though: its direction changes more over hours than
+    from one step to the next, and noise does not.
+    """
+    dead, turned = np.zeros(len(direction), bool), circle.wrap(direction + 180)
+    for (band, *_), rows in zip(_BANDS, limits.jitter, strict=True):
+        if len(direction) < rows or not any(_may_keep_within(v, band, rows) for v in (direction, turned)):
+            continue
+        narrow = np.fmin(_range_within(direction, rows), _range_within(turned, rows)) <= band
+        lag = rows // 3
+        near, far = (np.abs(circle.difference(direction[n:], direction[:-n])) for n in (1, lag))
+        windy = _sum_within(np.isfinite(direction) & ~(speed < _TURNS_A_VANE), rows) >= rows / 2
+        # A coarse record flips between two values now and then; noise moves all the time.
+        moving = _sum_within((near > 0) & (near < band / 2), rows - 1) >= rows / 4
+        noisy = _mean_within(near, rows - 1) >= _JITTER * _mean_within(far, rows - lag)
+        starts = np.flatnonzero(narrow & windy & moving & noisy)
+        dead |= between(starts, starts + rows, len(direction))
+    return np.asarray(dead & np.isfinite(direction))
+
+
+def _may_keep_within(values: Array, band: float, rows: int) -> bool:
+    """A quick look at blocks of half the rows, of which any stretch of `rows` holds one."""
+    blocks = values[: len(values) - len(values) % (rows // 2)].reshape(-1, rows // 2)
+    return bool((np.fmax.reduce(blocks, 1) - np.fmin.reduce(blocks, 1) <= band).any())
+
+
+def _range_within(values: Array, rows: int) -> Array:
+    """The highest less the lowest value of each stretch of `rows`, by its first row."""
+    high, low, length = values, values, 1
+    while length < rows:
+        shift = min(length, rows - length)
+        high, low = np.fmax(high[:-shift], high[shift:]), np.fmin(low[:-shift], low[shift:])
+        length += shift
+    return np.asarray(high - low)
+
+
+def _sum_within(values: Array, rows: int) -> Array:
+    total = np.r_[0, np.cumsum(values)]
+    return np.asarray(total[rows:] - total[:-rows])
+
+
+def _mean_within(degrees: Array, rows: int) -> Array:
+    """Summed in whole thousandths, so that it does not depend on where a block begins."""
+    total = _sum_within((1000 * np.fmax(degrees, 0)).astype(np.int64), rows)
+    return np.asarray(total / np.maximum(_sum_within(np.isfinite(degrees), rows), 1))
 
 
 def _runs(values: Array, counted: Array | None, least: int, longest: int) -> tuple[Array, Array, Array]:
@@ -122,9 +181,4 @@ def _resolution(side: Array) -> Array:
 
 
 def _marked(values: Array, first: Array, last: Array, faulty: Array) -> Array:
-    if not faulty.any():
-        return np.zeros(len(values), bool)
-    marks = np.zeros(len(values) + 1, np.int8)
-    marks[first[faulty]] += 1
-    marks[last[faulty] + 1] -= 1
-    return np.asarray((np.cumsum(marks[:-1]) > 0) & np.isfinite(values))
+    return np.asarray(between(first[faulty], last[faulty] + 1, len(values)) & np.isfinite(values))

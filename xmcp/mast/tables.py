@@ -11,11 +11,11 @@ import xarray as xr
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import warn
 from xmcp.mast.episodes import Episodes
-from xmcp.mast.inspection import Inspection
-from xmcp.mast.layout import Column, Level, columns_of, deviation_of, read_instruments
-from xmcp.mast.profile import HEIGHT, RawMast
+from xmcp.mast.layout import Column, Level, Mast, columns_of, deviation_of, read_instruments
+from xmcp.mast.profile import HEIGHT, Profile
 from xmcp.mast.ratios import BINS
 from xmcp.mast.record import Cause
+from xmcp.mast.shadow import Shadows
 from xmcp.series import quantities
 from xmcp.series.containers import Container, table
 from xmcp.series.grid.cell_dims import CellDims
@@ -92,15 +92,16 @@ _SHADOW: dict[str, tuple[tuple[str, ...], dict[str, str]]] = {
 }
 
 
-def shadow(raw: RawMast, progress: bool = True) -> xr.Dataset:
-    """The accessor's `shadow`."""
+def shadow(profile: Profile) -> xr.Dataset:
+    """The accessor's `shadow`, from a profile of values in memory."""
+    raw = profile.raw
     mast, wind = raw.mast, raw.wind
     if mast.remote or not mast.vanes or len(mast.cups) == len(mast.levels):
         warn(
             "shadow has no ratio to give: it needs a vane and two anemometers at one height, and the "
             f"{'vane' if not mast.vanes else 'pair'} is missing. .mcp.sensors() shows what was recognised."
         )
-    cells = [_shadows_of(inspection) for inspection in raw.in_memory(progress).inspections()]
+    cells = [_shadows_of(mast, found) for found in profile.shadows]
     variables = {
         name: wind.cell_dims.variable(np.array([cell[name] for cell in cells]), *dims, **attrs)
         for name, (dims, attrs) in _SHADOW.items()
@@ -114,24 +115,23 @@ def shadow(raw: RawMast, progress: bool = True) -> xr.Dataset:
     return wind.cell_dims.dataset(variables, history, coords)
 
 
-def _shadows_of(inspection: Inspection) -> dict[str, list[Any]]:
-    mast = inspection.record.mast
-    levels = [_level_shadow(inspection, level) for level in mast.levels]
-    shadows = [inspection.shadows[cup.name] for cup in mast.cups]
+def _shadows_of(mast: Mast, found: Shadows) -> dict[str, list[Any]]:
+    levels = [_level_shadow(found, level) for level in mast.levels]
+    shadows = [found.by_cup[cup.name] for cup in mast.cups]
     return {name: [level[name] for level in levels] for name in levels[0]} | {
         "loss": [-np.expm1(-shadow.loss) for shadow in shadows],
         "boom": [np.nan if np.isnan(s.loss).any() else (s.centre + 180) % 360 for s in shadows],
     }
 
 
-def _level_shadow(inspection: Inspection, level: Level) -> dict[str, Any]:
+def _level_shadow(found: Shadows, level: Level) -> dict[str, Any]:
     """Of more than two cups, the ratio is that of the two that worked together longest."""
     names = [cup.name for cup in level.cups]
-    behind = {name: inspection.shadows[name].loss != 0 for name in names}
+    behind = {name: found.by_cup[name].loss != 0 for name in names}
     shadowed = ["+".join(name for name in names if behind[name][i]) for i in range(len(BINS))]
-    pairs = [pair for pair in combinations(names, 2) if pair in inspection.ratios]
-    pair = max(pairs, key=lambda pair: inspection.ratios[pair].count.sum(), default=("", ""))
-    ratio = inspection.ratios.get(pair)
+    pairs = [pair for pair in combinations(names, 2) if pair in found.ratios]
+    pair = max(pairs, key=lambda pair: found.ratios[pair].count.sum(), default=("", ""))
+    ratio = found.ratios.get(pair)
     return {
         "ratio": np.exp(ratio.level + ratio.by_direction) if ratio else np.full(len(BINS), np.nan),
         "count": (ratio.count if ratio else np.zeros(len(BINS))).astype(np.int32),
@@ -167,6 +167,7 @@ def findings(profile: xr.Dataset, progress: bool = True) -> xr.Dataset:
     reach = max(HOUR, 1.5 * np.median(np.diff(stamps))) if len(stamps) > 1 else HOUR
     rows: list[tuple[str, str, str]] = []
     figures = []
+    dtypes: list[Any] = [times.dtype, times.dtype, np.int32, float, np.int32]
     for sensor, values in compute({name: flag.data for name, flag in flags.items()}, progress).items():
         causes, details = values.reshape(len(times), -1), json.loads(flags[sensor].attrs["details"])
         for cause in Cause:
@@ -177,9 +178,7 @@ def findings(profile: xr.Dataset, progress: bool = True) -> xr.Dataset:
         name: ("finding", np.array([row[i] for row in rows], str))
         for i, name in enumerate(("sensor", "cause"))
     }
-    for (name, attrs), dtype in zip(
-        _FINDING.items(), (times.dtype, times.dtype, np.int32, float, np.int32), strict=True
-    ):
+    for (name, attrs), dtype in zip(_FINDING.items(), dtypes, strict=True):
         values = np.array([[cell[name] for cell in finding] for finding in figures], dtype)
         variables[name] = cell_dims.variable(values.reshape(len(rows), cell_dims.cells).T, "finding", **attrs)
     variables["detail"] = "finding", np.array([row[2] for row in rows], str)
@@ -193,6 +192,6 @@ def _figures(causes: Array, cause: Cause, times: Array, stamps: Array, reach: fl
         "start": times[episodes.first[0]] if samples else None,
         "end": times[episodes.last[-1]] if samples else None,
         "samples": samples,
-        "share": divide(samples, np.count_nonzero(causes >= Cause.GOOD)),
+        "share": divide(samples, int(np.sum(causes >= Cause.GOOD))),
         "periods": len(episodes.first),
     }

@@ -58,8 +58,8 @@ def to_height(
     fitted = Shear.from_levels(levels, options, progress)
     if profile is None and start in levels.heights and start not in fitted.heights:
         warn(
-            f"the level at {start:g} m is the nearest to {height:g} m and is scaled, but most of its values are "
-            f"missing. Start from another with .mcp.profile().sel(height={fitted.heights.tolist()})."
+            f"the level at {start:g} m is the nearest to {height:g} m and is scaled, but most of its values "
+            f"are missing. Start from another with .mcp.profile().sel(height={fitted.heights.tolist()})."
         )
     gradients = _for_cells_of(wind, fitted.gradients(law, start), fitted.top.cell_dims)
     overall = gradients[:, -1].reshape(wind.cell_dims.shape)
@@ -164,8 +164,8 @@ def _at_steps_of(wind: Wind, fitted: Shear, start: float) -> Lazy:
         )
     if shared.mean() < 0.5:
         warn(
-            f"the profile has only {shared.mean():.0%} of the series' steps, and the rest take one shear. Change "
-            "the height before you correct the series, or use by='sector' or 'month_hour'."
+            f"the profile has only {shared.mean():.0%} of the series' steps, and the rest take one shear. "
+            "Change the height before you correct the series, or use by='sector' or 'month_hour'."
         )
     return np.where(shared.reshape(-1, *(1,) * (gradients.ndim - 1)), gradients[rows], np.nan)
 

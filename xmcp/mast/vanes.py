@@ -166,6 +166,7 @@ def _remove_stray(record: Record, one: Instrument, other: Instrument, windy: Arr
             record.doubt(
                 one,
                 other,
-                f"the vanes {one.name!r} and {other.name!r} point far apart {record.dates(days)}, and nothing "
-                "shows which is wrong. Compare each with a reference, and leave the wrong one out with exclude=.",
+                f"the vanes {one.name!r} and {other.name!r} point far apart {record.dates(days)}, and "
+                "nothing shows which is wrong. Compare each with a reference, and leave the wrong one out "
+                "with exclude=.",
             )
