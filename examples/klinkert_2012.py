@@ -5,9 +5,6 @@ synthetic time series (quantile mapping here) and sector bins. The table and fig
 his bootstrap.
 """
 
-import warnings
-
-import numpy as np
 import pandas as pd
 from _inputs import figure, load, parser
 
@@ -25,23 +22,14 @@ site = site.set_axis(stamps).loc[reference.time.values[0] : reference.time.value
 if site.index[-1] - site.index[0] < pd.Timedelta("1460D"):
     raise SystemExit("This study needs a site with four years or more beside its reference.")
 
-methods = {"regression": "linear", "synthetic series": "quantile_mapping"}
+methods = {"regression": "linear", "synthetic series": "quantile_mapping", "sector bins": "sector_bin"}
 result = site.mcp.backtest(reference, [2, 4, 6, 12, 18, 24], methods=methods, step=given.step)
 errors = result.error.sel(statistic="mean_speed", drop=True).to_series().unstack("method").dropna()
-
-
-def campaign(months, start):
-    return site.loc[start : start + pd.DateOffset(months=months) - pd.Timedelta("1s")]
-
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", xmcp.McpWarning)  # short campaigns are the point here
-    climates = [campaign(*case).mcp.long_term_climate(reference, "sector_bin") for case in errors.index]
-errors["sector bins"] = np.array([c.overall_mean_speed for c in climates]) / site.wind_speed.mean() - 1
 table = 100 * errors.groupby("months").std()
 print("Standard deviation of the long-term mean, %:", table.round(2).to_string(), sep="\n")
 
-year = campaign(12, errors.loc[12].index[0])
+start = errors.loc[12].index[0]
+year = site.loc[start : start + pd.DateOffset(years=1) - pd.Timedelta("1s")]
 step = max(pd.Series(index).diff().median() for index in (site.index, reference.time.values))
 print("\nWhat the first year alone says of the 12-month figure for regression, %:")
 for name, block in (("single steps, as he drew them", step), ("30-day blocks", "30D")):

@@ -1,7 +1,7 @@
 """Calibrate ``uncertainty`` on long records, or score it and ``method="auto"`` against them.
 
-    python -m xmcp.calibrate fit TRUTH.nc coefficients.json
-    python -m xmcp.calibrate coverage TRUTH.nc [--calibration coefficients.json] [--method auto]
+    python -m xmcp.calibrate fit TRUTH.nc coefficients.json [--method auto]
+    python -m xmcp.calibrate coverage TRUTH.nc [--calibration FILE] [--method auto] [--statistic energy]
     python -m xmcp.calibrate accuracy TRUTH.nc
 
 TRUTH.nc holds wind_speed and wind_direction by station and time. Its attribute "pairs" is JSON that lists
@@ -9,17 +9,16 @@ each site with its references, best first: [["site", ["reference", ...]], ...].
 """
 
 import argparse
-import json
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict
 
-from xmcp.core.errors import McpError
+from xmcp.core.errors import McpError, check_number
 from xmcp.core.files import replacing
 from xmcp.fitting.options import resolve
 from xmcp.studies import truth
 from xmcp.studies.backtest import Campaigns
-from xmcp.uncertainty.calibration import Calibration
+from xmcp.studies.coverage import calibrate, calibration_table, coverage, coverage_table
+from xmcp.uncertainty.calibration_file import Calibrations, as_json
 
 __all__: list[str] = []
 
@@ -53,10 +52,15 @@ def _parser() -> argparse.ArgumentParser:
 
     fit = mode("fit", "fit the coefficients, and test them with each site left out", [1, 3, 6, 9, 12, 24, 48])
     fit.add_argument("output", help="the JSON file to write, for uncertainty(calibration=...)")
-    coverage = mode("coverage", "count how often the intervals hold the true mean", [3, 6, 12])
-    coverage.add_argument("--calibration", help="a file written by fit; by default xmcp's own coefficients")
-    coverage.add_argument("--method", default="linear", help="the method's name (linear)")
-    coverage.add_argument("--all-references", action="store_true", help="use each site's references together")
+    fit.add_argument(
+        "--widen", type=float, default=1, help="a factor on season and drift, for unseen sites (1)"
+    )
+    score = mode("coverage", "count how often the intervals hold the true mean", [3, 6, 12])
+    score.add_argument("--calibration", help="a file written by fit; by default xmcp's own coefficients")
+    for one in (fit, score):
+        one.add_argument("--method", default="linear", help="the method's name (linear)")
+    score.add_argument("--statistic", choices=["mean_speed", "energy"], default="mean_speed")
+    score.add_argument("--all-references", action="store_true", help="use each site's references together")
     mode("accuracy", "compare the errors of auto, linear and variance_ratio", [3, 6, 12])
     return parser
 
@@ -66,26 +70,34 @@ def _run(given: argparse.Namespace) -> str:
     if given.mode == "accuracy":
         return f"RMS error in per cent\n{truth.accuracy(records, campaigns).round(2).to_string()}"
     if given.mode == "coverage":
-        if given.all_references and not resolve(given.method).joint:
+        if given.all_references and not resolve(given.method, climates=True).joint:
             raise McpError(f"{given.method!r} takes one reference. Add --method auto.")
-        references = "all" if given.all_references else "first"
-        held = truth.coverage(
-            records, campaigns, Calibration.load(given.calibration), references, given.method
+        references, energy = "all" if given.all_references else "first", given.statistic == "energy"
+        held = coverage(
+            records, campaigns, Calibrations.load(given.calibration), references, given.method, energy
         )
         return f"{held.round(2).to_string()}\n{_LEGEND}"
+    check_number("--widen", given.widen, 1)
     with replacing(given.output) as draft:
-        calibration, held = truth.calibrate(records, campaigns)
+        fitted, table = calibrate(
+            calibration_table(records, campaigns, given.method), given.method, given.widen
+        )
         fitted_on = {
             "source": str(records.stations.attrs.get("source", "")),
             "sites": len({site for site, _ in records.pairs}),
             "months": campaigns.months,
             "step": campaigns.step,
+            "widen": given.widen,
         }
-        draft.write_text(
-            json.dumps({"coefficients": asdict(calibration), "fitted_on": fitted_on}, indent=2) + "\n"
-        )
-    table = held.round(2).to_string()
-    return f"{calibration}\n\nEach site left out, against its first reference:\n{table}\n{_LEGEND}"
+        draft.write_text(as_json(fitted, given.method, fitted_on))
+    parts = []
+    for kind, calibration in fitted.items():
+        own = table[table["scored"] & (table["kind"] == kind)]
+        parts.append(f"Against a {kind} reference: {calibration}")
+        for name, column in (("mean speed", "standard_error"), ("energy", "energy_standard_error")):
+            held = coverage_table(own, own[column].to_numpy(), name == "energy")
+            parts.append(f"Each site left out, {name}:\n{held.round(2).to_string()}")
+    return "\n\n".join([*parts, _LEGEND])
 
 
 if __name__ == "__main__":

@@ -11,7 +11,9 @@ from synthetic import weather
 from xmcp.calibrate import main
 from xmcp.studies import truth
 from xmcp.studies.backtest import Campaigns
+from xmcp.studies.coverage import coverage
 from xmcp.uncertainty.calibration import Calibration
+from xmcp.uncertainty.calibration_file import Calibrations
 
 pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
 
@@ -52,8 +54,15 @@ def test_the_fit_recovers_planted_coefficients():
         "interannual": np.full(count, 0.05),
     }
     evidence["daily_scatter"] = evidence["scatter"] / 24**0.25
-    planted = Calibration(0.02, 0.05, 0.04, 0.015, 0.03, 0.25, 1, 0.05)
+    planted = Calibration(0.02, 0.05, 0.04, 0.015, 0.03, 0.25, 1, 0.05, 0.5)
     evidence["truth"] = 1 + planted.standard_error(evidence) * rng.normal(size=count)
+    miss = 1 / evidence["truth"] - 1
+    evidence |= {
+        "sensitivity": np.full(count, 2),
+        "shape_bias": np.zeros(count),
+        "true_energy": np.ones(count),
+    }
+    evidence["energy"] = 1 + 2 * miss + 0.5 * rng.permutation(miss)
     got = Calibration.fit(evidence, sites=10_000)
     assert vars(got) == pytest.approx(vars(planted), rel=0.1)
     widening = t.ppf(0.95, 4) / norm.ppf(0.95)
@@ -61,9 +70,7 @@ def test_the_fit_recovers_planted_coefficients():
 
 
 def test_the_script_scores_what_the_accessor_gives(stations, path):
-    held = truth.coverage(
-        truth.Truth.open(path), Campaigns((12,), 60), Calibration.load(None), "first", "linear"
-    )
+    held = coverage(truth.Truth.open(path), Campaigns((12,), 60), Calibrations(), "first", "linear")
     rows = []
     for number, (site, (first, *_)) in enumerate(PAIRS):
         record, reference = (stations.sel(station=name, drop=True).to_pandas() for name in (site, first))
@@ -121,6 +128,6 @@ def test_refusals(stations, change, arguments, message, tmp_path, monkeypatch, c
 
 def test_the_shipped_coefficients_hold_on_real_stations(data):
     records = truth.Truth.open(data / "truth/north.nc")
-    held = truth.coverage(records, Campaigns((3, 12), 37), Calibration.load(None), "first", "linear")
+    held = coverage(records, Campaigns((3, 12), 37), Calibrations(), "first", "linear")
     assert held["held by 90%"].between(83, 97).all()
     assert (held["width"] < 2).all()

@@ -6,9 +6,9 @@ from typing import Unpack
 import xarray as xr
 
 from xmcp.accessor.base import Base, documented
+from xmcp.accessor.uncertainty import AnyMethod
 from xmcp.core.errors import McpError
 from xmcp.fitting.options import FitOptions, FitSettings, Options
-from xmcp.methods import Method
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference, References
 from xmcp.series.standard import standardise
@@ -24,10 +24,12 @@ class ChoiceCalls(Base):
     def cross_validate(
         self,
         reference: "AnyReference | None" = None,
-        methods: Sequence[str | Method] | Mapping[str, str | Method] = DEFAULT_METHODS,
+        methods: Sequence[AnyMethod] | Mapping[str, AnyMethod] = DEFAULT_METHODS,
         *,
         blocks: int = 4,
         rank_by: str = "rmse",
+        balanced: bool = False,
+        variable: str | tuple[str, str] | None = None,
         target: "Container | None" = None,
         period: slice | None = None,
         **options: Unpack[FitSettings],
@@ -46,7 +48,10 @@ class ChoiceCalls(Base):
             How many blocks.
         rank_by : str
             The score that ranks: 'rmse' for filling gaps, 'block_bias' for the long-term mean,
-            'power_density_error' or 'ks' for the distribution, or any other.
+            'power_density_error' or 'ks' for the distribution, or any other. Climate methods have only the
+            scores of the mean, and among themselves are ranked by 'block_bias'.
+        {balanced}
+        {variable}
         {period}
         {options}
 
@@ -73,7 +78,10 @@ class ChoiceCalls(Base):
             raise McpError(
                 "cross_validate compares several methods. Write methods=[...] in place of method=."
             )
-        return cross_validate(self._pairing(reference, target, options, period), methods, blocks, rank_by)
+        pairing = self._pairing(
+            reference, target, options, period, balanced=balanced, variable=variable, reads_long=True
+        )
+        return cross_validate(pairing, methods, blocks, rank_by)
 
     @documented
     def rank_references(

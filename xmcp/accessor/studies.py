@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import xarray as xr
 
 from xmcp.accessor.base import Base, documented
+from xmcp.core.errors import holding_warnings
 from xmcp.correction.long_term import FittedPairing
 from xmcp.fitting.options import FitOptions, Options
 from xmcp.fitting.pairing import Pairing
@@ -34,6 +35,7 @@ class StudyCalls(Base):
         wrap: bool = False,
         samples: int | None = None,
         blocks: int = 4,
+        balanced: bool = False,
         target: "Container | None" = None,
         period: slice | None = None,
         **options: Unpack[FitOptions],
@@ -71,6 +73,7 @@ class StudyCalls(Base):
             0.0001 m/s for 100 draws, which can take thousands.
         blocks : int
             The blocks of the jackknife.
+        {balanced}
         {period}
         {options}
 
@@ -97,7 +100,7 @@ class StudyCalls(Base):
         >>> study = xmcp.tutorial.mast().mcp.gap_study(xmcp.tutorial.reference(), gaps=["7D", "30D"])
         >>> cost = study.long_term_mean_rmse.to_series()
         """
-        pairing = self._pairing(reference, target, options, period)
+        pairing = self._pairing(reference, target, options, period, balanced=balanced, reads_long=True)
         return gap_study(pairing, gaps, step, count, fill, scores, wrap, samples, blocks)
 
     @documented
@@ -108,6 +111,7 @@ class StudyCalls(Base):
         *,
         step: Duration = "1D",
         blocks: int = 4,
+        balanced: bool = False,
         target: "Container | None" = None,
         period: slice | None = None,
         **options: Unpack[FitOptions],
@@ -129,6 +133,7 @@ class StudyCalls(Base):
             How far the gap moves through the benchmark from one case to the next.
         blocks : int
             The blocks of the jackknife.
+        {balanced}
         {period}
         {options}
 
@@ -151,9 +156,9 @@ class StudyCalls(Base):
         checked = Options.from_keywords(options)
         site, given = self._roles(reference, target)
         references = References.from_user(given)
-        return ispe(
-            Pairing.from_series(site, references, checked, period), benchmark, references, step, blocks
-        )
+        pairing = Pairing.from_series(site, references, checked, period, balanced=balanced, reads_long=True)
+        with holding_warnings():
+            return ispe(pairing, benchmark, references, step, blocks)
 
     @documented
     def fill_accuracy(

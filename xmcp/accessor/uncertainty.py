@@ -1,23 +1,28 @@
 """Calls that say how far a long-term result can be trusted."""
 
 from collections.abc import Mapping, Sequence
-from typing import Unpack
+from typing import Any, TypeAlias, Unpack
 
 import xarray as xr
 
 from xmcp.accessor.base import Base, documented
 from xmcp.core.errors import McpError
 from xmcp.fitting.options import FitOptions, labelled
+from xmcp.io.power_curve import AnyPowerCurve, as_power_curve
 from xmcp.methods import Method
+from xmcp.methods.climate_methods import ClimateMethod
+from xmcp.resource.power_curve import Losses
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference
 from xmcp.series.time.steps import Duration
 from xmcp.studies.backtest import Campaigns, backtest
 from xmcp.uncertainty.bootstrap import bootstrap
-from xmcp.uncertainty.budget import uncertainty
-from xmcp.uncertainty.calibration import Coefficients
+from xmcp.uncertainty.budget import Terms, uncertainty
+from xmcp.uncertainty.calibration_file import Coefficients
 from xmcp.uncertainty.jackknife import jackknife
-from xmcp.uncertainty.statistic import Statistic
+from xmcp.uncertainty.statistic import AnyStatistic, Turbine, chosen
+
+AnyMethod: TypeAlias = str | Method | ClimateMethod
 
 
 class UncertaintyCalls(Base):
@@ -26,8 +31,13 @@ class UncertaintyCalls(Base):
         self,
         reference: "AnyReference | None" = None,
         blocks: int = 4,
-        statistic: str = "mean_speed",
+        statistic: AnyStatistic = "mean_speed",
         *,
+        power_curve: "AnyPowerCurve | None" = None,
+        air_density: "float | Container | None" = None,
+        losses: Losses = None,
+        balanced: bool = False,
+        variable: str | tuple[str, str] | None = None,
         target: "Container | None" = None,
         period: slice | None = None,
         **options: Unpack[FitOptions],
@@ -42,8 +52,14 @@ class UncertaintyCalls(Base):
         {roles}
         blocks : int
             How many blocks.
-        statistic : str
-            Any variable of `summary`.
+        statistic : str or function
+            A variable of `summary`, 'energy', or a function that gives one number. The function gets the
+            long-term speeds as a pandas Series, as in ``lambda speed: speed.quantile(0.9)``; one that asks
+            for a column gets a DataFrame with `wind_direction` too. A climate method has only 'mean_speed'.
+        power_curve, air_density, losses
+            For ``statistic="energy"``, as in `energy`. With losses the energy is net.
+        {balanced}
+        {variable}
         {period}
         {options}
 
@@ -61,9 +77,18 @@ class UncertaintyCalls(Base):
         --------
         >>> error = float(xmcp.tutorial.mast().mcp.jackknife(xmcp.tutorial.reference()).standard_error)
         """
-        return jackknife(
-            self._pairing(reference, target, options, period), blocks, Statistic.from_name(statistic)
+        pairing = self._pairing(
+            reference,
+            target,
+            options,
+            period,
+            climates=True,
+            balanced=balanced,
+            variable=variable,
+            reads_long=True,
         )
+        turbine = _turbine([statistic], power_curve, air_density, losses)
+        return jackknife(pairing, blocks, chosen(pairing, statistic, turbine))
 
     @documented
     def bootstrap(
@@ -71,8 +96,13 @@ class UncertaintyCalls(Base):
         reference: "AnyReference | None" = None,
         block: Duration = "30D",
         samples: int = 1000,
-        statistic: str = "mean_speed",
+        statistic: AnyStatistic = "mean_speed",
         *,
+        power_curve: "AnyPowerCurve | None" = None,
+        air_density: "float | Container | None" = None,
+        losses: Losses = None,
+        balanced: bool = False,
+        variable: str | tuple[str, str] | None = None,
         confidence: float = 0.9,
         target: "Container | None" = None,
         period: slice | None = None,
@@ -92,8 +122,12 @@ class UncertaintyCalls(Base):
             spell of weather. One step, such as ``"1h"``, gives Klinkert's version.
         samples : int
             How many campaigns are drawn.
-        statistic : str
-            Any variable of `summary`.
+        statistic : str or function
+            As in `jackknife`.
+        power_curve, air_density, losses
+            For ``statistic="energy"``, as in `energy`. With losses the energy is net.
+        {balanced}
+        {variable}
         confidence : float
             The share of the replicates between `lower` and `upper`.
         {period}
@@ -115,8 +149,18 @@ class UncertaintyCalls(Base):
         >>> result = xmcp.tutorial.mast().mcp.bootstrap(xmcp.tutorial.reference())
         >>> interval = float(result.lower), float(result.upper)
         """
-        pairing = self._pairing(reference, target, options, period)
-        return bootstrap(pairing, block, samples, Statistic.from_name(statistic), confidence)
+        pairing = self._pairing(
+            reference,
+            target,
+            options,
+            period,
+            climates=True,
+            balanced=balanced,
+            variable=variable,
+            reads_long=True,
+        )
+        turbine = _turbine([statistic], power_curve, air_density, losses)
+        return bootstrap(pairing, block, samples, chosen(pairing, statistic, turbine), confidence)
 
     @documented
     def uncertainty(
@@ -125,38 +169,57 @@ class UncertaintyCalls(Base):
         confidence: float = 0.9,
         horizon: float | None = None,
         *,
+        statistic: str = "mean_speed",
+        power_curve: "AnyPowerCurve | None" = None,
+        air_density: "float | Container | None" = None,
+        losses: Losses = None,
+        balanced: bool = False,
+        terms: Terms = None,
+        energy_terms: Terms = None,
         calibration: Coefficients | None = None,
         target: "Container | None" = None,
         period: slice | None = None,
         **options: Unpack[FitOptions],
     ) -> xr.Dataset:
-        """An interval for the site's true mean speed over the long-term period, or over the years to come.
+        """An interval for the site's true mean speed or energy, over the long term or the years to come.
 
         To the error that resampling sees it adds that of seasons not sampled, of drift between years, and of
-        a weak correlation. These were calibrated on low Dutch weather stations, mostly against each other;
-        hub-height masts against on-site reanalysis are not validated. Errors of the instruments, of shear and
-        of flow modelling are not included.
+        a weak correlation. These were calibrated on 20 low Dutch stations against each other, and on a few
+        sites against reanalysis; the data tell which applies. Errors of the instruments, of flow modelling
+        and of the power curve are not included: add them with `terms` and `energy_terms`.
 
         Parameters
         ----------
         {roles}
         confidence : float
-            The probability that the true mean lies between `lower` and `upper`.
+            The probability that the true value lies between `lower` and `upper`.
         horizon : float
             A number of future years, such as 20. The interval is then for their mean, in the same climate.
-        calibration : path or dict
-            Coefficients in place of xmcp's own: a file from ``python -m xmcp.calibrate fit``, or some of them
-            by name.
+        statistic : {'mean_speed', 'energy'}
+            What the interval is for. Energy needs a method that keeps the variance, such as 'auto'.
+        power_curve, air_density, losses
+            For ``statistic="energy"``, as in `energy`. With losses the energy is net.
+        {balanced}
+        terms, energy_terms : dict of float
+            Your own standard errors by name, as shares of the speed or of the energy, such as
+            ``{"anemometer": 0.02}``. Each becomes a component. A term 'shear' replaces xmcp's own.
+        calibration : {'model', 'measured'}, path or dict
+            The kind of the reference, where the data cannot tell. Or coefficients in place of xmcp's own: a
+            file from ``python -m xmcp.calibrate fit``, or some of them by name.
         {period}
         {options}
 
         Returns
         -------
         Dataset
-            In m/s: `estimate`, the mean of `long_term`; `standard_error`, `lower` and `upper`; `components`
-            by `component`, which add in quadrature to the standard error; `exceedance` by `probability`
-            ("P50", "P75", "P90", "P99"); and, for comparison only, the standard error by the formula of
-            `brower`. Filled values take part in the estimate, but never narrow the interval.
+            In m/s, or in MWh a year: `estimate`, from the series of `long_term`; `standard_error`, `lower`
+            and `upper`; `components` by `component`, which add in quadrature to the standard error;
+            `exceedance` by `probability` ("P50", "P75", "P90", "P99"); `standard_error_by_years` and
+            `exceedance_by_years` for 1, 10 and 20 `years` to come; and, for comparison only, the standard
+            error by the formula of `brower`. Also the reference's `smoothness`, and for energy the
+            `mean_speed` and the `sensitivity` to it. The attribute `calibration` names the one that was
+            used, and `not_included` lists what the interval leaves out. Filled values take part in the
+            estimate, but count as measured only if a twin anemometer filled them.
 
         References
         ----------
@@ -164,12 +227,17 @@ class UncertaintyCalls(Base):
 
         Examples
         --------
-        >>> result = xmcp.tutorial.mast().mcp.uncertainty(xmcp.tutorial.reference(), horizon=20)
-        >>> p90 = float(result.exceedance.sel(probability="P90"))
+        >>> mast, era5, curve = xmcp.tutorial.mast(), xmcp.tutorial.reference(), xmcp.tutorial.power_curve()
+        >>> speed = mast.mcp.uncertainty(era5, horizon=20)
+        >>> p90 = float(speed.exceedance.sel(probability="P90"))
+        >>> energy = mast.mcp.uncertainty(era5, method="auto", statistic="energy", power_curve=curve)
+        >>> table = energy.exceedance_by_years.to_pandas()
         """
-        return uncertainty(
-            self._pairing(reference, target, options, period), confidence, horizon, calibration
+        pairing = self._pairing(
+            reference, target, options, period, climates=True, balanced=balanced, reads_long=True
         )
+        wanted = chosen(pairing, statistic, _turbine([statistic], power_curve, air_density, losses))
+        return uncertainty(pairing, confidence, horizon, calibration, wanted, terms, energy_terms)
 
     @documented
     def backtest(
@@ -177,9 +245,14 @@ class UncertaintyCalls(Base):
         reference: "AnyReference | None" = None,
         months: int | Sequence[int] = (3, 6, 12),
         *,
-        methods: Sequence[str | Method] | Mapping[str, str | Method] | None = None,
+        methods: Sequence[AnyMethod] | Mapping[str, AnyMethod] | None = None,
         step: int = 1,
         min_availability: float = 0.8,
+        statistic: AnyStatistic | Sequence[AnyStatistic] | None = None,
+        power_curve: "AnyPowerCurve | None" = None,
+        air_density: "float | Container | None" = None,
+        losses: Losses = None,
+        balanced: bool = False,
         target: "Container | None" = None,
         period: slice | None = None,
         **options: Unpack[FitOptions],
@@ -201,6 +274,12 @@ class UncertaintyCalls(Base):
             The months from the start of one campaign to the next.
         min_availability : float
             The share of its period in which a campaign needs pairs.
+        statistic : str, function, or a list of those
+            As in `jackknife`. By default the mean speed, Weibull A and k, and power density, of which a
+            climate method gives only the first.
+        power_curve, air_density, losses
+            For ``statistic="energy"``, as in `energy`. With losses the energy is net.
+        {balanced}
         period : slice of dates
             The part of the record to use; by default all that the reference covers.
         {options}
@@ -208,11 +287,10 @@ class UncertaintyCalls(Base):
         Returns
         -------
         Dataset
-            Relative errors (0.01 is 1 % too high) by `statistic` (mean speed, Weibull A and k, power density)
-            and `months`: `error` for each `start`; its `bias`, `spread` and `rmse`; the `uncorrected_rmse` of
-            the bare campaigns; and their `count`. With `methods`, also `t_statistic` and `p_value` by
-            `method` and `other_method`: paired t-tests on campaigns that do not overlap. A small p says that
-            the two methods' biases differ.
+            Relative errors (0.01 is 1 % too high) by `statistic` and `months`: `error` for each `start`; its
+            `bias`, `spread` and `rmse`; the `uncorrected_rmse` of the bare campaigns; and their `count`. With
+            `methods`, also `t_statistic` and `p_value` by `method` and `other_method`: paired t-tests on
+            campaigns that do not overlap. A small p says that the two methods' biases differ.
 
         References
         ----------
@@ -226,9 +304,27 @@ class UncertaintyCalls(Base):
         if methods is not None and "method" in options:
             raise McpError("give method= or methods=, not both.")
         campaigns = Campaigns.from_options(months, step, min_availability)
-        chosen = labelled([options.get("method", "linear")] if methods is None else methods)
+        given: Any = [options.get("method", "linear")] if methods is None else methods
+        named = labelled(given, climates=True)
         pairings = {
-            label: self._pairing(reference, target, {**options, "method": method}, period)
-            for label, method in chosen.items()
+            label: self._pairing(
+                reference, target, {**options, "method": method}, period, climates=True, balanced=balanced
+            )
+            for label, method in named.items()
         }
-        return backtest(pairings, campaigns, by_method=methods is not None)
+        turbine = _turbine(
+            statistic if isinstance(statistic, list | tuple) else [statistic],
+            power_curve,
+            air_density,
+            losses,
+        )
+        return backtest(pairings, campaigns, methods is not None, statistic, turbine)
+
+
+def _turbine(
+    statistics: Sequence[Any], power_curve: "AnyPowerCurve | None", air_density: Any, losses: Losses
+) -> Turbine | None:
+    """The turbine that the energy keywords describe. They must not be given in vain."""
+    if "energy" not in statistics and any(given is not None for given in (power_curve, air_density, losses)):
+        raise McpError("power_curve=, air_density= and losses= have an effect only with statistic='energy'.")
+    return None if power_curve is None else Turbine(as_power_curve(power_curve), air_density, losses)

@@ -8,17 +8,18 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from xmcp.core import scores, statistics
+from xmcp.core import scores
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import McpError, check_count, check_number, warn
+from xmcp.core.errors import McpError, check_count, check_number, holding_warnings, warn
 from xmcp.core.progress import track
-from xmcp.fitting import fit_checks
+from xmcp.core.statistics import STATISTICS
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
-from xmcp.uncertainty.resampling import Replicate
+from xmcp.uncertainty.resampling import Replicate, check_estimates
+from xmcp.uncertainty.statistic import MEAN_SPEED, AnyStatistic, Statistic, Turbine, chosen, values
 
-_STATISTICS = ("mean_speed", "weibull_A", "weibull_k", "power_density")
+_USUAL = ("mean_speed", "weibull_A", "weibull_k", "power_density")
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,9 @@ class Campaigns:
 def record_months(pairing: Pairing) -> tuple[Array, Array]:
     """The first and last moment of the concurrent period within `period`, and its calendar months."""
     axis = replace(pairing, options=replace(pairing.options, method="linear")).concurrent_axis
-    centres = (axis if pairing.period is None else axis[axis.rows(pairing.period)]).centres[[0, -1]]
+    centres = (
+        axis if pairing.period is None else axis[axis.rows(pairing.period, pairing.site.container.zone)]
+    ).centres[[0, -1]]
     # An interval of several months reaches beyond the month of its centre.
     beyond = max(axis.step // 2 - np.timedelta64(15, "D"), np.timedelta64(0, "D"))
     first, last = (centres + np.array([-beyond, beyond])).astype("datetime64[M]")
@@ -83,11 +86,23 @@ def measured_record(arrays: AlignedArrays, options: Options, ends: Array) -> Ali
     return measured.without(outside[:, None] | ~measured.paired(options.method))
 
 
-def backtest(pairings: Mapping[str, Pairing], campaigns: Campaigns, by_method: bool) -> xr.Dataset:
-    """The result for each labelled pairing, along `method` if `by_method`."""
+def backtest(
+    pairings: Mapping[str, Pairing],
+    campaigns: Campaigns,
+    by_method: bool,
+    statistics: AnyStatistic | Sequence[AnyStatistic] | None = None,
+    turbine: Turbine | None = None,
+) -> xr.Dataset:
+    """The result of `.mcp.backtest` for each labelled pairing, along `method` if `by_method`."""
     ends, months = record_months(next(iter(pairings.values())))
     starts = months[:: campaigns.step]
-    parts = [_backtest_method(pairing, campaigns, ends, starts, months[-1]) for pairing in pairings.values()]
+    with holding_warnings():
+        parts = [
+            _backtest_method(
+                pairing, _wanted(pairing, statistics, turbine), campaigns, ends, starts, months[-1]
+            )
+            for pairing in pairings.values()
+        ]
     if not by_method:
         return parts[0]
     # A method that takes the references together has no dimension for them: its result stands for each.
@@ -98,12 +113,16 @@ def backtest(pairings: Mapping[str, Pairing], campaigns: Campaigns, by_method: b
 
 
 def _backtest_method(
-    pairing: Pairing, campaigns: Campaigns, ends: Array, starts: Array, last: Array
+    pairing: Pairing, wanted: list[Statistic], campaigns: Campaigns, ends: Array, starts: Array, last: Array
 ) -> xr.Dataset:
     options = replace(pairing.options, progress=pairing.options.progress and pairing.cell_dims.cells == 1)
-    work = partial(_errors, options=options, campaigns=campaigns, ends=ends, starts=starts, last=last)
-    results = pairing.map_concurrent(work)
-    fit_checks.check_fits(pairing, results)
+    work = partial(
+        _errors, options=options, wanted=wanted, campaigns=campaigns, ends=ends, starts=starts, last=last
+    )
+    beside = {k: v for one in wanted for k, v in one.inputs(pairing, pairing.concurrent_axis).items()}
+    results = pairing.map_concurrent(work, beside)
+    # No warning of smoothed predictions: what they cost is just what a backtest shows.
+    check_estimates(pairing, replace(MEAN_SPEED, balanced=pairing.balanced), results)
     error, count = results["error"], np.isfinite(results["error"][:, 0]).sum(-1)
     if lacking := [months for months, any_ in zip(campaigns.months, count.any(0), strict=True) if not any_]:
         message = (
@@ -115,8 +134,8 @@ def _backtest_method(
             raise McpError(message)
         warn(message)
 
-    def over_starts(values: Array) -> Array:
-        return scores.mean(np.moveaxis(values, -1, 0))
+    def over_starts(errors: Array) -> Array:
+        return scores.mean(np.moveaxis(errors, -1, 0))
 
     bias = over_starts(error)
     variance = over_starts((error - bias[..., None]) ** 2) * divide(count, count - 1)[:, None]
@@ -135,38 +154,71 @@ def _backtest_method(
         **{name: variable(v, "statistic", "months", long_name=text) for name, (v, text) in relative.items()},
         "count": variable(count, "months", long_name="number of campaigns"),
     }
-    history = pairing.history("backtest", **vars(campaigns), period=pairing.period)
+    settings = {k: v for statistic in wanted for k, v in statistic.settings().items() if k != "statistic"}
+    history = pairing.history("backtest", **vars(campaigns), **settings, period=pairing.period)
     coords = {
-        "statistic": list(_STATISTICS),
+        "statistic": [statistic.name for statistic in wanted],
         "months": list(campaigns.months),
         "start": starts.astype("M8[ns]"),
     }
     return pairing.cell_dims.dataset(variables, history, coords)
 
 
+def _wanted(
+    pairing: Pairing, given: AnyStatistic | Sequence[AnyStatistic] | None, turbine: Turbine | None
+) -> list[Statistic]:
+    """The checked statistics. Of the usual four, a climate method gives the first, and NaN for the rest."""
+    if given is None:
+        return [Statistic(name, *STATISTICS[name], pairing.balanced) for name in _USUAL]
+    listed = [given] if isinstance(given, str) or not isinstance(given, Sequence) else given
+    wanted = [chosen(pairing, statistic, turbine) for statistic in listed]
+    if not wanted or len({statistic.name for statistic in wanted}) < len(wanted):
+        raise McpError("statistic= needs one or more statistics, each with a name of its own.")
+    if any(statistic.is_direction for statistic in wanted):
+        raise McpError(
+            "a backtest gives relative errors, which 'mean_direction' has not. Use .mcp.jackknife()."
+        )
+    return wanted
+
+
 def _errors(
-    arrays: AlignedArrays, options: Options, campaigns: Campaigns, ends: Array, starts: Array, last: Array
+    arrays: AlignedArrays,
+    options: Options,
+    wanted: list[Statistic],
+    campaigns: Campaigns,
+    ends: Array,
+    starts: Array,
+    last: Array,
 ) -> dict[str, Array]:
     """Relative errors by (cell, statistic, months, start), of the corrected campaign and of the bare one."""
     record = measured_record(arrays, options, ends)
-    known, truth = np.isfinite(record.y), _summary(record.time, record.y)
+    known, truth = np.isfinite(record.y), values(wanted, record, _own_series(record))
+    plain = [replace(statistic, balanced=False) for statistic in wanted]
     errors = np.full((2, *truth.shape, len(campaigns.months), len(starts)), np.nan)
     for length, months in enumerate(track(campaigns.months, options.progress, "lengths")):
-        for start, campaign in campaigns.cut(record, options, starts[starts + months <= last + 1], months):
-            corrected = _summary(
-                record.time, np.where(known, Replicate(campaign, options).series()["wind_speed"], np.nan)
-            )
-            bare = np.where(
-                np.isnan(corrected), np.nan, _summary(campaign.concurrent.time, campaign.concurrent.y)
-            )
-            errors[..., length, start] = divide(np.array([corrected, bare]), truth) - 1
-    results = {"error": errors[0], "uncorrected": errors[1]}
-    return results | Replicate.from_campaign(record, options).fit_evidence()
+        for start, cut in campaigns.cut(record, options, starts[starts + months <= last + 1], months):
+            corrected = _corrected(Replicate(cut, options), wanted, known)
+            bare = values(plain, cut.concurrent, _own_series(cut.concurrent))
+            both = np.array([corrected, np.where(np.isnan(corrected), np.nan, bare)])
+            errors[..., length, start] = divide(both, truth) - 1
+    whole = Replicate.from_campaign(record, options)
+    evidence = whole.evidence(replace(MEAN_SPEED, balanced=wanted[0].balanced))
+    return {"error": errors[0], "uncorrected": errors[1]} | evidence
 
 
-def _summary(time: Array, speed: Array) -> Array:
-    values = statistics.from_totals(statistics.totals(time, speed, None, _STATISTICS))
-    return np.stack([values[name] for name in _STATISTICS], 1)
+def _own_series(arrays: AlignedArrays) -> dict[str, Array]:
+    return {"wind_speed": arrays.y, "wind_direction": arrays.y_direction}
+
+
+def _corrected(replicate: Replicate, wanted: list[Statistic], known: Array) -> Array:
+    """The (cells, statistics) of a corrected campaign, over the `known` samples of the record."""
+    record = replicate.arrays.long
+    if replicate.options.climate_method:
+        weights = wanted[0].weights(record, known)
+        mean = replicate.climate_mean(record, known if weights is None else weights)
+        return np.where([statistic.is_mean for statistic in wanted], mean[:, None], np.nan)
+    series = replicate.series(max((statistic.variables for statistic in wanted), key=len))
+    return values(wanted, record, {name: np.where(known, v, np.nan) for name, v in series.items()})
 
 
 def _t_tests(error: xr.DataArray, step: int) -> dict[str, xr.DataArray]:
@@ -190,6 +242,6 @@ def _t_tests(error: xr.DataArray, step: int) -> dict[str, xr.DataArray]:
         "p_value": (p, "two-sided p-value"),
     }
     return {
-        name: like.copy(data=values).assign_attrs(units="1", long_name=text)
-        for name, (values, text) in meanings.items()
+        name: like.copy(data=data).assign_attrs(units="1", long_name=text)
+        for name, (data, text) in meanings.items()
     }

@@ -24,7 +24,7 @@ from xmcp.series.references import References
 from xmcp.series.time import align, lag
 from xmcp.series.time.steps import DAY, YEAR, TimeGrid
 from xmcp.series.wind import Wind
-from xmcp.studies.validation import badness, held_out, ranking
+from xmcp.studies.validation import badness, ranking, score_campaign
 
 _STEPS = {"r_hourly": "1h", "r_daily": "1D", "r_monthly": "MS"}
 _HELD_OUT = ("rmse", "nrmse", "mae", "r2", "direction_rmse")
@@ -65,7 +65,7 @@ def rank_references(
         member, cells = references.members[i], position == i
         own = site.cell_dims.join(member.cell_dims).cells_in(cell_dims)[cells]
         try:
-            table["length"][cells], slope = _long_record(member, period, options)
+            table["length"][cells], slope = _long_record(member, period, site.container.zone, options)
             table["trend"][cells] = slope[member.cell_dims.cells_in(cell_dims)[cells]]
             pairing = Pairing.from_series(site, References.from_user(member), options)
             pairing = pairing if pairing.time_grid.length == step.length else replace(pairing, time_grid=step)
@@ -109,7 +109,7 @@ def rank_references(
 
 def _against_site(pairing: Pairing, member: Wind, blocks: int) -> dict[str, Array]:
     options = pairing.options
-    results = pairing.map_concurrent(partial(held_out, options=options, blocks=blocks))
+    results = pairing.map_concurrent(partial(score_campaign, options=options, blocks=blocks))
     results["overlap"] = results["evidence/pairs"] * (pairing.time_grid.length / YEAR)
     natural = align.working_time_grid(pairing.site, [member]).length
     for name, step in _STEPS.items():
@@ -129,9 +129,9 @@ def _correlation(campaign: AlignedArrays) -> dict[str, Array]:
     return {"r": np.where(sums.count > 2, sums.r, np.nan)}
 
 
-def _long_record(member: Wind, period: slice | None, options: Options) -> tuple[float, Array]:
+def _long_record(member: Wind, period: slice | None, zone: Any, options: Options) -> tuple[float, Array]:
     """The years that a reference spans, and the trend of each of its cells."""
-    rows = slice(None) if period is None else member.axis.rows(period)
+    rows = slice(None) if period is None else member.axis.rows(period, zone)
     axis, speed = member.axis[rows], {"speed": member.speed[rows]}
     start, end = axis.span
     first, last = member.covered()

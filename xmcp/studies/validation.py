@@ -1,5 +1,6 @@
 """Methods side by side, scored on contiguous blocks that their fits did not see."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
@@ -9,20 +10,25 @@ import xarray as xr
 
 from xmcp.core import scores
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import McpError, check_choice, check_count, listing, warn
+from xmcp.core.errors import McpError, check_choice, check_count, holding_warnings, listing, warn
 from xmcp.core.progress import track
-from xmcp.fitting import fit_checks
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options, labelled
 from xmcp.fitting.pairing import Pairing
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.result_attrs import score_variables
-from xmcp.uncertainty.resampling import Replicate, contiguous_blocks
-from xmcp.uncertainty.statistic import MEAN_SPEED
+from xmcp.series.units import SPEED
+from xmcp.uncertainty.resampling import Replicate, check_estimates, contiguous_blocks
+from xmcp.uncertainty.statistic import Statistic, chosen
 
 DEFAULT_METHODS = ("linear", "orthogonal", "variance_ratio", "speedsort", "quantile_mapping")
 
 _HIGH_IS_GOOD = ("r", "r2")
+_OF_MEANS = ("count", "mbe", "nmbe", "mbe_by_block", "block_bias")
+_OF_WIND = (
+    *("nmbe", "nmae", "nrmse", "mape", "sector_error", "direction_bias", "direction_rmse"),
+    *("distribution_error", "weibull_A_error", "weibull_k_error", "power_density_error"),
+)
 _RANKABLE = (
     *(name for name in scores.GLOSSARY if name not in ("count", "grade", "r_predicted")),
     "block_bias",
@@ -32,40 +38,37 @@ _RANKABLE = (
 def cross_validate(pairing: Pairing, methods: Any, blocks: int, rank_by: str) -> xr.Dataset:
     """The result of `.mcp.cross_validate`."""
     check_count("blocks", blocks, 2)
-    check_choice("rank_by", rank_by, _RANKABLE)
-    named = labelled(methods)
+    quantity = pairing.site.quantity
+    check_choice("rank_by", rank_by, [n for n in _RANKABLE if not (quantity and n in _OF_WIND)])
+    named = labelled(methods, climates=True)
+    if quantity and methods is DEFAULT_METHODS:
+        named = {label: method for label, method in named.items() if not method.wind_only}
     pairings = [
         replace(pairing, options=replace(pairing.options, method=method)) for method in named.values()
     ]
-    cell_dims = reduce(
-        CellDims.join, sorted((each.cell_dims for each in pairings), key=lambda own: -len(own.dims))
-    )
-    long = _has_long_term(pairing)
-    results = []
-    for each in track(pairings, pairing.options.progress, "methods"):
-        work = partial(_with_long_term if long else held_out, options=each.options, blocks=blocks)
-        arrays = each.map_long_term(work) if long else each.map_concurrent(work)
-        results.append({name: values[each.cell_dims.cells_in(cell_dims)] for name, values in arrays.items()})
-    table = {name: np.stack([result[name] for result in results], 1) for name in results[0]}
+    with holding_warnings():
+        cell_dims, table = _score_methods(pairings, blocks)
     evidence = {name.partition("/")[2]: table.pop(name) for name in list(table) if "/" in name}
     first = np.arange(cell_dims.cells), evidence["fitted"].argmax(1)
-    fit_checks.check_fits(pairings[0], {name: values[first] for name, values in evidence.items()})
-    failed = np.isnan(table["rmse"]) & evidence["fitted"].any(1, keepdims=True)
-    if np.isnan(table["rmse"]).all():
+    check_estimates(pairings[0], chosen(pairing), {name: values[first] for name, values in evidence.items()})
+    failed = np.isnan(table["mbe"]) & evidence["fitted"].any(1, keepdims=True)
+    if np.isnan(table["mbe"]).all():
         raise McpError(f"without one of {blocks} blocks the campaign is too short to fit. Use more blocks=.")
     if failed.any():
-        labels = listing(label for label, gone in zip(named, failed.any(0), strict=True) if gone)
+        labels = listing(np.array(list(named))[failed.any(0)])
         warn(f"with a block held out there is no fit for {labels}; those scores are NaN and are not ranked.")
+    rank_by = _usable_ranking(rank_by, dict(zip(named, pairings, strict=True)))
+    table = {name: values for name, values in table.items() if not (quantity and name in _OF_WIND)}
 
     means = table.get("long_term_mean", np.full(table["rmse"].shape, np.nan))
     known = np.isfinite(means).sum(1)
     squares = np.nansum((means - scores.mean(means.T)[:, None]) ** 2, 1)
-    speed = partial(cell_dims.variable, units="m s-1")
+    speed = partial(cell_dims.variable, units=SPEED)
     variables = {
         "ranking": cell_dims.variable(
             ranking(badness(rank_by, table[rank_by])), "method", units="1", long_name=f"place by {rank_by}"
         ),
-        "long_term_mean": speed(means, "method", long_name="long-term mean speed"),
+        "long_term_mean": speed(means, "method", long_name=f"long-term mean {quantity or 'speed'}"),
         "long_term_spread": speed(
             np.sqrt(divide(squares, np.maximum(known - 1, 0))),
             long_name="standard deviation of the methods' long-term means",
@@ -79,27 +82,35 @@ def cross_validate(pairing: Pairing, methods: Any, blocks: int, rank_by: str) ->
             for name in ("mbe", "rmse")
         },
     }
-    history = pairing.history(
-        "cross_validate", methods=list(named.values()), blocks=blocks, rank_by=rank_by, period=pairing.period
-    )
+    for variable in variables.values():
+        if quantity and variable.attrs["units"] == SPEED:
+            variable.attrs["units"] = pairing.site.unit or "1"
+    settings = {"methods": list(named.values()), "blocks": blocks, "rank_by": rank_by}
+    settings |= {"balanced": True} if pairing.balanced else {}
+    history = pairing.history("cross_validate", **settings, period=pairing.period)
     before, _, after = history.rpartition(f"method={pairing.options.method!r}, ")
     return cell_dims.dataset(
         variables, before + after, {"method": np.array(list(named)), "block": np.arange(blocks)}
     )
 
 
-def held_out(campaign: AlignedArrays, options: Options, blocks: int) -> dict[str, Array]:
-    """By cell, the scores of the pairs, each predicted without its own block; and `evidence/*` of the fit.
+def held_out(given: Replicate, blocks: int) -> dict[str, Array]:
+    """By cell, the scores of the pairs, each predicted without its own block.
 
     Filled values take no part, since they would carry each block back in. One failed fit voids the cell.
+    A climate method predicts each block's mean, and has only the scores that follow from those.
     """
-    campaign = campaign.measured()
+    whole, options, each = given.measured(), given.options, []
+    campaign = whole.campaign
     block = contiguous_blocks(campaign.paired(options.method), blocks)
     speed, direction = np.full((2, *campaign.y.shape), np.nan)
-    whole, each = Replicate.from_campaign(campaign, options), []
     complete = whole.fitted
     for number, rest in enumerate(whole.without_each(block, blocks)):
-        predicted, out = rest.predicted(("wind_speed", "wind_direction")), block == number
+        out = block == number
+        if options.climate_method:
+            predicted = {"wind_speed": rest.predicted_mean(out), "wind_direction": np.array(np.nan)}
+        else:
+            predicted = rest.predicted(("wind_speed", "wind_direction"))
         np.copyto(speed, predicted["wind_speed"], where=out)
         np.copyto(direction, predicted["wind_direction"], where=out)
         each.append(scores.errors(speed, np.where(out, campaign.y, np.nan)))
@@ -111,7 +122,13 @@ def held_out(campaign: AlignedArrays, options: Options, blocks: int) -> dict[str
     for name in ("mbe", "rmse"):
         table[f"{name}_by_block"] = np.where(complete[:, None], np.stack([s[name] for s in each], 1), np.nan)
     table["block_bias"] = np.sqrt(scores.mean(table["mbe_by_block"].T ** 2))
-    return table | {f"evidence/{name}": values for name, values in whole.fit_evidence().items()}
+    if options.climate_method:
+        table |= {
+            name: np.full_like(values, -1 if name == "grade" else np.nan)
+            for name, values in table.items()
+            if name not in _OF_MEANS
+        }
+    return table
 
 
 def badness(name: str, values: Array) -> Array:
@@ -124,9 +141,49 @@ def ranking(values: Array) -> Array:
     return np.where(np.isnan(values), np.nan, values.argsort(-1, kind="stable").argsort(-1) + 1.0)
 
 
-def _with_long_term(arrays: LongTermArrays, options: Options, blocks: int) -> dict[str, Array]:
-    mean = Replicate(arrays, options).value(MEAN_SPEED)
-    return held_out(arrays.concurrent, options, blocks) | {"long_term_mean": mean}
+def score_campaign(campaign: AlignedArrays, options: Options, blocks: int) -> dict[str, Array]:
+    """`held_out`, and as `evidence/*` what `check_fits` needs."""
+    whole = Replicate.from_campaign(campaign.measured(), options)
+    return held_out(whole, blocks) | {f"evidence/{name}": v for name, v in whole.evidence().items()}
+
+
+def _score_with_long_term(
+    arrays: LongTermArrays, options: Options, blocks: int, mean: Statistic
+) -> dict[str, Array]:
+    given = Replicate(arrays, options)
+    whole = given.measured()
+    evidence = {f"evidence/{name}": values for name, values in whole.evidence(mean).items()}
+    return held_out(whole, blocks) | evidence | {"long_term_mean": given.value(mean)}
+
+
+def _score_methods(pairings: list[Pairing], blocks: int) -> tuple[CellDims, dict[str, Array]]:
+    """The cells of all the methods' pairings together, and the results by (cell, method)."""
+    cell_dims = reduce(
+        CellDims.join, sorted((each.cell_dims for each in pairings), key=lambda own: -len(own.dims))
+    )
+    long, results = _has_long_term(pairings[0]), []
+    for each in track(pairings, pairings[0].options.progress, "methods"):
+        settings: dict[str, Any] = {"options": each.options, "blocks": blocks}
+        if long:
+            own = each.map_long_term(partial(_score_with_long_term, **settings, mean=chosen(each)))
+        else:
+            own = each.map_concurrent(partial(score_campaign, **settings))
+        results.append({name: values[each.cell_dims.cells_in(cell_dims)] for name, values in own.items()})
+    return cell_dims, {name: np.stack([result[name] for result in results], 1) for name in results[0]}
+
+
+def _usable_ranking(rank_by: str, pairings: Mapping[str, Pairing]) -> str:
+    """The score to rank by: `block_bias` if no method has the one that was asked for."""
+    lacking = [label for label, each in pairings.items() if each.options.climate_method]
+    if rank_by in _OF_MEANS or not lacking:
+        return rank_by
+    if len(lacking) == len(pairings):
+        return "block_bias"
+    warn(
+        f"a method that gives no series has no {rank_by}, which leaves {listing(lacking)} out of the "
+        "ranking. To rank every method, give rank_by='block_bias'."
+    )
+    return rank_by
 
 
 def _has_long_term(pairing: Pairing) -> bool:

@@ -9,14 +9,13 @@ import xarray as xr
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_count, warn
-from xmcp.fitting import fit_checks
 from xmcp.fitting.aligned import LongTermArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
 from xmcp.series.grid.sweep import BLOCK
 from xmcp.series.time.steps import Duration, duration, format_step
 from xmcp.uncertainty.normal import check_confidence
-from xmcp.uncertainty.resampling import Replicate, each_cell
+from xmcp.uncertainty.resampling import Replicate, check_estimates, each_cell
 from xmcp.uncertainty.statistic import Statistic
 
 _FEW_BLOCKS = 5
@@ -33,15 +32,15 @@ def bootstrap(
         raise McpError(f"block must be a positive length of time, such as '30D'; not {block!r}.")
     options = replace(pairing.options, progress=pairing.options.progress and pairing.cell_dims.cells == 1)
     work = partial(_bootstrap_cell, options=options, length=length, samples=samples, statistic=statistic)
-    results = pairing.map_long_term(partial(each_cell, work))
-    fit_checks.check_fits(pairing, results)
+    results = pairing.map_long_term(partial(each_cell, work), statistic.inputs(pairing, pairing.long_axis))
+    check_estimates(pairing, statistic, results)
     _check_blocks(results, format_step(length))
 
     estimate, replicates = results["estimate"], results["replicates"]
     error, lower, upper, extent = np.transpose(
         [_spread(statistic, *cell, confidence) for cell in zip(estimate, replicates, strict=True)]
     )
-    variable = partial(pairing.cell_dims.variable, units=statistic.unit)
+    variable = partial(statistic.variable, pairing.cell_dims)
     variables = {
         "estimate": variable(estimate, long_name=f"long-term {statistic.meaning}"),
         "standard_error": variable(error, long_name="bootstrap standard error"),
@@ -53,7 +52,7 @@ def bootstrap(
     settings = {
         "block": format_step(length),
         "samples": samples,
-        "statistic": statistic.name,
+        **statistic.settings(),
         "confidence": confidence,
     }
     history = pairing.history("bootstrap", **settings, period=pairing.period)
@@ -98,7 +97,7 @@ def _bootstrap_cell(
         values = whole.resampled(statistic, block, draws(blocks, samples, options.seed), options.progress)
         replicates = statistic.wrapped(estimate + (values[1:] - values[0]))
     results = {"estimate": estimate, "replicates": replicates[None], "blocks": np.array([blocks])}
-    return results | whole.fit_evidence()
+    return results | whole.evidence(statistic)
 
 
 def _check_blocks(results: dict[str, Array], block: str) -> None:

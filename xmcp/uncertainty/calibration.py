@@ -1,22 +1,20 @@
-"""The fitted coefficients of the uncertainty budget: what they mean, their file, and their fit."""
+"""The coefficients of the uncertainty budget: what they multiply, and their fit to known errors."""
 
-import json
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from functools import cache
-from pathlib import Path
-from typing import Any, Self, TypeAlias
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 
-from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, check_number, unknown
+from xmcp.core.arrays import Array, divide
+from xmcp.core.errors import check_number
 from xmcp.uncertainty.normal import half_width
 
-Coefficients: TypeAlias = str | os.PathLike[str] | Mapping[str, float]
+Evidence = Mapping[str, Array]
 
-_SHIPPED = Path(__file__).with_name("calibration.json")
+RELATION = ("sampling", "season", "drift", "correlation")
+"""The components that come from carrying the campaign's relation to the long term."""
+
 _CONFIDENCE = 0.9
 # A few dozen sites cannot tell similar terms apart. This slight pull towards equal shares keeps the fit
 # from dropping one, on which another kind of site may depend.
@@ -28,6 +26,8 @@ _DIURNAL_STEP = 6
 @dataclass(frozen=True)
 class Calibration:
     """Standard errors relative to the mean speed. The manual's page on uncertainty gives the formulas.
+
+    Each is a number, or an array by cell.
 
     Attributes
     ----------
@@ -41,76 +41,100 @@ class Calibration:
         typically this share of it.
     interannual
         The standard deviation of yearly means, for a long term too short to show its own.
+    shape
+        The relative error of energy from the distribution's shape, per unit of relative error of the mean.
     """
 
-    season: float
-    season_diurnal: float
-    season_scatter: float
-    drift: float
-    drift_scatter: float
-    step_exponent: float
-    diurnal_share: float
-    interannual: float
+    season: Any
+    season_diurnal: Any
+    season_scatter: Any
+    drift: Any
+    drift_scatter: Any
+    step_exponent: Any
+    diurnal_share: Any
+    interannual: Any
+    shape: Any
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            check_number(f"the coefficient {field.name!r}", getattr(self, field.name), 0)
+        for name, value in vars(self).items():
+            if not isinstance(value, np.ndarray):
+                check_number(f"the coefficient {name!r}", value, 0)
 
     @classmethod
-    def load(cls, given: Coefficients | None) -> "Calibration":
-        """xmcp's own coefficients, with those of a file or a mapping in their place."""
-        if given is None:
-            return _shipped()
-        if isinstance(given, str | os.PathLike):
-            given = _read(Path(given).expanduser())
-        if not isinstance(given, Mapping):
-            raise McpError(
-                f"calibration must be the path of a file or a dict of coefficients, not {given!r}."
-            )
-        names = [field.name for field in fields(cls)]
-        if strange := [name for name in given if name not in names]:
-            raise unknown("coefficient", strange[0], names)
-        return replace(_shipped(), **given)
+    def by_cell(cls, kinds: Array, by_kind: Mapping[str, Self]) -> Self:
+        """Arrays that hold, for each cell, the coefficients of its kind of reference."""
+        cases, each = [kinds == kind for kind in by_kind], list(by_kind.values())
+        return cls(*(np.select(cases, [getattr(one, f.name) for one in each], 0.0) for f in fields(cls)))
 
-    def hourly(self, relation: Mapping[str, Array], step: float) -> dict[str, Array]:
-        """`scatter` and `diurnal` as hourly data would show them, from data with a step of `step` hours."""
-        scatter = relation["scatter"] * max(step, 1) ** self.step_exponent
-        diurnal = relation["diurnal"] if step <= _DIURNAL_STEP else self.diurnal_share * scatter
+    def hourly(self, evidence: Evidence) -> dict[str, Array]:
+        """`scatter` and `diurnal` as hourly data would show them, from data with a `step` in hours."""
+        scatter = evidence["scatter"] * np.maximum(evidence["step"], 1) ** self.step_exponent
+        diurnal = np.where(
+            evidence["step"] <= _DIURNAL_STEP, evidence["diurnal"], self.diurnal_share * scatter
+        )
         return {"scatter": scatter, "diurnal": diurnal}
 
-    def components(self, evidence: Mapping[str, Array]) -> dict[str, Array]:
+    def components(self, evidence: Evidence) -> dict[str, Array]:
         """The components of the error of the long-term mean, in m/s, from a campaign's evidence."""
         term = {name: getattr(self, name) * size for name, size in _term_sizes(evidence).items()}
+        # A twin's relation to the site has seasons and drifts too, by the little scatter that it has.
+        twins = evidence.get("twin_scatter", 0) * np.hypot(self.season_scatter, self.drift_scatter)
+        moved = evidence["estimate"] - evidence["measured_estimate"]
         return {
             "sampling": evidence["sampling"],
             "season": np.hypot(term["season"], term["season_diurnal"]),
             "drift": term["drift"],
             "correlation": np.hypot(term["season_scatter"], term["drift_scatter"]),
             "bias": evidence["bias"],
-            "filling": np.abs(evidence["estimate"] - evidence["measured_estimate"]),
+            "filling": np.hypot(moved, twins * evidence["measured_estimate"]),
         }
 
-    def standard_error(self, evidence: Mapping[str, Array]) -> Array:
-        """The components in quadrature."""
-        return np.asarray(np.linalg.norm(list(self.components(evidence).values()), axis=0))
+    @staticmethod
+    def energy_per_speed(evidence: Evidence) -> Array:
+        """What an error of 1 m/s in the mean speed does to the energy."""
+        return np.abs(divide(evidence["energy"] * evidence["sensitivity"], evidence["estimate"]))
+
+    def in_energy(self, evidence: Evidence, components: Mapping[str, Array]) -> dict[str, Array]:
+        """Components of speed as those of energy, and one more for the `shape` of the distribution."""
+        relative = divide(
+            np.linalg.norm([components[name] for name in RELATION], axis=0), evidence["estimate"]
+        )
+        shape = evidence["energy"] * np.hypot(evidence["shape_bias"], self.shape * relative)
+        return {name: part * self.energy_per_speed(evidence) for name, part in components.items()} | {
+            "shape": shape
+        }
+
+    def standard_error(self, evidence: Evidence, energy: bool = False) -> Array:
+        """The components in quadrature: of the mean speed, or of energy."""
+        components = self.components(evidence)
+        components = self.in_energy(evidence, components) if energy else components
+        return np.asarray(np.linalg.norm(list(components.values()), axis=0))
+
+    def relative_error(self, season_exposure: float, drift_exposure: float, scatter: float) -> float:
+        """The error from seasons and drift, for a site with this scatter and the usual daily cycle."""
+        season = np.linalg.norm(
+            [self.season, self.season_diurnal * self.diurnal_share * scatter, self.season_scatter * scatter]
+        )
+        drift = np.hypot(self.drift, self.drift_scatter * scatter)
+        return float(np.hypot(season * season_exposure, drift * drift_exposure))
 
     @classmethod
-    def fit(cls, evidence: Mapping[str, Array], sites: int) -> Self:
+    def fit(cls, evidence: Evidence, sites: int, kept: Mapping[str, float] | None = None) -> Self:
         """Fit to campaigns whose `truth` is known, so that nine errors in ten lie within the 90 % interval.
 
         It is a quantile regression of the logarithm of the error, which one site with a step in its record
         cannot sway. The campaigns of a site share its errors, so the coefficients are widened by Student's t
-        for the number of `sites`. `evidence` also holds each campaign's `weight` and `daily_scatter`.
+        for the number of `sites`. Those in `kept` are not fitted. `evidence` also holds each campaign's
+        `weight`, `daily_scatter` and `true_energy`.
         """
         from scipy.optimize import minimize
         from scipy.special import stdtrit
 
-        sizes, weight = _term_sizes(evidence), evidence["weight"] / evidence["weight"].sum()
+        kept, sizes, weight = kept or {}, _term_sizes(evidence), evidence["weight"] / evidence["weight"].sum()
         error = np.maximum(np.abs(evidence["estimate"] - evidence["truth"]), 1e-9) / half_width(_CONFIDENCE)
-        squares, given = (
-            np.array(list(sizes.values())) ** 2,
-            evidence["sampling"] ** 2 + evidence["bias"] ** 2,
-        )
+        given = evidence["sampling"] ** 2 + evidence["bias"] ** 2
+        given = given + sum((kept[name] * sizes.pop(name)) ** 2 for name in list(sizes) if name in kept)
+        squares = np.array(list(sizes.values())) ** 2
         equal = (weight @ error**2) / np.maximum(squares @ weight, 1e-18) / len(squares)
 
         def loss(logs: Array) -> tuple[float, Array]:
@@ -122,22 +146,35 @@ class Calibration:
             return slope @ miss + _PULL * uneven @ uneven, gradient
 
         best = minimize(loss, np.zeros(len(squares)), jac=True, method="L-BFGS-B", options={"gtol": 1e-7}).x
-        scatter = np.sqrt(weight @ evidence["scatter"] ** 2)
         widening = stdtrit(sites - 1, 0.5 + _CONFIDENCE / 2) / half_width(_CONFIDENCE)
-        coefficients = dict(zip(sizes, widening * np.sqrt(equal * np.exp(best)), strict=True)) | {
-            "step_exponent": max(
-                np.nanmean(np.log(evidence["scatter"] / evidence["daily_scatter"])) / np.log(24), 0
-            ),
-            "diurnal_share": np.sqrt(weight @ evidence["diurnal"] ** 2) / scatter,
-            "interannual": np.sqrt(np.nanmean(evidence["interannual"] ** 2)),
-        }
-        return cls(**{name: float(f"{value:.3g}") for name, value in coefficients.items()})
+        fitted = dict(zip(sizes, widening * np.sqrt(equal * np.exp(best)), strict=True))
+        fitted = _plain_ratios(evidence, weight) | fitted | dict(kept)
+        return cls(**{name: float(f"{value:.3g}") for name, value in fitted.items()})
 
 
-def _term_sizes(evidence: Mapping[str, Array]) -> dict[str, Array]:
+def _plain_ratios(evidence: Evidence, weight: Array) -> dict[str, float]:
+    """The coefficients that are averages of the evidence."""
+
+    def rms(values: Array) -> float:
+        return float(np.sqrt(weight @ values**2))
+
+    speed_error = evidence["estimate"] / evidence["truth"] - 1
+    energy_error = evidence["energy"] / evidence["true_energy"] - 1
+    unexplained = energy_error - evidence["sensitivity"] * speed_error - evidence["shape_bias"]
+    return {
+        "step_exponent": max(
+            np.nanmean(np.log(evidence["scatter"] / evidence["daily_scatter"])) / np.log(24), 0
+        ),
+        "diurnal_share": rms(evidence["diurnal"]) / rms(evidence["scatter"]),
+        "interannual": np.sqrt(np.nanmean(evidence["interannual"] ** 2)),
+        "shape": rms(unexplained) / rms(speed_error),
+    }
+
+
+def _term_sizes(evidence: Evidence) -> dict[str, Array]:
     """What each coefficient multiplies, in m/s."""
     season, drift = (
-        evidence["measured_estimate"] * evidence[name] for name in ("season_exposure", "drift_exposure")
+        evidence["measured_estimate"] * evidence[f"{name}_exposure"] for name in ("season", "drift")
     )
     return {
         "season": season,
@@ -146,18 +183,3 @@ def _term_sizes(evidence: Mapping[str, Array]) -> dict[str, Array]:
         "drift": drift,
         "drift_scatter": drift * evidence["scatter"],
     }
-
-
-@cache
-def _shipped() -> Calibration:
-    return Calibration(**_read(_SHIPPED))
-
-
-def _read(path: Path) -> Any:
-    try:
-        return json.loads(path.read_text(encoding="utf-8"))["coefficients"]
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise McpError(
-            f"cannot read coefficients from {str(path)!r} ({type(error).__name__}: {error}). Give a file "
-            "written by python -m xmcp.calibrate fit."
-        ) from error

@@ -1,6 +1,7 @@
-"""What a campaign shows about the error of its long-term mean. Nothing here is calibrated."""
+"""What a campaign shows about the error of its long-term mean and energy. Nothing here is calibrated."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,9 +9,13 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.moments import Moments
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Pairing
+from xmcp.resource.energy import sensitivity
+from xmcp.series.time import align
+from xmcp.uncertainty import reference_kind
 from xmcp.uncertainty.jackknife import standard_error
 from xmcp.uncertainty.resampling import Replicate
-from xmcp.uncertainty.statistic import MEAN_SPEED
+from xmcp.uncertainty.statistic import MEAN_SPEED, Energy, Statistic
 
 HOUR = np.timedelta64(3600, "s")
 YEAR_HOURS = 365.2425 * 24
@@ -22,7 +27,8 @@ _MEMORY = 2.0
 _HALF_YEARLY = 0.5
 # A yearly mean needs this share of its year, and a standard deviation this many yearly means.
 _FULL_YEAR, LEAST_YEARS = 0.9, 5
-_NAMES = (
+_OF_SPEED = (
+    "estimate",
     "measured_estimate",
     "sampling",
     "bias",
@@ -32,13 +38,14 @@ _NAMES = (
     "interannual",
     "reference_interannual",
 )
+_OF_ENERGY = ("energy", "sensitivity", "shape_bias")
 
 
-def from_campaign(arrays: LongTermArrays, options: Options) -> dict[str, Array]:
-    """For one cell: the `estimate` in m/s, what `check_fits` needs, and from measured values alone:
+def from_campaign(arrays: LongTermArrays, options: Options, statistic: Statistic) -> dict[str, Array]:
+    """The evidence of one cell for the mean or for energy, as (1,) arrays, with `Replicate.evidence`.
 
-    measured_estimate
-        The estimate, had nothing been filled.
+    estimate, measured_estimate
+        The long-term mean speed; and the same had nothing been filled. All below is from measurements alone.
     sampling, bias
         In m/s: the standard error due to the weather of the campaign, and the fit's own mean error.
     season_exposure, drift_exposure
@@ -46,52 +53,44 @@ def from_campaign(arrays: LongTermArrays, options: Options) -> dict[str, Array]:
         deviation of 1.
     years, interannual, reference_interannual
         The length of the long term, and the relative standard deviation of yearly means.
+    energy, sensitivity, shape_bias
+        For energy: its estimate, filled values included; its change for one per cent of speed, in per cent;
+        and the relative error that the method's distribution makes in it over the campaign.
     """
-    given = Replicate(arrays, options)
-    whole, results = given.measured(), given.fit_evidence()
-    if whole is not given:
-        results["estimate"] = given.value(MEAN_SPEED)
-    measured, speed = whole.campaign, whole.series()["wind_speed"][:, 0]
-    known = np.isfinite(speed)
-    if not (whole.fitted[0] and known.any()):
-        nothing = np.full(1, np.nan)
-        return dict.fromkeys(("estimate", *_NAMES), nothing) | results
+    given, mean = Replicate(arrays, options), replace(MEAN_SPEED, balanced=statistic.balanced)
+    names = _OF_SPEED + _OF_ENERGY if isinstance(statistic, Energy) else _OF_SPEED
+    values = dict.fromkeys(names, np.nan) | {"estimate": given.value(mean)[0]}
+    whole = given.measured()
+    measured_estimate = values["estimate"] if whole is given else whole.value(mean)[0]
+    if np.isfinite(measured_estimate):
+        values |= {"measured_estimate": measured_estimate} | _of_speed(whole, mean)
+        if isinstance(statistic, Energy):
+            values |= _of_energy(given, whole, statistic, measured_estimate)
+    return {name: np.array([values[name]]) for name in names} | given.evidence(statistic)
 
-    paired, predicted = measured.paired(options.method)[:, 0], known.copy()
-    inner, outer = arrays.overlap
-    predicted[outer] &= np.isnan(measured.y[inner, 0])
-    share = predicted.sum() / known.sum()
-    hours = (arrays.long.time - arrays.long.time[0]) / HOUR
-    campaign_hours = (measured.time[paired] - arrays.long.time[0]) / HOUR
-    season, drift = _exposure(campaign_hours, hours[predicted])
-    # The first part is the error of the fit; the second is the weather of the steps that it predicts.
-    sampling = _sampling(whole, paired) * np.sqrt(share**2 + share * paired.sum() / known.sum())
-    step = float(measured.step / HOUR)
-    year = ((hours[-1] - hours + step / 2) // YEAR_HOURS).astype(np.intp)
-    closest = np.nan_to_num(
-        [Moments.of(r["wind_speed"], measured.y).r[0] for r in measured.references], nan=-1
-    )
-    values = {
-        "measured_estimate": speed[known].mean(),
-        "sampling": sampling,
-        "bias": share * abs(np.nanmean((whole.predicted()["wind_speed"] - measured.y)[paired])),
-        "season_exposure": share * season,
-        "drift_exposure": share * drift,
-        "years": known.sum() * step / YEAR_HOURS,
-        "interannual": _interannual(speed, year, step),
-        "reference_interannual": _interannual(
-            arrays.long.references[closest.argmax()]["wind_speed"][:, 0], year, step
-        ),
-    }
-    evidence = {name: np.array([values[name]]) for name in _NAMES}
-    return {"estimate": evidence["measured_estimate"]} | evidence | results
+
+def from_relation(pairing: Pairing) -> dict[str, Array]:
+    """By cell, `from_residuals` at about hourly steps, with the reference's `smoothness`."""
+    pairing = hourly(pairing)
+    relation = pairing.map_concurrent(partial(from_residuals, options=pairing.options))
+    return relation | {"smoothness": reference_kind.smoothness(pairing, relation["closest"])}
+
+
+def hourly(pairing: Pairing) -> Pairing:
+    """The same pairing at the step nearest to an hour that the data allow, whatever `averaging` says."""
+    members = pairing.references.members
+    time_grid = align.working_time_grid(pairing.site, members)
+    if np.timedelta64(time_grid.length, "us") < HOUR:
+        time_grid = align.working_time_grid(pairing.site, members, "1h")
+    return pairing if time_grid == pairing.time_grid else replace(pairing, time_grid=time_grid)
 
 
 def from_residuals(campaign: AlignedArrays, options: Options) -> dict[str, Array]:
     """For each cell, the `scatter` of the site about sector lines, and its `diurnal` amplitude.
 
     Both are relative to the site's mean. Plain lines serve for every method: a flexible one can hide its
-    scatter by overfitting, and fit away the daily cycle that betrays a difference in stability.
+    scatter by overfitting, and fit away the daily cycle that betrays a difference in stability. With them
+    come the `step` in hours, and the position and correlation of the best reference: `closest`, `hourly_r`.
     """
     measured = campaign.measured()
     plain = Options(
@@ -107,14 +106,21 @@ def from_residuals(campaign: AlignedArrays, options: Options) -> dict[str, Array
     residual, paired = np.nan_to_num(divide((weight * each).sum(0), weight.sum(0))), there.any(0)
     total = np.where(paired, measured.y, 0).sum(0)
     day = np.exp(2j * np.pi / 24 * ((campaign.time - campaign.time[0]) / HOUR))
+    correlations = _correlations(measured)
     return {
         "scatter": divide(np.sqrt((residual**2).sum(0) * paired.sum(0)), total),
         "diurnal": divide(2 * np.abs(day @ residual), total),
+        "step": np.full(campaign.cells, campaign.step / HOUR),
+        "closest": correlations.argmax(0),
+        "hourly_r": correlations.max(0),
     }
 
 
-def _exposure(campaign: Array, predicted: Array) -> tuple[float, float]:
-    """The exposures to season and drift of a relation learnt at some hours and applied at others."""
+def exposures(campaign: Array, predicted: Array, weights: Array | None = None) -> tuple[float, float]:
+    """The exposures to season and drift of a relation learnt at some hours and applied at others.
+
+    Both lists of hours rise. `weights` says what each predicted one counts for.
+    """
     from scipy.signal import lfilter
 
     if not predicted.size:
@@ -122,16 +128,73 @@ def _exposure(campaign: Array, predicted: Array) -> tuple[float, float]:
     first = min(campaign[0], predicted[0])
     weeks = [((hours - first) / _WEEK_HOURS).astype(np.intp) for hours in (campaign, predicted)]
     count = max(week[-1] for week in weeks) + 1
-    learnt, applied = (np.bincount(week, minlength=count) / len(week) for week in weeks)
-    excess = learnt - applied
+    learnt, applied = np.bincount(weeks[0], minlength=count), np.bincount(weeks[1], weights, count)
+    excess = learnt / learnt.sum() - applied / applied.sum()
     year = np.exp(2j * np.pi * _WEEK_HOURS / YEAR_HOURS * np.arange(count))
-    season_exposure = np.hypot(abs(excess @ year), _HALF_YEARLY * abs(excess @ year**2))
+    season = np.hypot(abs(excess @ year), _HALF_YEARLY * abs(excess @ year**2))
     # Σ excess_i excess_j exp(-|t_i - t_j| / memory), from the sums over j <= i.
     earlier = lfilter([1], [1, -np.exp(-_WEEK_HOURS / YEAR_HOURS / _MEMORY)], excess)
-    return float(season_exposure), float(np.sqrt(max(excess @ (2 * earlier - excess), 0)))
+    return float(season), float(np.sqrt(max(excess @ (2 * earlier - excess), 0)))
 
 
-def _sampling(whole: Replicate, paired: Array) -> float:
+def _of_speed(whole: Replicate, mean: Statistic) -> dict[str, float]:
+    long, campaign, speed = whole.arrays.long, whole.campaign, whole.series()["wind_speed"]
+    paired, known = campaign.paired(whole.options.method), np.isfinite(speed[:, 0])
+    predicted, weights, share = _predicted_part(whole, mean)
+    hours = (long.time - long.time[0]) / HOUR
+    campaign_hours = (campaign.time[paired[:, 0]] - long.time[0]) / HOUR
+    season, drift = exposures(campaign_hours, hours[predicted], weights)
+    # The first part is the error of the fit; the second is the weather of the steps that it predicts.
+    sampling = _sampling(whole, mean, paired[:, 0]) * np.sqrt(share**2 + share * paired.sum() / known.sum())
+    bias = abs(whole.predicted_mean(paired)[0] - campaign.y[paired].mean())
+    step = float(campaign.step / HOUR)
+    year = ((hours[-1] - hours + step / 2) // YEAR_HOURS).astype(np.intp)
+    closest = long.references[_correlations(campaign).argmax()]
+    return {
+        "sampling": sampling,
+        # A climate method keeps no measurements.
+        "bias": bias * (1 if whole.options.climate_method else share),
+        "season_exposure": share * season,
+        "drift_exposure": share * drift,
+        "years": known.sum() * step / YEAR_HOURS,
+        "interannual": _interannual(speed[:, 0], year, step),
+        "reference_interannual": _interannual(closest["wind_speed"][:, 0], year, step),
+    }
+
+
+def _of_energy(given: Replicate, whole: Replicate, energy: Energy, mean_speed: float) -> dict[str, float]:
+    long, speed = given.arrays.long, given.series()["wind_speed"]
+    density, weights = long.site.get("air_density"), energy.weights(long, np.isfinite(speed))
+    # Both are brought to the long term's mean speed, so that only their shapes differ.
+    predicted, measured = whole.predicted()["wind_speed"], whole.campaign.y
+    both = np.hstack([predicted, measured])[np.isfinite(predicted + measured)[:, 0]]
+    usual_density = None if density is None else float(np.nanmean(density))
+    shapes = energy.of_speeds(divide(both * mean_speed, both.mean(0)), usual_density)
+    return {
+        "energy": energy.of_speeds(speed, density, weights)[0],
+        "sensitivity": sensitivity(energy.turbine.curve, speed, density, weights)[0],
+        "shape_bias": _predicted_part(whole, energy)[2] * float(np.nan_to_num(divide(*shapes) - 1)),
+    }
+
+
+def _predicted_part(whole: Replicate, statistic: Statistic) -> tuple[Array, Array | None, float]:
+    """Which long-term rows are predicted, what each of those counts for, and their share of the whole."""
+    known = np.isfinite(whole.series()["wind_speed"])
+    predicted, (inner, outer) = known[:, 0].copy(), whole.arrays.overlap
+    predicted[outer] &= np.isnan(whole.campaign.y[inner, 0])
+    weights = statistic.weights(whole.arrays.long, known)
+    if weights is None:
+        return predicted, None, predicted.sum() / known.sum()
+    return predicted, weights[predicted, 0], weights[predicted].sum() / weights.sum()
+
+
+def _correlations(campaign: AlignedArrays) -> Array:
+    """Of the site with each reference, as (references, cells); -1 where there is none."""
+    each = [Moments.of(reference["wind_speed"], campaign.y).r for reference in campaign.references]
+    return np.asarray(np.nan_to_num(each, nan=-1))
+
+
+def _sampling(whole: Replicate, mean: Statistic, paired: Array) -> float:
     """A jackknife over groups to which the weeks are dealt in turn.
 
     Each group so spans the seasons and the years, whose errors are counted elsewhere.
@@ -141,7 +204,7 @@ def _sampling(whole: Replicate, paired: Array) -> float:
     rounds = max(round(pairs * min(whole.campaign.step / HOUR / _WEEK_HOURS, 1) / groups), 1)
     group = np.zeros(len(paired), np.intp)
     group[paired] = np.arange(pairs) * min(groups * rounds, pairs) // pairs % groups
-    values = whole.resampled(MEAN_SPEED, group, [1 - np.eye(groups, dtype=np.intp)])
+    values = whole.resampled(mean, group, [1 - np.eye(groups, dtype=np.intp)])
     return float(standard_error(values[None])[0])
 
 

@@ -12,20 +12,21 @@ from xmcp.fitting.aligned import AlignedArrays, LongTermArrays, overlap
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
 from xmcp.uncertainty import line_sums
-from xmcp.uncertainty.resampling import Replicate, contiguous_blocks
+from xmcp.uncertainty.resampling import Replicate, check_estimates, contiguous_blocks
 from xmcp.uncertainty.statistic import MEAN_SPEED, Statistic
 
 
 def jackknife(pairing: Pairing, blocks: int, statistic: Statistic) -> xr.Dataset:
     """The result of `.mcp.jackknife`."""
     check_count("blocks", blocks, 2)
-    if line_sums.applies(pairing.options, statistic):
+    if line_sums.applies(pairing.options, statistic) and not statistic.balanced:
         results = _from_sums(pairing, blocks)
     else:
         results = pairing.map_long_term(
-            partial(_by_refitting, options=pairing.options, blocks=blocks, statistic=statistic)
+            partial(_by_refitting, options=pairing.options, blocks=blocks, statistic=statistic),
+            statistic.inputs(pairing, pairing.long_axis),
         )
-    fit_checks.check_fits(pairing, results)
+    check_estimates(pairing, statistic, results)
     if (results["pairs"][results["fitted"]] < blocks).all():
         raise McpError(
             f"blocks={blocks} is more than the {results['pairs'].max():.0f} measured pairs. Use fewer."
@@ -34,13 +35,13 @@ def jackknife(pairing: Pairing, blocks: int, statistic: Statistic) -> xr.Dataset
     error = standard_error(values, statistic)
     if (np.isfinite(estimate) & np.isnan(error)).any():
         warn("without one of its blocks the campaign is too short to fit, so the standard error is NaN.")
-    variable = partial(pairing.cell_dims.variable, units=statistic.unit)
+    variable = partial(statistic.variable, pairing.cell_dims)
     variables = {
         "estimate": variable(estimate, long_name=f"long-term {statistic.meaning}"),
         "standard_error": variable(error, long_name="jackknife standard error"),
         "replicates": variable(values, "block", long_name="the estimate without one block's measurements"),
     }
-    history = pairing.history("jackknife", blocks=blocks, statistic=statistic.name, period=pairing.period)
+    history = pairing.history("jackknife", blocks=blocks, **statistic.settings(), period=pairing.period)
     return pairing.cell_dims.dataset(variables, history, {"block": np.arange(blocks)})
 
 
@@ -61,7 +62,7 @@ def _by_refitting(
 ) -> dict[str, Array]:
     whole = Replicate(arrays, options)
     values = {"estimate": whole.value(statistic), "replicates": replicates(whole, blocks, statistic)}
-    return values | whole.fit_evidence()
+    return values | whole.evidence(statistic)
 
 
 def _from_sums(pairing: Pairing, blocks: int) -> dict[str, Array]:
@@ -91,7 +92,9 @@ def _fit_lines(campaign: AlignedArrays, options: Options, blocks: int, inside: s
     group = options.grouping.index(campaign.time, campaign.x_direction)[inside]
     for i in range(blocks + 1):
         y = (campaign.y if i == 0 else np.where(block == i - 1, np.nan, measured.y))[inside]
-        replaced = line_sums.ReferenceSpeeds(x, np.where(np.isfinite(x + y), group, groups), groups)
+        replaced = line_sums.ReferenceSpeeds(
+            x, np.where(np.isfinite(x + y), group, groups), groups, options.is_wind
+        )
         added_total.append(np.nansum(y, 0) - replaced.totals(slope[:, i, None], offset[:, i, None])[:, 0])
         added_count.append((np.isfinite(y) & np.isnan(x)).sum(0))
     fits = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from xmcp.core.groups import by_cell, group_sums
 from xmcp.core.moments import Moments
 from xmcp.fitting import lines
 from xmcp.fitting.aligned import AlignedArrays
-from xmcp.fitting.grouping import Grouping, lookup
+from xmcp.fitting.grouping import lookup
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Inputs, Pairing
 from xmcp.series.grid.sweep import Sweep
@@ -19,7 +20,8 @@ from xmcp.uncertainty.statistic import MEAN_SPEED, Statistic
 
 def applies(options: Options, statistic: Statistic = MEAN_SPEED) -> bool:
     """Whether the statistic of this method follows from sums."""
-    return statistic.is_mean and lines.fits_from_sums(options.method) and not options.scatter
+    plain = lines.fits_from_sums(options.method) and not (options.scatter or options.climate_method)
+    return plain and statistic.is_mean
 
 
 def by_block(campaign: AlignedArrays, options: Options, block: Array, blocks: int) -> Array:
@@ -34,26 +36,27 @@ def by_block(campaign: AlignedArrays, options: Options, block: Array, blocks: in
 class ReferenceSpeeds:
     """A reference's speeds by cell and group, ready to be summed under any lines.
 
-    `x` and `group` are (time, cells). Samples whose group is `groups` are left out.
+    `x`, `group` and `weights` are (time, cells). Samples whose group is `groups` are left out. With `clip`,
+    as for wind, a prediction is never under zero.
     """
 
-    def __init__(self, x: Array, group: Array, groups: int) -> None:
-        self.x, self.group = x, group
-        self.count, self.total = group_sums(group, groups, None, x)
+    def __init__(
+        self, x: Array, group: Array, groups: int, clip: bool = True, weights: Array | None = None
+    ) -> None:
+        self.x, self.group, self.clip, self.weights = x, group, clip, weights
+        self.count, self.total = group_sums(group, groups, weights, x if weights is None else weights * x)
 
     @classmethod
-    def from_arrays(
-        cls, arrays: AlignedArrays, grouping: Grouping, chosen: Array | bool = True
-    ) -> "ReferenceSpeeds":
-        """The known speeds of the first reference, where `chosen`."""
-        group = grouping.index(arrays.time, arrays.x_direction)
-        group[~(np.isfinite(arrays.x) & chosen)] = len(grouping)
-        return cls(arrays.x, group, len(grouping))
+    def from_arrays(cls, arrays: AlignedArrays, options: Options, weights: Array | None = None) -> Self:
+        """The known speeds of the first reference."""
+        group = options.grouping.index(arrays.time, arrays.x_direction)
+        group[np.isnan(arrays.x)] = len(options.grouping)
+        return cls(arrays.x, group, len(options.grouping), options.is_wind, weights)
 
     def totals(self, slope: Array, offset: Array) -> Array:
-        """Σ max(slope x + offset, 0) over time as (cells, fits), for lines of shape (cells, fits, groups)."""
+        """The sum of the predictions as (cells, fits), for lines of shape (cells, fits, groups)."""
         unclipped = slope * self.total[:, None] + offset * self.count[:, None]
-        return np.asarray((unclipped - self._under_zero(slope, offset)).sum(2))
+        return np.asarray((unclipped - self._under_zero(slope, offset) if self.clip else unclipped).sum(2))
 
     def _under_zero(self, slope: Array, offset: Array) -> Array:
         """Each line's total where it is negative: in light winds, or in strong ones if it falls."""
@@ -62,23 +65,33 @@ class ReferenceSpeeds:
         limit = np.fmax.reduce(np.where(slope < 0, np.inf, root), 1)
         at_risk = self.x < lookup(np.pad(limit, [(0, 0), (0, 1)], constant_values=-np.inf), self.group)
         # Complex numbers sort by their real part first, so this orders the speeds within each cell's groups.
-        ordered = np.sort(by_cell(self.group, groups)[at_risk] + 1j * self.x[at_risk])
-        running = np.r_[0, ordered.imag.cumsum(dtype=np.longdouble)]
+        keys = by_cell(self.group, groups)[at_risk] + 1j * self.x[at_risk]
+        order = keys.argsort()
+        ordered, weights = (
+            keys[order],
+            np.ones(len(keys)) if self.weights is None else self.weights[at_risk][order],
+        )
+        count, total = (np.r_[0, (weights * term).cumsum(dtype=np.longdouble)] for term in (1, ordered.imag))
         number = np.arange(cells * groups).reshape(cells, 1, groups)
         first, last = (ordered.real.searchsorted(number, side) for side in ("left", "right"))
         crossing = ordered.searchsorted(number + 1j * np.nan_to_num(root))
         low, high = np.where(slope < 0, crossing, first), np.where(slope < 0, last, crossing)
-        return np.asarray(slope * (running[high] - running[low]) + offset * (high - low), float)
+        return np.asarray(slope * (total[high] - total[low]) + offset * (count[high] - count[low]), float)
 
 
 def resampled_means(
-    campaign: AlignedArrays, long: AlignedArrays, options: Options, block: Array, counts: Iterable[Array]
+    campaign: AlignedArrays,
+    long: AlignedArrays,
+    options: Options,
+    block: Array,
+    counts: Iterable[Array],
+    weights: Array | None,
 ) -> Array:
     """`Replicate.resampled` for the mean speed: the sums of all replicates are one matrix product."""
     each = by_block(campaign, options, block[:, None], int(block.max()) + 1)
     sums = np.concatenate([table.astype(float) @ each for table in counts], 2)
     slope, offset, _ = lines.solve(options.method, sums, options, campaign.step)
-    speeds = ReferenceSpeeds.from_arrays(long, options.grouping)
+    speeds = ReferenceSpeeds.from_arrays(long, options, weights)
     return divide(speeds.totals(slope, offset)[0], speeds.count.sum())
 
 
@@ -87,7 +100,7 @@ def long_totals(pairing: Pairing, slope: Array, offset: Array) -> tuple[Array, A
     axis = pairing.long_axis
     centres = axis.centres
     sweep = Sweep(
-        partial(_chunk_totals, grouping=pairing.options.grouping, step=axis.step),
+        partial(_chunk_totals, options=pairing.options, step=axis.step),
         {key: values for key, values in pairing.long.items() if key[2] != "wind_speed_std"},
         (len(axis), *pairing.cell_dims.shape),
         lambda rows: centres[rows],
@@ -98,7 +111,7 @@ def long_totals(pairing: Pairing, slope: Array, offset: Array) -> tuple[Array, A
 
 
 def _chunk_totals(
-    inputs: Inputs, time: Array, fits: tuple[Array, Array], grouping: Grouping, step: np.timedelta64
+    inputs: Inputs, time: Array, fits: tuple[Array, Array], options: Options, step: np.timedelta64
 ) -> dict[str, Array]:
-    speeds = ReferenceSpeeds.from_arrays(AlignedArrays.gather(time, step, inputs, "long"), grouping)
+    speeds = ReferenceSpeeds.from_arrays(AlignedArrays.gather(time, step, inputs, "long"), options)
     return {"total": speeds.totals(*fits), "count": speeds.count.sum(1)}

@@ -10,28 +10,38 @@ from typing import Self
 
 import numpy as np
 
-from xmcp.core.arrays import Array
+from xmcp.core.arrays import Array, divide
+from xmcp.core.errors import warn
+from xmcp.core.groups import group_sums, month_of
+from xmcp.core.moments import Moments
 from xmcp.core.progress import track
 from xmcp.fitting import fit_arrays, fit_checks
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
+from xmcp.fitting.climate_arrays import climates
 from xmcp.fitting.options import Options
+from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.predict_arrays import predict
 from xmcp.fitting.predict_series import extend
+from xmcp.resource.balance import check_can_balance
+from xmcp.series.time.steps import HOUR
 from xmcp.uncertainty import line_sums
-from xmcp.uncertainty.statistic import Statistic
+from xmcp.uncertainty.statistic import MEAN_SPEED, Energy, Statistic
 
 _SPEED = ("wind_speed",)
+_LEAST_VARIANCE = 0.9
 
 
 class Replicate:
     """A campaign in some cells, with the fit to it. The campaign as it was measured is one too.
 
     `repeats`, whole numbers that broadcast to (time, cells), says how often each concurrent row counts.
+    For a climate method, `fit` and the series are those of a line: use only `value` and `predicted_mean`.
     """
 
     def __init__(self, arrays: LongTermArrays, options: Options, repeats: Array | None = None) -> None:
         self.arrays, self.options, self.repeats = arrays, options, repeats
         self.fit = fit_arrays.fit(arrays.concurrent, options, repeats)
+        self._series: dict[tuple[str, ...], dict[str, Array]] = {}
 
     @classmethod
     def from_campaign(cls, campaign: AlignedArrays, options: Options) -> Self:
@@ -48,9 +58,17 @@ class Replicate:
         """Whether each cell has a fit."""
         return self.fit["fitted"]
 
-    def fit_evidence(self) -> dict[str, Array]:
-        """What `check_fits` needs, by cell."""
-        return fit_checks.evidence(self.campaign, self.options, self.fitted)
+    def evidence(self, statistic: Statistic = MEAN_SPEED) -> dict[str, Array]:
+        """What `check_estimates` needs, by cell."""
+        evidence, long = fit_checks.evidence(self.campaign, self.options, self.fitted), self.arrays.long
+        if statistic.balanced:
+            month = np.where(long.usable(self.options.method), month_of(long.time)[:, None], 12)
+            evidence["month_counts"] = group_sums(month, 12, None)[0]
+        if isinstance(statistic, Energy):
+            sums = Moments.of(self.predicted()["wind_speed"], self.campaign.measured().y)
+            mostly_predicted = 2 * sums.count < len(long)
+            evidence["variance_kept"] = np.where(mostly_predicted, divide(sums.var_x, sums.var_y), np.nan)
+        return evidence
 
     def with_campaign(self, campaign: AlignedArrays, repeats: Array | None = None) -> Self:
         """Fitted to other values of the site, on the same rows."""
@@ -82,14 +100,32 @@ class Replicate:
         With `repeats` the whole period is predicted: measured values, if kept, would be the same in every
         replicate and hide their share of the error.
         """
-        if self.repeats is None:
-            return extend(self.fit, self.arrays, names)
-        return predict(self.fit, self.arrays.long, names)
+        if names not in self._series:
+            self._series[names] = (
+                extend(self.fit, self.arrays, names)
+                if self.repeats is None
+                else predict(self.fit, self.arrays.long, names)
+            )
+        return self._series[names]
 
     def value(self, statistic: Statistic) -> Array:
         """The statistic of the long term in each cell; NaN without a fit."""
-        values = statistic(self.arrays.long.time, self.series(statistic.variables))
-        return np.where(self.fitted, values, np.nan)
+        long = self.arrays.long
+        if self.options.climate_method:
+            return self.climate_mean(long, statistic.weights(long, np.isfinite(long.x)))
+        series = self.series(statistic.variables)
+        return np.where(self.fitted, statistic(long, series), np.nan)
+
+    def predicted_mean(self, chosen: Array) -> Array:
+        """Each cell's predicted mean speed over the `chosen` (time, cells) samples of the campaign."""
+        if self.options.climate_method:
+            return self.climate_mean(self.campaign, chosen)
+        return divide(np.where(chosen, self.predicted()["wind_speed"], 0).sum(0), chosen.sum(0))
+
+    def climate_mean(self, period: AlignedArrays, weights: Array | None) -> Array:
+        """A climate method's mean speed in each cell, over the references of `period` so weighted."""
+        arrays = replace(self.arrays, long=period)
+        return climates(arrays, self.options, self.repeats, weights)["overall_mean_speed"]
 
     def resampled(
         self, statistic: Statistic, block: Array, counts: Iterable[Array], progress: bool = False
@@ -101,13 +137,34 @@ class Replicate:
         """
         campaign = self.campaign.measured()
         if line_sums.applies(self.options, statistic):
-            return line_sums.resampled_means(campaign, self.arrays.long, self.options, block, counts)
+            long = self.arrays.long
+            weights = statistic.weights(long, np.isfinite(long.x))
+            return line_sums.resampled_means(campaign, long, self.options, block, counts, weights)
         return np.array(
             [
                 self.with_campaign(campaign, row[block, None]).value(statistic)[0]
                 for table in counts
                 for row in track(list(table), progress, "fits")
             ]
+        )
+
+
+def check_estimates(pairing: Pairing, statistic: Statistic, evidence: Mapping[str, Array]) -> None:
+    """The errors and warnings of a long-term figure, from `Replicate.evidence` of all cells."""
+    fit_checks.check_fits(pairing, evidence)
+    if "month_counts" in evidence:
+        check_can_balance(evidence["month_counts"][evidence["fitted"]])
+    if not isinstance(statistic, Energy):
+        return
+    if pairing.time_grid.length > 3 * HOUR:
+        warn(
+            f"the energy is taken from averages of {pairing.time_grid.step}, which smooth the wind and "
+            "misstate it. Use hourly or finer data, and no longer averaging=."
+        )
+    elif (kept := np.fmin.reduce(evidence["variance_kept"])) < _LEAST_VARIANCE:
+        warn(
+            f"the energy rests mostly on predictions that kept only {kept:.0%} of the site's variance, which "
+            "biases it. Use method='auto' or method='variance_ratio', or add residuals='empirical'."
         )
 
 

@@ -1,48 +1,80 @@
-"""The figure that an estimator takes from a long-term series."""
+"""The figure that an estimator takes from a series: a variable of `summary`, energy, or a function."""
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from xmcp.core import circle, statistics
-from xmcp.core.arrays import Array
-from xmcp.core.errors import check_choice
-from xmcp.fitting.aligned import Arrays
+from xmcp.core.arrays import Array, Lazy, divide
+from xmcp.core.errors import McpError, check_choice, listing
+from xmcp.fitting.aligned import AlignedArrays, Arrays
+from xmcp.fitting.pairing import Pairing
+from xmcp.resource import balance
+from xmcp.resource.density_series import density_on
+from xmcp.resource.energy import ENERGY
+from xmcp.resource.power_curve import MWH_PER_KW, Losses, PowerCurve, named_losses, net_share
+from xmcp.series.export import times
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.steps import TimeGrid
+from xmcp.series.wind import UserContainer
+
+AnyStatistic: TypeAlias = str | Callable[[Any], Any]
+
+_OF_ANY_QUANTITY = {
+    "mean_speed": "mean {}",
+    "mean_of_monthly_means": "mean of the twelve calendar months' mean {}, by their days",
+    "std_speed": "standard deviation of {}",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Statistic:
-    """A variable of `summary`, with its unit and meaning."""
+    """A variable of `summary`, with its unit and meaning. With `balanced`, months and hours count evenly."""
 
     name: str
-    unit: str
+    unit: str | None
     meaning: str
-
-    @classmethod
-    def from_name(cls, name: str) -> Self:
-        """The statistic that a user asked for."""
-        check_choice("statistic", name, statistics.STATISTICS)
-        return cls(name, *statistics.STATISTICS[name])
+    balanced: bool = False
 
     @property
     def is_mean(self) -> bool:
-        """Whether it is the mean speed, which short cuts can give without a series."""
-        return self.name == "mean_speed"
+        """Whether it is the mean, which short cuts and climate methods give without a series."""
+        return type(self) is Statistic and self.name == "mean_speed"
 
     @property
     def is_direction(self) -> bool:
         """Whether its values lie on a circle."""
-        return self.name == "mean_direction"
+        return type(self) is Statistic and self.name == "mean_direction"
 
     @property
     def variables(self) -> tuple[str, ...]:
         """The variables of the series that it needs."""
         return ("wind_speed", "wind_direction") if self.is_direction else ("wind_speed",)
 
-    def __call__(self, time: Array, series: Arrays) -> Array:
-        """Its value in each cell, from (time, cells) arrays by variable."""
-        return statistics.statistic(self.name, time, series["wind_speed"], series.get("wind_direction"))
+    def variable(self, cell_dims: CellDims, values: Array, *dims: str, **attrs: Any) -> xr.Variable:
+        """A result of shape (cells, *dims), in the statistic's unit where that is known."""
+        return cell_dims.variable(values, *dims, **({"units": self.unit} if self.unit else {}), **attrs)
+
+    def settings(self) -> dict[str, Any]:
+        """What the history records of it."""
+        return {"statistic": self.name} | ({"balanced": True} if self.balanced else {})
+
+    def inputs(self, pairing: Pairing, axis: TimeAxis) -> dict[str, Lazy]:
+        """Further (time, *cells) arrays on `axis` that it needs, for `beside=` of the pairing's maps."""
+        return {}
+
+    def weights(self, period: AlignedArrays, known: Array) -> Array | None:
+        """What each `known` (time, cells) sample counts for; None if all count alike."""
+        return balance.row_weights(period.time, period.step, known) if self.balanced else None
+
+    def __call__(self, period: AlignedArrays, series: Arrays) -> Array:
+        """Its value in each cell, from a series of (time, cells) arrays on the rows of `period`."""
+        return values([self], period, series)[:, 0]
 
     def difference(self, values: Array, base: Array) -> Array:
         """`values` less `base`; by the shorter way round for a direction."""
@@ -58,4 +90,163 @@ class Statistic:
         return circle.wrap(values) if self.is_direction else values
 
 
-MEAN_SPEED = Statistic.from_name("mean_speed")
+@dataclass(frozen=True)
+class Turbine:
+    """A power curve, with `air_density=` and `losses=` as the user gave them."""
+
+    curve: PowerCurve
+    air_density: Any = None
+    losses: Losses = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Energy(Statistic):
+    """One turbine's energy after its losses, in MWh a year."""
+
+    turbine: Turbine
+
+    @classmethod
+    def from_turbine(cls, turbine: Turbine, balanced: bool = False) -> Self:
+        """Net energy if the turbine has losses, and else gross."""
+        meaning = "net energy" if named_losses(turbine.losses) else "gross energy"
+        return cls("energy", ENERGY, meaning, balanced, turbine=turbine)
+
+    def settings(self) -> dict[str, Any]:
+        density = self.turbine.air_density
+        return super().settings() | {
+            "power_curve": self.turbine.curve,
+            "air_density": density if np.ndim(density) == 0 and not hasattr(density, "dims") else "a series",
+            "losses": named_losses(self.turbine.losses),
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Tasks get the density in pieces, through `inputs`, and must not each carry all of it."""
+        return vars(self) | {"turbine": replace(self.turbine, air_density=None)}
+
+    def inputs(self, pairing: Pairing, axis: TimeAxis) -> dict[str, Lazy]:
+        where = replace(pairing.site, axis=axis, cell_dims=pairing.cell_dims)
+        density = density_on(self.turbine.air_density, where)
+        if density is None:
+            return {}
+        shape = (len(axis), *(1,) * len(pairing.cell_dims.dims))
+        return {"air_density": np.full(shape, density) if np.ndim(density) == 0 else density}
+
+    def __call__(self, period: AlignedArrays, series: Arrays) -> Array:
+        speed = series["wind_speed"]
+        return self.of_speeds(speed, period.site.get("air_density"), self.weights(period, np.isfinite(speed)))
+
+    def of_speeds(
+        self, speed: Array, density: Array | float | None = None, weights: Array | None = None
+    ) -> Array:
+        """The energy of each cell's (time, cells) speeds."""
+        power = self.turbine.curve.power(speed, density)
+        counted = np.isfinite(power) * (1 if weights is None else weights)
+        mean = divide(np.nansum(power * counted, 0), counted.sum(0))
+        return MWH_PER_KW * net_share(self.turbine.losses) * mean
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Function(Statistic):
+    """A user's function of one cell's series, which gives a number.
+
+    It gets the speeds as a pandas Series without holes. If it cannot do with that, as when it asks for a
+    column, it gets a DataFrame with the directions too. `columns` names those for the user.
+    """
+
+    function: Callable[[Any], Any]
+    time_grid: TimeGrid
+    container: UserContainer
+    columns: tuple[str, ...]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return ("wind_speed", "wind_direction")[: len(self.columns)]
+
+    def __call__(self, period: AlignedArrays, series: Arrays) -> Array:
+        first = int(self.time_grid.tick(period.time[0].astype("datetime64[us]").astype(np.int64)))
+        axis = TimeAxis.spanning(self.time_grid, range(first, first + len(period)))
+        index = pd.DatetimeIndex(times(axis, self.container), name="time")
+        if self.container.zone is not None:
+            index = index.tz_localize("UTC").tz_convert(self.container.zone)
+        results = np.full(period.cells, np.nan)
+        for cell, known in enumerate(np.isfinite(series["wind_speed"]).T):
+            if known.any():
+                columns = zip(self.columns, self.variables, strict=True)
+                frame = pd.DataFrame({own: series[name][known, cell] for own, name in columns}, index[known])
+                results[cell] = self._number(frame)
+        return results
+
+    def _number(self, frame: pd.DataFrame) -> float:
+        try:
+            result = self.function(frame.iloc[:, 0])
+        except (AttributeError, LookupError, TypeError, McpError):
+            result = self.function(frame)
+        if np.size(result) != 1 or np.asarray(result).dtype.kind not in "fiub":
+            raise McpError(
+                f"the statistic {self.name!r} must return one number, not {type(result).__name__} of size "
+                f"{np.size(result)}. Write it as in statistic=lambda speed: speed.quantile(0.9)."
+            )
+        return float(np.asarray(result).item())
+
+
+MEAN_SPEED = Statistic("mean_speed", *statistics.STATISTICS["mean_speed"])
+
+
+def chosen(
+    pairing: Pairing, statistic: AnyStatistic = "mean_speed", turbine: Turbine | None = None
+) -> Statistic:
+    """The statistic that a user asked for, checked against the method and the quantity."""
+    site, climate = pairing.site, pairing.options.climate_method
+    if not callable(statistic):
+        check_choice("statistic", statistic, [*statistics.STATISTICS, "energy"])
+    if climate is not None and statistic != "mean_speed":
+        raise McpError(
+            f"the method {climate.name!r} gives a mean speed and no series, so 'mean_speed' is its only "
+            "statistic. For others use a method such as 'variance_ratio'."
+        )
+    if callable(statistic):
+        return _function(pairing, statistic)
+    if site.quantity and statistic != "availability":
+        if statistic not in _OF_ANY_QUANTITY:
+            raise McpError(
+                f"the statistic {statistic!r} is only for wind. For {site.quantity!r} give a function, or "
+                f"{listing(_OF_ANY_QUANTITY)}, which stand for its own mean and standard deviation."
+            )
+        return Statistic(
+            statistic, site.unit, _OF_ANY_QUANTITY[statistic].format(site.quantity), pairing.balanced
+        )
+    if statistic != "energy":
+        return Statistic(statistic, *statistics.STATISTICS[statistic], pairing.balanced)
+    if turbine is None:
+        raise McpError("statistic='energy' needs power_curve=: a Series of kW by m/s, a table or a file.")
+    turbine.curve.warn_if_height_differs(site.height)
+    return Energy.from_turbine(turbine, pairing.balanced)
+
+
+def values(wanted: Sequence[Statistic], period: AlignedArrays, series: Arrays) -> Array:
+    """Several statistics of one series, as (cells, statistics). Those of `summary` share their sums."""
+    speed, figures = series["wind_speed"], {}
+    if names := [statistic.name for statistic in wanted if type(statistic) is Statistic]:
+        weights = wanted[0].weights(period, np.isfinite(speed))
+        sums = statistics.totals(period.time, speed, series.get("wind_direction"), names, weights)
+        figures = statistics.from_totals(sums)
+    return np.stack([figures[s.name] if type(s) is Statistic else s(period, series) for s in wanted], 1)
+
+
+def _function(pairing: Pairing, function: Callable[[Any], Any]) -> Function:
+    name = str(getattr(function, "__name__", "function")).strip("<>")
+    if pairing.balanced:
+        raise McpError(
+            "balanced=True cannot weight a function's samples. Leave it out, and give a period= of whole "
+            "years or weight the months in the function."
+        )
+    quantity = pairing.site.quantity
+    return Function(
+        name,
+        None,
+        name,
+        function=function,
+        time_grid=pairing.time_grid,
+        container=pairing.site.container,
+        columns=(quantity,) if quantity else ("wind_speed", "wind_direction"),
+    )

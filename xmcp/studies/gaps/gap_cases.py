@@ -130,7 +130,7 @@ class _Kernel:
         parts = {
             "cases": {name: v.reshape(1, *layout.shape, *v.shape[1:]) for name, v in cases.items()},
             "gap_free": {name: np.where(whole.fitted, v, np.nan) for name, v in gap_free.items()},
-            "evidence": whole.fit_evidence(),
+            "evidence": whole.evidence(plan.mean),
         }
         return {f"{part}/{name}": values for part, arrays in parts.items() for name, values in arrays.items()}
 

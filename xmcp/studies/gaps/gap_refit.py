@@ -62,7 +62,9 @@ class Refits:
                 again = self._long_term(rest.with_campaign(replace(rest.campaign, site=site)))
                 results |= {f"filled_{name}": values for name, values in again.items()}
         if "jackknife" in plan.scores:
-            results["jackknife_error"] = jackknife.standard_error(jackknife.replicates(rest, plan.blocks))
+            results["jackknife_error"] = jackknife.standard_error(
+                jackknife.replicates(rest, plan.blocks, plan.mean)
+            )
         return results
 
     def _group_scores(self, group: str, predicted: Mapping[str, Array], chosen: Array) -> dict[str, Array]:
@@ -97,17 +99,20 @@ class Refits:
     def _long_term(self, replicate: Replicate) -> dict[str, Array]:
         wanted, results = self.plan.scores, {}
         series = replicate.series(self.names if "direction" in wanted else ("wind_speed",))
-        speed = series["wind_speed"]
+        speed, long = series["wind_speed"], replicate.arrays.long
+        weights = self.plan.mean.weights(long, np.isfinite(speed))
         if "long_term" in wanted:
-            results["long_term_mean"] = scores.mean(speed)
+            results["long_term_mean"] = self.plan.mean(long, series)
         if "direction" in wanted:
             # Without a reference direction, the campaign's alone would pass for the long term's.
-            predictable = np.isfinite(replicate.arrays.long.x_direction).any(0)
-            results["long_term_direction"] = np.where(
-                predictable, circle.mean(series["wind_direction"], 0), np.nan
-            )
+            predictable = np.isfinite(long.x_direction).any(0)
+            parts = circle.unit_vectors(series["wind_direction"])
+            sums = (np.nansum(part if weights is None else part * weights, 0) for part in parts)
+            results["long_term_direction"] = np.where(predictable, circle.from_unit_vectors(*sums), np.nan)
         if "distribution" in wanted:
-            results["long_term_weibull_A"], results["long_term_weibull_k"] = weibull.fit(speed)
+            results["long_term_weibull_A"], results["long_term_weibull_k"] = weibull.LogSums.from_speeds(
+                speed, weights
+            ).fit()
             results["long_term_distribution_error"] = scores.distribution_error(
                 scores.frequencies(speed), self._frequencies
             )

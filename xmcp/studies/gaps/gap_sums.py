@@ -29,7 +29,8 @@ def covered(plan: Plan, record: Record) -> frozenset[str]:
     ):
         return frozenset()
     groups = () if "detail" in plan.scores else (*GROUPS, "sectors")
-    return plan.scores & {"campaign", "long_term", "jackknife", *groups}
+    means = () if plan.mean.balanced else ("long_term", "jackknife")
+    return plan.scores & {"campaign", *means, *groups}
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,7 +209,7 @@ class Sums:
 
     @cached_property
     def _long(self) -> line_sums.ReferenceSpeeds:
-        return line_sums.ReferenceSpeeds.from_arrays(self.arrays.long, self.plan.options.grouping)
+        return line_sums.ReferenceSpeeds.from_arrays(self.arrays.long, self.plan.options)
 
 
 def _scores(sums: Array) -> dict[str, Array]:

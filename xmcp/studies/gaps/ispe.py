@@ -22,7 +22,7 @@ from xmcp.studies.gaps.cuts import inner_holes
 from xmcp.studies.gaps.study import gap_study
 from xmcp.uncertainty.jackknife import jackknife
 from xmcp.uncertainty.resampling import Replicate
-from xmcp.uncertainty.statistic import MEAN_SPEED
+from xmcp.uncertainty.statistic import chosen
 
 _NEAR = 1.25  # the slope goes as 1 / length, so a line serves only for about its own length
 _VARIABLES = {
@@ -45,7 +45,7 @@ def ispe(pairing: Pairing, benchmark: Any, given: References, step: Any, blocks:
     """The result of `.mcp.ispe`. `given` is the references before any lag, to pair a benchmark with."""
     if benchmark is None:
         raise McpError("ispe needs benchmark=: a complete record nearby, or the result of its gap_study.")
-    resampled = jackknife(pairing, blocks, MEAN_SPEED)
+    resampled = jackknife(pairing, blocks, chosen(pairing))
     own = replace(pairing, site=pairing.site.measured()).map_concurrent(
         partial(_holes_and_training_error, options=pairing.options)
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
+from xmcp.uncertainty.statistic import Statistic
 
 GROUPS = {
     "reference": "the reference against the site outside the gap",
@@ -22,12 +23,16 @@ LONG = frozenset({"long_term", "jackknife", "direction", "distribution"})
 
 @dataclass(frozen=True)
 class Plan:
-    """The options that extrapolate, those that fill if any do, and the wanted `SCORES`."""
+    """The options that extrapolate, those that fill if any do, and the wanted `SCORES`.
+
+    `blocks` are the jackknife's, and `mean` is the long-term mean speed, plain or balanced.
+    """
 
     options: Options
     fill: Options | None
     scores: frozenset[str]
     blocks: int
+    mean: Statistic
 
     @property
     def filler(self) -> Options:

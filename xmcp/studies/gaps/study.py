@@ -11,7 +11,6 @@ import xarray as xr
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_choice, check_count, warn
-from xmcp.fitting import fit_checks
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
 from xmcp.series.export import times
@@ -28,6 +27,8 @@ from xmcp.studies.gaps import gap_result
 from xmcp.studies.gaps.cuts import Layout, inner_holes
 from xmcp.studies.gaps.gap_cases import Results, campaign_axis, run
 from xmcp.studies.gaps.plan import DEFAULT, GROUPS, SCORES, Plan
+from xmcp.uncertainty.resampling import check_estimates
+from xmcp.uncertainty.statistic import chosen
 
 _FILL_OPTIONS = ("method", "sectors", "seasons", "min_speed", "min_samples", "residuals", "seed")
 _WINDOW, _SETTLED, _MOST_DRAWS = 100, 1e-4, 20_000  # the first two, in draws and m/s, are the paper's
@@ -50,7 +51,9 @@ def gap_study(
     check_choice("wrap", wrap, (False, True))
     # Values that were filled from the measurements would carry each gap's data back in.
     pairing = replace(pairing, site=pairing.site.measured())
-    plan = Plan(pairing.options, _fill_options(pairing.options, fill), _wanted_scores(scores), blocks)
+    plan = Plan(
+        pairing.options, _fill_options(pairing.options, fill), _wanted_scores(scores), blocks, chosen(pairing)
+    )
     axis = campaign_axis(pairing)
     if (move := duration(step, "step")) <= 0:
         raise McpError(f"step must be longer than zero, not {step!r}.")
@@ -80,7 +83,8 @@ def gap_study(
             results = run(pairing, plan, layout)
         else:
             layout, results = _at_random(pairing, plan, steps, count, samples, len(axis))
-    _check_cases(pairing, results)
+    check_estimates(pairing, plan.mean, results["evidence"])
+    _check_cases(results)
     coords = _coordinates(layout, times(axis, pairing.site.container), lengths, count)
     if "sectors" in plan.scores:
         coords |= sector_coords(plan.filler.grouping.sectors)
@@ -94,6 +98,7 @@ def gap_study(
         wrap=layout.wrap,
         samples=samples,
         blocks=blocks,
+        **({"balanced": True} if pairing.balanced else {}),
         period=pairing.period,
     )
     variables = gap_result.variables(pairing.cell_dims, results["cases"], results["gap_free"])
@@ -238,8 +243,7 @@ def _settled(results: Results) -> bool:
     return not (np.ptp(running, 2) > _SETTLED).any()
 
 
-def _check_cases(pairing: Pairing, results: Results) -> None:
-    fit_checks.check_fits(pairing, results["evidence"])
+def _check_cases(results: Results) -> None:
     cases = results["cases"]
     cutting = np.isfinite(cases["removed"]) & results["evidence"]["fitted"][:, None, None]
     if not cases["fitted"].any():

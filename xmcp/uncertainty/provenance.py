@@ -1,0 +1,100 @@
+"""What the origin of the data means for the budget: values that were filled, predicted or extrapolated."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from xmcp.core.arrays import Array, divide
+from xmcp.core.errors import warn
+from xmcp.fitting.pairing import Pairing
+from xmcp.series.grid.lazy import compute
+from xmcp.series.time.steps import HOUR
+from xmcp.series.wind import FILLED, FLAG_OF, MEASURED, Wind
+from xmcp.uncertainty.calibration import Calibration
+from xmcp.uncertainty.evidence import exposures
+
+# A twin agrees with the site better than this, and leaves under a quarter of what the reference does
+# unexplained. The second rule keeps a very close reference from passing for a twin.
+_TWIN_R, _TWIN_UNEXPLAINED = 0.99, 0.25
+_SPEED_VARIATION = 0.52  # the standard deviation of a Rayleigh wind over its mean
+_USUAL_SCATTER = 0.3  # of a site about a reanalysis
+_NEGLIGIBLE = 0.002
+
+
+def with_twins_as_measured(pairing: Pairing, reference_r: float) -> tuple[Pairing, Array] | None:
+    """The pairing with what a twin anemometer filled taken as measured; None if none did.
+
+    With it comes, by cell, the scatter of the site about its twins times their share of its values.
+    `reference_r` is the highest hourly correlation of the site with a reference. A filler whose own
+    correlation is not on record is no twin.
+    """
+    site, r = pairing.site, _filler_correlations(pairing.site)
+    twins = np.flatnonzero((r > _TWIN_R) & (1 - r**2 < _TWIN_UNEXPLAINED * (1 - reference_r**2)))
+    if not len(twins) or not {"source", "filled_by"} <= set(site.data):
+        return None
+    by_twin = (site.data["source"] == FILLED) & np.isin(site.data["filled_by"], twins)
+    counts = compute({"twin": by_twin.sum(0), "all": np.isfinite(site.speed).sum(0)}, False)
+    if not np.any(counts["twin"]):
+        return None
+    flags = {
+        name: np.where(by_twin, np.int8(MEASURED), site.data[name])
+        for name in FLAG_OF.values()
+        if name in site.data
+    }
+    share = np.ravel(divide(counts["twin"], counts["all"]))[site.cell_dims.cells_in(pairing.cell_dims)]
+    scatter = _SPEED_VARIATION * np.sqrt(1 - min(r[twins].min(), 1) ** 2)
+    return replace(pairing, site=site.with_data({**site.data, **flags})), share * scatter
+
+
+def predicted_reference_error(pairing: Pairing, calibration: Calibration) -> Array | None:
+    """By cell, the relative error that a reference's filled or predicted values add; None if it is slight.
+
+    They came from a fit to its measured part, which is charged as a usual campaign against a reanalysis.
+    """
+    references = pairing.references
+    errors = np.array([_correction_error(member, pairing, calibration) for member in references.members])
+    if errors.max() < _NEGLIGIBLE:
+        return None
+    warn(
+        "the reference holds filled or predicted values (see its variable 'source'), whose own error is not "
+        f"known. Up to {errors.max():.1%} is assumed, as the component 'predicted_reference'. For a firmer "
+        "figure, correct against the series that they were predicted from."
+    )
+    if pairing.options.method.joint:
+        return np.full(pairing.cell_dims.cells, errors.max())
+    return np.asarray(errors[references.along.cells_in(pairing.cell_dims)])
+
+
+def shear_error(site: Wind) -> float | None:
+    """The relative standard error of the mean speed that `to_height` recorded, if it did."""
+    try:
+        error = float(site.attrs["shear_error"])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return error if 0 <= error < np.inf else None
+
+
+def _filler_correlations(site: Wind) -> Array:
+    try:
+        return np.array(json.loads(site.attrs.get("filled_r", "[]")), float).ravel()
+    except (TypeError, ValueError):
+        return np.empty(0)
+
+
+def _correction_error(member: Wind, pairing: Pairing, calibration: Calibration) -> float:
+    """The error of the member's long-term mean beside its mean over the campaign."""
+    if "source" not in member.data:
+        return 0.0
+    worst = member.data["source"].max(tuple(range(1, member.speed.ndim)))
+    flags, middles = compute({"flags": worst}, False)["flags"], member.axis.midpoints
+    start, end = pairing.long_axis.span
+    within = (flags >= MEASURED) & (middles >= start) & (middles < end)
+    made = within & (flags > MEASURED)
+    if not made.any():
+        return 0.0
+    # Where the measured part has been cut off, the campaign stands in for it.
+    start, end = pairing.concurrent_axis.span
+    learnt = flags == MEASURED if (flags == MEASURED).any() else (middles >= start) & (middles < end)
+    season, drift = exposures(middles[learnt] / HOUR, middles[made] / HOUR)
+    return float(made.sum() / within.sum() * calibration.relative_error(season, drift, _USUAL_SCATTER))
