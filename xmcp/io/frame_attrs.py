@@ -67,5 +67,5 @@ def frame_attrs(
         attrs["other_units"] = metadata.other_units
     if metadata.typical_year or is_typical_year(stamps):
         attrs["typical_year"] = 1
-    attrs["history"] = History("\n".join(f"read_mast: {line}" for line in history))
+    attrs["history"] = History("\n".join(history))
     return attrs

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, check_choice, listing, unknown, warn
+from xmcp.core.errors import McpError, as_history, check_choice, listing, unknown, warn
 from xmcp.io import sources
 from xmcp.io.formats.any_header import from_header
 from xmcp.io.formats.description import Format
@@ -25,12 +25,14 @@ from xmcp.io.join_files import FileFrame, join
 from xmcp.io.measurements import given_codes, to_frame
 from xmcp.io.sources import NoDataError, Paths, Source
 from xmcp.io.tables.decode import text_lines
-from xmcp.io.tables.parse import Table, read_tables
+from xmcp.io.tables.parse import read_tables
+from xmcp.io.tables.table import Table
 from xmcp.io.times import utc_offsets
 from xmcp.io.times.date_order import settle_order
 from xmcp.io.times.time_columns import TimeReadings, read_stamps
 from xmcp.io.wra_model.logger import DescribedLogger
 from xmcp.io.wra_model.station import Description
+from xmcp.series.time.label_evidence import from_names
 from xmcp.series.time.steps import DAY, HOUR, LABELS
 from xmcp.series.time.zones import given_zone
 
@@ -162,6 +164,9 @@ def read_mast(
     frame, stated = join(records, notes, held_warnings)
 
     times = frame.index.unique().as_unit("us").asi8
+    if stated.time_label is None and all(record.metadata.zone in (None, dt.UTC) for record in records):
+        named = from_names([name for name in frame if stated.role(name) in ("speed", "u")], frame.index)
+        stated.time_label = None if named == "start" else named
 
     names = listing(dict.fromkeys(record.name for record in records), 3)
     forms = " and ".join(dict.fromkeys(each.form.name for each in parsed))
@@ -172,9 +177,10 @@ def read_mast(
     if station:
         frame = station.describe(frame, recalibrate, notes, held_warnings)
         stated.position = station.position or stated.position
-    frame.attrs = frame_attrs(
-        frame.attrs, stated, times, _shortened(notes, 12) + _shortened(held_warnings, 12)
+    history = [f"read_mast: {line}" for line in _shortened(notes, 12)] + as_history(
+        _shortened(held_warnings, 12)
     )
+    frame.attrs = frame_attrs(frame.attrs, stated, times, history)
     for message in _shortened(held_warnings, _MOST_WARNINGS):
         warn(message)
     return frame

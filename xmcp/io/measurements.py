@@ -13,8 +13,9 @@ from xmcp.core.errors import McpError
 from xmcp.io.formats.legends import other_units
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import is_unit, matchable
-from xmcp.io.tables.numbers import masked, to_numbers, usual_codes
-from xmcp.io.tables.parse import Table
+from xmcp.io.tables.numbers import COMPASS, masked, to_numbers, usual_codes
+from xmcp.io.tables.table import Table
+from xmcp.series import units
 from xmcp.series.names import describe
 
 _WIDE = 50
@@ -45,6 +46,7 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
     """The columns as numbers in their units, without codes. It completes `metadata` from their names."""
     columns: dict[str, Array] = {}
     met: set[float] = set()
+    in_points: list[str] = []
     for name in table.frame:
         if name in time_columns:
             continue
@@ -53,6 +55,8 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
         words = given[1] if given else ()
         values, unread, unit = to_numbers(table.frame[name], table.decimal, words, role)
         columns[name] = values
+        if unit == COMPASS:
+            unit, in_points = "deg", [*in_points, name]
         if values.dtype.kind != "f":
             continue
         if unread.any():
@@ -74,7 +78,9 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
         values, codes_met = masked(values, numbers)
         columns[name] = values / metadata.scales[name] if name in metadata.scales else values
         met.update(codes_met)
-    _settle_roles(columns, metadata, table.notes)
+    _apply_unit_columns(columns, metadata)
+    _settle_roles(columns, metadata, in_points)
+    _settle_directions(table, columns, metadata)
     metadata.other_units = other_units(table, metadata)
     if met:
         table.notes.append(f"{', '.join(f'{code:g}' for code in sorted(met))} count as missing")
@@ -89,26 +95,65 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
     return pd.DataFrame(columns, copy=len(columns) > _WIDE)
 
 
-def _settle_roles(columns: dict[str, Array], metadata: Metadata, notes: list[str]) -> None:
-    """Text does not compete with numbers for a role, and a calm that is written as north has no direction."""
-    by_role: dict[str, list[str]] = {}
+def _apply_unit_columns(columns: dict[str, Array], metadata: Metadata) -> None:
+    """Take the unit of speeds from a column such as 'speed_unit' or 'units' that has one throughout."""
     for name, values in columns.items():
-        if values.dtype.kind == "f":
-            by_role.setdefault(metadata.role(name), []).append(name)
-    for name, values in columns.items():
-        if values.dtype.kind != "f" and metadata.role(name) in {*by_role, "std", "gust"} - {"other"}:
+        of = re.fullmatch(r"(.*?)[ _.]?units?", name[:200], re.IGNORECASE)
+        if of and values.dtype.kind == "O" and len(spelt := pd.Series(values).dropna().unique()) == 1:
+            for speed in columns if units.is_speed(spelt[0]) else ():
+                if speed.lower().startswith(of[1].lower()) and metadata.role(speed) == "speed":
+                    metadata.units.setdefault(speed, spelt[0])
+
+
+def _settle_roles(columns: dict[str, Array], metadata: Metadata, in_points: list[str]) -> None:
+    """Take its role from a column that says less, or the same again: text, compass points, another unit."""
+    roles = {name: metadata.role(name) for name in columns}
+    numeric = [name for name, values in columns.items() if values.dtype.kind == "f" and name not in in_points]
+    taken = {roles[name] for name in numeric} | {"std", "gust"}
+    heights = {metadata.heights.get(name) for name in numeric if roles[name] == "direction"}
+    for name in columns.keys() - numeric:
+        displaced = metadata.heights.get(name) in heights if name in in_points else roles[name] in taken
+        if displaced and roles[name] != "other":
             metadata.roles[name] = "other"
-    if metadata.calms_point_north and "speed" in by_role:
-        for name in by_role.get("direction", ()):
-            if (calm := (columns[name] == 0) & (columns[by_role["speed"][0]] == 0)).any():
-                columns[name] = np.where(calm, np.nan, columns[name])
-                notes.append("calms have no direction")
+    first: dict[object, str] = {}
+    for name in numeric:
+        if roles[name] in ("speed", "gust") and units.is_speed(metadata.units.get(name)):
+            sensor = (roles[name], metadata.heights.get(name), describe(matchable(name), {}).family)
+            if _is_converted(columns, metadata, name, first.setdefault(sensor, name)):
+                metadata.roles[name] = "other"
+
+
+def _is_converted(columns: dict[str, Array], metadata: Metadata, name: str, original: str) -> bool:
+    """Whether a speed is another one again in a different unit, but for rounding."""
+    if units.same(metadata.units[name], metadata.units[original]):
+        return False
+    one, other = (columns[n] * units.factor(metadata.units[n], units.SPEED, n) for n in (name, original))
+    return bool(np.isfinite(one).any() and np.allclose(one, other, rtol=0, atol=0.5, equal_nan=True))
+
+
+def _settle_directions(table: Table, columns: dict[str, Array], metadata: Metadata) -> None:
+    """Take the direction from calms that are written as north, and overrule a unit that is no angle."""
+    numeric = {name: metadata.role(name) for name, values in columns.items() if values.dtype.kind == "f"}
+    speeds = [name for name, role in numeric.items() if role == "speed"]
+    for name in [name for name, role in numeric.items() if role == "direction"]:
+        values, unit = columns[name], metadata.units.get(name)
+        if (
+            metadata.calms_point_north
+            and speeds
+            and (calm := (values == 0) & (columns[speeds[0]] == 0)).any()
+        ):
+            values = columns[name] = np.where(calm, np.nan, values)
+            table.notes.append("calms have no direction")
+        is_angle = unit is None or (units.is_spelling(unit) and not units.is_speed(unit))
+        if not is_angle and 100 < np.fmax.reduce(values) <= 360 and not re.search("gon|mV", str(unit)):
+            table.notes.append(f"{name!r} is in degrees by its values, and not in {unit!r}")
+            metadata.units[name] = "degree"
 
 
 def _unit_in(name: str) -> str | None:
     tail = re.split(r"[ _]", name)[-1]
-    if tail.startswith(("(", "[")) and is_unit(tail):
-        return tail[1:-1]
+    if tail.endswith((")", "]")):
+        return tail[1:-1] if tail.startswith(("(", "[")) and is_unit(tail) else None
     return tail if 1 < len(tail) < len(name) and is_unit(tail) else None
 
 

@@ -5,14 +5,19 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
+import numpy as np
+
+from xmcp.core.arrays import Lazy
 from xmcp.core.errors import McpError, listing, unknown, warn
 from xmcp.series import units
-from xmcp.series.names import Sensor, in_context
+from xmcp.series.names import Sensor, in_context, role_by_unit_alone
 
 Choice = dict[str, Sensor]
 """Sensors by role. It holds speed, or u and v, or all three where u and v give the direction."""
 
 _ONE_LEVEL = 0.5  # metres
+_FEW = 48  # samples
+_USUAL_HEIGHT = 10  # metres: that of a weather station, whose main speed often goes without
 _NO_WIND = ("v", "mv", "kv", "volt", "volts", "%")  # U is a voltage or a humidity as often as a component.
 # Columns that give away a service whose speeds are not in m/s, or not always, though its files do not say.
 _TELLTALES = {
@@ -25,6 +30,11 @@ _TELLTALES = {
     "wind_speed_unit_id": "the Met Office's MIDAS, which mostly uses knots",
     "feelslike": "Visual Crossing, which uses km/h or mph",
     "apparenttemperature": "Dark Sky, which uses mph, km/h or m/s",
+    **dict.fromkeys(
+        ("wind_gusts_10m", "windgusts_10m", "relativehumidity_2m", "apparent_temperature"),
+        "Open-Meteo, which uses km/h unless told otherwise",
+    ),
+    "chill": "a Davis station, whose unit is its owner's choice",
     "wind run": "a Davis station, whose unit is its owner's choice",
 }
 
@@ -32,6 +42,8 @@ _TELLTALES = {
 def choose(sensors: Sequence[Sensor], named: Mapping[str, Any], height: float | None) -> Choice:
     """Take the sensors that are `named` by role, and find the rest. False leaves a role out."""
     sensors = in_context(sensors)
+    if not named.get("speed") and not named.get("u") and not speeds(sensors):
+        sensors = _known_by_units(sensors)
     chosen = {
         role: find(sensors, name) for role, name in named.items() if name is not None and name is not False
     }
@@ -73,6 +85,26 @@ def warn_if_unit_unsure(chosen: Choice, sensors: Sequence[Sensor], attrs: Mappin
         )
 
 
+def warn_if_not_degrees(chosen: Choice, columns: Mapping[Hashable, Lazy]) -> None:
+    """Warn where the chosen direction has no unit, and values that look like tens of degrees or radians."""
+    vane = chosen.get("direction")
+    if vane is None or vane.unit is not None or not isinstance(values := columns[vane.name], np.ndarray):
+        return
+    if ((values.flat[:_FEW] > 36) & (values.flat[:_FEW] != 99)).any():
+        return
+    known = values[np.isfinite(values) & (values != 99)]
+    # A real wind may blow from north-north-east for hours, but not touch north and never cross it, and seldom
+    # in whole degrees.
+    if len(known) < _FEW or known.max() > 36 or known.min() < 0 or len(np.unique(known)) <= 3:
+        return
+    if known.min() <= 3 or not (known % 1).any():
+        warn(
+            f"{vane.name!r} has no unit and is taken as degrees, but it never passes {known.max():g}. If it is "
+            f"in tens of degrees or radians, say so with .mcp.wind(units={{{vane.name!r}: ...}}), as "
+            "'10 degree' or 'radian'."
+        )
+
+
 def find(sensors: Sequence[Sensor], name: Hashable) -> Sensor:
     """The sensor of this name, or an error that suggests the nearest."""
     for sensor in sensors:
@@ -97,6 +129,23 @@ def height_of(choice: Choice) -> float | None:
 def arguments(choice: Choice) -> dict[str, Hashable]:
     """The arguments of `wind` that make this choice."""
     return {role: sensor.name for role, sensor in choice.items()}
+
+
+def _known_by_units(sensors: Sequence[Sensor]) -> list[Sensor]:
+    """Where no name says speed, the columns in m/s beside a direction may be it. The user is told."""
+    has_vane = any(sensor.role == "direction" for sensor in sensors)
+    roles = [s.role if s.role != "other" or s.role_is_stated else role_by_unit_alone(s) for s in sensors]
+    if "speed" not in roles or "direction" not in roles or {"u", "v"} & set(roles):
+        return list(sensors)
+    guessed = [
+        sensor if has_vane and role == "direction" else replace(sensor, role=role)
+        for sensor, role in zip(sensors, roles, strict=True)
+    ]
+    warn(
+        f"no name says wind speed, so the unit is taken to show it: "
+        f"{listing(s.name for s in guessed if s.role == 'speed')}. Name the columns with .mcp.wind(speed=..., direction=...) to be sure."
+    )
+    return guessed
 
 
 def _pairs(sensors: Sequence[Sensor]) -> list[Choice]:
@@ -128,6 +177,12 @@ def _highest(sensors: Sequence[Sensor], height: float | None) -> Choice:
         level = heights[-1] if height is None else height
         # Booms of one level differ by centimetres, which is no reason to prefer either unasked.
         within = 1e-3 if height is not None and min(abs(h - height) for h in heights) < 1e-3 else _ONE_LEVEL
+        unplaced = [c["speed"].name for c in candidates if "speed" in c and height_of(c) is None]
+        if height is None and level < _USUAL_HEIGHT and unplaced:
+            warn(
+                f"the speed at {level:g} m is taken, though {listing(unplaced)} has no height and may be "
+                "higher. Choose one with .mcp.wind(speed=...)."
+            )
         candidates = [choice for choice in candidates if abs((height_of(choice) or inf) - level) < within]
         if not candidates:
             raise McpError(

@@ -16,11 +16,11 @@ _WORDS = {
         "speed": (
             "speed spd ws wsp wspd wspeed velocity vel anem anemometer ff si sfcwind wdsp sknt speeds "
             "velocidade velocidad velocita vitesse vit geschwindigkeit geschw snelheid hastighet hastighed "
-            "predkosc rychlost viteza nopeus hizi скорость"
+            "predkosc rychlost viteza nopeus hizi h\u0131z\u0131 скорость tws wspm middelvind"
         ),
         "direction": (
-            "direction dir wd wdir dd vane drct direcao direccion direzione richtung richting riktning "
-            "retning kierunek smer suunta yonu направление"
+            "direction direc dir wd wdir dd vane drct direcao direccion direzione richtung richting riktning "
+            "retning kierunek smer suunta yonu направление twd"
         ),
         "u": "u ugrd uwnd uas ua eastward zonal",
         "v": "v vgrd vwnd vas va northward meridional",
@@ -30,18 +30,19 @@ _WORDS = {
         ),
         "gust": (
             "max maximum gust gusts gst peak highest maxima maximo maximale massima rajada racha rafaga "
-            "rafale raffica boe boen spitze stoot wpgt"
+            "rafale raffica boe boen spitze stoot wpgt gus raj poryw porywy puuska kast порыв"
         ),
         "neutral": (
             "wind wnd mean avg ave average horizontal hor at of from component "
-            "vento viento vent vind mittel mittlere"
+            "vento viento vent vind mittel mittlere tuulen wiatru ruzgar ветра"
         ),
         "other": (
             "min minimum vertical vert z current wave swell sound rotor generator fan ship friction shear "
             "veer ti turbulence count samples flag flags qc quality status availability error uncertainty "
             "source spread variance var offset slope uncert unc qual qa qf q indicator attributes unit units "
             "type avail confidence minima minimo minimale lowest kvalitet qualitat qualite qualidade calidad "
-            "indicateur rpm gearbox shaft relative setpoint temperature humidity voltage frequency"
+            "indicateur rpm gearbox shaft relative setpoint temperature humidity voltage frequency num pts "
+            "apparent wpd"
         ),
     }.items()
     for word in words.split()
@@ -71,7 +72,8 @@ _SIDE = re.compile("[nsew]{1,2}|north|south|east|west|[ab]")
 _PERIOD = re.compile(r"(?<![a-z\d])\d+[ _-]?min(?:utes?)?(?![a-z])", re.IGNORECASE)
 # Beaufort is no unit that converts, and finding it here makes that an error.
 _GLUED_UNIT = re.compile(
-    r"(?:0[.,]0?1 ?)?(?:mph|mp/h|kmh|km/h|kph|kmph|knots?|kts|m/s|bft|beaufort|(?-i:Kt)|(?<=\d)kt)(?![a-z])",
+    r"(?:0[.,]0?1 ?)?(?:mph|mp/h|kmh|km/h|kph|kmph|knots?|kts|m/s|bft|beaufort|(?-i:Kt)|(?<=\d)kt"
+    r"|(?-i:(?<=[a-z])Deg(?:rees?)?$))(?![a-z])",
     re.IGNORECASE,
 )
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
@@ -83,6 +85,11 @@ _STANDARD_NAMES = {
     "eastward_wind": "u",
     "northward_wind": "v",
 }
+_NOT_THE_WIND = re.compile(
+    r"(?<![a-z])(?:lat|lon|temp|azi|pitch|roll|yaw|nacelle|heading|zenith|sun|water|flow|[wt](?![a-z]))"
+    r"|ust|\*",
+    re.IGNORECASE,
+)
 _HIGHEST_COMPONENT = 200  # a larger bare number on u or v is a pressure level, as in MERRA-2's U250
 
 
@@ -103,6 +110,8 @@ class Sensor:
     """Whether a direction is the one that the wind blows to."""
     maybe_speed: bool = False
     """Whether a u or v also says speed, as 'wspd_u' does: without a partner it is an upper boom."""
+    role_is_stated: bool = False
+    """Whether an attribute gave the role, and not the name."""
 
 
 def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
@@ -128,6 +137,7 @@ def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
         unit=sensor.unit if unit is None or (isinstance(unit, str) and not unit.strip()) else unit,
         towards=standard == "wind_to_direction" if standard else sensor.towards,
         maybe_speed=sensor.maybe_speed and not standard and "role" not in attrs,
+        role_is_stated=bool(standard) or "role" in attrs,
     )
 
 
@@ -140,6 +150,17 @@ def in_context(sensors: Sequence[Sensor]) -> list[Sensor]:
         else s
         for s in sensors
     ]
+
+
+def role_by_unit_alone(sensor: Sensor) -> str:
+    """The role that its unit suggests for a sensor whose name has no known word for or against the wind."""
+    text = _unit(_PERIOD.sub(" ", str(sensor.name)[:300]))[1]
+    meanings = {_WORDS.get(word) for word in _words(text)}
+    if _NOT_THE_WIND.search(text) or meanings & {"u", "v"}:
+        return "other"
+    if units.is_speed(sensor.unit) or units.is_angle(sensor.unit):
+        return _role(meanings | {"speed" if units.is_speed(sensor.unit) else "direction"})
+    return "other"
 
 
 def height_in_metres(height: Any, unit: Any = None) -> float | None:
@@ -202,12 +223,17 @@ def _role(meanings: set[str | None]) -> str:
 
 
 def _unit(name: str) -> tuple[str | None, str]:
-    """The unit in a name, and the name without it."""
+    """The unit in a name, and the name without it. Unknown text in brackets is a unit, if no other is."""
     for bracket in reversed(list(_BRACKETS.finditer(name))):
         inside, words = bracket[1].strip(), _words(bracket[1])
         plain = all(word in _WORDS or word.isdigit() or _SIDE.fullmatch(word) for word in words)
-        if inside and (units.is_spelling(inside) or not (_HEIGHT.search(inside) or (words and plain))):
-            return inside, name[: bracket.start()] + name[bracket.end() :]
+        rest = name[: bracket.start()] + name[bracket.end() :]
+        if units.is_spelling(inside):
+            return inside, rest
+        if inside and not (_HEIGHT.search(inside) or (words and plain)):
+            # 'Speed, mph (serial 12)' is in mph, but what 'Speed mph (x10)' is in takes a reader.
+            unit, bare = _unit(rest) if re.search(r"[^\W\d]{3}.*[:#]|S/N", inside) else (None, rest)
+            return (unit, bare) if unit and units.is_spelling(unit) else (inside, rest)
     # In 'speed_80_m_S' the m belongs to the height, and S is a boom.
     cuts = [cut.start() for cut in re.finditer(r"[ _,](?!(?<=\d.)m[ _]?s$)|$", name, re.IGNORECASE)]
     for i, start in enumerate(cuts):

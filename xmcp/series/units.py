@@ -15,19 +15,19 @@ _SPELLINGS = {
     for unit, spellings in {
         SPEED: (
             "m/s ms-1 ms mps m/sec msec-1 meter/second meters/second meters/sec metersecond-1 meter/sec "
-            "m/seg m/sek meter/sekund meter/sekunde meters/s"
+            "m/seg m/sek м/\u0441 meter/sekund meter/sekunde meters/s"
         ),
         "km/hour": (
             "km/h kmh kmh-1 kph kmph km/hr kmhr kmhr-1 km/hour kilometers/hour kilometer/hour km/std km/u"
         ),
-        "knot": "kt kts kn knot knots nm/h nmi/h knt knts knoten knopen nudos noeuds nœuds nodi",
+        "knot": "kt kts kn knot knots nm/h nmi/h knt knts knoten knopen nudos noeuds nœuds nodi nós knop",
         "mile/hour": "mph mp/h mi/h mi/hr miles/hour mile/hour miles/hr miles/h mih-1",
         "foot/second": "ft/s fts-1 fps feet/second ft/sec",
         "cm/s": "cm/s cms-1 cm/sec",
         ANGLE: (
             "deg degs degree degrees ° º degt degn degtrue degreetrue degreestrue degreest °t °n "
             "degfromn degfromnorth degreesfromn degreesfromnorth degreesfromtruenorth degreesn "
-            "grad grader graden gradi grados graus gr °gr degré degrés"
+            "ø grad grader graden gradi grados graus gr °gr degré degrés"
         ),
         "radian": "rad radian radians",
     }.items()

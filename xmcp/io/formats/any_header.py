@@ -1,36 +1,45 @@
 """What the text around any table may say of its clock and its place."""
 
 import re
+from itertools import pairwise
 
 from xmcp.io.formats.legends import legend
 from xmcp.io.formats.metadata import Metadata
+from xmcp.io.tables.cell_kinds import time_part
 from xmcp.io.tables.numbers import number
-from xmcp.io.tables.parse import Table
-from xmcp.series.time.zones import parse_zone
+from xmcp.io.tables.table import Table
+from xmcp.series.time.zones import ZONE_IN_WORDS, parse_zone
 
 _LABELS = {"start": "beginning|begin|start", "center": "middle|cent(?:er|re)|mid-?point", "end": "end"}
 _LABEL_IN_SENTENCE = r"(?:time ?stamps?\b[^.;\n]{{0,40}}?|averaging method: )\b(?:{})\b"
 _OFFSET = r"(?:UTC|GMT) ?[-+−] ?\d[\d:.]*"
+_PLAINLY_A_ZONE = "CES?T|MES?Z|[EMP]ST|[ECMP]DT|AKST|A[ECW]ST|NZST|JST|BRT|SAST"  # unlike WEST, WET and CAT
 _ZONE_ENTRY = re.compile(
     r"(?:(data|site|local|station)[ _]?)?"
     r"(?:time[ _-]?zone|time sync|zeitzone|fuseau horaire|fuso hor[aá]rio|zona horaria|huso horario|tijdzone"
     r"|(?:utc|gmt)[ _]offset|offset[ _](?:from|to)[ _](?:utc|gmt)|(?<![a-z] )(?<![a-z])(?:time offset|tz))"
     r"( ?[(\[]\w+[)\]]|_h(?:ou)?rs|_min(?:ute)?s)?"
-    r"(?:[ \"]*+[:=,;\t][\t ,;\"]*+|(?: is)? ++(?=[-+\d(]|(?-i:[A-Z]{3}|[A-Z]\w+/)))(?=([^\t;\"\n]+))",
+    r"(?:[ \"]*+(?:[:=,;\t]|->)[\t ,;\"]*+|(?: is)? ++(?=[-+\d(]|(?-i:[A-Z]{3}|[A-Z]\w+/)))(?=([^\t;\"\n]+))",
     re.IGNORECASE,
 )
 _ZONE_IN_NAME = re.compile(
-    rf"(?<![a-z])({_OFFSET}|(?-i:[A-Z]{{2,4}}T|ME?S?Z)|UTC|GMT|[a-z]+/[a-z_]+)(?![a-z])", re.IGNORECASE
+    rf"(?<![a-z])({_OFFSET}|{ZONE_IN_WORDS}|(?-i:[A-Z]{{2,4}}T|ME?S?Z)|UTC|GMT|{_PLAINLY_A_ZONE}"
+    r"|[a-z]+/[a-z_]+)(?![a-z])",
+    re.IGNORECASE,
 )
 _ZONE_IN_SENTENCE = re.compile(
     r"\b(?:time|date)[^\n]{0,80}?(?: in| are| is|s ?[:=]) \(?"
     r"((?:UTC|GMT)(?: ?[-+] ?\d[\d:]*)?|LST|local\b[ a-z]{0,20}time"
-    r"|(?-i:[A-Z]{1,3}[SDE]T|MES?Z)\b|(?:eastern|central|mountain|pacific) standard time)",
+    r"|(?-i:[A-Z]{1,3}[SDE]T|MES?Z)\b)",
+    re.IGNORECASE,
+)
+_BARE_NAME = re.compile(
+    rf"(\d:\d\d[^\n]{{0,8}}?)?(?:\b({ZONE_IN_WORDS})|(?:\bin |[(\[]|time )(?-i:({_PLAINLY_A_ZONE}))\b)",
     re.IGNORECASE,
 )
 # The offset of a time in the header, such as that of the export, need not be that of the records.
 _BARE_OFFSET = re.compile(rf"(\d:\d\d[^\n]{{0,8}}?)?(?<![a-z])({_OFFSET})", re.IGNORECASE)
-_LOCAL = re.compile(r"local|\b(?:LS?T|HNL|[BCI]ST)\b", re.IGNORECASE)
+_LOCAL = re.compile(r"lo[ck]al|ortszeit|oficial|\b(?:LS?T|HNL|[BCI]ST)\b", re.IGNORECASE)
 _DEGREES = (
     r"([NSEW]?) ?([-+]?\d+(?:[.,]\d+)?)"
     r"(?:(?:° ?| )(\d\d?(?:[.,]\d+)?)['\u2032] ?(?:(\d\d?(?:[.,]\d+)?)(?:''|[\"″])*)?)?"
@@ -55,6 +64,12 @@ def from_header(table: Table, time_columns: list[str]) -> Metadata:
         r"(dd\W?mm|mm\W?dd)\W?yy", re.sub(r"yy\W?mm\W?dd", "", f"{about_time}\n{text}".lower())
     ):
         metadata.order = "dmy" if match[1].startswith("d") else "mdy"
+
+    if sum(time_part(name) == "year" for name in table.frame) > 1:
+        # The same date again on another clock, whose DD is no direction.
+        for before, name in pairwise(table.frame):
+            if (time_part(before), time_part(name)) == ("mm", "day"):
+                metadata.roles[name] = "other"
 
     metadata.set_position(*_position(text))
     metadata.zone = next(filter(None, map(parse_zone, _ZONE_IN_NAME.findall(about_time))), None)
@@ -91,6 +106,9 @@ def _set_stated_zone(metadata: Metadata, text: str, about_time: str, meanings: s
     local = _LOCAL.findall(about_time)
     zones = {parse_zone(spelt, longitude) for spelt in spellings or local} - {None}
     zones = zones or {parse_zone(offset) for offset in offsets} - {None}
+    if not zones and not any(re.search("summer|daylight|dst", line, re.IGNORECASE) for line in spellings):
+        named = [words or short for after_time, words, short in _BARE_NAME.findall(text) if not after_time]
+        zones, offsets = {parse_zone(name) for name in named} - {None}, offsets + named
     if len(zones) == 1:
         metadata.zone = zones.pop()
     elif unknown := spellings or local or offsets:

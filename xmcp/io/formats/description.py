@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import matchable
-from xmcp.io.tables.parse import Table
+from xmcp.io.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Format:
 
     name: str
     title: str | None = None
-    """A pattern that is found in the lines above the names."""
+    """A pattern that is found in the lines above the names, or else down to the first record."""
     names: tuple[str, ...] = ()
     """Patterns that each match the whole name of a column."""
     columns: tuple[Column, ...] = ()
@@ -42,7 +42,7 @@ class Format:
     calms_point_north: bool = False
     """Whether a calm is written with the direction 0."""
     name_columns: Callable[[list[str]], list[str]] | None = None
-    """The names of the columns from the lines above the records, for files that have no row of names."""
+    """The names of the columns from the lines down to the first record, for files with no row of names."""
     unpack: Callable[[Table], None] | None = None
     """Makes plain columns of those that pack several values, or that another column qualifies."""
     amend: Callable[[Table, Metadata], None] | None = None

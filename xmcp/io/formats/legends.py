@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import is_unit, matchable
 from xmcp.io.tables.numbers import number
-from xmcp.io.tables.parse import Table
+from xmcp.io.tables.table import Table
 from xmcp.series import units
 from xmcp.series.names import describe, height_in_metres
 
@@ -104,6 +104,13 @@ def from_legends(table: Table, metadata: Metadata, time_columns: list[str]) -> N
             describe_channel(table, metadata, name, settings)
         elif meaning := meanings.get(name.lower()):
             _explain(metadata, name, meaning, named_roles)
+    for row in table.above:
+        label = " ".join(row[name] for name in time_columns if name in row).strip(" :#")
+        if re.fullmatch(r"(?:units?|einheit|LST|UTC)?", label, re.IGNORECASE):
+            for name in names:
+                fits = units.is_speed if metadata.role(name) in _SPEEDS else units.is_angle
+                if metadata.role(name) != "other" and fits(row[name]) and not _unit(metadata, name):
+                    metadata.units[name] = row[name]
     _apply_remarks(table.text, metadata, names)
 
 

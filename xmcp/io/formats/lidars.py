@@ -5,7 +5,7 @@ import re
 from xmcp.io.formats.description import Column, Format
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.numbers import number
-from xmcp.io.tables.parse import Table
+from xmcp.io.tables.table import Table
 
 _ZEPHIR = (9998.0, 9999.0)
 _IEA_ROLES = {

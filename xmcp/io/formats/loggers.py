@@ -10,7 +10,7 @@ from xmcp.io.formats.legends import channel_blocks, describe_channel
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import matchable
 from xmcp.io.tables.numbers import number
-from xmcp.io.tables.parse import Table
+from xmcp.io.tables.table import Table
 from xmcp.series.names import describe
 from xmcp.series.time.zones import parse_zone
 from xmcp.series.units import is_angle, is_spelling
@@ -84,14 +84,18 @@ def _windpro(table: Table, metadata: Metadata) -> None:
         metadata.zone = parse_zone(str(-int(minutes[1]) / 60))
     if named := re.search(r"All time stamps\W+(UTC[^)\n]*)", table.text, re.IGNORECASE):
         metadata.zone = parse_zone(named[1]) or metadata.zone
+    # The export of a single height has that alone on its third line.
+    if alone := re.search(r"time series export.*\n.*\n(\d{1,3}(?:[.,]\d+)?)\W*\n", table.text):
+        metadata.heights |= dict.fromkeys(metadata.roles, float(alone[1].replace(",", ".")))
 
 
 def _drop_disabled(table: Table) -> None:
     """Leave out the values that windPRO does not use itself: those whose status is not 0."""
     dropped = 0
+    of_rows = [name for name in table.frame if "Disabled" in (name, *(row.get(name) for row in table.rows))]
     for name in table.frame:
-        if signal := re.match(r"[a-z]+UID(_[^|]*)", name, re.IGNORECASE):
-            for flags in {f"DataStatus_{signal[0]}", f"SampleStatus{signal[1]}"} & set(table.frame):
+        if signal := re.match(r"[a-z]+UID([^|]*)|Mean wind speed|Wind direction", name, re.IGNORECASE):
+            for flags in {f"DataStatus_{signal[0]}", f"SampleStatus{signal[1]}", *of_rows} & set(table.frame):
                 disabled = pd.to_numeric(table.frame[flags], errors="coerce") > 0
                 if count := (disabled & table.frame[name].notna()).sum():
                     table.frame[name] = table.frame[name].mask(disabled)
@@ -118,10 +122,11 @@ FORMATS = (
     Format("Ammonit Meteo-40", names=(".*;wind_speed;Avg.*",)),
     Format(
         "windPRO",
+        title=r"^\W*WindPRO .*export version",
         names=("MeanWindSpeedUID.*",),
         columns=(
-            Column("MeanWindSpeedUID.*", "speed"),
-            Column("DirectionUID.*", "direction"),
+            Column("MeanWindSpeedUID.*|Mean wind speed", "speed"),
+            Column("DirectionUID.*|Wind direction", "direction"),
             Column("(Data|Sample|TimeStamp)Status.*|Comment.*", "other"),
         ),
         unpack=_drop_disabled,

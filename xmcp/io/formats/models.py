@@ -10,7 +10,7 @@ from xmcp.io.formats.description import Column, Format
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import SEPARATORS, split
 from xmcp.io.tables.numbers import number
-from xmcp.io.tables.parse import Table
+from xmcp.io.tables.table import Table
 from xmcp.series.time.zones import parse_zone
 
 _EPW_FIELDS = (
@@ -43,6 +43,12 @@ def _open_meteo(table: Table, metadata: Metadata) -> None:
         metadata.set_position(entries[0].get("latitude"), entries[0].get("longitude"))
 
 
+def _nasa_power(table: Table, metadata: Metadata) -> None:
+    """Its LST is local solar time: the whole hours of the 15° band that the point lies in."""
+    if re.search(r" in LST\b", table.text) and metadata.position:
+        metadata.zone = parse_zone(str(round(metadata.position[1] / 15)))
+
+
 def _set_station(table: Table, metadata: Metadata, zone: int, latitude: int) -> None:
     """Take the zone and the position from these cells of the first line; the longitude follows."""
     line = next((line for line in table.preamble if line.strip(' \t,;"')), "")
@@ -68,6 +74,7 @@ FORMATS = (
         amend=_open_meteo,
     ),
     Format("ERA5", names=("valid_time", "[uv]100?"), time_label="center", zone=dt.UTC),
+    Format("NASA POWER", title="^\\W*NASA/POWER", amend=_nasa_power),
     Format(
         "Vortex",
         names=(r"M ?\(m/s\)", r"D ?\(deg\)"),

@@ -10,8 +10,13 @@ from xmcp.io.formats.description import Column, Format
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import split
 from xmcp.io.tables.numbers import number
-from xmcp.io.tables.parse import Table
+from xmcp.io.tables.table import Table
 from xmcp.series.time.zones import parse_zone
+
+_ISD_LITE_FIELDS = (
+    "year,month,day,hour,temperature,dew point,sea level pressure,wind direction,wind speed,sky cover code,"
+    "precipitation 1 h,precipitation 6 h"
+)
 
 
 def _knmi(table: Table, metadata: Metadata) -> None:
@@ -145,6 +150,34 @@ FORMATS = (
         unpack=_split_isd_wind,
     ),
     Format(
+        "NOAA ISD-Lite",
+        title=r"\A\d{4}( \d\d){3}( [ \d-]{4}\d){8}\s*\Z",
+        names=("sky cover code", "wind speed"),
+        columns=(
+            Column("wind speed", "speed", "m/s", 10, missing=(-9999,)),
+            Column("wind direction", "direction", "degree", missing=(-9999,)),
+            Column("temperature|dew point", "other", "degC", 10, missing=(-9999,)),
+            Column("sea level pressure", "other", "hPa", 10, missing=(-9999,)),
+            Column(".*", "other", missing=(-9999,)),
+        ),
+        time_label="center",
+        zone=dt.UTC,
+        calms_point_north=True,
+        name_columns=lambda lines: _ISD_LITE_FIELDS.split(","),
+    ),
+    Format(
+        "NOAA ISD, abbreviated",
+        names=("YR--MODAHRMN", "SPD"),
+        columns=(
+            Column("SPD", "speed", "mph"),
+            Column("GUS", "gust", "mph"),
+            Column("DIR", "direction", "degree", missing=(990,)),  # variable
+            Column(".*", "other"),
+        ),
+        time_label="center",
+        zone=dt.UTC,
+    ),
+    Format(
         "NOAA LCD",
         names=("DATE", "HourlyWindSpeed", "REPORT_?TY?PY?E"),
         columns=(
@@ -190,6 +223,16 @@ FORMATS = (
         "Environment Canada",
         names=(r"(Wind Spd|Vit\. du vent) \(km/h\)", r"(Wind Dir|Dir\. du vent) \(10.*"),
         columns=(Column(r"(Wind Dir|Dir\. du vent) \(10.*", "direction", "10s deg", missing=(0,)),),
+        time_label="center",
+        unknown_zone="local standard time",
+    ),
+    Format(
+        "Environment Canada API",
+        names=("CLIMATE_IDENTIFIER", "WIND_SPEED", "LOCAL_DATE|UTC_DATE"),
+        columns=(
+            Column("WIND_SPEED", "speed", "km/h"),
+            Column("WIND_DIRECTION", "direction", "10s deg", missing=(0,)),
+        ),
         time_label="center",
         unknown_zone="local standard time",
     ),

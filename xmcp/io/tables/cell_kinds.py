@@ -52,7 +52,8 @@ DATE = (
 # Only within one cell: where blanks separate the cells, these are three columns.
 _SPACED_DATE = r"(?:19|20)\d\d {1,2}[01]?\d {1,2}[0-3]?\d|[0-3]?\d {1,2}[0-3]?\d {1,2}(?:19|20)\d\d"
 _NOON = r"[ap](?:\. ?)?m\.?"
-CLOCK = rf"\d\d?(?:[:h]\d\d?|: \d)(?::(?:\d\d| ?\d)(?:[.,]\d+)?)?(?: ?{_NOON})?|\d\d? ?{_NOON}"
+_NOON_LETTER = r"\d\d?:\d\d ?(?-i:[ap])"
+CLOCK = rf"\d\d?(?:[:h]\d\d?|: \d)(?::(?:\d\d| ?\d)(?:[.,]\d+)?)?(?: ?{_NOON})?|\d\d? ?{_NOON}|{_NOON_LETTER}"
 _BARE_CLOCK = r"\d\d?[. -]\d\d(?:[. -]\d\d)?|\d{6}|\d{4}|\d\d?"
 ZONE = r"Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{2,5}"
 STAMP = re.compile(
@@ -80,19 +81,19 @@ _OTHER_UNIT = re.compile(
 
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _TIME_NAMES = {
-    "year": "year yr yy yyyy jahr jaar ano año anno annee année år",
-    "month": "month mon mo monat maand mes mês mese mois månad",
-    "day": "day dy dd tag dag dia día jour giorno",
+    "year": "year yr yy yyyy jahr jaar ano año anno annee année år rok vuosi y\u0131l год 年",
+    "month": "month mon mo monat maand mes mês mese mois månad kk miesiąc ay месяц 月",
+    "day": "day dy dd tag dag dia día jour giorno pv dzień gün день 日",
     "day of year": "doy dayofyear dayoftheyear julianday jday julday yday",
-    "hour": "hour hr hh h stunde uur hourutc hourofday hourending hourlst",
-    "minute": "minute min mn mi minuut minuto",
+    "hour": "hour hr hh h stunde uur hourutc hourofday hourending hourlst godzina час 时 時",
+    "minute": "minute min mn mi minuut minuto minuta 分",
     "second": "second sec ss",
-    "clock": "hhmm hhmmss hourminute hrmn hrmin hourmin",
+    "clock": "hhmm hhmmss hourminute hrmn hrmin hourmin klo btime",
 }
 _PARTS = {name: part for part, names in _TIME_NAMES.items() for name in names.split()}
 _STAMP_NAME = re.compile(
     r"(?:valid|local|utc|start|end|mess|obs|unix|excel)?(?:date?|datum|time|zeit|uhrzeit|tijd|tid|fecha|hora|heure"
-    r"|yyyymmdd|aaaammjj|epoch|stamp|ts|dt)(?:and|und)?(?:time|zeit|uhrzeit|hora|heure)?(?:stamp|stempel)?"
+    r"|(?:yy)?yymmdd|aaaammjj|yrmodahrmn|yearmoda|epoch|stamp|ts|dt)(?:and|und)?(?:time|zeit|uhrzeit|hora|heure)?(?:stamp|stempel)?"
     r"(?:utc|gmt|local|lt|start|end|hh|hhmm|hhmn|hhmmss)?"
 )
 
@@ -101,6 +102,8 @@ def time_part(name: str) -> str | None:
     """What a column's name says of time: "stamp", a part such as "year", "mm" (month or minute), or None."""
     name = re.sub(r"[(\[].*", "", matchable(name).lower())
     bare = re.sub(r"[\W_]", "", name.removesuffix("_rtm"))  # as Campbell's array loggers end them
+    if spelt := re.search(r" in (yyyy) *$|^(hh)24 *$|^(mi) format", name):  # as Australia's bureau has them
+        return _PARTS["".join(spelt.groups(""))]
     if re.search(r"\d", name):
         return None
     return "mm" if bare == "mm" else _PARTS.get(bare) or ("stamp" if _STAMP_NAME.fullmatch(bare) else None)

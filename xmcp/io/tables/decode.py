@@ -32,9 +32,18 @@ _BINARY = {
     (b'"TOB1"', b'"TOB2"', b'"TOB3"'): "a binary Campbell file. Convert it to TOA5 first.",
     (b"%PDF",): "a binary PDF document, not a table. Export the data as text.",
 }
+_WORDS_FOR_WIND = (
+    ("风速", "gb18030"),
+    ("風速", "cp932"),
+    ("風速", "cp950"),
+    ("풍속", "cp949"),
+    ("ветр", "cp1251"),
+    ("rędko", "cp1250"),
+    ("zgar H\u0131", "cp1254"),
+)
 _CONTROL = bytes(set(range(32)) - set(b"\t\n\r\f\x1a"))
 # Padding, marks and blanks that show as nothing, and the controls at which `splitlines` would break a line.
-_INVISIBLE = dict.fromkeys("\0\x1a\f\ufeff\u200b", "") | dict.fromkeys(
+_INVISIBLE = dict.fromkeys([*"\0\x1a\f\ufeff\u200b", "<br />", "<br>"], "") | dict.fromkeys(
     "\xa0\u202f\v\x1c\x1d\x1e\x85\u2028", " "
 )
 
@@ -46,6 +55,7 @@ def text_lines(source: Source, sheet: str | None) -> Iterator[tuple[str, list[st
         yield from _sheets(source.name, b"".join([head, *source.blocks]), sheet)
         return
     encoding, lines = _encoding(source.name, head[:4096]), [""]
+    encoding = _by_word_for_wind(head[:50_000]) if encoding == "utf-8" else encoding
     idle = 0.0
     # What is packed may prove too large, and that is far cheaper to find out before it is split.
     for text in _decoded(chain([head], list(source.blocks) if source.packed else source.blocks), encoding):
@@ -98,6 +108,15 @@ def _encoding(name: str, head: bytes) -> str:
             f"{name} is a binary file, not a table. Export it as text or .xlsx with the logger's own "
             "software."
         )
+    return "utf-8"
+
+
+def _by_word_for_wind(head: bytes) -> str:
+    """The code page in which text that is not UTF-8 has a word for wind; "utf-8" if there is none."""
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return next((page for word, page in _WORDS_FOR_WIND if word.encode(page) in head), "utf-8")
     return "utf-8"
 
 

@@ -26,7 +26,7 @@ _ENOUGH = 20  # records of one shape, which no title block has
 _HEADER_ROWS = 8
 
 Namer: TypeAlias = Callable[[list[str]], list[str]]
-"""From the lines above the records, the names of a format that writes no row of them; else nothing."""
+"""From the lines down to the first record, the names of a format that writes no row of them; else nothing."""
 
 
 class Shape(NamedTuple):
@@ -137,12 +137,14 @@ def _dialect_with_times(
                 start = i
             elif not is_blank(lines[i]):
                 break
-        if names := namer(lines[:start]):
+        if names := namer(lines[: start + 1]):
             padded = [*names, *[""] * shape.width][: max(shape.width, 5)]
             return Dialect(shape, start, lines[:start], padded, [])
         dialect = _dialect_at(lines, start, shape)
         parts = {time_part(name) for name in dialect.names}
         compact = re.match(r'[ "]*(19|20)\d\d[01]\d[0-3]\d(\d\d){1,3}\b', lines[start])
+        if "day" in parts:
+            compact = compact or re.match(r'[ "]*(19|20)\d\d[01]\d[0-3]\d\b', lines[start])
         if shape.stamp is not None or compact or parts & {"stamp", "year"}:
             return dialect
     return None

@@ -9,6 +9,7 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.io.tables.cell_kinds import NOTHING, NUMBER, is_unit
+from xmcp.io.tables.compass import NO_DIRECTION, compass_degrees
 from xmcp.series.units import is_spelling
 
 _ANYWHERE = (
@@ -28,10 +29,10 @@ _ANYWHERE = (
 _IN_WIND = (-99, -99.9, -99.99, 999, 999.9, 999.99, 9998, 99999, 999999)
 _IN_SPEED = (99, 99.9, 99.99)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
-_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
-_COMPASS = {point: 22.5 * i for i, point in enumerate(_POINTS.split())}
-_COMPASS |= {"NORTH": 0, "EAST": 90, "SOUTH": 180, "WEST": 270}
-_NO_DIRECTION = {"calm", "vrb", "var", "variable"}
+COMPASS = "compass points"
+"""What `to_numbers` gives as the unit of degrees that were written as N, NNE and so on."""
+_FILL = 1e19
+"""Beyond this lie only fill values, such as netCDF's 9.97e36."""
 _LETTERS = {"m", "t"}
 """Missing, and a trace of rain, in American records. Among other words they are flags."""
 _WITH_UNIT = re.compile(rf"{NUMBER.pattern} ?([^\d\s].{{0,12}})")
@@ -77,14 +78,10 @@ def to_numbers(
     spelt = {text.lower() for text in texts if len(text) > 40 or not NUMBER.fullmatch(text)}
     has_numbers = None in cells or any(text.lower() not in spelt for text in texts)
     if role != "other" or (has_numbers and spelt <= _LETTERS):
-        nothing |= _LETTERS | (_NO_DIRECTION if is_direction and has_numbers else set())
+        nothing |= _LETTERS | (NO_DIRECTION if is_direction and has_numbers else set())
         texts = [text for text in texts if text.lower() not in nothing]
-    if texts and is_direction and all(t.upper() in _COMPASS or t.lower() in _NO_DIRECTION for t in texts):
-        return (
-            np.array([*(_COMPASS.get(str(cell).upper(), np.nan) for cell in cells), np.nan])[codes],
-            clean,
-            "deg",
-        )
+    if texts and is_direction and (points := compass_degrees(texts)):
+        return np.array([*(points.get(cell or "", np.nan) for cell in cells), np.nan])[codes], clean, COMPASS
 
     unit = None
     suffixed = [match for text in texts[:100] if len(text) < 40 and (match := _WITH_UNIT.fullmatch(text))]
@@ -143,12 +140,16 @@ def usual_codes(role: str, unit: str | None, values: Array) -> tuple[float, ...]
 
 
 def masked(values: Array, codes: Iterable[float]) -> tuple[Array, list[float]]:
-    """The values with NaN for the codes and infinities, and the codes that came."""
+    """The values with NaN for the codes, fill values and infinities, and the codes that came."""
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    met = []
-    for code in (*codes, np.inf, -np.inf):
+    met: list[float] = []
+    if max(-low, high) > _FILL:
+        huge = np.abs(values) > _FILL
+        met += np.unique(values[huge])[:3].tolist()
+        values = np.where(huge, np.nan, values)
+    for code in codes:
         # The parser may be a last digit off, and a code that passed through float32 more so.
-        slack = 0 if np.isinf(code) else 1e-7 * abs(code)
+        slack = 1e-7 * abs(code)
         if low <= code + slack and code - slack <= high:
             hits = (values >= code - slack) & (values <= code + slack)
             if hits.any():

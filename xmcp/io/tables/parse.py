@@ -5,8 +5,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import chain, compress, groupby, islice, pairwise
 
 import numpy as np
@@ -27,78 +26,14 @@ from xmcp.io.tables.cell_kinds import (
 )
 from xmcp.io.tables.dialect import MAX_HEADER, Dialect, Namer, find_dialect, is_blank, is_header, shape_of
 from xmcp.io.tables.numbers import decimal_mark
+from xmcp.io.tables.table import Table
 
 _NOTHING = ("", "NaN", "NAN", "nan", "NA", "MM")  # the commonest; others are found with the text
-_STATISTIC = re.compile("av|mean|mi[nt]|max|sd|st[ad]|sm|sum", re.IGNORECASE)
 _SAMPLE = 50
 _BATCH = 1000
 _SETTING = re.compile(r"\W*[^\W\d][^=:]{0,80}[=:]|\W*\[.*\]")
-_KEY_IN_ROW = re.compile(r"latitude|longitude|time ?zone|mäthöjd", re.IGNORECASE)
-_MOST_TEXT = 200_000
-"""Characters of header that are searched for what they say."""
 _MOST_WORK = 10**7
 """Characters that are no records, and that take far longer than records do: stray lines, and new headers."""
-
-
-@dataclass
-class Table:
-    """A table as its file has it. The frame's index is the line number."""
-
-    name: str
-    preamble: list[str]
-    frame: pd.DataFrame
-    rows: list[dict[str, str]]
-    """The rows under the names, by column."""
-    decimal: str | None
-    in_sheet: bool
-    footer: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    """Lines for the history."""
-    held_warnings: list[str] = field(default_factory=list)
-    """Warnings, which are held back until it is known that the table is used."""
-
-    @cached_property
-    def text(self) -> str:
-        """What is written above and below the table."""
-        return "\n".join([as_text(_as_settings(self.preamble)), as_text(self.footer)])
-
-    def units(self) -> dict[str, str]:
-        """The row of units, if there is one."""
-        rows = [{name: cell.strip("()[] ") for name, cell in row.items()} for row in self.rows]
-        known = [sum(map(is_unit, row.values())) for row in rows]
-        if not any(known):
-            # A lone row with no statistic in it still gives units. To wind(), an unknown one is an error.
-            cells = {cell for row in rows for cell in row.values()}
-            spelt = cells - {"", "-"}
-            odd = any(cell_kind(cell) != "text" or len(cell) > 15 or _STATISTIC.match(cell) for cell in spelt)
-            if len(rows) != 1 or spelt == cells or odd:
-                return {}
-        return {name: unit for name, unit in rows[np.argmax(known)].items() if unit.strip("-")}
-
-
-def as_text(lines: list[str]) -> str:
-    """Lines as one text of a bounded length: of a longer one, both ends."""
-    text = "\n".join(line[:5000] for line in lines)
-    return text if len(text) <= _MOST_TEXT else f"{text[: _MOST_TEXT // 2]}\n{text[-_MOST_TEXT // 2 :]}"
-
-
-def _as_settings(lines: list[str]) -> list[str]:
-    """A header in which a row of keys above one row of values has become lines of 'key: value'."""
-    for i, line in enumerate(lines[:20]):
-        separator = max(",;\t", key=line.count)
-        keys, values, after = (split(row[:5000], separator) for row in [*lines[i : i + 3], "", ""][:3])
-        count, given, more = (sum(map(bool, cells)) for cells in (keys, values, after))
-        if (
-            count > 2
-            and _KEY_IN_ROW.search(line)
-            and all(cell_kind(key) == "text" for key in keys if key)
-            and len(values) >= count >= given > count / 2
-            and "number" in map(cell_kind, values)
-            and not (more == given and "number" in map(cell_kind, after))
-        ):
-            settings = [f"{key}: {value}" for key, value in zip(keys, values, strict=False) if key]
-            return [*lines[:i], *settings, *lines[i + 2 :]]
-    return lines
 
 
 def read_tables(name: str, lines: list[str], in_sheet: bool, namer: Namer) -> Iterator[Table]:
@@ -247,6 +182,9 @@ def _parse(table: Table, records: list[str], numbers: Array, dialect: Dialect, w
                 f"{table.name}: the units {' '.join(row)[:60]!r} cannot be matched to the {width} columns, "
                 "and are left out. Give them with .mcp.wind(units=...)."
             )
+    if dialect.shape.separator != BLANKS:
+        over = (split(line[:50_000], separator) for line in dialect.preamble[-10:])
+        table.above = [dict(zip(names, row, strict=True)) for row in over if len(row) == width]
     unnamed = [name for name, given in zip(names, dialect.names, strict=True) if not given]
     fillers = [
         name

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from xmcp.core.errors import McpError
-from xmcp.io.times.time_columns import TimeReadings, steadiest
+from xmcp.io.times.spellings import steadiest
+from xmcp.io.times.time_columns import TimeReadings
 
 
 def settle_order(everything: list[TimeReadings], dayfirst: bool | None, hints: list[str | None]) -> list[str]:

@@ -10,9 +10,22 @@ import pandas as pd
 from xmcp.core.arrays import Array
 from xmcp.core.errors import listing
 from xmcp.io.sources import NoDataError
-from xmcp.io.tables.cell_kinds import CLOCK, MONTHS, STAMP, ZONE, ZONED_CLOCK, cell_kind, time_part
+from xmcp.io.tables.cell_kinds import CLOCK, STAMP, ZONE, ZONED_CLOCK, cell_kind, time_part
 from xmcp.io.tables.numbers import to_numbers
-from xmcp.io.tables.parse import Table
+from xmcp.io.tables.table import Table
+from xmcp.io.times.spellings import (
+    DAY,
+    YEARS,
+    clock_seconds,
+    month_number,
+    numeric_time_of_day,
+    steadiest,
+    to_dates,
+    to_span,
+    within,
+    year_month_day,
+)
+from xmcp.series.time.zones import parse_zone
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
 _DOTTED_CLOCK = r" *(?:[01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d *"
@@ -20,12 +33,11 @@ _CLOCK = re.compile(rf"({CLOCK}|{_DOTTED_CLOCK}|{ZONED_CLOCK}) ?({ZONE})?", re.I
 # Beside a date that repeats, a column with such a name, or none, holds the time of day.
 _MAY_BE_CLOCK = re.compile(
     r"(?:hora|hour|heure|ora|time|zeit|stunde)(?![a-z]).*|(?-i:[A-Z]{1,3}[SDE]T|MES?Z)"
-    r"|UTC.*|GMT.*|column \d+",
+    r"|UTC.*|GMT.*|min(?:utes?)?|column \d+",
     re.IGNORECASE,
 )
-_NAT = np.datetime64("NaT", "us")
-_YEARS = (1800, 2200)
-_DAY = 86400
+_EPOCH_COLUMN = re.compile(r"(?:(?:date)?time[ _]?)?(?:epoch|unix)(?:[ _]?time(?:stamp)?)?|dt", re.IGNORECASE)
+_ZONE_COLUMN = re.compile(r"time[ _]?zone|tz(?:_cd)?|zeitzone|aikavyöhyke|utc[ _]offset", re.IGNORECASE)
 
 
 @dataclass
@@ -56,12 +68,16 @@ def read_stamps(table: Table) -> TimeReadings:
     if dated:
         # Of several, one that is UTC needs no zone; one that seldom changes is not the time.
         counts = {name: frame[name].nunique() if dated[1:] else 1 for name in dated}
-        name = min(dated, key=lambda n: (counts[n] < 0.9 * max(counts.values()), _how_local(n)))
+        # Local and UTC days differ in number by one, which in a short file is a large share.
+        most = max(counts.values())
+        share = 0.9 if most > 20 else 0.5
+        name = min(dated, key=lambda n: (counts[n] < share * most, _how_local(n)))
         stamps = _from_text(table.name, frame[name])
     elif "year" in parts and ("month" in parts or "day of year" in parts):
         stamps = _from_parts(table, parts)
     else:
         named = [name for name in frame if time_part(name) == "stamp"] or list(frame)[:1]
+        named.sort(key=_how_local)
         attempts = (_from_numbers(table, name) for name in named if kinds[name] == "number")
         if (first := next(filter(None, attempts), None)) is None:
             raise NoDataError(
@@ -72,16 +88,47 @@ def read_stamps(table: Table) -> TimeReadings:
         stamps = first
     if all(_at_midnight(reading) for reading in stamps.readings.values()):
         _add_time_of_day(table, stamps, kinds, parts)
+    if stamps.zones is None and _how_local(" ".join(stamps.columns)):
+        stamps.zones = _zone_column(frame)
+    if stamps.zones is None and "" in stamps.readings:
+        stamps.zones = _zones_by_epoch(table, stamps.readings[""])
     return stamps
 
 
+def _zones_by_epoch(table: Table, readings: Array) -> Array | None:
+    """Each row's offset from UTC, where another column has the same moments as seconds since 1970."""
+    for name in filter(_EPOCH_COLUMN.fullmatch, table.frame):
+        minutes = (readings - np.datetime64(0, "us") - to_span(_floats(table, name))) / np.timedelta64(1, "m")
+        offsets, rows = np.unique(minutes, return_inverse=True)
+        if (
+            len(offsets) <= 2
+            and offsets.any()
+            and (abs(offsets) <= 14 * 60).all()
+            and not (offsets % 15).any()
+        ):
+            spelt = [f"{'-' if m < 0 else '+'}{abs(m) // 60:02.0f}:{abs(m) % 60:02.0f}" for m in offsets]
+            return np.array(spelt, dtype=object)[rows]
+    return None
+
+
+def _zone_column(frame: pd.DataFrame) -> Array | None:
+    """Each row's zone, where a column of its own has it as an abbreviation or an offset."""
+    for name in filter(_ZONE_COLUMN.fullmatch, frame):
+        spellings = frame[name].dropna().unique()
+        spelt = [s for s in spellings[:5] if isinstance(s, str) and re.fullmatch(ZONE, s.strip())]
+        if 0 < len(spellings) == len(spelt) and all(map(parse_zone, spelt)):
+            return frame[name].fillna("").to_numpy(dtype=object)
+    return None
+
+
 def _how_local(name: str) -> int:
-    """0 for the name of a column in UTC, 2 for that of one in local time, and else 1."""
-    return 0 if re.search("utc|gmt", name.lower()) else 2 if re.search("local|lst", name.lower()) else 1
+    """How far a column's name is from UTC: 0 for UTC, 1 for unsaid, 2 for standard time and 3 for local."""
+    kinds = (("utc|gmt|universal", 0), ("standard|lst", 2), ("local", 3))
+    return next((rank for pattern, rank in kinds if re.search(pattern, name.lower())), 1)
 
 
 def _ends_days_at_24(seconds: Array) -> bool:
-    return len(seconds) >= 24 and bool((seconds == _DAY).any() and not (seconds == 0).any())
+    return len(seconds) >= 24 and bool((seconds == DAY).any() and not (seconds == 0).any())
 
 
 def _column_kind(column: pd.Series) -> str:
@@ -94,10 +141,22 @@ def _column_kind(column: pd.Series) -> str:
 
 
 def _parts(names: list[str]) -> dict[str, str]:
-    """The columns that are parts of a date, by part. MM is the minute after an hour, and else the month."""
+    """The columns that are parts of a date, by part. Of two whole sets, the one nearer to UTC counts."""
+    years = [i for i, name in enumerate(names) if time_part(name) == "year"][:5]
+    sets = [_set_of_parts(names[start:stop]) for start, stop in pairwise([*years, len(names)])]
+    whole = [parts for parts in sets if parts.keys() >= {"month", "day", "hour"}]
+    if len(whole) < 2:
+        return _set_of_parts(names)
+    return min(whole, key=lambda parts: _how_local(" ".join(parts.values())))
+
+
+def _set_of_parts(names: list[str]) -> dict[str, str]:
+    """The first column of each part. MM is the minute after an hour, and else the month."""
     parts: dict[str, str] = {}
     for before, name in pairwise(["", *names]):
         part = time_part(name)
+        if before == parts.get({"m": "year", "d": "month"}.get(name.lower(), "")):
+            part = "month" if name.lower() == "m" else "day"
         if part == "minute" and before.lower() in ("hora", "heure", "ora"):
             parts.setdefault("hour", before)
         if part == "mm":
@@ -118,13 +177,6 @@ def _floats(table: Table, name: str) -> Array:
     return values if values.dtype.kind == "f" else np.full(len(values), np.nan)
 
 
-def _span(seconds: Array) -> Array:
-    known = np.abs(seconds) < 1e11
-    return np.where(
-        known, np.round(np.where(known, seconds, 0) * 1e6).astype("m8[us]"), np.timedelta64("NaT", "us")
-    )
-
-
 def _add_time_of_day(
     table: Table, stamps: TimeReadings, kinds: dict[str, str], parts: dict[str, str]
 ) -> None:
@@ -132,6 +184,7 @@ def _add_time_of_day(
     days = next(iter(stamps.readings.values()))
     others = [name for name in table.frame if name not in stamps.columns]
     named = [name for name in others if time_part(name) in ("stamp", "clock", "hour")]
+    named.sort(key=lambda name: (_how_local(name) == 0) != (_how_local(stamps.columns[0]) == 0))
     if len(days) > 1 and pd.Index(days).is_unique:
         # In a daily record, H is a height, and a time of day is that of the gust.
         named = others = [name for name in named if len(name) > 1 and name.upper() != "TS"]
@@ -139,10 +192,12 @@ def _add_time_of_day(
         names = list(table.frame)
         beside = names[max(map(names.index, stamps.columns)) + 1 :][:1]
         named = [name for name in beside if _MAY_BE_CLOCK.fullmatch(name) and table.frame[name].nunique() > 3]
+    if parts.get("hour") in named and "minute" in parts and kinds[parts["hour"]] == "number":
+        named.insert(0, parts["hour"])
     if used := [name for name in (*named, *others) if kinds[name] == "clock"][:1]:
         codes, cells = pd.factorize(table.frame[used[0]])
         matches = [_CLOCK.fullmatch(str(cell).strip()) for cell in cells]
-        seconds = np.array([*(_seconds(m[1]) if m else np.nan for m in matches), np.nan])[codes]
+        seconds = np.array([*(clock_seconds(m[1]) if m else np.nan for m in matches), np.nan])[codes]
         if any(m and m[2] for m in matches):
             stamps.zones = np.array([*((m and m[2]) or "" for m in matches), ""], dtype=object)[codes]
     elif used := [name for name in named if kinds[name] == "number"][:1]:
@@ -150,52 +205,17 @@ def _add_time_of_day(
         if is_hour and "minute" in parts:
             used = [parts[part] for part in ("hour", "minute", "second") if part in parts]
             seconds = sum(
-                _within(_floats(table, n), 60) * s for n, s in zip(used, (3600, 60, 1), strict=False)
+                within(_floats(table, n), 60) * s for n, s in zip(used, (3600, 60, 1), strict=False)
             )
+        elif time_part(used[0]) == "minute":
+            seconds = 60 * values
         else:
-            seconds = _numeric_time_of_day(values, days, is_hour)
+            seconds = numeric_time_of_day(values, days, is_hour)
     else:
         return
     stamps.columns += used
     stamps.has_midnight_as_24 = _ends_days_at_24(seconds)
-    stamps.readings = {order: day + _span(_within(seconds, _DAY)) for order, day in stamps.readings.items()}
-
-
-def _numeric_time_of_day(values: Array, days: Array, is_hour: bool) -> Array:
-    """Seconds since midnight from 2350, 235000, 23.50, hours or shares of a day: whichever keeps the step."""
-
-    def digits(hhmmss: Array) -> Array:
-        hhmmss = np.where(np.abs(hhmmss - np.round(hhmmss)) < 1e-6, np.round(hhmmss), np.nan)
-        return np.asarray(
-            hhmmss // 10000 * 3600 + _within(hhmmss // 100 % 100, 59) * 60 + _within(hhmmss % 100, 59)
-        )
-
-    hours = np.round(values * 3600)
-    options = {"hours": hours} if is_hour else {}
-    options |= {"hhmm": digits(values * 100), "hhmmss": digits(values), "hh.mm": digits(values * 10000)}
-    if not (values % 1 > 0).any():
-        options = options if (values % 10 == 0).all() and values.any() else {"hours": hours} | options
-    else:
-        options = {name: options[name] for name in ("hours", "hh.mm") if name in options}
-        options |= {"share": np.round(values * _DAY), "hours": hours}
-    options = {name: _within(seconds, _DAY) for name, seconds in options.items()}
-    counts = {name: np.isfinite(seconds).sum() for name, seconds in options.items()}
-    readings = {name: days + _span(options[name]) for name in options if counts[name] == max(counts.values())}
-    return options[steadiest(readings)[0]]
-
-
-def _within(values: Array, top: float) -> Array:
-    return np.where((values >= 0) & (values <= top), values, np.nan)
-
-
-def _dates(year: Array, month: Array, day: Array) -> Array:
-    year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
-    valid = (
-        (year >= _YEARS[0]) & (year <= _YEARS[1]) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    )
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("M8[M]")
-    dates = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(int).astype("m8[D]")
-    return np.where(valid & (dates.astype("M8[M]") == months), dates.astype("M8[us]"), _NAT)
+    stamps.readings = {order: day + to_span(within(seconds, DAY)) for order, day in stamps.readings.items()}
 
 
 def _from_parts(table: Table, parts: dict[str, str]) -> TimeReadings:
@@ -204,11 +224,13 @@ def _from_parts(table: Table, parts: dict[str, str]) -> TimeReadings:
         used = [parts[part] for part in ("year", "month", "day") if part in parts]
         month = _floats(table, used[1])
         if np.isnan(month).all():
-            month = table.frame[used[1]].map(lambda name: _month(str(name).strip())).to_numpy(dtype=float)
-        dates = _dates(year, month, _floats(table, used[2]) if used[2:] else np.ones_like(year))
+            month = (
+                table.frame[used[1]].map(lambda name: month_number(str(name).strip())).to_numpy(dtype=float)
+            )
+        dates = to_dates(year, month, _floats(table, used[2]) if used[2:] else np.ones_like(year))
     else:
         used, one = [parts["year"], parts["day of year"]], np.ones_like(year)
-        dates = _dates(year, one, one) + _span(np.round(_within(_floats(table, used[1]) - 1, 366) * _DAY))
+        dates = to_dates(year, one, one) + to_span(np.round(within(_floats(table, used[1]) - 1, 366) * DAY))
     return TimeReadings(table.name, used, {"": dates})
 
 
@@ -218,23 +240,37 @@ def _from_numbers(table: Table, name: str) -> TimeReadings | None:
     if np.isnan(values).all():
         return None
     typical = np.nanmedian(values)
-    if (digits := len(f"{typical:.0f}")) in (8, 10, 12, 14) and 1850 <= typical // 10 ** (digits - 4) < 2100:
-        full = values * 10 ** (14 - digits)
-        month, day, hour, minute, second = (full // 10**k % 100 for k in (8, 6, 4, 2, 0))
-        seconds = _within(hour * 3600 + _within(minute, 59) * 60 + _within(second, 59), _DAY)
-        readings = {"": _dates(full // 1e10, month, day) + _span(seconds)}
-        return TimeReadings(table.name, [name], readings, has_midnight_as_24=_ends_days_at_24(seconds))
+    digits = len(f"{typical:.0f}")
+    about = " ".join([name, *(row.get(name, "") for row in table.rows)])
+    short = re.search(r"(?<!y)yymmdd(?:hh(?:m[mn])?)?", about, re.IGNORECASE)
+    if short and digits <= len(short[0]):
+        return _from_digits(table, name, values * 10 ** (12 - len(short[0])))
+    if digits in (8, 10, 12, 14) and 1850 <= typical // 10 ** (digits - 4) < 2100:
+        return _from_digits(table, name, values * 10 ** (14 - digits))
     if 10_000 < typical < 80_000 and np.median(np.abs(np.diff(values)) if values.size > 1 else 0) <= 1:
         # Days with five decimals are up to half a second off.
-        seconds = values * _DAY
+        seconds = values * DAY
         minutes = np.round(seconds / 60) * 60
         seconds = minutes if np.nanmax(np.abs(seconds - minutes)) < 5 else np.round(seconds)
-        return TimeReadings(table.name, [name], {"": np.datetime64("1899-12-30", "us") + _span(seconds)})
+        return TimeReadings(table.name, [name], {"": np.datetime64("1899-12-30", "us") + to_span(seconds)})
     for per_second in (1, 1e3, 1e6, 1e9):
         if 3e8 < typical / per_second < 4e9:
-            reading = np.datetime64(0, "us") + _span(values / per_second)
+            reading = np.datetime64(0, "us") + to_span(values / per_second)
+            if per_second == 1:  # 1503110100 is in 2017 as seconds, and in 2015 as yymmddhhmm.
+                spelt_out = _from_digits(table, name, values * 100)
+                options = {"seconds": reading, "digits": spelt_out.readings[""]}
+                if np.isnat(options["digits"]).mean() < 0.05 and steadiest(options) == ["digits"]:
+                    return spelt_out
             return TimeReadings(table.name, [name], {"": reading}, np.full(len(values), "Z", dtype=object))
     return None
+
+
+def _from_digits(table: Table, name: str, full: Array) -> TimeReadings:
+    """The times of numbers such as 20240301001000, whose year may have two digits."""
+    month, day, hour, minute, second = (full // 10**k % 100 for k in (8, 6, 4, 2, 0))
+    seconds = within(hour * 3600 + within(minute, 59) * 60 + within(second, 59), DAY)
+    readings = {"": to_dates(full // 1e10, month, day) + to_span(seconds)}
+    return TimeReadings(table.name, [name], readings, has_midnight_as_24=_ends_days_at_24(seconds))
 
 
 def _from_text(source: str, column: pd.Series) -> TimeReadings:
@@ -247,11 +283,12 @@ def _from_text(source: str, column: pd.Series) -> TimeReadings:
         if isinstance(cell, str) and (match := STAMP.fullmatch(cell.strip()[:60])):
             pieces[:, i] = match.groups("")
     (days, dates), (times, clocks) = pd.factorize(pieces[0]), pd.factorize(pieces[1])
-    seconds = np.array([_seconds(text) for text in clocks])[times]
-    clock = _span(seconds)
+    seconds = np.array([clock_seconds(text) for text in clocks])[times]
+    clock = to_span(seconds)
     orders = ["dmy", "mdy"] + ["ymd"] * any(re.fullmatch(r"\d\d\W\d\d\W\d\d", date) for date in dates)
     options = {
-        order: _dates(*np.array([_ymd(date, order) for date in dates], dtype=float).T) for order in orders
+        order: to_dates(*np.array([year_month_day(date, order) for date in dates], dtype=float).T)
+        for order in orders
     }
     if all(np.array_equal(option, options["dmy"], equal_nan=True) for option in options.values()):
         options = {"": options["dmy"]}
@@ -270,54 +307,5 @@ def _from_iso(column: pd.Series, example: str) -> Array | None:
         reading: Array = pd.to_datetime(column, format=layout, cache=False).to_numpy(dtype="M8[us]")
     except ValueError:
         return None  # 24:00, mixed spellings and damaged stamps take the long way.
-    first, last = (np.datetime64(str(year)) for year in _YEARS)
+    first, last = (np.datetime64(str(year)) for year in YEARS)
     return reading if first <= reading.min() and reading.max() < last else None
-
-
-def _month(word: str) -> int:
-    return MONTHS.get(word[:4].lower()) or MONTHS.get(word[:3].lower(), 0)
-
-
-def _ymd(date: str, order: str) -> tuple[int, int, int]:
-    digits = re.findall(r"\d+", date)
-    numbers = [int(number) for number in digits]
-    if len(digits) == 1:
-        return numbers[0] // 10000, numbers[0] // 100 % 100, numbers[0] % 100
-    if any(len(text) == 4 and text[0] == "0" for text in digits):
-        return 0, 0, 0  # The year 0001 is not 2001.
-    if re.fullmatch(r"\d{4}-\d\d", date):
-        return numbers[0], numbers[1], 1
-    if len(digits) == 2:
-        month = max(_month(word) for word in re.findall(r"[^\W\d]+", date))
-        year, day = numbers if len(digits[0]) == 4 else numbers[::-1]
-        return year, month, day
-    if not digits:
-        return 0, 0, 0
-    order = "ymd" if len(digits[0]) == 4 else order
-    return numbers[order.index("y")], numbers[order.index("m")], numbers[order.index("d")]
-
-
-def _seconds(clock: str) -> float:
-    """Seconds since midnight, up to 24:00."""
-    digits = re.findall(r"\d+", clock)
-    if len(digits) == 1 and len(digits[0]) > 2:
-        digits = re.findall(r"\d\d", clock)
-    hour, minute, second = (int(text) for text in [*digits, "0", "0", "0"][:3])
-    if noon := re.search(r"([ap])\.? ?m", clock.lower()):
-        hour = hour % 12 + 12 * (noon[1] == "p") if hour <= 12 else hour
-    total = hour * 3600 + minute * 60 + second + (float(f"0.{digits[3]}") if len(digits) > 3 else 0)
-    return total if minute < 60 and second <= 60 and total <= _DAY else np.nan
-
-
-def steadiest(readings: dict[str, Array]) -> list[str]:
-    """The orders that leave the fewest breaks in the step. Months of 28 to 31 days count as one step."""
-    if len(readings) == 1:
-        return list(readings)
-    steps = {
-        order: np.diff(np.unique(r[~np.isnat(r)])) / np.timedelta64(1, "s") for order, r in readings.items()
-    }
-    usual = {order: np.quantile(s, 0.5, method="lower") if s.size else _DAY for order, s in steps.items()}
-    if min(usual.values()) < _DAY and max(usual.values()) > 27 * _DAY:
-        usual = dict.fromkeys(usual, min(usual.values()))  # Monthly values do not come ten minutes apart.
-    breaks = {order: (np.abs(steps[order] - step) > 0.12 * step).sum() for order, step in usual.items()}
-    return [order for order in breaks if breaks[order] == min(breaks.values())]

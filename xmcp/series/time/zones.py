@@ -39,6 +39,26 @@ _HOURS: dict[str, float] = {
     }.items()
     for name in names.split()
 }
+_IN_WORDS = {
+    "(?:coordinated )?universal (?:coordinated )?time|greenwich mean time|temps universel": "UTC",
+    "central europe(?:an)? (?:standard )?time|mitteleurop\\w+ zeit|norsk normaltid": "CET",
+    "eastern europe(?:an)? (?:standard )?time": "EET",
+    "(?:australian?|aus) eastern standard time": "AEST",
+    "australian? central standard time": "ACST",
+    "australian? western standard time": "AWST",
+    "new zealand standard time": "NZST",
+    "south africa(?:n)? standard time": "SAST",
+    "japan standard time": "JST",
+    "china standard time|beijing time|北京时间?": "+8",
+    "indian? standard time": "+5:30",
+    "eastern standard time": "EST",
+    "central standard time": "-6",
+    "mountain standard time": "MST",
+    "pacific standard time": "PST",
+    "alaskan? standard time": "AKST",
+}
+ZONE_IN_WORDS = "|".join(_IN_WORDS)
+"""A pattern for the names of zones that `parse_zone` knows spelt out, in any letter case."""
 # One zone for each set of clock changes that much wind is measured under.
 _WITH_SUMMER_TIME = (
     "Europe/Berlin Europe/London Europe/Athens America/New_York America/Chicago America/Denver "
@@ -58,8 +78,9 @@ def parse_zone(text: str, longitude: float | None = None) -> dt.tzinfo | None:
         sign, hours, minutes, fraction = match.groups()
         total = int(hours) + int(minutes or 0) / 60 + float(f"0.{fraction or 0}")
         return _fixed(-total if sign in ("-", "−") else total)
-    if american := re.match("(eastern|central|mountain|pacific) standard time", text, re.IGNORECASE):
-        text = f"{american[1][0]}ST"
+    for words, short in _IN_WORDS.items():
+        if re.match(words, text, re.IGNORECASE):
+            return parse_zone(short)
     word = re.match(r"\(?([\w/+-]*)", text)[1]  # type: ignore[index]
     if word.upper() in _HOURS:
         return _fixed(_HOURS[word.upper()])
