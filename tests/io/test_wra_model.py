@@ -71,7 +71,8 @@ def test_channels_become_sensors(station):
     assert (mast.attrs["booms"]["CH1"], mast.attrs["booms"]["CH2"]) == (30, 210)
     assert (mast.attrs["latitude"], mast.attrs["longitude"]) == (-33.5, 151.25)
     np.testing.assert_array_equal(mast, TABLE)
-    wind = mast.mcp.wind()
+    with pytest.warns(McpWarning, match="'CH1' has no unit and is taken as m/s, but 'CH2' is in knots"):
+        wind = mast.mcp.wind()
     np.testing.assert_array_equal(
         wind[["wind_speed", "wind_speed_std", "wind_direction"]], TABLE[["CH1", "CH1SD", "CH3"]]
     )
@@ -121,9 +122,9 @@ def test_a_moved_sensor_has_a_column_for_each_mounting(station):
     with pytest.warns(McpWarning, match="moved.*'CH2' in 'CH2 since 2024-01-03'"):
         mast = read(station)
     np.testing.assert_array_equal(mast["CH2"], TABLE.CH2.mask(LATER))
-    np.testing.assert_array_equal(mast.mcp.wind(height=40).wind_speed, TABLE.CH2.where(LATER))
+    np.testing.assert_array_equal(mast.mcp.wind(height=40, units="m/s").wind_speed, TABLE.CH2.where(LATER))
     assert [mast.attrs["booms"][name] for name in ("CH1", "CH1 since 2024-01-03")] == [30, 120]
-    turned = mast.mcp.wind(speed="CH1 since 2024-01-03")
+    turned = mast.mcp.wind(speed="CH1 since 2024-01-03", units="m/s")
     np.testing.assert_array_equal(turned.wind_speed_std, TABLE.CH1SD.where(LATER))
     assert list(read(station, TABLE[LATER])) == list(TABLE)
 

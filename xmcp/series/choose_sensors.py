@@ -99,8 +99,8 @@ def warn_if_not_degrees(chosen: Choice, columns: Mapping[Hashable, Lazy]) -> Non
         return
     if known.min() <= 3 or not (known % 1).any():
         warn(
-            f"{vane.name!r} has no unit and is taken as degrees, but it never passes {known.max():g}. If it is "
-            f"in tens of degrees or radians, say so with .mcp.wind(units={{{vane.name!r}: ...}}), as "
+            f"{vane.name!r} has no unit and is taken as degrees, but it never passes {known.max():g}. If it "
+            f"is in tens of degrees or radians, say so with .mcp.wind(units={{{vane.name!r}: ...}}), as "
             "'10 degree' or 'radian'."
         )
 
@@ -143,7 +143,8 @@ def _known_by_units(sensors: Sequence[Sensor]) -> list[Sensor]:
     ]
     warn(
         f"no name says wind speed, so the unit is taken to show it: "
-        f"{listing(s.name for s in guessed if s.role == 'speed')}. Name the columns with .mcp.wind(speed=..., direction=...) to be sure."
+        f"{listing(s.name for s in guessed if s.role == 'speed')}. Name the "
+        "columns with .mcp.wind(speed=..., direction=...) to be sure."
     )
     return guessed
 

@@ -76,6 +76,9 @@ _GLUED_UNIT = re.compile(
     r"|(?-i:(?<=[a-z])Deg(?:rees?)?$))(?![a-z])",
     re.IGNORECASE,
 )
+_TEMPERATURE_SCALE = re.compile(
+    r"(.*temp.*)[ _](deg(?:rees?)?[ _](?:[CF]|celsius|fahrenheit))", re.IGNORECASE
+)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _STANDARD_NAMES = {
     "wind_speed": "speed",
@@ -234,6 +237,8 @@ def _unit(name: str) -> tuple[str | None, str]:
             # 'Speed, mph (serial 12)' is in mph, but what 'Speed mph (x10)' is in takes a reader.
             unit, bare = _unit(rest) if re.search(r"[^\W\d]{3}.*[:#]|S/N", inside) else (None, rest)
             return (unit, bare) if unit and units.is_spelling(unit) else (inside, rest)
+    if scale := _TEMPERATURE_SCALE.fullmatch(name):
+        return scale[2], scale[1]
     # In 'speed_80_m_S' the m belongs to the height, and S is a boom.
     cuts = [cut.start() for cut in re.finditer(r"[ _,](?!(?<=\d.)m[ _]?s$)|$", name, re.IGNORECASE)]
     for i, start in enumerate(cuts):

@@ -71,7 +71,9 @@ def to_numbers(
     codes, uniques = pd.factorize(column)
     nothing = NOTHING | {word.strip().lower() for word in words}
     cells = [value.strip() if isinstance(value, str) else None for value in uniques]
-    is_direction = role == "direction" or "dir" in str(column.name).lower()
+    is_direction = role == "direction" or bool(
+        re.match("(?is)(?!.*(flag|qual|code)).*dir", str(column.name)[:200])
+    )
     if role in ("speed", "gust"):
         cells = ["0" if cell and cell.lower() == "calm" and "calm" not in nothing else cell for cell in cells]
     texts = [cell for cell in cells if cell is not None and cell.lower() not in nothing]

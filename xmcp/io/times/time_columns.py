@@ -117,7 +117,7 @@ def _zone_column(frame: pd.DataFrame) -> Array | None:
         spellings = frame[name].dropna().unique()
         spelt = [s for s in spellings[:5] if isinstance(s, str) and re.fullmatch(ZONE, s.strip())]
         if 0 < len(spellings) == len(spelt) and all(map(parse_zone, spelt)):
-            return frame[name].fillna("").to_numpy(dtype=object)
+            return np.asarray(frame[name].fillna(""), dtype=object)
     return None
 
 

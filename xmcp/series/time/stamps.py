@@ -208,7 +208,7 @@ def is_typical_year(stamps: Array) -> bool:
     sample = stamps[np.linspace(0, len(stamps) - 1, 401).astype(int)[1::2]]
     months, counts = np.unique(sample.astype("M8[us]").astype("M8[M]").astype(int), return_counts=True)
     whole = months[counts > 10]
-    return len(set(whole % 12)) == len(whole) == 12 and np.count_nonzero(np.diff(whole) > 1) >= 3
+    return len(set(whole % 12)) == len(whole) == 12 and int(np.count_nonzero(np.diff(whole) > 1)) >= 3
 
 
 def refuse_typical_year(stamps: Array, attrs: Mapping[Any, Any]) -> None:
