@@ -11,10 +11,14 @@ from xmcp.core.groups import by_cell
 
 # The likelihood needs Σ xᵏ for a k that is not known yet. Within a narrow bin of ln x, xᵏ is a short
 # power series in the distance from the bin's centre, so sums of those powers serve for every k:
-# to 1e-7 up to k = 3, and to 1e-4 up to k = 12. The bins reach from 0.001 to 200 m/s, and are few
-# because a climate holds them for each sector of each cell.
-_WIDTH, _ORDER, _BINS = 1 / 8, 5, 100
-_CENTRES = -7 + _WIDTH * np.arange(_BINS)
+# to 1e-7 up to k = 3, and to 1e-4 up to k = 12. The bins reach from 0.001 to 200 m/s. A climate holds
+# them for each sector of each cell, so they are wider under 0.14 m/s, where xᵏ is small for any high k.
+_WIDTH, _ORDER = 1 / 8, 6
+_EVEN = -7 + _WIDTH * np.arange(99)
+_CENTRES = np.r_[_EVEN[:40:5], _EVEN[40:]]
+_STEEPEST = 36  # the k up to which the series serve; no wind comes near it
+_BINS = len(_CENTRES)
+_NEAREST = np.abs(_EVEN[:, None] - _CENTRES).argmin(1)
 
 
 @dataclass(frozen=True)
@@ -37,22 +41,22 @@ class LogSums:
         """
         positive = speed > 0
         log = np.log(np.where(positive, speed, 1.0))
-        position = (np.clip(log, _CENTRES[0], _CENTRES[-1]) - _CENTRES[0]) / _WIDTH
-        nearest = np.rint(position)
-        offset = (position - nearest) * _WIDTH
+        within = np.clip(log, _EVEN[0], _EVEN[-1])
+        nearest = _NEAREST[((within - _EVEN[0]) / _WIDTH + 0.5).astype(np.intp)]
+        offset = within - _CENTRES[nearest]
         group, count = groups or (np.zeros(speed.shape, np.intp), 1)
         column, columns = by_cell(group, count).ravel(), speed.shape[1] * count
         term = (positive * (1.0 if weights is None else weights)).ravel()
         logs = np.bincount(column, term * log.ravel(), columns)
         powers = np.empty((_ORDER + 1, columns, _BINS))
-        flat = column * _BINS + nearest.ravel().astype(np.intp)
+        flat = column * _BINS + nearest.ravel()
         for power in powers:
             power[:] = np.bincount(flat, term, power.size).reshape(power.shape)
             term *= offset.ravel()
         return cls(powers, logs)
 
     def fit(self) -> tuple[Array, Array]:
-        """Scale A in m/s and shape k; NaN where the speeds have no spread."""
+        """Scale A in m/s and shape k; NaN where the speeds have next to no spread."""
         count = self.powers[0].sum(-1)
         mean_log = divide(self.logs, count)
         centres = _CENTRES - mean_log[:, None]
@@ -66,6 +70,7 @@ class LogSums:
             k = np.clip(k - change, k / 2, k * 2)
             if not (np.abs(change) > 1e-12 * k).any():
                 break
+        k = np.where(k < _STEEPEST, k, np.nan)
         total = self._weighted_moments(k, centres)[0]
         return np.exp(mean_log + (total - np.log(np.where(count > 0, count, 1))) / k), k
 

@@ -20,6 +20,7 @@ from xmcp.series.wind import Wind
 
 _FASTEST = 100  # m/s: above any speed that `standardise` lets through
 _BY_SECTOR = ("mean_speed", "weibull_A", "weibull_k", "calm_share", "power_density")
+_LEAST_ROWS = 4000  # in a block, whose sums take as much room as 6,000 rows of each cell
 
 
 def climate(
@@ -42,7 +43,7 @@ def climate(
     groups = asked if "wind_direction" in wind.data else Sectors.of(1)
     density = density_on(AIR_DENSITY if air_density is None else air_density, wind)
     kernel = partial(_sums, groups, bin_width, weibull_fit == "likelihood")
-    record = scan(wind, kernel, progress, density, balanced, quiet)
+    record = scan(wind, kernel, progress, density, balanced, quiet, _LEAST_ROWS)
     if not record.sums["count"].any():
         raise McpError("the series has no valid wind speed, so it has no climate.")
     figures = _from_sums(record.sums, bin_width)
