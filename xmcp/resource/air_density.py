@@ -84,7 +84,8 @@ def air_density(
     for series in read.values():
         cell_dims = cell_dims.join(series.cell_dims)
     level = next((series.height for series in read.values() if series.height is not None), None)
-    level = (_SCREEN if read else 0.0) if level is None else level
+    if level is None:
+        level = (height or _SCREEN) if "density" in read else _SCREEN if read else 0.0
     levels = {kind: level if series.height is None else series.height for kind, series in read.items()}
     kinds = {kind: sensor.quantity for kind, sensor in sensors.items()}
     target = level if height is None else float(height)
@@ -112,7 +113,8 @@ def _check_enough(table: SensorTable, sensors: Mapping[str, _AirSensor]) -> None
     """Refuse sensors that give no density without the elevation."""
     if absent := " or ".join(kind for kind in ("temperature", "pressure") if kind not in sensors):
         raise McpError(
-            f"air density needs the {absent} at the site, and none is among {listing(table.variable_attrs)}. "
+            f"air density needs the {absent} at the site, and none with values is among "
+            f"{listing(table.variable_attrs)}. "
             "Name the columns with temperature= and pressure=, or give elevation= in metres above sea level, "
             "to take the standard atmosphere's."
         )

@@ -38,7 +38,7 @@ def density_on(given: AnyDensity, wind: Wind) -> "Lazy | float | None":
     if isinstance(given, xr.DataArray) and not given.ndim:
         given = float(given)
     if not isinstance(given, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset | Wind):
-        check_number("air_density", given, *_POSSIBLE)
+        check_number("air_density (in kg/m³, unless it is a series with times)", given, *_POSSIBLE)
         return float(given)
     if isinstance(given, xr.DataArray) and set(given.dims) <= set(wind.cell_dims.dims):
         own = CellDims.from_dataset(given.to_dataset(name="density"), list(given.dims))

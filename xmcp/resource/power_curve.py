@@ -17,6 +17,7 @@ MWH_PER_KW = 8.766
 Losses: TypeAlias = "Mapping[str, float] | float | None"
 
 _LEAST_CUT_OUT, _MOST_CUT_OUT = 20, 40  # m/s
+_CUT_OUT_OVER_RATED = 2.2  # a turbine for light winds nears its rated power sooner, and may stop sooner
 _LEAST_END = 14  # m/s: a table that stops sooner has barely reached rated power
 
 
@@ -101,7 +102,8 @@ class PowerCurve:
                 f"{name} nears its rated power at {nearly_rated:g} m/s, as no turbine does. Check which "
                 "column is the speed, and state its unit in its name, as in 'speed [km/h]'."
             )
-        if powers[-1] <= 0 or _LEAST_CUT_OUT - 0.5 <= speeds[-1] <= _MOST_CUT_OUT:
+        least = min(_LEAST_CUT_OUT - 0.5, _CUT_OUT_OVER_RATED * nearly_rated)
+        if powers[-1] <= 0 or least <= speeds[-1] <= _MOST_CUT_OUT:
             return
         ends = f"{name} has no cut-out: it ends at {speeds[-1]:g} m/s with {powers[-1]:g} kW"
         remedy = (

@@ -14,6 +14,7 @@ from xmcp.core.groups import group_sums
 from xmcp.core.moments import Moments
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.calendars import month_start
 from xmcp.series.time.steps import DAY, TimeGrid
 
 _LEAST_MONTHS = 10
@@ -25,6 +26,7 @@ class MonthlyMeans:
 
     years: Array
     means: Array
+    calendar: str | None = None
 
     @classmethod
     def from_series(
@@ -40,7 +42,7 @@ class MonthlyMeans:
             raise McpError(
                 f"averages of {axis.time_grid.step} cannot be sorted into months. Give finer data."
             )
-        month = axis.centres.astype("datetime64[M]").astype(np.intp)
+        month = axis.months()
         years = np.arange(month[0] // 12, month[-1] // 12 + 1) + 1970
         month -= month[0] // 12 * 12
         length = (axis.bounds[1] - axis.bounds[0]) / DAY
@@ -48,8 +50,8 @@ class MonthlyMeans:
         sweep = Sweep(kernel, speeds, (len(axis), *shape), lambda rows: (month[rows], length[rows]))
         sums = {name: v.T.reshape(len(years), 12, -1) for name, v in sweep.totals(progress).items()}
         days = sums.pop("days")
-        days = np.where(days >= min_coverage * _days(years) - 1e-9, days, 0)
-        return {name: cls(years, divide(total, days)) for name, total in sums.items()}
+        days = np.where(days >= min_coverage * _days(years, axis.calendar) - 1e-9, days, 0)
+        return {name: cls(years, divide(total, days), axis.calendar) for name, total in sums.items()}
 
     @staticmethod
     def holds(time_grid: TimeGrid) -> bool:
@@ -64,7 +66,7 @@ class MonthlyMeans:
     @property
     def yearly(self) -> Array:
         """(years, cells). A month or two that a year lacks count as windy, for their season, as the rest."""
-        known, days = np.isfinite(self.means), _days(self.years)
+        known, days = np.isfinite(self.means), _days(self.years, self.calendar)
         usual = days * self.normal
         index = divide(np.nansum(days * self.means, 1), np.where(known, usual, 0).sum(1))
         return np.where(known.sum(1) >= _LEAST_MONTHS, index * usual.sum(1) / days.sum(1), np.nan)
@@ -77,10 +79,10 @@ def trend(years: Array, values: Array) -> tuple[Array, Array]:
     return slope, np.sqrt(divide(np.maximum(sums.var_y - slope * sums.cov, 0), sums.var_x * (sums.count - 2)))
 
 
-def _days(years: Array) -> Array:
+def _days(years: Array, calendar: str | None) -> Array:
     """In each month, as (years, 12, 1)."""
-    months = np.arange(12 * (years[0] - 1970), 12 * (years[-1] - 1969) + 1).astype("datetime64[M]")
-    return np.diff(months.astype("datetime64[D]")).astype(float).reshape(-1, 12, 1)
+    months = np.arange(12 * (years[0] - 1970), 12 * (years[-1] - 1969) + 1)
+    return np.diff(month_start(months, calendar)).reshape(-1, 12, 1) / DAY
 
 
 def _sums(arrays: dict[str, Array], rows: tuple[Array, Array], _: None, months: int) -> dict[str, Array]:

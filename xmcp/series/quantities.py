@@ -63,7 +63,7 @@ _NOT_THE_AIR = re.compile(
     r"source|diff|difference|delta|gradient|tendency|error|logger|panel|internal|int|cpu|batt|battery|"
     r"cabinet|enclosure|pod|gear|gearbox|generator|bearing|oil|water|sea surface|sst|soil|ground|skin|wet|"
     r"potential|virtual|apparent|vapou?r|power|energy|snow|absolute|ptemp|p temp|perturbation|"
-    r"precipitation|anomaly)\b"
+    r"precipitation|anomaly|base state)\b"
 )
 
 # pint reads 'C' as coulomb, 'F' as farad and 'mb' as millibarn, and knows few of the others.

@@ -12,7 +12,7 @@ from xmcp.resource import level_steps
 from xmcp.resource.yearly_means import MonthlyMeans, trend
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
-from xmcp.series.time import align
+from xmcp.series.time import align, calendars
 from xmcp.series.time.remap import remap
 from xmcp.series.wind import Wind
 
@@ -71,7 +71,7 @@ def consistency(
         variables["reference_yearly_mean"] = speed(
             other.yearly[kept].T, "year", long_name="the reference's yearly mean"
         )
-    stepped, months = _steps(cell_dims, own.years, monthly, significance)
+    stepped, months = _steps(cell_dims, _month_starts(own), monthly, significance)
     settings = (
         f"period={period}, min_years={min_years}, significance={significance}, min_coverage={min_coverage}"
     )
@@ -98,17 +98,22 @@ def _monthly_means(
     return cell_dims, MonthlyMeans.from_series(axis[rows], speeds, cell_dims.shape, min_coverage, progress)
 
 
-def _steps(
-    cell_dims: CellDims, years: Array, monthly: Array, significance: float
-) -> tuple[dict[str, xr.Variable], Array]:
-    """The variables on steps, and their months, from (years, 12, cells) values.
+def _month_starts(record: MonthlyMeans) -> Array:
+    """The date on which each month begins, on the record's own calendar."""
+    starts = calendars.month_start(
+        12 * (record.years[0] - 1970) + np.arange(12 * len(record.years)), record.calendar
+    )
+    if record.calendar is not None:
+        return calendars.to_cftime(starts, record.calendar)
+    fits_nanoseconds = record.years[0] > 1677 and record.years[-1] < 2262
+    return starts.astype("datetime64[us]").astype("datetime64[ns]" if fits_nanoseconds else "datetime64[us]")
 
-    A new mast or new surroundings scale the speed, so the work is done on logarithms.
-    """
-    logs = np.log(np.where(monthly > 0, monthly, np.nan))
-    anomaly = (logs - scores.mean(logs)).reshape(-1, cell_dims.cells).T
-    january = np.datetime64(f"{years[0]:04d}-01")
-    months = (january + np.arange(anomaly.shape[1])).astype("datetime64[ns]")
+
+def _steps(
+    cell_dims: CellDims, months: Array, monthly: Array, significance: float
+) -> tuple[dict[str, xr.Variable], Array]:
+    """The variables on steps, and their months, from (years, 12, cells) values."""
+    anomaly = level_steps.anomalies(monthly.reshape(-1, cell_dims.cells).T)
     level, steps = np.full(anomaly.shape, np.nan), []
     for cell, values in enumerate(anomaly):
         known = np.flatnonzero(np.isfinite(values))
@@ -120,7 +125,7 @@ def _steps(
         )
     count = np.array([len(times) for times, _, _ in steps])
     present = np.arange(count.max()) < count[:, None]
-    time = np.full(present.shape, np.datetime64("NaT", "ns"))
+    time = np.full(present.shape, None, months.dtype)
     size, score = np.full((2, *present.shape), np.nan)
     for table, parts in zip((time, size, score), zip(*steps, strict=True), strict=True):
         table[present] = np.concatenate(parts)
