@@ -1,9 +1,13 @@
-"""Calls that find the standard series in a container."""
+"""Calls that find the standard series in a container, and take it to the other one."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal
 
+import pandas as pd
+import xarray as xr
+
 from xmcp.accessor.base import Base, Series
+from xmcp.series import convert
 from xmcp.series.export import export
 from xmcp.series.standard import standardise
 
@@ -84,3 +88,37 @@ class SeriesCalls(Base):
                 **named,
             )
         )
+
+    def to_dataset(self) -> xr.Dataset:
+        """The same data as a Dataset that follows the CF conventions, ready for `to_netcdf` or `to_zarr`.
+
+        Every column is kept, with its unit, height and flags; so are the stamp label and the history.
+        Rows are sorted. Call `wind` first to get the standard series from a logger's columns.
+
+        Returns
+        -------
+        Dataset
+            On `time` in UTC, with `time_bounds`, the start and end of each stamp's interval, and `height`,
+            `latitude` and `longitude` where they are known. It is lazy if the data are. A slash in a
+            column's name, which netCDF forbids, becomes an underscore.
+
+        Examples
+        --------
+        >>> xmcp.tutorial.mast().mcp.to_dataset().to_netcdf("mast.nc")
+        """
+        return convert.to_dataset(self._obj)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The same data as a DataFrame in memory, whose `attrs` keep units, heights, stamp label and history.
+
+        Returns
+        -------
+        DataFrame
+            A column for each variable along time. Each other dimension is a level of the index, after
+            `time`. Data that `to_dataset` took from a time zone come back in it.
+
+        Examples
+        --------
+        >>> era5 = xmcp.tutorial.reference().mcp.to_dataframe()
+        """
+        return convert.to_dataframe(self._obj)

@@ -1,6 +1,7 @@
 """One view of the four containers that users hold: sensors, a time index and arrays."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import re
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -15,6 +16,7 @@ from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.layout import tidy
 from xmcp.series.names import Sensor
+from xmcp.series.wind import FLAGS, MAIN
 
 Container: TypeAlias = "pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray"
 
@@ -27,6 +29,12 @@ FRAME_ATTRS = {
     "uses": "use",
     "booms": "boom",
 }
+"""The keys of a frame's `attrs` that hold one attribute by column, and what a variable calls each."""
+
+OTHER_ATTRS = "variables"
+"""The key that holds any other attributes, by column or level of the index."""
+
+_NO_VALUE = re.compile(r"\s*(m+|n/?a|nan|null|none|missing|vrb|var|[-*/?#]*)\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +69,15 @@ class SensorTable:
         variable = self.source.variables[name]
         return None if variable.chunks else np.asarray(getattr(variable.data, "magnitude", variable.data))
 
-    def read(self, columns: Sequence[Hashable]) -> tuple[dict[Hashable, Lazy], CellDims]:
-        """Numeric arrays of one shape, (time, *cell dims). Those in memory are read-only."""
+    def read(
+        self, columns: Sequence[Hashable], optional: Collection[Hashable] = ()
+    ) -> tuple[dict[Hashable, Lazy], CellDims]:
+        """Numeric arrays of one shape, (time, *cell dims). Those in memory are read-only.
+
+        In `optional` columns, the marks that stations write for no value, such as 'M', are holes.
+        """
         if isinstance(self.source, pd.DataFrame):
-            return {name: _numbers(self.source[name], name) for name in columns}, CellDims()
+            return {name: _numbers(self.source[name], name, name in optional) for name in columns}, CellDims()
         variables = {name: self.source.variables[name] for name in columns}
         dims = list(dict.fromkeys(dim for v in variables.values() for dim in v.dims if dim != "time"))
         sizes = {dim: self.source.sizes[dim] for dim in ("time", *dims)}
@@ -72,12 +85,12 @@ class SensorTable:
         for name, variable in variables.items():
             values = getattr(variable.data, "magnitude", variable.data)
             if values.dtype.kind not in "fiub":
-                values = _numbers(pd.Series(np.ravel(values)), name).reshape(variable.shape)
+                values = _numbers(pd.Series(np.ravel(values)), name, name in optional).reshape(variable.shape)
             arrays[name] = _read_only(xr.Variable(variable.dims, values).set_dims(sizes).data)
         return arrays, CellDims.from_dataset(self.source, dims)
 
 
-def table(given: Container, height: float | None = None, unnamed: Hashable = "wind_speed") -> SensorTable:
+def table(given: Container, height: float | None = None, unnamed: Hashable = MAIN) -> SensorTable:
     """Look into a container. `height` selects along a height dimension, if there is one.
 
     A Series or DataArray without a name is called `unnamed`.
@@ -89,9 +102,10 @@ def table(given: Container, height: float | None = None, unnamed: Hashable = "wi
             raise McpError(f"the index repeats {given.index[given.index.duplicated()][0]}. Drop the repeats.")
         given = _unstacked(given)
     if isinstance(given, pd.DataFrame):
+        given = _with_place_in_attrs(_rows_at_height(given, height))
         index, variable_attrs = _time_index(given), _frame_attrs(given)
     elif isinstance(given, xr.Dataset):
-        given = vertical.at_height(tidy(_with_label_of_time(given)), height)
+        given = vertical.at_height(tidy(_with_label_of_time(_with_flags_as_variables(given))), height)
         index, variable_attrs = given.indexes["time"], _dataset_attrs(given)
     else:
         raise McpError(
@@ -135,8 +149,48 @@ def _derived_from_components(sensors: Sequence[Sensor]) -> dict[Hashable, str]:
     derived = {name: role for name, role in renamed.items() if role in ("speed", "direction")}
     if len(roles) > 2 and len(derived) == len(roles):  # such as x_velocity and y_velocity at several heights
         return {}
-    others = [sensor for sensor in sensors if derived.get(sensor.name, sensor.role) != "direction"]
+    others = [s for s in sensors if derived.get(s.name, s.role) != "direction" and s.name not in FLAGS]
     return derived or ({others[0].name: "speed"} if len(others) == 1 else {})
+
+
+def _rows_at_height(frame: pd.DataFrame, height: float | None) -> pd.DataFrame:
+    """Of a long table with a column `height`, the rows at that height."""
+    column = next((name for name in frame.columns if str(name).lower() == "height"), None)
+    if height is None or column is None or _time_index(frame).is_unique:
+        return frame
+    unit = _frame_attrs(frame)[column].get("units")
+    levels = _numbers(frame[column], column) * (names.height_in_metres(1, unit) or 1)
+    if not (wanted := np.abs(levels - height) < 0.005).any():
+        known = ", ".join(f"{level:g}" for level in np.unique(levels)[:30])
+        raise McpError(
+            f"no wind at {height:g} m: the heights in {column!r} are {known} m. Choose one of those."
+        )
+    return frame[wanted]
+
+
+def _with_place_in_attrs(frame: pd.DataFrame) -> pd.DataFrame:
+    """A standard series with the columns that xarray makes of its scalar coordinates moved to `attrs`."""
+    if not frame.columns.is_unique or not {MAIN, "source"} <= set(frame.columns) or not len(frame):
+        return frame
+    fixed = {
+        name: float(frame[name].iloc[0])
+        for name in ("height", "latitude", "longitude")
+        if name in frame.columns and frame[name].dtype.kind in "fi" and np.ptp(frame[name].to_numpy()) == 0
+    }
+    if not fixed:
+        return frame
+    attrs, frame = dict(frame.attrs), frame.drop(columns=list(fixed))
+    if (height := fixed.pop("height", None)) is not None:
+        attrs["heights"] = {**attrs.get("heights", {}), MAIN: height}
+    frame.attrs = attrs | fixed
+    return frame
+
+
+def _with_flags_as_variables(dataset: xr.Dataset) -> xr.Dataset:
+    """As coordinates the flags stay with a DataArray, and that is how cf-xarray and some users hold them."""
+    flags = [name for name in FLAGS if name in dataset.coords and name not in dataset.dims]
+    flags = [name for name in flags if "time" in dataset.variables[name].dims]
+    return dataset.reset_coords(flags) if flags else dataset
 
 
 def _with_label_of_time(dataset: xr.Dataset) -> xr.Dataset:
@@ -152,7 +206,11 @@ def _with_label_of_time(dataset: xr.Dataset) -> xr.Dataset:
 
 def _unstacked(frame: pd.DataFrame) -> xr.Dataset:
     """A long table as a Dataset, with a dimension for each level of its index."""
-    dataset = frame.to_xarray().assign_attrs(frame.attrs)
+    dataset: xr.Dataset = frame.to_xarray().assign_attrs(frame.attrs)
+    for name, level in zip(frame.index.names, frame.index.levels, strict=True):
+        if isinstance(level, pd.DatetimeIndex | xr.CFTimeIndex) or name not in dataset.coords:
+            continue
+        dataset.variables[name].attrs = _attrs_of_columns(frame.attrs, [name])[name]
     for name, attrs in _frame_attrs(frame).items():
         dataset.variables[name].attrs = attrs
     coordinates = {name: dims for name, dims in frame.attrs.get("coordinates", {}).items() if name in frame}
@@ -167,6 +225,8 @@ def _one_variable_table(
 ) -> SensorTable:
     """One unnamed or freely named series is the speed, unless it says that it is something else."""
     name = unnamed if given.name is None else given.name
+    if isinstance(given, xr.DataArray) and name in given.coords:
+        given = given.drop_vars([name])
     whole = given.to_frame(name) if isinstance(given, pd.Series) else given.to_dataset(name=name)
     whole.attrs = dict(given.attrs)
     if isinstance(given, pd.Series):  # its own attributes may be written as a DataArray's
@@ -177,13 +237,14 @@ def _one_variable_table(
         }
         whole.attrs = own | whole.attrs
     one_column = table(whole, height)
-    if not any(sensor.role == "other" for sensor in one_column.sensors):
+    if not any(sensor.role == "other" and sensor.name == name for sensor in one_column.sensors):
         return replace(one_column, one_variable=True)
     source = one_column.source
     if isinstance(source, xr.Dataset):  # which others cut and bring back here
         source = source.assign({name: source[name].assign_attrs(role="speed")})
+    sensors = [replace(s, role="speed") if s.name == name else s for s in one_column.sensors]
     return replace(
-        one_column, source=source, sensors=[replace(one_column.sensors[0], role="speed")], one_variable=True
+        one_column, source=source, sensors=sorted(sensors, key=lambda s: s.name != name), one_variable=True
     )
 
 
@@ -203,7 +264,10 @@ def _attrs_of_columns(
     attrs: Mapping[Any, Any], columns: Iterable[Hashable]
 ) -> dict[Hashable, dict[Any, Any]]:
     """The reverse of `attrs_by_column`."""
-    variable_attrs: dict[Hashable, dict[Any, Any]] = {name: {} for name in columns}
+    others = attrs[OTHER_ATTRS] if isinstance(attrs.get(OTHER_ATTRS), Mapping) else {}
+    variable_attrs = {
+        name: dict(others[name]) if isinstance(others.get(name), Mapping) else {} for name in columns
+    }
     for key, attribute in FRAME_ATTRS.items():
         given = attrs.get(key)
         for name, value in given.items() if isinstance(given, Mapping) else ():
@@ -221,7 +285,10 @@ def _dataset_attrs(dataset: xr.Dataset) -> dict[Hashable, dict[Any, Any]]:
             # `data` would load a variable that is still on disk, and those are never quantities.
             if hasattr(variable._data, "magnitude"):
                 attrs["units"] = variable.data.units
-    vertical.correct_heights(dataset, variable_attrs)
+    # A standard series has its speed's height as a coordinate, which says nothing of the vane's.
+    stated, level = variable_attrs.get(MAIN, {}).get("height"), dataset.variables.get("height")
+    if level is None or level.ndim or not isinstance(stated, float) or level.values != stated:
+        vertical.correct_heights(dataset, variable_attrs)
     return variable_attrs
 
 
@@ -245,16 +312,17 @@ def _time_index(frame: pd.DataFrame) -> pd.DatetimeIndex | xr.CFTimeIndex:
     )
 
 
-def _numbers(column: pd.Series | pd.DataFrame, name: Hashable) -> Lazy:
+def _numbers(column: pd.Series | pd.DataFrame, name: Hashable, marks_are_holes: bool = False) -> Lazy:
     if isinstance(column, pd.DataFrame):
         raise McpError(f"{column.shape[1]} columns are called {name!r}. Rename or drop all but one.")
     if hasattr(column.dtype, "units"):
         column = pd.Series(column.array.quantity.magnitude)
     if not pd.api.types.is_numeric_dtype(column.dtype):
         numbers = pd.to_numeric(column.astype(object), errors="coerce")
-        if len(bad := column[(numbers.isna() & column.notna()).to_numpy()]):
+        text = column[(numbers.isna() & column.notna()).to_numpy()].unique()
+        if bad := [word for word in text if not (marks_are_holes and _NO_VALUE.fullmatch(str(word)))]:
             raise McpError(
-                f"{name!r} holds {bad.iloc[0]!r}, which is not a number. Read the file with xmcp.read_mast, "
+                f"{name!r} holds {bad[0]!r}, which is not a number. Read the file with xmcp.read_mast, "
                 "or convert it with pd.to_numeric(..., errors='coerce')."
             )
         column = numbers

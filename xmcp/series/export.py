@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
+from xmcp.series import cf
 from xmcp.series.containers import attrs_by_column
 from xmcp.series.grid.lazy import compute, elementwise
 from xmcp.series.time.axis import TimeAxis
@@ -41,8 +43,7 @@ def to_frame(wind: Wind, progress: bool = True) -> pd.DataFrame:
     elif wind.container.zone is not None:
         index = index.tz_localize("UTC").tz_convert(wind.container.zone)
     frame = pd.DataFrame({_name(wind, key): values for key, values in data.items()}, index, copy=False)
-    variable_attrs = {_name(wind, key): _attrs(wind, key) for key in data}
-    frame.attrs = attrs_by_column(variable_attrs)
+    frame.attrs = attrs_by_column({_name(wind, key): _attrs(wind, key) for key in data})
     frame.attrs.update(wind.attrs, time_label=wind.axis.time_grid.label, time_step=wind.axis.time_grid.step)
     return frame
 
@@ -61,26 +62,65 @@ def to_dataset(wind: Wind) -> xr.Dataset:
         {key: wind.attrs[key] for key in OF_THE_VALUES if key in wind.attrs}
     )
     dataset.attrs.update(wind.attrs, time_label=wind.axis.time_grid.label, time_step=wind.axis.time_grid.step)
+    return cf.describe(with_bounds(dataset, wind.axis, wind.container) if wind.container.bounded else dataset)
+
+
+def with_bounds(dataset: xr.Dataset, axis: TimeAxis, container: UserContainer) -> xr.Dataset:
+    """With `time_bounds`, the start and end of each stamp's interval.
+
+    Their second dimension doubles the rows of xarray's `to_dataframe`, so they come only when asked for.
+    """
+    edges = np.stack(axis.bounds, 1)
+    dates = _dates(edges.ravel(), axis.calendar, container.unit).reshape(edges.shape)
+    dataset = dataset.assign_coords({cf.BOUNDS: (("time", "bounds"), dates)})
+    dataset.variables["time"].attrs["bounds"] = cf.BOUNDS
+    encoding = cf.time_encoding(axis.calendar, not ((edges % SECOND).any() or (axis.stamps % SECOND).any()))
+    for name in ("time", cf.BOUNDS):
+        dataset.variables[name].encoding = dict(encoding)
     return dataset
 
 
 def time_coordinate(axis: TimeAxis, container: UserContainer) -> xr.Variable:
     """The stamps as the coordinate `time` of a result."""
-    attrs = {"standard_name": "time", "long_name": "time (UTC)"}
+    attrs = {"standard_name": "time", "long_name": "time (UTC)", "axis": "T"}
     attrs |= {"time_label": axis.time_grid.label, "time_step": axis.time_grid.step}
-    return xr.Variable("time", times(axis, container), attrs)
+    encoding = cf.time_encoding(axis.calendar, not (axis.stamps % SECOND).any())
+    return xr.Variable("time", times(axis, container), attrs, encoding)
+
+
+def cell_methods(is_gust: bool, are_instants: bool) -> str:
+    """CF's words for what a value is of its interval."""
+    return "time: maximum" if is_gust else "time: point" if are_instants else "time: mean"
+
+
+def flag_attrs(name: str, series_attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """The attributes of one of the `FLAGS`, in a series with these attributes."""
+    attrs = dict(VARIABLES[name])
+    if name == "filled_by":
+        words = [re.sub(r"[^\w.+@-]+", "_", label, flags=re.ASCII) for label in _labels(series_attrs)]
+        attrs["flag_meanings"] = " ".join(["none", *(word or "_" for word in words)])
+        return attrs | {"flag_values": np.arange(-1, len(words), dtype=np.int8)}
+    return attrs | {"flag_values": attrs["flag_values"].copy()}
+
+
+def _labels(series_attrs: Mapping[Any, Any]) -> list[str]:
+    return [str(label) for label in json.loads(series_attrs.get("filled_by", "[]"))]
 
 
 def times(axis: TimeAxis, container: UserContainer) -> Array:
     """The stamps as naive UTC datetime64, in the user's resolution where that holds them; or as cftime's."""
-    if axis.calendar is not None:
-        return to_cftime(axis.stamps, axis.calendar)
-    if container.unit == "ns" and max(-axis.stamps[0], axis.stamps[-1]) < 2**63 // 1000:
-        return (axis.stamps * 1000).view("datetime64[ns]")
-    grain = SECOND // PER_SECOND[container.unit]
-    if grain > 1 and not (axis.stamps % grain).any():
-        return (axis.stamps // grain).view(f"datetime64[{container.unit}]")
-    return axis.stamps.view("datetime64[us]").copy()
+    return _dates(axis.stamps, axis.calendar, container.unit)
+
+
+def _dates(stamps: Array, calendar: str | None, unit: str) -> Array:
+    if calendar is not None:
+        return to_cftime(stamps, calendar)
+    if unit == "ns" and max(-stamps[0], stamps[-1]) < 2**63 // 1000:
+        return (stamps * 1000).view("datetime64[ns]")
+    grain = SECOND // PER_SECOND[unit]
+    if grain > 1 and not (stamps % grain).any():
+        return (stamps // grain).view(f"datetime64[{unit}]")
+    return stamps.view("datetime64[us]").copy()
 
 
 def _variables(wind: Wind) -> dict[str, Lazy]:
@@ -112,18 +152,17 @@ def _name(wind: Wind, key: str) -> str:
 
 
 def _attrs(wind: Wind, name: str) -> dict[str, Any]:
-    attrs = {**VARIABLES.get(name, {}), **wind.variable_attrs.get(name, {})}
+    own = dict(wind.variable_attrs.get(name, {}))
+    instants_at = own.pop("instants_at", None)
+    if name in FLAGS:
+        attrs = flag_attrs(name, wind.attrs) | own
+        if wind.quantity:
+            attrs["long_name"] = re.sub("(wind )?speed", "value", attrs["long_name"])
+        return attrs
+    attrs = VARIABLES.get(name, {}) | own
     if wind.quantity and name == MAIN:
-        attrs = {"long_name": wind.quantity, **wind.variable_attrs[MAIN]}
-        del attrs["quantity"]
-    elif wind.quantity and name in FLAGS:
-        attrs["long_name"] = (
-            attrs["long_name"].replace("the wind speed", "the values").replace("speed", "value")
-        )
-    if name == "filled_by":
-        words = [re.sub(r"[^\w.+@-]+", "_", label) for label in json.loads(wind.attrs.get("filled_by", "[]"))]
-        attrs |= {
-            "flag_values": np.arange(-1, len(words), dtype=np.int8),
-            "flag_meanings": " ".join(["none", *words]),
-        }
-    return {key: value.copy() if isinstance(value, np.ndarray) else value for key, value in attrs.items()}
+        attrs = {"long_name": own.pop("quantity"), **own}
+    if name in (MAIN, "wind_direction", "wind_speed_of_gust"):
+        instants = instants_at == wind.axis.time_grid.step and wind.axis.time_grid.label == "center"
+        attrs["cell_methods"] = cell_methods(name == "wind_speed_of_gust", instants)
+    return attrs

@@ -18,7 +18,7 @@ from xmcp.core.errors import McpError, warn
 from xmcp.series import choose_sensors
 from xmcp.series.containers import SensorTable
 from xmcp.series.grid.lazy import elementwise, is_lazy
-from xmcp.series.wind import FILLED, FLAG_OF, FLAGS, MAIN, MEASURED, MISSING, PREDICTED, VARIABLES
+from xmcp.series.wind import FILLED, FLAG_OF, FLAGS, MAIN, MEASURED, MISSING, PREDICTED, SUSPECTED, VARIABLES
 
 ATTRS = ("filled_by", "filled_r", "variance_filled", "variance_predicted", "source_lost")
 """The attributes that only a series with filled or predicted values has."""
@@ -30,10 +30,13 @@ _VARIANCE_KEPT = {FILLED: "variance_filled", PREDICTED: "variance_predicted"}
 
 @dataclass(frozen=True)
 class FlagColumns:
-    """The columns that hold a series' flags, by standard name; or that it had flags, which are `lost`."""
+    """The columns that hold a series' flags, by standard name; or that it had flags, which are `lost`.
+
+    `lost` is the value of the attribute `source_lost`, or 0.
+    """
 
     columns: Mapping[str, Hashable] = field(default_factory=dict)
-    lost: bool = False
+    lost: int = 0
 
 
 def find(table: SensorTable, main: Hashable, source: Hashable | None) -> FlagColumns:
@@ -52,15 +55,19 @@ def find(table: SensorTable, main: Hashable, source: Hashable | None) -> FlagCol
                 f"source={source!r} must hold 0 (measured), 1 (filled), 2 (predicted) or -1 (missing)."
             )
         return FlagColumns(columns)
-    attrs = table.source.attrs
+    attrs = {**table.variable_attrs[main], **table.source.attrs}
+    lost = 0 if "source_lost" not in attrs else SUSPECTED if attrs["source_lost"] == SUSPECTED else 1
     predicted = (
         any(key in attrs for key in ATTRS)
         or any(flag != "source" for flag in columns)
         or bool(_PREDICTING_STEP.search(str(attrs.get("history", ""))))
     )
     if "source" in columns and _is_ours(table, columns["source"], main, predicted):
-        return FlagColumns(columns, "source_lost" in attrs)
-    return FlagColumns(lost=predicted)
+        return FlagColumns(columns, lost)
+    if predicted:
+        return FlagColumns(lost=lost or 1)
+    # After a CSV file or pd.concat only the values are left to tell.
+    return FlagColumns(lost=SUSPECTED if "history" not in attrs and _partly_rounded(table, main) else 0)
 
 
 def read(
@@ -69,7 +76,7 @@ def read(
     """The int8 flags of the standard variables in `data`, and those of `ATTRS` that hold for them."""
     if not flags.columns:
         kept = {key: attrs[key] for key in _VARIANCE_KEPT.values() if key in attrs}
-        return {}, {**kept, "source_lost": 1} if flags.lost else {}
+        return {}, {**kept, "source_lost": flags.lost} if flags.lost else {}
     given = {flag: columns[name] for flag, name in flags.columns.items()}
     codes = {
         flag: elementwise(_source_codes, given[flag], data[name], given["source"], dtype=np.int8)
@@ -180,6 +187,35 @@ def _rounded(values: Array) -> bool:
     return bool(
         len(sample) and np.mean(np.round(sample.astype(float), 4).astype(sample.dtype) == sample) > 0.9
     )
+
+
+def _partly_rounded(table: SensorTable, column: Hashable) -> bool:
+    """Whether some stretches are rounded as a logger's are, and others have a prediction's many digits."""
+    given = table.source[column]
+    values = table.values(column) if given.ndim == 1 and given.dtype == float and len(given) > 500 else None
+    if values is None:
+        return False
+    rows = np.arange(0, len(values) - 1, max(len(values) // 1500, 1))
+    pairs = np.stack([values[rows], values[rows + 1]])
+    pairs = pairs[:, ((pairs > 0) & (pairs < 1e3)).all(0)]
+    rounded = _has_decimals(pairs, 4)
+    if rounded.all() or len(np.unique(pairs[0, rounded[0]])) < 20:
+        return False
+    # Averages of rounded values are rounded here and there, not in stretches.
+    if np.mean(rounded[0] != rounded[1]) > rounded.mean() * (1 - rounded.mean()) / 2:
+        return False
+    values = values[(values > 0) & (values < 1e3)]
+    computed = values[~_has_decimals(values, 8) & (values.astype(np.float32) != values)]
+    if len(computed) < len(values) / 20:
+        return False
+    # What was averaged or calibrated from rounded values lies whole multiples of one spacing apart.
+    gaps = np.diff(np.unique(computed[:20_000].round(10)))
+    return bool(len(gaps) > 100 and np.mean(np.diff(np.sort(gaps)) < 3e-10) < 0.1)
+
+
+def _has_decimals(values: Array, most: int) -> Array:
+    scaled = values * 10**most
+    return np.asarray(np.abs(scaled - scaled.round()) < 10.0 ** (most - 11))
 
 
 def _source_codes(flags: Array, values: Array, source: Array) -> Array:

@@ -11,12 +11,13 @@ from xmcp.core.errors import McpError, warn
 from xmcp.series import choose_sensors, names, units
 from xmcp.series.containers import SensorTable
 from xmcp.series.names import Sensor
+from xmcp.series.time import label_evidence
 from xmcp.series.time.steps import DAY, HOUR, TimeGrid
 
 _METRES_A_SECOND = {"km/h": 1 / 3.6, "knots": 1852 / 3600, "mph": 0.44704}
 
 
-def warn_of_stale_unit(table: SensorTable, sensor: Sensor, values: Lazy) -> None:
+def warn_of_stale_unit(table: SensorTable, sensor: Sensor, values: Lazy | None) -> None:
     """Warn where a speed's name, its values or the table's attributes contradict the unit that is taken."""
     stated = table.variable_attrs[sensor.name].get("units")
     remedy = "Say which holds with .mcp.wind(units=...)."
@@ -47,17 +48,18 @@ def warn_of_stale_unit(table: SensorTable, sensor: Sensor, values: Lazy) -> None
 def averaged_vectors(
     table: SensorTable, chosen: choose_sensors.Choice, time_grid: TimeGrid
 ) -> dict[str, Any]:
-    """Attributes that record how others' averages have spoilt the wind. Too low a speed is warned of."""
+    """Warn where others' averages have spoilt the speed or direction. The result records it as attributes."""
     lead = chosen.get("speed") or chosen["u"]
-    recorded = table.source.attrs.get("time_step")
-    try:
-        coarsened = bool(recorded) and time_grid.length > 1.5 * TimeGrid.from_step(recorded).length
-    except McpError:
-        coarsened = False
+    coarsened = _was_coarsened(table, time_grid)
     if "speed" in chosen:
-        # Taking every nth row leaves the int8 flag as it is, and an average does not.
-        averaged = coarsened and "source" in table.variable_attrs and table.source["source"].dtype == float
-        return {"direction_averaged": 1} if averaged and "direction" in chosen else {}
+        if not (coarsened and "direction" in chosen and _holds_averages(table)):
+            return {}
+        warn(
+            f"{chosen['direction'].name!r} has gone from a step of {table.source.attrs['time_step']} to "
+            f"{time_grid.step} outside xmcp. pandas and xarray average 359° and 1° to 180°, which empties "
+            "the northern sectors. Average with .mcp.resample(), or leave the direction out."
+        )
+        return {"direction_averaged": 1}
     said = coarsened or "time: mean" in str(table.variable_attrs[lead.name].get("cell_methods"))
     if time_grid.length < (6 * HOUR if said else DAY):
         return {}
@@ -68,6 +70,31 @@ def averaged_vectors(
         "original data, or use the product's own mean speed."
     )
     return {"vector_averaged": 1}
+
+
+def are_instants(table: SensorTable, sensor: Sensor, time_grid: TimeGrid) -> bool:
+    """Whether a column holds a model's values of the moment, and nobody has averaged them."""
+    if time_grid.label != "center" or time_grid.length > 6 * HOUR or _was_coarsened(table, time_grid):
+        return False
+    return label_evidence.are_instants(
+        sensor.name, {**table.source.attrs, **table.variable_attrs[sensor.name]}
+    )
+
+
+def _was_coarsened(table: SensorTable, time_grid: TimeGrid) -> bool:
+    """Whether the step is longer than the attributes say, and not just by taking every nth row."""
+    try:
+        recorded = TimeGrid.from_step(table.source.attrs.get("time_step")).length
+    except McpError:
+        return False
+    return time_grid.length > 1.5 * recorded and not label_evidence.was_thinned(table.index)
+
+
+def _holds_averages(table: SensorTable) -> bool:
+    """An average turns the int8 flag to floats. Without a flag, `resample` has left a frequency."""
+    if "source" in table.variable_attrs:
+        return bool(table.source["source"].dtype.kind == "f")
+    return getattr(table.index, "freqstr", None) is not None
 
 
 def _scale(unit: object) -> float | None:
@@ -97,7 +124,7 @@ def _converted_to(values: Array, scale: float) -> str | None:
 
     A logger writes tenths or thousandths. Converted values lie a conversion factor of that apart.
     """
-    sample = values[:2000] if values.ndim == 1 else values[(slice(2000), *(0,) * (values.ndim - 1))]
+    sample = values[:2000].reshape(min(len(values), 2000), -1)[:, 0]
     gaps = np.diff(np.sort(sample.astype(float)))
     gaps = gaps[gaps > 2e-5]
     if len(gaps) < 15:

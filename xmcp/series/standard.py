@@ -3,17 +3,18 @@
 import json
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from xmcp.core.arrays import Lazy
-from xmcp.core.errors import McpError, check_choice, check_number
-from xmcp.series import choose_sensors, containers, other_quantity, provenance, stale_attrs, wind_values
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import McpError, as_history, check_choice, check_number, holding_warnings, warn
+from xmcp.series import cf, choose_sensors, containers, other_quantity, provenance, stale_attrs, wind_values
 from xmcp.series.choose_sensors import Choice
 from xmcp.series.containers import Container, SensorTable
-from xmcp.series.grid import vertical
+from xmcp.series.grid import geometry, projection, vertical
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import elementwise
 from xmcp.series.time import stamp_label, stamps
@@ -25,6 +26,20 @@ from xmcp.series.wind_values import VARIABLE_OF_ROLE
 
 _OF_THE_SERIES = ("history", "title", "latitude", "longitude", "typical_year")
 _SENSOR_RECORDS = ("speed_sensor", "direction_sensor")
+
+
+class _Settings(NamedTuple):
+    """The arguments of `standardise`."""
+
+    height: float | None
+    units: Any
+    tz: Any
+    time_label: str | None
+    keep: Hashable | Iterable[Hashable] | None
+    source: Hashable | None
+    variable: Hashable | None
+    to_unit: str | None
+    named: Mapping[str, Any]
 
 
 def standardise(
@@ -56,17 +71,31 @@ def standardise(
         return given
     if height is not None:
         check_number("height", height, 0)
-    table = containers.table(given, height, MAIN if variable is None else variable)
-    if variable is None:
-        chosen = _choose_wind(table, named, height, units)
-    else:
-        chosen = other_quantity.choose(table, variable, with_direction)
+    settings = _Settings(height, units, tz, time_label, keep, source, variable, to_unit, named)
+    with holding_warnings() as told:
+        table = containers.table(given, height, MAIN if variable is None else variable)
+        if variable is None:
+            chosen = _choose_wind(table, named, height, units)
+        else:
+            chosen = other_quantity.choose(table, variable, with_direction)
+        wind = _read(table, _without_text(table, chosen, named), settings)
+    frame = isinstance(given, pd.DataFrame | pd.Series)
+    bounded = isinstance(given, xr.Dataset) and cf.BOUNDS in given.coords and "time_step" in given.attrs
+    wind = replace(wind, container=replace(wind.container, frame=frame, bounded=bounded))
+    new = [line for line in as_history(told) if line not in wind.history]
+    return wind.with_history(*new) if new else wind
+
+
+def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
+    """The series of the `chosen` columns."""
+    height, units, tz, time_label, keep, source, variable, to_unit, named = settings
     lead = chosen.get("speed") or chosen["u"]
     flags = provenance.find(table, lead.name, source)
     is_standard = bool(flags.columns) and (lead.name == MAIN or variable is not None)
     extras = _extra_columns(table, chosen, flags, keep, is_standard)
     columns, cell_dims = table.read(
-        [*choose_sensors.arguments(chosen).values(), *extras, *flags.columns.values()]
+        [*choose_sensors.arguments(chosen).values(), *extras, *flags.columns.values()],
+        optional=[chosen[role].name for role in ("direction", "std", "gust") if role in chosen],
     )
     axis, zone, columns = in_time_order(table, chosen, columns, tz, time_label)
     if lead.name in table.speed_unless_negative and named.get("speed") is None and variable is None:
@@ -81,6 +110,10 @@ def standardise(
     }
     given_attrs = {**table.variable_attrs[lead.name], **table.source.attrs}
     attrs = {key: table.source.attrs.get(key) for key in _OF_THE_SERIES}
+    attrs["title"] = None if attrs["title"] == cf.TITLE else attrs["title"]
+    geometry.warn_if_off_earth(cell_dims.coords, attrs)
+    if "u" in chosen and "direction" not in chosen and isinstance(table.source, xr.Dataset):
+        projection.warn_if_north_unknown(table.source, chosen["u"].name)
     attrs |= {key: given_attrs.get(key) for key in OF_THE_VALUES if key not in provenance.ATTRS}
     if variable is None:
         attrs |= stale_attrs.averaged_vectors(table, chosen, axis.time_grid)
@@ -89,19 +122,21 @@ def standardise(
             stale_attrs.warn_of_stale_unit(table, lead, columns[lead.name])
         if not is_standard:
             wind_values.warn_if_calms_are_north(data)
+            choose_sensors.warn_if_not_degrees(chosen, columns)
     else:
         data[MAIN], variable_attrs[MAIN] = other_quantity.read(table, lead, columns[lead.name], to_unit)
     codes, predicted_attrs = provenance.read(flags, columns, data, given_attrs)
     data |= codes
-    for name in extras:
-        data[str(name)] = elementwise(wind_values.floats, columns[name])
-        if name not in VARIABLES:
-            variable_attrs[str(name)] = _predictor_attrs(table, name, keep is not None)
+    if stale_attrs.are_instants(table, lead, axis.time_grid):
+        for name in variable_attrs.keys() & {MAIN, "wind_direction"}:
+            variable_attrs[name]["instants_at"] = axis.time_grid.step
+    for extra in extras:
+        data[str(extra)] = elementwise(wind_values.floats, columns[extra])
+        if extra not in VARIABLES:
+            variable_attrs[str(extra)] = _predictor_attrs(table, extra, keep is not None)
 
     attrs = {key: value for key, value in (attrs | predicted_attrs).items() if value is not None}
-    container = UserContainer(
-        isinstance(given, pd.DataFrame | pd.Series), zone, getattr(table.index, "unit", "us")
-    )
+    container = UserContainer(zone=zone, unit=getattr(table.index, "unit", "us"))
     cell_dims = _without_other_heights(cell_dims, lead.height)
     wind = Wind(axis, data, cell_dims, variable_attrs, attrs, container, components)
     if (
@@ -118,6 +153,14 @@ def in_time_order(
     table: SensorTable, chosen: Choice, columns: dict[Hashable, Lazy], tz: Any, time_label: str | None
 ) -> tuple[TimeAxis, Any, dict[Hashable, Lazy]]:
     """The table's time axis, the zone to give results back in, and `columns` sorted and without repeats."""
+    axis, zone, rows = time_axis(table, chosen, columns, tz, time_label)
+    return axis, zone, columns if isinstance(rows, slice) else {name: v[rows] for name, v in columns.items()}
+
+
+def time_axis(
+    table: SensorTable, chosen: Choice, columns: Mapping[Hashable, Lazy], tz: Any, time_label: str | None
+) -> tuple[TimeAxis, Any, Array | slice]:
+    """The table's time axis, its zone, and the rows that make the axis. Repeats must agree in `columns`."""
     times, zone = stamps.in_utc(table.index, tz)
     label = (
         time_label or table.source.attrs.get("time_label") or stamp_label.usual(table, chosen, times, zone)
@@ -127,15 +170,27 @@ def in_time_order(
     axis, rows = stamps.ordered(times, label, by_name, calendar_of(table.index), table.source)
     if time_label is None:
         axis = stamp_label.checked(axis, table)
-    if not isinstance(rows, slice):
-        columns = {name: values[rows] for name, values in columns.items()}
-    return axis, zone, columns
+    return axis, zone, rows
 
 
 def _choose_wind(table: SensorTable, named: Mapping[str, Any], height: float | None, units: Any) -> Choice:
     was_named = named.get("speed") or named.get("u")
     sensors = table.sensors if was_named else vertical.prefer_profile(table.sensors, table.variable_attrs)
     return wind_values.with_units(choose_sensors.choose(sensors, named, height), units, table)
+
+
+def _without_text(table: SensorTable, chosen: Choice, named: Mapping[str, Any]) -> Choice:
+    """Without a standard deviation or gust that nobody asked for, and that holds words."""
+    for role in ("std", "gust"):
+        if role in chosen and named.get(role) is None:
+            name = chosen[role].name
+            try:
+                if getattr(table.source[name], "dtype", np.dtype(float)).kind in "OSUT":
+                    table.read([name], optional=[name])
+            except McpError as error:
+                warn(f"{error} It is left out; .mcp.wind({role}=False) does that without this warning.")
+                chosen = {key: sensor for key, sensor in chosen.items() if key != role}
+    return chosen
 
 
 def _extra_columns(
@@ -179,9 +234,11 @@ def _predictor_attrs(table: SensorTable, name: Hashable, named: bool) -> dict[st
 
 def _without_other_heights(cell_dims: CellDims, height: float | None) -> CellDims:
     """Without a scalar height that is another variable's, or that `height=` has overruled."""
+    if height is None:
+        return cell_dims
     others = [
         name
-        for name in (vertical.height_coords(cell_dims.coords) if height is not None else ())
+        for name in vertical.height_coords(cell_dims.coords)
         if not cell_dims.coords[name].ndim
         and not np.isclose(cell_dims.coords[name].values, height, atol=0.005)
     ]

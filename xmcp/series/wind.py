@@ -46,12 +46,13 @@ SOURCE_OF = {"wind_speed": "source", "wind_direction": "direction_source"}
 FITTED = ("wind_speed", "wind_direction", "wind_speed_std")
 """The variables that are fitted and predicted."""
 
+SUSPECTED = 2
 OF_THE_VALUES = {
     "filled_by": "JSON list of the references that filled gaps",
     "filled_r": "JSON list of each one's correlation with the site; null where it is not known",
     "variance_filled": "share of the site's variance that the filled values kept",
     "variance_predicted": "the same of the predicted values",
-    "source_lost": "1 if filled or predicted values can no longer be told from measured ones",
+    "source_lost": "1 if filled or predicted values cannot be told from measured ones; 2 if suspected",
     "extrapolated_from": "height in metres from which the speed was extrapolated",
     "shear_error": "relative standard error that this adds to the mean speed",
     "vector_averaged": "1 if the speed is that of averaged components, and so too low",
@@ -62,11 +63,15 @@ OF_THE_VALUES = {
 
 @dataclass(frozen=True)
 class UserContainer:
-    """How the user held a series, to give results back alike: container, time zone and resolution."""
+    """How the user held a series, to give results back alike: container, time zone and resolution.
+
+    `bounded` is whether it had the time bounds of `.mcp.to_dataset`.
+    """
 
     frame: bool = False
     zone: Any = None
     unit: str = "ns"
+    bounded: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +86,7 @@ class Wind:
     variable_attrs
         Attributes by variable, beyond those in `VARIABLES`: `sensor`, `height`, a predictor's `units`,
         and `use` if the user named it as one. Another quantity has its name as `quantity`, and its `units`.
+        A model's values of the moment have `instants_at`, the step at which they came.
     attrs
         `history`, and whichever other attributes travel with the series.
     components
@@ -137,13 +143,19 @@ class Wind:
 
     def warn_if_flags_lost(self, role: str = "series") -> None:
         """Warn where such values are about to count as measured. `role` is what the message calls it."""
-        if self.flags_lost:
-            warn(
-                f"the {role} was filled or predicted, but has lost the column `source` that says where, so "
-                "all of it counts as measured and any uncertainty is too small. Keep `source` when you "
-                "select, scale or average. Name a renamed one with .mcp.wind(source=...); if every value is "
-                "measured, say .mcp.wind(source=False)."
-            )
+        if not self.flags_lost:
+            return
+        cause = (
+            "seems partly filled (some stretches are rounded as a logger's, others have all their digits)"
+            if self.attrs["source_lost"] == SUSPECTED
+            else "was filled or predicted"
+        )
+        warn(
+            f"the {role} {cause}, but lacks the column `source` that says where, so all of it counts as "
+            "measured and any uncertainty is too small. Keep `source` when you select, scale or average. "
+            "Name a renamed one with .mcp.wind(source=...); if every value is measured, say "
+            ".mcp.wind(source=False)."
+        )
 
     @property
     def history(self) -> str:

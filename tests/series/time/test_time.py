@@ -291,6 +291,6 @@ def test_the_users_own_averages_outdate_a_label(tmp_path):
         xmcp.read_mast(tmp_path / "mast.csv", time_label="end"),
     ):
         with pytest.warns(McpWarning, match="marked the end of steps of 1h, and the step is now 1D"):
-            assert ends.resample("1D").mean().mcp.wind().attrs["time_label"] == "start"
+            assert ends[["wind_speed"]].resample("1D").mean().mcp.wind().attrs["time_label"] == "start"
     with pytest.warns(McpWarning, match="pandas stamps a week on its last day"):
         weather(999).resample("W").mean().mcp.wind()
