@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from synthetic import grid_of, site_of
 
 from xmcp import McpError, McpWarning
 
@@ -18,8 +19,8 @@ def parse(path):
     assert shares.sum() == pytest.approx(1, abs=1e-4)
     np.testing.assert_allclose(rows[:, 1:].sum(0)[shares > 0], 1000, atol=0.1)
     centres = (rows[:, 0] + np.r_[0, rows[:-1, 0]]) / 2
-    mean = centres @ rows[:, 1:] @ shares / 1000
-    return SimpleNamespace(title=title, place=place, shares=shares, mean=mean, width=rows[0, 0])
+    mean, cube = (centres**power @ rows[:, 1:] @ shares / 1000 for power in (1, 3))
+    return SimpleNamespace(title=title, place=place, shares=shares, mean=mean, cube=cube, width=rows[0, 0])
 
 
 def record(seed=0):
@@ -110,3 +111,50 @@ def test_stations_in_whole_metres_a_second_keep_their_mean(data, tmp_path):
     stations = xr.load_dataset(data / "truth/north.nc").sel(time="2018")
     means = [parse(path).mean for path in stations.mcp.to_tab(tmp_path / "{station}.tab")]
     np.testing.assert_allclose(means, stations.wind_speed.mean("time"), rtol=0.005)
+
+
+def test_wasps_limits(tmp_path):
+    stormy = (record() / [2.5, 1]).round()
+    stormy.iloc[::20, 0], stormy.iloc[7, 0] = 0, 55
+    path = stormy.mcp.to_tab(tmp_path / "a.tab")
+    assert len(path.read_text().splitlines()) == 4 + 50
+    assert parse(path).mean == pytest.approx(stormy.Spd80m.mean(), rel=0.005)
+    for settings in ({"sectors": 72}, {"bin_width": 0.25}):
+        with pytest.warns(McpWarning, match="WAsP reads at most 36 sectors and 50 bins"):
+            record().mcp.to_tab(path, **settings)
+
+
+def test_a_climate_writes_what_its_series_does(tmp_path):
+    direct = record().mcp.to_tab(tmp_path / "a.tab", sectors=16, title="same")
+    climate = record().mcp.climate(16)
+    assert climate.mcp.to_tab(tmp_path / "b.tab", title="same").read_text() == direct.read_text()
+    for given, settings, message in (
+        (climate, {"sectors": 12}, "another sectors="),
+        (climate, {"balanced": True}, "another balanced="),
+        (climate.isel(sector=slice(3)), {}, "equal sectors all round"),
+        (record().mcp.climate([0, 90, 180, 270]), {}, "centred on north"),
+    ):
+        with pytest.raises(McpError, match=message):
+            given.mcp.to_tab(tmp_path / "b.tab", **settings)
+
+
+@pytest.mark.parametrize("seasons", [{}, {"seasons": 4}])
+def test_a_long_term_climate_with_calms(reference, seasons, tmp_path):
+    whole = site_of(reference, period=slice(None))
+    whole.iloc[::15, 0] = 0
+    climate = whole["2020":].mcp.long_term_climate(reference, method="weibull_scaling", **seasons)
+    climate.to_netcdf(tmp_path / "climate.nc")
+    result = parse(xr.load_dataset(tmp_path / "climate.nc").mcp.to_tab(tmp_path / "a.tab"))
+    np.testing.assert_allclose(result.shares, climate.frequency, atol=1e-6)
+    assert result.mean == pytest.approx(climate.overall_mean_speed.item(), rel=0.005)
+    assert result.cube == pytest.approx((whole.wind_speed**3).mean(), rel=0.05)
+
+
+def test_long_term_climates_of_a_grid_and_of_a_method_without_a_distribution(reference, tmp_path):
+    site = site_of(reference, period=slice("2020", None))
+    climates = site.mcp.long_term_climate(grid_of(reference, shape=(2, 1)), method="weibull_scaling")
+    south = parse(climates.mcp.to_tab(tmp_path / "{latitude}.tab")[1])
+    assert south.place[:2] == [54.75, 7]
+    assert south.mean == pytest.approx(climates.overall_mean_speed[1].item(), rel=1e-3)
+    with pytest.raises(McpError, match=r"'woods_watson' gives mean speeds.*weibull_scaling"):
+        site.mcp.long_term_climate(reference, method="woods_watson").mcp.to_tab(tmp_path / "a.tab")

@@ -73,6 +73,11 @@ def turbulence(wind: Wind, sectors: int | Iterable[float] | None = None, progres
 
 
 def _check(wind: Wind, by_sector: bool) -> None:
+    if "extrapolated_from" in wind.attrs:
+        raise McpError(
+            "turbulence needs measured values, and this series was extrapolated from "
+            f"{wind.attrs['extrapolated_from']} m. Use the measured level nearest to the hub."
+        )
     if "wind_speed_std" not in wind.data:
         raise McpError(
             "turbulence needs the standard deviation of the speed, and none was found. Name it with "
@@ -83,11 +88,6 @@ def _check(wind: Wind, by_sector: bool) -> None:
         raise McpError(
             f"turbulence is defined over 10 minutes, and the series' step is {wind.axis.time_grid.step}. "
             "Use the mast's own 10-minute values, before any averaging or long-term correction."
-        )
-    if "extrapolated_from" in wind.attrs:
-        raise McpError(
-            "turbulence needs measured values, and this series was extrapolated from "
-            f"{wind.attrs['extrapolated_from']} m. Use the measured level nearest to the hub."
         )
     if by_sector and "wind_direction" not in wind.data:
         raise McpError("sectors= needs directions, and the series has none. Leave it out, or name a vane.")

@@ -1,0 +1,105 @@
+"""One synthetic curve in many forms, each of which must give the same power."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from xmcp import McpError, McpWarning
+from xmcp.io.power_curve import as_power_curve
+
+SPEEDS, KW = np.array([3, 5, 8, 11, 25.0]), np.array([0, 250, 1200, 3000, 3000.0])
+AT, RIGHT = np.array([2, 4, 9.5, 25, 25.1]), [0, 125, 2100, 3000, 0]
+
+
+def rows(form):
+    return "".join(
+        form.format(v=v, kw=kw, mw=kw / 1000, w=kw * 1000) for v, kw in zip(SPEEDS, KW, strict=True)
+    )
+
+
+def wtg(*densities, cut_out=25):
+    points = rows('<DataPoint WindSpeed="{v}" PowerOutput="{w}" ThrustCoEfficient="0.8"/>')
+    tables = "".join(
+        f'<PerformanceTable AirDensity="{density}"><StartStopStrategy HighSpeedCutOut="{cut_out}"/>'
+        f"<DataTable>{points}</DataTable></PerformanceTable>"
+        for density in densities
+    )
+    heights = "<SuggestedHeights><Height>84</Height></SuggestedHeights>"
+    return f'<?xml version="1.0"?><WindTurbineGenerator>{heights}{tables}</WindTurbineGenerator>'
+
+
+OBJECTS = {
+    "kW": pd.Series(KW, SPEEDS),
+    "W by its size": pd.Series(KW * 1000, SPEEDS),
+    "MW by its name": pd.Series(KW / 1000, SPEEDS, name="Power [MW]"),
+    "unsorted": pd.Series(KW, SPEEDS).iloc[[3, 0, 4, 2, 1]],
+    "windpowerlib's": pd.DataFrame({"wind_speed": SPEEDS, "value": KW * 1000}),
+    "km/h": pd.DataFrame({"power_kW": KW, "speed [km/h]": SPEEDS * 3.6 + 1e-12}),
+    "DataArray": xr.DataArray(KW / 1000, {"speed": SPEEDS}, attrs={"units": "MW"}),
+    "dict": dict(zip(SPEEDS, KW, strict=True)),
+    "cut-out as a step": [*zip(SPEEDS, KW, strict=True), (25, 0)],
+}
+FILES = {
+    "NREL's": "Wind Speed [m/s],Power [kW],Cp [-],Ct [-]\n" + rows("{v},{kw},0.4,0.8\n"),
+    "with an index": ",Wind Speed [m/s],Power [kW]\n" + rows("7,{v},{kw}\n"),
+    "decimal commas": "v;P\nm/s;MW\n" + rows("{v};{mw}\n").replace(".", ","),
+    "no header": rows("{v} {kw}\n"),
+    "wtg": wtg(1.225),
+}
+
+
+@pytest.mark.parametrize("given", OBJECTS.values(), ids=OBJECTS)
+def test_objects(given):
+    np.testing.assert_allclose(as_power_curve(given).power(AT), RIGHT)
+
+
+@pytest.mark.parametrize("text", FILES.values(), ids=FILES)
+def test_files(text, tmp_path):
+    (tmp_path / "turbine").write_text(text)
+    np.testing.assert_allclose(as_power_curve(tmp_path / "turbine").power(AT), RIGHT)
+
+
+def test_a_file_states_its_density_hub_height_and_cut_out(tmp_path):
+    (tmp_path / "a.wtg").write_text(wtg(1.0, 1.2, 1.3, cut_out=22))
+    (tmp_path / "a.csv").write_text("Air density: 1.2\nHub height (m): 84\n" + FILES["NREL's"])
+    for name in ("a.csv", "a.wtg"):
+        curve = as_power_curve(tmp_path / name)
+        assert (curve.density, curve.hub_heights) == (1.2, (84,))
+        assert curve.power(np.array(10.0), 1.2 * 0.95**3) == pytest.approx(2100)
+    assert curve.power(np.array([22, 22.1])).tolist() == [3000, 0]
+
+
+@pytest.mark.parametrize(("end", "message"), [(16, "count as giving nothing"), (60, "through any storm")])
+def test_a_curve_without_a_cut_out_is_told(end, message):
+    with pytest.warns(McpWarning, match=f"no cut-out.*{message}"):
+        as_power_curve(pd.Series(KW, [*SPEEDS[:-1], end]))
+
+
+def test_a_turbine_for_light_winds_may_stop_early():
+    assert as_power_curve(pd.Series(KW, SPEEDS / 2)).power(np.array([12.5, 13])).tolist() == [3000, 0]
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (pd.Series(KW / 1000, SPEEDS), r"may be in MW.*'power \[MW\]'"),
+        (pd.Series(KW / 3000, SPEEDS, name="Power [-]"), "normalised"),
+        (pd.Series(KW[:-1], SPEEDS[:-1]), "no cut-out"),
+        (pd.Series(KW, SPEEDS * 3.6), "km/h"),
+        (pd.Series(KW, [3, 5, 8, 8, 25]), "several powers at 8 m/s"),
+        (pd.DataFrame({"speed": SPEEDS, "power a": KW, "power b": KW}), "one of power"),
+        (3000, "not this int"),
+        ("no such file.csv", "cannot read"),
+    ],
+)
+def test_refusals(given, message):
+    with pytest.raises(McpError, match=message):
+        as_power_curve(given)
+
+
+@pytest.mark.parametrize("text", ["", "<a/>", "<a", '<!DOCTYPE a [<!ENTITY b "c">]><a/>', "v,p\n1,2\n3,x\n"])
+def test_bad_files(text, tmp_path):
+    (tmp_path / "bad").write_text(text)
+    with pytest.raises(McpError, match="the power curve 'bad'"):
+        as_power_curve(tmp_path / "bad")
