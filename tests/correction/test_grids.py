@@ -131,13 +131,14 @@ def test_the_graph_grows_with_chunks_and_not_with_cells_or_steps():
     assert tasks(17_520, (2, 2), 40) <= 4 * base
 
 
+@pytest.mark.filterwarnings("ignore:the reference at .* is dead or stuck")
 def test_cells_that_cannot_be_fitted_are_nan_with_one_warning(site, grid):
     grid["u100"][:, 0, :2] = np.nan
     grid["u100"][:, 1, 0] = grid["v100"][:, 1, 0] = 3.0
     empty = [[True, True, False], [True, False, False]]
     with pytest.warns(McpWarning, match="3 of 6 cells cannot be fitted") as caught:
         series = site.mcp.long_term(grid)
-    assert len(caught) == 1
+    assert sum("cannot be fitted" in str(warning.message) for warning in caught) == 1
     assert (series.source == -1).all("time").values.tolist() == empty
     with pytest.warns(McpWarning, match="3 of 6 cells"):
         assert site.mcp.jackknife(grid).estimate.isnull().values.tolist() == empty

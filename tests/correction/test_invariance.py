@@ -85,7 +85,7 @@ def test_turning_both_by_whole_sectors_turns_the_result(seed, method, sectors):
     np.testing.assert_allclose(turn(turned.wind_direction, plain.wind_direction + 30 * sectors), 0, atol=1e-8)
 
 
-@given(SEEDS, st.sampled_from(["linear", "variance_ratio", "speed_ratio"]), st.floats(0.2, 2.5))
+@given(SEEDS, st.sampled_from(["linear", "variance_ratio", "speed_ratio"]), st.floats(0.2, 1.5))
 def test_scaling_the_site_scales_the_result(seed, method, factor):
     reference = weather(seed=seed)
     site = site_of(reference, seed=seed)

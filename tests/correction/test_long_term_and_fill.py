@@ -41,14 +41,12 @@ def test_long_term_keeps_measurements_and_marks_holes(site, reference):
 
 def test_a_period_cuts_the_result_and_not_the_fit(site, reference):
     whole = site.mcp.long_term(reference)
-    for period in (
-        slice("2019", "2019"),
-        slice("2019-12", "2020-02-03"),
-        slice(pd.Timestamp("2020-11-05"), None),
-    ):
-        pd.testing.assert_frame_equal(
-            site.mcp.long_term(reference, period=period), whole[period], check_freq=False
-        )
+    year = site.mcp.long_term(reference, period=slice("2019", "2019"))
+    pd.testing.assert_frame_equal(year, whole["2019":"2019"], check_freq=False)
+    for period in (slice("2019-12", "2020-02-03"), slice(pd.Timestamp("2020-11-05"), None)):
+        with pytest.warns(McpWarning, match="no data in .*March"):
+            part = site.mcp.long_term(reference, period=period)
+        pd.testing.assert_frame_equal(part, whole[period], check_freq=False)
     assert len(site.mcp.long_term(reference, period=slice(2019, 2019))) == 8760
     with pytest.warns(McpWarning, match="cut short"):
         site.mcp.long_term(reference, period=slice("1990", "2020"))

@@ -17,7 +17,7 @@ def era5():
     data = weather(8 * 731, freq="3h")
     season = np.cos(2 * np.pi * np.arange(len(data)) / (8 * 365.25))
     data["t2m"] = 275 - 12 * season + np.random.default_rng(0).normal(0, 3, len(data))
-    data.attrs["units"] = {"t2m": "K"}
+    data.attrs = {"units": {"t2m": "K"}, "time_label": "start"}
     return data
 
 

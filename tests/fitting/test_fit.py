@@ -141,7 +141,8 @@ def test_residuals_restore_the_variance_without_raising_the_mean(residuals):
 
 def test_gaussian_residuals_keep_the_mean_of_light_winds(reference):
     model = site_of(reference, noise=2.5, offset=0).mcp.correlate(reference, sectors=1, residuals="gaussian")
-    light = model.predict(frame(np.full(100_000, 0.5), np.zeros(100_000))).wind_speed
+    with pytest.warns(McpWarning, match="dead or stuck"):
+        light = model.predict(frame(np.full(100_000, 0.5), np.zeros(100_000))).wind_speed
     assert light.mean() == pytest.approx(
         0.5 * model.params.slope.item() + model.params.offset.item(), abs=0.015
     )
@@ -199,6 +200,7 @@ def test_bad_options(site, reference, call, options, message):
     ],
 )
 @pytest.mark.parametrize("call", ["correlate", "fill_gaps", "long_term", "jackknife"])
+@pytest.mark.filterwarnings("ignore:the reference is dead or stuck")
 def test_data_that_cannot_be_fitted(site, reference, call, spoil, message):
     site, reference = spoil(site, reference)
     with pytest.raises(McpError, match=message):

@@ -45,6 +45,7 @@ def test_a_model_is_immutable_and_exists_only_fitted(site, reference):
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(model)).predict(reference), before)
 
 
+@pytest.mark.filterwarnings("ignore:the method 'doubling' misses the mean")
 def test_reprs(site, reference):
     model = site.mcp.correlate(reference, method=Doubling("<b>"), lag="1h")
     assert "7,320 pairs of 1h" in repr(model)
@@ -92,6 +93,7 @@ def test_a_saved_model_keeps_its_zone(site, reference, tmp_path, zone):
     assert stamps[0].equals(stamps[1])
 
 
+@pytest.mark.filterwarnings("ignore:the method 'doubling' misses the mean")
 def test_a_users_method_needs_its_class_to_reopen(site, reference, tmp_path):
     model = site.mcp.correlate(reference, method=Doubling((1, (2, 3))))
     model.to_netcdf(tmp_path / "model.nc")
@@ -102,6 +104,7 @@ def test_a_users_method_needs_its_class_to_reopen(site, reference, tmp_path):
     assert opened.predict(reference).equals(model.predict(reference))
 
 
+@pytest.mark.filterwarnings("ignore:the method 'doubling' misses the mean")
 def test_a_failed_save_leaves_the_good_file(site, reference, tmp_path, monkeypatch):
     path, model = tmp_path / "model.nc", site.mcp.correlate(reference)
     model.to_netcdf(path)

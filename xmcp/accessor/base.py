@@ -66,8 +66,8 @@ exclude : DataFrame or path
     Periods to leave out, with the columns Sensor, Start, Stop and optionally Reason; a CSV or Excel file.
     Sensor is the start of a column's original name, or 'All'. A sample goes if its interval overlaps the
     time from Start up to Stop. A Stop without a time of day includes that day; an empty one is open.
-checks : list of {'range', 'stuck', 'spike', 'gust'}
-    The checks to make; ``()`` leaves only the exclusions.
+checks : list of {'range', 'stuck', 'spike', 'gust', 'ice'}
+    The checks to make; ``()`` leaves only the exclusions. 'ice' needs a thermometer in the table.
 max_speed : float
     The highest speed in range, in m/s. Negative speeds and codes such as 9999 never get past `wind`.
 spike : float

@@ -5,7 +5,7 @@ from typing import Unpack
 import xarray as xr
 
 from xmcp.accessor.base import Base, Series, documented
-from xmcp.core.errors import check_choice
+from xmcp.core.errors import as_history, check_choice, holding_warnings
 from xmcp.correction.correlate import correlate
 from xmcp.correction.fill_gaps import fill_gaps
 from xmcp.correction.long_term import FittedPairing, long_term, reader_for
@@ -97,8 +97,9 @@ class CorrectionCalls(Base):
         """
         data = None if model is None else model_data_of(model)
         reader, (site, given) = reader_for(options, data, variable), self._sides(reference, target)
-        filled = fill_gaps(reader.site(site), given, options, data, max_gap, reader)
-        return export(filled, options.get("progress", True))
+        with holding_warnings() as told:
+            filled = fill_gaps(reader.site(site), given, options, data, max_gap, reader)
+        return export(filled.with_history(*as_history(told)), options.get("progress", True))
 
     @documented
     def long_term(
@@ -143,10 +144,13 @@ class CorrectionCalls(Base):
         data = None if model is None else model_data_of(model)
         reader, (given_site, given) = reader_for(options, data, variable), self._sides(reference, target)
         site = reader.site(given_site)
-        fitted_pairing = FittedPairing.from_options_or_model(
-            site, reader.beside(site).references(given), options, data, period, reader.columns
-        )
-        return export(long_term(fitted_pairing, keep_measured), options.get("progress", True))
+        references = reader.beside(site).references(given)
+        with holding_warnings() as told:
+            fitted_pairing = FittedPairing.from_options_or_model(
+                site, references, options, data, period, reader.columns, for_long_term=True
+            )
+            series = long_term(fitted_pairing, keep_measured)
+        return export(series.with_history(*as_history(told)), options.get("progress", True))
 
     @documented
     def long_term_climate(
@@ -156,6 +160,7 @@ class CorrectionCalls(Base):
         *,
         target: "Container | None" = None,
         period: slice | None = None,
+        balanced: bool = False,
         **options: Unpack[FitSettings],
     ) -> xr.Dataset:
         """The site's long-term frequency and mean speed by sector, from a method that gives no series.
@@ -169,6 +174,7 @@ class CorrectionCalls(Base):
             'woods_watson', 'sector_bin', 'tallhaug_nygaard', 'weibull_scaling' or 'wind_index', or an
             object with its own settings, such as ``xmcp.methods.WoodsWatson(option=2)``.
         {period}
+        {balanced}
         {options}
 
         Returns
@@ -177,7 +183,8 @@ class CorrectionCalls(Base):
             `frequency`, which sums to 1, and `mean_speed` (m/s) by the site's `sector`, and
             `overall_mean_speed`. Calms and speeds without a direction are shared among the sectors in
             proportion. Some methods add their own results, such as the matrices `W` and `Z` of
-            'woods_watson'; with `seasons`, those come by `season`.
+            'woods_watson'; with `seasons`, those come by `season`. The result of 'weibull_scaling' holds a
+            distribution, and goes to a file with ``.mcp.to_tab(path)``.
 
         References
         ----------
@@ -188,4 +195,7 @@ class CorrectionCalls(Base):
         >>> climate = xmcp.tutorial.mast().mcp.long_term_climate(xmcp.tutorial.reference(), "sector_bin")
         >>> mean = float(climate.overall_mean_speed)
         """
-        return long_term_climate(self._pairing(reference, target, climate_options(method, options), period))
+        chosen = climate_options(method, options)
+        return long_term_climate(
+            self._pairing(reference, target, chosen, period, balanced=balanced, reads_long=True)
+        )

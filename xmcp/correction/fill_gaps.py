@@ -9,6 +9,7 @@ import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, warn
+from xmcp.correction import fillers
 from xmcp.correction.long_term import FittedPairing
 from xmcp.fitting.predict_series import predict_series
 from xmcp.fitting.reading import Reader
@@ -19,7 +20,7 @@ from xmcp.series.references import AnyReference, References
 from xmcp.series.time.align import ticks_over
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.remap import remap
-from xmcp.series.time.steps import HOUR, duration
+from xmcp.series.time.steps import duration
 from xmcp.series.wind import FILLED, FITTED, FLAG_OF, FLAGS, MEASURED, MISSING, Wind
 
 
@@ -52,10 +53,11 @@ def fill_gaps(
                 raise
             failures.append(f"reference {label} fills nothing: {error}")
             continue
-        before, correlations[len(labels) - 1] = filled, _filler_r(fitted_pairing)
-        filled = _merged(
-            filled, predicted_on(fitted_pairing, original.axis), fillable, site.cell_dims, len(labels) - 1
-        )
+        before, position = filled, len(labels) - 1
+        subject = f"reference {label}" if len(turns) > 1 else "the reference"
+        predicted = predicted_on(fillers.without_dead(fitted_pairing, before, subject), original.axis)
+        filled = _merged(before, predicted, fillable, site.cell_dims, position)
+        correlations[position] = fillers.correlation(fitted_pairing, before, subject)
         line = (
             fitted_pairing.pairing.history("fill_gaps", max_gap=max_gap)
             .removeprefix(site.history)
@@ -75,13 +77,6 @@ def fill_gaps(
         filled_r=json.dumps([correlations.get(position) for position in range(len(labels))]),
         variance_filled=least,
     )
-
-
-def _filler_r(fitted_pairing: FittedPairing) -> float | None:
-    """The lowest r of any cell; None from averages of over an hour, which would flatter the filler."""
-    pairing, r = fitted_pairing.pairing, np.fmin.reduce(fitted_pairing.r)
-    flattered = pairing.time_grid.length > max(HOUR, pairing.site.axis.time_grid.length)
-    return None if flattered or np.isnan(r) else round(float(r), 6)
 
 
 def _turns(

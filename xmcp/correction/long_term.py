@@ -15,6 +15,7 @@ from xmcp.fitting.predict_series import Measured, predict_series
 from xmcp.fitting.reading import Reader
 from xmcp.fitting.scored_fit import fit_pairing
 from xmcp.model.data import ModelData
+from xmcp.resource.record_checks import check_site
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
 from xmcp.series.wind import FITTED, Wind
@@ -43,11 +44,16 @@ class FittedPairing:
         model: ModelData | None,
         period: slice | None = None,
         variable: Variable = None,
+        for_long_term: bool = False,
     ) -> Self:
-        """Fit with the options `given`, or check that `model` suits this site and these references."""
+        """Fit with the options `given`, or check that `model` suits this site and these references.
+
+        `for_long_term` says that the result goes to `long_term`.
+        """
         if model is None:
             options = Options.from_keywords(given, variable=variable)
             pairing = Pairing.from_series(site, references, options, period)
+            pairing = _reading_long(pairing, pairing.cell_dims) if for_long_term else pairing
             scored = fit_pairing(pairing)
             return cls(pairing, scored.fit, pairing.cell_dims, scored.variance_kept, scored.r, scored.notes)
         progress = Options.from_keywords(given).progress
@@ -62,8 +68,17 @@ class FittedPairing:
         model = model.for_site(site)
         pairing = Pairing.from_series(site, references, options, period, model.lags)
         fit, cell_dims = model.applied_to(pairing.references, site.cell_dims)
+        pairing = _reading_long(pairing, cell_dims) if for_long_term else pairing
+        if site.quantity is None:
+            check_site(site)
         notes = [f"model: {line}" for line in model.history.splitlines()]
         return cls(pairing, fit, cell_dims, model.variance_kept, model.scores["r"], notes)
+
+
+def _reading_long(pairing: Pairing, cell_dims: CellDims) -> Pairing:
+    """A DataFrame is computed at once, so its references are read even if they are lazy."""
+    lazy = any(member.lazy for member in pairing.references.members)
+    return replace(pairing, reads_long=not lazy or (pairing.site.container.frame and not cell_dims.dims))
 
 
 def reader_for(given: Mapping[str, Any], model: ModelData | None, variable: Variable) -> Reader:
@@ -84,11 +99,12 @@ def long_term(fitted_pairing: FittedPairing, keep_measured: bool) -> Wind:
         }
         measured = Measured(inputs, pairing.offset)
     data = predict_series(
-        fitted_pairing.fit, pairing.references, axis, fitted_pairing.cell_dims, measured, site.lazy
+        fitted_pairing.fit, pairing.long_references, axis, fitted_pairing.cell_dims, measured, site.lazy
     )
     history = pairing.history("long_term", keep_measured=keep_measured, period=pairing.period)
     attrs = {**site.attrs, "history": history, "variance_predicted": fitted_pairing.variance_kept}
-    attrs.pop("filled_by", None)
+    for key in ("filled_by", "filled_r"):
+        attrs.pop(key, None)
     variable_attrs = {
         name: variable_attrs for name, variable_attrs in site.variable_attrs.items() if name in FITTED
     }

@@ -5,26 +5,33 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from xmcp.core.arrays import Array
+from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, warn
 from xmcp.core.moments import Moments
+from xmcp.fitting import campaign_checks
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.lines import fit_rows
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
+from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.time.steps import DAY, MONTH, date
 
-_WEAK = 0.7
+_WEAK, _UNRELATED = 0.7, 0.3
+_MOST_MISSED = 0.02
 _SHORT = 270 * DAY  # the shortest nine calendar months, less a few days
 
 
-def evidence(aligned: AlignedArrays, options: Options, fitted: Array) -> dict[str, Array]:
+def evidence(
+    aligned: AlignedArrays, options: Options, fitted: Array, predicted: Array | None = None
+) -> dict[str, Array]:
     """What `check_fits` needs to know of these cells, as (cells,) arrays.
 
-    They are `fitted`, the count of measured `pairs`, `r` with the first reference, `best_r` with any, and the
-    `cause` of a failure.
+    They are `fitted`, the count of measured `pairs`, `r` with the first reference, `best_r` with any, the
+    `cause` of a failure, and the `doubts` of `campaign_checks`. Given the (time, cells) speeds that the fit
+    has `predicted` for them, also the share by which it `missed` their mean.
     """
-    y = aligned.measured().y
+    measured = aligned.measured()
+    y = measured.y
     each = [Moments.of(reference["wind_speed"], y) for reference in aligned.references]
     pairs = each[0].count if len(each) == 1 else (aligned.usable(options.method) & np.isfinite(y)).sum(0)
     correlations = [sums.r for sums in each]
@@ -34,6 +41,8 @@ def evidence(aligned: AlignedArrays, options: Options, fitted: Array) -> dict[st
         "best_r": np.fmax.reduce(correlations),
         "pairs": pairs,
         "cause": np.full(aligned.cells, "", object) if fitted.all() else _causes(aligned, options),
+        "doubts": campaign_checks.doubts(measured, options, np.array(correlations)),
+        "missed": np.zeros(aligned.cells) if predicted is None else _missed(aligned, options, predicted),
     }
 
 
@@ -57,10 +66,24 @@ def check_fits(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
         return f" in {affected.sum()} of {cells} cells" if cells > 1 else ""
 
     if (weak := fitted & (evidence["best_r"] < _WEAK)).any():
+        free_running = (
+            " A climate model's run does not follow the real weather: fit to a reanalysis, and carry the fit "
+            "to the run with Model.predict."
+        )
         warn(
             f"the correlation of site and reference is weak{where(weak)}: r = "
             f"{evidence['best_r'][weak].min():.2f}, below {_WEAK}. Check the clocks with .mcp.find_lag(), or "
-            "try another reference."
+            f"try another reference.{free_running * bool(evidence['best_r'][fitted].max() < _UNRELATED)}"
+        )
+    if "doubts" in evidence and cells == pairing.cell_dims.cells:
+        _tell_doubts(pairing, evidence)
+    missed = np.nan_to_num(evidence.get("missed", np.zeros(cells)))
+    if (biased := fitted & (np.abs(missed) > _MOST_MISSED)).any():
+        worst, light = missed[np.abs(missed * biased).argmax()], pairing.options.min_speed
+        warn(
+            f"the method {pairing.options.method.name!r} misses the mean of its own campaign{where(biased)}: "
+            f"it is {abs(worst):.1%} too {'high' if worst > 0 else 'low'}, and the long term will be alike. "
+            f"'linear' and 'variance_ratio' keep the mean{f', without min_speed={light:g}' * bool(light)}."
         )
     steps = {
         max(wind.axis.time_grid.length, pairing.site.axis.time_grid.length)
@@ -92,6 +115,50 @@ def notes(pairing: Pairing, has_veer: Array) -> list[str]:
     if options.residuals and not options.scatter:
         lines.append(f"{options.method.name} draws its own scatter, so no residuals were added")
     return lines
+
+
+def _missed(aligned: AlignedArrays, options: Options, predicted: Array) -> Array:
+    """The relative error of the predicted mean; 0 where a method's own random scatter explains it."""
+    sums = Moments.of(predicted, (aligned if options.use_filled else aligned.measured()).y)
+    error = sums.mean_x - sums.mean_y
+    if options.method.stochastic or options.scatter:
+        chance = np.sqrt(divide(np.maximum(sums.var_x + sums.var_y - 2 * sums.cov, 0), sums.count))
+        error = np.where(np.abs(error) > 3 * chance, error, 0)
+    # A temperature's mean may be near zero. A wind's is about twice its standard deviation.
+    size = sums.mean_y if options.is_wind else np.maximum(np.abs(sums.mean_y), 2 * np.sqrt(sums.var_y))
+    return divide(error, size)
+
+
+def _tell_doubts(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
+    """Warn once of each kind. Each place of the site counts with the best cell of each reference's grid."""
+    if not any(evidence["doubts"]):
+        return
+    cell_dims, references = pairing.cell_dims, pairing.references
+    apart = pairing.site.cell_dims
+    apart = apart if pairing.options.method.joint else apart.join(references.along)
+    order = np.argsort(-np.nan_to_num(evidence["best_r"], nan=-1), kind="stable")
+    best = order[np.unique(apart.cells_in(cell_dims)[order], return_index=True)[1]]
+    by_kind: dict[str, list[tuple[int, str]]] = {}
+    for place, cell in enumerate(best):
+        for kind, message in evidence["doubts"][cell].items() if evidence["fitted"][cell] else ():
+            by_kind.setdefault(kind, []).append((place, message))
+    if pairing.reads_long:
+        by_kind.pop(campaign_checks.OF_REFERENCE, None)
+    for (place, message), *others in by_kind.values():
+        if len(others) + 1 == apart.cells and pairing.site.cell_dims.cells == 1:
+            warn(message)
+        else:
+            more = f" and {len(others)} more of {apart.cells}" * bool(others)
+            warn(f"at {place_name(apart, place)}{more}, {message}")
+
+
+def place_name(cell_dims: CellDims, cell: int) -> str:
+    """Such as 'mast=north, height=80'."""
+    coords, where = cell_dims.coords, np.unravel_index(cell, cell_dims.shape)
+    return ", ".join(
+        f"{dim}={coords[dim].values[i] if dim in coords else i}"
+        for dim, i in zip(cell_dims.dims, where, strict=True)
+    )
 
 
 def _causes(aligned: AlignedArrays, options: Options) -> Array:

@@ -102,6 +102,11 @@ class Options:
                 "this call is only for wind. variable= is for correlate, fill_gaps, long_term, jackknife, "
                 "bootstrap and cross_validate."
             )
+        if "balanced" in given:
+            raise McpError(
+                "balanced= weights a figure, and this call gives none. Pass it to summary, climate, to_tab "
+                "or energy of the series, or to uncertainty or long_term_climate."
+            )
         if strange := [name for name in given if name not in DESCRIPTIONS]:
             raise unknown("option", strange[0], DESCRIPTIONS)
         if variable is not None:

@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
-from xmcp.core.errors import McpError, check_choice, warn
+from xmcp.core.errors import McpError, check_choice, listing, warn
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
+from xmcp.fitting.reference_checks import check_long_term, describe_span, refuse_short_reference
 from xmcp.methods import Method
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import elementwise
@@ -20,13 +21,11 @@ from xmcp.series.time import align
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.lag import best_lag
 from xmcp.series.time.remap import coverage, remap
-from xmcp.series.time.steps import YEAR, TimeGrid, date, duration, format_step
+from xmcp.series.time.steps import TimeGrid, duration, format_step
 from xmcp.series.wind import FITTED, FLAG_OF, MEASURED, Wind
 
 Inputs = dict[tuple[str, int, str], Lazy]
 """A sweep's inputs, keyed (side, position, variable). The sides are site, concurrent, long and long_site."""
-
-_LEAST_COVERAGE = 0.7  # of the long-term period, by the reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +71,8 @@ class Pairing:
     ) -> Self:
         """Settle the lags, unless a model gives them, and the working intervals."""
         check_choice("balanced", balanced, (False, True))
+        if lags is None and options.method.joint:
+            _warn_of_unnamed_predictors(references, options.method)
         if lags is None and options.lag == "auto":
             lags = [best_lag(site, reference, options.min_coverage) for reference in references.members]
         elif lags is None:
@@ -97,17 +98,30 @@ class Pairing:
 
     @cached_property
     def long_axis(self) -> TimeAxis:
-        """The long-term period."""
-        _refuse_short_reference(self.site, self.references, self.options.method.joint, self.time_grid)
-        axis = whole_axis(self.references, self.time_grid, self.options.min_coverage)
-        axis = axis if self.period is None else axis[axis.rows(self.period, self.site.container.zone)]
-        _warn_if_reference_sparse(self.references, self.options.method, axis)
+        """The long-term period. Asking for it warns if the references do not stand for the long term."""
+        axis, method, campaign = self._period_axis, self.options.method, self.site.covered()
+        check_long_term(self.long_references, method, axis, campaign, self.balanced, self.reads_long)
         return axis
+
+    @cached_property
+    def long_references(self) -> References:
+        """The references, of which only the long-term period may be left: see `References.loaded`."""
+        if not self.reads_long or not any(member.lazy for member in self.references.members):
+            return self.references
+        axis = self._period_axis.widened(self._reach)
+        return self.references.loaded(axis, self.options.method.joint, self.options.progress)
+
+    @cached_property
+    def _period_axis(self) -> TimeAxis:
+        refuse_short_reference(self.site, self.references, self.options.method.joint, self.time_grid.length)
+        axis = whole_axis(self.references, self.time_grid, self.options.min_coverage)
+        return axis if self.period is None else axis[axis.rows(self.period, self.site.container.zone)]
 
     @cached_property
     def measured(self) -> Inputs:
         """The site over the concurrent period."""
         axis, site = self.concurrent_axis, self.site.select(*FITTED, *FLAG_OF.values())
+        site.warn_if_flags_lost("site")
         data = dict(remap(site.select(*FITTED), axis, self.options.min_coverage).data)
         if _holds_fills(site):
             # An interval with enough measurements is just what it would be had nothing been filled.
@@ -128,16 +142,17 @@ class Pairing:
     @cached_property
     def concurrent(self) -> Inputs:
         """Both sides over the concurrent period."""
-        axis = self.concurrent_axis
-        return self.measured | reference_inputs(
-            self.references, self.options, axis, self.cell_dims, "concurrent"
-        )
+        axis, references = self.concurrent_axis, self.references
+        if self.long_references is not references:
+            start, end = self._period_axis.widened(self._reach).span
+            references = self.long_references if start <= axis.span[0] and axis.span[1] <= end else references
+        return self.measured | reference_inputs(references, self.options, axis, self.cell_dims, "concurrent")
 
     @cached_property
     def long(self) -> Inputs:
         """The references over the long-term period, with a margin where they go on beyond it."""
         axis = self.long_axis.widened(0 if self.period is None else self._reach)
-        return reference_inputs(self.references, self.options, axis, self.cell_dims, "long")
+        return reference_inputs(self.long_references, self.options, axis, self.cell_dims, "long")
 
     @property
     def _reach(self) -> int:
@@ -196,7 +211,7 @@ def whole_axis(references: References, time_grid: TimeGrid, min_coverage: float)
     ticks = align.ticks_over(time_grid, span, min_coverage)
     if not ticks:
         raise McpError(
-            f"the reference ({_describe_span(span)}) does not cover one whole step of {time_grid.step}."
+            f"the reference ({describe_span(span)}) does not cover one whole step of {time_grid.step}."
         )
     return TimeAxis.spanning(time_grid, ticks)
 
@@ -218,41 +233,11 @@ def reference_inputs(
     }
 
 
-def _refuse_short_reference(site: Wind, references: References, joint: bool, time_grid: TimeGrid) -> None:
-    """Each reference must outlast the site; or all of them together, for a method that takes them so."""
-    ours, spans = site.covered(), [reference.covered() for reference in references.members]
-    if joint:
-        spans = [(min(start for start, _ in spans), max(end for _, end in spans))]
-    for label, theirs in zip(references.labels, spans, strict=False):
-        if theirs[1] - theirs[0] < ours[1] - ours[0] - time_grid.length:
-            which = f"the reference {label}" if len(spans) > 1 else "the reference"
-            raise McpError(
-                f"{which} ({_describe_span(theirs)}) covers less time than the site "
-                f"({_describe_span(ours)}), so it cannot give the long term. The object is the site and the "
-                "argument the reference; to swap them, write reference.mcp.long_term(target=site)."
-            )
-
-
-def _warn_if_reference_sparse(references: References, method: Method, axis: TimeAxis) -> None:
-    """Warn where much of the long term cannot be predicted. Of lazy data only the absent rows are known."""
-    shares = []
-    for reference in references.members:
-        rows = slice(*reference.axis.stamps.searchsorted(np.add(axis.span, [0, 1])))
-        count = rows.stop - rows.start
-        if not reference.lazy:
-            count = np.isfinite(reference.speed[rows]).any(tuple(range(1, reference.speed.ndim))).sum()
-        shares.append(count * reference.axis.time_grid.length / (axis.span[1] - axis.span[0]))
-    if not any(shares):
-        raise McpError(
-            f"the reference has no valid speeds in the long-term period, {_describe_span(axis.span)}."
-        )
-    # A method with its own idea of what is usable, such as `auto`, makes do with any one reference.
-    copes = method.joint and type(method).usable is not Method.usable
-    if (share := max(shares) if copes else min(shares)) < _LEAST_COVERAGE:
-        which = f"reference {references.labels[shares.index(share)]}" if len(shares) > 1 else "the reference"
+def _warn_of_unnamed_predictors(references: References, method: Method) -> None:
+    if names := [*dict.fromkeys(name for member in references.members for name in member.unnamed_predictors)]:
         warn(
-            f"{which} has data for only {share:.0%} of the long-term period, {date(axis.span[0])} to "
-            f"{date(axis.span[1])}. The rest is not predicted, so means are those of the times that are left."
+            f"{method.name!r} takes the reference's further columns as predictors: {listing(names)}. If that "
+            f"is meant, say so with reference.mcp.wind(keep={names!r}); if not, drop them."
         )
 
 
@@ -263,10 +248,6 @@ def _holds_fills(site: Wind) -> bool:
 
 def _source(measured: Array, worst: Array) -> Array:
     return np.where(np.isnan(measured), np.maximum(worst, 1), MEASURED).astype(np.int8)
-
-
-def _describe_span(span: tuple[int, int]) -> str:
-    return f"{date(span[0])} to {date(span[1])}, {(span[1] - span[0]) / YEAR:.1f} years"
 
 
 def _on_concurrent(

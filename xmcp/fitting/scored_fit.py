@@ -66,9 +66,10 @@ def _fit_and_score(
     aligned: AlignedArrays, options: Options, scored: bool, keep_pairs: bool
 ) -> dict[str, Array]:
     fit = fit_arrays.fit(aligned, options)
-    parts = {"fit": fit.tables, "evidence": fit_checks.evidence(aligned, options, fit["fitted"])}
     measured = aligned.measured()
     predicted = predict(fit, aligned, ["wind_speed", "wind_direction"][: 1 + (scored and options.is_wind)])
+    evidence = fit_checks.evidence(aligned, options, fit["fitted"], predicted["wind_speed"])
+    parts = {"fit": fit.tables, "evidence": evidence}
     if scored:
         parts["scores"] = _scores(measured, options, predicted, parts["evidence"]["r"])
     else:

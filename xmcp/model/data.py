@@ -77,7 +77,7 @@ class ModelData:
                 if name in FITTED
             },
             pairing.site.position,
-            pairing.site.container,
+            replace(pairing.site.container, bounded=False),
             "\n".join([pairing.history("correlate"), *scored.notes]),
             {key: pairing.site.attrs[key] for key in _INHERITED if key in pairing.site.attrs},
         )
@@ -92,6 +92,11 @@ class ModelData:
     def unit(self) -> str | None:
         """The unit of what is predicted; None for another quantity whose unit was not stated."""
         return self.variable_attrs[MAIN].get("units") if self.quantity else SPEED
+
+    @property
+    def campaign(self) -> tuple[int, int]:
+        """The concurrent period, in microseconds."""
+        return int(self.time_grid.start(self.ticks.start)), int(self.time_grid.start(self.ticks.stop))
 
     def reader(self, variable: Variable = None) -> Reader:
         """Reads what was fitted, in the units of the fit, from its own columns or those of `variable`."""
@@ -161,7 +166,7 @@ class ModelData:
             )
             own = own if "reference" in theirs.sizes else self.cell_dims
         cell_dims = (own if site is None else site.join(own)).join(theirs)
-        return self.fit.take(self.cell_dims.cells_in(cell_dims)), cell_dims
+        return self.fit.take(own.cells_in(cell_dims)), cell_dims
 
     def _at(self, dim: Hashable, wind: Wind, side: str) -> Self:
         """The part for a site or reference that was selected from the model's along `dim`."""

@@ -8,6 +8,7 @@ import xarray as xr
 from xmcp.core.errors import McpError
 from xmcp.fitting.pairing import whole_axis
 from xmcp.fitting.predict_series import predict_series
+from xmcp.fitting.reference_checks import check_predicted_from
 from xmcp.methods import Method
 from xmcp.model import model_file, views
 from xmcp.model.data import ModelData
@@ -111,6 +112,11 @@ class Model:
         fit, cell_dims = data.applied_to(references)
         axis = whole_axis(references, data.time_grid, fit.options.min_coverage)
         axis = axis if period is None else axis[axis.rows(period, data.container.zone)]
+        read = data.container.frame and not cell_dims.dims  # a DataFrame is computed at once
+        if read:
+            wide = axis.widened(fit.options.method.reach(axis.step) or 0)
+            references = references.loaded(wide, fit.options.method.joint, progress)
+        check_predicted_from(references, fit.options.method, axis, data.campaign, read)
         attrs = {
             "history": data.history,
             "variance_predicted": data.variance_kept,

@@ -26,7 +26,7 @@ from xmcp.model.data import ModelData
 from xmcp.model.fitted_reference import FittedReference
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.time.steps import TimeGrid
-from xmcp.series.time.zones import given_zone
+from xmcp.series.time.zones import stored_zone
 from xmcp.series.wind import UserContainer
 
 FORMAT = 2
@@ -171,7 +171,7 @@ def _model_data(dataset: xr.Dataset, document: dict[str, Any], own: type[Method]
         document["position"],
         UserContainer(
             container["frame"],
-            _zone(container["zone"]),
+            None if container["zone"] is None else stored_zone(container["zone"]),
             container["unit"],
         ),
         str(dataset.attrs["history"]),
@@ -197,14 +197,6 @@ def _method(saved: dict[str, Any], own: type[Method] | None) -> Method:
     if lacking and saved["built_in"]:
         raise KeyError(lacking[0])
     return method_class(**{setting: _tuples(value) for setting, value in saved["settings"].items()})
-
-
-def _zone(name: str | None) -> Any:
-    """The zone of a name or an offset. Given anything else, pandas would open it as a file."""
-    if name is None:
-        return None
-    given_zone(name.removeprefix("dateutil/"))
-    return pd.Timestamp(0, tz=name).tz
 
 
 def _zone_name(zone: Any) -> str | None:

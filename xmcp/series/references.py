@@ -11,11 +11,15 @@ from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
 from xmcp.series.containers import Container
 from xmcp.series.grid.cell_dims import CellDims
-from xmcp.series.grid.lazy import is_lazy
+from xmcp.series.grid.lazy import compute, is_lazy
 from xmcp.series.standard import standardise
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.stamps import refuse_typical_year
 from xmcp.series.wind import FITTED, MAIN, Wind
 
 AnyReference: TypeAlias = "Container | Sequence[Container] | Mapping[str, Container]"
+
+_MOST_LOADED = 4_000_000  # values of one variable: 16 cells of 28 hourly years
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +50,7 @@ class References:
                 members,
                 CellDims({"reference": len(members)}, {"reference": xr.Variable("reference", labels)}),
             )
-        wind = standardise(given, **settings)
+        wind = _standardise(given, settings)
         if "reference" in wind.cell_dims.sizes:
             return cls(tuple(wind.split("reference")), wind.cell_dims.only("reference"))
         return cls((wind,), CellDims())
@@ -73,6 +77,53 @@ class References:
         for member in self.members:
             cell_dims = cell_dims.join(member.cell_dims)
         return cell_dims
+
+    def subject(self, position: int) -> str:
+        """What a message calls a member."""
+        return f"reference {self.labels[position]}" if len(self) > 1 else "the reference"
+
+    def within(self, axis: TimeAxis) -> Self:
+        """With only the rows that averaging or interpolating to `axis` draws on, where a member has any."""
+        members = []
+        for member in self.members:
+            (starts, ends), margin = member.axis.bounds, int(member.axis.step > axis.step)
+            first, stop = (
+                int(ends.searchsorted(axis.span[0], "right")),
+                int(starts.searchsorted(axis.span[1])),
+            )
+            rows = slice(max(first - margin, 0), stop + margin) if stop > first else slice(0, 1)
+            data = {name: values[rows] for name, values in member.data.items()}
+            u_v = member.components and (member.components[0][rows], member.components[1][rows])
+            members.append(replace(member, axis=member.axis[rows], data=data, components=u_v))
+        return replace(self, members=tuple(members))
+
+    def loaded(self, axis: TimeAxis, predictors: bool, progress: bool) -> Self:
+        """`within` an axis and in memory, so that checks, fit and prediction read the files only once.
+
+        References that are too large for that, or in memory already, come back as they are.
+        """
+        if not any(member.lazy for member in self.members):
+            return self
+        parts = [
+            part.select(*FITTED, "source", "filled_by", *(part.predictors if predictors else ()))
+            for part in self.within(axis).members
+        ]
+        if sum(part.speed.size for part in parts) > _MOST_LOADED:
+            return self
+        lazy: dict[tuple[int, str | int], Lazy] = {}
+        for i, part in enumerate(parts):
+            lazy |= {(i, name): values for name, values in part.data.items()}
+            lazy |= {(i, j): values for j, values in enumerate(part.components or ())}
+        read = compute(lazy, progress)
+        members = (
+            replace(
+                part,
+                data={name: read[i, name] for name in part.data},
+                components=part.components and (read[i, 0], read[i, 1]),
+            )
+            for i, part in enumerate(parts)
+        )
+        return replace(self, members=tuple(members))
 
     def take(self, order: Array) -> Self:
         """The same references in another order."""
@@ -119,9 +170,16 @@ class References:
         return [f"{mark}: {line}" for mark, member in pairs for line in member.history.splitlines()]
 
 
+def _standardise(given: "Container | Wind", settings: Mapping[str, Any]) -> Wind:
+    wind = standardise(given, **settings)
+    if wind is not given:
+        refuse_typical_year(wind.axis.stamps, given.attrs)
+    return wind
+
+
 def _standardise_listed(key: object, item: Container, settings: Mapping[str, Any]) -> Wind:
     try:
-        wind = standardise(item, **settings)
+        wind = _standardise(item, settings)
     except McpError as error:
         raise McpError(f"reference {key!r}: {error}") from error
     if "reference" in wind.cell_dims.sizes:

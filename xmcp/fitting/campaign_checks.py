@@ -1,0 +1,90 @@
+"""What the concurrent data of each cell show to be wrong, as messages for `fit_checks` to tell."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from xmcp.core.arrays import Array
+from xmcp.fitting.aligned import AlignedArrays
+from xmcp.fitting.clock_faults import clock_faults
+from xmcp.fitting.options import Options
+from xmcp.fitting.parameters import objects
+from xmcp.fitting.sensor_faults import level_change, vane_faults
+from xmcp.fitting.weeks import Weeks
+from xmcp.resource.calendar_sums import RowCalendar, calendar_sums
+from xmcp.resource.record_checks import Record
+from xmcp.series.time.steps import DAY
+
+Doubts = dict[str, str]
+"""Messages by the kind of fault. The kind `OF_REFERENCE` is one that checks of the long term find too."""
+
+OF_REFERENCE = "record of the reference"
+
+_FEW = 8  # cells, which may be references of their own and not one grid
+_RELATED = 0.5  # the least r from which one side can show a fault of the other
+
+
+def doubts(campaign: AlignedArrays, options: Options, r: Array) -> Array:
+    """The `Doubts` of each cell, from its measured values. `r` is by reference and cell.
+
+    A site beside a grid is judged once, against the cell that it follows best.
+    """
+    r = np.nan_to_num(r, nan=-1)
+    one_site = campaign.cells > _FEW and not campaign.y.strides[1]
+    found: list[object] = [{} for _ in range(campaign.cells)]
+    for cell in [int(r.max(0).argmax())] if one_site else range(campaign.cells):
+        best = int(r[:, cell].argmax())
+        found[cell] = dict(_of_cell(campaign, cell, best, float(r[best, cell]), options))
+    return objects(found)
+
+
+def _of_cell(
+    campaign: AlignedArrays, cell: int, best: int, r: float, options: Options
+) -> Iterator[tuple[str, str]]:
+    sides, step = (campaign.references[best], campaign.site), int(campaign.step // np.timedelta64(1, "us"))
+    x, y = (side["wind_speed"][:, cell] for side in sides)
+    x_direction, y_direction = (
+        side["wind_direction"][:, cell] if "wind_direction" in side else np.broadcast_to(np.nan, x.shape)
+        for side in sides
+    )
+    weeks = Weeks.from_series(campaign.time, step, (x, y), (x_direction, y_direction))
+    yield from (("clock", message) for message in clock_faults(weeks))
+    if not options.is_wind:
+        return
+    records = dict(_record_faults(campaign, cell, weeks))
+    yield from records.items()
+    if r >= _RELATED or records:
+        yield from ((f"vane {i}", message) for i, message in enumerate(vane_faults(weeks)))
+    if r >= _RELATED and not records and len(options.grouping.seasons) == 1:
+        yield from (("level", message) for message in level_change(weeks))
+
+
+def _record_faults(campaign: AlignedArrays, cell: int, weeks: Weeks) -> Iterator[tuple[str, str]]:
+    """A dead stretch on either side, and a mean that is no wind's."""
+    several = len(campaign.references) > 1
+    series = {"the site": campaign.y[:, cell, None]} | {
+        f"reference {position}" if several else "the reference": reference["wind_speed"][:, cell, None]
+        for position, reference in enumerate(campaign.references)
+    }
+    calendar = RowCalendar.from_times(campaign.time, campaign.step, by_hour=False)
+    sums = calendar_sums(np.concatenate([values.T for values in series.values()]).T, calendar)
+    for column, subject in enumerate(series):
+        record = Record({name: values[column, None] for name, values in sums.items()}, calendar, subject)
+        for message in (*record.dead_stretch(), *record.implausible_mean()):
+            yield OF_REFERENCE if column else "record of the site", message
+            break
+        else:
+            yield from () if column else _too_fast(weeks, sums["month_speed"][0], sums["month_days"][0])
+
+
+def _too_fast(weeks: Weeks, speed: Array, days: Array) -> Iterator[tuple[str, str]]:
+    """Knots, or km/h at a calm site, give a mean that a summit could have; but not beside this reference."""
+    if not days.any() or (mean := speed.sum() / days.sum()) < 12.5 + 20 / np.sqrt(days.sum()):
+        return
+    reference, site = np.where(weeks.paired, weeks.speed, 0).sum((1, 2))
+    if site > 1.75 * reference > 0 and weeks.step <= 31 * DAY:
+        yield (
+            "record of the site",
+            f"the site has a mean speed of {mean:.3g} m/s, {site / reference:.1f} times the reference's, "
+            "which hardly any place has. Check its unit, and state it as in .mcp.wind(units='knots').",
+        )
