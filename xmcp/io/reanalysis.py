@@ -23,6 +23,7 @@ from xmcp.io.netcdf_levels import heights_as_attributes, on_one_height_dimension
 from xmcp.io.netcdf_subset import with_merra_coordinates, without_empty_years
 from xmcp.io.sources import NoDataError, Paths
 from xmcp.series.grid.layout import tidy
+from xmcp.series.time.label_evidence import are_instants, is_as_published
 
 MAX_BYTES = 200 * 10**9
 _CHUNK_BYTES = 32 * 2**20
@@ -87,7 +88,9 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
     names = listing(dict.fromkeys(name for name, _ in parts), 3)
     line = f"open_reanalysis: {dataset.sizes['time']} steps from {names}"
     dataset.attrs["history"] = f"{dataset.attrs.get('history', '')}\n{line}".strip()
-    dataset.variables["time"].encoding["source"] = names  # these are the files' own steps, and no averages
+    time = parts[0][1].variables["time"]
+    if is_as_published(time) or not time.encoding or not any(are_instants(name, {}) for name in dataset):
+        dataset.variables["time"].encoding["source"] = names  # the files' own steps, and no averages
     dataset.set_close(close)
     return dataset
 

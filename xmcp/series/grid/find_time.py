@@ -10,6 +10,7 @@ import xarray as xr
 
 from xmcp.core.errors import McpError, listing
 from xmcp.series.time import calendars
+from xmcp.series.time.label_evidence import is_as_published
 
 _TIME_NAMES = ("time", "valid_time", "times", "xtime", "timestamp", "datetime", "date_time", "date")
 _LEAD_TIME = re.compile(r"step|forecast_(time|hour|period)\d*|lead_?time")
@@ -40,8 +41,10 @@ def with_time(ds: xr.Dataset) -> xr.Dataset:
         ds = ds.rename_dims({source.dims[0]: "time"})
     ds = ds.assign_coords(time=stamps.rename("time"))
     ds.variables["time"].attrs.update(attrs)
-    if source.encoding:
+    if source.ndim == 1 and is_as_published(source):
         ds.variables["time"].encoding["source"] = source.encoding.get("source", "")
+    elif source.dtype.kind == "M":
+        ds.variables["time"].encoding = {k: v for k, v in source.encoding.items() if k != "bounds"}
     return ds
 
 

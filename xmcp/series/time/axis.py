@@ -95,9 +95,13 @@ class TimeAxis:
         months, month = time_grid.months, TimeGrid(MONTH, months=1, calendar=time_grid.calendar)
         nearest = month.tick(stamps + 15 * DAY)
         offsets = stamps - month.start(nearest)
-        if np.abs(offsets).max() <= 14 * HOUR:  # midnight on the first, in some zone
+        starts = stamps - months * (calendars.year_length(time_grid.calendar) // 24)
+        opening = month.tick(starts + 15 * DAY)
+        if time_grid.label == "center" and np.abs(starts - month.start(opening)).max() < 3 * DAY:
+            first, offset = opening, 0
+        elif np.abs(offsets).max() <= 14 * HOUR:  # midnight on the first, in some zone
             first, offset = nearest - months * (time_grid.label == "end"), int(offsets[0])
-        elif np.abs(offsets).max() <= DAY + 14 * HOUR:
+        elif offsets.max() < 0 and offsets.min() >= -DAY - 14 * HOUR:
             first, offset = nearest - months, 0
         elif months == 1 and np.ptp(stamps - month.start(month.tick(stamps))) < 3 * DAY:
             first, offset = month.tick(stamps), 0

@@ -77,12 +77,15 @@ def at_midpoints(index: pd.Index, step: int, earlier_step: int = 0) -> bool:
 
     The mean of the stamps of an `earlier_step` may be half of that away.
     """
-    if step > DAY or DAY % step:
-        return False
     first = index[:50]
-    seconds = (np.asarray(first.hour, np.int64) * 60 + np.asarray(first.minute)) * 60
-    reach = max(earlier_step // 2, _NEAR_NOON * (step == DAY))
-    return bool((np.abs(seconds * SECOND % step - step // 2) <= min(reach, step // 4)).all())
+    time_of_day = (np.asarray(first.hour, np.int64) * 60 + np.asarray(first.minute)) * 60 * SECOND
+    if step >= 28 * DAY or (step % DAY if step > DAY else DAY % step):
+        return False
+    apart = np.abs((time_of_day - step // 2 + DAY // 2) % DAY - DAY // 2)
+    if step < DAY:
+        apart = np.abs(time_of_day % step - step // 2)
+    reach = max(earlier_step // 2, _NEAR_NOON * (step >= DAY))
+    return bool((apart <= min(reach, step // 4, DAY // 4)).all() and time_of_day.all())
 
 
 def first_step(index: pd.Index) -> int:
@@ -91,6 +94,17 @@ def first_step(index: pd.Index) -> int:
     gaps = np.diff(np.unique(values[~pd.isna(values)])).astype("timedelta64[us]").astype(np.int64)
     step = int(gaps.min()) if len(gaps) else HOUR
     return DAY if step == DAY - HOUR else step  # a local day at the clock change
+
+
+def is_as_published(time: xr.Variable) -> bool:
+    """Whether a time axis is still that of a provider's file.
+
+    xarray's averages lose the axis' encoding. If they are saved, it counts whole units from the first stamp.
+    """
+    _, since, origin = str(time.encoding.get("units")).partition(" since ")
+    if since and time.size and time.encoding.get("dtype") == np.int64:
+        return not str(time.values[0]).replace("T", " ").startswith(origin.replace("T", " "))
+    return bool(time.encoding)
 
 
 def was_thinned(index: pd.Index) -> bool:

@@ -10,6 +10,7 @@ from xmcp.series import choose_sensors
 from xmcp.series.containers import SensorTable
 from xmcp.series.time import label_evidence as evidence
 from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.calendars import calendar_of, is_real
 from xmcp.series.time.steps import DAY, HOUR, TimeGrid, format_step
 
 _WAY_OUT = (
@@ -51,7 +52,7 @@ def checked(axis: TimeAxis, table: SensorTable) -> TimeAxis:
     if not recorded:
         return axis
     label, earlier_step = time_grid.label, TimeGrid.from_step(recorded).length
-    if time_grid.length > 1.5 * earlier_step and not evidence.was_thinned(table.index):
+    if time_grid.length > 1.5 * earlier_step and not _was_thinned(table):
         label = "center" if evidence.at_midpoints(table.index, time_grid.length, earlier_step) else "start"
         if label == "start" != time_grid.label:
             warn(
@@ -68,8 +69,17 @@ def checked(axis: TimeAxis, table: SensorTable) -> TimeAxis:
 
 def _instants_or_their_means(table: SensorTable, name: str, step: int) -> str:
     """Values some hours apart: the model's own, or the user's averages, which keep its names?"""
-    as_in_the_file = isinstance(table.source, xr.Dataset) and table.source.variables["time"].encoding
-    if as_in_the_file or evidence.was_thinned(table.index) or evidence.at_midpoints(table.index, step, HOUR):
+    if isinstance(table.source, xr.Dataset):
+        time = table.source.variables["time"]
+        if evidence.is_as_published(time):
+            return "center"
+        # Models that are known by name give every hour. Others have any step, so their attributes are
+        # believed, unless they come from a file whose time axis has since been replaced.
+        from_a_file = any(variable.encoding for variable in table.source.coords.variables.values())
+        if not evidence.are_instants(name, {}) and (time.encoding or not from_a_file):
+            return "center"
+    unpaired = not is_real(calendar_of(table.index))  # so the label moves nothing against measurements
+    if unpaired or _was_thinned(table) or evidence.at_midpoints(table.index, step, HOUR):
         return "center"
     label, taken = (
         ("start", "averages, stamped at their start") if _frequency(table) else ("center", "instants")
@@ -79,6 +89,12 @@ def _instants_or_their_means(table: SensorTable, name: str, step: int) -> str:
         f"They are taken as {taken}. {_WAY_OUT}"
     )
     return label
+
+
+def _was_thinned(table: SensorTable) -> bool:
+    """Whether rows were picked, and not averaged: an average makes floats of this package's flags."""
+    flags_kept = "source" in table.variable_attrs and table.source["source"].dtype == "int8"
+    return bool(flags_kept and not _frequency(table)) or evidence.was_thinned(table.index)
 
 
 def _merra_moved_to_the_hour(axis: TimeAxis, table: SensorTable) -> bool:
