@@ -11,6 +11,7 @@ import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, listing
+from xmcp.series import cf
 
 _KEPT_ATTRS = ("standard_name", "long_name", "units", "axis", "positive")
 
@@ -129,7 +130,7 @@ class CellDims:
     ) -> xr.Dataset:
         """A Dataset of `variables`, with the coordinates of these dimensions and `coords`."""
         own = {name: variable.copy() for name, variable in self.coords.items() if name not in variables}
-        return xr.Dataset(variables, {**own, **(coords or {})}, {"history": history})
+        return cf.describe(xr.Dataset(variables, {**own, **(coords or {})}, {"history": history}))
 
 
 def _writable_values(variable: xr.Variable) -> Array:
