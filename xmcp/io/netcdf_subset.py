@@ -10,7 +10,7 @@ import xarray as xr
 from xmcp.core.errors import McpError
 
 # Such as MERRA2_400.tavg1_2d_slv_Nx.20140101.nc4: means or instants, their step in hours or a month, the day.
-_GRANULE = re.compile(r"MERRA2_\d+\.(tavg|inst)([136M])_[23]d_\w+\.(\d{8}|\d{6})")
+_GRANULE = re.compile(r"MERRA2_\d+\.(tavg|inst)([136M])_[23]d_\w*\.(\d{8}|\d{6})")
 _RANGES = re.compile(r"\w((?:\[\d+(?::\d+){0,2}\]){3,4})")
 # The first value and the spacing of the global grid, in degrees.
 _AXES = {"lat": (-90.0, 0.5, "degrees_north"), "lon": (-180.0, 0.625, "degrees_east")}
@@ -25,6 +25,9 @@ def with_merra_coordinates(name: str, ds: xr.Dataset) -> xr.Dataset:
     if not absent:
         return ds
     text = unquote(" ".join([*(value for value in ds.attrs.values() if isinstance(value, str)), name]))
+    day = next((str(v) for key, v in ds.attrs.items() if str(key).endswith("RangeBeginningDate")), None)
+    if day and re.search("MERRA|M2T1NX", text) and ds.sizes.get("time") == 24 and "inst1" not in text:
+        text += f" MERRA2_0.tavg1_2d_.{day.replace('-', '')}"  # for a file that has lost its first name
     if (granule := _GRANULE.search(text)) is None:
         return ds
     indices = _requested_indices(text, ds)
