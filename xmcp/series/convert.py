@@ -219,6 +219,8 @@ def _variable_attrs(
             (sensor.unit or assumed.get(sensor.role)) if is_wind else quantities.unit_of(sensor.name, given)
         )
         attrs = {"long_name": str(sensor.name), "standard_name": _standard_name(sensor, given, unit)}
+        if sensor.name in table.speed_unless_negative:
+            del attrs["standard_name"]  # only its values can say, and they are not read here
         if sensor.name in FLAGS and table.source[sensor.name].dtype == np.int8:
             attrs = export.flag_attrs(str(sensor.name), table.source.attrs)
         elif sensor.role in ("speed", "direction", "gust") or sensor == chosen.get("speed"):

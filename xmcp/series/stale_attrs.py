@@ -60,8 +60,7 @@ def averaged_vectors(
             "the northern sectors. Average with .mcp.resample(), or leave the direction out."
         )
         return {"direction_averaged": 1}
-    said = coarsened or "time: mean" in str(table.variable_attrs[lead.name].get("cell_methods"))
-    if time_grid.length < (6 * HOUR if said else DAY):
+    if time_grid.length < 3 * HOUR or not (coarsened or _are_mean_components(table, lead, time_grid)):
         return {}
     warn(
         f"the speed comes from the components {lead.name!r} and {chosen['v'].name!r} at a step of "
@@ -70,6 +69,20 @@ def averaged_vectors(
         "original data, or use the product's own mean speed."
     )
     return {"vector_averaged": 1}
+
+
+def _are_mean_components(table: SensorTable, sensor: Sensor, time_grid: TimeGrid) -> bool:
+    """Whether u and v at a step of some hours are averages. At a day or more they nearly always are."""
+    attrs = {**table.source.attrs, **table.variable_attrs[sensor.name]}
+    methods, resampled = str(attrs.get("cell_methods")), getattr(table.index, "freqstr", None) is not None
+    if label_evidence.was_thinned(table.index) and not methods.endswith("time: mean"):
+        return False
+    if time_grid.length >= DAY:
+        return resampled or "time: point" not in methods
+    if label_evidence.are_instants(sensor.name, attrs):
+        # A model's own instants are centred, and fall on multiples of their step.
+        return time_grid.label == "start" or label_evidence.at_midpoints(table.index, time_grid.length, HOUR)
+    return "time: mean" in methods or (resampled and label_evidence.is_merra(sensor.name, attrs))
 
 
 def are_instants(table: SensorTable, sensor: Sensor, time_grid: TimeGrid) -> bool:

@@ -1,0 +1,171 @@
+"""The door on what everyday pandas and xarray leave behind: single variables, stale attributes, heights."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from synthetic import frame, grid_of, weather
+
+from xmcp import McpError, McpWarning
+from xmcp.core.errors import warnings_in
+
+KNOT = 1852 / 3600
+WEATHER = weather(24 * 90)
+CELL = grid_of(WEATHER).isel(latitude=0, longitude=0)
+CELL.u100.attrs |= {"standard_name": "eastward_wind", "long_name": "100 metre U wind component"}
+SPEED = np.hypot(CELL.u100.values, CELL.v100.values)
+
+
+def like_u(values):
+    """What xarray's arithmetic gives when it keeps the name and attributes of its first operand."""
+    return CELL.u100.copy(data=values)
+
+
+@pytest.mark.parametrize(
+    "held",
+    [
+        np.hypot(CELL.u100, CELL.v100),
+        like_u(SPEED),
+        like_u(SPEED).chunk(time=500),
+        like_u(SPEED).to_series(),
+        like_u(SPEED).to_dataset(),
+        CELL.assign(ws=like_u(SPEED)),
+        like_u(SPEED).rename("wind_speed"),
+    ],
+)
+def test_a_speed_with_the_labels_of_a_component_is_a_speed(held):
+    np.testing.assert_allclose(held.mcp.wind().wind_speed, SPEED)
+
+
+@pytest.mark.parametrize(
+    "held",
+    [CELL.u100, CELL.v100.to_series(), CELL[["u100"]], CELL.u100.drop_attrs().chunk().mcp.to_dataset()],
+)
+def test_a_true_component_is_refused(held):
+    with pytest.raises(McpError, match="negative values"):
+        held.mcp.summary()
+
+
+@pytest.mark.parametrize(
+    "averaged",
+    [
+        lambda: CELL.resample(time="MS").mean(),
+        lambda: CELL.coarsen(time=6).mean(),
+        lambda: CELL.to_dataframe().resample("D").mean(),
+        lambda: CELL.mcp.to_dataset().resample(time="1D").mean().mcp.wind(time_label="start"),
+        lambda: CELL.rename(u100="U50M", v100="V50M").to_dataframe().resample("6h").mean(),
+    ],
+)
+def test_components_that_were_averaged_are_told(averaged):
+    with pytest.warns(McpWarning, match="winds from opposite sides have cancelled"):
+        series = averaged().mcp.wind()
+    assert series.wind_speed.mean() < 0.99 * SPEED.mean()
+    assert series.attrs["vector_averaged"]
+    assert "cancelled" in warnings_in(series.attrs["history"])[0]
+
+
+@pytest.mark.parametrize("every", [3, 6, 24])
+def test_components_that_were_thinned_are_not(every):
+    np.testing.assert_allclose(CELL.isel(time=slice(None, None, every)).mcp.wind().wind_speed, SPEED[::every])
+
+
+def test_directions_that_pandas_averaged_are_told():
+    series = WEATHER.mcp.wind()
+    for averaged in (series.resample("3h").mean(), series.drop(columns="source").resample("3h").mean()):
+        with pytest.warns(McpWarning, match="average 359° and 1° to 180°"):
+            averaged.mcp.wind()
+    for sound in (series.iloc[::3], series.resample("3h").first(), series.mcp.resample("3h")):
+        assert "direction_averaged" not in sound.mcp.wind().attrs
+
+
+def knots():
+    table = WEATHER[["wind_speed"]].round(1).set_axis(["Spd80m"], axis=1)
+    table.attrs = {"units": {"Spd80m": "knots"}}
+    return table
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        (lambda x: x.rename(columns={"Spd80m": "speed"}), "stays behind when a column is renamed"),
+        (lambda x: x.Spd80m.rename(None), "stays behind"),
+        (lambda x: x * KNOT, "converted to m/s"),
+        (
+            lambda x: x.mcp.to_dataset().rename(Spd80m="speed (m/s)"),
+            "says m/s, but its attributes say 'knots'",
+        ),
+    ],
+)
+def test_a_unit_that_was_outdated_is_told(step, message):
+    with pytest.warns(McpWarning, match=message):
+        step(knots()).mcp.wind()
+    np.testing.assert_allclose(
+        step(knots()).mcp.wind(units="m/s").wind_speed, np.ravel(speeds(step(knots())))
+    )
+
+
+def speeds(data):
+    return data.to_dataarray() if isinstance(data, xr.Dataset) else data
+
+
+def levels(name, values, **attrs):
+    speed = xr.DataArray(np.full((3, 2), [6.0, 8.0]), {"time": WEATHER.index[:3], name: values}, name="ws")
+    speed[name].attrs = attrs
+    return speed.to_dataset()
+
+
+@pytest.mark.parametrize(
+    "dataset",
+    [
+        levels("height", [50, 100]),
+        levels("lev", [50, 100], standard_name="height", units="m"),
+        levels("k", [0.05, 0.1], positive="up", units="km"),
+        levels("z", [164.042, 328.084], units="ft"),
+    ],
+)
+def test_a_height_dimension_is_found_and_beats_10_m(dataset):
+    dataset = dataset.assign(si10=("time", [4.0, 4, 4]))
+    assert dataset.mcp.wind().wind_speed.values[0].tolist() == [6, 8]
+    for height, speed in ((10, 4), (50, 6), (100, 8)):
+        series = dataset.mcp.wind(height=height).wind_speed
+        assert (series.values.tolist(), series.attrs["height"]) == ([speed] * 3, height)
+    with pytest.raises(McpError, match="no wind at 70 m"):
+        dataset.mcp.wind(height=70)
+
+
+def test_the_coordinate_beats_a_stale_height():
+    moved = frame([5, 6]).mcp.wind(height=10).mcp.to_dataset().assign_coords(height=100)
+    assert moved.mcp.wind().wind_speed.attrs["height"] == 100
+    assert moved.mcp.to_dataframe().attrs["heights"]["wind_speed"] == 100
+
+
+def test_a_long_table_gives_the_rows_of_a_height():
+    long = levels("height", [50, 100]).to_dataframe().reset_index("height")
+    assert long.mcp.wind(height=100).wind_speed.tolist() == [8] * 3
+    with pytest.raises(McpError, match="the heights in 'height' are 50, 100 m"):
+        long.mcp.wind(height=70)
+    with pytest.raises(McpError, match=r"'height' tells apart.*data\[data\['height'\] == 50\]"):
+        long.mcp.wind()
+
+
+def test_repeated_stamps_name_the_column_that_tells_them_apart():
+    farm = pd.concat([WEATHER.assign(turbine="A"), (WEATHER / 2).assign(turbine="B")])
+    with pytest.raises(McpError, match=r"data\[data\['turbine'\] == 'A'\]"):
+        farm.mcp.wind()
+
+
+@pytest.mark.parametrize("as_dataset", [False, True])
+def test_marks_of_no_value_in_an_optional_column_are_holes(as_dataset):
+    table = frame([5, 6, 7]).assign(wind_direction=["10", "VRB", "M"], gust=["M", "9.5", " M"])
+    series = (table.to_xarray() if as_dataset else table).mcp.wind()
+    np.testing.assert_array_equal(series.wind_speed_of_gust, [np.nan, 9.5, np.nan])
+    np.testing.assert_array_equal(series.wind_direction, [10, np.nan, np.nan])
+
+
+def test_words_leave_out_a_gust_but_stop_a_direction():
+    table = frame([5, 6]).assign(gust=["strong", "9"])
+    with pytest.warns(McpWarning, match="'gust' holds 'strong'.*left out"):
+        assert "wind_speed_of_gust" not in table.mcp.wind()
+    for refused in (lambda: table.mcp.wind(gust="gust"), frame([5, 6]).assign(wd=["N", "NE"]).mcp.wind):
+        with pytest.raises(McpError, match="which is not a number"):
+            refused()
