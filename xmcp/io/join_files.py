@@ -64,7 +64,7 @@ def join(
             what = f"{measured[column]!r} is {first[row, column]:g} and {values[row, column]:g}"
             raise _conflict(records, again.index[clashes[:, 0]], what)
     held_warnings.append(several_series(frame, keys))
-    metadata.position = None
+    metadata.position = metadata.elevation = None
     return frame, metadata
 
 
@@ -156,6 +156,7 @@ def _shared_metadata(records: list[FileFrame], held_warnings: list[str]) -> Meta
         metadata.roles |= own.roles
         metadata.time_label = own.time_label or metadata.time_label
         metadata.position = own.position or metadata.position
+        metadata.elevation = own.elevation or metadata.elevation
         metadata.other_units = metadata.other_units or own.other_units
         metadata.typical_year |= own.typical_year
     return metadata

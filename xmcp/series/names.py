@@ -42,7 +42,7 @@ _WORDS = {
             "source spread variance var offset slope uncert unc qual qa qf q indicator attributes unit units "
             "type avail confidence minima minimo minimale lowest kvalitet qualitat qualite qualidade calidad "
             "indicateur rpm gearbox shaft relative setpoint temperature humidity voltage frequency num pts "
-            "apparent wpd"
+            "apparent wpd water"
         ),
     }.items()
     for word in words.split()

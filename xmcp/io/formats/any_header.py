@@ -8,6 +8,7 @@ from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import time_part
 from xmcp.io.tables.numbers import number
 from xmcp.io.tables.table import Table
+from xmcp.series.names import height_in_metres
 from xmcp.series.time.zones import ZONE_IN_WORDS, parse_zone
 
 _LABELS = {"start": "beginning|begin|start", "center": "middle|cent(?:er|re)|mid-?point", "end": "end"}
@@ -46,6 +47,11 @@ _DEGREES = (
     r" ?°? ?([NSEW]?)(?![a-z\d])"
 )
 _AFTER_KEY = r"(?:_d?deg)?[ \"]*+(?:[(\[]([^)\]\n]{0,20})[)\]])?[ \"]*+[:=,;\t]?[\t ,;\"]*+"
+_ELEVATION = re.compile(
+    r"(?:^\W*|site |station )(?:elevation|altitude|height above sea level)(?: ?[(\[](\w+)[)\]])?[ \t:=,;\"]+"
+    r"(-?\d+(?:[.,]\d+)?)(?![\d.]|,\d) ?(m|ft|feet)?(?![a-z])",
+    re.IGNORECASE | re.MULTILINE,
+)
 
 
 def from_header(table: Table, time_columns: list[str]) -> Metadata:
@@ -72,6 +78,7 @@ def from_header(table: Table, time_columns: list[str]) -> Metadata:
                 metadata.roles[name] = "other"
 
     metadata.set_position(*_position(text))
+    metadata.elevation = _elevation(text)
     metadata.zone = next(filter(None, map(parse_zone, _ZONE_IN_NAME.findall(about_time))), None)
     if metadata.zone is None:
         meanings = " ".join(explained.get(name.lower(), "") for name in time_columns)
@@ -127,6 +134,17 @@ def _position(text: str) -> tuple[float | None, float | None]:
         return angles[0], angles[1]
     pair = re.search(rf"GPS[ a-z]{{0,20}}[:=] *{_DEGREES}(?<=[NS]),? {_DEGREES}(?<=[EW])", text)
     return (_angle(*pair.groups("")[:5]), _angle(*pair.groups("")[5:])) if pair else (None, None)
+
+
+def _elevation(text: str) -> float | None:
+    """The ground's height above the sea in metres, unless its unit is in doubt. 0 stands for none."""
+    if not (match := _ELEVATION.search(text)) or not (value := number(match[2])):
+        return None
+    unit = match[3] or match[1]
+    if unit is None and re.search(r"(?i)\b(?:ft|feet|mph|english|imperial)\b", text):
+        return None
+    metres = height_in_metres(value, unit)
+    return metres if metres is not None and -500 < metres < 6000 else None
 
 
 def _angle(before: str, degrees: str, minutes: str, seconds: str, after: str) -> float:

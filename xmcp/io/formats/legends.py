@@ -109,7 +109,7 @@ def from_legends(table: Table, metadata: Metadata, time_columns: list[str]) -> N
         if re.fullmatch(r"(?:units?|einheit|LST|UTC)?", label, re.IGNORECASE):
             for name in names:
                 fits = units.is_speed if metadata.role(name) in _SPEEDS else units.is_angle
-                if metadata.role(name) != "other" and fits(row[name]) and not _unit(metadata, name):
+                if metadata.role(name) != "other" and fits(row.get(name)) and not _unit(metadata, name):
                     metadata.units[name] = row[name]
     _apply_remarks(table.text, metadata, names)
 

@@ -25,6 +25,8 @@ class Metadata:
     other_units: str | None = None
     """A unit that the file speaks of, such as 'knots', where it gives none for its speeds."""
     position: tuple[float, float] | None = None
+    elevation: float | None = None
+    """Of the ground, in metres above the sea."""
     zone: dt.tzinfo | None = None
     earlier: tuple[np.datetime64, np.timedelta64] | None = None
     """Until when the clock kept another offset from UTC, and that offset."""
@@ -36,8 +38,9 @@ class Metadata:
     typical_year: bool = False
 
     def role(self, name: str) -> str:
-        """A column's role: the one that the file states, or else that of its name."""
-        return self.roles.get(name) or describe(matchable(name), {"units": self.units.get(name)}).role
+        """A column's part in the wind, or "other": as the file states it, or else by its name."""
+        role = self.roles.get(name) or describe(matchable(name), {"units": self.units.get(name)}).role
+        return role if role in ("speed", "direction", "std", "gust", "u", "v") else "other"
 
     def set_position(self, lat: float | None, lon: float | None) -> None:
         """Record a position, unless it is impossible, or the 0, 0 that stands for none."""

@@ -49,13 +49,14 @@ def _nasa_power(table: Table, metadata: Metadata) -> None:
         metadata.zone = parse_zone(str(round(metadata.position[1] / 15)))
 
 
-def _set_station(table: Table, metadata: Metadata, zone: int, latitude: int) -> None:
-    """Take the zone and the position from these cells of the first line; the longitude follows."""
-    line = next((line for line in table.preamble if line.strip(' \t,;"')), "")
+def _set_station(table: Table, metadata: Metadata, zone: int, latitude: int, elevation: int) -> None:
+    """Take the zone and the place from these cells of the station's line; the longitude follows."""
+    line = next((line for line in table.preamble if re.match(r"\W*(LOCATION|\d+)\W", line)), "")
     cells = dict(enumerate(split(line, max(",;\t", key=line.count))))
     hours = number(cells.get(zone, ""))
     metadata.zone = None if hours is None else parse_zone(str(hours))
     metadata.set_position(number(cells.get(latitude, "")), number(cells.get(latitude + 1, "")))
+    metadata.elevation = number(cells.get(elevation, ""))
     metadata.typical_year = not _ACTUAL_YEAR.search(table.text)
 
 
@@ -87,7 +88,7 @@ FORMATS = (
         time_label="center",
         unknown_zone="local standard time",
         calms_point_north=True,
-        amend=partial(_set_station, zone=3, latitude=4),
+        amend=partial(_set_station, zone=3, latitude=4, elevation=6),
     ),
     Format(
         "EnergyPlus EPW",
@@ -95,9 +96,10 @@ FORMATS = (
         columns=(
             Column("wind speed", "speed", "m/s", missing=(999,)),
             Column("wind direction", "direction", "degree", missing=(999,)),
-            Column("dry bulb temperature|dew point", "other", "degC", missing=(99.9,)),
-            Column("relative humidity", "other", "%", missing=(999,)),
-            Column("station pressure", "other", "Pa", missing=(999999,)),
+            Column("dry bulb temperature", "temperature", "degC", missing=(99.9,)),
+            Column("dew point", "dew_point", "degC", missing=(99.9,)),
+            Column("relative humidity", "humidity", "%", missing=(999,)),
+            Column("station pressure", "pressure", "Pa", missing=(999999,)),
             Column(".*", "other"),
         ),
         time_label="center",
@@ -105,6 +107,6 @@ FORMATS = (
         calms_point_north=True,
         name_columns=lambda header: _EPW_FIELDS.split(","),
         unpack=_count_epw_hours_from_zero,
-        amend=partial(_set_station, zone=8, latitude=6),
+        amend=partial(_set_station, zone=8, latitude=6, elevation=9),
     ),
 )

@@ -109,14 +109,19 @@ def time_part(name: str) -> str | None:
     return "mm" if bare == "mm" else _PARTS.get(bare) or ("stamp" if _STAMP_NAME.fullmatch(bare) else None)
 
 
+def narrow(text: str) -> str:
+    """Text without East Asian full-width forms."""
+    return text if text.isascii() else text.translate(_NARROW)
+
+
 def matchable(name: str) -> str:
-    """A name as it is matched: without East Asian full-width forms, and of a bounded length."""
-    return name[:200].translate(_NARROW)
+    """A name as it is matched: narrow, and of a bounded length."""
+    return narrow(name[:200])
 
 
 def is_comment(line: str) -> bool:
-    """Whether a line starts with #, other than in a spreadsheet's #N/A."""
-    return re.match(r'[ "]*#(?!N/?[AV]\b|[A-Z/0]+[!?])', line) is not None
+    """Whether a line starts with #, other than in a spreadsheet's #N/A, or is a fence around pasted text."""
+    return re.match(r'```|[ "]*#(?!N/?[AV]\b|[A-Z/0]+[!?])', line) is not None
 
 
 def is_unit(cell: str) -> bool:

@@ -86,8 +86,15 @@ def text_lines(source: Source, sheet: str | None) -> Iterator[tuple[str, list[st
 def _excess_of_idle(lines: list[str]) -> float:
     """About how many more of these lines cannot be records than can, judged from a few of them."""
     sample = [lines[int(len(lines) * (k * 0.618034 % 1))][:500] for k in range(1, 8)] if lines else [""]
-    idle = [len(line) < 8 or not (re.search(r"(19|20)\d\d", line) or shape_of(line)) for line in sample]
+    idle = [not _may_be_record(line) for line in sample]
     return len(lines) * (2 * sum(idle) / len(idle) - 1)
+
+
+def _may_be_record(start: str) -> bool:
+    """Whether a line may be a record. The start of a long one need only hold a year."""
+    if len(start) > 40 and re.search(r"(19|20)\d\d", start):
+        return True
+    return len(start) > 8 and shape_of(start) is not None
 
 
 def _encoding(name: str, head: bytes) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xmcp.core.arrays import Array
-from xmcp.io.tables.cell_kinds import NOTHING, NUMBER, is_unit
+from xmcp.io.tables.cell_kinds import NOTHING, NUMBER, is_unit, narrow
 from xmcp.io.tables.compass import NO_DIRECTION, compass_degrees
 from xmcp.series.units import is_spelling
 
@@ -70,7 +70,7 @@ def to_numbers(
         return column.to_numpy(dtype=float), clean, None
     codes, uniques = pd.factorize(column)
     nothing = NOTHING | {word.strip().lower() for word in words}
-    cells = [value.strip() if isinstance(value, str) else None for value in uniques]
+    cells = [narrow(value).strip() if isinstance(value, str) else None for value in uniques]
     is_direction = role == "direction" or bool(
         re.match("(?is)(?!.*(flag|qual|code)).*dir", str(column.name)[:200])
     )

@@ -32,6 +32,7 @@ _NOTHING = ("", "NaN", "NAN", "nan", "NA", "MM")  # the commonest; others are fo
 _SAMPLE = 50
 _BATCH = 1000
 _SETTING = re.compile(r"\W*[^\W\d][^=:]{0,80}[=:]|\W*\[.*\]")
+_MOST_EMPTY_CELLS = 2 * 10**7
 _MOST_WORK = 10**7
 """Characters that are no records, and that take far longer than records do: stray lines, and new headers."""
 
@@ -160,6 +161,11 @@ def _parse(table: Table, records: list[str], numbers: Array, dialect: Dialect, w
     if width > 20 and width * len(records) > max(10**6, 2 * sum(map(len, records))):
         short = min(range(len(records)), key=lambda i: len(records[i]))  # Padding would fill any memory.
         raise _width_error(table.name, numbers[short], len(split(records[short], separator)), width)
+    if width * len(records) > _MOST_EMPTY_CELLS and sum(map(len, records)) < 1.1 * width * len(records):
+        raise McpError(
+            f"{table.name} has {width:,} columns in {len(records):,} rows, and nearly all cells are empty. "
+            "Export only the columns that are in use."
+        )
     if not table.in_sheet and _cut_short([split(record, separator) for record in records[-_SAMPLE:]], whole):
         table.held_warnings.append(
             f"{table.name}: dropped the last line, which is cut short: {records[-1][:60]!r}."

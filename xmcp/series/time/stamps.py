@@ -140,12 +140,19 @@ def series_keys(frame: pd.DataFrame, stamps: Array, *, places_only: bool = False
             codes, distinct = pd.factorize(labels.astype(str) if is_text else labels, use_na_sentinel=False)
             is_time = is_text and labels.iloc[:5].astype(str).str.match(r"\s*\d+:\d\d").any()
             if is_place or (2 * len(distinct) <= len(groups) and not is_time):
-                candidates[name] = (not is_place, not is_text, codes)
+                # Many of a report's fields differ with its kind, so the name that says so comes first.
+                rank = (
+                    is_place,
+                    "type" in str(name).lower(),
+                    bool(_MAY_NAME_A_SERIES.search(str(name))),
+                    is_text,
+                )
+                candidates[name] = (tuple(not fact for fact in rank), codes)
     keys: list[Hashable] = []
     while ambiguous > before / 20 and candidates and len(keys) < 3:
-        split = {name: pd.factorize(groups * len(groups) + c[2])[0] for name, c in candidates.items()}
+        split = {name: pd.factorize(groups * len(groups) + c[1])[0] for name, c in candidates.items()}
         left = {name: len(groups) - (split[name].max() + 1) for name in split}
-        best = min(left, key=lambda name: (left[name], *candidates[name][:2]))
+        best = min(left, key=lambda name: (max(left[name], before // 5 * (not keys)), candidates[name][0]))
         if left[best] == ambiguous:
             break
         keys.append(best)
