@@ -19,6 +19,8 @@ from xmcp.series import units
 from xmcp.series.names import describe
 
 _WIDE = 50
+_CODES = re.compile(r"source|flag|code|type|call_?sign", re.IGNORECASE)
+"""Columns of codes, which may mix digits and letters."""
 
 Missing: TypeAlias = dict[str | None, tuple[list[float], list[str]]]
 
@@ -54,6 +56,8 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
         role = metadata.role(name)
         words = given[1] if given else ()
         values, unread, unit = to_numbers(table.frame[name], table.decimal, words, role)
+        if unread.any() and role == "other" and _CODES.search(name):
+            values = np.asarray(table.frame[name].map(str, na_action="ignore"), dtype=object)
         columns[name] = values
         if unit == COMPASS:
             unit, in_points = "deg", [*in_points, name]

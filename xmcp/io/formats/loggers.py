@@ -13,7 +13,7 @@ from xmcp.io.tables.numbers import number
 from xmcp.io.tables.table import Table
 from xmcp.series.names import describe
 from xmcp.series.time.zones import parse_zone
-from xmcp.series.units import is_angle, is_spelling
+from xmcp.series.units import is_angle, is_speed, is_spelling
 
 _NINES = (-999.0, -9999.0, 9999.0)
 
@@ -36,6 +36,15 @@ def _campbell(table: Table, metadata: Metadata) -> None:
                 metadata.roles[name] = "std" if statistic == "std" else "gust"
             elif name.upper().endswith("_S_WVT"):
                 metadata.roles[name] = "speed"
+
+
+def _windographer(table: Table, metadata: Metadata) -> None:
+    """The calm threshold is in the unit of the speeds, which older exports give nowhere else."""
+    threshold = re.search(r"Calm threshold = [\d.,]+ ?([a-z/]+)", table.text, re.IGNORECASE)
+    if threshold and is_speed(threshold[1]) and threshold[1] != "m/s":
+        for name in table.frame:
+            if metadata.role(name) == "speed" and describe(matchable(name), {}).unit is None:
+                metadata.units.setdefault(name, threshold[1])
 
 
 def _nrg(table: Table, metadata: Metadata) -> None:
@@ -115,7 +124,7 @@ FORMATS = (
         time_label="end",
         amend=_campbell,
     ),
-    Format("Windographer", title=r"by Windographer"),
+    Format("Windographer", title=r"by Windographer|^\W*Calm threshold =", amend=_windographer),
     Format("NRG", names=(r"Ch\d+_(.*_)?Avg_.*",), time_label="start", amend=_nrg),
     Format("NRG Symphonie", names=(r"Date & Time Stamp", r"CH\d+Avg"), time_label="start"),
     Format("NRG Wind Explorer", title="DataPlug", amend=_wind_explorer),

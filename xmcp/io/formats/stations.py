@@ -58,8 +58,14 @@ def dwd_station(name: str, lines: list[str], table: Table, metadata: Metadata) -
         )
 
 
-def _split_isd_wind(table: Table) -> None:
-    """WND is direction, its quality, type, speed, its quality. The qualities 3 and 7 mean erroneous."""
+def _split_isd_fields(table: Table) -> None:
+    """WND is direction, quality, type, speed, quality; the air's fields are a value and its quality.
+
+    The qualities 3 and 7 mean erroneous.
+    """
+    for name in [name for name in table.frame if name.upper() in ("TMP", "DEW", "SLP")]:
+        parts = table.frame[name].astype(str).str.extract(r"(-?\d+)[,.](\w)")
+        table.frame[name] = parts[0].astype(float).mask(parts[1].isin(["3", "7"]))
     packed = next(name for name in table.frame if name.upper() == "WND")
     parts = table.frame[packed].astype(str).str.extract(r"(\d+),(\w),\w,(\d+),(\w)")
     for name, value, quality in (("WND direction", 0, 1), ("WND speed", 2, 3)):
@@ -147,11 +153,14 @@ FORMATS = (
         columns=(
             Column("WND speed", "speed", "m/s", 10, missing=(9999,)),
             Column("WND direction", "direction", "degree", missing=(999,)),
+            Column("TMP", "temperature", "degC", 10, missing=(9999,)),
+            Column("DEW", "dew_point", "degC", 10, missing=(9999,)),
+            Column("SLP", "sea_level_pressure", "hPa", 10, missing=(99999,)),
             Column(".*", "other"),
         ),
         time_label="center",
         zone=dt.UTC,
-        unpack=_split_isd_wind,
+        unpack=_split_isd_fields,
     ),
     Format(
         "NOAA ISD-Lite",
