@@ -166,6 +166,25 @@ def test_cf_grids_are_turned(case):
         tidy(bare.isel(x=1, y=2))
 
 
+EQUAL_AREA = mapping("lambert_azimuthal_equal_area", lat=52, lon=10, false_easting=4e5, false_northing=0.0)
+
+
+@pytest.mark.parametrize("case", ["lambert", "south pole", "rotated", "equal area", "in km"])
+def test_a_grid_of_x_and_y_alone_is_placed_by_its_mapping(case):
+    ds, bearing = projected(
+        MAPPINGS.get(case, EQUAL_AREA), *([(12.0, 8.0), 0.02] if case == "rotated" else [])
+    )
+    bare = ds.drop_vars(["lat", "lon"]).assign(crs=ds.crs.assign_attrs(earth_radius=6.37e6).variable)
+    if case == "in km":
+        bare = bare.assign_coords({dim: (dim, bare[dim].values / 1000, {"units": "km"}) for dim in "xy"})
+        bare["crs"] = bare.crs.assign_attrs(false_easting=400.0)
+    assert_blows(tidied(bare), bearing)
+    speeds = bare.drop_vars(["x_wind", "y_wind"]).assign(
+        ws=(("time", "y", "x"), ds.y_wind.values.cumsum(2) / 4)
+    )
+    assert speeds.mcp.at(ds.lat[1, 2].item(), ds.lon[1, 2].item()).wind_speed[0] == pytest.approx(7.5)
+
+
 def renamed(ds, u, v, **attrs):
     ds = ds.drop_vars(["crs", "x", "y"]).rename(x_wind=u, y_wind=v)
     return ds.assign({name: (ds[name].dims, ds[name].values, attrs) for name in (u, v)})

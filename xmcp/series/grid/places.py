@@ -16,6 +16,7 @@ from xmcp.series.containers import Container, table
 from xmcp.series.grid import geometry
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import is_lazy
+from xmcp.series.grid.projection import with_position
 from xmcp.series.grid.sweep import BLOCK
 from xmcp.series.standard import standardise
 from xmcp.series.units import is_angle
@@ -59,6 +60,7 @@ def _gridded(given: Container) -> xr.Dataset:
             f"a {type(given).__name__} is one place already. Call this on the grid: "
             "grid.mcp.at(lat=..., lon=...)."
         )
+    source = with_position(source)
     return source.set_coords(geometry.position(source))
 
 

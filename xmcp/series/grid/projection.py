@@ -3,9 +3,10 @@
 Each projection gives the bearing of the grid's y axis from a cell's own position, so the turn stays right
 after a single cell was selected. Without a known projection it is measured from neighbouring cells.
 
-pyproj gives the same bearings, and the tests hold these to it. It is not used here because it would be an
-extra, and WRF, NORA3 and CERRA must open without one; the five formulas would have to stay beside it. It
-would not spare the larger part either: knowing which variables follow the grid, and WRF's and GRIB's keys.
+pyproj gives the same bearings, and the tests hold these to it. The five formulas stay because pyproj is an
+extra, and WRF, NORA3 and CERRA must open without one. It would not spare the larger part either: knowing
+which variables follow the grid, and WRF's and GRIB's keys. It is used for what they cannot do, which is to
+place a grid that has only x and y.
 """
 
 import re
@@ -16,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, warn
+from xmcp.core.errors import McpError, require, warn
 from xmcp.series.grid.geometry import find_position, unit_vectors, wrap
 
 _WRF_U = re.compile(r"U(A|\d+M?|_[PZ]L)?(_interp)?", re.IGNORECASE)  # with wrf-python's `ua`
@@ -24,6 +25,7 @@ _ALONG_X = ("x_wind", "grid_eastward_wind")
 _ALONG_Y = ("y_wind", "grid_northward_wind")
 _FROM_GRID = re.compile(r"grid[ _-](relative|north)|relative to (the )?(model )?grid", re.IGNORECASE)
 _FROM_EARTH = re.compile(r"earth[ _-]?(relative|rotated|coord)|true north|to earth", re.IGNORECASE)
+_UPRIGHT = ("latitude_longitude", "mercator", "lambert_cylindrical_equal_area")
 _DESCRIPTIONS = ("long_name", "description", "comment")
 _X_NAMES = ("x", "rlon", "west_east", "xc", "projection_x_coordinate", "grid_longitude")
 _Y_NAMES = ("y", "rlat", "south_north", "yc", "projection_y_coordinate", "grid_latitude")
@@ -37,7 +39,10 @@ def is_wrf(ds: xr.Dataset) -> bool:
 def to_true_north(ds: xr.Dataset) -> xr.Dataset:
     """Turn grid-relative components and directions, and mark them so that it happens once."""
     turned: dict[Hashable, xr.Variable] = {}
-    for x, y in _grid_relative_pairs(ds):
+    pairs = _grid_relative_pairs(ds)
+    if pairs and _grid_mapping(ds, pairs[0][0]).get("grid_mapping_name") not in _UPRIGHT:
+        ds = with_position(ds)
+    for x, y in pairs:
         u, v = _deferred(ds.variables[x]), _deferred(ds.variables[y])
         angle = np.radians(_bearing(ds, x))
         cos, sin = (f(angle).astype(np.result_type(u.dtype, np.float32)) for f in (np.cos, np.sin))
@@ -49,6 +54,31 @@ def to_true_north(ds: xr.Dataset) -> xr.Dataset:
             kind = variable.attrs.get("standard_name", "wind_from_direction")
             turned[name] = _marked_as_turned((_deferred(variable) + _bearing(ds, name)) % 360, variable, kind)
     return ds.assign(turned) if turned else ds
+
+
+def with_position(ds: xr.Dataset) -> xr.Dataset:
+    """A grid that has x, y and a CF grid mapping, but no latitude and longitude, gets those."""
+    if find_position(ds):
+        return ds
+    x, y = (next((ds.variables[n] for n in ds.coords if _axis_of(ds, n) == axis), None) for axis in "XY")
+    mappings = (_grid_mapping(ds, name) for name in ds.data_vars)
+    mapping = next((dict(m) for m in mappings if {"crs_wkt", "grid_mapping_name"} & set(m)), None)
+    # WRF's and GRIB's keys give the turn of a grid, and too little to place it.
+    if x is None or y is None or mapping is None or "MAP_PROJ" in ds.attrs:
+        return ds
+    pyproj = require("pyproj", "io", "Placing a grid that has no latitude and longitude")
+    scale = 1000.0 if str(x.attrs.get("units")).lower().startswith(("km", "kilom")) else 1.0
+    mapping |= {key: mapping[key] * scale for key in ("false_easting", "false_northing") if key in mapping}
+    sizes = {**y.sizes, **x.sizes}
+    try:
+        to_degrees = pyproj.Transformer.from_crs(pyproj.CRS.from_cf(mapping), "EPSG:4326", always_xy=True)
+    except (pyproj.exceptions.ProjError, KeyError) as error:
+        raise McpError(
+            f"the grid has no latitude and longitude, and its grid mapping cannot be read: {error}. Give "
+            "them with .assign_coords(latitude=..., longitude=...)."
+        ) from error
+    lon, lat = to_degrees.transform(*(v.set_dims(sizes).values.astype(float) * scale for v in (x, y)))
+    return ds.assign_coords(latitude=(tuple(sizes), lat), longitude=(tuple(sizes), lon))
 
 
 def warn_if_north_unknown(ds: xr.Dataset, name: Hashable) -> None:
@@ -137,7 +167,7 @@ def _bearing(ds: xr.Dataset, name: Hashable) -> xr.Variable:
     """The direction of the grid's y axis at each cell, in degrees clockwise from true north."""
     mapping = _grid_mapping(ds, name)
     kind = mapping.get("grid_mapping_name")
-    if kind in ("latitude_longitude", "mercator", "lambert_cylindrical_equal_area"):
+    if kind in _UPRIGHT:
         return xr.Variable((), 0.0)
     if names := find_position(ds):
         lat, lon = (ds.variables[n].to_base_variable().astype(float).compute() for n in names)
