@@ -79,11 +79,16 @@ def check_fits(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
         _tell_doubts(pairing, evidence)
     missed = np.nan_to_num(evidence.get("missed", np.zeros(cells)))
     if (biased := fitted & (np.abs(missed) > _MOST_MISSED)).any():
-        worst, light = missed[np.abs(missed * biased).argmax()], pairing.options.min_speed
+        worst, options = missed[np.abs(missed * biased).argmax()], pairing.options
+        way_out = "'linear' and 'variance_ratio' keep the mean."
+        if options.min_speed:
+            way_out = f"Lighter winds than min_speed={options.min_speed:g} are not fitted: lower it."
+        elif options.method.name in ("linear", "variance_ratio"):
+            way_out = "A line misses it if held through the origin or cut off at zero. Try 'auto'."
         warn(
-            f"the method {pairing.options.method.name!r} misses the mean of its own campaign{where(biased)}: "
+            f"the method {options.method.name!r} misses the mean of its own campaign{where(biased)}: "
             f"it is {abs(worst):.1%} too {'high' if worst > 0 else 'low'}, and the long term will be alike. "
-            f"'linear' and 'variance_ratio' keep the mean{f', without min_speed={light:g}' * bool(light)}."
+            + way_out
         )
     steps = {
         max(wind.axis.time_grid.length, pairing.site.axis.time_grid.length)

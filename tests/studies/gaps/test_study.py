@@ -149,6 +149,7 @@ def test_a_case_equals_public_calls(options):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:the method 'analogs' misses the mean")
 def test_filling_equals_public_calls(method, fill):
     site, reference = pair(holes=False, step="2h" if "analogs" in (method, fill) else "3h")
     reference = reference.loc["2019-12-20":"2021-01-10"].assign(warmth=lambda frame: frame.index.month * 1.0)
@@ -195,7 +196,8 @@ def test_direction_deviations_do_not_break_at_north():
         return site.mcp.gap_study(REFERENCE, "60D", "50D", scores="direction", period=slice("2020", "2020"))
 
     plain = study(0)
-    turned = study(-float(plain.gap_free_long_term_direction))
+    with pytest.warns(McpWarning, match="more veer"):
+        turned = study(-float(plain.gap_free_long_term_direction))
     assert np.ptp(turned.long_term_direction.values) > 300
     assert turned.long_term_direction_rmse.values == pytest.approx(
         plain.long_term_direction_rmse.values, rel=0.2
@@ -263,6 +265,7 @@ def test_cells_references_and_chunks_broadcast():
     assert study.long_term_mean.sel(mast=2).isnull().all()
 
 
+@pytest.mark.filterwarnings("ignore:the method 'linear' misses the mean")
 def test_a_joint_method_takes_all_references_and_a_plain_one_the_first():
     site, first = pair(holes=False)
     both = [first, first.assign(wind_speed=np.sqrt(first.wind_speed))]
