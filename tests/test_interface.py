@@ -31,8 +31,10 @@ FIT_DEFAULTS = {
 }
 
 
-def test_one_accessor_serves_both_containers():
-    assert type(pd.DataFrame().mcp) is type(xr.Dataset().mcp)
+def test_one_accessor_serves_all_four_containers():
+    assert {type(kind().mcp) for kind in (pd.DataFrame, pd.Series, xr.Dataset, xr.DataArray)} == {
+        xmcp.McpAccessor
+    }
     assert list(vars(pd.DataFrame().mcp)) == ["_obj"]
     assert sorted(dir(xmcp)) == sorted(xmcp.__all__)
     assert all(hasattr(xmcp, name) for name in xmcp.__all__)

@@ -1,6 +1,7 @@
 """What xmcp writes, judged by the IOOS compliance checker and read by cf-xarray."""
 
-from functools import cache
+import os
+from functools import cache, partial
 
 import cf_xarray  # noqa: F401 (registers its accessor)
 import numpy as np
@@ -9,42 +10,48 @@ import xarray as xr
 from compliance_checker.base import BaseCheck
 from compliance_checker.cf.cf import CF1_11Check
 from compliance_checker.suite import CheckSuite
+from every_call import ON_A_MAST, ON_A_SERIES
 from synthetic import grid_of, site_of, weather
 
 import xmcp
 from xmcp.series import cf
 
+WEATHER = weather(8766 * 6, start="2015-01-01").resample("3h").first()
 GRID = grid_of(weather())
-CELL = GRID.mcp.at(54.9, 7.2)
-SITE = site_of(weather(), period=slice("2020-01-01", "2020-12-30")).mcp.wind(height=80)
-MAST = SITE.mcp.to_dataset()
+CELL = WEATHER.mcp.to_dataset().assign_coords(latitude=54.9, longitude=7.2)
+SITE = site_of(WEATHER, period=slice("2018", "2020")).mcp.wind(height=80)
+MAST = SITE.drop(SITE.index[50:90]).mcp.to_dataset()
 NOLEAP = xr.date_range("2050", periods=48, freq="h", calendar="noleap", use_cftime=True)
-
-
-@cache
-def model():
-    return SITE.mcp.correlate(CELL, seasons=2)
-
-
-def logger():
-    return xmcp.tutorial.mast().iloc[:3000]
-
-
 SERIES = {
     "to_dataset": lambda: MAST,
-    "a logger's table": lambda: logger().mcp.to_dataset(),
-    "noleap": lambda: CELL.isel(time=slice(48)).assign_coords(time=NOLEAP).mcp.to_dataset(),
+    "noleap": lambda: xr.DataArray(np.ones(48), {"time": NOLEAP}, name="sfcWind").mcp.to_dataset(),
+    "temperature": lambda: WEATHER.wind_speed.rename("T2m_degC").mcp.to_dataset(),
     "grid": lambda: GRID.mcp.wind(),
-    "at": lambda: CELL,
-    "resample": lambda: MAST.mcp.resample("MS"),
-    "long_term": lambda: MAST.mcp.long_term(CELL),
-    "fill_gaps": lambda: MAST.drop_isel(time=range(50, 90)).mcp.fill_gaps({"ERA5 (cell 1)": CELL}),
-    "to_height": lambda: MAST.mcp.to_height(100, exponent=0.2),
+    "at": lambda: GRID.mcp.at(54.9, 7.2),
+    **{
+        name: partial(ON_A_SERIES[name], MAST, CELL)
+        for name in ("resample", "long_term", "fill_gaps", "to_height", "clean")
+    },
 }
 OTHERS = {
     "around": lambda: GRID.mcp.around(54.9, 7.2),
     "named references": lambda: SITE.mcp.long_term({"north": CELL, "south": CELL}),
+    "energy's uncertainty": lambda: MAST.mcp.uncertainty(
+        CELL, statistic="energy", power_curve=xmcp.tutorial.power_curve()
+    ),
+    **{
+        name: partial(call, MAST, CELL)
+        for name, call in ON_A_SERIES.items()
+        if name not in (*SERIES, "to_dataframe")
+    },
+    **{name: partial(lambda call: call(whole_mast()), call) for name, call in ON_A_MAST.items()},
 }
+ALWAYS = ("named references", "summary", "climate", "uncertainty", "energy", "profile")
+
+
+@cache
+def whole_mast():
+    return xmcp.tutorial.whole_mast().iloc[:9000]
 
 
 def complaints(dataset, folder, least):
@@ -66,6 +73,8 @@ def test_a_series_gets_no_error_and_no_warning(name, tmp_path):
 
 @pytest.mark.parametrize("name", OTHERS)
 def test_any_other_result_gets_no_error(name, tmp_path):
+    if name not in ALWAYS and not os.environ.get("CI"):
+        pytest.skip("the checker takes half a minute for all results; set CI=1")
     result = OTHERS[name]()
     assert complaints(result, tmp_path, BaseCheck.HIGH) == []
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "result.nc"), result)
