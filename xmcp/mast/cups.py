@@ -1,5 +1,6 @@
 """Cups against each other: one that drifts over weeks, and one that drags for hours."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -16,7 +17,7 @@ from xmcp.series.time.steps import HOUR
 _DRIFT, _TWINS_APART, _CLEARLY_APART = 0.02, 0.04, 0.08
 _DRIFT_ACROSS_LEVELS = 0.06
 _DRAG, _DRAG_MARGIN = 0.1, 0.4  # a share, and m/s
-_DEEPEST_SHADOW = 0.35
+_DRAG_ACROSS_LEVELS = 0.2
 _NEIGHBOURING = 2.5  # the largest ratio of heights at which one level says much of another
 
 
@@ -26,8 +27,11 @@ def remove_drift(record: Record, level: Level, ratios: Ratios, bins: Array) -> b
     for one, other in combinations(level.cups, 2):
         ratio = ratios[one.name, other.name]
         # Without directions, a week of wind from behind the mast looks like a drift.
-        window = WEEK if ratio.has_directions else 3 * WEEK
-        usual, stretches = departures(ratio.by_day, _DRIFT, _DRIFT, window)
+        window, limit = (WEEK, _DRIFT) if ratio.directed else (3 * WEEK, 2 * _DRIFT)
+        gone = (record.causes[one.name] > Cause.ICED) | (record.causes[other.name] > Cause.ICED)
+        if gone.any():  # against a third cup
+            ratio = Ratio.from_speeds(record, record.good[one.name], record.good[other.name], bins)
+        usual, stretches = departures(ratio.by_day, limit, _DRIFT, window)
         apart = abs(usual) > _TWINS_APART and np.isfinite(ratio.by_day).sum() >= window
         if not (stretches or apart):
             continue
@@ -72,9 +76,7 @@ def _against_the_rest(
     if rest.cups and np.isfinite(expected := record.fastest(rest)).mean() > 0.5:
         error = 0.0
     elif len(near) == 2:
-        first, second = (np.maximum(record.fastest(each), 0.1) for each in near)
-        reach = np.log(level.height / near[0].height) / np.log(near[1].height / near[0].height)
-        expected, error = first * (second / first) ** reach, 0.015
+        expected, error = _power_law_through(record, near, level.height), 0.015
     elif near:
         # The shear changes with the seasons, by some 0.1 in the exponent.
         expected = record.fastest(near[0]) * (level.height / near[0].height) ** (1 / 7)
@@ -85,6 +87,27 @@ def _against_the_rest(
         cup.name: Ratio.from_speeds(record, record.good[cup.name], expected, bins).by_day
         for cup in (one, other)
     }, error
+
+
+def _power_law_through(record: Record, two: Sequence[Level], height: float) -> Array:
+    """The speed at a height, from two other levels."""
+    first, second = (np.maximum(record.fastest(each), 0.1) for each in two)
+    return np.asarray(
+        first * (second / first) ** (np.log(height / two[0].height) / np.log(two[1].height / two[0].height))
+    )
+
+
+def remove_lone_drag(record: Record, level: Level, bins: Array) -> None:
+    """Take out hours in which a lone cup is far under the next level, and the profile of the next two."""
+    near = record.mast.levels_near(level, _NEIGHBOURING)[:2]
+    if len(level.cups) > 1 or len(near) < 2:
+        return
+    (cup,), low = level.cups, record.fastest(near[0]) > WINDY
+    for expected in (record.fastest(near[0]), _power_law_through(record, near, level.height)):
+        ratio = Ratio.from_speeds(record, record.good[cup.name], expected, bins)
+        low &= record.good[cup.name] < ratio.lowest(bins, _DRAG_ACROSS_LEVELS, 4) * expected - _DRAG_MARGIN
+    low = lasting(low, record.stamps, record.step, record.rows(HOUR, 3))
+    record.remove(cup, low, Cause.DISAGREES, "far below the other levels")
 
 
 def remove_lone_drift(record: Record, level: Level, bins: Array) -> None:
@@ -120,10 +143,7 @@ def remove_drag_against_twins(record: Record, level: Level, ratios: Ratios, bins
             if twin is cup:
                 continue
             ratio, speed, other = ratios[cup.name, twin.name], record.good[cup.name], record.good[twin.name]
-            dips = np.minimum(np.nan_to_num(ratio.by_direction, nan=-_DEEPEST_SHADOW), 0)
-            # A shadow's flanks are steep, and its depth varies from one sample to the next.
-            dips = 1.5 * np.minimum.reduce([np.roll(dips, shift) for shift in range(-2, 3)])
-            least = np.exp(ratio.level - max(_DRAG, 5 * ratio.scatter) + np.append(dips, dips.min()))[bins]
+            least = ratio.lowest(bins, _DRAG, 5)
             low = _for_half_an_hour(record, speed < least * other - _DRAG_MARGIN)
             racing = np.zeros(len(low), bool)
             if near and low.any():

@@ -8,6 +8,7 @@ import numpy as np
 from xmcp.core import circle
 from xmcp.core.arrays import Array, divide
 from xmcp.mast.episodes import Episodes, between, lasting, median
+from xmcp.mast.stuck import jittering_direction
 from xmcp.series import quantities
 from xmcp.series.time.steps import DAY, HOUR
 
@@ -16,6 +17,7 @@ _BEFORE, _AFTER = 2 * HOUR, 3 * HOUR  # ice slows a cup before it stops one, and
 _UNTHAWED = 12 * HOUR  # and so long after, while the frost holds
 _TURNS_A_VANE = 2.0  # m/s
 _STILL_DEVIATION, _STILL_MOVE = 0.3, 0.5  # degrees
+_BANDS = ((2, 18, 3 * HOUR), (5, 24, 8 * HOUR))  # degrees, samples and time, for a frozen vane that jitters
 _HEATED = re.compile(r"(?<!un)(?<!non)(?<!non[ _-])(?:heat|beheizt)|sonic|ice[ _-]?free", re.IGNORECASE)
 
 
@@ -42,13 +44,18 @@ def still_by_deviation(deviation: Array, speed: Array, stamps: Array, step: int)
 def still_between_steps(direction: Array, speed: Array, stamps: Array, step: int) -> Array:
     """Where a vane has hardly moved from step to step, for far longer than this record does by chance."""
     moves = np.abs(circle.difference(direction, np.roll(direction, 1)))
-    moves[~(speed > _TURNS_A_VANE)] = np.nan
-    chance = max(int((moves <= _STILL_MOVE).sum()), 1) / max(int(np.isfinite(moves).sum()), 1)
-    if chance > 0.5 or not ((moves > 0) & (moves < 2.5)).any():  # a coarse record repeats itself for days
-        return np.zeros(len(speed), bool)
+    windy = speed > _TURNS_A_VANE
+    usual = moves[windy & np.isfinite(moves)]
+    chance = max(int((usual <= _STILL_MOVE).sum()), 1) / max(len(usual), 1)
+    still = jittering_direction(
+        direction, speed, [(band, max(rows, time // step)) for band, rows, time in _BANDS]
+    )
+    if chance > 0.5 or not ((usual > 0) & (usual < 2.5)).any():  # a coarse record repeats itself for days
+        return still
     episodes = Episodes.from_mask(moves <= _STILL_MOVE, stamps, 1.5 * step)
-    return episodes.where(episodes.count >= max(2 * HOUR / step, -16 / float(np.log(chance)))).mask(
-        len(speed)
+    in_wind = episodes.share(windy) * episodes.count + 1e-6
+    return np.asarray(
+        still | episodes.where(in_wind >= max(2 * HOUR / step, -20 / float(np.log(chance)))).mask(len(speed))
     )
 
 

@@ -13,7 +13,7 @@ from xmcp.mast.layout import Instrument, Mast
 from xmcp.mast.quality import Checks, check_speed
 from xmcp.mast.ratios import BINS
 from xmcp.mast.record import Cause, Record
-from xmcp.mast.shadow import Shadow, Shadows, find_shadow, remove_shadows, twin_ratios
+from xmcp.mast.shadow import Shadow, Shadows, doubt_stated_booms, find_shadow, remove_shadows, twin_ratios
 from xmcp.mast.stuck import StuckLimits, jittering_direction, stuck_direction
 from xmcp.mast.vanes import check_vanes
 from xmcp.series.time.steps import DAY
@@ -58,8 +58,8 @@ class Inspector:
         }
         self._check_cups_alone(record)
         self._check_vanes_alone(record)
-        checks = () if self.mast.remote else self.checks.names
-        if "compare" in self.checks.names:
+        checks = () if self.mast.modelled else self.checks.names
+        if "compare" in checks:
             check_vanes(record)
         bins = [BINS.index(record.direction(level.height)[0]) for level in self.mast.levels if checks]
         if "compare" in checks:
@@ -84,16 +84,21 @@ class Inspector:
             rows = np.flatnonzero(flags["spike"])
             others = [values for name, values in speeds.items() if name != cup.name]
             flags["spike"][rows[_seen_by_others(rows, speeds[cup.name], others)]] = False
+            if self.mast.remote and cup.gust:
+                # One stray echo among hundreds makes a lidar's maximum, and leaves its mean as it is.
+                stray = flags["implausible_gust"][:, 0]
+                record.logged[cup.gust] = np.where(stray, np.nan, record.logged[cup.gust])
+                stray[:] = False
             for name, cause in _ALONE.items():
                 record.remove(cup, flags[name][:, 0], cause)
 
     def _check_vanes_alone(self, record: Record) -> None:
         limits = StuckLimits.for_step(self.step, self.checks.stuck)
-        vanes = self.mast.vanes if "stuck" in self.checks.names else ()
+        vanes = self.mast.vanes if "stuck" in self.checks.names and not self.mast.modelled else ()
         directions = {vane: record.good[vane.name].copy() for vane in vanes}
         for vane, direction in directions.items():
             speed = record.speed_near(vane.height)
-            stuck = jittering_direction(direction, speed, limits)
+            stuck = jittering_direction(direction, speed, limits.jitter)
             if stuck.any():
                 stuck &= ~_steady_with_others(stuck, vane, directions, record)
             stuck |= stuck_direction(direction, speed, limits)
@@ -140,6 +145,9 @@ def _compare_cups(record: Record, bins: list[Array]) -> None:
             ratios = twin_ratios(record, level, own)
         cups.remove_drag_against_twins(record, level, ratios, own)
     cups.remove_drag_against_levels(record)
+    # A lidar's levels are one instrument's, so that none of them drags alone.
+    for level, own in zip(record.mast.levels, bins, strict=True) if not record.mast.remote else ():
+        cups.remove_lone_drag(record, level, own)
 
 
 def _remove_ice(record: Record) -> None:
@@ -187,4 +195,5 @@ def _with_shadows(record: Record) -> Inspection:
     }
     for level, own in zip(levels, bins, strict=True):
         remove_shadows(record, level, shadows, ratios, own)
+    doubt_stated_booms(record, shadows)
     return Inspection(record, Shadows(shadows, ratios))

@@ -24,6 +24,7 @@ _COMPASS = {point: 22.5 * i for i, point in enumerate(_POINTS.split())}
 _COMPASS |= {"north": 0.0, "east": 90.0, "south": 180.0, "west": 270.0}
 _DEVIATION = re.compile(r"st(?:andar)?d[ ._]*dev(?:iation)?|stdv?|sd(?!ir)|sigma|dispersion", re.IGNORECASE)
 _FILLER = re.compile(r"average|avg|mean|[\W_]", re.IGNORECASE)
+_REMOTE = re.compile(r"^read_mast: .* as [^';]*(lidar|sodar|windcube|zephir)", re.IGNORECASE | re.MULTILINE)
 _ONE_LEVEL = (2.5, 0.05)  # cups at most so many metres apart, and this share of their height, are one level
 
 
@@ -76,7 +77,8 @@ class Level:
 class Mast:
     """Levels from the lowest up, vanes, and thermometers with their units.
 
-    `remote` is a lidar, sodar or model, which has no booms and no ice. `unplaced` names the cups that were
+    `remote` is a lidar, sodar or model, from which no booms or thermometer are missed. One that is `modelled`
+    has no instruments to compare. `unplaced` names the cups that were
     left out because their height is not known.
     """
 
@@ -84,6 +86,7 @@ class Mast:
     vanes: tuple[Instrument, ...]
     thermometers: tuple[tuple[str, str | None], ...]
     remote: bool
+    modelled: bool
     unplaced: tuple[str, ...]
 
     @property
@@ -221,12 +224,14 @@ def read_instruments(
             directions.append(Instrument(source.name, source.height, *source.boom, std.name if std else None))
 
     own_vane = [any(vane.height == cup.height for vane in directions) for cup in cups]
-    modelled = all("u" in arguments or lead.selected for lead, arguments in anemometers)
+    history = str(given.attrs.get("history", ""))
+    modelled = all("u" in arguments for _, arguments in anemometers) or len(wind.cell_dims.dims) > 1
+    profiled = all(lead.selected for lead, _ in anemometers) or bool(_REMOTE.search(history))
     boomless = len({cup.height for cup in cups}) == len(cups) and all(np.isnan(cup.boom) for cup in cups)
-    remote = boomless and (modelled or (len(cups) > 3 and all(own_vane)))
+    remote = boomless and (modelled or profiled or (len(cups) > 3 and all(own_vane)))
     thermometers = tuple((c.name, quantities.unit_of(c.sensor.name, c.attrs)) for c in air[:1])
-    mast = Mast(_levels(cups, remote), tuple(directions), thermometers, remote, unplaced)
-    return mast, _gathered(pieces, str(given.attrs.get("history", "")), mast)
+    mast = Mast(_levels(cups, remote), tuple(directions), thermometers, remote, modelled, unplaced)
+    return mast, _gathered(pieces, history, mast)
 
 
 _VARIABLES = {"speed": "wind_speed", "std": "wind_speed_std", "gust": "wind_speed_of_gust"}

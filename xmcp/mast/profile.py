@@ -17,12 +17,14 @@ from xmcp.mast.inspection import Inspection, Inspector
 from xmcp.mast.join import cup_sets, join_levels
 from xmcp.mast.layout import Level, Mast
 from xmcp.mast.quality import TOO_MUCH, Checks
+from xmcp.mast.ratios import WEEK
 from xmcp.mast.record import Cause, Doubt
 from xmcp.mast.shadow import Shadows
 from xmcp.series.export import to_dataset
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import compute
 from xmcp.series.grid.sweep import Sweep
+from xmcp.series.time.steps import DAY
 from xmcp.series.wind import Wind
 
 _RECORDS = {"speed_sensor": np.int32, "direction_sensor": np.int16}
@@ -69,7 +71,11 @@ class RawMast:
         if not mast.vanes:
             limits.append(("shadow", "with no vane, there is no direction and no sector of shadow"))
         elif len(mast.cups) == len(mast.levels) and not all(cup.boom_stated for cup in mast.cups):
-            limits.append(("shadow", "with no pair of cups, a shadow that all heights share is not found"))
+            limits.append(
+                ("shadow", "with no pair of cups, a shadow is found only where the next height has none")
+            )
+        elif len(mast.cups) > len(mast.levels) and np.ptp(self.wind.axis.span) < WEEK * DAY:
+            limits.append(("shadow", "in less than a week, shadows are not reliably found"))
         if not mast.thermometers:
             limits.append(("ice", "with no thermometer, ice is found only where a sensor stops or lags"))
         if limits := [(check, text) for check, text in limits if check in self.checks.names]:

@@ -59,7 +59,7 @@ class Record:
     """
 
     def __init__(self, mast: Mast, logged: Mapping[str, Array], stamps: Array, step: int) -> None:
-        self.mast, self.logged, self.stamps, self.step = mast, logged, stamps, step
+        self.mast, self.logged, self.stamps, self.step = mast, dict(logged), stamps, step
         self.good = {each.name: np.array(logged[each.name], float) for each in (*mast.cups, *mast.vanes)}
         self.causes = {name: -np.isnan(values).astype(np.int8) for name, values in self.good.items()}
         self.details: dict[tuple[str, Cause], str] = {}

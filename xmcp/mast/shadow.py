@@ -9,7 +9,7 @@ import numpy as np
 
 from xmcp.core import circle
 from xmcp.core.arrays import Array
-from xmcp.mast.episodes import Episodes, running_median
+from xmcp.mast.episodes import Episodes
 from xmcp.mast.layout import Instrument, Level
 from xmcp.mast.ratios import BINS, Ratio
 from xmcp.mast.record import Cause, Record
@@ -17,8 +17,13 @@ from xmcp.mast.record import Cause, Record
 # Losses are logarithms, and so about shares. The flow round a mast alone makes twins differ by 2 or 3 %.
 _DEPTH, _EDGE = 0.04, 0.015
 _DEPTH_ACROSS_LEVELS = 0.05
+LEAST_DAYS = 3
+"""On fewer days, a dip in one direction cannot be told from a passing fault."""
+_TERRAIN = 0.08  # how far a shear exponent rises in a narrow sector without any shadow
+_SHOULDERS = range(5, 8)  # bins from the middle of a shadow to where the cup is free
 _WIDEST = 9  # bins on either side of the deepest
 _ASSUMED_HALF_WIDTH = 20.0  # degrees
+_ASKEW = 30.0  # degrees: a boom along a lattice's face points up to half of this past the mast's centre
 _NEIGHBOURING = 2.1  # the largest ratio of heights at which one level shows the shadow of another
 
 Ratios = Mapping[tuple[str, str], Ratio]
@@ -39,7 +44,7 @@ class Shadow:
             return cls(loss)
         # Successive samples are alike: three count as one.
         error = 1.25 * ratio.scatter / np.sqrt(np.maximum(ratio.count / 3, 1))
-        deep = known & (dips > np.maximum(depth, 4 * error))
+        deep = known & (dips > np.maximum(depth, 4 * error)) & (ratio.days_seen >= LEAST_DAYS)
         filled = np.interp(BINS.centres, BINS.centres[known], dips[known], period=360)
         for _ in range(most):
             if not (left := deep & (loss == 0)).any():
@@ -118,14 +123,56 @@ def find_shadow(record: Record, level: Level, cup: Instrument, ratios: Ratios, b
         if all(_same_side(cup, each) for each in other.cups):
             continue
         ratio = Ratio.from_speeds(record, record.good[cup.name], record.fastest(other), bins)
-        # The shear changes with the direction too, but more slowly than a shadow does.
-        dips = running_median(ratio.by_direction, 25, circular=True) - ratio.by_direction
-        shadow = Shadow.from_dips(ratio, dips, _DEPTH_ACROSS_LEVELS, 1)
-        if shadow.loss.any() and (not cup.boom_stated or shadow.loss[behind].any()):
+        terrain = 0 if cup.boom_stated else _TERRAIN * abs(np.log(other.height / level.height))
+        shadow = _across_levels(ratio, behind if cup.boom_stated else True, _DEPTH_ACROSS_LEVELS + terrain)
+        if shadow.loss.any():
             return shadow
-        seen |= np.isfinite(dips)
+        seen |= np.isfinite(ratio.by_direction)
     unseen = cup.boom_stated and used[behind & ~seen].sum() > used[behind & seen].sum()
     return Shadow(np.where(behind & unseen, np.nan, 0))
+
+
+def _across_levels(ratio: Ratio, possible: Array | bool, depth: float) -> Shadow:
+    """The sharpest dip in one of the `possible` bins, measured from the line between its two shoulders.
+
+    The shear changes with the direction too, by as much as a shadow does, but over wider sectors.
+    """
+    dips, known = np.zeros(len(BINS)), np.isfinite(ratio.by_direction)
+    if not (known & possible).any():
+        return Shadow(dips)
+    values = np.interp(BINS.centres, BINS.centres[known], ratio.by_direction[known], period=360)
+    sides = np.roll(values, _SHOULDERS[0]), np.roll(values, -_SHOULDERS[0])
+    # A step, as at a coast or a forest's edge, has a high shoulder on one side only.
+    sharp = known & possible & (np.minimum(*sides) - values > depth / 2)
+    sharpness = np.where(sharp, (sides[0] + sides[1]) / 2 - values, 0)
+    centre, edges = int(sharpness.argmax()), []
+    for way in (-1, 1):
+        rises = np.diff(values.take(centre + way * np.array(_SHOULDERS), mode="wrap"))
+        edges.append(centre + way * (_SHOULDERS[0] + np.cumprod(rises > sharpness[centre] / 8).sum()))
+    if sharpness[centre] > depth:
+        inside = np.arange(edges[0], edges[1] + 1)
+        free = np.interp(inside, edges, values.take(edges, mode="wrap"))
+        dips[inside % len(BINS)] = free - values.take(inside, mode="wrap")
+    return Shadow.from_dips(ratio, np.where(known, dips, np.nan), depth, 1)
+
+
+def doubt_stated_booms(record: Record, shadows: Mapping[str, Shadow]) -> None:
+    """Where no shadow lies behind its stated boom, either the vane or the description is wrong."""
+    offsets = {
+        cup: (shadows[cup.name].centre - cup.boom) % 360 - 180
+        for cup in record.mast.cups
+        if cup.boom_stated and np.nan_to_num(shadows[cup.name].loss).max() > 2 * _DEPTH
+    }
+    if offsets and min(map(abs, offsets.values())) > _ASKEW:
+        cup = list(offsets)[-1]
+        vane = record.mast.vanes_near(cup.height)[0]
+        record.doubt(
+            cup,
+            vane,
+            f"by the vane {vane.name!r}, the shadow of {cup.name!r} lies {abs(offsets[cup]):.0f}° from "
+            f"where its boom at {cup.boom:g}° puts it, and no other fits either. Check the vane's offset "
+            "against a reference; if that is right, the booms are stated wrongly, which does no harm.",
+        )
 
 
 def remove_shadows(

@@ -1,5 +1,6 @@
 """Sensors that repeat one value for longer than the wind would, given how finely they record it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -30,14 +31,14 @@ _HOLE = 6  # missing rows that a run may bridge
 class StuckLimits:
     """How many equal samples make a fault: for speed and direction by resolution, and for a calm.
 
-    `jitter` holds the rows for each of the bands.
+    `jitter` holds each band in degrees, and its rows.
     """
 
     speed: tuple[int, ...]
     direction: tuple[int, ...]
     calm: int
     sudden_calm: int
-    jitter: tuple[int, ...]
+    jitter: tuple[tuple[float, int], ...]
 
     @classmethod
     def for_step(cls, step: int, given: int | None) -> Self:
@@ -48,13 +49,13 @@ class StuckLimits:
 
         own = 0 if given is None else max(2, -(-given // step))
         speed, direction = (tuple(own or rows(*row[1:]) for row in table) for table in (_SPEED, _DIRECTION))
-        jitter = tuple(max(own, rows(*band[1:])) for band in _BANDS)
+        jitter = tuple((band, max(own, rows(samples, hours))) for band, samples, hours in _BANDS)
         return cls(speed, direction, max(rows(*_CALM), *speed), rows(*_SUDDEN_CALM), jitter)
 
     @property
     def reach(self) -> int:
         """The rows on either side of a sample that can change whether it is flagged."""
-        return self.calm + max(*self.direction, *self.jitter) + 2 * (_NEIGHBOURS + _HOLE + 1)
+        return self.calm + max(*self.direction, self.jitter[-1][1]) + 2 * (_NEIGHBOURS + _HOLE + 1)
 
 
 def dead_speeds(speed: Array, step: int) -> Array:
@@ -93,14 +94,14 @@ def stuck_direction(direction: Array, speed: Array, limits: StuckLimits) -> Arra
     return _marked(direction, first, last, (count >= needed) | (last - first >= longest))
 
 
-def jittering_direction(direction: Array, speed: Array, limits: StuckLimits) -> Array:
+def jittering_direction(direction: Array, speed: Array, bands: Iterable[tuple[float, int]]) -> Array:
     """Where a vane is dead, but noise moves its reading about within a few degrees.
 
     A steady wind can keep as narrow a band. It wanders, though: its direction changes more over hours than
-    from one step to the next, and noise does not.
+    from one step to the next, and noise does not. `bands` are widths in degrees, each with its rows.
     """
     dead, turned = np.zeros(len(direction), bool), circle.wrap(direction + 180)
-    for (band, *_), rows in zip(_BANDS, limits.jitter, strict=True):
+    for band, rows in bands:
         if len(direction) < rows or not any(_may_keep_within(v, band, rows) for v in (direction, turned)):
             continue
         narrow = np.fmin(_range_within(direction, rows), _range_within(turned, rows)) <= band

@@ -1,12 +1,13 @@
 """Vanes against each other: one that was turned, and one that points elsewhere for hours."""
 
 from collections.abc import Iterator
+from itertools import permutations
 
 import numpy as np
 
 from xmcp.core import circle
 from xmcp.core.arrays import Array
-from xmcp.mast.episodes import Departure, Episodes, departures, median, medians
+from xmcp.mast.episodes import Departure, Episodes, departures, median, medians, running_median
 from xmcp.mast.layout import Instrument
 from xmcp.mast.ratios import BINS, WEEK
 from xmcp.mast.record import WINDY, Cause, Record, usual_turn
@@ -15,6 +16,7 @@ from xmcp.series.time.steps import DAY, HOUR
 # Degrees. The wind itself veers with height, the more so in winter, so each limit grows with the distance.
 _TURNED, _APART, _ELSEWHERE = 8.0, 18.0, 30.0
 _PER_METRE = 0.1
+_IN_SHADOW = 0.07  # the share by which a cup is under its twin
 
 
 def check_vanes(record: Record) -> None:
@@ -23,6 +25,43 @@ def check_vanes(record: Record) -> None:
     for check in (_remove_turned, _remove_stray):
         for one, other in _pairs(record):
             check(record, one, other, windy[one.name] & windy[other.name])
+    if len(record.mast.vanes) == 1:
+        _remove_turned_alone(record, record.mast.vanes[0])
+
+
+def _remove_turned_alone(record: Record, vane: Instrument) -> None:
+    """Take out the weeks in which the only vane sees the mast's shadow in a new direction."""
+    for level in record.mast.levels[::-1]:
+        for one, other in permutations([record.good[cup.name] for cup in level.cups], 2):
+            logs = np.where(
+                np.minimum(one, other) > WINDY, np.log(np.maximum(one, 0.1) / np.maximum(other, 0.1)), np.nan
+            )
+            # What lasts for weeks is a drift.
+            usual = running_median(medians(logs, record.days, record.day_count)[0], 3 * WEEK)
+            rows = np.flatnonzero(
+                (logs - usual[record.days] < -_IN_SHADOW) & np.isfinite(record.good[vane.name])
+            )
+            directions, days = record.good[vane.name][rows], record.days[rows]
+            turns = circle.difference(directions, circle.mean(directions[: len(rows) // 4]) + 90) + 90
+            daily, _ = medians(turns, days, record.day_count, record.least_in_a_day // 2 + 1)
+            _, stretches = departures(daily, _APART, np.inf, WEEK)
+            # A shadow is narrow and stays put, unlike ice or a fault, and has one place at a time.
+            steady = [
+                s
+                for s in stretches
+                if np.nanmean(
+                    np.abs(daily[s.days][np.isfinite(daily[s.days])] - median(daily[s.days])) < _APART
+                )
+                > 0.9
+            ]
+            if len(steady) == 1 and steady[0].days.stop == record.day_count:
+                days = slice(
+                    np.flatnonzero(np.isfinite(daily[: steady[0].days.start + 1])).max(initial=0),
+                    record.day_count,
+                )
+                detail = f"by {abs((steady[0].size + 180) % 360 - 180):.0f}° against the mast's shadow"
+                record.remove(vane, record.during(days), Cause.TURNED, detail)
+                return
 
 
 def _pairs(record: Record) -> Iterator[tuple[Instrument, Instrument]]:
