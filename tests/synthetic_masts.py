@@ -50,8 +50,11 @@ class Mast:
 
 
 def mast(layout="opposite", seed=0, days=120, step="10min", depth=0.2, width=10, noise=0.01, celsius=12):
-    """A sound mast. Its cups differ in calibration, feel the flow round the mast, and lose `depth` behind it."""
-    rng, (cups, vanes) = np.random.default_rng(seed), LAYOUTS.get(layout) if isinstance(layout, str) else layout
+    """A sound mast. Its cups differ in calibration, feel the flow round it, and lose `depth` behind it."""
+    rng, (cups, vanes) = (
+        np.random.default_rng(seed),
+        LAYOUTS.get(layout) if isinstance(layout, str) else layout,
+    )
     hour = pd.Timedelta("1h") / pd.Timedelta(step)
     index = pd.date_range("2021-09-01", periods=int(days * 24 * hour), freq=step, name="time")
     count = len(index)
@@ -61,7 +64,10 @@ def mast(layout="opposite", seed=0, days=120, step="10min", depth=0.2, width=10,
 
     u, v = (mean + 5 * slow(30) + 0.6 * slow(0.5) for mean in rng.normal(0, 2, 2))
     speed, direction = np.hypot(u, v), np.degrees(np.arctan2(-u, -v))
-    night, winter = np.cos(2 * np.pi * index.hour.to_numpy() / 24), np.cos(2 * np.pi * index.dayofyear.to_numpy() / 365)
+    night, winter = (
+        np.cos(2 * np.pi * index.hour.to_numpy() / 24),
+        np.cos(2 * np.pi * index.day_of_year.to_numpy() / 365),
+    )
     exponent = 0.18 + 0.07 * night + 0.03 * winter + 0.05 * np.sin(2 * np.radians(direction)) + 0.06 * slow(8)
     veer = 0.06 + 0.05 * night + 0.05 * slow(8)
     speeds = {h: speed * (h / 80) ** exponent * (1 + 0.015 * slow(0.2)) for h in cups}
@@ -75,7 +81,10 @@ def mast(layout="opposite", seed=0, days=120, step="10min", depth=0.2, width=10,
                 felt *= 1 - depth * (1 + 0.1 * slow(1)) * np.exp(-0.5 * (off / width) ** 2)
                 felt *= 1 - 0.05 * depth * np.cos(2 * np.radians(off))
             name = f"WS{height}m{letter}"
-            columns[name], booms[name] = np.maximum(speeds[height] * felt + 0.03 * slow(0.1), 0.3).round(2), boom
+            columns[name], booms[name] = (
+                np.maximum(speeds[height] * felt + 0.03 * slow(0.1), 0.3).round(2),
+                boom,
+            )
     for height in vanes:
         columns[f"WD{height}m"] = ((directions[height] + rng.uniform(-2, 2) + slow(0.2)) % 360).round(1) % 360
     columns["T2m"] = (celsius - 4 * winter - 2 * night + 2 * slow(60)).round(1)

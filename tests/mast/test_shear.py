@@ -97,9 +97,125 @@ def test_warnings():
         (mast(), {"exponent": profiles()[1]}, "varies along 'site'"),
         (profiles()[0], {"exponent": profiles()[1].assign_coords(site=["a", "c"])}, "different elements"),
         (mast(), {"exponent": 0.2, "profile": mast()}, "not both"),
+        (mast(), {"exponent": 0.2, "by": "step"}, "not both"),
+        (mast(), {"exponent": 0.2, "law": "log"}, "belongs to the power law"),
+        (mast(), {"roughness_length": 70}, "roughness_length must be"),
+        (mast(), {"by": "sectors"}, "Did you mean 'sector'"),
+        (mast().drop(columns="Dir78m"), {"by": "sector"}, "needs directions"),
         (mast(), {"height": 0}, "height must be"),
     ],
 )
 def test_refusals(data, settings, message):
     with pytest.raises(McpError, match=message):
         data.mcp.to_height(**{"height": 100, **settings})
+
+
+def varying(exponent, direction=None):
+    """A year's profile on a height dimension, with an exponent for each hour."""
+    speed = (4 + AT_80[np.arange(len(YEAR)) % 500, None]) * (np.array([40, 60, 80]) / 80) ** exponent[:, None]
+    variables = {"wind_speed": (("time", "height"), speed)}
+    variables |= {} if direction is None else {"wind_direction": ("time", direction)}
+    return xr.Dataset(variables, {"time": YEAR, "height": [40.0, 60, 80]})
+
+
+YEAR = pd.date_range("2023", periods=8760, freq="h", name="time")
+DIRECTION = np.arange(8760) * 7.3 % 360
+PLANTED = {
+    "sector": 0.05 + 0.02 * ((DIRECTION + 15) // 30 % 12),
+    "month_hour": (0.01 * YEAR.hour + 0.005 * YEAR.month).to_numpy(),
+    "step": np.random.default_rng(1).uniform(-0.05, 0.3, 8760),
+}
+
+
+@pytest.mark.parametrize("by", PLANTED)
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_shear_that_varies_is_found_again(by, lazy, tmp_path):
+    data = varying(PLANTED[by], DIRECTION)
+    data = data.chunk(time=3000) if lazy else data
+    hub, shear = data.mcp.to_height(120, by=by), data.mcp.shear(by)
+    assert bool(hub.chunks) == lazy
+    np.testing.assert_allclose(hub.wind_speed, data.wind_speed[:, 2] * 1.5 ** PLANTED[by])
+    where = {
+        "sector": {"sector": (DIRECTION + 15) // 30 % 12 * 30},
+        "month_hour": {"month": YEAR.month.values, "hour": YEAR.hour.values},
+        "step": {},
+    }[by]
+    exponents = shear.exponent.sel({dim: xr.DataArray(labels) for dim, labels in where.items()})
+    np.testing.assert_allclose(exponents, PLANTED[by], atol=1e-9)
+    assert (shear["count"].sum(), shear.fallback.any()) == (8760, False)
+    assert shear.top_rmse < 1e-6 < 0.1 < data.mcp.shear().top_rmse
+    shear.to_netcdf(tmp_path / "shear.nc")
+
+
+def test_calms_and_thin_groups_take_a_wider_shear():
+    data = varying(PLANTED["month_hour"], DIRECTION % 300).sel(time=slice("2023-06"))
+    data.wind_speed[:5] /= 10
+    overall = float(data.mcp.shear().exponent)
+    sectors, steps, hours = (data.mcp.shear(by) for by in ("sector", "step", "month_hour"))
+    assert sectors.sector[sectors.fallback].values.tolist() == [330]
+    assert np.flatnonzero(steps.fallback).tolist() == [0, 1, 2, 3, 4]
+    np.testing.assert_allclose([sectors.exponent[-1], steps.exponent[0], steps.overall_exponent], overall)
+    np.testing.assert_allclose(hours.exponent.sel(month=9), 0.01 * np.arange(24) + 0.0175, atol=0.002)
+    assert data.mcp.to_height(120, by="step").wind_speed.notnull().all()
+    with pytest.warns(McpWarning, match="does little"):
+        data.isel(time=slice(200)).mcp.shear("month_hour")
+
+
+@pytest.mark.parametrize("by", [None, "step"])
+def test_the_log_law(by):
+    def log_law(height):
+        return AT_80 * np.log(height / 0.05) / np.log(80 / 0.05)
+
+    table = pd.DataFrame({f"Spd{h}m": log_law(h) for h in (40, 60, 80)}, TIME)
+    hub, shear = table.mcp.to_height(120, by=by, law="log"), table.mcp.shear(by, law="log")
+    np.testing.assert_allclose(hub.wind_speed, log_law(120))
+    np.testing.assert_allclose([hub.attrs["roughness_length"], *np.ravel(shear.roughness_length)], 0.05)
+    assert shear.top_rmse < 1e-6
+    np.testing.assert_allclose(table.Spd40m.mcp.to_height(10, roughness_length=0.05).wind_speed, log_law(10))
+
+
+def test_speed_that_falls_with_height_has_no_roughness_length_but_is_scaled():
+    data = varying(np.full(8760, -0.05))
+    assert np.isnan(data.mcp.shear().roughness_length)
+    np.testing.assert_allclose(
+        data.mcp.to_height(100, law="log").wind_speed, data.wind_speed[:, 2] * 0.989, 1e-3
+    )
+
+
+def test_the_top_s_error_and_what_an_extrapolated_series_says():
+    data = varying(np.full(8760, 0.2))
+    sound = data.mcp.to_height(120).attrs["shear_error"]
+    error = data.wind_speed[:, 2].values * -0.02
+    data.wind_speed[:, 2] *= 1.02
+    shear, hub = data.mcp.shear(), data.mcp.to_height(120)
+    np.testing.assert_allclose([shear.top_bias, shear.top_rmse], [error.mean(), np.sqrt(np.mean(error**2))])
+    assert (hub.attrs["extrapolated_from"], hub.wind_speed.attrs["height"]) == (80, 120)
+    assert hub.attrs["shear_error"] == pytest.approx(
+        np.hypot(sound, np.log(1.02) / np.log(8 / 6) * np.log(1.5))
+    )
+    further = hub.mcp.to_height(140, exponent=0.2).attrs
+    assert further["extrapolated_from"] == 80
+    assert "shear_error" not in further
+    assert "extrapolated_from" not in data.mcp.to_height(80).attrs
+
+
+def test_a_level_that_is_mostly_missing_stays_out_of_the_fit():
+    data = varying(PLANTED["month_hour"])
+    whole = float(data.sel(height=[40, 80]).mcp.shear().exponent)
+    data.wind_speed[1000:, 1] = np.nan
+    assert float(data.mcp.shear().exponent) == pytest.approx(whole)
+    with pytest.warns(McpWarning, match="60 m is the nearest to 62 m"):
+        data.mcp.to_height(62)
+
+
+def test_a_profile_gives_its_shear_to_another_series():
+    data = varying(PLANTED["sector"], DIRECTION)
+    series = data.sel(height=80).shift(time=3).isel(time=slice(3, None))
+    ratio = series.mcp.to_height(120, by="sector", profile=data).wind_speed / series.wind_speed.values
+    np.testing.assert_allclose(ratio, 1.5 ** PLANTED["sector"][:-3])
+    ratio = series.mcp.to_height(120, by="step", profile=data).wind_speed / series.wind_speed.values
+    np.testing.assert_allclose(ratio, 1.5 ** PLANTED["sector"][3:])
+    with pytest.warns(McpWarning, match="only 23% of the series' steps"):
+        series.mcp.to_height(120, by="step", profile=data.isel(time=slice(2000)))
+    with pytest.raises(McpError, match="series' own times"):
+        series.mcp.resample("1D").mcp.to_height(120, by="step", profile=data)

@@ -1,0 +1,84 @@
+"""brightwind's demo mast against values from plain pandas and its publisher's list, and real lidars."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import xmcp
+from xmcp import McpWarning
+
+BOTH_TOP_CUPS = slice(None, "2017-09-03")
+MEANS = [6.76, 7.08, 7.39]
+
+
+@pytest.fixture(scope="module")
+def raw(data):
+    return xmcp.read_mast(data / "mast/demo_mast.csv.gz")
+
+
+@pytest.fixture(scope="module")
+def profile(raw):
+    return raw.mcp.profile()
+
+
+def test_shadows_and_joined_means(raw, profile):
+    shadow = raw.mcp.shadow()
+    for height in (40, 60):
+        behind = shadow.shadowed.sel(height=height, direction=[90, 175, 270, 350]).values.tolist()
+        assert behind == ["", f"Spd{height}mN", "", f"Spd{height}mS"]
+    assert (shadow.shadowed.sel(height=80) == "").all()
+    np.testing.assert_allclose(profile.wind_speed.sel(time=BOTH_TOP_CUPS).mean("time"), MEANS, atol=0.03)
+
+
+def test_one_boom_alone_is_corrected_to_what_both_give(raw):
+    north = raw.drop(columns=raw.filter(regex=r"Spd\d+mS").columns).loc[BOTH_TOP_CUPS]
+    with pytest.warns(McpWarning, match="no pair of cups"):
+        means = north.mcp.profile().wind_speed.mean("time")
+    np.testing.assert_allclose(means, MEANS, atol=0.07)
+
+
+def test_the_publisher_s_list(data, profile):
+    log, time = (
+        pd.read_csv(data / "mast/demo_mast_exclusions.csv"),
+        profile.indexes["time"],
+    )
+    for sensor in [name.removesuffix("_flag") for name in profile if name.endswith("_flag")]:
+        listed = {reason: np.zeros(len(time), bool) for reason in log.Reason}
+        for row in log[[sensor.startswith(prefix) or prefix == "All" for prefix in log.Sensor]].itertuples():
+            listed[row.Reason] |= (time >= row.Start) & (time <= row.Stop)
+        flag = profile[f"{sensor}_flag"].values
+        faulty = (flag > 0) & (flag < 10)
+        assert faulty[listed["Icing"]].mean() > 0.5
+        assert faulty[listed["Invalid"]].all()
+        assert faulty[~np.any(list(listed.values()), 0)].mean() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("by", "rmse"), [(None, 0.353), ("sector", 0.302), ("month_hour", 0.336), ("step", 0.246)]
+)
+def test_the_top_from_the_two_lower_levels(profile, by, rmse):
+    profile = profile.sel(time=BOTH_TOP_CUPS)
+    error = profile.sel(height=[40, 60]).mcp.to_height(80, by=by).wind_speed - profile.wind_speed[:, 2].values
+    assert float(np.sqrt((error**2).mean())) == pytest.approx(rmse, abs=0.006)
+    assert float(profile.mcp.shear(by).top_rmse) == pytest.approx(rmse, abs=0.006)
+
+
+def test_to_height_fits_to_the_joined_levels(raw):
+    raw = raw.loc[BOTH_TOP_CUPS]
+    for hub in (raw.mcp.to_height(120), raw.mcp.wind(speed="Spd80mN").mcp.to_height(120, profile=raw)):
+        assert hub.attrs["shear_exponent"] == pytest.approx(0.119, abs=0.002)
+
+
+def test_thirty_hours_show_no_shadow_and_say_so(data):
+    with pytest.warns(McpWarning, match="less than a week"):
+        findings = xmcp.read_mast(data / "formats/toa5.csv").mcp.findings()
+    assert "shadowed" not in findings.cause
+
+
+@pytest.mark.parametrize(
+    ("name", "height", "mean"),
+    [("windcube.sta", 100, 11.0284), ("zephir.csv", 117, 4.0953), ("fugro_seawatch.csv", 100, 14.6939)],
+)
+def test_lidars_keep_their_speeds(data, name, height, mean):
+    profile = xmcp.read_mast(data / "formats" / name).mcp.profile()
+    assert float(profile.wind_speed.sel(height=height).mean()) == pytest.approx(mean, abs=1e-4)
