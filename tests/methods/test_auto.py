@@ -111,7 +111,7 @@ def test_where_direction_is_missing_the_mean_is_still_right(reference):
     )
 
 
-def test_restores_the_variance_without_moving_the_mean_of_a_windier_period(reference):
+def test_restores_the_variance_and_carries_it_to_a_windier_period(reference):
     reference.loc["2019", "wind_speed"] *= 1.3
     noisy = seen_with_noise(reference, 0.4, 0)
     raw, restored = (
@@ -122,7 +122,8 @@ def test_restores_the_variance_without_moving_the_mean_of_a_windier_period(refer
     assert raw[CAMPAIGN].std() < 0.92 * true.std()
     assert restored[CAMPAIGN].std() == pytest.approx(true.std(), rel=0.01)
     assert (restored[CAMPAIGN] ** 3).mean() == pytest.approx((true**3).mean(), rel=0.04)
-    assert restored["2019"].mean() == pytest.approx(raw["2019"].mean(), rel=0.002)
+    windier = reference.wind_speed["2019"].mean()
+    assert abs(restored["2019"].mean() - windier) < abs(raw["2019"].mean() - windier)
 
 
 def test_uses_an_extra_predictor_and_copes_with_its_holes(reference):

@@ -2,9 +2,10 @@
 
 A cell's entry in the table `learnt` is ``{"shared": params, "pools": [params or None, ...]}``: what `prepare`
 returned, and what `fit` returned for each pool of the `Grouping`. It is None where there is no fit.
+Where `absent_references` applies, the entry has the `campaign` too.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +15,18 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
 from xmcp.core.groups import Sectors
 from xmcp.core.moments import Moments
+from xmcp.fitting import absent_references
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.grouping import Grouping
-from xmcp.fitting.lines import good_pools
+from xmcp.fitting.lines import fit_rows, good_pools
 from xmcp.fitting.options import Options
 from xmcp.fitting.parameters import Fit, objects
-from xmcp.methods import Linear, Method, Pairs, Prediction, Reference
+from xmcp.methods import Auto, Linear, Method, Pairs, Prediction, Reference
 from xmcp.methods.base import Params
+
+Learnt = dict[str, Any]
+
+_REPLICATES_AT_ONCE = 16
 
 
 def fit(arrays: AlignedArrays, options: Options, rows: Array, repeats: Array | None) -> dict[str, Array]:
@@ -28,10 +34,15 @@ def fit(arrays: AlignedArrays, options: Options, rows: Array, repeats: Array | N
 
     `rows` marks the pairs, and `repeats` says how often each counts; both are (time, cells).
     """
-    cells = [
-        _fit_cell(arrays, cell, options, rows[:, cell], None if repeats is None else repeats[:, cell])
-        for cell in range(arrays.cells)
-    ]
+    counts = rows.astype(np.intp) if repeats is None else rows * repeats
+    if repeats is not None and isinstance(options.method, Auto):
+        rows = fit_rows(arrays, options)  # its merge is settled on all pairs, so that replicates share terms
+    cells = []
+    for cell in range(arrays.cells):
+        campaign = pairs_of(arrays, cell, rows[:, cell], options)
+        cells.append(_fit_cell(campaign, counts[:, cell], options))
+        if cells[-1][0] and absent_references.applies(options.method, campaign.reference):
+            cells[-1][0]["campaign"] = absent_references.to_arrays(campaign, counts[:, cell])
     learnt, count, pool = zip(*cells, strict=True)
     fitted = np.array([cell is not None for cell in learnt])
     return {
@@ -47,7 +58,7 @@ def predict(fitted: Fit, arrays: AlignedArrays, rows: slice) -> dict[str, Array]
 
     The other rows of `arrays` are the margin for a method that looks at neighbouring steps.
     """
-    method = fitted.options.method
+    options, method = fitted.options, fitted.options.method
     gives = {
         "wind_speed": True,
         "wind_direction": method.gives_direction,
@@ -57,20 +68,56 @@ def predict(fitted: Fit, arrays: AlignedArrays, rows: slice) -> dict[str, Array]
     for cell, learnt in enumerate(fitted["learnt"]):
         if learnt is None:
             continue
-        shared, reference = learnt["shared"], arrays.reference(cell, fitted.options.seed)
-        usable = method.usable(reference)[rows]
-        reference = replace(reference, features=method.features(shared, reference))[rows]
-        pool = np.where(usable, fitted["pool"][cell][_groups(fitted.options, shared, reference)], -1)
-        for number in np.flatnonzero(np.bincount(pool + 1)[1:]):
-            chosen = pool == number
-            part: Array | slice = slice(None) if chosen.all() else np.flatnonzero(chosen)
-            prediction = _predict_pool(fitted.options, {**shared, **learnt["pools"][number]}, reference[part])
-            for name, values in zip(
-                gives, (prediction.speed, prediction.direction, prediction.spread), strict=True
-            ):
-                if name in results and values is not None:
-                    results[name][part, cell] = values
+        whole = arrays.reference(cell, options.seed)
+        for own, pools, members, chosen in _fits(learnt, fitted["pool"][cell], whole, rows, options):
+            reference, place = _featured(
+                method, own["shared"], absent_references.only(whole, members), rows, chosen
+            )
+            pool = pools[_groups(options, own["shared"], reference)]
+            for number in np.flatnonzero(np.bincount(pool)):
+                part = _index(pool == number)
+                prediction = _predict_pool(
+                    options, {**own["shared"], **own["pools"][number]}, reference[part]
+                )
+                parts = (prediction.speed, prediction.direction, prediction.spread)
+                for name, values in zip(gives, parts, strict=True):
+                    if name in results and values is not None:
+                        results[name][_index(place[part]), cell] = values
     return results
+
+
+def resamples_at_once(options: Options) -> bool:
+    """Whether `resampled_speeds` can stand for a refit of each replicate."""
+    return type(options.method) is Auto and len(options.grouping.seasons) == 1 and not options.scatter
+
+
+def resampled_speeds(
+    campaign: AlignedArrays, long: AlignedArrays, options: Options, repeats: Array
+) -> Iterator[Array]:
+    """One cell's predicted speeds over `long`, as (rows,), for each row of the (replicates, time) `repeats`.
+
+    They are what a fit with those repeats would predict, and all NaN where there would be no fit.
+    """
+    method, wider = options.method, long.wider or long
+    margin = (len(wider) - len(long)) // 2
+    rows, whole = slice(margin, margin + len(long)), wider.reference(0, options.seed)
+    unbroken = pairs_of(campaign, 0, fit_rows(campaign, options)[:, 0], options)
+    for start in range(0, len(repeats), _REPLICATES_AT_ONCE):
+        batch = repeats[start : start + _REPLICATES_AT_ONCE]
+        speeds = np.full((len(batch), len(long)), np.nan)
+        for members, chosen in absent_references.sets(whole, method.reach(whole.step), rows):
+            own = _with_only(unbroken, members, method)
+            counts = batch * np.isfinite(own.y)
+            good = np.flatnonzero([_enough(own, row, options) for row in counts])
+            if good.size:
+                paired, pairs = np.isfinite(own.y), _prepared(own, method)
+                reference, place = _featured(
+                    method, pairs.shared, absent_references.only(whole, members), rows, chosen
+                )
+                predicted = method.resampled_speeds(pairs[paired], counts[good][:, paired], reference)
+                for replicate, values in zip(good, predicted, strict=True):
+                    speeds[replicate, _index(place)] = values
+        yield from speeds
 
 
 def pairs_of(arrays: AlignedArrays, cell: int, rows: Array, options: Options) -> Pairs:
@@ -80,29 +127,91 @@ def pairs_of(arrays: AlignedArrays, cell: int, rows: Array, options: Options) ->
     return Pairs(arrays.reference(cell, options.seed), y, y_direction, weight, {}, options.grouping.sectors)
 
 
-def _fit_cell(
-    arrays: AlignedArrays, cell: int, options: Options, rows: Array, repeats: Array | None
-) -> tuple[dict[str, Any] | None, Array, Array]:
-    method, grouping = options.method, options.grouping
-    unbroken = pairs_of(arrays, cell, rows, options)
-    reference, y = unbroken.reference, unbroken.y
-    chosen = np.flatnonzero(rows) if repeats is None else np.repeat(np.arange(len(arrays)), rows * repeats)
-    # A joint method may lean on any of its references, so spread in any of them will do.
-    x = np.nansum(reference.speeds[chosen], 1)[:, None]
+def _fits(
+    learnt: Learnt, pools: Array, reference: Reference, rows: slice, options: Options
+) -> Iterator[tuple[Learnt, Array, Array, Array]]:
+    """The fits that `rows` need, each with its pool by group, its references, and its mask of those rows."""
+    method = options.method
+    if "campaign" not in learnt:
+        yield (
+            learnt,
+            pools,
+            np.ones(reference.speeds.shape[1], bool),
+            np.ones(len(reference.time[rows]), bool),
+        )
+        return
+    for members, chosen in absent_references.sets(reference, method.reach(reference.step) or 0, rows):
+        if members.all():
+            yield learnt, pools, members, chosen
+            continue
+        campaign, repeats = absent_references.from_arrays(
+            learnt["campaign"], reference, options.grouping.sectors
+        )
+        campaign = _with_only(campaign, members, method)
+        own, _, own_pools = _fit_cell(campaign, repeats * np.isfinite(campaign.y), options)
+        if own:
+            yield own, own_pools, members, chosen
 
-    def sums(group: Array) -> Array:
-        return Moments.by_group(x, y[chosen, None], group[:, None], len(grouping)).sums[:, 0]
 
-    asked = sums(grouping.index(reference.time[chosen], reference.directions[chosen, :1])[:, 0])
+def _with_only(campaign: Pairs, members: Array, method: Method) -> Pairs:
+    """The campaign as it would be with only these references."""
+    reference = absent_references.only(campaign.reference, members)
+    y, y_direction = np.where(method.usable(reference), [campaign.y, campaign.y_direction], np.nan)
+    return replace(campaign, reference=reference, y=y, y_direction=y_direction)
+
+
+def _featured(
+    method: Method, shared: Params, reference: Reference, rows: slice, chosen: Array
+) -> tuple[Reference, Array]:
+    """Those of `rows` that are `chosen` and usable, with their features; and their places among `rows`."""
+    place = np.flatnonzero(chosen & method.usable(reference)[rows])
+    taken, reach = place + rows.indices(len(reference))[0], method.reach(reference.step)
+    if reach is not None and place.size and not chosen.all():
+        start = max(taken[0] - reach, 0)
+        reference, taken = reference[start : taken[-1] + reach + 1], taken - start
+    return replace(reference, features=method.features(shared, reference))[_index(taken)], place
+
+
+def _index(rows: Array) -> Array | slice:
+    """A mask or rising row numbers as an index: a slice where they are unbroken, as that copies nothing."""
+    rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+    return slice(rows[0], rows[-1] + 1) if rows.size and rows[-1] - rows[0] + 1 == rows.size else rows
+
+
+def _sums(pairs: Pairs, rows: Array, group: Array, groups: int) -> Array:
+    """`Moments.sums` by group. A joint method may lean on any of its references, so spread in any will do."""
+    x = np.nansum(pairs.reference.speeds, 1)[rows, None]
+    return Moments.by_group(x, pairs.y[rows, None], group[:, None], groups).sums[:, 0]
+
+
+def _enough(campaign: Pairs, repeats: Array, options: Options) -> bool:
+    """Whether these rows, all directions and seasons together, have enough pairs and spread to be fitted."""
+    rows, grouping = np.arange(len(campaign)).repeat(repeats), options.grouping
+    sums = _sums(campaign, rows, np.zeros(len(rows), np.intp), len(grouping))
+    return bool(good_pools(Moments(grouping.pooled(sums)), options, campaign.reference.step)[-1])
+
+
+def _prepared(campaign: Pairs, method: Method) -> Pairs:
+    """An unbroken campaign with its shared parameters and its features."""
+    shared = _as_saved(method.prepare(campaign), method, "prepare")
+    featured = replace(campaign.reference, features=method.features(shared, campaign.reference))
+    return replace(campaign, reference=featured, shared=shared)
+
+
+def _fit_cell(campaign: Pairs, repeats: Array, options: Options) -> tuple[Learnt | None, Array, Array]:
+    """The fit of an unbroken campaign whose rows count so often, with the count and pool of each group."""
+    method, grouping, reference = options.method, options.grouping, campaign.reference
+    chosen = np.arange(len(campaign)).repeat(repeats)
+    group = grouping.index(reference.time[chosen], reference.directions[chosen, :1])[:, 0]
+    asked = _sums(campaign, chosen, group, len(grouping))
     failure = None, asked[0], np.full(len(grouping), len(grouping))
-    if not good_pools(Moments(grouping.pooled(asked)), options, arrays.step)[-1]:
+    if not good_pools(Moments(grouping.pooled(asked)), options, reference.step)[-1]:
         return failure
-    shared = _as_saved(method.prepare(unbroken), method, "prepare")
-    featured = replace(reference, features=method.features(shared, reference))
-    pairs = replace(unbroken, reference=featured, shared=shared)[chosen]
+    pairs = _prepared(campaign, method)[chosen]
+    shared = pairs.shared
     group = _groups(options, shared, pairs.reference)
-    counted = sums(group)
-    good = good_pools(Moments(grouping.pooled(counted)), options, arrays.step)
+    counted = _sums(campaign, chosen, group, len(grouping))
+    good = good_pools(Moments(grouping.pooled(counted)), options, reference.step)
     pools: list[Params | None] = [None] * len(good)
     for pool in range(len(good) - 1, -1, -1):
         members = grouping.members(pool, group)

@@ -1,19 +1,21 @@
-"""xmcp's own correction: a ratio of means, refined by a ridge regression, with its variance restored."""
+"""xmcp's own correction: a ratio of means, refined by a ridge regression, in the site's own shape."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from xmcp.core import circle
 from xmcp.core.arrays import Array
 from xmcp.core.errors import check_choice
-from xmcp.methods import auto_terms
-from xmcp.methods.auto_terms import MergedWind, Windows
+from xmcp.methods import auto_merge, auto_shape, auto_terms
+from xmcp.methods.auto_merge import MergedWind, Windows
+from xmcp.methods.auto_ridge import Ridge, Target
+from xmcp.methods.auto_shape import Bearings, Likeliest
 from xmcp.methods.base import Method, Pairs, Params, Prediction, Reference
 
-# The ridge penalty of each group of terms, in hours of data, where the relative residual is `_SCATTER`.
+# The ridge penalty of each group of terms, in hours of data at a usual scatter.
 # The larger it is, the more evidence a term needs. "ratio" has none: it is set by the means.
 _PENALTY = {
     "constant": 40,
@@ -41,11 +43,16 @@ _PENALTY |= _NEED_DIRECTION
 # The cross-wind terms say little about speed, and most about direction.
 _DIRECTION_PENALTY = _PENALTY | {"turning": 3, "contrast_across": 3}
 _DAILY = ["diurnal", "diurnal_by_season"]
-_SCATTER = 0.22
-_WEEK = 168
+# The regressions besides that of speed on all terms.
+_REGRESSIONS = ("without_direction", "direction_along", "direction_across")
+# How much of the lacking variance goes to swings of under two weeks. The quantiles then add the rest, to slow
+# changes too, of which a regression also gives too little.
+_SHARE_OF_SWING = 0.65
 _LEAST_DIRECTIONS = 10
 # Rows whose terms fit in the processor's cache.
 _ROWS_AT_ONCE = 4096
+# The sums of more blocks than this would take more memory than they save time.
+_MOST_BLOCKS = 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,15 +63,15 @@ class Auto(Method):
     a hole, those that resemble it stand in. The site is the merged speed times the ratio of the means, plus
     terms for direction, light winds, lags of up to five hours, the time of day and of year, each reference's
     departure from the others, and any extra predictors. Ridge penalties hold a term near zero until the
-    campaign gives evidence for it. Direction comes from the same terms. Nothing is random, and ``sectors=``
-    does not change the prediction.
+    campaign gives evidence for it. Direction comes from the same terms. Times that a reference does not cover
+    get the fit of those that do. Neither ``seed=`` nor ``sectors=`` changes the prediction.
 
     Parameters
     ----------
     restore_variance : bool
-        Amplify the departures from the reference's running two-week mean until the concurrent variance is
-        the site's. They average to zero, so the mean of any long period stays. False gives the smallest
-        error hour by hour, but too low a power density.
+        Give the prediction the site's own distribution and rose: direction gets the scatter of like hours,
+        and speed the campaign's sector means and quantiles. The model then holds the campaign's errors of
+        direction. False gives the smallest error hour by hour, but too low a power density.
 
     Examples
     --------
@@ -77,6 +84,7 @@ class Auto(Method):
     wind_only: ClassVar[bool] = True
     by_sector: ClassVar[bool] = False
     joint: ClassVar[bool] = True
+    any_references: ClassVar[bool] = True
     gives_direction: ClassVar[bool] = True
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "reference_scale": ("member",),
@@ -86,11 +94,10 @@ class Auto(Method):
         "contrast_across": ("member",),
         "extra_mean": ("predictor",),
         "extra_std": ("predictor",),
-        "without_direction": ("term",),
-        "direction_along": ("term",),
-        "direction_across": ("term",),
+        **dict.fromkeys(_REGRESSIONS, ("term",)),
+        **auto_shape.DIMS,
     }
-    units: ClassVar[Mapping[str, str]] = {"site_mean": "m s-1"}
+    units: ClassVar[Mapping[str, str]] = {"site_mean": "m s-1", "turn": "degree"}
 
     restore_variance: bool = True
 
@@ -105,140 +112,203 @@ class Auto(Method):
         return windows.fortnight + windows.hours
 
     def prepare(self, pairs: Pairs) -> Params:
-        return auto_terms.scales(pairs)
+        return auto_merge.scales(pairs)
 
     def features(self, shared: Params, reference: Reference) -> Array:
-        return auto_terms.merge(shared, reference)
+        return auto_merge.merge(shared, reference)
 
     def fit(self, pairs: Pairs) -> Params | None:
-        pairs = pairs[np.isfinite(pairs.reference.features[:, 0])]
-        wind = MergedWind.from_reference(pairs.reference)
-        if len(pairs) < 3 or not np.ptp(wind.speed) > 1e-9:
-            return None
-        groups = auto_terms.terms(pairs.shared, pairs.reference, wind)
-        names = np.repeat(list(groups), [len(columns) for columns in groups.values()])
-        design = np.array([column for columns in groups.values() for column in columns])
-        y, weight = pairs.y / pairs.shared["site_mean"], pairs.weight
-        hours = auto_terms.step_hours(pairs.reference.step)
-
-        ridge = _Ridge.from_design(design, weight, hours)
-        penalty = np.array([_PENALTY.get(name, 0) for name in names], float)
-        daily = np.isin(names, _DAILY)
-        full = _fit_daily_cycle_last(ridge, y, penalty, daily)
-        plain = _fit_daily_cycle_last(
-            ridge, y, np.where(np.isin(names, [*_NEED_DIRECTION]), np.inf, penalty), daily
-        )
-        directed = _has_direction(wind)
-        fitted = np.where(directed, full @ design, plain @ design)
-
-        site_sine, site_cosine = circle.unit_vectors(pairs.y_direction)
-        vanes = directed & np.isfinite(site_sine)
-        along = across = np.full(len(names), np.nan)
-        if vanes.sum() >= _LEAST_DIRECTIONS and wind.speed[vanes].any():
-            east, north = np.where(vanes, y * site_sine, 0), np.where(vanes, y * site_cosine, 0)
-            ridge = ridge.only(vanes)
-            penalty = np.array([_DIRECTION_PENALTY.get(name, 0) for name in names], float)
-            along = ridge.solve(east * wind.sine + north * wind.cosine, penalty)
-            across = ridge.solve(east * wind.cosine - north * wind.sine, penalty)
-
-        restoration = _restoration(fitted, y, wind.swing, weight) if self.restore_variance else 0.0
-        restored = fitted + restoration * wind.swing
-        clipped = weight @ np.maximum(restored, 0)
-        return {name: full[names == name].squeeze() for name in groups} | {
-            "without_direction": plain,
-            "direction_along": along,
-            "direction_across": across,
-            "restoration": restoration,
-            # Clipping at zero must not raise the mean.
-            "clipping_factor": weight @ restored / clipped if clipped > 0 else 1.0,
-        }
+        campaign = _Campaign.from_pairs(pairs, np.isfinite(pairs.reference.features[:, 0]))
+        return self._fit(campaign, campaign.sums(), np.arange(len(campaign.y)))
 
     def predict(self, params: Params, reference: Reference) -> Prediction:
         speed, direction = np.empty(len(reference)), np.empty(len(reference))
-        for rows, wind, (full, plain, along, across) in _evaluate(params, reference):
-            speed[rows] = np.where(_has_direction(wind), full, plain) + params["restoration"] * wind.swing
-            east, north = along * wind.sine + across * wind.cosine, along * wind.cosine - across * wind.sine
-            direction[rows] = circle.from_unit_vectors(east, north)
-        return Prediction(np.maximum(speed, 0) * (params["site_mean"] * params["clipping_factor"]), direction)
+        for rows, (part,) in _predict([params], reference):
+            speed[rows], direction[rows] = part
+        return Prediction(speed, direction)
+
+    def resampled_speeds(self, pairs: Pairs, repeats: Array, reference: Reference) -> Array:
+        """What `fit` and `predict` give if each pair counts so often, with the terms built only once.
+
+        `repeats` is (replicates, pairs). The speeds are (replicates, rows), and NaN where there is no fit.
+        """
+        known = np.isfinite(pairs.reference.features[:, 0])
+        campaign, repeats = _Campaign.from_pairs(pairs, known), repeats[:, known]
+        # Pairs that always count alike, as those of one block do, are summed once.
+        starts = np.flatnonzero(np.r_[True, np.diff(repeats).any(0)])
+        kinds, kind = np.unique(repeats[:, starts], axis=1, return_inverse=True)
+        kind = kind.ravel().repeat(np.diff(starts, append=len(campaign.y)))
+        if kinds.shape[1] <= _MOST_BLOCKS:
+            blocks = np.array([campaign.sums(kind == number) for number in range(kinds.shape[1])])
+            sums = np.tensordot(kinds.astype(float), blocks, 1)
+        else:
+            sums = np.array([campaign.sums(row > 0, row) for row in repeats])
+        rows = (np.arange(len(row)).repeat(row) for row in repeats)
+        fits = [self._fit(campaign, *each) for each in zip(sums, rows, strict=True)]
+        fitted = [number for number, params in enumerate(fits) if params]
+        speeds = np.full((len(fits), len(reference)), np.nan)
+        for part, predictions in _predict([{**pairs.shared, **fit} for fit in fits if fit], reference):
+            for number, (speed, _) in zip(fitted, predictions, strict=True):
+                speeds[number, part] = speed
+        return speeds
+
+    def _fit(self, campaign: "_Campaign", sums: Array, rows: Array) -> Params | None:
+        """Fit these `rows` of the campaign, which may repeat, and whose `sums` are given."""
+        speed = campaign.columns[0, rows]
+        if len(rows) < 3 or not np.ptp(speed) > 1e-9:
+            return None
+        names = campaign.names
+        vanes = campaign.vanes[rows]
+        regressions = _regress(
+            sums, names, campaign.hours, vanes.sum() >= _LEAST_DIRECTIONS and speed[vanes].any()
+        )
+        params = {str(name): regressions[0, names == name].squeeze() for name in dict.fromkeys(names)}
+        params |= dict(zip(_REGRESSIONS, regressions[1:], strict=True))
+
+        given = campaign.given.take(rows)
+        fitted, direction = _likeliest((regressions @ campaign.columns[: len(names)])[:, rows], given)
+        y, weight = campaign.y[rows], campaign.weight[rows]
+        restoration = _restoration(fitted, y, given.swing, weight) if self.restore_variance else 0.0
+        if self.restore_variance and len(rows) >= auto_shape.LEAST_PAIRS:
+            restoration *= _SHARE_OF_SWING
+            likeliest = Likeliest(fitted + restoration * given.swing, direction, given.sector, given.draw)
+            shape = auto_shape.fit(likeliest, y, campaign.y_direction[rows], weight, campaign.hours)
+            return {**params, "restoration": restoration, **shape}
+        restored = fitted + restoration * given.swing
+        clipped = weight @ np.maximum(restored, 0)
+        # Clipping at zero must not raise the mean.
+        factor = weight @ restored / clipped if clipped > 0 else 1.0
+        return params | {"restoration": restoration, "clipping_factor": factor}
 
 
-def _has_direction(wind: MergedWind) -> Array:
-    return np.asarray((wind.sine != 0) | (wind.cosine != 0))
+class _Given(NamedTuple):
+    """What a prediction takes from each row of the references besides its terms."""
 
+    sine: Array
+    cosine: Array
+    directed: Array
+    swing: Array
+    sector: Bearings
+    draw: Array
 
-def _evaluate(params: Params, reference: Reference) -> Iterator[tuple[slice, MergedWind, Array]]:
-    """The four regressions, a few thousand rows at a time."""
-    others = [params[name] for name in ("without_direction", "direction_along", "direction_across")]
-    for start in range(0, len(reference), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        part = reference[rows]
-        wind = MergedWind.from_reference(part)
-        groups = auto_terms.terms(params, part, wind)
-        coefficients = np.array([np.hstack([params[name] for name in groups]), *others])
-        yield rows, wind, coefficients @ np.array([column for group in groups.values() for column in group])
+    @classmethod
+    def from_reference(cls, shared: Params, reference: Reference, wind: MergedWind) -> "_Given":
+        closest = reference.directions[:, np.argmax(shared["reference_weight"])]
+        directed = (wind.sine != 0) | (wind.cosine != 0)
+        draw = auto_shape.draws(reference.time)
+        return cls(wind.sine, wind.cosine, directed, wind.swing, Bearings.from_degrees(closest), draw)
+
+    def take(self, rows: Array) -> "_Given":
+        sector = Bearings(*(part[rows] for part in self.sector))
+        return self._make(sector if part is self.sector else np.take(part, rows) for part in self)
 
 
 @dataclass(frozen=True)
-class _Ridge:
-    """Ridge regression through the means. Row 0 of `design` is the speed, and row 1 is constant.
+class _Campaign:
+    """The pairs, ready to be regressed.
 
-    Each other term enters less the multiple of the speed that has its mean. So shrinking the terms leads to
-    the ratio of the means, which carries over to other seasons better than a least-squares line.
+    `columns` has a row for each of the terms in `names`, and three more: the site's relative speed, and its
+    wind along and across the merged direction. Those two are zero except in the pairs with `vanes`.
     """
 
-    design: Array
+    names: Array
+    columns: Array
+    given: _Given
+    y_direction: Array
+    vanes: Array
     weight: Array
     hours: float
-    gram: Array
 
     @classmethod
-    def from_design(cls, design: Array, weight: Array, hours: float) -> "_Ridge":
-        weighted = design if (weight == 1).all() else design * np.sqrt(weight)
-        return cls(design, weight, hours, weighted @ weighted.T)
+    def from_pairs(cls, pairs: Pairs, known: Array) -> "_Campaign":
+        pairs = pairs if known.all() else pairs[known]
+        shared, reference = pairs.shared, pairs.reference
+        wind, names = MergedWind.from_reference(reference), auto_terms.names(reference)
+        given, y = _Given.from_reference(shared, reference, wind), pairs.y / shared["site_mean"]
+        sine, cosine = circle.unit_vectors(pairs.y_direction)
+        vanes = given.directed & np.isfinite(sine)
+        east, north = np.where(vanes, y * sine, 0), np.where(vanes, y * cosine, 0)
+        columns = np.empty((len(names) + 3, len(y)))
+        auto_terms.write(columns[:-3], shared, reference, wind)
+        columns[-3:] = y, east * wind.sine + north * wind.cosine, east * wind.cosine - north * wind.sine
+        hours = auto_merge.step_hours(reference.step)
+        return cls(names, columns, given, pairs.y_direction, vanes, pairs.weight, hours)
 
-    def only(self, rows: Array) -> "_Ridge":
-        rest = _Ridge.from_design(self.design[:, ~rows], self.weight[~rows], self.hours)
-        return _Ridge(self.design, self.weight * rows, self.hours, self.gram - rest.gram)
+    @property
+    def y(self) -> Array:
+        return self.columns[-3]
 
-    def solve(self, y: Array, penalty: Array) -> Array:
-        """The coefficient of each term; zero where its penalty is infinite."""
-        sums, count = self.gram[1], self.gram[1, 1]
-        moments = self.design @ (self.weight * y)
-        start = np.zeros(len(sums))
-        start[0] = moments[1] / sums[0]
-        free = 1 + np.flatnonzero(np.isfinite(penalty[1:]))
-        basis = np.eye(len(sums))[:, free]
-        basis[0] = -sums[free] / sums[0]
-        # In units of each term's penalty, one eigendecomposition serves every overall strength.
-        basis /= np.sqrt(penalty[free])
-        values, vectors = np.linalg.eigh(basis.T @ self.gram @ basis)
-        values = np.maximum(values, 0)
-        evidence = vectors.T @ (basis.T @ (moments - self.gram @ start))
-        squares = self.weight @ (y - start[0] * self.design[0]) ** 2
+    def sums(self, chosen: Array | None = None, repeats: Array | int = 1) -> Array:
+        """The weighted products of the columns, summed over the `chosen` pairs, and over those with vanes."""
+        weight = self.weight * repeats
 
-        # The penalty follows the residual variance, so an exact relation is found exactly. Residuals stay
-        # alike for some hours, and a little from any step to the next: shorter steps tell less each.
-        # Means of over a week tell little too, as they blur direction and keep the slow errors.
-        per_variance = (0.15 + 0.85 / self.hours + (self.hours / _WEEK) ** 2) / _SCATTER**2
-        variance, least = squares / count, 1e-12 * (1 + values[-1])
-        for _ in range(8):
-            strength = max(per_variance * variance, least)
-            gain = 1 / (values + strength)
-            explained = evidence**2 @ (gain * (2 - values * gain))
-            variance = (squares - explained) / max(count - 1 - values @ gain, 0.5)
-        return np.asarray(start + basis @ (vectors @ (gain * evidence)))
+        def gram(rows: Array | slice) -> Array:
+            columns = self.columns[:, rows]
+            columns = columns if (weight[rows] == 1).all() else columns * np.sqrt(weight[rows])
+            return np.asarray(columns @ columns.T)
+
+        whole = gram(slice(None) if chosen is None else chosen)
+        return np.array([whole, whole - gram(~self.vanes if chosen is None else chosen & ~self.vanes)])
 
 
-def _fit_daily_cycle_last(ridge: _Ridge, y: Array, penalty: Array, daily: Array) -> Array:
-    """Fit the time of day to what the other terms leave.
+def _regress(sums: Array, names: Array, hours: float, has_vane: bool) -> Array:
+    """The coefficients for speed, and for each of `_REGRESSIONS`, from `_Campaign.sums`."""
 
-    Day and night differ in stability as summer and winter do. What the references tell of the one carries
-    over to the other; what the time of day tells does not.
-    """
-    first = ridge.solve(y, np.where(daily, np.inf, penalty))
-    if not daily.any():
-        return first
-    return np.asarray(first + ridge.solve(y - first @ ridge.design, np.where(daily, penalty, np.inf)))
+    def ridge(sums: Array, penalty: Array) -> Ridge:
+        return Ridge.from_gram(sums[:-3, :-3], penalty, hours)
+
+    def target(sums: Array, column: int) -> Target:
+        return Target(sums[column, :-3], sums[column, column])
+
+    # The time of day is fitted to what the other terms leave. Day and night differ in stability as summer and
+    # winter do. What the references tell of the one carries over to the other; what the clock tells does not.
+    penalty = np.array([_PENALTY.get(name, 0) for name in names], float)
+    daily, speed = np.array([name in _DAILY for name in names]), target(sums[0], -3)
+    clock = ridge(sums[0], np.where(daily, penalty, np.inf)) if daily.any() else None
+    regressions = np.full((4, len(names)), np.nan)
+    for row, left_out in enumerate([daily, daily | [name in _NEED_DIRECTION for name in names]]):
+        regressions[row] = ridge(sums[0], np.where(left_out, np.inf, penalty)).solve(speed)
+        if clock:
+            regressions[row] += clock.solve(clock.left_by(regressions[row], speed))
+    if has_vane:
+        vector = ridge(sums[1], np.array([_DIRECTION_PENALTY.get(name, 0) for name in names], float))
+        regressions[2:] = [vector.solve(target(sums[1], column)) for column in (-2, -1)]
+    return regressions
+
+
+def _likeliest(regressed: Array, given: _Given) -> tuple[Array, Array]:
+    """Relative speed and direction, from the values of the four regressions."""
+    full, plain, along, across = regressed
+    east, north = along * given.sine + across * given.cosine, along * given.cosine - across * given.sine
+    return np.where(given.directed, full, plain), circle.from_unit_vectors(east, north)
+
+
+def _predict(fits: list[Params], reference: Reference) -> Iterator[tuple[slice, list[tuple[Array, Array]]]]:
+    """Speed and direction by each of some fits that share one merge, a few thousand rows at a time."""
+    if not fits:
+        return
+    names = auto_terms.names(reference)
+    groups = list(dict.fromkeys(names))
+    coefficients = np.array(
+        [[np.hstack([fit[name] for name in groups]), *(fit[name] for name in _REGRESSIONS)] for fit in fits]
+    ).reshape(4 * len(fits), len(names))
+    space = np.empty((len(names), min(len(reference), _ROWS_AT_ONCE)))
+    for start in range(0, len(reference), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        part = reference[rows]
+        wind, terms = MergedWind.from_reference(part), space[:, : len(part)]
+        auto_terms.write(terms, fits[0], part, wind)
+        given, regressed = _Given.from_reference(fits[0], part, wind), coefficients @ terms
+        yield rows, [_finish(fit, regressed[4 * i : 4 * i + 4], given) for i, fit in enumerate(fits)]
+
+
+def _finish(params: Params, regressed: Array, given: _Given) -> tuple[Array, Array]:
+    speed, direction = _likeliest(regressed, given)
+    speed += params["restoration"] * given.swing
+    # Parameters without a shape come from few pairs, `restore_variance=False`, or a model file of format 1.
+    if "quantile_from" in params:
+        speed, direction = auto_shape.apply(params, Likeliest(speed, direction, given.sector, given.draw))
+    return np.maximum(speed, 0) * (params["site_mean"] * params["clipping_factor"]), direction
 
 
 def _restoration(fitted: Array, y: Array, swing: Array, weight: Array) -> float:

@@ -1,244 +1,115 @@
-"""The predictors of `Auto`: references merged into one wind, and the terms built on it.
+"""The terms of the regression of `Auto`, built on the merged wind.
 
-Speeds here are relative: each reference is scaled to the site, and the site's concurrent mean is 1.
+Model files hold coefficients in the order of `names`, so terms can be added only at its end.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from xmcp.core import circle
 from xmcp.core.arrays import Array, divide
-from xmcp.methods.base import Pairs, Params, Reference
+from xmcp.methods.auto_merge import MergedWind, Windows, step_hours
+from xmcp.methods.base import Params, Reference
 
 _HOUR = np.timedelta64(3600, "s")
 _YEAR_HOURS = 365.2425 * 24
-_LAG_HOURS = (1, 2, 3, 5)
-# A reference that shares less of the campaign than this, beside the fullest one, cannot be scaled.
-_LEAST_SHARE = 0.1
-# Keeps the weights finite for a reference that equals the site or another reference.
-_LEAST_SQUARE = 1e-12
 # Standard deviations beyond which an extra predictor has no further effect.
 _EXTRA_RANGE = 4
 
 
-class Windows(NamedTuple):
-    """Lags, and half-widths of running means, in steps."""
-
-    lags: tuple[int, ...]
-    lag_mean: int
-    hours: int
-    day: int
-    fortnight: int
-
-    @classmethod
-    def for_step(cls, step: np.timedelta64) -> "Windows":
-        """The windows for a series at this step."""
-        hours = step_hours(step)
-        ahead = {max(1, round(lag / hours)) for lag in _LAG_HOURS} if hours <= 24 else set()
-        lags = tuple(sorted(ahead | {-lag for lag in ahead}))
-        return cls(lags, int(0.5 / hours), int(1 / hours), int(12 / hours), max(6, round(168 / hours)))
+def names(reference: Reference) -> Array:
+    """The group of each term. A group shares a penalty, and a name in ``Model.params``."""
+    sizes = _sizes(reference)
+    return np.array(list(sizes), object).repeat(list(sizes.values()))
 
 
-def step_hours(step: np.timedelta64) -> float:
-    """The length of a step in hours."""
-    return float(step / _HOUR)
-
-
-def scales(pairs: Pairs) -> Params:
-    """How each reference relates to the site and to the others, and the range of the extra predictors."""
-    rows = np.isfinite(pairs.y)
-    y, x, extra = pairs.y[rows], pairs.reference.speeds[rows].T, pairs.reference.extra[rows].T
-    known = np.isfinite(x)
-    level = float(y.mean()) if y.any() else 1.0
-    count = known.sum(1)
-    scale = divide(known @ y if y.any() else count, np.nansum(x, 1))
-    scale[count < _LEAST_SHARE * count.max()] = np.nan
-    x = x * (scale[:, None] / level)
-    weight = _closeness(x, y / level)
-    # References that never ran together can still stand in for each other, as a last resort.
-    stand_in = np.array([np.maximum(_closeness(x, one), 1e-3) for one in x]) * (1 - np.eye(len(x)))
-    shared = {
-        "site_mean": level,
-        "reference_scale": scale,
-        "reference_weight": divide(weight, weight.sum()),
-        "stand_in_weight": _nan_to_zero(divide(stand_in, stand_in.sum(1, keepdims=True))),
+def _sizes(reference: Reference) -> dict[str, int]:
+    count, daily = reference.speeds.shape[1], step_hours(reference.step) <= 6
+    several = count if count > 1 else 0
+    return {
+        "ratio": 1,
+        "constant": 1,
+        "calm": 1,
+        "lag_slope": len(Windows.for_step(reference.step).lags),
+        "annual": 4,
+        "direction_slope": 8,
+        "fine_direction_slope": 4,
+        "direction_offset": 4,
+        "meander": 1,
+        "turning": 3,
+        "diurnal": 4 * daily,
+        "diurnal_by_season": 4 * daily,
+        "contrast": several,
+        "contrast_by_direction": 2 * several,
+        "contrast_of_vectors": 2 * several,
+        "contrast_across": several,
+        "exposure": 4 * several or 12,
+        "extra_slope": 2 * reference.extra.shape[1],
     }
-    if len(extra):
-        mean = _mean(extra)
-        shared |= {"extra_mean": mean, "extra_std": np.sqrt(_mean((extra - mean[:, None]) ** 2))}
-    return shared
 
 
-def _mean(values: Array) -> Array:
-    return divide(np.nansum(values, 1), np.isfinite(values).sum(1))
-
-
-def _closeness(series: Array, other: Array) -> Array:
-    return np.asarray(np.nan_to_num((_mean((series - other) ** 2) + _LEAST_SQUARE) ** -2))
-
-
-class MergedWind(NamedTuple):
-    """The merged wind, row by row. `sine` and `cosine` are zero where it has no direction."""
-
-    speed: Array
-    smooth: Array
-    swing: Array
-    sine: Array
-    cosine: Array
-    along: Array
-    across: Array
-    turn: Array
-    meander: Array
-    lagged: Array
-    speeds: Array
-    sines: Array
-    cosines: Array
-
-    @classmethod
-    def from_reference(cls, reference: Reference) -> "MergedWind":
-        """Unpack what `merge` made."""
-        columns, count = np.ascontiguousarray(reference.features.T), reference.speeds.shape[1]
-        single = len(cls._fields) - 4
-        each = columns[-3 * count :].reshape(3, count, -1)
-        return cls._make([*columns[:single], columns[single : -3 * count], *each])
-
-
-def merge(shared: Params, reference: Reference) -> Array:
-    """The fields of `MergedWind` as columns."""
-    windows = Windows.for_step(reference.step)
-    weight, stand_in = shared["reference_weight"], shared["stand_in_weight"]
-    speeds = np.multiply(
-        reference.speeds.T, (shared["reference_scale"] / shared["site_mean"])[:, None], order="C"
-    )
-    directions = np.where(np.isnan(speeds), np.nan, reference.directions.T)
-    sines, cosines = (_fill(part, stand_in) for part in circle.unit_vectors(np.ascontiguousarray(directions)))
-    speeds = _fill(speeds, stand_in)
-    speed, east, north = weight @ speeds, weight @ (speeds * sines), weight @ (speeds * cosines)
-
-    def near(values: Array, half: int) -> Array:
-        """Holes stay holes, so that the ends of a series look the same with a margin and without."""
-        return np.where(np.isnan(speed), np.nan, _running_mean(values, half))
-
-    near_east, near_north = near(east, windows.hours), near(north, windows.hours)
-    length = np.sqrt(near_east**2 + near_north**2)
-    length[~(length > 1e-9)] = np.nan
-    sine, cosine = _nan_to_zero(near_east / length), _nan_to_zero(near_north / length)
-    span = max(windows.lags, default=0) // 2
-    turn = (_shift(near_east, span) - _shift(near_east, -span)) * cosine
-    turn -= (_shift(near_north, span) - _shift(near_north, -span)) * sine
-    # What the day's vector mean lacks of its scalar mean: large in light, thermally driven winds.
-    meander = _running_mean(speed + 0 * east, windows.day)
-    meander -= np.sqrt(_running_mean(east, windows.day) ** 2 + _running_mean(north, windows.day) ** 2)
-    hourly = near(speed, windows.lag_mean)
-    along = east * sine + north * cosine
-    smooth = near(speed, windows.hours)
-    # A least-squares fit lacks variance in light and moderate winds more than in gales. Amplifying speed
-    # itself would overstate the upper tail, and the power density with it.
-    swing = np.tanh(smooth)
-    columns = [
-        speed,
-        smooth,
-        swing - _running_mean(swing, windows.fortnight),
-        sine,
-        cosine,
-        _nan_to_zero(along - speed),
-        _nan_to_zero(east * cosine - north * sine),
-        _nan_to_zero(turn),
-        _nan_to_zero(meander),
-        *(_nan_to_zero(_shift(hourly, lag) - speed) for lag in windows.lags),
-        *speeds,
-        *_nan_to_zero(sines),
-        *_nan_to_zero(cosines),
-    ]
-    return np.array(columns).T
-
-
-def _nan_to_zero(values: Array) -> Array:
-    values[np.isnan(values)] = 0
-    return values
-
-
-def _fill(values: Array, stand_in: Array) -> Array:
-    """Fill the holes of each reference with a weighted mean of those that are there."""
-    holes = np.isnan(values)
-    rows = np.flatnonzero(holes.any(0))
-    if len(values) > 1 and rows.size:
-        part, holes = values[:, rows], holes[:, rows]
-        values[:, rows] = np.where(
-            holes, divide(stand_in @ np.where(holes, 0, part), stand_in @ ~holes), part
-        )
-    return values
-
-
-def _shift(values: Array, steps: int) -> Array:
-    """The value `steps` rows later."""
-    padded = np.pad(values, abs(steps), constant_values=np.nan)
-    return padded[abs(steps) + steps :][: len(values)]
-
-
-def _running_mean(values: Array, half: int) -> Array:
-    """The mean of what is known within `half` rows of each row."""
-    if half == 0:
-        return values.copy()
-    known = ~np.isnan(values)
-    sums = [np.pad(part, (half + 1, half)).cumsum() for part in (np.where(known, values, 0), known)]
-    total, count = (part[2 * half + 1 :] - part[: len(values)] for part in sums)
-    return divide(total, count)
-
-
-def terms(shared: Params, reference: Reference, wind: MergedWind) -> dict[str, list[Array]]:
-    """The columns of the regression, in the groups that share a penalty and a name in ``Model.params``."""
-    speed, smooth = wind.speed, wind.smooth
-    hours = (reference.time - np.datetime64("2000-01-01")) / _HOUR
-    year = list(circle.unit_vectors(hours % _YEAR_HOURS * (360 / _YEAR_HOURS)))
-    compass = _harmonics(wind.sine, wind.cosine, 6)
-    groups = {
-        "ratio": [speed],
-        "constant": [np.ones(len(speed))],
-        "calm": [np.exp(-3 * np.abs(speed))],
-        "lag_slope": list(wind.lagged),
-        "annual": [*year, *(speed * wave for wave in year)],
-        "direction_slope": [smooth * wave for wave in compass[:8]],
-        "fine_direction_slope": [smooth * wave for wave in compass[8:]],
-        "direction_offset": compass[:4],
-        "meander": [wind.meander],
-        "turning": [wind.along, wind.across, wind.turn],
-    }
-    if step_hours(reference.step) <= 6:
-        day = _harmonics(*circle.unit_vectors(hours % 24 * 15), 2)
-        groups["diurnal"] = day
-        groups["diurnal_by_season"] = [a * b for a in year for b in day[:2]]
+def write(terms: Array, shared: Params, reference: Reference, wind: MergedWind) -> None:
+    """Fill `terms`, of shape (terms, rows). Writing in place takes half the time of stacking."""
+    groups, end = {}, 0
+    for name, size in _sizes(reference).items():
+        groups[name], end = terms[end : end + size], end + size
+    speed, compass = wind.speed, _harmonics(wind.sine, wind.cosine, 6)
+    groups["ratio"][:], groups["constant"][:], groups["meander"][:] = speed, 1, wind.meander
+    np.exp(-3 * np.abs(speed), out=groups["calm"][0])
+    groups["lag_slope"][:] = wind.lagged
+    np.multiply(compass[:8], wind.smooth, out=groups["direction_slope"])
+    np.multiply(compass[8:], wind.smooth, out=groups["fine_direction_slope"])
+    groups["direction_offset"][:] = compass[:4]
+    for term, values in zip(groups["turning"], (wind.along, wind.across, wind.turn), strict=True):
+        term[:] = values
+    _write_cycles(groups, reference.time, speed)
     if len(wind.speeds) > 1:
-        groups |= _contrasts(wind)
+        _write_contrasts(groups, wind)
     else:
         # Lets a reference at the site itself use the direction of the moment in place of the smoothed one.
-        own = _harmonics(wind.sines[0], wind.cosines[0], 6)
-        groups["exposure"] = [speed * now - smooth * wave for now, wave in zip(own, compass, strict=True)]
+        np.multiply(_harmonics(wind.sines[0], wind.cosines[0], 6), speed, out=groups["exposure"])
+        groups["exposure"][:8] -= groups["direction_slope"]
+        groups["exposure"][8:] -= groups["fine_direction_slope"]
     if reference.extra.shape[1]:
-        extra = _nan_to_zero(divide(reference.extra - shared["extra_mean"], shared["extra_std"] + 1e-9)).T
-        extra = extra.clip(-_EXTRA_RANGE, _EXTRA_RANGE)
-        groups["extra_slope"] = [*extra, *(extra * speed)]
-    return {name: columns for name, columns in groups.items() if columns}
+        extra = divide(reference.extra - shared["extra_mean"], shared["extra_std"] + 1e-9).T
+        extra = np.where(np.isnan(extra), 0, extra.clip(-_EXTRA_RANGE, _EXTRA_RANGE))
+        groups["extra_slope"][:] = [*extra, *(extra * speed)]
 
 
-def _contrasts(wind: MergedWind) -> dict[str, list[Array]]:
+def _write_cycles(groups: dict[str, Array], time: Array, speed: Array) -> None:
+    """Waves of the year, and of the day in UTC."""
+    hours, year = (time - np.datetime64("2000-01-01")) / _HOUR, groups["annual"][:2]
+    year[0], year[1] = circle.unit_vectors(hours * (360 / _YEAR_HOURS))
+    np.multiply(year, speed, out=groups["annual"][2:])
+    if len(day := groups["diurnal"]):
+        day[:] = _harmonics(*circle.unit_vectors((hours - 24 * np.floor(hours / 24)) * 15), 2)
+        np.multiply(day[:2], year[0], out=groups["diurnal_by_season"][:2])
+        np.multiply(day[:2], year[1], out=groups["diurnal_by_season"][2:])
+
+
+def _write_contrasts(groups: dict[str, Array], wind: MergedWind) -> None:
     """How each reference departs from the merged wind, and its own exposure by direction."""
-    excess = wind.speeds - wind.speed
-    own = [wind.speeds * wave for wave in _harmonics(wind.sines, wind.cosines, 3)]
-    return {
-        "contrast": list(excess),
-        "contrast_by_direction": [*(excess * wind.sine), *(excess * wind.cosine)],
-        "contrast_of_vectors": [*(own[0] - wind.speed * wind.sine), *(own[1] - wind.speed * wind.cosine)],
-        "contrast_across": list(own[0] * wind.cosine - own[1] * wind.sine),
-        "exposure": [column for wave in own[2:] for column in wave],
-    }
+    count, excess = len(wind.speeds), np.subtract(wind.speeds, wind.speed, out=groups["contrast"])
+    own = _harmonics(wind.sines, wind.cosines, 3)
+    own *= wind.speeds
+    for part, mine, merged in ((slice(count), own[0], wind.sine), (slice(count, None), own[1], wind.cosine)):
+        np.multiply(excess, merged, out=groups["contrast_by_direction"][part])
+        np.subtract(mine, wind.speed * merged, out=groups["contrast_of_vectors"][part])
+    np.subtract(own[0] * wind.cosine, own[1] * wind.sine, out=groups["contrast_across"])
+    groups["exposure"][:] = own[2:].reshape(4 * count, -1)
 
 
-def _harmonics(sine: Array, cosine: Array, count: int) -> list[Array]:
-    """sin θ, cos θ, sin 2θ, cos 2θ and so on, by the addition theorem."""
-    waves = [sine, cosine]
-    for _ in range(count - 1):
-        last_sine, last_cosine = waves[-2:]
-        waves += [last_sine * cosine + last_cosine * sine, last_cosine * cosine - last_sine * sine]
-    return waves
+def _harmonics(sine: Array, cosine: Array, count: int) -> Array:
+    """sin θ, cos θ, sin 2θ, cos 2θ and so on, for two or more multiples.
+
+    Each pair is 2 cos θ times the last, less |z|² times the one before that, where z = (sine, cosine).
+    That is the addition theorem, which also serves for a mean of directions, whose z is shorter than 1.
+    """
+    waves = np.empty((count, 2, *sine.shape))
+    waves[0, 0], waves[0, 1] = sine, cosine
+    twice, square = 2 * cosine, sine * sine + cosine * cosine
+    np.multiply(waves[0], twice, out=waves[1])
+    waves[1, 1] -= square
+    for order in range(2, count):
+        np.multiply(waves[order - 1], twice, out=waves[order])
+        waves[order] -= square * waves[order - 2]
+    return waves.reshape(2 * count, *sine.shape)

@@ -173,6 +173,9 @@ class Method(ABC):
         False for a method that deals with direction itself: it is fitted once per season.
     joint : bool
         True for a method that takes several references and extra predictors together.
+    any_references : bool
+        True for a joint method that can do with any of its references. Where some are absent for long, it is
+        fitted again on the others. Its model then holds the concurrent data.
     stochastic : bool
         True for a method that draws its own scatter, to which ``residuals=`` adds nothing.
     extrapolates : bool
@@ -192,6 +195,7 @@ class Method(ABC):
     name: ClassVar[str]
     by_sector: ClassVar[bool] = True
     joint: ClassVar[bool] = False
+    any_references: ClassVar[bool] = False
     stochastic: ClassVar[bool] = False
     extrapolates: ClassVar[bool] = True
     wind_only: ClassVar[bool] = False
