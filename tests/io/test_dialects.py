@@ -82,7 +82,10 @@ def test_a_table_in_any_dialect_comes_back(batch, write):
             assert list(found.attrs["units"].values()) == list(UNITS.values()), seed
 
 
-@pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+# What damage may fairly be told as. Any other warning fails the test.
+@pytest.mark.filterwarnings(
+    r"ignore:mast.csv. (dropped|text counts as missing|the units .* cannot be matched):xmcp.McpWarning"
+)
 def test_damage_is_read_or_refused_but_never_crashes(write):
     outcomes = set()
     for seed in range(100):

@@ -10,7 +10,7 @@ BLANKS = " "
 SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 
 NOTHING = frozenset(
-    {"", "-", "--", "---", "–", "—", ".", "?", "*", "**", "***", "****", "/", "//", "///", "////", "mm"}
+    {"", "-", "--", "---", "–", "—", ".", "?", "mm", *(mark * n for mark in "*/" for n in range(1, 7))}
     | {"na", "n/a", "n.a.", "nan", "-nan", "+nan", "nat", "<na>", "null", "none", "nil", "missing", "no data"}
     | {"inf", "-inf", "+inf", "#n/a", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "#name?", "\\n"}
 )

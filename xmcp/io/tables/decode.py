@@ -60,7 +60,7 @@ def text_lines(source: Source, sheet: str | None) -> Iterator[tuple[str, list[st
     # What is packed may prove too large, and that is far cheaper to find out before it is split.
     for text in _decoded(chain([head], list(source.blocks) if source.packed else source.blocks), encoding):
         for mark, replacement in _INVISIBLE.items():
-            if mark in text:
+            if mark[0] in text and mark in text:  # One character is far quicker to look for.
                 text = text.replace(mark, replacement)
         new = (lines.pop() + text).splitlines()
         if new and len(new[0]) > MAX_LINE:  # No other can be: a block is not that long.

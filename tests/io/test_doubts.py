@@ -1,0 +1,149 @@
+"""`read_mast` where a plausible wrong number is near: joined frames, repeated stamps, codes and bulk."""
+
+import gzip
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import xmcp
+from xmcp import McpError, McpWarning
+from xmcp.core.errors import warnings_in
+
+KNOT = 1852 / 3600
+
+
+def hours(day, cells):
+    return "".join(f"{day} {hour:02}:00,{cells}\n" for hour in range(24))
+
+
+@pytest.fixture
+def day(read):
+    """A day of a logger whose speed is always 10."""
+
+    def day(number, unit="knots", name="Speed", latitude=50):
+        head = f"Latitude: {latitude}\nLongitude: 8\nTime (end),{name},Dir\n,{unit},deg\n"
+        return read(head + hours(f"2024-03-{number}", "10,200"))
+
+    return day
+
+
+def test_concat_keeps_units_label_and_position(day):
+    wind = pd.concat([day(13), day(14, "kt", latitude=50.0002)]).mcp.wind()
+    np.testing.assert_allclose(wind["wind_speed"], np.full(48, 10 * KNOT))
+    assert (wind.attrs["time_label"], wind.attrs["latitude"]) == ("end", 50)
+
+
+def test_concat_that_loses_a_unit_says_so(day):
+    with pytest.warns(McpWarning, match=r"disagree on 'Speed' \(knots and km/h\)"):
+        pd.concat([day(13), day(14, "km/h")])
+    with pytest.warns(McpWarning, match="not that 'Speed 80m' is in knots"):
+        pd.concat([day(13, "m/s"), day(13, name="Speed 80m")[["Speed 80m"]]], axis=1)
+
+
+def test_attrs_are_saved_as_plain_values(day):
+    attrs = day(13).attrs
+    assert b"xmcp" not in pickle.dumps(attrs)
+    assert json.loads(json.dumps(attrs)) == attrs
+
+
+def test_a_warning_is_in_the_history(read):
+    with pytest.warns(McpWarning, match="fixes no offset"):
+        frame = read("Time zone: local\ntime,ws\n" + hours("2024-03-13", 5))
+    assert "fixes no offset" in warnings_in(frame.attrs["history"])[0]
+
+
+def test_the_column_that_tells_repeats_apart_is_named(read):
+    text = "time,VIS,REPORT_TYPE,ws\n" + hours("2024-03-13", "a,SYNOP,5") + hours("2024-03-13", "b,METAR,6")
+    selection = r"'REPORT_TYPE' tells apart.*data\[data\['REPORT_TYPE'\] == '(SYNOP|METAR)'\]"
+    with pytest.warns(McpWarning, match=selection):
+        frame = read(text)
+    with pytest.raises(McpError, match=selection):
+        frame.mcp.wind()
+    assert frame[frame["REPORT_TYPE"] == "METAR"].mcp.wind()["wind_speed"].tolist() == [6] * 24
+
+
+@pytest.mark.parametrize(
+    ("stamp", "advice"),
+    [
+        ("2023-10-29 02:00", "Europe/Berlin"),
+        ("2018-02-17 23:00", "tz='America/Sao_Paulo'"),
+        ("2023-06-14 02:00", "Find out which"),
+    ],
+)
+def test_a_zone_is_advised_only_for_its_own_clock_change(stamp, advice, read):
+    with pytest.raises(McpError, match=advice) as caught:
+        read(f"time,ws\n{hours(stamp[:10], 5)}{stamp},6\n")
+    assert ("Berlin" in str(caught.value)) == ("Berlin" in advice)
+
+
+def test_months_from_different_years_are_no_reference():
+    years = (1988, 1996, 1990, 1981, 1986, 1989, 1983, 2001, 2003, 1980, 1994, 1997)
+    months = [pd.date_range(f"{year}-{m}", periods=28 * 24, freq="h") for m, year in enumerate(years, 1)]
+    typical = pd.DataFrame({"ws": 5.0}, months[0].append(months[1:]))
+    with pytest.raises(McpError, match="typical year"):
+        typical.loc[months[0]].mcp.long_term(typical)
+
+
+def test_merra_is_stamped_at_the_middle_in_a_table_too(read):
+    rows = hours("2024-03-13", "3,4").replace(":00", ":30")
+    assert read("time,U50M,V50M\n" + rows).attrs["time_label"] == "center"
+    assert read("time,Speed,Dir\n" + rows).attrs["time_label"] == "start"
+
+
+@pytest.mark.parametrize(
+    ("points", "degrees"),
+    [
+        (["NO", "SW"], [45, 225]),
+        (["NO", "SE"], [315, 135]),
+        (["ZZO", "W"], [157.5, 270]),
+        (["Noroeste", "Sureste"], [315, 135]),
+        (["North-East", "Calm"], [45, np.nan]),
+    ],
+)
+def test_compass_points_in_other_languages(points, degrees, read):
+    frame = read(f"time,ws,dir\n2024-03-13 00:00,5,{points[0]}\n2024-03-13 01:00,5,{points[1]}\n")
+    np.testing.assert_array_equal(frame["dir"], degrees)
+
+
+def test_an_o_that_may_be_east_or_west_stays_text_as_flags_do(read):
+    frame = read("time,ws,dir,dir flag,source\n2024-03-13 00:00,5,NO,E,4\n2024-03-13 01:00,5,S,E,O\n")
+    assert frame.iloc[:, 1:].to_numpy().tolist() == [["NO", "E", "4"], ["S", "E", "O"]]
+
+
+def test_fill_values_and_full_width_digits(read):
+    frame = read("time,ws\n2024-03-13 00:00,-9.99999993381581E+36\n2024-03-13 01:00,\uff17.\uff15\n")
+    np.testing.assert_array_equal(frame["ws"], [np.nan, 7.5])
+
+
+def test_windpro_leaves_out_what_is_disabled(read):
+    frame = read(
+        "TimeStamp\tMeanWindSpeedUID_75.0m|Mean wind speed\tDataStatus_MeanWindSpeedUID_75.0m\n"
+        "2024-03-13 00:00\t5.5\t0\n2024-03-13 01:00\t0.3\t1\n"
+    )
+    np.testing.assert_array_equal(frame.mcp.wind()["wind_speed"], [5.5, np.nan])
+
+
+def test_a_description_beside_the_data_is_passed_over_quietly(write, tmp_path):
+    write("time,ws\n" + hours("2024-03-13", 5))
+    write('{"measurement_location": [], "date": "2024-03-01"}', "mast.json")
+    assert len(xmcp.read_mast(str(tmp_path / "mast.*"))) == 24
+
+
+GOOD = "time,ws\n" + hours("2024-03-13", 5)
+WIDE = "time," + ",".join(f"c{i}" for i in range(9000)) + "\n"
+BULK = {
+    "junk": (lambda: "x\n" * 3_000_000, "millions of lines that are no rows"),
+    "junk with a year": (lambda: GOOD + "2024 junk\n" * 3_000_000, "millions of lines that are no rows"),
+    "short rows": (lambda: WIDE + "2024-03-13 00:00,1\n" * 60_000, "2 cells under 9001 column names"),
+    "empty cells": (lambda: WIDE + f"2024-03-13 00:00,1{',' * 8999}\n" * 2500, "nearly all cells are empty"),
+}
+
+
+@pytest.mark.parametrize("case", BULK)
+def test_a_small_archive_of_much_junk_is_refused(case, read):
+    text, message = BULK[case]
+    with pytest.raises(McpError, match=message):
+        read(gzip.compress(text().encode(), 1))
