@@ -1,12 +1,22 @@
-"""Whether windkit gets from xmcp's results what xmcp put in. Needs windkit beside xmcp, and the real data."""
+"""Whether windkit and PyWake get from xmcp's results what xmcp put in, and xmcp reads others' power curves.
 
+Needs the real data, and the packages windkit, py_wake and turbine-models.
+"""
+
+import re
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import py_wake
+import turbine_models
 import windkit
 import xarray as xr
 from harness import DATA, Targets
+from py_wake.site import UniformWeibullSite
+from py_wake.wind_turbines import WindTurbines
 
 import xmcp
 
@@ -21,6 +31,47 @@ def sector_shares(direction):
 def off(climate, mean):
     """How far windkit's mean speed is from `mean`, in per cent."""
     return 100 * abs(windkit.mean_wind_speed(climate).item() / float(mean) - 1)
+
+
+def pywake(targets, all_series):
+    """Run the manual's recipe, and the short cut through Weibull fits, with each of PyWake's .wtg files."""
+    manual = (Path(__file__).parents[1] / "docs/handing-on.md").read_text("utf-8")
+    recipe = re.search(r"## PyWake.*?```py\n(.*?)```", manual, re.S)[1]
+    for path in sorted(Path(py_wake.__file__).parent.glob("examples/data/*.wtg")):
+        turbine = WindTurbines.from_WAsP_wtg(str(path))
+        for name, series in all_series.items():
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".*hub height", xmcp.McpWarning)
+                ours = series.mcp.energy(path).energy.item() / 1000 * 8760 / 8766
+            exec(recipe, names := {"series": series, "turbine": turbine, "xr": xr})
+            fits = series.mcp.climate()
+            fitted = UniformWeibullSite(
+                fits.frequency.values, fits.weibull_A.values, fits.weibull_k.values, 0.1
+            )
+            short_cut = (1 - fits.overall_calm_share.item()) * py_wake.NOJ(fitted, turbine).aep([0], [0])
+            detail = f"through Weibull fits: {100 * (short_cut / ours - 1):+.1f} %"
+            apart = 100 * abs(names["gigawatt_hours"] / ours - 1)
+            targets.at_most(f"PyWake, {path.stem}, {name}: % off", apart, 1, detail)
+
+
+def nrel_curves(targets, series):
+    """Each curve gives the energy that its two columns do in NumPy, or is refused for being normalised."""
+    errors, refused = [], 0
+    for path in Path(turbine_models.__file__).parent.glob("data/*/*.csv"):
+        table = pd.read_csv(path)
+        if "Power [kW]" not in table:
+            try:
+                series.mcp.energy(path)
+            except xmcp.McpError as error:
+                refused += "normalised" in str(error)
+                continue
+        speeds, powers = table[["Wind Speed [m/s]", "Power [kW]"]].dropna().to_numpy().T
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*no cut-out", xmcp.McpWarning)
+            ours = series.mcp.energy(path).energy.item()
+        errors.append(abs(ours / (8.766 * np.interp(series.wind_speed, speeds, powers, 0, 0).mean()) - 1))
+    detail = f"{refused} normalised ones refused"
+    targets.at_most(f"worst of NREL's {len(errors)} curves: % off", 100 * max(errors), 1e-6, detail)
 
 
 def main():
@@ -47,6 +98,9 @@ def main():
         read = windkit.read_bwc(clean.mcp.to_tab(path, balanced=True))
         mean = clean.mcp.summary().mean_of_monthly_means
         targets.at_most("balanced: % off the mean of monthly means", off(read, mean), 0.5)
+        scaled = clean.mcp.long_term_climate(reference, method="weibull_scaling", lag="-2h")
+        read = windkit.read_bwc(scaled.mcp.to_tab(path))
+        targets.at_most("long_term_climate: mean speed, % off", off(read, scaled.overall_mean_speed), 0.5)
         paths = stations.mcp.to_tab(Path(folder) / "{station}.tab")
         worst = max(map(off, map(windkit.read_bwc, paths), stations.wind_speed.mean("time").values))
         targets.at_most(f"worst of {len(paths)} series, most in whole m/s: % off", worst, 0.5)
@@ -58,6 +112,9 @@ def main():
         targets.at_most(
             f"{name} from long_term: mean speed, % off", off(series, frame.wind_speed.mean()), 1e-6
         )
+    year, station = mast.loc["2016-06":"2017-05"], stations.isel(station=12).sel(time="2020")
+    pywake(targets, {"a year": year, "long term": long, "whole m/s": station})
+    nrel_curves(targets, year)
     targets.finish()
 
 

@@ -98,7 +98,7 @@ def test_one_hour_does_not_stand_for_january():
 def test_a_lazy_grid_names_the_cell():
     cells = [frame.wind_speed.to_xarray() for frame in (SOUND, FAULTS["dead"][0])]
     grid = xr.concat(cells, pd.Index(["north", "south"], name="mast")).chunk(time=744)
-    with pytest.warns(McpWarning, match="at mast=south .* dead or stuck"):
+    with pytest.warns(McpWarning, match="at mast=south is dead or stuck"):
         grid.mcp.summary()
 
 

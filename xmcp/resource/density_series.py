@@ -27,7 +27,7 @@ _POSSIBLE = 0.3, 2  # kg/m³
 _FAR_BELOW = 100  # m: the density falls by 1 % over this, and energy by half of that
 
 
-def density_on(given: AnyDensity, wind: Wind) -> "Lazy | float | None":
+def density_on(given: AnyDensity, wind: Wind) -> "Lazy":
     """None, a number, or kg/m³ of shape (time, *cells) that broadcast against the wind's speeds.
 
     A series is averaged or interpolated to the wind's intervals. At the times that it lacks, its own mean for
@@ -60,7 +60,7 @@ def density_on(given: AnyDensity, wind: Wind) -> "Lazy | float | None":
 
 def describe_density(density: "Lazy | float | None") -> str:
     """The result of `density_on`, for the history."""
-    return "a series" if np.ndim(density) else str(density)
+    return str(density) if isinstance(density, float | None) else "a series"
 
 
 def _series(given: "Container | Wind", wind: Wind) -> Wind:

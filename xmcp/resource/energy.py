@@ -37,7 +37,7 @@ def energy(
     check_choice("balanced", balanced, (False, True))
     lost, groups = named_losses(losses), Sectors.of(sectors)
     groups = groups if "wind_direction" in wind.data else Sectors.of(1)
-    density = density_on(air_density, wind)
+    density = density_on(curve.density if air_density is None else air_density, wind)
     record = scan(wind, partial(_sums, curve, groups), progress, density)
     sums, days = record.sums, record.sums["slot_days"]
     if not days.any():
@@ -124,5 +124,5 @@ def _sums(curve: PowerCurve, sectors: Sectors, samples: Samples) -> dict[str, Ar
     return {
         "power": group_sums(group, SLOTS * count, power * days)[0].reshape(-1, 12, DAY_PARTS, count),
         "rise": calendar.by_slot(np.where(known, rise, 0)),
-        "density": calendar.by_slot(known * (curve.density if samples.density is None else samples.density)),
+        "density": calendar.by_slot(known * samples.density),
     }

@@ -11,6 +11,7 @@ SHORTEST = 12
 """Months that a level must last, so that no season can pass for one."""
 
 _SCALES = (1, 3, 6, 12)
+_SPANS = 8  # of a scale, for a record to show the noise at it
 _MEDIAN_SQUARE = 0.4549  # of a standard normal number
 _QUIETEST = 1e-6  # a variance: no two anemometers agree to better than 0.1 % from month to month
 _BIAS = 12  # over the months: the autocorrelation that fitting takes away, and a margin, by simulation
@@ -37,7 +38,8 @@ def find(values: Array, significance: float) -> tuple[Array, Array]:
     if not _may_step(running, noise * square):
         return np.empty(0, np.intp), np.empty(0)
     edges = _partition(running, noise * square)
-    while len(edges) > 2 and (persistent := _persistent_noise(running, edges)) > noise:
+    short = count < _SPANS * _SCALES[-1]
+    while short and len(edges) > 2 and (persistent := _persistent_noise(running, edges)) > noise:
         noise = persistent
         edges = _partition(running, noise * square)
     lengths = np.diff(edges)
@@ -80,7 +82,7 @@ def _noise(running: Array) -> float:
     differences are little moved by the steps themselves.
     """
     variances = [_QUIETEST]
-    for scale in (scale for scale in _SCALES if len(running) > 8 * scale):
+    for scale in (scale for scale in _SCALES if len(running) > _SPANS * scale):
         sums = running[scale:] - running[:-scale]
         squares = np.sort((sums[scale:] - sums[:-scale]) ** 2)
         median = (squares[len(squares) // 2] + squares[(len(squares) - 1) // 2]) / 2

@@ -22,6 +22,7 @@ TOLERANCE = 0.005
 
 # Where the speeds cannot show what is missing, these amplitudes of the yearly and daily cycle stand in.
 _USUAL_SEASONS, _USUAL_DAY = 0.15, 0.1
+_STEP_BY_CHANCE = 0.03  # laxer than `consistency`, for a step that is missed costs several per cent
 _BALANCE = "Pass balanced=True to summary, climate, to_tab, energy or uncertainty"
 
 
@@ -173,7 +174,7 @@ class Record:
             return
         counted = (days > days.max(1, keepdims=True) / 2) & (self._dead[0] < days / 10) & (speed > 0)
         anomalies = level_steps.anomalies(np.where(counted, divide(speed, days), np.nan))
-        significance = 0.01 / min(len(days), 100)  # or some cell of a grid would always have one
+        significance = _STEP_BY_CHANCE / min(len(days), 100)  # or some cell of a grid would always have one
         effect, steps = np.zeros(len(days)), {}
         for cell, values in enumerate(anomalies):
             months = np.flatnonzero(np.isfinite(values))
@@ -192,7 +193,8 @@ class Record:
             yield (
                 f"{self._named(faulty, cell)} changes level, by a step of {listed}, which makes the mean "
                 f"{_too(effect[cell])} for {'the latest' if campaign is None else 'the concurrent'} level. "
-                "Look at .mcp.consistency(), and keep to one level with period= or by selecting dates."
+                f"Look at .mcp.consistency(significance={_STEP_BY_CHANCE}), and keep to one level with "
+                "period= or by selecting dates."
             )
 
     @cached_property
@@ -247,11 +249,12 @@ class Record:
         if len(faulty) == 1 or self.cell_dims.cells != len(faulty):
             return self.subject
         coords, where = self.cell_dims.coords, np.unravel_index(cell, self.cell_dims.shape)
+        others = f" (the worst of {faulty.sum()} such cells in {len(faulty)})" if faulty.sum() > 1 else ""
         place = ", ".join(
             f"{dim}={coords[dim].values[i] if dim in coords else i}"
             for dim, i in zip(self.cell_dims.dims, where, strict=True)
         )
-        return f"{self.subject} at {place} (the worst of {faulty.sum()} such cells in {len(faulty)})"
+        return f"{self.subject} at {place}{others}"
 
 
 def is_long_term(wind: Wind) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import warn
+from xmcp.core.statistics import AIR_DENSITY
 from xmcp.resource.balance import check_can_balance, slot_weights
 from xmcp.resource.calendar_sums import RowCalendar, calendar_sums
 from xmcp.resource.record_checks import Record
@@ -28,7 +29,7 @@ class Samples:
     direction
         NaN throughout if the series has none.
     density
-        Of the air, in kg/m³; a number or None if that is what was given.
+        Of the air, in kg/m³; a number if that is what was given.
     weight
         What each sample counts for, by its duration and by `balanced`; None if all count alike.
     labels
@@ -39,7 +40,7 @@ class Samples:
 
     speed: Array
     direction: Array
-    density: Array | float | None
+    density: Array | float
     weight: Array | None
     calendar: RowCalendar
     labels: Array
@@ -50,7 +51,7 @@ def scan(
     wind: Wind,
     kernel: Callable[[Samples], Mapping[str, Array]],
     progress: bool,
-    density: "Lazy | float | None" = None,
+    density: "Lazy | float" = AIR_DENSITY,
     balanced: bool = False,
     quiet: bool = False,
     rows: int = 0,
@@ -70,7 +71,7 @@ def scan(
     smoothed = smoothed_sources(wind) if "source" in wind.data else []
     inputs = dict(wind.select("wind_speed", "wind_direction", *(["source"] if smoothed else [])).data)
     if np.ndim(density):
-        inputs["density"], density = density, None
+        inputs["density"], density = density, np.nan
     sums = Sweep(
         partial(_sums, kernel, density, smoothed),
         inputs,
@@ -128,7 +129,7 @@ def _slot_days(arrays: dict[str, Array], calendar: RowCalendar, _: None) -> dict
 
 def _sums(
     kernel: Callable[[Samples], Mapping[str, Array]],
-    density: float | None,
+    density: float,
     smoothed: list[int],
     arrays: dict[str, Array],
     of_rows: tuple[RowCalendar, Array],
