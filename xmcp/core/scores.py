@@ -4,8 +4,9 @@ import numpy as np
 
 from xmcp.core import circle, weibull
 from xmcp.core.arrays import Array, divide
-from xmcp.core.groups import group_sums
+from xmcp.core.groups import Sectors, group_sums
 from xmcp.core.moments import Moments
+from xmcp.core.statistics import AIR_DENSITY
 
 GRADES = ("very_poor", "poor", "moderate", "good", "very_good")
 """Angenent's (2023) words for R² under 0.6, 0.7, 0.8, 0.9, and above."""
@@ -29,11 +30,17 @@ GLOSSARY = {
     "weibull_A_error": ("m s-1", "error of the Weibull scale"),
     "weibull_k_error": ("1", "error of the Weibull shape"),
     "power_density_error": ("1", "relative error of the mean cube of speed"),
+    "power_density_mae": ("W m-2", "mean absolute error of power density, in standard air"),
+    "power_density_rmse": ("W m-2", "root mean square error of power density, in standard air"),
     "direction_bias": ("degree", "circular mean error of direction"),
     "direction_rmse": ("degree", "root mean square error of direction"),
+    "direction_r2": ("1", "coefficient of determination of direction about the 1:1 line"),
+    "rose_error": ("1", "share of the wind rose that lies in another of twelve sectors"),
     "sector_error": ("1", "mean over the sectors of the absolute relative error of mean speed"),
 }
 """Unit and meaning of each score."""
+
+_ROSE = Sectors.of(12)
 
 
 def mean(values: Array) -> Array:
@@ -88,18 +95,32 @@ def frequencies(speed: Array, bins: int = 100) -> Array:
 
 
 def distribution_error(predicted: Array, measured: Array) -> Array:
-    """Σ (predicted - measured)² / measured, over the bins (the last axis) that were measured."""
+    """Σ (predicted - measured)² / measured, over the bins (the last axis) that were measured.
+
+    Sargin's (2022) eq. 13 divides by the predicted share, which has no bound where a bin is left empty.
+    """
     terms = divide((predicted - measured) ** 2, measured)
     return np.asarray(np.where(measured == 0, 0, terms).sum(-1))
 
 
 def directions(predicted: Array, measured: Array) -> dict[str, Array]:
-    """Bias and RMSE of direction, by the shorter way round."""
+    """The scores of direction. Errors, and departures from the mean direction, go the shorter way round."""
+    predicted, measured = paired(predicted, measured)
     error = circle.difference(predicted, measured)
+    square, variance = mean(error**2), mean(circle.difference(measured, circle.mean(measured, 0)) ** 2)
+    counts = [group_sums(_ROSE.index(values), len(_ROSE), None)[0] for values in (predicted, measured)]
     return {
         "direction_bias": circle.difference(circle.mean(error, 0), np.zeros(1)),
-        "direction_rmse": np.sqrt(mean(error**2)),
+        "direction_rmse": np.sqrt(square),
+        "direction_r2": 1 - square / np.where(variance > 1e-12, variance, np.nan),
+        "rose_error": divide(np.abs(counts[0] - counts[1]).sum(-1), 2 * counts[1].sum(-1)),
     }
+
+
+def power_densities(predicted: Array, measured: Array) -> dict[str, Array]:
+    """The errors of ½ ρ v³, step by step."""
+    error = 0.5 * AIR_DENSITY * (predicted**2 * predicted - measured**2 * measured)
+    return {"power_density_mae": mean(np.abs(error)), "power_density_rmse": np.sqrt(mean(error**2))}
 
 
 def sector_error(predicted: Array, measured: Array, sector: Array, count: int) -> Array:
@@ -117,6 +138,7 @@ def everything(
     return {
         **errors(predicted, measured),
         **distributions(predicted, measured),
+        **power_densities(predicted, measured),
         **directions(predicted_direction, np.where(np.isnan(measured), np.nan, measured_direction)),
     }
 

@@ -63,7 +63,8 @@ class WoodsWatson(ClimateMethod):
     ----------
     option : {1, 2}
         1 averages the lines of the reference's sectors. 2 applies one line for each of the site's sectors
-        to the averaged reference speed, which does better where the correlation is poor.
+        to the averaged reference speed. It does better where the correlation is poor, and Angenent prefers
+        it; the default is the first of the two.
     cutoff : float
         A cell is dropped if it holds less than this share of its site sector.
     """
@@ -120,7 +121,8 @@ class TallhaugNygaard(ClimateMethod):
 
     In each reference sector, the site's mean moves by r σ_y / σ_x times the change of the reference's
     mean, in m/s. That mean is then shared among the site's sectors by how often they occurred with it. Its
-    authors advise against it where r is below 0.8.
+    authors advise against it where r is below 0.8. That floor is not enforced: as for every method, the
+    warning of a weak correlation comes below 0.7.
     """
 
     name: ClassVar[str] = "tallhaug_nygaard"

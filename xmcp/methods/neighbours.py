@@ -28,7 +28,8 @@ class Knn(Method):
     ----------
     k : int, "auto" or None
         The number of neighbours. "auto" tunes it, from 1 to 500, on four held-out blocks of time.
-        None takes 50, or the square root of the number of pairs if that is less.
+        None takes 50, or the square root of the number of pairs if that is less. The paper's search has no
+        upper limit, and takes 343 to 800 for speed, and another k for direction; here one k serves both.
     """
 
     name: ClassVar[str] = "knn"
