@@ -36,6 +36,7 @@ FAULTS = {
     "step": (with_speed(TIME.year < 2016, 1.15 * SOUND.wind_speed), r"step of -1\d% in 201[56]"),
     "dead": (with_speed((TIME.year == 2014) & (TIME.month < 3), 0), "dead or stuck for 59 .* in 2014-01"),
     "dead, with jitter": (with_speed((TIME.year == 2014) & (TIME.month < 3), 0.3 * CHANCE), "dead or stuck"),
+    "dead for fortnights": (with_speed(TIME.day_of_year < 15, 0.3 * CHANCE), "dead or stuck for 11[12] "),
     "stuck at the mean": (with_speed((TIME.year == 2014) & (TIME.month < 7), 7.7), "dead or stuck"),
     "km/h": (
         with_speed(CHANCE > -1, np.minimum(3.6 * SOUND.wind_speed, 60 + CHANCE)),

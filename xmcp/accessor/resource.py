@@ -223,8 +223,10 @@ class ResourceCalls(Base):
             `count`, `r`, `r2` (about the 1:1 line) and its `grade`; `mbe`, `mae` and `rmse` (m/s), the same
             over the measured mean as `nmbe`, `nmae` and `nrmse`; `mape` (%); `variance_kept`; `ks`;
             `distribution_error`; `weibull_A_error` (m/s), `weibull_k_error`, `power_density_error`
-            (relative); `direction_bias` and `direction_rmse` (degrees). Each also as ``<name>_by_sector``;
-            and `sector_error`.
+            (relative); `power_density_mae` and `power_density_rmse` (W/m², in standard air);
+            `direction_bias` and `direction_rmse` (degrees), `direction_r2`. Each also as
+            ``<name>_by_sector``; and `sector_error` and `rose_error`, the share of the rose that lies in
+            another of 12 sectors.
 
         References
         ----------

@@ -34,7 +34,7 @@ def slot_weights(days: Array) -> Array:
     All are 0 in a cell that lacks a calendar month.
     """
     weights = np.nan_to_num(divide(slot_shares(days) * days.sum((1, 2), keepdims=True), days))
-    return (weights * (days.sum(2) > 0).all(1)[:, None, None]).reshape(-1, SLOTS)
+    return np.asarray(weights * (days.sum(2) > 0).all(1)[:, None, None]).reshape(-1, SLOTS)
 
 
 def row_weights(time: Array, step: np.timedelta64, known: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from xmcp.core.arrays import Array
+from xmcp.core.arrays import Array, divide
 from xmcp.mast.stuck import StuckLimits, dead_speeds
 from xmcp.series.time import calendars
 from xmcp.series.time.axis import TimeAxis
@@ -134,8 +134,12 @@ def calendar_sums(speed: Array, calendar: RowCalendar, by_slot: bool = False) ->
         days = np.zeros(by_month.shape) + (whole if calendar.weight is None else calendar.by_month(known))
     sums = {"month_days": days, "month_speed": by_month}
     sums["dead_days"], sums["dead_speed"] = np.zeros((2, *days.shape))
-    if len(cells := _flat_for_half_a_day(speed, calendar.step)):
+    stride = max(4 * HOUR // calendar.step, 1)
+    sample, mean = np.ascontiguousarray(speed[::stride]), divide(by_month.sum(1), days.sum(1))
+    still = _still_for_days(sample, stride * calendar.step, mean)
+    if len(cells := np.flatnonzero(_flat_for_half_a_day(sample) | still.any(0))):
         dead = dead_speeds(speed[:, cells], calendar.step)
+        dead = dead | (still[:, cells].repeat(stride, 0)[: len(speed)] & np.isfinite(speed[:, cells]))
         if dead.any():
             sums["dead_days"][cells] = calendar.by_month(dead)
             sums["dead_speed"][cells] = calendar.by_month(dead * values[:, cells])
@@ -149,8 +153,20 @@ def _day_part(times: Array) -> Array:
     return np.asarray(times // (DAY // DAY_PARTS) & (DAY_PARTS - 1), np.int8)
 
 
-def _flat_for_half_a_day(speed: Array, step: int) -> Array:
-    """The cells worth searching for a dead stretch: a sample of their rows repeats a value for 12 hours."""
-    sample = speed[:: max(4 * HOUR // step, 1)]
+def _flat_for_half_a_day(sample: Array) -> Array:
+    """By cell, whether four-hourly speeds repeat a value for 12 hours, so that a search is worth its time."""
     same = sample[1:] == sample[:-1]
-    return np.flatnonzero((same[2:] & same[1:-1] & same[:-2]).any(0))
+    return np.asarray((same[2:] & same[1:-1] & same[:-2]).any(0))
+
+
+def _still_for_days(sample: Array, step: int, mean: Array) -> Array:
+    """The (rows, cells) speeds in three days or more of next to no wind: a dead sensor that jitters."""
+    low, run = sample < np.minimum(0.15 * mean, 0.5), max(3 * DAY // step, 1)
+    still = np.zeros(low.shape, bool)
+    starts = low[: max(len(low) - run + 1, 0)]
+    for later in range(1, run):
+        if not (starts := starts & low[later : later + len(starts)]).any():
+            return still
+    for later in range(run):
+        still[later : later + len(starts)] |= starts
+    return still

@@ -124,7 +124,7 @@ def named_losses(losses: Losses) -> dict[str, float]:
     given = dict(losses.items()) if hasattr(losses, "items") else {"total": losses}
     for name, share in given.items():
         check_number(f"the loss {name!r} (a share: 0.05 for 5 %)", share, -0.5, 0.999)
-    return {str(name): float(share) for name, share in given.items()}  # type: ignore[arg-type]
+    return {str(name): float(share) for name, share in given.items()}
 
 
 def net_share(losses: Losses) -> float:

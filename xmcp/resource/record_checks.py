@@ -223,8 +223,8 @@ class Record:
     def _dead(self) -> tuple[Array, Array]:
         """The dead days and their speed × days, as (cells, months).
 
-        A dead sensor that jitters, or that was averaged or predicted from, repeats no value. It shows as a
-        month with under a quarter of the mean speed.
+        A dead sensor that was predicted from repeats no value, and need not be near 0. It shows as a month
+        with under a quarter of the mean speed.
         """
         days, speed = self.sums["month_days"], self.sums["month_speed"]
         still = (days > 7) & (4 * speed < self._mean[:, None] * days) & (self.sums["dead_days"] < days / 2)

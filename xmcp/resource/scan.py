@@ -106,9 +106,11 @@ def warn_if_smoothed(wind: Wind, sums: Mapping[str, Array], figure: str = "power
         )
     elif daily:
         step = f" of {wind.axis.time_grid.step}" if steps is None else " of a day or more"
+        off_midnight = wind.axis.time_grid.length == DAY and wind.axis.stamps[0] % DAY
+        sampled = " If they are one sample a day, the mean is that hour's alone." if off_midnight else ""
         warn(
             f"the series holds averages{step}, which smooth the wind: its mean holds, but {harm}. Use hourly "
-            "or finer data for that."
+            f"or finer data for that.{sampled}"
         )
     elif (
         (sums["smoothed_cubes"] > sums["all_cubes"] / 2).any()

@@ -115,10 +115,10 @@ def quantity_of(name: Hashable, attrs: Mapping[Any, Any]) -> Quantity | None:
     if (standard := str(attrs.get("standard_name"))) in _STANDARD_NAMES:
         extreme = re.search("minimum|maximum|deviation", str(attrs.get("cell_methods", "")))
         return None if extreme else _STANDARD_NAMES[standard]
-    texts = (
-        _words(_split_unit(str(name))[0]),
-        _words(str(attrs.get("long_name", attrs.get("description", "")))),
-    )
+    described = _words(str(attrs.get("long_name", attrs.get("description", ""))))
+    if not _may_be_air(str(name), described):
+        return None
+    texts = _words(_split_unit(str(name))[0]), described
     unit = unit_of(name, attrs)
     if _NOT_THE_AIR.search(texts[0]):
         return None
@@ -181,6 +181,17 @@ def unit_by_size(values: Array, quantity: Quantity) -> str:
         return "degF"
     return next(
         unit for least, unit in _BY_SIZE.get(quantity) or _BY_SIZE[SI_UNITS[quantity]] if size >= least
+    )
+
+
+def _may_be_air(name: str, described: str) -> bool:
+    """A first look that spares most columns the parsing of their units, for which pint must start."""
+    outside = _words(_split_unit(re.sub(r"[(\[][^()\[\]]*[)\]]", " ", name))[0])
+    bare = [" ".join(_PLAIN_WORDS.sub(" ", words).split()) for words in (outside, described)]
+    return not bare[0] or any(
+        re.search(rf"\b({anywhere})\b", f"{_words(name)} | {described}")
+        or any(re.fullmatch(alone, words) for words in bare)
+        for anywhere, alone in _WORDS.values()
     )
 
 
