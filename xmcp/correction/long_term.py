@@ -66,7 +66,7 @@ class FittedPairing:
             options = replace(options, averaging=model.time_grid.step)  # its windows are counted in steps
         model, references = model.matched(references)
         model = model.for_site(site)
-        pairing = Pairing.from_series(site, references, options, period, model.lags)
+        pairing = Pairing.from_series(site, model.on_own_clocks(references), options, period, model.lags)
         fit, cell_dims = model.applied_to(pairing.references, site.cell_dims)
         pairing = _reading_long(pairing, cell_dims) if for_long_term else pairing
         if site.quantity is None:

@@ -128,6 +128,7 @@ def _change(curves: Array, inside: Array) -> _Change:
 def _summer_time(weeks: Weeks, chosen: Array, curves: Array, by_vectors: bool) -> str | None:
     middles, span = weeks.time(chosen + 0.5), weeks.time(np.array([0, len(weeks)]))
     first, last = span.astype("datetime64[us]").astype("datetime64[Y]").astype(int).tolist()
+    signs = []
     for region, (start, end, hours) in _SUMMER_TIMES.items():
         starts, ends, northern = _sundays(first, last, *start), _sundays(first, last, *end), start < end
         change = _change(curves, starts.searchsorted(middles) - ends.searchsorted(middles) == northern)
@@ -140,15 +141,16 @@ def _summer_time(weeks: Weeks, chosen: Array, curves: Array, by_vectors: bool) -
         if by_wind and abs(change.hours) < 1.5:
             side = "site" if change.hours > 0 else "reference"
             sign = f"in summer the site is {change.words} beside the reference than in winter"
+            signs.append((change.sure, side, sign))
         elif _skips_an_hour(weeks, starts, hours):
-            side, sign = "site", f"it lacks just the hour that clocks skip in spring in {region}"
-        else:
-            continue
-        return (
-            f"the {side}'s clock seems to follow summer time: {sign}, and no one lag mends that. Give its "
-            "zone, as in .mcp.wind(tz='Europe/Berlin')."
-        )
-    return None
+            signs.append((0, "site", f"it lacks just the hour that clocks skip in spring in {region}"))
+    if not signs:
+        return None
+    _, side, sign = max(signs)
+    return (
+        f"the {side}'s clock seems to follow summer time: {sign}, and no one lag mends that. Give its zone, "
+        "as in .mcp.wind(tz='Europe/Berlin')."
+    )
 
 
 @cache

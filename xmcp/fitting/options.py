@@ -50,7 +50,7 @@ DESCRIPTIONS = {
     "averaging": "The working step, such as '1D' or 'MS'. By default the coarser of the two series' steps.",
     "min_coverage": "The share of an interval that an average needs. Absent rows count as missing.",
     "lag": "A shift of the site's stamps for pairing, such as '-2h', or 'auto' for the one with the\n"
-    "highest r. Results stay on the site's own clock.",
+    "highest r, for each mast whose clock differs. Results stay on the site's own clock.",
     "min_speed": "Pairs whose reference speed is below this, in m/s, are left out of the fit.",
     "min_samples": "A sector with fewer pairs takes the all-direction fit.",
     "residuals": "Add seeded scatter to predicted speed and direction, to restore their variance: normal\n"

@@ -19,9 +19,9 @@ from xmcp.series.grid.sweep import Sweep
 from xmcp.series.references import References
 from xmcp.series.time import align
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.lag import best_lag
+from xmcp.series.time.clocks import Clocks, best_lag, describe_lags, on_clocks
 from xmcp.series.time.remap import coverage, remap
-from xmcp.series.time.steps import TimeGrid, duration, format_step
+from xmcp.series.time.steps import TimeGrid, duration
 from xmcp.series.wind import FITTED, FLAG_OF, MEASURED, Wind
 
 Inputs = dict[tuple[str, int, str], Lazy]
@@ -46,6 +46,9 @@ class Pairing:
         Whether the caller weights the long term by month and time of day, which mends uneven cover.
     reads_long
         Whether the caller reads lazy references over the whole long term, so that their values can be judged.
+    clocks, given
+        For each reference: the masts' own offsets that `lag="auto"` found, and the series as it was before
+        it was moved for each mast.
     """
 
     site: Wind
@@ -56,6 +59,8 @@ class Pairing:
     period: slice | None = None
     balanced: bool = False
     reads_long: bool = False
+    clocks: tuple[Clocks, ...] = ()
+    given: tuple[Wind, ...] = ()
 
     @classmethod
     def from_series(
@@ -73,8 +78,11 @@ class Pairing:
         check_choice("balanced", balanced, (False, True))
         if lags is None and options.method.joint:
             _warn_of_unnamed_predictors(references, options.method)
+        given, clocks = references.members, (Clocks(),) * len(references)
         if lags is None and options.lag == "auto":
-            lags = [best_lag(site, reference, options.min_coverage) for reference in references.members]
+            found = [best_lag(site, reference, options.min_coverage) for reference in given]
+            lags, clocks = [lag for lag, _ in found], tuple(own for _, own in found)
+            references = on_clocks(references, clocks, site.cell_dims)
         elif lags is None:
             lags = [duration(options.lag or "0h", "lag")] * len(references)
         references = references.shifted([-lag for lag in lags])
@@ -84,7 +92,18 @@ class Pairing:
                 warn("sectors= needs the reference's wind direction, and it has none. One sector is fitted.")
             options = replace(options, sectors=1)
         time_grid = align.working_time_grid(site, references.members, options.averaging)
-        return cls(site, references, options, tuple(lags), time_grid, period, bool(balanced), reads_long)
+        return cls(
+            site,
+            references,
+            options,
+            tuple(lags),
+            time_grid,
+            period,
+            bool(balanced),
+            reads_long,
+            clocks,
+            given,
+        )
 
     @cached_property
     def cell_dims(self) -> CellDims:
@@ -195,7 +214,7 @@ class Pairing:
     def history(self, call: str, **settings: Any) -> str:
         """The history of both sides, and this call with all its settings."""
         own = "".join(f"{name}={value!r}, " for name, value in settings.items())
-        lags = f"; lag {', '.join(map(format_step, self.lags))}" if self.options.lag == "auto" else ""
+        lags = f"; lag {describe_lags(self.lags, self.clocks)}" if self.options.lag == "auto" else ""
         line = f"{call}({own}{self.options}); working step {self.time_grid.step}{lags}"
         return self.site.with_history(*self.references.history(), line).history
 

@@ -77,7 +77,7 @@ _FORMAT_1: dict[str, Any] = {
 }
 _FORMAT_2 = _FORMAT_1 | {
     "options": _FORMAT_1["options"] | {"variable": (None, [(str, int)])},
-    "members": [_REFERENCE | {"unit": (None, str)}],
+    "members": [_REFERENCE | {"unit": (None, str), "clocks": {"dims": [str], "offsets": [_OFFSET]}}],
     "attrs": dict,
 }
 _PAIRS = {"reference_speed", "reference_direction", "wind_speed", "wind_direction", "predicted_speed"}

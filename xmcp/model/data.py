@@ -18,6 +18,7 @@ from xmcp.model.fitted_reference import FittedReference, warn_if_height_differs
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.vertical import height_dim
 from xmcp.series.references import References
+from xmcp.series.time.clocks import on_clocks
 from xmcp.series.time.steps import TimeGrid
 from xmcp.series.units import SPEED
 from xmcp.series.wind import FITTED, MAIN, UserContainer, Wind
@@ -61,7 +62,7 @@ class ModelData:
     def from_fit(cls, pairing: Pairing, scored: ScoredFit) -> Self:
         """Keep of a pairing what its fit needs later."""
         first = int(pairing.time_grid.tick(pairing.concurrent_axis.span[0]))
-        described = zip(pairing.references.members, pairing.references.keys, pairing.lags, strict=True)
+        described = zip(pairing.given, pairing.references.keys, pairing.lags, pairing.clocks, strict=True)
         return cls(
             scored.fit,
             scored.scores,
@@ -69,7 +70,12 @@ class ModelData:
             pairing.cell_dims,
             pairing.time_grid,
             range(first, first + len(pairing.concurrent_axis)),
-            tuple(FittedReference.from_wind(*each, pairing.options.method.joint) for each in described),
+            tuple(
+                replace(
+                    FittedReference.from_wind(wind, key, lag, pairing.options.method.joint), clocks=clocks
+                )
+                for wind, key, lag, clocks in described
+            ),
             scored.variance_kept,
             {
                 name: variable_attrs
@@ -157,6 +163,10 @@ class ModelData:
         """The shift of the site's stamps for each reference, in microseconds."""
         return tuple(fitted.lag for fitted in self.references)
 
+    def on_own_clocks(self, references: References) -> References:
+        """References that are `matched`, moved for each mast that has a clock of its own."""
+        return on_clocks(references, [fitted.clocks for fitted in self.references], self.cell_dims)
+
     def applied_to(self, references: References, site: CellDims | None = None) -> tuple[Fit, CellDims]:
         """The fit for each cell of the result, and those cells, for references that are `matched`."""
         own, theirs = self.cell_dims, reference_cell_dims(references, self.fit.options.method)
@@ -192,4 +202,6 @@ class ModelData:
             .reshape(self.cell_dims.shape)
             .take(position, self.cell_dims.dims.index(dim))
         )
-        return replace(self, fit=self.fit.take(cells.ravel()), cell_dims=self.cell_dims.without(dim))
+        references = tuple(fitted.element(dim, position) for fitted in self.references)
+        fit = self.fit.take(cells.ravel())
+        return replace(self, fit=fit, cell_dims=self.cell_dims.without(dim), references=references)

@@ -1,13 +1,14 @@
 """What a model remembers of each of its references, to know one that is not like it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from xmcp.core.errors import McpError, listing, warn
 from xmcp.fitting.options import Options
 from xmcp.series.grid.geometry import distance
 from xmcp.series.grid.vertical import height_coords
+from xmcp.series.time.clocks import Clocks
 from xmcp.series.time.steps import format_step
 from xmcp.series.wind import FITTED, Wind
 
@@ -28,6 +29,8 @@ class FittedReference:
         What the method saw of it, and its dimensions other than time.
     unit
         That of a quantity other than wind, as it was fitted.
+    clocks
+        What each mast adds to `lag`, where their clocks differ.
     """
 
     key: str | None
@@ -38,6 +41,7 @@ class FittedReference:
     height: float | None
     position: Mapping[str, float]
     unit: str | None = None
+    clocks: Clocks = field(default_factory=Clocks)
 
     @classmethod
     def from_wind(cls, wind: Wind, key: str | None, lag: int, joint: bool) -> Self:
@@ -46,6 +50,11 @@ class FittedReference:
         dims = tuple(map(str, wind.cell_dims.dims))
         unit = wind.unit if wind.quantity else None
         return cls(key, lag, wind.axis.time_grid.length, variables, dims, wind.height, wind.position, unit)
+
+    def element(self, dim: Hashable, position: int) -> Self:
+        """For one element of a dimension of the model."""
+        clocks, offset = self.clocks.element(dim, position)
+        return replace(self, lag=self.lag + offset, clocks=clocks)
 
     def check(self, wind: Wind, options: Options, working_step: int) -> None:
         """Refuse a reference that the fit cannot use, and warn of one that is not what it was fitted on."""

@@ -108,7 +108,7 @@ class Model:
             and time is the only dimension. A Dataset is lazy if the reference is.
         """
         data, references = self._data.matched(self._data.reader(variable).references(reference))
-        references = references.shifted([-lag for lag in data.lags])
+        references = data.on_own_clocks(references).shifted([-lag for lag in data.lags])
         fit, cell_dims = data.applied_to(references)
         axis = whole_axis(references, data.time_grid, fit.options.min_coverage)
         axis = axis if period is None else axis[axis.rows(period, data.container.zone)]

@@ -25,6 +25,7 @@ from xmcp.model import damage
 from xmcp.model.data import ModelData
 from xmcp.model.fitted_reference import FittedReference
 from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.time.clocks import Clocks
 from xmcp.series.time.steps import TimeGrid
 from xmcp.series.time.zones import stored_zone
 from xmcp.series.wind import UserContainer
@@ -162,10 +163,7 @@ def _model_data(dataset: xr.Dataset, document: dict[str, Any], own: type[Method]
         cell_dims,
         TimeGrid(**document["clock"]),
         range(first, stop),
-        tuple(
-            FittedReference(**{name: _tuples(v) for name, v in reference.items()})
-            for reference in document["members"]
-        ),
+        tuple(map(_reference, document["members"])),
         document["variance_kept"],
         document["about"],
         document["position"],
@@ -177,6 +175,11 @@ def _model_data(dataset: xr.Dataset, document: dict[str, Any], own: type[Method]
         str(dataset.attrs["history"]),
         document.get("attrs", {}),
     )
+
+
+def _reference(saved: dict[str, Any]) -> FittedReference:
+    clocks = Clocks(**{name: tuple(items) for name, items in saved.get("clocks", {}).items()})
+    return FittedReference(**{name: _tuples(value) for name, value in saved.items()} | {"clocks": clocks})
 
 
 def _method(saved: dict[str, Any], own: type[Method] | None) -> Method:

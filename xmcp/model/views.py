@@ -13,7 +13,8 @@ from xmcp.model.data import ModelData
 from xmcp.series.export import time_coordinate
 from xmcp.series.result_attrs import score_variables, sector_coords
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.steps import date, format_step
+from xmcp.series.time.clocks import describe_lags
+from xmcp.series.time.steps import date
 from xmcp.series.units import ANGLE, SPEED
 
 _TABLES = {
@@ -199,8 +200,9 @@ def _facts(data: ModelData) -> dict[str, str]:
     }
     if data.quantity:
         facts = {"variable": data.quantity, **facts}
-    if any(data.lags):
-        facts["lag"] = ", ".join(map(format_step, data.lags))
+    clocks = [fitted.clocks for fitted in data.references]
+    if any(data.lags) or any(own.dims for own in clocks):
+        facts["lag"] = describe_lags(data.lags, clocks)
     if data.cell_dims.dims:
         facts["cells"] = " × ".join(f"{dim} {size}" for dim, size in data.cell_dims.sizes.items())
     return facts

@@ -69,14 +69,6 @@ def correlations(
     )
 
 
-def best_lag(site: Wind, reference: Wind, min_coverage: float) -> int:
-    """The shift with the highest r. All cells share one clock, so grids are averaged first."""
-    shifts, r, _ = correlations(_mean_of_cells(site), _mean_of_cells(reference), MAX_LAG, min_coverage)
-    if np.isnan(r).all():
-        raise McpError("lag='auto' found no correlation at any shift: a series is constant or all missing.")
-    return int(shifts[np.nanargmax(r[0])])
-
-
 def find_lag(
     site: Wind, references: References, max_lag: Any, min_coverage: float, progress: bool
 ) -> xr.Dataset:
@@ -131,15 +123,6 @@ def as_variable(cell_dims: CellDims, lags: Array) -> xr.Variable:
 def as_timedelta(microseconds: Array) -> Array:
     """Microseconds as timedelta64; NaN becomes NaT."""
     return microseconds.astype("timedelta64[us]").astype("timedelta64[ns]")
-
-
-def _mean_of_cells(wind: Wind) -> Wind:
-    speed, cells = wind.measured().speed, tuple(range(1, 1 + len(wind.cell_dims.dims)))
-    known = np.isfinite(speed)
-    count = known.sum(cells)
-    return Wind(
-        wind.axis, {"wind_speed": np.where(known, speed, 0).sum(cells) / np.where(count, count, np.nan)}
-    )
 
 
 def _correlate_phases(arrays: dict[tuple[str, int], Array], *_: None, phases: list[int]) -> dict[str, Array]:
