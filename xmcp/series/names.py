@@ -72,8 +72,8 @@ _SIDE = re.compile("[nsew]{1,2}|north|south|east|west|[ab]")
 _PERIOD = re.compile(r"(?<![a-z\d])\d+[ _-]?min(?:utes?)?(?![a-z])", re.IGNORECASE)
 # Beaufort is no unit that converts, and finding it here makes that an error.
 _GLUED_UNIT = re.compile(
-    r"(?:0[.,]0?1 ?)?(?:mph|mp/h|kmh|km/h|kph|kmph|knots?|kts|m/s|bft|beaufort|(?-i:Kt)|(?<=\d)kt"
-    r"|(?-i:(?<=[a-z])Deg(?:rees?)?$))(?![a-z])",
+    r"(?:0[.,]0?1 ?)?(?:mph|mp/h|kmh|km[/.]h|kph|kmph|knots?|kts|m/s|bft|beaufort|(?-i:Kt)|(?<=\d)kt"
+    r"|(?<=speed)kt|(?-i:(?<=[a-z])Deg(?:rees?)?$))(?![a-z])",
     re.IGNORECASE,
 )
 _TEMPERATURE_SCALE = re.compile(

@@ -23,7 +23,8 @@ _SPELLINGS = {
         "knot": "kt kts kn knot knots nm/h nmi/h knt knts knoten knopen nudos noeuds nœuds nodi nós knop",
         "mile/hour": "mph mp/h mi/h mi/hr miles/hour mile/hour miles/hr miles/h mih-1",
         "foot/second": "ft/s fts-1 fps feet/second ft/sec",
-        "cm/s": "cm/s cms-1 cm/sec",
+        "cm/s": "cm/s cms cms-1 cm/sec",
+        "foot/minute": "ft/min ftmin fpm",
         ANGLE: (
             "deg degs degree degrees ° º degt degn degtrue degreetrue degreestrue degreest °t °n "
             "degfromn degfromnorth degreesfromn degreesfromnorth degreesfromtruenorth degreesn "
@@ -52,7 +53,8 @@ _METRES = {
 SPEED_IN_TEXT = (
     r"(?:(?:0[.,]0?1|1/100?|tenths of(?: an?)?) ?)?(?<![a-z/])(?:"
     r"(?:k?m|cm|ft|mi|mp|(?:kilo)?met(?:er|re)s?|miles?|feet)(?: ?/ ?| per )(?:s|sec|second|h|hr|hour)"
-    r"|k?m ?[sh]\^?-1|mph|km?ph|kmh|knots?|kts?|knoten|nudos|n(?:oe|œ)uds|bft|beaufort)(?![a-z/])"
+    r"|k?m ?[sh]\^?-1|mph|km?ph|kmh|knots?|kts?|(?-i:kn)|knoten|knopen|nudos|nós|n(?:oe|œ)uds|bft"
+    r"|beaufort)(?![^\W\d_]|/)"
 )
 """A pattern for a unit of speed in running text, in any letter case."""
 

@@ -1,5 +1,6 @@
 """What the text around any table may say of its clock and its place."""
 
+import datetime as dt
 import re
 from itertools import pairwise
 
@@ -13,12 +14,14 @@ from xmcp.series.time.zones import ZONE_IN_WORDS, parse_zone
 
 _LABELS = {"start": "beginning|begin|start", "center": "middle|cent(?:er|re)|mid-?point", "end": "end"}
 _LABEL_IN_SENTENCE = r"(?:time ?stamps?\b[^.;\n]{{0,40}}?|averaging method: )\b(?:{})\b"
-_OFFSET = r"(?:UTC|GMT) ?[-+−] ?\d[\d:.]*"
+_OFFSET = r"(?:UTC|GMT) ?[-+−–] ?\d[\d:.]*"
 _PLAINLY_A_ZONE = "CES?T|MES?Z|[EMP]ST|[ECMP]DT|AKST|A[ECW]ST|NZST|JST|BRT|SAST"  # unlike WEST, WET and CAT
 _ZONE_ENTRY = re.compile(
     r"(?:(data|site|local|station)[ _]?)?"
-    r"(?:time[ _-]?zone|time sync|zeitzone|fuseau horaire|fuso hor[aá]rio|zona horaria|huso horario|tijdzone"
-    r"|(?:utc|gmt)[ _]offset|offset[ _](?:from|to)[ _](?:utc|gmt)|(?<![a-z] )(?<![a-z])(?:time offset|tz))"
+    r"(?:time[ _-]?zone(?:[ _]?offset)?|time (?:sync|standard)|zeitzone|"
+    r"fuseau horaire|fuso hor[aá]rio|zona horaria|huso horario|tijdzone"
+    r"|(?:utc|gmt)[ _]offset|(?:offset|hours|difference)[ _](?:from|to)[ _](?:utc|gmt)"
+    r"|(?<![a-z] )(?<![a-z])(?:time offset|tz))"
     r"( ?[(\[]\w+[)\]]|_h(?:ou)?rs|_min(?:ute)?s)?"
     r"(?:[ \"]*+(?:[:=,;\t]|->)[\t ,;\"]*+|(?: is)? ++(?=[-+\d(]|(?-i:[A-Z]{3}|[A-Z]\w+/)))(?=([^\t;\"\n]+))",
     re.IGNORECASE,
@@ -35,11 +38,14 @@ _ZONE_IN_SENTENCE = re.compile(
     re.IGNORECASE,
 )
 _BARE_NAME = re.compile(
-    rf"(\d:\d\d[^\n]{{0,8}}?)?(?:\b({ZONE_IN_WORDS})|(?:\bin |[(\[]|time )(?-i:({_PLAINLY_A_ZONE}))\b)",
+    rf"(\d:\d\d[^\n]{{0,8}}?)?(?:\b({ZONE_IN_WORDS})|(?:\bin |[(\[]|times? )(?-i:({_PLAINLY_A_ZONE}))\b)",
     re.IGNORECASE,
 )
 # The offset of a time in the header, such as that of the export, need not be that of the records.
 _BARE_OFFSET = re.compile(rf"(\d:\d\d[^\n]{{0,8}}?)?(?<![a-z])({_OFFSET})", re.IGNORECASE)
+_FOLLOWS_SUMMER_TIME = re.compile(
+    r"\b(?:daylight savings?(?: time)?|DST|summer time) ?[:=\t]\s?(?:yes|true|on|enabled)\b", re.IGNORECASE
+)
 _LOCAL = re.compile(r"lo[ck]al|ortszeit|oficial|\b(?:LS?T|HNL|[BCI]ST)\b", re.IGNORECASE)
 _DEGREES = (
     r"([NSEW]?) ?([-+]?\d+(?:[.,]\d+)?)"
@@ -100,10 +106,7 @@ def _set_stated_zone(metadata: Metadata, text: str, about_time: str, meanings: s
     entries = _ZONE_ENTRY.findall(text)
     entries = [e for e in entries if e[0].lower() == "data"] or [e for e in entries if not e[0]] or entries
     spellings = (
-        [
-            str(int(spelt) / 60) if "min" in unit.lower() and re.fullmatch(r"[-+]?\d{1,4}", spelt) else spelt
-            for _, unit, spelt in entries
-        ]
+        [_in_hours(spelt, unit) for _, unit, spelt in entries]
         or _ZONE_IN_SENTENCE.findall(text)
         or re.findall(rf"\b({_OFFSET}|UTC|GMT)\b", meanings, re.IGNORECASE)
     )
@@ -116,10 +119,19 @@ def _set_stated_zone(metadata: Metadata, text: str, about_time: str, meanings: s
     if not zones and not any(re.search("summer|daylight|dst", line, re.IGNORECASE) for line in spellings):
         named = [words or short for after_time, words, short in _BARE_NAME.findall(text) if not after_time]
         zones, offsets = {parse_zone(name) for name in named} - {None}, offsets + named
-    if len(zones) == 1:
+    if _FOLLOWS_SUMMER_TIME.search(text) and all(isinstance(zone, dt.timezone) for zone in zones):
+        metadata.unknown_zone = "one with summer time"
+    elif len(zones) == 1:
         metadata.zone = zones.pop()
     elif unknown := spellings or local or offsets:
         metadata.unknown_zone = " and ".join(dict.fromkeys(spelt.strip(", ")[:30] for spelt in unknown[:2]))
+
+
+def _in_hours(offset: str, unit: str) -> str:
+    """An offset in minutes as hours. A bare -300 may be minutes or 3:00, and is put so as to fix neither."""
+    if "min" in unit.lower() and re.fullmatch(r"[-+]?\d{1,4}", offset):
+        return str(int(offset) / 60)
+    return f"offset {offset}" if re.fullmatch(r"[-+]?[1-9]\d\d", offset.strip(", ")) else offset
 
 
 def _position(text: str) -> tuple[float | None, float | None]:

@@ -14,11 +14,11 @@ _SPEEDS = ("speed", "gust", "std", "u", "v")
 _SPEED_UNIT = re.compile(units.SPEED_IN_TEXT, re.IGNORECASE)
 _THEN_UNIT = (
     r"(?: values| data)?(?:[ _]units?)?(?: is| are)?(?: (?:given|measured|reported|expressed|recorded))?"
-    rf"(?: in)?[ \t:=,;\"(\[-]{{1,5}}({units.SPEED_IN_TEXT})"
+    rf"(?: in| en| em)?[ \t:=,;\"(\[-]{{1,5}}({units.SPEED_IN_TEXT})"
 )
 _UNIT_OF_ALL = re.compile(
     r"(?<![a-z])(vert\w+ |gust |current |max\w* )?(?:wind[ _]?)?"
-    rf"(?:speeds?|velocit(?:y|ies)|geschwindigkeit|velocidade?|vitesse|winds?|units?|einheit){_THEN_UNIT}",
+    rf"(?:speeds?|velocit(?:y|ies)|geschwindigkeit|velocidade?|vitesse|winds?|units?|unités?|einheit){_THEN_UNIT}",
     re.IGNORECASE,
 )
 _HEIGHT_OF_ALL = re.compile(
@@ -26,8 +26,12 @@ _HEIGHT_OF_ALL = re.compile(
     r"(?: ?[(\[](\w+)[^)\]\n]{0,30}[)\]])?[ \t:=,;\"]{1,5}(\d+(?:[.,]\d+)?) ?(m|ft|feet)?(?![a-z\d])",
     re.IGNORECASE,
 )
-_IMPERIAL = re.compile(r"units?\W{1,5}(?:english|imperial)|(?:english|imperial) units", re.IGNORECASE)
-_NOT_METRIC = re.compile(r"(?<![a-z])(?:feet|ft|fahrenheit|deg ?F|°F)(?![a-z])", re.IGNORECASE)
+_IMPERIAL = re.compile(
+    r"units?\W{1,5}(?:english|imperial|u\.?s\b)|(?:english|imperial|customary) units", re.IGNORECASE
+)
+_NOT_METRIC = re.compile(
+    r"(?<![a-z])(?:feet|ft(?!\. (?-i:[A-Z][a-z]))|fahrenheit|deg ?F|°F)(?![a-z])", re.IGNORECASE
+)
 
 
 def legend(table: Table) -> dict[str, str]:
@@ -118,7 +122,7 @@ def _explain(metadata: Metadata, name: str, meaning: str, named_roles: set[str])
     """Record what a legend says of a column. It gives a role only where no column's name has that role."""
     own, explained = describe(matchable(name), {}), describe(meaning[:200], {})
     unit = explained.unit or meaning
-    if not is_unit(unit):
+    if not is_unit(unit) or (own.role in _SPEEDS and not units.is_speed(unit)):
         speeds = _SPEED_UNIT.findall(meaning)
         unit = speeds[0] if len(set(speeds)) == 1 else None
     if unit and own.unit is None:

@@ -7,7 +7,7 @@ import zoneinfo
 from xmcp.core.errors import McpError
 
 _OFFSET = re.compile(
-    r"(?:\(?(?:UTC|GMT) ?)?([-+−]?) ?(\d\d?)(?::?(\d\d)(?::00)?|[.,](00?|25|50?|75)(?![\d.]))?(?!\d)",
+    r"(?:\(?(?:UTC|GMT) ?)?([-+−–]?) ?(\d\d?)(?::?([0-5]\d)(?::00)?|[.,](00?|25|50?|75)(?![\d.]))?(?!\d)",
     re.IGNORECASE,
 )
 _NAME = re.compile(r"[A-Za-z][\w+-]{0,30}(?:/[A-Za-z][\w+-]{0,30}){0,2}", re.ASCII)
@@ -77,7 +77,7 @@ def parse_zone(text: str, longitude: float | None = None) -> dt.tzinfo | None:
     if match := _OFFSET.match(text):
         sign, hours, minutes, fraction = match.groups()
         total = int(hours) + int(minutes or 0) / 60 + float(f"0.{fraction or 0}")
-        return _fixed(-total if sign in ("-", "−") else total)
+        return _fixed(-total if sign in ("-", "−", "–") else total)
     for words, short in _IN_WORDS.items():
         if re.match(words, text, re.IGNORECASE):
             return parse_zone(short)
