@@ -104,6 +104,8 @@ def test_cf_xarray_finds_variables_axes_bounds_and_flags(tmp_path):
         ("kt", "m/s", 1852 / 3600),
         ("KPH", "m/s", 1 / 3.6),
         ("tenths of m/s", "m/s", 0.1),
+        ("10s deg", "degree", 10),
+        ("ft/s", "m/s", 0.3048),
         ("Grad", "degree", 1),
         ("C", "K", 274.15),
         ("mb", "Pa", 100),

@@ -43,7 +43,7 @@ ANY = {
     "copy": lambda x: x.copy(),
     "pickle": lambda x: pickle.loads(pickle.dumps(x)),
     "times one": lambda x: x * 1,
-    "where": lambda x: x.where(x > -1e3),
+    "where": lambda x: x.where(x.notnull()),
     "float32": lambda x: x.astype("float32"),
     "round": lambda x: x.round(2),
     "wind": lambda x: x.mcp.wind(),
@@ -130,7 +130,7 @@ def start(kind):
 def walk(kind, seed, allowed):
     """The names of the steps, the mean speed and unmeasured share at their end, and what xmcp said."""
     rng, taken = np.random.default_rng(seed), []
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, xr.set_options(keep_attrs=True):
         warnings.simplefilter("always")
         data = start(kind)[0]
         caught.clear()

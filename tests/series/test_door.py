@@ -169,3 +169,11 @@ def test_words_leave_out_a_gust_but_stop_a_direction():
     for refused in (lambda: table.mcp.wind(gust="gust"), frame([5, 6]).assign(wd=["N", "NE"]).mcp.wind):
         with pytest.raises(McpError, match="which is not a number"):
             refused()
+
+
+def test_a_mean_of_27_m_s_is_told_but_a_storm_is_not():
+    fast = (3.6 * WEATHER.wind_speed).clip(upper=98)
+    with pytest.warns(McpWarning, match=f"mean speed of {fast.mean():.3g} m/s"):
+        fast.mcp.wind()
+    assert fast.mcp.wind(units="km/h").wind_speed.mean() < 8
+    assert frame(np.full(24, 27.0)).mcp.wind().wind_speed.mean() == 27

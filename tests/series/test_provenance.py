@@ -31,6 +31,7 @@ def through_csv(table, **options):
 KEEP_THE_FLAG = {
     "renamed": lambda x: x.rename(columns={"wind_speed": "ws", "wind_direction": "wd"}),
     "suffixed": lambda x: x.add_suffix("_a"),
+    "in capitals": lambda x: x.rename(columns=str.upper),
     "lazy": lambda x: x.to_xarray().chunk(),
     "floats": lambda x: x.astype(float).to_xarray().chunk(),
     "CSV": through_csv,
@@ -46,6 +47,8 @@ LOSE_THE_FLAG = {
     "averaged": lambda x: x[["wind_speed"]].resample("2h").mean(),
     "selected, then CSV": lambda x: through_csv(x[WIND]),
     "selected, then to_xarray": lambda x: x[WIND].to_xarray(),
+    "averaged, then to_xarray": lambda x: x[["wind_speed"]].resample("3h").mean().to_xarray(),
+    "put into the holes": lambda x: SITE[~IN_GAP].combine_first(x[WIND]),
     "values alone": lambda x: pd.Series(x.wind_speed.to_numpy(), x.index),
 }
 
@@ -63,6 +66,13 @@ def test_a_lost_flag_is_told_until_the_user_answers(filled, step):
     with pytest.warns(McpWarning, match="lacks the column `source`"):
         once.mcp.wind()
     assert not lost.mcp.wind(source=False).mcp.wind().source.any()
+
+
+def test_a_fill_from_a_rounded_reference_at_a_longer_step_is_suspected():
+    fine = SITE.resample("10min").ffill()
+    filled = fine[fine.index.month < 11].reindex(fine.index).mcp.fill_gaps(REFERENCE.round(2))
+    with pytest.warns(McpWarning, match="seems partly filled"):
+        through_csv(filled[WIND]).mcp.wind()
 
 
 def test_a_renamed_flag_is_named(filled):
@@ -91,6 +101,7 @@ def test_a_filled_standard_deviation_has_its_flag(filled):
     [
         1,
         7,
+        np.int8(1),
         "mast",
         np.where(IN_GAP, 1, 2),
         np.where(IN_GAP, 3, 1),

@@ -10,6 +10,7 @@ from xmcp.accessor.base import Base, Series
 from xmcp.series import convert
 from xmcp.series.export import export
 from xmcp.series.standard import standardise
+from xmcp.series.wind_values import warn_if_too_fast
 
 
 class SeriesCalls(Base):
@@ -76,18 +77,10 @@ class SeriesCalls(Base):
             "u": u,
             "v": v,
         }
-        return export(
-            standardise(
-                self._obj,
-                height=height,
-                units=units,
-                tz=tz,
-                time_label=time_label,
-                keep=keep,
-                source=source,
-                **named,
-            )
-        )
+        settings = {"height": height, "units": units, "tz": tz, "time_label": time_label, "keep": keep}
+        wind = standardise(self._obj, source=source, **(named | settings))
+        warn_if_too_fast(wind)
+        return export(wind)
 
     def to_dataset(self) -> xr.Dataset:
         """The same data as a Dataset that follows the CF conventions, ready for `to_netcdf` or `to_zarr`.

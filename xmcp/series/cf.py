@@ -28,7 +28,7 @@ _POSITIONS = {
 }
 # UDUNITS reads these as they are meant. It knows no 'mph' or 'deg', and takes 'C' for coulomb.
 _UDUNITS = (
-    *(units.SPEED, "knot", "km h-1", "mile h-1", units.ANGLE, "degC", "degF", "K", "hPa", "Pa", "kPa"),
+    *(units.SPEED, "knot", "km h-1", "mi/h", units.ANGLE, "degC", "degF", "K", "hPa", "Pa", "kPa"),
     *("percent", "1", "kg m-3", "m", "V", "m/s", "m s**-1", "knots", "km/h", "degrees", "°C", "%", "mbar"),
 )
 
@@ -68,14 +68,15 @@ def spelling(unit: object) -> str:
     text = quantities.unit_of("", {"units": unit}) or ""
     if text in _UDUNITS:
         return text
+    if units.is_spelling(text):
+        base = units.SPEED if units.is_speed(text) else units.ANGLE
+        same = (known for known in _UDUNITS if units.same(known, text))
+        return next(same, None) or f"{units.factor(text, base, ''):.15g} {base}"
     for known in _UDUNITS:
         if quantities.convertible(text, known) and np.allclose(
             quantities.conversion(text, known, ""), (1, 0)
         ):
             return known
-    if units.is_spelling(text):
-        base = units.SPEED if units.is_speed(text) else units.ANGLE
-        return f"{units.factor(text, base, ''):.15g} {base}"
     return text
 
 

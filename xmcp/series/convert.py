@@ -278,8 +278,9 @@ def _attribute(value: Any) -> Any:
 
 
 def _writable_name(name: Hashable) -> str:
-    """A name without what netCDF forbids: slashes, a sign at its start, a blank at its end."""
-    return re.sub(r"^\W|[/\x00-\x1f]", "_", str(name).strip()) or "_"
+    """A name without what netCDF forbids: slashes, a sign at its start, a blank at its end, great length."""
+    text = str(name).encode()[:250].decode(errors="ignore").strip()
+    return re.sub(r"^\W|[/\x00-\x1f\x7f]", "_", text) or "_"
 
 
 def _other_attrs(name: Hashable, attrs: Mapping[Any, Any], is_level: bool) -> dict[Any, Any]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, warn
-from xmcp.series import choose_sensors
+from xmcp.series import choose_sensors, digits
 from xmcp.series.containers import SensorTable
 from xmcp.series.grid.lazy import elementwise, is_lazy
 from xmcp.series.wind import FILLED, FLAG_OF, FLAGS, MAIN, MEASURED, MISSING, PREDICTED, SUSPECTED, VARIABLES
@@ -43,10 +43,11 @@ def find(table: SensorTable, main: Hashable, source: Hashable | None) -> FlagCol
     """The flags of the column `main`. `source` names the flag's column, or is False if there is none."""
     if source is False or not (source or _is_the_flagged_column(table, main)):
         return FlagColumns()
-    # add_suffix and join rename all columns alike.
-    alike = {flag: str(main).replace(MAIN, flag) if MAIN in str(main) else flag for flag in FLAGS}
+    # add_suffix, join and str.upper rename all columns alike.
+    pattern, by_spelling = str(main).lower(), {str(name).lower(): name for name in table.variable_attrs}
+    alike = {flag: by_spelling.get(pattern.replace(MAIN, flag)) for flag in FLAGS if MAIN in pattern}
     columns: dict[str, Hashable] = {
-        flag: name for flag in FLAGS for name in (flag, alike[flag]) if name in table.variable_attrs
+        flag: name for flag in FLAGS for name in (flag, alike.get(flag, flag)) if name in table.variable_attrs
     }
     if source is not None:
         columns["source"] = choose_sensors.find(table.sensors, source).name
@@ -67,7 +68,9 @@ def find(table: SensorTable, main: Hashable, source: Hashable | None) -> FlagCol
     if predicted:
         return FlagColumns(lost=lost or 1)
     # After a CSV file or pd.concat only the values are left to tell.
-    return FlagColumns(lost=SUSPECTED if "history" not in attrs and _partly_rounded(table, main) else 0)
+    column = table.source[main]
+    values = table.values(main) if column.ndim == 1 and column.dtype == float else None
+    return FlagColumns(lost=SUSPECTED if values is not None and digits.are_partly_predicted(values) else 0)
 
 
 def read(
@@ -141,10 +144,12 @@ def _is_ours(table: SensorTable, column: Hashable, main: Hashable, predicted: bo
     if not unmeasured.any():
         return main == MAIN or dtype == np.int8
     values = table.values(main)
-    if dtype == np.int8 or (attrs.get("units") == "1" and measured.any()):
+    if (dtype == np.int8 or attrs.get("units") == "1") and measured.any():
         return True
     if values is None or values.shape != codes.shape or values.dtype.kind not in "fi":
-        return main == MAIN and _guess(column, True)
+        return bool(dtype == np.int8) or (main == MAIN and _guess(column, True))
+    if dtype == np.int8 and not digits.are_rounded(values):
+        return True
     if (codes == MISSING).any() and np.isnan(values[codes == MISSING]).all():
         return True
     if not measured.any() and (codes == FILLED).any():
@@ -152,9 +157,9 @@ def _is_ours(table: SensorTable, column: Hashable, main: Hashable, predicted: bo
     if codes.size < _FEWEST_TO_FIT:
         return main == MAIN
     # Loggers round their values, and predictions have all their digits.
-    if _rounded(values[unmeasured]):
+    if digits.are_rounded(values[unmeasured]):
         return main == MAIN and _guess(column, False)
-    return (measured.any() and _rounded(values[measured])) or _guess(column, main == MAIN)
+    return (measured.any() and digits.are_rounded(values[measured])) or _guess(column, main == MAIN)
 
 
 def _guess(column: Hashable, ours: bool) -> bool:
@@ -178,44 +183,6 @@ def _could_be_flags(codes: Array | None) -> bool:
     return not (
         np.fmin.reduce(codes, None) < MISSING - 1e-6 or np.fmax.reduce(codes, None) > PREDICTED + 1e-6
     )
-
-
-def _rounded(values: Array) -> bool:
-    """Whether nearly all have at most four decimals, as far as their precision shows."""
-    sample = values[:: max(len(values) // 500, 1)]
-    sample = sample[np.isfinite(sample) & (sample != 0)]
-    return bool(
-        len(sample) and np.mean(np.round(sample.astype(float), 4).astype(sample.dtype) == sample) > 0.9
-    )
-
-
-def _partly_rounded(table: SensorTable, column: Hashable) -> bool:
-    """Whether some stretches are rounded as a logger's are, and others have a prediction's many digits."""
-    given = table.source[column]
-    values = table.values(column) if given.ndim == 1 and given.dtype == float and len(given) > 500 else None
-    if values is None:
-        return False
-    rows = np.arange(0, len(values) - 1, max(len(values) // 1500, 1))
-    pairs = np.stack([values[rows], values[rows + 1]])
-    pairs = pairs[:, ((pairs > 0) & (pairs < 1e3)).all(0)]
-    rounded = _has_decimals(pairs, 4)
-    if rounded.all() or len(np.unique(pairs[0, rounded[0]])) < 20:
-        return False
-    # Averages of rounded values are rounded here and there, not in stretches.
-    if np.mean(rounded[0] != rounded[1]) > rounded.mean() * (1 - rounded.mean()) / 2:
-        return False
-    values = values[(values > 0) & (values < 1e3)]
-    computed = values[~_has_decimals(values, 8) & (values.astype(np.float32) != values)]
-    if len(computed) < len(values) / 20:
-        return False
-    # What was averaged or calibrated from rounded values lies whole multiples of one spacing apart.
-    gaps = np.diff(np.unique(computed[:20_000].round(10)))
-    return bool(len(gaps) > 100 and np.mean(np.diff(np.sort(gaps)) < 3e-10) < 0.1)
-
-
-def _has_decimals(values: Array, most: int) -> Array:
-    scaled = values * 10**most
-    return np.asarray(np.abs(scaled - scaled.round()) < 10.0 ** (most - 11))
 
 
 def _source_codes(flags: Array, values: Array, source: Array) -> Array:
@@ -244,10 +211,10 @@ def _json_list(text: object) -> list[Any]:
 
 
 def _variance_lost(values: Array, source: Array) -> dict[str, float]:
-    """The share of the variance that predictions kept, from their values, where it is clearly too little.
+    """The share of the variance that predictions kept, from their values, where it is too little.
 
-    A CSV file has no attributes to say it. The spread over the mean of two periods of a month or more
-    differs by a few per cent, so a small loss cannot be told.
+    A CSV file has no attributes to say it. The figure is rough: it compares the variance over the squared
+    mean of different periods, which the weather alone moves by up to a tenth.
     """
     if not source.size or source.max() <= MEASURED:
         return {}
@@ -257,4 +224,4 @@ def _variance_lost(values: Array, source: Array) -> dict[str, float]:
         if len(part) > 700 and part.min() >= 0 and part.std():
             spreads[code] = float(part.var() / part.mean() ** 2)
     shares = {code: spread / spreads.get(MEASURED, np.nan) for code, spread in spreads.items()}
-    return {key: shares[code] for code, key in _VARIANCE_KEPT.items() if shares.get(code, 1) < 0.85}
+    return {key: shares[code] for code, key in _VARIANCE_KEPT.items() if shares.get(code, 1) < 0.9}

@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xmcp.core.arrays import Array, Lazy
+from xmcp.core.arrays import Lazy
 from xmcp.core.errors import McpError, warn
-from xmcp.series import choose_sensors, names, units
+from xmcp.series import choose_sensors, digits, names, units
 from xmcp.series.containers import SensorTable
 from xmcp.series.names import Sensor
 from xmcp.series.time import label_evidence
 from xmcp.series.time.steps import DAY, HOUR, TimeGrid
-
-_METRES_A_SECOND = {"km/h": 1 / 3.6, "knots": 1852 / 3600, "mph": 0.44704}
 
 
 def warn_of_stale_unit(table: SensorTable, sensor: Sensor, values: Lazy | None) -> None:
@@ -38,7 +36,7 @@ def warn_of_stale_unit(table: SensorTable, sensor: Sensor, values: Lazy | None) 
             f"the name {sensor.name!r} says {named}, but its attributes say {stated!r}, and are followed. "
             + remedy
         )
-    elif isinstance(values, np.ndarray) and (now := _converted_to(values, scale)):
+    elif isinstance(values, np.ndarray) and (now := digits.converted_to(values, scale)):
         warn(
             f"{sensor.name!r} is taken to be in {stated!r}, as its attributes say, but the spacing of its "
             f"values shows that they were converted to {now}. Arithmetic keeps the old attrs. {remedy}"
@@ -129,25 +127,4 @@ def _unit_of_absent_speed(table: SensorTable) -> tuple[Hashable, str] | None:
         role = roles.get(name) if isinstance(roles, Mapping) else None
         if _scale(unit) not in (None, 1) and (role or names.describe(name, {}).role) not in ("std", "gust"):
             return name, unit
-    return None
-
-
-def _converted_to(values: Array, scale: float) -> str | None:
-    """The unit that values have been converted to, from one of `scale` m/s in which they were rounded.
-
-    A logger writes tenths or thousandths. Converted values lie a conversion factor of that apart.
-    """
-    sample = values[:2000].reshape(min(len(values), 2000), -1)[:, 0]
-    gaps = np.diff(np.sort(sample.astype(float)))
-    gaps = gaps[gaps > 2e-5]
-    if len(gaps) < 15:
-        return None
-    spacing = gaps.min()
-    multiples = gaps[gaps < 5.5 * spacing] / spacing
-    if len(multiples) < 15 or np.abs(multiples - multiples.round()).max() > 0.02:
-        return None
-    for unit, other in (_METRES_A_SECOND if scale == 1 else {"m/s": 1.0}).items():
-        decimals = np.log10(spacing * other / scale)
-        if abs(decimals - round(decimals)) < 0.001 and abs(np.log10(scale / other) % 1) > 0.01:
-            return unit
     return None

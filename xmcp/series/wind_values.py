@@ -15,7 +15,9 @@ from xmcp.series.containers import SensorTable
 from xmcp.series.grid.lazy import elementwise
 from xmcp.series.names import Sensor
 from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.steps import DAY
 from xmcp.series.units import ANGLE, SPEED, factor
+from xmcp.series.wind import Wind
 
 VARIABLE_OF_ROLE = {
     "speed": "wind_speed",
@@ -115,6 +117,28 @@ def warn_if_calms_are_north(data: Mapping[str, Lazy]) -> None:
                 f"{len(calms) / speed.size:.0%} of the samples are calms with direction 0, and count as "
                 "north wind. If that is a code, set the direction to NaN where the speed is 0."
             )
+
+
+def highest_mean(days: Any) -> Any:
+    """The highest mean speed, in m/s, that the wind has over so many days.
+
+    The windiest places on earth average under 20 m/s, and hardly any site over 13. A storm may.
+    """
+    return 16 + 20 / np.sqrt(np.maximum(days, 1e-9))
+
+
+def warn_if_too_fast(wind: Wind) -> None:
+    """Warn of a series in memory whose mean, over all its cells, is more than the wind's."""
+    if wind.lazy:
+        return
+    sample = wind.speed[:: max(len(wind.axis) // 2000, 1)]
+    known = sample[np.isfinite(sample)]
+    days = len(wind.axis) * wind.axis.time_grid.length / DAY * known.size / max(sample.size, 1)
+    if known.size and known.mean() > highest_mean(days):
+        warn(
+            f"the series has a mean speed of {np.nanmean(wind.speed):.3g} m/s, which is more than the wind "
+            "does. Check its unit, and state it as in .mcp.wind(units='km/h')."
+        )
 
 
 def floats(values: Array) -> Array:
