@@ -7,7 +7,7 @@ from pathlib import Path
 from harness import DATA
 
 HERE = Path(__file__).parent
-SYNTHETIC = {"grid"}
+SYNTHETIC = {"grid", "grid_energy", "growth"}
 
 if __name__ == "__main__":
     topics = sys.argv[1:] or sorted({path.stem for path in HERE.glob("*.py")} - {"run", "harness"})

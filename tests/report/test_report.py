@@ -4,37 +4,19 @@ import base64
 import re
 import threading
 import warnings
-from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from report_page import NASTY, Page
 
 import xmcp
 from xmcp import McpError, McpWarning
 from xmcp.accessor import output
-from xmcp.report import markup, sections
-
-NASTY = '<script>alert("x")</script> $\\oops{$'
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text, self.section = [], defaultdict(str), "head"
-        self.source = path.read_text(encoding="utf-8")
-        self.feed(self.source)
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append((tag, dict(attrs)))
-        self.section = dict(attrs).get("id", self.section)
-
-    def handle_data(self, data):
-        self.text[self.section] += data.replace("\xa0", " ") + " "
+from xmcp.report import markup
 
 
 def weather(seed=0, start="2017"):
@@ -62,7 +44,7 @@ def headline(result):
 @pytest.fixture
 def written(tmp_path, monkeypatch):
     """A report without its pictures, which take most of the time, and the warnings that it raised."""
-    monkeypatch.setattr(sections, "figure", lambda *args: markup.Html(""))
+    monkeypatch.setattr(markup, "_svg", lambda *args: b"")
 
     def write(site, reference, **settings):
         with warnings.catch_warnings(record=True) as caught:
@@ -81,7 +63,8 @@ def test_a_whole_page(tmp_path):
     options = {"method": "variance_ratio", "sectors": 5, "horizon": 10, "confidence": 0.8}
     page = Page(site.mcp.report(references, tmp_path / "a.html", title=NASTY, compare=["linear"], **options))
 
-    assert list(page.text)[1:] == "result data cleaning reference fit methods warnings settings".split()  # noqa: SIM905
+    sections = "result uncertainty wind data cleaning reference fit methods warnings settings"
+    assert list(page.text)[1:] == sections.split()
     expected = raw.mcp.clean().mcp.uncertainty(REFERENCE, **options)
     assert all(
         figure in page.text["result"] for figure in (*headline(expected), "80 % interval", "next 10 years")
@@ -89,13 +72,12 @@ def test_a_whole_page(tmp_path):
     assert "100 of 4,380 speeds" in page.text["cleaning"]
     assert "raised none" in page.text["warnings"]
     assert re.search(rf"variance_ratio \(used\) +{expected.estimate:.2f}", page.text["methods"])
-    call = re.search(r"site\.mcp.*?\n\)", page.text["settings"], re.DOTALL)[0]
-    assert eval(call, {"site": site, "reference": REFERENCE, "xmcp": xmcp}).equals(expected)
+    assert eval(page.call, {"site": site, "reference": REFERENCE, "xmcp": xmcp}).equals(expected)
 
     assert all(NASTY in page.text[part] for part in ("head", "data", "reference"))
     assert not {tag for tag, _ in page.tags} & {"script", "link", "iframe", "object"}
     assert not re.search(r"url\(|@import|https?:", page.source)
-    assert {a["href"][1:] for tag, a in page.tags if tag == "a"} <= set(page.text)
+    assert {a["href"][1:] for tag, a in page.tags if tag == "a" and "download" not in a} <= set(page.text)
     images = [attrs for tag, attrs in page.tags if tag == "img"]
     assert len(images) == 11
     for image in images:
@@ -108,11 +90,19 @@ def test_every_warning_is_shown_and_raised_once(written):
     site.iloc[5, 0] = 9999
     stepped = REFERENCE * np.where(REFERENCE.index.year < 2020, 0.8, 1)[:, None]
     page, raised = written(site, stepped, clean=False)
-    for words in ("impossible value", "is weak", "concurrent months", "kept only", "lag='-4h'", "in 2020-01"):
+    for words in (
+        "impossible value",
+        "is weak",
+        "concurrent months",
+        "kept only",
+        "lag='auto'",
+        "in 2020-01",
+    ):
         assert sum(words in message for message in raised) == 1
     assert all(message[1:] in page.text["warnings"] for message in raised)
     assert f"{len(raised)} warnings" in page.text["result"]
-    assert "do not use it for energy" in page.text["result"]
+    assert "kept only" in page.text["result"]
+    assert "do not use it for energy" in page.text["wind"]
     assert "did not clean" in page.text["cleaning"]
 
 
@@ -131,6 +121,8 @@ def test_a_method_that_takes_all_references(written):
         figure in page.text["result"] for figure in headline(MAST.mcp.uncertainty(references, **options))
     )
     assert "references 0, 1" in page.text["result"]
+    assert "r with reference 1" in page.text["fit"]
+    assert f"{MAST.speed.corr(references[1].speed):.3f}" in page.text["fit"]
     assert any("leaves out the yearly means of reference 1" in message for message in raised)
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
-from xmcp.accessor.base import Base, documented
+from xmcp.accessor.base import documented
+from xmcp.accessor.mast_plots import MastPlots
 from xmcp.correction.correlate import correlate
 from xmcp.fitting.options import FitOptions
-from xmcp.plot import distributions, kinds, maps, series, studies, uncertainty
+from xmcp.plot import distributions, kinds, maps, resource, series, studies, uncertainty
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference
 from xmcp.series.time.steps import Duration
@@ -15,11 +16,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Plots(Base):
+class Plots(MastPlots):
     """Figures, drawn with matplotlib. Each takes `ax`, the Axes to draw on, and returns those that it used.
 
-    A series has `series`, `availability`, `rose`, `distribution` and `scatter`. The others draw the result of
-    another call. ``.mcp.plot()`` picks the usual figure for the object.
+    A series has `series`, `availability`, `rose`, `distribution` and `scatter`; a whole mast has `flags`,
+    `shadow`, `shear` and `turbulence`. The others draw the result of another call.
+    ``.mcp.plot()`` picks the usual figure for the object.
     """
 
     def __call__(self, **settings: Any) -> Any:
@@ -292,6 +294,38 @@ class Plots(Base):
         >>> ax = xmcp.tutorial.mast().mcp.uncertainty(xmcp.tutorial.reference()).mcp.plot.exceedance()
         """
         return uncertainty.exceedance(self._obj, ax)
+
+    def energy(self, *, ax: Any = None) -> Any:
+        """From `energy`: the gross energy in MWh by sector, beside that by month.
+
+        Parameters
+        ----------
+        ax : two Axes
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        An array of two Axes
+
+        Examples
+        --------
+        >>> axes = xmcp.tutorial.truth().mcp.energy(xmcp.tutorial.power_curve()).mcp.plot.energy()
+        """
+        return resource.energy(self._obj, ax)
+
+    @documented
+    def cycles(self, *, ax: "Axes | None" = None) -> "Axes":
+        """From `cycles`: a heat map of the mean speed in m/s by month and hour of the day.
+
+        Parameters
+        ----------
+        {ax}
+
+        Examples
+        --------
+        >>> ax = xmcp.tutorial.truth().mcp.cycles().mcp.plot.cycles()
+        """
+        return resource.cycles(self._obj, ax)
 
     @documented
     def map(

@@ -18,15 +18,21 @@ _RESULTS = {
     "cross_validate": ("long_term_spread", ("method", "block"), "methods"),
     "find_lag": ("shift", ("shift",), "lag"),
     "consistency": ("yearly_index", ("year", "first_year", "step", "month"), "consistency"),
+    "shadow": ("shadowed", ("height", "direction", "sensor"), "shadow"),
+    "shear": ("top_rmse", ("height", "sector", "month", "hour", "time"), "shear"),
+    "turbulence": ("category_intensity", ("speed", "sector", "iec_category"), "turbulence"),
+    "energy": ("energy_by_month", ("sector", "month"), "energy"),
+    "cycles": ("mean_speed_by_hour", ("month", "hour"), "cycles"),
     "climate": ("frequency", ("sector", "speed", "reference_sector", "month"), "rose"),
 }
 
 
 def made_by(given: Any) -> str | None:
     """The call whose result this is, if it is one that has a plot."""
-    if not isinstance(given, xr.Dataset) or "time" in given.dims:
+    if not isinstance(given, xr.Dataset):
         return None
-    return next((call for call, (mark, *_) in _RESULTS.items() if mark in given.variables), None)
+    marked = [call for call, (mark, *_) in _RESULTS.items() if mark in given.variables]
+    return next((call for call in marked if "time" not in given.dims or "time" in _RESULTS[call][1]), None)
 
 
 def usual_plot(given: Any) -> str:

@@ -1,166 +1,189 @@
 """Everything that a report shows, computed once, from one site and one choice of reference and method."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xmcp.core.errors import McpError, listing, warn
-from xmcp.core.statistics import AIR_DENSITY
-from xmcp.correction.correlate import correlate
+from xmcp.core.errors import McpError, holding_warnings, warn
 from xmcp.correction.long_term import FittedPairing, long_term
 from xmcp.fitting.options import Options, labelled, resolve
 from xmcp.fitting.pairing import Pairing
-from xmcp.mast import quality
-from xmcp.mast.exclusions import Exclusions
+from xmcp.fitting.scored_fit import fit_pairing
 from xmcp.methods import Method
-from xmcp.model.model import Model
-from xmcp.plot.kinds import squeezed
+from xmcp.model.data import ModelData
+from xmcp.model.model import Model, model_from_data
 from xmcp.plot.studies import spoken_shift
+from xmcp.report.request import Request, attempt
+from xmcp.report.site import Site, one_place, prepare
+from xmcp.resource.cycles import cycles
+from xmcp.resource.density_series import AnyDensity
+from xmcp.resource.energy import energy
 from xmcp.resource.sector_climate import climate
 from xmcp.resource.summary import summary
-from xmcp.series.grid.lazy import compute
+from xmcp.series.containers import Container
 from xmcp.series.references import References
 from xmcp.series.time.lag import find_lag
-from xmcp.series.time.steps import HOUR, format_step
+from xmcp.series.time.steps import DAY, HOUR, format_step
 from xmcp.series.wind import Wind
 from xmcp.studies.consistency import consistency
 from xmcp.studies.ranking import rank_references
 from xmcp.studies.validation import cross_validate
 from xmcp.uncertainty.budget import uncertainty
+from xmcp.uncertainty.statistic import Turbine, chosen
 
 _BLOCKS = 4  # held out in turn, as the page says
 _LONG_ENOUGH = 10  # years: a shorter reference wins only if no other is much longer
 
 
-@dataclass(frozen=True)
-class Request:
-    """What the caller asked for. `options` are the fit options as they were given."""
+@dataclass(frozen=True, eq=False)
+class Resource:
+    """What the wind is worth. A pair holds the long term's and then the campaign's."""
 
-    options: Mapping[str, Any]
-    period: slice | None
-    confidence: float
-    horizon: float | None
-    methods: Sequence[str | Method]
-    clean: bool
+    summaries: tuple[xr.Dataset, xr.Dataset]
+    climates: tuple[xr.Dataset, xr.Dataset]
+    cycles: xr.Dataset | None
+    energy: xr.Dataset | None
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The results. Those that the data did not allow are None, and a warning has said why.
+    """The results. Those that were not asked for, or that the data did not allow, are None.
 
     Attributes
     ----------
     candidates
         All the references; `used` are the positions of those behind the result, and `best` that of the one
         that stands for them where a study takes only one.
+    speed_budget, energy_budget
+        The results of `uncertainty`.
+    series
+        The long-term series.
+    record
+        The best reference's `consistency`.
     method
         The label of the method used, in `comparison`.
-    cleaned
-        Whether the report itself cleaned the site.
     """
 
     request: Request
+    site: Site
     pairing: Pairing
     candidates: References
     used: list[int]
     best: int
     ranking: xr.Dataset | None
-    budget: xr.Dataset
+    speed_budget: xr.Dataset
+    energy_budget: xr.Dataset | None
     series: Wind
-    summaries: tuple[xr.Dataset, xr.Dataset]
-    climates: tuple[xr.Dataset, xr.Dataset]
+    resource: Resource
     model: Model
     lag: xr.Dataset | None
     record: xr.Dataset | None
     comparison: xr.Dataset | None
     method: str
-    cleaned: bool
+
+    @property
+    def budget(self) -> xr.Dataset:
+        """The uncertainty of the final figure: of the energy, if there is a turbine."""
+        return self.speed_budget if self.energy_budget is None else self.energy_budget
 
 
-def analyse(site: Wind, references: References, request: Request) -> Analysis:
+def analyse(given: Container, references: References, request: Request) -> Analysis:
+    """Run the whole chain, from the site as the user gave it."""
     options = Options.from_keywords(request.options)
     progress, period = options.progress, request.period
     label, methods = _methods(options.method, request.methods)
-    site = _one_place(site, "site", progress)
-    references = replace(
-        references, members=tuple(_one_place(member, "reference", progress) for member in references.members)
-    )
-    if cleaned := request.clean and not was_cleaned(site):
-        site = quality.clean(site, quality.Checks(), Exclusions())
+    members = tuple(one_place(member, "reference", progress) for member in references.members)
+    references, site = replace(references, members=members), prepare(given, request, progress)
 
     ranking, best = None, 0
     if len(references) > 1:
         # A method that merges references cannot tell them apart any better than a line, and is far slower.
         judge = replace(options, method="linear") if options.method.joint else options
-        ranking = rank_references(site, references, judge, period, _BLOCKS, "nrmse", place=(None, None))
+        ranking = rank_references(site.wind, references, judge, period, _BLOCKS, "nrmse", place=(None, None))
         best = _best(ranking)
     together = options.method.joint and len(references) > 1
-    alone = References.from_user(references.members[best])
-    fitted_pairing = FittedPairing.from_options_or_model(
-        site, references if together else alone, request.options, None, period
-    )
-    pairing = fitted_pairing.pairing
-
-    budget = uncertainty(pairing, request.confidence, request.horizon, None)
-    series, measured = long_term(fitted_pairing, keep_measured=True), site.measured()
-    long, short = (summary(wind, "likelihood", AIR_DENSITY, progress) for wind in (series, measured))
-    climate_of = partial(
-        climate, sectors=12, bin_width=1, balanced=False, weibull_fit="likelihood", air_density=AIR_DENSITY
-    )
-    climates = climate_of(series, progress=progress), climate_of(measured, progress=progress, quiet=True)
-    lag = _attempt("lag", lambda: find_lag(site, references, "36h", options.min_coverage, progress))
     used = list(range(len(references))) if together else [best]
-    records = {i: _record(references, i, period, progress) for i in used}
+    basis = references if together else References.from_user(members[best])
+    density = request.air_density if site.density is None else site.density
+    with holding_warnings() as told:
+        pairing = Pairing.from_series(
+            site.wind, basis, options, period, balanced=request.balanced, reads_long=True
+        )
+        budget = partial(uncertainty, pairing, request.confidence, request.horizon, None, terms=request.terms)
+        speed_budget, energy_budget = budget(chosen(pairing)), None
+        if request.power_curve is not None:
+            statistic = chosen(pairing, "energy", Turbine(request.power_curve, density, request.losses))
+            energy_budget = budget(statistic, energy_terms=request.energy_terms)
+        scored = fit_pairing(pairing, scored=True)
+        fitted = FittedPairing(
+            pairing, scored.fit, pairing.cell_dims, scored.variance_kept, scored.r, scored.notes
+        )
+        series = long_term(fitted, keep_measured=True)
+    with holding_warnings(release=False) as derived:
+        resource = _resource(series, site.wind.measured(), density, request, progress)
+    _warn_of_other_causes(derived, told)
+
+    lag = attempt("lag", lambda: find_lag(site.wind, references, "36h", options.min_coverage, progress))
+    for i, applied in zip(used, pairing.lags, strict=True):
+        if lag is not None and not any("lag='auto'" in message for message in told):
+            own = lag.isel(reference=i, missing_dims="ignore")
+            _warn_if_lag_unapplied(own, _name(references, i), pairing, applied)
+    yearly = partial(consistency, min_years=10, significance=0.01, min_coverage=0.5, progress=progress)
+    record = attempt(
+        f"yearly means of {_name(references, best)}", lambda: yearly(members[best], None, period)
+    )
     comparison = None
     if len(methods) > 1:
-        comparison = _attempt(
+        comparison = attempt(
             "comparison of methods", lambda: cross_validate(pairing, methods, _BLOCKS, "rmse")
         )
     if comparison is not None and "reference" in comparison.dims:
         comparison = comparison.isel(reference=best)
-    for i, applied in zip(used, pairing.lags, strict=True):
-        if lag is not None:
-            _warn_if_lag_unapplied(
-                lag.isel(reference=i, missing_dims="ignore"), _name(references, i), pairing, applied
-            )
     return Analysis(
         request=request,
+        site=site,
         pairing=pairing,
         candidates=references,
         used=used,
         best=best,
         ranking=ranking,
-        budget=budget,
+        speed_budget=speed_budget,
+        energy_budget=energy_budget,
         series=series,
-        summaries=(long, short),
-        climates=climates,
-        model=correlate(pairing),
+        resource=resource,
+        model=model_from_data(ModelData.from_fit(pairing, scored)),
         lag=lag,
-        record=records[best],
+        record=record,
         comparison=comparison,
         method=label,
-        cleaned=cleaned,
     )
 
 
-def was_cleaned(wind: Wind) -> bool:
-    return any(line.startswith("clean(") for line in wind.history.splitlines())
-
-
-def _one_place(wind: Wind, role: str, progress: bool) -> Wind:
-    """In memory, so that files are read once, and without dimensions of length one."""
-    if wind.cell_dims.cells > 1:
-        raise McpError(
-            f"a report is of one place, and the {role} has several along {listing(wind.cell_dims.dims)}. "
-            "Select one, or from a grid take grid.mcp.at(lat, lon) or, as references, grid.mcp.around(lat, "
-            "lon)."
+def _resource(
+    series: Wind, campaign: Wind, density: AnyDensity, request: Request, progress: bool
+) -> Resource:
+    sides = (series, request.balanced), (campaign, False)
+    produced = None
+    if request.power_curve is not None:
+        produced = energy(
+            series, request.power_curve, density, request.losses, request.balanced, 12, progress
         )
-    wind = squeezed(wind)
-    return wind.with_data(compute(wind.data, progress)) if wind.lazy else wind
+    long, short = (summary(wind, "likelihood", density, progress, even) for wind, even in sides)
+    first, second = (climate(wind, 12, 1, even, "likelihood", density, progress) for wind, even in sides)
+    hourly = series.axis.time_grid.length < DAY
+    return Resource((long, short), (first, second), cycles(series, progress) if hourly else None, produced)
+
+
+def _warn_of_other_causes(messages: Sequence[str], told: Sequence[str]) -> None:
+    """One fault shows in several figures. Warnings that end in the same advice are of one fault."""
+    given = {message.rpartition(". ")[2] for message in told}
+    for message in messages:
+        if (advice := message.rpartition(". ")[2]) not in given:
+            warn(message)
+            given.add(advice)
 
 
 def _methods(own: Method, others: Sequence[str | Method]) -> tuple[str, dict[str, Method]]:
@@ -178,14 +201,6 @@ def _best(ranking: xr.Dataset) -> int:
     return int(np.nanargmin(np.where(long, places, np.nan)))
 
 
-def _attempt(what: str, study: Callable[[], xr.Dataset]) -> xr.Dataset | None:
-    try:
-        return study()
-    except McpError as error:
-        warn(f"the report leaves out the {what}: {error}")
-        return None
-
-
 def _warn_if_lag_unapplied(lags: xr.Dataset, name: str, pairing: Pairing, applied: int) -> None:
     lag = int(lags["lag"].values.astype("timedelta64[us]").astype(np.int64))
     if np.isfinite(lags["r_at_lag"]) and abs(lag - applied) >= max(HOUR, pairing.time_grid.length):
@@ -198,20 +213,3 @@ def _warn_if_lag_unapplied(lags: xr.Dataset, name: str, pairing: Pairing, applie
 
 def _name(references: References, i: int) -> str:
     return f"reference {references.labels[i]}" if len(references) > 1 else "the reference"
-
-
-def _record(references: References, i: int, period: slice | None, progress: bool) -> xr.Dataset | None:
-    """One reference's `consistency`, with a warning of its steps."""
-    name, member = _name(references, i), references.members[i]
-    study = partial(consistency, min_years=10, significance=0.01, min_coverage=0.5, progress=progress)
-    record = _attempt(f"yearly means of {name}", lambda: study(member, None, period))
-    if record is None:
-        return None
-    steps = zip(record["step_size"].values, record["step_time"].values.astype("datetime64[M]"), strict=True)
-    if changes := [f"{size:+.0%} in {month}" for size, month in steps]:
-        warn(
-            f"the level of {name} changes by {' and '.join(changes)}. Unless that is the weather, it biases "
-            "the result, and the interval does not allow for it. Choose a steady period=, or another "
-            "reference."
-        )
-    return record

@@ -4,15 +4,25 @@ import base64
 import html
 import io
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
+
+HALF, WIDE = (5.2, 3.7), (10.0, 3.3)
+"""The sizes in inches of a picture across half the page, and across all of it."""
 
 
 class Html(str):
     """Text that is markup already."""
 
 
+class Number(str):
+    """A figure as it is written, which remembers its unrounded `value`."""
+
+    value: float
+
+
 def joined(*parts: object) -> Html:
+    """The parts in a row, with those that are not `Html` escaped."""
     return Html("".join(part if isinstance(part, Html) else html.escape(str(part)) for part in parts))
 
 
@@ -24,30 +34,25 @@ def tag(name: str, *content: object, **attributes: str) -> Html:
     return Html(f"<{name}{spelt}>{joined(*content)}</{name}>")
 
 
-def number(value: Any, spec: str, unit: str = "") -> str:
+def number(value: Any, spec: str, unit: str = "") -> Number:
     """A figure with a true minus sign, or a dash for NaN."""
-    if not math.isfinite(value := float(value)):
-        return "–"
-    text = format(value, spec)
+    text = format(value := float(value), spec)
     if not text.strip("+-0.,"):
         text = text.lstrip("+-")
-    return text.replace("-", "−") + (f"\N{NO-BREAK SPACE}{unit}" if unit else "")
+    text = text.replace("-", "−") + (f"\N{NO-BREAK SPACE}{unit}" if unit else "")
+    written = Number(text if math.isfinite(value) else "–")
+    written.value = value
+    return written
 
 
-def table(head: Sequence[str], rows: Iterable[Sequence[object]], marked: Iterable[int] = ()) -> Html:
-    """Figures in columns, each row headed by its first cell. Rows at `marked` stand out."""
-    marked = set(marked)
-    body = [
-        tag(
-            "tr",
-            tag("th", first, scope="row"),
-            *(tag("td", cell) for cell in rest),
-            class_="used" if i in marked else "",
-        )
-        for i, (first, *rest) in enumerate(rows)
-    ]
-    top = tag("thead", tag("tr", *(tag("th", name, scope="col") for name in head)))
-    return tag("div", tag("table", top, tag("tbody", *body)), class_="scroll")
+def aside(*content: object) -> Html:
+    """A paragraph in small print."""
+    return tag("p", *content, class_="aside")
+
+
+def notice(*content: object) -> Html:
+    """A paragraph that must not be missed."""
+    return tag("p", *content, class_="notice")
 
 
 def facts(pairs: Iterable[tuple[str, object]]) -> Html:
@@ -56,19 +61,13 @@ def facts(pairs: Iterable[tuple[str, object]]) -> Html:
 
 
 def figure(
-    draw: Callable[[Any], object], caption: str, size: tuple[float, float], shape: tuple[int, int] = (1, 1)
+    draw: Callable[[Any], object],
+    caption: str,
+    size: tuple[float, float] = HALF,
+    shape: tuple[int, int] = (1, 1),
 ) -> Html:
-    """A picture inside the page. It is drawn without pyplot, so no window opens and nothing stays behind."""
-    from matplotlib.figure import Figure
-
-    sheet, drawing = Figure(size, layout="constrained"), io.BytesIO()
-    draw(sheet.subplots(*shape))
-    for unused in [ax for ax in sheet.axes if not ax.has_data()]:
-        unused.remove()
-    sheet.savefig(
-        drawing, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    )
-    source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
+    """A picture inside the page. `draw` gets axes in `shape`, on a sheet of `size` inches."""
+    source = f"data:image/svg+xml;base64,{base64.b64encode(_svg(draw, size, shape)).decode()}"
     image = Html(f'<img src="{source}" alt="{html.escape(caption.partition(". ")[0])}">')
     return tag(
         "figure",
@@ -79,4 +78,18 @@ def figure(
 
 
 def side_by_side(*figures: Html) -> Html:
+    """Two to a row, where the page is wide enough."""
     return tag("div", *figures, class_="pair")
+
+
+def _svg(draw: Callable[[Any], object], size: tuple[float, float], shape: tuple[int, int]) -> bytes:
+    """It is drawn without pyplot, so no window opens and nothing stays behind."""
+    from matplotlib.figure import Figure
+
+    sheet, drawing = Figure(size, layout="constrained"), io.BytesIO()
+    draw(sheet.subplots(*shape))
+    for unused in [ax for ax in sheet.axes if not ax.has_data()]:
+        unused.remove()
+    metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    sheet.savefig(drawing, format="svg", dpi=150, metadata=metadata)
+    return drawing.getvalue()

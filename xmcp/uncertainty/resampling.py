@@ -159,12 +159,13 @@ def check_estimates(pairing: Pairing, statistic: Statistic, evidence: Mapping[st
     if pairing.time_grid.length > 3 * HOUR:
         warn(
             f"the energy is taken from averages of {pairing.time_grid.step}, which smooth the wind and "
-            "misstate it. Use hourly or finer data, and no longer averaging=."
+            "misstate it. Use hourly or finer data for that."
         )
     elif (kept := np.fmin.reduce(evidence["variance_kept"])) < _LEAST_VARIANCE:
         warn(
             f"the energy rests mostly on predictions that kept only {kept:.0%} of the site's variance, which "
-            "biases it. Use method='auto' or method='variance_ratio', or add residuals='empirical'."
+            "biases it. Predict with method='auto' or method='variance_ratio', or add residuals='empirical' "
+            "or 'gaussian'."
         )
 
 
