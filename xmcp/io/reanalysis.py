@@ -27,6 +27,7 @@ from xmcp.series.time.label_evidence import are_instants, is_as_published
 
 MAX_BYTES = 200 * 10**9
 _CHUNK_BYTES = 32 * 2**20
+_TABLE_ATTRS = ("time_label", "time_step", "history", "typical_year", "other_units", "elevation")
 _ENGINES = {b"CDF": "netcdf4", b"\x89HDF": "netcdf4", b"GRIB": "cfgrib"}
 
 
@@ -245,6 +246,4 @@ def _from_table(path: Path) -> xr.Dataset:
         if not (coords and name.lower() in ("latitude", "longitude", "lat", "lon"))
     }
     coords["time"] = pd.DatetimeIndex(frame.index).tz_convert(None)
-    return xr.Dataset(
-        variables, coords, {key: attrs[key] for key in ("time_label", "time_step", "history") if key in attrs}
-    ).chunk()
+    return xr.Dataset(variables, coords, {key: attrs[key] for key in _TABLE_ATTRS if key in attrs}).chunk()
