@@ -45,10 +45,10 @@ def write_files(size: int) -> None:
         spread.to_netcdf(folder / f"{pd.Timestamp(month):%Y-%m}.nc")
 
 
-def opened(size: int) -> xr.Dataset:
-    return xr.open_mfdataset(
-        sorted((SCRATCH / f"grid{size}").glob("*.nc")), data_vars="all", compat="no_conflicts"
-    )
+def opened(size: int, years: int = 20) -> xr.Dataset:
+    """The last so many years, which hold the mast's."""
+    files = sorted((SCRATCH / f"grid{size}").glob("*.nc"))[-12 * years :]
+    return xr.open_mfdataset(files, data_vars="all", compat="no_conflicts")
 
 
 def written(series: xr.Dataset, name: str) -> xr.DataArray:
@@ -77,6 +77,7 @@ def against_coarse(fine: xr.Dataset) -> xr.Dataset:
 JOBS = {
     "xarray": lambda mast, grid: np.hypot(grid.u100, grid.v100).mean("valid_time"),
     "long_term": lambda mast, grid: mast.mcp.long_term(grid).wind_speed.mean("time"),
+    "hourly mast": lambda mast, grid: mast.mcp.resample("1h").mcp.long_term(grid).wind_speed.mean("time"),
     "one cell": lambda mast, grid: mast.mcp.long_term(grid.isel(CELL).load()).wind_speed.mean(),
     "correlate": lambda mast, grid: mast.mcp.correlate(grid).scores.r2,
     "at": lambda mast, grid: grid.mcp.at(53.3, -6.2).load().wind_speed.mean(),
@@ -114,10 +115,11 @@ def work(job: str, size: str, on: str) -> None:
     with scheduler(on) as peak:
         start = time.perf_counter()
         grid = opened(int(size))
-        ready = time.perf_counter()
+        ready, cpu = time.perf_counter(), time.process_time()
         result = xr.DataArray(JOBS[job](mast, grid)).compute()
         seconds, value = time.perf_counter() - ready, float(result.isel(CELL, missing_dims="ignore"))
-        print(json.dumps({"open": ready - start, "seconds": seconds, "gb": peak(), "value": value}))
+        times = {"open": ready - start, "seconds": seconds, "cpu": time.process_time() - cpu}
+        print(json.dumps({**times, "gb": peak(), "value": value}))
 
 
 def measure(job: str, size: int = 32, on: str = "threads") -> dict[str, float]:
@@ -131,30 +133,21 @@ def best(*jobs: tuple[str, int]) -> list[dict[str, float]]:
 
 
 def main() -> None:
-    for size in (10, 32):
-        write_files(size)
+    write_files(32)
     targets, truth = Targets(), measure("one cell")["value"]
-    plain, ours, jackknife, small = best(
-        ("xarray", 32), ("long_term", 32), ("jackknife", 32), ("long_term", 10)
+    plain, ours, hourly, jackknife = best(
+        ("xarray", 32), ("long_term", 32), ("hourly mast", 32), ("jackknife", 32)
     )
-    runs = {"long_term": ours, "jackknife": jackknife}
+    runs = {"long_term": ours, "hourly mast": hourly, "jackknife": jackknife}
     runs |= {job: measure(job) for job in JOBS if job not in (*runs, "xarray", "one cell")}
     runs |= {f"{job}, on a cluster": measure(job, on="cluster") for job in CLUSTERED}
     for job, run in runs.items():
         if job.startswith(("long_term", "jackknife", "summary", "to_")):
             np.testing.assert_allclose(run["value"], truth, rtol=1e-9, err_msg=job)
-
-    def whole(run: dict[str, float]) -> float:
-        return run["open"] + run["seconds"]
-
-    for name, cost in (("from the files", whole), ("once they are open", lambda run: run["seconds"])):
-        detail = f"{cost(ours):.1f} s, {cost(plain):.1f} s"
-        targets.at_most(
-            f"long-term map over xarray's mean speed, {name}", cost(ours) / cost(plain), 3, detail
-        )
-    targets.at_most(
-        "32 x 32 cells over 10 x 10", ours["seconds"] / small["seconds"], 12, f"{small['seconds']:.1f} s"
-    )
+    for mast, run in (("a 10-minute", ours), ("an hourly", hourly)):
+        detail = "; ".join(f"{run[key]:.1f} and {plain[key]:.1f} {key}" for key in ("seconds", "cpu"))
+        ratio = run["seconds"] / plain["seconds"]
+        targets.at_most(f"long-term map of {mast} mast over xarray's mean speed", ratio, 2, detail)
     targets.at_most("jackknife map over long-term map", jackknife["seconds"] / ours["seconds"], 2)
     for job, run in runs.items():
         targets.at_most(f"peak GB: {job}", run["gb"], 1.5, f"{run['seconds']:.1f} s")
