@@ -1,7 +1,7 @@
 """Time and memory at ten times the cells, and at ten times the years, of the grid that `grid.py` writes.
 
-Each job runs in a process of its own. Time is that of the processor. Memory is the most that arrays and Python's
-objects held during the job, in a second run: what the interpreter and its libraries hold would hide any growth.
+Each job runs in a process of its own. Time is that of the processor. Memory is the most that the job's own
+arrays and objects held, in a second run: what the interpreter and its libraries hold would hide any growth.
 """
 
 import json

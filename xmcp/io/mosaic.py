@@ -17,6 +17,7 @@ Part: TypeAlias = tuple[str, xr.Dataset]
 
 
 _STEPS_COMPARED = 24
+_DOUBTS = ("typical_year", "other_units")  # about one table, and so about the whole
 
 
 def combine(parts: list[Part]) -> xr.Dataset:
@@ -52,8 +53,7 @@ def combine(parts: list[Part]) -> xr.Dataset:
         raise _misfit(names, error) from error
     merged = merged.copy()
     merged.attrs = dict(parts[0][1].attrs)
-    for key in ("typical_year", "other_units"):  # a doubt about one table is one about the whole
-        merged.attrs.update({key: ds.attrs[key] for _, ds in parts if key in ds.attrs})
+    merged.attrs.update({key: ds.attrs[key] for _, ds in parts for key in _DOUBTS if key in ds.attrs})
     if labels:
         # A file of one step has no step of its own.
         recorded = {"time_label": labels.pop()}

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from synthetic import grid_of, site_of, weather
 
 from xmcp.core.groups import Sectors
 from xmcp.series.standard import standardise
@@ -46,8 +47,7 @@ def test_the_sectors_are_those_of_the_exact_directions(sectors, step, dtype, laz
 
 @pytest.mark.parametrize("label", ["start", "center"])
 def test_a_lazy_map_is_the_one_in_memory(label):
-    grid = components("f4").isel(x=slice(38, 50))
-    site = grid.isel(x=5).mcp.wind(time_label=label).isel(time=slice(300))
-    with pytest.warns(match="concurrent months|weak"):
-        maps = [site.mcp.long_term(g, min_samples=5).wind_speed for g in (grid, grid.chunk(time=150))]
+    reference = weather(24 * 366, start="2020-01-01")
+    grid, site = grid_of(reference), site_of(reference).mcp.wind(time_label=label)
+    maps = [site.mcp.long_term(cells, seasons=2).wind_speed for cells in (grid, grid.chunk(time=3000))]
     np.testing.assert_allclose(*maps, rtol=1e-12)
