@@ -79,7 +79,7 @@ def joined(results: Lazy, cuts: Cuts, variable: str, dtype: Any) -> Lazy:
     """One variable of `kernel_results` made `as_series`, as a (time, *cells) dask array."""
     chunks = tuple(lengths(slices) for slices in cuts)
     meta = np.empty((0,) * len(cuts), dtype)
-    return results.map_blocks(operator.getitem, variable, chunks=chunks, meta=meta, token="series")
+    return results.map_blocks(operator.getitem, variable, chunks=chunks, meta=meta)
 
 
 def added_over_time(results: Lazy) -> Lazy:
