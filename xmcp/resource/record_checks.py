@@ -16,6 +16,7 @@ from xmcp.series.grid.sweep import Sweep
 from xmcp.series.time.calendars import year_length
 from xmcp.series.time.steps import DAY
 from xmcp.series.wind import PREDICTED, Wind
+from xmcp.series.wind_values import highest_mean
 
 TOLERANCE = 0.005
 """The relative effect on the mean speed from which a fault is told."""
@@ -88,8 +89,7 @@ class Record:
         )
 
     def implausible_mean(self) -> Iterator[str]:
-        # The windiest places on earth average under 20 m/s, and hardly any site over 13. A storm may.
-        fast = self._mean > 16 + 20 / np.sqrt(np.maximum(self._days, 1e-9))
+        fast = self._mean > highest_mean(self._days)
         slow = (self._mean < 0.3) & (self._days > 30) & ~self._has_dead_stretch
         for faulty, how, unit in ((fast, "more", "km/h"), (slow, "less", "m/s")):
             if faulty.any():

@@ -12,7 +12,7 @@ from xmcp.core.errors import check_choice, warn
 from xmcp.core.statistics import AIR_DENSITY, FIGURES
 from xmcp.resource.density_series import AnyDensity, density_on, describe_density
 from xmcp.resource.record_checks import is_long_term
-from xmcp.resource.scan import Samples, scan, smoothed_sources, warn_if_smoothed  # noqa: F401
+from xmcp.resource.scan import Samples, scan, warn_if_smoothed
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY
 from xmcp.series.wind import Wind

@@ -256,7 +256,7 @@ def _parse(unit: str) -> Any:
     number = re.match(r"\s*\d*\.?\d+(?:e-?\d+)?\s+(?=\S)", unit)
     factor, text = (float(number[0]), unit[number.end() :]) if number else (1.0, unit.strip())
     if units.is_spelling(text):
-        base = units.ANGLE if units.is_angle(text) or "rad" in text.lower() else units.SPEED
+        base = units.SPEED if units.is_speed(text) else units.ANGLE
         scale = units.factor(text, base, text)
         return units._registry().Quantity(factor * scale, base.replace(" s-1", "/s"))
     text = re.sub(r"(?<=[A-Za-z])(-?\d)(?![A-Za-z\d])", r"**\1", _SPELLINGS.get(_fold(text), text))
