@@ -30,6 +30,11 @@ def test_shadows_and_joined_means(raw, profile):
     np.testing.assert_allclose(profile.wind_speed.sel(time=BOTH_TOP_CUPS).mean("time"), MEANS, atol=0.03)
 
 
+def test_its_description_changes_nothing_that_was_found_without(data, profile):
+    described = xmcp.read_mast(data / "mast/demo_mast.csv.gz", metadata=data / "mast/demo_mast_iea43.json")
+    np.testing.assert_array_equal(described.mcp.profile().wind_speed, profile.wind_speed)
+
+
 def test_one_boom_alone_is_corrected_to_what_both_give(raw):
     north = raw.drop(columns=raw.filter(regex=r"Spd\d+mS").columns).loc[BOTH_TOP_CUPS]
     with pytest.warns(McpWarning, match="no pair of cups"):

@@ -55,7 +55,7 @@ def test_two_booms():
     np.testing.assert_allclose(raw.mcp.to_height(100, speeds=["Spd40mN", "Spd80mN"]).wind_speed, law(100))
     kept = raw.mcp.wind(speed="Spd80mS", keep="Spd40mS")
     np.testing.assert_allclose(kept.mcp.to_height(100).wind_speed, law(100, 0.3))
-    with pytest.warns(McpWarning, match="'Spd40mN' and 'Spd40mS' differ by 7 %"):
+    with pytest.warns(McpWarning, match="'Spd40mN' and 'Spd40mS' differ by 7%"):
         south.rename(columns={"wind_speed": "ws"}).mcp.wind(height=80).mcp.to_height(100, profile=raw)
 
 

@@ -45,7 +45,7 @@ def remove_drift(record: Record, level: Level, ratios: Ratios, bins: Array) -> b
             daily = against[fast.name]
             rise = median(daily[stretch.days]) - median(daily[sound])
             too_fast = rise > max(0.6 * abs(stretch.size), error)
-            size = f"{100 * abs(stretch.size):.1f} % {'above' if too_fast else 'below'}"
+            size = _in_words(abs(stretch.size) * (1 if too_fast else -1))
             faulty, twin = (fast, slow) if too_fast else (slow, fast)
             record.remove(faulty, record.during(stretch.days), Cause.DRIFTED, f"{size} {twin.name}")
             removed = True
@@ -53,14 +53,14 @@ def remove_drift(record: Record, level: Level, ratios: Ratios, bins: Array) -> b
             offsets = {cup.name: abs(median(against[cup.name])) for cup in (one, other)}
             twin, faulty = sorted((one, other), key=lambda cup: offsets[cup.name])
             if abs(usual) > _CLEARLY_APART and max(offsets[twin.name], error) < abs(usual) / 4:
-                detail = f"{100 * abs(usual):.0f} % from {twin.name} throughout"
+                detail = f"{100 * np.expm1(abs(usual)):.0f} % from {twin.name} throughout"
                 record.remove(faulty, np.ones(len(bins), bool), Cause.DISAGREES, detail)
                 removed = True
             else:
                 record.doubt(
                     one,
                     other,
-                    f"{one.name!r} and {other.name!r} differ by {100 * abs(usual):.0f} % throughout, and "
+                    f"{one.name!r} and {other.name!r} differ by {np.expm1(abs(usual)):.0%} throughout, and "
                     "their mean is taken. Check their slopes, units and heights, or leave one out with "
                     "exclude=.",
                 )
@@ -129,8 +129,7 @@ def remove_lone_drift(record: Record, level: Level, bins: Array) -> None:
     for stretch in stretches:
         change = median(between[stretch.days]) - median(between[sound])
         if abs(change) < min(lever, 1) * abs(stretch.size) / 4:
-            side = "above" if stretch.size > 0 else "below"
-            detail = f"{100 * abs(stretch.size):.0f} % {side} its usual ratio to the other levels"
+            detail = f"{_in_words(stretch.size)} its usual ratio to the other levels"
             record.remove(cup, record.during(stretch.days), Cause.DRIFTED, detail)
 
 
@@ -170,6 +169,10 @@ def remove_drag_against_levels(record: Record) -> None:
         for cup in level.cups:
             low = _for_half_an_hour(record, record.good[cup.name] < least)
             record.remove(cup, low, Cause.DISAGREES, "far below the other levels")
+
+
+def _in_words(log_ratio: float) -> str:
+    return f"{100 * abs(np.expm1(log_ratio)):.1f} % {'above' if log_ratio > 0 else 'below'}"
 
 
 def _for_half_an_hour(record: Record, holds: Array) -> Array:

@@ -73,7 +73,10 @@ def medians(values: Array, group: Array, groups: int, least: int = 1) -> tuple[A
 def median(values: Array, default: float = np.nan) -> float:
     """The median of the finite values, or `default` if there are none."""
     finite = values[np.isfinite(values)]
-    return float(np.median(finite)) if len(finite) else default
+    if not len(finite):
+        return default
+    finite.sort()  # faster than np.median's partition, where NumPy sorts with vector instructions
+    return float(finite[(len(finite) - 1) // 2] + finite[len(finite) // 2]) / 2
 
 
 def running_median(values: Array, window: int, *, circular: bool = False) -> Array:

@@ -98,10 +98,9 @@ class Inspector:
         directions = {vane: record.good[vane.name].copy() for vane in vanes}
         for vane, direction in directions.items():
             speed = record.speed_near(vane.height)
-            stuck = jittering_direction(direction, speed, limits.jitter)
-            if stuck.any():
-                stuck &= ~_steady_with_others(stuck, vane, directions, record)
-            stuck |= stuck_direction(direction, speed, limits)
+            stuck = stuck_direction(direction, speed, limits)
+            steady = jittering_direction(np.where(stuck, np.nan, direction), speed, limits.jitter)
+            stuck |= steady & ~_steady_with_others(steady, vane, directions, record)
             if vane.std:
                 stuck |= ice.still_by_deviation(record.logged[vane.std], speed, self.stamps, self.step)
             record.remove(vane, stuck, Cause.STUCK)
@@ -168,7 +167,8 @@ def _remove_ice(record: Record) -> None:
             signs.append(ice.at_rest(values, *times))
             # Days of heavy ice were taken for a drift.
             slow = record.logged[sensor.name] < 0.75 * record.speed_near(sensor.height)
-            signs.append((causes == Cause.DRIFTED) & slow)
+            drifts = Episodes.from_mask(causes == Cause.DRIFTED, record.stamps, DAY)
+            signs.append(drifts.where(drifts.share(slow) > 0.5).mask(len(slow)))
         frozen[sensor] = ice.frozen(signs, celsius, *times)
     suspect = ice.icing(np.logical_or.reduce(list(frozen.values())), celsius, *times)
     for sensor, own in frozen.items():

@@ -64,6 +64,7 @@ def _speeds(inspection: Inspection, level: Level, direction: Array) -> list[Arra
                 record.logged[cup.name][rows], direction[rows]
             )
             causes[rows[np.isfinite(speed[rows])]] = Cause.SHADOW_CORRECTED
+            record.details[cup.name, Cause.SHADOW_CORRECTED] = str(inspection.shadows.by_cup[cup.name])
         speeds.append(speed)
     return speeds
 

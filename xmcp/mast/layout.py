@@ -35,6 +35,7 @@ class Column:
     name: str
     sensor: Sensor
     attrs: Mapping[Any, Any]
+    numeric: bool = True
     selected: float | None = None
 
     @property
@@ -121,15 +122,18 @@ def columns_of(given: Container) -> list[Column]:
     """Every column, with one for each height of a variable that has a height dimension."""
     whole = table(given)
     dim, heights = height_levels(whole)
+    kinds = {name: dtype.kind for name, dtype in whole.source.dtypes.items()}
     columns = []
     for sensor in whole.sensors:
         attrs = whole.variable_attrs[sensor.name]
+        numeric = kinds[sensor.name] in "fiu"
         if dim and dim in whole.source[sensor.name].dims:
             columns += [
-                Column(f"{sensor.name} at {h:g} m", replace(sensor, height=h), attrs, h) for h in heights
+                Column(f"{sensor.name} at {h:g} m", replace(sensor, height=h), attrs, numeric, h)
+                for h in heights
             ]
         else:
-            columns.append(Column(str(sensor.name), sensor, attrs))
+            columns.append(Column(str(sensor.name), sensor, attrs, numeric))
     return columns
 
 
@@ -138,13 +142,15 @@ def deviation_of(vane: Column, columns: Iterable[Column]) -> Column | None:
     plain = _FILLER.sub("", vane.name).lower()
     for column in columns:
         if column is not vane and _FILLER.sub("", _DEVIATION.sub("", column.name)).lower() == plain:
-            return column if _DEVIATION.search(column.name) else None
+            return column if column.numeric and _DEVIATION.search(column.name) else None
     return None
 
 
 def thermometers_of(columns: Iterable[Column]) -> list[Column]:
     """The columns that hold the temperature of the air."""
-    return [c for c in columns if quantities.quantity_of(c.sensor.name, c.attrs) == "temperature"]
+    return [
+        c for c in columns if c.numeric and quantities.quantity_of(c.sensor.name, c.attrs) == "temperature"
+    ]
 
 
 @dataclass(frozen=True)
@@ -206,13 +212,17 @@ def read_instruments(
     vanes = [column for column in columns if column.sensor.role == "direction"]
     deviations = {vane.name: deviation_of(vane, columns) for vane in vanes}
     air = thermometers_of(columns)
+    # Among several cups, one with more digits in a part of its record was recalibrated there, not filled.
+    flags: dict[str, Any] = (
+        {} if len(anemometers) < 2 or any("source" in c.name for c in columns) else {"source": False}
+    )
     pieces: dict[str, tuple[Wind, str]] = {}
     cups, directions = [], []
     for lead, arguments, vane in _readings(anemometers, vanes):
         std = deviations[vane.name] if vane else None
-        others = [*([std] if std else []), *([] if pieces else air[:1])]
+        others = [*([std] if std else []), *([] if pieces else air)]
         selected = lead.selected if vane is None or vane.selected is None else vane.selected
-        wind = standardise(given, height=selected, keep=[c.sensor.name for c in others], **arguments)
+        wind = standardise(given, height=selected, keep=[c.sensor.name for c in others], **flags, **arguments)
         pieces |= {column.name: (wind, str(column.sensor.name)) for column in others}
         if lead.name not in pieces:
             extras = {key: f"{lead.name}: {key}" for key in ("std", "gust") if _VARIABLES[key] in wind.data}
@@ -229,7 +239,7 @@ def read_instruments(
     profiled = all(lead.selected for lead, _ in anemometers) or bool(_REMOTE.search(history))
     boomless = len({cup.height for cup in cups}) == len(cups) and all(np.isnan(cup.boom) for cup in cups)
     remote = boomless and (modelled or profiled or (len(cups) > 3 and all(own_vane)))
-    thermometers = tuple((c.name, quantities.unit_of(c.sensor.name, c.attrs)) for c in air[:1])
+    thermometers = tuple((c.name, quantities.unit_of(c.sensor.name, c.attrs)) for c in air)
     mast = Mast(_levels(cups, remote), tuple(directions), thermometers, remote, modelled, unplaced)
     return mast, _gathered(pieces, history, mast)
 

@@ -68,22 +68,37 @@ class RawMast:
             return
         if len(mast.cups) == 1:
             limits.append(("compare", "with one anemometer, a cup that drags or drifts is not found"))
-        if not mast.vanes:
-            limits.append(("shadow", "with no vane, there is no direction and no sector of shadow"))
+        if not self._any_works(vane.name for vane in mast.vanes):
+            limits.append(
+                ("shadow", "with no vane for most of the time, shadows are told only by their depth")
+            )
         elif len(mast.cups) == len(mast.levels) and not all(cup.boom_stated for cup in mast.cups):
             limits.append(
                 ("shadow", "with no pair of cups, a shadow is found only where the next height has none")
             )
         elif len(mast.cups) > len(mast.levels) and np.ptp(self.wind.axis.span) < WEEK * DAY:
             limits.append(("shadow", "in less than a week, shadows are not reliably found"))
-        if not mast.thermometers:
-            limits.append(("ice", "with no thermometer, ice is found only where a sensor stops or lags"))
+        if not self._any_works(name for name, _ in mast.thermometers):
+            limits.append(
+                (
+                    "ice",
+                    "with no thermometer for most of the time, ice is found only where a sensor stops or lags",
+                )
+            )
         if limits := [(check, text) for check, text in limits if check in self.checks.names]:
             rest = [name for name in self.checks.names if name not in dict(limits)]
             warn(
                 f"not all could be checked: {'; '.join(text for _, text in limits)}. List what you know of "
                 f"in exclude=, or accept this with checks={rest}."
             )
+
+    def _any_works(self, names: Iterable[str]) -> bool:
+        """Whether one of these has values for half the time that a cup has. Lazy values are not looked at."""
+        data = self.wind.data
+        if self.wind.lazy:
+            return bool(list(names))
+        logging = max(np.isfinite(data[cup.name]).sum() for cup in self.mast.cups)
+        return any(2 * np.isfinite(data[name]).sum() >= logging for name in names)
 
 
 @dataclass(frozen=True)

@@ -190,7 +190,9 @@ def _check_block(
         for cell, direction in enumerate(np.ascontiguousarray(arrays["wind_direction"].T)):
             stuck = stuck_direction(direction, turning[:, cell], limits)
             if has_vane:
-                stuck |= jittering_direction(direction, turning[:, cell], limits.jitter)
+                stuck |= jittering_direction(
+                    np.where(stuck, np.nan, direction), turning[:, cell], limits.jitter
+                )
             flagged["stuck_direction"][:, cell] = stuck
     return {name: values[own] for name, values in flagged.items()}
 

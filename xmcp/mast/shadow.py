@@ -42,8 +42,8 @@ class Shadow:
         loss, known = np.zeros(len(BINS)), np.isfinite(dips)
         if not known.any():
             return cls(loss)
-        # Successive samples are alike: three count as one.
-        error = 1.25 * ratio.scatter / np.sqrt(np.maximum(ratio.count / 3, 1))
+        # Successive samples are alike: three count as one, and so do all of a day.
+        error = 1.25 * ratio.scatter / np.sqrt(np.maximum(np.minimum(ratio.count / 3, ratio.days_seen), 1))
         deep = known & (dips > np.maximum(depth, 4 * error)) & (ratio.days_seen >= LEAST_DAYS)
         filled = np.interp(BINS.centres, BINS.centres[known], dips[known], period=360)
         for _ in range(most):
@@ -143,7 +143,7 @@ def _across_levels(ratio: Ratio, possible: Array | bool, depth: float) -> Shadow
     values = np.interp(BINS.centres, BINS.centres[known], ratio.by_direction[known], period=360)
     sides = np.roll(values, _SHOULDERS[0]), np.roll(values, -_SHOULDERS[0])
     # A step, as at a coast or a forest's edge, has a high shoulder on one side only.
-    sharp = known & possible & (np.minimum(*sides) - values > depth / 2)
+    sharp = known & possible & (np.minimum(*sides) - values > (np.maximum(*sides) - values) / 2)
     sharpness = np.where(sharp, (sides[0] + sides[1]) / 2 - values, 0)
     centre, edges = int(sharpness.argmax()), []
     for way in (-1, 1):

@@ -100,26 +100,36 @@ def jittering_direction(direction: Array, speed: Array, bands: Iterable[tuple[fl
     A steady wind can keep as narrow a band. It wanders, though: its direction changes more over hours than
     from one step to the next, and noise does not. `bands` are widths in degrees, each with its rows.
     """
-    dead, turned = np.zeros(len(direction), bool), circle.wrap(direction + 180)
+    dead = np.zeros(len(direction), bool)
     for band, rows in bands:
-        if len(direction) < rows or not any(_may_keep_within(v, band, rows) for v in (direction, turned)):
-            continue
-        narrow = np.fmin(_range_within(direction, rows), _range_within(turned, rows)) <= band
-        lag = rows // 3
-        near, far = (np.abs(circle.difference(direction[n:], direction[:-n])) for n in (1, lag))
-        windy = _sum_within(np.isfinite(direction) & ~(speed < _TURNS_A_VANE), rows) >= rows / 2
-        # A coarse record flips between two values now and then; noise moves all the time.
-        moving = _sum_within((near > 0) & (near < band / 2), rows - 1) >= rows / 4
-        noisy = _mean_within(near, rows - 1) >= _JITTER * _mean_within(far, rows - lag)
-        starts = np.flatnonzero(narrow & windy & moving & noisy)
-        dead |= between(starts, starts + rows, len(direction))
+        if len(near := _rows_near_narrow_blocks(direction, band, rows // 2)) >= rows:
+            starts = near[np.flatnonzero(_jitters_from(direction[near], speed[near], band, rows))]
+            dead |= between(starts, np.minimum(starts + rows, len(dead)), len(dead))
     return np.asarray(dead & np.isfinite(direction))
 
 
-def _may_keep_within(values: Array, band: float, rows: int) -> bool:
-    """A quick look at blocks of half the rows, of which any stretch of `rows` holds one."""
-    blocks = values[: len(values) - len(values) % (rows // 2)].reshape(-1, rows // 2)
-    return bool((np.fmax.reduce(blocks, 1) - np.fmin.reduce(blocks, 1) <= band).any())
+def _rows_near_narrow_blocks(direction: Array, band: float, length: int) -> Array:
+    """The rows worth a close look: a narrow stretch holds a whole block of half its length."""
+    blocks = (
+        np.pad(direction, (0, -len(direction) % length), constant_values=np.nan).reshape(-1, length).T.copy()
+    )
+    ranges = [
+        np.fmax.reduce(v) - np.fmin.reduce(v) for v in (blocks, np.where(blocks < 180, blocks + 360, blocks))
+    ]
+    near = np.convolve(np.fmin(*ranges) <= band, np.ones(5, bool))[2:-2]
+    return np.flatnonzero(near.repeat(length)[: len(direction)])
+
+
+def _jitters_from(direction: Array, speed: Array, band: float, rows: int) -> Array:
+    """Whether each stretch of `rows` is noise within the band, by its first row."""
+    narrow = np.fmin(*(_range_within(v, rows) for v in (direction, circle.wrap(direction + 180)))) <= band
+    windy = _sum_within(np.isfinite(direction) & ~(speed < _TURNS_A_VANE), rows) > rows / 2
+    lag = rows // 3
+    near, far = (np.abs(circle.difference(direction[n:], direction[:-n])) for n in (1, lag))
+    # A coarse record flips between two values now and then; noise moves all the time.
+    moving = _sum_within((near > 0) & (near < band / 2), rows - 1) >= rows / 4
+    noisy = _mean_within(near, rows - 1) >= _JITTER * _mean_within(far, rows - lag)
+    return np.asarray(narrow & windy & moving & noisy)
 
 
 def _range_within(values: Array, rows: int) -> Array:

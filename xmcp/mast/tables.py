@@ -29,11 +29,7 @@ def sensors(given: Container, progress: bool = True) -> xr.Dataset:
     """The accessor's `sensors`."""
     columns, wind = columns_of(given), read_instruments(given, placed=False)[1]
     tables = {level: table(given, level) for level in {column.selected for column in columns}}
-    columns = [
-        c
-        for c in columns
-        if tables[c.selected].source[c.sensor.name].dtype.kind in "fiu" or c.sensor.role != "other"
-    ]
+    columns = [c for c in columns if c.numeric or c.sensor.role != "other"]
     counts = {}
     for column in columns:
         arrays, cell_dims = tables[column.selected].read([column.sensor.name])
