@@ -136,7 +136,7 @@ def planted_faults(targets):
     for seed in SEEDS:
         for number, (cups, vanes) in enumerate(LAYOUTS.values()):
             rng = np.random.default_rng([seed, number])
-            settings = {"days": rng.choice([90, 200, 365]), "step": rng.choice(["10min", "10min", "1h"])}
+            settings = {"days": rng.choice([90, 200, 365]), "step": str(rng.choice(["10min", "10min", "1h"]))}
             settings |= {"depth": rng.uniform(0.08, 0.4), "width": rng.uniform(6, 16)}
             settings |= {"noise": rng.uniform(0.004, 0.02), "seed": [seed, number, 1]}
             sound = mast((cups, vanes), **settings, celsius=rng.choice([0, 10]))

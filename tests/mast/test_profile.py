@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 from synthetic_masts import LAYOUTS, mast, turn
 
 import xmcp
@@ -288,6 +290,16 @@ def test_any_container_unit_and_chunks_give_the_same(tmp_path):
         xr.testing.assert_equal(data.mcp.shadow().sel(site="b", drop=True), second.raw.mcp.shadow())
     expected.to_netcdf(tmp_path / "profile.nc")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "profile.nc").mcp.findings(), expected.mcp.findings())
+
+
+@given(st.integers(0, 359), st.permutations(range(9)), st.floats(0, 0.3))
+def test_the_way_north_lies_and_the_order_of_columns_do_not_matter(angle, order, missing):
+    raw = mast(days=20, step="30min").raw
+    raw = raw.mask(np.random.default_rng(angle).random(raw.shape) < missing)
+    other = raw.iloc[:, order].assign(**{vane: (raw[vane] + 5 * angle) % 360 for vane in ("WD38m", "WD78m")})
+    speeds = raw.mcp.profile().wind_speed
+    assert np.isclose(other.mcp.profile().wind_speed, speeds, rtol=0.005, equal_nan=True).mean() > 0.99
+    assert (speeds.sel(height=60).notnull() <= raw[["WS60mA", "WS60mB"]].notna().any(axis=1).values).all()
 
 
 def test_a_lidar_goes_through_the_same_call(tmp_path):

@@ -58,7 +58,7 @@ class RawMast:
 
     def warn_of_limits(self) -> None:
         """Say which checks this mast's instruments do not allow."""
-        mast, limits = self.mast, []
+        mast, limits = self.mast, {}
         if mast.unplaced:
             warn(
                 f"left out, as no height is known: {listing(mast.unplaced)}. State it in the data's "
@@ -66,29 +66,21 @@ class RawMast:
             )
         if mast.remote:
             return
+        paired = len(mast.cups) > len(mast.levels)
         if len(mast.cups) == 1:
-            limits.append(("compare", "with one anemometer, a cup that drags or drifts is not found"))
+            limits["compare"] = "with one anemometer, a cup that drags or drifts is not found"
         if not self._any_works(vane.name for vane in mast.vanes):
-            limits.append(
-                ("shadow", "with no vane for most of the time, shadows are told only by their depth")
-            )
-        elif len(mast.cups) == len(mast.levels) and not all(cup.boom_stated for cup in mast.cups):
-            limits.append(
-                ("shadow", "with no pair of cups, a shadow is found only where the next height has none")
-            )
-        elif len(mast.cups) > len(mast.levels) and np.ptp(self.wind.axis.span) < WEEK * DAY:
-            limits.append(("shadow", "in less than a week, shadows are not reliably found"))
+            limits["shadow"] = "with no vane for most of the time, the sectors of shadow are not known"
+        elif not paired and not all(cup.boom_stated for cup in mast.cups):
+            limits["shadow"] = "with no pair of cups, a shadow is found only where another height has none"
+        elif paired and np.ptp(self.wind.axis.span) < WEEK * DAY:
+            limits["shadow"] = "in less than a week, shadows are not reliably found"
         if not self._any_works(name for name, _ in mast.thermometers):
-            limits.append(
-                (
-                    "ice",
-                    "with no thermometer for most of the time, ice is found only where a sensor stops or lags",
-                )
-            )
-        if limits := [(check, text) for check, text in limits if check in self.checks.names]:
-            rest = [name for name in self.checks.names if name not in dict(limits)]
+            limits["ice"] = "with no thermometer for most of the time, ice is not told from other faults"
+        if limits := {check: text for check, text in limits.items() if check in self.checks.names}:
+            rest = [name for name in self.checks.names if name not in limits]
             warn(
-                f"not all could be checked: {'; '.join(text for _, text in limits)}. List what you know of "
+                f"not all could be checked: {'; '.join(limits.values())}. List what you know of "
                 f"in exclude=, or accept this with checks={rest}."
             )
 
