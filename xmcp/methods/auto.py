@@ -108,8 +108,7 @@ class Auto(Method):
         return np.asarray(np.isfinite(reference.speeds).any(1))
 
     def reach(self, step: np.timedelta64) -> int:
-        windows = Windows.for_step(step)
-        return windows.fortnight + windows.hours
+        return Windows.for_step(step).reach
 
     def prepare(self, pairs: Pairs) -> Params:
         return auto_merge.scales(pairs)
@@ -195,8 +194,7 @@ class _Given(NamedTuple):
     def from_reference(cls, shared: Params, reference: Reference, wind: MergedWind) -> "_Given":
         closest = reference.directions[:, np.argmax(shared["reference_weight"])]
         directed = (wind.sine != 0) | (wind.cosine != 0)
-        draw = auto_shape.draws(reference.time)
-        return cls(wind.sine, wind.cosine, directed, wind.swing, Bearings.from_degrees(closest), draw)
+        return cls(wind.sine, wind.cosine, directed, wind.swing, Bearings.from_degrees(closest), wind.draw)
 
     def take(self, rows: Array) -> "_Given":
         sector = Bearings(*(part[rows] for part in self.sector))
@@ -292,9 +290,10 @@ def _predict(fits: list[Params], reference: Reference) -> Iterator[tuple[slice, 
     coefficients = np.array(
         [[np.hstack([fit[name] for name in groups]), *(fit[name] for name in _REGRESSIONS)] for fit in fits]
     ).reshape(4 * len(fits), len(names))
-    space = np.empty((len(names), min(len(reference), _ROWS_AT_ONCE)))
-    for start in range(0, len(reference), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
+    size = auto_merge.even_pieces(len(reference), _ROWS_AT_ONCE)
+    space = np.empty((len(names), size))
+    for start in range(0, len(reference), size):
+        rows = slice(start, start + size)
         part = reference[rows]
         wind, terms = MergedWind.from_reference(part), space[:, : len(part)]
         auto_terms.write(terms, fits[0], part, wind)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xmcp.core import circle, random
+from xmcp.core import circle
 from xmcp.core.arrays import Array
 from xmcp.methods.base import Params
 
@@ -77,11 +77,6 @@ class Likeliest(NamedTuple):
     direction: Array
     reference_sector: Bearings
     draw: Array
-
-
-def draws(time: Array) -> Array:
-    """The number that picks each row's scatter. It depends on the stamp alone, and not on ``seed=``."""
-    return random.uniform(time, 0, "auto")
 
 
 def fit(likeliest: Likeliest, y: Array, y_direction: Array, weight: Array, hours: float) -> Params:

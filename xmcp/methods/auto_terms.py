@@ -5,13 +5,10 @@ Model files hold coefficients in the order of `names`, so terms can be added onl
 
 import numpy as np
 
-from xmcp.core import circle
 from xmcp.core.arrays import Array, divide
 from xmcp.methods.auto_merge import MergedWind, Windows, step_hours
 from xmcp.methods.base import Params, Reference
 
-_HOUR = np.timedelta64(3600, "s")
-_YEAR_HOURS = 365.2425 * 24
 # Standard deviations beyond which an extra predictor has no further effect.
 _EXTRA_RANGE = 4
 
@@ -52,64 +49,58 @@ def write(terms: Array, shared: Params, reference: Reference, wind: MergedWind) 
     groups, end = {}, 0
     for name, size in _sizes(reference).items():
         groups[name], end = terms[end : end + size], end + size
-    speed, compass = wind.speed, _harmonics(wind.sine, wind.cosine, 6)
+        if name == "fine_direction_slope":
+            slopes = terms[end - 12 : end]
+    speed = wind.speed
     groups["ratio"][:], groups["constant"][:], groups["meander"][:] = speed, 1, wind.meander
     np.exp(-3 * np.abs(speed), out=groups["calm"][0])
-    groups["lag_slope"][:] = wind.lagged
-    np.multiply(compass[:8], wind.smooth, out=groups["direction_slope"])
-    np.multiply(compass[8:], wind.smooth, out=groups["fine_direction_slope"])
-    groups["direction_offset"][:] = compass[:4]
-    for term, values in zip(groups["turning"], (wind.along, wind.across, wind.turn), strict=True):
-        term[:] = values
-    _write_cycles(groups, reference.time, speed)
+    groups["lag_slope"][:], groups["turning"][:] = wind.lagged, wind.turning
+    _write_harmonics(slopes, wind.sine, wind.cosine, wind.smooth)
+    _write_harmonics(groups["direction_offset"], wind.sine, wind.cosine)
+    groups["annual"][:2] = wind.year
+    np.multiply(wind.year, speed, out=groups["annual"][2:])
+    if len(groups["diurnal"]):
+        _write_harmonics(groups["diurnal"], wind.day[0], wind.day[1])
+        np.multiply(wind.day, wind.year[0], out=groups["diurnal_by_season"][:2])
+        np.multiply(wind.day, wind.year[1], out=groups["diurnal_by_season"][2:])
     if len(wind.speeds) > 1:
         _write_contrasts(groups, wind)
     else:
         # Lets a reference at the site itself use the direction of the moment in place of the smoothed one.
-        np.multiply(_harmonics(wind.sines[0], wind.cosines[0], 6), speed, out=groups["exposure"])
-        groups["exposure"][:8] -= groups["direction_slope"]
-        groups["exposure"][8:] -= groups["fine_direction_slope"]
+        _write_harmonics(groups["exposure"], wind.sines[0], wind.cosines[0], speed)
+        groups["exposure"] -= slopes
     if reference.extra.shape[1]:
         extra = divide(reference.extra - shared["extra_mean"], shared["extra_std"] + 1e-9).T
         extra = np.where(np.isnan(extra), 0, extra.clip(-_EXTRA_RANGE, _EXTRA_RANGE))
         groups["extra_slope"][:] = [*extra, *(extra * speed)]
 
 
-def _write_cycles(groups: dict[str, Array], time: Array, speed: Array) -> None:
-    """Waves of the year, and of the day in UTC."""
-    hours, year = (time - np.datetime64("2000-01-01")) / _HOUR, groups["annual"][:2]
-    year[0], year[1] = circle.unit_vectors(hours * (360 / _YEAR_HOURS))
-    np.multiply(year, speed, out=groups["annual"][2:])
-    if len(day := groups["diurnal"]):
-        day[:] = _harmonics(*circle.unit_vectors((hours - 24 * np.floor(hours / 24)) * 15), 2)
-        np.multiply(day[:2], year[0], out=groups["diurnal_by_season"][:2])
-        np.multiply(day[:2], year[1], out=groups["diurnal_by_season"][2:])
-
-
 def _write_contrasts(groups: dict[str, Array], wind: MergedWind) -> None:
     """How each reference departs from the merged wind, and its own exposure by direction."""
     count, excess = len(wind.speeds), np.subtract(wind.speeds, wind.speed, out=groups["contrast"])
-    own = _harmonics(wind.sines, wind.cosines, 3)
-    own *= wind.speeds
-    for part, mine, merged in ((slice(count), own[0], wind.sine), (slice(count, None), own[1], wind.cosine)):
+    east, north = wind.speeds * wind.sines, wind.speeds * wind.cosines
+    for part, own, merged in ((slice(count), east, wind.sine), (slice(count, None), north, wind.cosine)):
         np.multiply(excess, merged, out=groups["contrast_by_direction"][part])
-        np.subtract(mine, wind.speed * merged, out=groups["contrast_of_vectors"][part])
-    np.subtract(own[0] * wind.cosine, own[1] * wind.sine, out=groups["contrast_across"])
-    groups["exposure"][:] = own[2:].reshape(4 * count, -1)
+        np.subtract(own, wind.speed * merged, out=groups["contrast_of_vectors"][part])
+    np.subtract(east * wind.cosine, north * wind.sine, out=groups["contrast_across"])
+    # Twice and thrice the direction, by the addition theorem: where others stand in, it is no unit vector.
+    for start in (0, 2 * count):
+        next_east, next_north = (groups["exposure"][at : at + count] for at in (start, start + count))
+        np.add(east * wind.cosines, north * wind.sines, out=next_east)
+        np.subtract(north * wind.cosines, east * wind.sines, out=next_north)
+        east, north = next_east, next_north
 
 
-def _harmonics(sine: Array, cosine: Array, count: int) -> Array:
-    """sin θ, cos θ, sin 2θ, cos 2θ and so on, for two or more multiples.
+def _write_harmonics(waves: Array, sine: Array, cosine: Array, times: Array | float = 1) -> None:
+    """Fill the rows with `times` sin θ, cos θ, sin 2θ, cos 2θ and so on; zeros where there is no direction.
 
-    Each pair is 2 cos θ times the last, less |z|² times the one before that, where z = (sine, cosine).
-    That is the addition theorem, which also serves for a mean of directions, whose z is shorter than 1.
+    From 3θ on, each pair is 2 cos θ times the last pair, less the one before that.
     """
-    waves = np.empty((count, 2, *sine.shape))
-    waves[0, 0], waves[0, 1] = sine, cosine
-    twice, square = 2 * cosine, sine * sine + cosine * cosine
-    np.multiply(waves[0], twice, out=waves[1])
-    waves[1, 1] -= square
-    for order in range(2, count):
-        np.multiply(waves[order - 1], twice, out=waves[order])
-        waves[order] -= square * waves[order - 2]
-    return waves.reshape(2 * count, *sine.shape)
+    twice = 2 * cosine
+    np.multiply(sine, times, out=waves[0])
+    np.multiply(cosine, times, out=waves[1])
+    np.multiply(waves[0], twice, out=waves[2])
+    np.subtract(waves[1] * cosine, waves[0] * sine, out=waves[3])
+    for row in range(4, len(waves), 2):
+        pair = np.multiply(waves[row - 2 : row], twice, out=waves[row : row + 2])
+        pair -= waves[row - 4 : row - 2]
