@@ -128,10 +128,15 @@ def test_a_climate_writes_what_its_series_does(tmp_path):
     direct = record().mcp.to_tab(tmp_path / "a.tab", sectors=16, title="same")
     climate = record().mcp.climate(16)
     assert climate.mcp.to_tab(tmp_path / "b.tab", title="same").read_text() == direct.read_text()
+    assert (
+        climate.drop_vars("calm_share").mcp.to_tab(tmp_path / "c.tab", title="same").read_text()
+        == direct.read_text()
+    )
     for given, settings, message in (
         (climate, {"sectors": 12}, "another sectors="),
         (climate, {"balanced": True}, "another balanced="),
-        (climate.isel(sector=slice(3)), {}, "equal sectors all round"),
+        (climate.isel(sector=slice(3)), {}, "part of a climate"),
+        (climate.isel(speed=slice(3, None)), {}, "part of a climate"),
         (record().mcp.climate([0, 90, 180, 270]), {}, "centred on north"),
     ):
         with pytest.raises(McpError, match=message):

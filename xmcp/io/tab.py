@@ -77,6 +77,10 @@ def to_tab(
 
 
 def _check_climate(given: xr.Dataset, sectors: int | None, bin_width: float | None, balanced: bool) -> None:
+    for name, dims in (("joint_frequency", ("sector", "speed")), ("season_frequency", ("season",))):
+        total = given[name].sum(set(dims) & set(given.dims), skipna=False) if name in given else 1
+        if (np.abs(total - 1) > 1e-4).any():
+            raise McpError(f"this is part of a climate: its {name!r} does not sum to 1. Give it whole.")
     centres = np.atleast_1d(given["sector"].values)
     widths = np.atleast_1d(given["sector_end"].values - given["sector_start"].values)
     equal = 360 / len(centres)

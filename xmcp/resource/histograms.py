@@ -104,6 +104,10 @@ def is_climate(given: object) -> TypeGuard[xr.Dataset]:
 
 def _by_cell(climate: xr.Dataset, name: str, *dims: str) -> Array:
     """A variable as (cells, *dims), repeated along those that it lacks."""
+    if name == "calm_share" and name not in climate:
+        climate = climate.assign(calm_share=0.0)
+    if name not in climate:
+        raise McpError(f"this climate lacks its {name!r}. Give it whole.")
     sizes = {dim: climate.sizes.get(dim, 1) for dim in (*climate["overall_mean_speed"].dims, *dims)}
     values = climate[name].variable.set_dims(sizes).values
     return np.asarray(values.reshape(-1, *(sizes[dim] for dim in dims)))
