@@ -101,11 +101,12 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
 
 def _apply_unit_columns(columns: dict[str, Array], metadata: Metadata) -> None:
     """Take the unit of speeds from a column such as 'speed_unit' or 'units' that has one throughout."""
+    speeds = [name for name in columns if metadata.role(name) == "speed"][:100]
     for name, values in columns.items():
         of = re.fullmatch(r"(.*?)[ _.]?units?", name[:200], re.IGNORECASE)
         if of and values.dtype.kind == "O" and len(spelt := pd.Series(values).dropna().unique()) == 1:
-            for speed in columns if units.is_speed(spelt[0]) else ():
-                if speed.lower().startswith(of[1].lower()) and metadata.role(speed) == "speed":
+            for speed in speeds if units.is_speed(spelt[0]) else ():
+                if speed.lower().startswith(of[1].lower()):
                     metadata.units.setdefault(speed, spelt[0])
 
 

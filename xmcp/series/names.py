@@ -178,8 +178,10 @@ def height_in_metres(height: Any, unit: Any = None) -> float | None:
     return None if scale is None else number * scale
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16384)
 def _parse(name: str) -> Sensor:
+    if name in ("speed_sensor", "direction_sensor"):  # a profile's record of where each sample came from
+        return Sensor(name)
     unit, text = _unit(_PERIOD.sub(" ", name[:300]).strip().lstrip("\ufeff"))
     height, text = _height(text)
     words = _words(text)

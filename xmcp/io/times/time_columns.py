@@ -37,6 +37,7 @@ _MAY_BE_CLOCK = re.compile(
     re.IGNORECASE,
 )
 _EPOCH_COLUMN = re.compile(r"(?:(?:date)?time[ _]?)?(?:epoch|unix)(?:[ _]?time(?:stamp)?)?|dt", re.IGNORECASE)
+_SECOND = np.timedelta64(1, "s")
 _ZONE_COLUMN = re.compile(r"time[ _]?zone|tz(?:_cd)?|zeitzone|aikavyöhyke|utc[ _]offset", re.IGNORECASE)
 
 
@@ -88,11 +89,22 @@ def read_stamps(table: Table) -> TimeReadings:
         stamps = first
     if all(_at_midnight(reading) for reading in stamps.readings.values()):
         _add_time_of_day(table, stamps, kinds, parts)
+    if stamps.zones is not None and _are_interval_ends(stamps.zones, next(iter(stamps.readings.values()))):
+        stamps.zones = None
     if stamps.zones is None and _how_local(" ".join(stamps.columns)):
         stamps.zones = _zone_column(frame)
     if stamps.zones is None and "" in stamps.readings:
         stamps.zones = _zones_by_epoch(table, stamps.readings[""])
     return stamps
+
+
+def _are_interval_ends(zones: Array, readings: Array) -> bool:
+    """Whether what looks like an offset is the end of each interval, as in 01:00-02:00."""
+    ends, starts = zones[:20], readings[:20]
+    if len(set(ends)) < 3 or not all(re.fullmatch(r" ?-\d\d?(:\d\d)?", end) for end in ends):
+        return False
+    lengths = np.array([clock_seconds(end) for end in ends]) - (starts - starts.astype("M8[D]")) / _SECOND
+    return len(set(lengths % DAY)) == 1
 
 
 def _zones_by_epoch(table: Table, readings: Array) -> Array | None:
