@@ -4,6 +4,7 @@ import re
 import runpy
 import shutil
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib
@@ -18,8 +19,6 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CODE = {page: re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M) for page in PAGES}
 
-pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
-
 
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
@@ -31,20 +30,29 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if CODE[page]], ids=lambda page: page.name)
 def test_the_code_of_a_page_runs(page):
+    """A block that is meant to warn says so in a comment, `# warns: some words of the message`."""
     namespace = {"__name__": "__main__"}
     for number, block in enumerate(CODE[page], 1):
-        exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", xmcp.McpWarning)
+            exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
+        said, meant = [str(each.message) for each in caught], re.findall(r"# warns: (.+)", block)
+        assert [text for text in said if not any(words in text for words in meant)] == [], block
+        assert [words for words in meant if not any(words in text for text in said)] == [], block
     assert namespace["xmcp"] is xmcp
 
 
 def test_the_readme_takes_real_files_to_a_report(data):
     (code,) = re.findall(r"^```py\n(.*?)^```", PAGES[0].read_text("utf-8"), re.S | re.M)
-    for path in (data / "mast/demo_mast.csv.gz", *data.glob("reanalysis/merra2_demo_*")):
+    for path in (*data.glob("mast/demo_mast*"), *data.glob("reanalysis/merra2_demo_*")):
         shutil.copy(path, ".")
-    exec(code, {})
+    xmcp.tutorial.power_curve().rename("power (kW)").rename_axis("speed (m/s)").to_csv("turbine.csv")
+    exec(code, names := {})
     assert len(code.splitlines()) <= 10
-    headline = r"Long-term mean speed at 80 m</span><strong>7\.[56]\d\xa0m/s"
-    assert re.search(headline, Path("report.html").read_text("utf-8"))
+    headline = r"Long-term mean speed at 100 m</span><strong>7\.[78]\d\xa0m/s"
+    page = Path("report.html").read_text("utf-8")
+    assert re.search(headline, page)
+    assert f"{names['result'].exceedance.sel(probability='P90'):,.0f}\xa0MWh" in page
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("[a-z]*.py")), ids=lambda path: path.name)

@@ -1,4 +1,7 @@
-"""Draw the manual's pictures from the synthetic tutorial data: ``python docs/images/make.py``."""
+"""Draw the manual's pictures from the synthetic tutorial data: ``python docs/images/make.py``.
+
+report.png is a browser's screenshot of the example in report.md.
+"""
 
 import io
 from pathlib import Path
@@ -46,6 +49,18 @@ def main():
     figure = Figure((9, 4.6), layout="constrained")
     mast.mcp.correlate(era5, sectors=8).plot(ax=figure.subplots(2, 4))
     save(figure, "fit")
+
+    raw = xmcp.tutorial.whole_mast()
+    figure = Figure((11, 7), layout="constrained")
+    top, bottom = figure.subfigures(2, height_ratios=(1, 1.25))
+    raw.mcp.plot.flags(ax=top.subplots())
+    shadow, shear, turbulence = (
+        part.subplots() for part in bottom.subfigures(1, 3, width_ratios=(1.5, 1, 1.3))
+    )
+    raw.mcp.plot.shadow(ax=shadow)
+    raw.mcp.plot.shear(ax=shear)
+    raw.mcp.profile().sel(height=100).mcp.plot.turbulence(ax=turbulence)
+    save(figure, "mast")
 
     figure = Figure((10, 6.4), layout="constrained")
     axes = [part.subplots() for part in figure.subfigures(2, 2).flat]
