@@ -96,11 +96,13 @@ def test_neighbouring_cells_share_one_warning(mast, sound):
 
 @pytest.mark.parametrize("method", xmcp.methods.CLIMATE_METHODS)
 def test_balanced_mends_a_climate(mast, sound, method):
-    right = mast.mcp.long_term_climate(sound, method).overall_mean_speed
+    holed = without_winters(sound).reindex(sound.index)
+    the_one_winter = holed.groupby(holed.index.strftime("%m%d%H")).transform("last")
+    right = mast.mcp.long_term_climate(holed.fillna(the_one_winter), method).overall_mean_speed
     with pytest.warns(McpWarning, match="seasons unevenly"):
         assert mast.mcp.long_term_climate(without_winters(sound), method).overall_mean_speed < 0.97 * right
     mended = mast.mcp.long_term_climate(without_winters(sound), method, balanced=True)
-    assert mended.overall_mean_speed == pytest.approx(float(right), rel=0.012)
+    assert mended.overall_mean_speed == pytest.approx(float(right), rel=0.004)
 
 
 def test_what_cannot_be_balanced_is_refused(mast, sound):

@@ -13,7 +13,7 @@ from xmcp.fitting.sensor_faults import level_change, vane_faults
 from xmcp.fitting.weeks import Weeks
 from xmcp.resource.calendar_sums import RowCalendar, calendar_sums
 from xmcp.resource.record_checks import Record
-from xmcp.series.time.steps import DAY
+from xmcp.series.time.steps import DAY, HOUR
 
 Doubts = dict[str, str]
 """Messages by the kind of fault. The kind `OF_REFERENCE` is one that checks of the long term find too."""
@@ -21,6 +21,7 @@ Doubts = dict[str, str]
 OF_REFERENCE = "record of the reference"
 
 _FEW = 8  # cells, which may be references of their own and not one grid
+_FAST = 12.5  # m/s: few places have such a mean
 _RELATED = 0.5  # the least r from which one side can show a fault of the other
 
 
@@ -51,12 +52,23 @@ def _of_cell(
     yield from (("clock", message) for message in clock_faults(weeks))
     if not options.is_wind:
         return
-    records = dict(_record_faults(campaign, cell, weeks))
+    worth_a_look = len(campaign.references) > 1 or _may_be_faulty(weeks)
+    records = dict(_record_faults(campaign, cell, weeks)) if worth_a_look else {}
     yield from records.items()
     if r >= _RELATED or records:
         yield from ((f"vane {i}", message) for i, message in enumerate(vane_faults(weeks)))
     if r >= _RELATED and not records and len(options.grouping.seasons) == 1:
         yield from (("level", message) for message in level_change(weeks))
+
+
+def _may_be_faulty(weeks: Weeks) -> bool:
+    """Whether either side is flat for half a day, nearly still for a week, or fast: a quick first look."""
+    sample = weeks.speed.reshape(2, -1)[:, :: max(4 * HOUR // weeks.step, 1)]
+    same = sample[:, 1:] == sample[:, :-1]
+    counts, totals = weeks.totals
+    mean = totals.sum(1, keepdims=True) / max(counts.sum(), 1)
+    still = totals < np.maximum(mean / 4, 0.3) * counts
+    return bool((same[:, 2:] & same[:, 1:-1] & same[:, :-2]).any() or still.any() or mean.max() > _FAST)
 
 
 def _record_faults(campaign: AlignedArrays, cell: int, weeks: Weeks) -> Iterator[tuple[str, str]]:
@@ -79,9 +91,9 @@ def _record_faults(campaign: AlignedArrays, cell: int, weeks: Weeks) -> Iterator
 
 def _too_fast(weeks: Weeks, speed: Array, days: Array) -> Iterator[tuple[str, str]]:
     """Knots, or km/h at a calm site, give a mean that a summit could have; but not beside this reference."""
-    if not days.any() or (mean := speed.sum() / days.sum()) < 12.5 + 20 / np.sqrt(days.sum()):
+    if not days.any() or (mean := speed.sum() / days.sum()) < _FAST + 20 / np.sqrt(days.sum()):
         return
-    reference, site = np.where(weeks.paired, weeks.speed, 0).sum((1, 2))
+    reference, site = weeks.totals[1].sum(1)
     if site > 1.75 * reference > 0 and weeks.step <= 31 * DAY:
         yield (
             "record of the site",

@@ -40,7 +40,7 @@ def clock_faults(weeks: Weeks) -> Iterator[str]:
     message = (
         _summer_time(weeks, chosen, curves, by_vectors)
         or _reset(weeks, chosen, curves, by_vectors)
-        or _steady_lag(weeks, _peak(curves)[0])
+        or _steady_lag(weeks, _peak(curves.sum(0))[0])
     )
     if message:
         yield message
@@ -48,15 +48,14 @@ def clock_faults(weeks: Weeks) -> Iterator[str]:
 
 def _correlations(weeks: Weeks) -> tuple[Array, Array, bool]:
     """The weeks that count, their (weeks, hours late) correlations, and whether those are of vectors."""
-    wind = weeks.speed * weeks.bearing
-    by_vectors = 2 * np.count_nonzero(np.isfinite(wind[0].real + wind[1].real)) > weeks.paired.sum()
-    wind = (wind if by_vectors else weeks.speed).reshape(2, -1)
+    by_vectors = 2 * weeks.turns[0].sum() > weeks.totals[0].sum()
+    wind = (weeks.wind if by_vectors else weeks.speed).reshape(2, -1)
     changes = np.zeros(wind.shape, wind.dtype)
     np.subtract(wind[:, 1:], wind[:, :-1], out=changes[:, 1:])
     changes[np.isnan(changes.real)] = 0
     weights, waves = _filter(weeks.speed.shape[2])
     spectra = np.fft.fft(changes.reshape(weeks.speed.shape))
-    power = (spectra.real**2 + spectra.imag**2) @ weights
+    power = np.square(spectra.view(spectra.real.dtype)) @ weights.repeat(2)
     chosen = np.flatnonzero(weeks.full & (power > 0).all(0))
     cross = (spectra[1] * spectra[0].conj())[chosen] @ waves
     # The size of a complex correlation does not depend on how either vane is turned.
@@ -74,15 +73,12 @@ def _filter(rows: int) -> tuple[Array, Array]:
     return weights.astype(np.float32), waves.astype(np.complex64)
 
 
-def _peak(curves: Array) -> tuple[float, float]:
-    """The hours by which the site is late in these weeks, and their mean correlation there."""
-    if not len(curves):
-        return 0.0, 0.0
-    curve = curves.sum(0)
+def _peak(curve: Array) -> tuple[float, float]:
+    """The hours by which the site is late, from a mean of weeks' correlations; and its height there."""
     top = int(curve[1:-1].argmax()) + 1
     before, at, after = curve[top - 1 : top + 2].tolist()
     within = (before - after) / min(2 * (before - 2 * at + after), -1e-9)
-    return top - _REACH + max(min(within, 0.5), -0.5), at / len(curves)
+    return top - _REACH + max(min(within, 0.5), -0.5), at
 
 
 class _Change(NamedTuple):
@@ -109,15 +105,16 @@ class _Change(NamedTuple):
 
 def _change(curves: Array, inside: Array) -> _Change:
     """Between the weeks `inside` and the rest; none if it is slight, or if either has no clear lag."""
-    parts = curves[inside], curves[~inside]
-    if (fewest := min(map(len, parts))) < 3:
+    count = np.count_nonzero(inside)
+    if (fewest := min(count, len(inside) - count)) < 3:
         return _Change()
-    (one, high), (other, also_high) = map(_peak, parts)
+    one, high = _peak(inside @ curves / count)
+    other, also_high = _peak(~inside @ curves / (len(inside) - count))
     if abs(one - other) < (_LEAST_CHANGE if fewest >= 8 else 1.5) or min(high, also_high) < _CLEAR:
         return _Change()
     shifts = np.arange(-_REACH, _REACH + 1)
     contrast = np.maximum(1 - np.abs(shifts - one), 0) - np.maximum(1 - np.abs(shifts - other), 0)
-    gains = parts[0] @ contrast, parts[1] @ -contrast
+    gains = curves[inside] @ contrast, curves[~inside] @ -contrast
     # The spread of a few weeks may be small by chance.
     usual = np.concatenate([gain - gain.mean() for gain in gains]).std()
     sure = min(gain.mean() * np.sqrt(len(gain)) / max(gain.std(ddof=1), usual, 1e-6) for gain in gains)
@@ -168,6 +165,8 @@ def _skips_an_hour(weeks: Weeks, sundays: Array, hours: tuple[int, ...]) -> bool
     site = weeks.speed[1].ravel()
     rows = -((weeks.start - sundays[:, None] - HOUR * np.arange(hours[0] - 1, hours[-1] + 2)) // HOUR)
     absent = np.isnan(site[rows[(rows[:, 0] >= 0) & (rows[:, -1] < len(site))]])
+    if not absent.any():
+        return False
     absent = absent[~absent.all(1)]
     if not len(absent) or (absent.sum(1) != 1).any() or absent[:, [0, -1]].any():
         return False

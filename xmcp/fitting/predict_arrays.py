@@ -95,7 +95,10 @@ def _by_method(fit: Fit, aligned: AlignedArrays, rows: slice, group: Array) -> d
 def _line(slope: Array, offset: Array, group: Array, x: Array) -> Array:
     def line(part: Array, groups: Array) -> tuple[Array]:
         index = by_cell(groups, slope.shape[1])
-        return (slope.take(index) * part + offset.take(index),)
+        values = slope.take(index)
+        values *= part
+        values += offset.take(index)
+        return (values,)
 
     return tiled(line, x, group)[0]
 

@@ -7,7 +7,6 @@ import numpy as np
 from xmcp.core.arrays import Array
 from xmcp.fitting.weeks import Weeks, odd_stretch, standard_errors_apart
 
-_TURNS_A_VANE = 3.0  # m/s
 # Between the sound stations and reanalyses of the truth files, the mean veer is at most 20°. Over six weeks
 # it departs from the rest of a year by up to 22°, and the ratio of the speeds by up to a factor of 1.4.
 _MOST_VEER, _MOST_TURN, _MOST_FACTOR = 50.0, 20.0, 1.55
@@ -17,16 +16,14 @@ _ALIKE = 0.5  # the length of the mean unit vector from which two vanes follow e
 
 def vane_faults(weeks: Weeks) -> Iterator[str]:
     """A vane that is stuck, counts the wrong way round, was turned midway, or points far from north."""
-    reference, site = weeks.bearing
-    turn = site * reference.conj()
-    counted = np.isfinite(turn.real) & (np.maximum(*weeks.speed) >= _TURNS_A_VANE)
-    counts = np.count_nonzero(counted, 1)
+    counts, weights, sums = weeks.turns
     if counts.sum() < 30:
         return
-    usable = 3 * counts >= counts.max()
-    swing = np.fmax.reduce(weeks.direction, 2) - np.fmin.reduce(weeks.direction, 2)
+    usable = (3 * counts >= counts.max()) & (weights > 0)
+    sample = weeks.direction[..., :: max(weeks.direction.shape[2] // 20, 1)].transpose(2, 0, 1).copy()
+    swing = np.fmax.reduce(sample) - np.fmin.reduce(sample)
     for side, own, other in (("reference", *swing), ("site", *swing[::-1])):
-        stuck = usable & (own < 1) & (other > 30)
+        stuck = usable & (own < 1) & (other > 45)
         if counts[stuck].sum() > 0.03 * counts.sum():
             yield (
                 f"the {side}'s vane is stuck for {counts[stuck].sum() / counts.sum():.0%} of the concurrent "
@@ -37,9 +34,9 @@ def vane_faults(weeks: Weeks) -> Iterator[str]:
     chosen = np.flatnonzero(usable)
     if not len(chosen):
         return
-    turns = np.where(counted, turn, 0).sum(1)[chosen] / counts[chosen]
+    turns = sums[chosen] / weights[chosen]
     if np.abs(turns).mean() < _ALIKE + 0.2:
-        mirrored = (site * reference)[counted].mean()
+        mirrored = np.nansum(weeks.wind[1] * weeks.wind[0]) / weights.sum()
         if np.abs(mirrored) > max(_ALIKE, 2 * np.abs(turns.mean())):
             yield (
                 "the site's direction turns clockwise where the reference's turns anticlockwise. One of them "
@@ -59,11 +56,13 @@ def vane_faults(weeks: Weeks) -> Iterator[str]:
 def _turned_midway(weeks: Weeks, chosen: Array, turns: Array) -> str | None:
     """`turns` are the mean unit vectors of the veer in the `chosen` weeks."""
     inside = odd_stretch(turns)
-    if standard_errors_apart(turns, inside) < _CERTAIN:
+    if inside.all() or not inside.any():
         return None
     during, otherwise = turns[inside].mean(), turns[~inside].mean()
     change = np.angle(during * otherwise.conj(), deg=True)
     if abs(change) < _MOST_TURN or min(abs(during), abs(otherwise)) < _ALIKE:
+        return None
+    if standard_errors_apart(turns, inside) < _CERTAIN:
         return None
     return (
         f"a vane seems to have been turned: {weeks.dates(chosen[inside])} the site's direction is "
@@ -74,7 +73,7 @@ def _turned_midway(weeks: Weeks, chosen: Array, turns: Array) -> str | None:
 
 def level_change(weeks: Weeks) -> Iterator[str]:
     """A stretch in which the ratio of the speeds is so different that a unit or a sensor changed."""
-    totals = np.where(weeks.paired, weeks.speed, 0).sum(2)
+    totals = weeks.totals[1]
     chosen = np.flatnonzero(weeks.full & (totals > 0).all(0))
     if len(chosen) < 6:
         return
@@ -82,9 +81,8 @@ def level_change(weeks: Weeks) -> Iterator[str]:
     if np.ptp(ratios) < np.log(_MOST_FACTOR):
         return
     inside = odd_stretch(ratios)
-    if standard_errors_apart(ratios, inside) < 2 * _CERTAIN:
-        return
-    if abs(change := ratios[inside].mean() - ratios[~inside].mean()) >= np.log(_MOST_FACTOR):
+    change = ratios[inside].mean() - ratios[~inside].mean() if inside.any() and not inside.all() else 0
+    if abs(change) >= np.log(_MOST_FACTOR) and standard_errors_apart(ratios, inside) >= 2 * _CERTAIN:
         yield (
             f"the site's speed makes a step beside the reference's: {weeks.dates(chosen[inside])} their "
             f"ratio is {np.exp(change):.2f} times that of other times. Check whether a unit, a calibration "

@@ -38,13 +38,17 @@ def apply(veer: Array, grouping: Grouping, time: Array, direction: Array) -> Arr
 
     def turn(part: Array, when: Array) -> tuple[Array]:
         if even:
-            position = (part - knots[0]) * (len(sectors) / 360)
+            position = part - knots[0]
+            position *= len(sectors) / 360
             stretch = np.fmin(position, len(sectors) + 1, out=position).astype(np.intp)
         else:
             stretch = knots[1:-1].searchsorted(part, "right")
         if len(grouping.seasons) > 1:
             stretch += (grouping.seasons.index(when) * slope.shape[-1])[:, None]
         index = by_cell(stretch, slope[0].size)
-        return (circle.wrap(gains.take(index) * part + offsets.take(index), overwrite=True),)
+        turned = gains.take(index)
+        turned *= part
+        turned += offsets.take(index)
+        return (circle.wrap(turned, overwrite=True),)
 
     return tiled(turn, direction, time)[0]

@@ -46,23 +46,36 @@ class Weeks:
         return int(self.speed.shape[1])
 
     @cached_property
-    def paired(self) -> Array:
-        """Where both sides have a speed."""
-        return np.asarray(np.isfinite(self.speed[0] + self.speed[1]))
+    def totals(self) -> tuple[Array, Array]:
+        """The number of pairs in each week, and the (2, weeks) sums of their speeds."""
+        paired = np.isfinite(self.speed[0] + self.speed[1])
+        return row_sums(paired.astype(np.float32)), row_sums(np.where(paired, self.speed, np.float32(0)))
 
     @cached_property
     def full(self) -> Array:
         """Which weeks are paired at least half as often as the fullest."""
-        counts = np.count_nonzero(self.paired, 1)
+        counts = self.totals[0]
         return np.asarray(2 * counts >= max(counts.max(), 1))
 
     @cached_property
-    def bearing(self) -> Array:
-        """The directions as complex numbers of length one."""
+    def wind(self) -> Array:
+        """The vectors as complex numbers, north + i east; NaN without a speed or a direction."""
         radians = self.direction * np.float32(np.pi / 180)
-        bearing = np.empty(radians.shape, np.complex64)
-        bearing.real, bearing.imag = np.cos(radians), np.sin(radians)
-        return bearing
+        wind = np.empty(radians.shape, np.complex64)
+        np.multiply(np.cos(radians), self.speed, out=wind.real)
+        np.multiply(np.sin(radians), self.speed, out=wind.imag)
+        return wind
+
+    @cached_property
+    def turns(self) -> tuple[Array, Array, Array]:
+        """By week, the number of pairs with directions, their weight, and their weighted sum of veers.
+
+        A pair weighs the product of its speeds, as in light wind a direction means little.
+        """
+        turn = self.wind[1] * self.wind[0].conj()
+        unknown, weight = np.isnan(turn.real), self.speed[0] * self.speed[1]
+        turn[unknown], weight[unknown] = 0, 0
+        return turn.shape[1] - row_sums(unknown.astype(np.float32)), row_sums(weight), row_sums(turn)
 
     def time(self, week: Array | float) -> Array:
         """When a week starts, in microseconds."""
@@ -74,12 +87,17 @@ class Weeks:
         return f"from about {first} to {last}"
 
 
+def row_sums(values: Array) -> Array:
+    """The sums along the last axis. A product with ones is several times as fast as NumPy's sum."""
+    return np.asarray(values @ np.ones(values.shape[-1], values.dtype))
+
+
 def odd_stretch(values: Array) -> Array:
     """A mask of the run of real or complex `values` that departs furthest, in sum, from their mean.
 
     After a single change, it is the run from there to the end.
     """
-    running = np.concatenate([[0], np.cumsum(values - values.mean())])
+    running = np.concatenate([[0], np.cumsum(values - values.sum() / len(values))])
     one = int(np.abs(running).argmax())
     start, stop = sorted((one, int(np.abs(running - running[one]).argmax())))
     margin, position = len(values) // 12, np.arange(len(values))
@@ -93,6 +111,6 @@ def standard_errors_apart(values: Array, inside: Array) -> float:
     one, other = values[inside], values[~inside]
     if min(len(one), len(other)) < 2:
         return 0.0
-    squares = (np.abs(one - one.mean()) ** 2).sum() + (np.abs(other - other.mean()) ** 2).sum()
-    variance = squares / (len(values) - 2) * (1 / len(one) + 1 / len(other))
+    variance = (len(one) * one.var() + len(other) * other.var()) / (len(values) - 2)
+    variance *= 1 / len(one) + 1 / len(other)
     return float(np.abs(one.mean() - other.mean()) / np.sqrt(max(variance, 1e-12)))

@@ -21,13 +21,14 @@ class Weights:
     """Target interval i draws on the `count[i]` source rows from `first[i]`, with the next `weight`s.
 
     A weight is the share of the target that the row accounts for. A result needs known rows whose
-    weights reach `need`.
+    weights reach `need`. Where the targets use each row once, in turn, and all alike, `share` is that weight.
     """
 
     first: Array
     count: Array
     weight: Array
     need: Array
+    share: float | None = None
 
     @classmethod
     def between(cls, source: TimeAxis, target: TimeAxis, min_coverage: float) -> Self:
@@ -45,7 +46,7 @@ class Weights:
                 else np.searchsorted(np.asarray(ticks), edges)
             )
             share = source.time_grid.length / target.time_grid.length
-            return cls(edges[:-1], np.diff(edges), np.full(edges[-1] - edges[0], share), need)
+            return cls(edges[:-1], np.diff(edges), np.broadcast_to(share, edges[-1] - edges[0]), need, share)
         starts, ends = source.bounds
         first = ends.searchsorted(lows, "right")
         count = np.maximum(starts.searchsorted(highs) - first, 0)
@@ -80,6 +81,9 @@ class Weights:
 
     def window(self, rows: slice) -> slice:
         """The source rows that these targets draw on."""
+        if self.share is not None and len(first := self.first[rows]):
+            start, stop = int(first[0]), int(first[-1] + self.count[rows][-1])
+            return slice(start, stop) if stop > start else slice(0, 0)
         used = self.count[rows] > 0
         if not used.any():
             return slice(0, 0)
@@ -91,12 +95,17 @@ class Weights:
         if (key := (rows.start, rows.stop)) not in self._parts:
             weights = self.weight[self._pointers[rows.start] : self._pointers[rows.stop]]
             first = self.first[rows] - self.window(rows).start
-            self._parts[key] = type(self)(first, self.count[rows], weights, self.need[rows])
+            self._parts[key] = type(self)(first, self.count[rows], weights, self.need[rows], self.share)
         return self._parts[key]
 
     def total(self, values: Array) -> Array:
         """The weighted sum of the window's (rows, cells) values."""
-        return np.asarray(self._matrix @ values)
+        if self.share is None or values.shape[1] > 1 or not len(values):
+            return np.asarray(self._matrix @ values)
+        # For one cell, building the matrix would cost more than using it.
+        totals = np.zeros((len(self.first), 1))
+        totals[self._used, 0] = np.add.reduceat(values[:, 0] * self.share, self.first[self._used])
+        return totals
 
     def rough_total(self, values: Array) -> Array:
         """`total` in single precision, of float32 values."""
@@ -125,6 +134,10 @@ class Weights:
         return [np.divide(total, coverage, out=total) for total in totals]
 
     @cached_property
+    def _used(self) -> Array:
+        return np.flatnonzero(self.count)
+
+    @cached_property
     def _parts(self) -> dict[tuple[int, int], Self]:
         return {}
 
@@ -133,11 +146,13 @@ class Weights:
         from scipy.sparse import csr_array
 
         shape = len(self.first), self.window(slice(None)).stop
-        return csr_array((self.weight, _rows(self.first, self.count), self._pointers), shape)
+        return csr_array((np.array(self.weight), _rows(self.first, self.count), self._pointers), shape)
 
     @cached_property
     def present(self) -> Array:
         """The share of each target for which there are rows, as (targets, 1)."""
+        if self.share is not None:  # added up one by one, as `total` does
+            return np.r_[0, np.full(self.count.max(initial=0), self.share).cumsum()][self.count, None]
         return self.total(np.ones((self._matrix.shape[1], 1)))
 
 
