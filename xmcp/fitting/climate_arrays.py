@@ -55,7 +55,7 @@ def _long_counts(speed: Array, weights: Array | None) -> Array:
         return np.asarray(known if weights is None else known & weights, np.intp)
     running = np.cumsum(np.where(known, np.nan_to_num(weights), 0), 0)
     running *= np.nan_to_num(divide(max(_WEIGHTED_ROWS, 2 * len(speed)), running[-1:]))
-    return np.diff(np.rint(running), axis=0, prepend=0).astype(np.intp)
+    return np.asarray(np.diff(np.rint(running), axis=0, prepend=0), np.intp)
 
 
 def _samples(

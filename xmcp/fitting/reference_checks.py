@@ -169,14 +169,14 @@ def _warn_if_predicted(reference: Wind, span: Span, subject: str) -> None:
     rows = _rows(reference, span)
     made, how_much = unmeasured(reference, rows), "holds"
     if made is not None and not reference.flags_lost:
-        share = divide(np.count_nonzero(made), np.count_nonzero(reference.data["source"][rows] >= MEASURED))
-        if not share >= _MOST_PREDICTED:
+        share = np.count_nonzero(made) / max(np.count_nonzero(reference.data["source"][rows] >= MEASURED), 1)
+        if share < _MOST_PREDICTED:
             return
         how_much = f"is {share:.0%}"
     elif not was_corrected(reference):
         return
     warn(
-        f"{subject} {how_much} filled or predicted values, and no measurements: the error of that fit comes "
+        f"{subject} {how_much} filled or predicted values: the error of the fit that made them comes "
         "on top, and r and the spread between refits do not show it. Correct against the series that they "
         "were predicted from."
     )

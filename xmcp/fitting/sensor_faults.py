@@ -22,7 +22,7 @@ def vane_faults(weeks: Weeks) -> Iterator[str]:
     usable = (3 * counts >= counts.max()) & (weights > 0)
     sample = weeks.direction[..., :: max(weeks.direction.shape[2] // 20, 1)].transpose(2, 0, 1).copy()
     swing = np.fmax.reduce(sample) - np.fmin.reduce(sample)
-    for side, own, other in (("reference", *swing), ("site", *swing[::-1])):
+    for side, own, other in (("reference", swing[0], swing[1]), ("site", swing[1], swing[0])):
         stuck = usable & (own < 1) & (other > 45)
         if counts[stuck].sum() > 0.03 * counts.sum():
             yield (

@@ -33,7 +33,7 @@ class _AnyKeys:
 # A layout is a type, a value, a range, a tuple of alternatives, a list of one layout, or an object's keys.
 _NUMBER = (int, float)
 _LONGEST = 10_000 * YEAR
-_POSITION = ({}, {"latitude": _NUMBER, "longitude": _NUMBER})
+_POSITION: tuple[dict[str, Any], ...] = ({}, {"latitude": _NUMBER, "longitude": _NUMBER})
 _OFFSET, _LENGTH = range(-_LONGEST, _LONGEST), range(1, _LONGEST)
 _REFERENCE: dict[str, Any] = {
     "key": (str, None),

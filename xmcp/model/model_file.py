@@ -5,7 +5,7 @@ Every format version must stay readable. docs/model-file.md describes the layout
 
 import json
 import os
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -179,7 +179,7 @@ def _model_data(dataset: xr.Dataset, document: dict[str, Any], own: type[Method]
 
 def _reference(saved: dict[str, Any]) -> FittedReference:
     clocks = Clocks(**{name: tuple(items) for name, items in saved.get("clocks", {}).items()})
-    return FittedReference(**{name: _tuples(value) for name, value in saved.items()} | {"clocks": clocks})
+    return replace(FittedReference(**{name: _tuples(value) for name, value in saved.items()}), clocks=clocks)
 
 
 def _method(saved: dict[str, Any], own: type[Method] | None) -> Method:

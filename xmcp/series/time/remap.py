@@ -152,7 +152,7 @@ class Weights:
     def present(self) -> Array:
         """The share of each target for which there are rows, as (targets, 1)."""
         if self.share is not None:  # added up one by one, as `total` does
-            return np.r_[0, np.full(self.count.max(initial=0), self.share).cumsum()][self.count, None]
+            return np.append(0, np.full(self.count.max(initial=0), self.share).cumsum())[self.count, None]
         return self.total(np.ones((self._matrix.shape[1], 1)))
 
 
