@@ -177,3 +177,8 @@ def test_a_mean_of_27_m_s_is_told_but_a_storm_is_not():
         fast.mcp.wind()
     assert fast.mcp.wind(units="km/h").wind_speed.mean() < 8
     assert frame(np.full(24, 27.0)).mcp.wind().wind_speed.mean() == 27
+
+
+def test_a_lone_temperature_does_not_pass_for_wind():
+    with pytest.warns(McpWarning, match="seems to be the air's temperature.*variable='Temp2m'"):
+        WEATHER.wind_speed.rename("Temp2m").mcp.summary()

@@ -20,7 +20,6 @@ from xmcp.series.wind import FLAGS, MAIN
 
 Container: TypeAlias = "pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray"
 
-HEIGHT_DIMS = ("height", "heights", "heightAboveGround", "z")
 FRAME_ATTRS = {
     "units": "units",
     "heights": "height",

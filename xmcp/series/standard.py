@@ -11,7 +11,16 @@ import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, as_history, check_choice, check_number, holding_warnings, warn
-from xmcp.series import cf, choose_sensors, containers, other_quantity, provenance, stale_attrs, wind_values
+from xmcp.series import (
+    cf,
+    choose_sensors,
+    containers,
+    other_quantity,
+    provenance,
+    quantities,
+    stale_attrs,
+    wind_values,
+)
 from xmcp.series.choose_sensors import Choice
 from xmcp.series.containers import Container, SensorTable
 from xmcp.series.grid import geometry, projection, vertical
@@ -175,6 +184,13 @@ def time_axis(
 
 def _choose_wind(table: SensorTable, named: Mapping[str, Any], height: float | None, units: Any) -> Choice:
     was_named = named.get("speed") or named.get("u")
+    if table.one_variable and table.sensors and not was_named:
+        name = table.sensors[0].name
+        if quantity := quantities.quantity_of(name, table.variable_attrs[name]):
+            warn(
+                f"{name!r} is taken as a wind speed, but seems to be the air's {quantity.replace('_', ' ')}. "
+                f"Give variable={name!r} to correct that instead, or rename it if it is the wind."
+            )
     sensors = table.sensors if was_named else vertical.prefer_profile(table.sensors, table.variable_attrs)
     return wind_values.with_units(choose_sensors.choose(sensors, named, height), units, table)
 
