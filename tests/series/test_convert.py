@@ -141,3 +141,23 @@ def test_xarrays_own_to_dataframe_keeps_one_row_a_stamp_and_the_height(filled, t
     back = pd.read_csv(tmp_path / "series.csv", index_col=0, parse_dates=True).mcp.wind()
     assert list(back) == list(filled)
     assert (len(back), back.attrs["heights"]["wind_speed"]) == (len(filled), 80)
+
+
+def test_scalar_coordinates_come_back_and_are_no_predictors(reference):
+    cell = grid_of(reference.iloc[:50]).mcp.around(54.9, 7.2, n=2).isel(reference=1)
+    table = cell.mcp.to_dataframe()
+    assert list(table.mcp.wind()) == ["wind_speed", "wind_direction", "source"]
+    assert table.attrs["latitude"] == cell.latitude
+    back = table.mcp.to_dataset()
+    assert (back.distance, back.distance.units) == (cell.distance, "km")
+
+
+def test_text_of_digits_stays_text():
+    assert frame([1, 2]).assign(station="007").mcp.to_dataset().station.values.tolist() == ["007"] * 2
+
+
+def test_a_long_table_in_a_zone_keeps_its_moments():
+    local = frame([1, 2]).tz_localize("Europe/Berlin")
+    masts = pd.concat({"a": local, "b": 2 * local}, names=["mast", "time"])
+    assert masts.mcp.to_dataset().time[0] == np.datetime64("2019-12-31T23:00")
+    assert masts.mcp.to_dataframe().wind_speed[local.index[1], "b"] == 4

@@ -182,3 +182,14 @@ def test_a_mean_of_27_m_s_is_told_but_a_storm_is_not():
 def test_a_lone_temperature_does_not_pass_for_wind():
     with pytest.warns(McpWarning, match="seems to be the air's temperature.*variable='Temp2m'"):
         WEATHER.wind_speed.rename("Temp2m").mcp.summary()
+
+
+@pytest.mark.parametrize(
+    "names", [("wind_speed", "wind_speed_std"), ("Spd", "SpdStd"), ("ws10m", "ws10m_sd")]
+)
+def test_a_stated_height_keeps_the_standard_deviation(names):
+    table = frame([5, 6], [1, 2]).set_axis(names, axis=1)
+    series = table.mcp.wind(speed=names[0], height=80)
+    assert series.attrs["heights"] == {"wind_speed": 80, "wind_speed_std": 80}
+    moved = series.mcp.to_dataset().to_dataframe().xs(0, level="bounds").mcp.wind()
+    assert moved.wind_speed_std.tolist() == [1, 2]

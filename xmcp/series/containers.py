@@ -209,7 +209,7 @@ def _unstacked(frame: pd.DataFrame) -> xr.Dataset:
     for name, level in zip(frame.index.names, frame.index.levels, strict=True):
         if isinstance(level, pd.DatetimeIndex | xr.CFTimeIndex) or name not in dataset.coords:
             continue
-        dataset.variables[name].attrs = _attrs_of_columns(frame.attrs, [name])[name]
+        dataset.variables[name].attrs = attrs_of_columns(frame.attrs, [name])[name]
     for name, attrs in _frame_attrs(frame).items():
         dataset.variables[name].attrs = attrs
     coordinates = {name: dims for name, dims in frame.attrs.get("coordinates", {}).items() if name in frame}
@@ -248,7 +248,7 @@ def _one_variable_table(
 
 
 def _frame_attrs(frame: pd.DataFrame) -> dict[Hashable, dict[Any, Any]]:
-    variable_attrs = _attrs_of_columns(frame.attrs, frame.columns)
+    variable_attrs = attrs_of_columns(frame.attrs, frame.columns)
     if isinstance(unit := frame.attrs.get("units"), str):
         for name, attrs in variable_attrs.items():
             if names.describe(name, {}).role != "direction":
@@ -259,9 +259,7 @@ def _frame_attrs(frame: pd.DataFrame) -> dict[Hashable, dict[Any, Any]]:
     return variable_attrs
 
 
-def _attrs_of_columns(
-    attrs: Mapping[Any, Any], columns: Iterable[Hashable]
-) -> dict[Hashable, dict[Any, Any]]:
+def attrs_of_columns(attrs: Mapping[Any, Any], columns: Iterable[Hashable]) -> dict[Hashable, dict[Any, Any]]:
     """The reverse of `attrs_by_column`."""
     others = attrs[OTHER_ATTRS] if isinstance(attrs.get(OTHER_ATTRS), Mapping) else {}
     variable_attrs = {
@@ -276,7 +274,7 @@ def _attrs_of_columns(
 
 
 def _dataset_attrs(dataset: xr.Dataset) -> dict[Hashable, dict[Any, Any]]:
-    variable_attrs, from_frame = {}, _attrs_of_columns(dataset.attrs, dataset.data_vars)
+    variable_attrs, from_frame = {}, attrs_of_columns(dataset.attrs, dataset.data_vars)
     for name in dataset.data_vars:
         variable = dataset.variables[name]
         if "time" in variable.dims:

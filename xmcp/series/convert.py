@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xmcp.core.arrays import Lazy
 from xmcp.core.errors import McpError, holding_warnings, listing
 from xmcp.series import cf, choose_sensors, containers, export, names, provenance, quantities, stale_attrs
 from xmcp.series.containers import FRAME_ATTRS, OTHER_ATTRS, Container, SensorTable
@@ -36,6 +37,7 @@ _STANDARD_NAMES = {
     "density": "air_density",
 }
 _POSITION = ("latitude", "longitude")
+_SCALARS = "scalar_coordinates"  # as columns they would be taken for predictors
 
 
 def to_dataset(given: Container) -> xr.Dataset:
@@ -56,12 +58,10 @@ def to_dataframe(given: Container) -> pd.DataFrame:
     dims = list(dict.fromkeys(["time", *(dim for v in dataset.data_vars.values() for dim in v.dims)]))
     coords = {name: v for name, v in dataset.coords.variables.items() if set(v.dims) <= set(dims)}
     heights = vertical.height_coords(coords)
-    in_attrs = [name for name in _POSITION if name in coords and not coords[name].ndim]
-    beside = [
-        name
-        for name, variable in coords.items()
-        if name not in (*dims, *in_attrs) and (variable.ndim or name not in heights)
-    ]
+    scalars = {name: v.values.item() for name, v in coords.items() if not v.ndim and v.dtype.kind in "fiubU"}
+    beside = [name for name in coords if name not in (*dims, *scalars)]
+    position = {name: scalars.pop(name) for name in _POSITION if name in scalars}
+    scalars = {name: value for name, value in scalars.items() if name not in heights}
     sizes = {dim: dataset.sizes[dim] for dim in dims}
     variables = {name: dataset.variables[name] for name in (*dataset.data_vars, *beside)}
     arrays = compute({name: variable.set_dims(sizes).data for name, variable in variables.items()})
@@ -72,15 +72,15 @@ def to_dataframe(given: Container) -> pd.DataFrame:
 
     variable_attrs = {name: variable.attrs for name, variable in variables.items()}
     frame.attrs = containers.attrs_by_column(variable_attrs)
-    variable_attrs |= {dim: coords[dim].attrs for dim in dims[1:] if dim in coords}
-    others = {name: _other_attrs(name, attrs, name in dims) for name, attrs in variable_attrs.items()}
+    variable_attrs |= {dim: coords[dim].attrs for dim in (*dims[1:], *scalars) if dim in coords}
+    others = {name: _other_attrs(name, attrs, name in frame) for name, attrs in variable_attrs.items()}
     if any(others.values()):
         frame.attrs[OTHER_ATTRS] = {name: attrs for name, attrs in others.items() if attrs}
     if beside:
         frame.attrs["coordinates"] = {name: list(coords[name].dims) for name in beside}
     dropped = ("Conventions", "time_zone", *(["title"] if dataset.attrs.get("title") == cf.TITLE else []))
     frame.attrs |= {key: _plain(value) for key, value in dataset.attrs.items() if key not in dropped}
-    frame.attrs |= {name: coords[name].values.item() for name in in_attrs}
+    frame.attrs |= position | ({_SCALARS: scalars} if scalars else {})
     return frame
 
 
@@ -168,19 +168,29 @@ def _variables(table: SensorTable) -> dict[Hashable, xr.Variable]:
             if "time" in v.dims
         }
     variables = {}
-    for name in table.variable_attrs:
-        column = source[name]
+    for sensor in table.sensors:
+        name, column = sensor.name, source[sensor.name]
         if isinstance(column, pd.Series) and pd.api.types.is_datetime64_any_dtype(column.dtype):
             if not (dates := pd.DatetimeIndex(column)).equals(table.index):
                 variables[name] = xr.Variable("time", dates.tz_convert(None) if dates.tz else dates)
             continue
-        try:
-            variables[name] = xr.Variable("time", table.read([name])[0][name])
-        except McpError:
-            if isinstance(column, pd.DataFrame):
-                raise
-            variables[name] = xr.Variable("time", column.astype(object).fillna("").to_numpy().astype(str))
+        variables[name] = xr.Variable("time", _column(table, sensor))
     return {name: v.to_base_variable() for name, v in variables.items()}
+
+
+def _column(table: SensorTable, sensor: Sensor) -> Lazy:
+    """A frame's column as numbers, or as text. Digits in text are numbers only in a column of the wind."""
+    column = table.source[sensor.name]
+    is_text = (
+        column.ndim == 1 and column.dtype.kind == "O" and any(isinstance(value, str) for value in column)
+    )
+    if not is_text or sensor.role != "other":
+        try:
+            return table.read([sensor.name], optional=[sensor.name])[0][sensor.name]
+        except McpError:
+            if column.ndim > 1:
+                raise
+    return np.where(column.isna(), "", column.astype(object)).astype(str)
 
 
 def _coordinates(table: SensorTable) -> dict[Hashable, xr.Variable]:
@@ -189,6 +199,9 @@ def _coordinates(table: SensorTable) -> dict[Hashable, xr.Variable]:
     coords: dict[Hashable, xr.Variable] = {}
     if all(isinstance(source.attrs.get(name), Real) for name in _POSITION):
         coords |= {name: xr.Variable((), float(source.attrs[name])) for name in _POSITION}
+    if isinstance(scalars := source.attrs.get(_SCALARS), Mapping):
+        described = containers.attrs_of_columns(source.attrs, scalars)
+        coords |= {name: xr.Variable((), value, described[name]) for name, value in scalars.items()}
     coords = {name: variable for name, variable in coords.items() if name not in table.variable_attrs}
     if isinstance(source, xr.Dataset):
         fixed = [name for name in source.data_vars if "time" not in source.variables[name].dims]
@@ -227,6 +240,8 @@ def _variable_attrs(
             instants = stale_attrs.are_instants(table, sensor, axis.time_grid)
             attrs["cell_methods"] = export.cell_methods(sensor.role == "gust", instants)
         attrs |= {key: _attribute(value) for key, value in given.items() if key != "top_height"}
+        if attrs.get("standard_name") == "unknown":  # as ECMWF writes
+            del attrs["standard_name"]
         attrs |= {"units": None if unit is None else cf.spelling(unit), "height": sensor.height}
         if "flag_values" in attrs:
             attrs["flag_values"] = np.array(attrs["flag_values"], table.source[sensor.name].dtype)
@@ -250,7 +265,7 @@ def _standard_name(sensor: Sensor, attrs: Mapping[Any, Any], unit: object) -> An
 
 def _global_attrs(table: SensorTable) -> dict[str, Any]:
     """The container's own attributes. Those that are about its columns have gone to the variables."""
-    about_columns = {*FRAME_ATTRS, OTHER_ATTRS, "coordinates"}
+    about_columns = {*FRAME_ATTRS, OTHER_ATTRS, _SCALARS, "coordinates"}
     if table.one_variable:
         about_columns |= {*FRAME_ATTRS.values(), *VARIABLES[MAIN], "cell_methods", "ancillary_variables"}
     return {
@@ -279,13 +294,14 @@ def _attribute(value: Any) -> Any:
 
 def _writable_name(name: Hashable) -> str:
     """A name without what netCDF forbids: slashes, a sign at its start, a blank at its end, great length."""
-    text = str(name).encode()[:250].decode(errors="ignore").strip()
+    text = "_".join(map(str, name)) if isinstance(name, tuple) else str(name)
+    text = text.encode()[:250].decode(errors="ignore").strip()
     return re.sub(r"^\W|[/\x00-\x1f\x7f]", "_", text) or "_"
 
 
-def _other_attrs(name: Hashable, attrs: Mapping[Any, Any], is_level: bool) -> dict[Any, Any]:
+def _other_attrs(name: Hashable, attrs: Mapping[Any, Any], is_column: bool) -> dict[Any, Any]:
     """The attributes that a frame has no usual place for, and that the standard name does not imply."""
-    implied = {*(() if is_level else FRAME_ATTRS.values()), *OF_THE_VALUES, "ancillary_variables"}
+    implied = {*(FRAME_ATTRS.values() if is_column else ()), *OF_THE_VALUES, "ancillary_variables"}
     if name in VARIABLES and (name not in FLAGS or "flag_values" in attrs):
         implied |= {*VARIABLES[str(name)], "flag_values", "flag_meanings"}
     return {

@@ -54,6 +54,8 @@ def to_dataset(wind: Wind) -> xr.Dataset:
     variables = {
         _name(wind, key): (dims, values, _attrs(wind, key)) for key, values in _variables(wind).items()
     }
+    for _, _, attrs in variables.values():
+        attrs.update({"units": cf.spelling(attrs["units"])} if attrs.get("units") else {})
     dataset = wind.cell_dims.dataset(
         variables, wind.history, {"time": time_coordinate(wind.axis, wind.container)}
     )

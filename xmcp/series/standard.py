@@ -1,7 +1,7 @@
 """The door: any container to a `Wind`. Names, units, flags and time are settled here."""
 
 import json
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ from xmcp.series.containers import Container, SensorTable
 from xmcp.series.grid import geometry, projection, vertical
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import elementwise
+from xmcp.series.names import Sensor
 from xmcp.series.time import stamp_label, stamps
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import calendar_of
@@ -192,7 +193,24 @@ def _choose_wind(table: SensorTable, named: Mapping[str, Any], height: float | N
                 f"Give variable={name!r} to correct that instead, or rename it if it is the wind."
             )
     sensors = table.sensors if was_named else vertical.prefer_profile(table.sensors, table.variable_attrs)
-    return wind_values.with_units(choose_sensors.choose(sensors, named, height), units, table)
+    chosen = choose_sensors.choose(sensors, named, height)
+    return wind_values.with_units(_with_companions(chosen, sensors, named), units, table)
+
+
+def _with_companions(chosen: Choice, sensors: Sequence[Sensor], named: Mapping[str, Any]) -> Choice:
+    """With the speed's standard deviation and gust, also where only the speed was given a (new) height."""
+    if (speed := chosen.get("speed")) is None:
+        return chosen
+    own, found = choose_sensors.find(sensors, speed.name), {}
+    if own.height != speed.height:
+        found = choose_sensors.choose(sensors, {**named, "speed": speed.name, "direction": False}, None)
+    if speed.name == MAIN:
+        found |= {s.role: s for s in sensors if s.name == VARIABLE_OF_ROLE.get(s.role)}
+    return chosen | {
+        role: replace(found[role], height=speed.height)
+        for role in ("std", "gust")
+        if role in found and role not in chosen and named.get(role) is None
+    }
 
 
 def _without_text(table: SensorTable, chosen: Choice, named: Mapping[str, Any]) -> Choice:
