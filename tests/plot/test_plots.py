@@ -318,3 +318,15 @@ def test_a_fit_of_another_quantity_keeps_its_unit_and_its_negative_values(method
     assert (ax.get_ylabel(), ax.get_ylim()[0] < -12) == ("Site air (°C)", True)
     np.testing.assert_allclose(y[x < 5], x[x < 5] - 2, atol=0.3)
     assert y.min() < -10
+
+
+def test_energy_and_cycles_are_drawn_as_they_are():
+    energy = truth().mcp.energy(xmcp.tutorial.power_curve(), sectors=4)
+    for ax, name in zip(energy.mcp.plot(ax=Figure().subplots(1, 2)), ("sector", "month"), strict=True):
+        np.testing.assert_allclose([bar.get_height() for bar in ax.patches], energy[f"energy_by_{name}"])
+    with pytest.raises(McpError, match="two Axes"):
+        energy.mcp.plot.energy(ax=Figure().subplots())
+    speed = truth().wind_speed.resample("1h").ffill()
+    mesh = speed.mcp.cycles().mcp.plot(ax=Figure().subplots()).collections[0]
+    means = speed.groupby([speed.index.month, speed.index.hour]).mean()
+    np.testing.assert_allclose(mesh.get_array().ravel(), means)
