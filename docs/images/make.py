@@ -51,13 +51,11 @@ def main():
     save(figure, "fit")
 
     raw = xmcp.tutorial.whole_mast()
-    figure = Figure((11, 7), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=(1, 1.25))
-    raw.mcp.plot.flags(ax=top.subplots())
-    shadow, shear, turbulence = (
-        part.subplots() for part in bottom.subfigures(1, 3, width_ratios=(1.5, 1, 1.3))
-    )
-    raw.mcp.plot.shadow(ax=shadow)
+    figure = Figure((11, 9), layout="constrained")
+    flags, shadow, bottom = figure.subfigures(3, height_ratios=(1, 0.85, 1.2))
+    raw.mcp.plot.flags(ax=flags.subplots())
+    raw.mcp.plot.shadow(ax=shadow.subplots())
+    shear, turbulence = (part.subplots() for part in bottom.subfigures(1, 2, width_ratios=(1, 1.4)))
     raw.mcp.plot.shear(ax=shear)
     raw.mcp.profile().sel(height=100).mcp.plot.turbulence(ax=turbulence)
     save(figure, "mast")
