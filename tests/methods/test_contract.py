@@ -13,7 +13,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xmcp
 from xmcp.methods import METHODS
 
-pytestmark = [SHORT_CAMPAIGN, pytest.mark.parametrize("name", METHODS)]
+pytestmark = [
+    SHORT_CAMPAIGN,
+    pytest.mark.filterwarnings(
+        "ignore:the method '(power_law|vector|analogs)' misses the mean:xmcp.McpWarning"
+    ),
+    pytest.mark.parametrize("name", METHODS),
+]
 
 NEED_PICKLE = {"ann", "svr", "tree", "boosting"}
 # The RMSE in m/s on a site equal to its reference, for the methods that average pairs and so flatten the
@@ -59,7 +65,9 @@ def test_follows_the_site_outside_the_campaign(name):
 
 def test_gives_wind_far_outside_the_fitted_range(name):
     speed = np.resize([0, 1e-9, 0.3, 25, 40, 70, 0], len(TIME))
-    result = model(name).predict(frame(speed, np.resize([0, 359.9999999, 180, 45, 360], len(TIME))))
+    storms, fitted = frame(speed, np.resize([0, 359.9999999, 180, 45, 360], len(TIME))), model(name)
+    with pytest.warns(xmcp.McpWarning, match="more than the wind does"):
+        result = fitted.predict(storms)
     assert len(result) == len(TIME)
     assert_is_wind(result)
     assert result.wind_speed.max() < 200
@@ -197,3 +205,49 @@ def test_has_a_jackknife(name):
     kept[CAMPAIGN] = SITE.wind_speed
     assert float(jackknife.estimate) == pytest.approx(kept.mean())
     assert 0 < jackknife.standard_error < 0.5
+
+
+@cache
+def from_frames(name, columns):
+    site = SITE.drop(SITE.index[200:260])[list(columns)]
+    return site, calls(site, REFERENCE[list(columns)], name)
+
+
+def calls(site, reference, name):
+    options = {"method": name, "sectors": 4}
+    model = site.mcp.correlate(reference, **options)
+    return [
+        model.predict(reference),
+        site.mcp.long_term(reference, model=model),
+        site.mcp.fill_gaps(reference, model=model),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("container", "columns", "result_type"),
+    [
+        pytest.param(pd.DataFrame.copy, ("wind_speed",), pd.DataFrame, id="DataFrame"),
+        pytest.param(lambda frame: frame.wind_speed, ("wind_speed",), pd.DataFrame, id="Series"),
+        pytest.param(pd.DataFrame.to_xarray, ("wind_speed", "wind_direction"), xr.Dataset, id="Dataset"),
+        pytest.param(lambda frame: frame.wind_speed.to_xarray(), ("wind_speed",), xr.Dataset, id="DataArray"),
+    ],
+)
+def test_every_container_gives_what_a_frame_does(name, container, columns, result_type):
+    site, expected = from_frames(name, columns)
+    results = calls(container(site), container(REFERENCE[list(columns)]), name)
+    for result, wanted in zip(results, expected, strict=True):
+        assert isinstance(result, result_type)
+        for variable, values in wanted.items():
+            assert_array_equal(result[variable], values)
+    assert_follows(expected[0], TRUTH)
+
+
+@pytest.mark.parametrize(("variable", "zero", "unit"), [("temperature", -9, 1), ("pressure", 98_000, 300)])
+def test_corrects_another_quantity_or_says_that_it_is_for_wind(name, variable, zero, unit):
+    reference, truth = ((zero + unit * one.wind_speed).to_frame(variable) for one in (REFERENCE, TRUTH))
+    if METHODS[name].wind_only:
+        with pytest.raises(xmcp.McpError, match=f"'{name}' makes sense only for wind"):
+            truth[CAMPAIGN].mcp.long_term(reference, method=name, variable=variable)
+        return
+    result = truth[CAMPAIGN].mcp.long_term(reference, keep_measured=False, method=name, variable=variable)
+    assert_follows(frame(((result[variable] - zero) / unit).clip(0)), TRUTH)

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from xmcp import McpWarning
 from xmcp.methods import CLIMATE_METHODS, METHODS
 
 # A fit in logarithms and a mean of vectors are both low by nature.
@@ -28,6 +29,9 @@ def test_the_long_term_mean_is_near_that_of_least_squares(demo, expected, name):
         mean, wanted = (
             mast.mcp.long_term(reference, method=m, **options).wind_speed.mean() for m in (name, "linear")
         )
+    elif name in LOW:
+        with pytest.warns(McpWarning, match=f"'{name}' misses the mean of its own campaign"):
+            mean = mast.mcp.long_term(reference, method=name).wind_speed.mean()
     else:
         mean = mast.mcp.long_term(reference, method=name).wind_speed.mean()
     assert mean / wanted == pytest.approx(0.935 if name in LOW else 1, abs=0.02)

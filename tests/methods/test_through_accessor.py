@@ -35,7 +35,7 @@ pytestmark = SHORT_CAMPAIGN
 )
 def test_a_second_reference_and_an_extra_predictor_each_improve_the_fit(method):
     rng = np.random.default_rng(0)
-    first, second, warmth = rng.uniform(2, 12, (3, len(TIME)))
+    first, second, warmth = rng.uniform(1, 6, (3, len(TIME)))
     truth = frame(first + second + warmth)
     given = [frame(first), frame(second), frame(first).assign(t2m=warmth).mcp.wind(keep=["t2m"])]
     method = methods.Analogs(trend_hours=0, search_hours=12) if method == "analogs" else method
@@ -67,6 +67,7 @@ def test_analogs_give_the_spread_of_a_planted_scatter_where_they_predict():
     ],
     ids=repr,
 )
+@pytest.mark.filterwarnings("ignore:the method 'analogs' misses the mean:xmcp.McpWarning")
 def test_settings_and_what_was_tuned_are_saved(method, tmp_path):
     model = SITE.mcp.correlate(REFERENCE, method=method, sectors=4, min_speed=2)
     model.to_netcdf(tmp_path / "model.nc")
