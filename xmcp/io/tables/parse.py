@@ -120,7 +120,8 @@ def _strays(name: str, lines: list[str], dialect: Dialect, head: set[str]) -> It
     if column is None:
         column = [*map(cell_kind, split(lines[dialect.start], separator)), "number"].index("number")
     skip = r"\s*\S+\s" if separator == BLANKS else f"[^{separator}]*[{separator}]"
-    likely = re.compile(rf"(?:{skip}){{{column}}}[ \"']*{MONTH_FIRST}\d", re.IGNORECASE).match
+    lead = "[-+]?" if stamp is None else MONTH_FIRST
+    likely = re.compile(rf"(?:{skip}){{{column}}}[ \"']*{lead}\d", re.IGNORECASE).match
     work = 0
     for at in range(dialect.start + 1, len(lines), _BATCH):
         batch = lines[at : at + _BATCH]
