@@ -56,7 +56,6 @@ def test_help_shows_every_parameter_an_example_and_a_source(name):
         assert re.search(r"\(20\d\d\)", text)
 
 
-@pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
 @pytest.mark.parametrize("name", [*CALLS, "Model", "open_model", "tutorial"])
 def test_the_examples_in_help_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -46,7 +46,12 @@ OTHERS = {
     },
     **{name: partial(lambda call: call(whole_mast()), call) for name, call in ON_A_MAST.items()},
 }
-ALWAYS = ("named references", "summary", "climate", "uncertainty", "energy", "profile")
+ALWAYS = ("to_dataset", "grid", "long_term", "named references", "climate", "profile")
+
+
+def skip_outside_ci(name):
+    if name not in ALWAYS and not os.environ.get("CI"):
+        pytest.skip("the checker takes half a minute for all results; set CI=1")
 
 
 @cache
@@ -68,13 +73,13 @@ def complaints(dataset, folder, least):
 
 @pytest.mark.parametrize("name", SERIES)
 def test_a_series_gets_no_error_and_no_warning(name, tmp_path):
+    skip_outside_ci(name)
     assert complaints(SERIES[name](), tmp_path, BaseCheck.MEDIUM) == []
 
 
 @pytest.mark.parametrize("name", OTHERS)
 def test_any_other_result_gets_no_error(name, tmp_path):
-    if name not in ALWAYS and not os.environ.get("CI"):
-        pytest.skip("the checker takes half a minute for all results; set CI=1")
+    skip_outside_ci(name)
     result = OTHERS[name]()
     assert complaints(result, tmp_path, BaseCheck.HIGH) == []
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "result.nc"), result)
