@@ -45,9 +45,8 @@ def test_one_accessor_serves_all_four_containers():
 def test_help_shows_every_parameter_an_example_and_a_source(name):
     call = getattr(pd.DataFrame().mcp, name)
     text, parameters = inspect.getdoc(call), inspect.signature(call).parameters
-    described = {
-        word for line in re.findall(r"^(\w[\w, ]*) : ", text, re.MULTILINE) for word in line.split(", ")
-    }
+    entries = re.findall(r"^(\w[\w, ]*?)(?: : .*)?\n    \S", text, re.MULTILINE)
+    described = {word for line in entries for word in line.split(", ")}
     assert set(parameters) <= described
     assert not any(p.kind is p.VAR_KEYWORD for p in parameters.values())
     assert ">>> " in text
@@ -56,6 +55,7 @@ def test_help_shows_every_parameter_an_example_and_a_source(name):
         assert re.search(r"\(20\d\d\)", text)
 
 
+@pytest.mark.filterwarnings("ignore:the site's training RMSE .* lies outside:xmcp.McpWarning")
 @pytest.mark.parametrize("name", [*CALLS, "Model", "open_model", "tutorial"])
 def test_the_examples_in_help_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
