@@ -1,6 +1,6 @@
 """Calibrate ``uncertainty`` on long records, or score it and ``method="auto"`` against them.
 
-    python -m xmcp.calibrate fit TRUTH.nc coefficients.json [--method auto]
+    python -m xmcp.calibrate fit TRUTH.nc [MORE.nc ...] coefficients.json [--method auto]
     python -m xmcp.calibrate coverage TRUTH.nc [--calibration FILE] [--method auto] [--statistic energy]
     python -m xmcp.calibrate accuracy TRUTH.nc
 
@@ -11,8 +11,9 @@ each site with its references, best first: [["site", ["reference", ...]], ...].
 import argparse
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
-from xmcp.core.errors import McpError, check_number
+from xmcp.core.errors import McpError
 from xmcp.core.files import replacing
 from xmcp.fitting.options import resolve
 from xmcp.studies import truth
@@ -45,16 +46,14 @@ def _parser() -> argparse.ArgumentParser:
 
     def mode(name: str, purpose: str, months: list[int]) -> argparse.ArgumentParser:
         one = modes.add_parser(name, help=purpose, description=purpose)
-        one.add_argument("truth", help="the netCDF file of long records")
+        files = "+" if name == "fit" else 1
+        one.add_argument("truth", nargs=files, help="the netCDF file of long records")
         one.add_argument("--months", type=int, nargs="+", default=months, help=f"campaign lengths ({months})")
         one.add_argument("--step", type=int, default=11, help="months between the starts of campaigns (11)")
         return one
 
     fit = mode("fit", "fit the coefficients, and test them with each site left out", [1, 3, 6, 9, 12, 24, 48])
     fit.add_argument("output", help="the JSON file to write, for uncertainty(calibration=...)")
-    fit.add_argument(
-        "--widen", type=float, default=1, help="a factor on season and drift, for unseen sites (1)"
-    )
     score = mode("coverage", "count how often the intervals hold the true mean", [3, 6, 12])
     score.add_argument("--calibration", help="a file written by fit; by default xmcp's own coefficients")
     for one in (fit, score):
@@ -66,30 +65,36 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(given: argparse.Namespace) -> str:
-    records, campaigns = truth.Truth.open(given.truth), Campaigns.from_options(given.months, given.step, 0.8)
+    truths = [truth.Truth.open(path) for path in given.truth]
+    campaigns = Campaigns.from_options(given.months, given.step, 0.8)
+    if given.mode == "fit":
+        return _fit(truths, campaigns, given.method, given.output)
     if given.mode == "accuracy":
-        return f"RMS error in per cent\n{truth.accuracy(records, campaigns).round(2).to_string()}"
-    if given.mode == "coverage":
-        if given.all_references and not resolve(given.method, climates=True).joint:
-            raise McpError(f"{given.method!r} takes one reference. Add --method auto.")
-        references, energy = "all" if given.all_references else "first", given.statistic == "energy"
-        held = coverage(
-            records, campaigns, Calibrations.load(given.calibration), references, given.method, energy
+        return f"RMS error in per cent\n{truth.accuracy(truths[0], campaigns).round(2).to_string()}"
+    if given.all_references and not resolve(given.method, climates=True).joint:
+        raise McpError(f"{given.method!r} takes one reference. Add --method auto.")
+    references, energy = "all" if given.all_references else "first", given.statistic == "energy"
+    held = coverage(
+        truths[0], campaigns, Calibrations.load(given.calibration), references, given.method, energy
+    )
+    return f"{held.round(2).to_string()}\n{_LEGEND}"
+
+
+def _fit(truths: Sequence[truth.Truth], campaigns: Campaigns, method: str, output: str) -> str:
+    if Path(output).suffix.lower() in (".nc", ".nc4"):
+        raise McpError(
+            f"the last name is the JSON file to write, and {output!r} would be lost. Add such a name."
         )
-        return f"{held.round(2).to_string()}\n{_LEGEND}"
-    check_number("--widen", given.widen, 1)
-    with replacing(given.output) as draft:
-        fitted, table = calibrate(
-            calibration_table(records, campaigns, given.method), given.method, given.widen
-        )
+    with replacing(output) as draft:
+        fitted, table = calibrate(calibration_table(truths, campaigns, method), method)
+        sources = [str(one.stations.attrs["source"]) for one in truths if "source" in one.stations.attrs]
         fitted_on = {
-            "source": str(records.stations.attrs.get("source", "")),
-            "sites": len({site for site, _ in records.pairs}),
+            "source": "; ".join(sources),
+            "sites": len({site for one in truths for site, _ in one.pairs}),
             "months": campaigns.months,
             "step": campaigns.step,
-            "widen": given.widen,
         }
-        draft.write_text(as_json(fitted, given.method, fitted_on))
+        draft.write_text(as_json(fitted, method, fitted_on))
     parts = []
     for kind, calibration in fitted.items():
         own = table[table["scored"] & (table["kind"] == kind)]

@@ -15,7 +15,7 @@ from xmcp.studies.coverage import coverage
 from xmcp.uncertainty.calibration import Calibration
 from xmcp.uncertainty.calibration_file import Calibrations
 
-pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:only .* concurrent months")
 
 PAIRS = [["a", ["b", "c"]], ["b", ["c"]], ["c", ["a"]]]
 
@@ -66,7 +66,10 @@ def test_the_fit_recovers_planted_coefficients():
     got = Calibration.fit(evidence, sites=10_000)
     assert vars(got) == pytest.approx(vars(planted), rel=0.1)
     widening = t.ppf(0.95, 4) / norm.ppf(0.95)
-    assert Calibration.fit(evidence, sites=5).drift == pytest.approx(widening * got.drift, rel=0.01)
+    wider = Calibration.fit(evidence, sites=5).standard_error(evidence) / got.standard_error(evidence)
+    assert np.median(wider) == pytest.approx(widening, rel=0.01)
+    alone = Calibration.fit(evidence, 10_000, {"season": 0.02, "drift": 0.015, "drift_scatter": 0.03})
+    assert (alone.season, alone.season_diurnal) == (0.02, pytest.approx(0.05, rel=0.1))
 
 
 def test_the_script_scores_what_the_accessor_gives(stations, path):
@@ -95,6 +98,38 @@ def test_fitted_coefficients_reach_uncertainty(path, site, reference, tmp_path, 
     assert "held by 90%" in capsys.readouterr().out
 
 
+def test_a_few_sites_against_a_model_borrow_from_the_stations(stations, path, tmp_path, capsys):
+    model = stations.sel(station="a").rolling(time=5, center=True, min_periods=1).mean()
+    model["wind_direction"] = stations.wind_direction.sel(station="a")
+    seasons = xr.DataArray([0.15, -0.15, 0.15], {"station": list("xyz")}) * np.cos(
+        model.time.dt.dayofyear / 58.1
+    )
+    sites = model.drop_vars("station").assign(
+        wind_speed=model.wind_speed.drop_vars("station") * (1 + seasons)
+    )
+    both = xr.concat([sites, model.assign_coords(station="era5").expand_dims("station")], "station", "all")
+    both.assign_attrs(pairs=json.dumps([[name, ["era5"]] for name in "xyz"])).to_netcdf(tmp_path / "sea.nc")
+    main(
+        [
+            "fit",
+            path,
+            str(tmp_path / "sea.nc"),
+            str(tmp_path / "own.json"),
+            "--months",
+            "3",
+            "12",
+            "--step",
+            "19",
+        ]
+    )
+    assert "Against a model reference" in capsys.readouterr().out
+    fitted = json.loads((tmp_path / "own.json").read_text())["calibrations"]
+    measured, modelled = (fitted[kind]["linear"] for kind in ("measured", "model"))
+    assert measured["season"] < 0.04 < 0.1 < modelled["season"] < 0.25
+    assert modelled["drift_scatter"] == measured["drift_scatter"]
+    assert modelled["drift"] >= 0.02
+
+
 def test_accuracy_equals_a_backtest(stations, tmp_path, capsys):
     stations.assign_attrs(pairs=json.dumps(PAIRS[:1])).to_netcdf(tmp_path / "one.nc")
     main(["accuracy", str(tmp_path / "one.nc"), "--months", "6", "--step", "30"])
@@ -114,6 +149,7 @@ def test_accuracy_equals_a_backtest(stations, tmp_path, capsys):
         (lambda ds: ds, ["coverage", "--months", "90"], "no campaign of"),
         (lambda ds: ds, ["coverage", "--all-references"], "takes one reference"),
         (lambda ds: ds.assign_attrs(pairs=json.dumps(PAIRS[:2])), ["fit", "out.json"], "at least 3 sites"),
+        (lambda ds: ds, ["fit", "truth.nc"], "would be lost"),
         (lambda ds: ds, ["fit", "out.json", "--months", "12", "--step", "40"], "hourly or finer"),
     ],
 )
@@ -126,8 +162,11 @@ def test_refusals(stations, change, arguments, message, tmp_path, monkeypatch, c
     assert not (tmp_path / "out.json").exists()
 
 
-def test_the_shipped_coefficients_hold_on_real_stations(data):
-    records = truth.Truth.open(data / "truth/north.nc")
-    held = coverage(records, Campaigns((3, 12), 37), Calibrations(), "first", "linear")
-    assert held["held by 90%"].between(83, 97).all()
-    assert (held["width"] < 2).all()
+@pytest.mark.parametrize(("file", "most", "widest"), [("north", 97, 2), ("reanalysis", 100, 2.3)])
+def test_the_shipped_coefficients_hold_on_real_sites(data, file, most, widest):
+    records = truth.Truth.open(data / f"truth/{file}.nc")
+    held = coverage(
+        records, Campaigns((3, 12), 61 if file == "north" else 17), Calibrations(), "first", "linear"
+    )
+    assert held["held by 90%"].between(83, most).all()
+    assert (held["width"] < widest).all()

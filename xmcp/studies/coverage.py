@@ -1,7 +1,7 @@
 """How often the intervals of `uncertainty` hold the truth, and their calibration with sites left out."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,11 @@ from xmcp.uncertainty.calibration import Calibration
 from xmcp.uncertainty.calibration_file import Calibrations
 
 _LEAST_SITES = 3
-# Fewer sites than this cannot tell the terms apart, and settle only the two that every site has.
-_MANY_SITES, _FROM_FEW = 10, ("season", "drift", "shape")
+# Fewer sites than this against a model cannot tell the terms apart, and borrow these from the stations.
+# Against a model, seasons do not grow with the scatter: they are strongest at sea, where that is least.
+_MANY_SITES, _BORROWED, _UNUSED = 10, ("season_diurnal", "drift_scatter"), {"season_scatter": 0.0}
+# Nor can so few show that a relation is steady. These floors are 1.5 times what lines need between stations.
+_LEAST = {"season": 0.04, "drift": 0.02}
 
 
 def coverage(
@@ -38,56 +41,55 @@ def coverage(
     )
 
 
-def calibration_table(truth: Truth, campaigns: Campaigns, method: str) -> pd.DataFrame:
+def calibration_table(truths: Sequence[Truth], campaigns: Campaigns, method: str) -> pd.DataFrame:
     """The evidence and the truth of every campaign that a calibration is fitted to.
 
     A site is corrected against each reference in turn; by a method that takes several, against the first and
     against all. `scored` marks the campaigns against the best of those, and `serves` names the references.
     """
-    if len({site for site, _ in truth.pairs}) < _LEAST_SITES:
+    if len({site for truth in truths for site, _ in truth.pairs}) < _LEAST_SITES:
         raise McpError(f"a calibration needs at least {_LEAST_SITES} sites, so that each can be left out.")
-    several = resolve(method, climates=True).joint and any(len(names) > 1 for _, names in truth.pairs)
-    tables = []
-    for references in ("first", "all") if several else ("each",):
-        table = truth.table(budget_evidence, campaigns, references, method=method)
-        if table["step"].max() > 1 or table["interannual"].isna().all():
-            raise McpError(
-                f"a calibration needs hourly or finer records of {evidence.LEAST_YEARS} full years or more."
-            )
-        table["daily_scatter"] = (
-            truth.table(residual_evidence, campaigns, references, averaging="1D")["scatter"]
-            if references != "all"
-            else np.nan
+    joint, tables = resolve(method, climates=True).joint, []
+    for truth in truths:
+        several = joint and any(len(names) > 1 for _, names in truth.pairs)
+        for references in ("first", "all") if several else ("each",):
+            table = truth.table(budget_evidence, campaigns, references, method=method)
+            if references != "all":
+                table["daily_scatter"] = truth.table(
+                    residual_evidence, campaigns, references, averaging="1D"
+                )["scatter"]
+            names = [(truth.pairs[pair][1], rank) for pair, _, rank, *_ in table.index]
+            table["serves"] = [tuple(own) if references == "all" else (own[rank],) for own, rank in names]
+            # Users correct against their best reference; the others add variety.
+            table["weight"] = [1 / (1 + rank) for _, rank in names]
+            table["scored"] = [
+                len(own) == 1 or references == "all" if several else not rank for own, rank in names
+            ]
+            tables.append(table)
+    table = pd.concat(tables)
+    if table["step"].max() > 1 or table["interannual"].isna().all():
+        raise McpError(
+            f"a calibration needs hourly or finer records of {evidence.LEAST_YEARS} full years or more."
         )
-        names = [(truth.pairs[pair][1], rank) for pair, _, rank, *_ in table.index]
-        table["serves"] = [tuple(own) if references == "all" else (own[rank],) for own, rank in names]
-        # Users correct against their best reference; the others add variety.
-        table["weight"] = [1 / (1 + rank) for _, rank in names]
-        table["scored"] = [
-            len(own) == 1 or references == "all" if several else not rank for own, rank in names
-        ]
-        tables.append(table)
-    return pd.concat(tables).dropna(subset=["estimate", "sampling", "scatter"])
+    return table.dropna(subset=["estimate", "sampling", "scatter"])
 
 
-def calibrate(
-    table: pd.DataFrame, method: str, widen: float = 1
-) -> tuple[dict[str, Calibration], pd.DataFrame]:
+def calibrate(table: pd.DataFrame, method: str) -> tuple[dict[str, Calibration], pd.DataFrame]:
     """From a `calibration_table`: coefficients by kind of reference, the one with the most sites first.
 
     With them comes the table with each campaign's `standard_error` and `energy_standard_error`, by
-    coefficients that were fitted without its site. `season` and `drift` are multiplied by `widen`.
+    coefficients that were fitted without its site. A kind with too few sites joins the other.
     """
     sites = pd.Series(table.index.get_level_values("site"))
     counts = sites.groupby(table["kind"].to_numpy()).nunique().sort_values(ascending=False, kind="stable")
     if counts.min() < _LEAST_SITES:
         table, counts = table.assign(kind=counts.index[0]), pd.Series({counts.index[0]: sites.nunique()})
-    fitted, errors = {}, np.empty((2, len(table)))
+    fitted, errors = dict[str, Calibration](), np.empty((2, len(table)))
     for kind, count in counts.items():
-        own = (table["kind"] == kind).to_numpy()
-        usual = asdict(Calibrations().choose("measured", method)[1])
-        kept = None if count >= _MANY_SITES else {n: v for n, v in usual.items() if n not in _FROM_FEW}
-        fitted[str(kind)] = _fit(table[own], count, kept, widen)
+        own, stations = (table["kind"] == kind).to_numpy(), None
+        if kind == "model" and count < _MANY_SITES:
+            stations = fitted.get("measured") or Calibrations().choose("measured", method)[1]
+        fitted[str(kind)] = _fit(table[own], count, stations)
         for site in sites[own].unique():
             # A station's own drift would also reach the fit through the sites that it is a reference for.
             left_out = (sites == site).to_numpy()
@@ -96,7 +98,7 @@ def calibrate(
                 raise McpError(
                     f"{site!r} takes part in every pair, so it cannot be left out. Add other stations."
                 )
-            without, facts = _fit(rest, count - 1, kept, widen), _columns(table[own & left_out])
+            without, facts = _fit(rest, count - 1, stations), _columns(table[own & left_out])
             errors[:, own & left_out] = [without.standard_error(facts, energy) for energy in (False, True)]
     return fitted, table.assign(standard_error=errors[0], energy_standard_error=errors[1])
 
@@ -121,11 +123,13 @@ def coverage_table(table: pd.DataFrame, error: Array, energy: bool = False) -> p
     )
 
 
-def _fit(table: pd.DataFrame, sites: int, kept: Mapping[str, float] | None, widen: float) -> Calibration:
+def _fit(table: pd.DataFrame, sites: int, stations: Calibration | None) -> Calibration:
+    """All the coefficients; or, given those of the `stations`, the two that a few sites can settle."""
+    if stations is None:
+        return Calibration.fit(_columns(table), sites)
+    kept = {name: getattr(stations, name) for name in _BORROWED} | _UNUSED
     fitted = Calibration.fit(_columns(table), sites, kept)
-    return replace(
-        fitted, **{name: float(f"{widen * getattr(fitted, name):.3g}") for name in ("season", "drift")}
-    )
+    return replace(fitted, **{name: max(getattr(fitted, name), least) for name, least in _LEAST.items()})
 
 
 def _columns(table: pd.DataFrame) -> dict[str, Array]:

@@ -123,15 +123,17 @@ class Calibration:
         """Fit to campaigns whose `truth` is known, so that nine errors in ten lie within the 90 % interval.
 
         It is a quantile regression of the logarithm of the error, which one site with a step in its record
-        cannot sway. The campaigns of a site share its errors, so the coefficients are widened by Student's t
-        for the number of `sites`. Those in `kept` are not fitted. `evidence` also holds each campaign's
-        `weight`, `daily_scatter` and `true_energy`.
+        cannot sway. The campaigns of a site share its errors, so the interval is widened by Student's t
+        for the number of `sites`. Coefficients in `kept` are not fitted. `evidence` also holds each
+        campaign's `weight`, `daily_scatter` and `true_energy`.
         """
         from scipy.optimize import minimize
         from scipy.special import stdtrit
 
         kept, sizes, weight = kept or {}, _term_sizes(evidence), evidence["weight"] / evidence["weight"].sum()
-        error = np.maximum(np.abs(evidence["estimate"] - evidence["truth"]), 1e-9) / half_width(_CONFIDENCE)
+        widening = stdtrit(sites - 1, 0.5 + _CONFIDENCE / 2) / half_width(_CONFIDENCE)
+        error = np.maximum(np.abs(evidence["estimate"] - evidence["truth"]), 1e-9)
+        error *= widening / half_width(_CONFIDENCE)
         given = evidence["sampling"] ** 2 + evidence["bias"] ** 2
         given = given + sum((kept[name] * sizes.pop(name)) ** 2 for name in list(sizes) if name in kept)
         squares = np.array(list(sizes.values())) ** 2
@@ -145,9 +147,9 @@ class Calibration:
             gradient = 2 * _PULL * uneven - variances * (squares @ (slope / total)) / 2
             return slope @ miss + _PULL * uneven @ uneven, gradient
 
-        best = minimize(loss, np.zeros(len(squares)), jac=True, method="L-BFGS-B", options={"gtol": 1e-7}).x
-        widening = stdtrit(sites - 1, 0.5 + _CONFIDENCE / 2) / half_width(_CONFIDENCE)
-        fitted = dict(zip(sizes, widening * np.sqrt(equal * np.exp(best)), strict=True))
+        start, bounds = np.zeros(len(squares)), [(-20, 20)] * len(squares)
+        best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"gtol": 1e-7}).x
+        fitted = dict(zip(sizes, np.sqrt(equal * np.exp(best)), strict=True))
         fitted = _plain_ratios(evidence, weight) | fitted | dict(kept)
         return cls(**{name: float(f"{value:.3g}") for name, value in fitted.items()})
 
