@@ -1,4 +1,4 @@
-"""The cost and hourly accuracy of method="auto", and the cost of the bootstrap, on the demo mast."""
+"""The cost and hourly accuracy of method="auto", and the cost of the estimators, on the demo mast."""
 
 import warnings
 
@@ -24,11 +24,12 @@ if __name__ == "__main__":
         "held-out hourly RMSE: auto with four cells / linear", raw / line, 0.85, f"{raw:.2f} / {line:.2f} m/s"
     )
 
-    linear, auto, bootstrap, budget = seconds(
+    linear, auto, bootstrap, budget, auto_budget = seconds(
         lambda: mast.long_term(cells[0]),
         lambda: mast.long_term(cells, method="auto"),
         lambda: mast.bootstrap(cells[0], samples=1000),
         lambda: mast.uncertainty(cells[0]),
+        lambda: mast.uncertainty(cells, method="auto"),
     )
     for name, time in {
         "long_term: auto with four cells": auto,
@@ -38,4 +39,6 @@ if __name__ == "__main__":
         targets.at_most(
             f"{name} / linear long_term", time / linear, 30, f"{1e3 * time:.0f} / {1e3 * linear:.0f} ms"
         )
+    detail = f"{1e3 * auto_budget:.0f} / {1e3 * budget:.0f} ms"
+    targets.at_most("uncertainty: auto with four cells / linear", auto_budget / budget, 35, detail)
     targets.finish()

@@ -10,7 +10,7 @@ from synthetic import grid_of, site_of
 from xmcp import McpError, McpWarning
 from xmcp.methods import Linear
 
-pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:only .* concurrent months")
 
 
 @pytest.fixture
@@ -56,6 +56,8 @@ def test_t_tests_use_campaigns_that_do_not_overlap(record, reference, tmp_path):
     got.to_netcdf(tmp_path / "backtest.nc")
 
 
+@pytest.mark.filterwarnings("ignore:at reference=late, the clocks")
+@pytest.mark.filterwarnings("ignore:the correlation of site and reference is weak")
 def test_methods_with_one_reference_and_with_several_share_a_result(record, reference):
     references = {"same": reference, "late": reference.shift(3)}
     got = record.mcp.backtest(references, 12, step=12, methods={"each": "linear", "all": "multiple"})

@@ -122,6 +122,38 @@ def test_climate_methods_are_validated_on_the_means_of_blocks(coarse):
     np.testing.assert_array_equal(mixed.ranking, [np.nan, 1])
 
 
+CALLS = {
+    "uncertainty": lambda mcp, *a, **k: mcp.uncertainty(*a, **k).estimate,
+    "jackknife": lambda mcp, *a, **k: mcp.jackknife(*a, **k).estimate,
+    "bootstrap": lambda mcp, *a, **k: mcp.bootstrap(*a, samples=5, **k).estimate,
+    "cross_validate": lambda mcp, *a, **k: mcp.cross_validate(
+        *a, ["linear", "orthogonal"], **k
+    ).long_term_mean[0],
+    "gap_study": lambda mcp, *a, **k: mcp.gap_study(*a, "30D", "100D", **k).gap_free_long_term_mean,
+}
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+def test_missing_winters_are_told_once_and_balance_mends_them(coarse, call, lazy):
+    site = site_of(coarse, period=slice("2019", "2019"))
+    holed = coarse.mask(
+        pd.Series(coarse.index.month.isin([12, 1, 2]) & (coarse.index.year != 2019), coarse.index), axis=0
+    )
+    given = holed.to_xarray().chunk(time=3000) if lazy else holed
+    with pytest.warns(McpWarning, match="balanced=True") as caught:
+        plain = call(site.mcp, given).item()
+    assert len(caught) == 1
+    with pytest.warns(McpWarning, match="balanced=True"):
+        speed = site.mcp.long_term(holed).wind_speed
+    days = [31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
+    expected = np.average(speed.groupby(speed.index.month).mean(), weights=days)
+    assert call(site.mcp, given, balanced=True).item() == pytest.approx(expected)
+    assert plain == pytest.approx(speed.mean())
+    assert plain < 0.98 * expected
+
+
+@pytest.mark.filterwarnings("ignore:the method .* misses the mean")
 def test_balanced_sums_equal_refitting(coarse, monkeypatch):
     site = site_of(coarse, offset=-4, period=slice("2019", "2019"))
     settings = {"samples": 4, "balanced": True, "period": slice("2018-06", "2019-09")}

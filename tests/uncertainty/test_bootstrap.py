@@ -9,10 +9,11 @@ from synthetic import grid_of, site_of, turn, weather
 
 from xmcp import McpError, McpWarning
 from xmcp.core.statistics import STATISTICS
+from xmcp.fitting import per_cell
 from xmcp.uncertainty import line_sums
 from xmcp.uncertainty.bootstrap import draws, equal_blocks
 
-pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:only .* concurrent months")
 
 
 @pytest.mark.parametrize("memory", [0, 0.95], ids=["independent", "autocorrelated"])
@@ -24,11 +25,9 @@ def test_both_estimators_recover_the_true_standard_error(reference, memory):
     noise = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=(len(campaign), 60)), axis=0)
     speed = 5 + campaign.wind_speed.to_numpy()[:, None] + noise
     sites = xr.Dataset({"wind_speed": (("time", "mast"), speed)}, {"time": campaign.index})
-    got = [
-        sites.mcp.jackknife(reference, 12),
-        sites.mcp.bootstrap(reference, samples=200),
-        sites.mcp.bootstrap(reference, "120D", samples=200),
-    ]
+    got = [sites.mcp.jackknife(reference, 12), sites.mcp.bootstrap(reference, samples=200)]
+    with pytest.warns(McpWarning, match="only 3 block"):
+        got.append(sites.mcp.bootstrap(reference, "120D", samples=200))
     for result, tolerance in zip(got, (0.08, 0.08, 0.15), strict=True):
         assert np.sqrt((result.standard_error**2).mean()) == pytest.approx(true, rel=tolerance)
     single_steps = sites.isel(mast=0).mcp.bootstrap(reference, "1h", samples=400).standard_error
@@ -50,6 +49,8 @@ def test_replicates_equal_fits_to_resampled_blocks(reference):
     np.testing.assert_allclose([got.lower, got.upper], np.quantile(got.replicates, [0.05, 0.95]))
 
 
+@pytest.mark.filterwarnings("ignore:the reference (has no data in|covers the seasons unevenly)")
+@pytest.mark.filterwarnings("ignore:the method .* misses the mean")
 @pytest.mark.parametrize(
     "options",
     [
@@ -83,6 +84,7 @@ def test_any_statistic(site, reference, statistic):
     assert got.lower.units == expected.units
 
 
+@pytest.mark.filterwarnings("ignore:the site's direction is")
 def test_an_interval_of_direction_may_span_north(site, reference):
     mean = float(site.mcp.bootstrap(reference, samples=2, statistic="mean_direction").estimate)
     site["wind_direction"] = (site.wind_direction - mean) % 360
@@ -124,6 +126,7 @@ def test_doubts(site, reference):
         assert np.isfinite(short.mcp.bootstrap(reference, "1D").standard_error)
 
 
+@pytest.mark.filterwarnings("ignore:the reference (has no data in|covers the seasons unevenly)")
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -139,3 +142,14 @@ def test_refusals(settings, message):
     reference = weather(2000)
     with pytest.raises(McpError, match=message):
         reference[:1000].mcp.bootstrap(reference, **settings)
+
+
+@pytest.mark.parametrize("statistic", ["mean_speed", "power_density"])
+def test_autos_short_cut_equals_refitting(monkeypatch, statistic):
+    reference = weather(24 * 366, start="2020-01-01")
+    site = site_of(reference, period=slice("2020-01", "2020-03"))
+    references = [reference, site_of(reference, seed=3, period=slice(None, "2020-08"))]
+    settings = {"block": "15D", "samples": 3, "statistic": statistic, "method": "auto"}
+    quick = site.mcp.bootstrap(references, **settings)
+    monkeypatch.setattr(per_cell, "resamples_at_once", lambda _: False)
+    xr.testing.assert_allclose(quick, site.mcp.bootstrap(references, **settings), rtol=1e-6)

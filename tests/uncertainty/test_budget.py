@@ -12,7 +12,7 @@ from synthetic import grid_of, site_of, weather
 from xmcp import McpError, McpWarning
 from xmcp.methods import METHODS, Linear
 
-pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:only .* concurrent months")
 
 NOTHING = dict.fromkeys(["season", "season_diurnal", "season_scatter", "drift", "drift_scatter"], 0)
 
@@ -80,6 +80,17 @@ def test_scatter_and_a_daily_cycle_are_measured(long):
     assert relative(got, "correlation") / relative(unit, "drift") == pytest.approx(1.5**0.5 / mean, rel=0.04)
 
 
+def test_a_daily_cycle_betrays_seasons_that_the_campaign_cannot_see(long):
+    """Stability moves the planted ratio by day and by season. Only the day shows in three months."""
+    day, year = np.cos(2 * np.pi * long.index.hour / 24), np.cos(2 * np.pi * long.index.day_of_year / 365)
+    record = long.assign(wind_speed=long.wind_speed * (1 + 0.3 * day + 0.1 * year).to_numpy())
+    winter, true = record.loc["2018-12":"2019-02"], record.wind_speed.mean()
+    shipped, blind = (winter.mcp.uncertainty(long, calibration=c) for c in (None, {"season_diurnal": 0}))
+    assert shipped.lower < true < blind.lower
+    assert shipped.estimate - shipped.lower < 2 * (shipped.estimate - true)
+
+
+@pytest.mark.filterwarnings("ignore:the correlation of site and reference is weak")
 def test_it_narrows_with_a_longer_campaign_and_a_closer_reference(long):
     firsts = ("2020-10", "2020-07", "2020", "2018", "2014", "2013")
     errors = [campaign(long, first, "2020").mcp.uncertainty(long).standard_error for first in firsts]
@@ -98,8 +109,12 @@ def test_a_period_without_the_campaign_is_less_certain(long):
 def test_a_biased_fit_shows_its_bias(site, reference):
     site["wind_speed"] += 5
     method = Linear(through_origin=True)
-    bias = site.mcp.correlate(reference, method=method).scores.mbe.item()
-    got = site.mcp.uncertainty(reference, method=method).components.sel(component="bias")
+    with pytest.warns(McpWarning, match="misses the mean"):
+        bias = site.mcp.correlate(reference, method=method).scores.mbe.item()
+    with pytest.warns(McpWarning, match="misses the mean"):
+        got = site.mcp.uncertainty(reference, method=method).components.sel(component="bias")
+    with pytest.warns(McpWarning, match="misses the mean"):
+        site.mcp.jackknife(reference, method=method)
     assert got == pytest.approx(abs(bias) * (1 - len(site) / len(reference)))
     assert got > 0.3
 
@@ -122,6 +137,7 @@ def test_a_short_reference_cannot_show_the_spread_of_years(site, reference):
     assert relative(got, "horizon") == pytest.approx(0.03)
 
 
+@pytest.mark.filterwarnings("ignore:the long-term period holds under 5 full years")
 @pytest.mark.parametrize("use_filled", [True, False])
 def test_filled_values_never_narrow_it(site, reference, use_filled):
     site.loc["2020-03":"2020-07"] = np.nan
@@ -154,6 +170,8 @@ def test_coarse_data_are_scaled_to_hourly_and_fine_data_averaged(site, reference
     assert relative(fine[0].mcp.uncertainty(fine[1]), "correlation") == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:the reference (has no data in|covers the seasons unevenly)")
+@pytest.mark.filterwarnings("ignore:the method .* misses the mean")
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method(method):
     reference = weather(600)
@@ -167,6 +185,7 @@ def test_every_method(method):
     assert 0.001 < relative(got, "sampling") < 0.05
 
 
+@pytest.mark.filterwarnings("ignore:the long-term period holds under 5 full years")
 def test_grids_and_lists(site, reference):
     grid = grid_of(reference, shape=(1, 3))
     grid["u100"][:, 0, 2] = np.nan
@@ -186,6 +205,24 @@ def test_references_used_together_scatter_less(reference):
     assert relative(four, "correlation") == pytest.approx(relative(one, "correlation") / 2, rel=0.05)
 
 
+def test_a_short_close_reference_does_not_narrow_it_for_the_years_that_it_lacks(long):
+    long = long.loc["2017":]
+    site = campaign(long, "2020", "2020", noise=2)
+    twin = site_of(site, noise=0.1, period=slice(None))
+    alone, both = (site.mcp.uncertainty(given, method="auto") for given in (long, [twin, long]))
+    assert both.standard_error == pytest.approx(alone.standard_error.item(), rel=0.15)
+
+
+def test_years_that_rest_on_few_pairs_are_charged_for_their_seasons(long):
+    long = long.loc["2017":]
+    site, early, late = campaign(long, "2020", "2020"), long.loc[:"2020-02"], long.loc["2020":]
+    with pytest.warns(McpWarning, match="shares only 60 days"):
+        both = site.mcp.uncertainty([early, late], method="auto")
+    winter = site.loc[:"2020-02"].mcp.uncertainty(early, method="auto")
+    assert relative(both, "season") == pytest.approx(0.75 * relative(winter, "season"), rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore:the reference has data for only")
 def test_too_little_to_resample(site, reference):
     with pytest.raises(McpError, match="too few pairs were measured"):
         site[:31].mcp.uncertainty(reference)

@@ -101,6 +101,13 @@ def test_an_extrapolated_series_brings_its_shear_error(site, long):
     assert "shear" in site.mcp.uncertainty(long).not_included
 
 
+def test_a_given_shear_is_not_taken_for_exact(site, long):
+    result = site.mcp.wind(height=60).mcp.to_height(120, exponent=0.2).mcp.uncertainty(long)
+    assert result.components.sel(component="shear") == pytest.approx(
+        0.05 * np.log(2) * result.estimate.item()
+    )
+
+
 def test_daily_means_are_told(site, long):
     with pytest.warns(McpWarning, match="averages of 1D"):
         site.mcp.uncertainty(long, averaging="1D", **ENERGY)

@@ -9,7 +9,7 @@ from synthetic import site_of, turn, weather
 from xmcp import McpError, McpWarning
 from xmcp.core.statistics import STATISTICS
 
-pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:only .* concurrent months")
 
 
 def by_hand(site, reference, blocks, statistic="mean_speed", **options):
@@ -23,6 +23,8 @@ def by_hand(site, reference, blocks, statistic="mean_speed", **options):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:the reference (has no data in|covers the seasons unevenly)")
+@pytest.mark.filterwarnings("ignore:the method .* misses the mean")
 @given(
     seed=st.integers(0, 1000),
     blocks=st.integers(2, 7),
@@ -56,6 +58,7 @@ def test_any_statistic(site, reference, statistic):
     np.testing.assert_allclose([got.estimate, *got.replicates], by_hand(site, reference, 3, **options))
 
 
+@pytest.mark.filterwarnings("ignore:the site's direction is")
 def test_a_mean_direction_at_north_has_a_small_error(site, reference):
     mean = float(site.mcp.jackknife(reference, statistic="mean_direction").estimate)
     got = site.assign(wind_direction=(site.wind_direction - mean) % 360).mcp.jackknife(
@@ -88,6 +91,7 @@ def test_refusals(site, reference):
         assert np.isnan(site[:35].mcp.jackknife(reference).standard_error)
 
 
+@pytest.mark.filterwarnings("ignore:the reference (has no data in|covers the seasons unevenly)")
 def test_a_method_with_windows_sees_past_the_ends_of_a_period(site, reference):
     options = {"method": "auto", "period": slice("2019-03", "2019-04")}
     expected = site.mcp.long_term(reference, **options).wind_speed.mean()

@@ -140,11 +140,10 @@ def budget_evidence(campaign: LongTermArrays, options: Options) -> dict[str, Any
     truth, speeds = np.nanmean(campaign.long.y), np.arange(0, 25.5, 0.5)
     curve = PowerCurve(speeds * truth / 7.5, 1000 * np.clip((speeds**3 - 3**3) / (11**3 - 3**3), 0, 1))
     energy = Energy.from_turbine(Turbine(curve))
-    facts = {
-        name: v[0] for name, v in evidence.from_campaign(campaign, options, energy).items() if v.ndim == 1
-    }
+    facts = evidence.from_campaign(campaign, options, energy)
+    facts |= evidence.from_residuals(campaign.concurrent, options, facts["cover"].T)
     truths = {"truth": truth, "true_energy": energy.of_speeds(campaign.long.y)[0]}
-    return facts | residual_evidence(campaign, options) | truths
+    return {name: values[0] for name, values in facts.items() if values.ndim == 1} | truths
 
 
 def accuracy(truth: Truth, campaigns: Campaigns) -> pd.DataFrame:

@@ -23,11 +23,12 @@ from xmcp.uncertainty.statistic import Statistic, chosen
 
 DEFAULT_METHODS = ("linear", "orthogonal", "variance_ratio", "speedsort", "quantile_mapping")
 
-_HIGH_IS_GOOD = ("r", "r2")
+_HIGH_IS_GOOD = ("r", "r2", "direction_r2")
 _OF_MEANS = ("count", "mbe", "nmbe", "mbe_by_block", "block_bias")
 _OF_WIND = (
     *("nmbe", "nmae", "nrmse", "mape", "sector_error", "direction_bias", "direction_rmse"),
     *("distribution_error", "weibull_A_error", "weibull_k_error", "power_density_error"),
+    *("direction_r2", "rose_error", "power_density_mae", "power_density_rmse"),
 )
 _RANKABLE = (
     *(name for name in scores.GLOSSARY if name not in ("count", "grade", "r_predicted")),

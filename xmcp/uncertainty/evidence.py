@@ -7,6 +7,7 @@ import numpy as np
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.moments import Moments
+from xmcp.fitting import absent_references
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
@@ -53,6 +54,8 @@ def from_campaign(arrays: LongTermArrays, options: Options, statistic: Statistic
         deviation of 1.
     years, interannual, reference_interannual
         The length of the long term, and the relative standard deviation of yearly means.
+    cover
+        As (1, references), the share of the long term that each reference serves in.
     energy, sensitivity, shape_bias
         For energy: its estimate, filled values included; its change for one per cent of speed, in per cent;
         and the relative error that the method's distribution makes in it over the campaign.
@@ -66,13 +69,18 @@ def from_campaign(arrays: LongTermArrays, options: Options, statistic: Statistic
         values |= {"measured_estimate": measured_estimate} | _of_speed(whole, mean)
         if isinstance(statistic, Energy):
             values |= _of_energy(given, whole, statistic, measured_estimate)
-    return {name: np.array([values[name]]) for name in names} | given.evidence(statistic)
+    own = {name: np.array([values[name]]) for name in names} | {"cover": _cover(arrays.long, options).T}
+    return own | given.evidence(statistic)
 
 
-def from_relation(pairing: Pairing) -> dict[str, Array]:
+def from_relation(pairing: Pairing, cover: Array) -> dict[str, Array]:
     """By cell, `from_residuals` at about hourly steps, with the reference's `smoothness`."""
-    pairing = hourly(pairing)
-    relation = pairing.map_concurrent(partial(from_residuals, options=pairing.options))
+    pairing, shape = hourly(pairing), pairing.cell_dims.shape
+    rows = len(pairing.concurrent_axis)
+    beside = {
+        f"cover {i}": np.broadcast_to(own.reshape(shape), (rows, *shape)) for i, own in enumerate(cover.T)
+    }
+    relation = pairing.map_concurrent(partial(_with_cover, options=pairing.options), beside)
     return relation | {"smoothness": reference_kind.smoothness(pairing, relation["closest"])}
 
 
@@ -85,12 +93,13 @@ def hourly(pairing: Pairing) -> Pairing:
     return pairing if time_grid == pairing.time_grid else replace(pairing, time_grid=time_grid)
 
 
-def from_residuals(campaign: AlignedArrays, options: Options) -> dict[str, Array]:
+def from_residuals(campaign: AlignedArrays, options: Options, cover: Array | None = None) -> dict[str, Array]:
     """For each cell, the `scatter` of the site about sector lines, and its `diurnal` amplitude.
 
     Both are relative to the site's mean. Plain lines serve for every method: a flexible one can hide its
     scatter by overfitting, and fit away the daily cycle that betrays a difference in stability. With them
     come the `step` in hours, and the position and correlation of the best reference: `closest`, `hourly_r`.
+    Each reference counts only for its `cover` of the long term, which is (references, cells).
     """
     measured = campaign.measured()
     plain = Options(
@@ -103,23 +112,34 @@ def from_residuals(campaign: AlignedArrays, options: Options) -> dict[str, Array
     there, each = np.isfinite(each), np.nan_to_num(each)
     # Of several references the closest weigh most.
     weight = there * np.nan_to_num(divide(there.sum(1), (each**2).sum(1) + 1e-9))[:, None] ** 2
-    residual, paired = np.nan_to_num(divide((weight * each).sum(0), weight.sum(0))), there.any(0)
-    total = np.where(paired, measured.y, 0).sum(0)
     day = np.exp(2j * np.pi / 24 * ((campaign.time - campaign.time[0]) / HOUR))
-    correlations = _correlations(measured)
+    cover = np.ones((len(each), campaign.cells)) if cover is None else cover
+    # The long term is taken to fall into parts: one that all references cover, one without the shortest, ...
+    levels = np.sort(cover, 0)
+    sums = np.zeros((3, campaign.cells))
+    for level, share in zip(levels, np.diff(levels, axis=0, prepend=0), strict=True):
+        if share.any():
+            present = weight * (cover >= level)[:, None]
+            residual, paired = np.nan_to_num(divide((present * each).sum(0), present.sum(0))), present.any(0)
+            sizes = np.sqrt((residual**2).sum(0) * paired.sum(0)), 2 * np.abs(day @ residual)
+            total = np.where(paired, measured.y, 0).sum(0)
+            sums += share * np.nan_to_num([*divide(np.array(sizes), total), total > 0])
+    correlations = np.where(2 * cover >= levels[-1], _correlations(measured), -2)
     return {
-        "scatter": divide(np.sqrt((residual**2).sum(0) * paired.sum(0)), total),
-        "diurnal": divide(2 * np.abs(day @ residual), total),
+        "scatter": divide(sums[0], sums[2]),
+        "diurnal": divide(sums[1], sums[2]),
         "step": np.full(campaign.cells, campaign.step / HOUR),
         "closest": correlations.argmax(0),
         "hourly_r": correlations.max(0),
     }
 
 
-def exposures(campaign: Array, predicted: Array, weights: Array | None = None) -> tuple[float, float]:
+def exposures(
+    campaign: Array, predicted: Array, weights: Array | None = None, campaign_weights: Array | None = None
+) -> tuple[float, float]:
     """The exposures to season and drift of a relation learnt at some hours and applied at others.
 
-    Both lists of hours rise. `weights` says what each predicted one counts for.
+    Both lists of hours rise. The weights say what each predicted one, and each of the campaign, counts for.
     """
     from scipy.signal import lfilter
 
@@ -128,7 +148,7 @@ def exposures(campaign: Array, predicted: Array, weights: Array | None = None) -
     first = min(campaign[0], predicted[0])
     weeks = [((hours - first) / _WEEK_HOURS).astype(np.intp) for hours in (campaign, predicted)]
     count = max(week[-1] for week in weeks) + 1
-    learnt, applied = np.bincount(weeks[0], minlength=count), np.bincount(weeks[1], weights, count)
+    learnt, applied = np.bincount(weeks[0], campaign_weights, count), np.bincount(weeks[1], weights, count)
     excess = learnt / learnt.sum() - applied / applied.sum()
     year = np.exp(2j * np.pi * _WEEK_HOURS / YEAR_HOURS * np.arange(count))
     season = np.hypot(abs(excess @ year), _HALF_YEARLY * abs(excess @ year**2))
@@ -143,13 +163,16 @@ def _of_speed(whole: Replicate, mean: Statistic) -> dict[str, float]:
     predicted, weights, share = _predicted_part(whole, mean)
     hours = (long.time - long.time[0]) / HOUR
     campaign_hours = (campaign.time[paired[:, 0]] - long.time[0]) / HOUR
-    season, drift = exposures(campaign_hours, hours[predicted], weights)
+    season, drift = exposures(
+        campaign_hours, hours[predicted], weights, _reliance(whole, paired[:, 0], predicted)
+    )
     # The first part is the error of the fit; the second is the weather of the steps that it predicts.
     sampling = _sampling(whole, mean, paired[:, 0]) * np.sqrt(share**2 + share * paired.sum() / known.sum())
     bias = abs(whole.predicted_mean(paired)[0] - campaign.y[paired].mean())
     step = float(campaign.step / HOUR)
     year = ((hours[-1] - hours + step / 2) // YEAR_HOURS).astype(np.intp)
-    closest = long.references[_correlations(campaign).argmax()]
+    cover = _cover(long, whole.options)
+    closest = long.references[np.where(2 * cover >= cover.max(), _correlations(campaign), -2).argmax()]
     return {
         "sampling": sampling,
         # A climate method keeps no measurements.
@@ -186,6 +209,34 @@ def _predicted_part(whole: Replicate, statistic: Statistic) -> tuple[Array, Arra
     if weights is None:
         return predicted, None, predicted.sum() / known.sum()
     return predicted, weights[predicted, 0], weights[predicted].sum() / weights.sum()
+
+
+def _cover(long: AlignedArrays, options: Options) -> Array:
+    """As (references, cells), the share of the long term with a value; 1 if the method needs them all."""
+    if not options.method.any_references:
+        return np.ones((len(long.references), long.cells))
+    return np.array([np.isfinite(reference["wind_speed"]).mean(0) for reference in long.references])
+
+
+def _with_cover(campaign: AlignedArrays, options: Options) -> dict[str, Array]:
+    cover = np.array([campaign.site[f"cover {i}"][0] for i in range(len(campaign.references))])
+    return from_residuals(campaign, options, cover)
+
+
+def _reliance(whole: Replicate, paired: Array, predicted: Array) -> Array | None:
+    """How much of the `predicted` long term rests on each pair; None where all pairs serve all of it.
+
+    Years that only some references cover rest on the pairs of those alone.
+    """
+    long, method = whole.arrays.long, whole.options.method
+    if not method.any_references or all(np.isfinite(one["wind_speed"]).all() for one in long.references):
+        return None
+    known = np.isfinite(whole.campaign.reference(0).speeds[paired])
+    reliance = np.zeros(len(known))
+    for members, rows in absent_references.sets(long.reference(0), method.reach(long.step) or 0, slice(None)):
+        own = known[:, members].any(1)
+        reliance += own * (np.count_nonzero(rows & predicted) / max(own.sum(), 1))
+    return reliance if reliance.any() else None
 
 
 def _correlations(campaign: AlignedArrays) -> Array:

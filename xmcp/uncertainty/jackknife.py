@@ -9,6 +9,7 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_count, warn
 from xmcp.fitting import fit_checks, lines
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays, overlap
+from xmcp.fitting.grouping import lookup
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
 from xmcp.uncertainty import line_sums
@@ -89,7 +90,8 @@ def _fit_lines(campaign: AlignedArrays, options: Options, blocks: int, inside: s
     slope, offset, _ = lines.solve(options.method, sums, options, campaign.step)
 
     x, groups, added_total, added_count = campaign.x[inside], len(options.grouping), [], []
-    group = options.grouping.index(campaign.time, campaign.x_direction)[inside]
+    every_group = options.grouping.index(campaign.time, campaign.x_direction)
+    group = every_group[inside]
     for i in range(blocks + 1):
         y = (campaign.y if i == 0 else np.where(block == i - 1, np.nan, measured.y))[inside]
         replaced = line_sums.ReferenceSpeeds(
@@ -103,4 +105,6 @@ def _fit_lines(campaign: AlignedArrays, options: Options, blocks: int, inside: s
         "added_total": np.stack(added_total, 1),
         "added_count": np.stack(added_count, 1),
     }
-    return fits | fit_checks.evidence(campaign, options, np.isfinite(slope[:, 0, -1]))
+    predicted = lookup(slope[:, 0], every_group) * campaign.x + lookup(offset[:, 0], every_group)
+    predicted = np.maximum(predicted, 0) if options.is_wind else predicted
+    return fits | fit_checks.evidence(campaign, options, np.isfinite(slope[:, 0, -1]), predicted)

@@ -2,12 +2,13 @@
 
 import json
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import warn
 from xmcp.fitting.pairing import Pairing
+from xmcp.fitting.reference_checks import unmeasured
 from xmcp.series.grid.lazy import compute
 from xmcp.series.time.steps import HOUR
 from xmcp.series.wind import FILLED, FLAG_OF, MEASURED, Wind
@@ -20,6 +21,7 @@ _TWIN_R, _TWIN_UNEXPLAINED = 0.99, 0.25
 _SPEED_VARIATION = 0.52  # the standard deviation of a Rayleigh wind over its mean
 _USUAL_SCATTER = 0.3  # of a site about a reanalysis
 _NEGLIGIBLE = 0.002
+_EXPONENT_ERROR = 0.05  # of a power law that was not fitted at the site
 
 
 def with_twins_as_measured(pairing: Pairing, reference_r: float) -> tuple[Pairing, Array] | None:
@@ -56,23 +58,27 @@ def predicted_reference_error(pairing: Pairing, calibration: Calibration) -> Arr
     errors = np.array([_correction_error(member, pairing, calibration) for member in references.members])
     if errors.max() < _NEGLIGIBLE:
         return None
-    warn(
-        "the reference holds filled or predicted values (see its variable 'source'), whose own error is not "
-        f"known. Up to {errors.max():.1%} is assumed, as the component 'predicted_reference'. For a firmer "
-        "figure, correct against the series that they were predicted from."
-    )
     if pairing.options.method.joint:
         return np.full(pairing.cell_dims.cells, errors.max())
     return np.asarray(errors[references.along.cells_in(pairing.cell_dims)])
 
 
 def shear_error(site: Wind) -> float | None:
-    """The relative standard error of the mean speed that `to_height` recorded, if it did."""
+    """The relative standard error of the mean speed from `to_height`; None if the site was not moved.
+
+    A shear that was given, and not fitted, brings no error of its own, and gets the usual one.
+    """
+    error, start = (_positive(site.attrs.get(name)) for name in ("shear_error", "extrapolated_from"))
+    if error is None and start and site.height:
+        return float(_EXPONENT_ERROR * abs(np.log(site.height / start)))
+    return error
+
+
+def _positive(value: Any) -> float | None:
     try:
-        error = float(site.attrs["shear_error"])
-    except (KeyError, TypeError, ValueError):
+        return float(value) if 0 <= float(value) < np.inf else None
+    except (TypeError, ValueError):
         return None
-    return error if 0 <= error < np.inf else None
 
 
 def _filler_correlations(site: Wind) -> Array:
@@ -86,7 +92,9 @@ def _correction_error(member: Wind, pairing: Pairing, calibration: Calibration) 
     """The error of the member's long-term mean beside its mean over the campaign."""
     if "source" not in member.data:
         return 0.0
-    worst = member.data["source"].max(tuple(range(1, member.speed.ndim)))
+    source, made = member.data["source"], unmeasured(member)
+    source = source if made is None else np.where(made, source, np.minimum(source, MEASURED))
+    worst = source.max(tuple(range(1, member.speed.ndim)))
     flags, middles = compute({"flags": worst}, False)["flags"], member.axis.midpoints
     start, end = pairing.long_axis.span
     within = (flags >= MEASURED) & (middles >= start) & (middles < end)

@@ -1,7 +1,8 @@
 """The resampling engine: change a campaign, fit it again, and see what follows.
 
 `Replicate` does that for any method, and is what every estimator and study is built on. `line_sums` is the
-short cut for the mean of a straight line, and is tested against it.
+short cut for the mean of a straight line, and `per_cell.resampled_speeds` that for `auto`. Both are tested
+against it.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -15,7 +16,7 @@ from xmcp.core.errors import warn
 from xmcp.core.groups import group_sums, month_of
 from xmcp.core.moments import Moments
 from xmcp.core.progress import track
-from xmcp.fitting import fit_arrays, fit_checks
+from xmcp.fitting import fit_arrays, fit_checks, per_cell
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.climate_arrays import climates
 from xmcp.fitting.options import Options
@@ -29,6 +30,7 @@ from xmcp.uncertainty.statistic import MEAN_SPEED, Energy, Statistic
 
 _SPEED = ("wind_speed",)
 _LEAST_VARIANCE = 0.9
+_BATCH = 64  # replicates whose counts are spelt out row by row at one time
 
 
 class Replicate:
@@ -42,6 +44,7 @@ class Replicate:
         self.arrays, self.options, self.repeats = arrays, options, repeats
         self.fit = fit_arrays.fit(arrays.concurrent, options, repeats)
         self._series: dict[tuple[str, ...], dict[str, Array]] = {}
+        self._predicted: dict[tuple[str, ...], dict[str, Array]] = {}
 
     @classmethod
     def from_campaign(cls, campaign: AlignedArrays, options: Options) -> Self:
@@ -60,12 +63,20 @@ class Replicate:
 
     def evidence(self, statistic: Statistic = MEAN_SPEED) -> dict[str, Array]:
         """What `check_estimates` needs, by cell."""
-        evidence, long = fit_checks.evidence(self.campaign, self.options, self.fitted), self.arrays.long
+        campaign, long = self.campaign, self.arrays.long
+        if self.options.climate_method:
+            paired = (campaign if self.options.use_filled else campaign.measured()).paired(
+                self.options.method
+            )
+            predicted = np.where(paired, self.predicted_mean(paired), np.nan)
+        else:
+            predicted = self.predicted()["wind_speed"]
+        evidence = fit_checks.evidence(campaign, self.options, self.fitted, predicted)
         if statistic.balanced:
             month = np.where(long.usable(self.options.method), month_of(long.time)[:, None], 12)
             evidence["month_counts"] = group_sums(month, 12, None)[0]
         if isinstance(statistic, Energy):
-            sums = Moments.of(self.predicted()["wind_speed"], self.campaign.measured().y)
+            sums = Moments.of(predicted, campaign.measured().y)
             mostly_predicted = 2 * sums.count < len(long)
             evidence["variance_kept"] = np.where(mostly_predicted, divide(sums.var_x, sums.var_y), np.nan)
         return evidence
@@ -92,7 +103,9 @@ class Replicate:
 
     def predicted(self, names: tuple[str, ...] = _SPEED) -> dict[str, Array]:
         """What the fit predicts for the concurrent period, as (time, cells) arrays by variable."""
-        return predict(self.fit, self.campaign, names)
+        if names not in self._predicted:
+            self._predicted[names] = predict(self.fit, self.campaign, names)
+        return self._predicted[names]
 
     def series(self, names: tuple[str, ...] = _SPEED) -> dict[str, Array]:
         """The long-term series as `long_term` makes it, as (time, cells) arrays by variable.
@@ -135,16 +148,22 @@ class Replicate:
         `block` numbers the concurrent rows. Each item of `counts` is a (replicates, blocks) table of how
         often each block counts.
         """
-        campaign = self.campaign.measured()
-        if line_sums.applies(self.options, statistic):
-            long = self.arrays.long
+        campaign, long, options = self.campaign.measured(), self.arrays.long, self.options
+        if line_sums.applies(options, statistic):
             weights = statistic.weights(long, np.isfinite(long.x))
-            return line_sums.resampled_means(campaign, long, self.options, block, counts, weights)
+            return line_sums.resampled_means(campaign, long, options, block, counts, weights)
+        rows = np.concatenate(list(counts))
+        if not (per_cell.resamples_at_once(options) and statistic.variables == _SPEED):
+            refits = (
+                self.with_campaign(campaign, row[block, None]) for row in track(list(rows), progress, "fits")
+            )
+            return np.array([refit.value(statistic)[0] for refit in refits])
+        batches = [rows[start : start + _BATCH] for start in range(0, len(rows), _BATCH)]
         return np.array(
             [
-                self.with_campaign(campaign, row[block, None]).value(statistic)[0]
-                for table in counts
-                for row in track(list(table), progress, "fits")
+                statistic(long, {"wind_speed": speed[:, None]})[0]
+                for batch in track(batches, progress, "batches of fits")
+                for speed in per_cell.resampled_speeds(campaign, long, options, batch[:, block])
             ]
         )
 
