@@ -132,6 +132,7 @@ def test_a_climate_writes_what_its_series_does(tmp_path):
         climate.drop_vars("calm_share").mcp.to_tab(tmp_path / "c.tab", title="same").read_text()
         == direct.read_text()
     )
+    assert parse(climate.mcp.to_tab(tmp_path / "b.tab")).title == "wind climate | position unknown"
     for given, settings, message in (
         (climate, {"sectors": 12}, "another sectors="),
         (climate, {"balanced": True}, "another balanced="),

@@ -12,10 +12,10 @@ from xmcp.core.groups import by_cell
 # The likelihood needs Σ xᵏ for a k that is not known yet. Within a narrow bin of ln x, xᵏ is a short
 # power series in the distance from the bin's centre, so sums of those powers serve for every k:
 # to 1e-7 up to k = 3, and to 1e-4 up to k = 12. The bins reach from 0.001 to 200 m/s. A climate holds
-# them for each sector of each cell, so they are wider under 0.14 m/s, where xᵏ is small for any high k.
+# them for each sector of each cell, so they are wider under 1 and over 55 m/s, where little wind is.
 _WIDTH, _ORDER = 1 / 8, 6
 _EVEN = -7 + _WIDTH * np.arange(99)
-_CENTRES = np.r_[_EVEN[:40:5], _EVEN[40:]]
+_CENTRES = np.r_[_EVEN[:41:5], _EVEN[43:56:2], _EVEN[56:89], _EVEN[90::4]]
 _STEEPEST = 36  # the k up to which the series serve; no wind comes near it
 _BINS = len(_CENTRES)
 _NEAREST = np.abs(_EVEN[:, None] - _CENTRES).argmin(1)

@@ -15,6 +15,7 @@ from xmcp.core.files import replacing
 from xmcp.core.statistics import AIR_DENSITY
 from xmcp.resource.histograms import Histograms
 from xmcp.resource.sector_climate import climate
+from xmcp.series.cf import TITLE
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.geometry import find_position, wrap
 from xmcp.series.grid.vertical import height_coords
@@ -199,7 +200,7 @@ def _title(about: list[object], place: dict[str, float]) -> str:
         not {"lat", "lon"} <= set(place) and "position unknown",
         "height" not in place and "height unknown",
     )
-    return " | ".join(str(part) for part in (*about, *unknown) if part)
+    return " | ".join(str(part) for part in (*about, *unknown) if part and part != TITLE)
 
 
 def _text(joint: Array, edges: Array, title: str, place: dict[str, float]) -> str:

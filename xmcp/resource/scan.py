@@ -17,7 +17,7 @@ from xmcp.series.time.steps import DAY
 from xmcp.series.wind import FILLED, PREDICTED, Wind
 
 _VARIANCE_KEPT = {"variance_filled": FILLED, "variance_predicted": PREDICTED}
-_VALUES_AT_ONCE = 250_000  # a kernel's dozen temporaries then take 25 MB
+_VALUES_AT_ONCE = 100_000  # a kernel's dozen temporaries then take 10 MB
 
 
 @dataclass(frozen=True, eq=False)
