@@ -22,7 +22,7 @@ from synthetic_masts import LAYOUTS, mast, turn
 
 FILE = DATA / "mast/demo_mast.csv.gz"
 BOTH_TOP_CUPS = slice(None, "2017-09-03")
-SEEDS = range(100, 105)
+SEEDS = range(200, 205)
 
 
 def faulty(profile, sensor):

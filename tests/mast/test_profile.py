@@ -154,6 +154,7 @@ def test_drift(layout, cup, factor, gradual):
         ("right angle", [], ["WD57m"], 0),
         ("triangular", ["WS57mA", "WS57mB", "WS99mA", "WS99mB"], ["WD55m", "WD97m"], 0.3),
         ("top cup", ["WS100mA"], [], 0),
+        ("opposite", ["WS80mA", "WS80mB"], [], 0),
     ],
 )
 def test_ice_needs_cold(layout, dragged, held, jitter):
@@ -169,6 +170,15 @@ def test_ice_needs_cold(layout, dragged, held, jitter):
         iced = causes(profile, sensor) == "iced"
         assert iced[rows].mean() > 0.9
         assert not iced[~planted.days(29.8, 31.7)].any()
+
+
+def test_a_drift_that_nothing_can_place_is_laid_on_the_slower_cup_and_told():
+    planted = mast(({80: (0, 180)}, (78,)))
+    planted.raw.loc[planted.days(60), "WS80mA"] *= 1.05
+    with pytest.warns(McpWarning, match="'WS80mB' is left out from 2021-10-.* which of the two changed"):
+        planted.raw.mcp.profile()
+    log = pd.DataFrame({"Sensor": ["WS80mA"], "Start": ["2021-10-31"], "Stop": [None]})
+    assert faults(planted.raw.mcp.profile(log)) == {("WS80mA", "excluded")}
 
 
 def test_a_heated_cup_goes_on_through_ice():

@@ -16,6 +16,8 @@ from xmcp.series.time.steps import HOUR
 # Logarithms of ratios, and so about shares. Calibrated twins agree within 1 or 2 %.
 _DRIFT, _TWINS_APART, _CLEARLY_APART = 0.02, 0.04, 0.08
 _DRIFT_ACROSS_LEVELS = 0.06
+_SLOWS_MORE_OFTEN = 5  # the odds that a drift is a cup that slows, as worn bearings make it
+_SURE = 9  # the odds beyond which one twin is blamed without a warning
 _DRAG, _DRAG_MARGIN = 0.1, 0.4  # a share, and m/s
 _DRAG_ACROSS_LEVELS = 0.2
 _NEIGHBOURING = 2.5  # the largest ratio of heights at which one level says much of another
@@ -40,19 +42,27 @@ def remove_drift(record: Record, level: Level, ratios: Ratios, bins: Array) -> b
         for stretch in stretches:
             sound[stretch.days] = False
         for stretch in stretches:
-            # Worn bearings slow a cup, so the slower is blamed unless the other cups say otherwise.
             fast, slow = (one, other) if stretch.size > 0 else (other, one)
-            daily = against[fast.name]
+            size, daily = abs(stretch.size), against[fast.name]
             rise = median(daily[stretch.days]) - median(daily[sound])
-            too_fast = rise > max(0.6 * abs(stretch.size), error)
-            size = _in_words(abs(stretch.size) * (1 if too_fast else -1))
-            faulty, twin = (fast, slow) if too_fast else (slow, fast)
-            record.remove(faulty, record.during(stretch.days), Cause.DRIFTED, f"{size} {twin.name}")
+            # The log odds that the faster rose, and not the slower fell, if `rise` has a normal error.
+            odds = np.nan_to_num(size * (rise - size / 2) / error**2) - np.log(_SLOWS_MORE_OFTEN)
+            faulty, twin = (fast, slow) if odds > 0 else (slow, fast)
+            change = f"{_in_words(size if odds > 0 else -size)} {twin.name}"
+            record.remove(faulty, record.during(stretch.days), Cause.DRIFTED, change)
+            if abs(odds) < np.log(_SURE):
+                record.doubt(
+                    one,
+                    other,
+                    f"{faulty.name!r} is left out {record.dates(stretch.days)}, as it reads {change}, but "
+                    "the other cups do not show clearly which of the two changed. Compare each with a "
+                    "reference; if it is the other, list that in exclude=.",
+                )
             removed = True
         if apart:
             offsets = {cup.name: abs(median(against[cup.name])) for cup in (one, other)}
             twin, faulty = sorted((one, other), key=lambda cup: offsets[cup.name])
-            if abs(usual) > _CLEARLY_APART and max(offsets[twin.name], error) < abs(usual) / 4:
+            if abs(usual) > _CLEARLY_APART and max(offsets[twin.name], 2 * error) < abs(usual) / 4:
                 detail = f"{100 * np.expm1(abs(usual)):.0f} % from {twin.name} throughout"
                 record.remove(faulty, np.ones(len(bins), bool), Cause.DISAGREES, detail)
                 removed = True
@@ -70,17 +80,17 @@ def remove_drift(record: Record, level: Level, ratios: Ratios, bins: Array) -> b
 def _against_the_rest(
     record: Record, level: Level, one: Instrument, other: Instrument, bins: Array
 ) -> tuple[dict[str, Array], float]:
-    """Each twin's daily log ratio to what the remaining cups give for its height, and the error of that."""
+    """Each twin's daily log ratio to what the remaining cups give for its height, and its standard error."""
     rest = Level(level.height, tuple(cup for cup in level.cups if cup not in (one, other)))
     near = record.mast.levels_near(level, _NEIGHBOURING)[:2]
     if rest.cups and np.isfinite(expected := record.fastest(rest)).mean() > 0.5:
-        error = 0.0
+        error = 0.005
     elif len(near) == 2:
-        expected, error = _power_law_through(record, near, level.height), 0.015
+        expected, error = _power_law_through(record, near, level.height), 0.01
     elif near:
-        # The shear changes with the seasons, by some 0.1 in the exponent.
+        # The shear changes with the seasons, by some 0.04 in the exponent.
         expected = record.fastest(near[0]) * (level.height / near[0].height) ** (1 / 7)
-        error = 0.015 + 0.1 * abs(np.log(level.height / near[0].height))
+        error = 0.005 + 0.04 * abs(np.log(level.height / near[0].height))
     else:
         expected, error = np.full(len(bins), np.nan), np.inf
     return {
@@ -97,17 +107,22 @@ def _power_law_through(record: Record, two: Sequence[Level], height: float) -> A
     )
 
 
-def remove_lone_drag(record: Record, level: Level, bins: Array) -> None:
-    """Take out hours in which a lone cup is far under the next level, and the profile of the next two."""
+def remove_level_drag(record: Record, level: Level, bins: Array) -> None:
+    """Take out hours in which all its cups are far under the next level, and the profile of the next two."""
     near = record.mast.levels_near(level, _NEIGHBOURING)[:2]
-    if len(level.cups) > 1 or len(near) < 2:
+    if len(near) < 2:
         return
-    (cup,), low = level.cups, record.fastest(near[0]) > WINDY
+    # NaN where a twin is missing, as the other may then be in its shadow.
+    speed = np.maximum.reduce([record.good[cup.name] for cup in level.cups])
+    low = record.fastest(near[0]) > WINDY
     for expected in (record.fastest(near[0]), _power_law_through(record, near, level.height)):
-        ratio = Ratio.from_speeds(record, record.good[cup.name], expected, bins)
-        low &= record.good[cup.name] < ratio.lowest(bins, _DRAG_ACROSS_LEVELS, 4) * expected - _DRAG_MARGIN
+        if not (low & (speed < np.exp(-_DRAG_ACROSS_LEVELS / 2) * expected)).any():
+            return
+        ratio = Ratio.from_speeds(record, speed, expected, bins)
+        low &= speed < ratio.lowest(bins, _DRAG_ACROSS_LEVELS, 4) * expected - _DRAG_MARGIN
     low = lasting(low, record.stamps, record.step, record.rows(HOUR, 3))
-    record.remove(cup, low, Cause.DISAGREES, "far below the other levels")
+    for cup in level.cups:
+        record.remove(cup, low, Cause.DISAGREES, "far below the other levels")
 
 
 def remove_lone_drift(record: Record, level: Level, bins: Array) -> None:
@@ -157,17 +172,17 @@ def remove_drag_against_twins(record: Record, level: Level, ratios: Ratios, bins
 
 
 def remove_drag_against_levels(record: Record) -> None:
-    """Take out half hours or more in which a cup is further under the next levels than any shear puts it."""
+    """Take out half hours or more in which a level is further under the next ones than any shear puts it."""
     fastest = {level.height: record.fastest(level) for level in record.mast.levels}
     for level in record.mast.levels:
         least = np.full(len(record.stamps), np.nan)
         for other in record.mast.levels_near(level, _NEIGHBOURING)[:2]:
             # Stable air can make the speed grow in proportion to the height, but it seldom falls with it.
             speed = fastest[other.height]
-            bound = 0.7 * speed * min(level.height / other.height, 1) - _DRAG_MARGIN
+            bound = 0.6 * speed * min(level.height / other.height, 1) - _DRAG_MARGIN
             least = np.fmin(least, np.where(speed <= WINDY, 0, bound))
+        low = _for_half_an_hour(record, fastest[level.height] < least)
         for cup in level.cups:
-            low = _for_half_an_hour(record, record.good[cup.name] < least)
             record.remove(cup, low, Cause.DISAGREES, "far below the other levels")
 
 

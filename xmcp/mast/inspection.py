@@ -146,7 +146,7 @@ def _compare_cups(record: Record, bins: list[Array]) -> None:
     cups.remove_drag_against_levels(record)
     # A lidar's levels are one instrument's, so that none of them drags alone.
     for level, own in zip(record.mast.levels, bins, strict=True) if not record.mast.remote else ():
-        cups.remove_lone_drag(record, level, own)
+        cups.remove_level_drag(record, level, own)
 
 
 def _remove_ice(record: Record) -> None:

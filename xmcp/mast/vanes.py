@@ -1,13 +1,12 @@
 """Vanes against each other: one that was turned, and one that points elsewhere for hours."""
 
 from collections.abc import Iterator
-from itertools import permutations
 
 import numpy as np
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array
-from xmcp.mast.episodes import Departure, Episodes, departures, median, medians, running_median
+from xmcp.core.arrays import Array, divide
+from xmcp.mast.episodes import Departure, Episodes, departures, median, medians
 from xmcp.mast.layout import Instrument
 from xmcp.mast.ratios import BINS, WEEK
 from xmcp.mast.record import WINDY, Cause, Record, usual_turn
@@ -16,7 +15,7 @@ from xmcp.series.time.steps import DAY, HOUR
 # Degrees. The wind itself veers with height, the more so in winter, so each limit grows with the distance.
 _TURNED, _APART, _ELSEWHERE = 8.0, 18.0, 30.0
 _PER_METRE = 0.1
-_IN_SHADOW = 0.07  # the share by which a cup is under its twin
+_MOVED_SHADOW = 0.02  # the root mean square, over all directions, of the change in the ratio of twins
 
 
 def check_vanes(record: Record) -> None:
@@ -30,38 +29,33 @@ def check_vanes(record: Record) -> None:
 
 
 def _remove_turned_alone(record: Record, vane: Instrument) -> None:
-    """Take out the weeks in which the only vane sees the mast's shadow in a new direction."""
-    for level in record.mast.levels[::-1]:
-        for one, other in permutations([record.good[cup.name] for cup in level.cups], 2):
-            logs = np.where(
-                np.minimum(one, other) > WINDY, np.log(np.maximum(one, 0.1) / np.maximum(other, 0.1)), np.nan
-            )
-            # What lasts for weeks is a drift.
-            usual = running_median(medians(logs, record.days, record.day_count)[0], 3 * WEEK)
-            rows = np.flatnonzero(
-                (logs - usual[record.days] < -_IN_SHADOW) & np.isfinite(record.good[vane.name])
-            )
-            directions, days = record.good[vane.name][rows], record.days[rows]
-            turns = circle.difference(directions, circle.mean(directions[: len(rows) // 4]) + 90) + 90
-            daily, _ = medians(turns, days, record.day_count, record.least_in_a_day // 2 + 1)
-            _, stretches = departures(daily, _APART, np.inf, WEEK)
-            # A shadow is narrow and stays put, unlike ice or a fault, and has one place at a time.
-            steady = [
-                s
-                for s in stretches
-                if np.nanmean(
-                    np.abs(daily[s.days][np.isfinite(daily[s.days])] - median(daily[s.days])) < _APART
-                )
-                > 0.9
-            ]
-            if len(steady) == 1 and steady[0].days.stop == record.day_count:
-                days = slice(
-                    np.flatnonzero(np.isfinite(daily[: steady[0].days.start + 1])).max(initial=0),
-                    record.day_count,
-                )
-                detail = f"by {abs((steady[0].size + 180) % 360 - 180):.0f}° against the mast's shadow"
-                record.remove(vane, record.during(days), Cause.TURNED, detail)
-                return
+    """Take out the only vane from the day on which it sees the mast's shadows in new directions."""
+    for level in [level for level in record.mast.levels[::-1] if len(level.cups) > 1]:
+        one, other = (record.good[cup.name] for cup in level.cups[:2])
+        rows = np.flatnonzero((np.minimum(one, other) > WINDY) & np.isfinite(record.good[vane.name]))
+        logs, days = np.clip(np.log(one[rows] / other[rows]), -0.5, 0.5), record.days[rows]
+        cells = days * len(BINS) + BINS.index(record.good[vane.name][rows])
+        count, total = (
+            np.bincount(cells, weights, record.day_count * len(BINS)).reshape(-1, len(BINS)).cumsum(0)
+            for weights in (None, logs)
+        )
+        # The ratio by direction up to each day and after it, and the day that parts them most.
+        counts = np.array([count, count[-1] - count])
+        patterns = divide(np.array([total, total[-1] - total]), np.where(counts >= 5, counts, 0))
+        weights, change = divide(counts.prod(0), count[-1]), np.nan_to_num(patterns[1] - patterns[0])
+        weights = np.where(change != 0, weights, 0)
+        change -= (change * weights).sum(1, keepdims=True) / np.maximum(weights.sum(1, keepdims=True), 1)
+        parting = (weights * change**2).sum(1)
+        day = int((parting >= 0.98 * parting.max()).argmax())
+        before, after = (pattern - median(pattern, 0) for pattern in patterns[:, day])
+        if min(np.isfinite(before).mean(), np.isfinite(after).mean()) < 0.6:
+            continue
+        misfits = [np.nanmean((after - np.roll(before, shift)) ** 2) for shift in range(len(BINS))]
+        angle = abs((BINS.centres[np.argmin(misfits)] + 180) % 360 - 180)
+        if angle > _TURNED and misfits[0] > max(4 * min(misfits), _MOVED_SHADOW**2):
+            later = record.during(slice(day, record.day_count))
+            record.remove(vane, later, Cause.TURNED, f"by {angle:.0f}° against the mast's shadow")
+            return
 
 
 def _pairs(record: Record) -> Iterator[tuple[Instrument, Instrument]]:
