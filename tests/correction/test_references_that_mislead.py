@@ -123,6 +123,11 @@ def test_a_short_close_reference_beside_a_long_one_is_sound(mast, sound):
     assert mast.mcp.long_term([close, sound], method="auto").wind_speed.notna().all()
 
 
+def test_references_that_cover_the_long_term_between_them_are_sound(mast, sound):
+    early = pd.concat([sound[:"2016-05"], sound.loc[LAST_YEAR]])
+    assert mast.mcp.long_term([early, sound["2016-06":]], method="auto").wind_speed.notna().all()
+
+
 def test_a_lazy_result_reads_only_the_campaign_and_judges_the_stamps(mast, sound):
     lazy, read = counting(without_winters(sound).to_xarray(), 2000)
     with pytest.warns(McpWarning, match="seasons unevenly"):

@@ -1,5 +1,7 @@
 """Faults that are planted in a campaign are told by every call that fits, and sound data are not."""
 
+import re
+
 import dask
 import numpy as np
 import pandas as pd
@@ -81,7 +83,7 @@ def test_a_fault_is_told(year, reference, fault):
         spoil(year).mcp.correlate(reference)
     told = [str(warning.message) for warning in caught if "is weak" not in str(warning.message)]
     assert len(told) == 1
-    assert pd.Series(told).str.count(words).all(), told
+    assert re.search(words, told[0]), told
 
 
 @pytest.mark.parametrize("call", ["long_term", "fill_gaps", "long_term_climate", "jackknife", "uncertainty"])
@@ -93,6 +95,24 @@ def test_every_call_tells_of_it_on_a_grid(year, reference, call, lazy):
     with pytest.warns(McpWarning, match="^a vane seems to have been turned") as caught:
         getattr(site.mcp, call)(grid)
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("fault", ["dead", "back to front", "an hour"])
+def test_averaging_hides_no_fault(year, reference, fault):
+    spoil, words = FAULTS[fault]
+    with pytest.warns(McpWarning) as caught:
+        spoil(year).mcp.correlate(reference, averaging="MS", sectors=1)
+    assert any(re.search(words, str(warning.message)) for warning in caught)
+
+
+def test_a_campaign_that_lacks_the_nights_or_the_winters():
+    reference = weather(24 * 1000)
+    site = site_of(reference, period=slice("2019", "2021"))
+    with pytest.warns(McpWarning, match="only part of the daily cycle"):
+        site.between_time("06:00", "20:00").mcp.correlate(reference)
+    with pytest.warns(McpWarning, match="next to no data in January, February, November, December"):
+        site[(site.index.month > 2) & (site.index.month < 11)].mcp.correlate(reference)
+    site.where(pd.Series(site.index.hour % 3 == 0, site.index), axis=0).mcp.correlate(reference)
 
 
 def test_the_mast_at_fault_is_named(year, reference):

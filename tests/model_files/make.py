@@ -9,6 +9,9 @@ import warnings
 import zipfile
 from pathlib import Path
 
+import pandas as pd
+import xarray as xr
+
 import xmcp
 from xmcp.model.model_file import FORMAT
 
@@ -29,6 +32,16 @@ def main():
     cases["gaussian.grid"] = {"residuals": "gaussian", "seasons": 2, "lag": "1h", "seed": 3}
     cases["empirical.cells"] = {"residuals": "empirical", "method": xmcp.methods.Orthogonal(error_ratio=2)}
     cases["joint.cells"] = {"method": "auto"}
+    references["unequal"] = references["cells"].where(
+        (references["cells"].reference == references["cells"].reference[0]) | (point.time.dt.day > 2)
+    )
+    cases["absent.unequal"] = {"method": "auto"}
+    cases["temperature.point"] = {"variable": ("T", "t2m")}
+    cases["clocks.point"] = {"lag": "auto"}
+    thermometer = (point.t2m.reset_coords(drop=True) * 1.1 - 310).assign_attrs(units="degC")
+    near = point[["wind_speed", "wind_direction"]].reset_coords(drop=True)
+    masts = xr.concat([near, near.shift(time=5)], pd.Index(["east", "west"], name="mast"))
+    sites = {"temperature.point": thermometer.to_dataset(name="T"), "clocks.point": masts}
     target = Path(__file__).with_name(f"format{FORMAT}.zip")
     with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(target, "x", zipfile.ZIP_LZMA) as archive:
         path, expected = Path(folder) / "part.nc", {}
@@ -37,7 +50,9 @@ def main():
             archive.write(path, f"references/{name}.nc")
         for name, options in cases.items():
             reference = references[name.split(".")[1]]
-            model = mast.mcp.correlate(reference, sectors=[180, 270], min_samples=20, **options)
+            model = sites.get(name, mast).mcp.correlate(
+                reference, sectors=[180, 270], min_samples=20, **options
+            )
             model.to_netcdf(path)
             archive.write(path, f"models/{name}.nc")
             parts = {"predicted": model.predict(reference), "params": model.params, "scores": model.scores}

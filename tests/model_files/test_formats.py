@@ -14,8 +14,6 @@ from xmcp.model.model_file import FORMAT
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_every_format_version_opens(version, tmp_path):
-    if not Path(__file__).with_name(f"format{version}.zip").exists():
-        pytest.skip("the sample is written once the format has settled")
     with zipfile.ZipFile(Path(__file__).with_name(f"format{version}.zip")) as archive:
         archive.extractall(tmp_path)
     expected = json.loads((tmp_path / "expected.json").read_text())
@@ -33,4 +31,4 @@ def test_every_format_version_opens(version, tmp_path):
                     atol=1e-9,
                     err_msg=f"{name}: {key}",
                 )
-        assert model.pairs.wind_speed.count() > 100
+        assert next(iter(model.pairs.values())).count() > 100

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from xmcp.core.arrays import Array
+from xmcp.core.groups import month_of
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.clock_faults import clock_faults
 from xmcp.fitting.options import Options
 from xmcp.fitting.parameters import objects
 from xmcp.fitting.sensor_faults import level_change, vane_faults
 from xmcp.fitting.weeks import Weeks
+from xmcp.resource.balance import MONTH_NAMES
 from xmcp.resource.calendar_sums import RowCalendar, calendar_sums
 from xmcp.resource.record_checks import Record
 from xmcp.series.time.steps import DAY, HOUR
@@ -18,7 +20,7 @@ from xmcp.series.time.steps import DAY, HOUR
 Doubts = dict[str, str]
 """Messages by the kind of fault. The kind `OF_REFERENCE` is one that checks of the long term find too."""
 
-OF_REFERENCE = "record of the reference"
+OF_REFERENCE, OF_SITE = "record of the reference", "record of the site"
 
 _FEW = 8  # cells, which may be references of their own and not one grid
 _FAST = 12.5  # m/s: few places have such a mean
@@ -50,6 +52,7 @@ def _of_cell(
     )
     weeks = Weeks.from_series(campaign.time, step, (x, y), (x_direction, y_direction))
     yield from (("clock", message) for message in clock_faults(weeks))
+    yield from (("cover", message) for message in _unseen_times(weeks))
     if not options.is_wind:
         return
     worth_a_look = len(campaign.references) > 1 or _may_be_faulty(weeks)
@@ -59,6 +62,29 @@ def _of_cell(
         yield from ((f"vane {i}", message) for i, message in enumerate(vane_faults(weeks)))
     if r >= _RELATED and not records and len(options.grouping.seasons) == 1:
         yield from (("level", message) for message in level_change(weeks))
+
+
+def _unseen_times(weeks: Weeks) -> Iterator[str]:
+    """Hours of the day that the site lacks, or seasons that it lacks though it is long enough for all."""
+    counts = weeks.totals[0]
+    if weeks.step > 31 * DAY or counts.sum() > 0.85 * weeks.speed[0].size:
+        return
+    if counts.sum() * weeks.step >= 270 * DAY:
+        months = month_of(weeks.time(np.arange(len(weeks)) + 0.5).astype("datetime64[us]"))
+        if (unseen := np.bincount(months, counts, 12) * weeks.step < 7 * DAY).sum() > 3:
+            yield (
+                f"the site and the reference share next to no data in {', '.join(MONTH_NAMES[unseen])}. "
+                "The fit has not seen every season, and the long-term result may be biased."
+            )
+    if weeks.step <= 6 * HOUR and not DAY % weeks.step:
+        by_hour = np.isfinite(weeks.speed[1]).reshape(-1, DAY // weeks.step).sum(0)
+        # Readings every third hour lack two in three, yet follow the daily cycle.
+        if by_hour.max() >= 10 and abs(np.fft.rfft(by_hour)[1]) > 0.2 * by_hour.sum():
+            yield (
+                "the site lacks much of the same hours of each day, so the fit has seen only part of the "
+                "daily cycle, and what it predicts for the rest may be some per cent off. Fill them from a "
+                "nearby sensor, or treat the result as that of the measured hours."
+            )
 
 
 def _may_be_faulty(weeks: Weeks) -> bool:
@@ -83,7 +109,7 @@ def _record_faults(campaign: AlignedArrays, cell: int, weeks: Weeks) -> Iterator
     for column, subject in enumerate(series):
         record = Record({name: values[column, None] for name, values in sums.items()}, calendar, subject)
         for message in (*record.dead_stretch(), *record.implausible_mean()):
-            yield OF_REFERENCE if column else "record of the site", message
+            yield OF_REFERENCE if column else OF_SITE, message
             break
         else:
             yield from () if column else _too_fast(weeks, sums["month_speed"][0], sums["month_days"][0])
@@ -96,7 +122,7 @@ def _too_fast(weeks: Weeks, speed: Array, days: Array) -> Iterator[tuple[str, st
     reference, site = weeks.totals[1].sum(1)
     if site > 1.75 * reference > 0 and weeks.step <= 31 * DAY:
         yield (
-            "record of the site",
+            OF_SITE,
             f"the site has a mean speed of {mean:.3g} m/s, {site / reference:.1f} times the reference's, "
             "which hardly any place has. Check its unit, and state it as in .mcp.wind(units='knots').",
         )

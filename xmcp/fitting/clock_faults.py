@@ -186,7 +186,8 @@ def _reset(weeks: Weeks, chosen: Array, curves: Array, by_vectors: bool) -> str 
         inside = odd_stretch(curves[:, one] - curves[:, other])
         change = _change(curves, inside)
         plain, steady = abs(change.hours) >= _PLAIN_CHANGE, change.stray < _STEADY[by_vectors]
-        if (plain and change.sure >= 2.5) or (steady and change.sure >= 3.2):
+        between = abs(change.hours) >= 2.2 and change.stray < 1.8 and not by_vectors
+        if (plain and change.sure >= 2.5) or ((steady or between) and change.sure >= 3.2):
             return (
                 f"a clock seems to change: {weeks.dates(chosen[inside])} the site's stamps are "
                 f"{change.words} beside the reference's than at other times, and no one lag mends that. "

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,8 +15,10 @@ from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.lines import fit_rows
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
+from xmcp.resource.record_checks import check_site
 from xmcp.series.grid.cell_dims import CellDims
-from xmcp.series.time.steps import DAY, MONTH, date
+from xmcp.series.time.align import working_time_grid
+from xmcp.series.time.steps import DAY, HOUR, MONTH, date
 
 _WEAK, _UNRELATED = 0.7, 0.3
 _MOST_MISSED = 0.02
@@ -136,7 +140,8 @@ def _missed(aligned: AlignedArrays, options: Options, predicted: Array) -> Array
 
 def _tell_doubts(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
     """Warn once of each kind. Each place of the site counts with the best cell of each reference's grid."""
-    if not any(evidence["doubts"]):
+    doubts = _doubts_before_averaging(pairing, evidence["doubts"])
+    if not any(doubts):
         return
     cell_dims, references = pairing.cell_dims, pairing.references
     apart = pairing.site.cell_dims
@@ -145,7 +150,7 @@ def _tell_doubts(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
     best = order[np.unique(apart.cells_in(cell_dims)[order], return_index=True)[1]]
     by_kind: dict[str, list[tuple[int, str]]] = {}
     for place, cell in enumerate(best):
-        for kind, message in evidence["doubts"][cell].items() if evidence["fitted"][cell] else ():
+        for kind, message in doubts[cell].items() if evidence["fitted"][cell] else ():
             by_kind.setdefault(kind, []).append((place, message))
     if pairing.reads_long:
         by_kind.pop(campaign_checks.OF_REFERENCE, None)
@@ -155,6 +160,24 @@ def _tell_doubts(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
         else:
             more = f" and {len(others)} more of {apart.cells}" * bool(others)
             warn(f"at {place_name(apart, place)}{more}, {message}")
+
+
+def _doubts_before_averaging(pairing: Pairing, doubts: Array) -> Array:
+    """Means of days or months hide most faults, so a few cells in memory are judged at their own step."""
+    site, members = pairing.site, pairing.references.members
+    if pairing.time_grid.length <= max(6 * HOUR, site.axis.time_grid.length) or site.lazy:
+        return doubts
+    natural = working_time_grid(site, members)
+    if natural.length < pairing.time_grid.length and len(doubts) <= 16 and not any(m.lazy for m in members):
+        fine = replace(pairing, time_grid=natural, reads_long=False)
+        doubts = fine.map_concurrent(partial(_doubts_alone, options=pairing.options))["doubts"]
+    elif site.quantity is None and not any(campaign_checks.OF_SITE in found for found in doubts):
+        check_site(site)
+    return doubts
+
+
+def _doubts_alone(aligned: AlignedArrays, options: Options) -> dict[str, Array]:
+    return {"doubts": evidence(aligned, options, np.ones(aligned.cells, bool))["doubts"]}
 
 
 def place_name(cell_dims: CellDims, cell: int) -> str:

@@ -22,6 +22,7 @@ from xmcp.series.wind import FILLED, MEASURED, Wind
 Span = tuple[int, int]
 
 _LEAST_COVERAGE = 0.7  # of the long-term period, by the reference
+_WHOLE = 0.98
 _MOST_PREDICTED = 0.1  # of a reference: a usual fit's error of some per cent then nears half a per cent
 _TWIN_R = 0.99
 
@@ -45,9 +46,15 @@ def check_long_term(
         raise McpError(f"the reference has no valid speeds in the long-term period, {describe_span(axis)}.")
     # A method with its own idea of what is usable, such as `auto`, makes do with any one reference.
     copes = method.joint and type(method).usable is not Method.usable
-    if (share := max(shares) if copes else min(shares)) < _LEAST_COVERAGE:
+    together = _share_together(references, axis.span) if copes and max(shares) < _WHOLE else max(shares)
+    if (share := max(together, *shares) if copes else min(shares)) < _LEAST_COVERAGE:
+        which = (
+            "the set of references"
+            if copes and len(shares) > 1
+            else references.subject(int(np.argmin(shares)))
+        )
         warn(
-            f"{references.subject(shares.index(share))} has data for only {share:.0%} of the long-term "
+            f"{which} has data for only {share:.0%} of the long-term "
             f"period, {axis.date(axis.span[0])} to {axis.date(axis.span[1])}. The rest is not predicted, so "
             "means are those of the times that are left."
         )
@@ -55,7 +62,11 @@ def check_long_term(
         _warn_if_longest_barely_paired(references, shares, campaign)
     found: dict[str, list[tuple[str, str]]] = {}
     for position, member in enumerate(references.members):
-        subject, cover = references.subject(position), not copes or position == np.argmax(shares)
+        mended = together >= _WHOLE > max(shares)  # the others stand in for all of the fullest one's holes
+        subject, cover = (
+            references.subject(position),
+            not copes or (position == np.argmax(shares) and not mended),
+        )
         with holding_warnings(release=False) as messages:
             if member.quantity is None:
                 unread = is_lazy(member.speed) and campaign and not _touch(campaign, axis.span)
@@ -152,6 +163,19 @@ def _time_with_data(wind: Wind, span: Span) -> float:
     )
 
 
+def _share_together(references: References, span: Span) -> float:
+    """The share of a span in which any reference has data, from a sample of moments at all times of day."""
+    moments, known = np.linspace(*span, 10_009)[1:-1].astype(np.int64), False
+    for member in references.members:
+        starts, ends = member.axis.bounds
+        rows = np.maximum(starts.searchsorted(moments, "right") - 1, 0)
+        held = (starts[rows] <= moments) & (moments < ends[rows])
+        if not is_lazy(member.speed):
+            held &= np.isfinite(member.speed[rows]).reshape(len(rows), -1).any(1)
+        known = known | held
+    return float(np.mean(known))
+
+
 def _warn_if_longest_barely_paired(references: References, shares: list[float], campaign: Span) -> None:
     """The years that only one reference covers are as sure as its own pairs make them."""
     paired = np.array([_time_with_data(member, campaign) for member in references.members])
@@ -160,8 +184,8 @@ def _warn_if_longest_barely_paired(references: References, shares: list[float], 
     if shares[longest] - covered > 1 - _LEAST_COVERAGE:
         warn(
             f"{references.subject(longest)} shares only {paired[longest] / DAY:.0f} days with the site, and "
-            f"the others cover only {covered:.0%} of the long-term period. The rest is left out, or rests on "
-            "those few days. Use a long reference that covers the campaign."
+            f"the others cover only {covered:.0%} of the long-term period. The rest depends on those few "
+            "days, or is left out if they are too few to fit. Use a long reference that covers the campaign."
         )
 
 
