@@ -99,17 +99,16 @@ class Weights:
         return self._parts[key]
 
     def total(self, values: Array) -> Array:
-        """The weighted sum of the window's (rows, cells) values."""
+        """The weighted sum of the window's (rows, cells) values; in single precision where they are."""
+        if self.share is None and self._are_pairs:
+            total = values[:-1] + values[1:]
+            return np.multiply(total, 0.5, out=total)
         if self.share is None or values.shape[1] > 1 or not len(values):
-            return np.asarray(self._matrix @ values)
+            return np.asarray(self._matrix.astype(values.dtype, copy=False) @ values)
         # For one cell, building the matrix would cost more than using it.
         totals = np.zeros((len(self.first), 1))
         totals[self._used, 0] = np.add.reduceat(values[:, 0] * self.share, self.first[self._used])
         return totals
-
-    def rough_total(self, values: Array) -> Array:
-        """`total` in single precision, of float32 values."""
-        return np.asarray(self._matrix.astype(np.float32) @ values)
 
     def one_by_one(self, targets: Array) -> tuple[Self, Array]:
         """Weights for these targets, which may repeat, on a row of just their sources; and those sources."""
@@ -134,6 +133,12 @@ class Weights:
         return [np.divide(total, coverage, out=total) for total in totals]
 
     @cached_property
+    def _are_pairs(self) -> bool:
+        """Whether each target lies midway between a row and the next, as an hour does between ERA5's."""
+        in_turn = len(self.first) and np.array_equal(self.first, np.arange(len(self.first)))
+        return bool(in_turn and (self.count == 2).all() and (self.weight == 0.5).all())
+
+    @cached_property
     def _used(self) -> Array:
         return np.flatnonzero(self.count)
 
@@ -153,7 +158,7 @@ class Weights:
         """The share of each target for which there are rows, as (targets, 1)."""
         if self.share is not None:  # added up one by one, as `total` does
             return np.append(0, np.full(self.count.max(initial=0), self.share).cumsum())[self.count, None]
-        return self.total(np.ones((self._matrix.shape[1], 1)))
+        return self.total(np.ones((self.window(slice(None)).stop, 1)))
 
 
 def remap(wind: Wind, target: TimeAxis, min_coverage: float) -> Wind:

@@ -45,8 +45,10 @@ def _of_components(u: Array, v: Array, sectors: Sectors) -> Array:
 def _of_means(arrays: dict[int, Array], weights: Weights, _: None, sectors: Sectors) -> dict[str, Array]:
     u, v = (np.asarray(values, np.float32) for values in arrays.values())
     with np.errstate(divide="ignore", invalid="ignore"):
-        speed = np.sqrt(u * u + v * v)
-        east, north = weights.rough_total(u / speed), weights.rough_total(v / speed)
+        speed = u * u
+        speed += v * v
+        np.sqrt(speed, out=speed)
+        east, north = weights.total(u / speed), weights.total(np.divide(v, speed, out=speed))
     found = _look_up(east, north, sectors, _SHORT * (weights.count.max(initial=0) + 3))
     found[weights.present[:, 0] < weights.need] = _UNSURE
     targets, cells = np.divmod(np.flatnonzero(found == _UNSURE), found.shape[1])
