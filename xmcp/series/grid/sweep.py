@@ -101,8 +101,13 @@ class Sweep:
             ]
         if len(parts) == 1:
             return dict(parts[0])
-        order = np.argsort(np.concatenate([flat_cells(place, self.shape[1:]) for place in places]))
-        return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+        totals = {}
+        for name, first in parts[0].items():
+            dtype = np.result_type(*{part[name].dtype for part in parts})
+            totals[name] = np.empty((prod(self.shape[1:]), *first.shape[1:]), dtype)
+            for place, part in zip(places, parts, strict=True):
+                totals[name][flat_cells(place, self.shape[1:])] = part[name]
+        return totals
 
     def _cuts(self) -> Cuts:
         """The slices of each axis: the inputs' own chunks, cut further where a block would be too large."""
