@@ -18,7 +18,6 @@ import xmcp
 
 JOBS = {
     "linear map": grid.JOBS["long_term"],
-    "jackknife": grid.JOBS["jackknife"],
     "climate": lambda mast, cells: mast.mcp.long_term(cells).mcp.climate().overall_mean_speed,
     "auto map": lambda mast, cells: mast.mcp.long_term(cells, method="auto").wind_speed.mean("time"),
     "auto interval": lambda mast, cells: mast.mcp.uncertainty(cells, method="auto").standard_error,
