@@ -100,6 +100,13 @@ def test_years_without_a_reference_are_what_the_others_give_alone(long):
     assert errors[0] < 0.7 * errors[1]
 
 
+def test_a_reference_that_missed_seasons_of_the_campaign_serves_only_where_no_other_does():
+    far, late = FAR.drop(FAR.loc["2021-06-01"].index), NEAR.loc["2020-07":]
+    both, alone = auto([late, far]), auto(far)
+    assert_allclose(both.loc[far.index], alone.loc[far.index])
+    assert both.loc["2021-06-01"].notna().all(axis=None)
+
+
 def test_an_absent_reference_takes_its_extra_predictor_along():
     far, near = (one.assign(t2m=noise(len(one), n)).mcp.wind(keep="t2m") for n, one in enumerate([FAR, NEAR]))
     site = SITE.assign(wind_speed=SITE.wind_speed * np.exp(0.1 * far.t2m))

@@ -12,6 +12,7 @@ import numpy as np
 
 from xmcp.core.arrays import Array
 from xmcp.methods import Method, Pairs, Reference, Sectors
+from xmcp.methods.predictors import well_paired
 
 
 def applies(method: Method, reference: Reference) -> bool:
@@ -36,6 +37,29 @@ def sets(reference: Reference, reach: int, rows: slice) -> Iterator[tuple[Array,
         chosen = waiting & (present == members[:, None]).all(0)
         yield members, chosen
         waiting = waiting & ~chosen
+
+
+def used_sets(reference: Reference, reach: int, rows: slice, counts: Array) -> Iterator[tuple[Array, Array]]:
+    """The `sets`, less the references that are not `well_paired`, with these `counts` of pairs.
+
+    Such a reference serves only the rows where no better one has a value.
+    """
+    for members, chosen in sets(reference, reach, rows):
+        while chosen.any():
+            best = members & well_paired(counts * members, reference.step)
+            served = (
+                chosen
+                if (best == members).all()
+                else chosen & np.isfinite(reference.speeds[rows, best]).any(1)
+            )
+            if served.any():
+                yield best, served
+            members, chosen = members & ~best, chosen & ~served
+
+
+def pair_counts(speeds: Array, y: Array) -> Array:
+    """How many pairs each reference has with the site."""
+    return np.asarray(np.isfinite(speeds[np.isfinite(y)]).sum(0))
 
 
 def only(reference: Reference, members: Array) -> Reference:

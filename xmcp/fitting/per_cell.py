@@ -102,10 +102,13 @@ def resampled_speeds(
     margin = (len(wider) - len(long)) // 2
     rows, whole = slice(margin, margin + len(long)), wider.reference(0, options.seed)
     unbroken = pairs_of(campaign, 0, fit_rows(campaign, options)[:, 0], options)
+    pair_counts = absent_references.pair_counts(unbroken.reference.speeds, unbroken.y)
     for start in range(0, len(repeats), _REPLICATES_AT_ONCE):
         batch = repeats[start : start + _REPLICATES_AT_ONCE]
         speeds = np.full((len(batch), len(long)), np.nan)
-        for members, chosen in absent_references.sets(whole, method.reach(whole.step), rows):
+        for members, chosen in absent_references.used_sets(
+            whole, method.reach(whole.step), rows, pair_counts
+        ):
             own = _with_only(unbroken, members, method)
             counts = batch * np.isfinite(own.y)
             good = np.flatnonzero([_enough(own, row, options) for row in counts])
@@ -140,7 +143,10 @@ def _fits(
             np.ones(len(reference.time[rows]), bool),
         )
         return
-    for members, chosen in absent_references.sets(reference, method.reach(reference.step) or 0, rows):
+    counts = absent_references.pair_counts(learnt["campaign"]["speeds"], learnt["campaign"]["y"])
+    for members, chosen in absent_references.used_sets(
+        reference, method.reach(reference.step) or 0, rows, counts
+    ):
         if members.all():
             yield learnt, pools, members, chosen
             continue

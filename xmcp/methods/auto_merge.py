@@ -11,12 +11,11 @@ import numpy as np
 from xmcp.core import circle, random
 from xmcp.core.arrays import Array, divide
 from xmcp.methods.base import Pairs, Params, Reference
+from xmcp.methods.predictors import well_paired
 
 _HOUR = np.timedelta64(3600, "s")
 _YEAR_HOURS = 365.2425 * 24
 _LAG_HOURS = (1, 2, 3, 5)
-# A reference that shares less of the campaign than this, beside the fullest one, cannot be scaled.
-_LEAST_SHARE = 0.1
 # Keeps the weights finite for a reference that equals the site or another reference.
 _LEAST_SQUARE = 1e-12
 # The columns of `MergedWind` that come before `lagged`.
@@ -61,7 +60,7 @@ def scales(pairs: Pairs) -> Params:
     level = float(y.mean()) if y.any() else 1.0
     count = known.sum(1)
     scale = divide(known @ y if y.any() else count, np.nansum(x, 1))
-    scale[count < _LEAST_SHARE * count.max()] = np.nan
+    scale[~well_paired(count, pairs.reference.step)] = np.nan
     x = x * (scale[:, None] / level)
     weight = _closeness(x, y / level)
     # References that never ran together can still stand in for each other, as a last resort.
