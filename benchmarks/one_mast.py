@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import warnings
+from unittest import mock
 
 import brightwind
 import numpy as np
@@ -13,6 +14,7 @@ from windkit.ltc import LinRegMCP
 from windkit.spatial import create_point
 
 import xmcp  # noqa: F401 (registers the accessor)
+from xmcp.fitting import campaign_checks, pairing
 
 SPEED, DIRECTION = "WS50m_m/s", "WD50m_deg"
 MAST = pd.read_csv(DATA / "mast/demo_mast.csv.gz", index_col=0, parse_dates=True)[["Spd80mN", "Dir78mS"]]
@@ -55,6 +57,15 @@ def with_brightwind() -> pd.Series:
     return fit.synthesize().iloc[:, 0]
 
 
+def without_checks() -> pd.Series:
+    """The same, with the checks of the campaign and of the reference taken out."""
+    with (
+        mock.patch.object(campaign_checks, "_of_cell", return_value=()),
+        mock.patch.object(pairing, "check_long_term", return_value=None),
+    ):
+        return with_xmcp()
+
+
 def import_cost() -> tuple[float, float]:
     """Seconds to import xarray and pandas in a new process, and then xmcp."""
     script = (
@@ -73,10 +84,11 @@ if __name__ == "__main__":
     np.testing.assert_allclose(with_brightwind().loc[ours.index].clip(0).mean(), ours.mean(), rtol=1e-4)
 
     targets = Targets()
-    own, windkit = seconds(with_xmcp, with_windkit, repeats=40)
+    own, windkit, bare, _ = seconds(with_xmcp, with_windkit, without_checks, with_windkit, repeats=40)
     targets.at_least(
         "windkit's time over ours", windkit / own, 1.5, f"{windkit * 1e3:.1f} ms, {own * 1e3:.1f} ms"
     )
+    targets.at_most("time with the checks over that without", own / bare, 1.25)
     (slow,) = seconds(with_brightwind, repeats=3)
     targets.at_least("brightwind's time over ours", slow / own, 200, f"{slow * 1e3:.0f} ms")
     base, added = import_cost()

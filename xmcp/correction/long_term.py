@@ -83,9 +83,11 @@ def _reading_long(pairing: Pairing, cell_dims: CellDims) -> Pairing:
 
 def reader_for(given: Mapping[str, Any], model: ModelData | None, variable: Variable) -> Reader:
     """What to read of both sides, for a fit with the options `given` or for `model`."""
-    if model is None:
-        return Reader.from_options(Options.from_keywords(given, variable=variable))
-    return model.reader(variable)
+    if model is not None:
+        return model.reader(variable)
+    return (
+        Reader() if variable is None else Reader.from_options(Options.from_keywords(given, variable=variable))
+    )
 
 
 def long_term(fitted_pairing: FittedPairing, keep_measured: bool) -> Wind:
