@@ -106,6 +106,7 @@ HARMLESS |= {
 }
 # Without attributes only names and values are left, and these steps can leave neither a trace.
 DROP_ATTRS = {"to_xarray", "CSV", "rounded CSV", "xarray's to_dataframe", "join"}
+OURS = {"wind", "to_dataset", "to_dataframe", "mcp.resample"}
 
 
 @cache
@@ -152,6 +153,8 @@ def leaves_a_trace(kind):
 
     def allowed(name, taken):
         chain = [*taken, name]
+        if "to_xarray" in taken and {"convert_dtypes", "to a zone"} & set(taken) and name not in OURS:
+            return False  # xarray itself can do little with pandas' nullable or zoned arrays
         if name == "3-hour means" and {"daily means", "mcp.resample", name} & set(taken):
             return False
         if kind == "knots":

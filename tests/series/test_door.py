@@ -193,3 +193,9 @@ def test_a_stated_height_keeps_the_standard_deviation(names):
     assert series.attrs["heights"] == {"wind_speed": 80, "wind_speed_std": 80}
     moved = series.mcp.to_dataset().to_dataframe().xs(0, level="bounds").mcp.wind()
     assert moved.wind_speed_std.tolist() == [1, 2]
+
+
+def test_pandas_own_arrays_in_a_dataset_are_read():
+    table = frame([5.5, np.nan], [10, 20]).convert_dtypes().assign(kind=pd.Categorical(["a", "b"]))
+    np.testing.assert_array_equal(table.to_xarray().mcp.wind().wind_speed, [5.5, np.nan])
+    assert table.to_xarray().mcp.to_dataframe().kind.tolist() == ["a", "b"]

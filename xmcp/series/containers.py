@@ -104,7 +104,9 @@ def table(given: Container, height: float | None = None, unnamed: Hashable = MAI
         given = _with_place_in_attrs(_rows_at_height(given, height))
         index, variable_attrs = _time_index(given), _frame_attrs(given)
     elif isinstance(given, xr.Dataset):
-        given = vertical.at_height(tidy(_with_label_of_time(_with_flags_as_variables(given))), height)
+        given = vertical.at_height(
+            tidy(_with_label_of_time(_with_flags_as_variables(_with_plain_arrays(given)))), height
+        )
         index, variable_attrs = given.indexes["time"], _dataset_attrs(given)
     else:
         raise McpError(
@@ -183,6 +185,18 @@ def _with_place_in_attrs(frame: pd.DataFrame) -> pd.DataFrame:
         attrs["heights"] = {**attrs.get("heights", {}), MAIN: height}
     frame.attrs = attrs | fixed
     return frame
+
+
+def _with_plain_arrays(dataset: xr.Dataset) -> xr.Dataset:
+    """Without pandas' nullable and categorical arrays, which `to_xarray` leaves and NumPy cannot work on."""
+    plain = {}
+    for name in dataset.data_vars:
+        if not isinstance((variable := dataset.variables[name]).dtype, np.dtype):
+            column = pd.Series(getattr(variable._data, "array", variable._data))
+            is_number = pd.api.types.is_numeric_dtype(column.dtype)
+            values = _numbers(column, name) if is_number else column.astype(object).to_numpy()
+            plain[name] = xr.Variable(variable.dims, values, variable.attrs)
+    return dataset.assign(plain) if plain else dataset
 
 
 def _with_flags_as_variables(dataset: xr.Dataset) -> xr.Dataset:
