@@ -20,7 +20,7 @@ from xmcp.series.wind import Wind
 
 _FASTEST = 100  # m/s: above any speed that `standardise` lets through
 _BY_SECTOR = ("mean_speed", "weibull_A", "weibull_k", "calm_share", "power_density")
-_LEAST_ROWS = 4000  # in a block, whose sums take as much room as 6,500 rows of each cell
+_LEAST_ROWS = 720  # in a block: its sums are large, and take as long to make and add however few its rows
 
 
 def climate(
