@@ -218,9 +218,9 @@ def shear(levels: Levels, options: ShearOptions, progress: bool) -> xr.Dataset:
         levels.profile.warn(range(len(levels.heights)))
     fitted = Shear.from_levels(levels, options, progress)
     wind, at = fitted.top, float(fitted.heights[-1])
+    heights = vertical.height_coords(wind.cell_dims.coords)
     cell_dims = replace(
-        wind.cell_dims,
-        coords={k: v for k, v in wind.cell_dims.coords.items() if v.dims or not _is_height(k, v)},
+        wind.cell_dims, coords={k: v for k, v in wind.cell_dims.coords.items() if k not in heights}
     )
     count, overall = fitted.sums["count"], {law: fitted.gradients(law, at)[:, -1] for law in LAWS}
     coords: dict[str, Any] = {"height": ("height", fitted.heights, HEIGHT)}
@@ -266,10 +266,6 @@ def shear(levels: Levels, options: ShearOptions, progress: bool) -> xr.Dataset:
     }
     line = f"shear(by={options.by!r}, law={options.law!r}): {fitted}"
     return cell_dims.dataset(variables, wind.with_history(line).history, coords)
-
-
-def _is_height(name: Any, variable: xr.Variable) -> bool:
-    return bool(vertical.height_coords({name: variable}))
 
 
 def _speeds(winds: Sequence[Wind]) -> dict[Any, Lazy]:

@@ -198,10 +198,8 @@ def _moved(
     else:
         attrs[name] = float(values)
     low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
-    text = "exponent {:.4f}" if law == "power" else "roughness length {:.3g} m"
-    value = text.format(low) + (
-        "" if not high > low else " to " + text.format(high).split(" ", 1 + (law == "log"))[-1]
-    )
+    words, spec = ("exponent {}", ".4f") if law == "power" else ("roughness length {} m", ".3g")
+    value = words.format(f"{low:{spec}} to {high:{spec}}" if high > low else f"{low:{spec}}")
     cell_dims = replace(wind.cell_dims, coords=coords)
     moved = wind.with_data(data, variable_attrs=variable_attrs, cell_dims=cell_dims, attrs=attrs)
     return moved.with_history(f"to_height(height={height:g}): from {start:g} m, {value}, {origin}")
