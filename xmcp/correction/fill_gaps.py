@@ -176,21 +176,12 @@ def _short_gaps(values: Lazy, longest: int | None) -> Lazy:
     """False inside the holes of more than `longest` steps; None if there is no limit."""
     if longest is None:
         return None
-
-    def window(_: str, rows: slice) -> slice:
-        return slice(max(rows.start - longest, 0), rows.stop + longest)
-
-    def inner(rows: slice) -> slice:
-        start = min(rows.start, longest)
-        return slice(start, start + rows.stop - rows.start)
-
-    sweep = Sweep(partial(_short, longest=longest), {"values": values}, values.shape, inner, window=window)
-    return sweep.series({"short": bool})["short"]
+    return fillers.with_margin(partial(_short, longest=longest), values, longest, bool)
 
 
-def _short(arrays: dict[str, Array], rows: slice, _: None, longest: int) -> dict[str, Array]:
-    known = np.isfinite(arrays["values"])
+def _short(values: Array, longest: int) -> Array:
+    known = np.isfinite(values)
     row = np.arange(len(known))[:, None]
     before = np.maximum.accumulate(np.where(known, row, -1), 0)
     after = np.minimum.accumulate(np.where(known, row, len(known))[::-1], 0)[::-1]
-    return {"short": (after - before - 1 <= longest)[rows]}
+    return np.asarray(after - before - 1 <= longest)

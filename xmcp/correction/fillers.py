@@ -1,5 +1,6 @@
 """What a reference is worth as a filler of gaps: where it is dead, and how well it follows the site."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -30,14 +31,17 @@ def without_dead(fitted_pairing: FittedPairing, site: Wind, subject: str) -> Fit
     wide = TimeAxis.spanning(pairing.time_grid, ticks_over(pairing.time_grid, site.axis.span))
     references, members = pairing.references.within(wide.widened(reach + 2)), []
     for member in references.members:
-        speed = _alive(member.speed, member.axis.time_grid.length)
+        step = member.axis.time_grid.length
+        speed = with_margin(
+            partial(_alive, step=step), member.speed, StuckLimits.for_step(step, None).reach, float
+        )
         members.append(replace(member, data={**member.data, MAIN: speed}))
         if is_lazy(speed):
             continue
         lost = np.flatnonzero(_in_gaps(np.isnan(speed) & np.isfinite(member.speed), member.axis, site))
         if len(lost):
             first, last = map(member.axis.date, member.axis.stamps[lost[[0, -1]]])
-            time = len(lost) * member.axis.time_grid.length
+            time = len(lost) * step
             length = f"{time / DAY:.0f} days" if time >= 2 * DAY else f"{time / HOUR:.2g} h"
             warn(
                 f"{subject} is dead or stuck in {length} of the gaps, between {first} and {last}, and fills "
@@ -88,20 +92,25 @@ def _in_gaps(marked: Array, axis: TimeAxis, site: Wind) -> Array:
     return found
 
 
-def _alive(speed: Lazy, step: int) -> Lazy:
-    """NaN where the anemometer is dead or stuck; the same for any chunks."""
-    reach = StuckLimits.for_step(step, None).reach
+def _alive(speed: Array, step: int) -> Array:
+    return np.where(dead_speeds(speed, step), np.nan, speed)
+
+
+def with_margin(function: Callable[[Array], Array], values: Lazy, margin: int, dtype: type) -> Lazy:
+    """Apply a function of (time, cells) arrays that looks `margin` rows each way; the same for any chunks."""
 
     def window(_: str, rows: slice) -> slice:
-        return slice(max(rows.start - reach, 0), rows.stop + reach)
+        return slice(max(rows.start - margin, 0), rows.stop + margin)
 
     def inner(rows: slice) -> slice:
-        start = min(rows.start, reach)
+        start = min(rows.start, margin)
         return slice(start, start + rows.stop - rows.start)
 
-    sweep = Sweep(partial(_masked, step=step), {"speed": speed}, speed.shape, inner, window=window)
-    return sweep.series({"speed": float})["speed"]
+    sweep = Sweep(partial(_inner_rows, function), {"values": values}, values.shape, inner, window=window)
+    return sweep.series({"result": dtype})["result"]
 
 
-def _masked(arrays: dict[str, Array], rows: slice, _: None, step: int) -> dict[str, Array]:
-    return {"speed": np.where(dead_speeds(arrays["speed"], step)[rows], np.nan, arrays["speed"][rows])}
+def _inner_rows(
+    function: Callable[[Array], Array], arrays: dict[str, Array], rows: slice, _: None
+) -> dict[str, Array]:
+    return {"result": function(arrays["values"])[rows]}

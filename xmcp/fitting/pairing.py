@@ -46,7 +46,7 @@ class Pairing:
         Whether the caller weights the long term by month and time of day, which mends uneven cover.
     reads_long
         Whether the caller reads lazy references over the whole long term, so that their values can be judged.
-    clocks, given
+    clocks, unmoved
         For each reference: the masts' own offsets that `lag="auto"` found, and the series as it was before
         it was moved for each mast.
     """
@@ -60,7 +60,7 @@ class Pairing:
     balanced: bool = False
     reads_long: bool = False
     clocks: tuple[Clocks, ...] = ()
-    given: tuple[Wind, ...] = ()
+    unmoved: tuple[Wind, ...] = ()
 
     @classmethod
     def from_series(

@@ -62,7 +62,7 @@ class ModelData:
     def from_fit(cls, pairing: Pairing, scored: ScoredFit) -> Self:
         """Keep of a pairing what its fit needs later."""
         first = int(pairing.time_grid.tick(pairing.concurrent_axis.span[0]))
-        described = zip(pairing.given, pairing.references.keys, pairing.lags, pairing.clocks, strict=True)
+        described = zip(pairing.unmoved, pairing.references.keys, pairing.lags, pairing.clocks, strict=True)
         return cls(
             scored.fit,
             scored.scores,
