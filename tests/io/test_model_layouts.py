@@ -54,6 +54,7 @@ HEIGHTS = {
     "height": ([50, 100, 200], {}),
     "height2": ([50, 100, 200], UP),
     "lev": ([50, 100, 200], {"standard_name": "height", "units": "m"}),
+    "altitude": ([50, 100, 200], {"long_name": "Height above ground", "units": "m"}),
     "k": ([0.05, 0.1, 0.2], {"axis": "Z", "units": "km"}),
     "agl": ([164.042, 328.084, 656.168], {"positive": "up", "units": "ft"}),
 }
@@ -79,6 +80,17 @@ def test_other_levels_are_not_heights(attrs, opened):
     ds = opened(profile("level", [50, 100, 200], attrs).drop_vars(["u10", "v10"]))
     with pytest.raises(McpError, match="'level', which is not known to be height above the ground"):
         ds.mcp.wind(height=100)
+
+
+def test_heights_in_a_variable_of_their_own_or_in_a_file_each(opened):
+    whole = profile("level", [50, 100, 200], {}).drop_vars(["u10", "v10"])
+    listed = whole.drop_vars("level").assign(height=("level", [50.0, 100, 200]))
+    assert first(listed.mcp.wind(height=100)) == (8, 270, 100)
+    ds = opened(*(listed.set_coords("height").isel(level=i) for i in range(3)))
+    assert first(ds.mcp.at(55.1, 7.1).mcp.wind(height=100)) == (8, 270, 100)
+    moving = listed.assign(height=listed.height.broadcast_like(whole.u).assign_attrs(standard_name="height"))
+    with pytest.raises(McpError, match="height=100 cannot be chosen"):
+        moving.mcp.wind(height=100)
 
 
 def test_newa(opened):
@@ -200,14 +212,15 @@ def test_forecasts_along_a_start_and_a_lead_time(opened):
 
 
 def grib(path, *winds):
-    """West winds of a tenth of their height, at two hours. A wind is a height and its components' names."""
+    """West winds of a tenth of their height, at two hours. A wind is a level and its components' names."""
     eccodes = pytest.importorskip("eccodes")
     with gzip.open(path, "wb") as stream:
         for hour in (0, 100):
             for height, *names in winds:
                 for name, speed in zip(names, (height / 10, 0.0), strict=False):
                     message = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
-                    keys = {"typeOfLevel": "heightAboveGround", "level": height, "dataTime": hour}
+                    kind = "isobaricInhPa" if height > 400 else "heightAboveGround"
+                    keys = {"typeOfLevel": kind, "level": height, "dataTime": hour}
                     eccodes.codes_set_key_vals(message, {"shortName": name, **keys})
                     eccodes.codes_set_values(
                         message, np.full(eccodes.codes_get_size(message, "values"), speed)
@@ -222,7 +235,7 @@ def grib(path, *winds):
     ids=str,
 )
 def test_every_height_of_a_grib_is_kept(heights, files, tmp_path, caplog):
-    winds = [(2, "2t"), *((height, "u", "v") for height in heights)]
+    winds = [(850, "u", "v"), (80, "t"), (850, "t"), *((height, "u", "v") for height in heights)]
     for number in range(files):
         grib(tmp_path / f"{number}.grib2.gz", *winds[number::files])
     with caplog.at_level(logging.INFO):

@@ -1,6 +1,7 @@
 """Variables that files, and GRIB's streams within a file, hold at one height each."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable
 
 import xarray as xr
@@ -9,6 +10,7 @@ from xmcp.io.mosaic import Part
 from xmcp.series.grid import vertical
 
 _GRIB_HEIGHT = "heightAboveGround"
+_SCALAR_HEIGHT = "scalar_height"  # in a variable's encoding: it was a level, with a coordinate
 _UPPER_LEVEL = re.compile(r"(u|v)[12]00|si[12]00")  # ecCodes gives these levels names of their own
 
 
@@ -18,12 +20,28 @@ def heights_as_attributes(ds: xr.Dataset) -> xr.Dataset:
     scalars = [name for name in vertical.height_coords(ds.coords.variables) if not ds[name].ndim]
     for name in scalars:
         height = float(ds[name])
-        ds = ds.drop_vars(name).copy()
+        ds = ds.drop_vars([name]).copy()
         for key in ds.data_vars:
             variable = ds.variables[key]
             if name in variable.encoding.get("coordinates", str(name) * (len(scalars) == 1)).split():
-                variable.attrs["height"] = height
+                variable.attrs["height"] = variable.encoding[_SCALAR_HEIGHT] = height
     return ds
+
+
+def named_by_kind_of_level(parts: list[Part]) -> list[Part]:
+    """GRIB gives a quantity one name on every kind of level. Where they clash, heights keep it.
+
+    The others become such as `u_isobaricInhPa` and `t_surface`.
+    """
+    kinds = [{key: ds[key].attrs.get("GRIB_typeOfLevel") for key in ds.data_vars} for _, ds in parts]
+    counts = Counter(key for key, _ in {pair for own in kinds for pair in own.items() if pair[1]})
+    renamed = []
+    for (name, ds), own in zip(parts, kinds, strict=True):
+        clashes = [key for key, kind in own.items() if counts[key] > 1 and kind not in (None, _GRIB_HEIGHT)]
+        renamed.append(
+            (name, ds.rename_vars({key: f"{key}_{own[key]}" for key in clashes}) if clashes else ds)
+        )
+    return renamed
 
 
 def on_one_height_dimension(parts: list[Part]) -> list[Part]:
@@ -54,8 +72,7 @@ def on_one_height_dimension(parts: list[Part]) -> list[Part]:
 def _levels(array: xr.DataArray) -> tuple[float, ...]:
     if _GRIB_HEIGHT in array.dims:
         return tuple(array[_GRIB_HEIGHT].values.tolist())
-    height = array.attrs.get("height")
-    return (height,) if isinstance(height, float) and "GRIB_paramId" in array.attrs else ()
+    return (array.encoding[_SCALAR_HEIGHT],) if _SCALAR_HEIGHT in array.encoding else ()
 
 
 def _profile_name(key: Hashable, known: dict[Hashable, set[tuple[float, ...]]]) -> Hashable:

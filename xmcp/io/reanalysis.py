@@ -19,7 +19,7 @@ from xmcp.core.errors import McpError, listing, require, warn
 from xmcp.io import sources
 from xmcp.io.mast import read_mast
 from xmcp.io.mosaic import combine
-from xmcp.io.netcdf_levels import heights_as_attributes, on_one_height_dimension
+from xmcp.io.netcdf_levels import heights_as_attributes, named_by_kind_of_level, on_one_height_dimension
 from xmcp.io.netcdf_subset import with_merra_coordinates, without_empty_years
 from xmcp.io.sources import NoDataError, Paths
 from xmcp.series.grid.layout import tidy
@@ -81,7 +81,7 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
         if left := [path.name for path, _ in tables if parts and re.search(r"\.(nc4?|gri?b2?)$", path.name)]:
             warn(f"left out {listing(left, 5)}: empty or damaged. Download again to close the gap.")
         parts = parts or [(path.name, _from_table(path)) for path, _ in tables]
-        dataset = combine(on_one_height_dimension(parts))
+        dataset = combine(on_one_height_dimension(named_by_kind_of_level(parts)))
     except BaseException:
         close()
         folder.remove()

@@ -13,9 +13,11 @@ from xmcp.series.names import Sensor
 
 _HEIGHT_NAME = re.compile(r"heights?|z|height_?\d+|height_?above_?ground\w*", re.IGNORECASE)
 _LEVEL_NAME = re.compile(
-    r"[pmz]?lev(el)?s?(_?\d+)?|\w+_levels?|isobaric\w*|pressure\d*|hybrid\d*|bottom_top\w*|altitude|alt|sigma",
+    r"[pmz]?lev(el)?s?(_?\d+)?|\w+_levels?|isobaric\w*|pressure\d*|hybrid\d*|bottom_top\w*|altitude|alt|sigma"
+    r"|range(_?gates?)?|gates?",
     re.IGNORECASE,
 )
+_ABOVE_GROUND = re.compile(r"above (the )?(ground|surface|terrain)|\bagl\b", re.IGNORECASE)
 _NOT_ABOVE_GROUND = re.compile(r"altitude|depth|sea.level|geopotential|ellipsoid|generalized", re.IGNORECASE)
 _METRES = {
     spelling: metres
@@ -46,7 +48,8 @@ def at_height(ds: xr.Dataset, height: float | None) -> xr.Dataset:
 
     A variable that lacks that level is left at its nearest, which its attribute `height` then gives.
     """
-    ds = _in_metres(ds)
+    levels = [n for n in ds.data_vars if ds.variables[n].ndim == 1 and _metres_per_unit(n, ds.variables[n])]
+    ds = _in_metres(ds.set_coords(levels) if levels else ds)
     if height is None:
         return ds
     _check_level_exists(ds, height)
@@ -120,9 +123,12 @@ def _metres_per_unit(name: Hashable, variable: xr.Variable) -> float | None:
         return None
     unit = str(getattr(variable.data, "units", attrs.get("units", ""))).lower().strip()
     metres = _METRES.get(re.sub(r"[ _(].*", "", unit))
+    if metres and variable.dims == (name,) and _ABOVE_GROUND.search(str(attrs.get("long_name"))):
+        return metres
     if attrs.get("standard_name") == "height" or _HEIGHT_NAME.fullmatch(str(name)):
         # Along stations, a coordinate called `height` or `z` may well be that of the ground.
         labels = variable.dims in ((), (name,)) or attrs.get("standard_name") == "height"
+        labels = labels or _is_vertical(variable.dims[0], None)
         return (metres if unit else 1.0) if labels else None
     upward = _is_vertical(name, variable) and str(attrs.get("positive")).lower() != "down"
     return metres if upward and not str(name).lower().startswith("alt") else None
@@ -148,12 +154,20 @@ def _height_in_name(name: Hashable, attrs: Mapping[Any, Any]) -> float | None:
     return names.describe(name, {key: value for key, value in attrs.items() if key != "height"}).height
 
 
+def _dim_of_moving_levels(ds: xr.Dataset, dims: Sequence[Hashable]) -> Hashable | None:
+    """The dimension of a model's levels, whose heights change with time."""
+    for variable in ds.variables.values():
+        if variable.attrs.get("standard_name") == "height" and set(variable.dims) == set(dims):
+            return next((dim for dim in variable.dims if dim != "time"), None)
+    return None
+
+
 def _check_level_exists(ds: xr.Dataset, height: float) -> None:
     """Refuse a height that the wind's levels lack, and levels that are no heights."""
     coords = {ds.variables[n].dims: ds.variables[n].values for n in height_coords(ds.coords.variables)}
     sensors = [names.describe(name, ds.variables[name].attrs) for name in ds.data_vars]
     winds = [sensor for sensor in sensors if sensor.role in _WIND] or sensors
-    heights, on_levels, other_dim = set(), False, None
+    heights, on_levels, other_dim = set[Any](), False, None
     for sensor in winds:
         dims = ds.variables[sensor.name].dims
         levels = [level for dim in dims for level in coords.get((dim,), ())]
@@ -161,7 +175,7 @@ def _check_level_exists(ds: xr.Dataset, height: float) -> None:
         heights |= set(levels) or {sensor.height} - {None}
         if not levels and sensor.height is None:
             vertical = (d for d in dims if ds.sizes[d] > 1 and _is_vertical(d, ds.variables.get(d)))
-            other_dim = next(vertical, other_dim)
+            other_dim = next(vertical, other_dim or _dim_of_moving_levels(ds, dims))
     if any(abs(level - height) <= _SAME for level in heights):
         return
     if on_levels:
