@@ -73,6 +73,13 @@ def test_a_stated_instant_is_believed_until_its_time_axis_is_replaced(tmp_path):
         assert label(saved(run, tmp_path).resample(time="3h").mean()) == "start"
 
 
+@pytest.mark.parametrize(("first", "expected"), [("01:30", "center"), ("00:00", "start")])
+def test_means_that_have_lost_their_bounds(first, expected):
+    time = pd.date_range(f"2020-01-01 {first}", periods=9, freq="3h")
+    run = xr.DataArray(np.arange(9.0), {"time": time}, name="sfcWind", attrs={"cell_methods": "time: mean"})
+    assert label(run) == expected
+
+
 def test_merra_moved_to_the_hour():
     merra = ERA5.rename(u100="U50M", v100="V50M").assign_coords(time=ERA5.time + np.timedelta64(30, "m"))
     wind = merra.mcp.wind()

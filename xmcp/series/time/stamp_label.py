@@ -33,6 +33,8 @@ def usual(table: SensorTable, chosen: choose_sensors.Choice, times: Array, zone:
         return "center" if step <= HOUR else _instants_or_their_means(table, str(name), step)
     if attrs.get("GRIB_stepType") in ("avg", "accum", "max"):
         return "end"
+    if "time: mean" in str(attrs.get("cell_methods")) and evidence.at_midpoints(table.index, step):
+        return "center"  # as CMIP and CORDEX stamp them; a variable that is taken out loses its bounds
     on_the_half_hour = (times[:50] % HOUR == HOUR // 2).all()
     return "center" if on_the_half_hour and evidence.are_merra_means(name, attrs, table.index) else "start"
 
