@@ -71,7 +71,7 @@ def combine(parts: list[Part]) -> xr.Dataset:
 
 def _with_one_kind_of_date(parts: list[Part]) -> list[Part]:
     """If a run goes on beyond pandas' dates, its earlier files get cftime's too."""
-    calendar = next(filter(None, (calendar_of(ds.indexes["time"]) for _, ds in parts)), None)
+    calendar: Any = next(filter(None, (calendar_of(ds.indexes["time"]) for _, ds in parts)), None)
     if calendar is None:
         return parts
     return [(name, ds.convert_calendar(calendar, use_cftime=True)) for name, ds in parts]

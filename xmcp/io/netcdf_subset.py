@@ -33,7 +33,8 @@ def with_merra_coordinates(name: str, ds: xr.Dataset) -> xr.Dataset:
     indices = _requested_indices(text, ds)
     for dim in absent:
         if dim == "time":
-            ds = ds.assign_coords(time=_stamps(*granule.groups(), indices.get(dim), ds.sizes[dim]))
+            kind, step, date = granule.groups()
+            ds = ds.assign_coords(time=_stamps(kind, step, date, indices.get(dim), ds.sizes[dim]))
         elif dim in indices:
             first, spacing, unit = _AXES[dim]
             ds = ds.assign_coords({dim: (dim, first + spacing * indices[dim], {"units": unit})})

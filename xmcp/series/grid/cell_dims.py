@@ -75,8 +75,8 @@ class CellDims:
                 array = array[(*(slice(None),) * axis, order)]
         if self.dims == to.dims:
             return array
-        order = [0, *(1 + self.dims.index(dim) for dim in to.dims if dim in self.sizes)]
-        return array.transpose(order)[
+        axes = [0, *(1 + self.dims.index(dim) for dim in to.dims if dim in self.sizes)]
+        return array.transpose(axes)[
             (slice(None), *(slice(None) if d in self.sizes else None for d in to.dims))
         ]
 

@@ -145,7 +145,7 @@ def warn_if_off_earth(coords: Mapping[Hashable, xr.Variable], attrs: Mapping[str
     known = {
         name: xr.Variable((), attrs[name]) for name in ("latitude", "longitude") if _is_number(attrs, name)
     }
-    known |= {name: v for name, v in coords.items() if v.dtype.kind in "fiu"}
+    known |= {str(name): v for name, v in coords.items() if v.dtype.kind in "fiu"}
     if (names := _position_in(known)) and (cause := _off_earth(*(known[name].values for name in names))):
         warn(cause)
 

@@ -210,8 +210,8 @@ def _grid_mapping(ds: xr.Dataset, name: Hashable) -> Mapping[Any, Any]:
     if spelt := re.match(r"(LambertConformal|PolarStereographic|Mercator)\(", str(attrs.get("projection"))):
         # wrf-python keeps WRF's attrs in one of each variable: LambertConformal(stand_lon=-96.0, ...).
         numbers = re.findall(r"(\w+)=(?:np\.\w+\()?(-?[\d.]+)", str(attrs["projection"]))
-        kind = _WRF[1 + "LPM".index(spelt[1][0])]
-        return _as_cf_mapping(*kind, {key.upper(): float(value) for key, value in numbers})
+        kind, keys = _WRF[1 + "LPM".index(spelt[1][0])]
+        return _as_cf_mapping(kind, keys, {key.upper(): float(value) for key, value in numbers})
     mappings = [v.attrs for v in ds.variables.values() if "grid_mapping_name" in v.attrs]
     return mappings[0] if len(mappings) == 1 and not pointer else {}
 

@@ -38,7 +38,7 @@ def changing_steps(gaps: Array, usual: int) -> Array | None:
     fits = gaps % longer == 0
     beside_a_fit = np.r_[False, fits[:-1]] | np.r_[fits[1:], False]
     between = np.where(fits & beside_a_fit, longer, np.minimum(before, after))
-    return np.where(gaps == before, before, between)
+    return np.asarray(np.where(gaps == before, before, between))
 
 
 def _rounded(gaps: Array, step: int) -> Array:

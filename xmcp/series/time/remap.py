@@ -102,7 +102,8 @@ class Weights:
         """The weighted sum of the window's (rows, cells) values; in single precision where they are."""
         if self.share is None and self._are_pairs:
             total = values[:-1] + values[1:]
-            return np.multiply(total, 0.5, out=total)
+            total *= 0.5
+            return np.asarray(total)
         if self.share is None or values.shape[1] > 1 or not len(values):
             return np.asarray(self._matrix.astype(values.dtype, copy=False) @ values)
         # For one cell, building the matrix would cost more than using it.

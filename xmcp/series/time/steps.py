@@ -55,8 +55,8 @@ def format_step(length: int) -> str:
 
 def date(time: Any, calendar: str | None = None) -> str:
     """A stamp for a message."""
-    text = "{:04d}-{:02d}-{:02d} {:02d}:{:02d}:{:02d}".format(*calendars.to_fields(int(time), calendar)[:6])
-    return text.removesuffix(":00")
+    fields = map(int, calendars.to_fields(int(time), calendar)[:6])
+    return "{:04d}-{:02d}-{:02d} {:02d}:{:02d}:{:02d}".format(*fields).removesuffix(":00")
 
 
 @dataclass(frozen=True)
