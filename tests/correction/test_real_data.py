@@ -42,7 +42,7 @@ def test_helgoland_against_the_era5_files_as_they_are(data, expected):
     right = expected["helgoland"]
     site = pd.read_csv(data / "mast/helgoland.csv.gz", index_col=0, parse_dates=True).loc["2003"]
     cell, files = {"latitude": 55.5, "longitude": 7.75}, sorted(data.glob("reanalysis/era5_hornsrev/*.nc"))
-    with xr.open_mfdataset(files, data_vars="all") as grid:
+    with xr.open_mfdataset(files, data_vars="all", decode_timedelta=True) as grid:
         point = grid.mcp.at(55.5, 7.75)
         assert point.mcp.summary().mean_speed == close(right["reference_mean"])
         assert site.mcp.summary().mean_speed == close(right["campaign_mean"])

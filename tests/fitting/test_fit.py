@@ -162,7 +162,6 @@ def test_empirical_residuals_follow_the_speed(reference):
     [
         ({"method": "lineal"}, "unknown method 'lineal'. Did you mean 'linear'"),
         ({"method": xmcp.methods.Linear}, r"write Linear\(\)"),
-        ({"method": "woods_watson"}, "gives no series: use it with .mcp.long_term_climate"),
         ({"method": 3}, "method must be a name"),
         ({"sector": 12}, "unknown option 'sector'. Did you mean 'sectors'"),
         ({"residuals": "gauss"}, "Did you mean 'gaussian'"),
@@ -180,6 +179,12 @@ def test_empirical_residuals_follow_the_speed(reference):
 def test_bad_options(site, reference, call, options, message):
     with pytest.raises(McpError, match=message):
         getattr(site.mcp, call)(reference, **options)
+
+
+@pytest.mark.parametrize("call", ["correlate", "fill_gaps", "long_term"])
+def test_a_climate_method_gives_no_series(site, reference, call):
+    with pytest.raises(McpError, match=r"gives no series: use it with \.mcp\.long_term_climate"):
+        getattr(site.mcp, call)(reference, method="woods_watson")
 
 
 @pytest.mark.parametrize(

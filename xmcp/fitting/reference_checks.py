@@ -165,14 +165,15 @@ def _time_with_data(wind: Wind, span: Span) -> float:
 
 def _share_together(references: References, span: Span) -> float:
     """The share of a span in which any reference has data, from a sample of moments at all times of day."""
-    moments, known = np.linspace(*span, 10_009)[1:-1].astype(np.int64), False
+    moments = np.linspace(*span, 10_009)[1:-1].astype(np.int64)
+    known = np.zeros(len(moments), bool)
     for member in references.members:
         starts, ends = member.axis.bounds
         rows = np.maximum(starts.searchsorted(moments, "right") - 1, 0)
         held = (starts[rows] <= moments) & (moments < ends[rows])
         if not is_lazy(member.speed):
             held &= np.isfinite(member.speed[rows]).reshape(len(rows), -1).any(1)
-        known = known | held
+        known |= held
     return float(np.mean(known))
 
 
@@ -193,7 +194,7 @@ def _warn_if_predicted(reference: Wind, span: Span, subject: str) -> None:
     rows = _rows(reference, span)
     made, how_much = unmeasured(reference, rows), "holds"
     if made is not None and not reference.flags_lost:
-        share = np.count_nonzero(made) / max(np.count_nonzero(reference.data["source"][rows] >= MEASURED), 1)
+        share = float(made.sum()) / max(int((reference.data["source"][rows] >= MEASURED).sum()), 1)
         if share < _MOST_PREDICTED:
             return
         how_much = f"is {share:.0%}"
