@@ -73,9 +73,7 @@ def predict(fitted: Fit, arrays: AlignedArrays, rows: slice) -> dict[str, Array]
             reference, place = _featured(
                 method, own["shared"], absent_references.only(whole, members), rows, chosen
             )
-            pool = pools[_groups(options, own["shared"], reference)]
-            for number in np.flatnonzero(np.bincount(pool)):
-                part = _index(pool == number)
+            for number, part in _pools(options, own["shared"], pools, reference):
                 prediction = _predict_pool(
                     options, {**own["shared"], **own["pools"][number]}, reference[part]
                 )
@@ -157,6 +155,16 @@ def _fits(
         own, _, own_pools = _fit_cell(campaign, repeats * np.isfinite(campaign.y), options)
         if own:
             yield own, own_pools, members, chosen
+
+
+def _pools(
+    options: Options, shared: Params, pools: Array, reference: Reference
+) -> list[tuple[int, Array | slice]]:
+    """Each pool that the rows need, with an index of its rows. `pools` gives the pool of each group."""
+    if len(reference) and (pools == pools[0]).all():
+        return [(pools[0], slice(None))]
+    pool = pools[_groups(options, shared, reference)]
+    return [(number, _index(pool == number)) for number in np.flatnonzero(np.bincount(pool))]
 
 
 def _with_only(campaign: Pairs, members: Array, method: Method) -> Pairs:

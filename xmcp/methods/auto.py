@@ -49,8 +49,6 @@ _REGRESSIONS = ("without_direction", "direction_along", "direction_across")
 # changes too, of which a regression also gives too little.
 _SHARE_OF_SWING = 0.65
 _LEAST_DIRECTIONS = 10
-# Rows whose terms fit in the processor's cache.
-_ROWS_AT_ONCE = 4096
 # The sums of more blocks than this would take more memory than they save time.
 _MOST_BLOCKS = 256
 
@@ -165,7 +163,7 @@ class Auto(Method):
         params |= dict(zip(_REGRESSIONS, regressions[1:], strict=True))
 
         given = campaign.given.take(rows)
-        fitted, direction = _likeliest((regressions @ campaign.columns[: len(names)])[:, rows], given)
+        fitted, direction = _likeliest((regressions @ campaign.columns[: len(names)]).take(rows, 1), given)
         y, weight = campaign.y[rows], campaign.weight[rows]
         restoration = _restoration(fitted, y, given.swing, weight) if self.restore_variance else 0.0
         if self.restore_variance and len(rows) >= auto_shape.LEAST_PAIRS:
@@ -290,7 +288,7 @@ def _predict(fits: list[Params], reference: Reference) -> Iterator[tuple[slice, 
     coefficients = np.array(
         [[np.hstack([fit[name] for name in groups]), *(fit[name] for name in _REGRESSIONS)] for fit in fits]
     ).reshape(4 * len(fits), len(names))
-    size = auto_merge.even_pieces(len(reference), _ROWS_AT_ONCE)
+    size = auto_merge.piece_size(len(reference))
     space = np.empty((len(names), size))
     for start in range(0, len(reference), size):
         rows = slice(start, start + size)

@@ -20,8 +20,7 @@ _LAG_HOURS = (1, 2, 3, 5)
 _LEAST_SQUARE = 1e-12
 # The columns of `MergedWind` that come before `lagged`.
 _BEFORE_LAGS = 14
-# Rows whose temporaries fit in the processor's cache.
-_ROWS_AT_ONCE = 8192
+_ROWS_AT_ONCE = 10_000
 
 
 class Windows(NamedTuple):
@@ -122,7 +121,9 @@ class MergedWind(NamedTuple):
     @classmethod
     def from_reference(cls, reference: Reference) -> "MergedWind":
         """Unpack what `merge` made."""
-        return cls.from_columns(reference.features.T, reference.speeds.shape[1])
+        columns = reference.features.T
+        unbroken = columns.strides[1] == columns.itemsize
+        return cls.from_columns(columns if unbroken else columns.copy(), reference.speeds.shape[1])
 
     @classmethod
     def from_columns(cls, columns: Array, references: int) -> "MergedWind":
@@ -138,7 +139,7 @@ def merge(shared: Params, reference: Reference) -> Array:
     windows, count = Windows.for_step(reference.step), reference.speeds.shape[1]
     margin, scale = windows.reach, (shared["reference_scale"] / shared["site_mean"])[:, None]
     columns = np.empty((_BEFORE_LAGS + len(windows.lags) + 3 * count, len(reference)))
-    size = even_pieces(len(reference), max(_ROWS_AT_ONCE, 8 * margin))
+    size = piece_size(len(reference), 8 * margin)
     for start in range(0, len(reference), size):
         rows = slice(start, min(start + size, len(reference)))
         wind = MergedWind.from_columns(columns[:, rows], count)
@@ -150,9 +151,9 @@ def merge(shared: Params, reference: Reference) -> Array:
     return columns.T
 
 
-def even_pieces(length: int, about: int) -> int:
-    """The size of equal pieces of about so many rows, so that no small one is left at the end."""
-    return max(-(-length // max(round(length / about), 1)), 1)
+def piece_size(length: int, least: int = 0) -> int:
+    """How many rows to work on at once: few enough for the cache, and with no small piece left at the end."""
+    return max(-(-length // max(round(length / max(_ROWS_AT_ONCE, least)), 1)), 1)
 
 
 def _with_margin(values: Array, rows: slice, margin: int) -> Array:
