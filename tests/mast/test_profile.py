@@ -251,11 +251,14 @@ def test_a_mast_that_lacks_sensors_is_told_what_could_not_be_done(columns, messa
     planted.raw[columns].mcp.profile(checks=rest)
 
 
-def test_a_thermometer_without_values_is_none():
+def test_a_thermometer_that_cannot_be_read_is_none():
     raw = mast(days=10).raw
     for values in (np.nan, "n/a"):
         with pytest.warns(McpWarning, match="no thermometer"):
             raw.assign(T2m=values).mcp.profile()
+    odd = raw.rename(columns={"T2m": "Temperature sensor(deg C * 10)"})
+    odd.attrs["units"] = {"Temperature sensor(deg C * 10)": "deg C * 10"}
+    assert odd.mcp.to_height(100).wind_speed.notnull().all()
 
 
 def test_exclusions_and_findings():

@@ -147,10 +147,11 @@ def deviation_of(vane: Column, columns: Iterable[Column]) -> Column | None:
 
 
 def thermometers_of(columns: Iterable[Column]) -> list[Column]:
-    """The columns that hold the temperature of the air."""
-    return [
+    """The columns that hold the temperature of the air, as numbers in a unit that is understood."""
+    air = [
         c for c in columns if c.numeric and quantities.quantity_of(c.sensor.name, c.attrs) == "temperature"
     ]
+    return [c for c in air if quantities.convertible(quantities.unit_of(c.sensor.name, c.attrs) or "K", "K")]
 
 
 @dataclass(frozen=True)
