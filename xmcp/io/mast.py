@@ -16,7 +16,7 @@ from xmcp.core.errors import McpError, as_history, check_choice, listing, unknow
 from xmcp.io import sources
 from xmcp.io.formats.any_header import from_header
 from xmcp.io.formats.description import Format
-from xmcp.io.formats.known import recognise, unwritten_names
+from xmcp.io.formats.known import as_table, recognise, unwritten_names
 from xmcp.io.formats.legends import from_legends
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.formats.stations import dwd_station
@@ -250,7 +250,7 @@ def _main_tables(source: Source, sheet: str | None) -> list[_ParsedTable]:
     refusals = []
     for name, lines in text_lines(source, sheet):
         try:
-            for table in read_tables(name, lines, name != source.name, unwritten_names):
+            for table in read_tables(name, as_table(lines), name != source.name, unwritten_names):
                 form = recognise(table)
                 if form.unpack is not None:
                     form.unpack(table)
@@ -300,7 +300,7 @@ def _in_utc(
     own = np.full(local.shape, np.timedelta64("NaT", "us"))
     if stamps.zones is not None:
         try:
-            own = utc_offsets.own_offsets(table.name, stamps.zones)
+            own = utc_offsets.own_offsets(table.name, stamps.zones, local, table.held_warnings)
         except McpError:
             if tz is None:
                 raise

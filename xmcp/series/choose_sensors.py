@@ -31,9 +31,18 @@ _TELLTALES = {
     "feelslike": "Visual Crossing, which uses km/h or mph",
     "apparenttemperature": "Dark Sky, which uses mph, km/h or m/s",
     **dict.fromkeys(
-        ("wind_gusts_10m", "windgusts_10m", "relativehumidity_2m", "apparent_temperature"),
+        [
+            "wind_gusts_10m",
+            "windgusts_10m",
+            "relativehumidity_2m",
+            "relative_humidity_2m",
+            "apparent_temperature",
+            "dew_point_2m",
+            "dewpoint_2m",
+        ],
         "Open-Meteo, which uses km/h unless told otherwise",
     ),
+    "gust, x, r": "NOAA's CO-OPS, which uses knots or m/s",
     "chill": "a Davis station, whose unit is its owner's choice",
     "wind run": "a Davis station, whose unit is its owner's choice",
 }
@@ -76,8 +85,9 @@ def warn_if_unit_unsure(chosen: Choice, sensors: Sequence[Sensor], attrs: Mappin
     for sensor in sensors:
         if sensor.role != "other" and units.is_speed(sensor.unit) and not units.same(sensor.unit, "m/s"):
             reasons.append(f"{sensor.name!r} is in {sensor.unit}")
-        if service := _TELLTALES.get(str(sensor.name).lower()):
-            reasons.insert(0, f"the columns are named as by {service}")
+    names = {str(sensor.name).lower() for sensor in sensors}
+    services = [service for columns, service in _TELLTALES.items() if names >= set(columns.split(", "))]
+    reasons = [f"the columns are named as by {service}" for service in services] + reasons
     if reasons:
         warn(
             f"{speed[0].name!r} has no unit and is taken as m/s, but {reasons[0]}. Find out its unit, and "

@@ -16,7 +16,7 @@ _WORDS = {
         "speed": (
             "speed spd ws wsp wspd wspeed velocity vel anem anemometer ff si sfcwind wdsp sknt speeds "
             "velocidade velocidad velocita vitesse vit geschwindigkeit geschw snelheid hastighet hastighed "
-            "predkosc rychlost viteza nopeus hizi h\u0131z\u0131 скорость tws wspm middelvind"
+            "predkosc rychlost viteza nopeus hizi h\u0131z\u0131 скорость tws wspm rapidez middelvind"
         ),
         "direction": (
             "direction direc dir wd wdir dd vane drct direcao direccion direzione richtung richting riktning "
@@ -42,7 +42,7 @@ _WORDS = {
             "source spread variance var offset slope uncert unc qual qa qf q indicator attributes unit units "
             "type avail confidence minima minimo minimale lowest kvalitet qualitat qualite qualidade calidad "
             "indicateur rpm gearbox shaft relative setpoint temperature humidity voltage frequency num pts "
-            "apparent wpd water"
+            "apparent wpd water freq gain"
         ),
     }.items()
     for word in words.split()
@@ -53,7 +53,7 @@ _IDEOGRAPHS = {
     "风速|風速|풍속": " wind speed ",
     "风向|風向|풍향": " wind direction ",
     "最大|极大|최대": " max ",
-    "最小|品質|均質|垂直": " min ",
+    "最小|品質|均質|垂直|플래그": " min ",
     "标准差|偏差": " std ",
 }
 _ALSO_WORDS = ("gr", "grad")  # units only in brackets: elsewhere they may be a gradient

@@ -46,7 +46,7 @@ _BARE_OFFSET = re.compile(rf"(\d:\d\d[^\n]{{0,8}}?)?(?<![a-z])({_OFFSET})", re.I
 _FOLLOWS_SUMMER_TIME = re.compile(
     r"\b(?:daylight savings?(?: time)?|DST|summer time) ?[:=\t]\s?(?:yes|true|on|enabled)\b", re.IGNORECASE
 )
-_LOCAL = re.compile(r"lo[ck]al|ortszeit|oficial|\b(?:LS?T|HNL|[BCI]ST)\b", re.IGNORECASE)
+_LOCAL = re.compile(r"lo[ck]al|ortszeit|oficial|местное|\b(?:LS?T|HNL|[BCI]ST)\b", re.IGNORECASE)
 _DEGREES = (
     r"([NSEW]?) ?([-+]?\d+(?:[.,]\d+)?)"
     r"(?:(?:° ?| )(\d\d?(?:[.,]\d+)?)['\u2032] ?(?:(\d\d?(?:[.,]\d+)?)(?:''|[\"″])*)?)?"
@@ -144,7 +144,7 @@ def _position(text: str) -> tuple[float | None, float | None]:
             angles.append(_angle(*parts) * (-1 if counted_back else 1))
     if len(angles) == 2:
         return angles[0], angles[1]
-    pair = re.search(rf"GPS[ a-z]{{0,20}}[:=] *{_DEGREES}(?<=[NS]),? {_DEGREES}(?<=[EW])", text)
+    pair = re.search(rf"GPS[ A-Za-z]{{0,20}}[:=] *{_DEGREES}(?<=[NS]),? {_DEGREES}(?<=[EW])", text)
     return (_angle(*pair.groups("")[:5]), _angle(*pair.groups("")[5:])) if pair else (None, None)
 
 

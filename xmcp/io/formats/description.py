@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import pandas as pd
+
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import matchable
 from xmcp.io.tables.table import Table
@@ -12,7 +14,10 @@ from xmcp.io.tables.table import Table
 
 @dataclass(frozen=True)
 class Column:
-    """A kind of column. `pattern` matches the whole name, in any letter case."""
+    """A kind of column. `pattern` matches the whole name, in any letter case.
+
+    A group of the pattern that is called `height` holds the column's height in metres.
+    """
 
     pattern: str
     role: str | None = None
@@ -21,17 +26,23 @@ class Column:
     """What the file multiplied the values by."""
     missing: tuple[float, ...] | None = None
     """The column's codes for missing values, in place of the usual ones."""
+    height: float | None = None
+    """In metres, where the format fixes it."""
 
 
 @dataclass(frozen=True)
 class Format:
-    """A format. It is known by its `title`, or by having all of its `names`, in any letter case and order."""
+    """A format. It is known by its `title`, by having all of its `names`, or by `has_values`."""
 
     name: str
     title: str | None = None
     """A pattern that is found in the lines above the names, or else down to the first record."""
     names: tuple[str, ...] = ()
-    """Patterns that each match the whole name of a column."""
+    """Patterns that each match the whole name of a column, in any letter case and order."""
+    has_values: Callable[[pd.DataFrame], bool] | None = None
+    """Whether the values under numbered columns show this format, for files with no header at all."""
+    as_table: Callable[[list[str]], list[str] | None] | None = None
+    """A file's lines as a table with names and times, for a format that is none; None for other files."""
     columns: tuple[Column, ...] = ()
     """The first that matches a name describes it."""
     time_label: str | None = None
@@ -54,7 +65,7 @@ class Format:
 
     def has_names(self, names: list[str]) -> bool:
         """Whether the names of a table's columns show this format."""
-        return bool(self.names) and all(any(_matches(p, name) for name in names) for p in self.names)
+        return bool(self.names) and all(any(_match(p, name) for name in names) for p in self.names)
 
     def apply(self, table: Table, metadata: Metadata) -> None:
         """Add what the format knows to what the header said."""
@@ -64,9 +75,13 @@ class Format:
         metadata.order = metadata.order or self.order
         metadata.calms_point_north = self.calms_point_north
         for name in table.frame:
-            column = next((c for c in self.columns if _matches(c.pattern, name)), None)
-            if column is None:
+            column, match = next(
+                ((c, m) for c in self.columns if (m := _match(c.pattern, name))), (None, None)
+            )
+            if column is None or match is None:
                 continue
+            if height := match.groupdict().get("height") or column.height:
+                metadata.heights[name] = float(height)
             if column.role is not None:
                 metadata.roles[name] = column.role
             if column.unit is not None:
@@ -79,5 +94,5 @@ class Format:
             self.amend(table, metadata)
 
 
-def _matches(pattern: str, name: str) -> bool:
-    return re.fullmatch(pattern, matchable(name), re.IGNORECASE) is not None
+def _match(pattern: str, name: str) -> re.Match[str] | None:
+    return re.fullmatch(pattern, matchable(name), re.IGNORECASE)

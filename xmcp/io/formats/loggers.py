@@ -16,6 +16,7 @@ from xmcp.series.time.zones import parse_zone
 from xmcp.series.units import is_angle, is_speed, is_spelling
 
 _NINES = (-999.0, -9999.0, 9999.0)
+_HEIGHT = r"(?P<height>\d+(?:\.\d+)?)"
 
 
 def _campbell(table: Table, metadata: Metadata) -> None:
@@ -85,6 +86,10 @@ def _wind_explorer(table: Table, metadata: Metadata) -> None:
         channel = "2" if "dir" in name.lower() else "1" if re.search("(?i)speed|deviation", name) else None
         if channel in channels:
             describe_channel(table, metadata, name, channels[channel])
+    # Sites in America are entered with a longitude that has neither sign nor letter.
+    if re.search(r"^\W*Longitude[\s,;]+[\d.]+[\s,;]*$", table.text, re.MULTILINE):
+        metadata.position = None
+        table.notes.append("the position is left out, as its longitude may be east or west")
 
 
 def _windpro(table: Table, metadata: Metadata) -> None:
@@ -129,6 +134,28 @@ FORMATS = (
     Format("NRG Symphonie", names=(r"Date & Time Stamp", r"CH\d+Avg"), time_label="start"),
     Format("NRG Wind Explorer", title="DataPlug", amend=_wind_explorer),
     Format("Ammonit Meteo-40", names=(".*;wind_speed;Avg.*",)),
+    Format(
+        "ESMAP mast",
+        names=(r"a\d[\d.]*[a-z]?_wind_speed_mean",),
+        columns=(
+            Column(rf"a{_HEIGHT}[a-z]?_wind_speed_mean", "speed"),
+            Column(rf"a{_HEIGHT}[a-z]?_wind_speed_stddev", "std"),
+            Column(rf"a{_HEIGHT}[a-z]?_wind_speed_max", "gust"),
+            Column(rf"d{_HEIGHT}[a-z]?_wind_direction_mean", "direction"),
+        ),
+    ),
+    Format(
+        "Davis WeatherLink",
+        # The first row of its header, which is not taken for the names, has 'Wind' and 'Hi' over them.
+        names=("Speed", "Run", r"Speed \(2\)", "Chill"),
+        columns=(Column(r"Speed \(2\)", "gust"), Column(r"Dir \(2\)", "other")),
+        time_label="end",
+    ),
+    Format(
+        "Greenbyte SCADA",
+        title="exported by Greenbyte",
+        columns=(Column("Wind speed Sensor.*|Density adjusted.*|Vane position.*", "other"),),
+    ),
     Format(
         "windPRO",
         title=r"^\W*WindPRO .*export version",

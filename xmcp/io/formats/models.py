@@ -21,6 +21,7 @@ _EPW_FIELDS = (
     "opaque sky cover,visibility,ceiling height,weather observed,weather codes,precipitable water,"
     "aerosol optical depth,snow depth,days since snowfall,albedo,precipitation depth,precipitation hours"
 )
+_SRW_QUANTITY = re.compile("(?:temp(?:erature)?|pres(?:sure)?|speed|velocity|dir(?:ection)?)?", re.IGNORECASE)
 _ACTUAL_YEAR = re.compile(r"(?<![a-z])AMY|actual|historical|time ?series", re.IGNORECASE)
 
 
@@ -45,8 +46,59 @@ def _open_meteo(table: Table, metadata: Metadata) -> None:
 
 def _nasa_power(table: Table, metadata: Metadata) -> None:
     """Its LST is local solar time: the whole hours of the 15° band that the point lies in."""
-    if re.search(r" in LST\b", table.text) and metadata.position:
+    # Older files give their clock only at the end of their name.
+    clock = re.search(r" in (LST|UTC)\b", table.text) or re.search(r"_(LST|UTC)(?![A-Z])", table.name)
+    if clock and clock[1] == "LST" and metadata.position:
         metadata.zone = parse_zone(str(round(metadata.position[1] / 15)))
+    elif not clock and "HR" in table.frame:
+        metadata.unknown_zone = "UTC or local solar time"
+
+
+def _renewables_ninja(table: Table, metadata: Metadata) -> None:
+    """The speed is at the hub height among the request's parameters."""
+    if height := re.search(r'\Wheight"+: "*(\d+(?:\.\d+)?)', table.text):
+        metadata.heights["wind_speed"] = float(height[1])
+
+
+def _nsrdb(table: Table, metadata: Metadata) -> None:
+    """From version 3 on, its wind is MERRA-2's at 2 m."""
+    if re.search(r"^Version: v?[3-9]", table.text, re.MULTILINE):
+        metadata.heights |= {name: 2.0 for name in table.frame if name.lower().startswith("wind")}
+
+
+def _srw_with_times(lines: list[str]) -> list[str] | None:
+    """A year of rows with no times, under rows for the place, the source, quantities, units and heights."""
+    head = [split(line[:5000], ",") for line in lines[:5]]
+    if len(head) < 5 or len(head[0]) < 8 or not all(map(_SRW_QUANTITY.fullmatch, head[2])):
+        return None
+    place, _, quantities, units, heights = head
+    if not quantities[0] or any(number(height) is None for height in heights if height):
+        return None
+    year, latitude, longitude, elevation, hours, count = map(number, [*place, "", ""][4:10])
+    rows = [line for line in lines[5:] if line.strip(" ,")]
+    is_actual = year is not None and 1900 < year < 2100
+    per_hour = max(1, round(max(len(rows), min(count or 0, 60 * 8784)) / 8760))
+    times = pd.date_range(
+        f"{year if is_actual else 2001:.0f}",
+        periods=len(rows) + 24 * per_hour,
+        freq=f"{3600 // per_hour or 1}s",
+    )
+    if len(rows) != 8784 * per_hour:
+        times = times[(times.month != 2) | (times.day != 29)]
+    names = (q and f"{q} {h}m ({u})" for q, u, h in zip(quantities, units, heights, strict=False))
+    return [
+        f"SAM wind resource file of {'an actual' if is_actual else 'a typical'} year",
+        f"Latitude: {latitude} Longitude: {longitude}",
+        f"Elevation: {elevation} m",
+        # The ninth cell is a step of 1 hour in some files, and the zone in others.
+        f"Time zone: {'not stated' if hours in (None, 1) else hours}",
+        ",".join(["time", *names]),
+        *(f"{time},{row}" for time, row in zip(times.astype(str), rows, strict=False)),
+    ]
+
+
+def _srw(table: Table, metadata: Metadata) -> None:
+    metadata.typical_year = not _ACTUAL_YEAR.search(table.text)
 
 
 def _set_station(table: Table, metadata: Metadata, zone: int, latitude: int, elevation: int) -> None:
@@ -76,6 +128,10 @@ FORMATS = (
     ),
     Format("ERA5", names=("valid_time", "[uv]100?"), time_label="center", zone=dt.UTC),
     Format("NASA POWER", title="^\\W*NASA/POWER", amend=_nasa_power),
+    Format("Renewables.ninja", title=r"^\W*Renewables\.ninja Wind", amend=_renewables_ninja),
+    Format("WIND Toolkit", title=r"^\W*SiteID\W.*Data Timezone", time_label="center"),
+    Format("NSRDB", title=r"^\W*NSRDB\W+\d", time_label="center", amend=_nsrdb),
+    Format("SAM .srw", title="^SAM wind resource file", as_table=_srw_with_times, amend=_srw),
     Format(
         "Vortex",
         names=(r"M ?\(m/s\)", r"D ?\(deg\)"),

@@ -1,7 +1,8 @@
-"""The formats of weather services, for their stations and buoys."""
+"""The formats of weather services outside the United States, and of sites that gather their records."""
 
 import datetime as dt
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,17 @@ from xmcp.io.tables.numbers import number
 from xmcp.io.tables.table import Table
 from xmcp.series.time.zones import parse_zone
 
-_ISD_LITE_FIELDS = (
-    "year,month,day,hour,temperature,dew point,sea level pressure,wind direction,wind speed,sky cover code,"
-    "precipitation 1 h,precipitation 6 h"
-)
+_METEOSTAT_HOURS = "date hour temp dwpt rhum prcp snow wdir wspd wpgt pres tsun coco"
+_METEOSTAT_DAYS = "date tavg tmin tmax prcp snow wdir wspd wpgt pres tsun"
+_METEOSTAT_RANGES = {
+    "hour": (0, 23),
+    "rhum": (0, 110),
+    "prcp": (0, 2000),
+    "wdir": (0, 360),
+    "wspd": (0, 400),
+    "pres": (850, 1100),
+    "coco": (0, 27),
+}
 
 
 def _knmi(table: Table, metadata: Metadata) -> None:
@@ -58,42 +66,30 @@ def dwd_station(name: str, lines: list[str], table: Table, metadata: Metadata) -
         )
 
 
-def _split_isd_fields(table: Table) -> None:
-    """WND is direction, quality, type, speed, quality; the air's fields are a value and its quality.
-
-    The qualities 3 and 7 mean erroneous.
-    """
-    for name in [name for name in table.frame if name.upper() in ("TMP", "DEW", "SLP")]:
-        parts = table.frame[name].astype(str).str.extract(r"(-?\d+)[,.](\w)")
-        table.frame[name] = parts[0].astype(float).mask(parts[1].isin(["3", "7"]))
-    packed = next(name for name in table.frame if name.upper() == "WND")
-    parts = table.frame[packed].astype(str).str.extract(r"(\d+),(\w),\w,(\d+),(\w)")
-    for name, value, quality in (("WND direction", 0, 1), ("WND speed", 2, 3)):
-        table.frame[name] = parts[value].astype(float).mask(parts[quality].isin(["3", "7"]))
+def _numbered(frame: pd.DataFrame, fields: str) -> pd.DataFrame | None:
+    """The columns of a table with no header under the names of these fields, if it may have just those."""
+    names = {f"column {i}": name for i, name in enumerate(fields.split(), start=1)}
+    if not set(frame) <= names.keys() or any(frame[n].dtype.kind not in "if" for n in list(frame)[1:]):
+        return None
+    return frame.rename(columns=names).reindex(columns=fields.split())
 
 
-def _iowa_asos(table: Table, metadata: Metadata) -> None:
-    """A download is in the zone that was asked for, and only the reports' own UTC times show which."""
-    names = {name.lower(): name for name in table.frame}
-    if "sknt" in names and "sped" in names:
-        metadata.roles[names["sped"]] = "other"
-    if "gust" in names and "gust_mph" in names:
-        metadata.roles[names["gust_mph"]] = "other"
-    if "metar" in names and "valid" in names:
-        rows = table.frame.iloc[:: max(1, len(table.frame) // 50)]
-        reported = rows[names["metar"]].astype(str).str.extract(r" \d\d(\d\d)\d\dZ")[0].astype(float)
-        stamped = rows[names["valid"]].astype(str).str.extract(r" (\d\d?):\d\d(?::00)?$")[0].astype(float)
-        if ((reported - stamped).dropna() != 0).mean() > 0.3:
-            metadata.unknown_zone = "local time, unlike its METARs"
+def _is_meteostat(frame: pd.DataFrame, fields: str, ordered: tuple[str, str]) -> bool:
+    """Whether each field keeps to its range, and one temperature stays under another, as in a bulk file."""
+    named = _numbered(frame, fields)
+    if named is None or named[[*ordered, "wspd", "pres"]].isna().all().any():
+        return False
+    within = (named[n].dropna().between(*span).all() for n, span in _METEOSTAT_RANGES.items() if n in named)
+    whole = not (named["wdir"] % 1).any()
+    return all(within) and whole and (named[ordered[0]] > named[ordered[1]] + 0.5).mean() < 0.01
 
 
-def _local_climatological_data(table: Table, metadata: Metadata) -> None:
-    """Version 1 is in inches of mercury and mph, and version 2 in hPa and m/s. Neither says which it is."""
-    for name in [name for name in table.frame if re.fullmatch("(?i)hourly(altimeter|stationpress).*", name)]:
-        pressure = pd.to_numeric(table.frame[name], errors="coerce").dropna()
-        if len(pressure):
-            speeds = [column for column, role in metadata.roles.items() if role in ("speed", "gust")]
-            metadata.units |= dict.fromkeys(speeds, "mph" if pressure.median() < 40 else "m/s")
+def _meteoswiss(table: Table, metadata: Metadata) -> None:
+    """A code ends in its step and statistic; fu3 is fkl again in km/h. Days are stamped at their start."""
+    speeds = sorted(name for name, role in metadata.roles.items() if role == "speed")
+    metadata.roles |= dict.fromkeys(speeds[1:], "other")
+    if any(re.fullmatch(r"(fkl|fu3)010[dmy]0", name) for name in table.frame):
+        metadata.time_label = "start"
 
 
 FORMATS = (
@@ -132,107 +128,6 @@ FORMATS = (
         amend=_dwd,
     ),
     Format(
-        "NDBC",
-        names=("YY|YYYY", "hh", "WSPD|SPD", "GST|GSP"),
-        columns=(
-            Column("WSPD|SPD", "speed", "m/s", missing=(99,)),
-            Column("GST|GSP", "gust", "m/s", missing=(99,)),
-            Column("WDIR|WD|DIR", "direction", "degree", missing=(999,)),
-            Column("WVHT|DPD|APD|VIS|PTDY|TIDE", "other", missing=(99,)),
-            Column("MWD|GDR|ATMP|WTMP|DEWP", "other", missing=(999,)),
-            Column("PRES|BARO?", "sea_level_pressure", missing=(9999,)),
-            Column("GMN", "other", missing=(99,)),
-            Column(".*", "other", missing=(9999,)),
-        ),
-        time_label="end",
-        zone=dt.UTC,
-    ),
-    Format(
-        "NOAA ISD",
-        names=("DATE", "WND", "STATION|REPORT_TYPE"),
-        columns=(
-            Column("WND speed", "speed", "m/s", 10, missing=(9999,)),
-            Column("WND direction", "direction", "degree", missing=(999,)),
-            Column("TMP", "temperature", "degC", 10, missing=(9999,)),
-            Column("DEW", "dew_point", "degC", 10, missing=(9999,)),
-            Column("SLP", "sea_level_pressure", "hPa", 10, missing=(99999,)),
-            Column(".*", "other"),
-        ),
-        time_label="center",
-        zone=dt.UTC,
-        unpack=_split_isd_fields,
-    ),
-    Format(
-        "NOAA ISD-Lite",
-        title=r"\A\d{4}( \d\d){3}( [ \d-]{4}\d){8}\s*\Z",
-        names=("sky cover code", "wind speed"),
-        columns=(
-            Column("wind speed", "speed", "m/s", 10, missing=(-9999,)),
-            Column("wind direction", "direction", "degree", missing=(-9999,)),
-            Column("temperature|dew point", "other", "degC", 10, missing=(-9999,)),
-            Column("sea level pressure", "other", "hPa", 10, missing=(-9999,)),
-            Column(".*", "other", missing=(-9999,)),
-        ),
-        time_label="center",
-        zone=dt.UTC,
-        calms_point_north=True,
-        name_columns=lambda lines: _ISD_LITE_FIELDS.split(","),
-    ),
-    Format(
-        "NOAA ISD, abbreviated",
-        names=("YR--MODAHRMN", "SPD"),
-        columns=(
-            Column("SPD", "speed", "mph"),
-            Column("GUS", "gust", "mph"),
-            Column("DIR", "direction", "degree", missing=(990,)),  # variable
-            Column(".*", "other"),
-        ),
-        time_label="center",
-        zone=dt.UTC,
-    ),
-    Format(
-        "NOAA LCD",
-        names=("DATE", "HourlyWindSpeed", "REPORT_?TY?PY?E"),
-        columns=(
-            Column("HourlyWindSpeed", "speed"),
-            Column("HourlyWindGustSpeed", "gust"),
-            Column("HourlyWindDirection", "direction", "degree"),
-            Column(".*", "other"),
-        ),
-        time_label="center",
-        unknown_zone="local standard time",
-        calms_point_north=True,
-        amend=_local_climatological_data,
-    ),
-    Format(
-        "NOAA GSOD",
-        names=("WDSP", "MXSPD"),
-        columns=(
-            Column("WDSP", "speed", "knots", missing=(999.9,)),
-            Column("GUST", "gust", "knots", missing=(999.9,)),
-            Column("MXSPD", "other", "knots", missing=(999.9,)),
-            Column(".*", "other"),
-        ),
-        time_label="start",
-        zone=dt.UTC,
-    ),
-    Format(
-        "Iowa ASOS",
-        names=("station", "valid.*", "sknt|sped"),
-        columns=(
-            Column("sknt", "speed", "knots"),
-            Column("sped", "speed", "mph"),
-            Column("gust", "gust", "knots"),
-            Column("gust_mph", "gust", "mph"),
-            Column("drct", "direction", "degree"),
-            Column("tmpf|dwpf", "other", "degF"),
-            Column(".*", "other"),
-        ),
-        time_label="center",
-        calms_point_north=True,
-        amend=_iowa_asos,
-    ),
-    Format(
         "Environment Canada",
         names=(r"(Wind Spd|Vit\. du vent) \(km/h\)", r"(Wind Dir|Dir\. du vent) \(10.*"),
         columns=(Column(r"(Wind Dir|Dir\. du vent) \(10.*", "direction", "10s deg", missing=(0,)),),
@@ -251,7 +146,7 @@ FORMATS = (
     ),
     Format(
         "Meteostat",
-        names=("wspd", "wpgt|coco|tsun|wspd_source"),
+        names=("wspd", "wpgt|coco|tsun|wspd_source|dwpt|rhum|tavg", "wpgt|coco|tsun|wspd_source|prcp|pres"),
         columns=(
             Column("wspd", "speed", "km/h"),
             Column("wpgt", "gust", "km/h"),
@@ -260,6 +155,79 @@ FORMATS = (
         ),
         time_label="center",
     ),
-    # CST is ambiguous anywhere but in the United States.
-    Format("NREL MIDC", names=(r"DOY|DATE \(MM/DD/YYYY\)", "CST"), zone=parse_zone("-6")),
+    Format(
+        "Meteostat bulk, hourly",
+        has_values=partial(_is_meteostat, fields=_METEOSTAT_HOURS, ordered=("dwpt", "temp")),
+        columns=(
+            Column("column 8", "direction", "degree"),
+            Column("column 9", "speed", "km/h"),
+            Column("column 10", "gust", "km/h"),
+        ),
+        time_label="center",
+        zone=dt.UTC,
+    ),
+    Format(
+        "Meteostat bulk, daily",
+        has_values=partial(_is_meteostat, fields=_METEOSTAT_DAYS, ordered=("tmin", "tmax")),
+        columns=(
+            Column("column 7", "direction", "degree"),
+            Column("column 8", "speed", "km/h"),
+            Column("column 9", "gust", "km/h"),
+        ),
+    ),
+    Format(
+        "Met Office MIDAS, mean wind",
+        names=("ob_end_time", "mean_wind_speed"),
+        columns=(
+            Column("mean_wind_speed", "speed", "knots"),
+            Column("max_gust_speed", "gust", "knots"),
+            Column("mean_wind_dir", "direction", "degree"),
+            Column(".*", "other"),
+        ),
+        zone=dt.UTC,
+        calms_point_north=True,
+    ),
+    Format(
+        "Met Office MIDAS, hourly weather",
+        names=("ob_time", "wind_speed_unit_id"),
+        columns=(Column(".*_[qj]", "other"),),
+        zone=dt.UTC,
+        calms_point_north=True,
+    ),
+    Format(
+        "Météo-France",
+        names=("NUM_POSTE", "AAAAMMJJ(HH)?"),
+        columns=(
+            Column("FFM?", "speed", "m/s", height=10),
+            Column("FXI", "gust", "m/s", height=10),
+            Column("DD", "direction", "degree", height=10),
+            Column("FF2M?", "speed", "m/s", height=2),
+            Column("DD2", "direction", "degree", height=2),
+        ),
+        calms_point_north=True,
+    ),
+    Format(
+        "MeteoSwiss",
+        names=("reference_timestamp", r"(fkl|fu3)010[zhdmy]0"),
+        columns=(
+            Column("fkl010[zhdmy]0", "speed", "m/s"),
+            Column("fu3010[zhdmy]0", "speed", "km/h"),
+            Column("fkl010[zhdmy]1", "gust", "m/s"),
+            Column("dkl010[zhdmy]0", "direction", "degree"),
+        ),
+        time_label="end",
+        zone=dt.UTC,
+        order="dmy",
+        amend=_meteoswiss,
+    ),
+    Format(
+        "rp5",
+        names=("Po|P0", "DD", "Ff", "ff10"),
+        columns=(Column("Ff", "speed", "m/s"), Column("ff10|ff3", "other", "m/s")),
+        time_label="center",
+        unknown_zone="local time",
+        order="dmy",
+    ),
+    Format("Japan's JMA", title="^\\W*ダウンロードした時刻", zone=parse_zone("JST")),
+    Format("Korea's KMA", names=("지점", "일시"), zone=parse_zone("KST")),
 )

@@ -10,7 +10,7 @@ BLANKS = " "
 SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 
 NOTHING = frozenset(
-    {"", "-", "--", "---", "–", "—", ".", "?", "mm", *(mark * n for mark in "*/" for n in range(1, 7))}
+    {"", "-", "--", "---", "–", "—", ".", "?", "mm", "mq", *(mark * n for mark in "*/" for n in range(1, 7))}
     | {"na", "n/a", "n.a.", "nan", "-nan", "+nan", "nat", "<na>", "null", "none", "nil", "missing", "no data"}
     | {"inf", "-inf", "+inf", "#n/a", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "#name?", "\\n"}
 )
@@ -41,7 +41,7 @@ _MONTH = rf"(?:{'|'.join(MONTHS)})[a-zéûä]{{0,7}}\.?"
 _YEAR = r"(?:\d{4}|\d\d)"
 _DAY = r"\d\d?(?:st|nd|rd|th)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? +)?"
-MONTH_FIRST = rf"{_WEEKDAY}(?:{_MONTH}[-/ ])?"
+MONTH_FIRST = rf"{_WEEKDAY}(?:{_MONTH}[-/ ] ?)?"
 """What may come before the first digit of a date."""
 DATE = (
     rf"\d{{4}}[-/.] ?\d\d?[-/.] ?\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?{_YEAR}"
@@ -56,11 +56,21 @@ _NOON_LETTER = r"\d\d?:\d\d ?(?-i:[ap])"
 CLOCK = rf"\d\d?(?:[:h]\d\d?|: \d)(?::(?:\d\d| ?\d)(?:[.,]\d+)?)?(?: ?{_NOON})?|\d\d? ?{_NOON}|{_NOON_LETTER}"
 _BARE_CLOCK = r"\d\d?[. -]\d\d(?:[. -]\d\d)?|\d{6}|\d{4}|\d\d?"
 ZONE = r"Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{2,5}"
+_ZONE_NAME = r"[A-Z]{4,10}(?:/[A-Z_-]{3,20}){1,2}"
 STAMP = re.compile(
-    rf"'?{_WEEKDAY}({DATE}|{_SPACED_DATE})(?:(?:[T_:-]|,? +(?:- |at )?)({CLOCK}|{_BARE_CLOCK}))? ?({ZONE})?",
+    rf"'?{_WEEKDAY}({DATE}|{_SPACED_DATE})(?:(?:[T_:-]|,? +(?:- |at )?)({CLOCK}|{_BARE_CLOCK}))?"
+    rf" ?({ZONE}|{_ZONE_NAME})?",
     re.IGNORECASE,
 )
 """A date, then perhaps a time of day and a zone: three groups."""
+_OTHER_ORDERS = [
+    (re.compile(pattern, re.IGNORECASE), usual)
+    for pattern, usual in {
+        rf"({CLOCK}),? +({DATE})": r"\2 \1",
+        rf"{_WEEKDAY}({_MONTH}) +(\d\d?) ({CLOCK})( (?:{ZONE}))? (\d{{4}})": r"\1 \2 \5 \3\4",  # C's ctime
+        r"(.{10,40}[-+]\d\d:?\d\d) ?[(\[][a-z][^\d()\[\]]*[)\]]": r"\1",  # an offset and its zone's name
+    }.items()
+]
 ZONED_CLOCK = r"\d{4}(?= ?(?:UTC|GMT|Z))"
 _TIME_OF_DAY = re.compile(rf"({CLOCK}|{ZONED_CLOCK}) ?({ZONE})?", re.IGNORECASE)
 NUMBER = re.compile(r"'?[-+−]?(?:\d+(?:[ ,.'’]\d{3}){0,4}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
@@ -149,13 +159,24 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip().strip('"').strip() if cell.count('"') == 1 else cell.strip() for cell in cells]
 
 
+def match_stamp(cell: str) -> re.Match[str] | None:
+    """A cell's date, time of day and zone as three groups, in whichever order it has them."""
+    if match := STAMP.fullmatch(cell[:61]):
+        return match
+    if len(cell) <= 100 and ":" in cell:
+        for pattern, usual in _OTHER_ORDERS:
+            if other := pattern.fullmatch(cell):
+                return STAMP.fullmatch(other.expand(usual))
+    return None
+
+
 def cell_kind(cell: str) -> str:
     """One of "nothing", "number", "stamp", "clock" or "text"."""
     if len(cell) > 60:
-        return "text"
+        return "stamp" if match_stamp(cell) else "text"
     if cell.lower() in NOTHING:
         return "nothing"
-    if STAMP.fullmatch(cell):
+    if match_stamp(cell):
         return "stamp"
     if NUMBER.fullmatch(cell):
         return "number"

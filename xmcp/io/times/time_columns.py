@@ -10,7 +10,7 @@ import pandas as pd
 from xmcp.core.arrays import Array
 from xmcp.core.errors import listing
 from xmcp.io.sources import NoDataError
-from xmcp.io.tables.cell_kinds import CLOCK, STAMP, ZONE, ZONED_CLOCK, cell_kind, time_part
+from xmcp.io.tables.cell_kinds import CLOCK, ZONE, ZONED_CLOCK, cell_kind, match_stamp, time_part
 from xmcp.io.tables.numbers import to_numbers
 from xmcp.io.tables.table import Table
 from xmcp.io.times.spellings import (
@@ -292,7 +292,7 @@ def _from_text(source: str, column: pd.Series) -> TimeReadings:
     # Few dates and few times of day make up all the stamps, so each is worked out once.
     pieces = np.full((3, len(column)), "", dtype=object)
     for i, cell in enumerate(column.tolist()):
-        if isinstance(cell, str) and (match := STAMP.fullmatch(cell.strip()[:60])):
+        if isinstance(cell, str) and (match := match_stamp(cell.strip())):
             pieces[:, i] = match.groups("")
     (days, dates), (times, clocks) = pd.factorize(pieces[0]), pd.factorize(pieces[1])
     seconds = np.array([clock_seconds(text) for text in clocks])[times]

@@ -10,11 +10,11 @@ from xmcp.core.errors import McpError
 from xmcp.series.time.zones import parse_zone
 
 
-def own_offsets(source: str, zones: Array) -> Array:
+def own_offsets(source: str, zones: Array, clock: Array, held_warnings: list[str]) -> Array:
     """The offsets that stamps spell out, NaT for those that have none."""
     codes, spellings = pd.factorize(zones)
-    offsets = []
-    for spelling in spellings:
+    offsets, named = [], {}
+    for code, spelling in enumerate(spellings):
         zone = parse_zone(spelling) if spelling else None
         if spelling and zone is None:
             raise McpError(
@@ -22,7 +22,13 @@ def own_offsets(source: str, zones: Array) -> Array:
                 "Give the zone with tz=, such as tz='+01:00'."
             )
         offsets.append(zone.utcoffset(None) if zone else None)
-    return np.take(np.array(offsets, dtype="m8[us]"), np.asarray(codes))
+        if zone and offsets[-1] is None:
+            named[code] = zone
+    own = np.take(np.array(offsets, dtype="m8[us]"), np.asarray(codes))
+    for code, zone in named.items():
+        rows = (codes == code) & ~np.isnat(clock)
+        own[rows] = clock[rows] - to_utc(source, clock[rows], zone, held_warnings)
+    return own
 
 
 def to_utc(source: str, clock: Array, zone: dt.tzinfo, held_warnings: list[str]) -> Array:

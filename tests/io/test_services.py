@@ -1,0 +1,88 @@
+"""What a planted wind does not show of the services' formats: positions, made-up times and odd cells."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import xmcp
+from xmcp import McpError, McpWarning
+
+
+def srw(year, ninth, rows=8760):
+    head = (
+        f"1,city,XX,USA,{year},40.5,-105.5,1500,{ninth},{rows}\nSynthetic\n"
+        "Temperature,Direction,Speed,Speed\nC,degrees,m/s,m/s\n80,80,80,50\n"
+    )
+    return head + "".join(f"4.5,200,{5 + i % 24 / 4},3.5\n" for i in range(rows))
+
+
+def test_srw_has_the_hours_of_its_year_without_the_leap_day(read):
+    frame = read(srw(2012, -7))
+    wind = frame.mcp.wind()
+    assert wind["wind_speed"]["2012-12-31 13:00Z"] == 5 + 6 / 4
+    assert (wind.index[0], frame.index[-1]) == (
+        pd.Timestamp("2012-01-01 07:00Z"),
+        pd.Timestamp("2013-01-01 06:00Z"),
+    )
+    assert (wind.attrs["heights"]["wind_speed"], frame.attrs["longitude"]) == (80, -105.5)
+    assert "typical_year" not in frame.attrs
+
+
+def test_srw_without_a_year_is_a_typical_one(read):
+    with pytest.warns(McpWarning, match="fixes no offset"):
+        assert read(srw("year??", 1)).attrs["typical_year"] == 1
+
+
+def test_fixed_width_isd_has_its_place_and_air(read):
+    line = "0000123456999992021031{}00004+50500-004250FM-12+001099999V020"
+    line += "2001N00501220001CN0100001N9-00511+00101101001\n"
+    frame = read(line.format(3) + line.format(4))
+    assert (frame.attrs["latitude"], frame.attrs["longitude"], frame["TMP"].iloc[0]) == (50.5, -4.25, -5.1)
+
+
+def test_lcd_values_that_are_marked_as_suspect_are_missing_without_a_warning(read):
+    rows = "".join(
+        f"2021-03-13T0{i}:51:00,FM-15,29.91,{speed}\n" for i, speed in enumerate(["10", "80s", "10"])
+    )
+    frame = read("DATE,REPORT_TYPE,HourlyAltimeterSetting,HourlyWindSpeed\n" + rows, tz="-06:00")
+    np.testing.assert_array_equal(frame["HourlyWindSpeed"], [10, np.nan, 10])
+
+
+def test_directions_in_sentences(read):
+    cells = ["Wind blowing from the west-southwest", "Calm, no wind", "Wind blowing from the north"]
+    frame = read("time;ws;DD\n" + "".join(f"2021-03-13 0{i}:00;5;{cell}\n" for i, cell in enumerate(cells)))
+    np.testing.assert_array_equal(frame["DD"], [247.5, np.nan, 0])
+
+
+def test_a_zones_name_after_each_stamp_follows_its_clock_change(read):
+    times = pd.date_range("2021-10-30 22:00Z", periods=8, freq="h")
+    rows = "".join(f"{time:%Y-%m-%d %H:%M} Europe/Berlin,5\n" for time in times.tz_convert("Europe/Berlin"))
+    assert list(read("time,ws\n" + rows).index) == list(times)
+    with pytest.raises(McpError, match="'Europe/Nowhere', which is no time zone"):
+        read("time,ws\n" + rows.replace("Berlin", "Nowhere"))
+
+
+def test_ctime_pads_its_day(read):
+    frame = read("time,ws\nMon Mar  1 23:50:00 2021,5\nTue Mar  2 00:00:00 2021,6\n")
+    assert frame.index[1] == pd.Timestamp("2021-03-02", tz="UTC")
+
+
+def test_nasa_power_has_its_clock_in_its_name(tmp_path):
+    path = tmp_path / "POWER_Point_Hourly_LST.csv"
+    path.write_text(
+        "NASA/POWER\nLatitude -5.1 Longitude -45.0\nYEAR,MO,DY,HR,WS50M\n2021,3,1,0,5\n2021,3,1,1,6\n"
+    )
+    assert xmcp.read_mast(path).index[0] == pd.Timestamp("2021-03-01 03:00Z")
+
+
+@pytest.mark.parametrize(
+    ("header", "longitude"),
+    [
+        ("Latitude,43.5,\nLongitude,96.5,\nDataPlug Serial Number,1,", None),
+        ("Latitude,43.5,\nLongitude,-96.5,\nDataPlug Serial Number,1,", -96.5),
+        ("GPS Localisation=51°30'00.00\"N 9°15'00.00\"E 270m", 9.25),
+    ],
+)
+def test_a_longitude_is_taken_only_where_its_side_is_known(header, longitude, read):
+    frame = read(f"{header}\ntime,Average Speed\n2021-03-13 00:00,5\n2021-03-13 00:10,6\n")
+    assert frame.attrs.get("longitude") == longitude
