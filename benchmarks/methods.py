@@ -17,6 +17,7 @@ KEEP_THE_DISTRIBUTION = [
     "mortimer",
     "matrix",
     "matrix_time_series",
+    "auto",
 ]
 DIFFER_BY_NATURE = ("power_law", "vector")
 
@@ -44,6 +45,7 @@ def held_out_rmse(mast, reference, name):
 
 def main():
     warnings.filterwarnings("ignore", "only .* concurrent months", xmcp.McpWarning)
+    warnings.filterwarnings("ignore", "the method .* misses the mean", xmcp.McpWarning)
     (mast, reference), targets, rows = demo_series(), Targets(), {}
     for name in xmcp.methods.METHODS:
         start = time.perf_counter()

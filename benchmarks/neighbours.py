@@ -5,14 +5,14 @@ xmcp is timed from the 10-minute mast to speed and direction; scikit-learn from 
 
 import numpy as np
 from harness import Targets, peak_gb, seconds
-from methods import demo_case
+from methods import demo_series
 from sklearn.neighbors import KNeighborsRegressor
 
 import xmcp
 
 
 def main():
-    (mast, reference), targets = demo_case(), Targets()
+    (mast, reference), targets = demo_series(), Targets()
     pairs = (
         mast.mcp.correlate(reference).pairs.to_dataframe().dropna(subset=["wind_speed", "reference_speed"])
     )
