@@ -86,3 +86,8 @@ def test_nasa_power_has_its_clock_in_its_name(tmp_path):
 def test_a_longitude_is_taken_only_where_its_side_is_known(header, longitude, read):
     frame = read(f"{header}\ntime,Average Speed\n2021-03-13 00:00,5\n2021-03-13 00:10,6\n")
     assert frame.attrs.get("longitude") == longitude
+
+
+def test_merra_2s_fill_value_is_missing(read):
+    frame = read("time,mean_SPEED\n2021-03-13 00:30,5\n2021-03-13 01:30,1e+15\n")
+    np.testing.assert_array_equal(frame["mean_SPEED"], [5, np.nan])

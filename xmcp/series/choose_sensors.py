@@ -43,6 +43,7 @@ _TELLTALES = {
         "Open-Meteo, which uses km/h unless told otherwise",
     ),
     "gust, x, r": "NOAA's CO-OPS, which uses knots or m/s",
+    "usunits": "WeeWX, which uses mph where usUnits is 1, km/h where it is 16, and m/s where it is 17",
     "chill": "a Davis station, whose unit is its owner's choice",
     "wind run": "a Davis station, whose unit is its owner's choice",
 }

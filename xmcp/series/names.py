@@ -57,7 +57,7 @@ _IDEOGRAPHS = {
     "标准差|偏差": " std ",
 }
 _ALSO_WORDS = ("gr", "grad")  # units only in brackets: elsewhere they may be a gradient
-_UNIT_OF_NAME = {"sknt": "knots"}
+_UNIT_OF_NAME = {"sknt": "knots", "sped": "mph"}
 # Words that names run together, as in 'windspeedstd'. Short ones would be found inside any word.
 _WORD = "|".join(
     sorted((word for word in _WORDS if len(word) > 2 or word in ("ws", "wd", "sd")), key=len)[::-1]

@@ -175,7 +175,7 @@ FORMATS = (
     ),
     Format(
         "Iowa ASOS",
-        names=("station", "valid.*", "sknt|sped"),
+        names=("valid.*", "sknt|sped"),
         columns=(
             Column("sknt", "speed", "knots"),
             Column("sped", "speed", "mph"),
