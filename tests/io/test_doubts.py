@@ -43,21 +43,6 @@ def test_concat_that_loses_a_unit_says_so(day):
         pd.concat([day(13, "m/s"), day(13, name="Speed 80m")[["Speed 80m"]]], axis=1)
 
 
-@pytest.mark.parametrize("other", ["Latitude: 50\nLongitude: 8\ntime,Cup speed\n", "time (end),Cup speed\n"])
-def test_knots_that_pandas_drops_unseen_are_known_by_their_values(other, read):
-    speeds = np.random.default_rng(0).weibull(2, 3000).round(2) * 15
-    times = pd.date_range("2024-01-01", periods=len(speeds), freq="h")
-    knots = read("time,Cup speed\n,kt\n" + pd.Series(speeds, times).to_csv(header=False))
-    joined = pd.concat([read(other + ",kt\n" + hours("2023-12-31", 10)), knots])
-    assert not joined.attrs
-    for lost in (joined, joined["2024-02-03":"2024-02-04"], joined.shift(freq="1h")):
-        with pytest.warns(McpWarning, match="holds values that read_mast read in kt"):
-            lost.mcp.wind()
-    told = joined.mcp.wind(units={"Cup speed": "knots"})
-    np.testing.assert_allclose((joined * KNOT).mcp.wind()["wind_speed"], told["wind_speed"])
-    joined.iloc[::-1].set_axis(joined.index).mcp.wind()  # Other values of that name give no warning.
-
-
 def test_attrs_are_saved_as_plain_values(day):
     attrs = day(13).attrs
     assert b"xmcp" not in pickle.dumps(attrs)

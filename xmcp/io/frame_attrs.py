@@ -9,12 +9,11 @@ import sys
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import warn
 from xmcp.io.formats.metadata import Metadata
-from xmcp.series import read_units, units
+from xmcp.series import units
 from xmcp.series.names import describe
 from xmcp.series.time.stamps import is_typical_year
 from xmcp.series.time.steps import format_step
@@ -98,16 +97,6 @@ class Degrees(float):
 
 def _agree(one: Any, other: Any) -> bool:
     return bool(one == other or (isinstance(one, str) and isinstance(other, str) and units.same(one, other)))
-
-
-def remember_units(frame: pd.DataFrame) -> None:
-    """Note the speeds whose unit is not m/s and stands only in the `attrs`, which pandas may drop."""
-    for name, unit in frame.attrs["units"].items():
-        if units.is_speed(unit) and not units.same(unit, "m/s") and name in frame:
-            sensor = describe(name, {})
-            is_mean = frame.attrs["roles"].get(name, sensor.role) not in ("std", "gust")
-            if is_mean and sensor.unit is None and frame[name].dtype.kind == "f":
-                read_units.remember(name, unit, frame[name].to_numpy())
 
 
 def frame_attrs(

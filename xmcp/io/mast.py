@@ -20,7 +20,7 @@ from xmcp.io.formats.known import as_table, recognise, unwritten_names
 from xmcp.io.formats.legends import from_legends
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.formats.stations import dwd_station
-from xmcp.io.frame_attrs import frame_attrs, remember_units
+from xmcp.io.frame_attrs import frame_attrs
 from xmcp.io.join_files import FileFrame, join
 from xmcp.io.measurements import given_codes, to_frame
 from xmcp.io.sources import NoDataError, Paths, Source
@@ -181,7 +181,6 @@ def read_mast(
         _shortened(held_warnings, 12)
     )
     frame.attrs = frame_attrs(frame.attrs, stated, times, history)
-    remember_units(frame)
     for message in _shortened(held_warnings, _MOST_WARNINGS):
         warn(message)
     return frame

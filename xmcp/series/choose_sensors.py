@@ -9,7 +9,7 @@ import numpy as np
 
 from xmcp.core.arrays import Lazy
 from xmcp.core.errors import McpError, listing, unknown, warn
-from xmcp.series import read_units, units
+from xmcp.series import units
 from xmcp.series.names import Sensor, in_context, role_by_unit_alone
 
 Choice = dict[str, Sensor]
@@ -97,9 +97,7 @@ def warn_if_unit_unsure(chosen: Choice, sensors: Sequence[Sensor], attrs: Mappin
 
 
 def warn_if_not_degrees(chosen: Choice, columns: Mapping[Hashable, Lazy]) -> None:
-    """Warn where values with no unit show one: tens of degrees, radians, or knots that pandas dropped."""
-    if (lead := chosen.get("speed") or chosen["u"]).unit is None:
-        read_units.warn_if_unit_lost(lead.name, columns[lead.name])
+    """Warn where the chosen direction has no unit, and values that look like tens of degrees or radians."""
     vane = chosen.get("direction")
     if vane is None or vane.unit is not None or not isinstance(values := columns[vane.name], np.ndarray):
         return
