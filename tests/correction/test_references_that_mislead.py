@@ -81,6 +81,16 @@ def test_a_saved_fit_tells_too_unless_the_period_is_short(mast, sound):
     assert len(model.predict(holed, period=slice("2015-03", "2015-04"))) == 8 * 61
 
 
+def test_a_model_knows_a_reference_of_another_level(mast, sound):
+    model = mast.mcp.correlate(sound)
+    for call in (model.predict, lambda reference: mast.mcp.fill_gaps(reference, model=model)):
+        with pytest.warns(McpWarning, match=r"0\.90 times that which .* over the same hours"):
+            call(sound * [0.9, 1])
+    with pytest.warns(McpWarning, match=r"(1\.9|2\.0)\d times that which .* on average"):
+        model.predict(sound.loc["2014"] * [1.944, 1])
+    model.predict(sound.loc["2014"])
+
+
 def test_the_warning_stays_in_the_history_for_the_report(mast, sound):
     with pytest.warns(McpWarning, match="seasons unevenly") as caught:
         series = mast.mcp.long_term(without_winters(sound))

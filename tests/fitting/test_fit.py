@@ -141,7 +141,7 @@ def test_residuals_restore_the_variance_without_raising_the_mean(residuals):
 
 def test_gaussian_residuals_keep_the_mean_of_light_winds(reference):
     model = site_of(reference, noise=2.5, offset=0).mcp.correlate(reference, sectors=1, residuals="gaussian")
-    with pytest.warns(McpWarning, match="dead or stuck"):
+    with pytest.warns(McpWarning, match="dead or stuck|times that which"):
         light = model.predict(frame(np.full(100_000, 0.5), np.zeros(100_000))).wind_speed
     assert light.mean() == pytest.approx(
         0.5 * model.params.slope.item() + model.params.offset.item(), abs=0.015

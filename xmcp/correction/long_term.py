@@ -69,6 +69,7 @@ class FittedPairing:
         pairing = Pairing.from_series(site, model.on_own_clocks(references), options, period, model.lags)
         fit, cell_dims = model.applied_to(pairing.references, site.cell_dims)
         pairing = _reading_long(pairing, cell_dims) if for_long_term else pairing
+        model.warn_if_level_differs(pairing.long_references)
         if site.quantity is None:
             check_site(site)
         notes = [f"model: {line}" for line in model.history.splitlines()]

@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from xmcp.core.arrays import Array
+from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, listing, warn
+from xmcp.core.moments import Moments
 from xmcp.fitting.options import Variable, column_names
 from xmcp.fitting.pairing import Pairing, reference_cell_dims
 from xmcp.fitting.parameters import Fit
@@ -16,13 +17,18 @@ from xmcp.fitting.reading import Reader
 from xmcp.fitting.scored_fit import ScoredFit
 from xmcp.model.fitted_reference import FittedReference, warn_if_height_differs
 from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.grid.lazy import is_lazy
 from xmcp.series.grid.vertical import height_dim
 from xmcp.series.references import References
+from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.clocks import on_clocks
-from xmcp.series.time.steps import TimeGrid
+from xmcp.series.time.remap import remap
+from xmcp.series.time.steps import YEAR, TimeGrid
 from xmcp.series.units import SPEED
 from xmcp.series.wind import FITTED, MAIN, UserContainer, Wind
 
+# Ratios of a reference's mean to the fitted one's that are no chance: off by this share, or by this factor.
+_SAME_HOURS, _OTHER_YEARS = 0.03, 1.5
 _INHERITED = ("extrapolated_from", "shear_error")
 
 
@@ -162,6 +168,33 @@ class ModelData:
     def lags(self) -> tuple[int, ...]:
         """The shift of the site's stamps for each reference, in microseconds."""
         return tuple(fitted.lag for fitted in self.references)
+
+    def warn_if_level_differs(self, references: References) -> None:
+        """Warn of a reference in another unit or at another height, which no label shows.
+
+        It takes a model of one place that kept its pairs, and a reference in memory on the site's clock.
+        """
+        wind, fitted = references.members[0], self.pairs.get("reference_speed")
+        if self.quantity or fitted is None or len(fitted) > 1 or wind.speed.ndim > 1 or is_lazy(wind.speed):
+            return
+        if len({wind.height, self.references[0].height} - {None}) > 1:  # `matched` has told of that
+            return
+        axis, step = TimeAxis.spanning(self.time_grid, self.ticks), self.time_grid.length
+        ratio, when = 1.0, "over the same hours"
+        if wind.axis.calendar is None:
+            sums = Moments.of(fitted[0], remap(wind.select(MAIN), axis, 0.5).speed)
+            ratio = float(divide(sums.mean_y, sums.mean_x)) if sums.count > 100 and sums.r > 0.9 else 1.0
+        if abs(ratio - 1) < _SAME_HOURS:
+            old, new = (values[np.isfinite(values)] for values in (fitted[0], wind.speed))
+            if min(len(old) * step, len(new) * wind.axis.time_grid.length) < YEAR / 2:
+                return
+            ratio, when = float(divide(new.mean(), old.mean())), "on average"
+            if 1 / _OTHER_YEARS < ratio < _OTHER_YEARS:
+                return
+        warn(
+            f"this reference's speed is {ratio:.2f} times that which the model was fitted on, {when}, and "
+            "the prediction is off alike. Check its unit and height, or fit again."
+        )
 
     def on_own_clocks(self, references: References) -> References:
         """References that are `matched`, moved for each mast that has a clock of its own."""

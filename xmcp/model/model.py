@@ -116,6 +116,7 @@ class Model:
         if read:
             wide = axis.widened(fit.options.method.reach(axis.step) or 0)
             references = references.loaded(wide, fit.options.method.joint, progress)
+        data.warn_if_level_differs(references)
         check_predicted_from(references, fit.options.method, axis, data.campaign, read)
         attrs = {
             "history": data.history,
