@@ -164,7 +164,7 @@ def _pools(
     if len(reference) and (pools == pools[0]).all():
         return [(pools[0], slice(None))]
     pool = pools[_groups(options, shared, reference)]
-    return [(number, _index(pool == number)) for number in np.flatnonzero(np.bincount(pool))]
+    return [(int(number), _index(pool == number)) for number in np.flatnonzero(np.bincount(pool))]
 
 
 def _with_only(campaign: Pairs, members: Array, method: Method) -> Pairs:

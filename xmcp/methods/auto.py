@@ -196,7 +196,8 @@ class _Given(NamedTuple):
 
     def take(self, rows: Array) -> "_Given":
         sector = Bearings(*(part[rows] for part in self.sector))
-        return self._make(sector if part is self.sector else np.take(part, rows) for part in self)
+        sine, cosine, directed, swing, _, draw = self
+        return _Given(sine[rows], cosine[rows], directed[rows], swing[rows], sector, draw[rows])
 
 
 @dataclass(frozen=True)
@@ -232,7 +233,7 @@ class _Campaign:
 
     @property
     def y(self) -> Array:
-        return self.columns[-3]
+        return np.asarray(self.columns[-3])
 
     def sums(self, chosen: Array | None = None, repeats: Array | int = 1) -> Array:
         """The weighted products of the columns, summed over the `chosen` pairs, and over those with vanes."""

@@ -186,7 +186,8 @@ def _sector_step(
 def _quantile_edges(count: int) -> Array:
     """Ranks that cut sorted speeds into groups, which are smaller in the tails."""
     edges = np.unique(np.rint(count * np.sin(np.linspace(0, np.pi / 2, _QUANTILES + 1)) ** 2).astype(np.intp))
-    return np.r_[0, edges[(edges >= _LEAST_IN_QUANTILE) & (edges <= count - _LEAST_IN_QUANTILE)], count]
+    inner = edges[(edges >= _LEAST_IN_QUANTILE) & (edges <= count - _LEAST_IN_QUANTILE)]
+    return np.concatenate([[0], inner, [count]])
 
 
 def _group_means(values: Array, edges: Array) -> Array:
