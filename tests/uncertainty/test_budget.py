@@ -216,9 +216,10 @@ def test_a_short_close_reference_does_not_narrow_it_for_the_years_that_it_lacks(
 def test_years_that_rest_on_few_pairs_are_charged_for_their_seasons(long):
     long = long.loc["2017":]
     site, early, late = campaign(long, "2020", "2020"), long.loc[:"2020-02"], long.loc["2020":]
+    settings = {"method": "auto", "calibration": {"season_power": 1}}
     with pytest.warns(McpWarning, match="shares only 60 days"):
-        both = site.mcp.uncertainty([early, late], method="auto")
-    winter = site.loc[:"2020-02"].mcp.uncertainty(early, method="auto")
+        both = site.mcp.uncertainty([early, late], **settings)
+    winter = site.loc[:"2020-02"].mcp.uncertainty(early, **settings)
     assert relative(both, "season") == pytest.approx(0.75 * relative(winter, "season"), rel=0.15)
 
 

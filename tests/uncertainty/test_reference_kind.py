@@ -109,3 +109,23 @@ def test_real_records_are_told_apart(data):
     )
     assert site.mcp.uncertainty(cell).smoothness > 0.5
     assert cell.mcp.uncertainty(site).smoothness < 0.2
+
+
+def test_the_drift_of_several_stations_averages_out(reference):
+    noise = np.random.default_rng(0).gamma(400, 1 / 400, (4, len(reference)))
+    stations = [reference.assign(wind_speed=reference.wind_speed * factor) for factor in noise]
+    spring, settings = reference.loc["2020-03":"2020-05"], {"drift": 1, "reference_share": 0.5}
+    one, four = (
+        spring.mcp.uncertainty(r, method="multiple", calibration=settings) for r in (stations[0], stations)
+    )
+    ratio = (four.components / one.components).sel(component="drift")
+    assert ratio == pytest.approx(np.sqrt((1 + 1 / 4) / 2), rel=0.01)
+
+
+def test_auto_is_charged_less_for_the_half_year_that_it_has_not_seen(reference, tmp_path):
+    half, unit = site_of(reference, period=slice("2020-01", "2020-06")), {"season": 1, "season_diurnal": 0}
+    line, auto = (half.mcp.uncertainty(reference, method=m, calibration=unit) for m in ("linear", "auto"))
+    assert season(auto) == pytest.approx(season(line).item() ** 2, rel=0.01)
+    (path := tmp_path / "released.json").write_text(json.dumps({"coefficients": unit}))
+    as_released = half.mcp.uncertainty(reference, method="auto", calibration=path)
+    assert season(as_released) == pytest.approx(season(line).item(), rel=0.01)

@@ -12,7 +12,7 @@ from xmcp.fitting.options import resolve
 from xmcp.studies.backtest import Campaigns
 from xmcp.studies.truth import Truth, budget_evidence, residual_evidence
 from xmcp.uncertainty import evidence, normal
-from xmcp.uncertainty.calibration import Calibration
+from xmcp.uncertainty.calibration import NOT_FITTED, Calibration
 from xmcp.uncertainty.calibration_file import Calibrations
 
 _LEAST_SITES = 3
@@ -89,7 +89,8 @@ def calibrate(table: pd.DataFrame, method: str) -> tuple[dict[str, Calibration],
         own, stations = (table["kind"] == kind).to_numpy(), None
         if kind == "model" and count < _MANY_SITES:
             stations = fitted.get("measured") or Calibrations().choose("measured", method)[1]
-        fitted[str(kind)] = _fit(table[own], count, stations)
+        given = {name: getattr(Calibrations().choose(str(kind), method)[1], name) for name in NOT_FITTED}
+        fitted[str(kind)] = _fit(table[own], count, given, stations)
         for site in sites[own].unique():
             # A station's own drift would also reach the fit through the sites that it is a reference for.
             left_out = (sites == site).to_numpy()
@@ -98,7 +99,7 @@ def calibrate(table: pd.DataFrame, method: str) -> tuple[dict[str, Calibration],
                 raise McpError(
                     f"{site!r} takes part in every pair, so it cannot be left out. Add other stations."
                 )
-            without, facts = _fit(rest, count - 1, stations), _columns(table[own & left_out])
+            without, facts = _fit(rest, count - 1, given, stations), _columns(table[own & left_out])
             errors[:, own & left_out] = [without.standard_error(facts, energy) for energy in (False, True)]
     return fitted, table.assign(standard_error=errors[0], energy_standard_error=errors[1])
 
@@ -123,11 +124,13 @@ def coverage_table(table: pd.DataFrame, error: Array, energy: bool = False) -> p
     )
 
 
-def _fit(table: pd.DataFrame, sites: int, stations: Calibration | None) -> Calibration:
-    """All the coefficients; or, given those of the `stations`, the two that a few sites can settle."""
+def _fit(
+    table: pd.DataFrame, sites: int, given: dict[str, float], stations: Calibration | None
+) -> Calibration:
+    """All coefficients but the `given`; or, with those of the `stations`, the two that few sites settle."""
     if stations is None:
-        return Calibration.fit(_columns(table), sites)
-    kept = {name: getattr(stations, name) for name in _BORROWED} | _UNUSED
+        return Calibration.fit(_columns(table), sites, given)
+    kept = {name: getattr(stations, name) for name in _BORROWED} | _UNUSED | given
     fitted = Calibration.fit(_columns(table), sites, kept)
     return replace(fitted, **{name: max(getattr(fitted, name), least) for name, least in _LEAST.items()})
 

@@ -109,7 +109,11 @@ def uncertainty(
     coords = {
         "component": list(over(horizon)),
         "probability": [f"P{percent}" for percent in _EXCEEDED],
-        "years": list(_YEARS),
+        "years": (
+            "years",
+            np.array(_YEARS, np.int32),
+            {"long_name": "number of years to come", "units": "1"},
+        ),
     }
     return pairing.cell_dims.dataset(variables, history, coords).assign_attrs(
         calibration="; ".join(name for name, _ in used.values()),

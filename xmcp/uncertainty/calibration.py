@@ -15,6 +15,9 @@ Evidence = Mapping[str, Array]
 RELATION = ("sampling", "season", "drift", "correlation")
 """The components that come from carrying the campaign's relation to the long term."""
 
+NOT_FITTED = {"season_power": 1.0, "reference_share": 0.0}
+"""The coefficients that follow from how a method works, with their values for a line."""
+
 _CONFIDENCE = 0.9
 # A few dozen sites cannot tell similar terms apart. This slight pull towards equal shares keeps the fit
 # from dropping one, on which another kind of site may depend.
@@ -43,6 +46,11 @@ class Calibration:
         The standard deviation of yearly means, for a long term too short to show its own.
     shape
         The relative error of energy from the distribution's shape, per unit of relative error of the mean.
+    season_power
+        The power of the exposure to seasons. Above 1 for a method that learns the annual wave from the part
+        of the year that it sees.
+    reference_share
+        The share of the variance of seasons and drift that is each reference's own, and so averages out.
     """
 
     season: Any
@@ -54,6 +62,8 @@ class Calibration:
     diurnal_share: Any
     interannual: Any
     shape: Any
+    season_power: Any = 1
+    reference_share: Any = 0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -76,7 +86,8 @@ class Calibration:
 
     def components(self, evidence: Evidence) -> dict[str, Array]:
         """The components of the error of the long-term mean, in m/s, from a campaign's evidence."""
-        term = {name: getattr(self, name) * size for name, size in _term_sizes(evidence).items()}
+        sizes = _term_sizes(evidence, self.season_power, self.reference_share)
+        term = {name: getattr(self, name) * size for name, size in sizes.items()}
         # A twin's relation to the site has seasons and drifts too, by the little scatter that it has.
         twins = evidence.get("twin_scatter", 0) * np.hypot(self.season_scatter, self.drift_scatter)
         moved = evidence["estimate"] - evidence["measured_estimate"]
@@ -130,7 +141,8 @@ class Calibration:
         from scipy.optimize import minimize
         from scipy.special import stdtrit
 
-        kept, sizes, weight = kept or {}, _term_sizes(evidence), evidence["weight"] / evidence["weight"].sum()
+        kept, weight = {**NOT_FITTED, **(kept or {})}, evidence["weight"] / evidence["weight"].sum()
+        sizes = _term_sizes(evidence, kept["season_power"], kept["reference_share"])
         widening = stdtrit(sites - 1, 0.5 + _CONFIDENCE / 2) / half_width(_CONFIDENCE)
         error = np.maximum(np.abs(evidence["estimate"] - evidence["truth"]), 1e-9)
         error *= widening / half_width(_CONFIDENCE)
@@ -173,11 +185,11 @@ def _plain_ratios(evidence: Evidence, weight: Array) -> dict[str, float]:
     }
 
 
-def _term_sizes(evidence: Evidence) -> dict[str, Array]:
+def _term_sizes(evidence: Evidence, season_power: Any, reference_share: Any) -> dict[str, Array]:
     """What each coefficient multiplies, in m/s."""
-    season, drift = (
-        evidence["measured_estimate"] * evidence[f"{name}_exposure"] for name in ("season", "drift")
-    )
+    left = 1 - np.minimum(reference_share, 1) * (1 - 1 / evidence.get("members", 1))
+    level = evidence["measured_estimate"] * np.sqrt(left)
+    season, drift = level * evidence["season_exposure"] ** season_power, level * evidence["drift_exposure"]
     return {
         "season": season,
         "season_diurnal": season * evidence["diurnal"],

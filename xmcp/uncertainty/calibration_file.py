@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 from xmcp.core.errors import McpError, unknown, warn
-from xmcp.uncertainty.calibration import Calibration
+from xmcp.uncertainty.calibration import NOT_FITTED, Calibration
 
 Coefficients: TypeAlias = str | os.PathLike[str] | Mapping[str, float]
 
@@ -101,7 +101,8 @@ def _read(path: Path) -> tuple[Mapping[str, float], dict[str, Any]]:
             f"cannot read coefficients from {str(path)!r} ({type(error).__name__}: {error}). Give a file "
             "written by python -m xmcp.calibrate fit."
         ) from error
-    return _checked(general), {
+    # A file that lacks these was fitted without them.
+    return {**NOT_FITTED, **_checked(general)}, {
         kind: {method: _checked(own) for method, own in by_method.items()}
         for kind, by_method in specific.items()
     }

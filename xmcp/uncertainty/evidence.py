@@ -99,7 +99,8 @@ def from_residuals(campaign: AlignedArrays, options: Options, cover: Array | Non
     Both are relative to the site's mean. Plain lines serve for every method: a flexible one can hide its
     scatter by overfitting, and fit away the daily cycle that betrays a difference in stability. With them
     come the `step` in hours, and the position and correlation of the best reference: `closest`, `hourly_r`.
-    Each reference counts only for its `cover` of the long term, which is (references, cells).
+    `members` is the number of equal references that would average out as well as these. Each reference counts
+    only for its `cover` of the long term, which is (references, cells).
     """
     measured = campaign.measured()
     plain = Options(
@@ -116,18 +117,20 @@ def from_residuals(campaign: AlignedArrays, options: Options, cover: Array | Non
     cover = np.ones((len(each), campaign.cells)) if cover is None else cover
     # The long term is taken to fall into parts: one that all references cover, one without the shortest, ...
     levels = np.sort(cover, 0)
-    sums = np.zeros((3, campaign.cells))
+    sums = np.zeros((4, campaign.cells))
     for level, share in zip(levels, np.diff(levels, axis=0, prepend=0), strict=True):
         if share.any():
             present = weight * (cover >= level)[:, None]
             residual, paired = np.nan_to_num(divide((present * each).sum(0), present.sum(0))), present.any(0)
             sizes = np.sqrt((residual**2).sum(0) * paired.sum(0)), 2 * np.abs(day @ residual)
             total = np.where(paired, measured.y, 0).sum(0)
-            sums += share * np.nan_to_num([*divide(np.array(sizes), total), total > 0])
+            alike = divide((present.mean(1) ** 2).sum(0), present.mean(1).sum(0) ** 2)
+            sums += share * np.nan_to_num([*divide(np.array(sizes), total), total > 0, alike])
     correlations = np.where(2 * cover >= levels[-1], _correlations(measured), -2)
     return {
         "scatter": divide(sums[0], sums[2]),
         "diurnal": divide(sums[1], sums[2]),
+        "members": np.fmax(divide(sums[2], sums[3]), 1),
         "step": np.full(campaign.cells, campaign.step / HOUR),
         "closest": correlations.argmax(0),
         "hourly_r": correlations.max(0),
@@ -232,8 +235,8 @@ def _reliance(whole: Replicate, paired: Array, predicted: Array) -> Array | None
     if not method.any_references or all(np.isfinite(one["wind_speed"]).all() for one in long.references):
         return None
     known = np.isfinite(whole.campaign.reference(0).speeds[paired])
-    reliance = np.zeros(len(known))
-    for members, rows in absent_references.sets(long.reference(0), method.reach(long.step) or 0, slice(None)):
+    reliance, reach = np.zeros(len(known)), method.reach(long.step) or 0
+    for members, rows in absent_references.used_sets(long.reference(0), reach, slice(None), known.sum(0)):
         own = known[:, members].any(1)
         reliance += own * (np.count_nonzero(rows & predicted) / max(own.sum(), 1))
     return reliance if reliance.any() else None
