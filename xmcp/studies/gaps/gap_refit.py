@@ -10,7 +10,7 @@ from xmcp.core import circle, scores, weibull
 from xmcp.core.arrays import Array
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.predict_arrays import predict
-from xmcp.series.wind import FILLED, MEASURED, SOURCE_OF
+from xmcp.series.wind import FILLED, FLAG_OF, MEASURED
 from xmcp.studies.gaps.cuts import Cuts
 from xmcp.studies.gaps.plan import BASIC, GROUPS, LONG, Plan, Record
 from xmcp.uncertainty import jackknife
@@ -93,7 +93,7 @@ class Refits:
         for name in (name for name in predicted if name in site):
             taken = gone & np.isfinite(self.site.site[name])
             site[name] = np.where(taken, predicted[name], site[name])
-            site[SOURCE_OF[name]] = np.where(taken, FILLED, MEASURED).astype(np.int8)
+            site[FLAG_OF[name]] = np.where(taken, FILLED, MEASURED).astype(np.int8)
         return site
 
     def _long_term(self, replicate: Replicate) -> dict[str, Array]:
