@@ -219,3 +219,10 @@ def test_a_profile_gives_its_shear_to_another_series():
         series.mcp.to_height(120, by="step", profile=data.isel(time=slice(2000)))
     with pytest.raises(McpError, match="series' own times"):
         series.mcp.resample("1D").mcp.to_height(120, by="step", profile=data)
+
+
+def test_words_in_another_vane_leave_only_that_vane_out():
+    with pytest.warns(McpWarning, match="'Dir38m' holds 'fault'.*left out"):
+        hub = mast(Dir38m=["fault", *["20"] * 499]).mcp.to_height(120)
+    np.testing.assert_allclose(hub.wind_speed, law(120))
+    assert (hub.wind_direction == 10).all()

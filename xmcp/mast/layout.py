@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xmcp.core.arrays import Lazy
-from xmcp.core.errors import McpError, holding_warnings, listing
+from xmcp.core.errors import McpError, holding_warnings, listing, warn
 from xmcp.series import choose_sensors, quantities
 from xmcp.series.containers import Container, SensorTable, table
 from xmcp.series.grid import vertical
@@ -210,7 +210,7 @@ def read_instruments(
             f"the heights of {listing(names)} are not known. State them in the data's attributes: "
             f"data.attrs['heights'] = {{{names[0]!r}: 80, ...}}, or a Dataset variable's attrs['height']."
         )
-    vanes = [column for column in columns if column.sensor.role == "direction"]
+    vanes = [c for c in columns if c.sensor.role == "direction" and (c.numeric or _is_readable(given, c))]
     deviations = {vane.name: deviation_of(vane, columns) for vane in vanes}
     air = thermometers_of(columns)
     # Among several cups, one with more digits in a part of its record was recalibrated there, not filled.
@@ -262,6 +262,16 @@ def _anemometers(given: Container, columns: Sequence[Column]) -> tuple[list[_Ane
     placed = [each for each in anemometers if each[0].height > 0]
     unplaced = tuple(lead.name for lead, _ in anemometers if not lead.height > 0)
     return (sorted(placed, key=lambda each: -each[0].height), unplaced) if placed else (anemometers, ())
+
+
+def _is_readable(given: Container, vane: Column) -> bool:
+    """Whether a column of text holds directions. One that does not is no reason to refuse the whole mast."""
+    try:
+        table(given, vane.selected).read([vane.sensor.name], optional=[vane.sensor.name])
+    except McpError as error:
+        warn(f"{error} That vane is left out.")
+        return False
+    return True
 
 
 def _readings(

@@ -8,7 +8,7 @@ import numpy as np
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import warn
-from xmcp.resource import level_steps
+from xmcp.resource import edits, level_steps
 from xmcp.resource.balance import MONTH_NAMES, MONTH_SHARES, slot_shares
 from xmcp.resource.calendar_sums import DAY_PARTS, RowCalendar, calendar_sums
 from xmcp.series.grid.cell_dims import CellDims
@@ -33,6 +33,7 @@ class Record:
 
     Each check gives its message, or nothing. `subject` names the series in them, as 'the reference' does.
     `figure` is the name and the sums by slot of another figure than the mean, to judge uneven cover by.
+    `wind` is the series itself, for the checks that need more than its sums.
     """
 
     sums: Mapping[str, Array]
@@ -40,6 +41,7 @@ class Record:
     subject: str = "the series"
     cell_dims: CellDims = field(default_factory=CellDims)
     figure: tuple[str, Array] | None = None
+    wind: Wind | None = None
 
     @classmethod
     def from_wind(cls, wind: Wind, subject: str = "the series", progress: bool = False) -> "Record":
@@ -69,6 +71,8 @@ class Record:
         A `yearly` figure must cover seasons and hours evenly too, and a `long_term` one also keep its level.
         """
         messages = [*self.dead_stretch(), *self.implausible_mean()]
+        if self.wind is not None:
+            messages += edits.edited_speeds(self.wind, self.subject)
         if self.calendar.sorts_into_months:
             messages += self.uneven_cover(balanced) if long_term or yearly or balanced else ()
             messages += self.step() if long_term else ()
@@ -295,6 +299,7 @@ def check_reference(
         if both is not None and len(both.axis) > len(within.axis):
             whole = Record.from_wind(both, subject)
         messages = [*whole.dead_stretch(), *record.implausible_mean()]
+        messages += [*edits.edited_speeds(within, subject), *edits.stuck_direction(within, subject)]
         if record.calendar.sorts_into_months:
             stamps, edges = (both or within).axis.stamps, whole.calendar.edges
             spans = (stamps.searchsorted(span) for span in (period, campaign))
@@ -309,7 +314,7 @@ def check_site(site: Wind, subject: str = "the site") -> None:
     if isinstance(site.speed, np.ndarray):
         calendar = RowCalendar.from_axis(site.axis, by_hour=False)
         sums = calendar_sums(site.speed.reshape(len(site.axis), -1), calendar)
-        Record(sums, calendar, subject, site.cell_dims).warn(long_term=False)
+        Record(sums, calendar, subject, site.cell_dims, wind=site).warn(long_term=False)
 
 
 def _uneven_stamps(calendar: RowCalendar, subject: str, balanced: bool) -> Iterator[str]:
@@ -334,12 +339,16 @@ def _uneven_stamps(calendar: RowCalendar, subject: str, balanced: bool) -> Itera
 
 
 def _cut(wind: Wind, span: tuple[int, int]) -> Wind | None:
-    """The speeds whose intervals have their middles in a span; None if there are none."""
+    """The rows whose intervals have their middles in a span; None if there are none."""
     first = wind.axis[:1]
     rows = slice(*wind.axis.stamps.searchsorted(np.add(span, first.stamps[0] - sum(first.span) // 2)))
     if rows.stop <= rows.start:
         return None
-    return wind.with_data({"wind_speed": wind.speed[rows]}, axis=wind.axis[rows])
+    kept = {name: values for name, values in wind.data.items() if isinstance(values, np.ndarray)}
+    return wind.with_data(
+        {name: values[rows] for name, values in (kept | {"wind_speed": wind.speed}).items()},
+        axis=wind.axis[rows],
+    )
 
 
 def _sums(arrays: dict[str, Array], calendar: RowCalendar, _: None) -> dict[str, Array]:

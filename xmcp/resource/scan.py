@@ -13,7 +13,7 @@ from xmcp.resource.balance import check_can_balance, slot_weights
 from xmcp.resource.calendar_sums import RowCalendar, calendar_sums
 from xmcp.resource.record_checks import Record
 from xmcp.series.grid.sweep import Sweep
-from xmcp.series.time.steps import DAY
+from xmcp.series.time.steps import DAY, HOUR
 from xmcp.series.wind import FILLED, PREDICTED, Wind
 
 _VARIANCE_KEPT = {"variance_filled": FILLED, "variance_predicted": PREDICTED}
@@ -80,7 +80,7 @@ def scan(
         lambda cells: (cells, None if weights is None else weights[cells]),
         rows=max(rows, calendar.least_block),
     ).totals(progress)
-    return Record(sums, calendar, cell_dims=wind.cell_dims)
+    return Record(sums, calendar, cell_dims=wind.cell_dims, wind=wind)
 
 
 def smoothed_sources(wind: Wind) -> list[int]:
@@ -93,8 +93,12 @@ def smoothed_sources(wind: Wind) -> list[int]:
 def warn_if_smoothed(wind: Wind, sums: Mapping[str, Array], figure: str = "power density") -> None:
     """Warn where a series is smoother than the wind, so that this figure is not the wind's."""
     steps = wind.axis.row_steps
-    daily = (
-        wind.axis.time_grid.length >= DAY if steps is None else steps[steps >= DAY].sum() > steps.sum() / 10
+    # Values six hours apart are mostly readings of the moment, unless they are known to be averages.
+    too_long = (6 if "resample(" in wind.history else 12) * HOUR
+    averaged = (
+        wind.axis.time_grid.length >= too_long
+        if steps is None
+        else steps[steps >= DAY].sum() > steps.sum() / 10
     )
     harm = "its power density is too low and its Weibull k too high"
     harm = harm if figure == "power density" else f"its {figure} is off by several per cent"
@@ -104,7 +108,7 @@ def warn_if_smoothed(wind: Wind, sums: Mapping[str, Array], figure: str = "power
             f"its mean and its {figure} are too low. Call .mcp.wind() before averaging, and use hourly or "
             f"finer data for the {figure}."
         )
-    elif daily:
+    elif averaged:
         step = f" of {wind.axis.time_grid.step}" if steps is None else " of a day or more"
         off_midnight = wind.axis.time_grid.length == DAY and wind.axis.stamps[0] % DAY
         sampled = " If they are one sample a day, the mean is that hour's alone." if off_midnight else ""

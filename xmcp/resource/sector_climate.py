@@ -12,6 +12,7 @@ from xmcp.core.errors import McpError, check_choice, check_number, warn
 from xmcp.core.groups import Sectors, group_sums
 from xmcp.core.statistics import AIR_DENSITY, FIGURES
 from xmcp.resource.density_series import AnyDensity, density_on, describe_density
+from xmcp.resource.edits import stuck_direction
 from xmcp.resource.record_checks import is_long_term
 from xmcp.resource.scan import Samples, scan, warn_if_smoothed
 from xmcp.series.result_attrs import sector_coords
@@ -52,6 +53,8 @@ def climate(
     if not quiet:
         warn_if_smoothed(wind, record.sums)
         record.warn(is_long_term(wind), balanced)
+        for message in stuck_direction(wind, "the series") if len(groups) > 1 else ():
+            warn(message)
         if len(groups) > 1 and (most := np.fmax.reduce(figures["without_direction"])) > 0.5:
             warn(
                 f"{most:.0%} of the speeds have no direction, so the sectors rest on the others. Fill the "

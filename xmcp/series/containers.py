@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -58,11 +58,18 @@ class SensorTable:
     sensors: Sequence[Sensor]
     one_variable: bool = False
     speed_unless_negative: tuple[Hashable, ...] = ()
+    _taken: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def column(self, name: Hashable) -> Any:
+        """A Series or DataArray. It is taken out once, because each time copies the container's `attrs`."""
+        if name not in self._taken:
+            self._taken[name] = self.source[name]
+        return self._taken[name]
 
     def values(self, name: Hashable) -> Array | None:
         """A column as it is, if it is in memory."""
         if isinstance(self.source, pd.DataFrame):
-            column = self.source[name]
+            column = self.column(name)
             is_text = isinstance(column, pd.Series) and not pd.api.types.is_numeric_dtype(column.dtype)
             return np.asarray(column.to_numpy() if is_text else _numbers(column, name))
         variable = self.source.variables[name]
@@ -76,7 +83,7 @@ class SensorTable:
         In `optional` columns, the marks that stations write for no value, such as 'M', are holes.
         """
         if isinstance(self.source, pd.DataFrame):
-            return {name: _numbers(self.source[name], name, name in optional) for name in columns}, CellDims()
+            return {name: _numbers(self.column(name), name, name in optional) for name in columns}, CellDims()
         variables = {name: self.source.variables[name] for name in columns}
         dims = list(dict.fromkeys(dim for v in variables.values() for dim in v.dims if dim != "time"))
         sizes = {dim: self.source.sizes[dim] for dim in ("time", *dims)}

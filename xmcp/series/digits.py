@@ -24,8 +24,10 @@ def are_partly_predicted(values: Array) -> bool:
     """Whether some stretches of a float64 series are rounded, and a twentieth or more has any values."""
     if len(values) < 500:
         return False
-    rows = np.arange(0, len(values) - 1, max(len(values) // 1500, 1))
-    pairs = np.stack([values[rows], values[rows + 1]])
+    stride = max(len(values) // 1500, 1)
+    if _logged(values[:-1:stride]).all():
+        return False
+    pairs = np.stack([values[:-1:stride], values[1::stride]])
     pairs = pairs[:, ((pairs > 0) & (pairs < 1e3)).all(0)]
     logged = _logged(pairs)
     if logged.all() or len(np.unique(pairs[0, logged[0]])) < 20:

@@ -68,7 +68,7 @@ def find(table: SensorTable, main: Hashable, source: Hashable | None) -> FlagCol
     if predicted:
         return FlagColumns(lost=lost or 1)
     # After a CSV file or pd.concat only the values are left to tell.
-    column = table.source[main]
+    column = table.column(main)
     values = table.values(main) if column.ndim == 1 and column.dtype == float else None
     return FlagColumns(lost=SUSPECTED if values is not None and digits.are_partly_predicted(values) else 0)
 
@@ -135,7 +135,7 @@ def _is_ours(table: SensorTable, column: Hashable, main: Hashable, predicted: bo
         return False
     if predicted or attrs.get("flag_meanings") == VARIABLES["source"]["flag_meanings"]:
         return True
-    dtype = table.source[column].dtype
+    dtype = table.column(column).dtype
     if codes is None:
         if dtype == np.int8 or main != MAIN or dtype.kind not in "fi":
             return bool(dtype == np.int8)
@@ -213,8 +213,9 @@ def _json_list(text: object) -> list[Any]:
 def _variance_lost(values: Array, source: Array) -> dict[str, float]:
     """The share of the variance that predictions kept, from their values, where it is too little.
 
-    A CSV file has no attributes to say it. The figure is rough: it compares the variance over the squared
-    mean of different periods, which the weather alone moves by up to a tenth.
+    A CSV file has no attributes to say it. The figure is rough: it compares the relative spread of
+    different periods, which the weather alone moves by up to a tenth. Only the spread below the mean counts,
+    as a few storms sway the rest.
     """
     if not source.size or source.max() <= MEASURED:
         return {}
@@ -222,6 +223,6 @@ def _variance_lost(values: Array, source: Array) -> dict[str, float]:
     for code in (MEASURED, *_VARIANCE_KEPT):
         part = values[(source == code) & np.isfinite(values)]
         if len(part) > 700 and part.min() >= 0 and part.std():
-            spreads[code] = float(part.var() / part.mean() ** 2)
+            spreads[code] = float(np.mean(np.minimum(part / part.mean() - 1, 0) ** 2))
     shares = {code: spread / spreads.get(MEASURED, np.nan) for code, spread in spreads.items()}
     return {key: shares[code] for code, key in _VARIANCE_KEPT.items() if shares.get(code, 1) < 0.9}

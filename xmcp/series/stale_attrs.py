@@ -104,7 +104,7 @@ def _was_coarsened(table: SensorTable, time_grid: TimeGrid) -> bool:
 def _holds_averages(table: SensorTable) -> bool:
     """An average turns the int8 flag to floats. Without a flag, `resample` has left a frequency."""
     if "source" in table.variable_attrs:
-        return bool(table.source["source"].dtype.kind == "f")
+        return bool(table.column("source").dtype.kind == "f")
     return getattr(table.index, "freqstr", None) is not None
 
 

@@ -15,6 +15,7 @@ from xmcp.series import (
     cf,
     choose_sensors,
     containers,
+    extrapolation,
     other_quantity,
     provenance,
     quantities,
@@ -31,10 +32,11 @@ from xmcp.series.time import stamp_label, stamps
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import calendar_of
 from xmcp.series.time.steps import LABELS
-from xmcp.series.wind import FLAGS, MAIN, OF_THE_VALUES, VARIABLES, UserContainer, Wind
+from xmcp.series.wind import EXTRAPOLATED_FROM, FLAGS, MAIN, OF_THE_VALUES, VARIABLES, UserContainer, Wind
 from xmcp.series.wind_values import VARIABLE_OF_ROLE
 
 _OF_THE_SERIES = ("history", "title", "latitude", "longitude", "typical_year")
+_OF_AVERAGES = [key for key in OF_THE_VALUES if key not in (*provenance.ATTRS, *extrapolation.ATTRS)]
 _SENSOR_RECORDS = ("speed_sensor", "direction_sensor")
 
 
@@ -124,8 +126,9 @@ def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
     geometry.warn_if_off_earth(cell_dims.coords, attrs)
     if "u" in chosen and "direction" not in chosen and isinstance(table.source, xr.Dataset):
         projection.warn_if_north_unknown(table.source, chosen["u"].name)
-    attrs |= {key: given_attrs.get(key) for key in OF_THE_VALUES if key not in provenance.ATTRS}
+    attrs |= {key: given_attrs.get(key) for key in _OF_AVERAGES}
     if variable is None:
+        attrs |= extrapolation.read(table, lead, given_attrs)
         attrs |= stale_attrs.averaged_vectors(table, chosen, axis.time_grid)
         choose_sensors.warn_if_unit_unsure(chosen, table.sensors, table.source.attrs)
         if units is None:
@@ -219,7 +222,7 @@ def _without_text(table: SensorTable, chosen: Choice, named: Mapping[str, Any]) 
         if role in chosen and named.get(role) is None:
             name = chosen[role].name
             try:
-                if getattr(table.source[name], "dtype", np.dtype(float)).kind in "OSUT":
+                if getattr(table.column(name), "dtype", np.dtype(float)).kind in "OSUT":
                     table.read([name], optional=[name])
             except McpError as error:
                 warn(f"{error} It is left out; .mcp.wind({role}=False) does that without this warning.")
@@ -242,6 +245,7 @@ def _extra_columns(
             *choose_sensors.arguments(chosen).values(),
             *VARIABLE_OF_ROLE.values(),
             *FLAGS,
+            EXTRAPOLATED_FROM,
             *flags.columns.values(),
         }
         extras += [
@@ -249,7 +253,7 @@ def _extra_columns(
             for name in table.variable_attrs
             if name not in used
             and (name in VARIABLES or (keep is None and not _is_sensor_record(table, name)))
-            and table.source[name].dtype.kind in "fiub"
+            and table.column(name).dtype.kind in "fiub"
         ]
     return extras
 

@@ -46,6 +46,9 @@ SOURCE_OF = {"wind_speed": "source", "wind_direction": "direction_source"}
 FITTED = ("wind_speed", "wind_direction", "wind_speed_std")
 """The variables that are fitted and predicted."""
 
+EXTRAPOLATED_FROM = "extrapolated_from"
+"""An attribute that a series of one place repeats as a column, which outlasts CSV files and joins."""
+
 SUSPECTED = 2
 OF_THE_VALUES = {
     "filled_by": "JSON list of the references that filled gaps",
@@ -53,8 +56,9 @@ OF_THE_VALUES = {
     "variance_filled": "share of the site's variance that the filled values kept",
     "variance_predicted": "the same of the predicted values",
     "source_lost": "1 if filled or predicted values cannot be told from measured ones; 2 if suspected",
-    "extrapolated_from": "height in metres from which the speed was extrapolated",
+    EXTRAPOLATED_FROM: "height in metres from which the speed was extrapolated",
     "shear_error": "relative standard error that this adds to the mean speed",
+    "shear_error_lost": "1 if the speed was extrapolated, and the attribute with that error has gone",
     "vector_averaged": "1 if the speed is that of averaged components, and so too low",
     "direction_averaged": "1 if pandas or xarray averaged the directions as plain numbers",
 }
@@ -156,6 +160,15 @@ class Wind:
             "Name a renamed one with .mcp.wind(source=...); if every value is measured, say "
             ".mcp.wind(source=False)."
         )
+
+    def warn_if_shear_error_lost(self) -> None:
+        """Warn where an uncertainty is about to go without the error of the series' own extrapolation."""
+        if "shear_error_lost" in self.attrs:
+            warn(
+                "the site was extrapolated from another height, but its attribute `shear_error` has been "
+                "lost, as in a CSV file or a join, so that error is a guess or left out. Give the result of "
+                "to_height as it is, or its error as terms={'shear': hub.attrs['shear_error']}."
+            )
 
     @property
     def history(self) -> str:

@@ -111,10 +111,10 @@ def warn_if_calms_are_north(data: Mapping[str, Lazy]) -> None:
     """Many stations write a calm as direction 0, which would swell the north sector."""
     speed, direction = data["wind_speed"], data.get("wind_direction")
     if isinstance(speed, np.ndarray) and isinstance(direction, np.ndarray):
-        calms = direction[speed == 0]
-        if len(calms) > max(speed.size / 100, 10) and (calms == 0).all():
+        count = np.count_nonzero(calm := speed == 0)
+        if count > max(speed.size / 100, 10) and not direction[calm].any():
             warn(
-                f"{len(calms) / speed.size:.0%} of the samples are calms with direction 0, and count as "
+                f"{count / speed.size:.0%} of the samples are calms with direction 0, and count as "
                 "north wind. If that is a code, set the direction to NaN where the speed is 0."
             )
 
@@ -151,8 +151,11 @@ def _speed(u: Array, v: Array) -> Array:
 
 
 def _direction(degrees: Array, turn: float) -> Array:
-    if turn or degrees.dtype != float or ((degrees < 0) | (degrees >= 360)).any():
+    if turn or degrees.dtype != float:
         return circle.wrap(np.add(degrees, turn, dtype=float), overwrite=True)
+    if (outside := (degrees < 0) | (degrees >= 360)).any():
+        degrees = degrees.copy()
+        degrees[outside] = circle.wrap(degrees[outside], overwrite=True)
     return degrees
 
 

@@ -1,0 +1,85 @@
+"""An extrapolated series keeps the error of its shear through a user's own steps, or says that it has not."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from synthetic import site_of, weather
+
+from xmcp import McpError, McpWarning
+
+REFERENCE = weather()
+SITE = site_of(REFERENCE, period=slice("2020", "2020"))
+HEIGHTS = xr.DataArray([40.0, 60, 80], {"height": [40.0, 60, 80]})
+SPEED = SITE.wind_speed.rename_axis("time").to_xarray()
+PROFILE = (SPEED * (HEIGHTS / 80) ** 0.2).to_dataset(name="wind_speed")
+HUB = PROFILE.mcp.to_height(140)
+
+
+def shear(site, **options):
+    result = site.mcp.uncertainty(REFERENCE, **options)
+    return result.components.to_series().get("shear", 0) / float(result.estimate)
+
+
+def hubs(*heights):
+    return xr.concat([PROFILE.mcp.to_height(h) for h in heights], "height", data_vars="all", coords="minimal")
+
+
+def through_csv(frame):
+    return pd.read_csv(io.StringIO(frame.to_csv()), index_col=0, parse_dates=True)
+
+
+KEEPING = {
+    "as it is": lambda: HUB,
+    "one variable": lambda: HUB.wind_speed,
+    "frame": lambda: HUB.mcp.to_dataframe(),
+    "rounded": lambda: HUB.mcp.to_dataframe().round(1),
+    "averaged": lambda: HUB.mcp.resample("2h"),
+    "lazy": lambda: HUB.chunk(),
+    "after a lower hub": lambda: hubs(90, 140).sel(height=140),
+    "after a lower hub, one variable": lambda: hubs(90, 140).wind_speed.sel(height=140),
+}
+LOSING = {
+    "CSV": lambda: through_csv(HUB.mcp.to_dataframe()),
+    "xarray's frame": lambda: HUB.to_dataframe(),
+    "pandas' Dataset, lazy": lambda: HUB.mcp.to_dataframe().to_xarray().chunk(),
+    "joined": lambda: HUB.mcp.to_dataframe().join(SITE.wind_direction),
+    "CSV, then filled": lambda: through_csv(HUB.mcp.to_dataframe())[200:].mcp.fill_gaps(REFERENCE),
+    "after a measured level": lambda: hubs(80, 140).sel(height=140),
+}
+
+
+@pytest.mark.parametrize("step", KEEPING)
+def test_the_error_of_the_shear_is_kept(step):
+    assert HUB.attrs["shear_error"] > 0.005
+    assert shear(KEEPING[step]()) == pytest.approx(HUB.attrs["shear_error"], rel=0.01)
+
+
+@pytest.mark.parametrize("step", LOSING)
+def test_its_loss_is_told_where_it_matters(step):
+    site = LOSING[step]()
+    assert site.mcp.summary().mean_speed == pytest.approx(SITE.wind_speed.mean() * 1.75**0.2, rel=0.01)
+    with pytest.warns(McpWarning, match="`shear_error` has been lost"):
+        shear(site)
+    assert shear(site, terms={"shear": 0.03}) == pytest.approx(0.03, rel=0.01)
+
+
+def test_several_hubs_do_not_share_the_error_of_the_first():
+    with pytest.warns(McpWarning, match="`shear_error` has been lost"):
+        hubs(90, 140).mcp.uncertainty(REFERENCE)
+    assert shear(hubs(140, 80).sel(height=80)) == 0
+
+
+def test_the_column_is_no_predictor_and_goes_with_the_extrapolation():
+    assert SITE.mcp.correlate(HUB, method="multiple").scores.r > 0.99
+    assert "extrapolated_from" not in HUB.mcp.to_height(80, exponent=0.2)
+    assert HUB.chunk().mcp.wind().extrapolated_from.chunks
+    np.testing.assert_array_equal(HUB.extrapolated_from, 80)
+
+
+def test_turbulence_is_refused_after_a_csv_file():
+    hub = SITE.assign(wind_speed_std=1.0).mcp.wind(height=80).mcp.to_height(140, exponent=0.2)
+    with pytest.raises(McpError, match="extrapolated from 80"):
+        through_csv(hub).mcp.turbulence()
