@@ -199,3 +199,35 @@ def test_pandas_own_arrays_in_a_dataset_are_read():
     table = frame([5.5, np.nan], [10, 20]).convert_dtypes().assign(kind=pd.Categorical(["a", "b"]))
     np.testing.assert_array_equal(table.to_xarray().mcp.wind().wind_speed, [5.5, np.nan])
     assert table.to_xarray().mcp.to_dataframe().kind.tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("beside", [False, True])
+def test_a_speed_that_the_user_took_from_averaged_components_is_told(lazy, beside):
+    hourly = grid_of(weather()).isel(latitude=0, longitude=0)[["u100", "v100"]]
+    hourly = hourly.chunk() if lazy else hourly
+    daily = hourly.coarsen(time=24).mean()
+    after = np.hypot(daily.u100, daily.v100)
+    before = np.hypot(hourly.u100, hourly.v100).coarsen(time=24).mean()
+    wrong, right = (daily.assign(wind_speed=s) if beside else s.rename("u100") for s in (after, before))
+    with pytest.warns(McpWarning, match="winds from opposite sides have cancelled"):
+        assert wrong.mcp.wind().attrs["vector_averaged"]
+    assert "vector_averaged" not in right.mcp.wind().attrs
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "level", "change"), [("t2m", "K", 280, -273.15), ("sp", "Pa", 1e5, -99e3)]
+)
+def test_air_that_was_converted_under_its_old_unit_is_told(name, unit, level, change):
+    air = (WEATHER.wind_speed + level).rename_axis("time").to_xarray().rename(name).assign_attrs(units=unit)
+    with pytest.warns(McpWarning, match="concurrent months"):
+        model = air.mcp.correlate(air, variable=name)
+    with pytest.warns(McpWarning, match="Arithmetic keeps the old attrs"):
+        model.predict(air.copy(data=air.values + change))
+
+
+def test_a_warning_points_at_the_users_line():
+    reference = weather()
+    with pytest.warns(McpWarning, match="has no data in") as caught:
+        reference[:8784].mcp.long_term(reference, period=slice("2020-01", "2020-06"))
+    assert {warning.filename for warning in caught} == {__file__}

@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import functools
 import importlib
 import os
 import sys
@@ -14,6 +15,7 @@ from types import ModuleType
 import numpy as np
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_NOT_THE_CALLER = (_PACKAGE, contextlib.__file__, functools.__file__)
 _HELD: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 _RECORDED = "warning: "
 
@@ -40,7 +42,7 @@ def warn(message: str) -> None:
         held += [] if message in held else [message]
         return
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_NOT_THE_CALLER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, McpWarning, stacklevel=level)
 

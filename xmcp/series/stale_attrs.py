@@ -8,11 +8,18 @@ import xarray as xr
 
 from xmcp.core.arrays import Lazy
 from xmcp.core.errors import McpError, warn
-from xmcp.series import choose_sensors, digits, names, units
+from xmcp.series import cf, choose_sensors, digits, names, units
 from xmcp.series.containers import SensorTable
 from xmcp.series.names import Sensor
 from xmcp.series.time import label_evidence
 from xmcp.series.time.steps import DAY, HOUR, TimeGrid
+
+_CANCELLED = (
+    "If they are averages, winds from opposite sides have cancelled in them, and the speed and its mean are "
+    "too low. Take the speed before averaging, as .mcp.resample() does on the original data, or use the "
+    "product's own mean speed."
+)
+_CONVERTED_BY_HAND = {"K": ("°C", -90, 60), "Pa": ("hPa", 500, 1100)}
 
 
 def warn_of_stale_unit(table: SensorTable, sensor: Sensor, values: Lazy | None) -> None:
@@ -49,6 +56,9 @@ def averaged_vectors(
     """Warn where others' averages have spoilt the speed or direction. The result records it as attributes."""
     lead = chosen.get("speed") or chosen["u"]
     coarsened = _was_coarsened(table, time_grid)
+    if "speed" in chosen and time_grid.length >= DAY and _is_length_of_mean_wind(table, lead, time_grid):
+        warn(f"{lead.name!r} seems to come from components at a step of {time_grid.step}. {_CANCELLED}")
+        return {"vector_averaged": 1}
     if "speed" in chosen:
         if not (coarsened and "direction" in chosen and _holds_averages(table)):
             return {}
@@ -62,20 +72,51 @@ def averaged_vectors(
         return {}
     warn(
         f"the speed comes from the components {lead.name!r} and {chosen['v'].name!r} at a step of "
-        f"{time_grid.step}. If they are averages, winds from opposite sides have cancelled in them, and the "
-        "speed and its mean are too low. Take the speed before averaging, as .mcp.resample() does on the "
-        "original data, or use the product's own mean speed."
+        f"{time_grid.step}. {_CANCELLED}"
     )
     return {"vector_averaged": 1}
 
 
+def _is_length_of_mean_wind(table: SensorTable, speed: Sensor, time_grid: TimeGrid) -> bool:
+    """Whether a speed of days or months was taken after its components had been averaged, and not before."""
+    components = [next((s for s in table.sensors if s.role == role), None) for role in ("u", "v")]
+    if not (all(components) or speed.name in table.speed_unless_negative):
+        return False
+    if not _are_mean_components(table, speed, time_grid):
+        return False
+    if (values := table.values(speed.name)) is None:  # dask names an array after the last step that made it
+        return str(table.column(speed.name).data.name).startswith(("hypot", "sqrt", "pow"))
+    if values.dtype.kind != "f" or len(known := values[np.isfinite(values)]) < 12:
+        return False
+    u, v = (table.values(sensor.name) if sensor else None for sensor in components)
+    if u is not None and v is not None and u.shape == v.shape == values.shape:
+        return u.dtype.kind == v.dtype.kind == "f" and np.allclose(
+            np.hypot(u, v), values, 1e-5, equal_nan=True
+        )
+    # A mean of speeds hardly ever comes near zero, as opposite winds that cancel do.
+    lowest, share = (0.12, 0.003) if time_grid.length < 7 * DAY else (0.35, 0.02)
+    return bool(np.mean(known < lowest * known.mean()) > share)
+
+
+def warn_of_stale_air_unit(sensor: Sensor, values: Lazy) -> None:
+    """Warn of a temperature or pressure that was converted by hand, and kept its old unit."""
+    if not isinstance(values, np.ndarray) or sensor.unit is None:
+        return
+    other, low, high = _CONVERTED_BY_HAND.get(cf.spelling(sensor.unit), ("", 0, 0))
+    if other and low < np.fmin.reduce(values, None) <= np.fmax.reduce(values, None) < high:
+        warn(
+            f"{sensor.name!r} is taken to be in {sensor.unit!r}, as its attributes say, but its values are "
+            f"those of the air in {other}. Arithmetic keeps the old attrs: set attrs['units'] to match."
+        )
+
+
 def _are_mean_components(table: SensorTable, sensor: Sensor, time_grid: TimeGrid) -> bool:
-    """Whether u and v at a step of some hours are averages. At a day or more they nearly always are."""
+    """Whether u and v at a step of some hours are averages. At half a day or more they nearly always are."""
     attrs = {**table.source.attrs, **table.variable_attrs[sensor.name]}
     methods, resampled = str(attrs.get("cell_methods")), getattr(table.index, "freqstr", None) is not None
     if label_evidence.was_thinned(table.index) and not methods.endswith("time: mean"):
         return False
-    if time_grid.length >= DAY:
+    if time_grid.length >= 12 * HOUR:
         return resampled or "time: point" not in methods
     if label_evidence.are_instants(sensor.name, attrs):
         # A model's own instants are centred, and fall on multiples of their step.

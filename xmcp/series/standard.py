@@ -137,6 +137,8 @@ def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
             wind_values.warn_if_calms_are_north(data)
             choose_sensors.warn_if_not_degrees(chosen, columns)
     else:
+        if quantities.quantity_of(lead.name, table.variable_attrs[lead.name]):
+            stale_attrs.warn_of_stale_air_unit(lead, columns[lead.name])
         data[MAIN], variable_attrs[MAIN] = other_quantity.read(table, lead, columns[lead.name], to_unit)
     codes, predicted_attrs = provenance.read(flags, columns, data, given_attrs)
     data |= codes
