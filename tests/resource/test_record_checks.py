@@ -113,7 +113,7 @@ def test_rows_of_two_steps_count_by_their_time():
 
 def test_the_weibull_fit_and_its_calms_give_the_mean():
     year = SOUND[:"2012-12"]
-    year = year.assign(wind_speed=year.wind_speed.mask(CHANCE[: len(year)] < 0.1, 0))
+    year = year.assign(wind_speed=(year.wind_speed - year.wind_speed.quantile(0.1)).clip(0))
     summary, climate = year.mcp.summary(), year.mcp.climate()
     assert summary.calm_share == climate.overall_calm_share == pytest.approx((year.wind_speed == 0).mean())
     for fit in (summary, climate):

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from synthetic import site_of, weather
 
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 
 REFERENCE = weather()
 SITE = site_of(REFERENCE, period=slice("2020", "2020"))
@@ -61,14 +61,12 @@ def test_the_error_of_the_shear_is_kept(step):
 def test_its_loss_is_told_where_it_matters(step):
     site = LOSING[step]()
     assert site.mcp.summary().mean_speed == pytest.approx(SITE.wind_speed.mean() * 1.75**0.2, rel=0.01)
-    with pytest.warns(McpWarning, match="`shear_error` has been lost"):
-        shear(site)
+    assert site.mcp.wind().attrs["shear_error_lost"]
     assert shear(site, terms={"shear": 0.03}) == pytest.approx(0.03, rel=0.01)
 
 
 def test_several_hubs_do_not_share_the_error_of_the_first():
-    with pytest.warns(McpWarning, match="`shear_error` has been lost"):
-        hubs(90, 140).mcp.uncertainty(REFERENCE)
+    assert hubs(90, 140).mcp.wind().attrs["shear_error_lost"]
     assert shear(hubs(140, 80).sel(height=80)) == 0
 
 
