@@ -41,6 +41,12 @@ def test_the_long_term_comes_back_exactly(era5, truth, method):
     np.testing.assert_allclose(series["T"], truth, atol=1e-6)
 
 
+def test_a_stuck_thermometer_is_told(era5, truth):
+    stuck = truth[CAMPAIGN].mask(lambda values: values.index.month == 4, 0.0)
+    with pytest.warns(McpWarning, match="site is stuck at one value for 4 whole week.*2020-04-01"):
+        celsius(stuck).mcp.correlate(era5, variable=("T", "t2m"))
+
+
 def test_gaps_are_filled_and_flagged(era5, truth):
     holed = truth[CAMPAIGN].drop(truth["2020-02"].index)
     filled = celsius(holed).mcp.fill_gaps([era5], variable=("T", "t2m"))

@@ -10,7 +10,7 @@ from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.clock_faults import clock_faults
 from xmcp.fitting.options import Options
 from xmcp.fitting.parameters import objects
-from xmcp.fitting.sensor_faults import level_change, vane_faults
+from xmcp.fitting.sensor_faults import level_change, stuck_sensor, vane_faults
 from xmcp.fitting.weeks import Weeks
 from xmcp.resource.balance import MONTH_NAMES
 from xmcp.resource.calendar_sums import RowCalendar, calendar_sums
@@ -54,6 +54,7 @@ def _of_cell(
     yield from (("clock", message) for message in clock_faults(weeks))
     yield from (("cover", message) for message in _unseen_times(weeks))
     if not options.is_wind:
+        yield from (("stuck", message) for message in stuck_sensor(weeks))
         return
     worth_a_look = len(campaign.references) > 1 or _may_be_faulty(weeks)
     records = dict(_record_faults(campaign, cell, weeks)) if worth_a_look else {}

@@ -71,6 +71,18 @@ def _turned_midway(weeks: Weeks, chosen: Array, turns: Array) -> str | None:
     )
 
 
+def stuck_sensor(weeks: Weeks) -> Iterator[str]:
+    """Whole weeks at one value, of a quantity other than wind that seldom repeats one, as rain would."""
+    flat = weeks.full & (np.fmax.reduce(weeks.speed, 2) == np.fmin.reduce(weeks.speed, 2))
+    for side, values, stuck in zip(("reference", "site"), weeks.speed, flat & ~flat[::-1], strict=True):
+        rest = values[weeks.full & ~stuck]
+        if stuck.any() and rest[:, 1:].size and np.mean(rest[:, 1:] == rest[:, :-1]) < 0.3:
+            yield (
+                f"the {side} is stuck at one value for {stuck.sum()} whole week(s), "
+                f"{weeks.dates(np.flatnonzero(stuck))}, which spoils the fit. Leave those dates out."
+            )
+
+
 def level_change(weeks: Weeks) -> Iterator[str]:
     """A stretch in which the ratio of the speeds is so different that a unit or a sensor changed."""
     totals = weeks.totals[1]
