@@ -53,7 +53,7 @@ SOUND = {
 @pytest.mark.filterwarnings(
     "ignore:.*(seems partly filled|covers the seasons|is dead or stuck):xmcp.McpWarning"
 )
-@pytest.mark.parametrize("call", ["summary", "climate", "energy", "reference"])
+@pytest.mark.parametrize("call", CALLS)
 @pytest.mark.parametrize("name", EDITS)
 def test_an_edit_is_told(name, call):
     edit, cause = EDITS[name]

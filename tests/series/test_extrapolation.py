@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from synthetic import site_of, weather
 
-from xmcp import McpError
+from xmcp import McpError, McpWarning
 
 REFERENCE = weather()
 SITE = site_of(REFERENCE, period=slice("2020", "2020"))
@@ -61,12 +61,14 @@ def test_the_error_of_the_shear_is_kept(step):
 def test_its_loss_is_told_where_it_matters(step):
     site = LOSING[step]()
     assert site.mcp.summary().mean_speed == pytest.approx(SITE.wind_speed.mean() * 1.75**0.2, rel=0.01)
-    assert site.mcp.wind().attrs["shear_error_lost"]
+    with pytest.warns(McpWarning, match="`shear_error` has been lost"):
+        shear(site)
     assert shear(site, terms={"shear": 0.03}) == pytest.approx(0.03, rel=0.01)
 
 
 def test_several_hubs_do_not_share_the_error_of_the_first():
-    assert hubs(90, 140).mcp.wind().attrs["shear_error_lost"]
+    with pytest.warns(McpWarning, match="`shear_error` has been lost"):
+        hubs(90, 140).mcp.uncertainty(REFERENCE)
     assert shear(hubs(140, 80).sel(height=80)) == 0
 
 
@@ -81,3 +83,10 @@ def test_turbulence_is_refused_after_a_csv_file():
     hub = SITE.assign(wind_speed_std=1.0).mcp.wind(height=80).mcp.to_height(140, exponent=0.2)
     with pytest.raises(McpError, match="extrapolated from 80"):
         through_csv(hub).mcp.turbulence()
+
+
+def test_the_report_of_a_csv_file_says_so(tmp_path):
+    site, path = through_csv(HUB.mcp.to_dataframe()), tmp_path / "report.html"
+    with pytest.warns(McpWarning, match="`shear_error` has been lost"):
+        site.mcp.report(REFERENCE, path, compare=["linear"], method="variance_ratio")
+    assert "it is extrapolated from 80" in path.read_text("utf-8")

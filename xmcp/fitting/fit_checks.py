@@ -15,6 +15,7 @@ from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.lines import fit_rows
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
+from xmcp.resource.edits import edited_speeds
 from xmcp.resource.record_checks import check_site
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.time.align import working_time_grid
@@ -81,6 +82,8 @@ def check_fits(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
         )
     if "doubts" in evidence and cells == pairing.cell_dims.cells:
         _tell_doubts(pairing, evidence)
+        for message in edited_speeds(pairing.site, "the site"):
+            warn(message)
     missed = np.nan_to_num(evidence.get("missed", np.zeros(cells)))
     if (biased := fitted & (np.abs(missed) > _MOST_MISSED)).any():
         worst, options = missed[np.abs(missed * biased).argmax()], pairing.options

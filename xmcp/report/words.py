@@ -23,7 +23,8 @@ def sensor_of(wind: Wind, variable: str = "wind_speed") -> str:
     name = str(attrs.get("sensor", variable))
     name = sentence(name.replace("_", " ")) if name == variable else name
     if variable == "wind_speed" and "extrapolated_from" in wind.attrs:
-        return f"{name} at {wind.attrs['extrapolated_from']:g} m, extrapolated to {wind.height:g} m"
+        to = f" to {wind.height:g} m" if wind.height else ""
+        return f"{name} at {wind.attrs['extrapolated_from']:g} m, extrapolated{to}"
     return name + (f" at {attrs['height']:g} m" if "height" in attrs else "")
 
 

@@ -41,8 +41,6 @@ FLAGS = ("source", "direction_source", "std_source", "filled_by")
 FLAG_OF = {"wind_speed": "source", "wind_direction": "direction_source", "wind_speed_std": "std_source"}
 """The flag that says whether a variable is measured, filled or predicted. Without it, `source` does."""
 
-SOURCE_OF = {"wind_speed": "source", "wind_direction": "direction_source"}
-
 FITTED = ("wind_speed", "wind_direction", "wind_speed_std")
 """The variables that are fitted and predicted."""
 

@@ -40,6 +40,8 @@ def uncertainty(
     if horizon is not None:
         check_number("horizon, in years,", horizon, 1)
     terms, energy_terms = _checked_terms(statistic, terms, energy_terms)
+    if "shear" not in terms:
+        pairing.site.warn_if_shear_error_lost()
     calibrations = Calibrations.load(coefficients)
     facts = _gather(pairing, statistic)
     kinds = reference_kind.kinds(facts["smoothness"])
