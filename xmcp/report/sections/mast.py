@@ -84,7 +84,7 @@ def turbulence(analysis: Analysis) -> list[Html]:
     note = aside("This is the ambient turbulence, in all directions. Wakes add to it.")
     if result["count"].max() < 10:
         return [details, note]
-    picture = figure(partial(mast.turbulence, result), "Turbulence intensity by speed.")
+    picture = figure(partial(mast.turbulence, result), "Turbulence intensity by speed.", (6.2, 4.2))
     return [side_by_side(tag("div", details, note), picture), _by_speed(result.sel(speed=_SHOWN_SPEEDS))]
 
 
