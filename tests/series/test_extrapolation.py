@@ -85,6 +85,7 @@ def test_turbulence_is_refused_after_a_csv_file():
         through_csv(hub).mcp.turbulence()
 
 
+@pytest.mark.filterwarnings("ignore:the report leaves out the yearly means:xmcp.McpWarning")
 def test_the_report_of_a_csv_file_says_so(tmp_path):
     site, path = through_csv(HUB.mcp.to_dataframe()), tmp_path / "report.html"
     with pytest.warns(McpWarning, match="`shear_error` has been lost"):
