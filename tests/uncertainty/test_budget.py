@@ -176,11 +176,11 @@ def test_coarse_data_are_scaled_to_hourly_and_fine_data_averaged(site, reference
 def test_every_method(method):
     reference = weather(600)
     site = site_of(reference, period=slice("2019-01-05", "2019-01-14"))
-    got = site.mcp.uncertainty(reference, method=method, sectors=1)
+    got = site.mcp.uncertainty(reference, method=method, sectors=1, calibration={"drift": 0.01})
     assert got.estimate == pytest.approx(
         site.mcp.long_term(reference, method=method, sectors=1).wind_speed.mean()
     )
-    line = site.mcp.uncertainty(reference, sectors=1)
+    line = site.mcp.uncertainty(reference, sectors=1, calibration={"drift": 0.01})
     assert relative(got, "drift") == pytest.approx(relative(line, "drift"))
     assert 0.001 < relative(got, "sampling") < 0.05
 

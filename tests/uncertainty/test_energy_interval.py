@@ -127,3 +127,11 @@ def test_daily_means_are_told(site, long):
 def test_refusals(site, long, settings, message):
     with pytest.raises(McpError, match=message):
         site.mcp.uncertainty(long, **settings)
+
+
+def test_a_shear_error_that_was_lost_is_told_unless_the_user_gives_one(site, long):
+    bare = site.mcp.wind(height=60).mcp.to_height(120, exponent=0.2)
+    del bare.attrs["extrapolated_from"]
+    with pytest.warns(McpWarning, match="shear"):
+        bare.mcp.uncertainty(long)
+    assert "shear" not in bare.mcp.uncertainty(long, terms={"shear": 0.02}).not_included

@@ -119,7 +119,7 @@ def uncertainty(
     }
     return pairing.cell_dims.dataset(variables, history, coords).assign_attrs(
         calibration="; ".join(name for name, _ in used.values()),
-        not_included="; ".join(_not_included(pairing, statistic, bool(terms or energy_terms))),
+        not_included="; ".join(_not_included(pairing, statistic, terms | energy_terms)),
     )
 
 
@@ -223,10 +223,10 @@ def _context(pairing: Pairing, facts: Evidence, statistic: Statistic) -> dict[st
     }
 
 
-def _not_included(pairing: Pairing, statistic: Statistic, has_terms: bool) -> list[str]:
+def _not_included(pairing: Pairing, statistic: Statistic, terms: Mapping[str, float]) -> list[str]:
     """The errors that the interval leaves out, in words for a reader."""
     site, sources = pairing.site, ["the anemometer and its mounting"]
-    if provenance.shear_error(site) is None:
+    if provenance.shear_error(site) is None and "shear" not in terms:
         extrapolated = "extrapolated_from" in site.attrs
         sources.append(
             "the shear that this series was extrapolated with" if extrapolated else "shear to another height"
@@ -238,7 +238,7 @@ def _not_included(pairing: Pairing, statistic: Statistic, has_terms: bool) -> li
         sources.append(
             "the size of the losses" if net else "wakes and all other losses, as the energy is gross"
         )
-    return [*sources[:-1], sources[-1] + (" (except as your own terms cover them)" if has_terms else "")]
+    return [*sources[:-1], sources[-1] + (" (except as your own terms cover them)" if terms else "")]
 
 
 def _check_errors(estimate: Array, error: Array) -> None:

@@ -94,7 +94,7 @@ def _correction_error(member: Wind, pairing: Pairing, calibration: Calibration) 
         return 0.0
     source, made = member.data["source"], unmeasured(member)
     source = source if made is None else np.where(made, source, np.minimum(source, MEASURED))
-    worst = source.max(tuple(range(1, member.speed.ndim)))
+    worst = np.max(source, tuple(range(1, member.speed.ndim)))
     flags, middles = compute({"flags": worst}, False)["flags"], member.axis.midpoints
     start, end = pairing.long_axis.span
     within = (flags >= MEASURED) & (middles >= start) & (middles < end)
