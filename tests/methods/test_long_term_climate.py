@@ -32,7 +32,9 @@ def test_finds_the_true_climate(name, tmp_path):
     assert_allclose(climate.overall_mean_speed, TRUTH.wind_speed.mean(), rtol=0.01)
     if name != "wind_index":  # which scales all sectors alike
         assert_allclose(climate.mean_speed, true.mean(), rtol=0.05)
-    assert f"long_term_climate(period=None, method={CLIMATE_METHODS[name]()!r}" in climate.history
+    (line,) = (line for line in climate.history.splitlines() if line.startswith("long_term_climate("))
+    assert "period=None, " in line
+    assert f"method={CLIMATE_METHODS[name]()!r}" in line
     climate.to_netcdf(tmp_path / "climate.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "climate.nc"), climate)
 
@@ -106,6 +108,7 @@ def test_a_power_curve_adds_the_mean_power():
 def test_woods_watson_reproduces_the_matrices_of_angenent(expected):
     published = expected["woods_watson"]
     directions = [30.0 * np.repeat(axis, np.ravel(published["counts"])) for axis in np.indices((12, 12))]
+    directions = np.random.default_rng(0).permutation(directions, axis=1)  # or a vane would seem stuck
     time = pd.date_range("2020", periods=len(directions[0]), freq="h")
     site, reference = (frame(wind(len(time))[0], direction, time) for direction in directions)
     climate = site.mcp.long_term_climate(reference)

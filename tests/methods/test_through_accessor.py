@@ -50,7 +50,7 @@ def test_a_second_reference_and_an_extra_predictor_each_improve_the_fit(method):
 def test_analogs_give_the_spread_of_a_planted_scatter_where_they_predict():
     x = wind(9000)[0]
     time = pd.date_range("2020", periods=9000, freq="h")
-    site = frame(10 + x + np.where(x > 7, 2, 1) * noise(9000), time=time)[:8000]
+    site = frame(4 + x + np.where(x > 7, 2, 1) * noise(9000), time=time)[:8000]
     spread = site.mcp.long_term(frame(x, time=time), method="analogs").wind_speed_spread
     assert spread[:8000].isna().all()
     assert_allclose([spread[(x > 3) & (x < 5)].mean(), spread[(x > 9) & (x < 12)].mean()], [1, 2], rtol=0.15)
