@@ -48,8 +48,8 @@ def at_height(ds: xr.Dataset, height: float | None) -> xr.Dataset:
 
     A variable that lacks that level is left at its nearest, which its attribute `height` then gives.
     """
-    levels = [n for n in ds.data_vars if ds.variables[n].ndim == 1 and _metres_per_unit(n, ds.variables[n])]
-    ds = _in_metres(ds.set_coords(levels) if levels else ds)
+    listed = [n for n in ds.data_vars if ds.variables[n].ndim == 1 and _metres_per_unit(n, ds.variables[n])]
+    ds = _in_metres(ds.set_coords(listed) if listed else ds)
     if height is None:
         return ds
     _check_level_exists(ds, height)
