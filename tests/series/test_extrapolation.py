@@ -91,3 +91,12 @@ def test_the_report_of_a_csv_file_says_so(tmp_path):
     with pytest.warns(McpWarning, match="`shear_error` has been lost"):
         site.mcp.report(REFERENCE, path, compare=["linear"], method="variance_ratio")
     assert "it is extrapolated from 80" in path.read_text("utf-8")
+
+
+def test_the_coordinate_gives_the_height_of_a_level_that_is_the_vanes_too():
+    profile = PROFILE.assign(wind_direction=SITE.wind_direction.rename_axis("time").to_xarray() + 0 * HEIGHTS)
+    levels = [profile.mcp.to_height(height) for height in (140, 80)]
+    measured = xr.concat(levels, "height", data_vars="all", coords="minimal").sel(height=80)
+    assert measured.wind_direction.attrs["height"] == 80
+    assert shear(measured) == 0
+    np.testing.assert_allclose(measured.mcp.to_height(100, exponent=0.2).wind_speed, SPEED * 1.25**0.2)

@@ -306,7 +306,10 @@ def _dataset_attrs(dataset: xr.Dataset) -> dict[Hashable, dict[Any, Any]]:
     # A standard series has its speed's height as a coordinate, which says nothing of the vane's.
     stated, level = variable_attrs.get(MAIN, {}).get("height"), dataset.variables.get("height")
     if level is None or level.ndim or not isinstance(stated, float) or level.values != stated:
-        vertical.correct_heights(dataset, variable_attrs)
+        # Nor does a vane that happens to be at that height keep it from the speed.
+        is_standard = {MAIN, "source"} <= variable_attrs.keys() and stated is not None
+        others = {k: v for k, v in variable_attrs.items() if not (is_standard and k == "wind_direction")}
+        vertical.correct_heights(dataset, others)
     return variable_attrs
 
 
