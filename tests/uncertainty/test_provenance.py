@@ -1,5 +1,7 @@
 """What filled and predicted values, in the site or in the reference, do to the interval."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,14 +39,18 @@ def error(site, reference, **options):
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_gap_filled_from_the_twin_costs_little(site, long, lazy):
     filled = gapped(site).mcp.fill_gaps([twin(site), long])
-    result = (
-        filled.to_xarray().assign_attrs(filled.attrs).chunk(time=3000) if lazy else filled
-    ).mcp.uncertainty(long)
+    result = (filled.mcp.to_dataset().chunk(time=3000) if lazy else filled).mcp.uncertainty(long)
     assert (
         error(site, long) < result.standard_error < 1.15 * error(site, long) < 0.5 * error(gapped(site), long)
     )
     assert result.components.sel(component="filling") > 0
     assert result.estimate == pytest.approx(filled.mcp.long_term(long).wind_speed.mean())
+
+
+def test_what_a_twin_filled_makes_no_short_campaign(site, long):
+    filled = gapped(site).mcp.fill_gaps(twin(site))
+    with warnings.catch_warnings(action="error", category=McpWarning):
+        filled.mcp.uncertainty(long)
 
 
 def test_only_what_the_twin_filled_counts(site, long):

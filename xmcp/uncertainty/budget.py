@@ -128,14 +128,17 @@ def _gather(pairing: Pairing, statistic: Statistic) -> dict[str, Array]:
     work = partial(each_cell, partial(evidence.from_campaign, options=pairing.options, statistic=statistic))
     beside = statistic.inputs(pairing, pairing.long_axis)
     facts = pairing.map_long_term(work, beside)
-    check_estimates(pairing, statistic, facts)
+    if not facts["fitted"].any():
+        check_estimates(pairing, statistic, facts)
     relation = evidence.from_relation(pairing, facts["cover"])
     twins = provenance.with_twins_as_measured(pairing, np.fmax.reduce(relation["hourly_r"]))
     if twins is None:
+        check_estimates(pairing, statistic, facts)
         return facts | relation
     trusting, twin_scatter = twins
     with holding_warnings(release=False):
         trusted = trusting.map_long_term(work, beside) | evidence.from_relation(trusting, facts["cover"])
+    check_estimates(pairing, statistic, facts | {"pairs": trusted["pairs"]})
     estimates = {name: facts[name] for name in ("estimate", "energy", "fitted") if name in facts}
     return trusted | estimates | {"twin_scatter": twin_scatter}
 
