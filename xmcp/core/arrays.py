@@ -1,7 +1,7 @@
 """Names for the arrays that pass between modules, with a safe division and a cache-friendly loop."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,19 +25,27 @@ def divide(top: Array | float, bottom: Array | float) -> Array:
     return np.asarray(top / np.where(bottom == 0, np.nan, bottom))
 
 
-def tiled(function: Callable[..., tuple[Array, ...]], *arrays: Array) -> tuple[Array, ...]:
-    """Apply a row-by-row function a few rows at a time.
+def tiles(array: Array) -> Iterator[slice]:
+    """The array's rows, a few at a time.
 
-    Its temporaries then stay in the processor's cache and need no fresh memory, which halves its time.
+    Temporaries of that size stay in the processor's cache and need no fresh memory, which halves the time.
     """
-    size = arrays[0].size
-    if size <= 2 * TILE:
+    if array.size <= TILE:
+        yield slice(None)
+        return
+    step = max(TILE * len(array) // array.size, 1)
+    for start in range(0, len(array), step):
+        yield slice(start, start + step)
+
+
+def tiled(function: Callable[..., tuple[Array, ...]], *arrays: Array) -> tuple[Array, ...]:
+    """Apply a row-by-row function to each of the `tiles`, and join its results."""
+    if arrays[0].size <= 2 * TILE:
         return function(*arrays)
     length, results = len(arrays[0]), list[Array]()
-    step = max(TILE * length // size, 1)
-    for start in range(0, length, step):
-        parts = function(*(array[start : start + step] for array in arrays))
+    for rows in tiles(arrays[0]):
+        parts = function(*(array[rows] for array in arrays))
         results = results or [np.empty((length, *part.shape[1:]), part.dtype) for part in parts]
         for result, part in zip(results, parts, strict=True):
-            result[start : start + step] = part
+            result[rows] = part
     return tuple(results)

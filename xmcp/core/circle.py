@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from xmcp.core.arrays import Array, tiled
+from xmcp.core.arrays import Array, tiled, tiles
 
 _NORTH = 360 - 1e-11  # what is within rounding of north is given as 0
 _STEPS = 4096
-_SINES, _COSINES = (part(np.arange(_STEPS) * (2 * np.pi / _STEPS)) for part in (np.sin, np.cos))
+_WHOLE = 1.5 * 2.0**52  # adding it rounds a number, and leaves that integer in the sum's last bits
+_STEP = 2 * np.pi / _STEPS
+_SINES, _COSINES = (part(np.arange(_STEPS) * _STEP) for part in (np.sin, np.cos))
 # Points evenly spaced round the square, as north + i east; each one's dot product with itself and with the
 # step to the next, over their cross product.
 _SQUARE = np.interp(np.arange(_STEPS + 1), np.arange(5) * (_STEPS // 4), [1, 1j, -1, -1j, 1])
@@ -17,11 +19,12 @@ _ALONG, _AHEAD = ((_SQUARE[:-1].conj() * z).real * (_STEPS // 4) for z in (_SQUA
 def wrap(degrees: Array, overwrite: bool = False) -> Array:
     """The same directions in [0, 360). Those already there are not touched."""
     wrapped = degrees if overwrite else np.array(degrees, float)
-    outside = (wrapped < 0) | (wrapped >= 360)
-    if outside.any():
-        strays = wrapped[outside]
+    if len(outside := np.flatnonzero((wrapped < 0) | (wrapped >= 360))):
+        flat = wrapped.reshape(-1) if wrapped.flags.c_contiguous else wrapped.flat
+        strays = flat[outside]
         strays -= 360 * np.floor(strays * (1 / 360))
-        wrapped[outside] = np.where((strays >= _NORTH) | (strays < 0), 0.0, strays)
+        strays[(strays >= _NORTH) | (strays < 0)] = 0
+        flat[outside] = strays
     return wrapped
 
 
@@ -32,8 +35,11 @@ def difference(a: Array, b: Array) -> Array:
 
 def unit_vectors(degrees: Array) -> tuple[Array, Array]:
     """Sine and cosine of each direction."""
-    sine, cosine = tiled(_unit_vectors, np.asarray(degrees))
-    return sine, cosine
+    given = np.atleast_1d(degrees)
+    sine, cosine = np.empty(given.shape), np.empty(given.shape)
+    for rows in tiles(given):
+        _unit_vectors(given[rows], sine[rows], cosine[rows])
+    return sine.reshape(np.shape(degrees)), cosine.reshape(np.shape(degrees))
 
 
 def from_unit_vectors(sine: Array, cosine: Array) -> Array:
@@ -58,20 +64,30 @@ def mean(degrees: Array, axis: int | None = None) -> Array:
     return from_unit_vectors(np.nansum(sine, axis), np.nansum(cosine, axis))
 
 
-def _unit_vectors(degrees: Array) -> tuple[Array, Array]:
-    """The nearest entry of a table, turned by the small angle that is left.
+def _unit_vectors(degrees: Array, sine: Array, cosine: Array) -> None:
+    """Write the nearest entry of a table, turned by the small angle that is left, to `sine` and `cosine`.
 
     That is good to 1e-13, and several times as fast as the library's float64 sine and cosine.
     """
-    rest = np.multiply(degrees, _STEPS / 360, dtype=float)
-    nearest = np.rint(rest)
+    rest = np.multiply(degrees, _STEPS / 360, dtype=float, order="C")
+    nearest = rest + _WHOLE
+    entry = nearest.view(np.int64) & (_STEPS - 1)  # NaN picks any entry, and comes back through `rest`
+    _SINES.take(entry, out=sine, mode="clip")
+    _COSINES.take(entry, out=cosine, mode="clip")
+    nearest -= _WHOLE
     rest -= nearest
-    rest *= 2 * np.pi / _STEPS
-    with np.errstate(invalid="ignore"):  # NaN picks any entry, and comes back through `rest`
-        entry = nearest.astype(np.intp) & (_STEPS - 1)
-    sine, cosine, square = _SINES.take(entry), _COSINES.take(entry), rest * rest
-    along, across = 1 - 0.5 * square, rest * (1 - (1 / 6) * square)
-    return sine * along + cosine * across, cosine * along - sine * across
+    along, across = np.multiply(rest, rest, out=nearest), entry.view(float)
+    np.multiply(along, -(_STEP**3) / 6, out=across)
+    across += _STEP
+    across *= rest
+    along *= -(_STEP**2) / 2
+    along += 1
+    np.multiply(cosine, across, out=rest)
+    across *= sine
+    sine *= along
+    sine += rest
+    cosine *= along
+    cosine -= across
 
 
 def _bearing(sine: Array, cosine: Array) -> tuple[Array]:

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array, tiled
+from xmcp.core.arrays import Array, tiles
 from xmcp.core.errors import McpError, check_count
 
 # An average of 10° and 20° may come out a rounding error under 15°, and must still count as on the edge.
@@ -27,7 +27,7 @@ class Sectors:
         """A count of equal sectors, the first centred on north, or their lower edges in degrees."""
         if not isinstance(given, Iterable) or isinstance(given, str):
             check_count("sectors", given, 1)
-            return cls(tuple(circle.wrap((np.arange(int(given)) - 0.5) * 360 / int(given)).tolist()))
+            return cls(_equal_edges(int(given)))
         try:
             edges = circle.wrap(np.array(list(given), float))
         except (TypeError, ValueError):
@@ -45,31 +45,56 @@ class Sectors:
     def __len__(self) -> int:
         return len(self.edges)
 
-    @cached_property
+    @property
     def widths(self) -> Array:
         """Each sector's width in degrees."""
-        return np.diff(circle.wrap(np.array(self.edges) - self.edges[0]), append=360)
+        return np.array(_layout(self.edges)[0])
 
     @property
     def centres(self) -> Array:
         """Each sector's middle in degrees."""
-        return circle.wrap(np.round(self.edges + self.widths / 2, 9))
+        return np.array(_layout(self.edges)[1])
+
+    @property
+    def are_equal(self) -> bool:
+        """Whether all have the same width."""
+        widths = _layout(self.edges)[0]
+        return max(widths) - min(widths) < _EDGE
 
     def index(self, degrees: Array) -> Array:
         """The sector of each direction in [0, 360), and `len(self)` where there is none."""
-        count, widths = len(self), self.widths
-        if np.ptp(widths) < _EDGE:
-            table = np.append(np.arange(2 * count + 1) % count, count)
-
-            def look_up(part: Array) -> tuple[Array]:
-                # Count from one turn before the first edge, and let the table take the whole turns off.
-                position = np.multiply(part, count / 360, dtype=float)
-                position += (360 - self.edges[0] + _EDGE) * (count / 360)
-                return (table.take(np.fmin(position, 2 * count + 1, out=position).astype(np.intp)),)
-
-            return tiled(look_up, np.asarray(degrees))[0]
+        count = len(self)
+        if self.are_equal:
+            # Count from over a turn before the first edge, and let the table take the whole turns off.
+            table, given = np.array([count, *range(count), *range(count), 0, count]), np.atleast_1d(degrees)
+            index = np.empty(given.shape, np.intp)
+            for rows in tiles(given):
+                entry = bin_of(given[rows], self.edges[0] - 360 - _EDGE - 360 / count, 360 / count)
+                table.take(entry, out=index[rows], mode="clip")
+            return index.reshape(np.shape(degrees))
         turned = circle.wrap(np.asarray(degrees, float) - self.edges[0] + _EDGE)
-        return np.where(np.isnan(turned), count, np.searchsorted(np.cumsum(widths)[:-1], turned, "right"))
+        inner_edges = np.cumsum(self.widths)[:-1]
+        return np.where(np.isnan(turned), count, inner_edges.searchsorted(turned, "right"))
+
+
+@lru_cache
+def _equal_edges(count: int) -> tuple[float, ...]:
+    return tuple(circle.wrap((np.arange(count) - 0.5) * 360 / count).tolist())
+
+
+@lru_cache
+def _layout(edges: tuple[float, ...]) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The widths and the centres of sectors."""
+    widths = np.diff(circle.wrap(np.array(edges) - edges[0]), append=360)
+    return tuple(widths.tolist()), tuple(circle.wrap(np.round(edges + widths / 2, 9)).tolist())
+
+
+def bin_of(values: Array, start: float, width: float) -> Array:
+    """The number of each value's bin, from `start` on; NaN lands off either end of a table, or on 0."""
+    position = np.multiply(values, 1 / width, dtype=float)
+    position -= start / width
+    with np.errstate(invalid="ignore"):
+        return position.astype(np.intp)
 
 
 @dataclass(frozen=True)
@@ -86,8 +111,8 @@ class Seasons:
         """
         count: Any = 1 if given is None else given
         if isinstance(count, Integral) and not isinstance(count, bool) and count in (1, 2, 3, 4, 6, 12):
-            year = np.roll(np.arange(1, 13), 1 if count == 4 else 0)
-            return cls(tuple(map(tuple, year.reshape(int(count), -1).tolist())))
+            year, length = (12, *range(1, 12)) if count == 4 else tuple(range(1, 13)), 12 // int(count)
+            return cls(tuple(year[first : first + length] for first in range(0, 12, length)))
         try:
             months = tuple(tuple(group) for group in count)
             if all(months) and sorted(month for group in months for month in group) == list(range(1, 13)):
@@ -136,8 +161,7 @@ def group_sums(group: Array, count: int, *terms: Array | None) -> Array:
     """
     cells = group.shape[1]
     flat = by_cell(group, count + 1).ravel()
-    sums = [
-        np.bincount(flat, None if term is None else term.ravel(), minlength=cells * (count + 1))
-        for term in terms
-    ]
+    size = cells * (count + 1)
+    counts = np.bincount(flat, minlength=size) if any(term is None for term in terms) else None
+    sums = [counts if term is None else np.bincount(flat, term.ravel(), size) for term in terms]
     return np.array(sums, float).reshape(len(terms), cells, count + 1)[..., :count]

@@ -1,6 +1,7 @@
 """Running sums of pairs: all that a straight-line fit needs, and they add and subtract."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -29,10 +30,13 @@ class Moments:
         """Sums over the first axis, of the pairs where both are known."""
         known = np.isfinite(x) & np.isfinite(y)
         x, y = np.where(known, x, 0.0), np.where(known, y, 0.0)
-        w = known if weight is None else np.where(known, weight, 0.0)
-        wx, wy = (x, y) if weight is None else (w * x, w * y)
+        count = known.sum(0)
+        w = None if weight is None else np.where(known, weight, 0.0)
+        wx, wy = (x, y) if w is None else (w * x, w * y)
         products = (np.einsum("i...,i...->...", a, b) for a, b in ((wx, x), (wx, y), (wy, y)))
-        return cls(np.array([*(term.sum(0) for term in (known, w, wx, wy)), *products], float))
+        return cls(
+            np.array([count, count if w is None else w.sum(0), wx.sum(0), wy.sum(0), *products], float)
+        )
 
     @property
     def count(self) -> Array:
@@ -64,12 +68,12 @@ class Moments:
         """The weighted mean of y²."""
         return self._mean(6)
 
-    @property
+    @cached_property
     def var_x(self) -> Array:
         """The population variance of x."""
         return np.asarray(np.maximum(self.mean_xx - self.mean_x**2, 0))
 
-    @property
+    @cached_property
     def var_y(self) -> Array:
         """The population variance of y."""
         return np.asarray(np.maximum(self.mean_yy - self.mean_y**2, 0))
@@ -93,7 +97,11 @@ class Moments:
     def r(self) -> Array:
         """Pearson's correlation; NaN where either side is constant."""
         r = divide(self.cov, np.sqrt(self.var_x * self.var_y))
-        return np.where(self.x_varies & self.y_varies, np.clip(r, -1, 1), np.nan)
+        return np.where(self.x_varies & self.y_varies, np.minimum(np.maximum(r, -1), 1), np.nan)
+
+    @cached_property
+    def _total_weight(self) -> Array:
+        return np.where(self.sums[1] == 0, np.nan, self.sums[1])
 
     def _mean(self, term: int) -> Array:
-        return divide(self.sums[term], self.sums[1])
+        return np.asarray(self.sums[term] / self._total_weight)

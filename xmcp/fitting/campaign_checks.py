@@ -32,7 +32,7 @@ def doubts(campaign: AlignedArrays, options: Options, r: Array) -> Array:
 
     A site beside a grid is judged once, against the cell that it follows best.
     """
-    r = np.nan_to_num(r, nan=-1)
+    r = np.fmax(r, -1)
     one_site = campaign.cells > _FEW and not campaign.y.strides[1]
     found: list[object] = [{} for _ in range(campaign.cells)]
     for cell in [int(r.max(0).argmax())] if one_site else range(campaign.cells):

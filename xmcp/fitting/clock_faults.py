@@ -163,8 +163,9 @@ def _skips_an_hour(weeks: Weeks, sundays: Array, hours: tuple[int, ...]) -> bool
     if weeks.step != HOUR:
         return False
     site = weeks.speed[1].ravel()
-    rows = -((weeks.start - sundays[:, None] - HOUR * np.arange(hours[0] - 1, hours[-1] + 2)) // HOUR)
-    absent = np.isnan(site[rows[(rows[:, 0] >= 0) & (rows[:, -1] < len(site))]])
+    firsts = (hours[0] - 1 - (weeks.start - sunday) // HOUR for sunday in sundays.tolist())
+    width = hours[-1] - hours[0] + 3
+    absent = np.isnan([site[first : first + width] for first in firsts if 0 <= first <= len(site) - width])
     if not absent.any():
         return False
     absent = absent[~absent.all(1)]

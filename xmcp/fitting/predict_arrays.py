@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array, tiled
+from xmcp.core.arrays import Array, tiles
 from xmcp.core.groups import by_cell
 from xmcp.fitting import per_cell, residuals, veer
 from xmcp.fitting.aligned import AlignedArrays
@@ -52,7 +52,7 @@ def predict(
         if options.scatter:
             results["wind_speed"] = residuals.add_to_speed(fit, inner.time, group, speed)
         elif options.is_wind:
-            np.maximum(speed, 0, out=speed)
+            speed[speed <= 0] = 0
     return {name: results[name] for name in names}
 
 
@@ -93,14 +93,13 @@ def _by_method(fit: Fit, aligned: AlignedArrays, rows: slice, group: Array) -> d
 
 
 def _line(slope: Array, offset: Array, group: Array, x: Array) -> Array:
-    def line(part: Array, groups: Array) -> tuple[Array]:
-        index = by_cell(groups, slope.shape[1])
-        values = slope.take(index)
-        values *= part
-        values += offset.take(index)
-        return (values,)
-
-    return tiled(line, x, group)[0]
+    values = np.empty(x.shape)
+    for rows in tiles(x):
+        index = by_cell(group[rows], slope.shape[1])
+        part = slope.take(index, out=values[rows], mode="clip")
+        part *= x[rows]
+        part += offset.take(index)
+    return values
 
 
 def _direction(fit: Fit, aligned: AlignedArrays, by_method: Mapping[str, Array]) -> Array:

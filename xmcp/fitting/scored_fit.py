@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from statistics import median
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class ScoredFit:
     def variance_kept(self) -> float:
         """The share of the site's variance that predictions keep, in the middle cell of a grid."""
         kept = self.scores["variance_kept"]
-        return float(np.median(kept[np.isfinite(kept)])) if np.isfinite(kept).any() else 1.0
+        return float(median(kept[np.isfinite(kept)].tolist() or [1.0]))
 
 
 def fit_pairing(pairing: Pairing, scored: bool = False) -> ScoredFit:

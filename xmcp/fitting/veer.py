@@ -3,8 +3,8 @@
 import numpy as np
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array, tiled
-from xmcp.core.groups import by_cell, group_sums
+from xmcp.core.arrays import Array, tiles
+from xmcp.core.groups import bin_of, by_cell, group_sums
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.grouping import Grouping
 from xmcp.fitting.options import Options
@@ -25,30 +25,27 @@ def fit(aligned: AlignedArrays, options: Options, group: Array, repeats: Array |
 
 def apply(veer: Array, grouping: Grouping, time: Array, direction: Array) -> Array:
     """Turn (time, cells) directions by a (cells, groups) veer, interpolated between sector centres."""
-    sectors, order = grouping.sectors, np.argsort(grouping.sectors.centres)
-    # Between two centres the result is a straight line in the direction. One more centre beyond each
-    # end carries those lines across north, and a last stretch takes the samples without a direction.
-    order = np.r_[order[-1], order, order[0], order[0]]
-    knots = sectors.centres[order] + 360 * np.r_[-1, np.zeros(len(sectors)), 1, 2]
+    sectors, centres = grouping.sectors, grouping.sectors.centres
+    # Between two centres the result is a straight line in the direction. Centres beyond each end
+    # carry those lines across north.
+    laps, order = np.divmod(np.arange(-1, len(sectors) + 2), len(sectors))
+    order = centres.argsort()[order]
+    knots = centres[order] + 360 * laps
     turns = veer.reshape(len(veer), *grouping.shape)[..., order]
-    slope = circle.difference(turns[..., 1:], turns[..., :-1]) / np.diff(knots)
-    offset = turns[..., :-1] - slope * knots[:-1]
-    even = np.ptp(np.diff(knots[:-1])) < 1e-9
-    gains, offsets = (slope + 1).ravel(), offset.ravel()
-
-    def turn(part: Array, when: Array) -> tuple[Array]:
-        if even:
-            position = part - knots[0]
-            position *= len(sectors) / 360
-            stretch = np.fmin(position, len(sectors) + 1, out=position).astype(np.intp)
+    slope = circle.difference(turns[..., 1:], turns[..., :-1]) / (knots[1:] - knots[:-1])
+    gains, offsets = (slope + 1).ravel(), (turns[..., :-1] - slope * knots[:-1]).ravel()
+    turned = np.empty(direction.shape)
+    for rows in tiles(direction):
+        part, result = direction[rows], turned[rows]
+        if sectors.are_equal:  # a sample without a direction takes any line, and stays NaN
+            stretch = bin_of(part, knots[0], 360 / len(sectors))
         else:
             stretch = knots[1:-1].searchsorted(part, "right")
         if len(grouping.seasons) > 1:
-            stretch += (grouping.seasons.index(when) * slope.shape[-1])[:, None]
+            stretch += (grouping.seasons.index(time[rows]) * slope.shape[-1])[:, None]
         index = by_cell(stretch, slope[0].size)
-        turned = gains.take(index)
-        turned *= part
-        turned += offsets.take(index)
-        return (circle.wrap(turned, overwrite=True),)
-
-    return tiled(turn, direction, time)[0]
+        gains.take(index, out=result, mode="clip")
+        result *= part
+        result += offsets.take(index, mode="clip")
+        circle.wrap(result, overwrite=True)
+    return turned
