@@ -84,9 +84,9 @@ def check_fits(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
         _tell_doubts(pairing, evidence)
         for message in edited_speeds(pairing.site, "the site"):
             warn(message)
-    missed = np.nan_to_num(evidence.get("missed", np.zeros(cells)))
+    missed = evidence.get("missed", np.zeros(cells))
     if (biased := fitted & (np.abs(missed) > _MOST_MISSED)).any():
-        worst, options = missed[np.abs(missed * biased).argmax()], pairing.options
+        worst, options = max(missed[biased], key=abs), pairing.options
         way_out = "'linear' and 'variance_ratio' keep the mean."
         if options.min_speed:
             way_out = f"Lighter winds than min_speed={options.min_speed:g} are not fitted: lower it."

@@ -43,6 +43,9 @@ def stuck_direction(wind: Wind, subject: str) -> Iterator[str]:
         return
     stride = 6 * HOUR // wind.axis.time_grid.length
     for direction in wind.data["wind_direction"].reshape(len(wind.axis), -1)[::stride].T:
+        same = direction[5::5] == direction[:-5:5]
+        if not (same[2:] & same[1:-1] & same[:-2]).any():  # five days hold four of these samples
+            continue
         starts, stops = _runs(direction[1:] == direction[:-1])
         long = stops - starts >= 20  # five days
         share = (stops - starts)[long].sum() / max(np.isfinite(direction).sum(), 1)
@@ -71,7 +74,7 @@ def _filtered(speed: Array, axis: TimeAxis) -> str | None:
     """Holes that open where the wind is lightest or strongest, as ``data[data.speed > 3]`` leaves."""
     step, known = axis.time_grid.length, ~np.isnan(speed)
     count = np.count_nonzero(known)
-    if count < _FEWEST_ROWS or count * step > (1 - _EFFECT) * np.ptp(axis.span):
+    if count < _FEWEST_ROWS or count * step > (1 - _EFFECT) * (axis.span[1] - axis.span[0]):
         return None
     stamps, values = (axis.stamps, speed) if count == len(speed) else (axis.stamps[known], speed[known])
     gaps = np.diff(stamps)
@@ -121,7 +124,7 @@ def _holes_as_calms(speed: Array) -> str | None:
 def _straight_lines(speed: Array, axis: TimeAxis, source: Array | None) -> str | None:
     """Half a day or more on a straight line, as ``interpolate()`` leaves, and not flagged as filled."""
     rows = max(12 * HOUR // axis.time_grid.length, 10)
-    if _on_a_line(speed[:: rows // 2]).mean() < _SHARE / 4:
+    if np.count_nonzero(sample := _on_a_line(speed[:: rows // 2].copy())) < _SHARE / 4 * len(sample):
         return None
     straight = _on_a_line(speed) if source is None else _on_a_line(speed) & (source[1:-1] <= MEASURED)
     starts, stops = _runs(straight)
@@ -136,8 +139,8 @@ def _straight_lines(speed: Array, axis: TimeAxis, source: Array | None) -> str |
 
 def _on_a_line(values: Array) -> Array:
     """For all but the first and last, whether a value is midway between two others that differ."""
-    change = np.diff(values)
-    return np.asarray((np.abs(np.diff(change)) < 1e-5) & (change[1:] != 0))
+    change = values[1:] - values[:-1]
+    return np.asarray((np.abs(change[1:] - change[:-1]) < 1e-5) & (change[1:] != 0))
 
 
 def _runs(mask: Array) -> tuple[Array, Array]:

@@ -221,7 +221,7 @@ class Wind:
         if self.lazy:
             return self.axis.span
         arrays = [self.data[name].reshape(len(self.axis), -1) for name in FITTED if name in self.data]
-        if np.isfinite(arrays[0][[0, -1]]).any(1).all():
+        if np.isfinite(arrays[0][0]).any() and np.isfinite(arrays[0][-1]).any():
             return self.axis.span
         known = np.flatnonzero(sum(np.isfinite(values).any(1) for values in arrays))
         return self.axis[known[0] : known[-1] + 1].span if len(known) else self.axis.span

@@ -77,7 +77,7 @@ class TimeAxis:
         if not (uneven % length).any():
             time_grid = time_grid.shifted(int(stamps[0] - lead) % length)
             first = time_grid.tick(int(stamps[0] - lead))
-            ticks = time_grid.tick(stamps - lead) if len(uneven) else range(first, first + len(stamps))
+            ticks = time_grid.shifted(lead).tick(stamps) if len(uneven) else range(first, first + len(stamps))
             return cls(stamps, time_grid, ticks)
         phases, counts = np.unique((stamps - lead) % length, return_counts=True)
         time_grid = time_grid.shifted(int(phases[counts.argmax()]))

@@ -90,9 +90,10 @@ def at_midpoints(index: pd.Index, step: int, earlier_step: int = 0) -> bool:
 
 def first_step(index: pd.Index) -> int:
     """The step in microseconds, from the first few stamps, in any order. A lone stamp is an hour."""
-    values = _values(index[:50])
-    gaps = np.diff(np.unique(values[~pd.isna(values)])).astype("timedelta64[us]").astype(np.int64)
-    step = int(gaps.min()) if len(gaps) else HOUR
+    values = _values(index)[:50]
+    values = np.sort(values[values == values])
+    gaps = (values[1:] - values[:-1]).astype("timedelta64[us]").view(np.int64)
+    step: int = min(filter(None, gaps.tolist()), default=HOUR)
     return DAY if step == DAY - HOUR else step  # a local day at the clock change
 
 

@@ -93,8 +93,9 @@ class Weights:
     def part(self, rows: slice) -> Self:
         """The weights of these targets, counted from the start of their window. All variables share it."""
         if (key := (rows.start, rows.stop)) not in self._parts:
-            weights = self.weight[self._pointers[rows.start] : self._pointers[rows.stop]]
-            first = self.first[rows] - self.window(rows).start
+            window = self.window(rows)
+            used = slice(*self._pointers[[*key]]) if self.share is None else slice(window.stop - window.start)
+            weights, first = self.weight[used], self.first[rows] - window.start
             self._parts[key] = type(self)(first, self.count[rows], weights, self.need[rows], self.share)
         return self._parts[key]
 
@@ -107,8 +108,13 @@ class Weights:
         if self.share is None or values.shape[1] > 1 or not len(values):
             return np.asarray(self._matrix.astype(values.dtype, copy=False) @ values)
         # For one cell, building the matrix would cost more than using it.
-        totals = np.zeros((len(self.first), 1))
-        totals[self._used, 0] = np.add.reduceat(values[:, 0] * self.share, self.first[self._used])
+        totals, shares = np.zeros((len(self.first), 1)), values[:, 0] * self.share
+        if self._runs is None:
+            totals[self._used, 0] = np.add.reduceat(shares, self.first[self._used])
+        for targets, first, count in self._runs or ():
+            sums = totals[targets, 0]
+            for row in range(first, first + count):
+                sums += shares[row : first + count * len(sums) : count]
         return totals
 
     def one_by_one(self, targets: Array) -> tuple[Self, Array]:
@@ -126,18 +132,37 @@ class Weights:
         """The weighted means of terms that have the same holes; NaN where too little is known."""
         known = np.isfinite(terms[0])
         complete = known.all()
-        coverage = self.present if complete else self.coverage(known)
-        coverage = np.where(coverage < np.maximum(self.need[:, None] - 1e-9, 1e-300), np.nan, coverage)
+        coverage = self._enough_present if complete else self._enough(self.coverage(known))
         totals = [self.total(term if complete else np.where(known, term, 0)) for term in terms]
         if complete and (coverage == 1).all():
             return totals
         return [np.divide(total, coverage, out=total) for total in totals]
+
+    def _enough(self, coverage: Array) -> Array:
+        return np.where(coverage < np.maximum(self.need[:, None] - 1e-9, 1e-300), np.nan, coverage)
+
+    @cached_property
+    def _enough_present(self) -> Array:
+        return self._enough(self.present)
 
     @cached_property
     def _are_pairs(self) -> bool:
         """Whether each target lies midway between a row and the next, as an hour does between ERA5's."""
         in_turn = len(self.first) and np.array_equal(self.first, np.arange(len(self.first)))
         return bool(in_turn and (self.count == 2).all() and (self.weight == 0.5).all())
+
+    @cached_property
+    def _runs(self) -> list[tuple[slice, int, int]] | None:
+        """Each run of targets with equally many rows, its first row, and that count.
+
+        None where runs are too short, or counts too high, for adding slices to be the quicker way.
+        """
+        starts = np.append(0, np.flatnonzero(self.count[1:] != self.count[:-1]) + 1)
+        counts = self.count[starts]
+        if counts.max() > 12 or counts.sum() + len(counts) > len(self.count) / 200:
+            return None
+        targets = map(slice, starts.tolist(), [*starts[1:].tolist(), None])
+        return list(zip(targets, self.first[starts].tolist(), counts.tolist(), strict=True))
 
     @cached_property
     def _used(self) -> Array:
