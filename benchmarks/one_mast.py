@@ -14,7 +14,7 @@ from windkit.ltc import LinRegMCP
 from windkit.spatial import create_point
 
 import xmcp  # noqa: F401 (registers the accessor)
-from xmcp.fitting import campaign_checks, pairing
+from xmcp.fitting import campaign_checks, fit_checks, pairing
 
 SPEED, DIRECTION = "WS50m_m/s", "WD50m_deg"
 MAST = pd.read_csv(DATA / "mast/demo_mast.csv.gz", index_col=0, parse_dates=True)[["Spd80mN", "Dir78mS"]]
@@ -61,6 +61,7 @@ def without_checks() -> pd.Series:
     """The same, with the checks of the campaign and of the reference taken out."""
     with (
         mock.patch.object(campaign_checks, "_of_cell", return_value=()),
+        mock.patch.object(fit_checks, "edited_speeds", return_value=()),
         mock.patch.object(pairing, "check_long_term", return_value=None),
     ):
         return with_xmcp()

@@ -27,19 +27,22 @@ _SHORT = 270 * DAY  # the shortest nine calendar months, less a few days
 
 
 def evidence(
-    aligned: AlignedArrays, options: Options, fitted: Array, predicted: Array | None = None
+    aligned: AlignedArrays, options: Options, fitted: Array, predicted: Array | Moments | None = None
 ) -> dict[str, Array]:
     """What `check_fits` needs to know of these cells, as (cells,) arrays.
 
     They are `fitted`, the count of measured `pairs`, `r` with the first reference, `best_r` with any, the
     `cause` of a failure, and the `doubts` of `campaign_checks`. Given the (time, cells) speeds that the fit
-    has `predicted` for them, also the share by which it `missed` their mean.
+    has `predicted` for them, or their moments with the fitted ones, also the share by which it `missed` their
+    mean.
     """
     measured = aligned.measured()
     y = measured.y
     each = [Moments.of(reference["wind_speed"], y) for reference in aligned.references]
     pairs = each[0].count if len(each) == 1 else (aligned.usable(options.method) & np.isfinite(y)).sum(0)
     correlations = [sums.r for sums in each]
+    if isinstance(predicted, np.ndarray):
+        predicted = Moments.of(predicted, aligned.y if options.use_filled else y)
     return {
         "fitted": fitted,
         "r": correlations[0],
@@ -47,7 +50,7 @@ def evidence(
         "pairs": pairs,
         "cause": np.full(aligned.cells, "", object) if fitted.all() else _causes(aligned, options),
         "doubts": campaign_checks.doubts(measured, options, np.array(correlations)),
-        "missed": np.zeros(aligned.cells) if predicted is None else _missed(aligned, options, predicted),
+        "missed": np.zeros(aligned.cells) if predicted is None else _missed(predicted, options),
     }
 
 
@@ -129,9 +132,8 @@ def notes(pairing: Pairing, has_veer: Array) -> list[str]:
     return lines
 
 
-def _missed(aligned: AlignedArrays, options: Options, predicted: Array) -> Array:
+def _missed(sums: Moments, options: Options) -> Array:
     """The relative error of the predicted mean; 0 where a method's own random scatter explains it."""
-    sums = Moments.of(predicted, (aligned if options.use_filled else aligned.measured()).y)
     error = sums.mean_x - sums.mean_y
     if options.method.stochastic or options.scatter:
         chance = np.sqrt(divide(np.maximum(sums.var_x + sums.var_y - 2 * sums.cov, 0), sums.count))

@@ -84,7 +84,7 @@ class Pairing:
             lags, clocks = [lag for lag, _ in found], tuple(own for _, own in found)
             references = on_clocks(references, clocks, site.cell_dims)
         elif lags is None:
-            lags = [duration(options.lag or "0h", "lag")] * len(references)
+            lags = [duration(options.lag, "lag") if options.lag else 0] * len(references)
         references = references.shifted([-lag for lag in lags])
         winds = references.members[:1] if options.method.joint else references.members
         if not any("wind_direction" in reference.data for reference in winds):

@@ -98,7 +98,7 @@ def _line(slope: Array, offset: Array, group: Array, x: Array) -> Array:
         index = by_cell(group[rows], slope.shape[1])
         part = slope.take(index, out=values[rows], mode="clip")
         part *= x[rows]
-        part += offset.take(index)
+        part += offset.take(index, mode="clip")
     return values
 
 

@@ -69,12 +69,13 @@ def _fit_and_score(
     fit = fit_arrays.fit(aligned, options)
     measured = aligned.measured()
     predicted = predict(fit, aligned, ["wind_speed", "wind_direction"][: 1 + (scored and options.is_wind)])
-    evidence = fit_checks.evidence(aligned, options, fit["fitted"], predicted["wind_speed"])
+    speed = predicted["wind_speed"]
+    sums = Moments.of(speed, measured.y)
+    evidence = fit_checks.evidence(aligned, options, fit["fitted"], sums if measured is aligned else speed)
     parts = {"fit": fit.tables, "evidence": evidence}
     if scored:
         parts["scores"] = _scores(measured, options, predicted, parts["evidence"]["r"])
     else:
-        sums = Moments.of(predicted["wind_speed"], measured.y)
         parts["scores"] = {"variance_kept": divide(sums.var_x, sums.var_y)}
     if keep_pairs:
         pairs = {
@@ -82,7 +83,7 @@ def _fit_and_score(
             "reference_direction": aligned.x_direction,
             "wind_speed": measured.y,
             "wind_direction": measured.y_direction,
-            "predicted_speed": predicted["wind_speed"],
+            "predicted_speed": speed,
         }
         parts["pairs"] = {name: values.T.copy() for name, values in pairs.items()}
     return {f"{part}/{name}": values for part, arrays in parts.items() for name, values in arrays.items()}

@@ -76,6 +76,8 @@ def _filtered(speed: Array, axis: TimeAxis) -> str | None:
     count = np.count_nonzero(known)
     if count < _FEWEST_ROWS or count * step > (1 - _EFFECT) * (axis.span[1] - axis.span[0]):
         return None
+    if count == len(speed) and len(axis.before_holes) < 30:
+        return None
     stamps, values = (axis.stamps, speed) if count == len(speed) else (axis.stamps[known], speed[known])
     gaps = np.diff(stamps)
     before = np.flatnonzero(gaps > 3 * step // 2)

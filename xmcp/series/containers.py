@@ -1,6 +1,7 @@
 """One view of the four containers that users hold: sensors, a time index and arrays."""
 
 import re
+import sys
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
@@ -274,9 +275,10 @@ def _frame_attrs(frame: pd.DataFrame) -> dict[Hashable, dict[Any, Any]]:
         for name, attrs in variable_attrs.items():
             if names.describe(name, {}).role != "direction":
                 attrs["units"] = unit
-    for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
-        if not isinstance(dtype, np.dtype) and hasattr(dtype, "units"):
-            variable_attrs[name]["units"] = dtype.units
+    if "pint_pandas" in sys.modules:  # else no column has a unit of its own, and listing dtypes is slow
+        for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
+            if not isinstance(dtype, np.dtype) and hasattr(dtype, "units"):
+                variable_attrs[name]["units"] = dtype.units
     return variable_attrs
 
 

@@ -39,11 +39,13 @@ def export(wind: Wind, progress: bool = True) -> pd.DataFrame | xr.Dataset:
 def to_frame(wind: Wind, progress: bool = True) -> pd.DataFrame:
     """A series with no dimension but time as a DataFrame in memory, in the user's zone."""
     data = compute(_variables(wind), progress)
-    index = pd.Index(times(wind.axis, wind.container), name="time", copy=False)
+    dates = times(wind.axis, wind.container)
     if wind.axis.calendar is not None:
-        index = xr.CFTimeIndex(index.values, name="time")
-    elif wind.container.zone is not None:
-        index = index.tz_localize("UTC").tz_convert(wind.container.zone)
+        index = xr.CFTimeIndex(dates, name="time")
+    else:
+        index = pd.DatetimeIndex(dates, name="time", copy=False)
+        if wind.container.zone is not None:
+            index = index.tz_localize("UTC").tz_convert(wind.container.zone)
     frame = pd.DataFrame({_name(wind, key): values for key, values in data.items()}, index, copy=False)
     frame.attrs = attrs_by_column({_name(wind, key): _attrs(wind, key) for key in data})
     frame.attrs.update(wind.attrs, time_label=wind.axis.time_grid.label, time_step=wind.axis.time_grid.step)

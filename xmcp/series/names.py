@@ -119,7 +119,9 @@ class Sensor:
 
 def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
     """Read a name. The attributes `role`, `standard_name`, `height` and `units` overrule it."""
-    sensor = replace(_parse(str(name)), name=name, towards=name == "wind_to_direction")
+    sensor = _parse(str(name))
+    if type(name) is not str or name == "wind_to_direction":
+        sensor = replace(sensor, name=name, towards=name == "wind_to_direction")
     if not attrs:
         return sensor
     standard = str(attrs.get("standard_name", ""))

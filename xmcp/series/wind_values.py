@@ -35,6 +35,8 @@ _DIRECTIONS = (-180.0, 540.0)
 def with_units(chosen: choose_sensors.Choice, units: Any, table: SensorTable) -> choose_sensors.Choice:
     """Apply `units`: one unit for all speeds, or units by column or by role."""
     given = dict(units) if isinstance(units, Mapping) else {} if units is None else {"speed": units}
+    if not given:
+        return chosen
     known = [*table.variable_attrs, *VARIABLE_OF_ROLE, *VARIABLE_OF_ROLE.values(), "u", "v"]
     if strange := [key for key in given if key not in known]:
         raise unknown("column in units=", strange[0], known)
@@ -77,7 +79,7 @@ def convert(
         VARIABLE_OF_ROLE[r]: elementwise(floats, arrays[r]) for r in ("speed", "std", "gust") if r in arrays
     }
     if "speed" not in chosen and "u" in chosen:
-        data["wind_speed"] = elementwise(_speed, arrays["u"], arrays["v"])
+        data["wind_speed"] = elementwise(speed_of, arrays["u"], arrays["v"])
     if "direction" in chosen:
         turn = partial(_direction, turn=180 * chosen["direction"].towards)
         data["wind_direction"] = elementwise(turn, arrays["direction"])
@@ -146,7 +148,7 @@ def floats(values: Array) -> Array:
     return np.asarray(values, float)
 
 
-def _speed(u: Array, v: Array) -> Array:
+def speed_of(u: Array, v: Array) -> Array:
     return tiled(lambda u, v: (np.sqrt(np.square(u, dtype=float) + np.square(v, dtype=float)),), u, v)[0]
 
 

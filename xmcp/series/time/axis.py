@@ -40,7 +40,10 @@ class TimeAxis:
     def from_stamps(
         cls, stamps: Array, label: str, gaps: Array | None = None, calendar: str | None = None
     ) -> Self:
-        """Find the step of rising `stamps`, whose differences are `gaps`. A lone stamp is an hour."""
+        """Find the step of rising `stamps`, whose differences are `gaps`. A lone stamp is an hour.
+
+        Where all gaps are the same, one will do.
+        """
         gaps = np.diff(stamps) if gaps is None else gaps
         length = usual_step(gaps) if len(gaps) else HOUR
         month = calendars.year_length(calendar) // 12
@@ -141,6 +144,28 @@ class TimeAxis:
         starts = self.stamps - length * lead // 2
         ends = starts + length
         return np.maximum(starts, np.r_[starts[:1], meeting]), np.minimum(ends, np.r_[meeting, ends[-1:]])
+
+    @cached_property
+    def before_holes(self) -> Array:
+        """The rows whose next stamp is more than a step and a half away."""
+        if isinstance(self.ticks, range):
+            return np.empty(0, np.intp)
+        return np.flatnonzero(self.stamps[1:] - self.stamps[:-1] > 3 * self.time_grid.length // 2)
+
+    def rows_before(self, ticks: Array) -> Array:
+        """How many rows lie before each of these rising ticks, on an axis that has `ticks`."""
+        if isinstance(self.ticks, range):
+            return np.asarray((ticks - self.ticks.start).clip(0, len(self)))
+        own, starts = np.asarray(self.ticks), np.append(0, self.before_holes + 1)
+        if not len(own) or len(starts) > len(ticks) / 100:
+            return own.searchsorted(ticks)
+        # Within an unbroken run, rows count up as ticks do.
+        rows, firsts = ticks - own[0], ticks.searchsorted(own[starts]).tolist()
+        rows[: firsts[0]] = 0
+        runs = zip(starts, [*starts[1:], len(own)], firsts, [*firsts[1:], len(ticks)], strict=True)
+        for start, stop, first, last in runs:
+            np.minimum(ticks[first:last] - (own[start] - start), stop, out=rows[first:last])
+        return np.asarray(rows)
 
     @property
     def durations(self) -> Array:

@@ -38,13 +38,7 @@ class Weights:
         lows, highs = target.bounds
         need = np.full(len(target), min_coverage)
         if _fits_evenly(source, target):
-            edges = source.time_grid.tick(np.append(lows, highs[-1]))
-            ticks = source.ticks
-            edges = (
-                (edges - ticks.start).clip(0, len(ticks))
-                if isinstance(ticks, range)
-                else np.searchsorted(np.asarray(ticks), edges)
-            )
+            edges = source.rows_before(source.time_grid.tick(np.append(lows, highs[-1])))
             share = source.time_grid.length / target.time_grid.length
             return cls(edges[:-1], np.diff(edges), np.broadcast_to(share, edges[-1] - edges[0]), need, share)
         starts, ends = source.bounds
@@ -101,7 +95,7 @@ class Weights:
 
     def total(self, values: Array) -> Array:
         """The weighted sum of the window's (rows, cells) values; in single precision where they are."""
-        if self.share is None and self._are_pairs:
+        if self.share is None and self.are_pairs:
             total = values[:-1] + values[1:]
             total *= 0.5
             return np.asarray(total)
@@ -146,7 +140,7 @@ class Weights:
         return self._enough(self.present)
 
     @cached_property
-    def _are_pairs(self) -> bool:
+    def are_pairs(self) -> bool:
         """Whether each target lies midway between a row and the next, as an hour does between ERA5's."""
         in_turn = len(self.first) and np.array_equal(self.first, np.arange(len(self.first)))
         return bool(in_turn and (self.count == 2).all() and (self.weight == 0.5).all())

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmcp.core.arrays import Array, Lazy
+from xmcp.core.arrays import Array, Lazy, tiles
 from xmcp.core.errors import McpError, listing, warn
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import from_cftime
@@ -79,7 +79,7 @@ def ordered(
     """
     frame = source if isinstance(source, pd.DataFrame) and len(source) == len(stamps) else None
     rows: Array | slice = slice(None)
-    gaps = np.diff(stamps)
+    gaps = _gaps(stamps)
     if len(gaps) and gaps.min() <= 0:
         order = np.argsort(stamps, kind="stable")
         repeats = np.flatnonzero(np.diff(stamps[order]) == 0) + 1
@@ -93,6 +93,16 @@ def ordered(
     if frame is not None:
         _warn_if_places_alternate(frame, rows)
     return TimeAxis.from_stamps(stamps, label, gaps, calendar), rows
+
+
+def _gaps(stamps: Array) -> Array:
+    """The differences of the stamps; only the first, where all are the same."""
+    first = stamps[1:2] - stamps[:-1][:1]
+    if len(first) and int(stamps[-1] - stamps[0]) == int(first[0]) * (len(stamps) - 1):
+        later, earlier = stamps[1:], stamps[:-1]
+        if all((later[rows] - earlier[rows] == first).all() for rows in tiles(later)):
+            return first
+    return stamps[1:] - stamps[:-1]
 
 
 def _check_agreement(
@@ -210,6 +220,9 @@ def _warn_if_places_alternate(frame: pd.DataFrame, rows: Array | slice) -> None:
 def is_typical_year(stamps: Array) -> bool:
     """Whether sorted stamps, in microseconds, hold each calendar month once, from years here and there."""
     if len(stamps) < 300 or stamps[-1] - stamps[0] < 2 * YEAR:
+        return False
+    spaced = stamps[:: len(stamps) // 50]
+    if (spaced[1:] - spaced[:-1]).min() > 31 * DAY:  # no month holds a twentieth of the rows
         return False
     # The months that hold the middle of each 200th of the rows; hours that spill over a month's end do not.
     sample = stamps[np.linspace(0, len(stamps) - 1, 401).astype(int)[1::2]]
