@@ -19,7 +19,7 @@ from xmcp.series.grid.lazy import is_lazy
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.references import References
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.sector_index import sector_index
+from xmcp.series.time.sector_index import speed_and_sector
 from xmcp.series.wind import FITTED, FLAG_OF
 
 _HUGE = 30_000_000  # values in one variable: 240 MB
@@ -71,6 +71,8 @@ def predict_series(
 
     # A line's variables are independent, so on a grid one that nobody asks for is never computed.
     apart = lazy and cell_dims.dims and "slope" in fit.tables and not fit.options.scatter
+    for_speed = _with_sectors(inputs, references, fit.options, wide, cell_dims) if apart else inputs
+    inputs = {key: for_speed.get(key, values) for key, values in inputs.items()}  # all share the one speed
     edges = next((np.cumsum(values.chunks[0]) for values in inputs.values() if is_lazy(values)), ())
     predicting = partial(_kernel, step=axis.step, predicted=predicted)
     rows = _long_rows(inputs) if "learnt" in fit.tables and prod(cell_dims.shape) > _FEW else 0
@@ -80,9 +82,7 @@ def predict_series(
     results: dict[str, Lazy] = {}
     for wanted in [[name] for name in names] if apart else [names]:
         flags = [FLAG_OF[name] for name in wanted if name in FLAG_OF]
-        used = inputs
-        if apart and wanted == ["wind_speed"]:
-            used = _with_sectors(inputs, references, fit.options, wide, cell_dims)
+        used = for_speed if wanted == ["wind_speed"] else inputs
         used = used | {key: values for key, values in site.items() if key[2] in (*wanted, *flags)}
         kernel = partial(predicting, wanted=wanted)
         dtypes: dict[str, Any] = {**dict.fromkeys(wanted, float), **dict.fromkeys(flags, np.int8)}
@@ -114,8 +114,8 @@ def _with_sectors(
         return inputs
     inputs = {key: values for key, values in inputs.items() if key[2] != "wind_direction"}
     if len(sectors) > 1:
-        index = sector_index(reference, axis, options.min_coverage, sectors)
-        inputs["long", 0, "sector"] = reference.cell_dims.align(index, cell_dims)
+        for name, values in speed_and_sector(reference, axis, options.min_coverage, sectors).items():
+            inputs["long", 0, name] = reference.cell_dims.align(values, cell_dims)
     return inputs
 
 

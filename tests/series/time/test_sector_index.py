@@ -8,9 +8,10 @@ from synthetic import grid_of, site_of, weather
 
 from xmcp.core.groups import Sectors
 from xmcp.series.standard import standardise
+from xmcp.series.time import sector_index as module
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.remap import remap
-from xmcp.series.time.sector_index import sector_index
+from xmcp.series.time.sector_index import sector_index, speed_and_sector
 from xmcp.series.time.steps import TimeGrid
 
 
@@ -43,6 +44,25 @@ def test_the_sectors_are_those_of_the_exact_directions(sectors, step, dtype, laz
     exact = sectors.index(np.asarray(remap(wind, target, 0.6).data["wind_direction"]))
     assert step == "1D" or exact.max() == len(sectors)
     np.testing.assert_array_equal(sector_index(wind, target, 0.6, sectors), exact)
+
+
+@pytest.mark.parametrize("min_coverage", [0.5, 0.8])
+@pytest.mark.parametrize("step", ["1h", "10min", "3h"])
+@pytest.mark.parametrize(("dtype", "own_speed"), [("f4", False), ("f8", False), ("f4", True)])
+def test_speeds_and_sectors_from_one_pass_are_those_of_remap(
+    dtype, own_speed, step, min_coverage, monkeypatch
+):
+    monkeypatch.setattr(module, "TILE", 2000)  # several to a chunk
+    grid, sectors = components(dtype).drop_isel(time=[5, 6, 7]), Sectors.of(12)
+    if own_speed:
+        grid["ws100"] = np.hypot(grid.u100, grid.v100) + 1
+    wind = standardise(grid.chunk(time=90))
+    assert module._speed_is_of_components(wind) is not own_speed
+    time_grid = TimeGrid.from_step(step)
+    target = TimeAxis.spanning(time_grid, range(*(time_grid.tick(t) + 1 for t in wind.axis.span)))
+    exact, found = remap(wind, target, min_coverage), speed_and_sector(wind, target, min_coverage, sectors)
+    np.testing.assert_allclose(found["wind_speed"], exact.speed, rtol=1e-14)
+    np.testing.assert_array_equal(found["sector"], sectors.index(np.asarray(exact.data["wind_direction"])))
 
 
 @pytest.mark.parametrize("label", ["start", "center"])
