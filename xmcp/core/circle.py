@@ -19,7 +19,7 @@ _ALONG, _AHEAD = ((_SQUARE[:-1].conj() * z).real * (_STEPS // 4) for z in (_SQUA
 def wrap(degrees: Array, overwrite: bool = False) -> Array:
     """The same directions in [0, 360). Those already there are not touched."""
     wrapped = degrees if overwrite else np.array(degrees, float)
-    if len(outside := np.flatnonzero((wrapped < 0) | (wrapped >= 360))):
+    if len(outside := ((wrapped < 0) | (wrapped >= 360)).ravel().nonzero()[0]):
         flat = wrapped.reshape(-1) if wrapped.flags.c_contiguous else wrapped.flat
         strays = flat[outside]
         strays -= 360 * np.floor(strays * (1 / 360))

@@ -61,6 +61,21 @@ class Sectors:
         widths = _layout(self.edges)[0]
         return max(widths) - min(widths) < _EDGE
 
+    def half(self, degrees: Array) -> Array:
+        """For equal sectors, each direction's half sector as an entry of `halves`. Use ``mode="clip"``."""
+        return bin_of(degrees, self._before_halves - _EDGE, 180 / len(self))
+
+    @property
+    def halves(self) -> Array:
+        """The middle of each half sector from before 0° to beyond 360°, with NaN at each end for none."""
+        middles = self._before_halves + np.arange(0.5, 2 * len(self) + 5) * (180 / len(self))
+        middles[0] = middles[-1] = np.nan
+        return middles
+
+    @property
+    def _before_halves(self) -> float:
+        return self.edges[0] % (180 / len(self)) - 360 / len(self)
+
     def index(self, degrees: Array) -> Array:
         """The sector of each direction in [0, 360), and `len(self)` where there is none."""
         count = len(self)
@@ -152,6 +167,13 @@ def by_cell(group: Array, count: int) -> Array:
     """Indices into a flattened (cells, count) table, for groups of shape (time, cells)."""
     cells = group.shape[1]
     return group if cells == 1 else group + np.arange(cells) * count
+
+
+def on_lines(slope: Array, offset: Array, index: Array, x: Array, out: Array) -> None:
+    """Write slope × x + offset to `out`, by each sample's flat `index` in both tables, clipped to them."""
+    slope.take(index, out=out, mode="clip")
+    out *= x
+    out += offset.take(index, mode="clip")
 
 
 def group_sums(group: Array, count: int, *terms: Array | None) -> Array:

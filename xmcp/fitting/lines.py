@@ -23,7 +23,7 @@ def fit_rows(aligned: AlignedArrays, options: Options) -> Array:
 
 def good_pools(pools: Moments, options: Options, step: np.timedelta64) -> Array:
     """Which pools (the last axis) have enough pairs and spread. None has, unless the last one does."""
-    least = np.append(np.full(len(options.grouping), options.min_samples), options.least_pairs(step))
+    least = np.array([options.min_samples] * len(options.grouping) + [options.least_pairs(step)])
     good = (pools.count >= least) & pools.x_varies & pools.y_varies
     return np.asarray(good & good[..., -1:])
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from xmcp.core import circle
 from xmcp.core.arrays import Array, tiles
-from xmcp.core.groups import by_cell
+from xmcp.core.groups import by_cell, on_lines
 from xmcp.fitting import per_cell, residuals, veer
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.parameters import Fit
@@ -33,6 +33,8 @@ def predict(
         (start, stop, _), margin = rows.indices(len(aligned)), (len(aligned.wider) - len(aligned)) // 2
         return predict(fit, aligned.wider, names, slice(start + margin, stop + margin))
     options, inner = fit.options, aligned[rows]
+    if {*names} == {"wind_speed", "wind_direction"} and _halves_will_do(fit, inner):
+        return _by_halves(fit, inner)
     needs_speed = "wind_speed" in names or options.scatter or "learnt" in fit.tables
     needs_group = needs_speed or "wind_speed_std" in names
     sector = inner.references[0].get("sector") if "slope" in fit.tables else None
@@ -86,6 +88,37 @@ def keep_measured(
     return predicted
 
 
+def _halves_will_do(fit: Fit, aligned: AlignedArrays) -> bool:
+    """Whether one cell's speed and direction each follow a single line within each half of a sector."""
+    options, sectors = fit.options, fit.options.grouping.sectors
+    plain = "slope" in fit.tables and options.is_wind and not options.scatter and aligned.cells == 1
+    plain = plain and "sector" not in aligned.references[0]
+    return plain and len(options.grouping.seasons) == 1 and len(sectors) > 1 and sectors.are_equal
+
+
+def _by_halves(fit: Fit, aligned: AlignedArrays) -> dict[str, Array]:
+    """Speed and direction, with one look at the reference's direction for both."""
+    sectors, (knots, gains, offsets) = (
+        fit.options.grouping.sectors,
+        veer.lines(fit["veer"], fit.options.grouping),
+    )
+    middles = sectors.halves
+    group, stretch = sectors.index(middles % 360), knots[1:-1].searchsorted(middles)
+    of_speed, of_direction = (
+        (fit["slope"][0, group], fit["offset"][0, group]),
+        (gains.take(stretch), offsets.take(stretch)),
+    )
+    x, x_direction = aligned.x, aligned.x_direction
+    speed, direction = np.empty(x.shape), np.empty(x.shape)
+    for rows in tiles(x):
+        half = sectors.half(x_direction[rows])
+        on_lines(*of_direction, half, x_direction[rows], direction[rows])
+        circle.wrap(direction[rows], overwrite=True)
+        on_lines(*of_speed, half, x[rows], part := speed[rows])
+        part[part <= 0] = 0
+    return {"wind_speed": speed, "wind_direction": direction}
+
+
 def _by_method(fit: Fit, aligned: AlignedArrays, rows: slice, group: Array) -> dict[str, Array]:
     if "learnt" in fit.tables:
         return per_cell.predict(fit, aligned, rows)
@@ -95,10 +128,7 @@ def _by_method(fit: Fit, aligned: AlignedArrays, rows: slice, group: Array) -> d
 def _line(slope: Array, offset: Array, group: Array, x: Array) -> Array:
     values = np.empty(x.shape)
     for rows in tiles(x):
-        index = by_cell(group[rows], slope.shape[1])
-        part = slope.take(index, out=values[rows], mode="clip")
-        part *= x[rows]
-        part += offset.take(index, mode="clip")
+        on_lines(slope, offset, by_cell(group[rows], slope.shape[1]), x[rows], values[rows])
     return values
 
 

@@ -41,7 +41,8 @@ def check_long_term(
     Of lazy references only the stamps are judged, unless `read`. They were `paired` with the site over the
     `campaign`, unless a model brings the fit.
     """
-    shares = [_time_with_data(member, axis.span) / np.ptp(axis.span) for member in references.members]
+    length = axis.span[1] - axis.span[0]
+    shares = [_time_with_data(member, axis.span) / length for member in references.members]
     if not any(shares):
         raise McpError(f"the reference has no valid speeds in the long-term period, {describe_span(axis)}.")
     # A method with its own idea of what is usable, such as `auto`, makes do with any one reference.

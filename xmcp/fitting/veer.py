@@ -4,7 +4,7 @@ import numpy as np
 
 from xmcp.core import circle
 from xmcp.core.arrays import Array, tiles
-from xmcp.core.groups import bin_of, by_cell, group_sums
+from xmcp.core.groups import bin_of, by_cell, group_sums, on_lines
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.grouping import Grouping
 from xmcp.fitting.options import Options
@@ -23,17 +23,24 @@ def fit(aligned: AlignedArrays, options: Options, group: Array, repeats: Array |
     return {"veer": grouping.settle(veer, count >= options.min_samples), "has_veer": count[:, -1] > 0}
 
 
-def apply(veer: Array, grouping: Grouping, time: Array, direction: Array) -> Array:
-    """Turn (time, cells) directions by a (cells, groups) veer, interpolated between sector centres."""
+def lines(veer: Array, grouping: Grouping) -> tuple[Array, Array, Array]:
+    """A (cells, groups) veer as lines from the reference's direction to the site's, between sector centres.
+
+    Gives the rising knots, and the (cells, seasons, lines) gains and offsets from each knot to the next.
+    """
     sectors, centres = grouping.sectors, grouping.sectors.centres
-    # Between two centres the result is a straight line in the direction. Centres beyond each end
-    # carry those lines across north.
+    # Centres beyond each end carry the lines across north.
     laps, order = np.divmod(np.arange(-1, len(sectors) + 2), len(sectors))
     order = centres.argsort()[order]
     knots = centres[order] + 360 * laps
     turns = veer.reshape(len(veer), *grouping.shape)[..., order]
     slope = circle.difference(turns[..., 1:], turns[..., :-1]) / (knots[1:] - knots[:-1])
-    gains, offsets = (slope + 1).ravel(), (turns[..., :-1] - slope * knots[:-1]).ravel()
+    return knots, slope + 1, turns[..., :-1] - slope * knots[:-1]
+
+
+def apply(veer: Array, grouping: Grouping, time: Array, direction: Array) -> Array:
+    """Turn (time, cells) directions by a (cells, groups) veer, interpolated between sector centres."""
+    sectors, (knots, gains, offsets) = grouping.sectors, lines(veer, grouping)
     turned = np.empty(direction.shape)
     for rows in tiles(direction):
         part, result = direction[rows], turned[rows]
@@ -42,10 +49,7 @@ def apply(veer: Array, grouping: Grouping, time: Array, direction: Array) -> Arr
         else:
             stretch = knots[1:-1].searchsorted(part, "right")
         if len(grouping.seasons) > 1:
-            stretch += (grouping.seasons.index(time[rows]) * slope.shape[-1])[:, None]
-        index = by_cell(stretch, slope[0].size)
-        gains.take(index, out=result, mode="clip")
-        result *= part
-        result += offsets.take(index, mode="clip")
+            stretch += (grouping.seasons.index(time[rows]) * gains.shape[-1])[:, None]
+        on_lines(gains, offsets, by_cell(stretch, gains[0].size), part, result)
         circle.wrap(result, overwrite=True)
     return turned

@@ -1,7 +1,7 @@
 """Units: the field's spellings first, then pint, through a registry of our own."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from xmcp.core.errors import McpError
@@ -64,6 +64,7 @@ def _fold(unit: str) -> str:
     return re.sub(r"[\s_*^.·{}()\[\]]", "", re.sub(r"[\s_]per[\s_]", "/", text))
 
 
+@lru_cache
 def _spelt(text: str) -> tuple[float, str] | None:
     """A spelling of the field as a multiple of a unit that pint knows."""
     if len(text) > 60:

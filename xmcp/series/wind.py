@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from math import isfinite
 from typing import Any, Self
 
 import numpy as np
@@ -221,7 +222,7 @@ class Wind:
         if self.lazy:
             return self.axis.span
         arrays = [self.data[name].reshape(len(self.axis), -1) for name in FITTED if name in self.data]
-        if np.isfinite(arrays[0][0]).any() and np.isfinite(arrays[0][-1]).any():
+        if any(map(isfinite, arrays[0][0])) and any(map(isfinite, arrays[0][-1])):
             return self.axis.span
         known = np.flatnonzero(sum(np.isfinite(values).any(1) for values in arrays))
         return self.axis[known[0] : known[-1] + 1].span if len(known) else self.axis.span

@@ -154,7 +154,7 @@ def speed_of(u: Array, v: Array) -> Array:
 
 def _direction(degrees: Array, turn: float) -> Array:
     if turn or degrees.dtype != float:
-        return circle.wrap(np.add(degrees, turn, dtype=float), overwrite=True)
+        return circle.wrap(np.add(degrees, turn, dtype=float) if turn else floats(degrees), overwrite=True)
     if (outside := (degrees < 0) | (degrees >= 360)).any():
         degrees = degrees.copy()
         degrees[outside] = circle.wrap(degrees[outside], overwrite=True)

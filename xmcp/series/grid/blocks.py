@@ -55,4 +55,9 @@ def rows_by_cells(parts: Sequence[Array], cell_shape: tuple[int, ...]) -> Array:
     """Runs of rows, joined and broadcast to `cell_shape`, as (rows, cells). A single run is not copied."""
     filled = [part for part in parts if len(part)]
     array = filled[0] if len(filled) == 1 else np.concatenate(filled or parts)
-    return np.broadcast_to(array, (len(array), *cell_shape)).reshape(len(array), prod(cell_shape))
+    array = np.asarray(array)
+    whole = (
+        array.view() if array.shape[1:] == cell_shape else np.broadcast_to(array, (len(array), *cell_shape))
+    )
+    whole.flags.writeable = False
+    return whole.reshape(len(array), prod(cell_shape))

@@ -76,12 +76,17 @@ class TimeAxis:
         """`time_grid` has all but its offset."""
         length = time_grid.length
         lead = length * LABELS.index(time_grid.label) // 2
-        uneven = gaps[gaps != length]
-        if not (uneven % length).any():
+        holes = (gaps != length).nonzero()[0]
+        if not len(holes) or not (gaps[holes] % length).any():
             time_grid = time_grid.shifted(int(stamps[0] - lead) % length)
             first = time_grid.tick(int(stamps[0] - lead))
-            ticks = time_grid.shifted(lead).tick(stamps) if len(uneven) else range(first, first + len(stamps))
-            return cls(stamps, time_grid, ticks)
+            if not len(holes):
+                return cls(stamps, time_grid, range(first, first + len(stamps)))
+            ticks = stamps - (lead + time_grid.offset)
+            ticks //= length
+            axis = cls(stamps, time_grid, ticks)
+            vars(axis)["before_holes"] = holes  # known already
+            return axis
         phases, counts = np.unique((stamps - lead) % length, return_counts=True)
         time_grid = time_grid.shifted(int(phases[counts.argmax()]))
         ticks = time_grid.tick(stamps - lead + length // 2)

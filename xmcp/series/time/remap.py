@@ -40,7 +40,9 @@ class Weights:
         if _fits_evenly(source, target):
             edges = source.rows_before(source.time_grid.tick(np.append(lows, highs[-1])))
             share = source.time_grid.length / target.time_grid.length
-            return cls(edges[:-1], np.diff(edges), np.broadcast_to(share, edges[-1] - edges[0]), need, share)
+            return cls(
+                edges[:-1], edges[1:] - edges[:-1], np.broadcast_to(share, edges[-1] - edges[0]), need, share
+            )
         starts, ends = source.bounds
         first = ends.searchsorted(lows, "right")
         count = np.maximum(starts.searchsorted(highs) - first, 0)
@@ -177,7 +179,9 @@ class Weights:
     def present(self) -> Array:
         """The share of each target for which there are rows, as (targets, 1)."""
         if self.share is not None:  # added up one by one, as `total` does
-            return np.append(0, np.full(self.count.max(initial=0), self.share).cumsum())[self.count, None]
+            return np.append(0, np.full(self.count.max(initial=0), self.share).cumsum()).take(self.count)[
+                :, None
+            ]
         return self.total(np.ones((self.window(slice(None)).stop, 1)))
 
 
