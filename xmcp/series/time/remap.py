@@ -239,9 +239,14 @@ def same_intervals(source: TimeAxis, target: TimeAxis) -> slice | None:
 
 def apply(kernel: Kernel, weights: Weights, arrays: list[Lazy], dtype: Any) -> Lazy:
     """Run a kernel, which gives a `result` for each target, over (time, *cells) arrays, block by block."""
+    return sweep(kernel, weights, arrays).series({"result": dtype})["result"]
+
+
+def sweep(kernel: Kernel, weights: Weights, arrays: list[Lazy]) -> Sweep:
+    """A kernel's sweep over the targets, each block with its part of the weights and its window of rows."""
     edges = weights.first.searchsorted(np.cumsum(arrays[0].chunks[0])) if is_lazy(arrays[0]) else None
     shape = (len(weights.first), *arrays[0].shape[1:])
-    sweep = Sweep(
+    return Sweep(
         kernel,
         dict(enumerate(arrays)),
         shape,
@@ -249,7 +254,6 @@ def apply(kernel: Kernel, weights: Weights, arrays: list[Lazy], dtype: Any) -> L
         window=lambda _, rows: weights.window(rows),
         edges=edges,
     )
-    return sweep.series({"result": dtype})["result"]
 
 
 def _rows(first: Array, count: Array) -> Array:

@@ -14,7 +14,6 @@ from xmcp.core import circle
 from xmcp.core.arrays import TILE, Array, Lazy, tiled
 from xmcp.core.groups import Sectors
 from xmcp.series.grid.lazy import elementwise, is_lazy
-from xmcp.series.grid.sweep import Sweep
 from xmcp.series.time import remap
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.remap import Weights
@@ -45,14 +44,7 @@ def speed_and_sector(wind: Wind, target: TimeAxis, min_coverage: float, sectors:
         speed = remap.remap(wind.select("wind_speed"), target, min_coverage).speed
         return {"wind_speed": speed, "sector": sector_index(wind, target, min_coverage, sectors)}
     weights = Weights.between(wind.axis, target, min_coverage)
-    sweep = Sweep(
-        partial(_both_of_means, sectors=sectors),
-        dict(enumerate(wind.components)),
-        (len(target), *wind.speed.shape[1:]),
-        weights.part,
-        window=lambda _, rows: weights.window(rows),
-        edges=weights.first.searchsorted(np.cumsum(wind.speed.chunks[0])),
-    )
+    sweep = remap.sweep(partial(_both_of_means, sectors=sectors), weights, [*wind.components])
     return sweep.series({"wind_speed": float, "sector": _table(sectors).dtype})
 
 
