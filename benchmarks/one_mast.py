@@ -57,12 +57,17 @@ def with_brightwind() -> pd.Series:
     return fit.synthesize().iloc[:, 0]
 
 
+def nothing(*_: object, **__: object) -> tuple[()]:
+    """Stands in for a check. Making a Mock would add to the time that the checks are held against."""
+    return ()
+
+
 def without_checks() -> pd.Series:
     """The same, with the checks of the campaign and of the reference taken out."""
     with (
-        mock.patch.object(campaign_checks, "_of_cell", return_value=()),
-        mock.patch.object(fit_checks, "edited_speeds", return_value=()),
-        mock.patch.object(pairing, "check_long_term", return_value=None),
+        mock.patch.object(campaign_checks, "_of_cell", nothing),
+        mock.patch.object(fit_checks, "edited_speeds", nothing),
+        mock.patch.object(pairing, "check_long_term", nothing),
     ):
         return with_xmcp()
 
@@ -85,11 +90,11 @@ if __name__ == "__main__":
     np.testing.assert_allclose(with_brightwind().loc[ours.index].clip(0).mean(), ours.mean(), rtol=1e-4)
 
     targets = Targets()
-    own, windkit, bare, _ = seconds(with_xmcp, with_windkit, without_checks, with_windkit, repeats=40)
+    own, windkit, bare, _ = seconds(with_xmcp, with_windkit, without_checks, with_windkit, repeats=100)
     targets.at_least(
-        "windkit's time over ours", windkit / own, 1.5, f"{windkit * 1e3:.1f} ms, {own * 1e3:.1f} ms"
+        "windkit's time over ours", windkit / own, 2.5, f"{windkit * 1e3:.1f} ms, {own * 1e3:.1f} ms"
     )
-    targets.at_most("time with the checks over that without", own / bare, 1.25)
+    targets.at_most("time with the checks over that without", own / bare, 1.1)
     (slow,) = seconds(with_brightwind, repeats=3)
     targets.at_least("brightwind's time over ours", slow / own, 200, f"{slow * 1e3:.0f} ms")
     base, added = import_cost()

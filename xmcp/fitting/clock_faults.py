@@ -7,6 +7,8 @@ which speed peaks differs between a model and a mast, and by season.
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import chain
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -50,14 +52,16 @@ def _correlations(weeks: Weeks) -> tuple[Array, Array, bool]:
     """The weeks that count, their (weeks, hours late) correlations, and whether those are of vectors."""
     by_vectors = 2 * weeks.turns[0].sum() > weeks.totals[0].sum()
     wind = (weeks.wind if by_vectors else weeks.speed).reshape(2, -1)
-    changes = np.zeros(wind.shape, wind.dtype)
+    changes = np.empty(wind.shape, wind.dtype)
+    changes[:, 0] = 0
     np.subtract(wind[:, 1:], wind[:, :-1], out=changes[:, 1:])
     changes[np.isnan(changes.real)] = 0
     weights, waves = _filter(weeks.speed.shape[2])
     spectra = np.fft.fft(changes.reshape(weeks.speed.shape))
     power = np.square(spectra.view(spectra.real.dtype)) @ weights.repeat(2)
     chosen = np.flatnonzero(weeks.full & (power > 0).all(0))
-    cross = (spectra[1] * spectra[0].conj())[chosen] @ waves
+    spectra[1] *= np.conjugate(spectra[0], out=spectra[0])
+    cross = spectra[1, chosen] @ waves
     # The size of a complex correlation does not depend on how either vane is turned.
     curves = (np.abs(cross) if by_vectors else cross.real) / np.sqrt(power[:, chosen].prod(0))[:, None]
     return chosen, curves, bool(by_vectors)
@@ -105,11 +109,11 @@ class _Change(NamedTuple):
 
 def _change(curves: Array, inside: Array) -> _Change:
     """Between the weeks `inside` and the rest; none if it is slight, or if either has no clear lag."""
-    count = np.count_nonzero(inside)
+    count = int(np.count_nonzero(inside))
     if (fewest := min(count, len(inside) - count)) < 3:
         return _Change()
-    one, high = _peak(inside @ curves / count)
-    other, also_high = _peak(~inside @ curves / (len(inside) - count))
+    sums = np.array([inside, ~inside], curves.dtype) @ curves
+    (one, high), (other, also_high) = _peak(sums[0] / count), _peak(sums[1] / (len(inside) - count))
     if abs(one - other) < (_LEAST_CHANGE if fewest >= 8 else 1.5) or min(high, also_high) < _CLEAR:
         return _Change()
     shifts = np.arange(-_REACH, _REACH + 1)
@@ -165,9 +169,10 @@ def _skips_an_hour(weeks: Weeks, sundays: Array, hours: tuple[int, ...]) -> bool
     site = weeks.speed[1].ravel()
     firsts = (hours[0] - 1 - (weeks.start - sunday) // HOUR for sunday in sundays.tolist())
     width = hours[-1] - hours[0] + 3
-    absent = np.isnan([site[first : first + width] for first in firsts if 0 <= first <= len(site) - width])
-    if not absent.any():
+    nights = [site[first : first + width].tolist() for first in firsts if 0 <= first <= len(site) - width]
+    if not any(map(isnan, chain(*nights))):
         return False
+    absent = np.isnan(nights)
     absent = absent[~absent.all(1)]
     if not len(absent) or (absent.sum(1) != 1).any() or absent[:, [0, -1]].any():
         return False
@@ -181,7 +186,7 @@ def _reset(weeks: Weeks, chosen: Array, curves: Array, by_vectors: bool) -> str 
         return None
     usual = int(curves.sum(0)[1:-1].argmax()) + 1
     # A small change tilts the peak. A large one makes another, where some run of weeks gains most.
-    running = np.cumsum(curves - curves[:, usual, None], 0)
+    running = (curves - curves[:, usual, None]).cumsum(0)
     rival = int((running - np.minimum(np.minimum.accumulate(running), 0)).max(0).argmax())
     for one, other in [(rival, usual)] * (abs(rival - usual) > 1) + [(usual + 1, usual - 1)]:
         inside = odd_stretch(curves[:, one] - curves[:, other])

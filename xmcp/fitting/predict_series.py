@@ -57,7 +57,9 @@ def predict_series(
     names = [*predicted, *(name for name in FITTED if name not in predicted and ("site", 0, name) in site)]
     huge = prod(shape) > max(_HUGE, *(values.size for values in inputs.values()))
     lazy = lazy or huge or is_lazy(*inputs.values(), *site.values())
-    centres, length = wide.centres, len(site["site", 0, "wind_speed"]) if site else 0
+    timeless = "slope" in fit.tables and len(fit.options.grouping.seasons) == 1 and not fit.options.scatter
+    centres = np.broadcast_to(np.datetime64("NaT", "us"), len(wide)) if timeless else wide.centres
+    length = len(site["site", 0, "wind_speed"]) if site else 0
 
     def window(key: tuple[str, int, str], rows: slice) -> slice:
         if key[0] == "site":

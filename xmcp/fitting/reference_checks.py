@@ -147,14 +147,15 @@ def _touch(one: Span, other: Span) -> bool:
 
 
 def _rows(wind: Wind, span: Span) -> slice:
-    return slice(*wind.axis.stamps.searchsorted(np.add(span, [0, 1])))
+    return slice(*wind.axis.stamps.searchsorted([span[0], span[1] + 1]))
 
 
 def _time_with_data(wind: Wind, span: Span) -> float:
     """In microseconds. Of lazy data only the absent rows are known."""
     rows = _rows(wind, span)
-    known: Array = np.ones(rows.stop - rows.start, bool)
-    if not is_lazy(wind.speed):
+    if is_lazy(wind.speed):
+        known: Array = np.ones(rows.stop - rows.start, bool)
+    else:
         known = np.isfinite(wind.speed[rows])
         known = known.any(tuple(range(1, known.ndim))) if known.ndim > 1 else known
     weights = wind.axis.weights

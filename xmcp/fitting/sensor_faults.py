@@ -1,6 +1,8 @@
 """Faults of a vane or an anemometer that show only beside the reference. Each check gives its messages."""
 
+from cmath import phase
 from collections.abc import Iterator
+from math import degrees
 
 import numpy as np
 
@@ -35,9 +37,10 @@ def vane_faults(weeks: Weeks) -> Iterator[str]:
     if not len(chosen):
         return
     turns = sums[chosen] / weights[chosen]
-    if np.abs(turns).mean() < _ALIKE + 0.2:
+    usual = complex(turns.sum()) / len(turns)
+    if np.abs(turns).sum() < (_ALIKE + 0.2) * len(turns):
         mirrored = np.nansum(weeks.wind[1] * weeks.wind[0]) / weights.sum()
-        if np.abs(mirrored) > max(_ALIKE, 2 * np.abs(turns.mean())):
+        if np.abs(mirrored) > max(_ALIKE, 2 * abs(usual)):
             yield (
                 "the site's direction turns clockwise where the reference's turns anticlockwise. One of them "
                 "is a mathematical angle, or has u and v swapped: give degrees clockwise from north."
@@ -45,7 +48,7 @@ def vane_faults(weeks: Weeks) -> Iterator[str]:
             return
     if message := _turned_midway(weeks, chosen, turns):
         yield message
-    elif np.abs(turns.mean()) > _ALIKE and abs(veer := np.angle(turns.mean(), deg=True)) > _MOST_VEER:
+    elif abs(usual) > _ALIKE and abs(veer := degrees(phase(usual))) > _MOST_VEER:
         yield (
             f"the site's direction is {veer:+.0f}° from the reference's on average, more veer than the wind "
             "has outside a valley. Check the vane's north, and that both give where the wind comes from; "
@@ -58,8 +61,8 @@ def _turned_midway(weeks: Weeks, chosen: Array, turns: Array) -> str | None:
     inside = odd_stretch(turns)
     if inside.all() or not inside.any():
         return None
-    during, otherwise = turns[inside].mean(), turns[~inside].mean()
-    change = np.angle(during * otherwise.conj(), deg=True)
+    during, otherwise = (complex(part.sum()) / len(part) for part in (turns[inside], turns[~inside]))
+    change = degrees(phase(during * otherwise.conjugate()))
     if abs(change) < _MOST_TURN or min(abs(during), abs(otherwise)) < _ALIKE:
         return None
     if standard_errors_apart(turns, inside) < _CERTAIN:
@@ -90,7 +93,7 @@ def level_change(weeks: Weeks) -> Iterator[str]:
     if len(chosen) < 6:
         return
     ratios = np.log(totals[1, chosen] / totals[0, chosen])
-    if np.ptp(ratios) < np.log(_MOST_FACTOR):
+    if ratios.max() - ratios.min() < np.log(_MOST_FACTOR):
         return
     inside = odd_stretch(ratios)
     change = ratios[inside].mean() - ratios[~inside].mean() if inside.any() and not inside.all() else 0

@@ -97,7 +97,7 @@ def odd_stretch(values: Array) -> Array:
 
     After a single change, it is the run from there to the end.
     """
-    running = np.concatenate([[0], np.cumsum(values - values.sum() / len(values))])
+    running = np.concatenate([[0], (values - values.sum() / len(values)).cumsum()])
     one = int(np.abs(running).argmax())
     start, stop = sorted((one, int(np.abs(running - running[one]).argmax())))
     margin, position = len(values) // 12, np.arange(len(values))

@@ -46,11 +46,16 @@ class RowCalendar:
     @classmethod
     def from_axis(cls, axis: TimeAxis, by_hour: bool = True) -> Self:
         """Rows belong where their middles are."""
-        ends = np.concatenate([axis[:1].midpoints, axis[-1:].midpoints])
+        step, even = axis.time_grid.length, isinstance(axis.ticks, range) and not axis.time_grid.months
+        if even:
+            ends = np.array([axis.span[0], axis.span[1] - step]) + step // 2
+        else:
+            ends = np.concatenate([axis[:1].midpoints, axis[-1:].midpoints])
         first, last = calendars.month_at(ends, axis.calendar) // 12
         starts = calendars.month_start(np.arange(12 * first, 12 * last + 13), axis.calendar)
-        step = axis.time_grid.length
-        if axis.ticks is None or axis.time_grid.months:
+        if even:
+            edges = np.minimum(np.maximum(-((ends[0] - starts) // step), 0), len(axis))
+        elif axis.ticks is None or axis.time_grid.months:
             edges = axis.midpoints.searchsorted(starts)
         else:  # every stamp lies as far from its middle, and the middles take long to make
             edges = axis.stamps.searchsorted(starts + (axis.stamps[0] - ends[0]))
@@ -98,7 +103,7 @@ class RowCalendar:
     def by_month(self, values: Array) -> Array:
         """(rows, cells) values times their rows' days, summed into (cells, months)."""
         values = values if self.weight is None else values * self.weight[:, None]
-        held = np.flatnonzero(self.edges[1:] > self.edges[:-1])
+        held = (self.edges[1:] > self.edges[:-1]).nonzero()[0]
         sums = np.zeros((values.shape[1], len(self.edges) - 1))
         sums[:, held] = np.add.reduceat(values, self.edges[held], dtype=float).T
         return sums * (self.step / DAY)
@@ -129,8 +134,8 @@ def calendar_sums(speed: Array, calendar: RowCalendar, by_slot: bool = False) ->
         values = np.where(known, speed, 0.0)
         days, by_month = calendar.by_month(known), calendar.by_month(values)
     else:
-        known = np.broadcast_to(True, (len(speed), 1))
-        whole = calendar.step / DAY * np.diff(calendar.edges)
+        known = np.ones((len(speed), 1), bool)
+        whole = calendar.step / DAY * (calendar.edges[1:] - calendar.edges[:-1])
         days = np.zeros(by_month.shape) + (whole if calendar.weight is None else calendar.by_month(known))
     sums = {"month_days": days, "month_speed": by_month}
     sums["dead_days"], sums["dead_speed"] = np.zeros((2, *days.shape))

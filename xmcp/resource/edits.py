@@ -72,13 +72,13 @@ def _can_judge(wind: Wind, name: str) -> bool:
 
 def _filtered(speed: Array, axis: TimeAxis) -> str | None:
     """Holes that open where the wind is lightest or strongest, as ``data[data.speed > 3]`` leaves."""
-    step, known = axis.time_grid.length, ~np.isnan(speed)
-    count = np.count_nonzero(known)
+    step, unknown = axis.time_grid.length, np.isnan(speed)
+    count = len(speed) - np.count_nonzero(unknown)
     if count < _FEWEST_ROWS or count * step > (1 - _EFFECT) * (axis.span[1] - axis.span[0]):
         return None
     if count == len(speed) and len(axis.before_holes) < 30:
         return None
-    stamps, values = (axis.stamps, speed) if count == len(speed) else (axis.stamps[known], speed[known])
+    stamps, values = (axis.stamps, speed) if count == len(speed) else (axis.stamps[~unknown], speed[~unknown])
     gaps = np.diff(stamps)
     before = np.flatnonzero(gaps > 3 * step // 2)
     before = before[gaps[before] < 3 * DAY]

@@ -33,7 +33,7 @@ def find(values: Array, significance: float) -> tuple[Array, Array]:
     count = len(values)
     if count < 2 * SHORTEST:
         return np.empty(0, np.intp), np.empty(0)
-    running = np.concatenate([[0], (values - values.mean()).cumsum()])
+    running = np.concatenate([[0], (values - values.sum() / count).cumsum()])
     noise, square = _noise(running), _threshold(count, significance) ** 2
     if not _may_step(running, noise * square):
         return np.empty(0, np.intp), np.empty(0)
@@ -84,7 +84,8 @@ def _noise(running: Array) -> float:
     variances = [_QUIETEST]
     for scale in (scale for scale in _SCALES if len(running) > _SPANS * scale):
         sums = running[scale:] - running[:-scale]
-        squares = np.sort((sums[scale:] - sums[:-scale]) ** 2)
+        squares = (sums[scale:] - sums[:-scale]) ** 2
+        squares.sort()
         median = (squares[len(squares) // 2] + squares[(len(squares) - 1) // 2]) / 2
         variances.append(float(median) / (2 * scale * _MEDIAN_SQUARE))
     return max(variances)

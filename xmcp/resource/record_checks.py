@@ -295,7 +295,8 @@ def check_reference(
     else:
         whole = record = Record.from_wind(within, subject)
         campaign = campaign or (period[1] - 1, period[1])
-        both = _cut(reference, (min(period[0], campaign[0]), max(period[1], campaign[1])))
+        span = min(period[0], campaign[0]), max(period[1], campaign[1])
+        both = within if span == period else _cut(reference, span)
         if both is not None and len(both.axis) > len(within.axis):
             whole = Record.from_wind(both, subject)
         messages = [*whole.dead_stretch(), *record.implausible_mean()]
@@ -340,6 +341,8 @@ def _uneven_stamps(calendar: RowCalendar, subject: str, balanced: bool) -> Itera
 
 def _cut(wind: Wind, span: tuple[int, int]) -> Wind | None:
     """The rows whose intervals have their middles in a span; None if there are none."""
+    if span[0] <= wind.axis.span[0] and wind.axis.span[1] <= span[1] and not wind.lazy:
+        return wind
     first = wind.axis[:1]
     rows = slice(*wind.axis.stamps.searchsorted(np.add(span, first.stamps[0] - sum(first.span) // 2)))
     if rows.stop <= rows.start:

@@ -152,7 +152,8 @@ def _variables(wind: Wind) -> dict[str, Lazy]:
 
 def _source(values: Array, flags: Array | None = None) -> Array:
     source = np.zeros(values.shape, np.int8) if flags is None else flags * (flags > MEASURED)
-    source[np.isnan(values)] = MISSING
+    if (absent := np.isnan(values)).any():
+        source[absent] = MISSING
     return source
 
 
