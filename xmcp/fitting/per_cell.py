@@ -64,23 +64,20 @@ def predict(fitted: Fit, arrays: AlignedArrays, rows: slice) -> dict[str, Array]
         "wind_direction": method.gives_direction,
         "wind_speed_spread": method.gives_spread,
     }
-    results = {name: np.full(arrays.x[rows].shape, np.nan) for name, given in gives.items() if given}
+    results = {
+        name: np.full(arrays.x[rows].shape, np.nan, order="F") for name, given in gives.items() if given
+    }
     for cell, learnt in enumerate(fitted["learnt"]):
         if learnt is None:
             continue
         whole = arrays.reference(cell, options.seed)
         for own, pools, members, chosen in _fits(learnt, fitted["pool"][cell], whole, rows, options):
-            reference, place = _featured(
-                method, own["shared"], absent_references.only(whole, members), rows, chosen
-            )
-            for number, part in _pools(options, own["shared"], pools, reference):
-                prediction = _predict_pool(
-                    options, {**own["shared"], **own["pools"][number]}, reference[part]
-                )
+            reference = absent_references.only(whole, members)
+            for place, prediction in _predictions(options, own, pools, reference, rows, chosen):
                 parts = (prediction.speed, prediction.direction, prediction.spread)
                 for name, values in zip(gives, parts, strict=True):
                     if name in results and values is not None:
-                        results[name][_index(place[part]), cell] = values
+                        results[name][place, cell] = values
     return results
 
 
@@ -155,6 +152,25 @@ def _fits(
         own, _, own_pools = _fit_cell(campaign, repeats * np.isfinite(campaign.y), options)
         if own:
             yield own, own_pools, members, chosen
+
+
+def _predictions(
+    options: Options, learnt: Learnt, pools: Array, reference: Reference, rows: slice, chosen: Array
+) -> Iterator[tuple[Array | slice, Prediction]]:
+    """Each pool's prediction for those of `rows` that are `chosen` and usable, with places among `rows`."""
+    method, shared = options.method, learnt["shared"]
+    if type(method) is Auto and (pools == pools[0]).all() and not options.min_speed:
+        run, first = _index(chosen & method.usable(reference)[rows]), rows.indices(len(reference))[0]
+        if isinstance(run, slice):
+            params = {**shared, **learnt["pools"][pools[0]]}
+            yield run, method.predict_rows(params, reference, slice(first + run.start, first + run.stop))
+            return
+    reference, place = _featured(method, shared, reference, rows, chosen)
+    for number, part in _pools(options, shared, pools, reference):
+        yield (
+            _index(place[part]),
+            _predict_pool(options, {**shared, **learnt["pools"][number]}, reference[part]),
+        )
 
 
 def _pools(

@@ -119,9 +119,16 @@ class Auto(Method):
         return self._fit(campaign, campaign.sums(), np.arange(len(campaign.y)))
 
     def predict(self, params: Params, reference: Reference) -> Prediction:
-        speed, direction = np.empty(len(reference)), np.empty(len(reference))
-        for rows, (part,) in _predict([params], reference):
-            speed[rows], direction[rows] = part
+        return self.predict_rows(params, reference, slice(0, len(reference)))
+
+    def predict_rows(self, params: Params, reference: Reference, rows: slice) -> Prediction:
+        """`predict` for a run of rows. Without features the reference must be unbroken, and is merged here.
+
+        That is quicker, as each piece of the merged wind is used while it is in the processor's cache.
+        """
+        speed, direction = np.empty((2, rows.stop - rows.start))
+        for place, (part,) in _predict([params], reference, rows):
+            speed[place], direction[place] = part
         return Prediction(speed, direction)
 
     def resampled_speeds(self, pairs: Pairs, repeats: Array, reference: Reference) -> Array:
@@ -144,14 +151,15 @@ class Auto(Method):
         fits = [self._fit(campaign, *each) for each in zip(sums, rows, strict=True)]
         fitted = [number for number, params in enumerate(fits) if params]
         speeds = np.full((len(fits), len(reference)), np.nan)
-        for part, predictions in _predict([{**pairs.shared, **fit} for fit in fits if fit], reference):
+        whole: list[Params] = [{**pairs.shared, **fit} for fit in fits if fit]
+        for part, predictions in _predict(whole, reference, slice(0, len(reference))):
             for number, (speed, _) in zip(fitted, predictions, strict=True):
                 speeds[number, part] = speed
         return speeds
 
     def _fit(self, campaign: "_Campaign", sums: Array, rows: Array) -> Params | None:
         """Fit these `rows` of the campaign, which may repeat, and whose `sums` are given."""
-        speed = campaign.columns[0, rows]
+        speed = campaign.columns[0].take(rows)
         if len(rows) < 3 or not np.ptp(speed) > 1e-9:
             return None
         names = campaign.names
@@ -226,7 +234,7 @@ class _Campaign:
         vanes = given.directed & np.isfinite(sine)
         east, north = np.where(vanes, y * sine, 0), np.where(vanes, y * cosine, 0)
         columns = np.empty((len(names) + 3, len(y)))
-        auto_terms.write(columns[:-3], shared, reference, wind)
+        auto_terms.write(auto_terms.by_group(columns, reference), shared, reference, wind)
         columns[-3:] = y, east * wind.sine + north * wind.cosine, east * wind.cosine - north * wind.sine
         hours = auto_merge.step_hours(reference.step)
         return cls(names, columns, given, pairs.y_direction, vanes, pairs.weight, hours)
@@ -277,11 +285,14 @@ def _likeliest(regressed: Array, given: _Given) -> tuple[Array, Array]:
     """Relative speed and direction, from the values of the four regressions."""
     full, plain, along, across = regressed
     east, north = along * given.sine + across * given.cosine, along * given.cosine - across * given.sine
-    return np.where(given.directed, full, plain), circle.from_unit_vectors(east, north)
+    speed = full if given.directed.all() else np.where(given.directed, full, plain)
+    return speed, circle.from_unit_vectors(east, north)
 
 
-def _predict(fits: list[Params], reference: Reference) -> Iterator[tuple[slice, list[tuple[Array, Array]]]]:
-    """Speed and direction by each of some fits that share one merge, a few thousand rows at a time."""
+def _predict(
+    fits: list[Params], reference: Reference, rows: slice
+) -> Iterator[tuple[slice, list[tuple[Array, Array]]]]:
+    """Speed and direction by each of some fits that share one merge, for each piece of `rows` in turn."""
     if not fits:
         return
     names = auto_terms.names(reference)
@@ -289,15 +300,22 @@ def _predict(fits: list[Params], reference: Reference) -> Iterator[tuple[slice, 
     coefficients = np.array(
         [[np.hstack([fit[name] for name in groups]), *(fit[name] for name in _REGRESSIONS)] for fit in fits]
     ).reshape(4 * len(fits), len(names))
-    size = auto_merge.piece_size(len(reference))
-    space = np.empty((len(names), size))
-    for start in range(0, len(reference), size):
-        rows = slice(start, start + size)
-        part = reference[rows]
-        wind, terms = MergedWind.from_reference(part), space[:, : len(part)]
-        auto_terms.write(terms, fits[0], part, wind)
+    space = None
+    for piece in auto_merge.pieces(
+        rows, Windows.for_step(reference.step).reach * (reference.features is None)
+    ):
+        part = reference[piece]
+        space = np.empty((len(names), len(part))) if space is None else space
+        terms = space[:, : len(part)]
+        views = auto_terms.by_group(terms, part)
+        if reference.features is None:
+            wind = auto_merge.merge_rows(fits[0], reference, piece, views["lag_slope"], views["turning"])
+        else:
+            wind = MergedWind.from_reference(part)
+        auto_terms.write(views, fits[0], part, wind)
         given, regressed = _Given.from_reference(fits[0], part, wind), coefficients @ terms
-        yield rows, [_finish(fit, regressed[4 * i : 4 * i + 4], given) for i, fit in enumerate(fits)]
+        place = slice(piece.start - rows.start, piece.stop - rows.start)
+        yield place, [_finish(fit, regressed[4 * i : 4 * i + 4], given) for i, fit in enumerate(fits)]
 
 
 def _finish(params: Params, regressed: Array, given: _Given) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 Speeds here are relative: each reference is scaled to the site, and the site's concurrent mean is 1.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -54,7 +55,7 @@ def step_hours(step: np.timedelta64) -> float:
 def scales(pairs: Pairs) -> Params:
     """How each reference relates to the site and to the others, and the range of the extra predictors."""
     rows = np.isfinite(pairs.y)
-    y, x, extra = pairs.y[rows], pairs.reference.speeds[rows].T, pairs.reference.extra[rows].T
+    y, x, extra = pairs.y[rows], pairs.reference.speeds.T.compress(rows, 1), pairs.reference.extra[rows].T
     known = np.isfinite(x)
     level = float(y.mean()) if y.any() else 1.0
     count = known.sum(1)
@@ -77,7 +78,8 @@ def scales(pairs: Pairs) -> Params:
 
 
 def _mean(values: Array) -> Array:
-    return divide(np.nansum(values, 1), np.isfinite(values).sum(1))
+    means = values.mean(1) if values.size else np.full(len(values), np.nan)
+    return divide(np.nansum(values, 1), np.isfinite(values).sum(1)) if np.isnan(means).any() else means
 
 
 def _closeness(series: Array, other: Array) -> Array:
@@ -137,23 +139,33 @@ class MergedWind(NamedTuple):
 def merge(shared: Params, reference: Reference) -> Array:
     """The fields of `MergedWind` as columns."""
     windows, count = Windows.for_step(reference.step), reference.speeds.shape[1]
-    margin, scale = windows.reach, (shared["reference_scale"] / shared["site_mean"])[:, None]
     columns = np.empty((_BEFORE_LAGS + len(windows.lags) + 3 * count, len(reference)))
-    size = piece_size(len(reference), 8 * margin)
-    for start in range(0, len(reference), size):
-        rows = slice(start, min(start + size, len(reference)))
-        wind = MergedWind.from_columns(columns[:, rows], count)
-        speeds, directions = (_with_margin(v, rows, margin) for v in (reference.speeds, reference.directions))
-        speeds *= scale
-        _write_wind(wind, shared, speeds, directions, windows)
-        clock = _clock(reference.time[rows].astype("datetime64[us]", copy=False).tobytes())
-        wind.year[:], wind.day[:], wind.draw[:] = clock[:2], clock[2:4], clock[4]
+    for rows in pieces(slice(0, len(reference)), windows.reach):
+        kept = MergedWind.from_columns(columns[:, rows], count)
+        wind = merge_rows(shared, reference, rows, kept.lagged, kept.turning)
+        for column, values in zip(kept, wind, strict=True):
+            column[:] = values
     return columns.T
 
 
-def piece_size(length: int, least: int = 0) -> int:
-    """How many rows to work on at once: few enough for the cache, and with no small piece left at the end."""
-    return max(-(-length // max(round(length / max(_ROWS_AT_ONCE, least)), 1)), 1)
+def merge_rows(
+    shared: Params, reference: Reference, rows: slice, lagged: Array, turning: Array
+) -> MergedWind:
+    """The merged wind of some rows, from them and their neighbours. `lagged` and `turning` are written to."""
+    windows = Windows.for_step(reference.step)
+    speeds, directions = (
+        _with_margin(v, rows, windows.reach) for v in (reference.speeds, reference.directions)
+    )
+    speeds *= (shared["reference_scale"] / shared["site_mean"])[:, None]
+    clock = _clock(reference.time[rows].astype("datetime64[us]", copy=False).tobytes())
+    return _wind(shared, speeds, directions, windows, clock, (lagged, turning))
+
+
+def pieces(rows: slice, margin: int = 0) -> Iterator[slice]:
+    """Runs of `rows`, the first the longest: short enough for the cache, and long beside their `margin`."""
+    length = rows.stop - rows.start
+    size = max(-(-length // max(round(length / max(_ROWS_AT_ONCE, 8 * margin)), 1)), 1)
+    return (slice(start, min(start + size, rows.stop)) for start in range(rows.start, rows.stop, size))
 
 
 def _with_margin(values: Array, rows: slice, margin: int) -> Array:
@@ -178,59 +190,75 @@ def _clock(stamps: bytes) -> Array:
     hours = (time - np.datetime64("2000-01-01", "us")) / _HOUR
     year = circle.unit_vectors(hours * (360 / _YEAR_HOURS))
     day = circle.unit_vectors((hours - 24 * np.floor(hours / 24)) * 15)
-    return np.array([*year, *day, random.uniform(time, 0, "auto")])
+    clock = np.array([*year, *day, random.uniform(time, 0, "auto")])
+    clock.flags.writeable = False
+    return clock
 
 
-def _write_wind(wind: MergedWind, shared: Params, speeds: Array, directions: Array, windows: Windows) -> None:
-    """Fill what depends on the references, from (references, rows) arrays that have a margin at each end."""
-    margin, length = windows.reach, len(wind.speed)
+def _wind(
+    shared: Params, speeds: Array, directions: Array, windows: Windows, clock: Array, out: tuple[Array, Array]
+) -> MergedWind:
+    """The merged wind, from (references, rows) arrays that have a margin at each end."""
+    margin, length, (lagged, turning) = windows.reach, clock.shape[1], out
 
     def inner(values: Array, later: int = 0) -> Array:
         return values[..., margin + later : margin + later + length]
 
-    np.copyto(directions, np.nan, where=np.isnan(speeds))
-    sines, cosines = circle.unit_vectors(directions)
+    absent = np.isnan(speeds)
+    if absent.any():
+        np.copyto(directions, np.nan, where=absent)
+    sines, cosines = np.empty((2, *speeds.shape))
+    for member, direction in enumerate(directions):
+        sines[member], cosines[member] = circle.unit_vectors(direction)
     if len(speeds) > 1:
-        speeds, sines, cosines = (_fill(part, shared["stand_in_weight"]) for part in (speeds, sines, cosines))
-    weight = shared["reference_weight"]
-    parts = speeds, speeds * sines, speeds * cosines
-    speed, east, north = (weight @ part if len(speeds) > 1 else part[0] for part in parts)
+        if np.isnan(directions).any():
+            speeds, sines, cosines = (_fill(v, shared["stand_in_weight"]) for v in (speeds, sines, cosines))
+        weight = shared["reference_weight"]
+        speed, east, north = weight @ speeds, weight @ (speeds * sines), weight @ (speeds * cosines)
+    else:
+        speed, east, north = speeds[0], speeds[0] * sines[0], speeds[0] * cosines[0]
     holes, undirected = np.isnan(speed), np.isnan(east)
     complete = not undirected.any()
 
-    def mean(values: Array, half: int, missing: Array) -> Array:
-        return _running_mean(values, half, None if complete else missing)
+    def means(series: list[Array], half: int, missing: Array) -> list[Array]:
+        return _running_means(series, half, None if complete else missing)
 
-    def near(values: Array, half: int, missing: Array) -> Array:
+    def near(series: list[Array], half: int, missing: Array) -> list[Array]:
         """Holes stay holes, so that the ends of a series look the same with a margin and without."""
-        means = mean(values, half, missing)
-        return means if complete else np.where(holes, np.nan, means)
+        return [mean if complete else np.where(holes, np.nan, mean) for mean in means(series, half, missing)]
 
-    smooth, hourly = near(speed, windows.hours, holes), near(speed, windows.lag_mean, holes)
-    wind.speed[:], wind.smooth[:] = inner(speed), inner(smooth)
-    for change, lag in zip(wind.lagged, windows.lags, strict=True):
-        np.subtract(inner(hourly, lag), wind.speed, out=change)
+    (smooth,), (hourly,) = near([speed], windows.hours, holes), near([speed], windows.lag_mean, holes)
+    now = inner(speed)
+    for change, lag in zip(lagged, windows.lags, strict=True):
+        np.subtract(inner(hourly, lag), now, out=change)
     # A least-squares fit lacks variance in light and moderate winds more than in gales. Amplifying speed
     # itself would overstate the upper tail, and the power density with it. This is tanh, but quicker.
     swing = 2 / (1 + np.exp(-2 * smooth)) - 1
-    np.subtract(inner(swing), inner(mean(swing, windows.fortnight, np.isnan(swing))), out=wind.swing)
+    swing = inner(swing) - inner(means([swing], windows.fortnight, np.isnan(swing))[0])
 
-    near_east, near_north = (near(part, windows.hours, undirected) for part in (east, north))
+    near_east, near_north = near([east, north], windows.hours, undirected)
     size = np.sqrt(inner(near_east) ** 2 + inner(near_north) ** 2)
-    size[~(size > 1e-9)] = np.nan
-    sine = _nan_to_zero(np.divide(inner(near_east), size, out=wind.sine))
-    cosine = _nan_to_zero(np.divide(inner(near_north), size, out=wind.cosine))
-    span, (along, across, turn) = max(windows.lags, default=0) // 2, wind.turning
-    np.subtract(inner(east) * sine + inner(north) * cosine, wind.speed, out=along)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sine, cosine = inner(near_east) / size, inner(near_north) / size
+    if not size.min() > 1e-9:
+        calm = ~(size > 1e-9)
+        sine[calm], cosine[calm] = 0, 0
+    span, (along, across, turn) = max(windows.lags, default=0) // 2, turning
+    np.subtract(inner(east) * sine + inner(north) * cosine, now, out=along)
     np.subtract(inner(east) * cosine, inner(north) * sine, out=across)
     eastward, northward = (inner(part, span) - inner(part, -span) for part in (near_east, near_north))
     np.subtract(eastward * cosine, northward * sine, out=turn)
-    day_speed, day_east, day_north = (inner(mean(v, windows.day, undirected)) for v in (speed, east, north))
-    np.subtract(day_speed, np.sqrt(day_east**2 + day_north**2), out=wind.meander)
-    wind.speeds[:], wind.sines[:], wind.cosines[:] = inner(speeds), inner(sines), inner(cosines)
+    day_speed, day_east, day_north = map(inner, means([speed, east, north], windows.day, undirected))
+    meander = day_speed - np.sqrt(day_east**2 + day_north**2)
     if not complete:
-        for values in (wind.meander, wind.turning, wind.lagged, wind.sines, wind.cosines):
+        for values in (meander, turning, lagged, sines, cosines):
             _nan_to_zero(values)
+    return MergedWind._make(
+        [
+            *(now, inner(smooth), swing, sine, cosine, meander, turning),
+            *(clock[:2], clock[2:4], clock[4], lagged, inner(speeds), inner(sines), inner(cosines)),
+        ]
+    )
 
 
 def _nan_to_zero(values: Array) -> Array:
@@ -250,13 +278,13 @@ def _fill(values: Array, stand_in: Array) -> Array:
     return values
 
 
-def _running_mean(values: Array, half: int, missing: Array | None) -> Array:
-    """The mean of what is not `missing` within `half` rows of each row. The outer `half` rows are void."""
+def _running_means(series: list[Array], half: int, missing: Array | None) -> list[Array]:
+    """Each one's mean of what is not `missing` within `half` rows of each row. The outer `half` are void."""
     if half == 0:
-        return values
-    if missing is None:
-        return _running_sum(values, half) * (1 / (2 * half + 1))
-    return divide(_running_sum(np.where(missing, 0, values), half), _running_sum(1.0 - missing, half))
+        return series
+    share = 1 / (2 * half + 1) if missing is None else divide(1, _running_sum(1.0 - missing, half))
+    sums = [_running_sum(v if missing is None else np.where(missing, 0, v), half) for v in series]
+    return [np.multiply(total, share, out=total) for total in sums]
 
 
 def _running_sum(values: Array, half: int) -> Array:

@@ -53,9 +53,9 @@ class Bearings(NamedTuple):
     def from_degrees(cls, direction: Array) -> "Bearings":
         """A missing direction gets a place of its own, after the sectors."""
         position = np.fmin(direction * (_SECTORS / 360), _SECTORS + 1)
-        before = position.astype(np.intp)
+        before = np.floor(position)
         position -= before
-        return cls(before, position)
+        return cls(before.astype(np.intp), position)
 
     def look_up(self, table: Array) -> Array:
         """Values by sector, joined by lines round the circle; zero where there is no direction."""
@@ -67,8 +67,8 @@ class Bearings(NamedTuple):
 
     def sectors(self) -> Array:
         """The sector of each; one more than the last where there is no direction."""
-        nearest = (self.before + (self.share >= 0.5 - _NUDGE)) % _SECTORS
-        return np.where(self.before > _SECTORS, _SECTORS, nearest)
+        nearest = self.before + (self.share >= 0.5 - _NUDGE)
+        return np.where(self.before > _SECTORS, _SECTORS, nearest - _SECTORS * (nearest >= _SECTORS))
 
 
 class Likeliest(NamedTuple):
@@ -144,7 +144,9 @@ def _donors(likeliest: Likeliest, y: Array, y_direction: Array) -> dict[str, Arr
 
 def _classes(edges: Array, speed: Array, direction: Array) -> Array:
     classes = np.fmin(direction * (_DIRECTION_CLASSES / 360) + _NUDGE, _DIRECTION_CLASSES - 1).astype(np.intp)
-    return np.asarray(classes + _DIRECTION_CLASSES * (speed > edges[:, None]).sum(0, dtype=np.int16))
+    faster = (speed > edges[:, None]).view(np.int8).sum(0, dtype=np.int8)
+    classes += _DIRECTION_CLASSES * faster.astype(np.int16)
+    return np.asarray(classes)
 
 
 def _scattered(params: Params, likeliest: Likeliest) -> Array:
@@ -161,7 +163,9 @@ def _lever(speed: Array) -> Array:
 def _by_sector(params: Params, likeliest: Likeliest, site_sector: Bearings) -> Array:
     gain = likeliest.reference_sector.look_up(params["by_reference_sector"])
     gain += site_sector.look_up(params["by_site_sector"])
-    return np.asarray(likeliest.speed + gain * _lever(likeliest.speed))
+    gain *= _lever(likeliest.speed)
+    gain += likeliest.speed
+    return gain
 
 
 def _sector_step(
@@ -205,8 +209,13 @@ def _to_quantiles(params: Params, speed: Array) -> Array:
     # On even steps a speed's place is found without a search, which is five times as quick.
     step = (source[-1] - lowest) / _STEPS
     moves = np.interp(lowest + step * np.arange(_STEPS + 2), np.append(lowest, source), np.append(0, move))
-    place = np.fmin(np.maximum((speed - lowest) / step, 0), _STEPS)
-    below = place.astype(np.intp)
-    place -= below
-    place *= np.diff(moves).take(below)
-    return np.asarray(np.maximum(speed + moves.take(below) + place, 0))
+    place = speed - lowest
+    place *= 1 / step
+    np.fmin(np.maximum(place, 0, out=place), _STEPS, out=place)
+    whole = np.floor(place)
+    below = whole.astype(np.intp)
+    place -= whole
+    place *= (moves[1:] - moves[:-1]).take(below)
+    place += moves.take(below)
+    place += speed
+    return np.asarray(np.maximum(place, 0, out=place))

@@ -44,14 +44,19 @@ def _sizes(reference: Reference) -> dict[str, int]:
     }
 
 
-def write(terms: Array, shared: Params, reference: Reference, wind: MergedWind) -> None:
-    """Fill `terms`, of shape (terms, rows). Writing in place takes half the time of stacking."""
+def by_group(terms: Array, reference: Reference) -> dict[str, Array]:
+    """Views of an array of shape (terms, rows), by group; `slopes` is both groups of slopes by direction."""
     groups, end = {}, 0
     for name, size in _sizes(reference).items():
         groups[name], end = terms[end : end + size], end + size
         if name == "fine_direction_slope":
-            slopes = terms[end - 12 : end]
-    speed = wind.speed
+            groups["slopes"] = terms[end - 12 : end]
+    return groups
+
+
+def write(groups: dict[str, Array], shared: Params, reference: Reference, wind: MergedWind) -> None:
+    """Fill the terms that are given `by_group`. Writing in place takes half the time of stacking."""
+    speed, slopes = wind.speed, groups["slopes"]
     groups["ratio"][:], groups["constant"][:], groups["meander"][:] = speed, 1, wind.meander
     np.exp(-3 * np.abs(speed), out=groups["calm"][0])
     groups["lag_slope"][:], groups["turning"][:] = wind.lagged, wind.turning
@@ -77,18 +82,24 @@ def write(terms: Array, shared: Params, reference: Reference, wind: MergedWind) 
 
 def _write_contrasts(groups: dict[str, Array], wind: MergedWind) -> None:
     """How each reference departs from the merged wind, and its own exposure by direction."""
-    count, excess = len(wind.speeds), np.subtract(wind.speeds, wind.speed, out=groups["contrast"])
-    east, north = wind.speeds * wind.sines, wind.speeds * wind.cosines
-    for part, own, merged in ((slice(count), east, wind.sine), (slice(count, None), north, wind.cosine)):
-        np.multiply(excess, merged, out=groups["contrast_by_direction"][part])
-        np.subtract(own, wind.speed * merged, out=groups["contrast_of_vectors"][part])
-    np.subtract(east * wind.cosine, north * wind.sine, out=groups["contrast_across"])
-    # Twice and thrice the direction, by the addition theorem: where others stand in, it is no unit vector.
-    for start in (0, 2 * count):
-        next_east, next_north = (groups["exposure"][at : at + count] for at in (start, start + count))
-        np.add(east * wind.cosines, north * wind.sines, out=next_east)
-        np.subtract(north * wind.cosines, east * wind.sines, out=next_north)
-        east, north = next_east, next_north
+    count = len(wind.speeds)
+    merged_east, merged_north = wind.speed * wind.sine, wind.speed * wind.cosine
+    # One reference at a time, so that what is read again is still in the processor's cache.
+    for member, (speed, sine, cosine) in enumerate(zip(wind.speeds, wind.sines, wind.cosines, strict=True)):
+        own = {name: terms[member::count] for name, terms in groups.items()}
+        excess = np.subtract(speed, wind.speed, out=own["contrast"][0])
+        np.multiply(excess, wind.sine, out=own["contrast_by_direction"][0])
+        np.multiply(excess, wind.cosine, out=own["contrast_by_direction"][1])
+        east, north = speed * sine, speed * cosine
+        np.subtract(east, merged_east, out=own["contrast_of_vectors"][0])
+        np.subtract(north, merged_north, out=own["contrast_of_vectors"][1])
+        np.subtract(east * wind.cosine, north * wind.sine, out=own["contrast_across"][0])
+        # Twice and thrice the direction, by the addition theorem: with stand-ins it is no unit vector.
+        east_2, north_2, east_3, north_3 = own["exposure"]
+        np.multiply(east, 2 * cosine, out=east_2)
+        np.subtract(north * cosine, east * sine, out=north_2)
+        np.add(east_2 * cosine, north_2 * sine, out=east_3)
+        np.subtract(north_2 * cosine, east_2 * sine, out=north_3)
 
 
 def _write_harmonics(waves: Array, sine: Array, cosine: Array, times: Array | float = 1) -> None:
@@ -101,6 +112,6 @@ def _write_harmonics(waves: Array, sine: Array, cosine: Array, times: Array | fl
     np.multiply(cosine, times, out=waves[1])
     np.multiply(waves[0], twice, out=waves[2])
     np.subtract(waves[1] * cosine, waves[0] * sine, out=waves[3])
-    for row in range(4, len(waves), 2):
-        pair = np.multiply(waves[row - 2 : row], twice, out=waves[row : row + 2])
-        pair -= waves[row - 4 : row - 2]
+    for row in range(4, len(waves)):
+        np.multiply(waves[row - 2], twice, out=waves[row])
+        waves[row] -= waves[row - 4]
