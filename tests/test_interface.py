@@ -71,7 +71,8 @@ def test_the_examples_in_help_run(name, tmp_path, monkeypatch):
 def test_using_xmcp_is_silent_and_leaves_global_state_alone():
     script = """
 import sys, warnings
-import numpy as np, pandas as pd, xarray as xr
+with warnings.catch_warnings(action="ignore"):  # pandas 2.2.0 asks for pyarrow
+    import numpy as np, pandas as pd, xarray as xr
 state = lambda: (list(warnings.filters), np.geterr(), dict(xr.get_options()), np.random.get_state()[2])
 before, loaded = state(), set(sys.modules)
 import xmcp

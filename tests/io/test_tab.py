@@ -147,7 +147,7 @@ def test_a_climate_writes_what_its_series_does(tmp_path):
 @pytest.mark.parametrize("seasons", [{}, {"seasons": 4}])
 def test_a_long_term_climate_with_calms(reference, seasons, tmp_path):
     whole = site_of(reference, period=slice(None))
-    whole.iloc[::15, 0] = 0
+    whole.loc[whole.wind_speed < whole.wind_speed.quantile(1 / 15), "wind_speed"] = 0
     climate = whole["2020":].mcp.long_term_climate(reference, method="weibull_scaling", **seasons)
     climate.to_netcdf(tmp_path / "climate.nc")
     result = parse(xr.load_dataset(tmp_path / "climate.nc").mcp.to_tab(tmp_path / "a.tab"))
