@@ -8,22 +8,43 @@ from xmcp.core.errors import McpError
 
 SPEED, ANGLE = "m s-1", "degree"
 
+# The words of a speed, as patterns: a length over a time, or knots.
+_LENGTHS = {
+    "km": "km|kilomet(?:er|re)s?|kilomètres|(?:k|qu)il[oóô]metros|chilometri|км|公里|千米",
+    "nautical mile": "nautical ?miles?|nmi?",
+    "mile": "(?:statute ?)?miles?|mi|mp|millas|milhas|meilen",
+    "m": "m|met(?:er|re)s?|mètres|metr(?:os|i)|м|米",
+    "foot": "ft|feet|foot",
+    "cm": "cm",
+}
+_TIMES = {
+    "hour": "hour|hr?|hora|heure|ora|stunde|std|uur|u|t|ч(?:\u0430\u0441)?|小时",
+    "second": "s|se[cgk]|se[ck](?:ond|und)[eo]?|segundo|\u0441(?:ек)?|秒",
+}
+_PER = "per|an?|por|par|pro"
+_RATIOS = {
+    ("m", "second"): SPEED,
+    ("km", "hour"): "km/hour",
+    ("nautical mile", "hour"): "knot",
+    ("mile", "hour"): "mile/hour",
+    ("foot", "second"): "foot/second",
+    ("cm", "second"): "cm/s",
+}
+_KNOTS = "knots?|kn?ts?|knoten|knopen|knop|knob|nudos|n(?:oe|œ)uds|nodi|nós|узл(?:ы|ов|\u0430\u0445)"
+_SHORT_TIMES = {"hour": "hr?|hour", "second": "s|sec|second"}  # these need no word or stroke before them
+_SPEEDS = [(_KNOTS, "knot")] + [
+    (rf"(?:{_LENGTHS[length]})(?:(?:/|{_PER})(?:{_TIMES[time]})|(?:{_SHORT_TIMES[time]})(?:-1)?)", unit)
+    for (length, time), unit in _RATIOS.items()
+]
 # Keys are folded by `_fold`. pint fails on these, or reads something else: 'ms-1' as per millisecond,
 # 'kt' as kilotonne, 'M/S' as molar per siemens, the German 'Grad' as a four-hundredth of a turn.
 _SPELLINGS = {
     spelling: unit
     for unit, spellings in {
-        SPEED: (
-            "m/s ms-1 ms mps m/sec msec-1 meter/second meters/second meters/sec metersecond-1 meter/sec "
-            "m/seg m/sek м/\u0441 meter/sekund meter/sekunde meters/s"
-        ),
-        "km/hour": (
-            "km/h kmh kmh-1 kph kmph km/hr kmhr kmhr-1 km/hour kilometers/hour kilometer/hour km/std km/u"
-        ),
-        "knot": "kt kts kn knot knots nm/h nmi/h knt knts knoten knopen nudos noeuds nœuds nodi nós knop",
-        "mile/hour": "mph mp/h mi/h mi/hr miles/hour mile/hour miles/hr miles/h mih-1",
-        "foot/second": "ft/s fts-1 fps feet/second ft/sec",
-        "cm/s": "cm/s cms cms-1 cm/sec",
+        SPEED: "mps",
+        "km/hour": "kph kmph stundenkilometer stundenkilometern",
+        "knot": "kn",
+        "foot/second": "fps",
         "foot/minute": "ft/min ftmin fpm",
         ANGLE: (
             "deg degs degree degrees ° º degt degn degtrue degreetrue degreestrue degreest °t °n "
@@ -43,7 +64,7 @@ _MULTIPLES = (
 _METRES = {
     spelling: metres
     for metres, spellings in {
-        1.0: "m meter meters magl masl",
+        1.0: "m meter meters magl masl 米 м",
         0.3048: "ft foot feet '",
         1000.0: "km kilometer kilometers",
         0.01: "cm centimeter centimeters",
@@ -52,28 +73,33 @@ _METRES = {
 }
 SPEED_IN_TEXT = (
     r"(?:(?:0[.,]0?1|1/100?|tenths of(?: an?)?) ?)?(?<![a-z/])(?:"
-    r"(?:k?m|cm|ft|mi|mp|(?:kilo)?met(?:er|re)s?|miles?|feet)(?: ?/ ?| per )(?:s|sec|second|h|hr|hour)"
-    r"|k?m ?[sh]\^?-1|mph|km?ph|kmh|knots?|kts?|(?-i:kn)|knoten|knopen|nudos|nós|n(?:oe|œ)uds|bft"
-    r"|beaufort)(?![^\W\d_]|/)"
+    rf"(?:{'|'.join(_LENGTHS.values())})"
+    rf"(?:(?: ?/ ?| (?:{_PER}) )(?:{'|'.join(_TIMES.values())})|[ .·]?(?:s|hr?)(?:\^|\*\*)?(?:-1|⁻¹))"
+    rf"|{_KNOTS}|m\.?p\.?h|k\.?m?p\.?h|kmh|(?-i:kn)|stundenkilometern?|bft|beaufort)(?![^\W\d_]|[/@])"
 )
 """A pattern for a unit of speed in running text, in any letter case."""
 
 
 def _fold(unit: str) -> str:
     text = unit.lower().replace("metre", "meter").replace("⁻¹", "-1").replace("−", "-")
-    return re.sub(r"[\s_*^.·{}()\[\]]", "", re.sub(r"[\s_]per[\s_]", "/", text))
+    return re.sub(r"[\s_*^.·{}()\[\]]", "", text)
 
 
-@lru_cache
+def _plain_unit(text: str) -> str | None:
+    folded = _fold(text)
+    return _SPELLINGS.get(folded) or next((unit for p, unit in _SPEEDS if re.fullmatch(p, folded)), None)
+
+
+@lru_cache(maxsize=16384)
 def _spelt(text: str) -> tuple[float, str] | None:
     """A spelling of the field as a multiple of a unit that pint knows."""
     if len(text) > 60:
         return None
-    if unit := _SPELLINGS.get(_fold(text)):
+    if unit := _plain_unit(text):
         return 1.0, unit
     bare = text.strip("()[] ").lower().removeprefix("in ")
     for multiple, pattern in ((1.0, "(.+)"), *_MULTIPLES):
-        if (match := re.fullmatch(pattern, bare)) and (unit := _SPELLINGS.get(_fold(match[1] or match[2]))):
+        if (match := re.fullmatch(pattern, bare)) and (unit := _plain_unit(match[1] or match[2])):
             return multiple, unit
     return None
 

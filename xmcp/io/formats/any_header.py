@@ -12,17 +12,34 @@ from xmcp.io.tables.table import Table
 from xmcp.series.names import height_in_metres
 from xmcp.series.time.zones import ZONE_IN_WORDS, parse_zone
 
-_LABELS = {"start": "beginning|begin|start", "center": "middle|cent(?:er|re)|mid-?point", "end": "end"}
+_LABELS = {
+    "start": "beginning|beginn?|start|anfang",
+    "center": "middle|cent(?:er|re)|mid-?point",
+    "end": "end",
+}
 _LABEL_IN_SENTENCE = r"(?:time ?stamps?\b[^.;\n]{{0,40}}?|averaging method: )\b(?:{})\b"
+# These need no word for a stamp. Before a date, they give the span of the export.
+_LABEL_IN_PHRASE = (
+    r"\b(?:(?:{0})e? (?:of (?:the |each )?|des )(?:[\w-]+ ){{0,2}}?"
+    r"(?:period|\w*intervall?s?|(?:time ?)?step|hour)"
+    r"|(?:period|interval|hour)[ -](?:{0})ing)\b(?![ \t:=,;\"]*+\d)"
+)
+_OVER_THE_PRECEDING = re.compile(
+    r"(?:average|mean)[sd]? (?:over|of|for) the (?:preceding|previous|past) (?:\w+[ -])?"
+    r"(?:min|hour|interval)",
+    re.IGNORECASE,
+)
 _OFFSET = r"(?:UTC|GMT) ?[-+−–] ?\d[\d:.]*"
-_PLAINLY_A_ZONE = "CES?T|MES?Z|[EMP]ST|[ECMP]DT|AKST|A[ECW]ST|NZST|JST|BRT|SAST"  # unlike WEST, WET and CAT
+_PLAINLY_A_ZONE = (
+    "[CE]ES?T|MES?Z|[EMP]ST|[ECMP]DT|AKST|A[ECW]ST|NZST|JST|BRT|SAST"  # unlike WEST, WET and CAT
+)
 _ZONE_ENTRY = re.compile(
     r"(?:(data|site|local|station)[ _]?)?"
     r"(?:time[ _-]?zone(?:[ _]?offset)?|time (?:sync|standard)|zeitzone|"
-    r"fuseau horaire|fuso hor[aá]rio|zona horaria|huso horario|tijdzone"
+    r"fuseau horaire|fuso h?or[aá]rio|zona horaria|huso horario|tijdzone|tids[sz]one?"
     r"|(?:utc|gmt)[ _]offset|(?:offset|hours|difference)[ _](?:from|to)[ _](?:utc|gmt)"
     r"|(?<![a-z] )(?<![a-z])(?:time offset|tz))"
-    r"( ?[(\[]\w+[)\]]|_h(?:ou)?rs|_min(?:ute)?s)?"
+    r"( ?[(\[]\w+[)\]]|_h(?:ou)?rs|_min(?:ute)?s|_sec(?:ond)?s)?"
     r"(?:[ \"]*+(?:[:=,;\t]|->)[\t ,;\"]*+|(?: is)? ++(?=[-+\d(]|(?-i:[A-Z]{3}|[A-Z]\w+/)))(?=([^\t;\"\n]+))",
     re.IGNORECASE,
 )
@@ -38,7 +55,8 @@ _ZONE_IN_SENTENCE = re.compile(
     re.IGNORECASE,
 )
 _BARE_NAME = re.compile(
-    rf"(\d:\d\d[^\n]{{0,8}}?)?(?:\b({ZONE_IN_WORDS})|(?:\bin |[(\[]|times? )(?-i:({_PLAINLY_A_ZONE}))\b)",
+    rf"(\d:\d\d[^\n]{{0,8}}?)?(?:\b({ZONE_IN_WORDS})|(?:\bin |[(\[]"
+    rf"|(?:time|zeit|clock|hora|heure)[^\d\n]{{0,20}}?\b)(?-i:({_PLAINLY_A_ZONE}))\b)",
     re.IGNORECASE,
 )
 # The offset of a time in the header, such as that of the export, need not be that of the records.
@@ -47,9 +65,14 @@ _FOLLOWS_SUMMER_TIME = re.compile(
     r"\b(?:daylight savings?(?: time)?|DST|summer time) ?[:=\t]\s?(?:yes|true|on|enabled)\b", re.IGNORECASE
 )
 _LOCAL = re.compile(r"lo[ck]al|ortszeit|oficial|местное|\b(?:LS?T|HNL|[BCI]ST)\b", re.IGNORECASE)
+_LOCAL_IN_WORDS = re.compile(
+    r"\b(?:local (?:standard |solar )?time|heure l(?:ocale|égale)|hora (?:local|oficial)|ortszeit|lokalzeit"
+    r"|horário (?:local|de brasília)|time\W{1,3}(?-i:[BCI]ST))\b(?![ \t:=,;\"]*+\d)",
+    re.IGNORECASE,
+)
 _DEGREES = (
     r"([NSEW]?) ?([-+]?\d+(?:[.,]\d+)?)"
-    r"(?:(?:° ?| )(\d\d?(?:[.,]\d+)?)['\u2032] ?(?:(\d\d?(?:[.,]\d+)?)(?:''|[\"″])*)?)?"
+    r"(?:(?:[°º?\ufffd] ?| )(\d\d?(?:[.,]\d+)?)['\u2032] ?(?:(\d\d?(?:[.,]\d+)?)(?:''|[\"″])*)?)?"
     r" ?°? ?([NSEW]?)(?![a-z\d])"
 )
 _AFTER_KEY = r"(?:_d?deg)?[ \"]*+(?:[(\[]([^)\]\n]{0,20})[)\]])?[ \"]*+[:=,;\t]?[\t ,;\"]*+"
@@ -66,12 +89,8 @@ def from_header(table: Table, time_columns: list[str]) -> Metadata:
     about_time = " ".join(
         [*time_columns, *(row.get(name, "") for row in table.rows for name in time_columns)]
     )[:500]
-    in_words = re.sub("(?<=[a-z])(?=[A-Z])", " ", about_time).lower()
-    for label, words in _LABELS.items():
-        if re.search(rf"(?<![a-z])(?:{words})(?:ing)?(?![a-z])", in_words) or (
-            metadata.time_label is None and re.search(_LABEL_IN_SENTENCE.format(words), text, re.IGNORECASE)
-        ):
-            metadata.time_label = label
+    metadata.time_label = _stated_label(text, about_time)
+    text, about_time = _with_signs(text), _with_signs(re.sub("(?<=[a-z])(?=[A-Z]{3})", " ", about_time))
     if match := re.search(
         r"(dd\W?mm|mm\W?dd)\W?yy", re.sub(r"yy\W?mm\W?dd", "", f"{about_time}\n{text}".lower())
     ):
@@ -101,6 +120,29 @@ def from_header(table: Table, time_columns: list[str]) -> Metadata:
     return metadata
 
 
+def _stated_label(text: str, about_time: str) -> str | None:
+    """What a stamp marks: by the time columns' names, else by a phrase such as 'end of the interval'."""
+    in_words = re.sub("(?<=[a-z])(?=[A-Z])", " ", about_time)
+
+    def labels(pattern: str, where: str) -> list[str]:
+        return [name for name, words in _LABELS.items() if re.search(pattern.format(words), where, re.I)]
+
+    phrased = labels(_LABEL_IN_PHRASE, text)
+    found = (
+        labels(r"(?<![a-z])(?:{})(?:ing)?(?![a-z])", in_words)[::-1]
+        or (phrased if len(phrased) == 1 else labels(_LABEL_IN_SENTENCE, text))
+        or ["end"] * bool(_OVER_THE_PRECEDING.search(text))
+    )
+    return found[0] if found else None
+
+
+def _with_signs(text: str) -> str:
+    """'UTC plus 2' and 'utc_minus_5' with signs, and a bracketed '+01:00' with its UTC."""
+    for word, sign in (("plus", "+"), ("minus", "-")):
+        text = re.sub(rf"(?i)(utc|gmt)[ _]?{word}[ _]?(?=\d)", rf"\1{sign}", text)
+    return re.sub(r"(?<=[(\[])(?=[-+]\d\d:\d\d[)\]])", "UTC", text)
+
+
 def _set_stated_zone(metadata: Metadata, text: str, about_time: str, meanings: str) -> None:
     """The zone from the surest kind of statement. A header may give the site's as well as the data's."""
     entries = _ZONE_ENTRY.findall(text)
@@ -123,14 +165,20 @@ def _set_stated_zone(metadata: Metadata, text: str, about_time: str, meanings: s
         metadata.unknown_zone = "one with summer time"
     elif len(zones) == 1:
         metadata.zone = zones.pop()
-    elif unknown := spellings or local or offsets:
+    elif unknown := spellings or local or offsets or _only_local(text, about_time):
         metadata.unknown_zone = " and ".join(dict.fromkeys(spelt.strip(", ")[:30] for spelt in unknown[:2]))
 
 
+def _only_local(text: str, about_time: str) -> list[str]:
+    """The words by which a file speaks of local time, unless it speaks of UTC too."""
+    return [] if re.search("(?i)UTC|GMT", f"{text} {about_time}") else _LOCAL_IN_WORDS.findall(text)
+
+
 def _in_hours(offset: str, unit: str) -> str:
-    """An offset in minutes as hours. A bare -300 may be minutes or 3:00, and is put so as to fix neither."""
-    if "min" in unit.lower() and re.fullmatch(r"[-+]?\d{1,4}", offset):
-        return str(int(offset) / 60)
+    """An offset in minutes or seconds as hours. A bare -300 may be minutes or 3:00, and is left in doubt."""
+    for word, in_an_hour in (("min", 60), ("sec", 3600)):
+        if word in unit.lower() and re.fullmatch(r"[-+]?\d{1,5}", offset):
+            return str(int(offset) / in_an_hour)
     return f"offset {offset}" if re.fullmatch(r"[-+]?[1-9]\d\d", offset.strip(", ")) else offset
 
 

@@ -14,11 +14,12 @@ _SPEEDS = ("speed", "gust", "std", "u", "v")
 _SPEED_UNIT = re.compile(units.SPEED_IN_TEXT, re.IGNORECASE)
 _THEN_UNIT = (
     r"(?: values| data)?(?:[ _]units?)?(?: is| are)?(?: (?:given|measured|reported|expressed|recorded))?"
-    rf"(?: in| en| em)?[ \t:=,;\"(\[-]{{1,5}}({units.SPEED_IN_TEXT})"
+    rf"(?: in?| en| em| в)?[ \t:\uff1a=,;\"(\[-]{{1,5}}({units.SPEED_IN_TEXT})"
 )
 _UNIT_OF_ALL = re.compile(
     r"(?<![a-z])(vert\w+ |gust |current |max\w* )?(?:wind[ _]?)?"
-    rf"(?:speeds?|velocit(?:y|ies)|geschwindigkeit|velocidade?|vitesse|winds?|units?|unités?|einheit){_THEN_UNIT}",
+    rf"(?:speeds?|velocit(?:y|ies)|geschwindigkeit|velocidade?|vitesse|winds?|units?|unités?|einheit"
+    rf"|unidad(?:es?)?|snelheid|hastighe[dt]|velocità|скорость|单位){_THEN_UNIT}",
     re.IGNORECASE,
 )
 _HEIGHT_OF_ALL = re.compile(
@@ -30,7 +31,8 @@ _IMPERIAL = re.compile(
     r"units?\W{1,5}(?:english|imperial|u\.?s\b)|(?:english|imperial|customary) units", re.IGNORECASE
 )
 _NOT_METRIC = re.compile(
-    r"(?<![a-z])(?:feet|ft(?!\. (?-i:[A-Z][a-z]))|fahrenheit|deg ?F|°F)(?![a-z])", re.IGNORECASE
+    r"(?<![a-z])(?:feet|(?<=\d)ft|(?<=\d )ft|ft(?!\.? (?-i:[A-Z][a-z])|-?\d)|fahrenheit|deg ?F|°F)(?![a-z])",
+    re.IGNORECASE,
 )
 
 

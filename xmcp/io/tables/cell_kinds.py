@@ -58,7 +58,8 @@ _BARE_CLOCK = r"\d\d?[. -]\d\d(?:[. -]\d\d)?|\d{6}|\d{4}|\d\d?"
 ZONE = r"Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{2,5}"
 _ZONE_NAME = r"[A-Z]{4,10}(?:/[A-Z_-]{3,20}){1,2}"
 STAMP = re.compile(
-    rf"'?{_WEEKDAY}({DATE}|{_SPACED_DATE})(?:(?:[T_:-]|,? +(?:- |at )?)({CLOCK}|{_BARE_CLOCK}))?"
+    rf"'?{_WEEKDAY}({DATE}|{_SPACED_DATE})"
+    rf"(?:(?:[T_:-]|,? +(?:- |at )?)({CLOCK}|{_BARE_CLOCK})(?: ?(?:uhr|hrs?|h))?)?"
     rf" ?({ZONE}|{_ZONE_NAME})?",
     re.IGNORECASE,
 )
@@ -69,6 +70,11 @@ _OTHER_ORDERS = [
         rf"({CLOCK}),? +({DATE})": r"\2 \1",
         rf"{_WEEKDAY}({_MONTH}) +(\d\d?) ({CLOCK})( (?:{ZONE}))? (\d{{4}})": r"\1 \2 \5 \3\4",  # C's ctime
         r"(.{10,40}[-+]\d\d:?\d\d) ?[(\[][a-z][^\d()\[\]]*[)\]]": r"\1",  # an offset and its zone's name
+        rf"({DATE}) (?:{_WEEKDAY}|(?:星期|周)\w )({CLOCK})": r"\1 \2",
+        r"(.{6,12} \d\d?:\d\d:\d\d):(\d{3})": r"\1.\2",
+        r"(\d{4})\. (\d\d?)\. (\d\d?)\. (.+)": r"\1-\2-\3 \4",
+        r"(.{6,10}日) ?(\d\d?)[时時]": r"\1 \2:00",
+        r"(.{6,10}日) ?(\d\d?)[时時](\d\d?)分(?:00?秒)?": r"\1 \2:\3",
     }.items()
 ]
 ZONED_CLOCK = r"\d{4}(?= ?(?:UTC|GMT|Z))"
@@ -94,7 +100,7 @@ _TIME_NAMES = {
     "year": "year yr yy yyyy jahr jaar ano año anno annee année år rok vuosi y\u0131l год 年",
     "month": "month mon mo monat maand mes mês mese mois månad kk miesiąc ay месяц 月",
     "day": "day dy dd tag dag dia día jour giorno pv dzień gün день 日",
-    "day of year": "doy dayofyear dayoftheyear julianday jday julday yday",
+    "day of year": "doy dayofyear dayoftheyear julian julianday jd jday julday yday",
     "hour": "hour hr hh h stunde uur hourutc hourofday hourending hourlst godzina час 时 時",
     "minute": "minute min mn mi minuut minuto minuta 分",
     "second": "second sec ss",
@@ -163,7 +169,7 @@ def match_stamp(cell: str) -> re.Match[str] | None:
     """A cell's date, time of day and zone as three groups, in whichever order it has them."""
     if match := STAMP.fullmatch(cell[:61]):
         return match
-    if len(cell) <= 100 and ":" in cell:
+    if len(cell) <= 100 and (":" in cell or "日" in cell):
         for pattern, usual in _OTHER_ORDERS:
             if other := pattern.fullmatch(cell):
                 return STAMP.fullmatch(other.expand(usual))
