@@ -124,7 +124,7 @@ def columns_of(given: Container) -> list[Column]:
     dim, heights = height_levels(whole)
     kinds = {name: dtype.kind for name, dtype in whole.source.dtypes.items()}
     columns = []
-    for sensor in whole.sensors:
+    for sensor in choose_sensors.understood(whole.sensors):
         attrs = whole.variable_attrs[sensor.name]
         numeric = kinds[sensor.name] in "fiu"
         if dim and dim in whole.source[sensor.name].dims:
@@ -198,11 +198,12 @@ def read_instruments(
     anemometers of which none has a height are refused.
     """
     columns = [
-        replace(column, sensor=replace(column.sensor, role="speed"))
+        replace(column, sensor=replace(column.sensor, role="speed", guessed=False))
         if column.sensor.name in speeds
         else column
         for column in columns_of(given)
     ]
+    choose_sensors.warn_if_guessed([column.sensor for column in columns])
     anemometers, unplaced = _anemometers(given, columns)
     if placed and len(anemometers) > 1 and not anemometers[0][0].height > 0:
         names = [lead.name for lead, _ in anemometers]
@@ -218,12 +219,15 @@ def read_instruments(
         {} if len(anemometers) < 2 or any("source" in c.name for c in columns) else {"source": False}
     )
     pieces: dict[str, tuple[Wind, str]] = {}
-    cups, directions = [], []
+    cups, directions, told = [], [], []
     for lead, arguments, vane in _readings(anemometers, vanes):
         std = deviations[vane.name] if vane else None
         others = [*([std] if std else []), *([] if pieces else air)]
         selected = lead.selected if vane is None or vane.selected is None else vane.selected
-        wind = standardise(given, height=selected, keep=[c.sensor.name for c in others], **flags, **arguments)
+        with holding_warnings(release=False) as held:
+            keep = [column.sensor.name for column in others]
+            wind = standardise(given, height=selected, keep=keep, **flags, **arguments)
+        told += held
         pieces |= {column.name: (wind, str(column.sensor.name)) for column in others}
         if lead.name not in pieces:
             extras = {key: f"{lead.name}: {key}" for key in ("std", "gust") if _VARIABLES[key] in wind.data}
@@ -234,6 +238,7 @@ def read_instruments(
             pieces[source.name] = wind, "wind_direction"
             directions.append(Instrument(source.name, source.height, *source.boom, std.name if std else None))
 
+    _pass_on(told)
     own_vane = [any(vane.height == cup.height for vane in directions) for cup in cups]
     history = str(given.attrs.get("history", ""))
     modelled = all("u" in arguments for _, arguments in anemometers) or len(wind.cell_dims.dims) > 1
@@ -262,6 +267,15 @@ def _anemometers(given: Container, columns: Sequence[Column]) -> tuple[list[_Ane
     placed = [each for each in anemometers if each[0].height > 0]
     unplaced = tuple(lead.name for lead, _ in anemometers if not lead.height > 0)
     return (sorted(placed, key=lambda each: -each[0].height), unplaced) if placed else (anemometers, ())
+
+
+def _pass_on(messages: Sequence[str]) -> None:
+    """Give the warnings of reading each sensor. A doubt about units is given once, with a mast's way out."""
+    doubts = [text for text in messages if "is taken as m/s" in text]
+    for text in dict.fromkeys(text for text in messages if text not in doubts):
+        warn(text)
+    for text in doubts[:1]:
+        warn(f"{text} For a whole mast, set data.attrs['units'] to a dict by column.")
 
 
 def _is_readable(given: Container, vane: Column) -> bool:

@@ -46,7 +46,8 @@ class Levels:
                 f"the height of {listing(unplaced)} is not known. State it in the data's attributes: "
                 f"data.attrs['heights'] = {{{unplaced[0]!r}: 80}}, or a Dataset variable's attrs['height']."
             )
-        choices = named or [c for c in choose_sensors.speeds(columns.sensors) if choose_sensors.height_of(c)]
+        found = choose_sensors.speeds(choose_sensors.understood(columns.sensors))
+        choices = named or [choice for choice in found if choose_sensors.height_of(choice)]
         if not _is_raw_mast(columns, choices):
             at = _one_at_each_height(columns, choices, sensor)
             return cls(given, tuple(at), [choose_sensors.arguments(choice) for choice in at.values()])

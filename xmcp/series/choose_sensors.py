@@ -10,7 +10,7 @@ import numpy as np
 from xmcp.core.arrays import Lazy
 from xmcp.core.errors import McpError, listing, unknown, warn
 from xmcp.series import units
-from xmcp.series.names import Sensor, in_context, role_by_unit_alone
+from xmcp.series.names import Sensor, guess, in_context
 
 Choice = dict[str, Sensor]
 """Sensors by role. It holds speed, or u and v, or all three where u and v give the direction."""
@@ -51,9 +51,11 @@ _TELLTALES = {
 
 def choose(sensors: Sequence[Sensor], named: Mapping[str, Any], height: float | None) -> Choice:
     """Take the sensors that are `named` by role, and find the rest. False leaves a role out."""
-    sensors = in_context(sensors)
-    if not named.get("speed") and not named.get("u") and not speeds(sensors):
-        sensors = _known_by_units(sensors)
+    sensors = understood(sensors)
+    if named.get("speed") or named.get("u"):
+        sensors = [replace(s, role="other") if s.guessed and s.role == "direction" else s for s in sensors]
+    else:
+        warn_if_guessed(sensors)
     chosen = {
         role: find(sensors, name) for role, name in named.items() if name is not None and name is not False
     }
@@ -142,22 +144,24 @@ def arguments(choice: Choice) -> dict[str, Hashable]:
     return {role: sensor.name for role, sensor in choice.items()}
 
 
-def _known_by_units(sensors: Sequence[Sensor]) -> list[Sensor]:
-    """Where no name says speed, the columns in m/s beside a direction may be it. The user is told."""
+def understood(sensors: Sequence[Sensor]) -> list[Sensor]:
+    """A table's sensors. Where no name says speed, the columns in m/s beside a direction may be it."""
+    sensors = in_context(sensors)
+    if speeds(sensors):
+        return sensors
     has_vane = any(sensor.role == "direction" for sensor in sensors)
-    roles = [s.role if s.role != "other" or s.role_is_stated else role_by_unit_alone(s) for s in sensors]
-    if "speed" not in roles or "direction" not in roles or {"u", "v"} & set(roles):
-        return list(sensors)
-    guessed = [
-        sensor if has_vane and role == "direction" else replace(sensor, role=role)
-        for sensor, role in zip(sensors, roles, strict=True)
-    ]
-    warn(
-        f"no name says wind speed, so the unit is taken to show it: "
-        f"{listing(s.name for s in guessed if s.role == 'speed')}. Name the "
-        "columns with .mcp.wind(speed=..., direction=...) to be sure."
-    )
-    return guessed
+    guessed = [s if (new := guess(s)).role == "direction" and has_vane else new for s in sensors]
+    roles = {sensor.role for sensor in guessed}
+    return guessed if roles >= {"speed", "direction"} and not roles & {"u", "v"} else sensors
+
+
+def warn_if_guessed(sensors: Sequence[Sensor]) -> None:
+    """Tell of speeds that `understood` had to guess."""
+    if names := [sensor.name for sensor in sensors if sensor.guessed and sensor.role == "speed"]:
+        warn(
+            f"no name says wind speed, so a letter or the unit is taken to show it: {listing(names)}. Name "
+            "the columns with .mcp.wind(speed=..., direction=...), or rename them, to be sure."
+        )
 
 
 def _pairs(sensors: Sequence[Sensor]) -> list[Choice]:

@@ -16,25 +16,27 @@ _WORDS = {
         "speed": (
             "speed spd ws wsp wspd wspeed velocity vel anem anemometer ff si sfcwind wdsp sknt speeds "
             "velocidade velocidad velocita vitesse vit geschwindigkeit geschw snelheid hastighet hastighed "
-            "predkosc rychlost viteza nopeus hizi h\u0131z\u0131 скорость tws wspm rapidez middelvind"
+            "predkosc rychlost viteza nopeus hizi h\u0131z\u0131 скорость tws wspm rapidez middelvind "
+            "anemo anemometro anemometre vindstyrke"
         ),
         "direction": (
             "direction direc dir wd wdir dd vane drct direcao direccion direzione richtung richting riktning "
-            "retning kierunek smer suunta yonu направление twd"
+            "retning kierunek smer suunta yonu направление twd veleta girouette fahne"
         ),
         "u": "u ugrd uwnd uas ua eastward zonal",
         "v": "v vgrd vwnd vas va northward meridional",
         "std": (
             "std sd stdev stddev stdv sigma dispersion deviation dev standard desvio desviacion desv ecart "
-            "abweichung stdabw"
+            "abweichung stdabw sdev sig"
         ),
         "gust": (
             "max maximum gust gusts gst peak highest maxima maximo maximale massima rajada racha rafaga "
-            "rafale raffica boe boen spitze stoot wpgt gus raj poryw porywy puuska kast порыв"
+            "rafale raffica boe boen spitze stoot wpgt gus raj poryw porywy puuska kast порыв mx"
         ),
         "neutral": (
             "wind wnd mean avg ave average horizontal hor at of from component "
-            "vento viento vent vind mittel mittlere tuulen wiatru ruzgar ветра"
+            "vento viento vent vind mittel mittlere tuulen wiatru ruzgar ветра media medio promedio prom "
+            "moy moyenne mittelwert padrao estandar tipica value valor wert"
         ),
         "other": (
             "min minimum vertical vert z current wave swell sound rotor generator fan ship friction shear "
@@ -42,7 +44,7 @@ _WORDS = {
             "source spread variance var offset slope uncert unc qual qa qf q indicator attributes unit units "
             "type avail confidence minima minimo minimale lowest kvalitet qualitat qualite qualidade calidad "
             "indicateur rpm gearbox shaft relative setpoint temperature humidity voltage frequency num pts "
-            "apparent wpd water freq gain"
+            "apparent wpd water freq gain mn median rms skewness kurtosis"
         ),
     }.items()
     for word in words.split()
@@ -54,26 +56,37 @@ _IDEOGRAPHS = {
     "风向|風向|풍향": " wind direction ",
     "最大|极大|최대": " max ",
     "最小|品質|均質|垂直|플래그": " min ",
-    "标准差|偏差": " std ",
+    "标准偏?差|標準偏差|偏差": " std ",
+    "平均|평균|值": " mean ",
 }
+# What a letter or two may stand for, beside a height, in a table where no name says speed.
+_HINTS = dict.fromkeys(("v", "vv", "wg", "cup"), "speed") | dict.fromkeys(("d", "dv", "wr"), "direction")
 _ALSO_WORDS = ("gr", "grad")  # units only in brackets: elsewhere they may be a gradient
 _UNIT_OF_NAME = {"sknt": "knots", "sped": "mph"}
 # Words that names run together, as in 'windspeedstd'. Short ones would be found inside any word.
 _WORD = "|".join(
     sorted((word for word in _WORDS if len(word) > 2 or word in ("ws", "wd", "sd")), key=len)[::-1]
 )
-_BOOM = re.compile(r"([nsew]{1,2})(std|sd|max|min|avg|gust)")
+_BOOM = re.compile(r"([nsew]{1,2}|[ab])(std|sd|max|min|avg|gust)")
 _HEIGHT = re.compile(
-    r"(\d+(?:[.,]\d+)?)[ _-]?(met(?:er|re)s?(?![ _]per[ _]|s?/|s[ _]per[ _])|(?:ft|feet|foot)(?!/)"
+    # Where a name can have no point, 80.5 m is 80p5m or 80_5m.
+    r"((?<!ch)(?<!\d)[1-9]\d\d?[p_]\d(?=m)|\d+(?:[.,]\d+)?)(?: {0,5}|[_-])"
+    r"(met(?:er|re)s?(?![ _]per[ _]|s?/|s[ _]per[ _])|(?:ft|feet|foot|米|м(?![\u0430-я]))(?!/)|'(?!\w)"
     r"|km(?![a-z/]|[ _]?h)|m(?!in|ax|ean|ph|p/h|ps|/|[ _]?s-1))",
     re.IGNORECASE,
 )
-_SIDE = re.compile("[nsew]{1,2}|north|south|east|west|[ab]")
-_PERIOD = re.compile(r"(?<![a-z\d])\d+[ _-]?min(?:utes?)?(?![a-z])", re.IGNORECASE)
+_SIDE = "[nsew]{1,3}|north|south|east|west|[a-d]"
+# The words that are left of a name with a bare height: 'WS80', 'WS80A', 'ws_80_north', 'WS1_80', 'ws_h80'.
+_BARE_HEIGHT = re.compile(rf"(?:[h\d] )?0*([1-9]\d\d?)(?: (?:{_SIDE}|\d))?")
+_OF_MOUNTING = re.compile(
+    rf"{_SIDE}|\d+|boom|top|upper|lower|main|primary|secondary|backup|redundant|(?:un)?heated|cup|sonic"
+    "|ultrasonic|thies|nrg|vaisala|riso|windsensor|vector|scalar"
+)
+_PERIOD = re.compile(r"(?<![a-z\d])(?:0?[1235]|1[05]|[236]0)[ _-]?min(?:utes?)?(?![a-z])", re.IGNORECASE)
 # Beaufort is no unit that converts, and finding it here makes that an error.
 _GLUED_UNIT = re.compile(
-    r"(?:0[.,]0?1 ?)?(?:mph|mp/h|kmh|km[/.]h|kph|kmph|knots?|kts|m/s|bft|beaufort|(?-i:Kt)|(?<=\d)kt"
-    r"|(?<=speed)kt|(?-i:(?<=[a-z])Deg(?:rees?)?$))(?![a-z])",
+    r"(?:0[.,]0?1 ?)?(?:mph|mp/h|kmh|km[/.]h|kph|kmph|knots?|kts|m/s|bft|beaufort|(?-i:Kt)"
+    r"|(?:(?<=[\d.:|/])|(?<=speed))k[tn]|(?-i:(?<=[a-z])Deg(?:rees?)?$))(?![a-z])",
     re.IGNORECASE,
 )
 _TEMPERATURE_SCALE = re.compile(
@@ -115,6 +128,8 @@ class Sensor:
     """Whether a u or v also says speed, as 'wspd_u' does: without a partner it is an upper boom."""
     role_is_stated: bool = False
     """Whether an attribute gave the role, and not the name."""
+    guessed: bool = False
+    """Whether only its unit or a letter gave the role."""
 
 
 def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
@@ -147,25 +162,42 @@ def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
 
 
 def in_context(sensors: Sequence[Sensor]) -> list[Sensor]:
-    """The sensors of one table, where a u or v that says speed and has no partner is a speed."""
+    """The sensors of one table, each in view of the others.
+
+    A u or v that says speed and has no partner is a speed. 'WS_10_Min' beside 'WS_10_Max' is a minimum, and
+    no mean over ten minutes.
+    """
     components = {(s.role, s.height, s.family) for s in sensors if s.role in ("u", "v")}
-    return [
-        replace(s, role="speed", family=(*s.family, s.role), maybe_speed=False)
-        if s.maybe_speed and ("v" if s.role == "u" else "u", s.height, s.family) not in components
-        else s
-        for s in sensors
-    ]
+    names = {str(s.name).lower() for s in sensors}
+
+    def settled(s: Sensor) -> Sensor:
+        name = str(s.name).lower()
+        if (
+            "min" in name
+            and not s.role_is_stated
+            and names & {name.replace("min", w) for w in ("max", "avg")}
+        ):
+            return replace(s, role="other")
+        if s.maybe_speed and ("v" if s.role == "u" else "u", s.height, s.family) not in components:
+            return replace(s, role="speed", family=(*s.family, s.role), maybe_speed=False)
+        return s
+
+    return [settled(sensor) for sensor in sensors]
 
 
-def role_by_unit_alone(sensor: Sensor) -> str:
-    """The role that its unit suggests for a sensor whose name has no known word for or against the wind."""
+def guess(sensor: Sensor) -> Sensor:
+    """The sensor as its unit or a letter suggests, where its name has no known word for or against wind."""
+    if sensor.role not in ("other", "v") or sensor.role_is_stated:
+        return sensor
     text = _unit(_PERIOD.sub(" ", str(sensor.name)[:300]))[1]
-    meanings = {_WORDS.get(word) for word in _words(text)}
-    if _NOT_THE_WIND.search(text) or meanings & {"u", "v"}:
-        return "other"
-    if units.is_speed(sensor.unit) or units.is_angle(sensor.unit):
-        return _role(meanings | {"speed" if units.is_speed(sensor.unit) else "direction"})
-    return "other"
+    words = _words(_height(text)[1])
+    role = "speed" if units.is_speed(sensor.unit) else "direction" if units.is_angle(sensor.unit) else None
+    if sensor.unit is None and sensor.height is not None:
+        role = next((_HINTS[word] for word in words if word in _HINTS), None)
+    meanings = {_WORDS.get(word) for word in words if word != "v"}
+    if role is None or _NOT_THE_WIND.search(text) or meanings & {"u", "v"}:
+        return sensor
+    return replace(sensor, role=_role(meanings | {role}), guessed=True)
 
 
 def height_in_metres(height: Any, unit: Any = None) -> float | None:
@@ -190,8 +222,10 @@ def _parse(name: str) -> Sensor:
     meanings = {_WORDS.get(word) for word in words}
     family = [word for word in words if word not in _WORDS]
     role = _role(meanings)
-    if height is None and len(family) == 1 and family[0].isdecimal() and 10 <= int(family[0]) < 1000:
-        height = float(family.pop())
+    bare = _BARE_HEIGHT.fullmatch(" ".join(family))
+    if height is None and bare and (len(family) == 1 or role not in ("u", "v")):
+        height = float(bare[1])
+        family = [word for word in family if word.lstrip("0") not in (bare[1], "h")]
         if role in ("u", "v") and height > _HIGHEST_COMPONENT:
             role = "other"
     one_letter = role in words and "component" not in words
@@ -232,19 +266,21 @@ def _role(meanings: set[str | None]) -> str:
 def _unit(name: str) -> tuple[str | None, str]:
     """The unit in a name, and the name without it. Unknown text in brackets is a unit, if no other is."""
     for bracket in reversed(list(_BRACKETS.finditer(name))):
-        inside, words = bracket[1].strip(), _words(bracket[1])
-        plain = all(word in _WORDS or word.isdigit() or _SIDE.fullmatch(word) for word in words)
+        inside = bracket[1].strip()
         rest = name[: bracket.start()] + name[bracket.end() :]
         if units.is_spelling(inside):
             return inside, rest
-        if inside and not (_HEIGHT.search(inside) or (words and plain)):
+        unit, beside = _unit(f" {inside}")
+        if unit and _says_no_unit(beside.strip(" ,")) and not re.search(r"\d", beside):
+            return unit, f"{name[: bracket.start()]} {beside} {name[bracket.end() :]}"
+        if inside and not (_HEIGHT.search(inside) or _says_no_unit(inside)):
             # 'Speed, mph (serial 12)' is in mph, but what 'Speed mph (x10)' is in takes a reader.
             unit, bare = _unit(rest) if re.search(r"[^\W\d]{3}.*[:#]|S/N", inside) else (None, rest)
             return (unit, bare) if unit and units.is_spelling(unit) else (inside, rest)
     if scale := _TEMPERATURE_SCALE.fullmatch(name):
         return scale[2], scale[1]
     # In 'speed_80_m_S' the m belongs to the height, and S is a boom.
-    cuts = [cut.start() for cut in re.finditer(r"[ _,](?!(?<=\d.)m[ _]?s$)|$", name, re.IGNORECASE)]
+    cuts = [cut.start() for cut in re.finditer(r"[ _,:|](?!(?<=\d.)m[ _]?s$)|$", name, re.IGNORECASE)]
     for i, start in enumerate(cuts):
         for stop in cuts[i + 6 : i : -1]:
             if units.is_spelling(unit := name[start + 1 : stop]) and unit.lower() not in _ALSO_WORDS:
@@ -254,13 +290,19 @@ def _unit(name: str) -> tuple[str | None, str]:
     return None, name
 
 
+def _says_no_unit(text: str) -> bool:
+    """Whether text has words, and all of them name a statistic or tell sensors apart."""
+    words = _words(text)
+    return bool(words) and all(word in _WORDS or _OF_MOUNTING.fullmatch(word) for word in words)
+
+
 def _height(text: str, *, kilometres: bool = False) -> tuple[float | None, str]:
     """The height in a name, in metres, and the name without it.
 
     In a name, 3 km is a model's resolution, so kilometres count only below one, or if asked for.
     """
     for match in _HEIGHT.finditer(text):
-        metres = float(match[1].replace(",", ".")) * (units.metres_per(match[2]) or 1)
+        metres = float(re.sub(r"\D", ".", match[1])) * (units.metres_per(match[2]) or 1)
         if kilometres or match[2].lower() != "km" or metres < 1000:
             return metres, f"{text[: match.start()]} {text[match.end() :]}"
     return None, text
@@ -273,7 +315,7 @@ def _words(text: str) -> list[str]:
             text = re.sub(pattern, word, text)
         text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     words = []
-    for run in re.findall(r"[^\W\d_]+|\d+", text):
+    for run in re.findall(r"[^\W\d_]+|\d+", re.sub("(?i)(?<=ecart)[ _-]?type", "", text)):
         whole = run.lower()
         if whole in _WORDS:
             words.append(whole)
