@@ -10,6 +10,7 @@ import pytest
 
 import xmcp
 from xmcp import McpError, McpWarning
+from xmcp.mast.layout import read_instruments
 
 TIME = pd.date_range("2024-01-01", periods=576, freq="10min", name="time")
 CHANGE = "2024-01-03T00:00:00"
@@ -240,3 +241,32 @@ def test_the_demo_mast_has_its_true_heights(data):
     assert [mast.attrs["booms"][name] for name in cups] == [360, 180] * 3
     assert "'Spd40mS' with slope 0.0459 and offset 0.2554" in mast.attrs["history"]
     assert mast.Spd80mN.mean() == pytest.approx(9.5648, abs=1e-4)
+
+
+def test_a_clock_that_is_set_back_shows_an_hour_twice(station):
+    first = {**station["logger_main_config"][0], "offset_from_utc_hrs": 1}
+    station["logger_main_config"] = [first, {**first, "offset_from_utc_hrs": 0, "date_from": CHANGE}]
+    frame = read(station, TABLE.set_axis(TIME.where(LATER, TIME + pd.Timedelta("1h"))))
+    assert list(frame.index) == list(TIME.tz_localize("UTC"))
+
+
+def test_loggers_side_by_side_on_different_clocks_are_told(station):
+    first = station["logger_main_config"][0]
+    station["logger_main_config"] = [{**first, "offset_from_utc_hrs": hours} for hours in (0, 1)]
+    with pytest.warns(McpWarning, match="start together but differ in their offset"):
+        read(station)
+    assert read(station, tz="UTC").index[0] == TIME[0].tz_localize("UTC")
+
+
+def test_letter_case_heating_and_the_kind_of_station(station):
+    station["measurement_point"][0]["sensor"] = [{"is_heated": True}]
+    for each in station["measurement_point"]:
+        each["mounting_arrangement"] = None
+    del station["measurement_point"][1]["logger_measurement_config"][0]["measurement_units_id"]
+    frame = read(station | {"measurement_station_type_id": "lidar"}, TABLE.rename(columns=str.lower))
+    mast = read_instruments(frame)[0]
+    assert [(cup.name, cup.height, cup.heated) for cup in mast.cups] == [
+        ("ch2", 60, False),
+        ("ch1", 90, True),
+    ]
+    assert mast.remote

@@ -1,7 +1,7 @@
 """Cups against each other: one that drifts over weeks, and one that drags for hours."""
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, pairwise, permutations
 
 import numpy as np
 
@@ -19,7 +19,12 @@ _DRIFT_ACROSS_LEVELS = 0.06
 _SLOWS_MORE_OFTEN = 5  # the odds that a drift is a cup that slows, as worn bearings make it
 _SURE = 9  # the odds beyond which one twin is blamed without a warning
 _DRAG, _DRAG_MARGIN = 0.1, 0.4  # a share, and m/s
+_SLIP, _SLIP_MARGIN = 0.2, 0.6  # the same for a single sample
 _DRAG_ACROSS_LEVELS = 0.2
+_EXPONENTS, _BEYOND_SHEAR = (
+    (-0.3, 0.9),
+    0.1,
+)  # no site's mean shear is beyond these, give or take a cup's error
 _NEIGHBOURING = 2.5  # the largest ratio of heights at which one level says much of another
 
 
@@ -65,14 +70,19 @@ def remove_drift(record: Record, level: Level, ratios: Ratios, bins: Array) -> b
             if abs(usual) > _CLEARLY_APART and max(offsets[twin.name], 2 * error) < abs(usual) / 4:
                 detail = f"{100 * np.expm1(abs(usual)):.0f} % from {twin.name} throughout"
                 record.remove(faulty, np.ones(len(bins), bool), Cause.DISAGREES, detail)
+                record.doubt(
+                    faulty,
+                    faulty,
+                    f"{faulty.name!r} is left out, as it reads {detail}. Check the slope, unit and height "
+                    "of both, and that both are mean speeds; drop the column of the wrong one.",
+                )
                 removed = True
             else:
                 record.doubt(
                     one,
                     other,
                     f"{one.name!r} and {other.name!r} differ by {np.expm1(abs(usual)):.0%} throughout, and "
-                    "their mean is taken. Check their slopes, units and heights, or leave one out with "
-                    "exclude=.",
+                    "their mean is taken. Check their slopes, units and heights, or drop the column of one.",
                 )
     return removed
 
@@ -149,26 +159,49 @@ def remove_lone_drift(record: Record, level: Level, bins: Array) -> None:
 
 
 def remove_drag_against_twins(record: Record, level: Level, ratios: Ratios, bins: Array) -> None:
-    """Take out half hours or more in which a cup is far under its twin, or far over all the others."""
-    near = record.mast.levels_near(level, _NEIGHBOURING)[:1]
+    """Take out a cup where it is well under its twin for half an hour, or far under it in one sample.
+
+    Where it is the twin that has left what the rest of the mast shows, that goes instead.
+    """
     faults = []
-    for cup in level.cups:
-        for twin in level.cups:
-            if twin is cup:
-                continue
-            ratio, speed, other = ratios[cup.name, twin.name], record.good[cup.name], record.good[twin.name]
-            least = ratio.lowest(bins, _DRAG, 5)
-            low = _for_half_an_hour(record, speed < least * other - _DRAG_MARGIN)
-            racing = np.zeros(len(low), bool)
-            if near and low.any():
-                expected = record.fastest(near[0]) * (level.height / near[0].height) ** (1 / 7)
-                racing = (other > 1.4 * expected + 1) & (np.abs(speed - expected) < 0.2 * expected)
-            faults += [
-                (cup, low & ~racing, f"far below {twin.name}"),
-                (twin, low & racing, "far above the rest"),
-            ]
+    for cup, twin in permutations(level.cups, 2):
+        ratio, speed, other = ratios[cup.name, twin.name], record.good[cup.name], record.good[twin.name]
+        low = for_half_an_hour(record, speed < ratio.lowest(bins, _DRAG, 5) * other - _DRAG_MARGIN)
+        low |= speed < ratio.lowest(bins, _SLIP, 8) * other - _SLIP_MARGIN
+        if len(rows := np.flatnonzero(low)):
+            expected, racing = _expected(record, level, rows), np.zeros(len(low), bool)
+            excess = other[rows] - expected
+            racing[rows] = (excess > 0.15 * expected + 0.5) & (np.abs(speed[rows] - expected) < excess)
+            faults += [(cup, low & ~racing, f"far below {twin.name}"), (twin, racing, "far above the rest")]
     for cup, samples, detail in faults:
         record.remove(cup, samples, Cause.DISAGREES, detail)
+
+
+def _expected(record: Record, level: Level, rows: Array) -> Array:
+    """A level's speed in these rows by the next level, or on a mast of one level by the steps beside them."""
+    own = record.fastest(level)
+    for near in record.mast.levels_near(level, _NEIGHBOURING)[:1]:
+        return np.asarray(record.fastest(near)[rows] * np.exp(_usual_log_ratio(own, record.fastest(near))))
+    return np.asarray((own.take(rows - 1, mode="clip") + own.take(rows + 1, mode="clip")) / 2)
+
+
+def _usual_log_ratio(top: Array, bottom: Array) -> float:
+    windy = np.flatnonzero(np.minimum(top, bottom) > WINDY)[::7]
+    return median(np.log(top[windy] / bottom[windy]))
+
+
+def doubt_levels(record: Record) -> None:
+    """Note neighbouring levels that differ throughout by more than any shear does."""
+    for low, high in pairwise(record.mast.levels):
+        gain = _usual_log_ratio(record.fastest(high), record.fastest(low))
+        least, most = np.multiply(_EXPONENTS, np.log(high.height / low.height))
+        if gain < least - _BEYOND_SHEAR or gain > most + _BEYOND_SHEAR:
+            record.doubt(
+                low.cups[0],
+                high.cups[0],
+                f"the wind at {high.height:g} m is {_in_words(gain)} that at {low.height:g} m throughout, "
+                "which shear hardly explains. Check the units and heights of their cups with .mcp.sensors().",
+            )
 
 
 def remove_drag_against_levels(record: Record) -> None:
@@ -181,7 +214,7 @@ def remove_drag_against_levels(record: Record) -> None:
             speed = fastest[other.height]
             bound = 0.6 * speed * min(level.height / other.height, 1) - _DRAG_MARGIN
             least = np.fmin(least, np.where(speed <= WINDY, 0, bound))
-        low = _for_half_an_hour(record, fastest[level.height] < least)
+        low = for_half_an_hour(record, fastest[level.height] < least)
         for cup in level.cups:
             record.remove(cup, low, Cause.DISAGREES, "far below the other levels")
 
@@ -190,5 +223,6 @@ def _in_words(log_ratio: float) -> str:
     return f"{100 * abs(np.expm1(log_ratio)):.1f} % {'above' if log_ratio > 0 else 'below'}"
 
 
-def _for_half_an_hour(record: Record, holds: Array) -> Array:
+def for_half_an_hour(record: Record, holds: Array) -> Array:
+    """Where something holds for so long, and in two rows at least."""
     return lasting(holds, record.stamps, record.step, record.rows(HOUR // 2, 2))

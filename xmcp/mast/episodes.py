@@ -79,11 +79,11 @@ def median(values: Array, default: float = np.nan) -> float:
     return float(finite[(len(finite) - 1) // 2] + finite[len(finite) // 2]) / 2
 
 
-def running_median(values: Array, window: int, *, circular: bool = False) -> Array:
+def running_median(values: Array, window: int) -> Array:
     """The median of the `window` finite values round each finite one. `window` is odd."""
     smooth, known = np.full(len(values), np.nan), np.isfinite(values)
     if known.any():
-        padded = np.pad(values[known], window // 2, "wrap" if circular else "reflect")
+        padded = np.pad(values[known], window // 2, "reflect")
         smooth[known] = np.median(np.lib.stride_tricks.sliding_window_view(padded, window), axis=1)
     return smooth
 
@@ -100,15 +100,16 @@ def departures(daily: Array, limit: float, tolerance: float, window: int) -> tup
     """The usual level of a daily difference, and the stretches that lie over `limit` away from it.
 
     The usual level is that of the first month, when the sensors were new. If that is more than `tolerance`
-    from zero, and a later level is not, it is the later one. A stretch lasts at least `window` days with
-    data, and reaches out to where the departure is under half the limit.
+    from zero, and a later level or that of the first `window` days is not, it is that one. A stretch lasts at
+    least `window` days with data, and reaches out to where the departure is under half the limit.
     """
     days = np.flatnonzero(np.isfinite(daily))
     if len(days) < 2 * window:
         return median(daily, 0), []
     smooth = running_median(daily[days], window)
     usual = median(smooth[: np.clip(len(days) // 4, window, 30)])
-    if abs(usual) > tolerance and (near := np.abs(smooth) <= tolerance).sum() >= 2 * window:
+    near = np.abs(smooth) <= tolerance
+    if abs(usual) > tolerance and (near.sum() >= 2 * window or near[:window].all()):
         usual = median(smooth[near])
     stretches = []
     for sign in (1, -1):

@@ -1,6 +1,5 @@
 """Ice: a sensor that stops or drags in the cold, which makes every unheated sensor suspect."""
 
-import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,33 +7,30 @@ import numpy as np
 from xmcp.core import circle
 from xmcp.core.arrays import Array, divide
 from xmcp.mast.episodes import Episodes, between, lasting, median
-from xmcp.mast.stuck import jittering_direction
+from xmcp.mast.stuck import TURNS_A_VANE, jittering_direction
 from xmcp.series import quantities
 from xmcp.series.time.steps import DAY, HOUR
 
 COLD = 2.0  # °C: the thermometer is often far below the cups, and wet snow sticks above zero
 _BEFORE, _AFTER = 2 * HOUR, 3 * HOUR  # ice slows a cup before it stops one, and after it lets go
 _UNTHAWED = 12 * HOUR  # and so long after, while the frost holds
-_TURNS_A_VANE = 2.0  # m/s
 _STILL_DEVIATION, _STILL_MOVE = 0.3, 0.5  # degrees
 _BANDS = ((2, 18, 3 * HOUR), (5, 24, 8 * HOUR))  # degrees, samples and time, for a frozen vane that jitters
-_HEATED = re.compile(r"(?<!un)(?<!non)(?<!non[ _-])(?:heat|beheizt)|sonic|ice[ _-]?free", re.IGNORECASE)
-
-
-def is_heated(name: str) -> bool:
-    """Whether a sensor's name says that it is heated or has no moving parts."""
-    return bool(_HEATED.search(name))
+_DEAD = -25.0  # °C: a broken thermometer stays at the foot of its range, which is below this
 
 
 def in_celsius(temperature: Array, unit: str | None, name: str) -> Array:
-    """A thermometer's values in °C, with NaN for a logger's code for a hole."""
+    """A thermometer's values in °C, with NaN for a logger's code for a hole, and where it is broken."""
     celsius = quantities.to_si(temperature, "temperature", unit, name) - 273.15
-    return np.where((celsius > -70) & (celsius < 70), celsius, np.nan)
+    floor = np.fmin.reduce(celsius)
+    at_floor = celsius < floor + 0.5
+    dead = at_floor & (floor < _DEAD and at_floor.sum() > (celsius < floor + 10).sum() / 2)
+    return np.where((celsius > -70) & (celsius < 70) & ~dead, celsius, np.nan)
 
 
 def still_by_deviation(deviation: Array, speed: Array, stamps: Array, step: int) -> Array:
     """Where a vane has hardly moved within each step, for an hour of wind that should move it."""
-    windy = speed > _TURNS_A_VANE
+    windy = speed > TURNS_A_VANE
     # A logger that does not take the deviation writes zero throughout.
     if not np.count_nonzero(deviation[windy] > 1) > 0.1 * windy.sum():
         return np.zeros(len(speed), bool)
@@ -44,7 +40,7 @@ def still_by_deviation(deviation: Array, speed: Array, stamps: Array, step: int)
 def still_between_steps(direction: Array, speed: Array, stamps: Array, step: int) -> Array:
     """Where a vane has hardly moved from step to step, for far longer than this record does by chance."""
     moves = np.abs(circle.difference(direction, np.roll(direction, 1)))
-    windy = speed > _TURNS_A_VANE
+    windy = speed > TURNS_A_VANE
     usual = moves[windy & np.isfinite(moves)]
     chance = max(int((usual <= _STILL_MOVE).sum()), 1) / max(len(usual), 1)
     still = jittering_direction(

@@ -14,7 +14,7 @@ from xmcp.mast.quality import Checks, check_speed
 from xmcp.mast.ratios import BINS
 from xmcp.mast.record import Cause, Record
 from xmcp.mast.shadow import Shadow, Shadows, doubt_stated_booms, find_shadow, remove_shadows, twin_ratios
-from xmcp.mast.stuck import StuckLimits, jittering_direction, stuck_direction
+from xmcp.mast.stuck import TURNS_A_VANE, StuckLimits, jittering_direction, stuck_direction
 from xmcp.mast.vanes import check_vanes
 from xmcp.series.time.steps import DAY
 
@@ -56,6 +56,8 @@ class Inspector:
             name: np.where(self.excluded[name], np.nan, values) if name in self.excluded else values
             for name, values in record.logged.items()
         }
+        if "stuck" in self.checks.names:
+            _remove_outages(record)
         self._check_cups_alone(record)
         self._check_vanes_alone(record)
         checks = () if self.mast.modelled else self.checks.names
@@ -69,6 +71,8 @@ class Inspector:
         if "compare" in checks:
             for level, own in zip(self.mast.levels, bins, strict=True):
                 cups.remove_lone_drift(record, level, own)
+            if not self.mast.remote:
+                cups.doubt_levels(record)
         if "shadow" in checks:
             return _with_shadows(record)
         free = {cup.name: Shadow(np.zeros(len(BINS))) for cup in self.mast.cups}
@@ -84,9 +88,12 @@ class Inspector:
             rows = np.flatnonzero(flags["spike"])
             others = [values for name, values in speeds.items() if name != cup.name]
             flags["spike"][rows[_seen_by_others(rows, speeds[cup.name], others)]] = False
-            if self.mast.remote and cup.gust:
-                # One stray echo among hundreds makes a lidar's maximum, and leaves its mean as it is.
-                stray = flags["implausible_gust"][:, 0]
+            # One stray echo among hundreds makes a lidar's maximum, and leaves its mean as it is. A maximum
+            # that is mostly impossible was not logged, or is something else.
+            stray = flags["implausible_gust"][:, 0]
+            if cup.gust and (
+                self.mast.remote or 2 * stray.sum() > np.isfinite(record.logged[cup.gust]).sum()
+            ):
                 record.logged[cup.gust] = np.where(stray, np.nan, record.logged[cup.gust])
                 stray[:] = False
             for name, cause in _ALONE.items():
@@ -104,6 +111,19 @@ class Inspector:
             if vane.std:
                 stuck |= ice.still_by_deviation(record.logged[vane.std], speed, self.stamps, self.step)
             record.remove(vane, stuck, Cause.STUCK)
+
+
+def _remove_outages(record: Record) -> None:
+    """Take out rows that a logger has filled with 0 for every cup and vane, next to wind."""
+    sensors = (*record.mast.cups, *record.mast.vanes)
+    zero = np.logical_and.reduce([~(np.abs(record.logged[each.name]) > 0) for each in sensors])
+    if record.mast.vanes and len(record.mast.cups) > 1 and zero.any():
+        episodes = Episodes.from_mask(zero, record.stamps, 1.5 * record.step)
+        speed = record.speed_near(record.mast.levels[-1].height)
+        sides = np.fmax(*(speed.take(rows, mode="clip") for rows in (episodes.first - 1, episodes.last + 1)))
+        outage = episodes.where(sides > TURNS_A_VANE).mask(len(zero))
+        for sensor in sensors:
+            record.remove(sensor, outage, Cause.STUCK, "0 on every sensor")
 
 
 def _seen_by_others(rows: Array, speed: Array, others: list[Array]) -> Array:
@@ -160,7 +180,7 @@ def _remove_ice(record: Record) -> None:
     frozen = {}
     for sensor in (*mast.cups, *mast.vanes):
         causes, values = record.causes[sensor.name], record.good[sensor.name]
-        signs = [(causes == Cause.STUCK) | (causes == Cause.DISAGREES)]
+        signs = [causes == Cause.STUCK, cups.for_half_an_hour(record, causes == Cause.DISAGREES)]
         if sensor in mast.vanes:
             signs.append(ice.still_between_steps(values, record.speed_near(sensor.height), *times))
         else:
@@ -174,9 +194,7 @@ def _remove_ice(record: Record) -> None:
     for sensor, own in frozen.items():
         causes = record.causes[sensor.name]
         causes[own & np.isin(causes, (Cause.STUCK, Cause.DISAGREES, Cause.DRIFTED))] = Cause.ICED
-        record.remove(
-            sensor, ice.icing(own, celsius, *times) if ice.is_heated(sensor.name) else suspect, Cause.ICED
-        )
+        record.remove(sensor, ice.icing(own, celsius, *times) if sensor.heated else suspect, Cause.ICED)
 
 
 def _with_shadows(record: Record) -> Inspection:

@@ -43,7 +43,7 @@ def join_levels(inspection: Inspection, levels: Sequence[Level]) -> list[dict[st
             {
                 "wind_speed": _mean(speeds),
                 "wind_direction": direction,
-                "wind_speed_std": _mean([_beside(record, cup, cup.std) for cup in level.cups]),
+                "wind_speed_std": _mean([_deviation(record, cup) for cup in level.cups]),
                 "wind_speed_of_gust": _mean([_beside(record, cup, cup.gust) for cup in level.cups]),
                 "speed_sensor": np.where(bits, bits + offset, 0).astype(np.int32),
                 "direction_sensor": vanes,
@@ -73,6 +73,12 @@ def _beside(record: Record, cup: Instrument, statistic: str | None) -> Array:
     """A cup's standard deviation or gust while it is good. Those of a wake cannot be corrected."""
     values = np.nan if statistic is None else record.logged[statistic]
     return np.where(record.causes[cup.name] == Cause.GOOD, values, np.nan)
+
+
+def _deviation(record: Record, cup: Instrument) -> Array:
+    """A cup's standard deviation, without what no wind gives: none at all, or more than the mean."""
+    std, speed = _beside(record, cup, cup.std), record.good[cup.name]
+    return np.where((speed > WINDY) & ((std <= 0) | (std > speed)), np.nan, std)
 
 
 def _mean(arrays: Sequence[Array]) -> Array:

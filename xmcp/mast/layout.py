@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Lazy
@@ -24,7 +25,10 @@ _COMPASS = {point: 22.5 * i for i, point in enumerate(_POINTS.split())}
 _COMPASS |= {"north": 0.0, "east": 90.0, "south": 180.0, "west": 270.0}
 _DEVIATION = re.compile(r"st(?:andar)?d[ ._]*dev(?:iation)?|stdv?|sd(?!ir)|sigma|dispersion", re.IGNORECASE)
 _FILLER = re.compile(r"average|avg|mean|[\W_]", re.IGNORECASE)
-_REMOTE = re.compile(r"^read_mast: .* as [^';]*(lidar|sodar|windcube|zephir)", re.IGNORECASE | re.MULTILINE)
+_REMOTE = re.compile(
+    r"^read_mast: .* as [^';]*(lidar|sodar|windcube|zephir|aq500)", re.IGNORECASE | re.MULTILINE
+)
+_HEATED = re.compile(r"(?<!un)(?<!non)(?<!non[ _-])(?:heat|beheizt)|sonic|ice[ _-]?free", re.IGNORECASE)
 _ONE_LEVEL = (2.5, 0.05)  # cups at most so many metres apart, and this share of their height, are one level
 
 
@@ -42,6 +46,15 @@ class Column:
     def height(self) -> float:
         """In metres; NaN where it is not known."""
         return np.nan if self.sensor.height is None else self.sensor.height
+
+    @property
+    def heated(self) -> bool:
+        """Whether its description or its name says that it is heated or has no moving parts."""
+        return bool(self.attrs.get("heated") or _HEATED.search(self.name))
+
+    def instrument(self, std: str | None, gust: str | None = None) -> "Instrument":
+        """It as a cup or vane, with the names of its other statistics."""
+        return Instrument(self.name, self.height, *self.boom, std, gust, self.heated)
 
     @property
     def boom(self) -> tuple[float, bool]:
@@ -64,6 +77,7 @@ class Instrument:
     boom_stated: bool = False
     std: str | None = None
     gust: str | None = None
+    heated: bool = False
 
 
 @dataclass(frozen=True)
@@ -109,6 +123,16 @@ class Mast:
         """The other levels from the nearest on, whose heights are within a factor of `most`."""
         others = [(abs(np.log(other.height / level.height)), other) for other in self.levels]
         return [other for far, other in sorted(others, key=lambda pair: pair[0]) if 0 < far <= np.log(most)]
+
+
+def by_height(given: Container) -> Container:
+    """A long table, with a row for each time and `height`, indexed by both. Anything else stays as it is."""
+    if not isinstance(given, pd.DataFrame) or not isinstance(given.index, pd.DatetimeIndex):
+        return given
+    column = next((name for name in given.columns if str(name).lower() == "height"), None)
+    if column is None or given.index.is_unique or given[column].nunique() < 2:
+        return given
+    return given.set_index(column, append=True)
 
 
 def height_levels(sensor_table: SensorTable) -> tuple[Hashable | None, list[float]]:
@@ -197,6 +221,7 @@ def read_instruments(
     `speeds` names columns that are anemometers whatever they are called. With `placed`, several
     anemometers of which none has a height are refused.
     """
+    given = by_height(given)
     columns = [
         replace(column, sensor=replace(column.sensor, role="speed", guessed=False))
         if column.sensor.name in speeds
@@ -232,11 +257,11 @@ def read_instruments(
         if lead.name not in pieces:
             extras = {key: f"{lead.name}: {key}" for key in ("std", "gust") if _VARIABLES[key] in wind.data}
             pieces |= {name: (wind, _VARIABLES[key]) for key, name in {"speed": lead.name, **extras}.items()}
-            cups.append(Instrument(lead.name, lead.height, *lead.boom, extras.get("std"), extras.get("gust")))
+            cups.append(lead.instrument(extras.get("std"), extras.get("gust")))
         if "wind_direction" in wind.data:
             source = vane or replace(lead, name=f"direction of {lead.name}")
             pieces[source.name] = wind, "wind_direction"
-            directions.append(Instrument(source.name, source.height, *source.boom, std.name if std else None))
+            directions.append(source.instrument(std.name if std else None))
 
     _pass_on(told)
     own_vane = [any(vane.height == cup.height for vane in directions) for cup in cups]

@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 
 from xmcp.core.errors import McpError, listing
-from xmcp.mast.layout import height_levels, read_instruments
+from xmcp.mast.layout import by_height, height_levels, read_instruments
 from xmcp.mast.profile import Profile, RawMast
 from xmcp.mast.quality import MAST_CHECKS, Checks
 from xmcp.series import choose_sensors
@@ -34,10 +35,15 @@ class Levels:
         cls, given: Container, speeds: Sequence[Hashable] | None, sensor: Hashable | None = None
     ) -> Self:
         """All heights, or those of the columns `speeds`. `sensor` is the cup of the series to be scaled."""
-        columns = table(given)
+        columns = table(given := by_height(given))
         names = [speeds] if isinstance(speeds, str) else list(() if speeds is None else speeds)
         named = [{"speed": choose_sensors.find(columns.sensors, name)} for name in names]
         dim, heights = height_levels(columns)
+        found = choose_sensors.speeds(choose_sensors.understood(columns.sensors))
+        booms = [c for c in found if dim and "speed" in c and dim in columns.source[c["speed"].name].dims]
+        if not named and _is_raw_mast(columns, booms):
+            profile = Profile.from_raw(RawMast(*read_instruments(given), Checks(MAST_CHECKS)))
+            return cls(given, tuple(level.height for level in profile.levels), profile=profile)
         if dim:
             heights, own = sorted(heights), choose_sensors.arguments(named[0]) if named else {}
             return cls(given, tuple(heights), [{"height": height, **own} for height in heights])
@@ -46,7 +52,6 @@ class Levels:
                 f"the height of {listing(unplaced)} is not known. State it in the data's attributes: "
                 f"data.attrs['heights'] = {{{unplaced[0]!r}: 80}}, or a Dataset variable's attrs['height']."
             )
-        found = choose_sensors.speeds(choose_sensors.understood(columns.sensors))
         choices = named or [choice for choice in found if choose_sensors.height_of(choice)]
         if not _is_raw_mast(columns, choices):
             at = _one_at_each_height(columns, choices, sensor)
@@ -54,8 +59,8 @@ class Levels:
         raw = RawMast(*read_instruments(given, names), Checks(MAST_CHECKS))
         profile = Profile.from_raw(raw, [str(name) for name in names] or None)
         # Where twins differ and neither is to blame, the series' own boom at least agrees with the series.
-        cups = {cup.name for cup in raw.mast.cups}
-        if not names and any(cups.issuperset(doubt.sensors) for doubt in profile.doubts):
+        twins = {(a.name, b.name) for level in raw.mast.levels for a, b in combinations(level.cups, 2)}
+        if not names and any(doubt.sensors in twins for doubt in profile.doubts):
             own_boom = _on_boom_of(columns, choices, sensor)
             if len({choose_sensors.height_of(choice) for choice in own_boom}) > 1:
                 profile = Profile.from_raw(raw, [str(choice["speed"].name) for choice in own_boom])
@@ -80,9 +85,8 @@ class Levels:
 
 def _is_raw_mast(columns: SensorTable, choices: Sequence[Choice]) -> bool:
     """Whether these are several anemometers at one place or a list of places, and not a model's grid."""
-    if len(choices) < 2 or not all("speed" in choice for choice in choices):
-        return False
-    return all(columns.source[choice["speed"].name].ndim <= 2 for choice in choices)
+    cups = [choice["speed"].name for choice in choices if "speed" in choice]
+    return len(cups) > 1 and all(columns.source[name].ndim <= 2 for name in cups)
 
 
 def _on_boom_of(columns: SensorTable, choices: Sequence[Choice], sensor: Hashable | None) -> list[Choice]:

@@ -13,6 +13,7 @@ import xarray as xr
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import as_history, holding_warnings, listing, warn
 from xmcp.mast.exclusions import Exclusions
+from xmcp.mast.ice import in_celsius
 from xmcp.mast.inspection import Inspection, Inspector
 from xmcp.mast.join import cup_sets, join_levels
 from xmcp.mast.layout import Level, Mast
@@ -58,7 +59,7 @@ class RawMast:
 
     def warn_of_limits(self) -> None:
         """Say which checks this mast's instruments do not allow."""
-        mast, limits = self.mast, {}
+        mast, data, limits = self.mast, self.wind.data, {}
         if mast.unplaced:
             warn(
                 f"left out, as no height is known: {listing(mast.unplaced)}. State it in the data's "
@@ -69,13 +70,16 @@ class RawMast:
         paired = len(mast.cups) > len(mast.levels)
         if len(mast.cups) == 1:
             limits["compare"] = "with one anemometer, a cup that drags or drifts is not found"
-        if not self._any_works(vane.name for vane in mast.vanes):
+        if not self._any_works(data[vane.name] for vane in mast.vanes):
             limits["shadow"] = "with no vane for most of the time, the sectors of shadow are not known"
         elif not paired and not all(cup.boom_stated for cup in mast.cups):
             limits["shadow"] = "with no pair of cups, a shadow is found only where another height has none"
         elif paired and np.ptp(self.wind.axis.span) < WEEK * DAY:
             limits["shadow"] = "in less than a week, shadows are not reliably found"
-        if not self._any_works(name for name, _ in mast.thermometers):
+        if not self._any_works(
+            data[name] if self.wind.lazy else in_celsius(data[name].ravel(), unit, name)
+            for name, unit in mast.thermometers
+        ):
             limits["ice"] = "with no thermometer for most of the time, ice is not told from other faults"
         if limits := {check: text for check, text in limits.items() if check in self.checks.names}:
             rest = [name for name in self.checks.names if name not in limits]
@@ -84,13 +88,13 @@ class RawMast:
                 f"in exclude=, or accept this with checks={rest}."
             )
 
-    def _any_works(self, names: Iterable[str]) -> bool:
+    def _any_works(self, arrays: Iterable[Lazy]) -> bool:
         """Whether one of these has values for half the time that a cup has. Lazy values are not looked at."""
         data = self.wind.data
         if self.wind.lazy:
-            return bool(list(names))
+            return bool(list(arrays))
         logging = max(np.isfinite(data[cup.name]).sum() for cup in self.mast.cups)
-        return any(2 * np.isfinite(data[name]).sum() >= logging for name in names)
+        return any(2 * np.isfinite(values).sum() >= logging for values in arrays)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ _BANDS = ((4, 48, 8), (8, 48, 24), (15, 72, 72))
 _JITTER = 0.75  # the least size of the moves from step to step, against those over a third of the time
 
 _CALM_SPEED = 1.0  # m/s: a cup at rest reads its calibration's offset, which is below this
-_TURNS_A_VANE = 2.0  # m/s
+TURNS_A_VANE = 2.0  # m/s
 _SUDDEN = 5.0  # m/s: no calm begins or ends at such a wind
 _NEIGHBOURS = 36  # rows on each side of a run that show the resolution
 _HOLE = 6  # missing rows that a run may bridge
@@ -87,7 +87,7 @@ def stuck_speed(speed: Array, limits: StuckLimits) -> Array:
 def stuck_direction(direction: Array, speed: Array, limits: StuckLimits) -> Array:
     """Where one vane's series is stuck. Time in winds too light to turn it does not count."""
     longest = max(limits.direction)
-    first, last, count = _runs(direction, ~(speed < _TURNS_A_VANE), min(limits.direction), longest)
+    first, last, count = _runs(direction, ~(speed < TURNS_A_VANE), min(limits.direction), longest)
     if not len(first):
         return np.zeros(len(direction), bool)
     needed = np.array(limits.direction)[_table_row(*_neighbours(direction, first, last), _DIRECTION)]
@@ -123,7 +123,7 @@ def _rows_near_narrow_blocks(direction: Array, band: float, length: int) -> Arra
 def _jitters_from(direction: Array, speed: Array, band: float, rows: int) -> Array:
     """Whether each stretch of `rows` is noise within the band, by its first row."""
     narrow = np.fmin(*(_range_within(v, rows) for v in (direction, circle.wrap(direction + 180)))) <= band
-    windy = _sum_within(np.isfinite(direction) & ~(speed < _TURNS_A_VANE), rows) > rows / 2
+    windy = _sum_within(np.isfinite(direction) & ~(speed < TURNS_A_VANE), rows) > rows / 2
     lag = rows // 3
     near, far = (np.abs(circle.difference(direction[n:], direction[:-n])) for n in (1, lag))
     # A coarse record flips between two values now and then; noise moves all the time.

@@ -11,7 +11,7 @@ import xarray as xr
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import warn
 from xmcp.mast.episodes import Episodes
-from xmcp.mast.layout import Column, Level, Mast, columns_of, deviation_of, read_instruments
+from xmcp.mast.layout import Column, Level, Mast, by_height, columns_of, deviation_of, read_instruments
 from xmcp.mast.profile import HEIGHT, Profile
 from xmcp.mast.ratios import BINS
 from xmcp.mast.record import Cause
@@ -27,6 +27,7 @@ _KINDS = {"std": "speed_std", "u": "eastward_wind", "v": "northward_wind"}
 
 def sensors(given: Container, progress: bool = True) -> xr.Dataset:
     """The accessor's `sensors`."""
+    given = by_height(given)
     columns, wind = columns_of(given), read_instruments(given, placed=False)[1]
     tables = {level: table(given, level) for level in {column.selected for column in columns}}
     columns = [c for c in columns if c.numeric or c.sensor.role != "other"]

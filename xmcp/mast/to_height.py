@@ -11,7 +11,7 @@ import xarray as xr
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, check_number, listing, warn
 from xmcp.mast.laws import roughness_length, speed_ratio
-from xmcp.mast.layout import height_levels
+from xmcp.mast.layout import by_height, height_levels
 from xmcp.mast.levels import Levels
 from xmcp.mast.shear import EXPONENT, ROUGHNESS, Shear, ShearOptions, direction_of
 from xmcp.series.containers import Container, table
@@ -92,7 +92,7 @@ def _nearest_level(
     given: Container, height: float, speeds: Sequence[Hashable] | None
 ) -> tuple[Wind, Levels | None]:
     """The series to scale: the standard one if it is there, else the nearest of the levels, with those."""
-    columns = table(given)
+    columns = table(given := by_height(given))
     if speeds is None and "wind_speed" in columns.variable_attrs and not height_levels(columns)[0]:
         return standardise(given), None
     levels = Levels.from_container(given, speeds)

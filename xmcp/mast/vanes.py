@@ -1,13 +1,15 @@
 """Vanes against each other: one that was turned, and one that points elsewhere for hours."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from xmcp.core import circle
 from xmcp.core.arrays import Array, divide
 from xmcp.mast.episodes import Departure, Episodes, departures, median, medians
-from xmcp.mast.layout import Instrument
+from xmcp.mast.layout import Instrument, Level
 from xmcp.mast.ratios import BINS, WEEK
 from xmcp.mast.record import WINDY, Cause, Record, usual_turn
 from xmcp.series.time.steps import DAY, HOUR
@@ -15,47 +17,101 @@ from xmcp.series.time.steps import DAY, HOUR
 # Degrees. The wind itself veers with height, the more so in winter, so each limit grows with the distance.
 _TURNED, _APART, _ELSEWHERE = 8.0, 18.0, 30.0
 _PER_METRE = 0.1
+_LEAP, _LEAPS_WITHIN = 45.0, 25  # degrees in one step, in over half of so many windy steps
 _MOVED_SHADOW = 0.02  # the root mean square, over all directions, of the change in the ratio of twins
 
 
 def check_vanes(record: Record) -> None:
     """Compare each vane with its two nearest, and take out the one that is at fault."""
     windy = {vane.name: record.speed_near(vane.height) > WINDY for vane in record.mast.vanes}
-    for check in (_remove_turned, _remove_stray):
+    for check in (_remove_spinning, _remove_turned, _remove_stray):
         for one, other in _pairs(record):
             check(record, one, other, windy[one.name] & windy[other.name])
-    if len(record.mast.vanes) == 1:
-        _remove_turned_alone(record, record.mast.vanes[0])
+    if record.mast.vanes and not record.doubts:
+        _check_against_shadows(record)
 
 
-def _remove_turned_alone(record: Record, vane: Instrument) -> None:
-    """Take out the only vane from the day on which it sees the mast's shadows in new directions."""
-    for level in [level for level in record.mast.levels[::-1] if len(level.cups) > 1]:
+def _check_against_shadows(record: Record) -> None:
+    """Where the shadows move, the vanes were turned; where those of only some levels do, their cups were."""
+    paired = [level for level in record.mast.levels[::-1] if len(level.cups) > 1]
+    shadows = [_ShadowsInTime.of(record, level) for level in paired]
+    for level, own in zip(paired, shadows, strict=True):
+        if not (angle := own.turn(day := own.parting_day())) > 0:
+            continue
+        later, vane = slice(day, record.day_count), record.mast.vanes_near(level.height)[0]
+        moved = (
+            f"the shadows at {level.height:g} m lie {angle:.0f}° from where they were, {record.dates(later)}"
+        )
+        if any(other.turn(day) == 0 for other in shadows):
+            way = "Were its cups swapped or moved? Then give each period its own columns, as metadata= does."
+            record.doubt(level.cups[0], level.cups[1], f"{moved}, and others do not. {way}")
+        elif len(record.mast.vanes) == 1:
+            record.remove(
+                vane, record.during(later), Cause.TURNED, f"by {angle:.0f}° against the mast's shadow"
+            )
+        else:
+            way = "Compare the directions with a reference, and list those that are wrong in exclude=."
+            record.doubt(vane, vane, f"{moved}: all the vanes were turned, or the cups moved. {way}")
+        return
+
+
+@dataclass(frozen=True)
+class _ShadowsInTime:
+    """A pair's log ratio and its samples by direction, up to each day and after: shape (2, days, bins)."""
+
+    patterns: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, record: Record, level: Level) -> Self:
         one, other = (record.good[cup.name] for cup in level.cups[:2])
-        rows = np.flatnonzero((np.minimum(one, other) > WINDY) & np.isfinite(record.good[vane.name]))
-        logs, days = np.clip(np.log(one[rows] / other[rows]), -0.5, 0.5), record.days[rows]
-        cells = days * len(BINS) + BINS.index(record.good[vane.name][rows])
+        direction = record.direction(level.height)[0]
+        rows = np.flatnonzero((np.minimum(one, other) > WINDY) & np.isfinite(direction))
+        logs = np.clip(np.log(one[rows] / other[rows]), -0.5, 0.5)
+        cells = record.days[rows] * len(BINS) + BINS.index(direction[rows])
         count, total = (
             np.bincount(cells, weights, record.day_count * len(BINS)).reshape(-1, len(BINS)).cumsum(0)
             for weights in (None, logs)
         )
-        # The ratio by direction up to each day and after it, and the day that parts them most.
         counts = np.array([count, count[-1] - count])
-        patterns = divide(np.array([total, total[-1] - total]), np.where(counts >= 5, counts, 0))
-        weights, change = divide(counts.prod(0), count[-1]), np.nan_to_num(patterns[1] - patterns[0])
-        weights = np.where(change != 0, weights, 0)
+        return cls(divide(np.array([total, total[-1] - total]), np.where(counts >= 5, counts, 0)), counts)
+
+    def parting_day(self) -> int:
+        """The day before and after which the ratios differ most."""
+        change = np.nan_to_num(self.patterns[1] - self.patterns[0])
+        weights = np.where(change != 0, divide(self.counts.prod(0), self.counts.sum(0)), 0)
         change -= (change * weights).sum(1, keepdims=True) / np.maximum(weights.sum(1, keepdims=True), 1)
         parting = (weights * change**2).sum(1)
-        day = int((parting >= 0.98 * parting.max()).argmax())
-        before, after = (pattern - median(pattern, 0) for pattern in patterns[:, day])
+        return int((parting >= 0.98 * parting.max()).argmax())
+
+    def turn(self, day: int) -> float:
+        """By how many degrees the shadows moved on this day: 0 if they stayed, NaN if that cannot be told."""
+        before, after = (pattern - median(pattern, 0) for pattern in self.patterns[:, day])
         if min(np.isfinite(before).mean(), np.isfinite(after).mean()) < 0.6:
-            continue
-        misfits = [np.nanmean((after - np.roll(before, shift)) ** 2) for shift in range(len(BINS))]
-        angle = abs((BINS.centres[np.argmin(misfits)] + 180) % 360 - 180)
-        if angle > _TURNED and misfits[0] > max(4 * min(misfits), _MOVED_SHADOW**2):
-            later = record.during(slice(day, record.day_count))
-            record.remove(vane, later, Cause.TURNED, f"by {angle:.0f}° against the mast's shadow")
-            return
+            return np.nan
+        misfits = np.array([np.nanmean((after - np.roll(before, shift)) ** 2) for shift in range(len(BINS))])
+        angle = abs((BINS.centres[misfits.argmin()] + 180) % 360 - 180)
+        if angle > _TURNED and misfits[0] > max(4 * misfits.min(), _MOVED_SHADOW**2):
+            return float(angle)
+        return 0 if np.median(misfits) > max(4 * misfits[0], _MOVED_SHADOW**2) else np.nan
+
+
+def _remove_spinning(record: Record, one: Instrument, other: Instrument, windy: Array) -> None:
+    """Take out a vane that leaps about from step to step while the other holds steady: a loose wire."""
+    moves = {
+        v: np.abs(circle.difference(record.good[v.name], np.roll(record.good[v.name], 1)))
+        for v in (one, other)
+    }
+    for vane, witness in ((one, other), (other, one)):
+        rows = np.flatnonzero(windy & (moves[witness] < _LEAP / 3) & np.isfinite(moves[vane]))
+        if (leaps := moves[vane][rows] > _LEAP).sum() > _LEAPS_WITHIN / 2:
+            wild, window = np.zeros(len(windy), bool), np.full(_LEAPS_WITHIN, 1 / _LEAPS_WITHIN)
+            wild[rows] = np.convolve(np.pad(leaps, _LEAPS_WITHIN // 2, "reflect"), window, "valid") > 0.5
+            # It does not heal in the calms between.
+            mild = np.zeros(len(windy), int)
+            mild[rows] = ~wild[rows]
+            episodes = Episodes.from_mask(wild, mild.cumsum(), _LEAPS_WITHIN)
+            record.remove(vane, episodes.mask(len(wild)), Cause.DISAGREES, "leaps about")
 
 
 def _pairs(record: Record) -> Iterator[tuple[Instrument, Instrument]]:
@@ -191,7 +247,8 @@ def _remove_stray(record: Record, one: Instrument, other: Instrument, windy: Arr
             ]
             blame = _clearly_larger(one, other, off) if min(off) < limit / 3 else None
         elif min(moves) < max(moves) / 4:
-            blame = one if moves[0] < moves[1] else other
+            still, lively = (one, other) if moves[0] < moves[1] else (other, one)
+            blame = lively if max(moves) > _LEAP and min(moves) > 1 else still
         if blame:
             record.remove(blame, rows, Cause.DISAGREES, f"far from {(other if blame is one else one).name}")
         elif record.stamps[last] - record.stamps[first] > 2 * DAY:

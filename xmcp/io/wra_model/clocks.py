@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,20 @@ import pandas as pd
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
 from xmcp.io.wra_model.station import Station
+
+
+def disagreements(station: Station, zoned: bool, labelled: bool) -> list[str]:
+    """Warnings of loggers that ran side by side on different clocks, unless the caller has settled that."""
+    return [
+        f"metadata= has loggers that start together but differ in their {what}, and the last one's is used "
+        f"({pair[1]}). If the data are the other's, give {option}."
+        for one, other in pairwise(station.clocks)
+        for what, option, settled, pair in (
+            ("offset from UTC", "tz=", zoned, (one.hours_from_utc, other.hours_from_utc)),
+            ("stamp label", "time_label=", labelled, (one.time_label, other.time_label)),
+        )
+        if one.start == other.start and not settled and None not in pair and pair[0] != pair[1]
+    ]
 
 
 def one_zone(station: Station, readings: Array) -> tuple[dt.timezone | None, Array]:
@@ -44,4 +59,10 @@ def _by_clock(station: Station, readings: Array, minutes: Sequence[float]) -> Ar
     """For each reading, the entry of `minutes` that belongs to the clock in force, as timedelta64."""
     changes = np.array([clock.start for clock in station.clocks[1:]], "datetime64[us]")
     lengths = np.round(np.asarray(minutes) * 60e6).astype(np.int64).astype("timedelta64[us]")
-    return np.asarray(lengths[changes.searchsorted(readings, "right")])
+    which, steps_back = changes.searchsorted(readings, "right"), np.diff(readings) <= np.timedelta64(0)
+    setbacks = np.where(np.diff(lengths) < np.timedelta64(0), -np.diff(lengths), np.timedelta64(-1, "us"))
+    # A clock that is set back shows some times twice, and only the order of the rows tells them apart.
+    for row in np.flatnonzero(steps_back) + 1 if 2 * steps_back.sum() < len(readings) else ():
+        for k in np.flatnonzero(np.abs(changes - readings[row]) <= setbacks):
+            which[:row], which[row:] = np.minimum(which[:row], k), np.maximum(which[row:], k + 1)
+    return np.asarray(lengths[which])

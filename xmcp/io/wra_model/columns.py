@@ -62,7 +62,9 @@ def describe(
     them. A column becomes several where its sensor was moved, and several become one where the logger only
     renamed a channel. With `recalibrate`, values get the slope and offset of their calibration.
     """
-    result = Described(frame, {key: dict(values) for key, values in {"booms": {}, **facts}.items()})
+    result = Described(
+        frame, {key: dict(values) for key, values in {"booms": {}, "variables": {}, **facts}.items()}
+    )
     parts = _parts(frame, station, readings, result)
     sources = {channel.column for runs in parts.values() for channel, _ in runs}
     names = _names(parts, set(frame.columns) - sources)
@@ -86,6 +88,7 @@ def describe(
             "heights": first.height,
             "roles": role,
             "booms": first.boom,
+            "variables": {"heated": 1} if all(channel.heated for channel, _ in runs) else None,
         }.items():
             if value is not None:
                 result.facts[key][name] = value
@@ -109,6 +112,8 @@ def describe(
     for by_column in result.facts.values():
         for name in set(by_column) - set(data):
             del by_column[name]
+    if not result.facts["variables"]:
+        del result.facts["variables"]
     return result
 
 

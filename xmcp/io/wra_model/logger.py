@@ -31,6 +31,7 @@ class DescribedLogger:
         That clock overrules the header's, but not a zone (`zoned`) or a label (`labelled`) that the caller or
         the stamps themselves give.
         """
+        self._warnings += clocks.disagreements(self._station, zoned, labelled)
         zone, steady = (None, readings) if zoned else clocks.one_zone(self._station, readings)
         if zone is not None:
             if stated.zone is not None and stated.zone.utcoffset(None) != zone.utcoffset(None):
@@ -57,6 +58,7 @@ class DescribedLogger:
         }
         described = columns.describe(frame, self._station, readings.to_numpy(), facts, recalibrate)
         described.frame.attrs = frame.attrs | described.facts
-        notes += [f"described as the station {self._station.name!r} of metadata=", *described.notes]
+        notes.insert(1, f"described as the {self._station.kind} {self._station.name!r} of metadata=")
+        notes += described.notes
         warnings += dict.fromkeys([*self._warnings, *described.warnings])
         return described.frame

@@ -74,13 +74,15 @@ class Channel:
     boom: float | None
     logged: tuple[float, float] | None
     calibrated: tuple[float, float] | None
+    heated: bool
 
 
 @dataclass(frozen=True)
 class Station:
-    """One measurement location. `clocks` and `channels` are in order of time."""
+    """One measurement location. `kind` is such as 'mast' or 'lidar'; the tuples are in order of time."""
 
     name: str
+    kind: str
     position: tuple[float, float] | None
     clocks: tuple[LoggerClock, ...]
     channels: tuple[Channel, ...]
@@ -102,7 +104,7 @@ def read_stations(description: Description) -> list[Station]:
 
 def station_of(stations: Sequence[Station], columns: Collection[str]) -> Station:
     """The station that describes most of a table's columns, with its channels named as they are there."""
-    stations = [*stations, *map(_named_by_point, stations)]
+    stations = [_named_as(columns, each, by_point) for by_point in (False, True) for each in stations]
     named = [{channel.column for channel in station.channels} for station in stations]
     counts = [len(names & set(columns)) for names in named]
     if not max(counts):
@@ -120,8 +122,15 @@ def station_of(stations: Sequence[Station], columns: Collection[str]) -> Station
     return best[0]
 
 
-def _named_by_point(station: Station) -> Station:
-    return replace(station, channels=tuple(replace(c, column=c.point_column) for c in station.channels))
+def _named_as(columns: Collection[str], station: Station, by_point: bool) -> Station:
+    """The station with its channels under the logger's names or their points', in the table's letter case."""
+    spelt = {name.lower(): name for name in columns}
+    names = (c.point_column if by_point else c.column for c in station.channels)
+    channels = (
+        replace(channel, column=name if name in columns else spelt.get(name.lower(), name))
+        for channel, name in zip(station.channels, names, strict=True)
+    )
+    return replace(station, channels=tuple(channels))
 
 
 def _document(description: Description) -> tuple[str, Any]:
@@ -158,6 +167,7 @@ def _station(location: Entry) -> Station:
     ]
     return Station(
         str(location.get("name")),
+        str(location.get("measurement_station_type_id") or "station"),
         None if latitude is None or longitude is None else (latitude, longitude),
         tuple(sorted(map(_clock, loggers), key=lambda clock: clock.start)),
         tuple(sorted(channels, key=lambda channel: channel.start)),
@@ -186,14 +196,14 @@ def _channels(number: int, point: Entry, config: Entry, devices: Sequence[Entry]
     measures, unit = str(point["measurement_type_id"]), config.get("measurement_units_id")
     height, logger_height = _number(point, "height_m"), _number(config, "height_m")
     for start, end in itertools.pairwise([first, *sorted(changes), last]):
-        mounting, device = _in_force(mountings, start), _in_force(devices, start)
+        mounting, sensor, device = (_in_force(entries, start) for entries in (mountings, sensors, devices))
         boom = _either(
             _number(mounting, "boom_orientation_deg", 360),
             _number(config, "logger_stated_boom_orientation_deg", 360),
         )
         logged, calibrated = _slope_and_offset(config), None
         if measures == "wind_speed":
-            calibrated = _slope_and_offset(_calibration(_in_force(sensors, start), start))
+            calibrated = _slope_and_offset(_calibration(sensor, start))
         elif measures == "wind_direction" and (offset := _number(config, "offset")) is not None:
             bearing = _either(
                 _number(mounting, "vane_dead_band_orientation_deg", 360),
@@ -217,6 +227,7 @@ def _channels(number: int, point: Entry, config: Entry, devices: Sequence[Entry]
                 boom=None if mounting.get("mounting_type_id") == "top" else boom,
                 logged=logged,
                 calibrated=calibrated,
+                heated=sensor.get("is_heated") is True,
             )
 
 
