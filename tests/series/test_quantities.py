@@ -8,11 +8,12 @@ from xmcp import McpError
 from xmcp.series import quantities
 
 NAMES = {
-    "temperature": "T2m|t2m|T2M_degC|AirTC_Avg|Temp 80m [°C]|temperature_2m (°C)|tas|Lufttemperatur|tmpf|T2",
+    "temperature": "T2m|t2m|T2M_degC|AirTC_Avg|Temp 80m [°C]|temperature_2m (°C)|tas|Lufttemperatur|tmpf|T2"
+    "|Température|气温_10m|기온",
     "dew_point": "d2m|T2MDEW|dew_point_2m|Dew Point Temp (°C)|dwpf",
-    "pressure": "P2m|sp|PS_hPa|BP_mbar_Avg|surface_pressure|PSFC|Stn Press (kPa)|Luftdruck",
+    "pressure": "P2m|sp|PS_hPa|BP_mbar_Avg|surface_pressure|PSFC|Stn Press (kPa)|Luftdruck|Presión|気圧",
     "sea_level_pressure": "msl|SLP|pressure_msl|mean_sea_level_pressure|psl",
-    "humidity": "RH2m|RH|relative_humidity_2m (%)|Rel Hum (%)|hurs",
+    "humidity": "RH2m|RH|relative_humidity_2m (%)|Rel Hum (%)|hurs|Humidité",
     "specific_humidity": "QV2M|huss|Q2",
     "density": "air_density|Density [kg/m3]|RHOA",
     None: "Spd80mN|Dir78mS|BattMin|T2mStd|PTemp_C_Avg|Logger Temp|P [kW]|power_density|u10|TI|sst|D [deg]",
@@ -68,10 +69,11 @@ def test_what_does_not_convert(unit, to):
         ("temperature", [268.15, 280, 300], 268.15),
         ("temperature", [23, 40, 80], 268.15),
         ("pressure", [950, 960, 592], 95000),
+        ("pressure", [14, 14.2, 14.5], 96526.6),
         ("pressure", [95, 96, 97], 95000),
         ("humidity", [80, 1, 100], 0.8),
     ],
 )
 def test_the_size_tells_an_unstated_unit(quantity, values, first):
-    lazy = quantities.to_si(dask.array.from_array(np.array(values, float)), quantity, None, "x")
+    lazy = quantities.to_si(dask.array.from_array(np.array(values, float), 1), quantity, None, "x")
     assert lazy.compute()[0] == pytest.approx(first)

@@ -1,6 +1,7 @@
 """Quantities other than wind: which column holds which, and conversion between any two units."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Mapping
 from functools import cache, partial
 from typing import Any, Literal, TypeAlias
@@ -10,7 +11,7 @@ import numpy as np
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
 from xmcp.series import units
-from xmcp.series.grid.lazy import elementwise
+from xmcp.series.grid.lazy import elementwise, is_lazy
 
 Quantity: TypeAlias = Literal[
     "temperature", "dew_point", "pressure", "sea_level_pressure", "humidity", "specific_humidity", "density"
@@ -47,13 +48,18 @@ _WORDS: dict[Quantity, tuple[str, str]] = {
     ),
     "specific_humidity": (r"specific ?humidity|huss|spfh|mixing ratio", "q|qv|sh"),
     "density": (r"(air ?)?density|luftdichte|rhoa?", "dens"),
-    "humidity": (r"(rel(ative)? ?)?hum(idity|id)?|rh|rhum|relh|hurs|\w*feuchte|h?umidade?|humedad", "rf"),
+    "humidity": (
+        r"(rel(ative)? ?)?hum(idity|id)?|rh|rhum|relh|hurs|\w*feuchte|h?umidade?|humedad|"
+        "humidite|(相[对対])?湿度|습도",
+        "rf",
+    ),
     "pressure": (
-        r"(air|baro)?press?(ure)?|baro(meter|metric)?|bp|psfc|\w*druck|pression|presi[oó]n",
+        r"(air|baro)?press?(ure)?|baro(meter|metric)?|bp|psfc|\w*druck|pression|presion|大?(气压|気圧)|기압",
         "p|ps|sp|pre|qfe",
     ),
     "temperature": (
-        r"(air)?temp(erature?|eratura)?|\w+temperatur|tmp[fc]?|dry ?bulb|tair",
+        r"(air)?temp(erature?|eratura)?|\w+temperatur|tmp[fc]?|dry ?bulb|tair|"
+        "(空气|环境|大气)?温度|气温|気温|기온",
         "t|ta|tas|tt|atmp",
     ),
 }
@@ -98,7 +104,15 @@ _COMMON = {("degC", "K"): (1.0, 273.15), ("hPa", "Pa"): (100.0, 0.0), ("percent"
 # Where no unit is stated: the least median that each unit gives for air near the ground.
 _BY_SIZE: dict[str, tuple[tuple[float, str], ...]] = {
     "K": ((150, "K"), (42, "degF"), (-np.inf, "degC")),
-    "Pa": ((20_000, "Pa"), (2000, "daPa"), (200, "hPa"), (40, "kPa"), (5, "inHg"), (-np.inf, "bar")),
+    "Pa": (
+        (20_000, "Pa"),
+        (2000, "daPa"),
+        (200, "hPa"),
+        (40, "kPa"),
+        (15.6, "inHg"),
+        (5, "psi"),
+        (-np.inf, "bar"),
+    ),
     "humidity": ((1.5, "percent"), (-np.inf, "1")),
     "specific_humidity": ((0.1, "g/kg"), (-np.inf, "1")),
     "kg m-3": ((100, "g/m**3"), (-np.inf, "kg/m**3")),
@@ -167,6 +181,9 @@ def convert(values: Lazy, unit: object, to: object, name: Hashable) -> Lazy:
 def to_si(values: Lazy, quantity: Quantity, unit: object, name: Hashable) -> Lazy:
     """The values in the quantity's `SI_UNITS`. If `unit` is None, their size tells it."""
     if unit is None:
+        # The °F of a cold season pass for °C, so one place's series is judged whole. Grids are in K or °C.
+        if is_lazy(values) and values.size == len(values) and values.npartitions > 1:
+            return to_si(values.rechunk(-1), quantity, None, name).rechunk(values.chunks)
         return elementwise(partial(_to_si_by_size, quantity=quantity), values)
     return convert(values, unit, SI_UNITS[quantity], name)
 
@@ -213,7 +230,9 @@ def _fold(unit: str) -> str:
 
 
 def _words(text: str) -> str:
-    """'AirTemp2m_Avg' as 'air temp 2 m avg'."""
+    """'AirTemp2m_Avg' as 'air temp 2 m avg', without accents."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text)))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text)
     return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
 
