@@ -136,10 +136,20 @@ LATE = TEN_MINUTES.index > "2019-05"
         TEN_MINUTES.resample("h").mean(),
         TEN_MINUTES.mask(LATE, TEN_MINUTES * 1.01234567891 + 0.0123456789),
         TEN_MINUTES.mask(LATE, TEN_MINUTES.astype("float32").astype(float)),
+        TEN_MINUTES.mask(LATE, np.hypot(TEN_MINUTES, 0.3)),
+        TEN_MINUTES.mask(TEN_MINUTES.index.day % 4 == 0, np.hypot(TEN_MINUTES, 0.3)),
         weather(9000).wind_speed.map("{:.6g}".format).astype(float),
         pd.concat([TEN_MINUTES[~LATE].resample("h").mean()[:-1], TEN_MINUTES[LATE][5::6]]),
     ],
-    ids=["averaged", "recalibrated midway", "float32 midway", "six digits", "averaged in part"],
+    ids=[
+        "averaged",
+        "recalibrated midway",
+        "float32 midway",
+        "computed from midway",
+        "corrected on some days",
+        "six digits",
+        "averaged in part",
+    ],
 )
 def test_the_digits_of_measurements_raise_no_suspicion(measured):
     with warnings.catch_warnings():
@@ -164,3 +174,8 @@ def test_what_is_known_of_the_values_travels(filled, step):
     assert (attrs["extrapolated_from"], attrs["shear_error"]) == (80, 0.012)
     assert json.loads(attrs["filled_r"]) == json.loads(filled.attrs["filled_r"])
     assert 0.9 < json.loads(attrs["filled_r"])[0] < 1
+
+
+def test_a_height_in_a_new_name_outranks_the_old_attribute():
+    at_80 = SITE.mcp.wind(height=80).mcp.to_dataset().drop_vars("height").wind_speed
+    assert (at_80 * 1.05).rename("ws_120m").mcp.wind().wind_speed.attrs["height"] == 120

@@ -17,7 +17,7 @@ from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.layout import tidy
 from xmcp.series.names import Sensor
-from xmcp.series.wind import FLAGS, MAIN
+from xmcp.series.wind import FLAGS, MAIN, VARIABLES
 
 Container: TypeAlias = "pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray"
 
@@ -302,6 +302,10 @@ def _dataset_attrs(dataset: xr.Dataset) -> dict[Hashable, dict[Any, Any]]:
         variable = dataset.variables[name]
         if "time" in variable.dims:
             attrs = variable_attrs[name] = from_frame[name] | variable.attrs
+            # A standard speed that was renamed 'ws_120m' is at that height, as it would be in a frame.
+            if name != MAIN and attrs.get("long_name") == VARIABLES[MAIN]["long_name"] and "sensor" in attrs:
+                named = names.describe(name, {}).height if name != attrs["sensor"] else None
+                attrs |= {} if named is None else {"height": named}
             # `data` would load a variable that is still on disk, and those are never quantities.
             if hasattr(variable._data, "magnitude"):
                 attrs["units"] = variable.data.units

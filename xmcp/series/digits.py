@@ -21,7 +21,11 @@ def are_rounded(values: Array) -> bool:
 
 
 def are_partly_predicted(values: Array) -> bool:
-    """Whether some stretches of a float64 series are rounded, and a twentieth or more has any values."""
+    """Whether some stretches of a float64 series are rounded, and a twentieth or more has any values.
+
+    A correction of some sectors, or of the record's start or end, does that too. So values that are as gusty
+    as the rounded ones count only in long stretches between those.
+    """
     if len(values) < 500:
         return False
     stride = max(len(values) // 1500, 1)
@@ -37,8 +41,14 @@ def are_partly_predicted(values: Array) -> bool:
         return False
     values = values[(values > 0) & (values < 1e3)]
     short = (values.round(8) == values) | (values.astype(np.float32) == values)
-    computed = values[~short & ~_logged(values)]
-    return len(computed) > max(len(values) / 20, 100) and not _evenly_spaced(computed[:20_000])
+    computed, least = ~short & ~_logged(values), max(len(values) / 20, 100)
+    if computed.sum() <= least or _evenly_spaced(values[computed][:20_000]):
+        return False
+    if not 0.7 < _gustiness(values[computed]) / _gustiness(values[~computed]) < 1.4:
+        return True
+    rounded = computed[: len(values) // 20 * 20].reshape(-1, 20).mean(1) < 0.5  # single ones are by chance
+    stretches = 20 * np.diff(np.flatnonzero(rounded))
+    return bool(stretches[stretches > max(len(values) / 50, 40)].sum() > least)
 
 
 def converted_to(values: Array, scale: float) -> str | None:
@@ -65,6 +75,10 @@ def converted_to(values: Array, scale: float) -> str | None:
 def _logged(values: Array) -> Array:
     scaled = values * (_USUAL_COUNTS * 1e4)
     return np.asarray(np.abs(scaled - scaled.round()) < 1e-5)
+
+
+def _gustiness(speeds: Array) -> float:
+    return float(np.abs(np.diff(speeds, 2)).mean() / np.sqrt(speeds.mean())) or 1e-9
 
 
 def _evenly_spaced(values: Array) -> bool:
