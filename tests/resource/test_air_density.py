@@ -109,3 +109,18 @@ def test_summary_and_climate_take_the_series(reference):
 def test_refusals(columns, settings, message):
     with pytest.raises(McpError, match=message):
         mast(columns).mcp.air_density(**settings)
+
+
+def test_a_dead_thermometer_is_told():
+    temperature = weather(2400).wind_speed
+    with pytest.warns(McpWarning, match="'T2m' is dead or stuck for 25%"):
+        pd.DataFrame(
+            {"T2m": temperature.mask(np.arange(2400) >= 1800, -5.0), "P2m": 1000.0}
+        ).mcp.air_density()
+
+
+def test_a_pressure_that_may_be_in_mmhg_is_asked_about():
+    with pytest.warns(McpWarning, match="If it is in mmHg"):
+        mast({"T2m": 20, "P2m": 760}).mcp.air_density()
+    np.testing.assert_allclose(mast({"T2m": 20, "P [mmHg]": 760}).mcp.air_density().air_density, DRY, 1e-5)
+    mast({"T2m": 20, "P [hPa]": 760}).mcp.air_density()

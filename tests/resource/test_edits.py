@@ -87,3 +87,30 @@ def test_averages_of_six_hours_are_too_smooth_for_energy_and_readings_are_not():
     assert REFERENCE[::6].mcp.energy(CURVE).energy == pytest.approx(
         float(REFERENCE.mcp.energy(CURVE).energy), rel=0.02
     )
+
+
+SMOOTHED = {
+    "running mean": (lambda v: v.rolling(120, min_periods=1).mean(), "as slowly as a running mean"),
+    "daily means by the hour": (
+        lambda v: v.resample("D").mean().reindex(v.index).interpolate(),
+        "daily averages",
+    ),
+    "holes as the mean": (lambda v: v.mask(at_random(v, 0.2), 7.77), "exactly 7.77 m/s for 21%"),
+}
+
+
+@pytest.mark.parametrize("edit", SMOOTHED)
+def test_smoothing_is_told_wherever_the_distribution_counts(edit):
+    change, message = SMOOTHED[edit]
+    site = with_speed(SITE, change)
+    with pytest.warns(McpWarning) as told:
+        site.to_xarray().chunk(time=3000).mcp.energy(CURVE)
+    assert any(message in str(one.message) for one in told)
+    with pytest.warns(McpWarning) as told:
+        site.mcp.uncertainty(REFERENCE, method="variance_ratio", statistic="energy", power_curve=CURVE)
+    assert any(message in str(one.message) for one in told)
+
+
+def test_a_yearly_wave_alone_is_no_running_mean():
+    wave = pd.Series(8 + 2 * np.cos(np.arange(len(SITE)) / 1398), SITE.index)
+    assert wave.mcp.summary().mean_speed == pytest.approx(wave.mean())

@@ -126,3 +126,48 @@ def test_a_lazy_series_is_read_once():
 def test_refusals(settings, message):
     with pytest.raises(McpError, match=message):
         YEAR.mcp.energy(CURVE, **settings)
+
+
+def test_smooth_predictions_are_told_without_their_attributes():
+    long = weather(24 * 731)
+    series = site_of(long, noise=3, offset=3, period=slice("2020", "2020")).mcp.long_term(long)
+    with pytest.warns(McpWarning, match="predicted throughout and varies less"):
+        series.loc["2019"].to_xarray().mcp.energy(CURVE)
+    with pytest.warns(McpWarning, match="kept only"):
+        series.loc[:"2020-04"].to_xarray().chunk(time=5000).mcp.energy(CURVE, balanced=True)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"power_curve": CURVE, "losses": {"availability": 0.97}}, "share which is lost: 0.03"),
+        ({"power_curve": CURVE.rename("power [MW]")}, "peaks at 3e.06 kW"),
+        ({"power_curve": CURVE[::2].iloc[3:].reset_index(drop=True)}, "the numbers of its rows"),
+    ],
+)
+def test_a_turbine_that_cannot_be_meant(given, message):
+    with pytest.warns(McpWarning, match=message):
+        YEAR.mcp.energy(**given)
+
+
+def test_a_hub_at_none_of_the_heights():
+    levels, curve = YEAR.to_xarray().expand_dims(height=[60.0, 80.0]), CURVE.copy()
+    curve.attrs["hub_height"] = 80
+    levels.mcp.energy(curve)
+    curve.attrs["hub_height"] = 120
+    with pytest.warns(McpWarning, match="the wind is at 60 or 80 m"):
+        levels.mcp.energy(curve)
+
+
+def test_a_density_as_everyday_steps_leave_it():
+    density, right = pd.DataFrame({"air_density": 1.1}, YEAR.index), mwh(YEAR.wind_speed, 1.1).mean()
+    from_thermometer = density.air_density.rename("t2m").to_xarray().assign_attrs(units="K")
+    for given in (density.mean(), density.to_xarray().mean(), np.array(1.1), from_thermometer):
+        assert YEAR.mcp.energy(CURVE, given).energy == pytest.approx(right)
+    masts = YEAR.to_xarray().expand_dims(mast=["a", "b"])
+    by_mast = pd.Series([np.nan, 1.1], pd.Index(["b", "a"], name="mast"))
+    assert masts.mcp.energy(CURVE, by_mast).energy.sel(mast="a") == pytest.approx(right)
+    assert np.isnan(masts.mcp.summary(air_density=by_mast).power_density.sel(mast="b"))
+    for no_density in (YEAR.wind_speed.rename(None), 1000 * by_mast):
+        with pytest.raises(McpError, match=r"from 0\.3 to 2"):
+            masts.mcp.energy(CURVE, no_density)

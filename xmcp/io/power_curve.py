@@ -13,9 +13,9 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, check_number, listing
+from xmcp.core.errors import McpError, check_number, listing, warn
 from xmcp.core.statistics import AIR_DENSITY
-from xmcp.resource.power_curve import PowerCurve
+from xmcp.resource.power_curve import MOST_POWER, PowerCurve
 from xmcp.series import names, quantities
 from xmcp.series.units import SPEED
 
@@ -25,8 +25,7 @@ AnyPowerCurve: TypeAlias = (
 )
 
 _LARGEST_FILE = 5_000_000  # bytes
-# kW. No turbine makes more than the second, so that is W. Under the first, MW and kW are both likely.
-_PLAIN_KILOWATTS = (30, 40_000)
+_SURELY_KILOWATTS = 30  # under such a peak, MW and kW are both likely
 _POWER = re.compile(r"power|leistung|puissance|potencia|output|^\W*(p|value|[km]?w)(?![a-z])", re.IGNORECASE)
 _NOT_POWER = re.compile(
     r"coef|(?<![a-z])c_?[pt](?![a-z])|sound|noise|reactive|thrust|std|uncert", re.IGNORECASE
@@ -78,12 +77,8 @@ def _from_table(table: pd.DataFrame, name: str) -> PowerCurve:
     attrs, speed = table.attrs, _speed_column(table)
     others = [column for column in table.columns if column != speed and not _NOT_POWER.search(str(column))]
     powers = [column for column in others if _POWER.search(str(column))] or others
-    if (
-        speed is None
-        and isinstance(table.index, pd.RangeIndex)
-        and table.index.name is None
-        and len(others) > 1
-    ):
+    numbered = speed is None and isinstance(table.index, pd.RangeIndex) and table.index.name is None
+    if numbered and len(others) > 1:
         speed, powers = others[0], [column for column in powers if column != others[0]]
     if len(powers) != 1 or not table.columns.is_unique:
         raise McpError(
@@ -100,13 +95,24 @@ def _from_table(table: pd.DataFrame, name: str) -> PowerCurve:
         check_number(f"the hub height of {name}", height, 1, 500)
     if len(densities := _fact(table, "air_density")) > 1:
         raise McpError(f"{name} is for several air densities. Select the rows of one.")
-    return PowerCurve.from_points(
+    curve = PowerCurve.from_points(
         quantities.convert(_numbers(speeds, name), speed_unit, SPEED, speeds.name),
         _kilowatts(table[powers[0]], units.get(powers[0]), name),
         densities[0] if densities else AIR_DENSITY,
         heights,
         name,
     )
+    if (
+        numbered
+        and speed is None
+        and curve.speeds[0] == 0
+        and curve.power(np.array(2)) > curve.rated_power / 100
+    ):
+        warn(
+            f"{name} has no speeds but the numbers of its rows, and so gives power at 2 m/s, as no turbine "
+            "does. Index it by the speed in m/s."
+        )
+    return curve
 
 
 def _speed_column(table: pd.DataFrame) -> Hashable | None:
@@ -148,12 +154,12 @@ def _kilowatts(column: pd.Series, unit: object, name: str) -> Array:
     if unit is not None:
         return np.asarray(quantities.convert(values, unit, "kW", label))
     peak = np.fmax.reduce(values, initial=0)
-    if 0 < peak < _PLAIN_KILOWATTS[0]:
+    if 0 < peak < _SURELY_KILOWATTS:
         raise McpError(
             f"{name} states no unit, and its peak of {peak:g} may be in MW, in kW or normalised. Name the "
             "Series or column 'power [MW]' or 'power [kW]'."
         )
-    return values / 1000 if peak > _PLAIN_KILOWATTS[1] else values
+    return values / 1000 if peak > MOST_POWER else values
 
 
 def _read(path: Path) -> str:

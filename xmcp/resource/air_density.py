@@ -11,6 +11,7 @@ import pandas as pd
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, check_number, holding_warnings, listing, unknown, warn
+from xmcp.resource.edits import runs
 from xmcp.series import containers, quantities
 from xmcp.series.containers import Container, SensorTable
 from xmcp.series.grid.lazy import elementwise
@@ -18,6 +19,7 @@ from xmcp.series.grid.sweep import Sweep
 from xmcp.series.grid.vertical import height_dim
 from xmcp.series.quantities import Quantity
 from xmcp.series.standard import standardise
+from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY, HOUR
 from xmcp.series.wind import MAIN, Wind
 
@@ -77,7 +79,7 @@ def air_density(
 
     with holding_warnings():
         read = {kind: _read(given, sensor, height) for kind, sensor in sensors.items()}
-    if elevation is not None and "pressure" in read:
+    if "pressure" in read:
         _warn_if_not_at(elevation, sensors["pressure"], read["pressure"])
     base = next(iter(read.values())) if read else standardise(given, variable=_any_column(table))
     cell_dims = base.cell_dims
@@ -125,11 +127,19 @@ def _check_enough(table: SensorTable, sensors: Mapping[str, _AirSensor]) -> None
         )
 
 
-def _warn_if_not_at(elevation: float, sensor: _AirSensor, pressure: Wind) -> None:
-    """Warn of a barometer, in memory, that reads what one at another elevation would."""
+def _warn_if_not_at(elevation: float | None, sensor: _AirSensor, pressure: Wind) -> None:
+    """Warn of a barometer, in memory, that reads what one at another elevation, or in mmHg, would."""
     if sensor.quantity != "pressure" or pressure.lazy or pressure.main.ndim > 1:
         return
-    usual, found = _standard_pressure(elevation + (pressure.height or 0)), np.nanmedian(pressure.main)
+    found = np.nanmedian(pressure.main)
+    if elevation is None:
+        if not pressure.attrs["has_unit"] and 68_000 < found < 79_000:
+            warn(
+                f"{sensor.name!r} states no unit, and is taken as {found / 100:.0f} hPa, as on a mountain of "
+                "2,000 m or more. If it is in mmHg, put that in its name; if not, give elevation=."
+            )
+        return
+    usual = _standard_pressure(elevation + (pressure.height or 0))
     # Climates differ by 1.5 % at sea level and by more on mountains, and a few days' weather by 4 %.
     days = (pressure.axis.span[1] - pressure.axis.span[0]) / DAY
     if abs(found / usual - 1) > (0.025 if days > 60 else 0.045) + elevation / 100_000:
@@ -198,7 +208,9 @@ def _read(given: Container, sensor: _AirSensor, height: float | None) -> Wind:
         window=lambda _, rows: slice(max(rows.start - _NEIGHBOURS, 0), rows.stop + _NEIGHBOURS),
     ).series({"values": float})["values"]
     dropped = _report(sensor, raw, values) if isinstance(values, np.ndarray) else ""
-    attrs = {**series.attrs, "dropped": dropped}
+    if isinstance(values, np.ndarray) and values.ndim == 1 and sensor.quantity not in _KINDS["humidity"]:
+        _warn_if_stuck(sensor, values, series.axis)
+    attrs = {**series.attrs, "dropped": dropped, "has_unit": series.unit is not None}
     return series.with_data({MAIN: values}, variable_attrs={MAIN: {"height": level}}, attrs=attrs)
 
 
@@ -244,6 +256,19 @@ def _report(sensor: _AirSensor, raw: Array, values: Array) -> str:
     return (
         f"air_density: dropped {lost:,} impossible value{'s' * (lost > 1)} of {sensor.name!r}" if lost else ""
     )
+
+
+def _warn_if_stuck(sensor: _AirSensor, values: Array, axis: TimeAxis) -> None:
+    """Warn of one value for days on end. A column that holds little else is a constant of the user's."""
+    starts, stops = runs(values[1:] == values[:-1])
+    long = stops - starts >= max(5 * DAY // axis.time_grid.length, 20)
+    share = (stops - starts)[long].sum() / max(np.isfinite(values).sum(), 1)
+    if 0.02 < share < 0.9 and len(np.unique(values[:: len(values) // 1000 + 1])) > 13:
+        first, last = map(axis.date, axis.stamps[[starts[long][0], stops[long][-1]]])
+        warn(
+            f"{sensor.name!r} is dead or stuck for {share:.0%} of its time, between {first} and {last}, and "
+            "the density is wrong there. Set those values to NaN."
+        )
 
 
 def _density(

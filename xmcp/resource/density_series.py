@@ -1,14 +1,14 @@
 """Whatever ``air_density=`` takes, brought to the times and cells of a wind series."""
 
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy, divide
-from xmcp.core.errors import McpError, check_number, listing, warn
+from xmcp.core.errors import McpError, check_number, holding_warnings, listing, warn
 from xmcp.resource.air_density import DENSITY, air_density
 from xmcp.resource.balance import MONTH_NAMES
 from xmcp.resource.calendar_sums import SLOTS, RowCalendar
@@ -35,18 +35,20 @@ def density_on(given: AnyDensity, wind: Wind) -> "Lazy":
     """
     if given is None:
         return None
-    if isinstance(given, xr.DataArray) and not given.ndim:
-        given = float(given)
+    given = _without_times(given, wind)
     if not isinstance(given, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset | Wind):
         check_number("air_density (in kg/m³, unless it is a series with times)", given, *_POSSIBLE)
         return float(given)
     if isinstance(given, xr.DataArray) and set(given.dims) <= set(wind.cell_dims.dims):
         own = CellDims.from_dataset(given.to_dataset(name="density"), list(given.dims))
-        constant = own.align(_possible(given.values)[None], _joined(wind, own))
+        for extreme in given.min().item(), given.max().item():
+            check_number("air_density (in kg/m³)", extreme, *_POSSIBLE)
+        constant = own.align(given.values[None], _joined(wind, own))
         return np.broadcast_to(constant, (len(wind.axis), *constant.shape[1:]))
     series = _series(given, wind)
     cell_dims, calendar = _joined(wind, series.cell_dims), RowCalendar.from_axis(wind.axis)
     usual = _usual(series, calendar)
+    series = replace(series, data={MAIN: elementwise(_possible, series.main)})
     shape = (len(wind.axis), *series.cell_dims.shape)
     overlap = max(wind.axis.span[0], series.axis.span[0]) < min(wind.axis.span[1], series.axis.span[1])
     if overlap and wind.axis.calendar == series.axis.calendar:
@@ -63,6 +65,17 @@ def describe_density(density: "Lazy | float | None") -> str:
     return str(density) if isinstance(density, float | None) else "a series"
 
 
+def _without_times(given: Any, wind: Wind) -> Any:
+    """A mean over time as a number, or as a DataArray by cell, whichever container it is in."""
+    if isinstance(given, pd.Series) and given.index.name in wind.cell_dims.dims:
+        return given.to_xarray()
+    if isinstance(given, pd.Series) and given.index.dtype.kind == "O" and "air_density" in list(given.index):
+        return given["air_density"]
+    if isinstance(given, xr.Dataset) and "air_density" in given and "time" not in given["air_density"].dims:
+        given = given["air_density"]
+    return float(given) if isinstance(given, xr.DataArray | np.ndarray) and not given.ndim else given
+
+
 def _series(given: "Container | Wind", wind: Wind) -> Wind:
     """The density in kg/m³: a column that holds it, or else from temperature and pressure."""
     if not isinstance(given, Wind):
@@ -71,6 +84,12 @@ def _series(given: "Container | Wind", wind: Wind) -> Wind:
         columns = [
             name for name, kind in kinds.items() if kind == "density" or (len(kinds), kind) == (1, None)
         ]
+        values = table.values(table.sensors[0].name) if table.one_variable and not columns else None
+        if values is not None and values.dtype.kind == "f" and _is_density(values):
+            # Arithmetic on a temperature has left the density its name and unit.
+            with holding_warnings(release=False):
+                lone = standardise(given, variable=table.sensors[0].name)
+            return replace(lone, variable_attrs={MAIN: {"units": DENSITY}})
         if not columns:
             return air_density(given, wind.height, None, {})
         if len(columns) > 1:
@@ -82,7 +101,11 @@ def _series(given: "Container | Wind", wind: Wind) -> Wind:
             f"by 1 % in 100 m. Use .mcp.air_density(height={wind.height:g})."
         )
     values = quantities.convert(given.main, given.unit or DENSITY, DENSITY, given.quantity)
-    return replace(given, data={MAIN: elementwise(_possible, values)})
+    return replace(given, data={MAIN: values})
+
+
+def _is_density(values: Array) -> bool:
+    return bool(np.mean((values > 0.7) & (values < 1.5)) > 0.99 * np.mean(np.isfinite(values)))
 
 
 def _possible(values: Array) -> Array:
@@ -102,10 +125,15 @@ def _usual(series: Wind, wanted: RowCalendar) -> Array:
     calendar = RowCalendar.from_axis(series.axis)
     sums = Sweep(_slot_sums, {"density": series.main}, series.main.shape, calendar.__getitem__).totals(False)
     total, days = sums["total"], sums["days"]
-    if not days.any():
-        raise McpError(
-            f"air_density= has no value from {_POSSIBLE[0]} to {_POSSIBLE[1]} kg/m³. Check its unit."
+    possible = float(np.nan_to_num(divide(days.sum(), sums["given"].sum())))
+    if possible < 0.95:
+        fault = (
+            f"air_density= has {f'only {possible:.0%} of its values' if possible else 'no value'} from "
+            f"{_POSSIBLE[0]} to {_POSSIBLE[1]} kg/m³. Check its unit, and that it is a density."
         )
+        if possible < 0.5:
+            raise McpError(fault)
+        warn(f"{fault} Their means stand in for the rest.")
     months = np.diff(wanted.edges).reshape(-1, 12).sum(0)
     lacking = (months > 0) & ~days.any((0, 2))
     if calendar.sorts_into_months and months[lacking].sum() > 0.15 * months.sum():
@@ -122,8 +150,12 @@ def _usual(series: Wind, wanted: RowCalendar) -> Array:
 
 
 def _slot_sums(arrays: dict[str, Array], calendar: RowCalendar, _: None) -> dict[str, Array]:
-    density = arrays["density"]
-    return {"total": calendar.by_slot(np.nan_to_num(density)), "days": calendar.by_slot(np.isfinite(density))}
+    density = _possible(arrays["density"])
+    return {
+        "total": calendar.by_slot(np.nan_to_num(density)),
+        "days": calendar.by_slot(np.isfinite(density)),
+        "given": calendar.by_month(np.isfinite(arrays["density"])).sum(1),
+    }
 
 
 def _filled(arrays: dict[str, Array], calendar: RowCalendar, usual: Array) -> dict[str, Array]:

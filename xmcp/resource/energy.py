@@ -14,7 +14,8 @@ from xmcp.resource.calendar_sums import DAY_PARTS, SLOTS
 from xmcp.resource.density_series import AnyDensity, density_on, describe_density
 from xmcp.resource.power_curve import MWH_PER_KW, Losses, PowerCurve, named_losses, net_share
 from xmcp.resource.record_checks import is_long_term
-from xmcp.resource.scan import Samples, scan, warn_if_smoothed
+from xmcp.resource.scan import Samples, loaded_if_small, scan, warn_if_smoothed
+from xmcp.series.grid.vertical import height_dim
 from xmcp.series.result_attrs import sector_coords
 from xmcp.series.time.steps import DAY
 from xmcp.series.wind import Wind
@@ -37,6 +38,7 @@ def energy(
     check_choice("balanced", balanced, (False, True))
     lost, groups = named_losses(losses), Sectors.of(sectors)
     groups = groups if "wind_direction" in wind.data else Sectors.of(1)
+    wind = loaded_if_small(wind, progress)
     density = density_on(curve.density if air_density is None else air_density, wind)
     record = scan(wind, partial(_sums, curve, groups), progress, density)
     sums, days = record.sums, record.sums["slot_days"]
@@ -53,7 +55,7 @@ def energy(
     shares = divide(by_sector[:, :-1], directed) if len(groups) > 1 else np.ones(directed.shape)
     rise = MWH_PER_KW * (weights * sums["rise"]).sum((1, 2))
 
-    curve.warn_if_height_differs(wind.height)
+    warn_of_turbine(curve, lost, wind)
     warn_if_smoothed(wind, sums, "energy")
     if np.fmin.reduce(divide(directed[:, 0], gross)) < 0.5 and len(groups) > 1:
         warn(
@@ -91,6 +93,19 @@ def energy(
     coords = sector_coords(groups) | {"month": month_coordinate()}
     attrs = {"rated_power": curve.rated_power} | ({} if wind.height is None else {"height": wind.height})
     return wind.cell_dims.dataset(variables, wind.with_history(step).history, coords).assign_attrs(attrs)
+
+
+def warn_of_turbine(curve: PowerCurve, losses: Losses, wind: Wind) -> None:
+    """Warn of a curve for a hub at none of the wind's heights, and of efficiencies given as losses."""
+    coords = wind.cell_dims.coords
+    dim = height_dim(coords)
+    curve.warn_if_height_differs(coords[dim].values.tolist() if dim else [wind.height] if wind.height else [])
+    for name, share in named_losses(losses).items():
+        if share > 0.5:
+            warn(
+                f"the loss {name!r} takes {share:.0%} of the energy. If that is the share which is left, "
+                f"give the share which is lost: {1 - share:.3g}."
+            )
 
 
 def sensitivity(

@@ -1,7 +1,7 @@
 """A turbine's power by wind speed, and the losses that follow it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self, TypeAlias
 
@@ -13,6 +13,9 @@ from xmcp.core.statistics import AIR_DENSITY
 
 MWH_PER_KW = 8.766
 """The MWh that a mean power of 1 kW gives in a year of 8,766 hours."""
+
+MOST_POWER = 40_000
+"""More kW than any turbine makes."""
 
 Losses: TypeAlias = "Mapping[str, float] | float | None"
 
@@ -82,13 +85,14 @@ class PowerCurve:
         """The speed that gives the same power in the curve's air (IEC 61400-12-1, for pitch control)."""
         return speed if air_density is None else speed * np.cbrt(air_density / self.density)
 
-    def warn_if_height_differs(self, height: float | None) -> None:
-        """Warn if the curve names hub heights, and a wind at this height in metres is at none of them."""
+    def warn_if_height_differs(self, heights: Sequence[float]) -> None:
+        """Warn if the curve names hub heights, and a wind at these heights in metres is at none of them."""
         # With a usual shear, 3 % of height is half a per cent of speed.
-        if height and self.hub_heights and all(abs(hub / height - 1) > 0.03 for hub in self.hub_heights):
-            hubs = " or ".join(f"{hub:g}" for hub in self.hub_heights)
+        apart = [abs(hub - height) > 0.03 * height for hub in self.hub_heights for height in heights]
+        if apart and all(apart):
+            at, hubs = (" or ".join(f"{z:g}" for z in levels) for levels in (heights, self.hub_heights))
             warn(
-                f"the wind is at {height:g} m, and {self.name} is for a hub height of {hubs} m. Unless the "
+                f"the wind is at {at} m, and {self.name} is for a hub height of {hubs} m. Unless the "
                 "hub is where the wind is, bring the wind there first with .mcp.to_height()."
             )
 
@@ -101,6 +105,11 @@ class PowerCurve:
             raise McpError(
                 f"{name} nears its rated power at {nearly_rated:g} m/s, as no turbine does. Check which "
                 "column is the speed, and state its unit in its name, as in 'speed [km/h]'."
+            )
+        if not 0.02 < self.rated_power <= MOST_POWER:
+            warn(
+                f"{name} peaks at {self.rated_power:,g} kW, as no turbine does. Check the unit in its name "
+                "or attributes: arithmetic keeps the old one."
             )
         least = min(_LEAST_CUT_OUT - 0.5, _CUT_OUT_OVER_RATED * nearly_rated)
         if powers[-1] <= 0 or least <= speeds[-1] <= _MOST_CUT_OUT:

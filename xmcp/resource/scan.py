@@ -9,14 +9,18 @@ import numpy as np
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import warn
 from xmcp.core.statistics import AIR_DENSITY
+from xmcp.resource import edits
 from xmcp.resource.balance import check_can_balance, slot_weights
 from xmcp.resource.calendar_sums import RowCalendar, calendar_sums
 from xmcp.resource.record_checks import Record
+from xmcp.series.grid.lazy import compute
 from xmcp.series.grid.sweep import Sweep
+from xmcp.series.provenance import VARIANCE_KEPT, variance_lost
 from xmcp.series.time.steps import DAY, HOUR
-from xmcp.series.wind import FILLED, PREDICTED, Wind
+from xmcp.series.wind import MEASURED, PREDICTED, Wind
 
-_VARIANCE_KEPT = {"variance_filled": FILLED, "variance_predicted": PREDICTED}
+_SMALL = 2_000_000  # values
+_NARROW = 0.87  # of a Rayleigh wind's spread: most least-squares series have less, and most winds more
 _VALUES_AT_ONCE = 100_000  # a kernel's dozen temporaries then take 10 MB
 
 
@@ -45,6 +49,15 @@ class Samples:
     calendar: RowCalendar
     labels: Array
     cells: Array
+
+
+def loaded_if_small(wind: Wind, progress: bool) -> Wind:
+    """A lazy series of a few cells in memory, where it is read only once and gets every check."""
+    if not wind.lazy or wind.cell_dims.cells > edits.FEW_CELLS or wind.speed.size > _SMALL:
+        return wind
+    data = compute(wind.select("wind_speed", "wind_direction", "source").data, progress)
+    lost = variance_lost(data["wind_speed"], data["source"], wind.attrs) if "source" in data else {}
+    return wind.with_data(data, attrs={**wind.attrs, **lost})
 
 
 def scan(
@@ -87,7 +100,7 @@ def smoothed_sources(wind: Wind) -> list[int]:
     """The values of `source` whose predictions kept under 90 % of the site's variance."""
     if "source" not in wind.data and not wind.flags_lost:
         return []
-    return [flag for key, flag in _VARIANCE_KEPT.items() if wind.attrs.get(key, 1) < 0.9]
+    return [flag for flag, key in VARIANCE_KEPT.items() if wind.attrs.get(key, 1) < 0.9]
 
 
 def warn_if_smoothed(wind: Wind, sums: Mapping[str, Array], figure: str = "power density") -> None:
@@ -102,6 +115,9 @@ def warn_if_smoothed(wind: Wind, sums: Mapping[str, Array], figure: str = "power
     )
     harm = "its power density is too low and its Weibull k too high"
     harm = harm if figure == "power density" else f"its {figure} is off by several per cent"
+    remedy = (
+        "Predict with method='auto' or method='variance_ratio', or add residuals='empirical' or 'gaussian'."
+    )
     if "vector_averaged" in wind.attrs:
         warn(
             "the speed was taken from components that were averaged first, in which opposite winds cancel: "
@@ -121,12 +137,31 @@ def warn_if_smoothed(wind: Wind, sums: Mapping[str, Array], figure: str = "power
         if "smoothed_cubes" in sums
         else PREDICTED in smoothed_sources(wind)
     ):
-        kept = min(wind.attrs.get(key, 1) for key in _VARIANCE_KEPT)
+        kept = min(wind.attrs.get(key, 1) for key in VARIANCE_KEPT.values())
         warn(
             f"the series rests mostly on predictions that kept only {kept:.0%} of the site's variance, which "
-            f"smooths the wind: its mean holds, but {harm}. Predict with method='auto' or "
-            "method='variance_ratio', or add residuals='empirical' or 'gaussian'."
+            f"smooths the wind: its mean holds, but {harm}. {remedy}"
         )
+    elif figure == "energy" and _is_narrow_prediction(wind):
+        warn(
+            "the series is predicted throughout and varies less than most winds do, and the attribute that "
+            "says how much of the site's variance it kept has been lost, as in a CSV file. If it was "
+            f"smoothed, as by method='linear', {harm}. {remedy} Store it with .mcp.to_dataset()."
+        )
+    else:
+        for message in edits.smoothed_speeds(wind, "the series", harm):
+            warn(message)
+
+
+def _is_narrow_prediction(wind: Wind) -> bool:
+    """Whether predictions with neither attributes nor measurements beside them lack light winds."""
+    source = wind.data.get("source")
+    if "variance_predicted" in wind.attrs or not isinstance(source, np.ndarray) or wind.lazy:
+        return False
+    if len(speeds := wind.speed[source == PREDICTED]) < 700 or np.count_nonzero(source == MEASURED) > 700:
+        return False
+    # 1 - (mean root)² / mean is a relative variance that storms hardly sway, and 0.073 in a Rayleigh wind.
+    return bool(np.nanmean(np.sqrt(speeds)) ** 2 > (1 - _NARROW * 0.073) * np.nanmean(speeds))
 
 
 def _slot_days(arrays: dict[str, Array], calendar: RowCalendar, _: None) -> dict[str, Array]:

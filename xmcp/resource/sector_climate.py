@@ -14,7 +14,7 @@ from xmcp.core.statistics import AIR_DENSITY, FIGURES
 from xmcp.resource.density_series import AnyDensity, density_on, describe_density
 from xmcp.resource.edits import stuck_direction
 from xmcp.resource.record_checks import is_long_term
-from xmcp.resource.scan import Samples, scan, warn_if_smoothed
+from xmcp.resource.scan import Samples, loaded_if_small, scan, warn_if_smoothed
 from xmcp.series.result_attrs import sector_coords
 from xmcp.series.units import SPEED
 from xmcp.series.wind import Wind
@@ -42,6 +42,7 @@ def climate(
     check_choice("balanced", balanced, (False, True))
     asked = Sectors.of(sectors)
     groups = asked if "wind_direction" in wind.data else Sectors.of(1)
+    wind = loaded_if_small(wind, progress)
     density = density_on(AIR_DENSITY if air_density is None else air_density, wind)
     kernel = partial(_sums, groups, bin_width, weibull_fit == "likelihood")
     record = scan(wind, kernel, progress, density, balanced, quiet, _LEAST_ROWS)

@@ -12,7 +12,7 @@ from xmcp.core.errors import check_choice, warn
 from xmcp.core.statistics import AIR_DENSITY, FIGURES
 from xmcp.resource.density_series import AnyDensity, density_on, describe_density
 from xmcp.resource.record_checks import is_long_term
-from xmcp.resource.scan import Samples, scan, warn_if_smoothed
+from xmcp.resource.scan import Samples, loaded_if_small, scan, warn_if_smoothed
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY
 from xmcp.series.wind import Wind
@@ -23,6 +23,7 @@ def summary(
 ) -> xr.Dataset:
     """The accessor's `summary`: each of `FIGURES`, for each cell."""
     check_choice("balanced", balanced, (False, True))
+    wind = loaded_if_small(wind, progress)
     density = density_on(AIR_DENSITY if air_density is None else air_density, wind)
     record = scan(wind, _totals, progress, density, balanced)
     sums = record.sums
@@ -61,7 +62,7 @@ def _totals(samples: Samples) -> dict[str, Array]:
     sums = statistics.totals(np.empty(0), speed, samples.direction, names, samples.weight)
     if isinstance(samples.density, np.ndarray):
         weighted = samples.density if samples.weight is None else samples.density * samples.weight
-        return sums | {"density_cubes": np.nansum(weighted * speed * speed * speed, 0)}
+        return sums | {"density_cubes": (weighted * np.nan_to_num(speed * speed * speed)).sum(0)}
     return sums | {"density_cubes": sums["cubes"] * samples.density}
 
 

@@ -25,7 +25,8 @@ ATTRS = ("filled_by", "filled_r", "variance_filled", "variance_predicted", "sour
 
 _PREDICTING_STEP = re.compile(r"^(fill_gaps|long_term|predict)\(", re.MULTILINE)
 _FEWEST_TO_FIT = 30  # in a shorter series the flags sway no fit, so whose they are is not worth a warning
-_VARIANCE_KEPT = {FILLED: "variance_filled", PREDICTED: "variance_predicted"}
+VARIANCE_KEPT = {FILLED: "variance_filled", PREDICTED: "variance_predicted"}
+"""By `source`, the attribute with the share of the site's variance that such values kept."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def read(
 ) -> tuple[dict[str, Lazy], dict[str, Any]]:
     """The int8 flags of the standard variables in `data`, and those of `ATTRS` that hold for them."""
     if not flags.columns:
-        kept = {key: attrs[key] for key in _VARIANCE_KEPT.values() if key in attrs}
+        kept = {key: attrs[key] for key in VARIANCE_KEPT.values() if key in attrs}
         return {}, {**kept, "source_lost": flags.lost} if flags.lost else {}
     given = {flag: columns[name] for flag, name in flags.columns.items()}
     codes = {
@@ -103,8 +104,8 @@ def read(
             kept["filled_r"] = json.dumps(
                 (_json_list(kept.get("filled_r")) + [None] * len(labels))[: len(labels)]
             )
-    if not is_lazy(codes["source"], data[MAIN]) and not any(key in kept for key in _VARIANCE_KEPT.values()):
-        kept |= _variance_lost(data[MAIN], codes["source"])
+    if not is_lazy(codes["source"], data[MAIN]):
+        kept |= variance_lost(data[MAIN], codes["source"], kept)
     return codes, kept
 
 
@@ -210,19 +211,19 @@ def _json_list(text: object) -> list[Any]:
     return items if isinstance(items, list) else []
 
 
-def _variance_lost(values: Array, source: Array) -> dict[str, float]:
+def variance_lost(values: Array, source: Array, attrs: Mapping[str, Any]) -> dict[str, float]:
     """The share of the variance that predictions kept, from their values, where it is too little.
 
-    A CSV file has no attributes to say it. The figure is rough: it compares the relative spread of
-    different periods, which the weather alone moves by up to a tenth. Only the spread below the mean counts,
-    as a few storms sway the rest.
+    It is for a series whose `attrs` do not say, as after a CSV file. The figure is rough: it compares the
+    relative spread of different periods, which the weather alone moves by up to a tenth. Only the spread
+    below the mean counts, as a few storms sway the rest.
     """
-    if not source.size or source.max() <= MEASURED:
+    if not source.size or attrs.keys() & VARIANCE_KEPT.values() or source.max() <= MEASURED:
         return {}
     spreads = {}
-    for code in (MEASURED, *_VARIANCE_KEPT):
+    for code in (MEASURED, *VARIANCE_KEPT):
         part = values[(source == code) & np.isfinite(values)]
         if len(part) > 700 and part.min() >= 0 and part.std():
             spreads[code] = float(np.mean(np.minimum(part / part.mean() - 1, 0) ** 2))
     shares = {code: spread / spreads.get(MEASURED, np.nan) for code, spread in spreads.items()}
-    return {key: shares[code] for code, key in _VARIANCE_KEPT.items() if shares.get(code, 1) < 0.9}
+    return {key: shares[code] for code, key in VARIANCE_KEPT.items() if shares.get(code, 1) < 0.9}

@@ -10,12 +10,12 @@ import xarray as xr
 
 from xmcp.core import circle, statistics
 from xmcp.core.arrays import Array, Lazy, divide
-from xmcp.core.errors import McpError, check_choice, listing
+from xmcp.core.errors import McpError, check_choice, listing, warn
 from xmcp.fitting.aligned import AlignedArrays, Arrays
 from xmcp.fitting.pairing import Pairing
-from xmcp.resource import balance
+from xmcp.resource import balance, edits
 from xmcp.resource.density_series import density_on
-from xmcp.resource.energy import ENERGY
+from xmcp.resource.energy import ENERGY, warn_of_turbine
 from xmcp.resource.power_curve import MWH_PER_KW, Losses, PowerCurve, named_losses, net_share
 from xmcp.series.export import times
 from xmcp.series.grid.cell_dims import CellDims
@@ -219,7 +219,9 @@ def chosen(
         return Statistic(statistic, *statistics.STATISTICS[statistic], pairing.balanced)
     if turbine is None:
         raise McpError("statistic='energy' needs power_curve=: a Series of kW by m/s, a table or a file.")
-    turbine.curve.warn_if_height_differs(site.height)
+    warn_of_turbine(turbine.curve, turbine.losses, site)
+    for message in edits.smoothed_speeds(site, "the site", "its energy is off by several per cent"):
+        warn(message)
     return Energy.from_turbine(turbine, pairing.balanced)
 
 
