@@ -59,13 +59,38 @@ def test_only_what_the_twin_filled_counts(site, long):
     assert error(filled, long) == pytest.approx(error(known, long), rel=0.05)
 
 
-@pytest.mark.parametrize("filler", ["reference", "monthly reference", "loose twin", "forgotten twin"])
+@pytest.mark.parametrize("filler", ["reference", "monthly reference", "loose twin"])
 def test_any_other_filler_is_charged_in_full(site, long, filler):
     source = long if "reference" in filler else twin(site, 1.5 if filler == "loose twin" else 0.2)
     filled = gapped(site).mcp.fill_gaps(source, averaging="MS" if "monthly" in filler else None)
-    if filler == "forgotten twin":
-        filled.attrs.clear()
     assert error(filled, long) >= error(gapped(site), long)
+
+
+def test_a_forgotten_twin_is_charged_in_full_and_told(site, long):
+    by_twin, by_reference = (gapped(site).mcp.fill_gaps(filler) for filler in (twin(site), long))
+    with pytest.warns(McpWarning, match="If it was a twin anemometer, the interval is too wide"):
+        assert error(by_twin.to_xarray(), long) >= error(gapped(site), long)
+    assert error(by_reference.to_xarray(), long) == pytest.approx(error(by_reference, long))
+
+
+def test_a_twin_is_known_without_the_column_filled_by(site, long):
+    filled = gapped(site).mcp.fill_gaps(twin(site))
+    assert error(filled.drop(columns="filled_by"), long) == pytest.approx(error(filled, long))
+
+
+def test_a_twins_attributes_do_not_vouch_for_what_is_joined_to_it(site, long):
+    by_twin, by_reference = (gapped(site).mcp.fill_gaps(filler) for filler in (twin(site), long))
+    joined = pd.concat([by_twin[:"2020-03"], by_reference["2020-04":]])
+    joined.attrs = by_twin.attrs  # as xr.concat leaves them
+    with pytest.warns(McpWarning, match="says that a twin anemometer filled"):
+        assert error(joined, long) >= error(gapped(site), long)
+
+
+@pytest.mark.parametrize("call", ["uncertainty", "jackknife", "bootstrap"])
+def test_filled_weeks_are_told_when_no_flag_attribute_or_digit_shows_them(site, long, call):
+    bare = gapped(site).mcp.fill_gaps(long)[["wind_speed", "wind_direction"]].round(2).to_xarray()
+    with pytest.warns(McpWarning, match="in 7.% of its weeks the site follows the reference"):
+        getattr(bare.mcp, call)(long)
 
 
 def test_a_very_close_reference_is_no_twin(long):

@@ -132,15 +132,28 @@ def _gather(pairing: Pairing, statistic: Statistic) -> dict[str, Array]:
         check_estimates(pairing, statistic, facts)
     relation = evidence.from_relation(pairing, facts["cover"])
     twins = provenance.with_twins_as_measured(pairing, np.fmax.reduce(relation["hourly_r"]))
-    if twins is None:
-        check_estimates(pairing, statistic, facts)
-        return facts | relation
-    trusting, twin_scatter = twins
-    with holding_warnings(release=False):
-        trusted = trusting.map_long_term(work, beside) | evidence.from_relation(trusting, facts["cover"])
-    check_estimates(pairing, statistic, facts | {"pairs": trusted["pairs"]})
-    estimates = {name: facts[name] for name in ("estimate", "energy", "fitted") if name in facts}
-    return trusted | estimates | {"twin_scatter": twin_scatter}
+    if twins is not None:
+        trusting, twin_scatter = twins
+        with holding_warnings(release=False):
+            trusted = trusting.map_long_term(work, beside) | evidence.from_relation(trusting, facts["cover"])
+        if not trusted["too_quiet"].any():
+            check_estimates(pairing, statistic, facts | {"pairs": trusted["pairs"]})
+            estimates = {name: facts[name] for name in ("estimate", "energy", "fitted") if name in facts}
+            return trusted | estimates | {"twin_scatter": twin_scatter}
+        warn(
+            "attrs['filled_r'] says that a twin anemometer filled the site, but some of those values follow "
+            "the reference as predictions do, so none of them counts as measured. Joining series keeps the "
+            "attributes of the first: join them first and fill afterwards, or give each on its own."
+        )
+    elif facts["filled_like_measured"].any() and provenance.fillers_unknown(pairing.site):
+        warn(
+            "the site's filled values vary as measured ones do, but what filled them has been lost with "
+            "attrs['filled_r'] or the column `filled_by`, so they count as not measured. If it was a twin "
+            "anemometer, the interval is too wide: give the result of fill_gaps as it is, store it with "
+            ".mcp.to_dataset(), or say .mcp.wind(source=False)."
+        )
+    check_estimates(pairing, statistic, facts)
+    return facts | relation
 
 
 def _further_shares(pairing: Pairing, calibrations: Calibrations) -> dict[str, Array | float]:

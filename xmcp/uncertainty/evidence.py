@@ -173,7 +173,9 @@ def _of_speed(whole: Replicate, mean: Statistic) -> dict[str, float]:
     sampling = _sampling(whole, mean, paired[:, 0]) * np.sqrt(share**2 + share * paired.sum() / known.sum())
     bias = abs(whole.predicted_mean(paired)[0] - campaign.y[paired].mean())
     step = float(campaign.step / HOUR)
-    year = ((hours[-1] - hours + step / 2) // YEAR_HOURS).astype(np.intp)
+    # Years are counted back from the end, so that any part of one lies at the start.
+    ends = np.arange(hours[-1] + step / 2, 0, -YEAR_HOURS)[1:]
+    year_starts = np.r_[0, hours.searchsorted(ends[::-1], "right")]
     cover = _cover(long, whole.options)
     closest = long.references[np.where(2 * cover >= cover.max(), _correlations(campaign), -2).argmax()]
     return {
@@ -183,8 +185,8 @@ def _of_speed(whole: Replicate, mean: Statistic) -> dict[str, float]:
         "season_exposure": share * season,
         "drift_exposure": share * drift,
         "years": known.sum() * step / YEAR_HOURS,
-        "interannual": _interannual(speed[:, 0], year, step),
-        "reference_interannual": _interannual(closest["wind_speed"][:, 0], year, step),
+        "interannual": _interannual(speed[:, 0], year_starts, step),
+        "reference_interannual": _interannual(closest["wind_speed"][:, 0], year_starts, step),
     }
 
 
@@ -262,9 +264,11 @@ def _sampling(whole: Replicate, mean: Statistic, paired: Array) -> float:
     return float(standard_error(values[None])[0])
 
 
-def _interannual(speed: Array, year: Array, step: float) -> float:
+def _interannual(speed: Array, year_starts: Array, step: float) -> float:
     known = np.isfinite(speed)
-    count, total = np.bincount(year, known), np.bincount(year, np.where(known, speed, 0))
+    count, total = (
+        np.add.reduceat(part, year_starts, dtype=float) for part in (known, np.where(known, speed, 0))
+    )
     full = count * step >= _FULL_YEAR * YEAR_HOURS
     means = total[full] / count[full]
     return float(divide(means.std(ddof=1), means.mean())) if len(means) >= LEAST_YEARS else np.nan

@@ -12,7 +12,7 @@ from xmcp.fitting.aligned import AlignedArrays, LongTermArrays, overlap
 from xmcp.fitting.grouping import lookup
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
-from xmcp.uncertainty import line_sums
+from xmcp.uncertainty import line_sums, local_gusts
 from xmcp.uncertainty.resampling import Replicate, check_estimates, contiguous_blocks
 from xmcp.uncertainty.statistic import MEAN_SPEED, Statistic
 
@@ -107,4 +107,5 @@ def _fit_lines(campaign: AlignedArrays, options: Options, blocks: int, inside: s
     }
     predicted = lookup(slope[:, 0], every_group) * campaign.x + lookup(offset[:, 0], every_group)
     predicted = np.maximum(predicted, 0) if options.is_wind else predicted
+    fits |= local_gusts.evidence(campaign, options, predicted)
     return fits | fit_checks.evidence(campaign, options, np.isfinite(slope[:, 0, -1]), predicted)

@@ -33,9 +33,13 @@ def with_twins_as_measured(pairing: Pairing, reference_r: float) -> tuple[Pairin
     """
     site, r = pairing.site, _filler_correlations(pairing.site)
     twins = np.flatnonzero((r > _TWIN_R) & (1 - r**2 < _TWIN_UNEXPLAINED * (1 - reference_r**2)))
-    if not len(twins) or not {"source", "filled_by"} <= set(site.data):
+    if not len(twins) or "source" not in site.data:
         return None
-    by_twin = (site.data["source"] == FILLED) & np.isin(site.data["filled_by"], twins)
+    by_twin = site.data["source"] == FILLED
+    if "filled_by" in site.data:
+        by_twin &= np.isin(site.data["filled_by"], twins)
+    elif len(twins) < len(r):
+        return None
     counts = compute({"twin": by_twin.sum(0), "all": np.isfinite(site.speed).sum(0)}, False)
     if not np.any(counts["twin"]):
         return None
@@ -47,6 +51,14 @@ def with_twins_as_measured(pairing: Pairing, reference_r: float) -> tuple[Pairin
     share = np.ravel(divide(counts["twin"], counts["all"]))[site.cell_dims.cells_in(pairing.cell_dims)]
     scatter = _SPEED_VARIATION * np.sqrt(1 - min(r[twins].min(), 1) ** 2)
     return replace(pairing, site=site.with_data({**site.data, **flags})), share * scatter
+
+
+def fillers_unknown(site: Wind) -> bool:
+    """Whether a twin may have filled some values, and nothing says which."""
+    r = _filler_correlations(site)
+    if "fill_gaps(" not in site.history and np.isnan(r).all():
+        return True
+    return "filled_by" not in site.data and bool((r > _TWIN_R).any())
 
 
 def predicted_reference_error(pairing: Pairing, calibration: Calibration) -> Array | None:

@@ -25,7 +25,7 @@ from xmcp.fitting.predict_arrays import predict
 from xmcp.fitting.predict_series import extend
 from xmcp.resource.balance import check_can_balance
 from xmcp.series.time.steps import HOUR
-from xmcp.uncertainty import line_sums
+from xmcp.uncertainty import line_sums, local_gusts
 from xmcp.uncertainty.statistic import MEAN_SPEED, Energy, Statistic
 
 _SPEED = ("wind_speed",)
@@ -72,6 +72,7 @@ class Replicate:
         else:
             predicted = self.predicted()["wind_speed"]
         evidence = fit_checks.evidence(campaign, self.options, self.fitted, predicted)
+        evidence |= local_gusts.evidence(campaign, self.options, predicted)
         if statistic.balanced:
             month = np.where(long.usable(self.options.method), month_of(long.time)[:, None], 12)
             evidence["month_counts"] = group_sums(month, 12, None)[0]
@@ -171,6 +172,7 @@ class Replicate:
 def check_estimates(pairing: Pairing, statistic: Statistic, evidence: Mapping[str, Array]) -> None:
     """The errors and warnings of a long-term figure, from `Replicate.evidence` of all cells."""
     fit_checks.check_fits(pairing, evidence)
+    local_gusts.warn_if_too_quiet(pairing.site, evidence)
     if "month_counts" in evidence:
         check_can_balance(evidence["month_counts"][evidence["fitted"]])
     if not isinstance(statistic, Energy):
