@@ -12,7 +12,7 @@ from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY, HOUR
 from xmcp.series.wind import MEASURED, Wind
 
-FEW_CELLS = 8
+_FEW_CELLS = 8
 _FEWEST_ROWS = 500
 _EFFECT = 0.005  # on the mean
 _SHARE = 0.02  # of the time, from which the distribution is spoilt
@@ -79,7 +79,7 @@ def _can_judge(wind: Wind, name: str) -> bool:
     return (
         wind.quantity is None
         and isinstance(wind.data.get(name), np.ndarray)
-        and wind.cell_dims.cells <= FEW_CELLS
+        and wind.cell_dims.cells <= _FEW_CELLS
         and len(wind.axis) >= _FEWEST_ROWS
         and wind.axis.time_grid.length <= 3 * HOUR
     )

@@ -52,8 +52,8 @@ class Samples:
 
 
 def loaded_if_small(wind: Wind, progress: bool) -> Wind:
-    """A lazy series of a few cells in memory, where it is read only once and gets every check."""
-    if not wind.lazy or wind.cell_dims.cells > edits.FEW_CELLS or wind.speed.size > _SMALL:
+    """A lazy series of one place in memory, where it is read only once and gets every check."""
+    if not wind.lazy or wind.cell_dims.cells > 1 or wind.speed.size > _SMALL:
         return wind
     data = compute(wind.select("wind_speed", "wind_direction", "source").data, progress)
     lost = variance_lost(data["wind_speed"], data["source"], wind.attrs) if "source" in data else {}
