@@ -171,3 +171,9 @@ def test_a_density_as_everyday_steps_leave_it():
     for no_density in (YEAR.wind_speed.rename(None), 1000 * by_mast):
         with pytest.raises(McpError, match=r"from 0\.3 to 2"):
             masts.mcp.energy(CURVE, no_density)
+
+
+def test_three_hourly_values_are_in_the_hours_of_their_stamps():
+    speed = YEAR.wind_speed[::3]
+    by_hour = speed.mcp.cycles().mean_speed_by_hour.to_series().dropna()
+    assert by_hour.to_dict() == pytest.approx(speed.groupby(speed.index.hour).mean().to_dict())

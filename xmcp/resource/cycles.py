@@ -10,7 +10,7 @@ from xmcp.core.errors import McpError
 from xmcp.core.groups import group_sums
 from xmcp.resource.energy import month_coordinate
 from xmcp.resource.scan import Samples, scan
-from xmcp.series.time.steps import DAY
+from xmcp.series.time.steps import DAY, HOUR
 from xmcp.series.units import SPEED
 from xmcp.series.wind import Wind
 
@@ -20,7 +20,9 @@ def cycles(wind: Wind, progress: bool = True) -> xr.Dataset:
     axis, zone = wind.axis, wind.container.zone
     if axis.time_grid.length >= DAY:
         raise McpError(f"averages of {axis.time_grid.step} show no hours of the day. Give finer data.")
-    groups = axis.months(zone) % 12 * 24 + axis.hours(zone)
+    # A row of several hours goes to the hour of its stamp, where users look for it, and not to its middle.
+    late = axis.time_grid.length // (2 * HOUR) if axis.time_grid.label == "start" else 0
+    groups = axis.months(zone) % 12 * 24 + (axis.hours(zone) - late) % 24
     if axis.row_steps is not None:
         groups[axis.row_steps >= DAY] = 12 * 24
     record = scan(wind, _sums, progress, labels=groups.astype(np.int16))
