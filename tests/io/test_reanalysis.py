@@ -1,16 +1,19 @@
 """`open_reanalysis`: real files against independent figures, and synthetic ones in the other layouts."""
 
+import gc
 import os
 import pickle
 import tempfile
 import zipfile
 
 import dask
+import netCDF4
 import numpy as np
 import pandas as pd
 import pyproj
 import pytest
 import xarray as xr
+from xarray.backends.locks import HDF5_LOCK
 
 import xmcp
 from xmcp import McpError, McpWarning
@@ -153,6 +156,18 @@ def test_opening_reads_no_wind_and_the_result_travels(save):
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed")):
         ds = xmcp.open_reanalysis(paths)
     xr.testing.assert_allclose(pickle.loads(pickle.dumps(ds)), WHOLE)
+
+
+def test_a_dropped_dataset_closes_no_file_while_another_is_read(save):
+    """HDF5 is not thread-safe: if the garbage collector closes a file during a read, Python crashes."""
+    (path,) = save(WHOLE)
+    ds = xmcp.open_reanalysis(path)
+    files = [found for found in gc.get_objects() if type(found) is netCDF4.Dataset and found.isopen()]
+    (file,) = (file for file in files if file.filepath() == str(path))
+    with HDF5_LOCK:  # as a thread that reads holds it
+        del ds
+        gc.collect()
+        assert file.isopen()
 
 
 def test_no_file_lends_its_packing_to_the_whole(save, tmp_path):
