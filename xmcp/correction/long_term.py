@@ -13,7 +13,7 @@ from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.parameters import Fit
 from xmcp.fitting.predict_series import Measured, predict_series
 from xmcp.fitting.reading import Reader
-from xmcp.fitting.scored_fit import fit_pairing
+from xmcp.fitting.scored_fit import ScoredFit, fit_pairing
 from xmcp.model.data import ModelData
 from xmcp.resource.record_checks import check_site
 from xmcp.series.grid.cell_dims import CellDims
@@ -36,6 +36,11 @@ class FittedPairing:
     notes: list[str]
 
     @classmethod
+    def from_fit(cls, pairing: Pairing, scored: ScoredFit) -> Self:
+        """A pairing with its own fit."""
+        return cls(pairing, scored.fit, pairing.cell_dims, scored.variance_kept, scored.r, scored.notes)
+
+    @classmethod
     def from_options_or_model(
         cls,
         site: Wind,
@@ -54,8 +59,7 @@ class FittedPairing:
             options = Options.from_keywords(given, variable=variable)
             pairing = Pairing.from_series(site, references, options, period)
             pairing = _reading_long(pairing, pairing.cell_dims) if for_long_term else pairing
-            scored = fit_pairing(pairing)
-            return cls(pairing, scored.fit, pairing.cell_dims, scored.variance_kept, scored.r, scored.notes)
+            return cls.from_fit(pairing, fit_pairing(pairing))
         progress = Options.from_keywords(given).progress
         if extra := set(given) - {"progress"}:
             raise McpError(

@@ -16,6 +16,7 @@ from xmcp.resource.balance import MONTH_NAMES
 from xmcp.resource.calendar_sums import RowCalendar, calendar_sums
 from xmcp.resource.record_checks import Record
 from xmcp.series.time.steps import DAY, HOUR
+from xmcp.series.wind_values import highest_mean
 
 Doubts = dict[str, str]
 """Messages by the kind of fault. The kind `OF_REFERENCE` is one that checks of the long term find too."""
@@ -118,7 +119,7 @@ def _record_faults(campaign: AlignedArrays, cell: int, weeks: Weeks) -> Iterator
 
 def _too_fast(weeks: Weeks, speed: Array, days: Array) -> Iterator[tuple[str, str]]:
     """Knots, or km/h at a calm site, give a mean that a summit could have; but not beside this reference."""
-    if not days.any() or (mean := speed.sum() / days.sum()) < _FAST + 20 / np.sqrt(days.sum()):
+    if not days.any() or (mean := speed.sum() / days.sum()) < highest_mean(days.sum(), _FAST):
         return
     reference, site = weeks.totals[1].sum(1)
     if site > 1.75 * reference > 0 and weeks.step <= 31 * DAY:

@@ -21,7 +21,7 @@ from xmcp.fitting.grouping import Grouping
 from xmcp.fitting.lines import fit_rows, good_pools
 from xmcp.fitting.options import Options
 from xmcp.fitting.parameters import Fit, objects
-from xmcp.methods import Auto, Linear, Method, Pairs, Prediction, Reference
+from xmcp.methods import Auto, Linear, Method, Pairs, Prediction, Reference, auto
 from xmcp.methods.base import Params
 
 Learnt = dict[str, Any]
@@ -112,7 +112,7 @@ def resampled_speeds(
                 reference, place = _featured(
                     method, pairs.shared, absent_references.only(whole, members), rows, chosen
                 )
-                predicted = method.resampled_speeds(pairs[paired], counts[good][:, paired], reference)
+                predicted = auto.resampled_speeds(method, pairs[paired], counts[good][:, paired], reference)
                 for replicate, values in zip(good, predicted, strict=True):
                     speeds[replicate, _index(place)] = values
         yield from speeds
@@ -163,7 +163,7 @@ def _predictions(
         run, first = _index(chosen & method.usable(reference)[rows]), rows.indices(len(reference))[0]
         if isinstance(run, slice):
             params = {**shared, **learnt["pools"][pools[0]]}
-            yield run, method.predict_rows(params, reference, slice(first + run.start, first + run.stop))
+            yield run, auto.predict_rows(params, reference, slice(first + run.start, first + run.stop))
             return
     reference, place = _featured(method, shared, reference, rows, chosen)
     for number, part in _pools(options, shared, pools, reference):

@@ -119,43 +119,7 @@ class Auto(Method):
         return self._fit(campaign, campaign.sums(), np.arange(len(campaign.y)))
 
     def predict(self, params: Params, reference: Reference) -> Prediction:
-        return self.predict_rows(params, reference, slice(0, len(reference)))
-
-    def predict_rows(self, params: Params, reference: Reference, rows: slice) -> Prediction:
-        """`predict` for a run of rows. Without features the reference must be unbroken, and is merged here.
-
-        That is quicker, as each piece of the merged wind is used while it is in the processor's cache.
-        """
-        speed, direction = np.empty((2, rows.stop - rows.start))
-        for place, (part,) in _predict([params], reference, rows):
-            speed[place], direction[place] = part
-        return Prediction(speed, direction)
-
-    def resampled_speeds(self, pairs: Pairs, repeats: Array, reference: Reference) -> Array:
-        """What `fit` and `predict` give if each pair counts so often, with the terms built only once.
-
-        `repeats` is (replicates, pairs). The speeds are (replicates, rows), and NaN where there is no fit.
-        """
-        known = np.isfinite(pairs.reference.features[:, 0])
-        campaign, repeats = _Campaign.from_pairs(pairs, known), repeats[:, known]
-        # Pairs that always count alike, as those of one block do, are summed once.
-        starts = np.flatnonzero(np.r_[True, np.diff(repeats).any(0)])
-        kinds, kind = np.unique(repeats[:, starts], axis=1, return_inverse=True)
-        kind = kind.ravel().repeat(np.diff(starts, append=len(campaign.y)))
-        if kinds.shape[1] <= _MOST_BLOCKS:
-            blocks = np.array([campaign.sums(kind == number) for number in range(kinds.shape[1])])
-            sums = np.tensordot(kinds.astype(float), blocks, 1)
-        else:
-            sums = np.array([campaign.sums(row > 0, row) for row in repeats])
-        rows = (np.arange(len(row)).repeat(row) for row in repeats)
-        fits = [self._fit(campaign, *each) for each in zip(sums, rows, strict=True)]
-        fitted = [number for number, params in enumerate(fits) if params]
-        speeds = np.full((len(fits), len(reference)), np.nan)
-        whole: list[Params] = [{**pairs.shared, **fit} for fit in fits if fit]
-        for part, predictions in _predict(whole, reference, slice(0, len(reference))):
-            for number, (speed, _) in zip(fitted, predictions, strict=True):
-                speeds[number, part] = speed
-        return speeds
+        return predict_rows(params, reference, slice(0, len(reference)))
 
     def _fit(self, campaign: "_Campaign", sums: Array, rows: Array) -> Params | None:
         """Fit these `rows` of the campaign, which may repeat, and whose `sums` are given."""
@@ -184,6 +148,44 @@ class Auto(Method):
         # Clipping at zero must not raise the mean.
         factor = weight @ restored / clipped if clipped > 0 else 1.0
         return params | {"restoration": restoration, "clipping_factor": factor}
+
+
+def predict_rows(params: Params, reference: Reference, rows: slice) -> Prediction:
+    """`Auto.predict` for a run of rows. Without features the reference must be unbroken, and is merged here.
+
+    That is quicker, as each piece of the merged wind is used while it is in the processor's cache.
+    """
+    speed, direction = np.empty((2, rows.stop - rows.start))
+    for place, (part,) in _predict([params], reference, rows):
+        speed[place], direction[place] = part
+    return Prediction(speed, direction)
+
+
+def resampled_speeds(method: Auto, pairs: Pairs, repeats: Array, reference: Reference) -> Array:
+    """What the method predicts if each pair counts so often, with the terms built only once.
+
+    `repeats` is (replicates, pairs). The speeds are (replicates, rows), and NaN where there is no fit.
+    """
+    known = np.isfinite(pairs.reference.features[:, 0])
+    campaign, repeats = _Campaign.from_pairs(pairs, known), repeats[:, known]
+    # Pairs that always count alike, as those of one block do, are summed once.
+    starts = np.flatnonzero(np.r_[True, np.diff(repeats).any(0)])
+    kinds, kind = np.unique(repeats[:, starts], axis=1, return_inverse=True)
+    kind = kind.ravel().repeat(np.diff(starts, append=len(campaign.y)))
+    if kinds.shape[1] <= _MOST_BLOCKS:
+        blocks = np.array([campaign.sums(kind == number) for number in range(kinds.shape[1])])
+        sums = np.tensordot(kinds.astype(float), blocks, 1)
+    else:
+        sums = np.array([campaign.sums(row > 0, row) for row in repeats])
+    rows = (np.arange(len(row)).repeat(row) for row in repeats)
+    fits = [method._fit(campaign, *each) for each in zip(sums, rows, strict=True)]
+    fitted = [number for number, params in enumerate(fits) if params]
+    speeds = np.full((len(fits), len(reference)), np.nan)
+    whole: list[Params] = [{**pairs.shared, **fit} for fit in fits if fit]
+    for part, predictions in _predict(whole, reference, slice(0, len(reference))):
+        for number, (speed, _) in zip(fitted, predictions, strict=True):
+            speeds[number, part] = speed
+    return speeds
 
 
 class _Given(NamedTuple):

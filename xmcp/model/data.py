@@ -24,8 +24,7 @@ from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.clocks import on_clocks
 from xmcp.series.time.remap import remap
 from xmcp.series.time.steps import YEAR, TimeGrid
-from xmcp.series.units import SPEED
-from xmcp.series.wind import FITTED, MAIN, UserContainer, Wind
+from xmcp.series.wind import FITTED, MAIN, MainVariable, UserContainer, Wind
 
 # Ratios of a reference's mean to the fitted one's that are no chance: off by this share, or by this factor.
 _SAME_HOURS, _OTHER_YEARS = 0.03, 1.5
@@ -33,7 +32,7 @@ _INHERITED = ("extrapolated_from", "shear_error")
 
 
 @dataclass(frozen=True, eq=False)
-class ModelData:
+class ModelData(MainVariable):
     """A `ScoredFit` with what is needed to use it without its site.
 
     Attributes
@@ -93,17 +92,6 @@ class ModelData:
             "\n".join([pairing.history("correlate"), *scored.notes]),
             {key: pairing.site.attrs[key] for key in _INHERITED if key in pairing.site.attrs},
         )
-
-    @property
-    def quantity(self) -> str | None:
-        """The site's name for what was fitted; None for the wind."""
-        name: str | None = self.variable_attrs.get(MAIN, {}).get("quantity")
-        return name
-
-    @property
-    def unit(self) -> str | None:
-        """The unit of what is predicted; None for another quantity whose unit was not stated."""
-        return self.variable_attrs[MAIN].get("units") if self.quantity else SPEED
 
     @property
     def campaign(self) -> tuple[int, int]:

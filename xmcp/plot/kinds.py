@@ -69,7 +69,12 @@ def result(given: Any, call: str, plot: str, *needs: str, lines: bool = False) -
     if lost := [dim for dim in needs if dim not in dataset.dims and dim not in dataset.coords]:
         raise McpError(f"plot.{plot}() needs the dimension {lost[0]!r} of the result. Draw the whole result.")
     dataset = dataset.expand_dims([dim for dim in needs if dim not in dataset.dims])
-    cells = [dim for dim in dataset.dims if dim not in _RESULTS[call][1]]
+    return one_place(dataset, plot, *_RESULTS[call][1], lines=lines)
+
+
+def one_place(dataset: xr.Dataset, plot: str, *own: Hashable, lines: bool = False) -> xr.Dataset:
+    """A result with only its `own` dimensions, and one of a few places if those are `lines`."""
+    cells = [dim for dim in dataset.dims if dim not in own]
     dataset = dataset.squeeze([dim for dim in cells if dataset.sizes[dim] == 1])
     cells = [dim for dim in cells if dim in dataset.dims]
     if cells and not (lines and len(cells) == 1 and dataset.sizes[cells[0]] <= 12):

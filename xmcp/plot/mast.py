@@ -1,6 +1,5 @@
 """The whole mast: shadows, the profile, turbulence, and what became of each sensor's samples."""
 
-from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,17 +29,9 @@ _SLICES = 900  # of the timeline: about one for each pixel
 _ENOUGH = 10  # samples in a bin of speed, for a point
 
 
-def one_place(result: xr.Dataset, plot: str, *own: Hashable) -> xr.Dataset:
-    """A result without dimensions but its `own`."""
-    cells = [dim for dim in result.dims if dim not in own]
-    if several := [dim for dim in cells if result.sizes[dim] > 1]:
-        raise kinds.too_many(f"plot.{plot}()", several)
-    return result.squeeze(cells)
-
-
 def shadow(result: xr.Dataset, ax: Any) -> Any:
     """The ratio of each pair by direction, from the result of `shadow`: a panel each, or all on one Axes."""
-    result = one_place(result, "shadow", "height", "direction", "sensor")
+    result = kinds.one_place(result, "shadow", "height", "direction", "sensor")
     result = result if "height" in result.dims else result.expand_dims("height")
     pairs = [result.isel(height=i) for i in range(result.sizes["height"])][::-1]
     if not (pairs := [pair for pair in pairs if pair["ratio"].notnull().any()]):
@@ -69,7 +60,7 @@ def shadow(result: xr.Dataset, ax: Any) -> Any:
 
 def shear(result: xr.Dataset, ax: Any) -> "Axes":
     """The mean speeds and both laws through them, from the result of `shear`."""
-    result = one_place(result, "shear", "height", "sector", "month", "hour", "time")
+    result = kinds.one_place(result, "shear", "height", "sector", "month", "hour", "time")
     heights, speeds = np.atleast_1d(result["height"].values), np.atleast_1d(result["mean_speed"].values)
     if np.isfinite(speeds).sum() < 2:
         raise McpError("there is nothing to draw: fewer than two heights have a mean speed.")
@@ -92,7 +83,7 @@ def shear(result: xr.Dataset, ax: Any) -> "Axes":
 
 def turbulence(result: xr.Dataset, ax: Any) -> "Axes":
     """The intensity by speed over the IEC categories, from the result of `turbulence`."""
-    result = one_place(result, "turbulence", "speed", "sector", "iec_category")
+    result = kinds.one_place(result, "turbulence", "speed", "sector", "iec_category")
     prefix = "overall_" if "sector" in result.dims else ""
     enough = result[f"{prefix}count"].values >= _ENOUGH
     if not enough.any():
@@ -125,7 +116,7 @@ def flags(profile: xr.Dataset, ax: Any) -> "Axes":
     from matplotlib import dates
     from matplotlib.patches import Patch
 
-    profile = one_place(profile, "flags", "time", "height", "bnds", "nv")
+    profile = kinds.one_place(profile, "flags", "time", "height", "bnds", "nv")
     by_sensor = sensor_flags(profile)
     if profile["time"].dtype.kind != "M" or profile.sizes["time"] < 2:
         raise McpError("plot.flags() needs two times or more, on the ordinary calendar.")

@@ -118,10 +118,7 @@ def analyse(given: Container, references: References, request: Request) -> Analy
             statistic = chosen(pairing, "energy", Turbine(request.power_curve, density, request.losses))
             energy_budget = budget(statistic, energy_terms=request.energy_terms)
         scored = fit_pairing(pairing, scored=True)
-        fitted = FittedPairing(
-            pairing, scored.fit, pairing.cell_dims, scored.variance_kept, scored.r, scored.notes
-        )
-        series = long_term(fitted, keep_measured=True)
+        series = long_term(FittedPairing.from_fit(pairing, scored), keep_measured=True)
     with holding_warnings(release=False) as derived:
         resource = _resource(series, site.wind.measured(), density, request, progress)
     _warn_of_other_causes(derived, told)

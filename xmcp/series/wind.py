@@ -77,8 +77,25 @@ class UserContainer:
     bounded: bool = False
 
 
+class MainVariable:
+    """What a series or a model is of, as its `variable_attrs` say."""
+
+    variable_attrs: Mapping[str, Mapping[str, Any]]
+
+    @property
+    def quantity(self) -> str | None:
+        """The name of what the main variable holds, such as 'T2m'; None for the wind speed."""
+        name: str | None = self.variable_attrs.get(MAIN, {}).get("quantity")
+        return name
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of the main variable; None for another quantity whose unit is not stated."""
+        return self.variable_attrs[MAIN].get("units") if self.quantity else SPEED
+
+
 @dataclass(frozen=True, eq=False)
-class Wind:
+class Wind(MainVariable):
     """A series in m/s and degrees on a UTC axis, or one of another `quantity` in its own unit.
 
     Attributes
@@ -112,17 +129,6 @@ class Wind:
     def main(self) -> Lazy:
         """The values of the main variable, for code that serves other quantities as well as the speed."""
         return self.data[MAIN]
-
-    @property
-    def quantity(self) -> str | None:
-        """The name of what the main variable holds, such as 'T2m'; None for the wind speed."""
-        name: str | None = self.variable_attrs.get(MAIN, {}).get("quantity")
-        return name
-
-    @property
-    def unit(self) -> str | None:
-        """The unit of the main variable; None for another quantity whose unit is not stated."""
-        return self.variable_attrs[MAIN].get("units") if self.quantity else SPEED
 
     @property
     def lazy(self) -> bool:

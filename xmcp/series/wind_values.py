@@ -121,12 +121,12 @@ def warn_if_calms_are_north(data: Mapping[str, Lazy]) -> None:
             )
 
 
-def highest_mean(days: Any) -> Any:
-    """The highest mean speed, in m/s, that the wind has over so many days.
+def highest_mean(days: Any, lasting: float = 16) -> Any:
+    """The highest mean speed, in m/s, that the wind has over so many days, if over years it is `lasting`.
 
     The windiest places on earth average under 20 m/s, and hardly any site over 13. A storm may.
     """
-    return 16 + 20 / np.sqrt(np.maximum(days, 1e-9))
+    return lasting + 20 / np.sqrt(np.maximum(days, 1e-9))
 
 
 def warn_if_too_fast(wind: Wind) -> None:
