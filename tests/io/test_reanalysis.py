@@ -13,7 +13,7 @@ import pandas as pd
 import pyproj
 import pytest
 import xarray as xr
-from xarray.backends.locks import HDF5_LOCK
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 import xmcp
 from xmcp import McpError, McpWarning
@@ -164,7 +164,7 @@ def test_a_dropped_dataset_closes_no_file_while_another_is_read(save):
     ds = xmcp.open_reanalysis(path)
     files = [found for found in gc.get_objects() if type(found) is netCDF4.Dataset and found.isopen()]
     (file,) = (file for file in files if file.filepath() == str(path))
-    with HDF5_LOCK:  # as a thread that reads holds it
+    with NETCDF4_PYTHON_LOCK:  # as a thread that reads holds it
         del ds
         gc.collect()
         assert file.isopen()
