@@ -23,7 +23,9 @@ from xmcp.series.wind import Wind
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _COMPASS = {point: 22.5 * i for i, point in enumerate(_POINTS.split())}
 _COMPASS |= {"north": 0.0, "east": 90.0, "south": 180.0, "west": 270.0}
-_DEVIATION = re.compile(r"st(?:andar)?d[ ._]*dev(?:iation)?|stdv?|sd(?!ir)|sigma|dispersion", re.IGNORECASE)
+_DEVIATION = re.compile(
+    r"s(?=d[1u]_wvt)|st(?:andar)?d[ ._]*dev(?:iation)?|stdv?|sd(?!ir)|sigma|dispersion", re.IGNORECASE
+)
 _FILLER = re.compile(r"average|avg|mean|[\W_]", re.IGNORECASE)
 _REMOTE = re.compile(
     r"^read_mast: .* as [^';]*(lidar|sodar|windcube|zephir|aq500)", re.IGNORECASE | re.MULTILINE

@@ -44,7 +44,9 @@ _WORDS = {
             "source spread variance var offset slope uncert unc qual qa qf q indicator attributes unit units "
             "type avail confidence minima minimo minimale lowest kvalitet qualitat qualite qualidade calidad "
             "indicateur rpm gearbox shaft relative setpoint temperature humidity voltage frequency num pts "
-            "apparent wpd water freq gain mn median rms skewness kurtosis"
+            "apparent wpd water freq gain mn median rms skewness kurtosis err rmse precision accuracy "
+            "validity recovery completeness coverage snr cnr method ratio diff difference qcflag "
+            "gute unsicherheit fehler incertidumbre incerteza incertitude"
         ),
     }.items()
     for word in words.split()
@@ -75,9 +77,9 @@ _HEIGHT = re.compile(
     r"|km(?![a-z/]|[ _]?h)|m(?!in|ax|ean|ph|p/h|ps|/|[ _]?s-1))",
     re.IGNORECASE,
 )
-_SIDE = "[nsew]{1,3}|north|south|east|west|[a-d]"
+_SIDE = "[nsew]{1,3}|north|south|east|west|[ab]"
 # The words that are left of a name with a bare height: 'WS80', 'WS80A', 'ws_80_north', 'WS1_80', 'ws_h80'.
-_BARE_HEIGHT = re.compile(rf"(?:[h\d] )?0*([1-9]\d\d?)(?: (?:{_SIDE}|\d))?")
+_BARE_HEIGHT = re.compile(rf"(?:[h\d] )?0*([1-9]\d\d?)(?: (?:{_SIDE}|[c\d]))?")
 _OF_MOUNTING = re.compile(
     rf"{_SIDE}|\d+|boom|top|upper|lower|main|primary|secondary|backup|redundant|(?:un)?heated|cup|sonic"
     "|ultrasonic|thies|nrg|vaisala|riso|windsensor|vector|scalar"
@@ -92,6 +94,8 @@ _GLUED_UNIT = re.compile(
 _TEMPERATURE_SCALE = re.compile(
     r"(.*temp.*)[ _](deg(?:rees?)?[ _](?:[CF]|celsius|fahrenheit))", re.IGNORECASE
 )
+# The tail of écart-type, and of the outputs of Campbell's WindVector, where SD1 keeps its SD.
+_SAYS_NOTHING = re.compile(r"(?<=ecart)[ _-]?type|(?:_S|_D[1U]|(?<=_SD)[1U])_WVT$", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _STANDARD_NAMES = {
     "wind_speed": "speed",
@@ -164,19 +168,20 @@ def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
 def in_context(sensors: Sequence[Sensor]) -> list[Sensor]:
     """The sensors of one table, each in view of the others.
 
-    A u or v that says speed and has no partner is a speed. 'WS_10_Min' beside 'WS_10_Max' is a minimum, and
-    no mean over ten minutes.
+    A u or v that says speed and has no partner is a speed. 'WS_10_Min' beside 'WS_10_Max' and a mean is a
+    minimum, and no mean over ten minutes.
     """
     components = {(s.role, s.height, s.family) for s in sensors if s.role in ("u", "v")}
     names = {str(s.name).lower() for s in sensors}
+    minima = {
+        s.name
+        for s in sensors
+        if "min" in (name := str(s.name).lower()) and names & {name.replace("min", w) for w in ("max", "avg")}
+    }
+    have_means = {s.role for s in sensors if s.name not in minima}
 
     def settled(s: Sensor) -> Sensor:
-        name = str(s.name).lower()
-        if (
-            "min" in name
-            and not s.role_is_stated
-            and names & {name.replace("min", w) for w in ("max", "avg")}
-        ):
+        if s.name in minima and s.role in have_means and not s.role_is_stated:
             return replace(s, role="other")
         if s.maybe_speed and ("v" if s.role == "u" else "u", s.height, s.family) not in components:
             return replace(s, role="speed", family=(*s.family, s.role), maybe_speed=False)
@@ -315,7 +320,7 @@ def _words(text: str) -> list[str]:
             text = re.sub(pattern, word, text)
         text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     words = []
-    for run in re.findall(r"[^\W\d_]+|\d+", re.sub("(?i)(?<=ecart)[ _-]?type", "", text)):
+    for run in re.findall(r"[^\W\d_]+|\d+", _SAYS_NOTHING.sub("", text)):
         whole = run.lower()
         if whole in _WORDS:
             words.append(whole)

@@ -21,7 +21,7 @@ _TIMES = {
     "hour": "hour|hr?|hora|heure|ora|stunde|std|uur|u|t|ч(?:\u0430\u0441)?|小时",
     "second": "s|se[cgk]|se[ck](?:ond|und)[eo]?|segundo|\u0441(?:ек)?|秒",
 }
-_PER = "per|an?|por|par|pro"
+_PER = "per|por|par|pro|an(?= ?hour)"
 _RATIOS = {
     ("m", "second"): SPEED,
     ("km", "hour"): "km/hour",

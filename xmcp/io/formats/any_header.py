@@ -18,11 +18,12 @@ _LABELS = {
     "end": "end",
 }
 _LABEL_IN_SENTENCE = r"(?:time ?stamps?\b[^.;\n]{{0,40}}?|averaging method: )\b(?:{})\b"
-# These need no word for a stamp. Before a date, they give the span of the export.
+# Before a date, these give the span of the export.
 _LABEL_IN_PHRASE = (
-    r"\b(?:(?:{0})e? (?:of (?:the |each )?|des )(?:[\w-]+ ){{0,2}}?"
+    r"(?:(?:time|stamp|zeit|date|averag|mean|record|data|value)[^\n]{{0,80}}?\b(?:{0})e? "
+    r"(?:of (?:the |each )?|des )(?:[\w-]+ ){{0,2}}?"
     r"(?:period|\w*intervall?s?|(?:time ?)?step|hour)"
-    r"|(?:period|interval|hour)[ -](?:{0})ing)\b(?![ \t:=,;\"]*+\d)"
+    r"|\b(?:period|interval|hour)[ -](?:{0})ing)\b(?![ \t:=,;\"]*+\d)"
 )
 _OVER_THE_PRECEDING = re.compile(
     r"(?:average|mean)[sd]? (?:over|of|for) the (?:preceding|previous|past) (?:\w+[ -])?"
@@ -56,7 +57,7 @@ _ZONE_IN_SENTENCE = re.compile(
 )
 _BARE_NAME = re.compile(
     rf"(\d:\d\d[^\n]{{0,8}}?)?(?:\b({ZONE_IN_WORDS})|(?:\bin |[(\[]"
-    rf"|(?:time|zeit|clock|hora|heure)[^\d\n]{{0,20}}?\b)(?-i:({_PLAINLY_A_ZONE}))\b)",
+    rf"|(?:time|zeit|clock|hora|heure)[^\d\n]{{0,12}}?\b)(?-i:({_PLAINLY_A_ZONE}))\b)",
     re.IGNORECASE,
 )
 # The offset of a time in the header, such as that of the export, need not be that of the records.
@@ -67,7 +68,7 @@ _FOLLOWS_SUMMER_TIME = re.compile(
 _LOCAL = re.compile(r"lo[ck]al|ortszeit|oficial|местное|\b(?:LS?T|HNL|[BCI]ST)\b", re.IGNORECASE)
 _LOCAL_IN_WORDS = re.compile(
     r"\b(?:local (?:standard |solar )?time|heure l(?:ocale|égale)|hora (?:local|oficial)|ortszeit|lokalzeit"
-    r"|horário (?:local|de brasília)|time\W{1,3}(?-i:[BCI]ST))\b(?![ \t:=,;\"]*+\d)",
+    r"|horário (?:local|de brasília)|time\W{1,3}(?-i:[BCI]ST))\b(?! of |[ \t:=,;\"]*+\d)",
     re.IGNORECASE,
 )
 _DEGREES = (

@@ -95,4 +95,6 @@ class Format:
 
 
 def _match(pattern: str, name: str) -> re.Match[str] | None:
-    return re.fullmatch(pattern, matchable(name), re.IGNORECASE)
+    """A name matches also where someone has put blanks for its underscores."""
+    spellings = dict.fromkeys([matchable(name), matchable(name).replace(" ", "_")])
+    return next(filter(None, (re.fullmatch(pattern, spelt, re.IGNORECASE) for spelt in spellings)), None)

@@ -36,11 +36,11 @@ def _windcube_v1(table: Table, metadata: Metadata) -> None:
 
 def _aq500_names(header: list[str]) -> list[str]:
     """The header says what each numbered field holds. One that is listed several times has every level."""
-    text = "\n".join(header)
+    text = "\n".join(header).replace('"', "")
     settings = (re.search(rf"{key}\(.*?\)=(.*)", text) for key in ("Lowest level", "Interval"))
     lowest, interval = (number(match[1].strip(",;\t")) if match else None for match in settings)
     names = {}
-    for listed, meaning in re.findall(r"Data field ([\d, ]+):([^=\n]+)", text):
+    for listed, meaning in re.findall(r"Data field ([\d,;\t ]+):([^=\n]+)", text):
         for level, field in enumerate(re.findall(r"\d{1,4}", listed)):
             name = meaning.replace("(LL to HL)", "").strip(' ,;\t"')
             if "LL to HL" in meaning and lowest and interval:

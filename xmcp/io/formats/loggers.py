@@ -99,7 +99,7 @@ def _windpro(table: Table, metadata: Metadata) -> None:
     if named := re.search(r"All time stamps\W+(UTC[^)\n]*)", table.text, re.IGNORECASE):
         metadata.zone = parse_zone(named[1]) or metadata.zone
     # The export of a single height has that alone on its third line.
-    if alone := re.search(r"time series export.*\n.*\n(\d{1,3}(?:[.,]\d+)?)\W*\n", table.text):
+    if alone := re.search(r"time series export.*\n.*\n\W?(\d{1,3}(?:[.,]\d+)?)\W*\n", table.text):
         metadata.heights |= dict.fromkeys(metadata.roles, float(alone[1].replace(",", ".")))
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from xmcp.io.formats.description import Column, Format
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import split
-from xmcp.io.tables.numbers import number
+from xmcp.io.tables.numbers import number, to_numbers
 from xmcp.io.tables.table import Table
 from xmcp.series.time.zones import parse_zone
 
@@ -69,9 +69,12 @@ def dwd_station(name: str, lines: list[str], table: Table, metadata: Metadata) -
 def _numbered(frame: pd.DataFrame, fields: str) -> pd.DataFrame | None:
     """The columns of a table with no header under the names of these fields, if it may have just those."""
     names = {f"column {i}": name for i, name in enumerate(fields.split(), start=1)}
-    if not set(frame) <= names.keys() or any(frame[n].dtype.kind not in "if" for n in list(frame)[1:]):
+    if not set(frame) <= names.keys():
         return None
-    return frame.rename(columns=names).reindex(columns=fields.split())
+    numbers = {names[name]: to_numbers(frame[name], None)[0] for name in list(frame)[1:]}
+    if any(values.dtype.kind != "f" for values in numbers.values()):
+        return None
+    return pd.DataFrame(numbers).reindex(columns=fields.split())
 
 
 def _is_meteostat(frame: pd.DataFrame, fields: str, ordered: tuple[str, str]) -> bool:
@@ -88,7 +91,7 @@ def _meteoswiss(table: Table, metadata: Metadata) -> None:
     """A code ends in its step and statistic; fu3 is fkl again in km/h. Days are stamped at their start."""
     speeds = sorted(name for name, role in metadata.roles.items() if role == "speed")
     metadata.roles |= dict.fromkeys(speeds[1:], "other")
-    if any(re.fullmatch(r"(fkl|fu3)010[dmy]0", name) for name in table.frame):
+    if any(re.fullmatch(r"(fkl|fu3)010[dmy]0", name.lower()) for name in table.frame):
         metadata.time_label = "start"
 
 
@@ -228,6 +231,7 @@ FORMATS = (
         unknown_zone="local time",
         order="dmy",
     ),
-    Format("Japan's JMA", title="^\\W*ダウンロードした時刻", zone=parse_zone("JST")),
-    Format("Korea's KMA", names=("지점", "일시"), zone=parse_zone("KST")),
+    # The hourly wind of both is the mean of the last ten minutes: a value of the moment.
+    Format("Japan's JMA", title="^\\W*ダウンロードした時刻", time_label="center", zone=parse_zone("JST")),
+    Format("Korea's KMA", names=("지점", "일시"), time_label="center", zone=parse_zone("KST")),
 )

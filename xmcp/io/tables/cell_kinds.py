@@ -108,9 +108,9 @@ _TIME_NAMES = {
 }
 _PARTS = {name: part for part, names in _TIME_NAMES.items() for name in names.split()}
 _STAMP_NAME = re.compile(
-    r"(?:valid|local|utc|start|end|mess|obs|unix|excel)?(?:date?|datum|time|zeit|uhrzeit|tijd|tid|fecha|hora|heure"
+    r"(?:valid|local|utc|start|(?:ob)?end|mess|obs?|unix|excel)?(?:date?|datum|time|zeit|uhrzeit|tijd|tid|fecha|hora|heure"
     r"|(?:yy)?yymmdd|aaaammjj|yrmodahrmn|yearmoda|epoch|stamp|ts|dt)(?:and|und)?(?:time|zeit|uhrzeit|hora|heure)?(?:stamp|stempel)?"
-    r"(?:utc|gmt|local|lt|start|end|hh|hhmm|hhmn|hhmmss)?"
+    r"(?:utc|gmt|local|lt|start|end|hh|hhmm|hhmn|hhmmss)?|valid|时间|日期|日時|年月日時?|일시"
 )
 
 

@@ -40,8 +40,8 @@ _WITH_UNIT = re.compile(rf"{NUMBER.pattern} ?([^\d\s].{{0,12}})")
 
 def number(text: str) -> float | None:
     """A number in a header, with either decimal mark."""
-    text = text.strip(' "').replace(",", ".")
-    return float(text) if re.fullmatch(r"[-+]?\d{1,12}(\.\d*)?", text) else None
+    text = narrow(text).strip(' "').replace(",", ".").replace("−", "-")
+    return float(text) if re.fullmatch(r"[-+]?\d{1,12}(\.\d*)?([eE][-+]0?\d)?", text) else None
 
 
 def decimal_mark(cells: Iterable[str], *, sure: bool = False) -> str | None:
