@@ -1,6 +1,7 @@
 """Broadcasting and chunks."""
 
 import pickle
+import threading
 
 import dask
 import numpy as np
@@ -11,6 +12,7 @@ from synthetic import NoCompute, counting, grid_of, site_of, weather
 
 from xmcp import McpError, McpWarning
 from xmcp.fitting import predict_series
+from xmcp.methods import Bins
 from xmcp.series.grid import sweep
 
 CELL = {"latitude": 1, "longitude": 2}
@@ -48,6 +50,27 @@ def test_any_chunking_gives_the_same(site, grid, chunks, residuals):
         xr.testing.assert_allclose(
             call(grid.chunk(chunks), residuals=residuals), call(grid, residuals=residuals), rtol=1e-12
         )
+
+
+def test_threads_give_the_same_and_spare_a_users_method(site, grid, monkeypatch):
+    seen, predict = set(), Bins.predict
+
+    def watched(self, params, reference):
+        seen.add(threading.get_ident())
+        return predict(self, params, reference)
+
+    class Own(Bins):
+        name = "own"
+
+    monkeypatch.setattr(sweep, "BLOCK", 30_000)
+    monkeypatch.setattr(Bins, "predict", watched)
+    with dask.config.set(scheduler="synchronous"):
+        alone = site.mcp.long_term(grid, method="bins")
+    with dask.config.set(scheduler="threads", num_workers=2):
+        site.mcp.long_term(grid, method=Own())
+        assert seen == {threading.get_ident()}
+        xr.testing.assert_identical(site.mcp.long_term(grid, method="bins"), alone)
+    assert len(seen) > 1
 
 
 def test_small_blocks_and_batches_give_the_same(site, grid, monkeypatch):
@@ -113,6 +136,7 @@ def test_a_method_that_goes_cell_by_cell_gets_long_narrow_blocks(site, reference
     wide = grid_of(reference, shape=(3, 6))
     alone = site.mcp.long_term(wide.isel(CELL), method=method)
     monkeypatch.setattr(sweep, "BLOCK", 65_000)
+    monkeypatch.setattr(predict_series, "_LONG", 10_000)
     series = site.mcp.long_term(wide.chunk(time=744), method=method)
     assert series.wind_speed.data.chunksize == (10_000, 1, 6)
     same(series.isel(CELL).compute(), alone)

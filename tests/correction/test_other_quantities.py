@@ -90,6 +90,14 @@ def test_the_model_speaks_of_its_quantity_and_saves(era5, truth, tmp_path):
         model.predict(run.assign(tas=run.tas.assign_attrs(units="Pa")), variable="tas")
 
 
+def test_a_model_without_units_tells_of_a_reference_in_another(era5, truth):
+    kelvin = pd.Series(era5.t2m.to_numpy(), era5.index, name="T")
+    model = (kelvin[CAMPAIGN] + 1).mcp.correlate(kelvin, variable="T")
+    np.testing.assert_allclose(model.predict(kelvin + 10)["T"], kelvin + 11)  # a warmer climate
+    with pytest.warns(McpWarning, match="fitted on values from 2.*different units"):
+        model.predict(kelvin - 273.15)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

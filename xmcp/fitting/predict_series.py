@@ -24,7 +24,7 @@ from xmcp.series.wind import FITTED, FLAG_OF
 
 _HUGE = 30_000_000  # values in one variable: 240 MB
 # A method that goes cell by cell pays for each cell of each block, so more than a few cells get long blocks.
-_FEW, _LONG = 16, 10_000
+_FEW, _LONG = 16, 60_000
 _WAITING = 10_000_000  # values of one input
 
 
@@ -78,9 +78,8 @@ def predict_series(
     edges = next((np.cumsum(values.chunks[0]) for values in inputs.values() if is_lazy(values)), ())
     predicting = partial(_kernel, step=axis.step, predicted=predicted)
     rows = _long_rows(inputs) if "learnt" in fit.tables and prod(cell_dims.shape) > _FEW else 0
-    sweep = Sweep(
-        predicting, inputs, shape, for_rows, fit.take, window, edges, whole=reach is None, rows=rows
-    )
+    threaded = type(fit.options.method).__module__.startswith("xmcp.")  # a user's own may not be thread-safe
+    sweep = Sweep(predicting, inputs, shape, for_rows, fit.take, window, edges, reach is None, rows, threaded)
     results: dict[str, Lazy] = {}
     for wanted in [[name] for name in names] if apart else [names]:
         flags = [FLAG_OF[name] for name in wanted if name in FLAG_OF]

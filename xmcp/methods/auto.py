@@ -153,7 +153,7 @@ class Auto(Method):
 def predict_rows(params: Params, reference: Reference, rows: slice) -> Prediction:
     """`Auto.predict` for a run of rows. Without features the reference must be unbroken, and is merged here.
 
-    That is quicker, as each piece of the merged wind is used while it is in the processor's cache.
+    That is quicker, as each piece of the merged wind is used as soon as it is made.
     """
     speed, direction = np.empty((2, rows.stop - rows.start))
     for place, (part,) in _predict([params], reference, rows):
@@ -315,9 +315,19 @@ def _predict(
         else:
             wind = MergedWind.from_reference(part)
         auto_terms.write(views, fits[0], part, wind)
-        given, regressed = _Given.from_reference(fits[0], part, wind), coefficients @ terms
+        given, regressed = _Given.from_reference(fits[0], part, wind), _in_one_thread(coefficients, terms)
         place = slice(piece.start - rows.start, piece.stop - rows.start)
         yield place, [_finish(fit, regressed[4 * i : 4 * i + 4], given) for i, fit in enumerate(fits)]
+
+
+def _in_one_thread(coefficients: Array, terms: Array) -> Array:
+    """``coefficients @ terms``, in slices too small for BLAS to start threads that would vie with ours."""
+    product, width = np.empty((len(coefficients), terms.shape[1])), max(2**18 // coefficients.size, 64)
+    whole = terms.shape[1] // width * width
+    given, result = (a[:, :whole].reshape(len(a), -1, width).swapaxes(0, 1) for a in (terms, product))
+    np.matmul(coefficients, given, out=result)
+    product[:, whole:] = coefficients @ terms[:, whole:]
+    return product
 
 
 def _finish(params: Params, regressed: Array, given: _Given) -> tuple[Array, Array]:

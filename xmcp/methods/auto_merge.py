@@ -21,7 +21,8 @@ _LAG_HOURS = (1, 2, 3, 5)
 _LEAST_SQUARE = 1e-12
 # The columns of `MergedWind` that come before `lagged`.
 _BEFORE_LAGS = 14
-_ROWS_AT_ONCE = 10_000
+# In shorter pieces, threads would mostly wait for each other to leave the interpreter.
+_ROWS_AT_ONCE = 30_000
 
 
 class Windows(NamedTuple):
@@ -162,7 +163,7 @@ def merge_rows(
 
 
 def pieces(rows: slice, margin: int = 0) -> Iterator[slice]:
-    """Runs of `rows`, the first the longest: short enough for the cache, and long beside their `margin`."""
+    """Runs of `rows`, the first the longest: small in memory, and long beside their `margin`."""
     length = rows.stop - rows.start
     size = max(-(-length // max(round(length / max(_ROWS_AT_ONCE, 8 * margin)), 1)), 1)
     return (slice(start, min(start + size, rows.stop)) for start in range(rows.start, rows.stop, size))
@@ -180,7 +181,7 @@ def _with_margin(values: Array, rows: slice, margin: int) -> Array:
     return widened
 
 
-@lru_cache(32)
+@lru_cache(16)
 def _clock(stamps: bytes) -> Array:
     """The `year`, `day` and `draw` of these datetime64[us], which all cells of a grid share.
 

@@ -163,7 +163,10 @@ class ModelData(MainVariable):
         It takes a model of one place that kept its pairs, and a reference in memory on the site's clock.
         """
         wind, fitted = references.members[0], self.pairs.get("reference_speed")
-        if self.quantity or fitted is None or len(fitted) > 1 or wind.speed.ndim > 1 or is_lazy(wind.speed):
+        if fitted is None or len(fitted) > 1 or wind.speed.ndim > 1 or is_lazy(wind.speed):
+            return
+        if self.quantity:
+            _warn_if_out_of_range(fitted[0], wind.main)
             return
         if len({wind.height, self.references[0].height} - {None}) > 1:  # `matched` has told of that
             return
@@ -226,3 +229,13 @@ class ModelData(MainVariable):
         references = tuple(fitted.element(dim, position) for fitted in self.references)
         fit = self.fit.take(cells.ravel())
         return replace(self, fit=fit, cell_dims=self.cell_dims.without(dim), references=references)
+
+
+def _warn_if_out_of_range(fitted: Array, given: Array) -> None:
+    """Another unit, as °C for K or Pa for hPa, puts a quantity far beyond what any season would."""
+    old, new = (values[np.isfinite(values)] for values in (fitted, given))
+    if len(old) and len(new) and abs((level := np.median(new)) - old.mean()) > 2.5 * np.ptp(old):
+        warn(
+            f"this reference is about {level:.4g}, and the model was fitted on values from {old.min():.4g} "
+            f"to {old.max():.4g}. If they are in different units, state the unit of each, and fit again."
+        )

@@ -24,7 +24,7 @@ from xmcp.series.grid.blocks import (
     lengths,
     rows_by_cells,
 )
-from xmcp.series.grid.lazy import compute, is_lazy
+from xmcp.series.grid.lazy import compute, is_lazy, run_each
 from xmcp.series.grid.tasks import Kernel as Kernel
 from xmcp.series.grid.tasks import Results
 
@@ -54,6 +54,8 @@ class Sweep:
         Never cut time. Cells are cut instead.
     rows
         The rows that a block should have at least, for a kernel that costs much for each cell of a block.
+    threaded
+        Whether the blocks of a series in memory may be worked on side by side.
     """
 
     kernel: Kernel
@@ -65,6 +67,7 @@ class Sweep:
     edges: Sequence[int] | Array | None = None
     whole: bool = False
     rows: int = 0
+    threaded: bool = False
 
     def series(self, dtypes: Mapping[str, Any], lazy: bool = False) -> dict[str, Lazy]:
         """Join a kernel's (rows, cells) results into arrays of `shape`; lazy if asked, or if any input is.
@@ -82,10 +85,13 @@ class Sweep:
             results = self._in_memory(*blocks[0])
             return {name: results[name].reshape(self.shape) for name in dtypes}
         joined = {name: np.empty(self.shape, dtype) for name, dtype in dtypes.items()}
-        for block in blocks:
+
+        def write(block: tuple[slice, ...]) -> None:
             results = self._in_memory(*block)
             for name, values in joined.items():
                 values[block] = results[name].reshape(lengths(block))
+
+        run_each(write, blocks, self.threaded)
         return joined
 
     def totals(self, progress: bool = True) -> dict[str, Array]:
