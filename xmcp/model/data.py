@@ -166,7 +166,8 @@ class ModelData(MainVariable):
         if fitted is None or len(fitted) > 1 or wind.speed.ndim > 1 or is_lazy(wind.speed):
             return
         if self.quantity:
-            _warn_if_out_of_range(fitted[0], wind.main)
+            if not (wind.unit and self.references[0].unit):  # stated units are converted or refused
+                _warn_if_out_of_range(fitted[0], wind.main)
             return
         if len({wind.height, self.references[0].height} - {None}) > 1:  # `matched` has told of that
             return
