@@ -148,6 +148,24 @@ def test_a_long_table_gives_the_rows_of_a_height():
         long.mcp.wind()
 
 
+def test_heights_that_a_lidar_scans_in_turn_are_no_one_series():
+    level = WEATHER.mcp.wind()[["wind_speed"]]
+    level.attrs = {}
+    scans = pd.concat(
+        (level * height / 100).assign(height=height).shift(2 * turn, "s")
+        for turn, height in enumerate([50, 100, 150])
+    )
+    assert scans.mcp.wind(height=150).wind_speed.mean() == pytest.approx(1.5 * level.wind_speed.mean())
+    with pytest.warns(McpWarning, match="'height' tells apart"):
+        scans.mcp.wind()
+
+
+@pytest.mark.parametrize("values", [2, 5, 40])
+def test_a_buoy_whose_height_jitters_is_one_series(values):
+    heave = np.random.default_rng(0).integers(values, size=len(WEATHER)) / 100
+    assert len(WEATHER.assign(height=4 + heave).mcp.wind()) == len(WEATHER)
+
+
 def test_repeated_stamps_name_the_column_that_tells_them_apart():
     farm = pd.concat([WEATHER.assign(turbine="A"), (WEATHER / 2).assign(turbine="B")])
     with pytest.raises(McpError, match=r"data\[data\['turbine'\] == 'A'\]"):

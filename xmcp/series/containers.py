@@ -17,6 +17,7 @@ from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.layout import tidy
 from xmcp.series.names import Sensor
+from xmcp.series.time.stamps import take_turns
 from xmcp.series.wind import FLAGS, MAIN, VARIABLES
 
 Container: TypeAlias = "pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray"
@@ -165,7 +166,10 @@ def _derived_from_components(sensors: Sequence[Sensor]) -> dict[Hashable, str]:
 def _rows_at_height(frame: pd.DataFrame, height: float | None) -> pd.DataFrame:
     """Of a long table with a column `height`, the rows at that height."""
     column = next((name for name in frame.columns if str(name).lower() == "height"), None)
-    if height is None or column is None or _time_index(frame).is_unique:
+    if height is None or column is None:
+        return frame
+    time, heights = _time_index(frame), frame[[column]].to_numpy()[:, 0]
+    if time.is_unique and not take_turns(heights[time.argsort()], in_order=True):
         return frame
     unit = _frame_attrs(frame)[column].get("units")
     levels = _numbers(frame[column], column) * (names.height_in_metres(1, unit) or 1)

@@ -207,14 +207,27 @@ def advice_on_repeats(local: Array) -> str:
 
 
 def _warn_if_places_alternate(frame: pd.DataFrame, rows: Array | slice) -> None:
-    """Stations that report at different minutes share no stamp, and would pass as one series."""
-    for name in frame.columns:
-        if isinstance(name, str) and _NAMES_A_PLACE.fullmatch(name) and not _COORDINATE.match(name):
-            codes, labels = pd.factorize(np.asarray(frame[name]).reshape(len(frame), -1)[rows, 0])
-            changes = np.count_nonzero(np.diff(codes[codes >= 0]))
-            if changes > 5 * len(labels) and len(labels) <= 50 and frame.columns.is_unique:
-                warn(several_series(frame, [name]))
-                return
+    """Places or heights that report one after the other share no stamp, and would pass as one series."""
+    for name in frame.columns if frame.columns.is_unique else ():
+        is_place = isinstance(name, str) and _NAMES_A_PLACE.fullmatch(name)
+        if is_place and take_turns(frame[name].to_numpy()[rows], in_order=bool(_COORDINATE.match(name))):
+            warn(several_series(frame, [name]))
+            return
+
+
+def take_turns(labels: Array, in_order: bool) -> bool:
+    """Whether a few labels, in the order of time, come round again and again.
+
+    With `in_order` each must mostly be followed by the same other one, as the heights of a scanning lidar
+    are. A coordinate that drifts or jitters is not.
+    """
+    codes, distinct = pd.factorize(labels)
+    codes, count = codes[codes >= 0], len(distinct)
+    if count > 50 or np.count_nonzero(np.diff(codes)) <= 5 * count:
+        return False
+    follows = np.bincount(codes[:-1] * count + codes[1:], minlength=count**2).reshape(count, count)
+    np.fill_diagonal(follows, 0)
+    return not in_order or bool(follows.max(1).sum() > 0.7 * len(codes))
 
 
 def is_typical_year(stamps: Array) -> bool:
