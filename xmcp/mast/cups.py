@@ -21,10 +21,8 @@ _SURE = 9  # the odds beyond which one twin is blamed without a warning
 _DRAG, _DRAG_MARGIN = 0.1, 0.4  # a share, and m/s
 _SLIP, _SLIP_MARGIN = 0.2, 0.6  # the same for a single sample
 _DRAG_ACROSS_LEVELS = 0.2
-_EXPONENTS, _BEYOND_SHEAR = (
-    (-0.3, 0.9),
-    0.1,
-)  # no site's mean shear is beyond these, give or take a cup's error
+_EXPONENTS = (-0.3, 0.9)  # no site's mean shear is beyond these
+_BEYOND_SHEAR = 0.1  # the share by which the cups' own errors may add to that
 _NEIGHBOURING = 2.5  # the largest ratio of heights at which one level says much of another
 
 
