@@ -1,11 +1,12 @@
 """A sweep's blocks as dask tasks, whose names depend only on what they compute.
 
-The kernel's layer is written by hand. `map_blocks` and `map_overlap` need inputs on
-one time axis, in chunks longer than the overlap. A sweep's inputs have axes of their own, and each block
-needs another window of each; cutting those windows with dask's slicing costs several tasks for each one here.
+The kernel's layer is written by hand. `map_blocks` and `map_overlap` need inputs on one time axis, in chunks
+longer than the overlap. A sweep's inputs have axes of their own, and each block needs another window of each;
+cutting those windows with dask's slicing costs several tasks for each one here.
 """
 
 import operator
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -41,11 +42,7 @@ def kernel_results(
     from dask.base import tokenize
 
     chunks = [lengths(slices) for slices in cuts]
-    lazy = {
-        key: array.rechunk({axis: chunks[axis] for axis in range(1, array.ndim) if array.shape[axis] > 1})
-        for key, array in inputs.items()
-        if is_lazy(array)
-    }
+    lazy = {key: _cut_in_cells(array, chunks) for key, array in inputs.items() if is_lazy(array)}
     # A key of its own, so that a cluster sends it to each worker once and not with every task. If dask puts
     # it off, the chunks that wait for it fill the memory: so it is data, not a task, and None gets no key.
     cell_keys = [None if value is None else (f"cells-{tokenize(value)}", 0) for value in cell_arguments]
@@ -108,6 +105,13 @@ class _Opaque:
     """A value that dask does not search for tasks and keys."""
 
     value: Any
+
+
+def _cut_in_cells(array: Lazy, chunks: Sequence[tuple[int, ...]]) -> Lazy:
+    """A dask array in these chunks along each axis but time, except where it broadcasts."""
+    cells = {axis: chunks[axis] for axis in range(1, array.ndim) if array.shape[axis] > 1}
+    # Left to choose, dask imports distributed to look for a cluster, which takes a third of a second.
+    return array.rechunk(cells, method=None if "distributed" in sys.modules else "tasks")
 
 
 def _chunks_holding(starts: Array, rows: slice) -> Iterator[tuple[int, slice]]:
