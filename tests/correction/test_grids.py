@@ -52,6 +52,13 @@ def test_any_chunking_gives_the_same(site, grid, chunks, residuals):
         )
 
 
+@pytest.mark.parametrize("options", [{}, {"seasons": 4, "sectors": 36}, {"sectors": 1}, {"lag": "30min"}])
+def test_the_jackknife_of_a_lazy_grid_with_holes_equals_that_in_memory(site, grid, options):
+    grid["u100"][::301] = np.nan
+    grid["u100"][7::401], grid["v100"][7::401] = 0, 0
+    same(site.mcp.jackknife(grid.chunk(time=2000), **options), site.mcp.jackknife(grid, **options))
+
+
 def test_threads_give_the_same_and_spare_a_users_method(site, grid, monkeypatch):
     seen, predict = set(), Bins.predict
 

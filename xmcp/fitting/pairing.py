@@ -21,6 +21,7 @@ from xmcp.series.time import align
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.clocks import Clocks, best_lag, describe_lags, on_clocks
 from xmcp.series.time.remap import coverage, remap
+from xmcp.series.time.sector_index import speed_and_sector
 from xmcp.series.time.steps import TimeGrid, duration
 from xmcp.series.wind import FITTED, FLAG_OF, MEASURED, Wind
 
@@ -250,6 +251,20 @@ def reference_inputs(
         for position, reference in enumerate(winds)
         for name, values in reference.data.items()
     }
+
+
+def with_sectors(
+    inputs: Inputs, references: References, options: Options, axis: TimeAxis, cell_dims: CellDims
+) -> Inputs:
+    """For a line's speed: the reference's `sector` in place of its direction, where that is quicker."""
+    reference, sectors = references.members[0], options.grouping.sectors
+    if references.along.dims or reference.components is None or not reference.lazy:
+        return inputs
+    inputs = {key: values for key, values in inputs.items() if key[2] != "wind_direction"}
+    if len(sectors) > 1:
+        for name, values in speed_and_sector(reference, axis, options.min_coverage, sectors).items():
+            inputs["long", 0, name] = reference.cell_dims.align(values, cell_dims)
+    return inputs
 
 
 def _warn_of_unnamed_predictors(references: References, method: Method) -> None:

@@ -13,7 +13,7 @@ from xmcp.fitting import lines
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.grouping import lookup
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Inputs, Pairing
+from xmcp.fitting.pairing import Inputs, Pairing, with_sectors
 from xmcp.series.grid.sweep import Sweep
 from xmcp.uncertainty.statistic import MEAN_SPEED, Statistic
 
@@ -49,8 +49,8 @@ class ReferenceSpeeds:
     @classmethod
     def from_arrays(cls, arrays: AlignedArrays, options: Options, weights: Array | None = None) -> Self:
         """The known speeds of the first reference."""
-        group = options.grouping.index(arrays.time, arrays.x_direction)
-        group[np.isnan(arrays.x)] = len(options.grouping)
+        group = options.grouping.index(arrays.time, arrays.x_direction, arrays.references[0].get("sector"))
+        group = np.where(np.isnan(arrays.x), len(options.grouping), group.astype(np.intp, copy=False))
         return cls(arrays.x, group, len(options.grouping), options.is_wind, weights)
 
     def totals(self, slope: Array, offset: Array) -> Array:
@@ -99,9 +99,10 @@ def long_totals(pairing: Pairing, slope: Array, offset: Array) -> tuple[Array, A
     """`ReferenceSpeeds.totals` over the long-term period and the (cells,) count of its steps, in one pass."""
     axis = pairing.long_axis
     centres = axis.centres
+    inputs = with_sectors(pairing.long, pairing.long_references, pairing.options, axis, pairing.cell_dims)
     sweep = Sweep(
         partial(_chunk_totals, options=pairing.options, step=axis.step),
-        {key: values for key, values in pairing.long.items() if key[2] != "wind_speed_std"},
+        {key: values for key, values in inputs.items() if key[2] != "wind_speed_std"},
         (len(axis), *pairing.cell_dims.shape),
         lambda rows: centres[rows],
         lambda cells: (slope[cells], offset[cells]),
