@@ -22,8 +22,7 @@ from xmcp.series.time.axis import TimeAxis
 from xmcp.series.wind import FITTED, FLAG_OF
 
 _HUGE = 30_000_000  # values in one variable: 240 MB
-# A method that goes cell by cell pays for each cell of each block, so more than a few cells get long blocks.
-_FEW, _LONG = 16, 60_000
+_LONG = 60_000  # rows in a grid's block, for a method that pays for each cell of each block
 _WAITING = 10_000_000  # values of one input
 
 
@@ -76,7 +75,7 @@ def predict_series(
     inputs = {key: for_speed.get(key, values) for key, values in inputs.items()}  # all share the one speed
     edges = next((np.cumsum(values.chunks[0]) for values in inputs.values() if is_lazy(values)), ())
     predicting = partial(_kernel, step=axis.step, predicted=predicted)
-    rows = _long_rows(inputs) if "learnt" in fit.tables and prod(cell_dims.shape) > _FEW else 0
+    rows = _long_rows(inputs) if "learnt" in fit.tables and cell_dims.cells > 1 else 0
     threaded = type(fit.options.method).__module__.startswith("xmcp.")  # a user's own may not be thread-safe
     sweep = Sweep(predicting, inputs, shape, for_rows, fit.take, window, edges, reach is None, rows, threaded)
     results: dict[str, Lazy] = {}
