@@ -13,6 +13,7 @@ from synthetic import NoCompute, counting, grid_of, site_of, weather
 from xmcp import McpError, McpWarning
 from xmcp.fitting import predict_series
 from xmcp.methods import Bins
+from xmcp.series import references
 from xmcp.series.grid import sweep
 
 CELL = {"latitude": 1, "longitude": 2}
@@ -53,7 +54,8 @@ def test_any_chunking_gives_the_same(site, grid, chunks, residuals):
 
 
 @pytest.mark.parametrize("options", [{}, {"seasons": 4, "sectors": 36}, {"sectors": 1}, {"lag": "30min"}])
-def test_the_jackknife_of_a_lazy_grid_with_holes_equals_that_in_memory(site, grid, options):
+def test_the_jackknife_of_a_lazy_grid_with_holes_equals_that_in_memory(site, grid, options, monkeypatch):
+    monkeypatch.setattr(references, "_MOST_LOADED", 0)  # or so small a grid would be read into memory
     grid["u100"][::301] = np.nan
     grid["u100"][7::401], grid["v100"][7::401] = 0, 0
     same(site.mcp.jackknife(grid.chunk(time=2000), **options), site.mcp.jackknife(grid, **options))
