@@ -13,7 +13,7 @@ import xarray as xr
 from xmcp.core.arrays import Lazy
 from xmcp.core.errors import McpError, holding_warnings, listing, warn
 from xmcp.series import choose_sensors, quantities
-from xmcp.series.containers import Container, SensorTable, table
+from xmcp.series.containers import Container, SensorTable, height_column, table
 from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.names import Sensor
@@ -131,7 +131,7 @@ def by_height(given: Container) -> Container:
     """A long table, with a row for each time and `height`, indexed by both. Anything else stays as it is."""
     if not isinstance(given, pd.DataFrame) or not isinstance(given.index, pd.DatetimeIndex):
         return given
-    column = next((name for name in given.columns if str(name).lower() == "height"), None)
+    column = height_column(given)
     if column is None or given.index.is_unique or given[column].nunique() < 2:
         return given
     return given.set_index(column, append=True)

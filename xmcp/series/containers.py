@@ -163,9 +163,14 @@ def _derived_from_components(sensors: Sequence[Sensor]) -> dict[Hashable, str]:
     return derived or ({others[0].name: "speed"} if len(others) == 1 else {})
 
 
+def height_column(frame: pd.DataFrame) -> Hashable | None:
+    """The name of the column that gives each row's height, if there is one."""
+    return next((name for name in frame.columns if str(name).lower() == "height"), None)
+
+
 def _rows_at_height(frame: pd.DataFrame, height: float | None) -> pd.DataFrame:
     """Of a long table with a column `height`, the rows at that height."""
-    column = next((name for name in frame.columns if str(name).lower() == "height"), None)
+    column = height_column(frame)
     if height is None or column is None:
         return frame
     time, heights = _time_index(frame), frame[[column]].to_numpy()[:, 0]

@@ -225,9 +225,11 @@ def take_turns(labels: Array, in_order: bool) -> bool:
     codes, count = codes[codes >= 0], len(distinct)
     if count > 50 or np.count_nonzero(np.diff(codes)) <= 5 * count:
         return False
+    if not in_order:
+        return True
     follows = np.bincount(codes[:-1] * count + codes[1:], minlength=count**2).reshape(count, count)
     np.fill_diagonal(follows, 0)
-    return not in_order or bool(follows.max(1).sum() > 0.7 * len(codes))
+    return bool(follows.max(1).sum() > 0.7 * len(codes))
 
 
 def is_typical_year(stamps: Array) -> bool:
