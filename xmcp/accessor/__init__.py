@@ -7,6 +7,7 @@ from xmcp.accessor.mast import MastCalls
 from xmcp.accessor.output import OutputCalls
 from xmcp.accessor.resource import ResourceCalls
 from xmcp.accessor.series import SeriesCalls
+from xmcp.accessor.shear import ShearCalls
 from xmcp.accessor.studies import StudyCalls
 from xmcp.accessor.time_and_place import TimeAndPlaceCalls
 from xmcp.accessor.uncertainty import UncertaintyCalls
@@ -16,6 +17,7 @@ class McpAccessor(
     SeriesCalls,
     TimeAndPlaceCalls,
     MastCalls,
+    ShearCalls,
     CorrectionCalls,
     ResourceCalls,
     EnergyCalls,

@@ -1,5 +1,6 @@
 """What the accessor's parts share: the object, the roles, and the fit options in signatures and help."""
 
+import functools
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping
@@ -9,13 +10,14 @@ from typing import Any, TypeAlias, TypeVar
 import pandas as pd
 import xarray as xr
 
+from xmcp.checks import gate
 from xmcp.core.errors import McpError
 from xmcp.fitting.options import DESCRIPTIONS, FitOptions, Options, Variable
 from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.reading import Reader
+from xmcp.mast.checked import checked_wind
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference
-from xmcp.series.standard import standardise
 from xmcp.series.wind import Wind
 
 Series: TypeAlias = "pd.DataFrame | xr.Dataset"
@@ -87,18 +89,35 @@ ax : Axes
 """The parameters that several calls describe alike."""
 
 
+def _inheriting(call: Callable[..., Any]) -> Callable[..., Any]:
+    """A call whose result lists the findings of its site too."""
+
+    @functools.wraps(call)
+    def inheriting(self: "Base", *args: Any, **kwargs: Any) -> Any:
+        gate.inherit_from(self._obj if kwargs.get("target") is None else kwargs["target"])
+        return call(self, *args, **kwargs)
+
+    return inheriting
+
+
 class Base:
     """Holds the object and nothing else."""
 
     def __init__(self, obj: Container) -> None:
         self._obj = obj
 
+    def __init_subclass__(cls) -> None:
+        """Send every public call through the gate."""
+        for name, call in list(vars(cls).items()):
+            if inspect.isfunction(call) and not name.startswith("_"):
+                setattr(cls, name, gate.gated(_inheriting(call)))
+
     def _roles(
         self, reference: "AnyReference | None", target: "Container | None"
     ) -> tuple[Wind, AnyReference]:
         """The site's wind, and the reference as it was given."""
         site, given = self._sides(reference, target)
-        return standardise(site), given
+        return checked_wind(site), given
 
     def _sides(
         self, reference: "AnyReference | None", target: "Container | None"

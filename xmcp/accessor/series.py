@@ -7,13 +7,44 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.accessor.base import Base, Series
+from xmcp.checks.trust import TRUSTED, Trust
 from xmcp.series import convert
+from xmcp.series.containers import Container
 from xmcp.series.export import export
 from xmcp.series.standard import standardise
 from xmcp.series.wind_values import warn_if_too_fast
 
 
 class SeriesCalls(Base):
+    def trust(self, *causes: str, sensors: "Hashable | list[Hashable] | None" = None) -> Container:
+        """The same data, marked so that the checks take these faults for sound. It is the one way round them.
+
+        The mark is in `attrs`, and passes on to results. Where pandas or xarray drop it, the checks are back.
+
+        Parameters
+        ----------
+        *causes : str
+            Causes as `findings` names them, such as 'stuck' or 'step'. By default all.
+        sensors : column name, or a list of them
+            The columns that are trusted. By default all.
+
+        Returns
+        -------
+        DataFrame, Series, Dataset or DataArray
+            A shallow copy.
+
+        Examples
+        --------
+        >>> summary = xmcp.tutorial.mast().mcp.trust("spike").mcp.summary()
+        """
+        names = [] if sensors is None else sensors if isinstance(sensors, list) else [sensors]
+        marked = self._obj.copy(deep=False)
+        marked.attrs = {
+            **marked.attrs,
+            TRUSTED: Trust.from_attrs(marked.attrs).widened(causes, names).to_json(),
+        }
+        return marked
+
     def wind(
         self,
         speed: Hashable | None = None,

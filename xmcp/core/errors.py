@@ -108,10 +108,11 @@ def check_choice(kind: str, given: object, known: Collection[object]) -> None:
         raise unknown(kind, given, known)
 
 
-def check_count(name: str, value: object, least: int) -> None:
-    """Refuse anything but a whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise McpError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+def check_count(name: str, value: object, least: int, most: float = float("inf")) -> None:
+    """Refuse anything but a whole number from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        bounds = f"of at least {least}" if most == float("inf") else f"from {least} to {most:,}"
+        raise McpError(f"{name} must be a whole number {bounds}, not {repr(value)[:60]}.")
 
 
 def check_number(name: str, value: object, low: float, high: float = float("inf")) -> None:

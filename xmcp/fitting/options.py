@@ -78,12 +78,12 @@ class ClimateStandIn(Linear):
 class Options:
     """Checked fit options, with their defaults. `variable` is none of `FitOptions`: few calls take it."""
 
-    method: Any = "linear"
+    method: Any = "auto"
     sectors: Any = 12
     seasons: Any = None
     averaging: Any = None
     min_coverage: float = 0.9
-    lag: Any = None
+    lag: Any = "auto"
     min_speed: float = 0
     min_samples: int = 30
     residuals: str | None = None

@@ -35,7 +35,7 @@ from xmcp.series.time.steps import LABELS
 from xmcp.series.wind import EXTRAPOLATED_FROM, FLAGS, MAIN, OF_THE_VALUES, VARIABLES, UserContainer, Wind
 from xmcp.series.wind_values import VARIABLE_OF_ROLE
 
-_OF_THE_SERIES = ("history", "title", "latitude", "longitude", "typical_year")
+_OF_THE_SERIES = ("history", "title", "latitude", "longitude", "typical_year", "trusted")
 _OF_AVERAGES = [key for key in OF_THE_VALUES if key not in (*provenance.ATTRS, *extrapolation.ATTRS)]
 _SENSOR_RECORDS = ("speed_sensor", "direction_sensor")
 

@@ -26,6 +26,7 @@ VARIABLES: dict[str, dict[str, Any]] = {
     "wind_speed_std": {"long_name": "standard deviation of wind speed", "units": SPEED},
     "wind_speed_of_gust": {"standard_name": "wind_speed_of_gust", "long_name": "gust", "units": SPEED},
     "wind_speed_spread": {"long_name": "standard deviation of the ensemble of wind speeds", "units": SPEED},
+    "air_density": {"standard_name": "air_density", "long_name": "air density", "units": "kg m-3"},
     "source": {"long_name": "source of the wind speed", **_SOURCE},
     "direction_source": {"long_name": "source of the wind direction", **_SOURCE},
     "std_source": {"long_name": "source of the standard deviation of wind speed", **_SOURCE},
@@ -213,11 +214,11 @@ class Wind(MainVariable):
         self.warn_if_flags_lost()
         if "source" not in self.data:
             return self
-        flags: dict[str, Lazy] = dict.fromkeys(VARIABLES, self.data["source"])
+        flags: dict[str, Lazy] = dict.fromkeys(VARIABLES.keys() - {"air_density"}, self.data["source"])
         flags |= {name: self.data[flag] for name, flag in FLAG_OF.items() if flag in self.data}
         return self.with_data(
             {
-                name: np.where(flags[name] > MEASURED, np.nan, values) if name in VARIABLES else values
+                name: np.where(flags[name] > MEASURED, np.nan, values) if name in flags else values
                 for name, values in self.data.items()
                 if name not in FLAGS
             }

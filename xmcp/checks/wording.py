@@ -1,0 +1,113 @@
+"""The causes that a `Finding` can have, and the one place that puts findings into words."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from xmcp.checks.finding import Finding
+from xmcp.series.time.steps import date
+
+_MOST_LISTED = 12
+
+
+class Cause(NamedTuple):
+    """What a cause means; how to say a finding's `size`; and what the user can do where we cannot."""
+
+    meaning: str
+    size: str = ""
+    advice: str = ""
+
+
+_CUT = "Keep one side of that date, or scale one side to the other"
+
+CAUSES = {
+    # One sensor, alone or beside the others of its mast
+    "excluded": Cause("in the list of exclusions"),
+    "out_of_range": Cause("impossible values, or codes for missing ones"),
+    "stuck": Cause("dead or stuck"),
+    "dropout": Cause("dropouts logged as zero"),
+    "spike": Cause("spikes"),
+    "implausible_gust": Cause("gusts that do not fit the mean"),
+    "interpolated": Cause("a straight line in place of measurements"),
+    "low_quality": Cause("poor by the instrument's own quality column"),
+    "iced": Cause("iced"),
+    "disagrees": Cause("at odds with the other sensors"),
+    "drifted": Cause("drifted from the other sensors", "by {:+.1%}", "Exclude that period"),
+    "shadowed": Cause("in the mast's shadow", "by up to {:.0%}"),
+    "shadow_corrected": Cause("in the mast's shadow, with no other cup", "by up to {:.0%}"),
+    "turned": Cause("the vane was turned", "by {:+.0f}°", "Turn the directions on one side of that date"),
+    "pressure_drift": Cause("the barometer drifts", "by {:+.0f} hPa"),
+    "wrong_unit": Cause(
+        "no wind has this mean in m/s", "{:.1f}", "Give its unit, as in .mcp.wind(units='km/h')"
+    ),
+    "step": Cause("a step in its level", "of {:+.1%}", _CUT),
+    # The mast's description
+    "calibration": Cause("the logger lacked the sensor's calibration", "{:+.2%}"),
+    "north_mark": Cause("the logger lacked the sensor's north mark", "{:+.1f}°"),
+    "magnetic_north": Cause("directions were from magnetic north", "{:+.1f}°"),
+    "datum": Cause("heights were not from the ground or the sea", "{:+.1f} m"),
+    # A site beside its reference
+    "clock_offset": Cause("the clock is off", "by {:+g} h", "Give lag="),
+    "clock_reset": Cause("the clock was reset", "by {:+g} h", "Shift the stamps on one side of that date"),
+    "summer_time": Cause("the clock keeps summer time", "{:+g} h", "Give tz="),
+    "reference_step": Cause(
+        "a step in its level",
+        "of {:+.1%}",
+        "Give period= for a consistent stretch, which .mcp.consistency() shows, or take another reference",
+    ),
+    "no_relation": Cause(
+        "no relation to the site", "r = {:.2f}", "Check the dates, the columns and the position"
+    ),
+    "weak_relation": Cause("a weak relation to the site", "r = {:.2f}", "A closer reference may do better"),
+    "short_campaign": Cause("a short concurrent period", "{:.1f} months"),
+    "short_reference": Cause("too short for the long term", "{:.1f} years", "Take a longer reference"),
+    "other_level": Cause(
+        "its mean is not that of the model's reference", "{:+.0%}", "Check its height and its unit"
+    ),
+    # A record that is to stand for a year
+    "missing_seasons": Cause(
+        "seasons are missing", "{:.0f} of 12 months", "Extend it first, with .mcp.long_term(reference)"
+    ),
+}
+
+_DONE = {
+    "left_out": "left out",
+    "corrected": "corrected",
+    "refused": "refused",
+    "doubted": "the result is weak",
+    "trusted": "trusted",
+}
+
+
+def detail(finding: Finding) -> str:
+    """What was found, without the sensor, the time or the action: 'the clock is off (by +2 h)'."""
+    cause = CAUSES[finding.cause]
+    if finding.size is None or not cause.size:
+        return cause.meaning
+    return f"{cause.meaning} ({cause.size.format(finding.size)})"
+
+
+def describe(finding: Finding) -> str:
+    """A finding as one line."""
+    where = "".join(f", {dim} {label}" for dim, label in finding.cell.items())
+    line = f"{finding.sensor}{where}: {detail(finding)}"
+    if finding.start is not None:
+        line += f" from {date(finding.start)}" + ("" if finding.end is None else f" to {date(finding.end)}")
+    if finding.samples:
+        line += f", {finding.samples:,} samples ({finding.share:.1%})"
+    line += f"; {_DONE[finding.action]}."
+    advice = CAUSES[finding.cause].advice
+    return f"{line} {advice}." if advice and finding.action in ("refused", "doubted") else line
+
+
+def warning(findings: Sequence[Finding]) -> str:
+    """The text of the one warning of a call."""
+    lines = [describe(finding) for finding in findings[:_MOST_LISTED]]
+    if len(findings) > _MOST_LISTED:
+        lines.append(f"And {len(findings) - _MOST_LISTED} more, which .mcp.findings() lists.")
+    return "\n".join(lines)
+
+
+def refusal(findings: Sequence[Finding]) -> str:
+    """The text of the error for findings that were refused."""
+    causes = ", ".join(map(repr, dict.fromkeys(finding.cause for finding in findings)))
+    return f"{warning(findings)}\nIf the data are right as they are, mark them with .mcp.trust({causes})."
