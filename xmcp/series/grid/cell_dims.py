@@ -50,6 +50,14 @@ class CellDims:
     def cells(self) -> int:
         return prod(self.shape)
 
+    def labels(self, cell: int) -> dict[str, Any]:
+        """The plain label on each dimension of the cell with this flat index, or else its position."""
+        labels: dict[str, Any] = {}
+        for dim, position in zip(self.dims, np.unravel_index(cell, self.shape), strict=True):
+            label = self.coords[dim].values[position] if dim in self.coords else position
+            labels[str(dim)] = label.item() if isinstance(label, np.number) else str(label)
+        return labels
+
     def join(self, other: Self) -> Self:
         """Both sets of dimensions. A shared one keeps its elements here, which `other` has in any order.
 
