@@ -9,7 +9,6 @@ import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, warn
-from xmcp.correction import fillers
 from xmcp.correction.long_term import FittedPairing
 from xmcp.fitting.predict_series import predict_series
 from xmcp.fitting.reading import Reader
@@ -54,10 +53,9 @@ def fill_gaps(
             failures.append(f"reference {label} fills nothing: {error}")
             continue
         before, position = filled, len(labels) - 1
-        subject = f"reference {label}" if len(turns) > 1 else "the reference"
-        predicted = predicted_on(fillers.without_dead(fitted_pairing, before, subject), original.axis)
+        predicted = predicted_on(fitted_pairing, original.axis)
         filled = _merged(before, predicted, fillable, site.cell_dims, position)
-        correlations[position] = fillers.correlation(fitted_pairing, before, subject)
+        correlations[position] = round(float(np.fmin.reduce(fitted_pairing.r)), 6)
         line = (
             fitted_pairing.pairing.history("fill_gaps", max_gap=max_gap)
             .removeprefix(site.history)
@@ -176,12 +174,21 @@ def _short_gaps(values: Lazy, longest: int | None) -> Lazy:
     """False inside the holes of more than `longest` steps; None if there is no limit."""
     if longest is None:
         return None
-    return fillers.with_margin(partial(_short, longest=longest), values, longest, bool)
+
+    def window(_: str, rows: slice) -> slice:
+        return slice(max(rows.start - longest, 0), rows.stop + longest)
+
+    def inner(rows: slice) -> slice:
+        start = min(rows.start, longest)
+        return slice(start, start + rows.stop - rows.start)
+
+    sweep = Sweep(partial(_short, longest=longest), {"values": values}, values.shape, inner, window=window)
+    return sweep.series({"short": bool})["short"]
 
 
-def _short(values: Array, longest: int) -> Array:
-    known = np.isfinite(values)
+def _short(arrays: dict[str, Array], rows: slice, _: None, longest: int) -> dict[str, Array]:
+    known = np.isfinite(arrays["values"])
     row = np.arange(len(known))[:, None]
     before = np.maximum.accumulate(np.where(known, row, -1), 0)
     after = np.minimum.accumulate(np.where(known, row, len(known))[::-1], 0)[::-1]
-    return np.asarray(after - before - 1 <= longest)
+    return {"short": (after - before - 1 <= longest)[rows]}

@@ -15,7 +15,7 @@ from xmcp.fitting.predict_series import Measured, predict_series
 from xmcp.fitting.reading import Reader
 from xmcp.fitting.scored_fit import ScoredFit, fit_pairing
 from xmcp.model.data import ModelData
-from xmcp.resource.record_checks import check_site
+from xmcp.resource.air import with_long_term_air
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
 from xmcp.series.wind import FITTED, Wind
@@ -74,8 +74,6 @@ class FittedPairing:
         fit, cell_dims = model.applied_to(pairing.references, site.cell_dims)
         pairing = _reading_long(pairing, cell_dims) if for_long_term else pairing
         model.warn_if_level_differs(pairing.long_references)
-        if site.quantity is None:
-            check_site(site)
         notes = [f"model: {line}" for line in model.history.splitlines()]
         return cls(pairing, fit, cell_dims, model.variance_kept, model.scores["r"], notes)
 
@@ -115,6 +113,5 @@ def long_term(fitted_pairing: FittedPairing, keep_measured: bool) -> Wind:
     variable_attrs = {
         name: variable_attrs for name, variable_attrs in site.variable_attrs.items() if name in FITTED
     }
-    return Wind(axis, data, fitted_pairing.cell_dims, variable_attrs, attrs, site.container).with_history(
-        *fitted_pairing.notes
-    )
+    series = Wind(axis, data, fitted_pairing.cell_dims, variable_attrs, attrs, site.container)
+    return with_long_term_air(series, site, pairing.references.members).with_history(*fitted_pairing.notes)

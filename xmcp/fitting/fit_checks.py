@@ -2,24 +2,18 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, warn
 from xmcp.core.moments import Moments
-from xmcp.fitting import campaign_checks
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.lines import fit_rows
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
-from xmcp.resource.edits import edited_speeds
-from xmcp.resource.record_checks import check_site
 from xmcp.series.grid.cell_dims import CellDims
-from xmcp.series.time.align import working_time_grid
-from xmcp.series.time.steps import DAY, HOUR, MONTH, date
+from xmcp.series.time.steps import DAY, MONTH, date
 
 _WEAK, _UNRELATED = 0.7, 0.3
 _MOST_MISSED = 0.02
@@ -49,7 +43,6 @@ def evidence(
         "best_r": np.fmax.reduce(correlations),
         "pairs": pairs,
         "cause": np.full(aligned.cells, "", object) if fitted.all() else _causes(aligned, options),
-        "doubts": campaign_checks.doubts(measured, options, np.array(correlations)),
         "missed": np.zeros(aligned.cells) if predicted is None else _missed(predicted, options),
     }
 
@@ -83,10 +76,6 @@ def check_fits(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
             f"{evidence['best_r'][weak].min():.2f}, below {_WEAK}. Check the clocks with .mcp.find_lag(), or "
             f"try another reference.{free_running * bool(evidence['best_r'][fitted].max() < _UNRELATED)}"
         )
-    if "doubts" in evidence and cells == pairing.cell_dims.cells:
-        _tell_doubts(pairing, evidence)
-        for message in edited_speeds(pairing.site, "the site"):
-            warn(message)
     missed = evidence.get("missed", np.zeros(cells))
     if (biased := fitted & (np.abs(missed) > _MOST_MISSED)).any():
         worst, options = max(missed[biased], key=abs), pairing.options
@@ -141,48 +130,6 @@ def _missed(sums: Moments, options: Options) -> Array:
     # A temperature's mean may be near zero. A wind's is about twice its standard deviation.
     size = sums.mean_y if options.is_wind else np.maximum(np.abs(sums.mean_y), 2 * np.sqrt(sums.var_y))
     return divide(error, size)
-
-
-def _tell_doubts(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
-    """Warn once of each kind. Each place of the site counts with the best cell of each reference's grid."""
-    doubts = _doubts_before_averaging(pairing, evidence["doubts"])
-    if not any(doubts):
-        return
-    cell_dims, references = pairing.cell_dims, pairing.references
-    apart = pairing.site.cell_dims
-    apart = apart if pairing.options.method.joint else apart.join(references.along)
-    order = np.argsort(-np.nan_to_num(evidence["best_r"], nan=-1), kind="stable")
-    best = order[np.unique(apart.cells_in(cell_dims)[order], return_index=True)[1]]
-    by_kind: dict[str, list[tuple[int, str]]] = {}
-    for place, cell in enumerate(best):
-        for kind, message in doubts[cell].items() if evidence["fitted"][cell] else ():
-            by_kind.setdefault(kind, []).append((place, message))
-    if pairing.reads_long:
-        by_kind.pop(campaign_checks.OF_REFERENCE, None)
-    for (place, message), *others in by_kind.values():
-        if len(others) + 1 == apart.cells and pairing.site.cell_dims.cells == 1:
-            warn(message)
-        else:
-            more = f" and {len(others)} more of {apart.cells}" * bool(others)
-            warn(f"at {place_name(apart, place)}{more}, {message}")
-
-
-def _doubts_before_averaging(pairing: Pairing, doubts: Array) -> Array:
-    """Means of days or months hide most faults, so a few cells in memory are judged at their own step."""
-    site, members = pairing.site, pairing.references.members
-    if pairing.time_grid.length <= max(6 * HOUR, site.axis.time_grid.length) or site.lazy:
-        return doubts
-    natural = working_time_grid(site, members)
-    if natural.length < pairing.time_grid.length and len(doubts) <= 16 and not any(m.lazy for m in members):
-        fine = replace(pairing, time_grid=natural, reads_long=False)
-        doubts = fine.map_concurrent(partial(_doubts_alone, options=pairing.options))["doubts"]
-    elif site.quantity is None and not any(campaign_checks.OF_SITE in found for found in doubts):
-        check_site(site)
-    return doubts
-
-
-def _doubts_alone(aligned: AlignedArrays, options: Options) -> dict[str, Array]:
-    return {"doubts": evidence(aligned, options, np.ones(aligned.cells, bool))["doubts"]}
 
 
 def place_name(cell_dims: CellDims, cell: int) -> str:

@@ -11,7 +11,7 @@ from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, check_choice, listing, warn
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
-from xmcp.fitting.reference_checks import check_long_term, describe_span, refuse_short_reference
+from xmcp.fitting.reference_checks import describe_span, refuse_short_reference
 from xmcp.methods import Method
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import elementwise
@@ -118,10 +118,8 @@ class Pairing:
 
     @cached_property
     def long_axis(self) -> TimeAxis:
-        """The long-term period. Asking for it warns if the references do not stand for the long term."""
-        axis, method, campaign = self._period_axis, self.options.method, self.site.covered()
-        check_long_term(self.long_references, method, axis, campaign, self.balanced, self.reads_long)
-        return axis
+        """The long-term period."""
+        return self._period_axis
 
     @cached_property
     def long_references(self) -> References:
@@ -141,7 +139,6 @@ class Pairing:
     def measured(self) -> Inputs:
         """The site over the concurrent period."""
         axis, site = self.concurrent_axis, self.site.select(*FITTED, *FLAG_OF.values())
-        site.warn_if_flags_lost("site")
         data = dict(remap(site.select(*FITTED), axis, self.options.min_coverage).data)
         if _holds_fills(site):
             # An interval with enough measurements is just what it would be had nothing been filled.

@@ -1,10 +1,12 @@
-"""What is read from the site's and the references' containers: the wind, or the columns of `variable=`."""
+"""From the user's containers to checked series: the wind, or the columns that `variable=` names."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 from xmcp.fitting.options import Options
+from xmcp.mast.checked import checked_wind
+from xmcp.resource.air import with_air
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference, References
 from xmcp.series.standard import standardise
@@ -13,16 +15,16 @@ from xmcp.series.wind import Wind
 
 @dataclass(frozen=True)
 class Reader:
-    """Makes standard series of both sides.
+    """Reads the site and the references of a fit. `Reader()` reads the wind, checked and with its air.
 
     Attributes
     ----------
     columns
-        The site's column and the references'; None for the wind.
+        For another quantity than wind: the site's column and the references'.
     by_sector
-        Whether another quantity needs the references' wind direction.
+        Whether that quantity is fitted by the references' wind direction.
     site_unit, reference_unit
-        What each side is converted to, where it is of that kind.
+        What each side of that quantity is converted to, where its own unit converts to that.
     """
 
     columns: tuple[Hashable, Hashable] | None = None
@@ -32,23 +34,31 @@ class Reader:
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
-        """For a fit that is still to be made."""
+        """The reader of a fit that is still to be made."""
         return cls(options.variable, len(options.grouping.sectors) > 1)
 
-    def site(self, given: Container) -> Wind:
-        """The site's standard series."""
+    def both(self, site: "Container | Wind", given: "AnyReference | Wind") -> tuple[Wind, References]:
+        """The site's series, and the references' in the site's unit."""
+        wind = self.site(site)
+        return wind, self.beside(wind).references(given)
+
+    def site(self, given: "Container | Wind") -> Wind:
+        """The site's series."""
         if self.columns is None:
-            return standardise(given)
+            return with_air(checked_wind(given), given)
         return standardise(given, variable=self.columns[0], to_unit=self.site_unit)
 
     def beside(self, site: Wind) -> Self:
         """A reader that brings references to this site's unit, unless a model has settled theirs."""
         return replace(self, reference_unit=self.reference_unit or site.unit)
 
-    def references(self, given: "AnyReference | Wind") -> References:
-        """The references' standard series."""
-        settings: dict[str, Any] = {}
-        if self.columns is not None:
-            settings = {"variable": self.columns[1], "to_unit": self.reference_unit}
-            settings["with_direction"] = self.by_sector
-        return References.from_user(given, **settings)
+    def references(self, given: "AnyReference | Wind | References") -> References:
+        """The references' series."""
+        return References.from_user(given, self._reference)
+
+    def _reference(self, given: "Container | Wind", name: str) -> Wind:
+        if self.columns is None:
+            return with_air(checked_wind(given, name), given)
+        return standardise(
+            given, variable=self.columns[1], to_unit=self.reference_unit, with_direction=self.by_sector
+        )

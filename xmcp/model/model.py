@@ -8,7 +8,6 @@ import xarray as xr
 from xmcp.core.errors import McpError
 from xmcp.fitting.pairing import whole_axis
 from xmcp.fitting.predict_series import predict_series
-from xmcp.fitting.reference_checks import check_predicted_from
 from xmcp.methods import Method
 from xmcp.model import model_file, views
 from xmcp.model.data import ModelData
@@ -117,7 +116,6 @@ class Model:
             wide = axis.widened(fit.options.method.reach(axis.step) or 0)
             references = references.loaded(wide, fit.options.method.joint, progress)
         data.warn_if_level_differs(references)
-        check_predicted_from(references, fit.options.method, axis, data.campaign, read)
         attrs = {
             "history": data.history,
             "variance_predicted": data.variance_kept,

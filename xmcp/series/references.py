@@ -1,8 +1,8 @@
 """One reference or several, however they were given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,9 @@ from xmcp.series.wind import FITTED, MAIN, Wind
 
 AnyReference: TypeAlias = "Container | Sequence[Container] | Mapping[str, Container]"
 
+Read: TypeAlias = "Callable[[Container | Wind, str], Wind]"
+"""Makes the standard series of one reference, given what findings are to call it."""
+
 _MOST_LOADED = 4_000_000  # values of one variable: 16 cells of 28 hourly years
 
 
@@ -33,11 +36,10 @@ class References:
     along: CellDims
 
     @classmethod
-    def from_user(cls, given: "AnyReference | Wind | Self", **settings: Any) -> Self:
-        """The standard series of a container, of each in a list or dict, or of each along `reference`.
-
-        `settings` are those of `standardise`, such as `variable`.
-        """
+    def from_user(
+        cls, given: "AnyReference | Wind | Self", read: Read = lambda given, _: standardise(given)
+    ) -> Self:
+        """The standard series of a container, of each in a list or dict, or of each along `reference`."""
         if isinstance(given, cls):
             return given
         if isinstance(given, list | tuple | dict):
@@ -45,12 +47,12 @@ class References:
                 raise McpError("the list of references is empty.")
             items = given if isinstance(given, dict) else dict(enumerate(given))
             labels = np.array([str(key) for key in items] if isinstance(given, dict) else list(items))
-            members = tuple(_standardise_listed(key, item, settings) for key, item in items.items())
+            members = tuple(_read_listed(key, item, read, len(items)) for key, item in items.items())
             return cls(
                 members,
                 CellDims({"reference": len(members)}, {"reference": xr.Variable("reference", labels)}),
             )
-        wind = _standardise(given, settings)
+        wind = _read(given, read, "reference")
         if "reference" in wind.cell_dims.sizes:
             return cls(tuple(wind.split("reference")), wind.cell_dims.only("reference"))
         return cls((wind,), CellDims())
@@ -170,18 +172,19 @@ class References:
         return [f"{mark}: {line}" for mark, member in pairs for line in member.history.splitlines()]
 
 
-def _standardise(given: "Container | Wind", settings: Mapping[str, Any]) -> Wind:
-    wind = standardise(given, **settings)
-    if wind is not given:
+def _read(given: "Container | Wind", read: Read, name: str) -> Wind:
+    wind = read(given, name)
+    if not isinstance(given, Wind):
         refuse_typical_year(wind.axis.stamps, given.attrs)
     return wind
 
 
-def _standardise_listed(key: object, item: Container, settings: Mapping[str, Any]) -> Wind:
+def _read_listed(key: object, item: Container, read: Read, count: int) -> Wind:
     try:
-        wind = _standardise(item, settings)
+        wind = _read(item, read, f"reference {key}" if count > 1 else "reference")
     except McpError as error:
-        raise McpError(f"reference {key!r}: {error}") from error
+        error.args = (f"reference {key!r}: {error}",)  # it keeps its type, and a refusal its findings
+        raise
     if "reference" in wind.cell_dims.sizes:
         raise McpError(
             f"reference {key!r} has a dimension 'reference' of its own. Give it alone, or list its elements: "
