@@ -7,12 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.accessor.base import Base, Series
+from xmcp.checks import gate
+from xmcp.checks.missing_codes import missing_codes
 from xmcp.checks.trust import TRUSTED, Trust
 from xmcp.series import convert
 from xmcp.series.containers import Container
 from xmcp.series.export import export
 from xmcp.series.standard import standardise
-from xmcp.series.wind_values import warn_if_too_fast
 
 
 class SeriesCalls(Base):
@@ -110,7 +111,7 @@ class SeriesCalls(Base):
         }
         settings = {"height": height, "units": units, "tz": tz, "time_label": time_label, "keep": keep}
         wind = standardise(self._obj, source=source, **(named | settings))
-        warn_if_too_fast(wind)
+        gate.admit(missing_codes(wind), Trust())
         return export(wind)
 
     def to_dataset(self) -> xr.Dataset:

@@ -13,8 +13,18 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Lazy
-from xmcp.core.errors import McpError, holding_warnings, listing
-from xmcp.series import cf, choose_sensors, containers, export, names, provenance, quantities, stale_attrs
+from xmcp.core.errors import McpError, listing
+from xmcp.series import (
+    averaged,
+    cf,
+    choose_sensors,
+    containers,
+    export,
+    names,
+    provenance,
+    quantities,
+    wind_values,
+)
 from xmcp.series.containers import FRAME_ATTRS, OTHER_ATTRS, Container, SensorTable
 from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
@@ -95,12 +105,10 @@ def _described(given: Container) -> tuple[xr.Dataset, TimeAxis, UserContainer]:
     variables = _variables(table)
     numbers = {name: v.data for name, v in variables.items() if v.dtype.kind == "f" and v.dims[0] == "time"}
     # A standard series goes through the door as well, which finds the same of its stamps.
-    with holding_warnings():
-        axis, zone, rows = time_axis(table, chosen, numbers, None, None)
-        container = UserContainer(zone=zone, unit=getattr(table.index, "unit", "us"))
-        standard = export.to_dataset(standardise(given, keep=())) if _is_standard(table) else None
-        described = _variable_attrs(table, chosen, axis)
-        averaged = stale_attrs.averaged_vectors(table, chosen, axis.time_grid)
+    axis, zone, rows = time_axis(table, chosen, numbers, None, None)
+    container = UserContainer(zone=zone, unit=getattr(table.index, "unit", "us"))
+    standard = export.to_dataset(standardise(given, keep=())) if _is_standard(table) else None
+    described = _variable_attrs(table, chosen, axis)
 
     dataset = xr.Dataset(variables, _coordinates(table)).isel(time=rows).copy(deep=True)
     dataset = dataset.assign_coords(time=export.time_coordinate(axis, container))
@@ -109,7 +117,7 @@ def _described(given: Container) -> tuple[xr.Dataset, TimeAxis, UserContainer]:
             dataset.variables[name].attrs = attrs
     lead = chosen.get("speed") or chosen["u"]
     dataset.attrs = {key: value for key, value in described[lead.name].items() if key in OF_THE_VALUES}
-    dataset.attrs |= _global_attrs(table) | averaged
+    dataset.attrs |= _global_attrs(table)
     if standard is not None:
         dataset = _with_standard(dataset, standard, table)
     dataset.attrs |= {"time_label": axis.time_grid.label, "time_step": axis.time_grid.step}
@@ -135,14 +143,13 @@ def _is_standard(table: SensorTable) -> bool:
 
 def _with_standard(dataset: xr.Dataset, standard: xr.Dataset, table: SensorTable) -> xr.Dataset:
     """With the standard variables as the door gives them. A user's own `source` stays theirs."""
-    with holding_warnings(release=False):
-        flags = provenance.find(table, MAIN, None)
+    flags = provenance.flag_columns(table, MAIN)
     # Beside other columns a new flag would make predictors of them.
     alone = set(dataset.data_vars) <= set(VARIABLES) - {"source"}
     taken = {
         name: standard.variables[name]
         for name in standard.data_vars
-        if (name in dataset and (name not in FLAGS or name in flags.columns)) or (name == "source" and alone)
+        if (name in dataset and (name not in FLAGS or name in flags)) or (name == "source" and alone)
     }
     for name, variable in taken.items():
         if name in dataset and set(dataset.variables[name].dims) != set(variable.dims):
@@ -220,7 +227,7 @@ def _variable_attrs(
     speeds = [sensor for sensor in sensors if sensor.role == "speed"]
     for sensor in [sensor for sensor in speeds if sensor.unit is None][:1]:
         choose_sensors.warn_if_unit_unsure({"speed": sensor}, table.sensors, table.source.attrs)
-        stale_attrs.warn_of_stale_unit(table, sensor, None)
+        wind_values.refuse_doubtful_unit(table, sensor)
     shared = {SPEED if sensor.unit is None else cf.spelling(sensor.unit) for sensor in speeds}
     inherited = shared.pop() if len(shared) == 1 else None
     assumed = {"speed": SPEED, "direction": ANGLE, "std": inherited, "gust": inherited}
@@ -237,7 +244,7 @@ def _variable_attrs(
         if sensor.name in FLAGS and table.source[sensor.name].dtype == np.int8:
             attrs = export.flag_attrs(str(sensor.name), table.source.attrs)
         elif sensor.role in ("speed", "direction", "gust") or sensor == chosen.get("speed"):
-            instants = stale_attrs.are_instants(table, sensor, axis.time_grid)
+            instants = averaged.are_instants(table, sensor, axis.time_grid)
             attrs["cell_methods"] = export.cell_methods(sensor.role == "gust", instants)
         attrs |= {key: _attribute(value) for key, value in given.items() if key != "top_height"}
         if attrs.get("standard_name") == "unknown":  # as ECMWF writes

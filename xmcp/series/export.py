@@ -130,12 +130,11 @@ def _dates(stamps: Array, calendar: str | None, unit: str) -> Array:
 
 
 def _variables(wind: Wind) -> dict[str, Lazy]:
-    wind.warn_if_flags_lost()
     data = dict(wind.data)
     for name, flag in FLAG_OF.items():
         if flag in data and name in data:
             data[flag] = elementwise(_source, data[name], data[flag], dtype=np.int8)
-    if "source" not in data:
+    if "source" not in data and not wind.flags_lost:
         data["source"] = elementwise(_source, wind.speed, dtype=np.int8)
     if EXTRAPOLATED_FROM in wind.attrs and not wind.cell_dims.dims:
         height = wind.attrs[EXTRAPOLATED_FROM]

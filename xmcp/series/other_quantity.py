@@ -1,6 +1,6 @@
 """The door for `variable=`: a temperature, a wave height or any other column in the wind speed's place."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
-from xmcp.core.errors import McpError, unknown, warn
-from xmcp.series import choose_sensors, quantities
+from xmcp.core.errors import McpError, unknown
+from xmcp.series import cf, choose_sensors, quantities
 from xmcp.series.containers import SensorTable
 from xmcp.series.grid.lazy import elementwise
 from xmcp.series.names import Sensor
@@ -17,6 +17,7 @@ from xmcp.series.units import is_angle
 from xmcp.series.wind import FLAGS
 
 _HOLE_CODES = (-9999, -999.9, -999, 9999)
+_AIR_IN_OTHER_UNIT = {"K": ("°C", -90, 60), "Pa": ("hPa", 500, 1100)}
 
 
 def choose(table: SensorTable, variable: Hashable, with_direction: bool) -> choose_sensors.Choice:
@@ -45,9 +46,8 @@ def read(
 ) -> tuple[Lazy, dict[str, Any]]:
     """The values as floats, in `to_unit` if they are of its kind, and the attributes that describe them."""
     given, unit = table.variable_attrs[sensor.name], sensor.unit
-    if isinstance(values, np.ndarray):
-        _warn_of_hole_codes(values, sensor.name)
-    values = elementwise(_finite, values)
+    values = elementwise(_without_codes, values)
+    _refuse_unit_of_other_values(sensor, values, given)
     kind = quantities.quantity_of(sensor.name, given) if to_unit and not unit else None
     if kind and quantities.convertible(quantities.SI_UNITS[kind], to_unit):
         values, unit = quantities.to_si(values, kind, None, sensor.name), quantities.SI_UNITS[kind]
@@ -72,16 +72,19 @@ def _find(table: SensorTable, variable: Hashable) -> Sensor:
     )
 
 
-def _finite(values: Array) -> Array:
-    values = np.asarray(values, float)
-    return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
+def _without_codes(values: Array) -> Array:
+    """No limits are known for the quantity, so only infinities and the loggers' usual codes are dropped."""
+    coded = np.isinf(values) | np.isin(values, np.array(_HOLE_CODES, np.result_type(values, np.float32)))
+    return np.where(coded, np.nan, np.asarray(values, float)) if coded.any() else np.asarray(values, float)
 
 
-def _warn_of_hole_codes(values: Array, name: Hashable) -> None:
-    """No limit is known for the quantity, so a logger's code is told by being its least or greatest value."""
-    for extreme in (np.fmin.reduce(values, None), np.fmax.reduce(values, None)) if values.size else ():
-        if np.isclose(extreme, _HOLE_CODES, rtol=1e-6).any():
-            warn(
-                f"{name!r} reaches {extreme:g}, which loggers write for a hole, and it counts as a value. "
-                f"Set it to NaN with .where(data != {extreme:g}), or give missing= to read_mast."
-            )
+def _refuse_unit_of_other_values(sensor: Sensor, values: Lazy, attrs: Mapping[Any, Any]) -> None:
+    """Refuse an air temperature in °C that is labelled K, or a pressure in hPa that is labelled Pa."""
+    if not (isinstance(values, np.ndarray) and sensor.unit and quantities.quantity_of(sensor.name, attrs)):
+        return
+    other, low, high = _AIR_IN_OTHER_UNIT.get(cf.spelling(sensor.unit), ("", 0, 0))
+    if other and low < np.fmin.reduce(values, None) <= np.fmax.reduce(values, None) < high:
+        raise McpError(
+            f"{sensor.name!r} is in {sensor.unit!r} by its attributes, but its values are those of the air "
+            f"in {other}. Arithmetic keeps the old attributes: set attrs['units'] to match."
+        )

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
-from xmcp.core.errors import McpError, as_history, check_choice, check_number, holding_warnings, warn
+from xmcp.core.errors import McpError, check_choice, check_number
 from xmcp.series import (
+    averaged,
     cf,
     choose_sensors,
     containers,
@@ -19,7 +20,6 @@ from xmcp.series import (
     other_quantity,
     provenance,
     quantities,
-    stale_attrs,
     wind_values,
 )
 from xmcp.series.choose_sensors import Choice
@@ -32,11 +32,19 @@ from xmcp.series.time import stamp_label, stamps
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import calendar_of
 from xmcp.series.time.steps import LABELS
-from xmcp.series.wind import EXTRAPOLATED_FROM, FLAGS, MAIN, OF_THE_VALUES, VARIABLES, UserContainer, Wind
+from xmcp.series.wind import EXTRAPOLATED_FROM, FLAGS, MAIN, VARIABLES, UserContainer, Wind
 from xmcp.series.wind_values import VARIABLE_OF_ROLE
 
-_OF_THE_SERIES = ("history", "title", "latitude", "longitude", "typical_year", "trusted")
-_OF_AVERAGES = [key for key in OF_THE_VALUES if key not in (*provenance.ATTRS, *extrapolation.ATTRS)]
+_OF_THE_SERIES = (
+    "history",
+    "title",
+    "latitude",
+    "longitude",
+    "typical_year",
+    "trusted",
+    "files",
+    "sensor_history",
+)
 _SENSOR_RECORDS = ("speed_sensor", "direction_sensor")
 
 
@@ -84,29 +92,26 @@ def standardise(
     if height is not None:
         check_number("height", height, 0)
     settings = _Settings(height, units, tz, time_label, keep, source, variable, to_unit, named)
-    with holding_warnings() as told:
-        table = containers.table(given, height, MAIN if variable is None else variable)
-        if variable is None:
-            chosen = _choose_wind(table, named, height, units)
-        else:
-            chosen = other_quantity.choose(table, variable, with_direction)
-        wind = _read(table, _without_text(table, chosen, named), settings)
+    table = containers.table(given, height, MAIN if variable is None else variable)
+    if variable is None:
+        chosen = _choose_wind(table, named, height, units)
+    else:
+        chosen = other_quantity.choose(table, variable, with_direction)
+    wind = _read(table, _without_text(table, chosen, named), settings)
     frame = isinstance(given, pd.DataFrame | pd.Series)
     bounded = isinstance(given, xr.Dataset) and cf.BOUNDS in given.coords and "time_step" in given.attrs
-    wind = replace(wind, container=replace(wind.container, frame=frame, bounded=bounded))
-    new = [line for line in as_history(told) if line not in wind.history]
-    return wind.with_history(*new) if new else wind
+    return replace(wind, container=replace(wind.container, frame=frame, bounded=bounded))
 
 
 def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
     """The series of the `chosen` columns."""
     height, units, tz, time_label, keep, source, variable, to_unit, named = settings
     lead = chosen.get("speed") or chosen["u"]
-    flags = provenance.find(table, lead.name, source)
-    is_standard = bool(flags.columns) and (lead.name == MAIN or variable is not None)
+    flags = provenance.flag_columns(table, lead.name, source, variable is None)
+    is_standard = bool(flags) and (lead.name == MAIN or variable is not None)
     extras = _extra_columns(table, chosen, flags, keep, is_standard)
     columns, cell_dims = table.read(
-        [*choose_sensors.arguments(chosen).values(), *extras, *flags.columns.values()],
+        [*choose_sensors.arguments(chosen).values(), *extras, *flags.values()],
         optional=[chosen[role].name for role in ("direction", "std", "gust") if role in chosen],
     )
     axis, zone, columns = in_time_order(table, chosen, columns, tz, time_label)
@@ -123,26 +128,25 @@ def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
     given_attrs = {**table.variable_attrs[lead.name], **table.source.attrs}
     attrs = {key: table.source.attrs.get(key) for key in _OF_THE_SERIES}
     attrs["title"] = None if attrs["title"] == cf.TITLE else attrs["title"]
-    geometry.warn_if_off_earth(cell_dims.coords, attrs)
+    geometry.refuse_if_off_earth(cell_dims.coords, attrs)
     if "u" in chosen and "direction" not in chosen and isinstance(table.source, xr.Dataset):
-        projection.warn_if_north_unknown(table.source, chosen["u"].name)
-    attrs |= {key: given_attrs.get(key) for key in _OF_AVERAGES}
+        projection.refuse_if_north_unknown(table.source, chosen["u"].name)
     if variable is None:
         attrs |= extrapolation.read(table, lead, given_attrs)
-        attrs |= stale_attrs.averaged_vectors(table, chosen, axis.time_grid)
+        averaged.refuse_mean_components(table, chosen, axis.time_grid)
         choose_sensors.warn_if_unit_unsure(chosen, table.sensors, table.source.attrs)
         if units is None:
-            stale_attrs.warn_of_stale_unit(table, lead, columns[lead.name])
+            wind_values.refuse_doubtful_unit(table, lead)
         if not is_standard:
-            wind_values.warn_if_calms_are_north(data)
             choose_sensors.warn_if_not_degrees(chosen, columns)
     else:
-        if quantities.quantity_of(lead.name, table.variable_attrs[lead.name]):
-            stale_attrs.warn_of_stale_air_unit(lead, columns[lead.name])
         data[MAIN], variable_attrs[MAIN] = other_quantity.read(table, lead, columns[lead.name], to_unit)
-    codes, predicted_attrs = provenance.read(flags, columns, data, given_attrs)
+        dropped += wind_values.dropped_from(lead.name, columns[lead.name], data[MAIN], axis)
+    flag_values = {flag: columns[name] for flag, name in flags.items()}
+    codes, predicted_attrs = provenance.read(table, lead.name, flag_values, data, variable is None)
+    attrs |= {} if source is False else predicted_attrs
     data |= codes
-    if stale_attrs.are_instants(table, lead, axis.time_grid):
+    if averaged.are_instants(table, lead, axis.time_grid):
         for name in variable_attrs.keys() & {MAIN, "wind_direction"}:
             variable_attrs[name]["instants_at"] = axis.time_grid.step
     for extra in extras:
@@ -150,18 +154,13 @@ def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
         if extra not in VARIABLES:
             variable_attrs[str(extra)] = _predictor_attrs(table, extra, keep is not None)
 
-    attrs = {key: value for key, value in (attrs | predicted_attrs).items() if value is not None}
+    attrs = {key: value for key, value in attrs.items() if value is not None}
     container = UserContainer(zone=zone, unit=getattr(table.index, "unit", "us"))
     cell_dims = _without_other_heights(cell_dims, lead.height)
-    wind = Wind(axis, data, cell_dims, variable_attrs, attrs, container, components)
-    if (
-        is_standard
-        and wind.history
-        and not dropped
-        and all(x is None for x in (units, tz, time_label, height))
-    ):
+    wind = Wind(axis, data, cell_dims, variable_attrs, attrs, container, components, tuple(dropped))
+    if is_standard and wind.history and all(x is None for x in (units, tz, time_label, height)):
         return wind
-    return wind.with_history(_history_line(chosen, extras, axis, zone, variable is not None), *dropped)
+    return wind.with_history(_history_line(chosen, extras, axis, zone, variable is not None))
 
 
 def in_time_order(
@@ -193,9 +192,9 @@ def _choose_wind(table: SensorTable, named: Mapping[str, Any], height: float | N
     if table.one_variable and table.sensors and not was_named:
         name = table.sensors[0].name
         if quantity := quantities.quantity_of(name, table.variable_attrs[name]):
-            warn(
-                f"{name!r} is taken as a wind speed, but seems to be the air's {quantity.replace('_', ' ')}. "
-                f"Give variable={name!r} to correct that instead, or rename it if it is the wind."
+            raise McpError(
+                f"{name!r} seems to be the air's {quantity.replace('_', ' ')}, and no wind speed. Give "
+                f"variable={name!r} to correct that, or rename it if it is the wind."
             )
     sensors = table.sensors if was_named else vertical.prefer_profile(table.sensors, table.variable_attrs)
     chosen = choose_sensors.choose(sensors, named, height)
@@ -226,14 +225,13 @@ def _without_text(table: SensorTable, chosen: Choice, named: Mapping[str, Any]) 
             try:
                 if getattr(table.column(name), "dtype", np.dtype(float)).kind in "OSUT":
                     table.read([name], optional=[name])
-            except McpError as error:
-                warn(f"{error} It is left out; .mcp.wind({role}=False) does that without this warning.")
+            except McpError:
                 chosen = {key: sensor for key, sensor in chosen.items() if key != role}
     return chosen
 
 
 def _extra_columns(
-    table: SensorTable, chosen: Choice, flags: provenance.FlagColumns, keep: Any, is_standard: bool
+    table: SensorTable, chosen: Choice, flags: Mapping[str, Hashable], keep: Any, is_standard: bool
 ) -> list[Hashable]:
     """Columns to carry along: those asked for, and the other numeric ones of a series that came from here."""
     asked = (
@@ -248,7 +246,7 @@ def _extra_columns(
             *VARIABLE_OF_ROLE.values(),
             *FLAGS,
             EXTRAPOLATED_FROM,
-            *flags.columns.values(),
+            *flags.values(),
         }
         extras += [
             name

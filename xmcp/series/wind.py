@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from math import isfinite
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from xmcp.core.arrays import Lazy
-from xmcp.core.errors import warn
+from xmcp.core.errors import McpError, warn
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.units import ANGLE, SPEED
@@ -49,20 +49,26 @@ FITTED = ("wind_speed", "wind_direction", "wind_speed_std")
 EXTRAPOLATED_FROM = "extrapolated_from"
 """An attribute that a series of one place repeats as a column, which outlasts CSV files and joins."""
 
-SUSPECTED = 2
+MADE_BY = "made_by"
 OF_THE_VALUES = {
     "filled_by": "JSON list of the references that filled gaps",
     "filled_r": "JSON list of each one's correlation with the site; null where it is not known",
-    "variance_filled": "share of the site's variance that the filled values kept",
-    "variance_predicted": "the same of the predicted values",
-    "source_lost": "1 if filled or predicted values cannot be told from measured ones; 2 if suspected",
+    MADE_BY: "the call that put in values that were not measured: fill_gaps, long_term or predict",
     EXTRAPOLATED_FROM: "height in metres from which the speed was extrapolated",
     "shear_error": "relative standard error that this adds to the mean speed",
     "shear_error_lost": "1 if the speed was extrapolated, and the attribute with that error has gone",
-    "vector_averaged": "1 if the speed is that of averaged components, and so too low",
-    "direction_averaged": "1 if pandas or xarray averaged the directions as plain numbers",
 }
 """The attributes that say how the values came about. They travel with a series and its main variable."""
+
+
+class Dropped(NamedTuple):
+    """The impossible values of one column: their first and last stamp, their count and their share."""
+
+    sensor: str
+    start: int
+    end: int
+    samples: int
+    share: float
 
 
 @dataclass(frozen=True)
@@ -112,6 +118,8 @@ class Wind(MainVariable):
         `history`, and whichever other attributes travel with the series.
     components
         u and v where the direction came from them, which spares averages the trigonometry.
+    dropped
+        What the door took out as impossible. Lazy values are dropped when they are read, and not listed.
     """
 
     axis: TimeAxis
@@ -121,6 +129,7 @@ class Wind(MainVariable):
     attrs: Mapping[str, Any] = field(default_factory=dict)
     container: UserContainer = UserContainer()
     components: tuple[Lazy, Lazy] | None = None
+    dropped: tuple[Dropped, ...] = ()
 
     @property
     def speed(self) -> Lazy:
@@ -149,23 +158,19 @@ class Wind(MainVariable):
     @property
     def flags_lost(self) -> bool:
         """Whether it holds filled or predicted values that no flag tells from measured ones."""
-        return "source_lost" in self.attrs
+        return MADE_BY in self.attrs and "source" not in self.data
 
-    def warn_if_flags_lost(self, role: str = "series") -> None:
-        """Warn where such values are about to count as measured. `role` is what the message calls it."""
-        if not self.flags_lost:
-            return
-        cause = (
-            "seems partly filled (some stretches are rounded as a logger's, others have all their digits)"
-            if self.attrs["source_lost"] == SUSPECTED
-            else "was filled or predicted"
-        )
-        warn(
-            f"the {role} {cause}, but lacks the column `source` that says where, so all of it counts as "
-            "measured and any uncertainty is too small. Keep `source` when you select, scale or average. "
-            "Name a renamed one with .mcp.wind(source=...); if every value is measured, say "
-            ".mcp.wind(source=False)."
-        )
+    def refuse_if_flags_lost(self, role: str = "series") -> None:
+        """Refuse where such values are about to count as measured. `role` is what the message calls it."""
+        if self.flags_lost:
+            raise McpError(
+                f"the {role} comes from {self.attrs[MADE_BY]}, but lacks the column `source` that tells its "
+                "filled or predicted values from the measured ones. Keep `source` when you select columns, "
+                "or name it with .mcp.wind(source=...). If every value is measured, say "
+                ".mcp.wind(source=False)."
+            )
+
+    warn_if_flags_lost = refuse_if_flags_lost  # REMOVE
 
     def warn_if_shear_error_lost(self) -> None:
         """Warn where an uncertainty is about to go without the error of the series' own extrapolation."""
@@ -211,7 +216,7 @@ class Wind(MainVariable):
 
     def measured(self) -> Self:
         """Without filled and predicted values."""
-        self.warn_if_flags_lost()
+        self.refuse_if_flags_lost()
         if "source" not in self.data:
             return self
         flags: dict[str, Lazy] = dict.fromkeys(VARIABLES.keys() - {"air_density"}, self.data["source"])

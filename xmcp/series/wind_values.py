@@ -6,18 +6,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from xmcp.core import circle
 from xmcp.core.arrays import Array, Lazy, tiled
-from xmcp.core.errors import McpError, unknown, warn
-from xmcp.series import choose_sensors
+from xmcp.core.errors import McpError, unknown
+from xmcp.series import choose_sensors, names
 from xmcp.series.containers import SensorTable
 from xmcp.series.grid.lazy import elementwise
 from xmcp.series.names import Sensor
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.steps import DAY
-from xmcp.series.units import ANGLE, SPEED, factor
-from xmcp.series.wind import Wind
+from xmcp.series.units import ANGLE, SPEED, factor, is_speed, same
+from xmcp.series.wind import Dropped
 
 VARIABLE_OF_ROLE = {
     "speed": "wind_speed",
@@ -54,8 +54,8 @@ def with_units(chosen: choose_sensors.Choice, units: Any, table: SensorTable) ->
 
 def convert(
     chosen: choose_sensors.Choice, columns: Mapping[Hashable, Lazy], axis: TimeAxis, with_direction: bool
-) -> tuple[dict[str, Lazy], tuple[Lazy, Lazy] | None, list[str]]:
-    """The standard variables, the components if they give the direction, and notes of what was dropped."""
+) -> tuple[dict[str, Lazy], tuple[Lazy, Lazy] | None, list[Dropped]]:
+    """The standard variables, the components if they give the direction, and what was dropped."""
     # A speed's standard deviation, gust or other component is in its unit, unless it has one of its own.
     lead = next(
         (chosen[r].unit for r in ("speed", "u", "v") if r in chosen and chosen[r].unit is not None), SPEED
@@ -71,8 +71,7 @@ def convert(
         low, high = _DIRECTIONS if role == "direction" else (-_FASTEST if role in ("u", "v") else 0, _FASTEST)
         values = columns[sensor.name]
         arrays[role] = elementwise(partial(_within_limits, scale=scale, low=low, high=high), values)
-        if isinstance(values, np.ndarray) and not np.may_share_memory(values, arrays[role]):
-            dropped += _warn_of_dropped(sensor, values, arrays[role], axis)
+        dropped += dropped_from(sensor.name, values, arrays[role], axis)
     if errors:
         raise McpError("\n".join(errors))
     data = {
@@ -83,6 +82,8 @@ def convert(
     if "direction" in chosen:
         turn = partial(_direction, turn=180 * chosen["direction"].towards)
         data["wind_direction"] = elementwise(turn, arrays["direction"])
+        if "wind_speed" in data:
+            data["wind_direction"] = elementwise(_unless_calm, data["wind_direction"], data["wind_speed"])
     if "u" not in chosen or "direction" in chosen or not with_direction:
         return data, None, dropped
     data["wind_direction"] = elementwise(circle.from_components, arrays["u"], arrays["v"])
@@ -97,28 +98,40 @@ def _within_limits(values: Array, scale: float, low: float, high: float) -> Arra
     return values
 
 
-def _warn_of_dropped(sensor: Sensor, before: Array, after: Array, axis: TimeAxis) -> list[str]:
-    lost = np.argwhere(np.isnan(after) & ~np.isnan(before))
-    if not len(lost):
+def dropped_from(name: Hashable, before: Lazy, after: Lazy, axis: TimeAxis) -> list[Dropped]:
+    """The values of a column in memory that are NaN `after` its conversion, and were not `before`."""
+    if not isinstance(before, np.ndarray) or np.may_share_memory(before, after):
         return []
-    note = (
-        f"dropped {len(lost):,} impossible value{'s' * (len(lost) > 1)} of {sensor.name!r}, the first "
-        f"{before[tuple(lost[0])]:g} at {axis.date(axis.stamps[lost[0, 0]])} UTC"
-    )
-    warn(f"{note}. Check the unit, and the code that the logger writes for a hole.")
-    return [f"wind: {note}"]
+    known = ~np.isnan(before)
+    rows = np.nonzero(np.isnan(after) & known)[0]
+    if not len(rows):
+        return []
+    first, last = axis.stamps[rows[[0, -1]]].tolist()
+    return [Dropped(str(name), first, last, len(rows), len(rows) / int(np.count_nonzero(known)))]
 
 
-def warn_if_calms_are_north(data: Mapping[str, Lazy]) -> None:
-    """Many stations write a calm as direction 0, which would swell the north sector."""
-    speed, direction = data["wind_speed"], data.get("wind_direction")
-    if isinstance(speed, np.ndarray) and isinstance(direction, np.ndarray):
-        count = np.count_nonzero(calm := speed == 0)
-        if count > max(speed.size / 100, 10) and not direction[calm].any():
-            warn(
-                f"{count / speed.size:.0%} of the samples are calms with direction 0, and count as "
-                "north wind. If that is a code, set the direction to NaN where the speed is 0."
-            )
+def _unless_calm(direction: Array, speed: Array) -> Array:
+    """Stations write a calm as speed 0 from direction 0, which is no north wind."""
+    if speed.all() or not (coded := (speed == 0) & (direction == 0)).any():
+        return direction
+    return np.where(coded, np.nan, direction)
+
+
+def refuse_doubtful_unit(table: SensorTable, sensor: Sensor) -> None:
+    """Refuse a speed whose name and attributes give two units, or that was renamed away from its unit."""
+    stated, by_column = table.variable_attrs[sensor.name].get("units"), table.source.attrs.get("units")
+    named, doubt = names.describe(sensor.name, {}).unit, None
+    if sensor.unit is None and isinstance(by_column, Mapping):
+        for name, unit in by_column.items():
+            is_gone = name not in table.variable_attrs and is_speed(unit) and not same(unit, SPEED)
+            if is_gone and names.describe(name, {}).role not in ("std", "gust"):
+                doubt = f"has no unit, but the attributes give {unit!r} for {name!r}, a column that has gone"
+    # A frame's attributes are by column name, so there a new name never inherits an old unit.
+    elif isinstance(table.source, xr.Dataset) and is_speed(named) and is_speed(stated):
+        agree = same(str(named), str(stated))
+        doubt = None if agree else f"is in {named} by its name, and in {stated} by its attributes"
+    if doubt:
+        raise McpError(f"{sensor.name!r} {doubt}. Say which unit holds, with .mcp.wind(units=...).")
 
 
 def highest_mean(days: Any, lasting: float = 16) -> Any:
@@ -127,20 +140,6 @@ def highest_mean(days: Any, lasting: float = 16) -> Any:
     The windiest places on earth average under 20 m/s, and hardly any site over 13. A storm may.
     """
     return lasting + 20 / np.sqrt(np.maximum(days, 1e-9))
-
-
-def warn_if_too_fast(wind: Wind) -> None:
-    """Warn of a series in memory whose mean, over all its cells, is more than the wind's."""
-    if wind.lazy:
-        return
-    sample = wind.speed[:: max(len(wind.axis) // 2000, 1)]
-    known = sample[np.isfinite(sample)]
-    days = len(wind.axis) * wind.axis.time_grid.length / DAY * known.size / max(sample.size, 1)
-    if known.size and known.mean() > highest_mean(days):
-        warn(
-            f"the series has a mean speed of {np.nanmean(wind.speed):.3g} m/s, which is more than the wind "
-            "does. Check its unit, and state it as in .mcp.wind(units='km/h')."
-        )
 
 
 def floats(values: Array) -> Array:

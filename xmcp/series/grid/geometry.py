@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, check_choice, check_count, listing, warn
+from xmcp.core.errors import McpError, check_choice, check_count, listing
 
 Indexers: TypeAlias = dict[Hashable, xr.DataArray]
 _Corners: TypeAlias = tuple[dict[Hashable, Array], Array, Array]
@@ -140,14 +140,14 @@ def is_on_earth(lat: Any, lon: Any) -> Any:
     return (np.abs(lat) <= 90 + ROUNDING) & (np.abs(lon) <= 720)
 
 
-def warn_if_off_earth(coords: Mapping[Hashable, xr.Variable], attrs: Mapping[str, Any]) -> None:
-    """Warn of a series whose coordinates or attributes put it beyond the poles."""
+def refuse_if_off_earth(coords: Mapping[Hashable, xr.Variable], attrs: Mapping[str, Any]) -> None:
+    """Refuse a series whose coordinates or attributes put it beyond the poles."""
     known = {
         name: xr.Variable((), attrs[name]) for name in ("latitude", "longitude") if _is_number(attrs, name)
     }
     known |= {str(name): v for name, v in coords.items() if v.dtype.kind in "fiu"}
     if (names := _position_in(known)) and (cause := _off_earth(*(known[name].values for name in names))):
-        warn(cause)
+        raise McpError(cause)
 
 
 def wrap(degrees: Any) -> Any:

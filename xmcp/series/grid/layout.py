@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from xmcp.core.errors import McpError, warn
+from xmcp.core.errors import McpError
 from xmcp.series.grid.find_time import with_time
 from xmcp.series.grid.geometry import find_position
 from xmcp.series.grid.projection import is_wrf, to_true_north
@@ -63,18 +63,9 @@ def _with_stamp_label(ds: xr.Dataset) -> xr.Dataset:
         ds = ds.drop_vars(name).copy()
         ds.variables["time"].attrs.pop("bounds", None)
         ds.variables["time"].encoding.pop("bounds", None)
-    if "time_label" in stated:
-        if label in (None, stated["time_label"]):
-            return ds
-        moved = "time_step" in stated
-        warn(
-            f"the time bounds put the stamps at the {label} of their intervals, and the attribute "
-            f"'time_label' at the {stated['time_label']}. "
-            + ("The stamps seem to have been moved, so the attribute" if moved else "What the bounds say")
-            + " is used. Drop the one that is wrong."
-        )
-        if moved:
-            return ds
+    # Our own label comes with its step, and outlasts a shift of the stamps that leaves the bounds behind.
+    if "time_label" in stated and (label in (None, stated["time_label"]) or "time_step" in stated):
+        return ds
     step = label_evidence.first_step(ds.indexes["time"])
     if label is None and step <= HOUR and _holds_instants(ds):
         label = "center"

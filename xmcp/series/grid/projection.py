@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, require, warn
+from xmcp.core.errors import McpError, require
 from xmcp.series.grid.geometry import find_position, unit_vectors, wrap
 
 _WRF_U = re.compile(r"U(A|\d+M?|_[PZ]L)?(_interp)?", re.IGNORECASE)  # with wrf-python's `ua`
@@ -81,8 +81,8 @@ def with_position(ds: xr.Dataset) -> xr.Dataset:
     return ds.assign_coords(latitude=(tuple(sizes), lat), longitude=(tuple(sizes), lon))
 
 
-def warn_if_north_unknown(ds: xr.Dataset, name: Hashable) -> None:
-    """Warn of a component on a projected grid that does not say whether it follows the grid."""
+def refuse_if_north_unknown(ds: xr.Dataset, name: Hashable) -> None:
+    """Refuse a component on a projected grid that does not say whether it follows the grid."""
     attrs = ds.variables[name].attrs
     said = f"{attrs.get('standard_name')} {name} {_description(ds.variables[name])}".lower()
     if "GRIB_uvRelativeToGrid" in attrs or _FROM_EARTH.search(said) or re.search("eastward|zonal", said):
@@ -93,8 +93,8 @@ def warn_if_north_unknown(ds: xr.Dataset, name: Hashable) -> None:
         except McpError:
             return
         if turn > 2:
-            warn(
-                f"{name!r} is taken to point east, but it lies on a projected grid that is turned by up to "
+            raise McpError(
+                f"{name!r} may not point east: it lies on a projected grid that is turned by up to "
                 f"{turn:.0f}° from north. If it follows the grid, give the components the standard names "
                 "'x_wind' and 'y_wind'; if not, 'eastward_wind' and 'northward_wind'."
             )

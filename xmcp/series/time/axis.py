@@ -12,7 +12,7 @@ from xmcp.core.errors import McpError, warn
 from xmcp.series.time import calendars
 from xmcp.series.time.find_step import changing_steps, usual_step
 from xmcp.series.time.period import period_ends
-from xmcp.series.time.steps import DAY, HOUR, LABELS, MONTH, TimeGrid, date, format_step
+from xmcp.series.time.steps import DAY, HOUR, LABELS, MONTH, TimeGrid, date
 
 _JITTER = 0.01  # of a step: loggers stamp a second late, and float32 time axes round
 _MOST_STEPS = 200_000_000
@@ -57,12 +57,6 @@ class TimeAxis:
             return axis
         before, after = np.r_[steps[0], steps], np.r_[steps, steps[-1]]
         row_steps = {"start": after, "center": np.maximum(before, after), "end": before}[label]
-        if steps.min() < DAY <= steps.max():
-            warn(
-                f"the step changes: {np.count_nonzero(row_steps >= DAY):,} rows are a day or more apart, and "
-                f"others {format_step(int(steps.min()))}. Each is taken as the mean of its whole step. If "
-                f"they are single readings, put in the holes with .asfreq({format_step(int(steps.min()))!r})."
-            )
         return cls(stamps, axis.time_grid, None, row_steps)
 
     @classmethod

@@ -18,6 +18,7 @@ _INSTANT_NAME = re.compile(
 _INSTANT_MODEL = re.compile(r"\bNEWA\b|New European Wind Atlas|NORA3|AROME|\binst[136]_[23]d_")
 _MERRA_NAME = re.compile(r"([UVT]|WS|SPEED)_?(2|10|50)M", re.IGNORECASE)
 _MERRA_MODEL = re.compile("MERRA|GMAO")
+_OUR_ATTRS = ("sensor", "history", "filled_by", "findings", "trusted", "files", "sensor_history")
 _NEAR_NOON = 90 * 60 * SECOND  # the mean of a day's hourly or 3-hourly stamps is 11:30 or 10:30
 
 
@@ -54,9 +55,7 @@ def are_instants(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
     if "MAP_PROJ" in attrs or "MemoryOrder" in attrs:  # WRF
         return True
     spellings = (str(name), str(attrs.get("short_name")))
-    # A history names the references of a series too.
-    origin = _origin({key: value for key, value in attrs.items() if key not in ("history", "filled_by")})
-    return any(map(_INSTANT_NAME.fullmatch, spellings)) or bool(_INSTANT_MODEL.search(origin))
+    return any(map(_INSTANT_NAME.fullmatch, spellings)) or bool(_INSTANT_MODEL.search(_origin(attrs)))
 
 
 def is_merra(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
@@ -120,4 +119,5 @@ def _values(index: pd.Index) -> Array:
 
 
 def _origin(attrs: Mapping[Any, Any]) -> str:
-    return " ".join(value for key, value in attrs.items() if isinstance(value, str) and key != "sensor")
+    """What the provider wrote. xmcp's own attributes name a series' references and files too."""
+    return " ".join(value for key, value in attrs.items() if isinstance(value, str) and key not in _OUR_ATTRS)

@@ -5,17 +5,13 @@ from typing import Any
 import xarray as xr
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import warn
+from xmcp.core.errors import McpError
 from xmcp.series import choose_sensors
 from xmcp.series.containers import SensorTable
 from xmcp.series.time import label_evidence as evidence
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import calendar_of, is_real
-from xmcp.series.time.steps import DAY, HOUR, TimeGrid, format_step
-
-_WAY_OUT = (
-    "Say otherwise with .mcp.wind(time_label=...), or average with .mcp.resample(), which knows the label."
-)
+from xmcp.series.time.steps import DAY, HOUR, TimeGrid
 
 
 def usual(table: SensorTable, chosen: choose_sensors.Choice, times: Array, zone: Any) -> str:
@@ -47,21 +43,15 @@ def checked(axis: TimeAxis, table: SensorTable) -> TimeAxis:
     """
     time_grid, recorded = axis.time_grid, table.source.attrs.get("time_step")
     if time_grid.length == 7 * DAY and recorded != time_grid.step and _frequency(table) == "W-SUN":
-        warn(
-            "the stamps are taken to mark the start of each week, but pandas stamps a week on its last day. "
-            "Average with .mcp.resample('W') instead."
+        raise McpError(
+            "these weeks are pandas', stamped on their last day, which is neither their start nor their end. "
+            "Average with .mcp.resample('W') instead, or give .mcp.wind(time_label=...)."
         )
     if not recorded:
         return axis
     label, earlier_step = time_grid.label, TimeGrid.from_step(recorded).length
     if time_grid.length > 1.5 * earlier_step and not _was_thinned(table):
         label = "center" if evidence.at_midpoints(table.index, time_grid.length, earlier_step) else "start"
-        if label == "start" != time_grid.label:
-            warn(
-                f"the stamps marked the {time_grid.label} of steps of {recorded}, and the step is now "
-                f"{time_grid.step}. They are taken to mark the start, as in pandas' and xarray's averages. "
-                + _WAY_OUT
-            )
     elif label == "center" and _merra_moved_to_the_hour(axis, table):
         label = "start"
     if label == time_grid.label:
@@ -83,14 +73,7 @@ def _instants_or_their_means(table: SensorTable, name: str, step: int) -> str:
     unpaired = not is_real(calendar_of(table.index))  # so the label moves nothing against measurements
     if unpaired or _was_thinned(table) or evidence.at_midpoints(table.index, step, HOUR):
         return "center"
-    label, taken = (
-        ("start", "averages, stamped at their start") if _frequency(table) else ("center", "instants")
-    )
-    warn(
-        f"{name!r} has a step of {format_step(step)}, so it may hold a model's instants or averages of them. "
-        f"They are taken as {taken}. {_WAY_OUT}"
-    )
-    return label
+    return "start" if _frequency(table) else "center"
 
 
 def _was_thinned(table: SensorTable) -> bool:

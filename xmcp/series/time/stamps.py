@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy, tiles
-from xmcp.core.errors import McpError, listing, warn
+from xmcp.core.errors import McpError, listing
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import from_cftime
 from xmcp.series.time.steps import DAY, PER_SECOND, SECOND, YEAR, date
@@ -91,7 +91,7 @@ def ordered(
     if len(gaps):
         _refuse_strays(stamps, gaps, calendar)
     if frame is not None:
-        _warn_if_places_alternate(frame, rows)
+        _refuse_if_places_alternate(frame, rows)
     return TimeAxis.from_stamps(stamps, label, gaps, calendar), rows
 
 
@@ -206,13 +206,12 @@ def advice_on_repeats(local: Array) -> str:
     return "Find out which of the rows are right, and remove the others."
 
 
-def _warn_if_places_alternate(frame: pd.DataFrame, rows: Array | slice) -> None:
+def _refuse_if_places_alternate(frame: pd.DataFrame, rows: Array | slice) -> None:
     """Places or heights that report one after the other share no stamp, and would pass as one series."""
     for name in frame.columns if frame.columns.is_unique else ():
         is_place = isinstance(name, str) and _NAMES_A_PLACE.fullmatch(name)
         if is_place and take_turns(frame[name].to_numpy()[rows], in_order=bool(_COORDINATE.match(name))):
-            warn(several_series(frame, [name]))
-            return
+            raise McpError(several_series(frame, [name]))
 
 
 def take_turns(labels: Array, in_order: bool) -> bool:
