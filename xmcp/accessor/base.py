@@ -15,9 +15,8 @@ from xmcp.core.errors import McpError
 from xmcp.fitting.options import DESCRIPTIONS, FitOptions, Options, Variable
 from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.reading import Reader
-from xmcp.mast.checked import checked_wind
 from xmcp.series.containers import Container
-from xmcp.series.references import AnyReference
+from xmcp.series.references import AnyReference, References
 from xmcp.series.wind import Wind
 
 Series: TypeAlias = "pd.DataFrame | xr.Dataset"
@@ -114,10 +113,9 @@ class Base:
 
     def _roles(
         self, reference: "AnyReference | None", target: "Container | None"
-    ) -> tuple[Wind, AnyReference]:
-        """The site's wind, and the reference as it was given."""
-        site, given = self._sides(reference, target)
-        return checked_wind(site), given
+    ) -> tuple[Wind, References]:
+        """The checked series of the site and its references."""
+        return Reader().both(*self._sides(reference, target))
 
     def _sides(
         self, reference: "AnyReference | None", target: "Container | None"
@@ -139,17 +137,13 @@ class Base:
         *,
         climates: bool = False,
         variable: Variable = None,
-        balanced: bool = False,
+        balanced: bool = False,  # REMOVE
         reads_long: bool = False,
     ) -> Pairing:
         """The site beside its references. With `climates` the method may be one that gives no series."""
         checked = Options.from_keywords(options, climates, variable)
-        reader, (given_site, given) = Reader.from_options(checked), self._sides(reference, target)
-        site = reader.site(given_site)
-        references = reader.beside(site).references(given)
-        return Pairing.from_series(
-            site, references, checked, period, balanced=balanced, reads_long=reads_long
-        )
+        site, references = Reader.from_options(checked).both(*self._sides(reference, target))
+        return Pairing.from_series(site, references, checked, period, reads_long=reads_long)
 
 
 def documented(call: Call) -> Call:
