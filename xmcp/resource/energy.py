@@ -15,7 +15,6 @@ from xmcp.resource.density_series import AnyDensity, density_on, describe_densit
 from xmcp.resource.power_curve import MWH_PER_KW, Losses, PowerCurve, named_losses, net_share
 from xmcp.resource.record_checks import is_long_term
 from xmcp.resource.scan import Samples, loaded_if_small, scan, warn_if_smoothed
-from xmcp.series.grid.vertical import height_dim
 from xmcp.series.result_attrs import sector_coords
 from xmcp.series.time.steps import DAY
 from xmcp.series.wind import Wind
@@ -96,16 +95,8 @@ def energy(
 
 
 def warn_of_turbine(curve: PowerCurve, losses: Losses, wind: Wind) -> None:
-    """Warn of a curve for a hub at none of the wind's heights, and of efficiencies given as losses."""
-    coords = wind.cell_dims.coords
-    dim = height_dim(coords)
-    curve.warn_if_height_differs(coords[dim].values.tolist() if dim else [wind.height] if wind.height else [])
-    for name, share in named_losses(losses).items():
-        if share > 0.5:
-            warn(
-                f"the loss {name!r} takes {share:.0%} of the energy. If that is the share which is left, "
-                f"give the share which is lost: {1 - share:.3g}."
-            )
+    """Refuse efficiencies that were given as losses."""
+    named_losses(losses)
 
 
 def sensitivity(
@@ -125,9 +116,8 @@ def month_coordinate() -> xr.Variable:
 
 def _power_and_rise(curve: PowerCurve, speed: Array, density: Array | float | None) -> tuple[Array, Array]:
     """kW, and its change for a relative change of speed. A difference sees the cut-out, as no slope does."""
-    speed = curve.equivalent_speed(speed, density)
-    rise = curve.power(speed * (1 + _NUDGE)) - curve.power(speed * (1 - _NUDGE))
-    return curve.power(speed), rise / (2 * _NUDGE)
+    rise = curve.power(speed * (1 + _NUDGE), density) - curve.power(speed * (1 - _NUDGE), density)
+    return curve.power(speed, density), rise / (2 * _NUDGE)
 
 
 def _sums(curve: PowerCurve, sectors: Sectors, samples: Samples) -> dict[str, Array]:
