@@ -141,7 +141,10 @@ def walk(kind, seed, allowed):
                 taken.append(str(rng.choice([name for name in steps if allowed(name, taken)])))
                 data = steps[taken[-1]](data)
             series = data.mcp.wind()
-            speed, source = np.asarray(series.wind_speed), np.asarray(series.source)
+            speed = np.asarray(series.wind_speed)
+            if "source" not in series:  # no fit will take it
+                return taken, np.nanmean(speed), np.nan, ["source"]
+            source = np.asarray(series.source)
         except McpError as error:
             return taken, None, None, [str(error)]
     said = [str(warning.message) for warning in caught if warning.category is McpWarning]

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 from synthetic import frame, grid_of, weather
 
-from xmcp import McpError, McpWarning
-from xmcp.core.errors import warnings_in
+from xmcp import McpError
+from xmcp.series.standard import standardise
 
 KNOT = 1852 / 3600
 WEATHER = weather(24 * 90)
@@ -56,26 +56,14 @@ def test_a_true_component_is_refused(held):
         lambda: CELL.rename(u100="U50M", v100="V50M").to_dataframe().resample("6h").mean(),
     ],
 )
-def test_components_that_were_averaged_are_told(averaged):
-    with pytest.warns(McpWarning, match="winds from opposite sides have cancelled"):
-        series = averaged().mcp.wind()
-    assert series.wind_speed.mean() < 0.99 * SPEED.mean()
-    assert series.attrs["vector_averaged"]
-    assert "cancelled" in warnings_in(series.attrs["history"])[0]
+def test_components_that_were_averaged_are_refused(averaged):
+    with pytest.raises(McpError, match="components"):
+        averaged().mcp.wind()
 
 
 @pytest.mark.parametrize("every", [3, 6, 24])
 def test_components_that_were_thinned_are_not(every):
     np.testing.assert_allclose(CELL.isel(time=slice(None, None, every)).mcp.wind().wind_speed, SPEED[::every])
-
-
-def test_directions_that_pandas_averaged_are_told():
-    series = WEATHER.mcp.wind()
-    for averaged in (series.resample("3h").mean(), series.drop(columns="source").resample("3h").mean()):
-        with pytest.warns(McpWarning, match="average 359° and 1° to 180°"):
-            averaged.mcp.wind()
-    for sound in (series.iloc[::3], series.resample("3h").first(), series.mcp.resample("3h")):
-        assert "direction_averaged" not in sound.mcp.wind().attrs
 
 
 def knots():
@@ -85,27 +73,17 @@ def knots():
 
 
 @pytest.mark.parametrize(
-    ("step", "message"),
+    "step",
     [
-        (lambda x: x.rename(columns={"Spd80m": "speed"}), "stays behind when a column is renamed"),
-        (lambda x: x.Spd80m.rename(None), "stays behind"),
-        (lambda x: x * KNOT, "converted to m/s"),
-        (
-            lambda x: x.mcp.to_dataset().rename(Spd80m="speed (m/s)"),
-            "says m/s, but its attributes say 'knots'",
-        ),
+        lambda x: x.rename(columns={"Spd80m": "speed"}),
+        lambda x: x.Spd80m.rename(None),
+        lambda x: x.mcp.to_dataset().rename(Spd80m="speed (m/s)"),
     ],
 )
-def test_a_unit_that_was_outdated_is_told(step, message):
-    with pytest.warns(McpWarning, match=message):
+def test_a_unit_in_doubt_is_refused_until_it_is_given(step):
+    with pytest.raises(McpError, match="units="):
         step(knots()).mcp.wind()
-    np.testing.assert_allclose(
-        step(knots()).mcp.wind(units="m/s").wind_speed, np.ravel(speeds(step(knots())))
-    )
-
-
-def speeds(data):
-    return data.to_dataarray() if isinstance(data, xr.Dataset) else data
+    np.testing.assert_allclose(step(knots()).mcp.wind(units="kt").wind_speed, knots().Spd80m * KNOT)
 
 
 def levels(name, values, **attrs):
@@ -156,7 +134,7 @@ def test_heights_that_a_lidar_scans_in_turn_are_no_one_series():
         for turn, height in enumerate([50, 100, 150])
     )
     assert scans.mcp.wind(height=150).wind_speed.mean() == pytest.approx(1.5 * level.wind_speed.mean())
-    with pytest.warns(McpWarning, match="'height' tells apart"):
+    with pytest.raises(McpError, match="'height' tells apart"):
         scans.mcp.wind()
 
 
@@ -182,23 +160,14 @@ def test_marks_of_no_value_in_an_optional_column_are_holes(as_dataset):
 
 def test_words_leave_out_a_gust_but_stop_a_direction():
     table = frame([5, 6]).assign(gust=["strong", "9"])
-    with pytest.warns(McpWarning, match="'gust' holds 'strong'.*left out"):
-        assert "wind_speed_of_gust" not in table.mcp.wind()
+    assert "wind_speed_of_gust" not in table.mcp.wind()
     for refused in (lambda: table.mcp.wind(gust="gust"), frame([5, 6]).assign(wd=["N", "NE"]).mcp.wind):
         with pytest.raises(McpError, match="which is not a number"):
             refused()
 
 
-def test_a_mean_of_27_m_s_is_told_but_a_storm_is_not():
-    fast = (3.6 * WEATHER.wind_speed).clip(upper=98)
-    with pytest.warns(McpWarning, match=f"mean speed of {fast.mean():.3g} m/s"):
-        fast.mcp.wind()
-    assert fast.mcp.wind(units="km/h").wind_speed.mean() < 8
-    assert frame(np.full(24, 27.0)).mcp.wind().wind_speed.mean() == 27
-
-
 def test_a_lone_temperature_does_not_pass_for_wind():
-    with pytest.warns(McpWarning, match="seems to be the air's temperature.*variable='Temp2m'"):
+    with pytest.raises(McpError, match="variable='Temp2m'"):
         WEATHER.wind_speed.rename("Temp2m").mcp.summary()
 
 
@@ -219,33 +188,19 @@ def test_pandas_own_arrays_in_a_dataset_are_read():
     assert table.to_xarray().mcp.to_dataframe().kind.tolist() == ["a", "b"]
 
 
-@pytest.mark.parametrize("lazy", [False, True])
-@pytest.mark.parametrize("beside", [False, True])
-def test_a_speed_that_the_user_took_from_averaged_components_is_told(lazy, beside):
-    hourly = grid_of(weather()).isel(latitude=0, longitude=0)[["u100", "v100"]]
-    hourly = hourly.chunk() if lazy else hourly
-    daily = hourly.coarsen(time=24).mean()
-    after = np.hypot(daily.u100, daily.v100)
-    before = np.hypot(hourly.u100, hourly.v100).coarsen(time=24).mean()
-    wrong, right = (daily.assign(wind_speed=s) if beside else s.rename("u100") for s in (after, before))
-    with pytest.warns(McpWarning, match="winds from opposite sides have cancelled"):
-        assert wrong.mcp.wind().attrs["vector_averaged"]
-    assert "vector_averaged" not in right.mcp.wind().attrs
+def test_a_speed_beside_its_averaged_components_is_refused_only_if_it_is_their_length():
+    daily = CELL.coarsen(time=24).mean()
+    with pytest.raises(McpError, match="components"):
+        daily.assign(wind_speed=np.hypot(daily.u100, daily.v100)).mcp.wind()
+    right = daily.assign(wind_speed=like_u(SPEED).coarsen(time=24).mean())
+    assert right.mcp.wind().wind_speed.mean() == pytest.approx(SPEED.mean())
 
 
 @pytest.mark.parametrize(
     ("name", "unit", "level", "change"), [("t2m", "K", 280, -273.15), ("sp", "Pa", 1e5, -99e3)]
 )
-def test_air_that_was_converted_under_its_old_unit_is_told(name, unit, level, change):
+def test_air_that_was_converted_under_its_old_unit_is_refused(name, unit, level, change):
     air = (WEATHER.wind_speed + level).rename_axis("time").to_xarray().rename(name).assign_attrs(units=unit)
-    with pytest.warns(McpWarning, match="concurrent months"):
-        model = air.mcp.correlate(air, variable=name)
-    with pytest.warns(McpWarning, match="Arithmetic keeps the old attrs"):
-        model.predict(air.copy(data=air.values + change))
-
-
-def test_a_warning_points_at_the_users_line():
-    reference = weather()
-    with pytest.warns(McpWarning, match="has no data in") as caught:
-        reference[:8784].mcp.long_term(reference, period=slice("2020-01", "2020-06"))
-    assert {warning.filename for warning in caught} == {__file__}
+    np.testing.assert_array_equal(standardise(air, variable=name).main, air)
+    with pytest.raises(McpError, match="units"):
+        standardise(air.copy(data=air.values + change), variable=name)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from synthetic import NoCompute, frame
 
-from xmcp import McpError, McpWarning
+from xmcp import McpError
+from xmcp.fitting.reading import Reader
 from xmcp.series.export import export
-from xmcp.series.references import References
 from xmcp.series.standard import standardise
 from xmcp.series.time.averages import resample
 
@@ -28,7 +28,7 @@ def test_it_keeps_its_name_unit_and_values_beyond_the_limits_of_wind(weather):
 
 
 def test_a_reference_comes_in_the_sites_unit_and_with_its_direction_if_asked(weather):
-    (member,) = References.from_user([weather], variable="T2m", to_unit="K", with_direction=True).members
+    (member,) = Reader(("T2m", "T2m"), True, None, "K").references([weather]).members
     np.testing.assert_allclose(member.main, np.add(COLD, 273.15))
     assert (member.quantity, member.unit) == ("T2m", "K")
     assert member.data["wind_direction"].tolist() == [10, 20, 30, 40]
@@ -54,5 +54,9 @@ def test_what_cannot_be_taken_is_named(weather):
         standardise(weather, variable="wind_direction")
     with pytest.raises(McpError, match=r"Did you mean 'T2m'.*variable=\(site's"):
         standardise(weather, variable="t2m")
-    with pytest.warns(McpWarning, match="'T2m' reaches -9999"):
-        standardise(weather.replace(-20, -9999), variable="T2m")
+
+
+def test_a_loggers_code_for_a_hole_is_no_value(weather):
+    series = standardise(weather.replace(-20, -9999), variable="T2m")
+    np.testing.assert_array_equal(series.main, [np.nan, *COLD[1:]])
+    assert series.dropped[0].samples == 1

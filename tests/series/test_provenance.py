@@ -1,8 +1,6 @@
 """Filled and predicted values never pass as measured, nor a user's own `source` as the flag."""
 
 import io
-import json
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,7 +8,7 @@ import pytest
 import xarray as xr
 from synthetic import site_of, weather
 
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 
 WIND = ["wind_speed", "wind_direction"]
 REFERENCE = weather(24 * 366, start="2020-01-01")
@@ -45,11 +43,6 @@ LOSE_THE_FLAG = {
     "Series": lambda x: x.wind_speed * 1.02,
     "DataArray": lambda x: x.mcp.to_dataset().wind_speed,
     "averaged": lambda x: x[["wind_speed"]].resample("2h").mean(),
-    "selected, then CSV": lambda x: through_csv(x[WIND]),
-    "selected, then to_xarray": lambda x: x[WIND].to_xarray(),
-    "averaged, then to_xarray": lambda x: x[["wind_speed"]].resample("3h").mean().to_xarray(),
-    "put into the holes": lambda x: SITE[~IN_GAP].combine_first(x[WIND]),
-    "values alone": lambda x: pd.Series(x.wind_speed.to_numpy(), x.index),
 }
 
 
@@ -59,20 +52,17 @@ def test_the_flag_is_found_again(filled, step):
 
 
 @pytest.mark.parametrize("step", LOSE_THE_FLAG)
-def test_a_lost_flag_is_told_until_the_user_answers(filled, step):
+def test_a_fit_is_refused_where_the_flag_is_lost_until_the_user_answers(filled, step):
     lost = LOSE_THE_FLAG[step](filled)
-    with pytest.warns(McpWarning, match="lacks the column `source`"):
-        once = lost.mcp.wind()
-    with pytest.warns(McpWarning, match="lacks the column `source`"):
-        once.mcp.wind()
+    assert float(lost.mcp.summary().mean_speed) == pytest.approx(float(SITE.wind_speed.mean()), rel=0.03)
+    for series in (lost, lost.mcp.wind()):
+        with pytest.raises(McpError, match="`source`"):
+            series.mcp.correlate(REFERENCE)
     assert not lost.mcp.wind(source=False).mcp.wind().source.any()
 
 
-def test_a_fill_from_a_rounded_reference_at_a_longer_step_is_suspected():
-    fine = SITE.resample("10min").ffill()
-    filled = fine[fine.index.month < 11].reindex(fine.index).mcp.fill_gaps(REFERENCE.round(2))
-    with pytest.warns(McpWarning, match="seems partly filled"):
-        through_csv(filled[WIND]).mcp.wind()
+def test_a_series_with_neither_flags_nor_attributes_is_plain_measurements(filled):
+    assert not through_csv(filled[WIND]).mcp.wind().source.any()
 
 
 def test_a_renamed_flag_is_named(filled):
@@ -119,44 +109,6 @@ def test_a_users_own_source_leaves_every_value_measured(own, lazy):
     assert "battery" not in series
 
 
-def test_a_source_that_could_be_either_is_asked_about():
-    table = SITE.assign(source=IN_GAP.astype(int))
-    with pytest.warns(McpWarning, match="nothing shows whose column 'source' is"):
-        assert not table.mcp.wind().source.any()
-    np.testing.assert_array_equal(table.mcp.wind(source="source").source, IN_GAP)
-
-
-TEN_MINUTES = weather(30_000, freq="10min").wind_speed.round(3)
-LATE = TEN_MINUTES.index > "2019-05"
-
-
-@pytest.mark.parametrize(
-    "measured",
-    [
-        TEN_MINUTES.resample("h").mean(),
-        TEN_MINUTES.mask(LATE, TEN_MINUTES * 1.01234567891 + 0.0123456789),
-        TEN_MINUTES.mask(LATE, TEN_MINUTES.astype("float32").astype(float)),
-        TEN_MINUTES.mask(LATE, np.hypot(TEN_MINUTES, 0.3)),
-        TEN_MINUTES.mask(TEN_MINUTES.index.day % 4 == 0, np.hypot(TEN_MINUTES, 0.3)),
-        weather(9000).wind_speed.map("{:.6g}".format).astype(float),
-        pd.concat([TEN_MINUTES[~LATE].resample("h").mean()[:-1], TEN_MINUTES[LATE][5::6]]),
-    ],
-    ids=[
-        "averaged",
-        "recalibrated midway",
-        "float32 midway",
-        "computed from midway",
-        "corrected on some days",
-        "six digits",
-        "averaged in part",
-    ],
-)
-def test_the_digits_of_measurements_raise_no_suspicion(measured):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert "source_lost" not in measured.mcp.wind().attrs
-
-
 @pytest.mark.parametrize(
     "step",
     [
@@ -172,8 +124,7 @@ def test_what_is_known_of_the_values_travels(filled, step):
     given.attrs |= {"extrapolated_from": 80.0, "shear_error": 0.012}
     attrs = step(given).attrs
     assert (attrs["extrapolated_from"], attrs["shear_error"]) == (80, 0.012)
-    assert json.loads(attrs["filled_r"]) == json.loads(filled.attrs["filled_r"])
-    assert 0.9 < json.loads(attrs["filled_r"])[0] < 1
+    assert attrs["made_by"] == "fill_gaps"
 
 
 def test_a_height_in_a_new_name_outranks_the_old_attribute():

@@ -8,6 +8,7 @@ import xarray as xr
 from synthetic import NoCompute, frame, grid_of, turn, weather
 
 from xmcp import McpError, McpWarning
+from xmcp.checks.finding import from_attrs
 from xmcp.series.names import describe
 
 
@@ -187,9 +188,12 @@ def test_a_standard_deviation_takes_the_unit_of_its_speed():
 
 
 def test_impossible_values_are_dropped_with_a_warning():
-    with pytest.warns(McpWarning, match="impossible value") as caught:
+    with pytest.warns(McpWarning) as caught:
         wind = frame([5, 9999, -999, np.inf, 0], [360, -10, 990, 10, np.nan]).mcp.wind()
-    assert "3 impossible values of 'wind_speed', the first 9999 at 2020-01-01 01:00" in str(caught[0].message)
+    speed, direction = from_attrs(wind.attrs)
+    assert (speed.sensor, speed.cause, speed.samples, speed.share) == ("wind_speed", "out_of_range", 3, 0.6)
+    assert (speed.start, speed.end) == tuple(wind.index.as_unit("us").asi8[[1, 3]])
+    assert (direction.samples, direction.share) == (1, 0.25)
     assert caught[0].filename == __file__
     np.testing.assert_array_equal(wind.wind_speed, [5, np.nan, np.nan, np.nan, 0])
     np.testing.assert_array_equal(wind.wind_direction, [0, 350, np.nan, 10, np.nan])
@@ -275,10 +279,10 @@ def test_real_reanalysis_opened_with_plain_xarray(data, tmp_path, files, place, 
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "wind.nc"), wind)
 
 
-def test_calms_written_as_north_are_doubted():
-    with pytest.warns(McpWarning, match="25% of the samples are calms with direction 0"):
-        frame([0, 3, 4, 5] * 20, [0, 90, 0, 90] * 20).mcp.wind()
-    assert frame([0, 0, 4, 5] * 20, [0, 90, 0, 90] * 20).mcp.wind().wind_direction.notna().all()
+@pytest.mark.parametrize("held", [lambda x: x, lambda x: x.to_xarray().chunk()])
+def test_a_calm_written_as_north_has_no_direction(held):
+    wind = held(frame([0, 0, 4, 5], [0, 90, 0, 90])).mcp.wind()
+    np.testing.assert_array_equal(wind.wind_direction, [np.nan, 90, 0, 90])
 
 
 def test_names_that_mislead():

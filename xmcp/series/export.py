@@ -18,7 +18,7 @@ from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import to_cftime
 from xmcp.series.time.steps import PER_SECOND, SECOND
 from xmcp.series.wind import (
-    EXTRAPOLATED_FROM,
+    EXTRAPOLATION,
     FLAG_OF,
     FLAGS,
     MAIN,
@@ -136,15 +136,15 @@ def _variables(wind: Wind) -> dict[str, Lazy]:
             data[flag] = elementwise(_source, data[name], data[flag], dtype=np.int8)
     if "source" not in data and not wind.flags_lost:
         data["source"] = elementwise(_source, wind.speed, dtype=np.int8)
-    if EXTRAPOLATED_FROM in wind.attrs and not wind.cell_dims.dims:
-        height = wind.attrs[EXTRAPOLATED_FROM]
-        data[EXTRAPOLATED_FROM] = elementwise(partial(np.full_like, fill_value=height), wind.speed)
+    for name in EXTRAPOLATION if not wind.cell_dims.dims else ():
+        if name in wind.attrs:
+            data[name] = elementwise(partial(np.full_like, fill_value=wind.attrs[name]), wind.speed)
     # What is read-only is still the user's input, which a result must not share.
     return {
         name: data[name].copy()
         if isinstance(data[name], np.ndarray) and not data[name].flags.writeable
         else data[name]
-        for name in (*VARIABLES, EXTRAPOLATED_FROM, *wind.predictors)
+        for name in (*VARIABLES, *EXTRAPOLATION, *wind.predictors)
         if name in data
     }
 
@@ -163,8 +163,8 @@ def _name(wind: Wind, key: str) -> str:
 def _attrs(wind: Wind, name: str) -> dict[str, Any]:
     own = dict(wind.variable_attrs.get(name, {}))
     instants_at = own.pop("instants_at", None)
-    if name == EXTRAPOLATED_FROM:
-        return {"long_name": "height from which the speed was extrapolated", "units": "m"}
+    if name in EXTRAPOLATION:
+        return dict(EXTRAPOLATION[name])
     if name in FLAGS:
         attrs = flag_attrs(name, wind.attrs) | own
         if wind.quantity:

@@ -12,7 +12,7 @@ from xmcp.core.errors import McpError
 from xmcp.series import choose_sensors
 from xmcp.series.containers import SensorTable
 from xmcp.series.grid.lazy import elementwise, is_lazy
-from xmcp.series.wind import FILLED, FLAG_OF, FLAGS, MADE_BY, MAIN, MISSING, PREDICTED, VARIABLES
+from xmcp.series.wind import FILLED, FLAG_OF, FLAGS, MADE_BY, MAIN, MEASURED, MISSING, PREDICTED, VARIABLES
 
 ATTRS = (MADE_BY, "filled_by", "filled_r")
 """The attributes that only a series with filled or predicted values has."""
@@ -88,15 +88,18 @@ def _is_beside_the_flagged(table: SensorTable, main: Hashable, is_wind: bool) ->
 
 
 def _is_our_flag(table: SensorTable, column: Hashable, main: Hashable) -> bool:
-    """Whether a column called `source` holds our codes, in a series that has one of our names or marks."""
-    is_marked = (
-        MAIN in str(main).lower()
-        or table.column(column).dtype == np.int8
-        or MADE_BY in table.source.attrs
+    """Whether a column called `source` holds our codes, in a series that has one of our marks or names."""
+    if not _could_be_flags(codes := table.values(column)):
+        return False
+    if (
+        MADE_BY in table.source.attrs
         or any(flag in table.variable_attrs for flag in FLAGS if flag != "source")
         or table.variable_attrs[column].get("flag_meanings") == VARIABLES["source"]["flag_meanings"]
-    )
-    return is_marked and _could_be_flags(table.values(column))
+    ):
+        return True
+    if codes is not None and (codes == FILLED).any() and not (codes == MEASURED).any():
+        return False  # gaps are filled between measurements, so these count something of the user's own
+    return MAIN in str(main).lower() or bool(table.column(column).dtype == np.int8)
 
 
 def _could_be_flags(codes: Array | None) -> bool:

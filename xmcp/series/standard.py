@@ -32,7 +32,7 @@ from xmcp.series.time import stamp_label, stamps
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import calendar_of
 from xmcp.series.time.steps import LABELS
-from xmcp.series.wind import EXTRAPOLATED_FROM, FLAGS, MAIN, VARIABLES, UserContainer, Wind
+from xmcp.series.wind import EXTRAPOLATION, FLAGS, MAIN, VARIABLES, UserContainer, Wind
 from xmcp.series.wind_values import VARIABLE_OF_ROLE
 
 _OF_THE_SERIES = (
@@ -43,6 +43,8 @@ _OF_THE_SERIES = (
     "typical_year",
     "trusted",
     "files",
+    "fetched",
+    "elevation",
     "sensor_history",
 )
 _SENSOR_RECORDS = ("speed_sensor", "direction_sensor")
@@ -245,7 +247,7 @@ def _extra_columns(
             *choose_sensors.arguments(chosen).values(),
             *VARIABLE_OF_ROLE.values(),
             *FLAGS,
-            EXTRAPOLATED_FROM,
+            *EXTRAPOLATION,
             *flags.values(),
         }
         extras += [

@@ -47,7 +47,11 @@ FITTED = ("wind_speed", "wind_direction", "wind_speed_std")
 """The variables that are fitted and predicted."""
 
 EXTRAPOLATED_FROM = "extrapolated_from"
-"""An attribute that a series of one place repeats as a column, which outlasts CSV files and joins."""
+EXTRAPOLATION = {
+    EXTRAPOLATED_FROM: {"long_name": "height from which the speed was extrapolated", "units": "m"},
+    "shear_error": {"long_name": "relative standard error that this adds to the mean speed", "units": "1"},
+}
+"""Attributes that a series of one place repeats as columns, which outlast CSV files and joins."""
 
 MADE_BY = "made_by"
 OF_THE_VALUES = {
@@ -56,7 +60,6 @@ OF_THE_VALUES = {
     MADE_BY: "the call that put in values that were not measured: fill_gaps, long_term or predict",
     EXTRAPOLATED_FROM: "height in metres from which the speed was extrapolated",
     "shear_error": "relative standard error that this adds to the mean speed",
-    "shear_error_lost": "1 if the speed was extrapolated, and the attribute with that error has gone",
 }
 """The attributes that say how the values came about. They travel with a series and its main variable."""
 

@@ -7,7 +7,7 @@ import pyproj
 import pytest
 import xarray as xr
 
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 from xmcp.series.grid.layout import tidy
 
 TIMES = pd.date_range("2024-03-01", periods=4, freq="h")
@@ -92,11 +92,7 @@ def test_bounds_give_the_label(low, high, label):
     edges = np.stack([TIMES + low * HOUR, TIMES + high * HOUR], axis=1)
     ds = series("t", t=("t", TIMES, {"bounds": "edges"})).assign(edges=(("t", "side"), edges))
     assert (tidied(ds).attrs.get("time_label"), set(tidy(ds).sizes)) == (label, {"time"})
-    if label in ("start", "center"):
-        with pytest.warns(McpWarning, match=f"bounds put the stamps at the {label}.*What the bounds say"):
-            assert tidy(ds.assign_attrs(time_label="end")).attrs["time_label"] == label
-    else:
-        assert tidy(ds.assign_attrs(time_label="end")).attrs["time_label"] == "end"
+    assert tidy(ds.assign_attrs(time_label="end")).attrs["time_label"] == (label or "end")
 
 
 def test_instants_are_centred():

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from synthetic import NoCompute, grid_of, site_of, turn, weather
 
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 
 
 @pytest.fixture
@@ -115,7 +115,7 @@ def test_latitudes_beyond_the_poles(grid):
     mast = weather(9)
     mast.attrs.update(latitude=-97.0, longitude=35.0)
     for series in (swapped, mast):
-        with pytest.warns(McpWarning, match="no place on Earth"):
+        with pytest.raises(McpError, match="latitude"):
             series.mcp.wind()
 
 

@@ -26,7 +26,7 @@ def run(request):
 @pytest.fixture(scope="module")
 def model():
     reference = weather(8 * 730, freq="3h")
-    return site_of(reference, noise=0).to_xarray().mcp.correlate(reference)
+    return site_of(reference, noise=0).to_xarray().mcp.correlate(reference, method="linear")
 
 
 def test_a_fit_is_carried_to_a_run(run, model):

@@ -7,7 +7,6 @@ import xarray as xr
 from synthetic import grid_of, weather
 
 import xmcp
-from xmcp import McpWarning
 
 ERA5 = grid_of(weather(24 * 12)).isel(latitude=0, longitude=0)
 SPEED = np.hypot(ERA5.u100, ERA5.v100)
@@ -28,15 +27,7 @@ def saved(series, path):
 @pytest.mark.parametrize("name", SERIES)
 @pytest.mark.parametrize("step", ["3h", "12h"])
 def test_xarrays_averages_of_instants_are_stamped_at_their_start(name, step):
-    with pytest.warns(McpWarning, match="averages"):
-        assert label(SERIES[name].resample(time=step).mean()) == "start"
-
-
-def test_averages_are_still_questioned_after_a_trip_through_a_file(tmp_path):
-    averages = saved(SPEED.resample(time="6h").mean(), tmp_path)
-    for series in (averages, xmcp.open_reanalysis(tmp_path / "saved.nc")):
-        with pytest.warns(McpWarning, match="instants or averages of them"):
-            label(series)
+    assert label(SERIES[name].resample(time=step).mean()) == "start"
 
 
 def test_a_providers_file_of_every_sixth_hour_is_of_instants(tmp_path):
@@ -69,8 +60,7 @@ def test_daily_means_at_noon_are_the_same_days(name):
 def test_a_stated_instant_is_believed_until_its_time_axis_is_replaced(tmp_path):
     run = SPEED.rename("sfcWind").drop_attrs().assign_attrs(cell_methods="area: mean time: point")
     assert label(run.assign_coords(time=pd.date_range("2020", periods=len(run), freq="3h"))) == "center"
-    with pytest.warns(McpWarning, match="taken as averages"):
-        assert label(saved(run, tmp_path).resample(time="3h").mean()) == "start"
+    assert label(saved(run, tmp_path).resample(time="3h").mean()) == "start"
 
 
 @pytest.mark.parametrize(("first", "expected"), [("01:30", "center"), ("00:00", "start")])

@@ -9,7 +9,7 @@ import xarray as xr
 from synthetic import frame, grid_of, turn, weather
 
 import xmcp
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 from xmcp.series.standard import standardise
 from xmcp.series.time.remap import remap
 from xmcp.series.time.steps import HOUR, duration
@@ -83,8 +83,9 @@ def test_labels_are_recognised():
     assert half_past.mcp.wind().attrs["time_label"] == "start"
     assert half_past.set_axis(["WS50m"], axis=1).mcp.wind().attrs["time_label"] == "center"
     assert grid_of(weather(9)).mcp.wind().attrs["time_label"] == "center"
-    with pytest.warns(McpWarning, match="components"):
-        assert grid_of(weather(9, freq="MS")).mcp.wind().attrs["time_label"] == "start"
+    assert (
+        grid_of(weather(9, freq="MS")).rename(u100="si100").si100.pipe(abs).mcp.wind().time_label == "start"
+    )
 
 
 def test_resample_equals_pandas():
@@ -195,21 +196,15 @@ def test_holes_in_a_record_of_two_steps_keep_their_own_step():
     fine, mixed = two_steps()
     holed = mixed.drop(mixed.index[[3, 4, 590, 700, 701, 702]])
     assert holed.mcp.availability("YS").availability[0] == pytest.approx(1 - 3.5 / 8760)
-    filled = holed.mcp.fill_gaps(fine)
+    filled = holed.mcp.fill_gaps(fine, method="linear")
     assert filled.index.equals(mixed.index)
     np.testing.assert_allclose(filled.wind_speed, mixed.wind_speed)
 
 
 def test_two_steps_are_paired_at_the_longer():
     fine, mixed = two_steps(hours=4000)
-    model = mixed.mcp.correlate(fine)
+    model = mixed.mcp.correlate(fine, method="linear")
     assert (model.scores.r, model.pairs.sizes["time"]) == (pytest.approx(1), 9000)
-
-
-def test_one_row_a_day_among_hours_is_questioned():
-    given = weather(3000)
-    with pytest.warns(McpWarning, match=r"the step changes.*asfreq\('1h'\)"):
-        pd.concat([given[:1200:24], given[1200:]]).mcp.wind()
 
 
 @pytest.mark.parametrize(
@@ -290,7 +285,6 @@ def test_the_users_own_averages_outdate_a_label(tmp_path):
         weather(999).mcp.wind(time_label="end"),
         xmcp.read_mast(tmp_path / "mast.csv", time_label="end"),
     ):
-        with pytest.warns(McpWarning, match="marked the end of steps of 1h, and the step is now 1D"):
-            assert ends[["wind_speed"]].resample("1D").mean().mcp.wind().attrs["time_label"] == "start"
-    with pytest.warns(McpWarning, match="pandas stamps a week on its last day"):
+        assert ends[["wind_speed"]].resample("1D").mean().mcp.wind().attrs["time_label"] == "start"
+    with pytest.raises(McpError, match="resample"):
         weather(999).resample("W").mean().mcp.wind()

@@ -18,7 +18,7 @@ _INSTANT_NAME = re.compile(
 _INSTANT_MODEL = re.compile(r"\bNEWA\b|New European Wind Atlas|NORA3|AROME|\binst[136]_[23]d_")
 _MERRA_NAME = re.compile(r"([UVT]|WS|SPEED)_?(2|10|50)M", re.IGNORECASE)
 _MERRA_MODEL = re.compile("MERRA|GMAO")
-_OUR_ATTRS = ("sensor", "history", "filled_by", "findings", "trusted", "files", "sensor_history")
+_OUR_ATTRS = ("sensor", "history", "filled_by", "findings", "trusted", "files", "fetched", "sensor_history")
 _NEAR_NOON = 90 * 60 * SECOND  # the mean of a day's hourly or 3-hourly stamps is 11:30 or 10:30
 
 
