@@ -1,9 +1,7 @@
-"""An edited or damaged model file gets an `McpError`: never a raw error, a hang or another prediction."""
+"""A damaged model file gets an `McpError` and never another prediction, and saving destroys nothing."""
 
 import json
 import zipfile
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 
 import numpy as np
@@ -14,125 +12,75 @@ from synthetic import site_of, weather
 import xmcp
 from xmcp import McpError
 
-GONE = object()
-
 
 @pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    """The files of format 1, which has no digest to give an edit away."""
-    folder = tmp_path_factory.mktemp("format1")
-    with zipfile.ZipFile(Path(__file__).with_name("format1.zip")) as archive:
-        archive.extractall(folder)
-    return folder / "models"
+def model():
+    reference = weather(24 * 400, start="2020-01-01")
+    references = {"north": reference, "south": reference}
+    return site_of(reference).mcp.correlate(references, method="linear", lag=0, averaging="1D")
 
 
-@pytest.fixture(scope="module")
-def saved(tmp_path_factory):
-    reference, path = weather(24 * 400, start="2020-01-01"), tmp_path_factory.mktemp("new") / "model.nc"
-    site_of(reference).mcp.correlate({"north": reference, "south": reference}, averaging="1D").to_netcdf(path)
-    return path
+@pytest.fixture
+def saved(model, tmp_path):
+    model.to_netcdf(tmp_path / "model.nc")
+    return tmp_path / "model.nc"
 
 
-def places(value, path=()):
-    """The path of every value in a JSON document."""
-    items = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
-    for key, item in items:
-        yield (*path, key)
-        yield from places(item, (*path, key))
+def released(version, folder):
+    with zipfile.ZipFile(Path(__file__).with_name(f"format{version}.zip")) as archive:
+        return Path(archive.extract("models/linear.point.nc", folder))
 
 
-def document_of(dataset):
-    return json.loads(dataset.xmcp_json.values.tobytes())
-
-
-def edited(dataset, path, value):
-    document = document_of(dataset)
-    parent = reduce(getitem, path[:-1], document)
-    if value is GONE:
-        del parent[path[-1]]
-    else:
-        parent[path[-1]] = value
+def with_lag(dataset, lag):
+    document = json.loads(dataset.xmcp_json.values.tobytes())
+    document["members"][0]["lag"] = lag
     text = np.frombuffer(json.dumps(document).encode(), np.uint8)
     return dataset.drop_vars("xmcp_json").assign(xmcp_json=("xmcp_byte", text))
 
 
-def open_as(dataset, path, monkeypatch):
-    """Open `path` as if it held `dataset`, which spares writing hundreds of files."""
-    monkeypatch.setattr(xr, "load_dataset", lambda *_, **__: dataset)
-    return xmcp.open_model(path)
+def test_any_changed_or_missing_bytes_are_refused(saved, tmp_path):
+    good = saved.read_bytes()
+    # HDF5 never returns from a file with damage at the start of its heap of strings.
+    spots = [good.index(b"GCOL") + 16, len(good) - 24, *np.random.default_rng(0).integers(len(good), size=30)]
+    changed = [good[:at] + bytes(byte ^ 1 for byte in good[at : at + 24]) + good[at + 24 :] for at in spots]
+    for content in [*changed, b"", good[:100], good[: len(good) // 2], good[:-1], good[:-200]]:
+        (tmp_path / "bad.nc").write_bytes(content)
+        with pytest.raises(McpError, match="damaged"):
+            xmcp.open_model(tmp_path / "bad.nc")
 
 
-def test_any_key_missing_or_of_another_type_is_refused(released, monkeypatch):
-    path = released / "gaussian.grid.nc"
-    dataset = xr.load_dataset(path)
-    for place in places(document_of(dataset)):
-        optional = isinstance(place[-1], int) or place[0] == "about" and len(place) > 1  # noqa: RUF021
-        for value in [[{"odd": []}]] if optional else [[{"odd": []}], GONE]:
-            with pytest.raises(McpError, match="damaged or was edited"):
-                open_as(edited(dataset, place, value), path, monkeypatch)
-
-
-@pytest.mark.parametrize("name", ["empirical.cells", "auto.point", "matrix.point"])
-def test_random_edits_are_refused_or_leave_a_model_that_works(released, monkeypatch, name):
-    path, rng, refused = released / f"{name}.nc", np.random.default_rng(0), 0
-    dataset = xr.load_dataset(path)
-    reference = xr.load_dataset(released.parent / f"references/{name.split('.')[1]}.nc")
-    every, values = list(places(document_of(dataset))), [GONE, None, "text", -1, 10**30, 0.5, True, [], {}]
-    for _ in range(30):
-        changed = edited(dataset, every[rng.integers(len(every))], values[rng.integers(len(values))])
-        try:
-            model = open_as(changed, path, monkeypatch)
-        except McpError:
-            refused += 1
-        else:
-            assert np.isfinite(model.predict(reference).wind_speed).any()
-    assert refused > 20
-
-
-@pytest.mark.parametrize(
-    ("place", "value"),
-    [
-        (("options", "sectors"), 10**9),
-        (("options", "sectors"), 8),
-        (("options", "residuals"), "gaussian"),
-        (("ticks", 1), 10**12),
-        (("clock", "length"), 0),
-        (("members",), []),
-        (("form", "zone"), "dateutil//usr/share/zoneinfo/UTC"),
-        (("form", "zone"), "dateutil/../zoneinfo/UTC"),
-    ],
-)
-def test_values_that_cannot_be_are_refused(released, monkeypatch, place, value):
-    path = released / "linear.point.nc"
-    with pytest.raises(McpError, match="damaged or was edited"):
-        open_as(edited(xr.load_dataset(path), place, value), path, monkeypatch)
-
-
-def test_the_digest_gives_away_edits_that_look_sound(saved, tmp_path):
+def test_a_copy_that_xarray_wrote_opens_unless_its_contents_were_edited(model, saved, tmp_path):
     dataset = xr.load_dataset(saved)
     dataset.assign_attrs(comment="for the bank").to_netcdf(tmp_path / "copy.nc")
-    assert xmcp.open_model(tmp_path / "copy.nc").params.equals(xmcp.open_model(saved).params)
+    assert xmcp.open_model(tmp_path / "copy.nc").params.equals(model.params)
     for changed in (
-        edited(dataset, ("members", 0, "lag"), 3_600_000_000),
+        with_lag(dataset, 3_600_000_000),
+        with_lag(dataset, 3_600_000_000).assign_attrs(xmcp_model_format=1),
         dataset.assign(fit_slope=1.1 * dataset.fit_slope),
         dataset.assign_coords(reference=["south", "north"]),
     ):
         changed.to_netcdf(tmp_path / "edited.nc")
-        with pytest.raises(McpError, match="not those that were saved"):
+        with pytest.raises(McpError, match="edited"):
             xmcp.open_model(tmp_path / "edited.nc")
 
 
-def test_damaged_bytes_are_refused_or_change_nothing(saved, tmp_path):
-    good, rng = saved.read_bytes(), np.random.default_rng(0)
-    params, heap = xmcp.open_model(saved).params, good.index(b"GCOL")
-    # Zeros over an object's header in the heap of strings are what the HDF5 library never returns from.
-    spots = [heap + 16, *(heap + rng.integers(2000, size=8)), *rng.integers(len(good), size=16)]
-    refused = []
-    for spot in spots:
-        path = tmp_path / f"{spot}.nc"
-        path.write_bytes(good[:spot] + bytes(24) + good[spot + 24 :])
-        try:
-            assert xmcp.open_model(path).params.equals(params)
-        except McpError:
-            refused.append(spot)
-    assert refused[0] == heap + 16
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_earlier_format_that_lacks_a_part_is_refused(version, tmp_path):
+    xr.load_dataset(released(version, tmp_path)).drop_vars("fit_slope").to_netcdf(tmp_path / "edited.nc")
+    with pytest.raises(McpError, match="damaged"):
+        xmcp.open_model(tmp_path / "edited.nc")
+
+
+def test_saving_replaces_only_a_model(model, saved, tmp_path):
+    for path in (saved, released(1, tmp_path), released(2, tmp_path)):
+        model.to_netcdf(path)
+        assert xmcp.open_model(path).params.equals(model.params)
+    weather(48).to_xarray().to_netcdf(tmp_path / "era5.nc")
+    weather(48).to_csv(tmp_path / "mast.csv")
+    for path in (tmp_path / "era5.nc", tmp_path / "mast.csv"):
+        before = path.read_bytes()
+        with pytest.raises(McpError, match="overwrite=True"):
+            model.to_netcdf(path)
+        assert path.read_bytes() == before
+        model.to_netcdf(path, overwrite=True)
+        assert xmcp.open_model(path).params.equals(model.params)

@@ -9,10 +9,9 @@ import pytest
 import xarray as xr
 
 import xmcp
-from xmcp.model.model_file import FORMAT
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.parametrize("version", [1, 2])
 def test_every_format_version_opens(version, tmp_path):
     with zipfile.ZipFile(Path(__file__).with_name(f"format{version}.zip")) as archive:
         archive.extractall(tmp_path)

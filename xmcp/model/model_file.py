@@ -1,8 +1,9 @@
 """The model file: netCDF-4 arrays and one JSON document. Nothing in it is imported or run.
 
-Every format version must stay readable. docs/model-file.md describes the layout.
+Every format version must stay readable. docs/explanations/model-file.md describes the layout.
 """
 
+import hashlib
 import json
 import os
 from dataclasses import asdict, fields, replace
@@ -14,6 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xmcp.core import netcdf
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
 from xmcp.core.files import replacing
@@ -21,7 +23,6 @@ from xmcp.core.version import __version__
 from xmcp.fitting.options import Options
 from xmcp.fitting.parameters import Fit, objects
 from xmcp.methods import METHODS, Method
-from xmcp.model import damage
 from xmcp.model.data import ModelData
 from xmcp.model.fitted_reference import FittedReference
 from xmcp.series.grid.cell_dims import CellDims
@@ -30,13 +31,14 @@ from xmcp.series.time.steps import TimeGrid
 from xmcp.series.time.zones import stored_zone
 from xmcp.series.wind import UserContainer
 
-FORMAT = 2
-_CLOCK = ("length", "offset", "label", "months", "first_month")
+FORMAT = 3
+_SEAL = b"\nxmcp model, SHA-256 "  # follows the netCDF, with the digest of all bytes before it
+_TIME_GRID = ("length", "offset", "label", "months", "first_month")
 _SECOND_AXIS = {"fit": "xmcp_group", "score": "", "pair": "xmcp_time"}
 
 
-def write(data: ModelData, path: str | os.PathLike[str]) -> None:
-    """Save a model in the current format."""
+def write(data: ModelData, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    """Save a model in the current format. Only with `overwrite` does it replace a file that is no model."""
     method, numbers = data.fit.options.method, _Numbers()
     try:
         nested = {name: numbers.pack(list(v)) for name, v in data.fit.tables.items() if v.dtype == object}
@@ -58,63 +60,100 @@ def write(data: ModelData, path: str | os.PathLike[str]) -> None:
     variables["xmcp_json"] = xr.Variable("xmcp_byte", np.frombuffer(document.encode(), np.uint8))
     dataset = data.cell_dims.dataset(variables, data.history)
     dataset.attrs.update(xmcp_model_format=FORMAT, xmcp_version=__version__, method=method.name)
-    dataset.attrs["xmcp_digest"] = damage.digest(dataset)
+    dataset.attrs["xmcp_digest"] = _digest(dataset)
     checked = {
         name: {"zlib": True, "fletcher32": True}
         for name, v in dataset.variables.items()
         if v.ndim and v.dtype.kind in "fiub"
     }
-    with replacing(path) as draft:
-        dataset.to_netcdf(draft, engine="netcdf4", encoding=checked)
+    with replacing(path, _is_model, overwrite) as draft:
+        netcdf.write(dataset, draft, checked)
+        with draft.open("rb+") as file:
+            file.write(_SEAL + hashlib.file_digest(file, "sha256").hexdigest().encode())
 
 
 def read(path: str | os.PathLike[str], method: type[Method] | None) -> ModelData:
     """Open a model of any format. `method` is the class of a user's own method."""
-    name = repr(os.fspath(path))
-    if not Path(path).expanduser().is_file():
-        raise McpError(f"there is no model file {name}.")
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise McpError(f"there is no model file {os.fspath(path)!r}.")
+    name, way_out = repr(file.name), "Restore a copy, or save it again."
     try:
-        damage.check_heaps(Path(path).expanduser())
-        dataset = xr.load_dataset(Path(path).expanduser(), engine="netcdf4", decode_timedelta=False)
+        if seal := _seal(file):  # checked first, because HDF5 loops for ever on some damage
+            with file.open("rb") as stream:
+                content = stream.read(file.stat().st_size - len(_SEAL + seal))
+            if hashlib.sha256(content).hexdigest().encode() != seal:
+                raise ValueError("its bytes are not those that were saved")
+        dataset = netcdf.load(file)
     except Exception as error:  # the netCDF library raises errors of every type
-        raise McpError(
-            f"the model file {name} is truncated, damaged or not netCDF. Restore a copy, or save it again."
-        ) from error
+        raise McpError(f"the model file {name} is truncated, damaged or not netCDF. {way_out}") from error
     version = dataset.attrs.get("xmcp_model_format")
-    if version is None:
+    if not isinstance(version, Integral):
         raise McpError(f"{name} is netCDF, but not an xmcp model. For wind data use xmcp.open_reanalysis.")
-    if isinstance(version, Integral) and int(version) > FORMAT:
+    if int(version) > FORMAT:
         raise McpError(
             f"the model file {name} has format version {version}, from xmcp "
             f"{dataset.attrs.get('xmcp_version')}; this is xmcp {__version__}, which reads up to version "
             f"{FORMAT}. Upgrade xmcp."
         )
     try:
-        return _checked_model(dataset, version, method)
+        has_digest = version != 1 or "xmcp_digest" in dataset.attrs
+        if has_digest and dataset.attrs["xmcp_digest"] != _digest(dataset):
+            raise ValueError("its contents are not those that were saved")
+        document = migrated(json.loads(dataset["xmcp_json"].values.tobytes()), int(version))
+        return _model_data(dataset, document, method)
     except _MethodUnknownError as error:
         raise McpError(str(error)) from None
-    except Exception as error:  # whatever a method makes of parameters that are not its own
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise McpError(
-            f"the model file {name} is damaged or was edited: {cause}. Restore a copy, or save it again."
-        ) from error
+    except Exception as error:  # format 1 has no digest, so an edit can fail in any way
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200].rstrip(".")
+        raise McpError(f"the model file {name} is damaged or was edited: {cause}. {way_out}") from error
+
+
+def migrated(document: dict[str, Any], version: int) -> dict[str, Any]:
+    """An earlier format's document in the current one.
+
+    Whatever it lacks gets the value with which the model predicts as it did, and never today's default.
+    """
+    if version < 2:
+        document["attrs"] = {}
+        document["options"]["variable"] = None
+        for reference in document["members"]:
+            reference.update(unit=None, clocks={"dims": [], "offsets": []})
+    return document
 
 
 class _MethodUnknownError(Exception):
     """A sound file, whose method this program does not have."""
 
 
-def _checked_model(dataset: xr.Dataset, version: Any, method: type[Method] | None) -> ModelData:
-    if not isinstance(version, Integral) or int(version) < 1:
-        raise ValueError(f"{version!r} is no format version")
-    document = json.loads(dataset["xmcp_json"].values.tobytes())
-    damage.check_document(document, int(version))
-    data = _model_data(dataset, document, method)
-    if version == 1:
-        damage.check_model(data)
-    elif dataset.attrs["xmcp_digest"] != damage.digest(dataset):
-        raise ValueError("its contents are not those that were saved")
-    return data
+def _seal(path: Path) -> bytes:
+    """The digest at the end of a file. It is empty before format 3, and in a copy that xarray wrote."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - len(_SEAL) - 64))
+        return file.read().partition(_SEAL)[2]
+
+
+def _is_model(path: Path) -> bool:
+    if _seal(path):
+        return True
+    try:
+        with netcdf.open_lazily(path) as dataset:
+            return "xmcp_model_format" in dataset.attrs and "xmcp_json" in dataset
+    except Exception:  # no netCDF, or none that xarray can decode
+        return False
+
+
+def _digest(dataset: xr.Dataset) -> str:
+    """A hash of the arrays and of the coordinates that are text. Others may come back in another type."""
+    hashed = hashlib.sha256()
+    for name in sorted(map(str, dataset.variables)):
+        values = dataset[name].values
+        if name in dataset.data_vars:
+            numbers = values.astype("<f8") if name != "xmcp_json" else values
+            hashed.update(np.where(numbers == numbers, numbers, -1).astype(numbers.dtype).tobytes())
+        elif values.dtype.kind in "UOT":
+            hashed.update("\n".join(map(str, values.ravel())).encode(errors="replace"))
+    return hashed.hexdigest()
 
 
 def _document(data: ModelData) -> dict[str, Any]:
@@ -122,13 +161,13 @@ def _document(data: ModelData) -> dict[str, Any]:
     return {
         "method": {
             "name": method.name,
-            "built_in": METHODS.get(method.name) is type(method),
+            "built_in": type(method).__module__.startswith("xmcp."),
             "settings": {field.name: getattr(method, field.name) for field in fields(method) if field.init},
         },
         "options": {name: value for name, value in options.items() if name != "method"},
         "arrays": {"fit": [*data.fit.tables], "score": [*data.scores], "pair": [*data.pairs]},
         "dims": data.cell_dims.dims,
-        "clock": {key: getattr(data.time_grid, key) for key in _CLOCK},
+        "clock": {key: getattr(data.time_grid, key) for key in _TIME_GRID},
         "ticks": [data.ticks.start, data.ticks.stop],
         "members": [asdict(reference) for reference in data.references],
         "variance_kept": data.variance_kept,
@@ -173,12 +212,12 @@ def _model_data(dataset: xr.Dataset, document: dict[str, Any], own: type[Method]
             container["unit"],
         ),
         str(dataset.attrs["history"]),
-        document.get("attrs", {}),
+        document["attrs"],
     )
 
 
 def _reference(saved: dict[str, Any]) -> FittedReference:
-    clocks = Clocks(**{name: tuple(items) for name, items in saved.get("clocks", {}).items()})
+    clocks = Clocks(**{name: tuple(items) for name, items in saved["clocks"].items()})
     return replace(FittedReference(**{name: _tuples(value) for name, value in saved.items()}), clocks=clocks)
 
 
