@@ -102,15 +102,15 @@ def cell_methods(is_gust: bool, are_instants: bool) -> str:
 def flag_attrs(name: str, series_attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """The attributes of one of the `FLAGS`, in a series with these attributes."""
     attrs = dict(VARIABLES[name])
-    if name == "filled_by":
-        words = [re.sub(r"[^\w.+@-]+", "_", label, flags=re.ASCII) for label in _labels(series_attrs)]
+    if name in ("filled_by", "predicted_by"):
+        words = [re.sub(r"[^\w.+@-]+", "_", label, flags=re.ASCII) for label in _labels(series_attrs, name)]
         attrs["flag_meanings"] = " ".join(["none", *(word or "_" for word in words)])
         return attrs | {"flag_values": np.arange(-1, len(words), dtype=np.int8)}
     return attrs | {"flag_values": attrs["flag_values"].copy()}
 
 
-def _labels(series_attrs: Mapping[Any, Any]) -> list[str]:
-    return [str(label) for label in json.loads(series_attrs.get("filled_by", "[]"))]
+def _labels(series_attrs: Mapping[Any, Any], flag: str) -> list[str]:
+    return [str(label) for label in json.loads(series_attrs.get(flag, "[]"))]
 
 
 def times(axis: TimeAxis, container: UserContainer) -> Array:

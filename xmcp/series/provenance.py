@@ -14,7 +14,7 @@ from xmcp.series.containers import SensorTable
 from xmcp.series.grid.lazy import elementwise, is_lazy
 from xmcp.series.wind import FILLED, FLAG_OF, FLAGS, MADE_BY, MAIN, MEASURED, MISSING, PREDICTED, VARIABLES
 
-ATTRS = (MADE_BY, "filled_by", "filled_r")
+ATTRS = (MADE_BY, "filled_by", "predicted_by", "filled_r")
 """The attributes that only a series with filled or predicted values has."""
 VARIANCE_KEPT = {FILLED: "variance_filled", PREDICTED: "variance_predicted"}  # REMOVE
 
@@ -66,15 +66,14 @@ def read(
         if flag in flags and name in data
     }
     kept = {key: attrs[key] for key in ATTRS if attrs.get(key) is not None}
-    if "filled_by" in flags:
-        labels = _json_list(kept.get("filled_by"))
-        if not labels and not is_lazy(flags["filled_by"]):
-            last = min(np.fmax.reduce(flags["filled_by"], None, initial=-1), 126)
+    for flag in flags.keys() & {"filled_by", "predicted_by"}:
+        labels = _json_list(kept.get(flag))
+        if not labels and not is_lazy(flags[flag]):
+            last = min(np.fmax.reduce(flags[flag], None, initial=-1), 126)
             labels = [str(position) for position in range(int(last) + 1)]
-        positions = partial(_positions, count=len(labels))
-        codes["filled_by"] = elementwise(positions, flags["filled_by"], dtype=np.int8)
-        kept["filled_by"] = json.dumps(labels, ensure_ascii=False)
-        if "filled_r" in kept or labels:
+        codes[flag] = elementwise(partial(_positions, count=len(labels)), flags[flag], dtype=np.int8)
+        kept[flag] = json.dumps(labels, ensure_ascii=False)
+        if flag == "filled_by":
             correlations = _json_list(kept.get("filled_r")) + [None] * len(labels)
             kept["filled_r"] = json.dumps(correlations[: len(labels)])
     return codes, kept
@@ -125,7 +124,7 @@ def _source_codes(flags: Array, values: Array, source: Array) -> Array:
 
 
 def _positions(filled_by: Array, count: int) -> Array:
-    """`filled_by` as int8; -1 where it is an average, or names none of `count` references."""
+    """Positions of references as int8; -1 where it is an average, or names none of `count` references."""
     known = (filled_by >= 0) & (filled_by < count) & (filled_by == np.floor(filled_by))
     return np.where(known, filled_by, np.int8(MISSING)).astype(np.int8)
 

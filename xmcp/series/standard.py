@@ -32,21 +32,9 @@ from xmcp.series.time import stamp_label, stamps
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import calendar_of
 from xmcp.series.time.steps import LABELS
-from xmcp.series.wind import EXTRAPOLATION, FLAGS, MAIN, VARIABLES, UserContainer, Wind
+from xmcp.series.wind import EXTRAPOLATION, FLAGS, MAIN, OF_THE_SERIES, VARIABLES, UserContainer, Wind
 from xmcp.series.wind_values import VARIABLE_OF_ROLE
 
-_OF_THE_SERIES = (
-    "history",
-    "title",
-    "latitude",
-    "longitude",
-    "typical_year",
-    "trusted",
-    "files",
-    "fetched",
-    "elevation",
-    "sensor_history",
-)
 _SENSOR_RECORDS = ("speed_sensor", "direction_sensor")
 
 
@@ -128,7 +116,7 @@ def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
         name: _sensor_attrs(table, chosen, role) for role, name in VARIABLE_OF_ROLE.items() if name in data
     }
     given_attrs = {**table.variable_attrs[lead.name], **table.source.attrs}
-    attrs = {key: table.source.attrs.get(key) for key in _OF_THE_SERIES}
+    attrs = {key: table.source.attrs.get(key) for key in OF_THE_SERIES}
     attrs["title"] = None if attrs["title"] == cf.TITLE else attrs["title"]
     geometry.refuse_if_off_earth(cell_dims.coords, attrs)
     if "u" in chosen and "direction" not in chosen and isinstance(table.source, xr.Dataset):

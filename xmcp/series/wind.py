@@ -31,13 +31,14 @@ VARIABLES: dict[str, dict[str, Any]] = {
     "direction_source": {"long_name": "source of the wind direction", **_SOURCE},
     "std_source": {"long_name": "source of the standard deviation of wind speed", **_SOURCE},
     "filled_by": {"long_name": "position of the reference that filled the speed, else -1", "units": "1"},
+    "predicted_by": {"long_name": "position of the reference that led the prediction, else -1", "units": "1"},
 }
 """The standard variables in order, with their attributes. Any other in a series is a predictor."""
 
 MAIN = "wind_speed"
 """The key of a series' main variable: the wind speed, or another quantity in its place (`Wind.quantity`)."""
 
-FLAGS = ("source", "direction_source", "std_source", "filled_by")
+FLAGS = ("source", "direction_source", "std_source", "filled_by", "predicted_by")
 """The variables that hold int8 codes, not measurements."""
 
 FLAG_OF = {"wind_speed": "source", "wind_direction": "direction_source", "wind_speed_std": "std_source"}
@@ -53,9 +54,27 @@ EXTRAPOLATION = {
 }
 """Attributes that a series of one place repeats as columns, which outlast CSV files and joins."""
 
+OF_THE_SERIES = {
+    "history": "each step so far, with its settings",
+    "title": "the user's own",
+    "latitude": "degrees north",
+    "longitude": "degrees east",
+    "elevation": "metres above the sea",
+    "instrument": "'lidar' or 'sodar', for a remote sensor",
+    "typical_year": "set where the months were picked from different years",
+    "clock_zone": "the zone of the logger's clock",
+    "clock_zone_stated": "1 if the file or the user gave that zone, 0 if UTC was assumed",
+    "files": "JSON list of the files that were read, with their SHA-256",
+    "fetched": "what was asked of a download service",
+    "sensor_history": "JSON of each sensor's periods, from the mast's description",
+    "trusted": "JSON list of the causes and sensors that the user vouched for",
+}
+"""The attributes that travel from a container to every series that is made from it."""
+
 MADE_BY = "made_by"
 OF_THE_VALUES = {
     "filled_by": "JSON list of the references that filled gaps",
+    "predicted_by": "JSON list of the references that the series was predicted from",
     "filled_r": "JSON list of each one's correlation with the site; null where it is not known",
     MADE_BY: "the call that put in values that were not measured: fill_gaps, long_term or predict",
     EXTRAPOLATED_FROM: "height in metres from which the speed was extrapolated",

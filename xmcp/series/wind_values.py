@@ -40,7 +40,8 @@ def with_units(chosen: choose_sensors.Choice, units: Any, table: SensorTable) ->
     known = [*table.variable_attrs, *VARIABLE_OF_ROLE, *VARIABLE_OF_ROLE.values(), "u", "v"]
     if strange := [key for key in given if key not in known]:
         raise unknown("column in units=", strange[0], known)
-    settled = {}
+    settled, in_file = {}, table.source.attrs.get("file_units")
+    in_file = in_file if isinstance(in_file, Mapping) else {}
     for role, sensor in chosen.items():
         keys = [
             sensor.name,
@@ -48,7 +49,13 @@ def with_units(chosen: choose_sensors.Choice, units: Any, table: SensorTable) ->
             VARIABLE_OF_ROLE.get(role),
             *(() if role == "direction" else ("speed", "wind_speed")),
         ]
-        settled[role] = replace(sensor, unit=next((given[key] for key in keys if key in given), sensor.unit))
+        unit = next((given[key] for key in keys if key in given), None)
+        if unit is not None and is_speed(unit) and not same(unit, SPEED) and sensor.name in in_file:
+            # `read_mast` has converted this column, and the user speaks of the numbers in its file.
+            unit = f"{factor(unit, SPEED, role) / factor(in_file[sensor.name], SPEED, role)!r} m/s"
+        elif unit is not None and same(str(unit), in_file.get(sensor.name, "")):
+            unit = None
+        settled[role] = sensor if unit is None else replace(sensor, unit=unit)
     return settled
 
 

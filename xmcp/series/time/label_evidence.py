@@ -10,6 +10,7 @@ import xarray as xr
 
 from xmcp.core.arrays import Array
 from xmcp.series.time.steps import DAY, HOUR, LABELS, SECOND
+from xmcp.series.wind import OF_THE_SERIES, OF_THE_VALUES
 
 # ECMWF's short names, ARCO's long ones, and NCEP's and JMA's analyses.
 _INSTANT_NAME = re.compile(
@@ -18,7 +19,7 @@ _INSTANT_NAME = re.compile(
 _INSTANT_MODEL = re.compile(r"\bNEWA\b|New European Wind Atlas|NORA3|AROME|\binst[136]_[23]d_")
 _MERRA_NAME = re.compile(r"([UVT]|WS|SPEED)_?(2|10|50)M", re.IGNORECASE)
 _MERRA_MODEL = re.compile("MERRA|GMAO")
-_OUR_ATTRS = ("sensor", "history", "filled_by", "findings", "trusted", "files", "fetched", "sensor_history")
+_OUR_ATTRS = {"sensor", "findings", *OF_THE_VALUES, *OF_THE_SERIES} - {"title"}
 _NEAR_NOON = 90 * 60 * SECOND  # the mean of a day's hourly or 3-hourly stamps is 11:30 or 10:30
 
 
