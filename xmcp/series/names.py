@@ -1,4 +1,4 @@
-"""What a column or variable holds, from its name and attributes."""
+"""Recognising wind speeds, directions, heights and units in the names and attributes of columns."""
 
 import re
 import unicodedata
@@ -46,7 +46,7 @@ _WORDS = {
             "indicateur rpm gearbox shaft relative setpoint temperature humidity voltage frequency num pts "
             "apparent wpd water freq gain mn median rms skewness kurtosis err rmse precision accuracy "
             "validity recovery completeness coverage snr cnr method ratio diff difference qcflag "
-            "gute unsicherheit fehler incertidumbre incerteza incertitude"
+            "smd soil gute unsicherheit fehler incertidumbre incerteza incertitude"
         ),
     }.items()
     for word in words.split()
@@ -110,6 +110,10 @@ _NOT_THE_WIND = re.compile(
     r"|ust|\*",
     re.IGNORECASE,
 )
+_SHARE_OF_SOUND_SAMPLES = {"availability", "avail", "quality", "recovery", "validity", "confidence"}
+_OF_ANOTHER_KIND = re.compile(
+    r"turb|vert|flag|code|qc|status|s/?nr?\b|std|(?<![a-z])(?:ti|w|z)(?![a-z])", re.I
+)
 _HIGHEST_COMPONENT = 200  # a larger bare number on u or v is a pressure level, as in MERRA-2's U250
 
 
@@ -137,7 +141,7 @@ class Sensor:
 
 
 def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
-    """Read a name. The attributes `role`, `standard_name`, `height` and `units` overrule it."""
+    """A column's role, height and unit, from its `attrs` where they give them, and else from its name."""
     sensor = _parse(str(name))
     if type(name) is not str or name == "wind_to_direction":
         sensor = replace(sensor, name=name, towards=name == "wind_to_direction")
@@ -166,7 +170,7 @@ def describe(name: Hashable, attrs: Mapping[Any, Any]) -> Sensor:
 
 
 def in_context(sensors: Sequence[Sensor]) -> list[Sensor]:
-    """The sensors of one table, each in view of the others.
+    """Correct the roles of a table's sensors where the other columns' names decide them.
 
     A u or v that says speed and has no partner is a speed. 'WS_10_Min' beside 'WS_10_Max' and a mean is a
     minimum, and no mean over ten minutes.
@@ -191,7 +195,7 @@ def in_context(sensors: Sequence[Sensor]) -> list[Sensor]:
 
 
 def guess(sensor: Sensor) -> Sensor:
-    """The sensor as its unit or a letter suggests, where its name has no known word for or against wind."""
+    """Give a column the role that its unit, or a letter as in 'V1_80m', suggests if its name gives none."""
     if sensor.role not in ("other", "v") or sensor.role_is_stated:
         return sensor
     text = _unit(_PERIOD.sub(" ", str(sensor.name)[:300]))[1]
@@ -203,6 +207,23 @@ def guess(sensor: Sensor) -> Sensor:
     if role is None or _NOT_THE_WIND.search(text) or meanings & {"u", "v"}:
         return sensor
     return replace(sensor, role=_role(meanings | {role}), guessed=True)
+
+
+def quality_columns(sensors: Sequence[Sensor]) -> list[Sensor]:
+    """The columns in which a lidar or sodar rates the wind of each level, with their `height`.
+
+    The `unit` of each is "%" for an availability or a quality, which may also be written as a share, and
+    "count" for the number of samples in an average.
+    """
+    rated = []
+    for sensor in sensors:
+        if sensor.role == "other" and sensor.height and not _OF_ANOTHER_KIND.search(name := str(sensor.name)):
+            words = set(_words(name[:300]))
+            if words & _SHARE_OF_SOUND_SAMPLES:
+                rated.append(replace(sensor, unit="%"))
+            elif words & {"packets", "packet"}:
+                rated.append(replace(sensor, unit="count"))
+    return rated
 
 
 def height_in_metres(height: Any, unit: Any = None) -> float | None:
@@ -228,7 +249,9 @@ def _parse(name: str) -> Sensor:
     family = [word for word in words if word not in _WORDS]
     role = _role(meanings)
     bare = _BARE_HEIGHT.fullmatch(" ".join(family))
-    if height is None and bare and (len(family) == 1 or role not in ("u", "v")):
+    if height is None and bare is None and "~" in name:  # WindFarmer's mast~sensor~statistic
+        height = _parse(name.split("~")[1]).height
+    elif height is None and bare and (len(family) == 1 or role not in ("u", "v")):
         height = float(bare[1])
         family = [word for word in family if word.lstrip("0") not in (bare[1], "h")]
         if role in ("u", "v") and height > _HIGHEST_COMPONENT:
