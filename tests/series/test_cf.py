@@ -35,7 +35,7 @@ SERIES = {
 }
 OTHERS = {
     "around": lambda: GRID.mcp.around(54.9, 7.2),
-    "named references": lambda: SITE.mcp.long_term({"north": CELL, "south": CELL}),
+    "named references": lambda: SITE.mcp.long_term({"north": CELL, "south": CELL}, method="linear"),
     "energy's uncertainty": lambda: MAST.mcp.uncertainty(
         CELL, statistic="energy", power_curve=xmcp.tutorial.power_curve()
     ),

@@ -83,9 +83,8 @@ def test_labels_are_recognised():
     assert half_past.mcp.wind().attrs["time_label"] == "start"
     assert half_past.set_axis(["WS50m"], axis=1).mcp.wind().attrs["time_label"] == "center"
     assert grid_of(weather(9)).mcp.wind().attrs["time_label"] == "center"
-    assert (
-        grid_of(weather(9, freq="MS")).rename(u100="si100").si100.pipe(abs).mcp.wind().time_label == "start"
-    )
+    monthly = weather(9, freq="MS").rename(columns={"wind_speed": "si100"})
+    assert monthly.mcp.wind().attrs["time_label"] == "start"
 
 
 def test_resample_equals_pandas():
