@@ -21,7 +21,7 @@ if given.other:
 elif given.site is None:
     candidates["10 m, 39 km off"] = xmcp.tutorial.grid().isel(latitude=2, longitude=0).mcp.wind(height=10)
 
-ranked = site.mcp.rank_references(candidates)
+ranked = site.mcp.rank_references(candidates, method="linear", lag=0)
 print(
     ranked[["ranking", "r_hourly", "r_daily", "r2", "nrmse"]].to_dataframe().round(3).to_string(), end="\n\n"
 )
@@ -35,14 +35,18 @@ if validation.wind_speed.count() < len(training) / 12:
 # From here on the "long term" is the validation period, at the times when the site has a value.
 # It need not be whole years.
 warnings.filterwarnings("ignore", "the reference (has no data in|covers the seasons)", xmcp.McpWarning)
-measured = validation.mcp.long_term(best, model=training.mcp.correlate(best)).query("source == 0").wind_speed
+measured = (
+    validation.mcp.long_term(best, model=training.mcp.correlate(best, method="linear", lag=0))
+    .query("source == 0")
+    .wind_speed
+)
 times = measured.index if measured.index.tz is None else measured.index.tz_convert(None)
 period = slice(times[0], times[-1])
 best = best.sel(time=slice(times[0] - pd.Timedelta("370D"), times[-1] + pd.Timedelta("1D")))
 
 rows = {}
 for method in ("linear", "variance_ratio", "analogs"):
-    scores = validation.mcp.compare(training.mcp.correlate(best, method=method).predict(best))
+    scores = validation.mcp.compare(training.mcp.correlate(best, method=method, lag=0).predict(best))
     rows[method] = {
         "normalised mean": 1 + float(scores.nmbe),
         **{name: float(scores[name]) for name in ("r2", "r", "nrmse", "nmae")},
@@ -52,7 +56,7 @@ valid = best.time.isin(times) | (best.time < times[0])
 for option in (1, 2):
     matrix = xmcp.methods.WoodsWatson(option=option)
     climate = training.mcp.long_term_climate(
-        best[["wind_speed", "wind_direction"]].where(valid), matrix, period=period
+        best[["wind_speed", "wind_direction"]].where(valid), matrix, period=period, lag=0
     )
     rows[f"matrix, option {option}"] = {
         "normalised mean": float(climate.overall_mean_speed) / measured.mean()

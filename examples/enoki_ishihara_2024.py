@@ -29,7 +29,7 @@ with warnings.catch_warnings():
             kept = true.where((position - start) % 1 < availability / 100, axis=0)
             if kept.wind_speed.count() < len(true) * availability / 200:
                 continue  # it fell mostly in a real hole
-            model = kept.mcp.correlate(reference, sectors=16)
+            model = kept.mcp.correlate(reference, sectors=16, method="linear", lag=0)
             predicted = kept.mcp.fill_accuracy(reference, model=model)
             final = kept.mcp.fill_gaps(reference, model=model).wind_speed
             y, final = pd.DataFrame({"true": true.wind_speed, "final": final}).dropna().to_numpy().T

@@ -10,6 +10,8 @@ from _inputs import figure, load, parser
 
 import xmcp
 
+PAPER = {"method": "linear", "lag": 0}
+
 arguments = parser(__doc__)
 arguments.add_argument("--step", default="90D", help="between the gaps that are filled; the paper has 7D")
 given = arguments.parse_args()
@@ -18,9 +20,10 @@ if given.site is None:
     reference = reference.sel(time=slice("2015", None))
 
 lengths = [30, 60, 90, 120, 150, 180]
-one = site.mcp.gap_study(reference, lengths, "7D", wrap=True, scores="long_term")
+one = site.mcp.gap_study(reference, lengths, "7D", wrap=True, scores="long_term", **PAPER)
 several = [
-    site.mcp.gap_study(reference, 30, count=days // 30, wrap=True, scores="long_term") for days in lengths
+    site.mcp.gap_study(reference, 30, count=days // 30, wrap=True, scores="long_term", **PAPER)
+    for days in lengths
 ]
 table = pd.DataFrame(index=pd.Index(lengths, name="days lost"))
 for name, summary in (("RMSE", "long_term_mean_rmse"), ("P95", "long_term_mean_p95")):
@@ -36,6 +39,7 @@ study = site.mcp.gap_study(
     residuals="gaussian",
     wrap=True,
     scores=["long_term", "direction", "distribution"],
+    **PAPER,
 )
 outcomes = {
     "mean": ("speed m/s", 1),

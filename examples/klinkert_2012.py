@@ -23,7 +23,7 @@ if site.index[-1] - site.index[0] < pd.Timedelta("1460D"):
     raise SystemExit("This study needs a site with four years or more beside its reference.")
 
 methods = {"regression": "linear", "synthetic series": "quantile_mapping", "sector bins": "sector_bin"}
-result = site.mcp.backtest(reference, [2, 4, 6, 12, 18, 24], methods=methods, step=given.step)
+result = site.mcp.backtest(reference, [2, 4, 6, 12, 18, 24], methods=methods, step=given.step, lag=0)
 errors = result.error.sel(statistic="mean_speed", drop=True).to_series().unstack("method").dropna()
 table = 100 * errors.groupby("months").std()
 print("Standard deviation of the long-term mean, %:", table.round(2).to_string(), sep="\n")
@@ -33,7 +33,7 @@ year = site.loc[start : start + pd.DateOffset(years=1) - pd.Timedelta("1s")]
 step = max(pd.Series(index).diff().median() for index in (site.index, reference.time.values))
 print("\nWhat the first year alone says of the 12-month figure for regression, %:")
 for name, block in (("single steps, as he drew them", step), ("30-day blocks", "30D")):
-    drawn = year.mcp.bootstrap(reference, block, samples=300)
+    drawn = year.mcp.bootstrap(reference, block, samples=300, method="linear", lag=0)
     print(f"  bootstrap of {name}: {100 * float(drawn.standard_error / drawn.estimate):.2f}")
 
 

@@ -10,7 +10,12 @@ from _inputs import figure, load, parser
 
 site, reference = load(parser(__doc__).parse_args())
 study = site.mcp.gap_study(
-    reference, range(1, 61), fill="linear", scores=["training", "gap", "campaign", "long_term", "jackknife"]
+    reference,
+    range(1, 61),
+    method="linear",
+    lag=0,
+    fill="linear",
+    scores=["training", "gap", "campaign", "long_term", "jackknife"],
 )
 study = study.assign_coords(gap=study.gap.dt.days).rename(gap="days")
 
