@@ -10,6 +10,7 @@ from xmcp.accessor.base import Base, Series
 from xmcp.checks import gate
 from xmcp.checks.missing_codes import missing_codes
 from xmcp.checks.trust import TRUSTED, Trust
+from xmcp.resource.air import with_air
 from xmcp.series import convert
 from xmcp.series.containers import Container
 from xmcp.series.export import export
@@ -94,8 +95,9 @@ class SeriesCalls(Base):
         -------
         DataFrame or Dataset
             `wind_speed` (m/s); where known `wind_direction` (degrees clockwise from north, where the wind
-            comes from), `wind_speed_std` and `wind_speed_of_gust` (m/s); and `source` (0 measured, 1 filled,
-            2 predicted, -1 missing). Rows are sorted, and exact repeats dropped.
+            comes from), `wind_speed_std`, `wind_speed_of_gust` (m/s) and `air_density` (kg/m³); and
+            `source` (0 measured, 1 filled, 2 predicted, -1 missing). Rows are sorted, and exact repeats
+            dropped. Impossible values are NaN; `clean` takes out the other faults.
 
         Examples
         --------
@@ -112,7 +114,7 @@ class SeriesCalls(Base):
         settings = {"height": height, "units": units, "tz": tz, "time_label": time_label, "keep": keep}
         wind = standardise(self._obj, source=source, **(named | settings))
         gate.admit(missing_codes(wind), Trust())
-        return export(wind)
+        return export(with_air(wind, self._obj))
 
     def to_dataset(self) -> xr.Dataset:
         """The same data as a Dataset that follows the CF conventions, ready for `to_netcdf` or `to_zarr`.

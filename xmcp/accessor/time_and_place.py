@@ -8,13 +8,20 @@ import xarray as xr
 
 from xmcp.accessor.base import Base, Series
 from xmcp.core.arrays import Array
+from xmcp.mast.checked import checked_wind
+from xmcp.resource.air import with_air
 from xmcp.series.export import export, to_dataset
 from xmcp.series.grid import places
 from xmcp.series.standard import standardise
 from xmcp.series.time import averages
 from xmcp.series.time.steps import Duration
+from xmcp.series.wind import Wind
 
 Degrees: TypeAlias = float | Sequence[float] | Array | pd.Series | xr.DataArray
+
+
+def _wind_and_air(cells: xr.Dataset) -> Wind:
+    return with_air(standardise(cells), cells)
 
 
 class TimeAndPlaceCalls(Base):
@@ -44,7 +51,7 @@ class TimeAndPlaceCalls(Base):
         --------
         >>> era5 = xmcp.tutorial.grid().mcp.at(lat=53.3, lon=-6.2)
         """
-        return export(places.at(self._obj, lat, lon, method))
+        return export(places.at(self._obj, lat, lon, method, _wind_and_air))
 
     def around(self, lat: Degrees, lon: Degrees, n: int = 4) -> xr.Dataset:
         """The grid's nearest cells to a place, or to each of many, as several references.
@@ -66,7 +73,7 @@ class TimeAndPlaceCalls(Base):
         --------
         >>> cells = xmcp.tutorial.grid().mcp.around(lat=53.3, lon=-6.2, n=4)
         """
-        return to_dataset(places.around(self._obj, lat, lon, n))
+        return to_dataset(places.around(self._obj, lat, lon, n, _wind_and_air))
 
     def resample(self, step: Duration, *, min_coverage: float = 0.9) -> Series:
         """Averages over longer intervals: speeds as scalars, directions as unit vectors.
@@ -88,7 +95,7 @@ class TimeAndPlaceCalls(Base):
         --------
         >>> daily = xmcp.tutorial.mast().mcp.resample("1D")
         """
-        return export(averages.resample(standardise(self._obj), step, min_coverage))
+        return export(averages.resample(with_air(checked_wind(self._obj), self._obj), step, min_coverage))
 
     def availability(self, step: Duration = "MS") -> xr.Dataset:
         """The share of each interval that holds valid data. Absent rows count as missing.
@@ -108,4 +115,4 @@ class TimeAndPlaceCalls(Base):
         --------
         >>> monthly = xmcp.tutorial.mast().mcp.availability().availability
         """
-        return averages.availability(standardise(self._obj), step)
+        return averages.availability(checked_wind(self._obj), step)

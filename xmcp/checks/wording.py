@@ -63,6 +63,11 @@ CAUSES = {
     "other_level": Cause(
         "its mean is not that of the model's reference", "{:+.0%}", "Check its height and its unit"
     ),
+    # The air and the turbine
+    "sea_level_pressure": Cause("the pressure does not fit the elevation", "by {:+.0f} hPa"),
+    "other_height": Cause(
+        "not at the hub height that the power curve names", "{:g} m", "Bring it there with .mcp.to_height()"
+    ),
     # A record that is to stand for a year
     "missing_seasons": Cause(
         "seasons are missing", "{:.0f} of 12 months", "Extend it first, with .mcp.long_term(reference)"

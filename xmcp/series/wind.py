@@ -60,6 +60,7 @@ OF_THE_SERIES = {
     "latitude": "degrees north",
     "longitude": "degrees east",
     "elevation": "metres above the sea",
+    "air_density_source": "where the variable `air_density` came from",
     "instrument": "'lidar' or 'sodar', for a remote sensor",
     "typical_year": "set where the months were picked from different years",
     "clock_zone": "the zone of the logger's clock",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,12 +18,14 @@ from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import is_lazy
 from xmcp.series.grid.projection import with_position
 from xmcp.series.grid.sweep import BLOCK
-from xmcp.series.standard import standardise
 from xmcp.series.units import is_angle
 from xmcp.series.wind import FLAGS, Wind
 
+Read: TypeAlias = Callable[[xr.Dataset], Wind]
+"""Makes the standard series of the few cells that are needed."""
 
-def at(given: Container, lat: Any, lon: Any, method: str) -> Wind:
+
+def at(given: Container, lat: Any, lon: Any, method: str, read: Read) -> Wind:
     """The grid's series at a place, or on the dimensions of `lat` and `lon` where those are arrays."""
     dataset = _gridded(given)
     north, east = geometry.checked_places(lat, lon)
@@ -32,12 +34,12 @@ def at(given: Container, lat: Any, lon: Any, method: str) -> Wind:
     if not (north.ndim and isinstance(lat, xr.DataArray)):
         position = zip(geometry.position(dataset), _position(north, east), strict=True)
         places = CellDims(places.sizes, {**dict(position), **places.coords})
-    wind = _gather(dataset, indexers, weights.values, places)
+    wind = _gather(dataset, indexers, weights.values, places, read)
     container = replace(wind.container, frame=isinstance(given, pd.DataFrame | pd.Series))
     return replace(wind, container=container).with_history(f"at({_named(north, east)}, method={method!r})")
 
 
-def around(given: Container, lat: Any, lon: Any, n: int) -> Wind:
+def around(given: Container, lat: Any, lon: Any, n: int, read: Read) -> Wind:
     """The series of the `n` cells nearest to each place, along `reference`, nearest first."""
     dataset = _gridded(given)
     north, east = geometry.checked_places(lat, lon)
@@ -49,7 +51,7 @@ def around(given: Container, lat: Any, lon: Any, n: int) -> Wind:
     coords["reference"] = xr.Variable("reference", np.arange(n))
     coords["distance"] = xr.Variable(distance.dims, distance.values, {"units": "km", "long_name": "distance"})
     corners = {dim: index.expand_dims("corner", -1) for dim, index in indexers.items()}
-    wind = _gather(dataset, corners, np.ones((*distance.shape, 1)), CellDims(sizes, coords))
+    wind = _gather(dataset, corners, np.ones((*distance.shape, 1)), CellDims(sizes, coords), read)
     return wind.with_history(f"around({_named(north, east)}, n={n})")
 
 
@@ -95,12 +97,16 @@ def _coordinates(
 
 
 def _gather(
-    dataset: xr.Dataset, indexers: Mapping[Hashable, xr.DataArray], weights: Array, places: CellDims
+    dataset: xr.Dataset,
+    indexers: Mapping[Hashable, xr.DataArray],
+    weights: Array,
+    places: CellDims,
+    read: Read,
 ) -> Wind:
     """Weighted means over the last axis of `indexers`. Only the rows and columns that they name are read."""
     needed = {dim: np.unique(index.values) for dim, index in indexers.items()}
     runs = {dim: slice(i[0], i[-1] + 1) if i[-1] - i[0] < len(i) else i for dim, i in needed.items()}
-    wind = standardise(dataset.isel(runs))
+    wind = read(dataset.isel(runs))
     if absent := set(indexers) - set(wind.cell_dims.dims):
         raise McpError(f"the wind does not vary along {absent.pop()!r}, the dimension of the positions.")
     rest = wind.cell_dims.without(*indexers)
