@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from xmcp import McpError, McpWarning
+import xmcp
+from xmcp import McpError
 
 TIME = pd.date_range("2024", periods=500, freq="h", name="time")
 AT_80 = 8 * np.random.default_rng(0).weibull(2, 500)
+LEVELS = (10, 20, 60, 80)
 
 
 def law(height, exponent=0.2):
@@ -37,10 +39,33 @@ def test_columns():
 
 def test_the_fit_is_least_squares_on_concurrent_windy_means():
     table = mast(Spd60mN=law(60) * 1.02 + 0.1)
-    table.iloc[:100, 0], table.iloc[100:150, 1] = 0, np.nan
     speeds = table.iloc[:, :3]
     slope = np.polyfit(np.log([40, 60, 80]), np.log(speeds[(speeds > 3).all(axis=1)].mean()), 1)[0]
-    assert table.mcp.to_height(100).attrs["shear_exponent"] == pytest.approx(slope)
+    assert table.mcp.to_height(100).attrs["shear_exponent"] == pytest.approx(slope, abs=1e-3)
+    assert float(table.mcp.shear().exponent) == pytest.approx(slope, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("heights", "fitted"),
+    [
+        ([3, 10, 30, 40, 60, 80], [40, 60, 80]),
+        ([10, 100], [10, 100]),
+        ([10, 30, 74, 80], [30, 74, 80]),
+        ([10, 30, 60, 80], [60, 80]),
+    ],
+)
+def test_the_upper_levels_are_fitted(heights, fitted):
+    speeds = np.stack([law(h) * (1 if h in fitted else 0.9) for h in heights], 1)
+    data = xr.Dataset({"wind_speed": (("time", "height"), speeds)}, {"time": TIME, "height": heights})
+    assert data.mcp.shear().height.values.tolist() == fitted
+    np.testing.assert_allclose(data.mcp.to_height(120).wind_speed, law(120))
+
+
+def test_a_low_height_takes_the_shear_near_it():
+    table = pd.DataFrame({f"Spd{h}m": law(h) if h > 30 else law(20) * (h / 20) ** 0.3 for h in LEVELS}, TIME)
+    assert table.mcp.to_height(12).attrs["shear_exponent"] == pytest.approx(0.3)
+    named = table.mcp.shear(speeds=["Spd10m", "Spd60m", "Spd80m"])
+    assert named.height.values.tolist() == [10, 60, 80]
 
 
 def test_the_nearest_height_is_scaled():
@@ -48,15 +73,11 @@ def test_the_nearest_height_is_scaled():
     np.testing.assert_array_equal(mast().mcp.to_height(60).wind_speed, law(60))
 
 
-def test_two_booms():
-    raw = mast(**{f"Spd{h}mS": law(h, 0.3) for h in (40, 60, 80)})
-    south = raw.mcp.wind(speed="Spd80mS")
-    np.testing.assert_allclose(south.mcp.to_height(100, profile=raw).wind_speed, law(100, 0.3))
+def test_named_cups_are_fitted_and_scaled():
+    raw = mast(**{f"Spd{h}mS": law(h, 0.22) for h in (40, 60, 80)})
     np.testing.assert_allclose(raw.mcp.to_height(100, speeds=["Spd40mN", "Spd80mN"]).wind_speed, law(100))
-    kept = raw.mcp.wind(speed="Spd80mS", keep="Spd40mS")
-    np.testing.assert_allclose(kept.mcp.to_height(100).wind_speed, law(100, 0.3))
-    with pytest.warns(McpWarning, match="'Spd40mN' and 'Spd40mS' differ by 7%"):
-        south.rename(columns={"wind_speed": "ws"}).mcp.wind(height=80).mcp.to_height(100, profile=raw)
+    south = raw.mcp.wind(speed="Spd80mS").mcp.to_height(100, profile=raw, speeds=["Spd40mS", "Spd80mS"])
+    np.testing.assert_allclose(south.wind_speed, law(100, 0.22))
 
 
 def test_components():
@@ -76,12 +97,9 @@ def test_a_height_dimension_gives_each_cell_its_exponent(lazy, tmp_path):
         hub.to_netcdf(tmp_path / "hub.nc")
 
 
-def test_warnings():
-    with pytest.warns(McpWarning, match="unusual: 1.00"):
-        mast(Spd40mN=AT_80 / 2).mcp.to_height(100, speeds=["Spd40mN", "Spd80mN"])
+def test_a_cell_without_a_second_level_is_nan():
     grid = profiles()[0]
-    with pytest.warns(McpWarning, match="1 of 2 cells have no shear"):
-        hub = grid.where((grid.site == "a") | (grid.height > 50)).mcp.to_height(120)
+    hub = grid.where((grid.site == "a") | (grid.height > 100)).mcp.to_height(120)
     assert hub.wind_speed.notnull().all("time").values.tolist() == [True, False]
 
 
@@ -103,6 +121,8 @@ def test_warnings():
         (mast(), {"by": "sectors"}, "Did you mean 'sector'"),
         (mast().drop(columns="Dir78m"), {"by": "sector"}, "needs directions"),
         (mast(), {"height": 0}, "height must be"),
+        (mast(), {"height": 12_000}, "to 500"),
+        (mast(Spd40mN=AT_80 / 2)[["Spd40mN", "Spd80mN"]], {}, "exponent of 1.00"),
     ],
 )
 def test_refusals(data, settings, message):
@@ -143,7 +163,7 @@ def test_a_shear_that_varies_is_found_again(by, lazy, tmp_path):
     exponents = shear.exponent.sel({dim: xr.DataArray(labels) for dim, labels in where.items()})
     np.testing.assert_allclose(exponents, PLANTED[by], atol=1e-9)
     assert (shear["count"].sum(), shear.fallback.any()) == (8760, False)
-    assert shear.top_rmse < 1e-6 < 0.1 < data.mcp.shear().top_rmse
+    assert shear.top_rmse < 1e-6 < 0.1 < data.mcp.shear(None).top_rmse
     shear.to_netcdf(tmp_path / "shear.nc")
 
 
@@ -157,11 +177,9 @@ def test_calms_and_thin_groups_take_a_wider_shear():
     np.testing.assert_allclose([sectors.exponent[-1], steps.exponent[0], steps.overall_exponent], overall)
     np.testing.assert_allclose(hours.exponent.sel(month=9), 0.01 * np.arange(24) + 0.0175, atol=0.002)
     assert data.mcp.to_height(120, by="step").wind_speed.notnull().all()
-    with pytest.warns(McpWarning, match="does little"):
-        data.isel(time=slice(200)).mcp.shear("month_hour")
 
 
-@pytest.mark.parametrize("by", [None, "step"])
+@pytest.mark.parametrize("by", ["auto", None, "step"])
 def test_the_log_law(by):
     def log_law(height):
         return AT_80 * np.log(height / 0.05) / np.log(80 / 0.05)
@@ -182,30 +200,37 @@ def test_speed_that_falls_with_height_has_no_roughness_length_but_is_scaled():
     )
 
 
-def test_the_top_s_error_and_what_an_extrapolated_series_says():
-    data = varying(np.full(8760, 0.2))
-    sound = data.mcp.to_height(120).attrs["shear_error"]
-    error = data.wind_speed[:, 2].values * -0.02
+@pytest.mark.parametrize("lazy", [False, True])
+def test_the_default_draws_each_step_towards_the_mean(lazy):
+    planted = PLANTED["step"].copy()
+    planted[:2] = 0.95, 0.25
+    data = varying(planted)
+    data.wind_speed[1] *= 0.9 / data.wind_speed[1, 2]
+    mean = np.polyfit(np.log([40, 60, 80]), np.log(np.delete(data.wind_speed.values, 1, 0).mean(0)), 1)[0]
+    expected = mean + 0.75 * np.r_[0.5, 0, planted[2:] - mean]
+    data = data.chunk(time=3000) if lazy else data
+    hub, shear = data.mcp.to_height(120), data.mcp.shear()
+    assert bool(hub.chunks) == bool(shear.step_exponent.chunks) == lazy
+    np.testing.assert_allclose(shear.step_exponent, expected, atol=1e-3)
+    np.testing.assert_allclose(hub.wind_speed, data.wind_speed[:, 2] * 1.5**shear.step_exponent.values)
+
+
+def test_the_top_s_error_is_that_of_to_height():
+    data = varying(PLANTED["step"])
     data.wind_speed[:, 2] *= 1.02
-    shear, hub = data.mcp.shear(), data.mcp.to_height(120)
+    error = (data.sel(height=[40, 60]).mcp.to_height(80).wind_speed - data.wind_speed[:, 2]).values
+    shear = data.mcp.shear()
     np.testing.assert_allclose([shear.top_bias, shear.top_rmse], [error.mean(), np.sqrt(np.mean(error**2))])
-    assert (hub.attrs["extrapolated_from"], hub.wind_speed.attrs["height"]) == (80, 120)
-    assert hub.attrs["shear_error"] == pytest.approx(
-        np.hypot(sound, np.log(1.02) / np.log(8 / 6) * np.log(1.5))
-    )
-    further = hub.mcp.to_height(140, exponent=0.2).attrs
-    assert further["extrapolated_from"] == 80
-    assert "shear_error" not in further
-    assert "extrapolated_from" not in data.mcp.to_height(80).attrs
+    assert np.isnan(data.sel(height=[40, 60]).mcp.shear().top_rmse)
 
 
-def test_a_level_that_is_mostly_missing_stays_out_of_the_fit():
-    data = varying(PLANTED["month_hour"])
-    whole = float(data.sel(height=[40, 80]).mcp.shear().exponent)
-    data.wind_speed[1000:, 1] = np.nan
-    assert float(data.mcp.shear().exponent) == pytest.approx(whole)
-    with pytest.warns(McpWarning, match="60 m is the nearest to 62 m"):
-        data.mcp.to_height(62)
+@pytest.mark.parametrize("thin", [1, 2])
+def test_a_level_that_is_mostly_missing_does_not_set_the_mean(thin):
+    data = varying(np.full(8760, 0.2))
+    data.wind_speed[:1000] *= 1.3
+    expected = float(data.wind_speed[:, 2].mean()) * 1.25**0.2
+    data.wind_speed[1000:, thin] = np.nan
+    assert float(data.mcp.to_height(100).wind_speed.mean()) == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_profile_gives_its_shear_to_another_series():
@@ -215,14 +240,27 @@ def test_a_profile_gives_its_shear_to_another_series():
     np.testing.assert_allclose(ratio, 1.5 ** PLANTED["sector"][:-3])
     ratio = series.mcp.to_height(120, by="step", profile=data).wind_speed / series.wind_speed.values
     np.testing.assert_allclose(ratio, 1.5 ** PLANTED["sector"][3:])
-    with pytest.warns(McpWarning, match="only 23% of the series' steps"):
-        series.mcp.to_height(120, by="step", profile=data.isel(time=slice(2000)))
-    with pytest.raises(McpError, match="series' own times"):
-        series.mcp.resample("1D").mcp.to_height(120, by="step", profile=data)
 
 
-def test_words_in_another_vane_leave_only_that_vane_out():
-    with pytest.warns(McpWarning, match="'Dir38m' holds 'fault'.*left out"):
-        hub = mast(Dir38m=["fault", *["20"] * 499]).mcp.to_height(120)
-    np.testing.assert_allclose(hub.wind_speed, law(120))
-    assert (hub.wind_direction == 10).all()
+@pytest.mark.parametrize("by", ["auto", "step"])
+def test_a_series_on_other_times_takes_the_profile_where_it_can(by):
+    data = varying(PLANTED["month_hour"])
+    series, spring = data.sel(height=80), data.isel(time=slice(2400))
+    overall = 1.5 ** float(spring.mcp.shear().exponent)
+    hub = series.mcp.to_height(120, by, profile=spring).wind_speed
+    np.testing.assert_allclose(hub[:2400], spring.mcp.to_height(120, by).wind_speed)
+    np.testing.assert_allclose(hub[2400:], overall * series.wind_speed[2400:])
+    later = series.isel(time=slice(5000, None))
+    np.testing.assert_allclose(later.mcp.to_height(120, by, profile=spring).wind_speed, hub[5000:])
+    daily = series.mcp.resample("1D").mcp.to_height(120, by, profile=data).wind_speed
+    np.testing.assert_allclose(daily, data.mcp.to_height(120, by).mcp.resample("1D").wind_speed, rtol=3e-3)
+
+
+@pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+def test_the_demo_mast_s_top_from_its_lower_levels(data):
+    raw = xmcp.read_mast(data / "mast/demo_mast.csv.gz").loc["2016-06":"2016-10"]
+    top = raw[["Spd80mN", "Spd80mS"]].mean(axis=1)
+    lower = raw.drop(columns=raw.filter(like="Spd80").columns).mcp.profile()
+    errors = [lower.mcp.to_height(80, by).wind_speed.values - top.values for by in ("auto", None)]
+    assert abs(np.nanmean(errors[0])) < 0.015 * top.mean()
+    assert np.nanstd(errors[0]) < 0.8 * np.nanstd(errors[1])

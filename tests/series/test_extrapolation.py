@@ -1,4 +1,4 @@
-"""An extrapolated series keeps the error of its shear through a user's own steps, or says that it has not."""
+"""An extrapolated series keeps the error of its shear through a user's own steps."""
 
 import io
 
@@ -8,19 +8,21 @@ import pytest
 import xarray as xr
 from synthetic import site_of, weather
 
-from xmcp import McpError, McpWarning
+from xmcp import McpError
+from xmcp.series.extrapolation import shear_error
+from xmcp.series.standard import standardise
 
 REFERENCE = weather()
 SITE = site_of(REFERENCE, period=slice("2020", "2020"))
 HEIGHTS = xr.DataArray([40.0, 60, 80], {"height": [40.0, 60, 80]})
 SPEED = SITE.wind_speed.rename_axis("time").to_xarray()
 PROFILE = (SPEED * (HEIGHTS / 80) ** 0.2).to_dataset(name="wind_speed")
+LINE = {"method": "linear", "lag": 0}
 HUB = PROFILE.mcp.to_height(140)
 
 
-def shear(site, **options):
-    result = site.mcp.uncertainty(REFERENCE, **options)
-    return result.components.to_series().get("shear", 0) / float(result.estimate)
+def shear(site):
+    return shear_error(standardise(site))
 
 
 def hubs(*heights):
@@ -31,45 +33,39 @@ def through_csv(frame):
     return pd.read_csv(io.StringIO(frame.to_csv()), index_col=0, parse_dates=True)
 
 
-KEEPING = {
+STEPS = {
     "as it is": lambda: HUB,
     "one variable": lambda: HUB.wind_speed,
     "frame": lambda: HUB.mcp.to_dataframe(),
     "rounded": lambda: HUB.mcp.to_dataframe().round(1),
+    "in two steps": lambda: PROFILE.mcp.to_height(100).mcp.to_height(140, exponent=0.2),
     "averaged": lambda: HUB.mcp.resample("2h"),
     "lazy": lambda: HUB.chunk(),
     "after a lower hub": lambda: hubs(90, 140).sel(height=140),
     "after a lower hub, one variable": lambda: hubs(90, 140).wind_speed.sel(height=140),
-}
-LOSING = {
     "CSV": lambda: through_csv(HUB.mcp.to_dataframe()),
     "xarray's frame": lambda: HUB.to_dataframe(),
     "pandas' Dataset, lazy": lambda: HUB.mcp.to_dataframe().to_xarray().chunk(),
     "joined": lambda: HUB.mcp.to_dataframe().join(SITE.wind_direction),
-    "CSV, then filled": lambda: through_csv(HUB.mcp.to_dataframe())[200:].mcp.fill_gaps(REFERENCE),
+    "CSV, then filled": lambda: through_csv(HUB.mcp.to_dataframe())[200:].mcp.fill_gaps(REFERENCE, **LINE),
     "after a measured level": lambda: hubs(80, 140).sel(height=140),
 }
 
 
-@pytest.mark.parametrize("step", KEEPING)
+@pytest.mark.parametrize("step", STEPS)
 def test_the_error_of_the_shear_is_kept(step):
-    assert HUB.attrs["shear_error"] > 0.005
-    assert shear(KEEPING[step]()) == pytest.approx(HUB.attrs["shear_error"], rel=0.01)
+    assert shear(STEPS[step]()) == pytest.approx(0.05 * np.log(140 / 80), rel=0.01)
 
 
-@pytest.mark.parametrize("step", LOSING)
-def test_its_loss_is_told_where_it_matters(step):
-    site = LOSING[step]()
-    assert site.mcp.summary().mean_speed == pytest.approx(SITE.wind_speed.mean() * 1.75**0.2, rel=0.01)
-    with pytest.warns(McpWarning, match="`shear_error` has been lost"):
-        shear(site)
-    assert shear(site, terms={"shear": 0.03}) == pytest.approx(0.03, rel=0.01)
+def test_it_reaches_the_uncertainty():
+    result = through_csv(HUB.mcp.to_dataframe()).mcp.uncertainty(REFERENCE, **LINE)
+    share = result.components.to_series()["shear"] / float(result.estimate)
+    assert share == pytest.approx(0.05 * np.log(140 / 80), rel=0.01)
 
 
-def test_several_hubs_do_not_share_the_error_of_the_first():
-    with pytest.warns(McpWarning, match="`shear_error` has been lost"):
-        hubs(90, 140).mcp.uncertainty(REFERENCE)
-    assert shear(hubs(140, 80).sel(height=80)) == 0
+def test_several_hubs_have_each_their_own():
+    np.testing.assert_allclose(shear(hubs(90, 140)), 0.05 * np.log([90 / 80, 140 / 80]))
+    assert shear(hubs(140, 80).sel(height=80)) is None
 
 
 def test_the_column_is_no_predictor_and_goes_with_the_extrapolation():
@@ -85,18 +81,10 @@ def test_turbulence_is_refused_after_a_csv_file():
         through_csv(hub).mcp.turbulence()
 
 
-@pytest.mark.filterwarnings("ignore:the report leaves out the yearly means:xmcp.McpWarning")
-def test_the_report_of_a_csv_file_says_so(tmp_path):
-    site, path = through_csv(HUB.mcp.to_dataframe()), tmp_path / "report.html"
-    with pytest.warns(McpWarning, match="`shear_error` has been lost"):
-        site.mcp.report(REFERENCE, path, compare=["linear"], method="variance_ratio")
-    assert "it is extrapolated from 80" in path.read_text("utf-8")
-
-
 def test_the_coordinate_gives_the_height_of_a_level_that_is_the_vanes_too():
     profile = PROFILE.assign(wind_direction=SITE.wind_direction.rename_axis("time").to_xarray() + 0 * HEIGHTS)
     levels = [profile.mcp.to_height(height) for height in (140, 80)]
     measured = xr.concat(levels, "height", data_vars="all", coords="minimal").sel(height=80)
     assert measured.wind_direction.attrs["height"] == 80
-    assert shear(measured) == 0
+    assert shear(measured) is None
     np.testing.assert_allclose(measured.mcp.to_height(100, exponent=0.2).wind_speed, SPEED * 1.25**0.2)

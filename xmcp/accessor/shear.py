@@ -6,21 +6,21 @@ from typing import Literal, TypeAlias
 import xarray as xr
 
 from xmcp.accessor.base import Base, Series
-from xmcp.core.errors import as_history, holding_warnings
-from xmcp.mast.levels import Levels
+from xmcp.mast.levels import checked_levels
 from xmcp.mast.shear import ShearOptions, shear
 from xmcp.mast.to_height import to_height
+from xmcp.resource.air import with_air
 from xmcp.series.containers import Container
 from xmcp.series.export import export
 
-By: TypeAlias = Literal["sector", "month_hour", "step"] | None
+By: TypeAlias = Literal["auto", "sector", "month_hour", "step"] | None
 Law: TypeAlias = Literal["power", "log"]
 
 
 class ShearCalls(Base):
     def shear(
         self,
-        by: By = None,
+        by: By = "auto",
         *,
         law: Law = "power",
         sectors: int | Sequence[float] = 12,
@@ -31,22 +31,24 @@ class ShearCalls(Base):
     ) -> xr.Dataset:
         """How the speed grows with height, and how well the lower heights predict the top one.
 
-        A raw mast goes through `profile` first. A height dimension, or pairs of u and v, are taken as they
-        are.
+        The heights are the levels of a mast's or lidar's `profile`, a height dimension, or pairs of u and v.
+        Only those from half the top height upwards are fitted, since the shear near the ground is not that
+        aloft. Lower ones are added where the upper ones span less than a ratio of 4 to 3.
 
         Parameters
         ----------
-        by : {'sector', 'month_hour', 'step'}
-            A shear for each sector, for each month and hour of the day, or for each time step. By default one
-            for all.
+        by : {'auto', 'sector', 'month_hour', 'step'} or None
+            'auto' gives each time step its own shear, drawn a quarter of the way towards that of all times.
+            The others give one for each sector, for each month and hour of the day, for each step as it was
+            measured, or one for all times.
         law : {'power', 'log'}
             The law that predicts the top height. Both are always fitted.
         sectors : int or list of float
             The number of sectors, or their lower edges in degrees.
         speeds : list of column names
-            The anemometers to fit. By default all.
+            The anemometers to fit, however low.
         min_speed : float
-            The fit takes the times when every height has more than this, in m/s.
+            Mean speeds are of the times when every height has more than this, in m/s.
         min_samples : int
             A group with fewer takes a wider group's shear, as does a step in a calm.
         progress : bool
@@ -55,11 +57,12 @@ class ShearCalls(Base):
         Returns
         -------
         Dataset
-            By `sector`, by `month` and `hour`, or by `time`: the power law's `exponent`, the log law's
-            `roughness_length` in metres (NaN where the speed falls with height), the `count` of samples, and
-            whether it is a `fallback`; then also the `overall_exponent`. `mean_speed` by `height` is that of
-            the samples in the fit. `top_bias` and `top_rmse`, in m/s, are the errors of the top height's
-            speeds when the lower ones predict them in the same way. They need three heights.
+            The power law's `exponent`, the log law's `roughness_length` in metres (NaN where the speed falls
+            with height), and the `count` of samples. With 'auto' these are of all times, and `step_exponent`
+            is that of each. With another `by` they are by `sector`, by `month` and `hour`, or by `time`, with
+            the `overall_exponent` and whether each is a `fallback`. `mean_speed` by `height` is that of the
+            samples in the fit. `top_bias` and `top_rmse`, in m/s, are the errors of `to_height` when it
+            predicts the top height from the lower ones. They need three heights.
 
         References
         ----------
@@ -67,15 +70,15 @@ class ShearCalls(Base):
 
         Examples
         --------
-        >>> shear = xmcp.tutorial.whole_mast().mcp.shear(by="sector")
+        >>> shear = xmcp.tutorial.whole_mast().mcp.shear()
         """
-        options = ShearOptions.from_arguments(by, law, sectors, min_speed, min_samples)
-        return shear(Levels.from_container(self._obj, speeds), options, progress)
+        options = ShearOptions.from_arguments(by, law, sectors, min_speed, min_samples, speeds is not None)
+        return shear(checked_levels(self._obj, speeds), options, progress)
 
     def to_height(
         self,
         height: float,
-        by: By = None,
+        by: By = "auto",
         law: Law = "power",
         *,
         exponent: float | xr.DataArray | None = None,
@@ -89,15 +92,15 @@ class ShearCalls(Base):
     ) -> Series:
         """The series at another height: by the power law, speed × (height / its own height) ** exponent.
 
-        Of several heights, the nearest is scaled. Unless it is given, each cell's shear is fitted as by
-        `shear`. A raw mast goes through `profile` first, so no shadowed or dead cup is fitted or scaled.
+        Of several heights the nearest is scaled, after the checks of `profile`. Unless it is given, each
+        cell's shear is fitted as by `shear`, to the levels within a factor of two of the one that is scaled.
 
         Parameters
         ----------
         height : float
-            Metres above the ground.
-        by : {'sector', 'month_hour', 'step'}
-            Fit a shear for each sector, each month and hour, or each time step. By default one for all.
+            Metres above the ground, up to 500.
+        by : {'auto', 'sector', 'month_hour', 'step'} or None
+            How the fitted shear varies, as in `shear`.
         law : {'power', 'log'}
             The log law scales by ln(height / roughness length) / ln(own height / roughness length).
         exponent, roughness_length : float or DataArray
@@ -105,7 +108,7 @@ class ShearCalls(Base):
             log law.
         profile : DataFrame or Dataset
             Where to fit the shear, if not in this object: the raw mast or its `profile`, once this series has
-            been chosen from it, cleaned or corrected.
+            been chosen from it, averaged or corrected. Times that it lacks take its shear of all times.
         sectors, speeds, min_speed, min_samples : optional
             As in `shear`.
         progress : bool
@@ -115,10 +118,11 @@ class ShearCalls(Base):
         -------
         DataFrame or Dataset
             The standard series, in m/s and degrees. Direction and standard deviation are unchanged, and the
-            gust keeps its distance from the mean. ``attrs["extrapolated_from"]`` is the measured height, and
-            ``attrs["shear_error"]`` the relative standard error that a fitted shear adds to the mean. The
-            shear of all samples is ``attrs["shear_exponent"]`` or ``attrs["roughness_length"]``; on a grid it
-            is a coordinate.
+            gust keeps its distance from the mean. `air_density` is that at the new height, where the table
+            tells of the air. `extrapolated_from` is the measured height, and `shear_error` the relative
+            standard error that the shear adds to the mean: both are attributes, and at one place columns too.
+            The shear of all times is ``attrs["shear_exponent"]`` or ``attrs["roughness_length"]``; on a grid
+            it is a coordinate.
 
         References
         ----------
@@ -126,12 +130,9 @@ class ShearCalls(Base):
 
         Examples
         --------
-        >>> hub = xmcp.tutorial.whole_mast().mcp.profile().mcp.to_height(120, by="sector")
+        >>> hub = xmcp.tutorial.whole_mast().mcp.to_height(120)
         >>> exponent = hub.attrs["shear_exponent"]
         """
-        options = ShearOptions.from_arguments(by, law, sectors, min_speed, min_samples)
-        with holding_warnings() as told:
-            wind = to_height(
-                self._obj, height, options, exponent, roughness_length, profile, speeds, progress
-            )
-        return export(wind.with_history(*as_history(told)))
+        options = ShearOptions.from_arguments(by, law, sectors, min_speed, min_samples, speeds is not None)
+        wind = to_height(self._obj, height, options, exponent, roughness_length, profile, speeds, progress)
+        return export(with_air(wind, self._obj))

@@ -15,20 +15,21 @@ LAWS = ("power", "log")
 def fit_gradient(law: str, speeds: Array, heights: Array, at: float) -> Array:
     """The gradient at the height `at`, by least squares on ln(height), of speeds of shape (..., heights).
 
-    Speeds are positive or NaN. NaN are left out, and fewer than two heights give NaN.
+    Speeds are positive, or NaN, which gives NaN.
     """
-    known = np.isfinite(speeds)
-    x, y = np.log(heights / at), np.where(known, np.log(speeds) if law == "power" else speeds, 0)
-    count, sum_x, sum_y = known @ np.ones(len(x)), known @ x, y @ np.ones(len(x))
-    spread = np.where(count > 1, count * (known @ x**2) - sum_x**2, 0)
-    slope = divide(count * (y @ x) - sum_x * sum_y, spread)
-    return slope if law == "power" else divide(slope * count, np.maximum(sum_y - slope * sum_x, 0))
+    x = np.log(heights / at)
+    weights = (x - x.mean()) / np.square(x - x.mean()).sum()
+    y = np.log(speeds) if law == "power" else speeds
+    slope = np.einsum("...h,h->...", y, weights)
+    return (
+        np.asarray(slope) if law == "power" else divide(slope, np.maximum(y.mean(-1) - slope * x.mean(), 0))
+    )
 
 
 def speed_ratio(law: str, gradient: Array, start: float, height: float) -> Array:
     """The speed at `height` over that at `start`, where the law has this gradient."""
     if law == "power":
-        return np.asarray((height / start) ** gradient)
+        return np.asarray(np.exp(gradient * np.log(height / start)))
     return np.asarray(np.maximum(1 + gradient * np.log(height / start), 0))
 
 

@@ -83,6 +83,12 @@ class Levels:
         return wind
 
 
+def checked_levels(given: Container, speeds: Sequence[Hashable] | None = None) -> dict[float, Wind]:
+    """The standard series at each known height, from the lowest up."""
+    levels = Levels.from_container(given, speeds)
+    return {height: levels.wind(i) for i, height in enumerate(levels.heights)}
+
+
 def _is_raw_mast(columns: SensorTable, choices: Sequence[Choice]) -> bool:
     """Whether these are several anemometers at one place or a list of places, and not a model's grid."""
     cups = [choice["speed"].name for choice in choices if "speed" in choice]

@@ -8,7 +8,7 @@ from xmcp.core.errors import McpError, holding_warnings, listing, warn
 from xmcp.mast import quality, tables
 from xmcp.mast.exclusions import Exclusions
 from xmcp.mast.layout import is_whole_mast, read_instruments
-from xmcp.mast.levels import Levels
+from xmcp.mast.levels import checked_levels
 from xmcp.mast.profile import Profile, RawMast
 from xmcp.mast.shear import ShearOptions, shear
 from xmcp.mast.to_height import to_height
@@ -57,7 +57,7 @@ class Site:
 
 def prepare(given: Container, request: Request, progress: bool) -> Site:
     """Clean the site, join its booms and bring it to hub height, as far as it needs that."""
-    options = ShearOptions.from_arguments(request.shear_by, "power", 12, 3, 20)
+    options = ShearOptions.from_arguments(request.shear_by, "power", 12, 3, 20, False)
     excluding = "" if request.exclude is None else "exclude=exclude"
     checks = ", ".join(filter(None, [excluding, "" if request.clean else "checks=()"]))
     mast, calls = None, []
@@ -125,7 +125,7 @@ def _study_mast(given: Container, request: Request, options: ShearOptions, progr
     top = one_place(standardise(profile, height=highest), "site", progress)
     gradient = gusts = None
     if profile.sizes.get("height", 1) > 1:
-        gradient = attempt("shear", lambda: shear(Levels.from_container(profile, None), options, progress))
+        gradient = attempt("shear", lambda: shear(checked_levels(profile), options, progress))
     if "wind_speed_std" in top.data:
         gusts = attempt("turbulence", lambda: turbulence(top, None, progress))
     return MastStudies(profile, sensors, tables.findings(profile, progress), shadow, gradient, gusts, top)
