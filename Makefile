@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PEERS = .venv-bench
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 demo: $(VENV)/.plot
 	$(BIN)/python examples/quickstart.py
@@ -17,17 +17,21 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.docs
+	$(BIN)/python docs/pictures.py
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/manual
+
 # The peers get an environment of their own, as brightwind needs pandas 2. One topic: make bench ONLY=grid
 bench: $(PEERS)/.peers
 	$(PEERS)/bin/python benchmarks/run.py $(ONLY)
 
 clean:
-	rm -rf .venv .venv-* build dist report.html
+	rm -rf .venv .venv-* build dist docs/api report.html
 
 %/bin/python:
 	$(PYTHON) -m venv $*
 
-$(VENV)/.plot $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.plot $(VENV)/.dev $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 

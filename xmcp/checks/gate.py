@@ -6,7 +6,6 @@ what was admitted during the call, warns once, and lists it in the result's attr
 
 import contextlib
 import functools
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -21,6 +20,7 @@ from xmcp.checks.trust import Trust
 from xmcp.core.errors import McpError, holding_warnings, warn
 
 QUIET_SHARE, QUIET_EFFECT = 0.02, 0.005
+_EXPECTED = ("excluded", "shadowed")  # the user's own list; and every boom has a shadow, where its twin counts
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -114,16 +114,13 @@ def _listing_findings(result: Result) -> Result:
 
 
 def _worth_a_warning(findings: list[Finding]) -> list[Finding]:
-    """All but what was trusted, and the few bad hours that every real sensor has."""
-    lost: dict[str, list[Finding]] = defaultdict(list)
-    for finding in findings:
-        if finding.action == "left_out" and finding.cause != "excluded":
-            lost[f"{finding.sensor} {finding.cell}"].append(finding)
-    matter = [
-        finding
-        for of_sensor in lost.values()
-        if sum(each.share for each in of_sensor) >= QUIET_SHARE
-        or abs(sum(each.effect or 0 for each in of_sensor)) >= QUIET_EFFECT
-        for finding in of_sensor
-    ]
-    return [finding for finding in findings if finding.action in ("corrected", "doubted")] + matter
+    """All but what the user knows of, and the few bad hours that every real sensor has."""
+    news = [f for f in findings if f.action != "trusted" and f.cause not in _EXPECTED]
+    of_samples = [f for f in news if f.action == "left_out" or f.cause == "shadow_corrected"]
+
+    def matters(finding: Finding) -> bool:
+        of_sensor = [f for f in of_samples if (f.sensor, f.cell) == (finding.sensor, finding.cell)]
+        share, effect = sum(f.share for f in of_sensor), sum(f.effect or 0 for f in of_sensor)
+        return share >= QUIET_SHARE or abs(effect) >= QUIET_EFFECT
+
+    return [finding for finding in news if finding not in of_samples or matters(finding)]
