@@ -10,11 +10,18 @@ from xmcp.accessor.base import Base, Series
 from xmcp.checks import gate
 from xmcp.checks.missing_codes import missing_codes
 from xmcp.checks.trust import TRUSTED, Trust
+from xmcp.core.errors import check_choice
 from xmcp.resource.air import with_air
 from xmcp.series import convert
-from xmcp.series.containers import Container
+from xmcp.series.containers import Container, table
 from xmcp.series.export import export
 from xmcp.series.standard import standardise
+
+
+def _sensor_names(given: Container) -> list[str]:
+    """Its columns, and the names that they had before `wind` gave them the standard ones."""
+    columns = table(given).variable_attrs
+    return [str(each) for name, attrs in columns.items() for each in {name, attrs.get("sensor", name)}]
 
 
 class SeriesCalls(Base):
@@ -40,6 +47,8 @@ class SeriesCalls(Base):
         >>> summary = xmcp.tutorial.mast().mcp.trust("spike").mcp.summary()
         """
         names = [] if sensors is None else sensors if isinstance(sensors, list) else [sensors]
+        for name in names:
+            check_choice("sensor", str(name), _sensor_names(self._obj))
         marked = self._obj.copy(deep=False)
         marked.attrs = {
             **marked.attrs,

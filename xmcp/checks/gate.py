@@ -20,7 +20,8 @@ from xmcp.checks.trust import Trust
 from xmcp.core.errors import McpError, holding_warnings, warn
 
 QUIET_SHARE, QUIET_EFFECT = 0.02, 0.005
-_EXPECTED = ("excluded", "shadowed")  # the user's own list; and every boom has a shadow, where its twin counts
+# The user wrote the exclusions; and every boom has a shadow, in which its twin counts.
+_EXPECTED = ("excluded", "shadowed")
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
