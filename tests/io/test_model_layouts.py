@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import xmcp
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 
 HOURS = pd.date_range("2019-01-01", periods=24, freq="h")
 AXES = {"latitude": [55.25, 55.0], "longitude": [7.0, 7.25]}
@@ -143,13 +143,13 @@ def test_wrfs_winds_on_levels_are_turned(name, kept, opened):
     assert float(wind.wind_direction[0, 0, 0]) == pytest.approx(200, abs=0.05)
 
 
-def test_components_that_may_follow_a_rotated_grid_are_questioned(opened):
+def test_components_that_may_follow_a_rotated_grid_are_refused(opened):
     pole = {"grid_north_pole_latitude": 39.25, "grid_north_pole_longitude": -162.0}
     variables = {name: field(5, ("rlat", "rlon"), grid_mapping="pole") for name in ("U_10M", "V_10M")}
     variables["pole"] = ((), 0, {"grid_mapping_name": "rotated_latitude_longitude", **pole})
     lon, lat = np.meshgrid([-6.0, -5.9], [53.0, 53.1])
     coords = {"lat": (("rlat", "rlon"), lat), "lon": (("rlat", "rlon"), lon), "time": HOURS}
-    with pytest.warns(McpWarning, match="'U_10M' is taken to point east.*turned by up to 18°"):
+    with pytest.raises(McpError, match="'U_10M'.*18°"):
         opened(xr.Dataset(variables, coords)).mcp.at(53.05, -5.95)
 
 

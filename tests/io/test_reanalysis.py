@@ -1,8 +1,12 @@
 """`open_reanalysis`: real files against independent figures, and synthetic ones in the other layouts."""
 
 import gc
+import hashlib
+import json
 import os
 import pickle
+import subprocess
+import sys
 import tempfile
 import zipfile
 
@@ -16,7 +20,7 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 import xmcp
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 
 # The place and height, then the mean speed, the first step and what a stamp marks.
 REAL = {
@@ -55,6 +59,7 @@ def test_the_start_of_a_real_grib(data, write):
     wind = lazily(path).mcp.at(37, 25.9)
     assert (wind.sizes["time"], wind.wind_speed[0].values) == (24, pytest.approx(np.hypot(1.96171, 1.914237)))
     assert list(path.parent.iterdir()) == [path]
+    assert path.parent.name not in str(wind.attrs)
 
 
 @pytest.mark.skipif(
@@ -96,7 +101,7 @@ def test_real_table(data):
     wind = lazily(path).mcp.wind()
     np.testing.assert_array_equal(wind.wind_speed, pd.read_csv(path)["WS50m_m/s"])
     assert wind.time_label == "start"
-    with pytest.raises(McpError, match=r"conflicting values in 'merra2_demo_SE\.csv\.gz', 'merra2_demo_SW"):
+    with pytest.raises(McpError, match="merra2_demo_SE"):
         xmcp.open_reanalysis(data / "reanalysis" / "merra2_demo_S?.csv.gz")
 
 
@@ -243,7 +248,7 @@ def test_a_member_is_never_written_outside_its_folder(save, tmp_path, monkeypatc
     before = set(tmp_path.rglob("*"))
     xr.testing.assert_allclose(lazily(tmp_path / "era5.zip"), WHOLE)
     (folder,) = scratch.iterdir()
-    assert set(tmp_path.rglob("*")) - before == {folder, folder / "1", folder / "2"}
+    assert [path.parent for path in set(tmp_path.rglob("*")) - before - {folder}] == [folder, folder]
 
 
 MISFITS = {
@@ -278,8 +283,14 @@ def test_files_that_do_not_fit(case, save):
 
 def test_files_that_are_no_grids(save, write, tmp_path):
     (good,) = save(WHOLE)
+    write("The password is swordfish.", "notes.txt")
+    attrs = xmcp.open_reanalysis(tmp_path).attrs
+    assert "swordfish" not in str(attrs)
+    assert json.loads(attrs["files"]) == [
+        {"name": good.name, "sha256": hashlib.sha256(good.read_bytes()).hexdigest()}
+    ]
     empty = write(b"", "failed.nc")
-    with pytest.warns(McpWarning, match="left out 'failed.nc'"):
+    with pytest.raises(McpError, match=r"failed\.nc"):
         xmcp.open_reanalysis(tmp_path)
     refusals = {
         r"'failed\.nc' is not NetCDF": [good, empty],
@@ -304,3 +315,54 @@ def test_a_table_of_one_place(write):
     )
     wind = lazily(path).mcp.at(55.5, 8)
     assert (wind.wind_speed.values.tolist(), wind.time_label) == ([5, 10], "center")
+
+
+def test_a_large_grid_is_not_read_for_its_digest(save, monkeypatch):
+    paths = save(EARLY, LATE)
+    monkeypatch.setattr("xmcp.io.reanalysis._MOST_HASHED", paths[0].stat().st_size)
+    assert json.loads(lazily(paths).attrs["files"]) == [{"name": p.name, "sha256": None} for p in paths]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Mon Mar 04 10:00:00 2024: cdo mergetime Secret client/era5_2020 out.nc",
+        r"2024-03-04 10:00: ncks -d time,0,9 D:\Secret\era5.nc out.nc",
+        'GRIB to CDM+CF via cfgrib with {"source": "../Secret/era5.grib"}',
+        "source: /home/Secret/era5.nc",
+    ],
+)
+def test_an_inherited_history_loses_its_folders(line, save):
+    kept = ["wind: speed from 'u100' in m/s, clock in Europe/Oslo", "2024-03-01 bias corrected"]
+    ds = lazily(save(WHOLE.assign_attrs(history="\n".join([line, *kept]), History=line)))
+    assert "Secret" not in str(ds.attrs)
+    assert ds.attrs["history"].splitlines()[:2] == kept
+
+
+IN_THREADS = """
+import sys, xmcp
+from concurrent.futures import ThreadPoolExecutor
+
+folder, *grids = sys.argv[1:]
+model = xmcp.open_model(f"{folder}/model.nc")
+
+def work(i):
+    if i % 3 < 2:
+        return float(xmcp.open_reanalysis(grids[i % 3]).u100.mean())
+    model.to_netcdf(f"{folder}/model{i % 2}.nc")
+    return float(xmcp.open_model(f"{folder}/model{i % 2}.nc").params.slope.mean())
+
+with ThreadPoolExecutor(4) as pool:
+    assert list(pool.map(work, range(60))) == [work(i) for i in range(3)] * 20
+
+first, second = xmcp.open_reanalysis(grids[0]), xmcp.open_reanalysis(grids[0])
+first.close()  # with a handle each, the next to open this file would crash
+assert float(second.u100.mean()) == work(0)
+"""
+
+
+def test_files_are_opened_and_saved_in_threads(save, site, reference, tmp_path):
+    """In a process of its own, because a lost race ends Python."""
+    site.mcp.correlate(reference, method="linear", lag=0, averaging="1D").to_netcdf(tmp_path / "model.nc")
+    grids = save(EARLY.assign_coords(expver=("time", ["0001"] * 40)), LATE)
+    subprocess.run([sys.executable, "-c", IN_THREADS, tmp_path, *grids], check=True, timeout=120)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from xarray.backends import CachingFileManager, NetCDF4DataStore
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 
@@ -49,18 +50,30 @@ LOCK = _ReentrantLock()
 
 
 def open_lazily(path: Path) -> xr.Dataset:
-    """A file's Dataset, whose values are read when they are needed."""
+    """A file's Dataset, whose values are read when they are needed.
+
+    All Datasets of one file share one handle. With several, HDF5 crashes once the first is closed, if the
+    file has a variable of text, as ERA5's `expver` is (HDFGroup/hdf5#5359).
+    """
+    import netCDF4
+
+    stat = path.stat()
+    version = f"{stat.st_ino} {stat.st_mtime_ns} {stat.st_size}"
     with LOCK:
-        return xr.open_dataset(path, engine="netcdf4", decode_timedelta=False, cache=False, lock=LOCK)
+        file = CachingFileManager(
+            netCDF4.Dataset, str(path.resolve()), mode="r", lock=LOCK, manager_id=version
+        )
+        store = NetCDF4DataStore(file, mode="r", lock=LOCK)
+        return xr.open_dataset(store, engine="store", decode_timedelta=False, cache=False)
 
 
 def load(path: Path) -> xr.Dataset:
     """A file's Dataset in memory. The file is closed."""
-    with open_lazily(path) as dataset:
+    with LOCK, open_lazily(path) as dataset:
         return dataset.load()
 
 
 def write(dataset: xr.Dataset, path: Path, encoding: Mapping[str, Any]) -> None:
     """`Dataset.to_netcdf`, which takes no lock from its caller, for a Dataset in memory."""
-    with LOCK, xr.backends.NetCDF4DataStore.open(path, mode="w", lock=LOCK) as store:
+    with LOCK, NetCDF4DataStore.open(path, mode="w", lock=LOCK) as store:
         dataset.dump_to_store(store, encoding=encoding)

@@ -1,4 +1,4 @@
-"""Datasets that divide a record by time, variable, level or area, to one."""
+"""Joins files that divide a gridded record by time, variable, level or area into one Dataset."""
 
 from collections.abc import Hashable
 from typing import Any, TypeAlias
@@ -17,7 +17,6 @@ Part: TypeAlias = tuple[str, xr.Dataset]
 
 
 _STEPS_COMPARED = 24
-_DOUBTS = ("typical_year", "other_units")  # about one table, and so about the whole
 
 
 def combine(parts: list[Part]) -> xr.Dataset:
@@ -37,14 +36,14 @@ def combine(parts: list[Part]) -> xr.Dataset:
 
     # Each variable is followed through time on each grid, since files may group the variables differently.
     grids: list[xr.Dataset] = []
-    series: dict[Hashable, dict[int, list[tuple[str, xr.DataArray]]]] = {}
+    series: dict[Hashable, dict[int, list[Part]]] = {}
     for name, ds in parts:
         number, ds = _on_known_grid(ds, grids)
-        for key, array in ds.data_vars.items():
-            series.setdefault(key, {}).setdefault(number, []).append((name, array))
+        for key in ds.data_vars:
+            series.setdefault(key, {}).setdefault(number, []).append((name, ds))
     names = listing(dict.fromkeys(name for name, _ in parts), 4)
     arrays = [
-        _tiled([_through_time(pieces) for pieces in tiles.values()], names) for tiles in series.values()
+        _tiled([_through_time(key, tile) for tile in tiles.values()], names) for key, tiles in series.items()
     ]
     try:
         _check_places(arrays)
@@ -53,7 +52,6 @@ def combine(parts: list[Part]) -> xr.Dataset:
         raise _misfit(names, error) from error
     merged = merged.copy()
     merged.attrs = dict(parts[0][1].attrs)
-    merged.attrs.update({key: ds.attrs[key] for _, ds in parts for key in _DOUBTS if key in ds.attrs})
     if labels:
         # A file of one step has no step of its own.
         recorded = {"time_label": labels.pop()}
@@ -115,34 +113,33 @@ def _alike(one: xr.Variable, other: xr.Variable, circular: bool) -> bool:
     return bool((np.abs(wrap(apart) if circular else apart) <= ROUNDING).all())
 
 
-def _through_time(pieces: list[tuple[str, xr.DataArray]]) -> xr.DataArray:
-    first = pieces[0][1]
-    if "time" not in first.dims:
-        return first
-    for name, piece in pieces[1:]:
+def _through_time(key: Hashable, parts: list[Part]) -> xr.DataArray:
+    """One variable from files on one grid. It joins bare Variables, which is far quicker than `xr.concat`."""
+    whole = parts[0][1][key]
+    if "time" not in whole.dims:
+        return whole
+    first, pieces = whole.variable, [ds.variables[key] for _, ds in parts]
+    for (name, _), piece in zip(parts, pieces, strict=True):
         if {**piece.sizes, "time": 0} != {**first.sizes, "time": 0}:
-            raise _misfit(listing([pieces[0][0], name]), f"{first.name!r} has other dimensions in each")
-        for key in ("units", "height"):
-            if len({_comparable(array.attrs.get(key)) for array in (first, piece)} - {"none"}) > 1:
-                one, other = first.attrs[key], piece.attrs[key]
-                cause = f"{first.name!r} has the {key} {one} in one and {other} in the other"
-                raise _misfit(listing([pieces[0][0], name]), cause)
-    whole = first
-    if len(pieces) > 1:
-        arrays = [
-            piece.drop_vars([n for n in piece.coords if n != "time" and "time" in piece[n].dims])
-            for _, piece in pieces
-        ]
-        whole = xr.concat(
-            arrays, "time", coords="minimal", compat="override", join="override", combine_attrs="override"
-        )
+            raise _misfit(listing([parts[0][0], name]), f"{key!r} has other dimensions in each")
+        for attr in ("units", "height"):
+            one, other = first.attrs.get(attr), piece.attrs.get(attr)
+            if len({_comparable(one), _comparable(other)} - {"none"}) > 1:
+                cause = f"{key!r} has the {attr} {one} in one and {other} in the other"
+                raise _misfit(listing([parts[0][0], name]), cause)
+    if len(parts) > 1:
+        stamps = whole.indexes["time"].append([ds.indexes["time"] for _, ds in parts[1:]])
+        coords = {name: v for name, v in whole.coords.variables.items() if "time" not in v.dims}
+        coords["time"] = xr.Variable("time", stamps, whole["time"].attrs)
+        pieces = [piece if piece.dims == first.dims else piece.transpose(*first.dims) for piece in pieces]
+        whole = xr.DataArray(xr.Variable.concat(pieces, "time"), coords, name=key)
     index = whole.indexes["time"]
     if index.is_monotonic_increasing and index.is_unique:
         return whole
     order = np.argsort(index.asi8, kind="stable")
     repeats = np.flatnonzero(index[order].duplicated())
     if repeats.size:
-        files = np.repeat([name for name, _ in pieces], [piece.sizes["time"] for _, piece in pieces])
+        files = np.repeat([name for name, _ in parts], [piece.sizes["time"] for piece in pieces])
         _check_overlap(whole, files, order[repeats - 1], order[repeats])
     return whole.isel(time=np.delete(order, repeats))
 

@@ -1,4 +1,4 @@
-"""Variables that files, and GRIB's streams within a file, hold at one height each."""
+"""Gives variables their heights, where each file or GRIB message holds one level."""
 
 import re
 from collections import Counter
@@ -33,7 +33,9 @@ def named_by_kind_of_level(parts: list[Part]) -> list[Part]:
 
     The others become such as `u_isobaricInhPa` and `t_surface`.
     """
-    kinds = [{key: ds[key].attrs.get("GRIB_typeOfLevel") for key in ds.data_vars} for _, ds in parts]
+    kinds = [
+        {key: ds.variables[key].attrs.get("GRIB_typeOfLevel") for key in ds.data_vars} for _, ds in parts
+    ]
     counts = Counter(key for key, _ in {pair for own in kinds for pair in own.items() if pair[1]})
     renamed = []
     for (name, ds), own in zip(parts, kinds, strict=True):
@@ -51,8 +53,8 @@ def on_one_height_dimension(parts: list[Part]) -> list[Part]:
     """
     heights: dict[Hashable, set[tuple[float, ...]]] = {}
     for _, ds in parts:
-        for key, array in ds.data_vars.items():
-            if levels := _levels(array):
+        for key in ds.data_vars:
+            if levels := _levels(ds, key):
                 heights.setdefault(key, set()).add(levels)
     profile_of = {key: _profile_name(key, heights) for key in heights}
     several = {key for key in heights if len(heights[key]) > 1} | {p for k, p in profile_of.items() if p != k}
@@ -63,16 +65,17 @@ def on_one_height_dimension(parts: list[Part]) -> list[Part]:
         if (rest := ds.drop_vars(several, errors="ignore")).data_vars:
             in_use = any(_GRIB_HEIGHT in array.dims for array in rest.data_vars.values())
             divided.append((name, rest if in_use else rest.drop_vars(_GRIB_HEIGHT, errors="ignore")))
-        for key, array in ds.data_vars.items():
+        for key in ds.data_vars:
             if profile_of.get(key) in several:
-                divided += [(name, _level(ds, key, profile_of[key], level)) for level in _levels(array)]
+                divided += [(name, _level(ds, key, profile_of[key], level)) for level in _levels(ds, key)]
     return divided
 
 
-def _levels(array: xr.DataArray) -> tuple[float, ...]:
-    if _GRIB_HEIGHT in array.dims:
-        return tuple(array[_GRIB_HEIGHT].values.tolist())
-    return (array.encoding[_SCALAR_HEIGHT],) if _SCALAR_HEIGHT in array.encoding else ()
+def _levels(ds: xr.Dataset, key: Hashable) -> tuple[float, ...]:
+    variable = ds.variables[key]
+    if _GRIB_HEIGHT in variable.dims:
+        return tuple(ds[_GRIB_HEIGHT].values.tolist())
+    return (variable.encoding[_SCALAR_HEIGHT],) if _SCALAR_HEIGHT in variable.encoding else ()
 
 
 def _profile_name(key: Hashable, known: dict[Hashable, set[tuple[float, ...]]]) -> Hashable:

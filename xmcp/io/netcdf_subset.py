@@ -1,4 +1,4 @@
-"""Subsets from a server that lack part of their layout: MERRA-2's from OPeNDAP, and ARCO-ERA5."""
+"""Repairs the axes of two kinds of download: MERRA-2 subsets from OPeNDAP, and ARCO-ERA5."""
 
 import re
 from urllib.parse import unquote

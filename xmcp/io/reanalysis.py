@@ -1,13 +1,17 @@
-"""`open_reanalysis`: the files of a reanalysis or a model run to one lazy Dataset."""
+"""`open_reanalysis`: opens the files of a reanalysis or a model run as one lazy Dataset."""
 
 import atexit
+import hashlib
+import json
 import re
 import shutil
 import tempfile
+import uuid
 import warnings
 from collections.abc import Hashable, Iterator
+from functools import partial
 from itertools import chain
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import Any
 
@@ -15,10 +19,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmcp.core.errors import McpError, listing, require, warn
+from xmcp.core import netcdf
+from xmcp.core.errors import McpError, listing, require
+from xmcp.core.history import without_folders
 from xmcp.io import sources
 from xmcp.io.mast import read_mast
-from xmcp.io.mosaic import combine
+from xmcp.io.mosaic import Part, combine
 from xmcp.io.netcdf_levels import heights_as_attributes, named_by_kind_of_level, on_one_height_dimension
 from xmcp.io.netcdf_subset import with_merra_coordinates, without_empty_years
 from xmcp.io.sources import NoDataError, Paths
@@ -26,9 +32,10 @@ from xmcp.series.grid.layout import tidy
 from xmcp.series.time.label_evidence import are_instants, is_as_published
 
 MAX_BYTES = 200 * 10**9
+_MOST_HASHED = 200 * 10**6  # bytes, which take a fraction of a second
 _CHUNK_BYTES = 32 * 2**20
-_TABLE_ATTRS = ("time_label", "time_step", "history", "typical_year", "other_units", "elevation")
 _ENGINES = {b"CDF": "netcdf4", b"\x89HDF": "netcdf4", b"GRIB": "cfgrib"}
+_GRIDDED_SUFFIX = re.compile(r"\.(nc4?|gri?b2?)$")
 
 
 def open_reanalysis(paths: Paths) -> xr.Dataset:
@@ -49,7 +56,8 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
     -------
     xarray.Dataset
         Backed by dask, with a sorted time index in UTC, ready for ``.mcp.at()``, ``.mcp.around()`` and
-        ``.mcp.wind()``. Units are the files' own.
+        ``.mcp.wind()``. Units are the files' own. ``attrs["files"]`` lists the files' names as JSON, each with
+        its SHA-256 unless they come to more than 200 MB.
 
     Raises
     ------
@@ -61,50 +69,53 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
     >>> grid = xmcp.open_reanalysis("era5/*.nc")  # doctest: +SKIP
     >>> era5 = grid.mcp.at(lat=55.52, lon=7.79)  # doctest: +SKIP
     """
-    parts: list[tuple[str, xr.Dataset]] = []
+    found = sources.find(paths)
+    parts: list[Part] = []
     opened: list[xr.Dataset] = []
-    tables: list[tuple[Path, bool]] = []
+    used: list[Path] = []
     folder = _TemporaryFolder()
-    close = _Closer(opened)
     try:
-        for path, loose in sources.find(paths):
-            files = list(_gridded_files(path, folder))
-            if not files:
-                tables.append((path, loose))
-            for name, file, engine in files:
+        for path, _ in found:
+            for name, file, engine in _gridded_files(path, folder):
                 opened += (streams := _open(name, file, engine))
                 parts += [(name, _tidied(name, stream)) for stream in streams]
-        if parts and (named := [path.name for path, loose in tables if not loose]):
+                used.append(path)
+        if not parts:
+            return _from_tables(paths if isinstance(paths, str | Path) else [path for path, _ in found])
+        # A read-me in the folder is passed over, but a failed download would leave a gap.
+        wanted = {path for path, loose in found if not loose or _GRIDDED_SUFFIX.search(path.name)}
+        if others := sorted(path.name for path in wanted - set(used)):
             raise McpError(
-                f"{listing(named, 3)} is not NetCDF, GRIB or Zarr like the rest. Open it separately."
+                f"{listing(others, 3)} is not NetCDF, GRIB or Zarr like the rest. If its download failed, "
+                "repeat it; else leave it out."
             )
-        if left := [path.name for path, _ in tables if parts and re.search(r"\.(nc4?|gri?b2?)$", path.name)]:
-            warn(f"left out {listing(left, 5)}: empty or damaged. Download again to close the gap.")
-        parts = parts or [(path.name, _from_table(path)) for path, _ in tables]
         dataset = combine(on_one_height_dimension(named_by_kind_of_level(parts)))
     except BaseException:
-        close()
+        _close(opened)
         folder.remove()
         raise
+    for key in [key for key in dataset.attrs if "history" in str(key).lower() and key != "sensor_history"]:
+        dataset.attrs[key] = without_folders(str(dataset.attrs[key]))
     names = listing(dict.fromkeys(name for name, _ in parts), 3)
     line = f"open_reanalysis: {dataset.sizes['time']} steps from {names}"
     dataset.attrs["history"] = f"{dataset.attrs.get('history', '')}\n{line}".strip()
+    dataset.attrs["files"] = _files_json(list(dict.fromkeys(used)))
     time = parts[0][1].variables["time"]
     if is_as_published(time) or not time.encoding or not any(are_instants(name, {}) for name in dataset):
         dataset.variables["time"].encoding["source"] = names  # the files' own steps, and no averages
-    dataset.set_close(close)
+    dataset.set_close(partial(_close, opened))
     return dataset
 
 
-class _Closer:
-    """Closes the files. A Dataset is pickled with this, so it cannot be a closure."""
+def _close(datasets: list[xr.Dataset]) -> None:
+    for dataset in datasets:
+        dataset.close()
 
-    def __init__(self, datasets: list[xr.Dataset]) -> None:
-        self.datasets = datasets
 
-    def __call__(self) -> None:
-        for dataset in self.datasets:
-            dataset.close()
+def _files_json(paths: list[Path]) -> str:
+    small = all(map(Path.is_file, paths)) and sum(path.stat().st_size for path in paths) <= _MOST_HASHED
+    digests = (hashlib.sha256(path.read_bytes()).hexdigest() if small else None for path in paths)
+    return json.dumps([{"name": p.name, "sha256": digest} for p, digest in zip(paths, digests, strict=True)])
 
 
 class _TemporaryFolder:
@@ -112,16 +123,13 @@ class _TemporaryFolder:
 
     def __init__(self) -> None:
         self.path: Path | None = None
-        self.count = 0
 
     def write(self, blocks: Iterator[bytes]) -> Path:
         if self.path is None:
             self.path = Path(tempfile.mkdtemp(prefix="xmcp-"))
             atexit.register(self.remove)
-        self.count += 1
         # A member's own name is never part of the path, so it cannot lead out of the folder.
-        file = self.path / str(self.count)
-        with file.open("wb") as stream:
+        with (file := self.path / uuid.uuid4().hex).open("wb") as stream:
             stream.writelines(blocks)
         return file
 
@@ -139,21 +147,25 @@ def _gridded_files(path: Path, folder: _TemporaryFolder) -> Iterator[tuple[str, 
         head = next(source.blocks, b"")
         engine = next((engine for magic, engine in _ENGINES.items() if head.startswith(magic)), None)
         if engine is not None:
-            yield source.name, folder.write(chain([head], source.blocks)) if source.packed else path, engine
+            file = folder.write(chain([head], source.blocks)) if source.packed else path
+            yield PurePosixPath(source.name).name, file, engine
 
 
 def _open(name: str, path: Path, engine: str) -> list[xr.Dataset]:
     module = None if engine == "netcdf4" else require(engine, "io", f"Opening {name}")
     try:
-        with warnings.catch_warnings():
+        with netcdf.LOCK, warnings.catch_warnings():
+            import dask.array  # noqa: F401 (its first import fails if two threads make it at once)
+
             # Such as cfgrib's use of xarray's defaults, or Zarr without consolidated metadata.
             warnings.simplefilter("ignore", FutureWarning)
             warnings.simplefilter("ignore", RuntimeWarning)
             if module is not None and engine == "cfgrib":
                 return _grib_streams(module, path)
-            if engine == "netcdf4":
-                _check_length(path)
-            return [xr.open_dataset(path, engine=engine, decode_timedelta=False, cache=False)]
+            if engine == "zarr":
+                return [xr.open_dataset(path, engine=engine, decode_timedelta=False, cache=False)]
+            _check_length(path)
+            return [netcdf.open_lazily(path)]
     except Exception as error:  # each backend has its own classes
         raise McpError(
             f"{name} cannot be opened: {error}. If it is damaged or cut short, download it again."
@@ -208,7 +220,7 @@ def _chunked(ds: xr.Dataset) -> xr.Dataset:
     sizes[time] = stored_steps * max(
         1, _CHUNK_BYTES // max(1, 4 * stored_steps * int(np.prod(list(sizes.values()))))
     )
-    return ds.chunk(sizes)
+    return ds.chunk(sizes, token=uuid.uuid4().hex)  # without a token, dask pickles each variable to name it
 
 
 def _on_the_second(ds: xr.Dataset) -> xr.Dataset:
@@ -224,26 +236,28 @@ def _on_the_second(ds: xr.Dataset) -> xr.Dataset:
     return ds.assign_coords(time=("time", rounded, ds.variables["time"].attrs))
 
 
-def _from_table(path: Path) -> xr.Dataset:
+def _from_tables(paths: Paths) -> xr.Dataset:
     try:
-        frame = read_mast(path)
+        frame = read_mast(paths)
     except NoDataError as error:
-        raise McpError(f"{path.name} is not NetCDF, GRIB or Zarr, nor a table: {error}") from error
+        raise McpError(f"this is not NetCDF, GRIB or Zarr, nor a table: {error}") from error
     if not frame.index.is_unique:
-        raise McpError(
-            f"{path.name} holds several places or heights. Read it with xmcp.read_mast(), and select one."
-        )
-    attrs = frame.attrs
-    coords: dict[Hashable, Any] = {name: attrs[name] for name in ("latitude", "longitude") if name in attrs}
-    keys = {"units": "units", "height": "heights", "role": "roles"}
+        raise McpError("the table holds several places or heights. Use xmcp.read_mast(), and select one.")
+    attrs = {key: value for key, value in frame.attrs.items() if not isinstance(value, dict)}
+    coords: dict[Hashable, Any] = {key: attrs.pop(key) for key in ("latitude", "longitude") if key in attrs}
+    by_column = {
+        "units": frame.attrs["units"],
+        "height": frame.attrs["heights"],
+        "role": frame.attrs["roles"],
+    }
     variables = {
-        name: (
-            "time",
-            frame[name].to_numpy(),
-            {key: attrs[k][name] for key, k in keys.items() if name in attrs[k]},
-        )
+        name: ("time", frame[name].to_numpy(), {key: of[name] for key, of in by_column.items() if name in of})
         for name in frame.select_dtypes("number")
         if not (coords and name.lower() in ("latitude", "longitude", "lat", "lon"))
     }
-    coords["time"] = pd.DatetimeIndex(frame.index).tz_convert(None)
-    return xr.Dataset(variables, coords, {key: attrs[key] for key in _TABLE_ATTRS if key in attrs}).chunk()
+    coords["time"] = ("time", frame.index.tz_convert(None), {}, {"source": "table"})  # no averages
+    dataset = xr.Dataset(variables, coords, attrs)
+    dataset.variables["time"].attrs |= {
+        key: attrs[key] for key in ("time_label", "time_step") if key in attrs
+    }
+    return dataset.chunk()
