@@ -137,10 +137,10 @@ def colour_bar(ax: Any, mappable: Any, label: str, **settings: Any) -> Any:
 
 
 def date_axis(ax: "Axes", label: str) -> None:
-    """Short UTC dates along the x axis."""
+    """Short dates along the x axis."""
     from matplotlib import dates
 
     locator = dates.AutoDateLocator(minticks=4, maxticks=9, tz="UTC")  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz="UTC"))  # type: ignore[no-untyped-call]
-    ax.set_xlabel(f"{label} (UTC)")
+    ax.set_xlabel(label)

@@ -1,6 +1,7 @@
-"""A model: its pairs and its fit, by sector."""
+"""Figures of a fitted model: site against reference by sector, and their ratio through time."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +12,6 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_number, listing, unknown
 from xmcp.core.groups import Sectors
 from xmcp.core.moments import Moments
-from xmcp.methods import Line
-from xmcp.model import views
-from xmcp.model.model import Model, model_data_of
 from xmcp.plot import canvas, kinds, maps
 
 if TYPE_CHECKING:
@@ -28,24 +26,50 @@ _SIDES = ("reference_speed", "wind_speed")
 _SEASONS = ("-", "--", ":", "-.")
 
 
-def draw_model(
-    model: Model, sector: float | str | None, ax: Any, cell: Mapping[str, Any], against: Array | None = None
-) -> Any:
-    """What `Model.plot` draws: panels of pairs with their fit, or for a grid the map of r.
+@dataclass(frozen=True)
+class FitView:
+    """What is drawn of a model.
 
-    `against` holds the concurrent speeds of another reference than the first, for the x axis.
+    Attributes
+    ----------
+    scores, params, pairs
+        As `Model` gives them, but that the pairs of any quantity have the names of the wind's.
+    lines
+        Whether the method is a straight line, and is drawn as one.
+    quantity
+        What was fitted, if that is not the wind.
     """
+
+    scores: xr.Dataset
+    params: xr.Dataset
+    pairs: xr.Dataset | None
+    sectors: Sectors
+    lines: bool
+    quantity: str | None
+
+
+def draw_model(model: Any, sector: float | str | None, ax: Any, cell: Mapping[str, Any]) -> Any:
+    from xmcp.methods import Line
+    from xmcp.model import views
+
+    pairs, sectors = views.pairs(model._data, own_names=False), Sectors.of(model.options["sectors"])
+    view = FitView(
+        model.scores, model.params, pairs, sectors, isinstance(model.method, Line), model._data.quantity
+    )
+    return draw_fit(view, sector, ax, cell)
+
+
+def draw_fit(model: FitView, sector: float | str | None, ax: Any, cell: Mapping[str, Any]) -> Any:
+    """What `Model.plot` draws: panels of pairs with their fit, or for a grid the map of r."""
     scores = _select(model.scores, cell)
     if sector is None and "reference" not in scores.dims and maps.is_spread(scores):
         return maps.draw(scores, "r", None, None, ax)
-    if (pairs := views.pairs(model_data_of(model), own_names=False)) is None:
+    if model.pairs is None:
         raise McpError(
             "a model of more than 16 cells keeps no pairs to draw. Fit the one that you want to see, or draw "
             "model.scores.r.plot()."
         )
-    pairs, params = _select(pairs, cell), _select(model.params, cell)
-    if against is not None:
-        pairs = pairs.assign(reference_speed=pairs["reference_speed"].copy(data=against))
+    pairs, params = _select(model.pairs, cell), _select(model.params, cell)
     if scores.dims:
         if canvas.is_single(ax):
             first = next(iter(scores.dims))
@@ -57,15 +81,31 @@ def draw_model(
         panels = []
         for at in places:
             ((_, own_pairs, own_params),) = _by_sector(
-                model, pairs.isel(at), params.isel(at), "all" if sector is None else sector
+                model.sectors, pairs.isel(at), params.isel(at), "all" if sector is None else sector
             )
             title = ", ".join(kinds.label_of(scores, dim, i) for dim, i in at.items())
             panels.append((title, own_pairs, own_params))
     else:
         panels = _by_sector(
-            model, pairs, params, "all" if sector is None and canvas.is_single(ax) else sector
+            model.sectors, pairs, params, "all" if sector is None and canvas.is_single(ax) else sector
         )
-    return _draw_panels(panels, isinstance(model.method, Line), model_data_of(model).quantity, ax)
+    return _draw_panels(panels, model.lines, model.quantity, ax)
+
+
+def monthly_ratio(named_pairs: Mapping[str, xr.Dataset], ax: Any) -> "Axes":
+    """The ratio of the two sides' concurrent monthly means, for each of some models' `pairs`."""
+    axes, entries = canvas.one(ax, canvas.WIDE), []
+    for i, (name, pairs) in enumerate(named_pairs.items()):
+        months = pairs[list(_SIDES)].reset_coords(drop=True).to_dataframe().dropna().resample("MS")
+        sums, count = months.sum(), months.size()
+        ratio = (sums[_SIDES[1]] / sums[_SIDES[0]]).where(count >= count.max() / 3)
+        middles = ratio.index.to_numpy() + np.timedelta64(15, "D")
+        entries.append((axes.plot(middles, ratio, linewidth=1.2, **canvas.line_style(i))[0], name))
+    axes.set(ylabel="Ratio of monthly means")
+    axes.margins(y=0.25)
+    canvas.date_axis(axes, "Month")
+    canvas.legend(axes, entries, above=3)
+    return axes
 
 
 def _select(dataset: xr.Dataset, cell: Mapping[str, Any]) -> xr.Dataset:
@@ -84,10 +124,9 @@ def _select(dataset: xr.Dataset, cell: Mapping[str, Any]) -> xr.Dataset:
 
 
 def _by_sector(
-    model: Model, pairs: xr.Dataset, params: xr.Dataset, sector: float | str | None
+    sectors: Sectors, pairs: xr.Dataset, params: xr.Dataset, sector: float | str | None
 ) -> list[Panel]:
     pairs = pairs.isel(time=np.isfinite(pairs["reference_speed"].values + pairs["wind_speed"].values))
-    sectors = Sectors.of(model.options["sectors"])
     if sector is not None and sector != "all":
         check_number("sector (if not 'all')", sector, 0, 360)
     if sector == "all" or len(sectors) == 1:

@@ -62,9 +62,17 @@ def series(wind: Wind, step: Any, period: slice | None, ax: Any) -> "Axes":
         else f"{_STEPS.get(time_grid.step, time_grid.step)} mean speed"
     )
     axes.set(ylabel=f"{what} (m/s)", xlim=(times[0], times[-1]), ylim=(-0.055 * top, top))
-    canvas.date_axis(axes, "Time")
+    canvas.date_axis(axes, canvas.with_unit("time", clock_name(wind)))
     canvas.legend(axes, entries, above=3)
     return axes
+
+
+def clock_name(wind: Wind) -> str:
+    """What the stamps of a `Wind` are on: UTC only if something says so; nothing if that is not known."""
+    stated = wind.attrs.get("clock_zone_stated")
+    if stated is None:
+        return "" if wind.container.zone is None else "UTC"
+    return "UTC" if stated else "the logger's clock"
 
 
 def measured_name(wind: Wind) -> str:
@@ -121,11 +129,13 @@ def availability(wind: Wind, variable: str, ax: Any) -> "Axes":
     axes.set_yticks(shown, names, size="small")
     axes.set_ylim(len(table) - 0.5, -0.5)
     if by_month:
-        axes.set(xticks=[1, 5, 10, 15, 20, 25, 31], xlabel="Day of the month (UTC)")
+        axes.set(
+            xticks=[1, 5, 10, 15, 20, 25, 31], xlabel=canvas.with_unit("day of the month", clock_name(wind))
+        )
     else:
         months = np.arange(12) * 30.5 + 15 if daily else np.arange(1, 13)
         axes.set_xticks(months, calendar.month_abbr[1:])
-        axes.set_xlabel("Time of year (UTC)")
+        axes.set_xlabel("Time of year")
     totals = axes.secondary_yaxis("right")
     totals.set_ticks(shown, [f"{value:.0f} %" for value in table.mean(axis=1).iloc[shown]], size="small")
     for each in (axes, totals):

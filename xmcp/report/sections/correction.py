@@ -75,7 +75,7 @@ def fitted(analysis: Analysis) -> list[Html]:
         against = np.asarray(analysis.pairing.concurrent["concurrent", analysis.best, "wind_speed"])
         r = xr.corr(pairs["wind_speed"], pairs["wind_speed"].copy(data=against))
     picture = figure(
-        lambda ax: fit.draw_model(analysis.model, None, ax, {}, against),
+        lambda ax: fit.draw_model(analysis.model, None, ax, {}),
         f"The site against {drawn}{sorted_by}.",
         (10, 0.6 + 2.1 * shape[0]) if by_sector else (5.2, 4.2),
         shape,
