@@ -69,6 +69,11 @@ CAUSES = {
         "not at the hub height that the power curve names", "{:g} m", "Bring it there with .mcp.to_height()"
     ),
     # A record that is to stand for a year
+    "long_averages": Cause(
+        "averages too long for a power curve",
+        "of {:g} h",
+        "Use hourly or finer data, or predict them with .mcp.long_term(reference)",
+    ),
     "missing_seasons": Cause(
         "seasons are missing", "{:.0f} of 12 months", "Extend it first, with .mcp.long_term(reference)"
     ),
