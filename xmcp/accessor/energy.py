@@ -6,14 +6,15 @@ from typing import Literal
 import xarray as xr
 
 from xmcp.accessor.base import Base, Series
+from xmcp.accessor.resource import wind_and_air
 from xmcp.io.power_curve import AnyPowerCurve, as_power_curve
-from xmcp.resource.air_density import air_density
+from xmcp.mast.checked import checked_wind
+from xmcp.resource.air import air_density
 from xmcp.resource.density_series import AnyDensity
 from xmcp.resource.energy import energy
 from xmcp.resource.power_curve import Losses
 from xmcp.resource.turbulence import turbulence
 from xmcp.series.export import export
-from xmcp.series.standard import standardise
 
 
 class EnergyCalls(Base):
@@ -22,29 +23,27 @@ class EnergyCalls(Base):
         power_curve: AnyPowerCurve,
         air_density: AnyDensity = None,
         losses: Losses = None,
-        balanced: bool = False,
         *,
         sectors: int | Sequence[float] = 12,
         progress: bool = True,
     ) -> xr.Dataset:
         """The energy that one turbine gives in a year of this wind, for each cell. It knows of no wakes.
 
-        It warns of seasons or hours that are covered unevenly, of smoothed predictions and daily averages,
-        and of a curve for another hub height.
+        Months and hours weigh as they do in a year. A series with under five days of any calendar month is
+        refused, and so are averages of 12 hours or more: extend either with `long_term` first.
 
         Parameters
         ----------
         power_curve : Series, DataFrame or path
-            kW indexed by m/s; a table or CSV file with units in its names; or a WAsP .wtg file. Power is
+            kW indexed by m/s; a table or CSV file with units in its names; or a .wtg or .pow file. Power is
             linear between the points, and zero outside them.
         air_density : float, Series, DataFrame, DataArray or Dataset
-            In kg/m³, such as `air_density` gives. It scales the speed by (ρ / the curve's ρ)^(1/3). Times
-            that a series lacks get its mean for that month and time of day. By default the curve's own,
-            which is 1.225 unless it says otherwise.
+            In kg/m³: a number, one for each cell, or a series, whose mean for that month and time of day
+            stands in at times that it lacks. By default it is from the air in the series' own table, or from
+            its `air_density`; else from its elevation; else the curve's own.
         losses : dict
-            Shares by name, such as ``{"wakes": 0.06, "availability": 0.03}``. They multiply.
-        balanced : bool
-            Weight each calendar month by its days, and the hours of the day alike, whatever data they have.
+            Shares by name, such as ``{"wakes": 0.06, "availability": 0.03}``. They multiply. A share over
+            a half is taken for an efficiency, and refused.
         sectors : int or list of float
             A count of equal sectors, or their lower edges in degrees.
         progress : bool
@@ -56,13 +55,15 @@ class EnergyCalls(Base):
             `energy` and `net_energy` in MWh a year of 8,766 hours, with `capacity_factor` and
             `net_capacity_factor`; `energy_by_sector` and `energy_by_month`, which sum to `energy`;
             `sensitivity`, in per cent of energy for one of speed; the `mean_speed` and mean `air_density`.
+            The attribute `air_density_source` says where that came from. `energy_by_sector` is NaN if most of
+            the energy has no direction.
 
         Examples
         --------
         >>> result = xmcp.tutorial.truth().mcp.energy(xmcp.tutorial.power_curve(), losses={"wakes": 0.06})
         """
         curve = as_power_curve(power_curve)
-        return energy(standardise(self._obj), curve, air_density, losses, balanced, sectors, progress)
+        return energy(wind_and_air(self._obj, air_density), curve, air_density, losses, sectors, progress)
 
     def air_density(
         self,
@@ -75,8 +76,8 @@ class EnergyCalls(Base):
     ) -> Series:
         """The density of the air, from a mast's or a reanalysis' temperature, pressure and humidity.
 
-        The columns are found by their names, in any units. Impossible values and spikes are left out. Without
-        a humidity the air is dry.
+        The columns are found by their names, in any units. Impossible values, spikes and dead stretches are
+        left out; the barometer's median stands in for its own. Without a humidity the air is dry.
 
         Parameters
         ----------
@@ -119,9 +120,10 @@ class EnergyCalls(Base):
             by `speed`, in bins of 1 m/s round whole numbers. With `sectors` they are by `sector` too, and
             ``overall_<name>`` holds all directions. `category` is the lowest of IEC 61400-1's C, B, A and A+
             whose limit, `category_intensity`, holds in each bin from 10 to 20 m/s with 30 values; else 'S'.
+            It is empty where no bin has that many. From a remote sensor it reads as in 'B (lidar)'.
 
         Examples
         --------
         >>> category = xmcp.tutorial.mast().mcp.turbulence().category.item()
         """
-        return turbulence(standardise(self._obj), sectors, progress)
+        return turbulence(checked_wind(self._obj), sectors, progress)

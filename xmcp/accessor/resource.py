@@ -7,10 +7,11 @@ from typing import Literal
 
 import xarray as xr
 
-from xmcp.accessor.base import Base, documented
+from xmcp.accessor.base import Base
 from xmcp.core.errors import check_choice
-from xmcp.core.statistics import AIR_DENSITY
 from xmcp.io.tab import to_tab
+from xmcp.mast.checked import checked_wind
+from xmcp.resource.air import with_air
 from xmcp.resource.compare import compare
 from xmcp.resource.cycles import cycles
 from xmcp.resource.density_series import AnyDensity
@@ -18,30 +19,34 @@ from xmcp.resource.histograms import is_climate
 from xmcp.resource.sector_climate import climate
 from xmcp.resource.summary import summary
 from xmcp.series.containers import Container
-from xmcp.series.references import AnyReference, References
-from xmcp.series.standard import standardise
+from xmcp.series.references import AnyReference
 from xmcp.series.time.steps import Duration
+from xmcp.series.wind import Wind
 
 _WEIBULL_FITS = ("likelihood", "wasp")
 
 
+def wind_and_air(given: Container, air_density: AnyDensity) -> Wind:
+    """The checked series, with the air of its table unless the user has given a density."""
+    wind = checked_wind(given)
+    return with_air(wind, given) if air_density is None else wind
+
+
 class ResourceCalls(Base):
-    @documented
     def climate(
         self,
         sectors: int | Sequence[float] = 12,
         *,
         bin_width: float = 1,
-        balanced: bool = False,
         weibull: Literal["likelihood", "wasp"] = "likelihood",
-        air_density: AnyDensity = AIR_DENSITY,
+        air_density: AnyDensity = None,
         progress: bool = True,
     ) -> xr.Dataset:
         """How often the wind comes from each sector at each speed, with Weibull fits, for each cell.
 
-        A speed on the edge of two bins counts half in each. Speeds without a direction are shared among the
-        sectors as others of their bin are, so the overall mean is the series' own. It gives the warnings
-        of `summary`.
+        Months and hours weigh as they do in a year, so eighteen months do not count one winter twice. A speed
+        on the edge of two bins counts half in each. Speeds without a direction are shared among the sectors
+        as others of their bin are.
 
         Parameters
         ----------
@@ -50,9 +55,11 @@ class ResourceCalls(Base):
             without direction has one.
         bin_width : float
             In m/s.
-        balanced : bool
-            Weight each calendar month by its days, and the hours of the day alike, whatever data they have.
-        {distribution}
+        weibull : {'likelihood', 'wasp'}
+            Maximum likelihood without calms, or WAsP's fit, which keeps the power density and the share of
+            time above the mean.
+        air_density : float, Series, DataFrame, DataArray or Dataset
+            In kg/m³, for the power density. By default the site's, as in `energy`; else 1.225.
         progress : bool
             Show a bar for long work.
 
@@ -70,10 +77,10 @@ class ResourceCalls(Base):
 
         Examples
         --------
-        >>> rose = xmcp.tutorial.mast().mcp.climate(16, balanced=True).frequency
+        >>> rose = xmcp.tutorial.mast().mcp.climate(16).frequency
         """
         check_choice("Weibull fit", weibull, _WEIBULL_FITS)
-        return climate(standardise(self._obj), sectors, bin_width, balanced, weibull, air_density, progress)
+        return climate(wind_and_air(self._obj, air_density), sectors, bin_width, weibull, air_density, progress)
 
     def to_tab(
         self,
@@ -81,17 +88,18 @@ class ResourceCalls(Base):
         *,
         sectors: int | None = None,
         bin_width: float | None = None,
-        balanced: bool = False,
         lat: float | None = None,
         lon: float | None = None,
         height: float | None = None,
         title: str | None = None,
+        overwrite: bool = False,
         progress: bool = True,
     ) -> Path | list[Path]:
         """Write the series' `climate` as a WAsP .tab file. A failure leaves an existing file as it was.
 
         It also takes a finished climate: the result of `climate`, or of `long_term_climate` by a method that
-        gives Weibull distributions. It warns of sectors or bins that pass WAsP's limits, 36 and 50.
+        gives Weibull distributions. The file keeps to WAsP's limits, 36 sectors and 50 bins, unless
+        `sectors` or `bin_width` ask for more. A cell that has no climate gets no file.
 
         Parameters
         ----------
@@ -102,13 +110,13 @@ class ResourceCalls(Base):
         bin_width : float
             In m/s. By default 1, or 0.5 or 0.25 where that is needed to keep the mean speed within 0.5 %;
             where those are too many for WAsP, the calms get a bin of their own.
-        balanced : bool
-            Weight each calendar month by its days, and the hours of the day alike, whatever data they have.
         lat, lon, height : float
-            For the header, in degrees north and east and in metres; by default the series' own. What is not
-            known is written as 0, and the default title says so.
+            For the header, in degrees north and east and in metres; by default the series' own. The
+            height is needed. An unknown position is written as 0, and the default title says so.
         title : str
             The file's first line; by default the sensors and the period.
+        overwrite : bool
+            Replace a file even if it is no .tab file that xmcp wrote.
         progress : bool
             Show a bar for long work.
 
@@ -119,32 +127,31 @@ class ResourceCalls(Base):
 
         Examples
         --------
-        >>> path = xmcp.tutorial.mast().mcp.to_tab("mast.tab", balanced=True)
+        >>> path = xmcp.tutorial.mast().mcp.to_tab("mast.tab")
         """
         place = {"lat": lat, "lon": lon, "height": height}
-        given = self._obj if is_climate(self._obj) else standardise(self._obj)
-        return to_tab(given, path, sectors, bin_width, balanced, place, title, progress)
+        given = self._obj if is_climate(self._obj) else checked_wind(self._obj)
+        return to_tab(given, path, sectors, bin_width, place, title, overwrite, progress)
 
-    @documented
     def summary(
         self,
         *,
         weibull: Literal["likelihood", "wasp"] = "likelihood",
-        air_density: AnyDensity = AIR_DENSITY,
-        balanced: bool = False,
+        air_density: AnyDensity = None,
         progress: bool = True,
     ) -> xr.Dataset:
         """The series in a few numbers, for each cell.
 
-        It warns where the power density rests mostly on predictions that kept under 90 % of the variance, of
-        a dead anemometer, and of a mean that no wind has. Of a long-term series (three years or more, or a
-        prediction) it also warns where uneven seasons or hours, or a step, move the mean by 0.5 %.
+        Measurements give their plain figures, each row counting for its duration. In a long-term series, one
+        that holds predictions, months and hours weigh as they do in a year.
 
         Parameters
         ----------
-        {distribution}
-        balanced : bool
-            Weight each calendar month by its days, and the hours of the day alike, whatever data they have.
+        weibull : {'likelihood', 'wasp'}
+            Maximum likelihood without calms, or WAsP's fit, which keeps the power density and the share of
+            time above the mean.
+        air_density : float, Series, DataFrame, DataArray or Dataset
+            In kg/m³, for the power density. By default the site's, as in `energy`; else 1.225.
         progress : bool
             Show a bar for long work.
 
@@ -154,7 +161,7 @@ class ResourceCalls(Base):
             `mean_speed`, `std_speed` and `weibull_A` (m/s); `mean_of_monthly_means` (m/s; the twelve calendar
             months weighted by their days, NaN if one is missing); `mean_direction` (degrees; NaN if most
             speeds have no direction); `weibull_k`; `calm_share`, the time at 0 m/s that the Weibull fit
-            leaves out; `power_density` (W/m²); `availability` (0 to 1).
+            leaves out; `power_density` (W/m²; NaN from averages of 12 hours or more); `availability` (0 to 1).
 
         References
         ----------
@@ -165,7 +172,7 @@ class ResourceCalls(Base):
         >>> mean = float(xmcp.tutorial.mast().mcp.summary().mean_speed)
         """
         check_choice("Weibull fit", weibull, _WEIBULL_FITS)
-        return summary(standardise(self._obj), weibull, air_density, progress, balanced)
+        return summary(wind_and_air(self._obj, air_density), weibull, air_density, progress)
 
     def cycles(self, *, progress: bool = True) -> xr.Dataset:
         """The mean speed by calendar month and hour of the day, in the series' own time zone.
@@ -185,7 +192,7 @@ class ResourceCalls(Base):
         --------
         >>> table = xmcp.tutorial.mast().mcp.cycles().mean_speed.to_pandas()
         """
-        return cycles(standardise(self._obj), progress)
+        return cycles(checked_wind(self._obj), progress)
 
     def compare(
         self,
@@ -236,5 +243,4 @@ class ResourceCalls(Base):
         --------
         >>> rmse = float(xmcp.tutorial.mast().mcp.compare(xmcp.tutorial.reference()).rmse)
         """
-        site, given = self._roles(other, target)
-        return compare(site, References.from_user(given), sectors, averaging, min_coverage, progress)
+        return compare(*self._roles(other, target), sectors, averaging, min_coverage, progress)

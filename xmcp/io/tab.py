@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -10,11 +11,13 @@ import numpy as np
 import xarray as xr
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, check_count, check_number, listing, warn
+from xmcp.core.errors import McpError, check_count, check_number, listing
 from xmcp.core.files import replacing
 from xmcp.core.statistics import AIR_DENSITY
 from xmcp.resource.histograms import Histograms
 from xmcp.resource.sector_climate import climate
+from xmcp.resource.scan import loaded_if_small
+from xmcp.resource.long_averages import refuse_long_averages
 from xmcp.series.cf import TITLE
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.geometry import find_position, wrap
@@ -25,6 +28,7 @@ from xmcp.series.wind import Wind
 _WIDTHS = (1.0, 0.5, 0.25)
 _TOLERANCE = 0.005
 _MOST_BINS, _MOST_SECTORS = 50, 36  # that WAsP reads
+_OUR_HEADER = re.compile(rb".*\r\n(\t-?\d+\.\d{6}){2}\t\d+\.\d\d\r\n\t\d+\t1\.00\t0\.00\r\n(\t\d+\.\d{4})+\r\n")
 _LIMITS = {"lat": (-90, 90), "lon": (-180, 360), "height": (0.1, float("inf"))}
 
 
@@ -33,9 +37,9 @@ def to_tab(
     path: str | os.PathLike[str],
     sectors: int | None,
     bin_width: float | None,
-    balanced: bool,
     place: dict[str, float | None],
     title: str | None,
+    overwrite: bool,
     progress: bool,
 ) -> Path | list[Path]:
     """Write a file for each cell of a series or a climate. `place` holds the caller's lat, lon and height."""
@@ -45,39 +49,47 @@ def to_tab(
     if bin_width is not None:
         check_number("bin_width", bin_width, 0.1, 10)
     if sectors is not None:
-        check_count("sectors (a .tab file has equal sectors)", sectors, 1)
+        check_count("sectors (a .tab file has equal sectors)", sectors, 1, 360)
     widths = _WIDTHS if bin_width is None else (bin_width,)
     if isinstance(given, Wind):
-        cell_dims, about = given.cell_dims, _about_series(given, balanced)
+        refuse_long_averages(given)
+        cell_dims, about = given.cell_dims, _about_series(given)
         attrs = given.position | ({} if given.height is None else {"height": given.height})
-        binning = partial(_binned_series, given, sectors or 12, balanced, progress, widths[0])
+        binning = partial(_binned_series, loaded_if_small(given, progress), sectors or 12, progress)
     else:
         given = given.sortby("sector") if "sector" in given.dims else given
-        _check_climate(given, sectors, bin_width, balanced)
+        _check_climate(given, sectors, bin_width)
         cell_dims = CellDims.from_dataset(given, list(given["overall_mean_speed"].dims))
         attrs, about = given.attrs, _about_climate(given)
         binning = partial(_binned_climate, given)
         widths = widths[:1] if "joint_frequency" in given else widths
-    paths = _paths(cell_dims, os.fspath(path))
-    histograms = _fit_for_wasp(binning, widths, bin_width is not None)
-    places, texts = xr.Dataset(coords=cell_dims.coords, attrs=attrs), {}
-    for (where, target), shares in zip(paths.items(), histograms.shares, strict=True):
+    paths, places = _paths(cell_dims, os.fspath(path)), xr.Dataset(coords=cell_dims.coords, attrs=attrs)
+    positions = [
+        _place(places.isel(dict(zip(cell_dims.dims, where, strict=True)), missing_dims="ignore")) | stated
+        for where in paths
+    ]
+    if any("height" not in position for position in positions):
+        raise McpError("a .tab file needs the height of its wind, and none is known. Give height= in metres.")
+    histograms, texts = _fit_for_wasp(binning, widths, bin_width is not None), {}
+    for target, position, shares in zip(paths.values(), positions, histograms.shares, strict=True):
         if np.isfinite(shares).all():
-            cell = places.isel(dict(zip(cell_dims.dims, where, strict=True)), missing_dims="ignore")
-            position = _place(cell) | stated
             heading = _title(about, position) if title is None else str(title)
             texts[target] = _text(shares, histograms.edges, heading, position)
     if not texts:
         raise McpError("no speed has a direction, so there are no sectors. Pass sectors=1, or choose a vane.")
-    if len(texts) < len(paths):
-        warn(f"{len(paths) - len(texts)} of {len(paths)} cells have no climate, and got no file.")
-    for target, text in texts.items():
-        with replacing(target) as draft:
-            draft.write_bytes(text.encode())
+    with ExitStack() as drafts:  # no file is replaced unless all can be
+        for target, text in texts.items():
+            drafts.enter_context(replacing(target, _is_ours, overwrite)).write_bytes(text.encode())
     return list(texts) if cell_dims.dims else next(iter(texts))
 
 
-def _check_climate(given: xr.Dataset, sectors: int | None, bin_width: float | None, balanced: bool) -> None:
+def _is_ours(path: Path) -> bool:
+    """Whether the file starts as `_text` writes it: other programs space and round their headers otherwise."""
+    with path.open("rb") as file:
+        return _OUR_HEADER.match(file.read(10_000)) is not None
+
+
+def _check_climate(given: xr.Dataset, sectors: int | None, bin_width: float | None) -> None:
     for name, dims in (("joint_frequency", ("sector", "speed")), ("season_frequency", ("season",))):
         total = given[name].sum(set(dims) & set(given.dims), skipna=False) if name in given else 1
         if (np.abs(total - 1) > 1e-4).any():
@@ -93,7 +105,6 @@ def _check_climate(given: xr.Dataset, sectors: int | None, bin_width: float | No
     changes = {
         "sectors": sectors not in (None, len(centres)),
         "bin_width": "joint_frequency" in given and bin_width not in (None, given["speed_end"].values[0]),
-        "balanced": balanced,
     }
     for name, changed in changes.items():
         if changed:
@@ -102,13 +113,8 @@ def _check_climate(given: xr.Dataset, sectors: int | None, bin_width: float | No
             )
 
 
-def _binned_series(
-    wind: Wind, sectors: int, balanced: bool, progress: bool, first_width: float, width: float
-) -> Histograms:
-    quiet = width != first_width
-    return Histograms.from_climate(
-        climate(wind, sectors, width, balanced, None, AIR_DENSITY, progress, quiet)
-    )
+def _binned_series(wind: Wind, sectors: int, progress: bool, width: float) -> Histograms:
+    return Histograms.from_climate(climate(wind, sectors, width, None, AIR_DENSITY, progress, for_a_year=True))
 
 
 def _binned_climate(given: xr.Dataset, width: float) -> Histograms:
@@ -132,18 +138,8 @@ def _fit_for_wasp(
             chosen = apart
         if chosen.edges[-1] > _MOST_BINS - 1:  # so fast a wind is too rare to need bins of its own
             chosen = chosen.within(max(_MOST_BINS, int(chosen.edges.searchsorted(_MOST_BINS - 2))))
-    if chosen.error > _TOLERANCE:
-        warn(
-            f"in these bins the file's mean speed is {chosen.error:.1%} off the series', which has many "
-            "calms or few distinct values. Give a smaller bin_width=."
-        )
-    sectors, bins = chosen.shares.shape[1:]
-    if sectors > _MOST_SECTORS or bins > _MOST_BINS:
-        remedy = "fewer sectors=" if sectors > _MOST_SECTORS else "a larger bin_width=, or none"
-        warn(
-            f"WAsP reads at most {_MOST_SECTORS} sectors and {_MOST_BINS} bins of speed, and the file has "
-            f"{sectors} and {bins}. For WAsP, give {remedy}."
-        )
+    if not fixed and chosen.error > _TOLERANCE:
+        chosen = chosen.with_true_mean()
     return chosen
 
 
@@ -180,13 +176,12 @@ def _place(cell: xr.Dataset) -> dict[str, float]:
     return {key: float(value) for key, value in place.items() if value is not None}
 
 
-def _about_series(wind: Wind, balanced: bool) -> list[object]:
+def _about_series(wind: Wind) -> list[object]:
     sensors = [wind.variable_attrs.get(name, {}).get("sensor") for name in ("wind_speed", "wind_direction")]
     return [
         wind.attrs.get("title"),
         ", ".join(dict.fromkeys(str(sensor) for sensor in sensors if sensor)),
         "{} to {} UTC".format(*(date(time, wind.axis.calendar) for time in wind.axis.span)),
-        balanced and "seasonally balanced",
     ]
 
 
@@ -196,11 +191,8 @@ def _about_climate(given: xr.Dataset) -> list[object]:
 
 
 def _title(about: list[object], place: dict[str, float]) -> str:
-    unknown = (
-        not {"lat", "lon"} <= set(place) and "position unknown",
-        "height" not in place and "height unknown",
-    )
-    return " | ".join(str(part) for part in (*about, *unknown) if part and part != TITLE)
+    unknown = not {"lat", "lon"} <= set(place) and "position unknown"
+    return " | ".join(str(part) for part in (*about, unknown) if part and part != TITLE)
 
 
 def _text(joint: Array, edges: Array, title: str, place: dict[str, float]) -> str:
@@ -211,7 +203,7 @@ def _text(joint: Array, edges: Array, title: str, place: dict[str, float]) -> st
     lon = wrap(place.get("lon", 0))
     lines = [
         " ".join("".join(c if c.isprintable() else " " for c in title).split()) or "xmcp",
-        f"\t{place.get('lat', 0):.6f}\t{lon:.6f}\t{place.get('height', 0):.2f}",
+        f"\t{place.get('lat', 0):.6f}\t{lon:.6f}\t{place['height']:.2f}",
         f"\t{len(shares)}\t1.00\t0.00",
         "".join(f"\t{100 * share:.4f}" for share in shares),
         *(

@@ -38,16 +38,7 @@ def climates(
             wind = kinds.series(item, plot)
             if plot == "rose" and "wind_direction" not in wind.data:
                 raise McpError("a rose needs directions, and the series has none. Try plot.distribution().")
-            wind_climate = climate(
-                wind,
-                sectors,
-                bin_width,
-                balanced=False,
-                weibull_fit="likelihood",
-                air_density=AIR_DENSITY,
-                progress=True,
-                quiet=plot == "rose",
-            )
+            wind_climate = climate(wind, sectors, bin_width, air_density=AIR_DENSITY)
             name = _months_of(wind)
         if wind_climate["frequency"].isnull().all():
             raise McpError("there is nothing to draw: no valid speed has a direction.")

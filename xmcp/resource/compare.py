@@ -59,6 +59,8 @@ def compare(
 
 
 def _holds_measurements(wind: Wind) -> bool:
+    if wind.flags_lost:
+        return False
     return "source" not in wind.data or bool((wind.data["source"] == MEASURED).any())
 
 

@@ -8,15 +8,15 @@ import xarray as xr
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError
 from xmcp.core.groups import group_sums
-from xmcp.resource.energy import month_coordinate
-from xmcp.resource.scan import Samples, scan
+from xmcp.resource.year import month_coordinate, row_days
+from xmcp.series.grid.sweep import Sweep
 from xmcp.series.time.steps import DAY, HOUR
 from xmcp.series.units import SPEED
 from xmcp.series.wind import Wind
 
 
 def cycles(wind: Wind, progress: bool = True) -> xr.Dataset:
-    """The accessor's `cycles`."""
+    """The result of `.mcp.cycles`."""
     axis, zone = wind.axis, wind.container.zone
     if axis.time_grid.length >= DAY:
         raise McpError(f"averages of {axis.time_grid.step} show no hours of the day. Give finer data.")
@@ -25,9 +25,9 @@ def cycles(wind: Wind, progress: bool = True) -> xr.Dataset:
     groups = axis.months(zone) % 12 * 24 + (axis.hours(zone) - late) % 24
     if axis.row_steps is not None:
         groups[axis.row_steps >= DAY] = 12 * 24
-    record = scan(wind, _sums, progress, labels=groups.astype(np.int16))
-    record.warn(long_term=False)
-    count, time, total = (record.sums[name].reshape(-1, 12, 24) for name in ("count", "time", "total"))
+    groups, days = groups.astype(np.int16), row_days(axis)
+    sweep = Sweep(_sums, {"speed": wind.speed}, wind.speed.shape, lambda rows: (groups[rows], days[rows]))
+    count, time, total = (sums.reshape(-1, 12, 24) for sums in sweep.totals(progress).values())
     speed = partial(wind.cell_dims.variable, units=SPEED)
     variables = {
         "mean_speed": speed(divide(total, time), "month", "hour", long_name="mean wind speed"),
@@ -46,8 +46,8 @@ def cycles(wind: Wind, progress: bool = True) -> xr.Dataset:
     return wind.cell_dims.dataset(variables, history, coords).assign_attrs(time_zone=name)
 
 
-def _sums(samples: Samples) -> dict[str, Array]:
-    group = np.where(np.isfinite(samples.speed), samples.labels[:, None], 12 * 24)
-    weight = np.broadcast_to(1.0 if samples.weight is None else samples.weight, group.shape)
-    sums = group_sums(group, 12 * 24, None, weight, weight * samples.speed)
+def _sums(arrays: dict[str, Array], of_rows: tuple[Array, Array], _: None) -> dict[str, Array]:
+    speed, (groups, days) = arrays["speed"], of_rows
+    group = np.where(np.isfinite(speed), groups[:, None], 12 * 24)
+    sums = group_sums(group, 12 * 24, None, np.broadcast_to(days[:, None], speed.shape), days[:, None] * speed)
     return dict(zip(("count", "time", "total"), sums, strict=True))

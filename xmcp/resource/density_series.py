@@ -1,4 +1,4 @@
-"""Whatever ``air_density=`` takes, brought to the times and cells of a wind series."""
+"""The air density that a figure uses: the user's `air_density=`, or the wind's own, on its times and cells."""
 
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -7,156 +7,129 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmcp.core.arrays import Array, Lazy, divide
-from xmcp.core.errors import McpError, check_number, holding_warnings, listing, warn
-from xmcp.resource.air_density import DENSITY, air_density
-from xmcp.resource.balance import MONTH_NAMES
-from xmcp.resource.calendar_sums import SLOTS, RowCalendar
-from xmcp.series import containers, quantities
+from xmcp.checks import gate
+from xmcp.checks.finding import Finding
+from xmcp.checks.trust import Trust
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import McpError, check_number, listing
+from xmcp.core.statistics import AIR_DENSITY
+from xmcp.resource.air import (
+    AIR,
+    SOURCE,
+    air_density,
+    at_heights_of,
+    filled,
+    heights_of,
+    on_axis,
+    own_density,
+    usual_density,
+)
+from xmcp.resource.air_readings import POSSIBLE
+from xmcp.resource.atmosphere import standard_density
+from xmcp.resource.year import covered_months, slots_of
 from xmcp.series.containers import Container
 from xmcp.series.grid.cell_dims import CellDims
-from xmcp.series.grid.lazy import elementwise
-from xmcp.series.grid.sweep import Sweep
-from xmcp.series.standard import standardise
-from xmcp.series.time.remap import remap
-from xmcp.series.wind import MAIN, Wind
+from xmcp.series.wind import Wind
 
 AnyDensity: TypeAlias = "float | Container | Wind | None"
 
-_POSSIBLE = 0.3, 2  # kg/m³
-_FAR_BELOW = 100  # m: the density falls by 1 % over this, and energy by half of that
+_SERIES = pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset | Wind
 
 
-def density_on(given: AnyDensity, wind: Wind) -> "Lazy":
-    """None, a number, or kg/m³ of shape (time, *cells) that broadcast against the wind's speeds.
+def density_on(given: AnyDensity, wind: Wind, default: float = AIR_DENSITY) -> "Lazy":
+    """A number, or kg/m³ of shape (time, *cells) that broadcast against the wind's speeds.
 
-    A series is averaged or interpolated to the wind's intervals. At the times that it lacks, its own mean for
-    that calendar month and time of day stands in, so that two measured years serve twenty of wind.
+    With nothing `given` it is the wind's own `air_density`, else the standard atmosphere's at its elevation,
+    else `default`. A series is brought to the wind's height and intervals. At the times that it lacks, its
+    mean for that month and time of day stands in, so that two measured years serve twenty of wind.
     """
+    if given is None and (own := own_density(wind)) is not None:
+        if not own.lazy and not np.isnan(own.main).any():
+            return own.main
+        usual = np.nan_to_num(usual_density(own)[0], nan=default)
+        return filled(own.main, wind.axis, usual, wind.lazy)
     if given is None:
-        return None
+        elevation, heights = _elevation(wind), heights_of(wind)
+        if elevation is None:
+            return default
+        return _constant(standard_density(elevation + (0 if heights is None else heights)), wind)
     given = _without_times(given, wind)
-    if not isinstance(given, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset | Wind):
-        check_number("air_density (in kg/m³, unless it is a series with times)", given, *_POSSIBLE)
+    if not isinstance(given, _SERIES):
+        check_number("air_density (in kg/m³, unless it is a series with times)", given, *POSSIBLE["density"])
         return float(given)
     if isinstance(given, xr.DataArray) and set(given.dims) <= set(wind.cell_dims.dims):
-        own = CellDims.from_dataset(given.to_dataset(name="density"), list(given.dims))
         for extreme in given.min().item(), given.max().item():
-            check_number("air_density (in kg/m³)", extreme, *_POSSIBLE)
-        constant = own.align(given.values[None], _joined(wind, own))
-        return np.broadcast_to(constant, (len(wind.axis), *constant.shape[1:]))
-    series = _series(given, wind)
-    cell_dims, calendar = _joined(wind, series.cell_dims), RowCalendar.from_axis(wind.axis)
-    usual = _usual(series, calendar)
-    series = replace(series, data={MAIN: elementwise(_possible, series.main)})
-    shape = (len(wind.axis), *series.cell_dims.shape)
-    overlap = max(wind.axis.span[0], series.axis.span[0]) < min(wind.axis.span[1], series.axis.span[1])
-    if overlap and wind.axis.calendar == series.axis.calendar:
-        known = remap(series, wind.axis, 0.5).main
+            check_number("air_density (in kg/m³)", extreme, *POSSIBLE["density"])
+        cell_dims = CellDims.from_dataset(given.to_dataset(name=AIR), list(given.dims))
+        return _constant(cell_dims.align(given.values[None], wind.cell_dims), wind)
+    return _from_series(at_heights_of(wind, _series(given, wind)), wind)
+
+
+def density_source(given: AnyDensity, wind: Wind, default: str = "standard air") -> str:
+    """Where the result of `density_on` comes from, in words."""
+    if given is not None:
+        return "given"
+    if AIR in wind.data:
+        return str(wind.attrs.get(SOURCE, f"column {AIR!r}"))
+    return default if _elevation(wind) is None else "standard atmosphere at the site's elevation"
+
+
+def _elevation(wind: Wind) -> Array | None:
+    """Metres above sea level, from a coordinate or an attribute, to broadcast against the wind's values."""
+    coordinate = wind.cell_dims.coords.get("elevation")
+    if coordinate is None:
+        values = np.asarray(wind.attrs.get("elevation", np.nan))
     else:
-        known = np.broadcast_to(np.nan, shape)
-    filling = Sweep(_filled, {"density": known}, shape, calendar.__getitem__, usual.__getitem__)
-    lazy = wind.lazy and series.cell_dims.cells > 1
-    return series.cell_dims.align(filling.series({"density": float}, lazy)["density"], cell_dims)
+        sizes = {"time": 1} | {dim: coordinate.sizes.get(dim, 1) for dim in wind.cell_dims.dims}
+        values = coordinate.set_dims(sizes).values
+    return values if values.dtype.kind in "fiu" and ((values > -500) & (values < 6000)).all() else None
 
 
-def describe_density(density: "Lazy | float | None") -> str:
-    """The result of `density_on`, for the history."""
-    return str(density) if isinstance(density, float | None) else "a series"
+def _constant(values: Array, wind: Wind) -> "Array | float":
+    return np.broadcast_to(values, (len(wind.axis), *values.shape[1:])) if values.ndim else float(values)
 
 
 def _without_times(given: Any, wind: Wind) -> Any:
     """A mean over time as a number, or as a DataArray by cell, whichever container it is in."""
     if isinstance(given, pd.Series) and given.index.name in wind.cell_dims.dims:
         return given.to_xarray()
-    if isinstance(given, pd.Series) and given.index.dtype.kind == "O" and "air_density" in list(given.index):
-        return given["air_density"]
-    if isinstance(given, xr.Dataset) and "air_density" in given and "time" not in given["air_density"].dims:
-        given = given["air_density"]
+    if isinstance(given, pd.Series) and given.index.dtype.kind == "O" and AIR in list(given.index):
+        return given[AIR]
+    if isinstance(given, xr.Dataset) and AIR in given and "time" not in given[AIR].dims:
+        given = given[AIR]
     return float(given) if isinstance(given, xr.DataArray | np.ndarray) and not given.ndim else given
 
 
 def _series(given: "Container | Wind", wind: Wind) -> Wind:
-    """The density in kg/m³: a column that holds it, or else from temperature and pressure."""
-    if not isinstance(given, Wind):
-        table = containers.table(given, unnamed="air_density")
-        kinds = {name: quantities.quantity_of(name, attrs) for name, attrs in table.variable_attrs.items()}
-        columns = [
-            name for name, kind in kinds.items() if kind == "density" or (len(kinds), kind) == (1, None)
-        ]
-        values = table.values(table.sensors[0].name) if table.one_variable and not columns else None
-        if values is not None and values.dtype.kind == "f" and _is_density(values):
-            # Arithmetic on a temperature has left the density its name and unit.
-            with holding_warnings(release=False):
-                lone = standardise(given, variable=table.sensors[0].name)
-            return replace(lone, variable_attrs={MAIN: {"units": DENSITY}})
-        if not columns:
-            return air_density(given, wind.height, None, {})
-        if len(columns) > 1:
-            raise McpError(f"air_density= holds several densities: {listing(columns)}. Select one.")
-        given = standardise(given, variable=columns[0])
-    if given.height is not None and wind.height and abs(wind.height - given.height) > _FAR_BELOW:
-        warn(
-            f"the air density is that at {given.height:g} m, and the wind is at {wind.height:g} m; air thins "
-            f"by 1 % in 100 m. Use .mcp.air_density(height={wind.height:g})."
-        )
-    values = quantities.convert(given.main, given.unit or DENSITY, DENSITY, given.quantity)
-    return replace(given, data={MAIN: values})
+    """A lone variable is the density, whatever name and unit arithmetic has left it. A table is searched."""
+    if isinstance(given, Wind):
+        return own_density(given) or replace(given, attrs={SOURCE: "given", **given.attrs})
+    if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
+        given = given.iloc[:, 0]
+    if isinstance(given, pd.Series | xr.DataArray):
+        height = given.attrs.get("height", given.attrs.get("heights", {}).get(given.name))
+        given = given.rename(AIR)
+        given.attrs = {key: given.attrs[key] for key in ("time_label", "time_step") if key in given.attrs}
+        given.attrs |= {} if height is None else {"height": height}
+        given = given.to_frame() if isinstance(given, pd.Series) else given.to_dataset()
+        given.attrs |= {"heights": {AIR: height}} if height else {}
+    heights = heights_of(wind)
+    try:
+        return air_density(given, None if heights is None else float(heights.max()), None, {})
+    except McpError as error:
+        low, high = POSSIBLE["density"]
+        raise McpError(f"air_density= has no values from {low} to {high} kg/m³, and {error}") from error
 
 
-def _is_density(values: Array) -> bool:
-    return bool(np.mean((values > 0.7) & (values < 1.5)) > 0.99 * np.mean(np.isfinite(values)))
-
-
-def _possible(values: Array) -> Array:
-    return np.where((values < _POSSIBLE[0]) | (values > _POSSIBLE[1]), np.nan, values)
-
-
-def _joined(wind: Wind, own: CellDims) -> CellDims:
-    if extra := [dim for dim in own.dims if dim not in wind.cell_dims.dims]:
+def _from_series(density: Wind, wind: Wind) -> Lazy:
+    if extra := [dim for dim in density.cell_dims.dims if dim not in wind.cell_dims.dims]:
         raise McpError(
             f"air_density= has the dimensions {listing(extra)}, which the wind has not. Select one place."
         )
-    return wind.cell_dims.join(own)
-
-
-def _usual(series: Wind, wanted: RowCalendar) -> Array:
-    """The mean density in each slot, as (cells, `SLOTS`); failing that, of the month or of all."""
-    calendar = RowCalendar.from_axis(series.axis)
-    sums = Sweep(_slot_sums, {"density": series.main}, series.main.shape, calendar.__getitem__).totals(False)
-    total, days = sums["total"], sums["days"]
-    possible = float(np.nan_to_num(divide(days.sum(), sums["given"].sum())))
-    if possible < 0.95:
-        fault = (
-            f"air_density= has {f'only {possible:.0%} of its values' if possible else 'no value'} from "
-            f"{_POSSIBLE[0]} to {_POSSIBLE[1]} kg/m³. Check its unit, and that it is a density."
-        )
-        if possible < 0.5:
-            raise McpError(fault)
-        warn(f"{fault} Their means stand in for the rest.")
-    months = np.diff(wanted.edges).reshape(-1, 12).sum(0)
-    lacking = (months > 0) & ~days.any((0, 2))
-    if calendar.sorts_into_months and months[lacking].sum() > 0.15 * months.sum():
-        warn(
-            f"the air density has no data in {', '.join(MONTH_NAMES[lacking])}, so its mean over the other "
-            "months stands in, though it changes by several per cent with the season. Give a whole year, or "
-            "a number."
-        )
-    usual = divide(total, days) if wanted.day_part is not None else np.full(total.shape, np.nan)
-    for axes in ((2,), (1, 2)):
-        wider = divide(total.sum(axes, keepdims=True), days.sum(axes, keepdims=True))
-        usual = np.where(np.isnan(usual), wider, usual)
-    return usual.reshape(-1, SLOTS)
-
-
-def _slot_sums(arrays: dict[str, Array], calendar: RowCalendar, _: None) -> dict[str, Array]:
-    density = _possible(arrays["density"])
-    return {
-        "total": calendar.by_slot(np.nan_to_num(density)),
-        "days": calendar.by_slot(np.isfinite(density)),
-        "given": calendar.by_month(np.isfinite(arrays["density"])).sum(1),
-    }
-
-
-def _filled(arrays: dict[str, Array], calendar: RowCalendar, usual: Array) -> dict[str, Array]:
-    return {"density": np.where(np.isnan(arrays["density"]), usual.T[calendar.slot], arrays["density"])}
+    usual, days = usual_density(density)
+    held, needed = covered_months(days).any(0), np.bincount(slots_of(wind.axis) // 8, minlength=12)
+    if density.axis.step <= np.timedelta64(31, "D") and needed[~held].sum() > needed.sum() / 4:
+        finding = Finding(AIR, "missing_seasons", "doubted", size=float(held.sum()))
+        gate.admit([finding], Trust.from_attrs(wind.attrs))
+    values = filled(on_axis(density, wind.axis), wind.axis, usual, wind.lazy)
+    return density.cell_dims.align(values, wind.cell_dims)

@@ -88,6 +88,21 @@ class Histograms:
         shares = np.concatenate([self.shares[..., : bins - 1], tail], 2)
         return replace(self, shares=shares, edges=np.r_[self.edges[: bins - 1], self.edges[-1]])
 
+    def with_true_mean(self) -> Self:
+        """With a share of each bin moved to the next, so that the bins' centres give the true mean.
+
+        Speeds that crowd on a few values, such as whole knots, need not average to their bins' centres.
+        """
+        centres = self.edges - np.diff(self.edges, prepend=0) / 2
+        excess = self.shares.sum(1) @ centres - self.mean
+        down = np.concatenate([self.shares[..., 1:], 0 * self.shares[..., :1]], 2)
+        down[..., 0] += self.shares[..., 0]
+        up = np.concatenate([0 * self.shares[..., :1], self.shares[..., :-1]], 2)
+        up[..., -1] += self.shares[..., -1]
+        change = np.where(excess[:, None, None] > 0, down, up) - self.shares
+        part = np.clip(np.nan_to_num(divide(-excess, change.sum(1) @ centres)), 0, 1)
+        return replace(self, shares=self.shares + part[:, None, None] * change)
+
     def with_calm_bin(self) -> Self:
         """With a narrow first bin for the calms, which else count as half a bin's width."""
         shares = np.concatenate([self.calms[..., None], self.shares], 2)

@@ -8,13 +8,14 @@ import xarray as xr
 
 from xmcp.core import weibull
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import McpError, check_choice, check_number, warn
+from xmcp.core.errors import McpError, check_number
 from xmcp.core.groups import Sectors, group_sums
-from xmcp.core.statistics import AIR_DENSITY, FIGURES
-from xmcp.resource.density_series import AnyDensity, density_on, describe_density
-from xmcp.resource.edits import stuck_direction
-from xmcp.resource.record_checks import is_long_term
-from xmcp.resource.scan import Samples, loaded_if_small, scan, warn_if_smoothed
+from xmcp.core.statistics import FIGURES
+from xmcp.resource.air import SOURCE
+from xmcp.resource.density_series import AnyDensity, density_source
+from xmcp.resource.long_averages import is_smoothed
+from xmcp.resource.scan import Samples, loaded_if_small, scan
+from xmcp.resource.year import by_month, doubt_seasons
 from xmcp.series.result_attrs import sector_coords
 from xmcp.series.units import SPEED
 from xmcp.series.wind import Wind
@@ -26,47 +27,36 @@ _LEAST_ROWS = 720  # in a block: its sums are large, and take as long to make an
 
 def climate(
     wind: Wind,
-    sectors: int | Iterable[float],
-    bin_width: float,
-    balanced: bool,
-    weibull_fit: str | None,
-    air_density: AnyDensity,
-    progress: bool,
-    quiet: bool = False,
+    sectors: int | Iterable[float] = 12,
+    bin_width: float = 1,
+    weibull_fit: str | None = "likelihood",
+    air_density: AnyDensity = None,
+    progress: bool = True,
+    for_a_year: bool = False,
 ) -> xr.Dataset:
-    """The accessor's `climate`. With `quiet` it gives no warnings, for a caller that has had them.
+    """The result of `.mcp.climate`.
 
-    A `weibull_fit` of None is for a caller that wants only the bins and the calms.
+    A `weibull_fit` of None is for a caller that wants only the bins and the calms. With `for_a_year`, even a
+    record of a few months is doubted for the seasons that it lacks.
     """
     check_number("bin_width", bin_width, 0.1, 10)
-    check_choice("balanced", balanced, (False, True))
     asked = Sectors.of(sectors)
     groups = asked if "wind_direction" in wind.data else Sectors.of(1)
     wind = loaded_if_small(wind, progress)
-    density = density_on(AIR_DENSITY if air_density is None else air_density, wind)
     kernel = partial(_sums, groups, bin_width, weibull_fit == "likelihood")
-    record = scan(wind, kernel, progress, density, balanced, quiet, _LEAST_ROWS)
-    if not record.sums["count"].any():
+    sums = scan(wind, kernel, progress, air_density, yearly=True, rows=_LEAST_ROWS)
+    if not sums["count"].any():
         raise McpError("the series has no valid wind speed, so it has no climate.")
-    figures = _from_sums(record.sums, bin_width)
+    doubt_seasons(by_month(sums["days"]), wind, for_a_year)
+    figures = _from_sums(sums, bin_width)
     if weibull_fit == "wasp":
         figures["calm_share"] = 0 * figures["mean_speed"]  # this fit is of all speeds
-    if not quiet:
-        warn_if_smoothed(wind, record.sums)
-        record.warn(is_long_term(wind), balanced)
-        for message in stuck_direction(wind, "the series") if len(groups) > 1 else ():
-            warn(message)
-        if len(groups) > 1 and (most := np.fmax.reduce(figures["without_direction"])) > 0.5:
-            warn(
-                f"{most:.0%} of the speeds have no direction, so the sectors rest on the others. Fill the "
-                "directions with .mcp.fill_gaps(reference), or choose another vane."
-            )
+    if is_smoothed(wind):
+        figures["power_density"] *= np.nan
     given = len(groups) if np.ndim(sectors) == 0 else groups.edges  # type: ignore[arg-type]
-    step = (
-        f"climate(sectors={given}, bin_width={bin_width:g}, balanced={balanced}, weibull={weibull_fit!r}, "
-        f"air_density={describe_density(density)})"
-    )
-    return _dataset(wind.with_history(step), groups, bin_width, figures)
+    source = density_source(air_density, wind)
+    step = f"climate(sectors={given}, bin_width={bin_width:g}, weibull={weibull_fit!r}); air density: {source}"
+    return _dataset(wind.with_history(step), groups, bin_width, figures).assign_attrs({SOURCE: source})
 
 
 def _sums(sectors: Sectors, width: float, likelihood: bool, samples: Samples) -> dict[str, Array]:
@@ -83,7 +73,7 @@ def _sums(sectors: Sectors, width: float, likelihood: bool, samples: Samples) ->
     sides = [np.clip(values / width + nudge, 0, bins - 1).astype(np.intp) for nudge in (-1e-6, 1e-6)]
     binned = sum(group_sums(sector * bins + side, count * bins, weight)[0] for side in sides) / 2
     cubes = weight * values * values * values
-    terms = weight * values, cubes, cubes * samples.density, weight * (values == 0)
+    terms = weight * values, cubes, np.where(known, cubes * samples.density, 0), weight * (values == 0)
     loose = np.zeros((len(terms), speed.shape[1], bins))
     if (undirected := known & (sector == len(sectors))).any():
         for side in sides:

@@ -8,61 +8,70 @@ import xarray as xr
 
 from xmcp.core import statistics, weibull
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import check_choice, warn
-from xmcp.core.statistics import AIR_DENSITY, FIGURES
-from xmcp.resource.density_series import AnyDensity, density_on, describe_density
-from xmcp.resource.record_checks import is_long_term
-from xmcp.resource.scan import Samples, loaded_if_small, scan, warn_if_smoothed
+from xmcp.core.statistics import FIGURES, MONTH_DAYS
+from xmcp.resource.air import SOURCE
+from xmcp.resource.density_series import AnyDensity, density_source
+from xmcp.resource.long_averages import is_smoothed
+from xmcp.resource.scan import Samples, loaded_if_small, scan
+from xmcp.resource.year import by_month, doubt_seasons, slot_sums
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY
-from xmcp.series.wind import Wind
+from xmcp.series.wind import MADE_BY, PREDICTED, Wind
 
 
 def summary(
-    wind: Wind, weibull_fit: str, air_density: AnyDensity, progress: bool, balanced: bool = False
+    wind: Wind, weibull_fit: str = "likelihood", air_density: AnyDensity = None, progress: bool = True
 ) -> xr.Dataset:
-    """The accessor's `summary`: each of `FIGURES`, for each cell."""
-    check_choice("balanced", balanced, (False, True))
+    """The result of `.mcp.summary`: each of `FIGURES`, for each cell."""
     wind = loaded_if_small(wind, progress)
-    density = density_on(AIR_DENSITY if air_density is None else air_density, wind)
-    record = scan(wind, _totals, progress, density, balanced)
-    sums = record.sums
-    figures = statistics.from_totals(sums)
+    yearly = _is_long_term(wind)
+    sums = scan(wind, _totals, progress, air_density, yearly=yearly)
+    figures, days = statistics.from_totals(sums), by_month(sums["days"])
     figures["power_density"] = divide(sums["density_cubes"], 2 * sums["count"])
-    figures["mean_of_monthly_means"] = record.mean_of_months
+    figures["mean_of_monthly_means"] = divide(sums["month_speed"], days) @ MONTH_DAYS / MONTH_DAYS.sum()
     figures["availability"] = _availability(wind.axis, sums)
     if weibull_fit == "wasp":
         mean = figures["mean_speed"]
-        above = scan(wind, partial(_above, mean), progress, balanced=balanced, quiet=True).sums["above"]
+        above = scan(wind, partial(_above, mean), progress, yearly=yearly)["above"]
         shares = divide(sums["cubes"], sums["count"]), divide(above, sums["count"])
         figures["weibull_A"], figures["weibull_k"] = weibull.fit_energy(mean, *shares)
         figures["calm_share"] = 0 * mean  # this fit is of all speeds
-    warn_if_smoothed(wind, sums)
-    record.warn(is_long_term(wind), balanced)
-    for message in () if balanced else record.thin_month():
-        warn(message)
+    if is_smoothed(wind):
+        figures["power_density"] *= np.nan
+    if yearly:
+        doubt_seasons(days, wind)
     variables = {
         name: wind.cell_dims.variable(figures[name], units=unit, long_name=meaning)
         for name, (unit, meaning) in FIGURES.items()
     }
-    step = f"summary(weibull={weibull_fit!r}, air_density={describe_density(density)}, balanced={balanced})"
-    return wind.cell_dims.dataset(variables, wind.with_history(step).history)
+    source = density_source(air_density, wind)
+    step = f"summary(weibull={weibull_fit!r}){', weighted as a year' * yearly}; air density: {source}"
+    return wind.cell_dims.dataset(variables, wind.with_history(step).history).assign_attrs({SOURCE: source})
+
+
+def _is_long_term(wind: Wind) -> bool:
+    """Whether it holds predictions, as the results of `long_term` and `predict` do."""
+    source = wind.data.get("source")
+    if isinstance(source, np.ndarray):
+        return bool((source == PREDICTED).any())
+    return wind.attrs.get(MADE_BY) in ("long_term", "predict")
 
 
 def _availability(axis: TimeAxis, sums: Mapping[str, Array]) -> Array:
     """The share of the period with a valid speed."""
     length = axis.span[1] - axis.span[0]
     if axis.row_steps is not None:
-        return np.asarray(sums["month_days"].sum(1) * DAY / length)
+        return np.asarray(sums["days"].sum(1) * DAY / length)
     return np.asarray(sums["valid"] / len(axis) * (axis.durations.sum() / length))
 
 
 def _totals(samples: Samples) -> dict[str, Array]:
-    speed, names = samples.speed, set(FIGURES) - {"mean_of_monthly_means"}
-    sums = statistics.totals(np.empty(0), speed, samples.direction, names, samples.weight)
+    names, speed = set(FIGURES) - {"mean_of_monthly_means"}, np.nan_to_num(samples.speed)
+    sums = statistics.totals(np.empty(0), samples.speed, samples.direction, names, samples.weight)
+    sums["month_speed"] = by_month(slot_sums(samples.slot, speed * samples.days[:, None]))
     if isinstance(samples.density, np.ndarray):
         weighted = samples.density if samples.weight is None else samples.density * samples.weight
-        return sums | {"density_cubes": (weighted * np.nan_to_num(speed * speed * speed)).sum(0)}
+        return sums | {"density_cubes": (weighted * speed * speed * speed).sum(0, where=speed > 0)}
     return sums | {"density_cubes": sums["cubes"] * samples.density}
 
 

@@ -7,10 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import McpError, warn
+from xmcp.core.errors import McpError
 from xmcp.core.groups import Sectors, group_sums
-from xmcp.resource.calendar_sums import RowCalendar, calendar_sums
-from xmcp.resource.record_checks import Record
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.result_attrs import sector_coords
 from xmcp.series.time.steps import SECOND
@@ -32,18 +30,16 @@ _MEANINGS = {
 
 
 def turbulence(wind: Wind, sectors: int | Iterable[float] | None = None, progress: bool = True) -> xr.Dataset:
-    """The accessor's `turbulence`."""
+    """The result of `.mcp.turbulence`."""
     _check(wind, sectors is not None)
     groups = Sectors.of(1 if sectors is None else sectors)
     inputs = wind.measured().select("wind_speed", "wind_speed_std", "wind_direction").data
-    calendar = RowCalendar.from_axis(wind.axis, by_hour=False)
-    kernel = partial(_sums, groups)
-    sweep = Sweep(kernel, inputs, wind.speed.shape, calendar.__getitem__, rows=calendar.least_block)
-    sums = sweep.totals(progress)
+    steps = wind.axis.row_steps
+    ten_minutes = np.broadcast_to(True if steps is None else steps == _STEP, len(wind.axis))
+    sums = Sweep(partial(_sums, groups), inputs, wind.speed.shape, ten_minutes.__getitem__).totals(progress)
     used = np.flatnonzero(sums["binned"][:, 0].any((0, 1)))
     if not len(used):
         raise McpError("no measured speed of 0.5 m/s or more has a measured standard deviation above 0.")
-    Record(sums, calendar, cell_dims=wind.cell_dims).warn(long_term=False)
     overall, speeds = _figures(sums["binned"].sum(2)), np.arange(_BINS, dtype=float)
     limits = np.outer(list(CATEGORIES.values()), 0.75 + divide(5.6, speeds))
     bins, variable = slice(1, used[-1] + 1), partial(wind.cell_dims.variable, units="1")
@@ -61,14 +57,19 @@ def turbulence(wind: Wind, sectors: int | Iterable[float] | None = None, progres
         coords |= sector_coords(groups)
         for name, meaning in _MEANINGS.items():
             variables[name] = variable(by_sector[name][..., bins], "sector", "speed", long_name=meaning)
+    # The categories are set for cups. A remote sensor averages over a volume, and sees another spread.
+    instrument, category = wind.attrs.get("instrument"), _category(overall, limits)
+    if instrument:
+        category = np.array([name and f"{name} ({instrument})" for name in category])
     variables["category"] = wind.cell_dims.variable(
-        _category(overall, limits), long_name="lowest IEC 61400-1 turbulence category that covers the site"
+        category, long_name="lowest IEC 61400-1 turbulence category that covers the site"
     )
     variables["category_intensity"] = xr.Variable(
         ("iec_category", "speed"), limits[:, bins], {"units": "1", "long_name": "the category's upper limit"}
     )
     history = wind.with_history(f"turbulence(sectors={sectors})").history
-    attrs = {} if wind.height is None else {"height": wind.height}
+    attrs: dict[str, object] = {} if wind.height is None else {"height": wind.height}
+    attrs |= {"instrument": instrument} if instrument else {}
     return wind.cell_dims.dataset(variables, history, coords).assign_attrs(attrs)
 
 
@@ -91,25 +92,18 @@ def _check(wind: Wind, by_sector: bool) -> None:
         )
     if by_sector and "wind_direction" not in wind.data:
         raise McpError("sectors= needs directions, and the series has none. Leave it out, or name a vane.")
-    if wind.flags_lost:
-        raise McpError(
-            "turbulence needs measured values, and this series was filled or predicted and has lost its "
-            "`source` column. Use the series as it was measured."
-        )
 
 
-def _sums(sectors: Sectors, arrays: dict[str, Array], calendar: RowCalendar, _: None) -> dict[str, Array]:
+def _sums(sectors: Sectors, arrays: dict[str, Array], ten_minutes: Array, _: None) -> dict[str, Array]:
     """`binned` is (cells, 3, sectors + 1, bins): the count, and the sums of the intensity and its square."""
     speed, std, count = arrays["wind_speed"], arrays["wind_speed_std"], len(sectors) + 1
-    counted = (speed >= 0.5) & (std > 0)  # a cup with no spread is frozen
-    if calendar.weight is not None:
-        counted &= (np.abs(calendar.weight * calendar.step / _STEP - 1) < 0.01)[:, None]
+    counted = (speed >= 0.5) & (std > 0) & ten_minutes[:, None]  # a cup with no spread is frozen
     intensity = np.where(counted, divide(std, speed), 0)
     sector = sectors.index(arrays["wind_direction"]) if "wind_direction" in arrays else 0
     bins = np.fmin(speed + 0.5, _BINS - 1).astype(np.intp)
     group = np.where(counted, sector * _BINS + bins, count * _BINS)
     binned = group_sums(group, count * _BINS, None, intensity, intensity**2).reshape(3, -1, count, _BINS)
-    return {"binned": np.moveaxis(binned, 0, 1), **calendar_sums(speed, calendar)}
+    return {"binned": np.moveaxis(binned, 0, 1)}
 
 
 def _figures(binned: Array) -> dict[str, Array]:
@@ -128,9 +122,4 @@ def _category(overall: dict[str, Array], limits: Array) -> Array:
     filled = overall["count"][:, _JUDGED] >= _ENOUGH
     over = overall["representative_intensity"][:, None, _JUDGED] > limits[:, _JUDGED]
     names = np.array([*CATEGORIES, "S"])[(over & filled[:, None]).any(2).sum(1)]
-    if not filled.any():
-        warn(
-            f"no speed from {_JUDGED.start} to {_JUDGED.stop - 1} m/s has {_ENOUGH} values, so the "
-            "turbulence has no IEC category. It needs a longer record."
-        )
     return np.where(filled.any(1), names, "")

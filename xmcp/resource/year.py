@@ -1,12 +1,17 @@
 """The weights that make a record stand for a year: each calendar month by its days, and all hours alike."""
 
 import numpy as np
+import xarray as xr
 
+from xmcp.checks import gate
+from xmcp.checks.finding import Finding
+from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, divide
 from xmcp.core.groups import group_sums
 from xmcp.core.statistics import MONTH_DAYS
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY
+from xmcp.series.wind import Wind
 
 DAY_PARTS = 8
 """Parts of the day, in UTC. Three hours follow a daily cycle, and three-hourly data fill them all."""
@@ -45,6 +50,18 @@ def slots_of(axis: TimeAxis) -> Array:
     return np.asarray(slot + _day_part(axis.midpoints) if by_hour else slot, np.int8)
 
 
+def row_days(axis: TimeAxis) -> Array:
+    """Each row's length in days."""
+    if axis.row_steps is None:
+        return np.broadcast_to(axis.time_grid.length / DAY, len(axis))
+    return axis.durations / DAY
+
+
+def by_month(sums: Array) -> Array:
+    """(cells, `SLOTS`) sums as (cells, 12)."""
+    return np.asarray(sums.reshape(-1, 12, DAY_PARTS).sum(2))
+
+
 def slot_sums(slot: Array, values: Array) -> Array:
     """(rows, cells) values summed by their rows' slots, into (cells, `SLOTS`)."""
     if values.shape[1] == 1:
@@ -79,6 +96,45 @@ def covered_months(days: Array) -> Array:
     """Which of (cells, 12) calendar months have days of data enough to stand for that month."""
     # A record that is sparse throughout has its few days from all over each month.
     return np.asarray((days > 0) & (days >= np.minimum(LEAST_MONTH_DAYS, days.max(1, keepdims=True) / 4)))
+
+
+def check_seasons(days: Array, wind: Wind) -> Array:
+    """Refuse a yearly energy from (cells, 12) days of data, where no cell has every calendar month.
+
+    Gives the cells that lack one beside others that do not. They are doubted, and their energy is NaN.
+    """
+    months = covered_months(days).sum(1)
+    lacking, trust = (months < 12) & (months > 0), Trust.from_attrs(wind.attrs)
+    if not (months == 12).any():
+        gate.admit([Finding(sensor_of(wind), "missing_seasons", "refused", size=float(months.max()))], trust)
+        return np.zeros(len(days), bool)
+    return lacking & bool(_doubt_cells(months, lacking, wind))
+
+
+def doubt_seasons(days: Array, wind: Wind, always: bool = False) -> None:
+    """Doubt a yearly figure that lacks a season, if the series spans a year or more, or `always`."""
+    months = covered_months(days).sum(1)
+    if wind.axis.step <= np.timedelta64(31, "D") and (always or np.ptp(wind.axis.span) >= 360 * DAY):
+        _doubt_cells(months, (months <= 9) & (months > 0), wind)
+
+
+def month_coordinate() -> xr.Variable:
+    """The dimension `month`, from 1 to 12."""
+    months = np.arange(1, 13, dtype=np.int32)
+    return xr.Variable("month", months, {"long_name": "calendar month", "units": "1"})
+
+
+def sensor_of(wind: Wind) -> str:
+    """What a finding calls the series' speed."""
+    return str(wind.variable_attrs.get("wind_speed", {}).get("sensor", "wind_speed"))
+
+
+def _doubt_cells(months: Array, lacking: Array, wind: Wind) -> list[Finding]:
+    findings = [
+        Finding(sensor_of(wind), "missing_seasons", "doubted", size=float(months[i]), cell=wind.cell_dims.labels(i))
+        for i in np.flatnonzero(lacking)[:100].tolist()
+    ]
+    return gate.admit(findings, Trust.from_attrs(wind.attrs))
 
 
 def _day_part(times: Array) -> Array:

@@ -60,14 +60,14 @@ _WORDS: dict[Quantity, tuple[str, str]] = {
     "temperature": (
         r"(air)?temp(erature?|eratura)?|\w+temperatur|tmp[fc]?|dry ?bulb|tair|"
         "(空气|环境|大气)?温度|气温|気温|기온",
-        "t|ta|tas|tt|atmp",
+        "t|ta|tas|tt|atmp|at",
     ),
 }
 _PLAIN_WORDS = re.compile(r"\b(avg|ave|average|mean|air|ch|analog|m|ft|a|b|[nsew]{1,3}|\d+)\b")
 _NOT_THE_AIR = re.compile(
     r"\b(std|sd|stdev|stddev|sigma|dev|deviation|min|minimum|max|maximum|flags?|qc|quality|status|count|"
     r"source|diff|difference|delta|gradient|tendency|error|logger|panel|internal|int|cpu|batt|battery|"
-    r"cabinet|enclosure|pod|gear|gearbox|generator|bearing|oil|water|sea surface|sst|soil|ground|skin|wet|"
+    r"cabinet|enclosure|pod|upper|lower|inside|indoor|housing|case|nacelle|laser|gear|gearbox|generator|bearing|oil|water|sea surface|sst|soil|ground|skin|wet|"
     r"potential|virtual|apparent|vapou?r|power|energy|snow|absolute|ptemp|p temp|perturbation|"
     r"precipitation|anomaly|base state)\b"
 )
@@ -122,10 +122,12 @@ _BY_SIZE: dict[str, tuple[tuple[float, str], ...]] = {
 def quantity_of(name: Hashable, attrs: Mapping[Any, Any]) -> Quantity | None:
     """What a column measures of the air, by its `role`, CF `standard_name`, name, `long_name` or unit.
 
-    None for anything else: the wind, a standard deviation or extreme, the logger's own temperature.
+    None for anything else: another stated `role`, the wind, a standard deviation or extreme, the logger's own temperature.
     """
     if attrs.get("role") in SI_UNITS:
         return attrs["role"]  # type: ignore[no-any-return]
+    if "role" in attrs:
+        return None
     if (standard := str(attrs.get("standard_name"))) in _STANDARD_NAMES:
         extreme = re.search("minimum|maximum|deviation", str(attrs.get("cell_methods", "")))
         return None if extreme else _STANDARD_NAMES[standard]
