@@ -9,7 +9,7 @@ from xmcp.accessor.base import Base, Series
 from xmcp.accessor.resource import wind_and_air
 from xmcp.io.power_curve import AnyPowerCurve, as_power_curve
 from xmcp.mast.checked import checked_wind
-from xmcp.resource.air import air_density
+from xmcp.resource.air_density import air_density
 from xmcp.resource.density_series import AnyDensity
 from xmcp.resource.energy import energy
 from xmcp.resource.power_curve import Losses

@@ -80,7 +80,9 @@ class ResourceCalls(Base):
         >>> rose = xmcp.tutorial.mast().mcp.climate(16).frequency
         """
         check_choice("Weibull fit", weibull, _WEIBULL_FITS)
-        return climate(wind_and_air(self._obj, air_density), sectors, bin_width, weibull, air_density, progress)
+        return climate(
+            wind_and_air(self._obj, air_density), sectors, bin_width, weibull, air_density, progress
+        )
 
     def to_tab(
         self,
@@ -161,7 +163,8 @@ class ResourceCalls(Base):
             `mean_speed`, `std_speed` and `weibull_A` (m/s); `mean_of_monthly_means` (m/s; the twelve calendar
             months weighted by their days, NaN if one is missing); `mean_direction` (degrees; NaN if most
             speeds have no direction); `weibull_k`; `calm_share`, the time at 0 m/s that the Weibull fit
-            leaves out; `power_density` (W/m²; NaN from averages of 12 hours or more); `availability` (0 to 1).
+            leaves out; `power_density` (W/m²; NaN from averages of 12 hours or more);
+            `availability` (0 to 1).
 
         References
         ----------

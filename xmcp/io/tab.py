@@ -15,9 +15,9 @@ from xmcp.core.errors import McpError, check_count, check_number, listing
 from xmcp.core.files import replacing
 from xmcp.core.statistics import AIR_DENSITY
 from xmcp.resource.histograms import Histograms
-from xmcp.resource.sector_climate import climate
-from xmcp.resource.scan import loaded_if_small
 from xmcp.resource.long_averages import refuse_long_averages
+from xmcp.resource.scan import loaded_if_small
+from xmcp.resource.sector_climate import climate
 from xmcp.series.cf import TITLE
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.geometry import find_position, wrap
@@ -28,7 +28,9 @@ from xmcp.series.wind import Wind
 _WIDTHS = (1.0, 0.5, 0.25)
 _TOLERANCE = 0.005
 _MOST_BINS, _MOST_SECTORS = 50, 36  # that WAsP reads
-_OUR_HEADER = re.compile(rb".*\r\n(\t-?\d+\.\d{6}){2}\t\d+\.\d\d\r\n\t\d+\t1\.00\t0\.00\r\n(\t\d+\.\d{4})+\r\n")
+_OUR_HEADER = re.compile(
+    rb".*\r\n(\t-?\d+\.\d{6}){2}\t\d+\.\d\d\r\n\t\d+\t1\.00\t0\.00\r\n(\t\d+\.\d{4})+\r\n"
+)
 _LIMITS = {"lat": (-90, 90), "lon": (-180, 360), "height": (0.1, float("inf"))}
 
 
@@ -84,7 +86,7 @@ def to_tab(
 
 
 def _is_ours(path: Path) -> bool:
-    """Whether the file starts as `_text` writes it: other programs space and round their headers otherwise."""
+    """Whether the file starts as `_text` writes it: other programs space and round theirs otherwise."""
     with path.open("rb") as file:
         return _OUR_HEADER.match(file.read(10_000)) is not None
 
@@ -114,7 +116,9 @@ def _check_climate(given: xr.Dataset, sectors: int | None, bin_width: float | No
 
 
 def _binned_series(wind: Wind, sectors: int, progress: bool, width: float) -> Histograms:
-    return Histograms.from_climate(climate(wind, sectors, width, None, AIR_DENSITY, progress, for_a_year=True))
+    return Histograms.from_climate(
+        climate(wind, sectors, width, None, AIR_DENSITY, progress, for_a_year=True)
+    )
 
 
 def _binned_climate(given: xr.Dataset, width: float) -> Histograms:

@@ -51,7 +51,7 @@ SCREEN = 2.0
 
 _AT_THE_SURFACE = re.compile(r"^(sp|ps|psfc)(?![a-z])|surface", re.IGNORECASE)
 _BARE_HEIGHT = re.compile(r"(?<=[a-z])(?<!ch)[_ ](\d{1,3}(?:\.\d+)?)(?=$|[_ ])", re.IGNORECASE)
-# Mean pressures at sea level lie from 3 % under the standard to 1.5 % over it. A few weeks add 2 % of weather.
+# Mean pressures at sea level lie from 3 % under the standard to 1.5 % over. Weather adds 2 % to a few weeks'.
 _LOW_CLIMATE, _HIGH_CLIMATE, _WEATHER, _WEATHER_DAYS = 0.03, 0.015, 0.02, 60
 
 
@@ -78,7 +78,9 @@ def air_sensors(table: SensorTable, named: Mapping[str, Any]) -> dict[str, list[
         else:
             chosen = [] if name is False else [name]
         sensors[kind] = [
-            AirSensor(n, own if (own := measures[n]) in wanted and own else wanted[0], _height(columns[n], top))
+            AirSensor(
+                n, own if (own := measures[n]) in wanted and own else wanted[0], _height(columns[n], top)
+            )
             for n in chosen
         ]
     return {kind: found for kind, found in sensors.items() if found}
@@ -93,7 +95,9 @@ def read_best(
     """
     order = [quantity for wanted in KINDS.values() for quantity in wanted]
     trust, readings = Trust.from_attrs(table.source.attrs), []
-    for sensor in sorted(sensors, key=lambda s: (order.index(s.quantity), abs((s.height or SCREEN) - height))):
+    for sensor in sorted(
+        sensors, key=lambda s: (order.index(s.quantity), abs((s.height or SCREEN) - height))
+    ):
         sensor, series, findings = _read(table, sensor, height, elevation, trust)
         share = 1 if series.lazy else np.isfinite(series.main).mean()
         readings.append((share, sensor, series, findings))

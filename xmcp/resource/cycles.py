@@ -49,5 +49,7 @@ def cycles(wind: Wind, progress: bool = True) -> xr.Dataset:
 def _sums(arrays: dict[str, Array], of_rows: tuple[Array, Array], _: None) -> dict[str, Array]:
     speed, (groups, days) = arrays["speed"], of_rows
     group = np.where(np.isfinite(speed), groups[:, None], 12 * 24)
-    sums = group_sums(group, 12 * 24, None, np.broadcast_to(days[:, None], speed.shape), days[:, None] * speed)
+    sums = group_sums(
+        group, 12 * 24, None, np.broadcast_to(days[:, None], speed.shape), days[:, None] * speed
+    )
     return dict(zip(("count", "time", "total"), sums, strict=True))

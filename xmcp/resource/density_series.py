@@ -1,4 +1,4 @@
-"""The air density that a figure uses: the user's `air_density=`, or the wind's own, on its times and cells."""
+"""The air density that a figure uses: the user's `air_density=`, or else the wind's own."""
 
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -13,10 +13,10 @@ from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, check_number, listing
 from xmcp.core.statistics import AIR_DENSITY
-from xmcp.resource.air import (
+from xmcp.resource.air_density import air_density
+from xmcp.resource.move_density import (
     AIR,
     SOURCE,
-    air_density,
     at_heights_of,
     filled,
     heights_of,

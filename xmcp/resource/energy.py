@@ -12,7 +12,7 @@ from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError
 from xmcp.core.groups import Sectors, group_sums
-from xmcp.resource.air import SOURCE, heights_of
+from xmcp.resource.move_density import SOURCE, heights_of
 from xmcp.resource.density_series import AnyDensity, density_source
 from xmcp.resource.long_averages import refuse_long_averages
 from xmcp.resource.power_curve import MWH_PER_KW, Losses, PowerCurve, named_losses, net_share

@@ -23,7 +23,9 @@ def long_averages(wind: Wind) -> float:
 
 def is_smoothed(wind: Wind) -> bool:
     """Whether it has `long_averages` that the user does not trust."""
-    return long_averages(wind) > 0 and not Trust.from_attrs(wind.attrs).covers("long_averages", sensor_of(wind))
+    return long_averages(wind) > 0 and not Trust.from_attrs(wind.attrs).covers(
+        "long_averages", sensor_of(wind)
+    )
 
 
 def refuse_long_averages(wind: Wind) -> None:

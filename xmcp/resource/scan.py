@@ -8,7 +8,7 @@ import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.statistics import AIR_DENSITY
-from xmcp.resource.air import AIR
+from xmcp.resource.move_density import AIR
 from xmcp.resource.density_series import AnyDensity, density_on
 from xmcp.resource.year import SLOTS, row_days, slot_sums, slot_weights, slots_of
 from xmcp.series.grid.lazy import compute

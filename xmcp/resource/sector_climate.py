@@ -11,7 +11,7 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_number
 from xmcp.core.groups import Sectors, group_sums
 from xmcp.core.statistics import FIGURES
-from xmcp.resource.air import SOURCE
+from xmcp.resource.move_density import SOURCE
 from xmcp.resource.density_series import AnyDensity, density_source
 from xmcp.resource.long_averages import is_smoothed
 from xmcp.resource.scan import Samples, loaded_if_small, scan
@@ -55,7 +55,9 @@ def climate(
         figures["power_density"] *= np.nan
     given = len(groups) if np.ndim(sectors) == 0 else groups.edges  # type: ignore[arg-type]
     source = density_source(air_density, wind)
-    step = f"climate(sectors={given}, bin_width={bin_width:g}, weibull={weibull_fit!r}); air density: {source}"
+    step = (
+        f"climate(sectors={given}, bin_width={bin_width:g}, weibull={weibull_fit!r}); air density: {source}"
+    )
     return _dataset(wind.with_history(step), groups, bin_width, figures).assign_attrs({SOURCE: source})
 
 

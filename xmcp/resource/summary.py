@@ -9,7 +9,7 @@ import xarray as xr
 from xmcp.core import statistics, weibull
 from xmcp.core.arrays import Array, divide
 from xmcp.core.statistics import FIGURES, MONTH_DAYS
-from xmcp.resource.air import SOURCE
+from xmcp.resource.move_density import SOURCE
 from xmcp.resource.density_series import AnyDensity, density_source
 from xmcp.resource.long_averages import is_smoothed
 from xmcp.resource.scan import Samples, loaded_if_small, scan

@@ -131,7 +131,13 @@ def sensor_of(wind: Wind) -> str:
 
 def _doubt_cells(months: Array, lacking: Array, wind: Wind) -> list[Finding]:
     findings = [
-        Finding(sensor_of(wind), "missing_seasons", "doubted", size=float(months[i]), cell=wind.cell_dims.labels(i))
+        Finding(
+            sensor_of(wind),
+            "missing_seasons",
+            "doubted",
+            size=float(months[i]),
+            cell=wind.cell_dims.labels(i),
+        )
         for i in np.flatnonzero(lacking)[:100].tolist()
     ]
     return gate.admit(findings, Trust.from_attrs(wind.attrs))

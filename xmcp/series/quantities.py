@@ -67,7 +67,8 @@ _PLAIN_WORDS = re.compile(r"\b(avg|ave|average|mean|air|ch|analog|m|ft|a|b|[nsew
 _NOT_THE_AIR = re.compile(
     r"\b(std|sd|stdev|stddev|sigma|dev|deviation|min|minimum|max|maximum|flags?|qc|quality|status|count|"
     r"source|diff|difference|delta|gradient|tendency|error|logger|panel|internal|int|cpu|batt|battery|"
-    r"cabinet|enclosure|pod|upper|lower|inside|indoor|housing|case|nacelle|laser|gear|gearbox|generator|bearing|oil|water|sea surface|sst|soil|ground|skin|wet|"
+    r"cabinet|enclosure|pod|upper|lower|inside|indoor|housing|case|nacelle|laser|"
+    r"gear|gearbox|generator|bearing|oil|water|sea surface|sst|soil|ground|skin|wet|"
     r"potential|virtual|apparent|vapou?r|power|energy|snow|absolute|ptemp|p temp|perturbation|"
     r"precipitation|anomaly|base state)\b"
 )
@@ -122,7 +123,8 @@ _BY_SIZE: dict[str, tuple[tuple[float, str], ...]] = {
 def quantity_of(name: Hashable, attrs: Mapping[Any, Any]) -> Quantity | None:
     """What a column measures of the air, by its `role`, CF `standard_name`, name, `long_name` or unit.
 
-    None for anything else: another stated `role`, the wind, a standard deviation or extreme, the logger's own temperature.
+    None for anything else: another stated `role`, the wind, a standard deviation or extreme, the
+    logger's own temperature.
     """
     if attrs.get("role") in SI_UNITS:
         return attrs["role"]  # type: ignore[no-any-return]

@@ -1,0 +1,124 @@
+"""A series of air densities, brought to other heights and times."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from xmcp.core.arrays import Array, Lazy, divide
+from xmcp.core.errors import McpError, check_number, listing
+from xmcp.resource import atmosphere
+from xmcp.resource.air_readings import SCREEN, AirSensor, air_sensors, read_best
+from xmcp.resource.year import DAY_PARTS, SLOTS, covered_months, row_days, slot_sums, slots_of
+from xmcp.series import containers
+from xmcp.series.containers import Container, SensorTable
+from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.grid.lazy import elementwise
+from xmcp.series.grid.sweep import Sweep
+from xmcp.series.grid.vertical import height_dim
+from xmcp.series.standard import standardise
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.remap import remap
+from xmcp.series.wind import MAIN, VARIABLES, Wind
+
+
+
+AIR = "air_density"
+
+SOURCE = "air_density_source"
+"""The attribute of a series or result that says in words where its air density came from."""
+
+
+def density_series(like: Wind, values: Lazy, height: float | None, source: str) -> Wind:
+    """Densities as a series of their own, on the times and cells of another."""
+    about = VARIABLES[AIR] | {"quantity": AIR} | ({} if height is None else {"height": height})
+    kept = ("history", "title", "latitude", "longitude", "elevation")
+    attrs = {key: like.attrs[key] for key in kept if key in like.attrs} | {SOURCE: source}
+    return Wind(like.axis, {MAIN: values}, like.cell_dims, {MAIN: about}, attrs, like.container)
+
+
+def own_density(wind: Wind) -> Wind | None:
+    """The density that a wind carries, as a series of its own."""
+    if AIR not in wind.data:
+        return None
+    height = wind.variable_attrs.get(AIR, {}).get("height", wind.height)
+    return density_series(wind, wind.data[AIR], height, wind.attrs.get(SOURCE, f"column {AIR!r}"))
+
+
+def at_heights_of(wind: Wind, density: Wind, rise: float = 0) -> Wind:
+    """A density series at a wind's height or heights, over ground that is `rise` metres higher."""
+    cell_dims, values, start = density.cell_dims, density.main, heights_of(density)
+    end = heights_of(wind)
+    if end is None or (start is None and not rise):
+        return density
+    for dim in height_dims(density):
+        if not np.array_equal(np.ravel(start), np.ravel(end)) or dim not in wind.cell_dims.dims:
+            nearest = int(np.abs(np.ravel(start) - end.mean()).argmin())
+            values, cell_dims = density.split(str(dim))[nearest].main, cell_dims.without(dim)
+            start = np.ravel(start)[nearest]
+        elif not rise:
+            return density
+    levels = next((wind.cell_dims.only(dim) for dim in height_dims(wind)), CellDims())
+    ends, starts = np.ravel(end), np.ravel(end if start is None else start)
+    ratio = atmosphere.standard_density(ends + rise) / atmosphere.standard_density(starts)
+    joined = cell_dims.join(levels)
+    values = cell_dims.align(values, joined)
+    if levels.dims or ratio[0] != 1:
+        values = values * levels.align(ratio.reshape(1, *levels.shape), joined)
+    return density_series(replace(density, cell_dims=joined), values, wind.height, density.attrs[SOURCE])
+
+
+def heights_of(wind: Wind) -> Array | None:
+    """The series' height or heights in metres, in a shape that broadcasts against its values."""
+    for dim in height_dims(wind):
+        return np.asarray(
+            wind.cell_dims.only(dim).align(wind.cell_dims.coords[dim].values[None], wind.cell_dims)
+        )
+    return None if wind.height is None else np.asarray(wind.height)
+
+
+def height_dims(wind: Wind) -> list[Any]:
+    return [dim] if (dim := height_dim(wind.cell_dims.coords)) else []
+
+
+def on_axis(density: Wind, axis: TimeAxis) -> Lazy:
+    """A density series averaged or interpolated to other intervals; NaN at times that it lacks."""
+    overlap = max(axis.span[0], density.axis.span[0]) < min(axis.span[1], density.axis.span[1])
+    if overlap and axis.calendar == density.axis.calendar:
+        return remap(density, axis, 0.5).main
+    return np.broadcast_to(np.nan, (len(axis), *density.cell_dims.shape))
+
+
+def usual_density(density: Wind) -> tuple[Array, Array]:
+    """The (cells, 12, parts of the day) means, else the month's or the year's; and the days by month."""
+    slot, days = slots_of(density.axis), row_days(density.axis)
+    sums = Sweep(_slot_totals, density.data, density.main.shape, lambda rows: (slot[rows], days[rows]))
+    total, held = (values.reshape(-1, 12, DAY_PARTS) for values in sums.totals(False).values())
+    usual = divide(total, held)
+    for axes in ((2,), (1, 2)):
+        wider = divide(total.sum(axes, keepdims=True), held.sum(axes, keepdims=True))
+        usual = np.where(np.isnan(usual), wider, usual)
+    return usual, held.sum(2)
+
+
+def filled(values: Lazy, axis: TimeAxis, usual: Array, lazy: bool = False) -> Lazy:
+    """Densities on an axis with the `usual_density` in their holes. With `lazy`, a grid's are lazy."""
+    slot = slots_of(axis)
+    if not (slot % DAY_PARTS).any():  # rows of a day or more have no time of day
+        usual = np.broadcast_to(usual.mean(2, keepdims=True), usual.shape)
+    sweep = Sweep(
+        _filled, {MAIN: values}, values.shape, slot.__getitem__, usual.reshape(-1, SLOTS).__getitem__
+    )
+    return sweep.series({MAIN: float}, lazy and len(usual) > 1)[MAIN]
+
+
+def _slot_totals(arrays: dict[str, Array], of_rows: tuple[Array, Array], _: None) -> dict[str, Array]:
+    slot, days = of_rows
+    held = np.isfinite(arrays[MAIN]) * days[:, None]
+    return {"total": slot_sums(slot, np.nan_to_num(arrays[MAIN]) * held), "days": slot_sums(slot, held)}
+
+
+def _filled(arrays: dict[str, Array], slot: Array, usual: Array) -> dict[str, Array]:
+    return {MAIN: np.where(np.isnan(arrays[MAIN]), usual.T[slot], arrays[MAIN])}
