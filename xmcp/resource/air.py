@@ -1,30 +1,27 @@
 """The air density that travels with a wind series, as its variable `air_density`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from xmcp.core.arrays import Array, Lazy, divide
-from xmcp.core.errors import McpError, check_number, listing
-from xmcp.resource import atmosphere
-from xmcp.resource.air_readings import SCREEN, AirSensor, air_sensors, read_best
-from xmcp.resource.year import DAY_PARTS, SLOTS, covered_months, row_days, slot_sums, slots_of
-from xmcp.series import containers
-from xmcp.series.containers import Container, SensorTable
-from xmcp.series.grid.cell_dims import CellDims
-from xmcp.series.grid.lazy import elementwise
-from xmcp.series.grid.sweep import Sweep
-from xmcp.series.grid.vertical import height_dim
-from xmcp.series.standard import standardise
-from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.remap import remap
-from xmcp.series.wind import MAIN, VARIABLES, Wind
-
-from xmcp.resource.move_density import AIR, SOURCE, density_series, own_density, at_heights_of, heights_of, height_dims, on_axis, usual_density, filled
+from xmcp.core.arrays import Lazy
+from xmcp.core.errors import McpError
 from xmcp.resource.air_density import measured_density
+from xmcp.resource.move_density import (
+    AIR,
+    SOURCE,
+    at_heights_of,
+    filled,
+    height_dims,
+    on_axis,
+    own_density,
+    usual_density,
+)
+from xmcp.resource.year import covered_months
+from xmcp.series import containers
+from xmcp.series.containers import Container
+from xmcp.series.wind import MAIN, Wind
 
 
 def with_air(wind: Wind, table: "Container | Wind") -> Wind:

@@ -1,29 +1,22 @@
 """The density of the air in a table: from its thermometer and barometer, its own column, or its elevation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from xmcp.core.arrays import Array, Lazy, divide
+from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_number, listing
 from xmcp.resource import atmosphere
 from xmcp.resource.air_readings import SCREEN, AirSensor, air_sensors, read_best
-from xmcp.resource.year import DAY_PARTS, SLOTS, covered_months, row_days, slot_sums, slots_of
+from xmcp.resource.move_density import AIR, SOURCE, at_heights_of, density_series, heights_of
 from xmcp.series import containers
 from xmcp.series.containers import Container, SensorTable
-from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import elementwise
-from xmcp.series.grid.sweep import Sweep
-from xmcp.series.grid.vertical import height_dim
 from xmcp.series.standard import standardise
-from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.remap import remap
-from xmcp.series.wind import MAIN, VARIABLES, Wind
-
-from xmcp.resource.move_density import AIR, SOURCE, density_series, own_density, at_heights_of, heights_of, height_dims, on_axis, usual_density, filled
+from xmcp.series.wind import MAIN, Wind
 
 
 def air_density(
@@ -95,7 +88,7 @@ def _density(
 
 
 def _elevation(table: SensorTable) -> float | None:
-    stated = getattr(table.source, "coords", {}).get("elevation", table.source.attrs.get("elevation"))
+    stated: Any = getattr(table.source, "coords", {}).get("elevation", table.source.attrs.get("elevation"))
     return float(stated) if np.ndim(stated) == 0 and np.asarray(stated).dtype.kind in "fiu" else None
 
 
@@ -105,7 +98,9 @@ def _from_column(table: SensorTable, sensor: AirSensor, series: Wind, height: fl
     level = sensor.height or next(iter(speeds), None)
     source = table.source.attrs.get(SOURCE) if sensor.name == AIR else None
     density = density_series(series, series.main, level, source or f"column {sensor.name!r}")
-    return density if height is None else at_heights_of(density_series(series, series.main, height, ""), density)
+    return (
+        density if height is None else at_heights_of(density_series(series, series.main, height, ""), density)
+    )
 
 
 def _any_series(table: SensorTable) -> Wind:

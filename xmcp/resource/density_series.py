@@ -14,6 +14,8 @@ from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, check_number, listing
 from xmcp.core.statistics import AIR_DENSITY
 from xmcp.resource.air_density import air_density
+from xmcp.resource.air_readings import POSSIBLE
+from xmcp.resource.atmosphere import standard_density
 from xmcp.resource.move_density import (
     AIR,
     SOURCE,
@@ -24,8 +26,6 @@ from xmcp.resource.move_density import (
     own_density,
     usual_density,
 )
-from xmcp.resource.air_readings import POSSIBLE
-from xmcp.resource.atmosphere import standard_density
 from xmcp.resource.year import covered_months, slots_of
 from xmcp.series.containers import Container
 from xmcp.series.grid.cell_dims import CellDims

@@ -12,9 +12,9 @@ from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError
 from xmcp.core.groups import Sectors, group_sums
-from xmcp.resource.move_density import SOURCE, heights_of
 from xmcp.resource.density_series import AnyDensity, density_source
 from xmcp.resource.long_averages import refuse_long_averages
+from xmcp.resource.move_density import SOURCE, heights_of
 from xmcp.resource.power_curve import MWH_PER_KW, Losses, PowerCurve, named_losses, net_share
 from xmcp.resource.scan import Samples, loaded_if_small, scan
 from xmcp.resource.year import (

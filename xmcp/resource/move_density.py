@@ -1,29 +1,19 @@
 """A series of air densities, brought to other heights and times."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from xmcp.core.arrays import Array, Lazy, divide
-from xmcp.core.errors import McpError, check_number, listing
 from xmcp.resource import atmosphere
-from xmcp.resource.air_readings import SCREEN, AirSensor, air_sensors, read_best
-from xmcp.resource.year import DAY_PARTS, SLOTS, covered_months, row_days, slot_sums, slots_of
-from xmcp.series import containers
-from xmcp.series.containers import Container, SensorTable
+from xmcp.resource.year import DAY_PARTS, SLOTS, row_days, slot_sums, slots_of
 from xmcp.series.grid.cell_dims import CellDims
-from xmcp.series.grid.lazy import elementwise
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.grid.vertical import height_dim
-from xmcp.series.standard import standardise
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.remap import remap
 from xmcp.series.wind import MAIN, VARIABLES, Wind
-
-
 
 AIR = "air_density"
 
@@ -49,23 +39,20 @@ def own_density(wind: Wind) -> Wind | None:
 
 def at_heights_of(wind: Wind, density: Wind, rise: float = 0) -> Wind:
     """A density series at a wind's height or heights, over ground that is `rise` metres higher."""
-    cell_dims, values, start = density.cell_dims, density.main, heights_of(density)
-    end = heights_of(wind)
-    if end is None or (start is None and not rise):
+    cell_dims, values, start, end = density.cell_dims, density.main, heights_of(density), heights_of(wind)
+    if end is None:
         return density
+    starts, ends = np.ravel(end if start is None else start), np.ravel(end)
     for dim in height_dims(density):
-        if not np.array_equal(np.ravel(start), np.ravel(end)) or dim not in wind.cell_dims.dims:
-            nearest = int(np.abs(np.ravel(start) - end.mean()).argmin())
+        if not np.array_equal(starts, ends) or dim not in wind.cell_dims.dims:
+            nearest = int(np.abs(starts - ends.mean()).argmin())
             values, cell_dims = density.split(str(dim))[nearest].main, cell_dims.without(dim)
-            start = np.ravel(start)[nearest]
-        elif not rise:
-            return density
+            starts = starts[[nearest]]
     levels = next((wind.cell_dims.only(dim) for dim in height_dims(wind)), CellDims())
-    ends, starts = np.ravel(end), np.ravel(end if start is None else start)
     ratio = atmosphere.standard_density(ends + rise) / atmosphere.standard_density(starts)
     joined = cell_dims.join(levels)
     values = cell_dims.align(values, joined)
-    if levels.dims or ratio[0] != 1:
+    if values.shape[1:] != joined.shape or (ratio != 1).any():
         values = values * levels.align(ratio.reshape(1, *levels.shape), joined)
     return density_series(replace(density, cell_dims=joined), values, wind.height, density.attrs[SOURCE])
 

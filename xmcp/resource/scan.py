@@ -8,8 +8,8 @@ import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.statistics import AIR_DENSITY
-from xmcp.resource.move_density import AIR
 from xmcp.resource.density_series import AnyDensity, density_on
+from xmcp.resource.move_density import AIR
 from xmcp.resource.year import SLOTS, row_days, slot_sums, slot_weights, slots_of
 from xmcp.series.grid.lazy import compute
 from xmcp.series.grid.sweep import Sweep
@@ -80,7 +80,7 @@ def scan(
     elif yearly:
         weights = slot_weights(run(_nothing, default_density, None)["days"])
     sums = run(kernel, density, weights)
-    again = unfilled and sums["without_density"].any()
+    again = bool(unfilled and sums["without_density"].any())
     if again:
         density = density_on(None, wind, default_density)
     if weights is not None and wind.lazy:

@@ -11,9 +11,9 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_number
 from xmcp.core.groups import Sectors, group_sums
 from xmcp.core.statistics import FIGURES
-from xmcp.resource.move_density import SOURCE
 from xmcp.resource.density_series import AnyDensity, density_source
 from xmcp.resource.long_averages import is_smoothed
+from xmcp.resource.move_density import SOURCE
 from xmcp.resource.scan import Samples, loaded_if_small, scan
 from xmcp.resource.year import by_month, doubt_seasons
 from xmcp.series.result_attrs import sector_coords

@@ -9,9 +9,9 @@ import xarray as xr
 from xmcp.core import statistics, weibull
 from xmcp.core.arrays import Array, divide
 from xmcp.core.statistics import FIGURES, MONTH_DAYS
-from xmcp.resource.move_density import SOURCE
 from xmcp.resource.density_series import AnyDensity, density_source
 from xmcp.resource.long_averages import is_smoothed
+from xmcp.resource.move_density import SOURCE
 from xmcp.resource.scan import Samples, loaded_if_small, scan
 from xmcp.resource.year import by_month, doubt_seasons, slot_sums
 from xmcp.series.time.axis import TimeAxis

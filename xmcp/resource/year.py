@@ -7,7 +7,6 @@ from xmcp.checks import gate
 from xmcp.checks.finding import Finding
 from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, divide
-from xmcp.core.groups import group_sums
 from xmcp.core.statistics import MONTH_DAYS
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import DAY
@@ -65,7 +64,7 @@ def by_month(sums: Array) -> Array:
 def slot_sums(slot: Array, values: Array) -> Array:
     """(rows, cells) values summed by their rows' slots, into (cells, `SLOTS`)."""
     if values.shape[1] == 1:
-        return group_sums(slot[:, None], SLOTS, values)[0]
+        return np.bincount(slot, values[:, 0], SLOTS)[None]
     from scipy.sparse import csc_array
 
     members = csc_array((np.ones(len(slot)), slot, np.arange(len(slot) + 1)), (SLOTS, len(slot)))
@@ -108,7 +107,7 @@ def check_seasons(days: Array, wind: Wind) -> Array:
     if not (months == 12).any():
         gate.admit([Finding(sensor_of(wind), "missing_seasons", "refused", size=float(months.max()))], trust)
         return np.zeros(len(days), bool)
-    return lacking & bool(_doubt_cells(months, lacking, wind))
+    return np.asarray(lacking & bool(_doubt_cells(months, lacking, wind)))
 
 
 def doubt_seasons(days: Array, wind: Wind, always: bool = False) -> None:
@@ -154,7 +153,7 @@ def _scaled(values: Array, axis: int, total: Array) -> Array:
 
 def _unless_thin(days: Array) -> Array:
     """1 for each part of the day, or less where it has next to no data."""
-    return np.minimum(np.nan_to_num(divide(days, _THIN * days.max(2, keepdims=True))), 1)
+    return np.nan_to_num(divide(days, _THIN * days.max(2, keepdims=True))).clip(max=1)
 
 
 def _holes_favour_some_hours(days: Array) -> Array:

@@ -123,12 +123,12 @@ _BY_SIZE: dict[str, tuple[tuple[float, str], ...]] = {
 def quantity_of(name: Hashable, attrs: Mapping[Any, Any]) -> Quantity | None:
     """What a column measures of the air, by its `role`, CF `standard_name`, name, `long_name` or unit.
 
-    None for anything else: another stated `role`, the wind, a standard deviation or extreme, the
+    None for anything else: the `role` 'equipment', the wind, a standard deviation or extreme, the
     logger's own temperature.
     """
     if attrs.get("role") in SI_UNITS:
         return attrs["role"]  # type: ignore[no-any-return]
-    if "role" in attrs:
+    if attrs.get("role") == "equipment":
         return None
     if (standard := str(attrs.get("standard_name"))) in _STANDARD_NAMES:
         extreme = re.search("minimum|maximum|deviation", str(attrs.get("cell_methods", "")))
