@@ -1,0 +1,1 @@
+"""Downloading a reference series from a public service."""
