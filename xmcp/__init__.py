@@ -17,6 +17,7 @@ if _typing.TYPE_CHECKING:
     from xmcp.accessor import McpAccessor
     from xmcp.io.mast import read_mast
     from xmcp.io.reanalysis import open_reanalysis
+    from xmcp.io.services.fetch import fetch_reference
     from xmcp.model.model import Model, open_model
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "McpWarning",
     "Model",
     "__version__",
+    "fetch_reference",
     "methods",
     "open_model",
     "open_reanalysis",
@@ -35,6 +37,7 @@ __all__ = [
 _HOMES = {
     "McpAccessor": "accessor",
     "Model": "model.model",
+    "fetch_reference": "io.services.fetch",
     "open_model": "model.model",
     "open_reanalysis": "io.reanalysis",
     "read_mast": "io.mast",

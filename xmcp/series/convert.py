@@ -14,6 +14,7 @@ import xarray as xr
 
 from xmcp.core.arrays import Lazy
 from xmcp.core.errors import McpError, listing
+from xmcp.core.history import without_folders
 from xmcp.series import (
     averaged,
     cf,
@@ -121,7 +122,7 @@ def _described(given: Container) -> tuple[xr.Dataset, TimeAxis, UserContainer]:
     if standard is not None:
         dataset = _with_standard(dataset, standard, table)
     dataset.attrs |= {"time_label": axis.time_grid.label, "time_step": axis.time_grid.step}
-    dataset.attrs["history"] = dataset.attrs.get("history") or "converted by xmcp"
+    dataset.attrs["history"] = without_folders(str(dataset.attrs.get("history", ""))) or "converted by xmcp"
     measured = [s for s in table.sensors if s.role in ("speed", "u", "v")] or [lead]
     if len(heights := {sensor.height for sensor in measured}) == 1:
         dataset = _with_height(dataset, heights.pop())

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, check_choice, check_number
+from xmcp.core.history import without_folders
 from xmcp.series import (
     averaged,
     cf,
@@ -117,6 +118,7 @@ def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
     }
     given_attrs = {**table.variable_attrs[lead.name], **table.source.attrs}
     attrs = {key: table.source.attrs.get(key) for key in OF_THE_SERIES}
+    attrs["history"] = without_folders(str(attrs["history"] or "")) or None
     attrs["title"] = None if attrs["title"] == cf.TITLE else attrs["title"]
     geometry.refuse_if_off_earth(cell_dims.coords, attrs)
     if "u" in chosen and "direction" not in chosen and isinstance(table.source, xr.Dataset):
