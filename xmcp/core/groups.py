@@ -14,6 +14,7 @@ from xmcp.core.errors import McpError, check_count
 
 # An average of 10° and 20° may come out a rounding error under 15°, and must still count as on the edge.
 _EDGE = 1e-9
+_MOST_SECTORS = 720  # of half a degree, finer than any vane
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Sectors:
     def of(cls, given: int | Iterable[float]) -> Self:
         """A count of equal sectors, the first centred on north, or their lower edges in degrees."""
         if not isinstance(given, Iterable) or isinstance(given, str):
-            check_count("sectors", given, 1)
+            check_count("sectors", given, 1, _MOST_SECTORS)
             return cls(_equal_edges(int(given)))
         try:
             edges = circle.wrap(np.array(list(given), float))
@@ -34,11 +35,12 @@ class Sectors:
             edges = np.array([])
         if edges.ndim == 1 and len(edges) > 1 and edges[0] == edges[-1]:
             edges = edges[:-1]
+        check_count("the number of sectors", max(edges.size, 1), 1, _MOST_SECTORS)
         in_order = edges.ndim == 1 and edges.size and (np.diff(circle.wrap(edges - edges[0])) > 0).all()
         if not in_order or np.isnan(edges).any():
             raise McpError(
                 f"sectors must be a count, or edges in degrees that go once clockwise round the circle, "
-                f"such as [0, 90, 180, 270]; not {given!r}."
+                f"such as [0, 90, 180, 270]; not {repr(given)[:60]}."
             )
         return cls(tuple(edges.tolist()))
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from xmcp.core.arrays import Array
-from xmcp.methods import Method, Reference
+from xmcp.fitting.options import Options
+from xmcp.methods import Method, Pairs, Reference
 from xmcp.series.wind import FITTED, FLAG_OF, FLAGS, MEASURED, VARIABLES
 
 Arrays = Mapping[str, Array]
@@ -28,6 +30,8 @@ class AlignedArrays:
         `weight` at monthly averaging. Over the long term, only what `map_long_term` got as `beside`.
     wider
         The references with as many more rows at each end, for a method that looks at neighbouring steps.
+    whole
+        The references over all their time, for a method that chains those of unequal length.
     """
 
     time: Array
@@ -35,6 +39,7 @@ class AlignedArrays:
     references: tuple[Arrays, ...]
     site: Arrays = field(default_factory=dict)
     wider: "AlignedArrays | None" = None
+    whole: "AlignedArrays | None" = None
 
     @classmethod
     def gather(cls, time: Array, step: np.timedelta64, arrays: Mapping[Any, Array], side: str) -> Self:
@@ -44,9 +49,9 @@ class AlignedArrays:
         """
         references: dict[int, dict[str, Array]] = {}
         for (key, position, name), values in arrays.items():
-            if key == side:
+            if key == side and position >= 0:
                 references.setdefault(position, {})[name] = values
-        own = "site" if side == "concurrent" else "long_site"
+        own = "site" if side == "concurrent" else f"{side}_site"
         site = {name: values for (key, _, name), values in arrays.items() if key == own}
         if margin := (len(references[0]["wind_speed"]) - len(time)) // 2:
             steps = np.arange(1, margin + 1) * step
@@ -54,7 +59,9 @@ class AlignedArrays:
                 np.r_[time[0] - steps[::-1], time, time[-1] + steps], step, tuple(references.values())
             )
             return replace(wider[margin:-margin], site=site, wider=wider)
-        return cls(time, step, tuple(references.values()), site)
+        stamps = arrays.get(("whole", -1, "time")) if side == "concurrent" else None
+        whole = None if stamps is None else cls.gather(stamps[:, 0], step, arrays, "whole")
+        return cls(time, step, tuple(references.values()), site, whole=whole)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -64,23 +71,23 @@ class AlignedArrays:
 
     def cell(self, cell: int) -> Self:
         """One cell alone, as (time, 1) arrays."""
-        wider = None if self.wider is None else self.wider.cell(cell)
-        return replace(self._indexed((slice(None), slice(cell, cell + 1))), wider=wider)
+        wider, whole = (None if part is None else part.cell(cell) for part in (self.wider, self.whole))
+        return replace(self._indexed((slice(None), slice(cell, cell + 1))), wider=wider, whole=whole)
 
     @property
     def cells(self) -> int:
         """How many cells there are."""
-        return int(self.x.shape[1])
+        return int(self.references[0]["wind_speed"].shape[1])
 
-    @property
+    @cached_property
     def x(self) -> Array:
-        """The speed of the first reference."""
-        return self.references[0]["wind_speed"]
+        """The speed of the first reference that has one, at each step."""
+        return self._of_first("wind_speed")
 
-    @property
+    @cached_property
     def x_direction(self) -> Array:
-        """The direction of the first reference; all NaN if it has none."""
-        return self._optional(self.references[0], "wind_direction")
+        """The direction of that same reference; NaN if it has none."""
+        return self._of_first("wind_direction")
 
     @property
     def y(self) -> Array:
@@ -129,6 +136,12 @@ class AlignedArrays:
             self.time, self.step, speeds, directions, columns([*extras.values()]), (*extras,), seed
         )
 
+    def pairs(self, cell: int, rows: Array, options: Options) -> Pairs:
+        """One cell of both sides as a method sees them. The site is NaN outside `rows`."""
+        y, y_direction = (np.where(rows, values[:, cell], np.nan) for values in (self.y, self.y_direction))
+        weight = self.site["weight"][:, cell] if "weight" in self.site else np.ones(len(self))
+        return Pairs(self.reference(cell, options.seed), y, y_direction, weight, {}, options.grouping.sectors)
+
     def usable(self, method: Method) -> Array:
         """Where the method can predict, as (time, cells)."""
         if not method.joint and type(method).usable is Method.usable:
@@ -140,7 +153,13 @@ class AlignedArrays:
         return np.asarray(self.usable(method) & np.isfinite(self.y))
 
     def _optional(self, arrays: Arrays, name: str) -> Array:
-        return arrays[name] if name in arrays else np.broadcast_to(np.nan, self.x.shape)
+        return arrays[name] if name in arrays else np.broadcast_to(np.nan, (len(self), self.cells))
+
+    def _of_first(self, name: str) -> Array:
+        values = self._optional(self.references[-1], name)
+        for reference in self.references[-2::-1]:
+            values = np.where(np.isnan(reference["wind_speed"]), values, self._optional(reference, name))
+        return values
 
     def _indexed(self, index: Any) -> Self:
         references = tuple({name: v[index] for name, v in arrays.items()} for arrays in self.references)
@@ -167,6 +186,14 @@ class LongTermArrays:
     def overlap(self) -> tuple[slice, slice]:
         """The rows that both share: in `concurrent`, and in `long`."""
         return overlap(len(self.concurrent), len(self.long), self.offset)
+
+
+def moved(values: Array, time: Array, to: Array, fill: float = np.nan) -> Array:
+    """(rows,) values on one unbroken run of datetime64, moved `to` another, with `fill` in its other rows."""
+    inner, outer = overlap(len(time), len(to), int(to.searchsorted(time[0]) - time.searchsorted(to[0])))
+    result = np.full(len(to), fill, np.result_type(values, fill))
+    result[outer] = values[inner]
+    return result
 
 
 def overlap(inner: int, outer: int, offset: int) -> tuple[slice, slice]:

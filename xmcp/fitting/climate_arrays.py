@@ -6,7 +6,7 @@ import numpy as np
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.moments import Moments
-from xmcp.fitting import lines, per_cell
+from xmcp.fitting import lines
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
 from xmcp.methods import Pairs, Reference
@@ -62,7 +62,7 @@ def _samples(
     concurrent: AlignedArrays, counts: Array, long: AlignedArrays, long_counts: Array, options: Options
 ) -> tuple[Pairs, Reference]:
     """One cell's pairs and long-term rows, each as often as it counts."""
-    pairs = per_cell.pairs_of(concurrent, 0, counts > 0, options)[np.arange(len(counts)).repeat(counts)]
+    pairs = concurrent.pairs(0, counts > 0, options)[np.arange(len(counts)).repeat(counts)]
     whole = long.reference(0)[np.arange(len(long_counts)).repeat(long_counts)]
     if len(pairs.sectors) > 1:
         return pairs, whole

@@ -11,7 +11,8 @@ from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.parameters import Fit
 from xmcp.fitting.predict_arrays import expectation
-from xmcp.methods import Linear
+from xmcp.methods import Auto, Linear
+from xmcp.methods.auto_quantity import AutoQuantity
 
 
 def fit(aligned: AlignedArrays, options: Options, repeats: Array | None = None) -> Fit:
@@ -26,13 +27,13 @@ def fit(aligned: AlignedArrays, options: Options, repeats: Array | None = None) 
         repeats = np.broadcast_to(repeats, rows.shape)
         rows = rows & (repeats > 0)
     group = np.where(rows, grouping.index(aligned.time, aligned.x_direction), len(grouping))
-    if lines.fits_from_sums(options.method):
+    is_line = lines.fits_from_sums(options.method)
+    tables = {} if is_line else per_cell.fit(aligned, options, rows, repeats)
+    if is_line or isinstance(options.method, Auto | AutoQuantity):
         sums = _sums(aligned.x, aligned.y, group, len(grouping), aligned.site.get("weight"), repeats)
-        slope, offset, pool = lines.solve(options.method, sums, options, aligned.step)
-        tables = {"slope": slope, "offset": offset, "count": sums[0], "pool": pool}
-        tables["fitted"] = np.isfinite(slope[:, -1])
-    else:
-        tables = per_cell.fit(aligned, options, rows, repeats)
+        slope, offset, pool = lines.solve(options.method if is_line else Linear(), sums, options, aligned.step)
+        tables = {"pool": pool, "fitted": np.isfinite(slope[:, -1]), **tables}
+        tables |= {"slope": slope, "offset": offset, "count": sums[0]}
     tables |= veer.fit(aligned, options, group, repeats)
     tables["veer"] = np.where(tables["fitted"][:, None], tables["veer"], np.nan)
     if "wind_speed_std" in aligned.site and "wind_speed_std" in aligned.references[0]:

@@ -10,7 +10,8 @@ import numpy as np
 from xmcp.core.errors import McpError, check_choice, check_count, check_number, unknown
 from xmcp.core.groups import Seasons, Sectors
 from xmcp.fitting.grouping import Grouping
-from xmcp.methods import CLIMATE_METHODS, METHODS, Linear, Method
+from xmcp.methods import CLIMATE_METHODS, METHODS, Auto, Linear, Method
+from xmcp.methods.auto_quantity import AutoQuantity
 from xmcp.methods.climate_methods import ClimateMethod
 from xmcp.series.time.steps import Duration, TimeGrid, duration, format_step
 
@@ -41,21 +42,22 @@ class FitOptions(FitSettings, total=False):
 
 
 DESCRIPTIONS = {
-    "method": "A name from `xmcp.methods.METHODS`, or an object with its own settings, such as\n"
-    "``xmcp.methods.Linear(through_origin=True)``.",
+    "method": "'auto' by default. A name from `xmcp.methods.METHODS`, or an object with its own settings,\n"
+    "such as ``xmcp.methods.Linear(through_origin=True)``.",
     "sectors": "A count of equal sectors of the reference's direction, the first centred on north, or\n"
     "their lower edges in degrees.",
     "seasons": "A count of equal groups of months (four are DJF, MAM, JJA and SON; other counts start in\n"
     "January), or lists of months. Each season has its own fit.",
     "averaging": "The working step, such as '1D' or 'MS'. By default the coarser of the two series' steps.",
     "min_coverage": "The share of an interval that an average needs. Absent rows count as missing.",
-    "lag": "A shift of the site's stamps for pairing, such as '-2h', or 'auto' for the one with the\n"
-    "highest r, for each mast whose clock differs. Results stay on the site's own clock.",
+    "lag": "A shift of the site's stamps for pairing, such as '-2h'; 0 pairs them as they are. 'auto'\n"
+    "corrects a clock that is off, was reset or keeps summer time, where the data decide it.",
     "min_speed": "Pairs whose reference speed is below this, in m/s, are left out of the fit.",
     "min_samples": "A sector with fewer pairs takes the all-direction fit.",
     "residuals": "Add seeded scatter to predicted speed and direction, to restore their variance: normal\n"
     "with the sector's spread, or drawn from pairs of similar speed.",
-    "use_filled": "Whether the site's filled values take part in the fit.",
+    "use_filled": "Whether filled values may help the fit. They do only if they came from a series that\n"
+    "follows the site clearly better than the reference does, such as a twin cup.",
     "seed": "Behind everything random. The values do not depend on chunks.",
     "progress": "Show a bar for long work, on a terminal or in a notebook.",
 }
@@ -102,11 +104,6 @@ class Options:
                 "this call is only for wind. variable= is for correlate, fill_gaps, long_term, jackknife, "
                 "bootstrap and cross_validate."
             )
-        if "balanced" in given:
-            raise McpError(
-                "balanced= weights a figure, and this call gives none. Pass it to summary, climate, to_tab "
-                "or energy of the series, or to uncertainty or long_term_climate."
-            )
         if strange := [name for name in given if name not in DESCRIPTIONS]:
             raise unknown("option", strange[0], DESCRIPTIONS)
         if variable is not None:
@@ -132,12 +129,14 @@ class Options:
             "lag": _lag(self.lag),
             "variable": column_names(self.variable),
         }
+        if type(plain["method"]) is Auto and not self.is_wind:
+            plain["method"] = AutoQuantity(restore_variance=plain["method"].restore_variance)
         for name, value in plain.items():
             object.__setattr__(self, name, value)
         if not self.is_wind and (self.method.wind_only or self.climate_method):
             raise McpError(
                 f"the method {self.method.name!r} makes sense only for wind, not with variable=. Use "
-                "'linear', 'variance_ratio' or 'quantile_mapping', or 'multiple' for several references."
+                "'auto', 'linear', 'variance_ratio' or 'quantile_mapping'."
             )
         if not self.is_wind and self.min_speed:
             raise McpError("min_speed is only for wind. With variable=, leave out values with .where().")

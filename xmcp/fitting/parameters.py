@@ -19,7 +19,7 @@ class Fit:
     count, pool
         The pairs in the group, and the pool whose fit it uses.
     slope, offset
-        For a `Line`.
+        For a `Line`. For `Auto` those of least squares, as a summary.
     veer
         Degrees to add to the reference's direction.
     std_slope, std_offset
@@ -42,6 +42,11 @@ class Fit:
 
     def __getitem__(self, name: str) -> Array:
         return self.tables[name]
+
+    @property
+    def is_line(self) -> bool:
+        """Whether `slope` and `offset` make the prediction."""
+        return "learnt" not in self.tables
 
     def take(self, cells: Array) -> Self:
         """The fit of these cells, given as flat indices, which may repeat."""

@@ -13,14 +13,15 @@ from xmcp.fitting.parameters import Fit
 from xmcp.series.wind import FITTED, FLAG_OF, MEASURED, PREDICTED
 
 
-def outputs(fit: Fit, reference: Collection[str]) -> list[str]:
-    """The variables that a fit predicts from a first reference that has these."""
+def outputs(fit: Fit, reference: Collection[str], several: bool = False) -> list[str]:
+    """The variables that a fit predicts from a reference that has these, or from `several` references."""
     method = fit.options.method
     possible = {
         "wind_speed": True,
         "wind_direction": "wind_direction" in reference and fit.options.is_wind,
         "wind_speed_std": "wind_speed_std" in reference and "std_slope" in fit.tables,
         "wind_speed_spread": method.gives_spread,
+        "predicted_by": method.any_references and several,
     }
     return [name for name, given in possible.items() if given]
 
@@ -35,9 +36,9 @@ def predict(
     options, inner = fit.options, aligned[rows]
     if {*names} == {"wind_speed", "wind_direction"} and _halves_will_do(fit, inner):
         return _by_halves(fit, inner)
-    needs_speed = "wind_speed" in names or options.scatter or "learnt" in fit.tables
+    needs_speed = "wind_speed" in names or options.scatter or not fit.is_line
     needs_group = needs_speed or "wind_speed_std" in names
-    sector = inner.references[0].get("sector") if "slope" in fit.tables else None
+    sector = inner.references[0].get("sector") if fit.is_line else None
     group = options.grouping.index(inner.time, inner.x_direction, sector) if needs_group else np.empty(0)
     results = _by_method(fit, aligned, rows, group) if needs_speed else {}
     if "wind_direction" in names:
@@ -83,15 +84,16 @@ def keep_measured(
         known = np.isfinite(site[name]) & fitted
         np.copyto(predicted[name][rows], site[name], where=known)
         np.copyto(predicted[flag][rows], site.get(flag, np.int8(MEASURED)), where=known)
-        if name == "wind_speed" and "wind_speed_spread" in predicted:
-            predicted["wind_speed_spread"][rows][known] = np.nan
+        for about, none in (("wind_speed_spread", np.nan), ("predicted_by", -1)):
+            if name == "wind_speed" and about in predicted:
+                predicted[about][rows][known] = none
     return predicted
 
 
 def _halves_will_do(fit: Fit, aligned: AlignedArrays) -> bool:
     """Whether one cell's speed and direction each follow a single line within each half of a sector."""
     options, sectors = fit.options, fit.options.grouping.sectors
-    plain = "slope" in fit.tables and options.is_wind and not options.scatter and aligned.cells == 1
+    plain = fit.is_line and options.is_wind and not options.scatter and aligned.cells == 1
     plain = plain and "sector" not in aligned.references[0]
     return plain and len(options.grouping.seasons) == 1 and len(sectors) > 1 and sectors.are_equal
 
@@ -120,7 +122,7 @@ def _by_halves(fit: Fit, aligned: AlignedArrays) -> dict[str, Array]:
 
 
 def _by_method(fit: Fit, aligned: AlignedArrays, rows: slice, group: Array) -> dict[str, Array]:
-    if "learnt" in fit.tables:
+    if not fit.is_line:
         return per_cell.predict(fit, aligned, rows)
     return {"wind_speed": _line(fit["slope"], fit["offset"], group, aligned.x[rows])}
 

@@ -19,7 +19,7 @@ from xmcp.series.grid.lazy import is_lazy
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.references import References
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.wind import FITTED, FLAG_OF
+from xmcp.series.wind import FITTED, FLAG_OF, FLAGS
 
 _HUGE = 30_000_000  # values in one variable: 240 MB
 _LONG = 60_000  # rows in a grid's block, for a method that pays for each cell of each block
@@ -51,11 +51,11 @@ def predict_series(
     wide = axis.widened(halo)
     inputs = reference_inputs(references, fit.options, wide, cell_dims, "long")
     given = {name for _, position, name in inputs if position == 0 or name == "wind_direction"}
-    predicted = outputs(fit, given)
+    predicted = outputs(fit, given, len(references) > 1)
     names = [*predicted, *(name for name in FITTED if name not in predicted and ("site", 0, name) in site)]
     huge = prod(shape) > max(_HUGE, *(values.size for values in inputs.values()))
     lazy = lazy or huge or is_lazy(*inputs.values(), *site.values())
-    timeless = "slope" in fit.tables and len(fit.options.grouping.seasons) == 1 and not fit.options.scatter
+    timeless = fit.is_line and len(fit.options.grouping.seasons) == 1 and not fit.options.scatter
     centres = np.broadcast_to(np.datetime64("NaT", "us"), len(wide)) if timeless else wide.centres
     length = len(site["site", 0, "wind_speed"]) if site else 0
 
@@ -70,12 +70,12 @@ def predict_series(
         return centres[rows.start : rows.stop + 2 * halo], slice(halo, halo + count), kept
 
     # A line's variables are independent, so on a grid one that nobody asks for is never computed.
-    apart = lazy and cell_dims.dims and "slope" in fit.tables and not fit.options.scatter
+    apart = lazy and cell_dims.dims and fit.is_line and not fit.options.scatter
     for_speed = with_sectors(inputs, references, fit.options, wide, cell_dims) if apart else inputs
     inputs = {key: for_speed.get(key, values) for key, values in inputs.items()}  # all share the one speed
     edges = next((np.cumsum(values.chunks[0]) for values in inputs.values() if is_lazy(values)), ())
     predicting = partial(_kernel, step=axis.step, predicted=predicted)
-    rows = _long_rows(inputs) if "learnt" in fit.tables and cell_dims.cells > 1 else 0
+    rows = _long_rows(inputs) if not fit.is_line and cell_dims.cells > 1 else 0
     threaded = type(fit.options.method).__module__.startswith("xmcp.")  # a user's own may not be thread-safe
     sweep = Sweep(predicting, inputs, shape, for_rows, fit.take, window, edges, reach is None, rows, threaded)
     results: dict[str, Lazy] = {}
@@ -84,7 +84,7 @@ def predict_series(
         used = for_speed if wanted == ["wind_speed"] else inputs
         used = used | {key: values for key, values in site.items() if key[2] in (*wanted, *flags)}
         kernel = partial(predicting, wanted=wanted)
-        dtypes: dict[str, Any] = {**dict.fromkeys(wanted, float), **dict.fromkeys(flags, np.int8)}
+        dtypes: dict[str, Any] = {name: np.int8 if name in FLAGS else float for name in (*wanted, *flags)}
         results |= replace(sweep, kernel=kernel, inputs=used).series(dtypes, lazy)
     return results
 

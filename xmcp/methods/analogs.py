@@ -11,7 +11,7 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import check_count, check_number
 from xmcp.methods import predictors
 from xmcp.methods.base import Method, Pairs, Params, Prediction, Reference
-from xmcp.methods.windows import DAY, HOUR, in_seconds, windows
+from xmcp.methods.windows import DAY_SECONDS, HOUR_SECONDS, in_seconds, windows
 
 _WEIGHTS = (0.0, 0.1, 0.2, 0.4, 0.7, 1.0)
 # At steps of minutes a trend is sampled at this many points on either side, to bound time and memory.
@@ -77,7 +77,7 @@ class Analogs(Method):
             check_number("direction_weight", self.direction_weight, 0, 100)
 
     def reach(self, step: np.timedelta64) -> int:
-        return int(np.ceil(self.trend_hours * HOUR / in_seconds(step)))
+        return int(np.ceil(self.trend_hours * HOUR_SECONDS / in_seconds(step)))
 
     def prepare(self, pairs: Pairs) -> Params:
         shared, step = predictors.scales(pairs), in_seconds(pairs.reference.step)
@@ -85,10 +85,10 @@ class Analogs(Method):
         directions = pairs.reference.directions[np.isfinite(pairs.y)][:, used]
         turns = np.radians(circle.difference(directions, np.nan_to_num(circle.mean(directions, 0))))
         shared["direction_std"][used] = np.sqrt(np.nanmean(turns**2, 0))
-        steps = int(self.trend_hours * HOUR / step + 1e-9)
+        steps = int(self.trend_hours * HOUR_SECONDS / step + 1e-9)
         points = np.rint(np.linspace(-steps, steps, 2 * min(steps, _TREND_POINTS) + 1))
         shared["trend_offset"] = points * step
-        shared["search"] = np.array(self.search_hours * HOUR if step < DAY else DAY / 2)
+        shared["search"] = np.array(self.search_hours * HOUR_SECONDS if step < DAY_SECONDS else DAY_SECONDS / 2)
         if self.direction_weight == "auto":
             return shared | predictors.tune(self, "direction_weight", _WEIGHTS, pairs)
         return shared | {"direction_weight": self.direction_weight}
@@ -122,7 +122,7 @@ class Analogs(Method):
         speed, spread = np.empty((2, len(reference)))
         for rows, among, directed in predictors.searches(asked, known, members):
             weights = np.append(np.ones(plain), turning if directed and turning.any() else [])
-            hours = seconds[rows] % DAY
+            hours = seconds[rows] % DAY_SECONDS
             for hour in np.unique(hours):
                 in_hours = among[_near_time_of_day(params["pair_seconds"][among], hour, params["search"])]
                 candidates = in_hours if len(in_hours) >= members else among
@@ -204,12 +204,12 @@ class _Candidates:
         turn = np.abs(gap[:, :, self.plain :])
         gap[:, :, self.plain :] = np.minimum(turn, 2 * np.pi - turn)
         distance = np.einsum("rcp,p->rc", np.sqrt(np.einsum("rcpt,rcpt->rcp", gap, gap)), self.weights)
-        return np.asarray(distance + _OWN_DAY * (np.abs(self.seconds[listed] - seconds[:, None]) <= DAY / 2))
+        return np.asarray(distance + _OWN_DAY * (np.abs(self.seconds[listed] - seconds[:, None]) <= DAY_SECONDS / 2))
 
 
 def _near_time_of_day(seconds: Array, other: float, search: Array) -> Array:
     """Which times lie within `search` seconds of another's time of day."""
-    return np.asarray(np.abs((seconds - other + DAY / 2) % DAY - DAY / 2) <= search)
+    return np.asarray(np.abs((seconds - other + DAY_SECONDS / 2) % DAY_SECONDS - DAY_SECONDS / 2) <= search)
 
 
 def _points(trends: Array, weights: Array, plain: int) -> list[Array]:

@@ -5,6 +5,7 @@ the scatter of like hours, its speed the mean of each sector, and then the quant
 Speeds are relative: the site's concurrent mean is 1.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -90,13 +91,12 @@ def fit(likeliest: Likeliest, y: Array, y_direction: Array, weight: Array, hours
     predicted = np.where((measured < _SECTORS) | (y == 0), site_sector.sectors(), _SECTORS)
     at_reference = likeliest.reference_sector.sectors()
     lever, prior = _lever(likeliest.speed), _SECTOR_HOURS / min(hours, 1)
-    edges = _quantile_edges(len(y))
-    params |= {"quantile_to": _group_means(y, edges)}
+    params |= {"quantile_to": quantiles(y)}
     by_reference, by_site = np.zeros(_SECTORS), np.zeros(_SECTORS)
     for remaining in range(_ROUNDS, -1, -1):
         params |= {"by_reference_sector": by_reference, "by_site_sector": by_site}
         speed = _by_sector(params, likeliest, site_sector)
-        params["quantile_from"] = _group_means(speed, edges)
+        params["quantile_from"] = quantiles(speed)
         speed = _to_quantiles(params, speed)
         if not remaining:
             break
@@ -187,15 +187,17 @@ def _sector_step(
     return np.asarray((evidence * lacking - prior * gain) / (response + prior))
 
 
+def quantiles(values: Array) -> Array:
+    """The means of groups of the sorted values. The groups are smaller in the tails."""
+    edges = _quantile_edges(len(values))
+    return np.asarray(np.add.reduceat(np.sort(values), edges[:-1]) / np.diff(edges))
+
+
+@lru_cache
 def _quantile_edges(count: int) -> Array:
-    """Ranks that cut sorted speeds into groups, which are smaller in the tails."""
     edges = np.unique(np.rint(count * np.sin(np.linspace(0, np.pi / 2, _QUANTILES + 1)) ** 2).astype(np.intp))
     inner = edges[(edges >= _LEAST_IN_QUANTILE) & (edges <= count - _LEAST_IN_QUANTILE)]
     return np.concatenate([[0], inner, [count]])
-
-
-def _group_means(values: Array, edges: Array) -> Array:
-    return np.asarray(np.add.reduceat(np.sort(values), edges[:-1]) / np.diff(edges))
 
 
 def _to_quantiles(params: Params, speed: Array) -> Array:

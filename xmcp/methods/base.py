@@ -51,14 +51,8 @@ class Reference:
         return len(self.time)
 
     def __getitem__(self, rows: Array | slice) -> Self:
-        return replace(
-            self,
-            time=self.time[rows],
-            speeds=self.speeds[rows],
-            directions=self.directions[rows],
-            extra=self.extra[rows],
-            features=None if self.features is None else self.features[rows],
-        )
+        arrays = ("time", "speeds", "directions", "extra", *(() if self.features is None else ("features",)))
+        return replace(self, **{name: _take(getattr(self, name), rows) for name in arrays})
 
     @property
     def speed(self) -> Array:
@@ -77,6 +71,13 @@ class Reference:
     def normal(self, stream: str) -> Array:
         """A standard normal random number per row, the same for any chunking."""
         return random.normal(self.time, self.seed, stream)
+
+
+def _take(values: Any, rows: Array | slice) -> Any:
+    """``values[rows]``. Columns that are unbroken in memory stay so, which is several times as quick."""
+    if isinstance(rows, np.ndarray) and isinstance(values, np.ndarray) and values.strides[0] == values.itemsize:
+        return values.T.take(np.flatnonzero(rows) if rows.dtype == bool else rows, -1).T
+    return values[rows]
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,7 @@ class Method(ABC):
         True for a method that takes several references and extra predictors together.
     any_references : bool
         True for a joint method that can do with any of its references. Where some are absent for long, it is
-        fitted again on the others. Its model then holds the concurrent data.
+        fitted again on the others, and learns from what all of them predicted. Its model holds the campaign.
     stochastic : bool
         True for a method that draws its own scatter, to which ``residuals=`` adds nothing.
     extrapolates : bool

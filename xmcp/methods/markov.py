@@ -14,7 +14,7 @@ from xmcp.core.moments import Moments
 from xmcp.methods import binning, predictors
 from xmcp.methods.base import Method, Pairs, Params, Reference
 from xmcp.methods.lines import Linear
-from xmcp.methods.windows import HOUR, in_seconds, running_mean
+from xmcp.methods.windows import HOUR_SECONDS, in_seconds, running_mean
 
 # The chain starts afresh after this many steps, counted from 1970. A stamp's percentile then depends on
 # neither the period nor the chunk that it is predicted in.
@@ -119,7 +119,7 @@ class MatrixTimeSeries(Method):
     def _smoothings(self) -> list[float]:
         """The candidates, in seconds."""
         hours = _SMOOTHING if isinstance(self.smoothing_hours, str) else [self.smoothing_hours]
-        return [HOUR * float(each) for each in hours]
+        return [HOUR_SECONDS * float(each) for each in hours]
 
     def _ranked(self, pairs: Pairs) -> tuple[float, Array, Array, Array]:
         """The slope, the bins' edges, each pair's bin, and the order by bin and height above the slope."""

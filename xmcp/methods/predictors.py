@@ -21,7 +21,6 @@ DIMS: Mapping[str, tuple[str, ...]] = {
 """The axes of what `scales` and `tune` return."""
 
 _BLOCKS = 4
-_LEAST_SHARE = 0.8
 
 
 def speeds_and_extras(reference: Reference) -> Array:
@@ -81,15 +80,6 @@ def searches(asked: Array, known: Array, least: int) -> Iterator[tuple[Array, Ar
 def usual_size(most: int, pairs: int) -> int:
     """How many pairs to average by default: a short record would otherwise be averaged to a constant."""
     return max(min(most, isqrt(pairs)), 1)
-
-
-def well_paired(counts: Array, step: np.timedelta64) -> Array:
-    """Which references, with so many pairs each, may be used beside the one that has most.
-
-    One that missed some of the campaign's seasons is scaled to the site with their bias, which costs more
-    than even a close reference gains. Most of a year is always enough.
-    """
-    return np.asarray(counts >= _LEAST_SHARE * min(counts.max(), np.timedelta64(365 * 86_400, "s") / step))
 
 
 def is_auto(name: str, value: object) -> bool:

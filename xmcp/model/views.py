@@ -37,13 +37,17 @@ def params(data: ModelData) -> xr.Dataset:
     tables = {**fit.tables, "count": fit["count"].astype(np.int64), "fallback": _fallback(data)}
     if data.quantity:
         del tables["veer"]
-    variables = _method_parameters(data, seasons) if "learnt" in tables else {}
+    variables = {}
     for name, (unit, meaning) in _TABLES.items():
         if name in tables:
             values = grouping.by_sector(tables[name]).copy()
             variables[name] = data.cell_dims.variable(
                 values, *seasons, "sector", units=unit, long_name=meaning
             )
+    if not fit.is_line:
+        own = _method_parameters(data, seasons)
+        order = sorted(own, key=lambda name: name != "reference_weight")
+        variables |= {name: own[name] for name in order if name not in variables}
     coords: dict[str, Any] = sector_coords(grouping.sectors)
     if seasons:
         coords["season"] = grouping.seasons.labels

@@ -115,6 +115,11 @@ class Sweep:
                 totals[name][flat_cells(place, self.shape[1:])] = part[name]
         return totals
 
+    @property
+    def _longest(self) -> int:
+        """The most rows that any input has."""
+        return max(1, self.shape[0], *(len(array) for array in self.inputs.values()))
+
     def _cuts(self) -> Cuts:
         """The slices of each axis: the inputs' own chunks, cut further where a block would be too large."""
         lazy = [array for array in self.inputs.values() if is_lazy(array)]
@@ -124,7 +129,7 @@ class Sweep:
         ]
         length = self.shape[0]
         if self.whole:
-            return [[slice(0, length)], *cut_cell_axes(cell_edges, BLOCK // max(length, 1))]
+            return [[slice(0, length)], *cut_cell_axes(cell_edges, BLOCK // self._longest)]
         cell_cuts = cut_cell_axes(cell_edges, prod(self.shape[1:]))
         edges = self.edges if self.edges is not None else np.cumsum(lazy[0].chunks[0]) if lazy else ()
         most_rows = max(BLOCK // prod(max(lengths(slices)) for slices in cell_cuts), 1)
@@ -170,7 +175,8 @@ class Sweep:
         # Whole series need every file for every cell. A cluster can spill them to disk; one machine
         # keeps its memory bounded by reading the files again for each batch of cells.
         cluster = hasattr(get_scheduler(), "__self__")
-        size = max(_BATCH * len(places) // prod(self.shape), 1) if self.whole and not cluster else len(places)
+        values = self._longest * prod(self.shape[1:])
+        size = max(_BATCH * len(places) // values, 1) if self.whole and not cluster else len(places)
         if size >= len(places):
             yield from compute({"": totals}, progress)[""].flat
             return

@@ -1,0 +1,95 @@
+"""What ``method="auto"`` does for a quantity other than wind, such as temperature or a farm's production."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from xmcp.core.arrays import Array, divide
+from xmcp.methods import auto_merge, auto_shape
+from xmcp.methods.base import Method, Pairs, Params, Reference
+
+# An end of the range is a bound if this share of the values lies within as small a share of the range of it.
+# In a year of hours, the outer 2 % of a normal distribution take up a fifth of the range.
+_CROWDED = 0.02
+_RIDGE = 1e-6  # of each predictor's variance: shares the weight between references that are the same
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutoQuantity(Method):
+    """Least squares on all references and extra predictors, mapped to the site's quantiles.
+
+    Predictions stay within a bound that the site's values crowd against, such as a farm's rating or no
+    sunshine. Beyond any other end of the campaign's range they go on in a line, as winter's temperatures must
+    after a summer's campaign.
+
+    Parameters
+    ----------
+    restore_variance : bool
+        False leaves out the mapping, but not the bounds.
+    """
+
+    name: ClassVar[str] = "auto"
+    joint: ClassVar[bool] = True
+    any_references: ClassVar[bool] = True
+    dims: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        **dict.fromkeys(("predictor_mean", "predictor_std", "predictor_slope"), ("predictor",)),
+        **dict.fromkeys(("quantile_from", "quantile_to"), ("quantile",)),
+        "reference_weight": ("member",),
+        "bounds": ("bound",),
+    }
+
+    restore_variance: bool = True
+
+    def usable(self, reference: Reference) -> Array:
+        return np.asarray(np.isfinite(reference.speeds.T).any(0))
+
+    def prepare(self, pairs: Pairs) -> Params:
+        pairs = pairs[np.isfinite(pairs.y)]
+        given = np.ma.masked_invalid(np.hstack([pairs.reference.speeds, pairs.reference.extra]))
+        mean, std, count = given.mean(0).filled(0), given.std(0).filled(0), pairs.reference.speeds.shape[1]
+        std[:count] *= auto_merge.well_paired(given.count(0)[:count], pairs.reference.step)
+        shared = {"predictor_mean": mean, "predictor_std": np.where(std > 1e-9 * np.abs(mean), std, np.inf)}
+        weight = np.abs(_least_squares(_standardised(shared, pairs.reference), pairs)[0][:count])
+        low, near_low, near_high, high = np.quantile(pairs.y, [0, _CROWDED, 1 - _CROWDED, 1])
+        crowded = np.array([near_low - low, high - near_high]) <= _CROWDED * (high - low)
+        crowded &= len(pairs) >= auto_shape.LEAST_PAIRS
+        bounds = np.where(crowded, [low, high], [-np.inf, np.inf])
+        return shared | {"reference_weight": np.nan_to_num(divide(weight, weight.sum())), "bounds": bounds}
+
+    def fit(self, pairs: Pairs) -> Params | None:
+        given = _standardised(pairs.shared, pairs.reference)
+        slopes, level = _least_squares(given, pairs)
+        fitted = given @ slopes + level
+        if not self.restore_variance or np.ptp(fitted) == 0:
+            return {"predictor_slope": slopes, "level": level}
+        gain, mean = pairs.y.std() / fitted.std(), np.average(pairs.y, None, pairs.weight)
+        params = {"predictor_slope": gain * slopes, "level": mean + gain * (level - mean)}
+        if len(pairs) < auto_shape.LEAST_PAIRS:
+            return params
+        quantiles = (auto_shape.quantiles(values) for values in (mean + gain * (fitted - mean), pairs.y))
+        return params | dict(zip(("quantile_from", "quantile_to"), quantiles, strict=True))
+
+    def predict(self, params: Params, reference: Reference) -> Array:
+        values = _standardised(params, reference) @ params["predictor_slope"] + params["level"]
+        if "quantile_from" in params:
+            # Equal values of the reference share a rank, and so get the mean of its quantiles.
+            source, rank = np.unique(params["quantile_from"].astype(np.float32), return_inverse=True)
+            moves = np.bincount(rank, params["quantile_to"] - params["quantile_from"]) / np.bincount(rank)
+            values += np.interp(values, source, moves)
+        return np.asarray(values.clip(*params["bounds"]))
+
+
+def _standardised(shared: Params, reference: Reference) -> Array:
+    """Each predictor in standard deviations from its mean; zero in its holes, and if it is of no use."""
+    given = np.hstack([reference.speeds, reference.extra])
+    return np.asarray(np.nan_to_num((given - shared["predictor_mean"]) / shared["predictor_std"]))
+
+
+def _least_squares(given: Array, pairs: Pairs) -> tuple[Array, float]:
+    """The slopes, and the value where all predictors are zero."""
+    centre, mean = np.average(given, 0, pairs.weight), np.average(pairs.y, None, pairs.weight)
+    weighted = (given - centre).T * (pairs.weight / pairs.weight.sum())
+    slopes = np.linalg.lstsq(weighted @ (given - centre), weighted @ (pairs.y - mean), rcond=_RIDGE)[0]
+    return slopes, float(mean - centre @ slopes)
