@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from methods.array_level import noise, wind
+from methods.array_level import noise, persistent, wind
 
 # Weeks of data keep these tests quick.
 SHORT_CAMPAIGN = pytest.mark.filterwarnings(
@@ -19,6 +19,14 @@ CAMPAIGN = slice(300, 900)
 def frame(speed, direction=None, time=TIME):
     columns = {"wind_speed": speed, "wind_direction": direction}
     return pd.DataFrame({name: values for name, values in columns.items() if values is not None}, time)
+
+
+def seen(wind, scatter, seed):
+    """The wind with an error in each component, as a reference at some distance has."""
+    rng = np.random.default_rng(100 + seed)
+    error = persistent(rng, len(wind), 0.7) + 1j * persistent(rng, len(wind), 0.7)
+    vector = wind.wind_speed * np.exp(1j * np.radians(wind.wind_direction)) + scatter * error
+    return frame(np.abs(vector), np.angle(vector, deg=True) % 360, wind.index)
 
 
 def site_of(reference):

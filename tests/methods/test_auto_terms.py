@@ -6,9 +6,10 @@ import pytest
 from methods.array_level import noise, pairs, reference, speeds
 from synthetic import weather
 
-from xmcp.methods import Auto, auto
+from xmcp.methods import Auto, auto_ridge
 
 RAW, FITTED = Auto(restore_variance=False), 8760
+PENALTIES = auto_ridge._PLAIN, auto_ridge._DAILY, auto_ridge._DIRECTED
 WIND = weather(FITTED + 3000)
 HOURS = np.arange(len(WIND))
 X, ANGLE = WIND.wind_speed.to_numpy(), np.radians(WIND.wind_direction.to_numpy())
@@ -61,13 +62,13 @@ def held_out_error(given, y):
 @pytest.mark.parametrize(("group", "given", "y"), PLANTED, ids=[f"{a}, {b}" for a, b, _ in PLANTED])
 def test_a_group_finds_its_relation(group, given, y, monkeypatch):
     with_it = held_out_error(GIVEN[given], y)
-    monkeypatch.setitem(auto._PENALTY, group, np.inf)
+    monkeypatch.delitem(next(table for table in PENALTIES if group in table), group)
     assert with_it < 0.5 * held_out_error(GIVEN[given], y)
     assert with_it < 0.03 * y.mean()
 
 
 def test_every_group_has_a_planted_relation():
-    assert {group for group, _, _ in PLANTED} == set(auto._PENALTY)
+    assert {group for group, _, _ in PLANTED} == set().union(*PENALTIES)
 
 
 @pytest.mark.parametrize("method", [RAW, Auto()], ids=repr)

@@ -70,7 +70,7 @@ class Analogs(Method):
 
     def __post_init__(self) -> None:
         if self.members is not None:
-            check_count("members", self.members, 1)
+            check_count("members", self.members, 1, predictors.MOST_NEIGHBOURS)
         check_number("trend_hours", self.trend_hours, 0, 744)
         check_number("search_hours", self.search_hours, 0, 12)
         if not predictors.is_auto("direction_weight", self.direction_weight):

@@ -74,8 +74,7 @@ class WoodsWatson(ClimateMethod):
     cutoff: float = 0.05
 
     def __post_init__(self) -> None:
-        check_count("option", self.option, 1)
-        check_number("option", self.option, 1, 2)
+        check_count("option", self.option, 1, 2)
         check_number("cutoff", self.cutoff, 0, 1)
 
     def details(self) -> Details:

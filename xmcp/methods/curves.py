@@ -33,8 +33,7 @@ class Polynomial(Method):
     degree: int = 2
 
     def __post_init__(self) -> None:
-        check_count("degree", self.degree, 1)
-        check_number("degree", self.degree, 1, 6)
+        check_count("degree", self.degree, 1, 6)
 
     def fit(self, pairs: Pairs) -> Params | None:
         low, high = pairs.x.min(), pairs.x.max()

@@ -48,7 +48,7 @@ class Scatter(EqualSectors):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("neighbours", self.neighbours, 1)
+        check_count("neighbours", self.neighbours, 1, 100_000)
 
     def fit(self, pairs: Pairs) -> Params | None:
         slope, order = Linear().slope(pairs.sums), np.argsort(pairs.x, kind="stable")

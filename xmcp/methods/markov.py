@@ -64,8 +64,7 @@ class MatrixTimeSeries(Method):
 
     def __post_init__(self) -> None:
         binning.check_bins(self.width, self.min_pairs)
-        check_count("states", self.states, 2)
-        check_number("states", self.states, 2, 100)
+        check_count("states", self.states, 2, 100)
         if not predictors.is_auto("smoothing_hours", self.smoothing_hours):
             check_number("smoothing_hours", self.smoothing_hours, 0, 24)
 

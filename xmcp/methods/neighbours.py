@@ -48,7 +48,7 @@ class Knn(Method):
 
     def __post_init__(self) -> None:
         if self.k is not None and not predictors.is_auto("k", self.k):
-            check_count("k", self.k, 1)
+            check_count("k", self.k, 1, predictors.MOST_NEIGHBOURS)
 
     def prepare(self, pairs: Pairs) -> Params:
         shared = predictors.scales(pairs)

@@ -20,6 +20,9 @@ DIMS: Mapping[str, tuple[str, ...]] = {
 }
 """The axes of what `scales` and `tune` return."""
 
+MOST_NEIGHBOURS = 1_000
+"""The most pairs that may be averaged for one prediction. Some tens are usual."""
+
 _BLOCKS = 4
 
 

@@ -127,7 +127,7 @@ class QuantileMapping(EqualSectors, binning.Polyline):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("quantiles", self.quantiles, 2)
+        check_count("quantiles", self.quantiles, 2, 1_000_000)
 
     def outer_slope(self, pairs: Pairs) -> float:
         return float(VarianceRatio().slope(pairs.sums))

@@ -132,7 +132,7 @@ class Ann(_Learner):
                 f"layers must list the neurons in each layer, such as (30, 10); not {self.layers!r}."
             )
         for neurons in self.layers:
-            check_count("each of layers", neurons, 1)
+            check_count("each of layers", neurons, 1, 10_000)
         object.__setattr__(self, "layers", tuple(self.layers))
 
     def _estimator(self, pairs: int, columns: int) -> Any:
@@ -223,7 +223,7 @@ class Boosting(_Learner):
     learning_rate: float = 0.1
 
     def __post_init__(self) -> None:
-        check_count("trees", self.trees, 1)
+        check_count("trees", self.trees, 1, 100_000)
         check_number("learning_rate", self.learning_rate, 1e-6, 1)
 
     def _estimator(self, pairs: int, columns: int) -> Any:
