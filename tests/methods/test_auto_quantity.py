@@ -12,7 +12,7 @@ import xmcp
 
 pytestmark = SHORT_CAMPAIGN
 WIND = weather()
-AIR = 10 - 9 * np.cos(WIND.index.dayofyear.to_numpy() / 58.1) + WIND.wind_speed / 2
+AIR = 10 - 9 * np.cos(WIND.index.day_of_year.to_numpy() / 58.1) + WIND.wind_speed / 2
 
 
 def test_a_farms_production_keeps_its_bounds_and_quantiles():

@@ -14,7 +14,7 @@ import xmcp
 pytestmark = SHORT_CAMPAIGN
 WIND = weather(24 * 1461)  # 2019 to 2022
 # The site and its neighbours share a season that the far reference lacks: 12 % more wind in winter.
-LOCAL = WIND.assign(wind_speed=WIND.wind_speed * (1 + 0.12 * np.cos(WIND.index.dayofyear / 58.1)))
+LOCAL = WIND.assign(wind_speed=WIND.wind_speed * (1 + 0.12 * np.cos(WIND.index.day_of_year / 58.1)))
 SITE, NEAR, FAR = seen(LOCAL, 0.5, 0), seen(LOCAL, 0.5, 1), seen(WIND, 1.5, 2)
 LIDAR, MAST = SITE.loc["2020-06":"2020-08"], NEAR.loc["2020":"2021"]
 BEFORE = slice(None, "2019-12-20")
@@ -46,7 +46,9 @@ def test_neighbours_of_any_lengths_in_any_order_and_container():
     assert [leaders[span].unique().tolist() for span in spans] == [[2], [1], [-1], [0], [1], [2]]
 
     named = {"far": FAR, "brief": brief, "mast": MAST}
-    stacked = xr.concat([one.to_xarray() for one in named.values()], pd.Index([*named], name="reference"), join="outer")
+    stacked = xr.concat(
+        [one.to_xarray() for one in named.values()], pd.Index([*named], name="reference"), join="outer"
+    )
     for given in (named, stacked, stacked.chunk(time=9000)):
         other = LIDAR.to_xarray().mcp.long_term(given)
         assert_allclose(other.wind_speed, series.wind_speed, atol=1e-6)
@@ -54,7 +56,7 @@ def test_neighbours_of_any_lengths_in_any_order_and_container():
 
 
 def test_a_poor_neighbour_does_no_harm():
-    own_season = 1 + 0.2 * np.sin(WIND.index.dayofyear / 58.1)
+    own_season = 1 + 0.2 * np.sin(WIND.index.day_of_year / 58.1)
     poor = seen(WIND.assign(wind_speed=WIND.wind_speed * own_season), 4, 4).loc["2020":"2021"]
     site = seen(WIND, 0.5, 0).loc["2020-06":"2020-08"]
     both, alone = (site.mcp.long_term(given).wind_speed.mean() for given in ([poor, FAR], FAR))
@@ -66,7 +68,9 @@ def test_a_period_or_a_saved_model_keeps_the_chain(tmp_path):
     period = LIDAR.mcp.long_term([MAST, FAR], period=slice("2019-02", "2019-11"))
     assert_allclose(period.wind_speed, whole)
     LIDAR.mcp.correlate([MAST, FAR]).to_netcdf(tmp_path / "model.nc")
-    assert_allclose(xmcp.open_model(tmp_path / "model.nc").predict([MAST, FAR]).wind_speed[whole.index], whole)
+    assert_allclose(
+        xmcp.open_model(tmp_path / "model.nc").predict([MAST, FAR]).wind_speed[whole.index], whole
+    )
 
 
 def test_a_site_without_a_vane_has_a_direction_beyond_the_first_reference():

@@ -151,7 +151,10 @@ class _LinkSums(NamedTuple):
             squares += (mix @ extension[terms:, terms:] * mix).sum(1)
         step, pairs = self.pairs.reference.step, counts @ self.pair_counts + self.link.extended.sum()
         good = (pairs >= self.link.options.least_pairs(step)) & (gram[:, 1, 0] > 0) & np.isfinite(squares)
-        coefficients, solvable = np.full((len(counts), 2 * terms), np.nan), Sums(gram[good], products[good], squares[good])
+        coefficients, solvable = (
+            np.full((len(counts), 2 * terms), np.nan),
+            Sums(gram[good], products[good], squares[good]),
+        )
         coefficients[good] = np.hstack(
             [auto_ridge.for_speed(solvable, self.names, in_hours(step), side) for side in (True, False)]
         )

@@ -143,13 +143,17 @@ def links(fitted: Fit, arrays: LongTermArrays) -> list[LinkArrays]:
     options, concurrent, long = fitted.options, arrays.concurrent, arrays.long
     rows, whole = fit_rows(concurrent, options)[:, 0], concurrent.whole or long
     if not (options.method.any_references and len(concurrent.references) > 1):
-        return [LinkArrays(np.ones(len(long.references), bool), long.usable(options.method)[:, 0], concurrent)]
+        return [
+            LinkArrays(np.ones(len(long.references), bool), long.usable(options.method)[:, 0], concurrent)
+        ]
     chain = []
     for link in build(concurrent.pairs(0, rows, options), rows.astype(np.intp), whole.reference(0), options):
         axis = whole if link.extended.any() else concurrent
         start = int(axis.time.searchsorted(link.time[0]))
         references = axis[start : start + len(link.time)].references
-        source = concurrent.site["source"][:, 0] if "source" in concurrent.site else np.zeros(len(rows), np.int8)
+        source = (
+            concurrent.site["source"][:, 0] if "source" in concurrent.site else np.zeros(len(rows), np.int8)
+        )
         source = np.where(link.extended, PREDICTED, moved(source, concurrent.time, link.time, MEASURED))
         site = {"wind_speed": link.campaign.y, "wind_direction": link.campaign.y_direction, "source": source}
         site |= {"weight": link.campaign.weight} if "weight" in concurrent.site else {}

@@ -31,7 +31,9 @@ def fit(aligned: AlignedArrays, options: Options, repeats: Array | None = None) 
     tables = {} if is_line else per_cell.fit(aligned, options, rows, repeats)
     if is_line or isinstance(options.method, Auto | AutoQuantity):
         sums = _sums(aligned.x, aligned.y, group, len(grouping), aligned.site.get("weight"), repeats)
-        slope, offset, pool = lines.solve(options.method if is_line else Linear(), sums, options, aligned.step)
+        slope, offset, pool = lines.solve(
+            options.method if is_line else Linear(), sums, options, aligned.step
+        )
         tables = {"pool": pool, "fitted": np.isfinite(slope[:, -1]), **tables}
         tables |= {"slope": slope, "offset": offset, "count": sums[0]}
     tables |= veer.fit(aligned, options, group, repeats)

@@ -88,7 +88,9 @@ class Analogs(Method):
         steps = int(self.trend_hours * HOUR_SECONDS / step + 1e-9)
         points = np.rint(np.linspace(-steps, steps, 2 * min(steps, _TREND_POINTS) + 1))
         shared["trend_offset"] = points * step
-        shared["search"] = np.array(self.search_hours * HOUR_SECONDS if step < DAY_SECONDS else DAY_SECONDS / 2)
+        shared["search"] = np.array(
+            self.search_hours * HOUR_SECONDS if step < DAY_SECONDS else DAY_SECONDS / 2
+        )
         if self.direction_weight == "auto":
             return shared | predictors.tune(self, "direction_weight", _WEIGHTS, pairs)
         return shared | {"direction_weight": self.direction_weight}
@@ -204,7 +206,9 @@ class _Candidates:
         turn = np.abs(gap[:, :, self.plain :])
         gap[:, :, self.plain :] = np.minimum(turn, 2 * np.pi - turn)
         distance = np.einsum("rcp,p->rc", np.sqrt(np.einsum("rcpt,rcpt->rcp", gap, gap)), self.weights)
-        return np.asarray(distance + _OWN_DAY * (np.abs(self.seconds[listed] - seconds[:, None]) <= DAY_SECONDS / 2))
+        return np.asarray(
+            distance + _OWN_DAY * (np.abs(self.seconds[listed] - seconds[:, None]) <= DAY_SECONDS / 2)
+        )
 
 
 def _near_time_of_day(seconds: Array, other: float, search: Array) -> Array:

@@ -75,7 +75,11 @@ class Reference:
 
 def _take(values: Any, rows: Array | slice) -> Any:
     """``values[rows]``. Columns that are unbroken in memory stay so, which is several times as quick."""
-    if isinstance(rows, np.ndarray) and isinstance(values, np.ndarray) and values.strides[0] == values.itemsize:
+    if (
+        isinstance(rows, np.ndarray)
+        and isinstance(values, np.ndarray)
+        and values.strides[0] == values.itemsize
+    ):
         return values.T.take(np.flatnonzero(rows) if rows.dtype == bool else rows, -1).T
     return values[rows]
 
