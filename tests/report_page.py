@@ -1,6 +1,7 @@
 """A report, read as a browser would read it."""
 
 import base64
+import html
 import io
 import re
 from collections import defaultdict
@@ -32,8 +33,13 @@ class Page(HTMLParser):
         return {link["download"]: base64.b64decode(link["href"].partition(",")[2]) for link in links}
 
     @property
-    def call(self):
-        return re.search(r"site\.mcp.*?\n\)", self.text["settings"], re.DOTALL)[0]
+    def script(self):
+        return html.unescape(re.search(r"<pre>(.*?)</pre>", self.source, re.DOTALL)[1])
+
+    def run(self, **inputs):
+        """The variables after the page's script has run, with its own checks of the figures."""
+        exec(self.script, inputs)
+        return inputs
 
     def table(self, name):
         return pd.read_csv(io.BytesIO(self.files[f"{name}.csv"]), index_col=0)

@@ -2,24 +2,38 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Literal, Unpack
+from typing import Unpack
 
 from xmcp.accessor.base import Base, documented
 from xmcp.accessor.plots import Plots
-from xmcp.core.errors import McpError, check_choice
+from xmcp.accessor.shear import By
+from xmcp.core.errors import McpError, check_choice, unknown
 from xmcp.fitting.options import FitOptions
-from xmcp.io.power_curve import AnyPowerCurve, as_power_curve
+from xmcp.io.power_curve import AnyPowerCurve
 from xmcp.mast.exclusions import ExclusionTable
 from xmcp.methods import Method
+from xmcp.model.model import Model, model_data_of
 from xmcp.report import page
-from xmcp.report.analysis import Analysis, analyse
-from xmcp.report.request import Request
-from xmcp.resource.power_curve import Losses, named_losses
+from xmcp.report.analysis import Analysis, Request
+from xmcp.resource.power_curve import Losses
 from xmcp.series.containers import Container
-from xmcp.series.references import AnyReference, References
-from xmcp.studies.validation import DEFAULT_METHODS
+from xmcp.series.references import AnyReference
 from xmcp.uncertainty.budget import Terms
+
+
+class ReportOptions(FitOptions, total=False):
+    """The keywords that `report` passes on to `uncertainty`."""
+
+    confidence: float
+    horizon: float | None
+    period: slice | None
+    air_density: "float | Container | None"
+    losses: Losses
+    terms: Terms
+    energy_terms: Terms
+    calibration: "str | os.PathLike[str] | dict[str, float] | None"
 
 
 class OutputCalls(Base):
@@ -35,103 +49,85 @@ class OutputCalls(Base):
         path: str | os.PathLike[str] = "report.html",
         *,
         title: str | None = None,
+        client: str | None = None,
+        author: str | None = None,
         hub_height: float | None = None,
-        shear_by: Literal["sector", "month_hour", "step"] | None = "sector",
+        shear_by: By = "auto",
         power_curve: "AnyPowerCurve | None" = None,
-        air_density: "float | Container | None" = None,
-        losses: Losses = None,
-        terms: Terms = None,
-        energy_terms: Terms = None,
         exclude: "ExclusionTable | None" = None,
-        tables: str | os.PathLike[str] | None = None,
         clean: bool = True,
-        balanced: bool = False,
-        confidence: float = 0.9,
-        horizon: float | None = None,
-        compare: Sequence[str | Method] = DEFAULT_METHODS,
+        compare: Sequence[str | Method] = ("linear", "variance_ratio", "matrix"),
+        model: Model | None = None,
+        tables: str | os.PathLike[str] | None = None,
+        overwrite: bool = False,
         target: "Container | None" = None,
-        period: slice | None = None,
-        **options: Unpack[FitOptions],
+        **options: Unpack[ReportOptions],
     ) -> Path:
         """Write the whole analysis of one site as one HTML page, which needs no network and no scripts.
 
-        The result of `uncertainty` comes first, with whatever puts it in doubt. A whole mast goes through
-        `profile`, and adds its sensors, shadow, shear, turbulence and air density. A power curve adds the
-        energy, down to P90. Of several references, a method that can takes all. Any other takes the one that
-        `rank_references` puts first among the long records. Warnings are on the page, and raised too.
+        The result of `uncertainty` comes first, with whatever puts it in doubt. A whole mast adds its
+        sensors, shadow, shear and turbulence, and a power curve the energy, down to P90. The page ends with
+        each input file's SHA-256, and the script that repeats its figures.
 
         Parameters
         ----------
         {roles}
         path : str or path
             The file to write. A failure leaves an existing one as it was.
-        title : str
-            The page's heading.
+        title, client, author : str
+            For the head of the page.
         hub_height : float
             In metres; by default the highest that was measured. It needs a mast with several heights.
-        shear_by : {'sector', 'month_hour', 'step'} or None
-            How the shear is grouped, as `by` of `to_height`.
-        power_curve, losses
-            As in `energy`. For energy, use ``method="auto"``.
-        air_density : float, or a series
-            As in `energy`. By default from the site's thermometer and barometer; without them, the curve's.
-        terms, energy_terms : dict
-            Your own standard errors, as shares of speed and of energy, as in `uncertainty`.
+        shear_by : {'auto', 'sector', 'month_hour', 'step'} or None
+            How the shear varies, as `by` of `to_height`.
+        power_curve : DataFrame, Series or path
+            As in `energy`.
         exclude : DataFrame or path
             Periods to leave out, by sensor, as in `clean`.
+        clean : bool
+            With False the site's sensors are trusted, and the page says so.
+        compare : list of str or Method
+            Methods to show beside the result; ``()`` for none. They do not change it.
+        model : Model
+            A fit that was made or saved before, in place of the fit options. Fit it to the series at the
+            report's height.
         tables : str or path
             A folder, to write each table there as a CSV file. The page itself has a link that saves each.
-        clean : bool
-            Check the sensors, unless the site's history shows that this was done.
-        {balanced}
-        confidence : float
-            The probability that the true mean lies in the interval.
-        horizon : float
-            A number of future years, such as 20. The interval is then for their mean.
-        compare : list of str or Method
-            Other methods to show beside `method`; ``()`` for none. They do not change the result.
-        {period}
-        {options}
+        overwrite : bool
+            Replace a file even if it is no page or table of a report.
+        **options
+            Passed on to `uncertainty`: `losses`, `terms`, `energy_terms`, `air_density`, `confidence`,
+            `horizon` (20 years if there is a power curve), `period`, `calibration`, and the fit options, such
+            as `method`. A method that takes one reference gets, of the long ones, that with the highest r.
 
         Returns
         -------
         Path
             The file. Speeds in it are in m/s.
 
-        References
-        ----------
-        The interval is that of `uncertainty`. References and methods are compared as in Angenent (2023),
-        sections 3.5 and 3.6.
-
         Examples
         --------
         >>> mast, era5 = xmcp.tutorial.whole_mast(), xmcp.tutorial.reference()
-        >>> curve = xmcp.tutorial.power_curve()
-        >>> path = mast.mcp.report(era5, hub_height=120, power_curve=curve, method="auto", compare=())
+        >>> path = mast.mcp.report(era5, hub_height=120, power_curve=xmcp.tutorial.power_curve(), compare=())
         """
         check_choice("clean", clean, (False, True))
-        if power_curve is None and (losses is not None or energy_terms is not None):
-            raise McpError("losses= and energy_terms= are shares of energy, so they need a power_curve=.")
-
-        def work() -> Analysis:
-            request = Request(
-                options=options,
-                period=period,
-                balanced=balanced,
-                confidence=confidence,
-                horizon=horizon,
-                methods=compare,
-                clean=clean,
-                exclude=exclude,
-                hub_height=hub_height,
-                shear_by=shear_by,
-                power_curve=None if power_curve is None else as_power_curve(power_curve),
-                air_density=air_density,
-                losses=named_losses(losses),
-                terms=terms,
-                energy_terms=energy_terms,
+        if strange := [name for name in options if name not in ReportOptions.__annotations__]:
+            raise unknown(
+                "argument", strange[0], [*ReportOptions.__annotations__, "hub_height", "power_curve"]
             )
-            site, given = self._sides(reference, target)
-            return analyse(site, References.from_user(given), request)
-
-        return page.write(work, path, title, tables)
+        if power_curve is None and any(options.get(name) is not None for name in ("losses", "energy_terms")):
+            raise McpError("losses= and energy_terms= are shares of energy, so they need a power_curve=.")
+        if model is not None:
+            model_data_of(model)
+        request = Request(
+            hub_height=hub_height,
+            shear_by=shear_by,
+            power_curve=power_curve,
+            exclude=exclude,
+            clean=clean,
+            compare=compare,
+            model=model,
+            options=options,
+        )
+        analyse = partial(Analysis, *self._sides(reference, target), request)
+        return page.write(analyse, path, page.Heading(title, client, author), tables, overwrite)

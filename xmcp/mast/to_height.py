@@ -59,8 +59,8 @@ def to_height(
     exponents = fitted.by_group("power", start, wind.cell_dims)[:, -1]
     if len(odd := exponents[(exponents < _POSSIBLE[0]) | (exponents > _POSSIBLE[1])]):
         raise McpError(
-            f"the speeds at {fitted.listed} m give a shear exponent of {odd[0]:.2f}, which no site has. Check "
-            "the sensors' heights and units, choose others with speeds=, or give exponent=."
+            f"the speeds at {fitted.listed} m give a shear exponent of {odd[0]:.2f}, which no site has. "
+            "Check the sensors' heights and units, choose others with speeds=, or give exponent=."
         )
     overall = fitted.by_group(law, start, wind.cell_dims)[:, -1].reshape(wind.cell_dims.shape)
     return _moved(wind, height, law, fitted.by_sample(law, start, wind), overall, str(fitted))

@@ -1,6 +1,7 @@
 """A series through time: its values by source, and its availability."""
 
 import calendar
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -64,6 +65,19 @@ def series(wind: Wind, step: Any, period: slice | None, ax: Any) -> "Axes":
     axes.set(ylabel=f"{what} (m/s)", xlim=(times[0], times[-1]), ylim=(-0.055 * top, top))
     canvas.date_axis(axes, canvas.with_unit("time", clock_name(wind)))
     canvas.legend(axes, entries, above=3)
+    return axes
+
+
+def spans(times: Array, masks: Mapping[str, Array], ax: Any) -> "Axes":
+    """A bar for each name, as high as the share of each month in which its mask holds."""
+    axes, shares = canvas.one(ax, canvas.WIDE), pd.DataFrame(masks, times).resample("MS").mean()
+    edges = np.append(shares.index, shares.index.shift(1)[-1:])
+    for row, name in enumerate(masks):
+        half = 0.4 * np.append(shares[name], 0)
+        axes.fill_between(edges, row - half, row + half, step="post", color=canvas.BLUE, linewidth=0)
+    axes.set_yticks(range(len(masks)), [canvas.plain(name) for name in masks])
+    axes.set(xlim=(edges[0], edges[-1]), ylim=(len(masks) - 0.5, -0.5))
+    canvas.date_axis(axes, "")
     return axes
 
 

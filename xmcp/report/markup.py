@@ -15,6 +15,12 @@ class Html(str):
     """Text that is markup already."""
 
 
+class Pair(Html):
+    """Blocks side by side, which it holds as its `parts`."""
+
+    parts: tuple[Html, ...]
+
+
 class Number(str):
     """A figure as it is written, which remembers its unrounded `value`."""
 
@@ -79,7 +85,9 @@ def figure(
 
 def side_by_side(*figures: Html) -> Html:
     """Two to a row, where the page is wide enough."""
-    return tag("div", *figures, class_="pair")
+    pair = Pair(tag("div", *figures, class_="pair"))
+    pair.parts = figures
+    return pair
 
 
 def _svg(draw: Callable[[Any], object], size: tuple[float, float], shape: tuple[int, int]) -> bytes:

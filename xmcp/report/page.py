@@ -1,62 +1,96 @@
 """The report as one HTML page, which needs no network and no scripts."""
 
+import base64
 import datetime
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
 from importlib import resources
 from pathlib import Path
 
-from xmcp.core.errors import McpError, holding_warnings, require, warnings_in
+from xmcp.core.errors import McpError, require
 from xmcp.core.files import replacing
 from xmcp.core.version import __version__
 from xmcp.report.analysis import Analysis
-from xmcp.report.markup import Html, aside, tag
-from xmcp.report.sections import correction, energy, mast, measurements, result, settings, wind
+from xmcp.report.markup import Html, facts, tag
+from xmcp.report.sections import audit, correction, energy, mast, measurements, result, wind
 from xmcp.report.table import Table
-from xmcp.report.words import sensor_of
+from xmcp.report.words import position_of, sensor_of
 
 _HEAD = Html(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     '<meta http-equiv="Content-Security-Policy" '
     "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
 )
+_START = f'<!DOCTYPE html>\n<html lang="en"><head>{_HEAD}'.encode()
 _SECTIONS = {
+    "Result": result.result,
+    "Checklist": result.checklist,
     "Energy": energy.energy,
     "Uncertainty": energy.budget,
+    "Methods": correction.comparison,
     "Wind": wind.wind,
     "Data": measurements.data,
     "Sensors": measurements.sensors,
-    "Cleaning": measurements.cleaning,
+    "Findings": measurements.findings,
     "Shadow": mast.shadow,
     "Shear": mast.shear,
     "Turbulence": mast.turbulence,
-    "Density": wind.density,
-    "Reference": correction.reference,
+    "Reference": correction.references,
     "Fit": correction.fitted,
-    "Methods": correction.comparison,
+    "Audit": audit.audit,  # last, since it lists the studies that the others had to leave out
 }
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The user's words at the head of the page."""
+
+    title: str | None
+    client: str | None
+    author: str | None
 
 
 def write(
     analyse: Callable[[], Analysis],
     path: str | os.PathLike[str],
-    title: str | None,
+    heading: Heading,
     tables: str | os.PathLike[str] | None,
+    overwrite: bool,
 ) -> Path:
     """Run the analysis; write its page, and its tables to that folder. A bad path fails before the work."""
     require("matplotlib", "plot", "A report")
-    folder = None if tables is None else _checked_folder(tables)
-    with holding_warnings() as raised, replacing(path) as draft:
+    folder, page = None if tables is None else _checked_folder(tables), Path(path).expanduser()
+    with replacing(path, _is_page, overwrite) as draft:
         analysis = analyse()
-        body = {name: blocks for name, section in _SECTIONS.items() if (blocks := section(analysis))}
-        messages = _all_warnings(analysis, raised)
-        parts = {"Result": result.result(analysis, messages), **body}
-        parts |= {"Warnings": settings.warnings(messages), "Settings": settings.settings(analysis)}
-        draft.write_text(f"<!DOCTYPE html>\n{_page(analysis, title, parts)}\n", "utf-8", "replace")
+        parts = {name: blocks for name, section in _SECTIONS.items() if (blocks := section(analysis))}
+        draft.write_bytes(f"<!DOCTYPE html>\n{_page(analysis, heading, parts)}\n".encode("utf-8", "replace"))
         if folder is not None:
-            _write_tables(folder, (b for blocks in body.values() for b in blocks if isinstance(b, Table)))
-    return Path(path).expanduser()
+            earlier = page.read_bytes() if page.is_file() and _is_page(page) else b""
+            _write_tables(
+                folder, (t for blocks in parts.values() for t in _tables(blocks)), earlier, overwrite
+            )
+    return page
+
+
+def _tables(blocks: Iterable[Html]) -> list[Table]:
+    return [part for block in blocks for part in getattr(block, "parts", [block]) if isinstance(part, Table)]
+
+
+def _is_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(20_000).replace(b"\r\n", b"\n")
+    return start.startswith(_START) and b"xmcp" in start
+
+
+def _is_table(table: Table, earlier_page: bytes, path: Path) -> bool:
+    """Whether a file has this table's headings, or is one that the page to be replaced holds."""
+    with path.open("rb") as file:
+        content = file.read(len(earlier_page) + len(table.csv))
+    held = b"data:text/csv;base64," + base64.b64encode(content) + b'"'
+    return content.startswith(table.csv.partition(b"\n")[0]) or held in earlier_page
 
 
 def _checked_folder(given: str | os.PathLike[str]) -> Path:
@@ -66,30 +100,28 @@ def _checked_folder(given: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def _write_tables(folder: Path, tables: Iterable[Table]) -> None:
+def _write_tables(folder: Path, tables: Iterable[Table], earlier_page: bytes, overwrite: bool) -> None:
     folder.mkdir(exist_ok=True)
     with ExitStack() as drafts:
         for table in tables:
-            drafts.enter_context(replacing(folder / table.file_name)).write_bytes(table.csv)
+            draft = replacing(folder / table.file_name, partial(_is_table, table, earlier_page), overwrite)
+            drafts.enter_context(draft).write_bytes(table.csv)
 
 
-def _all_warnings(analysis: Analysis, raised: list[str]) -> list[str]:
-    """Those of this analysis, and those that earlier calls left in the histories of its series."""
-    winds = [analysis.site.wind, *(analysis.candidates.members[i] for i in analysis.used)]
-    return list(dict.fromkeys([*raised, *(text for each in winds for text in warnings_in(each.history))]))
-
-
-def _page(analysis: Analysis, title: str | None, parts: Mapping[str, list[Html]]) -> Html:
-    site, today = analysis.site.wind, datetime.datetime.now(datetime.UTC).date()
+def _page(analysis: Analysis, heading: Heading, parts: Mapping[str, list[Html]]) -> Html:
+    site, today = analysis.wind, datetime.datetime.now(datetime.UTC).date()
     usual = "Long-term wind" if analysis.energy_budget is None else "Long-term wind and energy"
-    title = usual if title is None else str(title)
-    subtitle = [site.attrs.get("title"), sensor_of(site), f"written {today} by xmcp {__version__}"]
-    header = tag(
-        "header",
-        tag("h1", title),
-        aside(" · ".join(str(part) for part in subtitle if part)),
-        tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in parts)),
-    )
+    title = usual if heading.title is None else str(heading.title)
+    about = [
+        ("Client", heading.client),
+        ("Author", heading.author),
+        ("Date", f"{today}, by xmcp {__version__}"),
+        ("Site", site.attrs.get("title")),
+        ("Position", position_of(site) or "not stated"),
+        ("Speed", sensor_of(site)),
+    ]
+    links = (tag("a", name, href=f"#{name.lower()}") for name in parts)
+    header = tag("header", tag("h1", title), facts(about), tag("nav", *links))
     body = (tag("section", tag("h2", name), *blocks, id=name.lower()) for name, blocks in parts.items())
     style = Html(resources.files(__package__).joinpath("style.css").read_text("utf-8"))
     head = tag("head", _HEAD, tag("title", title), tag("style", style))

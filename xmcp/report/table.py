@@ -4,12 +4,14 @@ import base64
 import csv
 import io
 import math
+import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Self
 
 from xmcp.report.markup import Html, Number, tag
 
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+# A spreadsheet may also start a cell after a semicolon, a tab or a line break, and skips blanks and quotes.
+_BEFORE_A_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
 
 
 class Table(Html):
@@ -26,31 +28,34 @@ class Table(Html):
         rows: Iterable[Sequence[object]],
         caption: str = "",
         marked: Collection[int] = (),
-        shaded: bool = False,
+        shaded: tuple[float, float] | None = None,
+        upright: bool = False,
     ) -> Self:
         """Each row is headed by its first cell. Rows at `marked` stand out.
 
-        A cell that is a `Number` goes to the CSV file unrounded. With `shaded`, larger ones are darker.
+        A cell that is a `Number` goes to the CSV file unrounded. `shaded` gives the values that are
+        lightest and darkest. With `upright`, the headings are turned to save width.
         """
         rows = list(rows)
-        values = [cell.value for row in rows for cell in row if isinstance(cell, Number)]
-        known = [value for value in values if math.isfinite(value)]
-        scale = (min(known), max(known)) if shaded and known else None
         body = [
             tag(
                 "tr",
                 tag("th", first, scope="row", class_="short" * (len(str(first)) < 16)),
-                *(_cell(cell, scale) for cell in rest),
+                *(_cell(cell, shaded) for cell in rest),
                 class_="used" if i in marked else "",
             )
             for i, (first, *rest) in enumerate(rows)
         ]
         wordy = [any(_is_words(row[i]) for row in rows) for i in range(len(head))]
-        names = (tag("th", h, scope="col", class_="words" * w) for h, w in zip(head, wordy, strict=True))
+        names = (
+            tag("th", tag("span", h), scope="col", class_="words" * w)
+            for h, w in zip(head, wordy, strict=True)
+        )
         content, file_name = _as_csv([head, *rows]), f"{name}.csv"
         address = f"data:text/csv;base64,{base64.b64encode(content).decode()}"
         link = tag("a", "CSV", href=address, download=file_name, class_="csv")
-        markup = tag("table", tag("thead", tag("tr", *names)), tag("tbody", *body), class_="shaded" * shaded)
+        style = " ".join(["shaded"] * bool(shaded) + ["upright"] * upright)
+        markup = tag("table", tag("thead", tag("tr", *names)), tag("tbody", *body), class_=style)
         table = cls(tag("figure", tag("div", markup, class_="scroll"), tag("figcaption", caption, " ", link)))
         table.file_name, table.csv = file_name, content
         return table
@@ -63,9 +68,10 @@ def _is_words(cell: object) -> bool:
 def _cell(cell: object, scale: tuple[float, float] | None) -> Html:
     shade = ""
     if scale and isinstance(cell, Number) and math.isfinite(cell.value):
-        depth = (cell.value - scale[0]) / (scale[1] - scale[0] or 1)
+        depth = min(max((cell.value - scale[0]) / (scale[1] - scale[0] or 1), 0), 1)
         shade = f"background: rgba(0, 114, 178, {0.55 * depth:.2f})"
-    return tag("td", cell, class_="words" * _is_words(cell), style=shade)
+    kind = ("words long" if len(str(cell)) > 20 else "words") * _is_words(cell)
+    return tag("td", cell, class_=kind, style=shade)
 
 
 def _as_csv(rows: Iterable[Sequence[object]]) -> bytes:
@@ -78,4 +84,4 @@ def _as_csv(rows: Iterable[Sequence[object]]) -> bytes:
 def _field(cell: object) -> str:
     if isinstance(cell, Number):
         return f"{cell.value:.8g}" if math.isfinite(cell.value) else ""
-    return f"'{cell}" if str(cell).lstrip(" ").startswith(_FORMULA) else str(cell)
+    return _BEFORE_A_FORMULA.sub("'", str(cell))

@@ -1,6 +1,4 @@
-"""How the page speaks of a series, a sector and a warning."""
-
-import re
+"""How the page speaks of a series and a sector."""
 
 import xarray as xr
 
@@ -10,7 +8,7 @@ from xmcp.series.wind import Wind
 
 def period_of(wind: Wind) -> str:
     """Such as '2005-01-01 to 2024-12-31 (20.0 years)'."""
-    (start, end), step = wind.axis.span, wind.axis.time_grid.length
+    (start, end), step = wind.covered(), wind.axis.time_grid.length
     unit, name = (YEAR, "years") if end - start > 2 * YEAR else (MONTH, "months")
     return f"{date(start + step // 2)[:10]} to {date(end - step)[:10]} ({(end - start) / unit:.1f} {name})"
 
@@ -52,6 +50,6 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def first_sentence(message: str) -> str:
-    """A warning's cause, without its advice."""
-    return sentence(re.split(r"(?<=\.) (?=[A-Z])", message, maxsplit=1)[0])
+def day(stamp: int | None) -> str:
+    """The date of a stamp in microseconds; nothing for None."""
+    return "" if stamp is None else date(stamp)[:10]

@@ -37,7 +37,7 @@ def between(start: float, height: float) -> dict[str, float]:
 
 
 def read(table: SensorTable, speed: Sensor, attrs: Mapping[Any, Any]) -> dict[str, float]:
-    """The `ATTRS` of a container's speed. Its columns and its height outrank the `attrs` that came with it."""
+    """The `ATTRS` of a container's speed. Its columns and its height outrank its `attrs`."""
     stated = {}
     for name in ATTRS:
         value = attrs.get(name)

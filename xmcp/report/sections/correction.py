@@ -1,134 +1,140 @@
-"""The long-term correction: the reference, the fit, and other methods."""
+"""The long-term correction: the references and the links between them, the fit, and the standard methods."""
 
+import json
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
-import xarray as xr
 
-from xmcp.plot import fit, studies
-from xmcp.plot.studies import spoken_shift
-from xmcp.report.analysis import Analysis
-from xmcp.report.markup import Html, aside, facts, figure, joined, number, side_by_side, tag
+from xmcp.core.arrays import Array
+from xmcp.plot import fit, series, studies
+from xmcp.report.analysis import Analysis, Reference
+from xmcp.report.markup import WIDE, Html, aside, facts, figure, joined, number, side_by_side, tag
 from xmcp.report.table import Table
-from xmcp.report.words import period_of, sensor_of
-from xmcp.series.time.steps import HOUR
+from xmcp.report.words import day, position_of, sensor_of
+from xmcp.series.time.steps import YEAR
+from xmcp.series.wind import PREDICTED
 
 
-def reference(analysis: Analysis) -> list[Html]:
-    """The candidates, and the checks of the best one's clock and level."""
-    best, name = analysis.candidates.members[analysis.best], analysis.candidates.labels[analysis.best]
-    parts, pictures = list[Html](), []
-    if (ranks := analysis.ranking) is not None:
-        how = (
-            "The method uses all the references together. Each is scored here alone, with a straight line."
-            if len(analysis.used) > 1
-            else f"The result rests on {name}, which predicts held-out data best among the long records."
+def references(analysis: Analysis) -> list[Html]:
+    """Each reference, the part of the long term that it carried, and its ratio to the site through time."""
+    carried, best = _carried(analysis), analysis.best
+    rows = [
+        (
+            each.label,
+            " to ".join(day(end) for end in each.wind.axis.stamps[[0, -1]]),
+            number(each.span / YEAR, ".1f"),
+            number(each.months, ".1f"),
+            number(each.r, ".3f"),
+            number(100 * carried[each.label].mean() if each.label in carried else np.nan, ".1f"),
+            ", ".join(filter(None, [sensor_of(each.wind), position_of(each.wind)])),
         )
-        columns = {
-            "Years": ("length", ".1f"),
-            "r, hourly": ("r_hourly", ".3f"),
-            "r, daily": ("r_daily", ".3f"),
-            "r, monthly": ("r_monthly", ".3f"),
-            "Held-out RMSE (m/s)": ("rmse", ".2f"),
-            "Rank": ("ranking", ".0f"),
-        }
-        rows = [
-            (label, *(number(ranks[key][i], spec) for key, spec in columns.values()))
-            for i, label in enumerate(analysis.candidates.labels)
-        ]
-        parts += [
-            tag("p", how),
-            Table.from_rows("references", ("Reference", *columns), rows, marked=[analysis.best]),
-        ]
-    lags = dict.fromkeys(spoken_shift(lag / HOUR) for lag in analysis.pairing.lags)
-    details = [
-        ("Best reference", "" if ranks is None else name),
-        ("Speed", sensor_of(best)),
-        ("Direction", sensor_of(best, "wind_direction")),
-        ("Period", period_of(best)),
-        ("Step", best.axis.time_grid.step),
-        ("Shift of the site's stamps", ", ".join(lags)),
+        for each in analysis.references
     ]
-    if analysis.record is not None:
-        caption = "The reference's yearly means. The trend is given with its standard error."
-        pictures.append(figure(partial(studies.consistency, analysis.record), caption))
-    if analysis.lag is not None:
-        lag = analysis.lag if len(analysis.candidates) <= 6 else analysis.lag.isel(reference=[analysis.best])
-        caption = (
-            "The correlation as the site's clock is shifted. A peak away from zero may be a wrong time zone."
-        )
+    head = ("Reference", "Period", "Years", "Months beside the site", "r", "Carried (%)", "Speed")
+    caption = "r is with the site. Carried is the share of the long term whose prediction it leads."
+    if len(analysis.used) < len(analysis.references):
+        caption += f" The method takes one reference: {best.label}, which has the highest r of the long ones."
+    blocks: list[Html] = [Table.from_rows("references", head, rows, caption)]
+    if links := [each for each in analysis.used if each.link is not None]:
+        blocks += _chain(analysis, links, carried)
+    pairs = {f"Site / {each.label}": each.model for each in analysis.used}
+    pairs |= {f"{each.label} / {best.label}": each.link for each in links}
+    ratios = {name: model.pairs for name, model in pairs.items() if model and model.pairs is not None}
+    caption = "The ratio of concurrent means. Seasons move it; a step or a drift points to a sensor."
+    blocks += [figure(partial(fit.monthly_ratio, ratios), caption, WIDE)] if ratios else []
+    pictures, period = [], analysis.request.among("period")
+    if record := analysis.study("the yearly means", partial(best.table.mcp.consistency, **period)):
+        caption = f"The yearly means of {best.label}. The trend is given with its standard error."
+        pictures.append(figure(partial(studies.consistency, record), caption))
+    if lag := analysis.study("the search for a lag", partial(analysis.table.mcp.find_lag, best.table)):
+        caption = f"The correlation with {best.label} as the site's stamps are shifted."
         pictures.append(figure(partial(studies.lag, lag), caption))
-    return [*parts, facts(details), side_by_side(*pictures)]
+    return [*blocks, side_by_side(*pictures)]
+
+
+def _carried(analysis: Analysis) -> dict[str, Array]:
+    """By reference, the steps of the long term in which it leads the prediction."""
+    data = analysis.series.data
+    if len(analysis.used) == 1:
+        return {analysis.used[0].label: data["source"] == PREDICTED}
+    if "predicted_by" not in data or len(json.loads(analysis.series.attrs["predicted_by"])) != len(
+        analysis.used
+    ):
+        return {}
+    return {each.label: data["predicted_by"] == i for i, each in enumerate(analysis.used)}
+
+
+def _chain(analysis: Analysis, links: list[Reference], carried: dict[str, Array]) -> list[Html]:
+    best = analysis.best
+    steps = [("Site", each) for each in links]
+    steps += [(each.label, Reference(best.label, best.wind, best.table, each.link)) for each in links]
+    rows = [
+        (f"{start} to {end.label}", number(end.months, ".1f"), number(end.r, ".3f"), number(end.ratio, ".3f"))
+        for start, end in steps
+    ]
+    caption = "A neighbour carries the site over its own period, and the long reference carries the rest."
+    table = Table.from_rows("links", ("Link", "Concurrent months", "r", "Ratio of means"), rows, caption)
+    spans = {"Site": analysis.series.data["source"] < PREDICTED, **carried}
+    draw = partial(series.spans, analysis.series.axis.centres, spans)
+    return (
+        [table, figure(draw, "What carries each period.", (10, 0.9 + 0.3 * len(spans)))]
+        if carried
+        else [table]
+    )
 
 
 def fitted(analysis: Analysis) -> list[Html]:
-    """The fit's scores, and the site against the best reference."""
-    scores, params = analysis.model.scores, analysis.model.params
-    count = params.sizes["sector"]
-    by_sector = analysis.model.method.by_sector and 1 < count <= 16
+    """The fit's scores, and the site against the reference."""
+    if (model := analysis.study("the fit", analysis.model)) is None or model.scores.sizes:
+        return []
+    scores, count = model.scores, model.params.sizes["sector"]
+    by_sector = model.method.by_sector and 1 < count <= 16
     shape = (-(-count // 4), min(count, 4)) if by_sector else (1, 1)
-    drawn, r, against, labels = "the reference", scores["r"], None, analysis.candidates.labels
-    sorted_by = ", by its direction" if by_sector else ""
-    if len(analysis.used) > 1 and (pairs := analysis.model.pairs) is not None:
-        drawn = f"reference {labels[analysis.best]}"
-        sorted_by = f", by the direction of reference {labels[0]}" if by_sector else ", the best on its own"
-        against = np.asarray(analysis.pairing.concurrent["concurrent", analysis.best, "wind_speed"])
-        r = xr.corr(pairs["wind_speed"], pairs["wind_speed"].copy(data=against))
-    picture = figure(
-        lambda ax: fit.draw_model(analysis.model, None, ax, {}),
-        f"The site against {drawn}{sorted_by}.",
-        (10, 0.6 + 2.1 * shape[0]) if by_sector else (5.2, 4.2),
-        shape,
-    )
-    details = facts(
-        [
-            ("Method", tag("code", repr(analysis.model.method))),
-            ("Pairs", f"{int(scores['count']):,} of {analysis.pairing.time_grid.step}"),
-            (f"r with {drawn}", number(r, ".3f")),
-            ("R² of the prediction", number(scores["r2"], ".3f")),
-            ("RMSE", number(scores["rmse"], ".2f", "m/s")),
-            ("Variance kept", number(100 * scores["variance_kept"], ".0f", "%")),
-            (
-                "RMSE of direction",
-                np.isfinite(scores["direction_rmse"]) and f"{float(scores['direction_rmse']):.0f}°",
-            ),
-        ]
-    )
-    details = joined(details, aside("These scores are on the data that the fit saw."))
-    return [details, picture] if by_sector else [side_by_side(tag("div", details), picture)]
+    direction = np.isfinite(scores["direction_rmse"]) and f"{float(scores['direction_rmse']):.0f}°"
+    details = [
+        ("Method", tag("code", model.method.name)),
+        ("Pairs", number(scores["count"], ",.0f")),
+        ("R² of the prediction", number(scores["r2"], ".3f")),
+        ("RMSE", number(scores["rmse"], ".2f", "m/s")),
+        ("Variance kept", number(100 * scores["variance_kept"], ".0f", "%")),
+        ("RMSE of direction", direction),
+    ]
+    text = joined(facts(details), aside("These scores are on the data that the fit saw."))
+    if model.pairs is None:
+        return [text]
+    caption = f"The site against {analysis.used[0].label}{', by its direction' * by_sector}."
+    size = (10, 0.6 + 2.1 * shape[0]) if by_sector else (5.2, 4.2)
+    picture = figure(lambda ax: model.plot(ax=ax), caption, size, shape)
+    return [text, picture] if by_sector else [side_by_side(tag("div", text), picture)]
 
 
 def comparison(analysis: Analysis) -> list[Html]:
-    """Held-out scores of the method used, beside others."""
-    if analysis.comparison is None:
-        return [tag("p", "No other method was compared.")]
-    scores = analysis.comparison.sortby("ranking")
-    labels = scores["method"].values.tolist()
-    columns = {
-        "Long-term mean (m/s)": ("long_term_mean", 1, ".2f"),
-        "RMSE (m/s)": ("rmse", 1, ".3f"),
-        "Bias of a block (m/s)": ("block_bias", 1, ".3f"),
-        "Error of power density (%)": ("power_density_error", 100, "+.1f"),
-        "Error of Weibull k": ("weibull_k_error", 1, "+.2f"),
-    }
-    rows = [
-        (
-            f"{label} (used)" if label == analysis.method else label,
-            *(number(scale * scores[key][i], spec) for key, scale, spec in columns.values()),
-        )
-        for i, label in enumerate(labels)
-    ]
-    best = analysis.candidates.labels[analysis.best]
-    alone = f" Methods that take one reference have {best}." if len(analysis.used) > 1 else ""
-    return [
-        tag(
-            "p",
-            "The campaign is cut into four blocks, and each is predicted by a fit to the others. The "
-            f"method used was set beforehand, not chosen from this table.{alone}",
-        ),
-        Table.from_rows("methods", ("Method", *columns), rows, marked=[labels.index(analysis.method)]),
-        side_by_side(
-            figure(partial(studies.methods, scores, "rmse"), "The error step by step.", (5.2, 2.9)),
-            figure(partial(studies.methods, scores, "mbe"), "The error of the mean.", (5.2, 2.9)),
-        ),
-    ]
+    """The result beside that of the standard methods, with each one's held-out scores."""
+    if not (methods := analysis.methods()):
+        return []
+    own, head, rows = next(iter(methods.values())), ["Method"], []
+    for label, figures in methods.items():
+        get = defaultdict(lambda: np.nan, figures).__getitem__
+        cells = {
+            "Mean speed (m/s)": number(get("mean_speed"), ".2f"),
+            "Speed, off the result (%)": number(
+                100 * (get("mean_speed") / own.get("mean_speed", np.nan) - 1), "+.1f"
+            ),
+        }
+        if "energy" in own:
+            cells["Energy (MWh a year)"] = number(get("energy"), ",.0f")
+            cells["Energy, off the result (%)"] = number(100 * (get("energy") / own["energy"] - 1), "+.1f")
+        cells |= {
+            "Held-out RMSE (m/s)": number(get("rmse"), ".2f"),
+            "Held-out bias (m/s)": number(get("block_bias"), ".2f"),
+            "Held-out power density (%)": number(100 * get("power_density_error"), "+.1f"),
+        }
+        head = ["Method", *cells]
+        rows.append((f"{label} (used)" if figures is own else label, *cells.values()))
+    alone = f" Methods that take one reference have {analysis.best.label}." * (len(analysis.used) > 1)
+    caption = (
+        "For the held-out scores, each quarter of the campaign is predicted by a fit to the others. The "
+        f"method used was set beforehand, and not chosen from this table.{alone}"
+    )
+    return [Table.from_rows("methods", head, rows, caption, [0])]

@@ -5,25 +5,26 @@ from functools import partial
 
 import xarray as xr
 
+from xmcp.io.power_curve import as_power_curve
 from xmcp.plot import resource, uncertainty
 from xmcp.report.analysis import Analysis
-from xmcp.report.markup import WIDE, Html, aside, facts, figure, number, side_by_side
+from xmcp.report.markup import WIDE, Html, facts, figure, number, side_by_side
 from xmcp.report.table import Table
-from xmcp.resource.power_curve import PowerCurve
+from xmcp.resource.power_curve import PowerCurve, named_losses
 
 
 def energy(analysis: Analysis) -> list[Html]:
     """The turbine, its losses one by one, and where and when the energy comes."""
-    produced, curve = analysis.resource.energy, analysis.request.power_curve
-    if produced is None or curve is None:
+    if (produced := analysis.energy) is None:
         return []
+    curve, losses = as_power_curve(analysis.request.power_curve), named_losses(analysis.turbine.get("losses"))
     left = float(produced["energy"])
     rows = [("Gross energy", "", number(left, ",.0f"))]
-    for name, share in analysis.request.losses.items():
+    for name, share in losses.items():
         rows.append((f"Loss: {name}", number(100 * share, ".1f"), number(-share * left, ",.0f")))
         left *= 1 - share
     factors = f"{number(100 * produced['capacity_factor'], '.1f', '%')} gross"
-    if analysis.request.losses:
+    if losses:
         lost = 100 * (1 - produced["net_energy"] / produced["energy"])
         rows.append(("Net energy, P50", number(lost, ".1f"), number(produced["net_energy"], ",.0f")))
         factors += f", {number(100 * produced['net_capacity_factor'], '.1f', '%')} net"
@@ -32,6 +33,7 @@ def energy(analysis: Analysis) -> list[Html]:
         ("The curve's air density", number(curve.density, ".3f", "kg/m³")),
         ("Rated power", number(curve.rated_power, ",.0f", "kW")),
         ("Mean air density", number(produced["air_density"], ".3f", "kg/m³")),
+        ("Air density from", produced.attrs.get("air_density_source")),
         ("Capacity factor", factors),
         ("Sensitivity", f"{number(produced['sensitivity'], '.2f', '%')} of energy for 1 % of speed"),
     ]
@@ -50,7 +52,7 @@ def budget(analysis: Analysis) -> list[Html]:
     rows = list(_components([analysis.speed_budget, *[final] * in_energy]))
     caption = "Standard errors. They are taken as independent, and add in quadrature."
     unit, spec = ("MWh", ",.0f") if in_energy else ("m/s", ".2f")
-    horizon = analysis.request.horizon
+    horizon = analysis.horizon
     periods = {
         f"{years} year{'s' * (years > 1)}": final.sel(years=years) for years in final["years"].values.tolist()
     }
@@ -74,10 +76,6 @@ def budget(analysis: Analysis) -> list[Html]:
                 partial(uncertainty.budget, final), "What the uncertainty is made of, with shares of P50."
             ),
             figure(partial(uncertainty.exceedance, final), "The value exceeded with each probability."),
-        ),
-        aside(
-            f"The calibration is that for {final.attrs['calibration']}. It was fitted to long records of a "
-            "few sites, most of them far below hub height."
         ),
     ]
 

@@ -9,9 +9,10 @@ from xmcp.plot import mast
 from xmcp.report.analysis import Analysis
 from xmcp.report.markup import WIDE, Html, aside, facts, figure, number, side_by_side, tag
 from xmcp.report.table import Table
-from xmcp.report.words import at_height, sector_names
+from xmcp.report.words import sector_names
 
 _GROUPS = {
+    "auto": "step by step, drawn towards the mean",
     None: "one for all",
     "sector": "by sector",
     "month_hour": "by month and hour",
@@ -22,10 +23,12 @@ _SHOWN_SPEEDS = slice(3, 25)  # m/s: where a turbine runs
 
 def shadow(analysis: Analysis) -> list[Html]:
     """Each cup's loss behind the mast, and the ratios that show it."""
-    if analysis.site.mast is None or (result := analysis.site.mast.shadow) is None:
+    raw = analysis.profile is not None and analysis.profile is not analysis.site
+    if not raw or not any(finding.cause.startswith("shadow") for finding in analysis.findings):
         return []
-    if result["ratio"].isnull().all():
-        return [tag("p", "No pair of anemometers worked together for long enough to show a shadow.")]
+    result = analysis.study("the shadows", partial(analysis.site.mcp.shadow, analysis.request.exclude))
+    if result is None or result["ratio"].isnull().all():
+        return []
     width, rows = 360 / result.sizes["direction"], []
     for name in result["sensor"].values[::-1]:
         loss, boom = result["loss"].sel(sensor=name), result["boom"].sel(sensor=name)
@@ -41,14 +44,18 @@ def shadow(analysis: Analysis) -> list[Html]:
 
 def shear(analysis: Analysis) -> list[Html]:
     """The profile, how well it predicts the top, and what was made of it."""
-    if analysis.site.mast is None or (result := analysis.site.mast.shear) is None:
+    if analysis.profile is None or analysis.profile.sizes.get("height", 1) < 2:
         return []
-    wind, top = analysis.site.wind, float(result["height"].max())
+    if not (
+        result := analysis.study("the shear", partial(analysis.profile.mcp.shear, analysis.request.shear_by))
+    ):
+        return []
+    wind, top = analysis.wind, float(result["height"].max())
     bias, rmse = number(result["top_bias"], "+.2f", "m/s"), number(result["top_rmse"], ".2f", "m/s")
     tested = f"mean error {bias}, RMSE {rmse}"
     details = [
-        ("Heights", ", ".join(f"{height:g} m" for height in result["height"].values)),
-        ("Exponent, all directions", number(result.get("overall_exponent", result["exponent"]), ".3f")),
+        ("Heights fitted", ", ".join(f"{height:g} m" for height in result["height"].values)),
+        ("Exponent of all times", number(result.get("overall_exponent", result["exponent"]), ".3f")),
         (f"{top:g} m from the lower heights", np.isfinite(result["top_rmse"]).item() and tested),
     ]
     if (start := wind.attrs.get("extrapolated_from")) is not None:
@@ -73,14 +80,23 @@ def shear(analysis: Analysis) -> list[Html]:
 
 def turbulence(analysis: Analysis) -> list[Html]:
     """The intensity at the top of the mast, against the IEC categories."""
-    studies = analysis.site.mast
-    if studies is None or (result := studies.turbulence) is None:
+    if analysis.profile is None or "wind_speed_std" not in analysis.profile:
+        return []
+    top = analysis.profile
+    if "height" in top.dims:  # the highest level that has a standard deviation
+        top = top.isel(height=-1 - int(top["wind_speed_std"].notnull().any("time").values[::-1].argmax()))
+    if not (result := analysis.study("the turbulence", top.mcp.turbulence)):
         return []
     category = str(result["category"].item())
     verdict = {"": "too few strong winds to tell", "S": "S: above every standard category"}.get(
         category, category
     )
-    details = facts([("Measured", at_height(studies.top).strip()), ("IEC 61400-1 category", verdict)])
+    details = facts(
+        [
+            ("Measured at", "height" in top.coords and f"{float(top['height']):g} m"),
+            ("IEC 61400-1 category", verdict),
+        ]
+    )
     note = aside("This is the ambient turbulence, in all directions. Wakes add to it.")
     if result["count"].max() < 10:
         return [details, note]

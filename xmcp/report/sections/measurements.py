@@ -1,130 +1,168 @@
-"""What was measured: the series, each sensor, and what was removed and why."""
+"""What was measured: the series, its recovery by month, each sensor, and what the checks found."""
 
-import re
+import json
 from functools import partial
+from typing import Any
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
+from xmcp.checks import wording
+from xmcp.core.arrays import Array
 from xmcp.plot import series
 from xmcp.plot.mast import flags
 from xmcp.report.analysis import Analysis
-from xmcp.report.markup import Html, aside, facts, figure, joined, notice, number, tag
-from xmcp.report.site import MastStudies, was_cleaned
+from xmcp.report.markup import Html, aside, facts, figure, notice, number, side_by_side, tag
 from xmcp.report.table import Table
-from xmcp.report.words import period_of, position_of, sensor_of
-from xmcp.series.time.steps import MONTH
+from xmcp.report.words import day, period_of, sensor_of
+from xmcp.series.standard import standardise
+from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time.calendars import month_start
 from xmcp.series.wind import FILLED, MEASURED
 
-_REMOVED = re.compile(r"^clean: removed (.+?\))(?:: (.+))?$", re.MULTILINE)
-_OTHERS = re.compile(r"^(?:wind: dropped|profile:(?= of )) (.+)$", re.MULTILINE)
+_KEPT = ("good", "shadow_corrected")  # the flags of samples that are used
+_HISTORY = {
+    "Height (m)": ("height", "g"),
+    "Boom (°)": ("boom", ".0f"),
+    "Logger's slope": ("logger_slope", ".5g"),
+    "Logger's offset": ("logger_offset", ".4g"),
+    "Certified slope": ("slope", ".5g"),
+    "Certified offset": ("offset", ".4g"),
+}
 
 
 def data(analysis: Analysis) -> list[Html]:
-    """The series that was corrected, and how complete it is."""
-    site = analysis.site.wind
-    known = np.isfinite(site.speed)
-    source = site.data.get("source", np.zeros(len(known), int))[known]
-    own = series.measured_name(site).lower()
+    """The series that was corrected, and how complete each sensor is in each month."""
+    site = analysis.wind
+    source = site.data.get("source", np.zeros(len(site.axis), int))[np.isfinite(site.speed)]
+    own, grid = series.measured_name(site).lower(), site.axis.time_grid
     counts = {own: source <= MEASURED, "filled": source == FILLED, "predicted": source > FILLED}
-    grid = site.axis.time_grid
-    rows = min((site.axis.span[1] - site.axis.span[0]) / MONTH, 26)
+    stated = series.clock_name(site) == "UTC"
     details = [
         ("Speed", sensor_of(site)),
-        ("Anemometers", _shares_of_sensors(analysis, "speed_sensor")),
         ("Direction", sensor_of(site, "wind_direction")),
-        ("Vanes", _shares_of_sensors(analysis, "direction_sensor")),
-        ("Position", position_of(site)),
         ("Period", period_of(site)),
         ("Step", f"{grid.step}, stamped at the {grid.label} of each interval"),
+        ("Clock", site.attrs.get("clock_zone", site.container.zone) if stated else "its zone is not stated"),
         ("Speeds", ", ".join(f"{v.sum():,} {name}" for name, v in counts.items() if v.any())),
-        ("Availability", number(100 * analysis.resource.summaries[1]["availability"], ".1f", "%")),
     ]
-    caption = "The share of each day with a valid speed, after any cleaning and before any filling."
-    draw = partial(series.availability, site.measured(), "speed")
-    return [facts(details), figure(draw, caption, (10, 1.6 + 0.16 * rows))]
+    axis, logged, kept = _samples(analysis)
+    tables = [
+        _recovery("recovery_logged", axis, logged, "As logged, in per cent of the time."),
+        _recovery("recovery_cleaned", axis, kept, "After cleaning, without shadowed or filled samples."),
+    ]
+    return [facts(details), tag("h3", "Recovery"), *([side_by_side(*tables)] if len(kept) <= 10 else tables)]
 
 
-def _shares_of_sensors(analysis: Analysis, record: str) -> str:
-    """Which sensors gave the level that the series is taken from, such as 'A+B (88 %), A (12 %)'."""
-    mast, wind = analysis.site.mast, analysis.site.wind
-    if mast is None or record not in mast.profile:
-        return ""
-    codes = mast.profile[record]
-    if "height" in codes.dims:
-        codes = codes.sel(height=wind.attrs.get("extrapolated_from", wind.height), method="nearest")
-    names, counts = (
-        codes.attrs["flag_meanings"].split()[1:],
-        np.bincount(codes.values.ravel().astype(int))[1:],
-    )
-    used = [i for i in np.argsort(-counts) if counts[i]]
-    return ", ".join(f"{names[i]} ({number(100 * counts[i] / counts.sum(), '.1f', '%')})" for i in used)
+def _samples(analysis: Analysis) -> tuple[TimeAxis, dict[str, Array], dict[str, Array]]:
+    """Whether each sensor has a value at each time, before and after cleaning."""
+    logged, kept = {}, {}
+    if analysis.profile is not None:
+        for name, flag in analysis.profile.items():
+            if name.endswith("_flag"):
+                codes = dict(zip(flag.attrs["flag_meanings"].split(), flag.attrs["flag_values"], strict=True))
+                logged[flag.attrs["sensor"]] = flag.values != codes["missing"]
+                kept[flag.attrs["sensor"]] = np.isin(flag.values, [codes[m] for m in _KEPT if m in codes])
+    if logged:
+        return analysis.wind.axis, logged, kept
+    after = analysis.wind.measured()
+    before = analysis.study("the logged values", lambda: standardise(analysis.site).measured()) or after
+    for name in [name for name in ("wind_speed", "wind_direction") if name in after.data]:
+        sensor = str(after.variable_attrs.get(name, {}).get("sensor", name))
+        sensor += " (direction)" * (sensor in kept)
+        logged[sensor], kept[sensor] = (np.isfinite(side.data[name]) for side in (before, after))
+    return after.axis, logged, kept
+
+
+def _recovery(name: str, axis: TimeAxis, present: dict[str, Array], caption: str) -> Table:
+    months = axis.months()
+    edges = month_start(np.arange(months[0], months[-1] + 2), axis.calendar).clip(*axis.span)
+    room = np.append(np.diff(edges), edges[-1] - edges[0])
+    sums = [np.bincount(months - months[0], axis.durations * each) for each in present.values()]
+    shares = np.minimum(100 * np.array([np.append(each, each.sum()) for each in sums]) / room, 100)
+    labels = [*(day(edge)[:7] for edge in edges[:-1]), "All"]
+    rows = [(label, *(number(v, ".0f") for v in row)) for label, row in zip(labels, shares.T, strict=True)]
+    head = ("Month", *present)
+    return Table.from_rows(name, head, rows, caption, [len(rows) - 1], (100, 40), upright=len(present) > 3)
 
 
 def sensors(analysis: Analysis) -> list[Html]:
-    """The cups, vanes and other instruments of a raw mast."""
-    if (mast := analysis.site.mast) is None or mast.sensors is None:
-        return []
-    table = mast.sensors.to_dataframe()
-    table = table[~table["kind"].isin(["other", "speed_std", "direction_std", "gust"])]
-    removed = mast.findings.to_dataframe().groupby("sensor")["share"].sum()
-    rows = [
-        (
-            row.Index,
-            row.kind.replace("_", " "),
-            row.unit,
-            number(row.height, "g"),
-            number(row.boom, ".0f"),
-            number(100 * row.availability, ".1f"),
-            number(100 * removed.get(row.Index, 0), ".1f") if row.kind in ("speed", "direction") else "",
-        )
-        for row in table.itertuples()
-    ]
-    head = ("Sensor", "Measures", "Unit", "Height (m)", "Boom (°)", "Logged (%)", "Flagged (%)")
-    caption = "Logged is a share of the campaign, and flagged of what was logged."
-    return [Table.from_rows("sensors", head, rows, caption)]
-
-
-def cleaning(analysis: Analysis) -> list[Html]:
-    """What was removed, and why."""
-    if analysis.site.mast is not None:
-        return _findings(analysis.site.mast)
-    history = analysis.site.wind.history
-    if not was_cleaned(analysis.site.wind):
-        return [notice("xmcp did not clean this series.")]
-    removed = [
-        joined(tag("strong", share), f": {causes}" if causes else "")
-        for share, causes in _REMOVED.findall(history)
-    ]
-    lines = [*removed, *_OTHERS.findall(history)]
-    blocks = [tag("p", "Cleaning removed:" if lines else "The history holds no count of what was removed.")]
-    blocks.append(tag("ul", *(tag("li", line) for line in lines)))
-    if "\nprofile(" not in f"\n{history}":
-        limit = "These checks see one anemometer and one vane, so mast shadow and slow drift pass them."
-        blocks.append(aside(limit, " A report of the whole mast checks each sensor against the others."))
+    """The instruments of a raw mast, and the history of each where the metadata give one."""
+    blocks: list[Html] = []
+    raw = analysis.profile is not None and analysis.profile is not analysis.site
+    if raw and (result := analysis.study("the sensors", analysis.site.mcp.sensors)):
+        table = result.to_dataframe()
+        rows = [
+            (
+                row.Index,
+                row.kind.replace("_", " "),
+                row.unit,
+                number(row.height, "g"),
+                number(row.boom, ".0f"),
+            )
+            for row in table[
+                ~table["kind"].isin(["other", "speed_std", "direction_std", "gust"])
+            ].itertuples()
+        ]
+        head = ("Sensor", "Measures", "Unit", "Height (m)", "Boom (°)")
+        blocks.append(Table.from_rows("sensors", head, rows))
+    if periods := json.loads(analysis.site.attrs.get("sensor_history", "[]")):
+        columns = {
+            name: key for name, key in _HISTORY.items() if any(p.get(key[0]) is not None for p in periods)
+        }
+        head_of_history = ("Sensor", "From", "To", *columns, "Instrument")
+        history = [_period(period, list(columns.values())) for period in periods]
+        caption = "From the mast's description. A row is a period in which nothing changed."
+        blocks += [tag("h3", "History"), Table.from_rows("sensor_history", head_of_history, history, caption)]
     return blocks
 
 
-def _findings(mast: MastStudies) -> list[Html]:
-    if not mast.findings.sizes["finding"]:
-        return [tag("p", "Nothing was removed.")]
+def _period(period: dict[str, Any], columns: list[tuple[str, str]]) -> list[str]:
+    figures = [number(np.nan if pd.isna(period.get(key)) else period[key], spec) for key, spec in columns]
+    about = {"": period.get("model"), "no. ": period.get("serial_number")}
+    about["calibrated "] = period.get("calibration_date")
+    instrument = ", ".join(f"{word}{value}" for word, value in about.items() if value)
+    return [
+        period["sensor"],
+        *(str(period.get(key) or "")[:10] for key in ("start", "end")),
+        *figures,
+        instrument,
+    ]
+
+
+def findings(analysis: Analysis) -> list[Html]:
+    """Each finding, what was done and what that did to the mean; and what the user trusted."""
+    blocks: list[Html] = []
+    if analysis.trust.pairs:
+        trusted = (
+            f"{(cause or 'every cause').replace('_', ' ')}{'' if sensor is None else f' of {sensor}'}"
+            for cause, sensor in analysis.trust.pairs
+        )
+        blocks.append(notice(f"On the analyst's word, nothing was done about: {'; '.join(trusted)}."))
     rows = [
         (
-            row.sensor,
-            row.cause.replace("_", " "),
-            f"{row.start:%Y-%m-%d}",
-            f"{row.end:%Y-%m-%d}",
-            number(row.samples, ",.0f"),
-            number(100 * row.share, ".2f"),
-            row.detail,
+            finding.sensor,
+            wording.detail(finding),
+            day(finding.start),
+            day(finding.end),
+            number(finding.samples or np.nan, ",.0f"),
+            number(100 * finding.share or np.nan, ".1f"),
+            finding.action.replace("_", " "),
+            number(np.nan if finding.effect is None else 100 * finding.effect, "+.2f"),
         )
-        for row in mast.findings.to_dataframe().itertuples()
+        for finding in analysis.findings
     ]
-    head = ("Sensor", "Cause", "First", "Last", "Samples", "Share (%)", "Detail")
-    caption = "A height's speed is the mean of its good cups. A shadowed one serves only if none is free."
-    return [Table.from_rows("findings", head, rows, caption), _timeline(mast.profile)]
-
-
-def _timeline(profile: xr.Dataset) -> Html:
-    count = sum(str(name).endswith("_flag") for name in profile)
-    return figure(partial(flags, profile), "When each sensor was flagged.", (10, 1.3 + 0.28 * count))
+    head = ("Sensor", "Finding", "First", "Last", "Samples", "Share (%)", "Action", "Change of mean (%)")
+    caption = "The change is that of the sensor's own mean speed."
+    blocks.append(
+        Table.from_rows("findings", head, rows, caption) if rows else tag("p", "The checks found nothing.")
+    )
+    if analysis.profile is None:
+        return [*blocks, aside("These checks saw one series. A whole mast's sensors also check each other.")]
+    count = sum(str(name).endswith("_flag") for name in analysis.profile)
+    draw = partial(flags, analysis.profile)
+    return (
+        [*blocks, figure(draw, "When each sensor was flagged.", (10, 1.3 + 0.28 * count))]
+        if count
+        else blocks
+    )

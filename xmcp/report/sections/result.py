@@ -1,45 +1,49 @@
-"""The first screen: the answer, and whatever puts it in doubt."""
+"""The first screen: the answer, whatever puts it in doubt, and a reviewer's checklist."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
 
+from xmcp.checks import wording
 from xmcp.report.analysis import Analysis
 from xmcp.report.markup import Html, aside, number, tag
-from xmcp.report.site import was_cleaned
-from xmcp.report.words import at_height, first_sentence, period_of
-from xmcp.series.time.steps import MONTH
+from xmcp.report.table import Table
+from xmcp.report.words import at_height, period_of, sentence
+from xmcp.series.time.steps import MONTH, YEAR
 
 
-def result(analysis: Analysis, warnings: Sequence[str]) -> list[Html]:
-    """`warnings` are all those of the page."""
+def result(analysis: Analysis) -> list[Html]:
+    """The figures, what they rest on, and what a reader must know of them."""
     request, speed = analysis.request, analysis.speed_budget
     estimate, error = float(speed["estimate"]), float(speed["standard_error"])
     share = number(100 * error / (estimate or np.nan), ".1f", "%")
     interval = f"{number(speed['lower'], '.2f')} to {number(speed['upper'], '.2f', 'm/s')}"
     tiles = {
         f"Long-term mean speed{at_height(analysis.series)}": number(estimate, ".2f", "m/s"),
-        f"{100 * request.confidence:g} % interval": interval,
+        f"{100 * request.options.get('confidence', 0.9):g} % interval": interval,
         "Standard error": f"{number(error, '.2f', 'm/s')} ({share})",
     }
     over = period_of(analysis.series)
-    if request.horizon is not None:
-        over = f"the next {request.horizon:g} years, in the climate of {over}"
-    own = [*(request.terms or ()), *(request.energy_terms or ())]
-    doubts = [tag("li", tag("a", first_sentence(message), href="#warnings")) for message in warnings]
-    doubts += [tag("li", text) for text in _assumptions(analysis)]
-    count = f" ({len(warnings)} warning{'s' * (len(warnings) > 1)})" if warnings else ""
-    box = tag("div", tag("h3", f"What puts it in doubt{count}"), tag("ul", *doubts), class_="notice")
+    if analysis.horizon is not None:
+        over = f"the next {analysis.horizon:g} years, in the climate of {over}"
+    doubts = [tag("li", text) for text in _doubts(analysis)]
+    box = tag("div", tag("h3", "What a reader should know"), tag("ul", *doubts), class_="notice")
+    own, lacking = _own_terms(analysis), analysis.budget.attrs["not_included"]
+    scope = f"The uncertainty leaves out: {lacking}."
+    if own:
+        scope = f"The analyst's own terms are: {'; '.join(own)}. xmcp itself estimates none of: {lacking}."
     return [
         *([] if analysis.energy_budget is None else [_energy_tiles(analysis.energy_budget, analysis)]),
         _tiles(tiles, leading=analysis.energy_budget is None),
-        tag("p", f"For {over}, by the method ", tag("code", analysis.method), f", from {_basis(analysis)}."),
-        box if doubts else tag("p", "The checks found nothing that puts it in doubt."),
-        aside(
-            f"The analyst's own terms in the uncertainty are: {'; '.join(map(str, own))}. " if own else "",
-            f"The uncertainty leaves out: {analysis.budget.attrs['not_included']}.",
+        tag(
+            "p",
+            f"For {over}, by the method ",
+            tag("code", analysis.method.name),
+            f", from {_basis(analysis)}.",
         ),
+        box if doubts else tag("p", "The checks found nothing that puts it in doubt."),
+        aside(scope),
     ]
 
 
@@ -49,7 +53,7 @@ def _tiles(tiles: Mapping[str, str], leading: bool) -> Html:
 
 
 def _energy_tiles(budget: xr.Dataset, analysis: Analysis) -> Html:
-    horizon, kind = analysis.request.horizon, "Net" if analysis.request.losses else "Gross"
+    horizon, kind = analysis.horizon, "Net" if analysis.turbine.get("losses") else "Gross"
     years = 20 if horizon is None or horizon == 1 else 1
     figures = {
         f"{kind} energy a year, P50": budget["estimate"],
@@ -66,29 +70,88 @@ def _over(years: float | None) -> str:
 
 
 def _basis(analysis: Analysis) -> str:
-    months = float(analysis.model.scores["count"]) * analysis.pairing.time_grid.length / MONTH
-    labels = [analysis.candidates.labels[i] for i in analysis.used]
-    whose = "the references" if len(labels) > 1 else "the reference"
-    if len(analysis.candidates) > 1:
-        whose += f" {', '.join(labels)}"
-    return f"{months:.1f} months of measurements concurrent with {whose}"
+    saved = ", with a model that was fitted before" if analysis.request.model else ""
+    names = ", ".join(reference.label for reference in analysis.used)
+    return f"{_months(analysis):.1f} months of measurements concurrent with {names}{saved}"
 
 
-def _assumptions(analysis: Analysis) -> Iterator[str]:
-    """What a reader must know of the result, though nothing is wrong with the data."""
-    request, wind = analysis.request, analysis.site.wind
+def _months(analysis: Analysis) -> float:
+    """The most that the site shares with any of the references that were used."""
+    return max(reference.months for reference in analysis.used)
+
+
+def _own_terms(analysis: Analysis) -> list[str]:
+    return [
+        str(name)
+        for terms in analysis.request.among("terms", "energy_terms").values()
+        for name in terms or ()
+    ]
+
+
+def _doubts(analysis: Analysis) -> Iterator[str]:
+    """What was doubted, corrected or trusted, and what the result assumes."""
+    wind, left_out = analysis.wind, 0
+    for finding in analysis.findings:
+        if finding.action in ("doubted", "corrected") and not finding.cause.startswith("shadow"):
+            yield tag("a", wording.describe(finding), href="#findings")
+        left_out += finding.action == "left_out"
+    yield from map(sentence, analysis.warnings)
+    if not analysis.request.clean:
+        yield tag("a", "The sensors were not checked for faults.", href="#findings")
+    elif analysis.trust.pairs:
+        yield tag("a", "The analyst has set some checks aside.", href="#findings")
+    if left_out:
+        yield tag(
+            "a", f"Samples were left out, for {left_out} finding{'s' * (left_out > 1)}.", href="#findings"
+        )
     if (start := wind.attrs.get("extrapolated_from")) is not None:
-        error = wind.attrs.get("shear_error")
-        adds = "" if error is None else f", with a standard error of {number(100 * error, '.1f', '%')}"
-        yield f"The speed{at_height(wind)} was not measured: it is extrapolated from {start:g} m{adds}."
-    if not (request.clean or was_cleaned(wind)) or "checks=()" in "".join(analysis.site.calls):
-        yield "The sensors were not checked for faults."
-    if request.power_curve is None:
+        error = number(100 * wind.attrs.get("shear_error", np.nan), ".1f", "%")
+        yield f"The speed{at_height(wind)} is extrapolated from {start:g} m (standard error {error})."
+    if analysis.energy is None:
         return
-    if request.air_density is None and analysis.site.density is None:
-        density = number(request.power_curve.density, ".3f", "kg/m³")
-        yield f"The site's air density is not known, so the power curve's {density} stands in."
-    if not request.losses:
+    known = "air_density" in analysis.series.data or analysis.turbine.get("air_density") is not None
+    if not known:
+        density = number(analysis.energy["air_density"], ".3f", "kg/m³")
+        yield f"The site's air density is not known, so {density} stands in."
+    if not analysis.turbine.get("losses"):
         yield "No losses were given, so the energy is gross."
-    if not (request.terms or request.energy_terms):
+    if not _own_terms(analysis):
         yield "No errors of instruments or of the turbine were given, so a full P90 is lower than this one."
+
+
+def checklist(analysis: Analysis) -> list[Html]:
+    """This campaign's values beside those that reviewers commonly ask for."""
+    wind, (start, end) = analysis.wind, analysis.wind.covered()
+    valid = np.isfinite(wind.measured().speed) @ wind.axis.durations / (end - start)
+    hub = wind.height if analysis.request.hub_height or "extrapolated_from" in wind.attrs else None
+    first, last = analysis.series.covered()
+    items = [
+        ("Length of the campaign (months)", (end - start) / MONTH, 12, ".1f"),
+        ("Measured speeds, after cleaning (%)", 100 * valid, 90, ".1f"),
+        (
+            "Measuring height over hub height",
+            wind.attrs.get("extrapolated_from", hub) / hub if hub else np.nan,
+            2 / 3,
+            ".2f",
+        ),
+        ("Length of the long term (years)", (last - first) / YEAR, 10, ".1f"),
+        (f"r with {analysis.best.label}, at the working step", analysis.best.r, 0.7, ".2f"),
+    ]
+    rows = [
+        (
+            name,
+            number(value, spec),
+            number(least, spec),
+            _verdict(float(format(value, spec)), round(least, 2)),
+        )
+        for name, value, least, spec in items
+    ]
+    caption = "The minimums are customary ones. Meeting them is no claim that any guideline was followed."
+    marked = [i for i, row in enumerate(rows) if row[-1] == "no"]
+    return [
+        Table.from_rows("checklist", ("Check", "This campaign", "At least", "Met"), rows, caption, marked)
+    ]
+
+
+def _verdict(value: float, least: float) -> str:
+    return "not known" if np.isnan(value) else "yes" if value >= least else "no"

@@ -1,17 +1,16 @@
-"""The long-term wind: its figures, its sectors, its months and hours, and the density of its air."""
+"""The long-term wind: its figures, its sectors, and its months and hours."""
 
 import calendar
 from functools import partial
 
 import numpy as np
-import pandas as pd
+import xarray as xr
 
 from xmcp.plot import distributions, series
 from xmcp.report.analysis import Analysis
-from xmcp.report.markup import WIDE, Html, facts, figure, notice, number, side_by_side, tag
+from xmcp.report.markup import WIDE, Html, figure, number, side_by_side, tag
 from xmcp.report.table import Table
 from xmcp.report.words import at_height, sector_names
-from xmcp.resource.scan import smoothed_sources
 from xmcp.series.time.steps import DAY
 
 _SUMMARY = {
@@ -31,36 +30,34 @@ _BY_SECTOR = {"Time (%)": ("frequency", 100, ".1f")} | {
 
 def wind(analysis: Analysis) -> list[Html]:
     """The long-term series beside the campaign."""
-    long, resource = analysis.series, analysis.resource
-    extrapolated = "extrapolated_from" in analysis.site.wind.attrs
-    names = "Long term", "Campaign, extrapolated" if extrapolated else "Measured"
+    long, density = analysis.series, analysis.request.among("air_density")
+    campaign = "Campaign, extrapolated" if "extrapolated_from" in analysis.wind.attrs else "Campaign"
+    sides = {"Long term": analysis.long_term, campaign: analysis.table}
+    summaries, climates = {}, {}
+    for name, table in sides.items():
+        if summary := analysis.study(f"the summary: {name}", partial(table.mcp.summary, **density)):
+            summaries[name] = summary
+        if climate := analysis.study(f"the climate: {name}", partial(table.mcp.climate, **density)):
+            climates[name] = climate
     rows = [
-        (name, *(number(scale * each[key], spec) for each in resource.summaries))
+        (name, *(number(scale * each[key], spec) for each in summaries.values()))
         for name, (key, scale, spec) in _SUMMARY.items()
     ]
-    known = analysis.request.air_density is not None or analysis.site.density is not None
-    density = "the site's air density" if known else "1.225 kg/m³"
-    caption = f"The wind{at_height(long)}. The power density is for {density}."
-    blocks: list[Html] = [Table.from_rows("wind", ("Figure", *names), rows, caption)]
-    if smoothed_sources(long) or long.axis.time_grid.length >= DAY:
-        blocks.append(
-            notice(
-                "The long-term series varies less than the wind does. Its mean holds, but its power density "
-                "is too low and its Weibull k too high: do not use it for energy."
-            )
-        )
-    named = list(zip(names, resource.climates, strict=True))
-    pictures = [figure(partial(distributions.distribution, named), "The distribution of speed.")]
-    if all(each.sizes["sector"] > 1 and each["frequency"].notnull().all() for each in resource.climates):
-        pictures.append(figure(partial(distributions.rose, named), "Where the wind comes from."))
+    blocks: list[Html] = [
+        Table.from_rows("wind", ("Figure", *summaries), rows, f"The wind{at_height(long)}.")
+    ]
+    if named := list(climates.items()):
+        pictures = [figure(partial(distributions.distribution, named), "The distribution of speed.")]
+        if all(each.sizes["sector"] > 1 and each["frequency"].notnull().all() for each in climates.values()):
+            pictures.append(figure(partial(distributions.rose, named), "Where the wind comes from."))
+        blocks.append(side_by_side(*pictures))
     caption = "The long-term series. The strip shows its sources."
-    blocks += [side_by_side(*pictures), figure(partial(series.series, long, None, None), caption, WIDE)]
-    return [*blocks, *_by_sector(analysis), *_by_month_and_hour(analysis)]
+    blocks.append(figure(partial(series.series, long, None, None), caption, WIDE))
+    return [*blocks, *_by_sector(climates.get("Long term"), analysis.energy), *_by_month_and_hour(analysis)]
 
 
-def _by_sector(analysis: Analysis) -> list[Html]:
-    climate, produced = analysis.resource.climates[0], analysis.resource.energy
-    if climate.sizes["sector"] == 1:
+def _by_sector(climate: xr.Dataset | None, produced: xr.Dataset | None) -> list[Html]:
+    if climate is None or climate.sizes["sector"] == 1:
         return []
     columns = {
         name: [
@@ -78,7 +75,8 @@ def _by_sector(analysis: Analysis) -> list[Html]:
 
 
 def _by_month_and_hour(analysis: Analysis) -> list[Html]:
-    if (cycles := analysis.resource.cycles) is None:
+    hourly = analysis.series.axis.time_grid.length < DAY
+    if not (hourly and (cycles := analysis.study("the daily cycle", analysis.long_term.mcp.cycles))):
         return []
     means = cycles["mean_speed"].transpose("hour", "month").values
     last = [
@@ -88,28 +86,7 @@ def _by_month_and_hour(analysis: Analysis) -> list[Html]:
     grid = np.vstack([np.column_stack([means, cycles["mean_speed_by_hour"].values]), last])
     hours = [*(f"{hour:02d}:00" for hour in cycles["hour"].values), "All"]
     rows = [(hour, *(number(value, ".1f") for value in row)) for hour, row in zip(hours, grid, strict=True)]
-    caption = (
-        f"The long-term mean speed in m/s, by month and by hour of the day ({cycles.attrs['time_zone']})."
-    )
-    head = ("Hour", *calendar.month_abbr[1:], "Year")
-    return [tag("h3", "By month and hour"), Table.from_rows("month_hour", head, rows, caption, shaded=True)]
-
-
-def density(analysis: Analysis) -> list[Html]:
-    """The air's density from the site's own sensors."""
-    if (air := analysis.site.density) is None:
-        return []
-    values = pd.Series(np.asarray(air.main), air.axis.months() % 12)
-    monthly = values.groupby(level=0).mean().reindex(range(12))
-    lines = [line for line in air.history.splitlines() if line.startswith("air_density")]
-    details = [
-        ("From", lines[0].partition(": ")[2]),
-        (f"Mean of the campaign{at_height(air)}", number(values.mean(), ".3f", "kg/m³")),
-        ("Left out", "; ".join(line.partition(": ")[2] for line in lines[1:])),
-    ]
-    caption = "Outside the campaign, its mean for each month and time of day stands in."
-    row = ("kg/m³", *(number(value, ".3f") for value in monthly))
-    return [
-        facts(details),
-        Table.from_rows("air_density", ("Month", *calendar.month_abbr[1:]), [row], caption),
-    ]
+    clock = cycles.attrs["time_zone"] if series.clock_name(analysis.wind) == "UTC" else "the site's own clock"
+    caption = f"The long-term mean speed in m/s, by month and by hour of the day ({clock})."
+    head, scale = ("Hour", *calendar.month_abbr[1:], "Year"), (np.nanmin(grid), np.nanmax(grid))
+    return [tag("h3", "By month and hour"), Table.from_rows("month_hour", head, rows, caption, shaded=scale)]
