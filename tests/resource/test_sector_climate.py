@@ -7,9 +7,11 @@ import xarray as xr
 from scipy import special, stats
 
 from xmcp import McpError, McpWarning
+from xmcp.checks.finding import from_attrs
 
 
-def record(seed=0, rows=4400):
+def record(seed=0, rows=2400):
+    """Ten months, in which all samples count alike."""
     rng, time = np.random.default_rng(seed), pd.date_range("2023", periods=rows, freq="3h", name="time")
     direction = np.degrees(rng.vonmises(4, 1, rows)) % 360
     speed = (8 + 2 * np.cos(2 * np.pi * time.day_of_year / 365) + direction / 200) * rng.weibull(2.2, rows)
@@ -54,18 +56,15 @@ def test_speeds_without_a_direction_keep_their_weight():
     assert float(result.frequency.sum()) == pytest.approx(1)
     assert float((result.frequency * result.mean_speed).sum()) == pytest.approx(series.wind_speed.mean())
     assert float(result.without_direction) == pytest.approx(series.wind_direction.isna().mean())
-    series.iloc[:3000, 1] = np.nan
-    with pytest.warns(McpWarning, match="have no direction"):
-        series.mcp.climate()
     alone = series[["wind_speed"]].mcp.climate()
     assert alone.frequency.values.tolist() == [pytest.approx(1)]
     assert alone.weibull_k.item() == pytest.approx(result.overall_weibull_k.item())
 
 
-def test_balancing_undoes_a_season_that_was_measured_twice():
-    year = record().loc["2023"]
+def test_a_season_that_was_measured_twice_counts_once():
+    year = record(rows=2920)
     twice = pd.concat([year, year.loc["2023-03":"2023-07"].shift(366, "D")])
-    once, balanced = year.mcp.climate(balanced=True), twice.mcp.climate(balanced=True)
+    once, balanced = year.mcp.climate(), twice.mcp.climate()
     xr.testing.assert_allclose(once.drop_vars("count"), balanced.drop_vars("count"))
     days = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
     mean = np.average(twice.wind_speed.groupby(twice.index.month).mean(), weights=days)
@@ -73,36 +72,30 @@ def test_balancing_undoes_a_season_that_was_measured_twice():
     assert twice.wind_speed.mean() < 0.99 * mean
 
 
-@pytest.mark.parametrize("balanced", [False, True])
-def test_a_lazy_grid_gives_each_cells_own(balanced, tmp_path):
-    frames = [record(0), record(1), record(2) * np.nan]
-    grid = xr.concat([frame.to_xarray() for frame in frames], "mast").chunk(time=200, mast=2)
-    if balanced:
-        with pytest.warns(McpWarning, match="1 of 3 cells lack a calendar month"):
-            result = grid.mcp.climate(balanced=True)
-    else:
-        result = grid.mcp.climate()
+@pytest.mark.parametrize("hole", [0, 500])
+def test_a_lazy_grid_gives_each_cells_own(hole, tmp_path):
+    frames = [record(0, 4400), record(1, 4400), record(2, 4400) * np.nan]
+    frames[1].iloc[:hole] = np.nan
+    result = xr.concat([frame.to_xarray() for frame in frames], "mast").chunk(time=900, mast=2).mcp.climate()
     for i in range(2):
-        alone = frames[i].mcp.climate(balanced=balanced)
+        alone = frames[i].mcp.climate()
         xr.testing.assert_allclose(result.isel(mast=i).sel(speed=alone.speed), alone)
     assert result.frequency[2].isnull().all()
     result.to_netcdf(tmp_path / "climate.nc")
 
 
-def test_shrunken_and_smoothed_series_are_warned_of(tmp_path):
-    series = record().assign(source=2)
-    series.attrs["variance_predicted"] = 0.7
-    for doubtful, message in ((series, "kept only 70%"), (record().mcp.resample("1D"), "smooth the wind")):
-        with pytest.warns(McpWarning, match=message):
-            doubtful.mcp.climate()
-        with pytest.warns(McpWarning, match=message):
-            doubtful.mcp.to_tab(tmp_path / "site.tab")
+def test_years_without_a_winter_are_doubted_but_a_summer_alone_is_not():
+    years = record(rows=5840)
+    with pytest.warns(McpWarning):
+        result = years[years.index.month.isin(range(3, 12))].mcp.climate()
+    assert [(f.cause, f.size) for f in from_attrs(result.attrs)] == [("missing_seasons", 9)]
+    summer = years.loc["2023-06":"2023-08"]
+    assert summer.mcp.climate().overall_mean_speed == pytest.approx(summer.wind_speed.mean())
 
 
 @pytest.mark.parametrize(
     ("series", "settings", "message"),
     [
-        (record().loc[:"2023-10"], {"balanced": True}, "none in November, December"),
         (record() * np.nan, {}, "no valid wind speed"),
         (record(), {"bin_width": 0}, "bin_width"),
         (record(), {"weibull": "moments"}, "Weibull fit"),

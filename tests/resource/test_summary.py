@@ -1,12 +1,13 @@
 """Summaries and scores, against NumPy, pandas and SciPy."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import special, stats
-from synthetic import frame, grid_of, sector_of, site_of, turn, weather
+from synthetic import frame, grid_of, sector_of, turn, weather
 
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 
 
 def test_summary(reference):
@@ -50,18 +51,28 @@ def test_a_lazy_grid_equals_its_cells():
     assert result.availability[0, 0] == 0
 
 
-def test_a_power_density_from_shrunken_predictions_is_warned_of(reference):
-    site = site_of(reference, noise=2.5)
-    with pytest.warns(McpWarning, match=r"kept only \d\d% of the site's variance.*variance_ratio"):
-        site.mcp.long_term(reference).mcp.summary()
-    with pytest.warns(McpWarning, match="averages of 1D"):
-        site.mcp.resample("1D").mcp.summary()
-    for series in (
-        site.mcp.long_term(reference, method="variance_ratio"),
-        site.mcp.long_term(reference, residuals="gaussian"),
-        site.mcp.long_term(reference, period=slice("2020", None)),
-    ):
-        assert series.mcp.summary().power_density > 0  # and no warning, which would be an error here
+@pytest.mark.parametrize("chunks", [None, 2000])
+def test_only_a_long_term_series_weighs_as_a_year(reference, chunks):
+    seasons = 1 + 0.3 * np.cos(2 * np.pi * reference.index.day_of_year / 365)
+    speed = (reference.wind_speed * seasons)[:"2020-03"]
+    for source, right in ((0, speed.mean()), (2, float(speed.mcp.summary().mean_of_monthly_means))):
+        series = speed.to_frame("wind_speed").assign(source=source).to_xarray()
+        result = (series.chunk(time=chunks) if chunks else series).mcp.summary()
+        assert result.mean_speed == pytest.approx(right)
+    assert speed.mean() > 1.02 * right
+
+
+def test_rows_count_by_their_length():
+    fine = weather(6000, freq="10min").wind_speed
+    hourly = fine.resample("h").mean()
+    mixed = pd.concat([hourly.iloc[:500], fine.iloc[3000:]])
+    assert mixed.mcp.summary().mean_speed == pytest.approx(fine.mean(), rel=1e-3)
+
+
+def test_daily_means_have_a_mean_and_no_power_density(reference):
+    result = reference.mcp.resample("1D").mcp.summary()
+    assert result.mean_speed == pytest.approx(reference.wind_speed.mean())
+    assert np.isnan(result.power_density)
 
 
 def test_compare(site, reference):

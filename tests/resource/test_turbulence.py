@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from synthetic import sector_of, weather
 
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 
 
 def mast(reference_intensity=0.1):
@@ -49,11 +49,12 @@ def test_the_demo_mast(data):
 def test_filled_values_do_not_count():
     whole = mast()
     holed = whole.drop(whole.index[3000:9000])
-    with pytest.warns(McpWarning, match="concurrent months"):
-        filled = holed.mcp.fill_gaps(whole.assign(wind_speed_std=2 * whole.wind_speed_std))
+    filled = whole.assign(source=np.where(whole.index.isin(holed.index), 0, 1))
+    filled.loc[filled.source == 1, "wind_speed_std"] *= 2
+    filled.attrs["made_by"] = "fill_gaps"
     assert filled.wind_speed.notna().all()
     xr.testing.assert_allclose(filled.mcp.turbulence(), holed.mcp.turbulence())
-    with pytest.raises(McpError, match="lost its `source`"):
+    with pytest.raises(McpError, match="source"):
         filled[["wind_speed", "wind_speed_std"]].mcp.turbulence()
 
 
@@ -71,8 +72,13 @@ def test_what_has_no_turbulence():
         mast().mcp.resample("1h").mcp.turbulence()
     with pytest.raises(McpError, match="extrapolated from 80"):
         mast().mcp.wind(height=80).mcp.to_height(120, exponent=0.2).mcp.turbulence()
-    with pytest.warns(McpWarning, match="no IEC category"):
-        assert mast()[:50].mcp.turbulence().category == ""
+    assert mast()[:50].mcp.turbulence().category == ""
+
+
+def test_a_remote_sensors_category_says_so():
+    lidar = mast(0.13)
+    lidar.attrs["instrument"] = "lidar"
+    assert lidar.mcp.turbulence().category == "B (lidar)"
 
 
 @pytest.mark.parametrize("zone", [None, "America/Denver", "Asia/Tokyo"])

@@ -142,9 +142,7 @@ def _fit_for_wasp(
             chosen = apart
         if chosen.edges[-1] > _MOST_BINS - 1:  # so fast a wind is too rare to need bins of its own
             chosen = chosen.within(max(_MOST_BINS, int(chosen.edges.searchsorted(_MOST_BINS - 2))))
-    if not fixed and chosen.error > _TOLERANCE:
-        chosen = chosen.with_true_mean()
-    return chosen
+    return chosen.with_true_mean() if chosen.error > _TOLERANCE else chosen
 
 
 def _paths(cell_dims: CellDims, path: str) -> dict[tuple[int, ...], Path]:

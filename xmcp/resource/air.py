@@ -24,10 +24,11 @@ from xmcp.series.containers import Container
 from xmcp.series.wind import MAIN, Wind
 
 
-def with_air(wind: Wind, table: "Container | Wind") -> Wind:
+def with_air(wind: Wind, table: "Container | Wind", site_elevation: float | None = None) -> Wind:
     """`wind` with the density at its own height, if the container or series that it came from has the air.
 
-    Air that cannot be read is no error here: the wind stays without it.
+    Air that cannot be read is no error here: the wind stays without it. A reference that states no
+    elevation is given the `site_elevation`: its own ground may lie hundreds of metres from the site's.
     """
     if table is wind or wind.quantity:
         return wind
@@ -35,7 +36,7 @@ def with_air(wind: Wind, table: "Container | Wind") -> Wind:
         density = own_density(table)
     else:
         try:
-            density = measured_density(containers.table(table), wind)
+            density = measured_density(containers.table(table), wind, site_elevation)
         except McpError:
             density = None
     if density is None or not set(density.cell_dims.dims) <= {*wind.cell_dims.dims, *height_dims(density)}:

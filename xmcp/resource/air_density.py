@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from xmcp.checks import gate
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_number, listing
 from xmcp.resource import atmosphere
@@ -40,10 +41,14 @@ def air_density(
     )
 
 
-def measured_density(table: SensorTable, wind: Wind) -> Wind | None:
-    """The density that a container holds or measures, at or near the wind's height."""
-    heights = heights_of(wind)
-    return _density(table, None if heights is None else float(heights.max()), _elevation(table), {}, False)
+def measured_density(table: SensorTable, wind: Wind, site_elevation: float | None) -> Wind | None:
+    """The density that a table holds or measures, at the top height of its wind. See `with_air`."""
+    heights, elevation = heights_of(wind), _elevation(table)
+    height = None if heights is None else float(heights.max())
+    if elevation is not None or site_elevation is None:
+        return _density(table, height, elevation, {}, False)
+    with gate.aside():  # a barometer that stands elsewhere is not at fault
+        return _density(table, height, site_elevation, {}, False)
 
 
 def _density(
