@@ -25,7 +25,7 @@ JOBS = {
     "climate": lambda grid: grid.mcp.climate().weibull_k.sel(sector=240),
     "energy": lambda grid: grid.mcp.energy(CURVE).energy,
     "climate of long_term": lambda grid: long_term(grid).mcp.climate().weibull_k.sel(sector=240),
-    "energy of long_term": lambda grid: long_term(grid).mcp.energy(CURVE, 1.18, balanced=True).energy,
+    "energy of long_term": lambda grid: long_term(grid).mcp.energy(CURVE, 1.18).energy,
 }
 
 

@@ -31,9 +31,11 @@ def read(given):
 def test_the_tables_air_serves_energy_and_power_density():
     given, density = table(), gas_law(900)
     result = given.mcp.energy(CURVE)
-    assert result.energy == pytest.approx(LONG.mcp.energy(CURVE, density).energy, rel=1e-4)
+    assert result.energy == pytest.approx(LONG.mcp.energy(CURVE, density).energy.item(), rel=1e-4)
     assert "P2m" in result.attrs["air_density_source"]
-    assert given.mcp.summary().power_density == pytest.approx((density * LONG.wind_speed**3).mean() / 2, rel=1e-4)
+    assert given.mcp.summary().power_density == pytest.approx(
+        (density * LONG.wind_speed**3).mean() / 2, rel=1e-4
+    )
     assert given.mcp.energy(CURVE, 1.2).air_density == pytest.approx(1.2)
 
 
@@ -57,11 +59,15 @@ def test_a_carried_density_follows_the_height():
     levels = standardise(LONG.to_xarray().expand_dims(height=[2.0, 1000.0]))
     for source in (low, read(low), with_air(levels, low)):
         np.testing.assert_allclose(with_air(high, source).data["air_density"], 1.1116, atol=1e-4)
-        np.testing.assert_allclose(with_air(levels, source).data["air_density"][0], [1.2248, 1.1116], atol=1e-4)
+        np.testing.assert_allclose(
+            with_air(levels, source).data["air_density"][0], [1.2248, 1.1116], atol=1e-4
+        )
     assert not read(low).predictors
 
 
-@pytest.mark.parametrize(("campaign", "within"), [(slice("2020", None), 0.015), (slice("2020-06", "2020-08"), 1e-3)])
+@pytest.mark.parametrize(
+    ("campaign", "within"), [(slice("2020", None), 0.015), (slice("2020-06", "2020-08"), 1e-3)]
+)
 def test_the_sites_air_stands_for_the_long_term(campaign, within):
     site, reference = read(table().loc[campaign]), read(table(1000))
     series = with_long_term_air(standardise(LONG, height=2), site, [reference])

@@ -51,7 +51,9 @@ def test_parts_losses_and_sensitivity():
     each, sector = mwh(YEAR.wind_speed), sector_of(YEAR.wind_direction)
     total = by_month(each).sum()
     np.testing.assert_allclose(result.energy_by_month, by_month(each))
-    np.testing.assert_allclose(result.energy_by_sector, [by_month(each * (sector == s)).sum() for s in range(12)])
+    np.testing.assert_allclose(
+        result.energy_by_sector, [by_month(each * (sector == s)).sum() for s in range(12)]
+    )
     assert result.net_energy == pytest.approx(total * 0.9 * 0.98)
     assert result.capacity_factor == pytest.approx(total / (3 * 8766))
     rise = mwh(1.02 * YEAR.wind_speed).mean() - mwh(0.98 * YEAR.wind_speed).mean()
@@ -137,7 +139,9 @@ def test_a_lazy_grid_and_its_air_are_read_once(call):
     like = grid.u100.drop_attrs()
     grid = grid.assign(t2m=280 + like, sp=95_000 + like).chunk(time=3000)
     for name in ("u100", "t2m"):
-        grid[name].data = grid[name].data.map_blocks(lambda part: reads.append(1) or part, meta=np.empty((0,) * 3))
+        grid[name].data = grid[name].data.map_blocks(
+            lambda part: reads.append(1) or part, meta=np.empty((0,) * 3)
+        )
     assert "t2m" in call(grid.mcp).attrs["air_density_source"]
     assert len(reads) == 8
 

@@ -11,7 +11,10 @@ POWERS = np.array([0.0, 70, 700, 2000, 2000, 1000])  # with storm control
 
 
 def test_pitch_control_scales_the_speed_but_not_the_limits_or_the_storm_control():
-    curve, speeds = PowerCurve.from_points(SPEEDS, POWERS, cut_in=4), np.array([3.99, 8, 19.9, 24, 25.1, np.nan])
+    curve, speeds = (
+        PowerCurve.from_points(SPEEDS, POWERS, cut_in=4),
+        np.array([3.99, 8, 19.9, 24, 25.1, np.nan]),
+    )
     for density in (1.0, 1.3):
         at_8 = np.interp(8 * (density / 1.225) ** (1 / 3), SPEEDS, POWERS)
         np.testing.assert_allclose(curve.power(speeds, density), [0, at_8, 2000, 1200, 0, np.nan])

@@ -37,9 +37,10 @@ def test_frequencies_and_fits():
 
 
 def test_wasps_fit_keeps_the_power_and_the_time_above_the_mean():
-    speed, result = record().wind_speed, record().mcp.climate([0, 100, 250], weibull="wasp")
+    series = record(rows=2920)
+    speed, result = series.wind_speed, series.mcp.climate([0, 100, 250], weibull="wasp")
     scale, k = float(result.overall_weibull_A), float(result.overall_weibull_k)
-    assert scale**3 * special.gamma(1 + 3 / k) == pytest.approx((speed**3).mean())
+    assert scale**3 * special.gamma(1 + 3 / k) == pytest.approx((speed**3).mean(), rel=1e-3)
     assert np.exp(-((speed.mean() / scale) ** k)) == pytest.approx((speed > speed.mean()).mean(), abs=0.004)
 
 

@@ -100,7 +100,7 @@ def _elevation(table: SensorTable) -> float | None:
 def _from_column(table: SensorTable, sensor: AirSensor, series: Wind, height: float | None) -> Wind:
     """A column of densities. Unless it has a height, an `air_density` is at that of its `wind_speed`."""
     speeds = [column.height for column in table.sensors if column.name == MAIN and sensor.name == AIR]
-    level = sensor.height or next(iter(speeds), None)
+    level = next(iter(speeds), None) if sensor.height is None else sensor.height
     source = table.source.attrs.get(SOURCE) if sensor.name == AIR else None
     density = density_series(series, series.main, level, source or f"column {sensor.name!r}")
     return (

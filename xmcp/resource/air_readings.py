@@ -127,7 +127,15 @@ def _read(
         sensor = replace(sensor, height=float(levels[nearest]))
     values, findings = quantities.to_si(series.main, sensor.quantity, series.unit, sensor.name), []
     mend = partial(_mended_cells, sensor, series.axis.stamps, elevation, trust)
-    if sensor.quantity not in ("temperature", "pressure") or len(series.cell_dims.dims) > 1:
+    if sensor.quantity == "density" and not is_lazy(values):
+        logged, values = np.isfinite(values), possible("density", values)
+        lost = (logged & np.isnan(values)).reshape(len(values), -1).any(1)
+        if lost.any():
+            span = extent(lost, series.axis.stamps, int(logged.reshape(len(values), -1).any(1).sum()))
+            findings.append(Finding(str(sensor.name), "out_of_range", "left_out", **span))
+        if 2 * np.isfinite(values).sum() < logged.sum():  # it is no density
+            values = values * np.nan
+    elif sensor.quantity not in ("temperature", "pressure") or len(series.cell_dims.dims) > 1:
         values = elementwise(partial(possible, sensor.quantity), values)  # a grid has no broken sensors
     elif is_lazy(values):
         whole = Sweep(partial(_mended_block, mend), {MAIN: values}, values.shape, whole=True)

@@ -108,11 +108,13 @@ def _series(given: "Container | Wind", wind: Wind) -> Wind:
         given = given.iloc[:, 0]
     if isinstance(given, pd.Series | xr.DataArray):
         height = given.attrs.get("height", given.attrs.get("heights", {}).get(given.name))
-        given = given.rename(AIR)
-        given.attrs = {key: given.attrs[key] for key in ("time_label", "time_step") if key in given.attrs}
-        given.attrs |= {} if height is None else {"height": height}
-        given = given.to_frame() if isinstance(given, pd.Series) else given.to_dataset()
-        given.attrs |= {"heights": {AIR: height}} if height else {}
+        attrs = {key: given.attrs[key] for key in ("time_label", "time_step") if key in given.attrs}
+        given = (
+            given.to_frame(AIR)
+            if isinstance(given, pd.Series)
+            else given.drop_attrs(deep=False).to_dataset(name=AIR)
+        )
+        given.attrs = attrs | ({} if height is None else {"heights": {AIR: height}})
     heights = heights_of(wind)
     try:
         return air_density(given, None if heights is None else float(heights.max()), None, {})
