@@ -92,7 +92,7 @@ def main():
         scaled = clean.mcp.long_term_climate(reference, method="weibull_scaling", lag="-2h")
         read = windkit.read_bwc(scaled.mcp.to_tab(path))
         targets.at_most("long_term_climate: mean speed, % off", off(read, scaled.overall_mean_speed), 0.5)
-        paths = stations.mcp.to_tab(Path(folder) / "{station}.tab")
+        paths = stations.mcp.to_tab(Path(folder) / "{station}.tab", height=10)
         worst = max(map(off, map(windkit.read_bwc, paths), stations.mcp.climate().overall_mean_speed.values))
         targets.at_most(f"worst of {len(paths)} series, most in whole m/s: % off", worst, 0.5)
 
