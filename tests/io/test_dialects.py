@@ -83,9 +83,7 @@ def test_a_table_in_any_dialect_comes_back(batch, write):
 
 
 # What damage may fairly be told as. Any other warning fails the test.
-@pytest.mark.filterwarnings(
-    r"ignore:mast.csv. (dropped|text counts as missing|the units .* cannot be matched):xmcp.McpWarning"
-)
+@pytest.mark.filterwarnings("ignore:dropped:xmcp.McpWarning")
 def test_damage_is_read_or_refused_but_never_crashes(write):
     outcomes = set()
     for seed in range(100):

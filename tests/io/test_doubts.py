@@ -2,15 +2,13 @@
 
 import gzip
 import json
-import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import xmcp
-from xmcp import McpError, McpWarning
-from xmcp.core.errors import warnings_in
+from xmcp import McpError
 
 KNOT = 1852 / 3600
 
@@ -30,36 +28,43 @@ def day(read):
     return day
 
 
-def test_concat_keeps_units_label_and_position(day):
-    wind = pd.concat([day(13), day(14, "kt", latitude=50.0002)]).mcp.wind()
-    np.testing.assert_allclose(wind["wind_speed"], np.full(48, 10 * KNOT))
-    assert (wind.attrs["time_label"], wind.attrs["latitude"]) == ("end", 50)
+def test_frames_in_different_units_can_be_joined(day):
+    wind = pd.concat([day(13), day(14, "km/h"), day(15, "m/s")]).mcp.wind()
+    np.testing.assert_allclose(wind["wind_speed"], np.repeat([10 * KNOT, 10 / 3.6, 10], 24))
 
 
-def test_concat_that_loses_a_unit_says_so(day):
-    with pytest.warns(McpWarning, match=r"disagree on 'Speed' \(knots and km/h\)"):
-        pd.concat([day(13), day(14, "km/h")])
-    with pytest.warns(McpWarning, match="not that 'Speed 80m' is in knots"):
-        pd.concat([day(13, "m/s"), day(13, name="Speed 80m")[["Speed 80m"]]], axis=1)
+def test_a_column_is_in_the_unit_of_its_name_with_or_without_attrs(read):
+    frame = read("time,Speed (km/h),Dir,Temp\n,,rad,°F\n" + hours("2024-03-13", "36,3.14159,14"))
+    assert frame.iloc[0].tolist() == pytest.approx([36, 180, -10], abs=1e-3)
+    assert frame.attrs["file_units"] == {"Dir": "rad", "Temp": "°F"}
+    frame.attrs = {}
+    assert frame.mcp.wind()["wind_speed"].mean() == pytest.approx(10)
 
 
-def test_attrs_are_saved_as_plain_values(day):
+def test_attrs_are_plain_values(day):
     attrs = day(13).attrs
-    assert b"xmcp" not in pickle.dumps(attrs)
+    assert {type(value) for value in attrs.values()} <= {str, int, float, dict}
     assert json.loads(json.dumps(attrs)) == attrs
 
 
-def test_a_warning_is_in_the_history(read):
-    with pytest.warns(McpWarning, match="fixes no offset"):
-        frame = read("Time zone: local\ntime,ws\n" + hours("2024-03-13", 5))
-    assert "fixes no offset" in warnings_in(frame.attrs["history"])[0]
+@pytest.mark.parametrize(
+    ("header", "suffix", "tz", "zone"),
+    [
+        ("", "", None, None),
+        ("", "", "Europe/Berlin", "Europe/Berlin"),
+        ("", "-03:00", None, "UTC-03:00"),
+        ("Time zone: UTC+1\n", "", None, "UTC+01:00"),
+    ],
+)
+def test_attrs_say_whether_the_clocks_zone_was_stated(header, suffix, tz, zone, read):
+    attrs = read(f"{header}time,ws\n2024-03-13 00:00{suffix},5\n", tz=tz).attrs
+    assert (attrs.get("clock_zone"), attrs["clock_zone_stated"]) == (zone, zone is not None)
 
 
 def test_the_column_that_tells_repeats_apart_is_named(read):
     text = "time,VIS,REPORT_TYPE,ws\n" + hours("2024-03-13", "a,SYNOP,5") + hours("2024-03-13", "b,METAR,6")
     selection = r"'REPORT_TYPE' tells apart.*data\[data\['REPORT_TYPE'\] == '(SYNOP|METAR)'\]"
-    with pytest.warns(McpWarning, match=selection):
-        frame = read(text)
+    frame = read(text)
     with pytest.raises(McpError, match=selection):
         frame.mcp.wind()
     assert frame[frame["REPORT_TYPE"] == "METAR"].mcp.wind()["wind_speed"].tolist() == [6] * 24
@@ -135,8 +140,8 @@ def test_a_description_beside_the_data_is_passed_over_quietly(write, tmp_path):
 GOOD = "time,ws\n" + hours("2024-03-13", 5)
 WIDE = "time," + ",".join(f"c{i}" for i in range(9000)) + "\n"
 BULK = {
-    "junk": (lambda: "x\n" * 3_000_000, "millions of lines that are no rows"),
-    "junk with a year": (lambda: GOOD + "2024 junk\n" * 3_000_000, "millions of lines that are no rows"),
+    "junk": (lambda: "x\n" * 3_000_000, "limit of 1,000,000 lines"),
+    "junk with a year": (lambda: GOOD + "2024 junk\n" * 3_000_000, "limit of 1,000,000 lines"),
     "short rows": (lambda: WIDE + "2024-03-13 00:00,1\n" * 60_000, "2 cells under 9001 column names"),
     "empty cells": (lambda: WIDE + f"2024-03-13 00:00,1{',' * 8999}\n" * 2500, "nearly all cells are empty"),
 }

@@ -15,7 +15,7 @@ REAL = {
     "windographer.txt": ({"speed": "Spd80mN"}, 188, 188, 9.5648, "2016-01-09 15:30", "start"),
     "nrg_logr.dat": ({"speed": "Ch401_Avg_m/s"}, 6, 6, 1.2001, "2025-06-16 05:00", "start"),
     "windcube.sta": ({"height": 100}, 144, 144, 11.0284, "2020-12-01 00:10", "end"),
-    "zephir.csv": ({"height": 117}, 288, 244, 4.0953, "2016-12-12 23:00", "start"),
+    "zephir.csv": ({"height": 120}, 288, 244, 4.0953, "2016-12-12 23:00", "start"),
     "fugro_seawatch.csv": ({"height": 100}, 1500, 1494, 14.6939, "2022-02-15 09:30", "start"),
     "knmi.txt": ({}, 1500, 1500, 4.5420, "2000-01-01 01:00", "end"),
     "dwd.txt": ({}, 1500, 1500, 3.7677, "2019-11-27 00:00", "end"),
@@ -59,6 +59,7 @@ def test_zephir_knows_its_place_and_not_its_weather_station(data):
     frame = xmcp.read_mast(data / "formats" / "zephir.csv")
     assert (frame.attrs["latitude"], frame.attrs["longitude"]) == (51.31546, 9.16535)
     assert frame.attrs["roles"]["MET Wind Speed (m/s)"] == "other"
+    assert (frame.attrs["roles"]["Upper Temp. (C)"], frame.attrs["instrument"]) == ("equipment", "lidar")
     assert not frame.isin([9998, 9999]).any().any()
 
 
@@ -193,8 +194,8 @@ def test_a_dwd_archive(read):
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
         for name, text in members.items():
             archive.writestr(name, text)
-    with pytest.warns(xmcp.McpWarning, match="up to 20010331 are in MEZ"):
-        frame = read(content.getvalue())
+    frame = read(content.getvalue())
+    assert frame.index[0] == pd.Timestamp("2001-02-28 23:00Z")  # The hours up to 2001-03-31 are in MEZ.
     np.testing.assert_array_equal(wind_of(frame), [[4.2, np.nan], [5, 10]])
     assert (frame.attrs["heights"], frame.attrs["latitude"]) == ({"F": 12}, 50.5)
 

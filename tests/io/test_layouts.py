@@ -3,7 +3,7 @@
 Each case in layouts/*.toml has a `header`, a `row` to fill in, and perhaps a `footer` and an `encoding`. Its
 rows are in the `unit` (m/s by default), `step` apart, on a clock `offset` hours ahead of UTC. The wind must
 have the `height` and the stamp `label` ("start"), and the direction unless `direction` is false. It comes
-with no warning but the `warning`, or is refused with the `error`.
+with no warning but the `warning`, or is refused with the `error`. A `given_encoding` is passed to the reader.
 """
 
 import contextlib
@@ -62,7 +62,7 @@ def content(case):
     rows = zip(*planted(case.get("step", "1h")), strict=True)
     lines = [case["row"].format(**fields(i, *row, case.get("unit", "m/s"))) for i, row in enumerate(rows, 1)]
     parts = filter(None, [case.get("header"), *lines, case.get("footer")])
-    return "\n".join([*parts, ""]).encode(case.get("encoding", "utf-8"))
+    return "\n".join([*parts, ""]).encode(case.get("encoding") or case.get("given_encoding", "utf-8"))
 
 
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if "error" not in case])
@@ -70,7 +70,7 @@ def test_the_wind_comes_back(name, read):
     case = CASES[name]
     times, speeds, directions = planted(case.get("step", "1h"))
     with pytest.warns(McpWarning, match=case["warning"]) if "warning" in case else contextlib.nullcontext():
-        wind = read(content(case)).mcp.wind()
+        wind = read(content(case), encoding=case.get("given_encoding")).mcp.wind()
     assert list(wind.index) == list((times - case.get("offset", 0) * HOUR).tz_localize("UTC"))
     np.testing.assert_allclose(wind["wind_speed"], speeds, atol=0.005)
     if case.get("direction", True):

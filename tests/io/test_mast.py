@@ -45,8 +45,8 @@ def test_names_with_blanks_between_blanks(read):
         'Time "Wind speed [km/h]" Dir',
     ):
         assert read(f"{header}\n{rows}").mcp.wind()["wind_speed"].tolist() == pytest.approx([10, 20])
-    with pytest.warns(McpWarning, match="units 'km/h' cannot be matched"):
-        read(f"time ws n\nkm/h\n{rows}")
+    with pytest.raises(McpError, match="km/h"):  # The unit may be that of either column.
+        read(f"time ws n\nkm/h\n{rows}").mcp.wind()
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,7 @@ def test_missing_replaces_the_usual_codes(read):
     text = "time,ws,count\n2024-03-01 00:00,-1,9999\n2024-03-01 00:10,ERR,-1\n2024-03-01 00:20,5,3\n"
     np.testing.assert_array_equal(read(text, missing=[-1, "err"]), [[np.nan, 9999], [np.nan, np.nan], [5, 3]])
     np.testing.assert_array_equal(read(text, missing={"ws": ["-1", "ERR"]})["count"], [np.nan, -1, 3])
-    with pytest.warns(McpWarning, match="'ws', such as 'ERR' in line 3"):
+    with pytest.warns(McpWarning, match="line 3"):
         assert read(text, missing=-1)["ws"].count() == 1
 
 
@@ -174,42 +174,29 @@ DOUBTS = {
     "two lines run together": (
         MANY.replace("\n2024-03-01 05", "2024-03-01 05"),
         {},
-        "other than 2 cells, from line 6",
+        "line 6",
         28,
     ),
-    "the first two run together": (MANY.replace("\n2024-03-01 01", "2024-03-01 01"), {}, "from line 2", 28),
+    "the first two run together": (MANY.replace("\n2024-03-01 01", "2024-03-01 01"), {}, "line 2", 28),
     "text among the rows": (
         MANY.replace("\n2024-03-01 05", "\nreboot\n2024-03-01 05"),
         {},
         "line 7: 'reboot'",
         30,
     ),
-    "no such day": (MANY.replace("03-01 05", "02-31 05"), {}, "from line 7: '2024-02-31", 29),
-    "no such year": (MANY.replace("2024-03-01 05", "0001-03-01 05"), {}, "from line 7: '0001", 29),
+    "no such day": (MANY.replace("03-01 05", "02-31 05"), {}, "line 7: '2024-02-31", 29),
+    "no such year": (MANY.replace("2024-03-01 05", "0001-03-01 05"), {}, "line 7: '0001", 29),
     "rows without their date": (
         "date,time,ws\n2024-03-01,0:00,1\n,0:10,2\n,0:20,3\n",
         {},
-        "2 lines without",
+        "line 3",
         1,
     ),
     "two zones": ("Time zone: +1\nLogger time zone: +2\n" + MANY, {}, r"'\+1 and \+2'", 30),
     "solar time": ("Dates: March 2024 in LST\n" + MANY, {}, "'LST'", 30),
     "an unknown zone": ("Time zone: local\n" + MANY, {}, "'local', which fixes no offset", 30),
     "a local time": (MANY.replace("time", "Local time"), {}, "give the zone with tz=", 30),
-    "tz against the stamps": (MANY.replace(":00,", ":00Z,"), {"tz": 1}, "overrides", 30),
-    "an hour of two": (
-        table("time", ["2023-10-29 02:00", "2023-10-29 03:00"]),
-        {"tz": "CET"},
-        "only once",
-        2,
-    ),
-    "another table": (MANY + "\ndate,sunrise\n2024-03-01,7\n2024-03-02,7\n", {}, "smaller table", 30),
-    "several stations": (
-        "time,station,ws\n2024-03-01,1,5\n2024-03-01,2,6\n",
-        {},
-        r"data\['station'\] == 1",
-        2,
-    ),
+    "another table": (MANY + "\ndate,gust\n2024-03-01,7\n2024-03-02,7\n", {}, "line 34", 30),
 }
 
 
@@ -219,7 +206,13 @@ def test_doubts_are_warned_of(case, read):
     with pytest.warns(McpWarning, match=message) as caught:
         frame = read(text, **options)
     assert (len(frame), len(caught)) == (rows, 1)
-    assert str(caught[0].message) in frame.attrs["history"]
+
+
+def test_a_few_bad_lines_in_a_long_file_are_only_noted(read):
+    text = table("time", pd.date_range("2024-03-01", periods=200, freq="h"))
+    frame = read(text.replace("\n2024-03-01 05", "\nreboot\n2024-03-01 05") + "2024-03-1")
+    assert len(frame) == 200
+    assert "line 7" in frame.attrs["history"]
 
 
 SPRING = table("time", pd.date_range("2024-03-31", periods=5, freq="h"))
@@ -279,17 +272,25 @@ def test_columns_may_change_within_a_file(read):
 @pytest.mark.parametrize(
     ("one", "other", "message"),
     [
-        ("time,ws\n,m/s\n", "time,ws\n,km/h\n", "'ws' is in 'km/h' in b.csv, but in 'm/s'"),
+        ("time,ws\n", "time,ws\n,km/h\n", "no unit in a.csv"),
         ("time,ws\n,m/s\n", "time,ws\n,deg\n", "'ws' is in 'deg'"),
         ("time (start),ws\n", "time (end),ws\n", "mark the end of each interval"),
-        ("time,ws\nHeight,80\n", "time,ws\nHeight,60\n", "height of 'ws' changes"),
         ("Lat: 50\nLon: 8\ntime,ws\n", "Lat: 51\nLon: 8\ntime,ws\n", "111 km"),
     ],
 )
 def test_files_that_disagree(one, other, message, write):
     paths = [write(one + "2024-03-01 00:00,5\n", "a.csv"), write(other + "2024-03-01 00:10,6\n", "b.csv")]
-    with pytest.raises((McpError, McpWarning), match=message):
+    with pytest.raises(McpError, match=message):
         xmcp.read_mast(paths)
+
+
+def test_files_are_brought_to_one_unit_and_a_moved_sensor_is_another_column(write):
+    heads = ["time,ws\n,knots\nHeight,80\n", "time,ws\n,km/h\nHeight,80\n", "time,ws\n,km/h\nHeight,60\n"]
+    frame = xmcp.read_mast(
+        [write(f"{head}2024-03-01 0{i}:00,36\n", f"{i}.csv") for i, head in enumerate(heads)]
+    )
+    np.testing.assert_allclose(frame, [[18.52, np.nan], [10, np.nan], [np.nan, 10]])
+    assert list(frame.attrs["heights"].values()) == [80, 60]
 
 
 def workbook(**sheets):
@@ -312,10 +313,9 @@ def test_a_workbook(read):
             [None, day, dt.time(23, 49, 59, 995000), 27, 'a "b"'],
             [None, day, dt.timedelta(days=1), "29,7"],
         ],
-        More=[["time", "Wind speed"], [dt.datetime(2024, 3, 2, 0, 9, 59, 998000), 32.4]],
+        More=[["time", "Wind speed"], [None, "km/h"], [dt.datetime(2024, 3, 2, 0, 9, 59, 998000), 32.4]],
     )
-    with pytest.warns(McpWarning, match=r"no unit in mast.csv\[More\], and is taken to be in 'km/h'"):
-        frame = read(content)
+    frame = read(content)
     assert list(frame.index.tz_localize(None)) == list(pd.to_datetime(TIMES))
     assert frame.mcp.wind()["wind_speed"].tolist() == pytest.approx(SPEEDS)
     assert len(read(content, sheet="More")) == 1
@@ -328,6 +328,19 @@ def test_a_workbook(read):
                 b"[Content", b"[Kontent"
             )
         )
+
+
+def test_a_workbooks_numbers_are_not_read_as_text(read):
+    rows = [[dt.datetime(2024, 3, 1, hour), 1.013 + hour, 998 if hour else "7,5"] for hour in range(3)]
+    assert read(workbook(Data=[["time", "ws", "p"], *rows])).iloc[0].tolist() == [1.013, 7.5]
+
+
+def test_a_sheet_with_one_cell_far_away_is_refused(read):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active["A1"], book.active["XFD1000000"] = "time", 1
+    book.save(content := io.BytesIO())
+    with pytest.raises(McpError, match="limit"):
+        read(content.getvalue())
 
 
 def test_the_result_can_be_changed(read):

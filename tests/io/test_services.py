@@ -1,5 +1,7 @@
 """What a planted wind does not show of the services' formats: positions, made-up times and odd cells."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,7 +47,7 @@ def test_lcd_values_that_are_marked_as_suspect_are_missing_without_a_warning(rea
         f"2021-03-13T0{i}:51:00,FM-15,29.91,{speed}\n" for i, speed in enumerate(["10", "80s", "10"])
     )
     frame = read("DATE,REPORT_TYPE,HourlyAltimeterSetting,HourlyWindSpeed\n" + rows, tz="-06:00")
-    np.testing.assert_array_equal(frame["HourlyWindSpeed"], [10, np.nan, 10])
+    np.testing.assert_allclose(frame["HourlyWindSpeed"], [4.4704, np.nan, 4.4704])
 
 
 def test_directions_in_sentences(read):
@@ -91,3 +93,33 @@ def test_a_longitude_is_taken_only_where_its_side_is_known(header, longitude, re
 def test_merra_2s_fill_value_is_missing(read):
     frame = read("time,mean_SPEED\n2021-03-13 00:30,5\n2021-03-13 01:30,1e+15\n")
     np.testing.assert_array_equal(frame["mean_SPEED"], [5, np.nan])
+
+
+def test_open_meteos_json_is_read_as_its_csv_is(read):
+    hourly = {"time": ["2021-03-13T01:00", "2021-03-13T02:00"], "wind_speed_100m": [36, None]}
+    place = {"latitude": 52.5, "longitude": -4.0, "utc_offset_seconds": 3600, "elevation": 110.0}
+    reply = place | {"hourly_units": {"time": "iso8601", "wind_speed_100m": "km/h"}, "hourly": hourly}
+    for indent in (None, 2):
+        frame = read(json.dumps(reply, indent=indent))
+        np.testing.assert_allclose(frame.mcp.wind()["wind_speed"], [10, np.nan])
+        assert frame.index[0] == pd.Timestamp("2021-03-13 00:00Z")
+        assert [frame.attrs[key] for key in ("longitude", "elevation", "time_label")] == [-4, 110, "center"]
+
+
+def test_vortex_has_its_air_at_the_hub(read):
+    frame = read(
+        "Lat=52.0  Lon=10.0  Hub-Height=140  Timezone=00.0   ASL-Height(avg. 3km-grid)=300\n\n"
+        "YYYYMMDD HHMM  M(m/s) D(deg)  T(C) PRE(hPa)\n20210315 0000 7.8 205 4.8 960.5\n"
+    )
+    assert (frame.attrs["elevation"], frame.attrs["heights"]) == (300, dict.fromkeys(frame, 140))
+
+
+def test_a_table_that_is_padded_to_the_width_of_its_title(read):
+    title = ",".join(f"Key {chr(65 + i)}" for i in range(26))
+    frame = read(f"{title}\nYear,Month,Day,Hour,ws{',' * 21}\n2021,3,15,0,4.5{',' * 21}\n")
+    assert frame["ws"].tolist() == [4.5]
+
+
+def test_a_wind_climate_is_no_series(read):
+    with pytest.raises(McpError, match="WAsP"):
+        read("Site\n52.0 10.0 80.0\n4 1.0 0.0\n   20.0 15.0 30.0 35.0\n1.0 27.4 23.4 20.2 17.6\n")

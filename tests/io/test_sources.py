@@ -2,10 +2,14 @@
 
 import bz2
 import gzip
+import hashlib
 import io
+import json
 import lzma
 import tarfile
+import warnings
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -61,7 +65,7 @@ def test_every_way_to_name_files(write, tmp_path):
 
 def test_a_file_without_data_is_left_out_only_if_it_was_not_named(write, tmp_path):
     paths = [write(DAYS[0], "1.csv"), write(b"", "2.csv")]
-    with pytest.warns(McpWarning, match="left out a file: 2.csv is empty"):
+    with pytest.warns(McpWarning, match=r"2\.csv"):
         assert len(xmcp.read_mast(tmp_path)) == 2
     with pytest.raises(McpError, match=r"2\.csv is empty"):
         xmcp.read_mast(paths)
@@ -84,7 +88,7 @@ REFUSALS = {
     "empty": (b"", "is empty"),
     "blank": (b"\xef\xbb\xbf \r\n\r\n", "is empty"),
     "noise": (np.random.default_rng(0).bytes(5000), "binary"),
-    "zeros": (bytes(5000), "binary"),
+    "zeros": (bytes(5000), "is empty"),
     "netcdf": (b"\x89HDF\r\n", "open_reanalysis"),
     "old workbook": (b"\xd0\xcf\x11\xe0", r"Save it as \.xlsx"),
     "long line": (b"time,ws\n" + b"1," * 10**6, "too long: the limit is 1,000,000"),
@@ -133,10 +137,66 @@ def test_an_archive_of_too_many_files(read, monkeypatch):
         read(zipped({"1.csv": DAYS[0], "2.csv": DAYS[1]}))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
-def test_text_is_whole_across_blocks(encoding, read, monkeypatch):
-    text = "time,Böe (°),ws\r\n" + "".join(f"2024-03-{day:02} 00:00,ü{day},{day}\r\n" for day in range(1, 20))
-    for block in range(20, 27):
-        monkeypatch.setattr(sources, "_BLOCK", block)
-        frame = read(text.encode(encoding))
-        assert frame["Böe (°)"].tolist() == [f"ü{day}" for day in range(1, 20)]
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("head", ["time,Böe (°)", "°C µ² – Süd\ntime,Böe (°)", "#" * 70 + "\ntime,Böe (°)"])
+def test_the_usual_encodings_need_no_name(encoding, head, read):
+    text = f"{head}\r\n" + "".join(f"2024-03-{day:02} 00:00,{day}\r\n" for day in range(1, 20)) + "\0" * 600
+    assert read(text.encode(encoding))["Böe (°)"].tolist() == list(range(1, 20))
+
+
+def test_another_encoding_is_asked_for(read):
+    content = "time,风速(m/s)\n2024-03-01 00:00,5\n".encode("gbk")
+    assert list(read(content, encoding="gbk")) == ["风速(m/s)"]
+    for call in (lambda: read(content).mcp.wind(), lambda: read(content, encoding="klingon")):
+        with pytest.raises(McpError, match="encoding="):
+            call()
+
+
+def test_attrs_name_the_files_that_were_used_and_hold_nothing_of_others(write, tmp_path):
+    used = [write(DAYS[0], "1.csv"), write(zipped({"home/alice/2.csv": DAYS[1]}), "2.zip")]
+    write("password: hunter2\n", "notes.csv")
+    write("date,amount,payee\n2024-03-01,120.5,hunter2\n2024-03-02,80,hunter2\n", "invoices.csv")
+    with pytest.warns(McpWarning, match=r"notes\.csv.*invoices\.csv"):
+        frame = xmcp.read_mast(tmp_path)
+    assert (list(frame), frame["ws"].tolist()) == (["ws"], SPEEDS)
+    assert json.loads(frame.attrs["files"]) == [
+        {"name": path.name, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()} for path in used
+    ]
+    assert not any(word in str(frame.attrs) for word in ("hunter2", "alice", "notes", tmp_path.name))
+
+
+def test_threads_leave_the_warnings_filters_alone(write):
+    path, before = write(DAYS[0]), list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(lambda _: len(xmcp.read_mast(path)), range(40))) == {2}
+    assert warnings.filters == before
+
+
+def daily_files(write, zone="UTC", change=lambda day, text: text):
+    """Five overlapping days over the end of summer time, each with its own date in the header."""
+    times = pd.date_range("2023-10-27", periods=5 * 24, freq="h", tz="UTC")
+    rows = [f"{time:%Y-%m-%d %H:%M},{i / 10},200\n" for i, time in enumerate(times.tz_convert(zone))]
+    texts = [
+        f"Saved 2023-11-0{d + 1} 08:00\ntime,ws,wd\n" + "".join(rows[max(24 * d - 3, 0) : 24 * d + 27])
+        for d in range(5)
+    ]
+    return times, [write(change(d, text), f"{d}.csv") for d, text in enumerate(texts)]
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Berlin"])
+def test_daily_files_that_overlap(zone, write):
+    times, paths = daily_files(write, zone)
+    frame = xmcp.read_mast(paths, tz=zone)
+    assert (list(frame.index), frame["ws"].tolist()) == (list(times), [i / 10 for i in range(120)])
+    assert len(json.loads(frame.attrs["files"])) == 5
+
+
+def test_a_daily_file_may_change_its_columns_without_spoiling_the_next(write):
+    swapped = "time,wd,ws\n2023-11-02 00:00,200,5.5\n"
+    _, paths = daily_files(write, change=lambda day, text: text + swapped * (day == 1))
+    assert set(xmcp.read_mast(paths)["wd"]) == {200}
+
+
+def test_a_fault_in_a_daily_file_is_told_with_that_files_line(write):
+    _, paths = daily_files(write, change=lambda day, text: text.replace("2023-10-30 05", "2023-10-32 05"))
+    assert "3.csv, line 11" in xmcp.read_mast(paths).attrs["history"]

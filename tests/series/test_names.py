@@ -2,6 +2,7 @@
 
 import pytest
 
+from xmcp.series import names
 from xmcp.series.choose_sensors import understood
 from xmcp.series.names import describe
 
@@ -57,3 +58,22 @@ def test_a_name(name, role, height, unit):
 )
 def test_names_in_view_of_each_other(roles):
     assert {s.name: s.role for s in understood([describe(name, {}) for name in roles])} == roles
+
+
+@pytest.mark.parametrize(
+    ("name", "rated"),
+    [
+        ("Quality (Station Height 60m)", [(60, "%")]),
+        ("40m Data Availability (%)", [(40, "%")]),
+        ("Packets in Average at 98m", [(98, "count")]),
+        ("Turbu. Quality (Station Height 60m)", []),
+        ("Quality(S/N*10) at 50 m", []),
+        ("Availability", []),
+    ],
+)
+def test_quality_columns(name, rated):
+    assert [(s.height, s.unit) for s in names.quality_columns([names.describe(name, {})])] == rated
+
+
+def test_windfarmers_names_have_the_height_in_their_sensor():
+    assert [names.describe(f"M1~{sensor}~Mean", {}).height for sensor in ("ws80N", "wd77")] == [80, 77]

@@ -2,19 +2,19 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xmcp.core.errors import McpError, listing
 from xmcp.io.formats.metadata import Metadata
-from xmcp.series import units
+from xmcp.series import quantities, units
 from xmcp.series.grid.geometry import distance
 from xmcp.series.time.stamps import advice_on_repeats, series_keys, several_series
 
 _BOOKKEEPING = re.compile(r"record|reference|index|id|qn(_\w+)?|column \d+", re.IGNORECASE)
 _SAME_PLACE_KM = 2.0
+_SAME_HEIGHT = 0.5  # metres
 _MOST_PADDING = 10**8  # empty cells, beyond ten for each full one
 
 
@@ -22,24 +22,27 @@ _MOST_PADDING = 10**8  # empty cells, beyond ten for each full one
 class FileFrame:
     """One table in UTC."""
 
-    name: str
+    names: list[str]
+    """Those of the files that it came from."""
     frame: pd.DataFrame
     metadata: Metadata
 
 
-def join(
-    records: list[FileFrame], notes: list[str], held_warnings: list[str]
-) -> tuple[pd.DataFrame, Metadata]:
-    """One sorted table, and the metadata that hold for all of it."""
+def join(records: list[FileFrame], notes: list[str], described: bool) -> tuple[pd.DataFrame, Metadata]:
+    """One sorted table, and the metadata that hold for all of it.
+
+    Where the mast is `described` by the caller, the files' own heights and positions need not agree.
+    """
     if len(records) == 1:
         frame, metadata = records[0].frame, records[0].metadata
     else:
-        records = _spelt_alike(sorted(records, key=lambda record: record.frame.index.min()))
+        records = sorted(records, key=lambda record: record.frame.index.min())
         _refuse_if_mostly_padding(records)
-        frame, metadata = (
-            pd.concat([record.frame for record in records]),
-            _shared_metadata(records, held_warnings),
-        )
+        metadata, spellings = Metadata(), dict[str, str]()
+        for record in records:
+            _add(record, metadata, spellings, described)
+        _refuse_unknown_units(records, metadata)
+        frame = pd.concat([record.frame for record in records])
     if frame.index.is_monotonic_increasing and frame.index.is_unique:
         return frame, metadata
     order = np.argsort(frame.index.asi8, kind="stable")
@@ -63,7 +66,7 @@ def join(
             row, column = clashes[0]
             what = f"{measured[column]!r} is {first[row, column]:g} and {values[row, column]:g}"
             raise _conflict(records, again.index[clashes[:, 0]], what)
-    held_warnings.append(several_series(frame, keys))
+    notes.append(several_series(frame, keys))
     metadata.position = metadata.elevation = None
     return frame, metadata
 
@@ -71,11 +74,11 @@ def join(
 def _conflict(records: list[FileFrame], stamps: pd.DatetimeIndex, what: str) -> McpError:
     """The error for `stamps` that repeat with other values. `what` says how the first of them does."""
     holders = [record for record in records if stamps[0] in record.frame.index]
-    sources = dict.fromkeys(record.name for record in holders)
+    sources = dict.fromkeys(name for record in holders for name in record.names)
     as_written = stamps.tz_convert(holders[0].metadata.zone or "UTC").tz_localize(None).as_unit("us").asi8
     advice = advice_on_repeats(as_written)
     if len(sources) > 1 and "tz=" not in advice:
-        advice = "Read different sites or sheets separately."
+        advice = "Read different sites or sheets separately, or remove the rows that are wrong."
     return McpError(
         f"the stamp {stamps[0]:%Y-%m-%d %H:%M:%S} (UTC) is repeated with conflicting values in "
         f"{listing(sources, 3)}: {what}. {advice}"
@@ -93,75 +96,59 @@ def _refuse_if_mostly_padding(records: list[FileFrame]) -> None:
         )
 
 
-def _spelt_alike(records: list[FileFrame]) -> list[FileFrame]:
-    """Names that differ between files only in letter case are one column."""
-    known: dict[str, str] = {}
-    for record in records:
-        new = {n: known[n.lower()] for n in record.frame if known.get(n.lower(), n) not in record.frame}
-        if new:
-            record.frame = record.frame.rename(columns=new)
-            by_column: list[dict[str, Any]] = [
-                record.metadata.units,
-                record.metadata.heights,
-                record.metadata.roles,
-            ]
-            for about in by_column:
-                about.update({new[name]: about.pop(name) for name in new if name in about})
-        known = {name.lower(): name for name in record.frame} | known
-    return records
+def _add(record: FileFrame, shared: Metadata, spellings: dict[str, str], described: bool) -> None:
+    """Bring a table to the names and units of those before it, and add what it says to `shared`.
 
-
-def _shared_metadata(records: list[FileFrame], held_warnings: list[str]) -> Metadata:
-    metadata = Metadata()
-    not_metric = {
-        name: unit
-        for record in records
-        for name, unit in record.metadata.units.items()
-        if units.is_speed(unit) and not units.same(unit, "m/s")
-    }
-    for record in records:
-        own = record.metadata
-        for name in [name for name in record.frame if name not in own.units and name in not_metric]:
-            held_warnings.append(
-                f"{name!r} has no unit in {record.name}, and is taken to be in {not_metric[name]!r} as in "
-                "the other files. If it is not, read them separately."
-            )
-        for name, unit in own.units.items():
-            if not _same_unit(before := metadata.units.setdefault(name, unit), unit):
-                raise McpError(
-                    f"{name!r} is in {unit!r} in {record.name}, but in {before!r} before. "
-                    "Read the files separately, and join the results of .mcp.wind()."
-                )
-        if moved := [
-            name for name, height in own.heights.items() if metadata.heights.get(name, height) != height
-        ]:
-            held_warnings.append(
-                f"the height of {listing(moved, 3)} changes in {record.name}. The later one is recorded."
-            )
-        if own.time_label and metadata.time_label not in (None, own.time_label):
-            raise McpError(
-                f"the stamps of {record.name} mark the {own.time_label} of each interval, and those before "
-                f"mark the {metadata.time_label}. Read the files separately, or give time_label= if they are "
-                "alike."
-            )
+    Names that differ only in letter case are one column. `spellings` has the first of each.
+    """
+    own, file = record.metadata, record.names[0]
+    renamed = {}
+    for name in record.frame:
+        new = spellings.setdefault(name.lower(), name)
+        height = own.heights.get(name)
         if (
-            own.position
-            and metadata.position
-            and (km := distance(*own.position, *metadata.position)) > _SAME_PLACE_KM
+            height is not None
+            and abs(shared.heights.get(new, height) - height) > _SAME_HEIGHT
+            and not described
         ):
-            held_warnings.append(
-                f"{record.name} was measured {km:.0f} km from the file before it. Are they one site?"
+            new = f"{new} at {height:g} m"  # a sensor that was moved
+        if new not in record.frame:
+            renamed[name] = new
+    record.frame = record.frame.rename(columns=renamed)
+    own.units = {renamed.get(name, name): unit for name, unit in own.units.items()}
+    shared.heights |= {renamed.get(name, name): height for name, height in own.heights.items()}
+    shared.roles |= {renamed.get(name, name): role for name, role in own.roles.items()}
+
+    for name, unit in own.units.items():
+        if units.same(before := shared.units.setdefault(name, unit), unit):
+            continue
+        if quantities.convertible(unit, before) and record.frame[name].dtype.kind == "f":
+            record.frame[name] = quantities.convert(record.frame[name].to_numpy(), unit, before, name)
+        elif units.is_spelling(unit) and units.is_spelling(before):
+            raise McpError(
+                f"{name!r} is in {unit!r} in {file}, but in {before!r} before. Read them separately."
             )
-        metadata.heights |= own.heights
-        metadata.roles |= own.roles
-        metadata.time_label = own.time_label or metadata.time_label
-        metadata.position = own.position or metadata.position
-        metadata.elevation = own.elevation or metadata.elevation
-        metadata.other_units = metadata.other_units or own.other_units
-        metadata.typical_year |= own.typical_year
-    return metadata
+    if own.time_label and shared.time_label not in (None, own.time_label):
+        raise McpError(
+            f"the stamps of {file} mark the {own.time_label} of each interval, and those before mark the "
+            f"{shared.time_label}. Read the files separately, or give time_label= if they are alike."
+        )
+    km = distance(*own.position, *shared.position) if own.position and shared.position else 0
+    if km > _SAME_PLACE_KM and not described:
+        raise McpError(
+            f"{file} was measured {km:.0f} km from the file before it. Read each site's files separately; if "
+            "a position is wrong, join the results with pandas.concat."
+        )
+    for fact in ("time_label", "position", "elevation", "other_units", "typical_year", "zone"):
+        setattr(shared, fact, getattr(own, fact) or getattr(shared, fact))
 
 
-def _same_unit(one: str, other: str) -> bool:
-    """Only the units of wind are compared: those are the ones that are converted."""
-    return units.same(one, other) or not (units.is_spelling(one) and units.is_spelling(other))
+def _refuse_unknown_units(records: list[FileFrame], shared: Metadata) -> None:
+    """Refuse a speed with no unit in one file, where another gives it in something other than m/s."""
+    for name, unit in shared.units.items():
+        for record in records if units.is_speed(unit) and not units.same(unit, "m/s") else ():
+            if name in record.frame and name not in record.metadata.units:
+                raise McpError(
+                    f"{name!r} has no unit in {record.names[0]}, and is in {unit!r} elsewhere. Write its "
+                    "unit there too, or read the files separately."
+                )

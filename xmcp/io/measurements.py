@@ -15,12 +15,15 @@ from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import is_unit, matchable
 from xmcp.io.tables.numbers import COMPASS, masked, to_numbers, usual_codes
 from xmcp.io.tables.table import Table
-from xmcp.series import units
+from xmcp.series import quantities, units
 from xmcp.series.names import describe
 
 _WIDE = 50
 _CODES = re.compile(r"source|flag|code|type|call_?sign", re.IGNORECASE)
 """Columns of codes, which may mix digits and letters."""
+
+_LIKE_ANOTHER_UNIT = {r"\W*(°|º|deg(rees?)?)?[ _]?(F|fahrenheit)\W*": "degC", r"mm ?Hg|torr": "hPa"}
+"""The units of the air that the size of a value does not give away, and what each is converted to."""
 
 Missing: TypeAlias = dict[str | None, tuple[list[float], list[str]]]
 
@@ -45,7 +48,7 @@ def given_codes(missing: Any) -> Missing:
 
 
 def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: Missing) -> pd.DataFrame:
-    """The columns as numbers in their units, without codes. It completes `metadata` from their names."""
+    """A table's columns as numbers, with NaN for missing ones. It completes `metadata` from their names."""
     columns: dict[str, Array] = {}
     met: set[float] = set()
     in_points: list[str] = []
@@ -64,11 +67,9 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
         if values.dtype.kind != "f":
             continue
         if unread.any():
-            line = table.frame.index[np.argmax(unread)]
-            table.held_warnings.append(
-                f"{table.name}: text counts as missing in {unread.sum()} of the cells of {name[:60]!r}, such "
-                f"as {str(table.frame.at[line, name])[:30]!r} in line {line}. List such words in missing=."
-            )
+            row = int(np.argmax(unread))
+            why = f"cells of {name[:60]!r} that hold text, such as {str(table.frame[name].iloc[row])[:30]!r}"
+            table.note_dropped(int(unread.sum()), len(unread), why, table.frame.index[row])
         sensor = describe(matchable(name), {})
         if unit := unit or metadata.units.get(name) or sensor.unit or _unit_in(matchable(name)):
             metadata.units[name] = unit
@@ -97,6 +98,32 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
         values.setflags(write=True)  # pandas lends its arrays read-only, but the table is not used again.
     # A copy would cost a tenth of the reading time; without one, pandas calls a wide frame fragmented.
     return pd.DataFrame(columns, copy=len(columns) > _WIDE)
+
+
+def to_named_units(frame: pd.DataFrame) -> None:
+    """Convert each column of wind to the unit that its name gives, or else to m/s or degrees, in place.
+
+    `pandas.concat` drops `attrs`, and a column is then taken to be in that unit. ``attrs["file_units"]``
+    records the units that were left.
+    """
+    by_column, roles, left = frame.attrs["units"], frame.attrs["roles"], {}
+    for name, unit in list(by_column.items()):
+        if name not in frame.columns or frame.dtypes[name].kind != "f":
+            continue
+        sensor = describe(matchable(name), {})
+        if units.is_speed(unit):
+            target = sensor.unit if units.is_speed(sensor.unit) else "m/s"
+        elif units.is_spelling(unit) and roles.get(name, sensor.role) == "direction":
+            target = sensor.unit if units.is_spelling(sensor.unit or "") else "degree"
+        else:
+            target = next(
+                (to for old, to in _LIKE_ANOTHER_UNIT.items() if re.fullmatch(old, unit, re.I)), unit
+            )
+            target = unit if target == unit or quantities.unit_of(name, {}) else target
+        if not units.same(unit, target) and quantities.convertible(unit, target):
+            frame[name] = quantities.convert(frame[name].to_numpy(), unit, target, name)
+            by_column[name], left[name] = target, unit
+    frame.attrs |= {"file_units": left} if left else {}
 
 
 def _apply_unit_columns(columns: dict[str, Array], metadata: Metadata) -> None:

@@ -1,9 +1,9 @@
-"""Whatever ``power_curve=`` takes, to a `PowerCurve`: pandas and xarray objects, CSV and WAsP .wtg files."""
+"""Reading a power curve from a pandas or xarray object, a table, a WAsP .wtg file or a .pow file."""
 
-import csv
 import os
 import re
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeAlias
 from xml.etree import ElementTree
@@ -13,8 +13,12 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, check_number, listing, warn
+from xmcp.core.errors import McpError, check_number, listing
 from xmcp.core.statistics import AIR_DENSITY
+from xmcp.io.sources import NoDataError, files_json
+from xmcp.io.tables.decode import TextFile, decode_file
+from xmcp.io.tables.numbers import number, to_numbers
+from xmcp.io.tables.parse import read_numbers
 from xmcp.resource.power_curve import MOST_POWER, PowerCurve
 from xmcp.series import names, quantities
 from xmcp.series.units import SPEED
@@ -24,15 +28,20 @@ AnyPowerCurve: TypeAlias = (
     "Mapping[float, float] | Sequence[tuple[float, float]] | PowerCurve"
 )
 
-_LARGEST_FILE = 5_000_000  # bytes
+_LARGEST_XML = 5_000_000  # characters
 _SURELY_KILOWATTS = 30  # under such a peak, MW and kW are both likely
 _POWER = re.compile(r"power|leistung|puissance|potencia|output|^\W*(p|value|[km]?w)(?![a-z])", re.IGNORECASE)
 _NOT_POWER = re.compile(
     r"coef|(?<![a-z])c_?[pt](?![a-z])|sound|noise|reactive|thrust|std|uncert", re.IGNORECASE
 )
+# Neither a rating, as in '2 MW', nor the W of 'W/ serrations'.
 _POWER_UNIT = re.compile(
-    r"(?<![a-z])(?:(kilo|mega|k|m)?w(?:atts?)?)(?![a-z])|(?<=[a-z])(?-i:([kKM])W)", re.IGNORECASE
+    r"(?<![a-z\d])(?<!\d )(kilo|mega|k|m|)w(?:atts?)?(?![a-z]| ?/)(?!(?<![km]w) [a-z])"
+    r"|(?<=[a-z])(?-i:([kKM])W)",
+    re.IGNORECASE,
 )
+_SPEED = re.compile(r"\W*(v|u|wind|windgeschw\w*)(?![a-z])|.*m/s", re.IGNORECASE)
+_DENSITY = re.compile(r"(?<![\d.,])(0[.,][7-9]\d*|1[.,][0-4]\d*)(?!\d| ?[km]w)", re.IGNORECASE)
 _NO_UNIT = re.compile(r"[(\[]\s*(-|%|1|p\.?u\.?)\s*[)\]]|normali[sz]ed", re.IGNORECASE)
 _FACTS = {"air_density": r"(?:air[ _]?)?density", "hub_height": r"hub[ _]?height"}
 
@@ -41,10 +50,29 @@ def as_power_curve(given: AnyPowerCurve) -> PowerCurve:
     """The checked curve, in m/s and kW."""
     if isinstance(given, PowerCurve):
         return given
-    if isinstance(given, str | os.PathLike):
-        text, name = _read(Path(given).expanduser()), f"the power curve {Path(given).name!r}"
-        return _from_wtg(text, name) if text.lstrip().startswith("<") else _from_table(_csv(text, name), name)
-    return _from_table(_table(given), "the power curve")
+    if not isinstance(given, str | os.PathLike):
+        return _from_table(_table(given), "the power curve")
+    texts, name = decode_file(given), f"the power curve {Path(given).name!r}"
+    if len(texts) == 1:
+        return _from_file(texts[0], name)
+    curves, refusals = {}, []
+    for sheet in texts:
+        try:
+            curves[sheet.name] = _from_file(sheet, name)
+        except McpError as error:
+            refusals.append(error)
+    if len(curves) > 1:
+        raise McpError(
+            f"{name} has a curve in each of {listing(curves)}. Give one, from pandas.read_excel()."
+        )
+    if not curves:
+        raise min(refusals, key=lambda error: isinstance(error, NoDataError))
+    return next(iter(curves.values()))
+
+
+def curve_files(given: object) -> str:
+    """The name and SHA-256 of a power curve's file, as the JSON text of ``attrs["files"]``."""
+    return files_json(given) if isinstance(given, str | os.PathLike) else "[]"
 
 
 def _table(given: Any) -> pd.DataFrame:
@@ -69,60 +97,48 @@ def _table(given: Any) -> pd.DataFrame:
     except (TypeError, ValueError) as error:
         raise McpError(
             "power_curve= takes a Series of kW indexed by m/s, a table with a speed and a power, or the path "
-            f"of a CSV or .wtg file; not this {type(given).__name__}."
+            f"of a CSV, Excel, .wtg or .pow file; not this {type(given).__name__}."
         ) from error
 
 
 def _from_table(table: pd.DataFrame, name: str) -> PowerCurve:
-    attrs, speed = table.attrs, _speed_column(table)
+    """A curve from a speed, which may be the index, and one power, or one for each air density."""
+    speed = next(filter(_is_speed, table.columns), None) if len(table.columns) > 1 else None
     others = [column for column in table.columns if column != speed and not _NOT_POWER.search(str(column))]
+    if speed is None and isinstance(table.index, pd.RangeIndex) and table.index.name is None and others[1:]:
+        speed, *others = others
     powers = [column for column in others if _POWER.search(str(column))] or others
-    numbered = speed is None and isinstance(table.index, pd.RangeIndex) and table.index.name is None
-    if numbered and len(others) > 1:
-        speed, powers = others[0], [column for column in powers if column != others[0]]
-    if len(powers) != 1 or not table.columns.is_unique:
-        raise McpError(
-            f"{name} needs one column of speed and one of power, and has {listing(table.columns)}. Select "
-            "two, and name them as in 'speed [m/s]' and 'power [kW]'."
-        )
-    stated = attrs.get("units")
-    units = stated if isinstance(stated, Mapping) else {powers[0]: stated}
-    speeds = table.index.to_series() if speed is None else table[speed]
-    speed_unit = units.get(speeds.name) or getattr(speeds.dtype, "units", None)
-    speed_unit = speed_unit or names.describe(str(speeds.name), {}).unit or SPEED
-    heights = _fact(table, "hub_height")
-    for height in heights:
-        check_number(f"the hub height of {name}", height, 1, 500)
     if len(densities := _fact(table, "air_density")) > 1:
         raise McpError(f"{name} is for several air densities. Select the rows of one.")
-    curve = PowerCurve.from_points(
-        quantities.convert(_numbers(speeds, name), speed_unit, SPEED, speeds.name),
-        _kilowatts(table[powers[0]], units.get(powers[0]), name),
-        densities[0] if densities else AIR_DENSITY,
-        heights,
-        name,
-    )
-    if (
-        numbered
-        and speed is None
-        and curve.speeds[0] == 0
-        and curve.power(np.array(2)) > curve.rated_power / 100
-    ):
-        warn(
-            f"{name} has no speeds but the numbers of its rows, and so gives power at 2 m/s, as no turbine "
-            "does. Index it by the speed in m/s."
+    by_density = {_density_in(column, powers) or [*densities, AIR_DENSITY][0]: column for column in powers}
+    named = len(powers) == 1 or all(_density_in(column, powers) for column in powers)
+    if not (named and 0 < len(by_density) == len(powers) and table.columns.is_unique):
+        raise McpError(
+            f"{name} needs one column of speed and one of power, and has "
+            f"{listing((str(column)[:40] for column in table.columns), 10)}. Select two, and name them as in "
+            "'speed [m/s]' and 'power [kW]'."
         )
-    return curve
+    stated = table.attrs.get("units")
+    units = stated if isinstance(stated, Mapping) else dict.fromkeys(powers, stated)
+    given = table.index.to_series() if speed is None else table[speed]
+    unit = units.get(given.name) or getattr(given.dtype, "units", None)
+    unit = unit or names.describe(str(given.name), {}).unit or SPEED
+    speeds = np.asarray(quantities.convert(_numbers(given, name), unit, SPEED, given.name))
+    for height in (heights := _fact(table, "hub_height")):
+        check_number(f"the hub height of {name}", height, 1, 500)
+    tables = {rho: (speeds, _kilowatts(table[c], units.get(c), name)) for rho, c in by_density.items()}
+    return PowerCurve.from_tables(tables, heights, name)
 
 
-def _speed_column(table: pd.DataFrame) -> Hashable | None:
-    """None where the speeds are the index."""
-    for column in table.columns:
-        text = str(column)
-        plain = re.match(r"\W*(v|u|wind|windgeschw\w*)(?![a-z])", text, re.IGNORECASE) or "m/s" in text
-        if (plain or names.describe(text, {}).role == "speed") and not _POWER.search(text):
-            return column  # type: ignore[no-any-return]
-    return None
+def _is_speed(column: Hashable) -> bool:
+    text = str(column)[:200]
+    return bool(_SPEED.match(text) or names.describe(text, {}).role == "speed") and not _POWER.search(text)
+
+
+def _density_in(column: Hashable, powers: list[Hashable]) -> float | None:
+    """The air density in the name of a power: any likely number among several powers, else one in kg/m³."""
+    match = _DENSITY.search(text := str(column)[:200])
+    return number(match[1]) if match and (len(powers) > 1 or re.search("kg|rho|dens", text)) else None
 
 
 def _fact(table: pd.DataFrame, key: str) -> tuple[float, ...]:
@@ -137,7 +153,9 @@ def _numbers(column: pd.Series, name: str) -> Array:
         return np.asarray(column.array.quantity.magnitude, float)
     numbers = pd.to_numeric(column.astype(object), errors="coerce")
     if len(bad := column[(numbers.isna() & column.notna()).to_numpy()]):
-        raise McpError(f"{name} holds {bad.iloc[0]!r} in {column.name!r}, which is not a number.")
+        raise McpError(
+            f"{name} holds {str(bad.iloc[0])[:40]!r} in {str(column.name)[:40]!r}, which is not a number."
+        )
     return np.asarray(numbers, float)
 
 
@@ -146,8 +164,8 @@ def _kilowatts(column: pd.Series, unit: object, name: str) -> Array:
     unit = unit or getattr(column.dtype, "units", None)
     if _NO_UNIT.search(label if unit is None else f"[{unit}]"):
         raise McpError(
-            f"{name} is normalised: {label!r} is a share of rated power. Multiply it by the rated power, and "
-            "name the column 'power [kW]'."
+            f"{name} is normalised: {label[:40]!r} is a share of rated power. Multiply it by the rated "
+            "power, and name the column 'power [kW]'."
         )
     if spelt := _POWER_UNIT.search(label) if unit is None else _POWER_UNIT.fullmatch(str(unit)):
         return values * {"": 1e-3, "k": 1, "m": 1e3}[(spelt[1] or spelt[2] or "")[:1].lower()]
@@ -162,71 +180,65 @@ def _kilowatts(column: pd.Series, unit: object, name: str) -> Array:
     return values / 1000 if peak > MOST_POWER else values
 
 
-def _read(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise McpError(f"cannot read the power curve {str(path)!r}: {error.strerror}.") from error
-    wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-    if len(content) > _LARGEST_FILE or (b"\0" in content and not wide):
-        raise McpError(f"{str(path)!r} is no power curve: give a CSV or .wtg file, or a DataFrame.")
-    return content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-
-
-def _csv(text: str, name: str) -> pd.DataFrame:
-    """Rows of numbers under a line of names, and perhaps one of units. Lines above may state `_FACTS`."""
-    lines = [line for line in text.splitlines() if line.strip(" \t,;")]
-    start = next(
-        (i for i, line in enumerate(lines) if re.match(r'[\s"]*\.?\d[\d.]*"?[\s,;]+"?[-.\d]', line)), None
-    )
-    if start is None:
-        raise McpError(f"{name} has no rows of numbers, with a speed and a power in each.")
-    separator = next((mark for mark in ";\t," if mark in lines[start]), " ")
-    try:
-        rows = list(
-            csv.reader((line.strip(" ") for line in lines), delimiter=separator, skipinitialspace=True)
-        )
-    except csv.Error as error:
-        raise McpError(f"{name} is no CSV file: {error}.") from error
-    width = min(len(rows[start]), 100)
-    rows = [([cell.strip() for cell in row] + [""] * width)[:width] for row in rows]
-    header = rows[start - 1] if start and rows[start - 1][1] else [f"column {i + 1}" for i in range(width)]
-    if start > 1 and any(quantities.convertible(cell.strip("[]()"), SPEED) for cell in header if cell):
-        header = [
-            f"{a} [{b.strip('[]()')}]" if b else a for a, b in zip(rows[start - 2], header, strict=True)
-        ]
-    body = [[cell.replace(",", ".") or None for cell in row] for row in rows[start:] if row[0][:1] != "#"]
-    table = pd.DataFrame(body, columns=header, dtype=object).loc[:, [bool(label) for label in header]]
+def _from_file(file: TextFile, name: str) -> PowerCurve:
+    """A curve from a file of any kind, known by its content."""
+    first = [line.strip() for line in file.lines[:50] if line.strip()]
+    if first and first[0].startswith("<"):
+        return _from_wtg("\n".join(file.lines), name)
+    if len(first) > 20 and all(re.fullmatch(r'"?\d*\.?\d+"?', line) for line in first[1:20]):
+        return _from_pow([line for line in file.lines[:100] if line.strip()], name)
+    table = read_numbers(file, lambda cell: _is_speed(cell) or _POWER.search(cell[:200]))
+    units = table.rows[0] if table.rows else {}
+    frame = pd.DataFrame()
+    for column, cells in table.frame.reset_index(drop=True).items():
+        values, unread, unit = to_numbers(cells, table.decimal)
+        unit = unit or units.get(column, "").strip("()[]")
+        frame[f"{column} [{unit}]" if unit else column] = np.where(unread, cells, values)
     for key, pattern in _FACTS.items():
-        fact = rf"{pattern}(?:\s*[(\[][^)\]\n]*[)\]])?[\s:=,;\"]+(\d+(?:[.,]\d+)?)"
-        if stated := re.search(fact, "|".join(lines[:start]), re.IGNORECASE):
-            table.attrs[key] = float(stated[1].replace(",", "."))
-    return table
+        fact = rf"{pattern}(?:\s*[(\[][^)\]\n]*[)\]])?[\s:=,;|\"]+(\d+(?:[.,]\d+)?)"
+        if stated := re.search(fact, table.text, re.IGNORECASE):
+            frame.attrs[key] = number(stated[1])
+    return _from_table(frame, name)
+
+
+def _from_pow(lines: list[str], name: str) -> PowerCurve:
+    """The WindPower program's file: a cell a line, and perhaps notes at the end.
+
+    The cells are the name, the rotor's diameter, a spare one, the cut-out, the cut-in, and kW from 1 m/s up.
+    """
+    _, _, cut_out, cut_in, *powers = takewhile(lambda value: value is not None, map(number, lines[1:35]))
+    speeds = np.arange(1.0, len(powers) + 1)
+    return PowerCurve.from_points(
+        speeds, np.array(powers), name=name, cut_in=cut_in or None, cut_out=cut_out or None
+    )
 
 
 def _from_wtg(text: str, name: str) -> PowerCurve:
-    """WAsP's turbine file holds W by m/s. Of its tables, the first nearest to standard air is taken."""
+    """WAsP's turbine file: W by m/s for each air density. Of the modes of one density, the first."""
+    tables: dict[float, tuple[Array, Array]] = {}
+    limits: dict[float, dict[str, str]] = {}
     try:
-        if "<!ENTITY" in text:
-            raise ValueError("it declares XML entities")
+        if "<!ENTITY" in text or len(text) > _LARGEST_XML:
+            raise ValueError(f"it declares XML entities, or has over {_LARGEST_XML:,} characters")
         turbine = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
-        tables = [(float(t.get("AirDensity", AIR_DENSITY)), t) for t in turbine.iter("PerformanceTable")]
+        for table in turbine.iterfind(".//{*}PerformanceTable"):
+            density = float(table.get("AirDensity", AIR_DENSITY))
+            points = [
+                (p.attrib["WindSpeed"], p.attrib["PowerOutput"]) for p in table.iterfind(".//{*}DataPoint")
+            ]
+            speeds, watts = np.array(points, float).reshape(-1, 2).T
+            tables.setdefault(density, (speeds, watts / 1000))
+            limits.setdefault(density, getattr(table.find("{*}StartStopStrategy"), "attrib", {}))
         if not tables:
             raise ValueError("it has no PerformanceTable")
-        density, table = min(tables, key=lambda pair: abs(pair[0] - AIR_DENSITY))
-        points = sorted(
-            (float(p.attrib["WindSpeed"]), float(p.attrib["PowerOutput"])) for p in table.iter("DataPoint")
+        limit = limits[min(limits, key=lambda density: abs(density - AIR_DENSITY))]
+        cut_in, cut_out = (
+            max(float(limit.get(key, 0)), 0) or None for key in ("LowSpeedCutIn", "HighSpeedCutOut")
         )
-        speeds, watts = np.reshape(points, (-1, 2)).T
-        strategy = table.find("StartStopStrategy")
-        cut_out = 0.0 if strategy is None else float(strategy.get("HighSpeedCutOut", 0))
-        heights = tuple(float(height.text or 0) for height in turbine.iterfind("SuggestedHeights/Height"))
+        suggested = (float(height.text or 0) for height in turbine.iterfind("{*}SuggestedHeights/{*}Height"))
+        heights = tuple(height for height in suggested if height > 0)
     except (ElementTree.ParseError, KeyError, ValueError) as error:
-        cause = f"a DataPoint has no {error}" if isinstance(error, KeyError) else error
+        cause = f"a DataPoint has no {error}" if isinstance(error, KeyError) else str(error)[:200]
         raise McpError(f"{name} is no WAsP .wtg file: {cause}.") from error
-    if cut_out > 0 and len(speeds):
-        running = speeds < cut_out
-        watts = np.r_[watts[running], np.interp(cut_out, speeds, watts), 0]
-        speeds = np.r_[speeds[running], cut_out, cut_out]
-    return PowerCurve.from_points(speeds, watts / 1000, density, tuple(h for h in heights if h > 0), name)
+    stall = turbine.get("ControlSystem", "").lower() == "stall"
+    return PowerCurve.from_tables(tables, heights, name, cut_in=cut_in, cut_out=cut_out, stall=stall)

@@ -1,9 +1,11 @@
-"""From paths to bytes: patterns, folders, compression and archives, within limits."""
+"""Finding files by path, folder or pattern, and unpacking them within limits."""
 
 import bz2
 import glob
 import gzip
+import hashlib
 import io
+import json
 import lzma
 import os
 import tarfile
@@ -12,7 +14,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import IO, Any, TypeAlias
 
 from xmcp.core.errors import McpError
@@ -23,6 +25,7 @@ MAX_RATIO = 200
 """Real records shrink by a factor of 3 to 30, so an archive may unpack to this many times its size..."""
 FREE_BYTES = 100 * 10**6
 """...or to this size, if that is more."""
+MAX_TABLE_BYTES = 4 * 10**9
 MAX_MEMBERS = 50_000
 MAX_DEPTH = 3
 
@@ -124,6 +127,11 @@ def _hidden(name: str) -> bool:
     return PurePosixPath(name).name.startswith((".", "~$")) or name.startswith("__MACOSX/")
 
 
+def _within(archive: str, member: str) -> str:
+    """What to call an archive's member. Its folders may be those of someone's computer."""
+    return f"{archive}/{PureWindowsPath(member).name}"
+
+
 @contextmanager
 def _reading(name: str) -> Iterator[None]:
     try:
@@ -132,6 +140,17 @@ def _reading(name: str) -> Iterator[None]:
         raise McpError(
             f"{name} cannot be read: {error}. If it is damaged or cut short, copy or download it again."
         ) from error
+
+
+def sha256(path: Path) -> str:
+    """A file's SHA-256, in hexadecimal."""
+    with _reading(path.name), path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def files_json(paths: Paths) -> str:
+    """The name and SHA-256 of each file, as the JSON text of ``attrs["files"]``."""
+    return json.dumps([{"name": path.name, "sha256": sha256(path)} for path, _ in find(paths)])
 
 
 def unpack(path: Path, most: int) -> Iterator[Source]:
@@ -166,7 +185,9 @@ def _layers(name: str, stream: IO[bytes], allowance: Allowance, depth: int, memb
                 for entry in sorted(entries, key=lambda entry: entry.filename):
                     if not entry.is_dir() and not _hidden(entry.filename):
                         with archive.open(entry) as inner:
-                            yield from _layers(f"{name}/{entry.filename}", inner, allowance, depth + 1, True)
+                            yield from _layers(
+                                _within(name, entry.filename), inner, allowance, depth + 1, True
+                            )
                 return
         stream.seek(0)
     elif head[257:262] == b"ustar":
@@ -174,7 +195,7 @@ def _layers(name: str, stream: IO[bytes], allowance: Allowance, depth: int, memb
             for info in tar:
                 allowance.check(info.size, 1)
                 if info.isfile() and not _hidden(info.name) and (inner := tar.extractfile(info)):
-                    yield from _layers(f"{name}/{info.name}", inner, allowance, depth + 1, True)
+                    yield from _layers(_within(name, info.name), inner, allowance, depth + 1, True)
                 else:
                     allowance.unpacked += info.size
         return

@@ -39,13 +39,17 @@ class Period:
     stop: int
     reason: str
 
-    def covers(self, wind: Wind, variable: str) -> bool:
-        """Whether the period is for this variable, going by its name or that of its sensor."""
+    def is_for(self, name: str) -> bool:
+        """Whether the period is for the column of this name."""
         prefix = self.sensor.casefold()
         # 'Ch1' is no prefix of 'Ch10', nor 'Spd10' of 'Spd100m'.
         pattern = re.escape(prefix) + (r"(?!\d)" if prefix[-1].isdigit() else "")
+        return prefix == "all" or bool(re.match(pattern, name.strip().casefold()))
+
+    def covers(self, wind: Wind, variable: str) -> bool:
+        """Whether the period is for this variable, going by its name or that of its sensor."""
         sensor = str(wind.variable_attrs.get(variable, {}).get("sensor", variable))
-        return prefix in ("all", variable) or bool(re.match(pattern, sensor.strip().casefold()))
+        return self.sensor.casefold() == variable or self.is_for(sensor)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
-"""Which of a table's sensors are the wind."""
+"""Choosing the speed, direction, deviation and gust that make a series from a table's columns."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from math import inf
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from xmcp.core.arrays import Lazy
-from xmcp.core.errors import McpError, listing, unknown, warn
+from xmcp.core.errors import McpError, listing, unknown
 from xmcp.series import units
 from xmcp.series.names import Sensor, guess, in_context
 
@@ -54,8 +55,6 @@ def choose(sensors: Sequence[Sensor], named: Mapping[str, Any], height: float | 
     sensors = understood(sensors)
     if named.get("speed") or named.get("u"):
         sensors = [replace(s, role="other") if s.guessed and s.role == "direction" else s for s in sensors]
-    else:
-        warn_if_guessed(sensors)
     chosen = {
         role: find(sensors, name) for role, name in named.items() if name is not None and name is not False
     }
@@ -76,8 +75,8 @@ def choose(sensors: Sequence[Sensor], named: Mapping[str, Any], height: float | 
     return chosen
 
 
-def warn_if_unit_unsure(chosen: Choice, sensors: Sequence[Sensor], attrs: Mapping[Any, Any]) -> None:
-    """Warn where the chosen speed has no unit, and the table gives reason to think that it is not m/s.
+def check_unit_known(chosen: Choice, sensors: Sequence[Sensor], attrs: Mapping[Any, Any]) -> None:
+    """Refuse a speed that has no unit, where the table gives reason to think that it is not m/s.
 
     `chosen` has the user's `units=` applied already; `attrs` are those of the whole table.
     """
@@ -92,14 +91,14 @@ def warn_if_unit_unsure(chosen: Choice, sensors: Sequence[Sensor], attrs: Mappin
     services = [service for columns, service in _TELLTALES.items() if names >= set(columns.split(", "))]
     reasons = [f"the columns are named as by {service}" for service in services] + reasons
     if reasons:
-        warn(
-            f"{speed[0].name!r} has no unit and is taken as m/s, but {reasons[0]}. Find out its unit, and "
-            "give it with .mcp.wind(units=...)."
+        raise McpError(
+            f"{speed[0].name!r} has no unit, and may not be in m/s: {reasons[0]}. Find out its unit, and "
+            "give it with .mcp.wind(units=...), or put it in the names, as in 'Speed [km/h]'."
         )
 
 
-def warn_if_not_degrees(chosen: Choice, columns: Mapping[Hashable, Lazy]) -> None:
-    """Warn where the chosen direction has no unit, and values that look like tens of degrees or radians."""
+def check_degrees(chosen: Choice, columns: Mapping[Hashable, Lazy]) -> None:
+    """Refuse a direction that has no unit, and values that look like tens of degrees or radians."""
     vane = chosen.get("direction")
     if vane is None or vane.unit is not None or not isinstance(values := columns[vane.name], np.ndarray):
         return
@@ -111,11 +110,13 @@ def warn_if_not_degrees(chosen: Choice, columns: Mapping[Hashable, Lazy]) -> Non
     if len(known) < _FEW or known.max() > 36 or known.min() < 0 or len(np.unique(known)) <= 3:
         return
     if known.min() <= 3 or not (known % 1).any():
-        warn(
-            f"{vane.name!r} has no unit and is taken as degrees, but it never passes {known.max():g}. If it "
-            f"is in tens of degrees or radians, say so with .mcp.wind(units={{{vane.name!r}: ...}}), as "
-            "'10 degree' or 'radian'."
+        raise McpError(
+            f"{vane.name!r} has no unit, and never passes {known.max():g}. Say what it is in with "
+            f".mcp.wind(units={{{vane.name!r}: ...}}), as '10 degree', 'radian' or 'degree'."
         )
+
+
+warn_if_unit_unsure, warn_if_not_degrees = check_unit_known, check_degrees
 
 
 def find(sensors: Sequence[Sensor], name: Hashable) -> Sensor:
@@ -145,7 +146,7 @@ def arguments(choice: Choice) -> dict[str, Hashable]:
 
 
 def understood(sensors: Sequence[Sensor]) -> list[Sensor]:
-    """A table's sensors. Where no name says speed, the columns in m/s beside a direction may be it."""
+    """A table's sensors with their final roles. If no name says speed, one in m/s beside a vane is."""
     sensors = in_context(sensors)
     if speeds(sensors):
         return sensors
@@ -156,12 +157,7 @@ def understood(sensors: Sequence[Sensor]) -> list[Sensor]:
 
 
 def warn_if_guessed(sensors: Sequence[Sensor]) -> None:
-    """Tell of speeds that `understood` had to guess."""
-    if names := [sensor.name for sensor in sensors if sensor.guessed and sensor.role == "speed"]:
-        warn(
-            f"no name says wind speed, so a letter or the unit is taken to show it: {listing(names)}. Name "
-            "the columns with .mcp.wind(speed=..., direction=...), or rename them, to be sure."
-        )
+    """Nothing: the history names the sensors."""
 
 
 def _pairs(sensors: Sequence[Sensor]) -> list[Choice]:
@@ -180,9 +176,12 @@ def _highest(sensors: Sequence[Sensor], height: float | None) -> Choice:
     if not candidates:
         loose = [sensor.name for sensor in sensors if sensor.role in ("u", "v")]
         cause = f"the components {listing(loose)} make no u and v pair of one height; " if loose else ""
+        garbled = any(re.search("[\u0080-\u00ff\u2010-\u203a]{3}", str(sensor.name)) for sensor in sensors)
         raise McpError(
             f"no wind speed found: {cause}the variables are {listing(sensor.name for sensor in sensors)}. "
             "Name it with .mcp.wind(speed=...), or its components with .mcp.wind(u=..., v=...)."
+            + " If the names are garbled, give read_mast the file's encoding=."
+            * garbled
         )
     heights = sorted({level for choice in candidates if (level := height_of(choice)) is not None})
     if height is None:
@@ -195,9 +194,9 @@ def _highest(sensors: Sequence[Sensor], height: float | None) -> Choice:
         within = 1e-3 if height is not None and min(abs(h - height) for h in heights) < 1e-3 else _ONE_LEVEL
         unplaced = [c["speed"].name for c in candidates if "speed" in c and height_of(c) is None]
         if height is None and level < _USUAL_HEIGHT and unplaced:
-            warn(
-                f"the speed at {level:g} m is taken, though {listing(unplaced)} has no height and may be "
-                "higher. Choose one with .mcp.wind(speed=...)."
+            raise McpError(
+                f"there is a speed at {level:g} m, and {listing(unplaced)} has no height and may be higher. "
+                "Choose one with .mcp.wind(speed=...)."
             )
         candidates = [choice for choice in candidates if abs((height_of(choice) or inf) - level) < within]
         if not candidates:

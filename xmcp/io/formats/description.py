@@ -1,4 +1,4 @@
-"""How a format is described: how to know it, and what its files leave unsaid."""
+"""`Format`: how to recognise the files of one logger or service, and what they leave unsaid."""
 
 import datetime as dt
 import re
@@ -45,6 +45,8 @@ class Format:
     """A file's lines as a table with names and times, for a format that is none; None for other files."""
     columns: tuple[Column, ...] = ()
     """The first that matches a name describes it."""
+    instrument: str | None = None
+    """Either "lidar" or "sodar", for one that measures from afar."""
     time_label: str | None = None
     zone: dt.tzinfo | None = None
     unknown_zone: str | None = None

@@ -89,7 +89,7 @@ def describe_channel(table: Table, metadata: Metadata, name: str, settings: Mapp
     if height := height or sensor.height:
         metadata.heights.setdefault(name, height)
     if bare and not in_feet and units.same(unit, "mph") and metadata.roles.get(name) == "speed":
-        table.held_warnings.append(
+        table.warnings.append(
             f"{table.name}: the height of {name!r}, {stated}, has no unit and is taken as metres, though its "
             "speeds are in mph. If it is in feet, give .mcp.wind() the column and its height= in metres."
         )

@@ -7,7 +7,8 @@ from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.numbers import number
 from xmcp.io.tables.table import Table
 
-_ZEPHIR = (9998.0, 9999.0)
+_ZEPHIR = tuple(map(float, range(9990, 10_000)))  # the reasons for no value
+_WINDOW = re.compile(r"window height[^:=\d\n]{0,30}[:=] *(\d+(?:[.,]\d+)?)", re.IGNORECASE)
 _IEA_ROLES = {
     ("wind_speed", "avg"): "speed",
     ("wind_speed", "sd"): "std",
@@ -18,7 +19,12 @@ _IEA_ROLES = {
 
 
 def _zephir(table: Table, metadata: Metadata) -> None:
-    """The position is in a column of GPS fixes."""
+    """The heights in the names count from the window, and the position is in a column of GPS fixes."""
+    if (window := _WINDOW.search(table.text)) and (above_ground := number(window[1])):
+        table.notes.append(f"heights are those of the names and the window's {above_ground:g} m")
+        for name in table.frame:
+            if level := re.search(r"at (\d+(?:[.,]\d+)?) ?m$", name, re.IGNORECASE):
+                metadata.heights[name] = (number(level[1]) or 0) + above_ground
     for name in [name for name in table.frame if name.lower() == "gps"]:
         fixes = table.frame[name].dropna().astype(str).mode()
         if len(fixes) and len(degrees := fixes[0].split()) == 2:
@@ -64,7 +70,7 @@ def _iea_lidar(table: Table, metadata: Metadata) -> None:
     if len(at_end) == 1:
         metadata.time_label = "end" if "true" in at_end else "start"
     elif at_end:
-        table.held_warnings.append(
+        table.warnings.append(
             f"{table.name}: its loggers differ in whether a stamp marks the start or the end of its "
             "interval. Say which holds for the wind with time_label=."
         )
@@ -81,6 +87,7 @@ FORMATS = (
             Column(r"Azim\d+", "direction", "degree"),
             Column(".*", "other"),
         ),
+        instrument="lidar",
         time_label="end",
         order="dmy",
         amend=_windcube_v1,
@@ -96,6 +103,7 @@ FORMATS = (
             Column(r"\d+ ?m Wind Direction ?(\(.*)?", "direction", "degree"),
             Column(r"\d+ ?m .*", "other"),
         ),
+        instrument="lidar",
         time_label="end",
     ),
     Format(
@@ -106,9 +114,11 @@ FORMATS = (
             Column(r"Horizontal Wind Speed Std.*at .*", "std", missing=_ZEPHIR),
             Column(r"Horizontal Wind Speed Max.*at .*", "gust", missing=_ZEPHIR),
             Column(r"Wind Direction ?\(.*\) ?at .*", "direction", missing=_ZEPHIR),
+            Column("(Upper|Lower) Temp.*|Pod Humidity.*", "equipment", missing=_ZEPHIR),
             Column("Reference", "other", missing=()),
             Column(".*", "other", missing=_ZEPHIR),
         ),
+        instrument="lidar",
         order="dmy",
         amend=_zephir,
     ),
@@ -122,6 +132,7 @@ FORMATS = (
             Column(r"(WindGust|windMax_hor)\d+m .*", "gust"),
             Column(r"(VerticalWindSpeed|windMin_hor|turbulence).*|.*_ref.*", "other"),
         ),
+        instrument="lidar",
     ),
     Format(
         "AQ500",
@@ -130,9 +141,14 @@ FORMATS = (
             Column("Speed m/s.*", "speed"),
             Column("Std-Speed.*", "std"),
             Column("Dir .*", "direction"),
+            Column(r"Temperature sensor.*\* ?10\)", "temperature", "degC", scale=10),
             Column(".*", "other"),
         ),
+        instrument="sodar",
         name_columns=_aq500_names,
     ),
-    Format("IEA Task 43 lidar", names=(r"wind_speed__avg__[^_]+__.+__.+",), amend=_iea_lidar),
+    Format("Triton", title=r"^\W*Triton Wind", names=(r"Quality \(Station Height.*",), instrument="sodar"),
+    Format(
+        "IEA Task 43 lidar", names=(r"wind_speed__avg__[^_]+__.+__.+",), instrument="lidar", amend=_iea_lidar
+    ),
 )

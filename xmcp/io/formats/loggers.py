@@ -42,7 +42,7 @@ def _campbell(table: Table, metadata: Metadata) -> None:
 def _windographer(table: Table, metadata: Metadata) -> None:
     """The calm threshold is in the unit of the speeds, which older exports give nowhere else."""
     threshold = re.search(r"Calm threshold = [\d.,]+ ?([a-z/]+)", table.text, re.IGNORECASE)
-    if threshold and is_speed(threshold[1]) and threshold[1] != "m/s":
+    if threshold and is_speed(threshold[1]):
         for name in table.frame:
             if metadata.role(name) == "speed" and describe(matchable(name), {}).unit is None:
                 metadata.units.setdefault(name, threshold[1])

@@ -1,6 +1,7 @@
 """The formats of modelled series and of typical years."""
 
 import datetime as dt
+import json
 import re
 from functools import partial
 
@@ -44,8 +45,41 @@ def _open_meteo(table: Table, metadata: Metadata) -> None:
         metadata.set_position(entries[0].get("latitude"), entries[0].get("longitude"))
 
 
+def _open_meteo_as_csv(lines: list[str]) -> list[str] | None:
+    """Its JSON reply, in the layout of its CSV files."""
+    if not lines[0].lstrip().startswith("{") or "utc_offset_seconds" not in (text := "".join(lines))[:2000]:
+        return None
+    try:
+        reply = json.loads(text)
+        step = next(step for step in ("minutely_15", "hourly", "daily") if step in reply)
+        unit = reply.get(f"{step}_units", {}) | {"time": None}
+        names = [f"{name} ({unit[name]})" if unit.get(name) else name for name in reply[step]]
+        place = ["latitude", "longitude", "elevation", "utc_offset_seconds", "timezone"]
+        rows = [
+            place,
+            [reply.get(key) for key in place],
+            [],
+            names,
+            *zip(*reply[step].values(), strict=True),
+            [],
+        ]
+    except (ValueError, TypeError, AttributeError, StopIteration, RecursionError):
+        return None
+    return [",".join("" if cell is None else str(cell) for cell in row) for row in rows]
+
+
+def _vortex(table: Table, metadata: Metadata) -> None:
+    """The air is at the hub height too, and the elevation is that of the model's grid."""
+    if hub := re.search(r"Hub-Height=(\d+(?:\.\d+)?)", table.text):
+        metadata.heights |= dict.fromkeys(metadata.roles, float(hub[1]))
+    if ground := re.search(r"ASL-Height[^=\n]*=(-?\d+)", table.text):
+        metadata.elevation = float(ground[1])
+
+
 def _nasa_power(table: Table, metadata: Metadata) -> None:
     """Its LST is local solar time: the whole hours of the 15° band that the point lies in."""
+    if ground := re.search(r"Elevation from [^=\n]*= *(-?\d+(?:\.\d+)?) meters", table.text):
+        metadata.elevation = float(ground[1])
     # Older files give their clock only at the end of their name.
     clock = re.search(r" in (LST|UTC)\b", table.text) or re.search(r"_(LST|UTC)(?![A-Z])", table.name)
     if clock and clock[1] == "LST" and metadata.position:
@@ -124,9 +158,11 @@ FORMATS = (
         title="utc_offset_seconds",
         columns=(Column(r"wind_?direction_\d+m ?(\(.*)?", "direction", "degree"),),
         time_label="center",
+        as_table=_open_meteo_as_csv,
         amend=_open_meteo,
     ),
     Format("ERA5", names=("valid_time", "[uv]100?"), time_label="center", zone=dt.UTC),
+    Format("NORA3", title=r"^\W*NORA3\w*\W+LONGITUDE", time_label="center", zone=dt.UTC),
     Format("NASA POWER", title="^\\W*NASA/POWER", amend=_nasa_power),
     Format("Renewables.ninja", title=r"^\W*Renewables\.ninja Wind", amend=_renewables_ninja),
     Format("WIND Toolkit", title=r"^\W*SiteID\W.*Data Timezone", time_label="center"),
@@ -135,7 +171,15 @@ FORMATS = (
     Format(
         "Vortex",
         names=(r"M ?\(m/s\)", r"D ?\(deg\)"),
-        columns=(Column(r"M ?\(m/s\)", "speed"), Column(r"D ?\(deg\)", "direction")),
+        columns=(
+            Column(r"M ?\(m/s\)", "speed"),
+            Column(r"D ?\(deg\)", "direction"),
+            Column(r"T ?\(C\)", "temperature", "degC"),
+            Column(r"PRE ?\(hPa\)", "pressure", "hPa"),
+            Column(r"RH ?\(%\)", "humidity", "%"),
+            Column(r"De ?\(kg?/m3\)", "density", "kg/m3"),
+        ),
+        amend=_vortex,
     ),
     Format(
         "TMY3",

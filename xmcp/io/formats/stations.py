@@ -10,6 +10,7 @@ import pandas as pd
 from xmcp.io.formats.description import Column, Format
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import split
+from xmcp.io.tables.decode import TextFile
 from xmcp.io.tables.numbers import number, to_numbers
 from xmcp.io.tables.table import Table
 from xmcp.series.time.zones import parse_zone
@@ -47,23 +48,23 @@ def _dwd(table: Table, metadata: Metadata) -> None:
         metadata.earlier = (np.datetime64("2000-01-01"), np.timedelta64(1, "h"))
 
 
-def dwd_station(name: str, lines: list[str], table: Table, metadata: Metadata) -> None:
+def dwd_station(file: TextFile, metadata: Metadata) -> None:
     """Add what a description in the archive of a DWD station says. Its last row is the present."""
-    rows = [split(line.lower(), ";") for line in lines]
+    name, rows = file.name, [split(line.lower(), ";") for line in file.lines]
     periods = [dict(zip(rows[0], row, strict=False)) for row in rows[1:] if row[0].isdigit()]
     if not periods:
         return
     if "Geographie" in name:
         metadata.set_position(*(number(periods[-1].get(key, "")) for key in ("geogr.breite", "geogr.laenge")))
+        metadata.elevation = number(periods[-1].get("stationshoehe", ""))
     for sensor, roles in (("Windgeschwindigkeit", ("speed", "gust")), ("Windrichtung", ("direction",))):
         if sensor in name and (height := number(periods[-1].get("geberhoehe ueber grund [m]", ""))):
             metadata.heights |= {column: height for column, role in metadata.roles.items() if role in roles}
     local = [p for p in periods if p.get("parameter") == "f" and "mez" in p.get("zusatz-info", "")]
-    if local and (last := max(p.get("bis_datum", "") for p in local)) >= str(table.frame.iloc[0, 1])[:8]:
-        table.held_warnings.append(
-            f"{name} says that the hourly winds up to {last} are in MEZ (UTC+1). They are read as UTC; "
-            "check with .mcp.find_lag(), or read them with tz='+01:00'."
-        )
+    if pd.notna(
+        last := pd.to_datetime(max((p.get("bis_datum", "") for p in local), default=""), errors="coerce")
+    ):
+        metadata.earlier = ((last + pd.Timedelta(days=1)).to_datetime64(), np.timedelta64(1, "h"))
 
 
 def _numbered(frame: pd.DataFrame, fields: str) -> pd.DataFrame | None:
@@ -124,6 +125,9 @@ FORMATS = (
             Column("FX|FX_10|FX_911", "gust", "m/s", missing=(-999,)),
             Column("FNX_10|FMX_10", "other", "m/s", missing=(-999,)),
             Column("D|DD|DD_10", "direction", "degree", missing=(-999, 0, 990)),  # north is 360
+            Column("TT_TU|TT_10|TMK", "temperature", "degC", missing=(-999,)),
+            Column("P0|PP_10|PM", "pressure", "hPa", missing=(-999,)),
+            Column("P", "sea_level_pressure", "hPa", missing=(-999,)),
             Column(".*", "other", missing=(-999,)),
         ),
         time_label="end",
@@ -226,7 +230,12 @@ FORMATS = (
     Format(
         "rp5",
         names=("Po|P0", "DD", "Ff", "ff10"),
-        columns=(Column("Ff", "speed", "m/s"), Column("ff10|ff3", "other", "m/s")),
+        columns=(
+            Column("Ff", "speed", "m/s"),
+            Column("ff10|ff3", "other", "m/s"),
+            Column("Po|P0", "pressure", "mmHg"),
+            Column("P", "sea_level_pressure", "mmHg"),
+        ),
         time_label="center",
         unknown_zone="local time",
         order="dmy",

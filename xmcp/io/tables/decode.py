@@ -1,28 +1,22 @@
-"""From bytes to lines of text: encodings, line ends, and the sheets of a workbook."""
+"""A file's bytes to lines of text, or to the cells of a workbook's sheets."""
 
-import codecs
+import bisect
 import datetime as dt
 import io
+import os
 import re
-import warnings
-from collections.abc import Iterable, Iterator
-from itertools import chain
+import zipfile
+from dataclasses import dataclass, field
+
+import pandas as pd
 
 from xmcp.core.errors import McpError, require, unknown
-from xmcp.io.sources import NoDataError, Source
-from xmcp.io.tables.dialect import shape_of
+from xmcp.io.sources import MAX_TABLE_BYTES, NoDataError, Source, find, unpack
 
-MAX_LINE = 10**6
 MAX_LINES = 40 * 10**6
-MAX_IDLE_LINES = 2 * 10**6
-"""A text may have this many more lines without data than with; a sheet's empty rows are half as many."""
+MAX_SHEET_CELLS = 3 * 10**7
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 _GRIDDED = "Open it with xmcp.open_reanalysis()."
 _BINARY = {
     (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"): f"a NetCDF file, not a table. {_GRIDDED}",
@@ -32,162 +26,135 @@ _BINARY = {
     (b'"TOB1"', b'"TOB2"', b'"TOB3"'): "a binary Campbell file. Convert it to TOA5 first.",
     (b"%PDF",): "a binary PDF document, not a table. Export the data as text.",
 }
-_WORDS_FOR_WIND = (
-    ("风速", "gb18030"),
-    ("風速", "cp932"),
-    ("風速", "cp950"),
-    ("풍속", "cp949"),
-    ("ветр", "cp1251"),
-    ("rędko", "cp1250"),
-    ("zgar H\u0131", "cp1254"),
-)
-_CONTROL = bytes(set(range(32)) - set(b"\t\n\r\f\x1a"))
 # Padding, marks and blanks that show as nothing, and the controls at which `splitlines` would break a line.
 _INVISIBLE = dict.fromkeys([*"\0\x1a\f\ufeff\u200b", "<br />", "<br>"], "") | dict.fromkeys(
-    "\xa0\u202f\v\x1c\x1d\x1e\x85\u2028", " "
+    "\xa0\u202f\v\x1c\x1d\x1e\x85\u2028\u2029", " "
 )
 
 
-def text_lines(source: Source, sheet: str | None) -> Iterator[tuple[str, list[str]]]:
-    """The name and lines of a text file, or of each sheet. The last line is "" if the text ends whole."""
+@dataclass
+class TextFile:
+    """The lines of a text file, of a sheet, or of several files that have the same header."""
+
+    name: str
+    lines: list[str]
+    """The last is "" if the text ends with a line end."""
+    cells: pd.DataFrame | None = None
+    """A sheet's values, with a row for each line. Its `lines` only serve to find the header."""
+    appended: list[tuple[int, str]] = field(default_factory=list)
+    """The name of each further file, after the number of lines above it."""
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each file that is part of this."""
+        return [self.name, *(name for _, name in self.appended)]
+
+    def place(self, line: int) -> str:
+        """Where a line is, for a message: 'mast.csv, line 7'."""
+        parts = [(0, self.name), *self.appended]
+        above, name = parts[bisect.bisect_left(parts, (line, "")) - 1]
+        return f"{name}, line {line - above:,}"
+
+
+def decode(source: Source, encoding: str | None = None, sheet: str | None = None) -> list[TextFile]:
+    """The text of a file, or of each sheet of a workbook."""
     head = next(source.blocks, b"")
-    if head.startswith(b"PK"):
-        yield from _sheets(source.name, b"".join([head, *source.blocks]), sheet)
-        return
-    encoding, lines = _encoding(source.name, head[:4096]), [""]
-    encoding = _by_word_for_wind(head[:50_000]) if encoding == "utf-8" else encoding
-    idle = 0.0
-    # What is packed may prove too large, and that is far cheaper to find out before it is split.
-    for text in _decoded(chain([head], list(source.blocks) if source.packed else source.blocks), encoding):
-        for mark, replacement in _INVISIBLE.items():
-            if mark[0] in text and mark in text:  # One character is far quicker to look for.
-                text = text.replace(mark, replacement)
-        new = (lines.pop() + text).splitlines()
-        if new and len(new[0]) > MAX_LINE:  # No other can be: a block is not that long.
-            raise McpError(
-                f"{source.name} has a line that is too long: the limit is {MAX_LINE:,} characters. "
-                "A table has one line for each time step."
-            )
-        lines += new
-        if len(lines) > MAX_IDLE_LINES / 2 and (idle := idle + _excess_of_idle(new)) > MAX_IDLE_LINES / 2:
-            raise NoDataError(
-                f"{source.name} has millions of lines that are no rows of data, such as "
-                f"{new[len(new) // 2][:60]!r}. A table has a date and time in each line."
-            )
-        if len(lines) > MAX_LINES:
-            raise McpError(f"{source.name} has more than the limit of {MAX_LINES:,} lines. Split it up.")
-        if text.endswith(("\n", "\r")) or not new:
-            lines.append("")
-    if not any(line.strip() for line in lines):
-        raise NoDataError(f"{source.name} is empty. Export or download it again.")
-    yield source.name, lines
-
-
-def _excess_of_idle(lines: list[str]) -> float:
-    """About how many more of these lines cannot be records than can, judged from a few of them."""
-    sample = [lines[int(len(lines) * (k * 0.618034 % 1))][:500] for k in range(1, 8)] if lines else [""]
-    idle = [not _may_be_record(line) for line in sample]
-    return len(lines) * (2 * sum(idle) / len(idle) - 1)
-
-
-def _may_be_record(start: str) -> bool:
-    """Whether a line may be a record. The start of a long one need only hold a year."""
-    if len(start) > 40 and re.search(r"(19|20)\d\d", start):
-        return True
-    return len(start) > 8 and shape_of(start) is not None
-
-
-def _encoding(name: str, head: bytes) -> str:
-    """The encoding that the first bytes show. It refuses binary files before the rest is read."""
     for magics, what in _BINARY.items():
         if head.startswith(magics):
-            raise NoDataError(f"{name} is {what}")
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    # Loggers pad a file with zeros after a power cut.
-    used = head.rstrip(b"\0") or head
-    if len(used) - len(used.translate(None, _CONTROL)) > 0.02 * len(used):
-        raise NoDataError(
-            f"{name} is a binary file, not a table. Export it as text or .xlsx with the logger's own "
-            "software."
-        )
-    return "utf-8"
+            raise NoDataError(f"{source.name} is {what}")
+    content = b"".join([head, *source.blocks])
+    if content.startswith(b"PK\x03\x04"):
+        return _sheets(source.name, content, sheet)
+    text = _text(source.name, content, encoding)
+    for mark, replacement in _INVISIBLE.items():
+        if mark[0] in text:
+            text = text.replace(mark, replacement)
+    if not text or text.isspace():
+        raise NoDataError(f"{source.name} is empty. Export or download it again.")
+    if len(text) > MAX_LINES and max(map(text.count, "\r\n")) > MAX_LINES:
+        raise McpError(f"{source.name} has more than the limit of {MAX_LINES:,} lines. Split it up.")
+    return [TextFile(source.name, text.splitlines() + [""] * text.endswith(("\n", "\r")))]
 
 
-def _by_word_for_wind(head: bytes) -> str:
-    """The code page in which text that is not UTF-8 has a word for wind; "utf-8" if there is none."""
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return next((page for word, page in _WORDS_FOR_WIND if word.encode(page) in head), "utf-8")
-    return "utf-8"
+def decode_file(path: str | os.PathLike[str]) -> list[TextFile]:
+    """The text or the sheets of one file, which may be compressed."""
+    if len(files := find(path)) > 1:
+        raise McpError(f"{os.fspath(path)!r} stands for {len(files)} files. Name one.")
+    texts = [decode(source) for source in unpack(files[0][0], MAX_TABLE_BYTES)]
+    if len(texts) != 1:
+        raise McpError(f"{files[0][0].name} holds {len(texts)} files. Unpack it, and name one.")
+    return texts[0]
 
 
-def _decoded(blocks: Iterable[bytes], encoding: str) -> Iterator[str]:
-    """The text block by block, which spares copies of the whole. What is not UTF-8 is Windows-1252."""
-    decoder = codecs.getincrementaldecoder(encoding)("strict" if encoding == "utf-8" else "replace")
-    after_return = False
-    for block in blocks:
+def _text(name: str, content: bytes, encoding: str | None) -> str:
+    from charset_normalizer import from_bytes
+
+    if encoding is not None:
         try:
-            text = decoder.decode(block)
-        except UnicodeDecodeError:
-            block = decoder.getstate()[0] + block.removeprefix(codecs.BOM_UTF8)
-            decoder = codecs.getincrementaldecoder("cp1252")("replace")
-            text = decoder.decode(block)
-        yield text.removeprefix("\n") if after_return else text
-        after_return = text.endswith("\r")
+            return content.decode(encoding)
+        except (LookupError, TypeError, UnicodeError) as error:
+            raise McpError(f"{name} cannot be read with encoding={encoding!r}: {error}.") from error
+    # A table is no prose, and sound ones are misread if judged as such. So the first encoding that fits wins.
+    match = from_bytes(
+        content, steps=1, chunk_size=1, threshold=1e9, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    ).best()
+    if match is None or len(re.findall("[\x01-\x08\x0e-\x19]", (text := str(match))[:1000])) > 20:
+        raise NoDataError(
+            f"{name} is a binary file, or text in an unusual encoding. Export it as UTF-8 or .xlsx with the "
+            "logger's own software, or name its encoding, as in read_mast(..., encoding='gb18030')."
+        )
+    return text
 
 
-def _sheets(name: str, raw: bytes, sheet: str | None) -> list[tuple[str, list[str]]]:
-    openpyxl = require("openpyxl", "io", "Reading an Excel workbook")
+def _sheets(name: str, content: bytes, sheet: str | None) -> list[TextFile]:
+    require("openpyxl", "io", "Reading an Excel workbook")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles and extensions, which are not read.
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            pages = {page.title: page for page in book.worksheets}
-            sheets, spare = [], 10**7 + 10 * len(raw)
-            for title in pages if sheet is None else {sheet} & set(pages):
-                pages[title].reset_dimensions()
-                rows = []
-                for row in pages[title].iter_rows(values_only=True):
-                    # One far cell in each row costs the file a few bytes, and us all the cells before it.
-                    if (spare := spare - len(row) - 1) < 0:
-                        raise ValueError("it has far more empty cells than full ones")
-                    rows.append([_cell(value) for value in row])
-                sheets.append((f"{name}[{title}]", _lines(rows)))
+        _check_extent(content)
+        with pd.ExcelFile(io.BytesIO(content), engine="openpyxl") as book:
+            titles = book.sheet_names
+            chosen = [title for title in titles if sheet in (None, title)]
+            sheets = pd.read_excel(book, chosen, header=None, dtype=object, na_filter=False) if chosen else {}
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
-        raise McpError(f"{name} cannot be read as a workbook: {error}. Save it again, or as CSV.") from error
+        raise McpError(
+            f"{name} cannot be read as a workbook: {str(error)[:200]}. Save it again, or as CSV."
+        ) from error
     if not sheets:
-        raise unknown("sheet", sheet, pages)
-    return sheets
+        raise unknown("sheet", sheet, titles)
+    return [_sheet(f"{name}[{title}]", cells.map(_plain_cell)) for title, cells in sheets.items()]
 
 
-def _lines(rows: list[list[str]]) -> list[str]:
-    if max(map(len, rows), default=0) <= 1:
-        # Text that was pasted into the first column still has its own separators.
-        return [*("".join(row) for row in rows), ""]
-    return [*("\t".join(_quoted(cell) for cell in row) + "\t" * (len(row) == 1) for row in rows), ""]
+def _check_extent(content: bytes) -> None:
+    """Refuse a sheet that pandas would pad beyond any memory, as one stray cell far away makes it."""
+    from openpyxl.utils import column_index_from_string
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for xml in (archive.read(member) for member in archive.namelist() if "worksheets/" in member):
+            columns = {letters.decode() for letters in set(re.findall(rb' r="([A-Z]{1,3})\d', xml))}
+            rows = max(map(int, re.findall(rb'<row r="(\d+)', xml)), default=0)
+            if rows * max(map(column_index_from_string, columns), default=0) > MAX_SHEET_CELLS + len(xml):
+                raise ValueError(f"a sheet spans more than the limit of {MAX_SHEET_CELLS:,} empty cells")
 
 
-def _quoted(cell: str) -> str:
-    return '"' + cell.replace('"', '""') + '"' if '"' in cell or "\t" in cell else cell
+def _sheet(name: str, cells: pd.DataFrame) -> TextFile:
+    rows = [["" if pd.isna(cell) else str(cell) for cell in row] for row in cells.to_numpy().tolist()]
+    if cells.shape[1] <= 1:  # Text that was pasted into the first column still has its own separators.
+        return TextFile(name, [*map("".join, rows), ""])
+    return TextFile(name, [*("\t".join(row).replace('"', "'") for row in rows), ""], cells)
 
 
-def _cell(value: object) -> str:
-    half = dt.timedelta(milliseconds=500)
+def _plain_cell(value: object) -> object:
+    """A number as it is, an empty cell as None, and a date or a time of day as ISO text."""
+    if isinstance(value, str):
+        return " ".join(value.split()) or None
     if isinstance(value, dt.time):
         value = dt.datetime.combine(dt.date.min, value) - dt.datetime.min
     if isinstance(value, dt.datetime) and value.year <= 1900:
-        value = value - dt.datetime(1899, 12, 31)  # A time of day of 24:00.
+        value = value - dt.datetime(1899, 12, 31)  # a time of day of 24:00
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, dt.datetime):
         # Excel counts in days, and a filled column drifts by milliseconds.
-        whole = (value + half).replace(microsecond=0)
-        return str(whole if abs(whole - value) < half / 20 else value)
-    return "" if value is None else re.sub(r"[\r\n\xa0]+", " ", str(value))
+        whole = (value + dt.timedelta(milliseconds=500)).replace(microsecond=0)
+        return str(whole if abs(whole - value) < dt.timedelta(milliseconds=25) else value)
+    return value

@@ -24,9 +24,12 @@ MAX_COLUMNS = 10_000
 MAX_HEADER = 20_000
 _ENOUGH = 20  # records of one shape, which no title block has
 _HEADER_ROWS = 8
+_LONGEST_TITLE = 500
 
 Namer: TypeAlias = Callable[[list[str]], list[str]]
 """From the lines down to the first record, the names of a format that writes no row of them; else nothing."""
+IsKey: TypeAlias = Callable[[str], object]
+"""Whether a cell names one of the columns that a kind of table needs, as 'Date' does for a mast."""
 
 
 class Shape(NamedTuple):
@@ -70,8 +73,8 @@ def shape_of(line: str, separators: tuple[str, ...] = SEPARATORS) -> tuple[Shape
     return undated
 
 
-def find_dialect(name: str, lines: list[str], namer: Namer) -> Dialect:
-    """The first table that has times, from the shape that holds the most numbers."""
+def find_dialect(name: str, lines: list[str], namer: Namer | None, is_key: IsKey = time_part) -> Dialect:
+    """The first table, from the shape that holds the most numbers. With no `is_key` it must have times."""
     shapes: dict[int, Shape] = {}
     weights: Counter[Shape] = Counter()
     counts: Counter[Shape] = Counter()
@@ -92,7 +95,7 @@ def find_dialect(name: str, lines: list[str], namer: Namer) -> Dialect:
         if (
             numbers
             and counts[shape] == _ENOUGH
-            and (dialect := _dialect_with_times(lines, shapes, shape, namer))
+            and (dialect := _first_dialect(lines, shapes, shape, namer, is_key))
         ):
             return dialect
         if counts[shape] > 25 * _ENOUGH:
@@ -101,25 +104,36 @@ def find_dialect(name: str, lines: list[str], namer: Namer) -> Dialect:
     for shape in ranked:
         # A dated line in the title block of a table without times is no table of its own.
         if 4 * counts[shape] >= counts[ranked[0]] and (
-            dialect := _dialect_with_times(lines, shapes, shape, namer)
+            dialect := _first_dialect(lines, shapes, shape, namer, is_key)
         ):
             return dialect
     if not ranked:
         first = next((line.strip() for line in lines if line.strip()), "")
-        raise NoDataError(
-            f"{name} holds no rows of data with a date and time. It starts with {first[:80]!r}. "
-            "A table needs a time column and a column of numbers."
-        )
+        needed = "with a date and time" if is_key is time_part else "with numbers"
+        raise NoDataError(f"{name} holds no rows of data {needed}. It starts with {first[:80]!r}.")
     start = min(i for i, shape in shapes.items() if shape == ranked[0])
-    names = listing(n[:40] for n in _dialect_at(lines, start, ranked[0]).names if n) or "unnamed"
+    names = listing(n[:40] for n in _dialect_at(lines, start, ranked[0], is_key).names if n)
     raise NoDataError(
-        f"{name} has no time column: its columns are {names}, and its first row is "
-        f"{lines[start].strip()[:80]!r}. Add a column with the date and time, such as 2024-03-01 00:10."
+        f"{name} has no time column: "
+        + (f"its columns are {names}" if names else "no header names its columns")
+        + f", and its first row is {lines[start].strip()[:80]!r}. Add a column such as 2024-03-01 00:10, or "
+        "a line of names such as 'year,doy,hhmm,speed'."
     )
 
 
-def _dialect_with_times(
-    lines: list[str], shapes: dict[int, Shape], shape: Shape, namer: Namer
+def dialect_by_names(name: str, lines: list[str], are_names: Callable[[list[str]], bool]) -> Dialect:
+    """The table under the first line whose cells `are_names`, for rows that hold more text than numbers."""
+    for i, line in enumerate(lines[:_LONGEST_TITLE]):
+        for separator in SEPARATORS:
+            names = split(line[:5000].lstrip("# "), separator)
+            if are_names(names):
+                return Dialect(Shape(separator, None, len(names)), i + 1, lines[:i], names, [])
+    first = next((line.strip() for line in lines if not is_blank(line)), "")
+    raise NoDataError(f"{name} has no line with the right names. It starts with {first[:80]!r}.")
+
+
+def _first_dialect(
+    lines: list[str], shapes: dict[int, Shape], shape: Shape, namer: Namer | None, is_key: IsKey
 ) -> Dialect | None:
     def alike(i: int) -> bool:
         if i in shapes and shapes[i][:2] == shape[:2]:
@@ -137,10 +151,14 @@ def _dialect_with_times(
                 start = i
             elif not is_blank(lines[i]):
                 break
-        if names := namer(lines[: start + 1]):
+        if namer and (names := namer(lines[: start + 1])):
             padded = [*names, *[""] * shape.width][: max(shape.width, 5)]
             return Dialect(shape, start, lines[:start], padded, [])
-        dialect = _dialect_at(lines, start, shape)
+        if is_key is not time_part:  # Names may be numbers too, as air densities over a curve's columns are.
+            return _dialect_at(
+                lines, start + bool(is_key(split(lines[start], shape.separator)[0])), shape, is_key
+            )
+        dialect = _dialect_at(lines, start, shape, is_key)
         parts = {time_part(name) for name in dialect.names}
         compact = re.match(r'[ "]*(19|20)\d\d[01]\d[0-3]\d(\d\d){1,3}\b', lines[start])
         if "day" in parts:
@@ -155,32 +173,34 @@ def is_blank(line: str) -> bool:
     return not line.strip(' \t;,|"')
 
 
-def _dialect_at(lines: list[str], start: int, shape: Shape) -> Dialect:
+def _dialect_at(lines: list[str], start: int, shape: Shape, is_key: IsKey) -> Dialect:
     """Choose the row of names among those just above the first record."""
     filled = (i for i in reversed(range(start)) if re.search(r"[^\s;,|\"#=+_:-]", lines[i]))
     above = sorted(islice(filled, _HEADER_ROWS))
-    record = split(lines[start], shape.separator)
+    record = split("".join(lines[start : start + 1]), shape.separator)
     rows = {i: _header_cells(lines[i], shape, record) for i in above}
-    needed = sum(bool(cell) for cell in record)
-    scores = {i: _names_score(cells, shape, needed) for i, cells in rows.items()}
+    scores = {i: _names_score(cells, shape, record, is_key) for i, cells in rows.items()}
     best = max(above, key=lambda i: (scores[i], -i), default=None)
     if best is None or scores[best] <= 0:
         return Dialect(shape, start, lines[:start], [""] * shape.width, [])
     return Dialect(shape, start, lines[:best], rows[best], [rows[i] for i in above if i > best])
 
 
-def _names_score(cells: list[str], shape: Shape, needed: int) -> float:
+def _names_score(cells: list[str], shape: Shape, record: list[str], is_key: IsKey) -> float:
     """How much a row looks like the names of the columns."""
-    filled = [cell for cell in cells if cell]
-    timed = any(time_part(cell) for cell in filled)
-    if shape.separator == BLANKS and len(cells) != shape.width and not timed:
+    filled, needed = [cell for cell in cells if cell], sum(map(bool, record))
+    keyed = any(map(is_key, filled))
+    if shape.separator == BLANKS and len(cells) != shape.width and not keyed:
         return 0
     words = [cell for cell in filled if cell_kind(cell) == "text" and not cell.endswith((":", "="))]
     units = sum(map(is_unit, filled))
-    if not timed and (len(words) < (needed - 1) / 2 or units > len(filled) / 2):
+    if not keyed and (len(words) < (needed - 1) / 2 or units > len(filled) / 2):
         return 0
     misfit = max(len(filled) - shape.width, 0) + sum(cell_kind(cell) == "stamp" for cell in filled)
-    return max(len(set(words)) - units / 2 + timed * (1 + shape.width / 2) - 2 * misfit, timed / 2)
+    # A table that is padded to the width of a longer title has names just where it has values.
+    padded_alike = not record[-1] and list(map(bool, cells)) == list(map(bool, record))
+    bonus = keyed * (1 + shape.width / 2) * (1 + padded_alike)
+    return max(len(set(words)) - units / 2 + bonus - 2 * misfit, keyed / 2)
 
 
 def _header_cells(line: str, shape: Shape, record: list[str]) -> list[str]:

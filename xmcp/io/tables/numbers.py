@@ -1,7 +1,8 @@
 """Columns of text to numbers, and codes for missing values to NaN."""
 
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ _ANYWHERE = (
 _IN_WIND = (-99, -99.9, -99.99, 999, 999.9, 999.99, 9998, 99999, 999999, 1e15)
 _IN_SPEED = (99, 99.9, 99.99)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+_OTHER_MARK = {",": ".", ".": ","}
 COMPASS = "compass points"
 """What `to_numbers` gives as the unit of degrees that were written as N, NNE and so on."""
 _FILL = 1e19
@@ -44,17 +46,28 @@ def number(text: str) -> float | None:
     return float(text) if re.fullmatch(r"[-+]?\d{1,12}(\.\d*)?([eE][-+]0?\d)?", text) else None
 
 
-def decimal_mark(cells: Iterable[str], *, sure: bool = False) -> str | None:
-    """The decimal mark that most cells show. 1,013 shows none for sure, as it may be a thousand."""
-    certain, possible = {",": 0, ".": 0}, {",": 0, ".": 0}
-    for cell in cells:
-        at = max(cell.rfind(","), cell.rfind("."))
-        if at >= 0 and len(cell) < 40 and NUMBER.fullmatch(cell):
-            (possible if _GROUPED.fullmatch(cell) else certain)[cell[at]] += 1
-    for votes in (certain,) if sure else (certain, possible):
-        if any(votes.values()):
-            return "," if votes[","] > votes["."] else "."
-    return None
+def decimal_mark(columns: Iterable[Sequence[str]], *, sure: bool = False) -> str | None:
+    """The decimal mark that most cells show.
+
+    1,013 may be a thousand. It shows a decimal comma only where no cell is `sure`, and a decimal point in a
+    column that also has 998.
+    """
+    certain: Counter[str] = Counter()
+    possible: Counter[str] = Counter()
+    for column in columns:
+        has_hundreds = any(len(cell) == 3 and cell.isdigit() and cell != "999" for cell in column)
+        for cell in column:
+            at = max(cell.rfind(","), cell.rfind("."))
+            if at >= 0 and len(cell) < 40 and NUMBER.fullmatch(cell):
+                grouped, mark = _GROUPED.fullmatch(cell), cell[at]
+                if grouped and grouped[2]:
+                    certain[_OTHER_MARK[mark]] += 1
+                elif grouped:
+                    possible[_OTHER_MARK[mark] if has_hundreds and at < 3 else mark] += 1
+                else:
+                    certain[mark] += 1
+    votes = certain if certain or sure else possible
+    return None if not votes else "," if votes[","] > votes["."] else "."
 
 
 def to_numbers(
@@ -91,7 +104,7 @@ def to_numbers(
         unit = next(match[1] for match in suffixed if is_unit(match[1]))
         cells = [cell and cell.removesuffix(unit).strip() for cell in cells]
     known = [cell for cell in cells if cell]
-    mark = decimal_mark(known, sure=True) or decimal or decimal_mark(known) or "."
+    mark = decimal_mark([known], sure=True) or decimal or decimal_mark([known]) or "."
     values = np.array(
         [*(float(u) if c is None else _number(c, mark) for u, c in zip(uniques, cells, strict=True)), np.nan]
     )
@@ -112,7 +125,7 @@ def _number(cell: str, mark: str) -> float:
     if len(cell) > 40 or not NUMBER.fullmatch(cell):
         return np.nan
     cell = re.sub("[ '’]", "", cell).replace("−", "-")
-    other = "." if mark == "," else ","
+    other = _OTHER_MARK[mark]
     grouped = _GROUPED.fullmatch(cell)
     if cell.count(mark) > 1 if grouped else cell.rfind(mark) < cell.rfind(other):
         mark, other = other, mark

@@ -1,12 +1,11 @@
-"""The one parser: lines of text to tables of columns, on pandas."""
+"""The table reader of masts, power curves and exclusion lists: lines of text to columns, through pandas."""
 
 import io
 import re
-import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import chain, compress, groupby, islice, pairwise
+from itertools import compress, groupby, islice, pairwise, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -24,23 +23,39 @@ from xmcp.io.tables.cell_kinds import (
     tabbed,
     time_part,
 )
-from xmcp.io.tables.dialect import MAX_HEADER, Dialect, Namer, find_dialect, is_blank, is_header, shape_of
+from xmcp.io.tables.decode import TextFile
+from xmcp.io.tables.dialect import (
+    MAX_HEADER,
+    Dialect,
+    IsKey,
+    Namer,
+    dialect_by_names,
+    find_dialect,
+    is_blank,
+    is_header,
+    shape_of,
+)
 from xmcp.io.tables.numbers import decimal_mark
 from xmcp.io.tables.table import Table
+
+MAX_LINE = 10**6
+MAX_IDLE_LINES = 10**6
+"""Beyond this many lines, most must be records."""
 
 _NOTHING = ("", "NaN", "NAN", "nan", "NA", "MM")  # the commonest; others are found with the text
 _SAMPLE = 50
 _BATCH = 1000
+_CELLS_AT_ONCE = 10**6
 _SETTING = re.compile(r"\W*[^\W\d][^=:]{0,80}[=:]|\W*\[.*\]")
 _MOST_EMPTY_CELLS = 2 * 10**7
 _MOST_WORK = 10**7
 """Characters that are no records, and that take far longer than records do: stray lines, and new headers."""
 
 
-def read_tables(name: str, lines: list[str], in_sheet: bool, namer: Namer) -> Iterator[Table]:
-    """Each table in a text. There are several where files were pasted together or the columns changed."""
+def read_timed_tables(file: TextFile, namer: Namer) -> Iterator[Table]:
+    """Each table with times. There are several where files were pasted together or the columns changed."""
+    name, lines = file.name, _checked_lines(file)
     top, preamble, work = 0, None, 0
-    _join_quoted_lines(lines)
     while top < len(lines):
         try:
             dialect = find_dialect(name, lines[top : top + MAX_HEADER], namer)
@@ -50,17 +65,55 @@ def read_tables(name: str, lines: list[str], in_sheet: bool, namer: Namer) -> It
             raise
         dialect = replace(dialect, start=top + dialect.start)
         preamble = dialect.preamble if preamble is None or dialect.preamble else preamble
-        table = Table(name, preamble, pd.DataFrame(), [], None, in_sheet)
+        table = Table(file, preamble)
         records, numbers, end = _records(table, lines, dialect, top)
+        _parse(table, records, numbers, dialect, whole=end < len(lines) or numbers[-1] < len(lines))
         work += (top > 0) * (len(table.text) + 500 * len(dialect.names) + 5000)
         if work > _MOST_WORK + 500 * end:
             raise McpError(
                 f"{name} has a new header every few rows, up to line {end:,}. Keep the first header only, "
                 "or split the file."
             )
-        _parse(table, records, numbers, dialect, whole=end < len(lines) or numbers[-1] < len(lines))
         yield table
         top = end
+
+
+def read_numbers(file: TextFile, is_key: IsKey) -> Table:
+    """The one table of numbers in a file, such as a power curve. A row that cannot be read is an error."""
+    dialect = find_dialect(file.name, _checked_lines(file), None, is_key)
+    table = Table(file, dialect.preamble, strict=True)
+    records, numbers, _ = _records(table, file.lines, dialect, 0)
+    _parse(table, records, numbers, dialect, whole=True)
+    return table
+
+
+def read_list(file: TextFile, are_names: Callable[[list[str]], bool]) -> Table:
+    """All the rows under the first line whose cells `are_names`, such as those of a list of exclusions."""
+    lines = _checked_lines(file)
+    dialect = dialect_by_names(file.name, lines, are_names)
+    head, table = lines[dialect.start - 1], Table(file, dialect.preamble, strict=True)
+    below = enumerate(lines[dialect.start :], dialect.start + 1)
+    rows = {i: line for i, line in below if line != head and not (is_blank(line) or is_comment(line))}
+    table.frame = pd.DataFrame(columns=_unique(dialect.names, []))
+    if rows:
+        _parse(table, list(rows.values()), np.array(list(rows)), dialect, whole=True)
+    return table
+
+
+def _checked_lines(file: TextFile) -> list[str]:
+    """A file's lines, each with one whole record, unless they pass a limit."""
+    lines = file.lines
+    if max(map(len, lines)) > MAX_LINE:
+        raise NoDataError(f"{file.name} has a line that is too long: the limit is {MAX_LINE:,} characters.")
+    if len(lines) > MAX_IDLE_LINES:
+        sample = [lines[int(len(lines) * (k * 0.618034 % 1))] for k in range(1, _SAMPLE)]
+        if len(idle := [line for line in sample if shape_of(line) is None]) > 0.9 * len(sample):
+            raise NoDataError(
+                f"{file.name} has more than the limit of {MAX_IDLE_LINES:,} lines that are no rows of data, "
+                f"such as {idle[0][:60]!r}."
+            )
+    _join_quoted_lines(lines)
+    return lines
 
 
 def _join_quoted_lines(lines: list[str]) -> None:
@@ -80,26 +133,29 @@ def _records(table: Table, lines: list[str], dialect: Dialect, top: int) -> tupl
     head, end = set(lines[top : dialect.start]), len(lines)
     strays: list[int] = []
     lost: list[int] = []
-    for _, group in groupby(enumerate(_strays(table.name, lines, dialect, head)), key=lambda p: p[1] - p[0]):
+    for _, group in groupby(enumerate(_strays(table.file, lines, dialect, head)), key=lambda p: p[1] - p[0]):
         run = [i for _, i in group]
         new = [i for i in run if lines[i] not in head and not is_blank(lines[i])]
         closing = run[-1] + 1 == len(lines)
-        if new and not closing and any(is_header(lines[i], dialect.shape.separator) for i in run if lines[i]):
+        if (
+            new
+            and not (closing or table.strict)
+            and any(is_header(lines[i], dialect.shape.separator) for i in run)
+        ):
             end = run[0]
             break
         strays += run
         text = [i for i in new if not is_comment(lines[i])]
         # A lone last line without its line end may be the start of a record.
-        may_be_cut = text == [len(lines) - 1] and dialect.shape.stamp != 0
+        may_be_cut = text == [len(lines) - 1] and dialect.shape.stamp != 0 and not table.strict
         if closing and not may_be_cut and _is_footer([lines[i] for i in text]):
             table.footer = [lines[i] for i in new]
             table.notes += [f"left out the closing lines from line {i + 1}" for i in text[:1]]
         else:
             lost += text
     if lost:
-        table.held_warnings.append(
-            _dropped(table.name, "without a date", len(lost), lost[0] + 1, lines[lost[0]])
-        )
+        what = "lines that are no rows of numbers" if table.strict else "lines without a date"
+        table.note_dropped(len(lost), end - dialect.start - len(strays) + len(lost), what, lost[0] + 1)
     kept = np.ones(end - dialect.start, dtype=bool)
     kept[np.array(strays, dtype=int) - dialect.start] = False
     records = list(compress(lines[dialect.start : end], kept.tolist()))
@@ -113,14 +169,14 @@ def _is_footer(lines: list[str]) -> bool:
     return sum(_SETTING.match(line[:200]) is not None for line in lines) >= 0.8 * len(lines)
 
 
-def _strays(name: str, lines: list[str], dialect: Dialect, head: set[str]) -> Iterator[int]:
+def _strays(file: TextFile, lines: list[str], dialect: Dialect, head: set[str]) -> Iterator[int]:
     """The lines below the header that are no records. Cheap tests come first, as nearly all pass them."""
     separator, stamp, _ = dialect.shape
     column = stamp
     if column is None:
         column = [*map(cell_kind, split(lines[dialect.start], separator)), "number"].index("number")
     skip = r"\s*\S+\s" if separator == BLANKS else f"[^{separator}]*[{separator}]"
-    lead = "[-+]?" if stamp is None else MONTH_FIRST
+    lead = "[-+]?[.,]?" if stamp is None else MONTH_FIRST
     likely = re.compile(rf"(?:{skip}){{{column}}}[ \"']*{lead}\d", re.IGNORECASE).match
     work = 0
     for at in range(dialect.start + 1, len(lines), _BATCH):
@@ -139,15 +195,10 @@ def _strays(name: str, lines: list[str], dialect: Dialect, head: set[str]) -> It
                     continue
                 if (work := work + 50 + min(len(line), 5000)) > _MOST_WORK + 5 * i:
                     raise McpError(
-                        f"{name} has too many lines without a date among its rows, such as line {i + 1:,}: "
+                        f"too many lines among the rows have no date, such as {file.place(i + 1)}: "
                         f"{line.strip()[:60]!r}. Remove them, or give each row its date and time."
                     )
             yield i
-
-
-def _dropped(name: str, why: str, count: int, number: int, line: str) -> str:
-    lines = "1 line" if count == 1 else f"{count} lines"
-    return f"{name}: dropped {lines} {why}, from line {number}: {line.strip()[:60]!r}."
 
 
 def _parse(table: Table, records: list[str], numbers: Array, dialect: Dialect, whole: bool) -> None:
@@ -156,39 +207,35 @@ def _parse(table: Table, records: list[str], numbers: Array, dialect: Dialect, w
     if separator == BLANKS:
         records, separator = tabbed("\n".join(records)).split("\n"), "\t"
     sample = [split(record, separator) for record in records[:: max(1, len(records) // _SAMPLE)]]
-    table.decimal = decimal_mark(chain.from_iterable(sample))
-    dialect = _named_fully(table.name, dialect, sample, int(numbers[0]))
+    table.decimal = decimal_mark(zip_longest(*sample, fillvalue=""))
+    dialect = _named_fully(table.file.place(numbers[0]), dialect, sample)
     width = len(dialect.names)
     if width > 20 and width * len(records) > max(10**6, 2 * sum(map(len, records))):
         short = min(range(len(records)), key=lambda i: len(records[i]))  # Padding would fill any memory.
-        raise _width_error(table.name, numbers[short], len(split(records[short], separator)), width)
+        raise _width_error(table.file.place(numbers[short]), len(split(records[short], separator)), width)
     if width * len(records) > _MOST_EMPTY_CELLS and sum(map(len, records)) < 1.1 * width * len(records):
         raise McpError(
             f"{table.name} has {width:,} columns in {len(records):,} rows, and nearly all cells are empty. "
             "Export only the columns that are in use."
         )
-    if not table.in_sheet and _cut_short([split(record, separator) for record in records[-_SAMPLE:]], whole):
-        table.held_warnings.append(
-            f"{table.name}: dropped the last line, which is cut short: {records[-1][:60]!r}."
-        )
-        records, numbers = records[:-1], numbers[:-1]
-
-    frame = _read(records, separator, width, table.decimal, evened=False)
-    if frame is None:
-        records, numbers = _evened(table, records, numbers, separator, dialect)
-        frame = _read(records, separator, width, table.decimal, evened=True)
-    if frame is None:
-        raise McpError(f"{table.name} cannot be parsed. Check its quotes and separators, or export it again.")
-    frame.index = pd.Index(numbers)
+    if table.file.cells is not None:
+        frame = table.file.cells.iloc[numbers - 1].infer_objects().set_axis(numbers)
+    else:
+        if not table.strict and _cut_short([split(line, separator) for line in records[-_SAMPLE:]], whole):
+            table.note_dropped(1, len(records), "lines that are cut short", numbers[-1])
+            records, numbers = records[:-1], numbers[:-1]
+        if (frame := _read(records, separator, width, table.decimal, evened=False)) is None:
+            records, numbers = _evened(table, records, numbers, separator, dialect)
+            frame = _read(records, separator, width, table.decimal, evened=True)
+        if frame is None:
+            raise McpError(f"{table.name} cannot be parsed. Check its quotes and separators.")
+        frame.index = pd.Index(numbers)
     frame.columns = names = _unique(dialect.names, dialect.rows)
     for row in dialect.rows:
         if dialect.shape.separator != BLANKS or len(row) == width:
             table.rows.append(dict(zip(names, row, strict=False)))
-        elif any(map(is_unit, row)):
-            table.held_warnings.append(
-                f"{table.name}: the units {' '.join(row)[:60]!r} cannot be matched to the {width} columns, "
-                "and are left out. Give them with .mcp.wind(units=...)."
-            )
+        else:  # Units that cannot be matched to their columns still show that m/s may not be assumed.
+            table.footer.append(" ".join(row))
     if dialect.shape.separator != BLANKS:
         over = (split(line[:50_000], separator) for line in dialect.preamble[-10:])
         table.above = [dict(zip(names, row, strict=True)) for row in over if len(row) == width]
@@ -205,41 +252,32 @@ def _read(
     records: list[str], separator: str, width: int, decimal: str | None, evened: bool
 ) -> pd.DataFrame | None:
     """The records through pandas, or None if some need mending first."""
-    feed = _Feed(records, separator, width)
     # Skipping blanks slows pandas by a third, and any that are left are trimmed afterwards.
     sample = separator.join(["", *records[:: max(1, len(records) // _SAMPLE)]])
     padded = evened or f"{separator} " in sample or '"' in sample
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # Mixed columns are converted afterwards.
+    names, rows, parts = separator.join(map(str, range(width))), _CELLS_AT_ONCE // width, []
+    # In parts of our own: those of `low_memory` warn of mixed columns, which are converted afterwards.
+    for batch in (records[at : at + rows] for at in range(0, len(records), rows)):
+        content = "\n".join([names, *batch, ""]).encode(errors="replace")
+        separators = np.count_nonzero(np.frombuffer(content, np.uint8) == ord(separator))
+        if not evened and separators != (width - 1) * (len(batch) + 1):
+            return None  # pandas would pad short rows.
         try:
-            frame = pd.read_csv(
-                feed,
+            part = pd.read_csv(
+                io.BytesIO(content),
                 sep=separator,
-                decimal="," if decimal == "," else ".",
+                decimal=decimal or ".",
                 na_values=_NOTHING,
                 keep_default_na=False,
                 skipinitialspace=padded,
+                low_memory=False,
             )
         except pd.errors.ParserError:
             return None
-    even = evened or feed.separators == (width - 1) * len(records)
-    return frame if even and len(frame) == len(records) and isinstance(frame.index, pd.RangeIndex) else None
-
-
-class _Feed(io.TextIOBase):
-    """Records as a file for pandas, a batch at a time. It counts the separators: pandas pads short rows."""
-
-    def __init__(self, records: list[str], separator: str, width: int) -> None:
-        self.records, self.separator, self.at, self.separators = records, separator, 0, 0
-        self.header = separator.join(map(str, range(width))) + "\n"
-
-    def read(self, size: int | None = -1, /) -> str:
-        batch = "\n".join([*self.records[self.at : self.at + _BATCH], ""])
-        self.separators += int(
-            np.count_nonzero(np.frombuffer(batch.encode(), np.uint8) == ord(self.separator))
-        )
-        header, self.header, self.at = self.header, "", self.at + _BATCH
-        return header + batch
+        if len(part) != len(batch) or not isinstance(part.index, pd.RangeIndex):
+            return None
+        parts.append(part)
+    return pd.concat(parts) if parts[1:] else parts[0]
 
 
 def _evened(
@@ -261,10 +299,8 @@ def _evened(
     if (lost := len(records) - len(kept)) > 0:
         first = int(np.argmin(good))
         if lost > max(1, 0.05 * len(records)) or not kept:
-            raise _width_error(table.name, numbers[first], len(split(records[first], separator)), width)
-        table.held_warnings.append(
-            _dropped(table.name, f"with other than {width} cells", lost, numbers[first], records[first])
-        )
+            raise _width_error(table.file.place(numbers[first]), len(split(records[first], separator)), width)
+        table.note_dropped(lost, len(records), f"lines with other than {width} cells", numbers[first])
     return kept, numbers[good]
 
 
@@ -273,14 +309,14 @@ def _is_row_number(column: pd.Series) -> bool:
     return bool(column.dtype.kind == "i" and (np.diff(column) == 1).all() and column.min() < 2)
 
 
-def _width_error(name: str, line: int, cells: int, names: int) -> McpError:
+def _width_error(place: str, cells: int, names: int) -> McpError:
     return McpError(
-        f"{name}: line {line} has {cells} cells under {names} column names, so the values cannot be matched "
+        f"{place} has {cells} cells under {names} column names, so the values cannot be matched "
         "to their columns. Use a separator that no name or number contains, such as a semicolon."
     )
 
 
-def _named_fully(name: str, dialect: Dialect, sample: list[list[str]], line: int) -> Dialect:
+def _named_fully(place: str, dialect: Dialect, sample: list[list[str]]) -> Dialect:
     """The dialect with a name, be it empty, for each cell of a usual record."""
     names, usual = dialect.names, Counter(map(len, sample)).most_common(1)[0][0]
     if len(names) == usual or (len(names) > usual and dialect.shape.separator != BLANKS):
@@ -296,7 +332,7 @@ def _named_fully(name: str, dialect: Dialect, sample: list[list[str]], line: int
         names, *rows = ([*row[:after], "", *row[after:]] for row in (names, *dialect.rows))
         return replace(dialect, names=names, rows=rows)
     if len(names) > usual or any(cells[len(names) :]):
-        raise _width_error(name, line, usual, len(names))
+        raise _width_error(place, usual, len(names))
     return replace(dialect, names=names + [""] * (usual - len(names)))
 
 

@@ -1,4 +1,4 @@
-"""A table as its file has it: its cells, and the text around them."""
+"""`Table`: the cells of one table in a file, and the text above and below them."""
 
 import re
 from dataclasses import dataclass, field
@@ -7,10 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from xmcp.core.errors import McpError
 from xmcp.io.tables.cell_kinds import cell_kind, is_unit, split
+from xmcp.io.tables.decode import TextFile
 
 _STATISTIC = re.compile("av|mean|mi[nt]|max|sd|st[ad]|sm|sum", re.IGNORECASE)
 _KEY_IN_ROW = re.compile(r"latitude|longitude|time ?zone|mäthöjd", re.IGNORECASE)
+_QUIET_SHARE = 0.02  # of the rows, as for the samples that the checks leave out
 _MOST_TEXT = 200_000
 """Characters of header that are searched for what they say."""
 
@@ -19,20 +22,40 @@ _MOST_TEXT = 200_000
 class Table:
     """A table as its file has it. The frame's index is the line number."""
 
-    name: str
+    file: TextFile
     preamble: list[str]
-    frame: pd.DataFrame
-    rows: list[dict[str, str]]
+    """The lines above the names."""
+    strict: bool = False
+    """Whether every row counts, as in a power curve, so that none may be dropped."""
+    frame: pd.DataFrame = field(default_factory=pd.DataFrame)
+    rows: list[dict[str, str]] = field(default_factory=list)
     """The rows under the names, by column."""
-    decimal: str | None
-    in_sheet: bool
+    decimal: str | None = None
     above: list[dict[str, str]] = field(default_factory=list)
     """The rows over the names that have a cell for each column, by column."""
     footer: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """Lines for the history."""
-    held_warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     """Warnings, which are held back until it is known that the table is used."""
+
+    @property
+    def name(self) -> str:
+        """The name of its file or sheet."""
+        return self.file.name
+
+    def place(self, row: int) -> str:
+        """The file and line of a row, for a message."""
+        return self.file.place(self.frame.index[row])
+
+    def note_dropped(self, count: int, total: int, why: str, line: int) -> None:
+        """Note that `count` of `total` rows or cells were dropped, from `line` on, and warn if it is many."""
+        example = f"{self.file.place(line)}: {self.file.lines[line - 1].strip()[:60]!r}"
+        if self.strict:
+            raise McpError(f"cannot use {why}, such as {example}. Correct or remove them.")
+        self.notes.append(message := f"dropped {count:,} of {total:,} {why}, from {example}.")
+        if count >= _QUIET_SHARE * total:
+            self.warnings.append(message)
 
     @cached_property
     def text(self) -> str:

@@ -12,7 +12,7 @@ from xmcp.io.times.time_columns import TimeReadings
 
 def settle_order(everything: list[TimeReadings], dayfirst: bool | None, hints: list[str | None]) -> list[str]:
     """The order of day and month in each table: from its own dates and step, its header, or the others."""
-    choices = [_possible(stamps, dayfirst) for stamps in everything]
+    choices = [possible_orders(stamps, dayfirst) for stamps in everything]
     for i, (stamps, hint) in enumerate(zip(everything, hints, strict=True)):
         steady = steadiest({order: stamps.readings[order] for order in choices[i]})
         choices[i] = [hint] if hint is not None and hint in steady and dayfirst is None else steady
@@ -44,7 +44,7 @@ def settle_order(everything: list[TimeReadings], dayfirst: bool | None, hints: l
     return [orders[0] if len(orders) == 1 else left[0] for orders in choices]
 
 
-def _possible(stamps: TimeReadings, dayfirst: bool | None) -> list[str]:
+def possible_orders(stamps: TimeReadings, dayfirst: bool | None) -> list[str]:
     """The orders under which every date exists that exists under any."""
     if "" in stamps.readings:
         return [""]

@@ -8,8 +8,7 @@ from xmcp.core.arrays import Array
 from xmcp.io.tables.cell_kinds import MONTHS
 
 YEARS = (1800, 2200)
-DAY = 86400
-"""In seconds."""
+SECONDS_A_DAY = 86400
 _NAT = np.datetime64("NaT", "us")
 
 
@@ -69,7 +68,7 @@ def clock_seconds(clock: str) -> float:
     if noon := re.search(r"[ap]", clock.lower()):
         hour = hour % 12 + 12 * (noon[0] == "p") if hour <= 12 else hour
     total = hour * 3600 + minute * 60 + second + (float(f"0.{digits[3]}") if len(digits) > 3 else 0)
-    return total if minute < 60 and second <= 60 and total <= DAY else np.nan
+    return total if minute < 60 and second <= 60 and total <= SECONDS_A_DAY else np.nan
 
 
 def numeric_time_of_day(values: Array, days: Array, is_hour: bool) -> Array:
@@ -88,8 +87,8 @@ def numeric_time_of_day(values: Array, days: Array, is_hour: bool) -> Array:
         options = options if (values % 10 == 0).all() and values.any() else {"hours": hours} | options
     else:
         options = {name: options[name] for name in ("hours", "hh.mm") if name in options}
-        options |= {"share": np.round(values * DAY), "hours": hours}
-    options = {name: within(seconds, DAY) for name, seconds in options.items()}
+        options |= {"share": np.round(values * SECONDS_A_DAY), "hours": hours}
+    options = {name: within(seconds, SECONDS_A_DAY) for name, seconds in options.items()}
     counts = {name: np.isfinite(seconds).sum() for name, seconds in options.items()}
     readings = {
         name: days + to_span(options[name]) for name in options if counts[name] == max(counts.values())
@@ -104,8 +103,10 @@ def steadiest(readings: dict[str, Array]) -> list[str]:
     steps = {
         order: np.diff(np.unique(r[~np.isnat(r)])) / np.timedelta64(1, "s") for order, r in readings.items()
     }
-    usual = {order: np.quantile(s, 0.5, method="lower") if s.size else DAY for order, s in steps.items()}
-    if min(usual.values()) < DAY and max(usual.values()) > 27 * DAY:
+    usual = {
+        order: np.quantile(s, 0.5, method="lower") if s.size else SECONDS_A_DAY for order, s in steps.items()
+    }
+    if min(usual.values()) < SECONDS_A_DAY and max(usual.values()) > 27 * SECONDS_A_DAY:
         usual = dict.fromkeys(usual, min(usual.values()))  # Monthly values do not come ten minutes apart.
     breaks = {order: (np.abs(steps[order] - step) > 0.12 * step).sum() for order, step in usual.items()}
     return [order for order in breaks if breaks[order] == min(breaks.values())]

@@ -14,7 +14,7 @@ from xmcp.io.tables.cell_kinds import CLOCK, ZONE, ZONED_CLOCK, cell_kind, match
 from xmcp.io.tables.numbers import to_numbers
 from xmcp.io.tables.table import Table
 from xmcp.io.times.spellings import (
-    DAY,
+    SECONDS_A_DAY,
     YEARS,
     clock_seconds,
     month_number,
@@ -73,7 +73,7 @@ def read_stamps(table: Table) -> TimeReadings:
         most = max(counts.values())
         share = 0.9 if most > 20 else 0.5
         name = min(dated, key=lambda n: (counts[n] < share * most, _how_local(n)))
-        stamps = _from_text(table.name, frame[name])
+        stamps = from_text(table.name, frame[name])
     elif "year" in parts and ("month" in parts or "day of year" in parts):
         stamps = _from_parts(table, parts)
     else:
@@ -104,7 +104,7 @@ def _are_interval_ends(zones: Array, readings: Array) -> bool:
     if len(set(ends)) < 3 or not all(re.fullmatch(r" ?-\d\d?(:\d\d)?", end) for end in ends):
         return False
     lengths = np.array([clock_seconds(end) for end in ends]) - (starts - starts.astype("M8[D]")) / _SECOND
-    return len(set(lengths % DAY)) == 1
+    return len(set(lengths % SECONDS_A_DAY)) == 1
 
 
 def _zones_by_epoch(table: Table, readings: Array) -> Array | None:
@@ -140,7 +140,7 @@ def _how_local(name: str) -> int:
 
 
 def _ends_days_at_24(seconds: Array) -> bool:
-    return len(seconds) >= 24 and bool((seconds == DAY).any() and not (seconds == 0).any())
+    return len(seconds) >= 24 and bool((seconds == SECONDS_A_DAY).any() and not (seconds == 0).any())
 
 
 def _column_kind(column: pd.Series) -> str:
@@ -227,7 +227,9 @@ def _add_time_of_day(
         return
     stamps.columns += used
     stamps.has_midnight_as_24 = _ends_days_at_24(seconds)
-    stamps.readings = {order: day + to_span(within(seconds, DAY)) for order, day in stamps.readings.items()}
+    stamps.readings = {
+        order: day + to_span(within(seconds, SECONDS_A_DAY)) for order, day in stamps.readings.items()
+    }
 
 
 def _from_parts(table: Table, parts: dict[str, str]) -> TimeReadings:
@@ -242,7 +244,9 @@ def _from_parts(table: Table, parts: dict[str, str]) -> TimeReadings:
         dates = to_dates(year, month, _floats(table, used[2]) if used[2:] else np.ones_like(year))
     else:
         used, one = [parts["year"], parts["day of year"]], np.ones_like(year)
-        dates = to_dates(year, one, one) + to_span(np.round(within(_floats(table, used[1]) - 1, 366) * DAY))
+        dates = to_dates(year, one, one) + to_span(
+            np.round(within(_floats(table, used[1]) - 1, 366) * SECONDS_A_DAY)
+        )
     return TimeReadings(table.name, used, {"": dates})
 
 
@@ -261,7 +265,7 @@ def _from_numbers(table: Table, name: str) -> TimeReadings | None:
         return _from_digits(table, name, values * 10 ** (14 - digits))
     if 10_000 < typical < 80_000 and np.median(np.abs(np.diff(values)) if values.size > 1 else 0) <= 1:
         # Days with five decimals are up to half a second off.
-        seconds = values * DAY
+        seconds = values * SECONDS_A_DAY
         minutes = np.round(seconds / 60) * 60
         seconds = minutes if np.nanmax(np.abs(seconds - minutes)) < 5 else np.round(seconds)
         return TimeReadings(table.name, [name], {"": np.datetime64("1899-12-30", "us") + to_span(seconds)})
@@ -280,12 +284,13 @@ def _from_numbers(table: Table, name: str) -> TimeReadings | None:
 def _from_digits(table: Table, name: str, full: Array) -> TimeReadings:
     """The times of numbers such as 20240301001000, whose year may have two digits."""
     month, day, hour, minute, second = (full // 10**k % 100 for k in (8, 6, 4, 2, 0))
-    seconds = within(hour * 3600 + within(minute, 59) * 60 + within(second, 59), DAY)
+    seconds = within(hour * 3600 + within(minute, 59) * 60 + within(second, 59), SECONDS_A_DAY)
     readings = {"": to_dates(full // 1e10, month, day) + to_span(seconds)}
     return TimeReadings(table.name, [name], readings, has_midnight_as_24=_ends_days_at_24(seconds))
 
 
-def _from_text(source: str, column: pd.Series) -> TimeReadings:
+def from_text(source: str, column: pd.Series) -> TimeReadings:
+    """The times in a column of text, such as '01.03.2024 23:50 CET'. NaT stands for any other text."""
     name, example = str(column.name), str(column.iloc[0]).strip()
     if (reading := _from_iso(column, example)) is not None:
         return TimeReadings(source, [name], {"": reading})
