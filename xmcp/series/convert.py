@@ -227,7 +227,7 @@ def _variable_attrs(
     sensors = names.in_context(table.sensors)
     speeds = [sensor for sensor in sensors if sensor.role == "speed"]
     for sensor in [sensor for sensor in speeds if sensor.unit is None][:1]:
-        choose_sensors.warn_if_unit_unsure({"speed": sensor}, table.sensors, table.source.attrs)
+        choose_sensors.check_unit_known({"speed": sensor}, table.sensors, table.source.attrs)
         wind_values.refuse_doubtful_unit(table, sensor)
     shared = {SPEED if sensor.unit is None else cf.spelling(sensor.unit) for sensor in speeds}
     inherited = shared.pop() if len(shared) == 1 else None

@@ -126,11 +126,11 @@ def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
     if variable is None:
         attrs |= extrapolation.read(table, lead, given_attrs)
         averaged.refuse_mean_components(table, chosen, axis.time_grid)
-        choose_sensors.warn_if_unit_unsure(chosen, table.sensors, table.source.attrs)
+        choose_sensors.check_unit_known(chosen, table.sensors, table.source.attrs)
         if units is None:
             wind_values.refuse_doubtful_unit(table, lead)
         if not is_standard:
-            choose_sensors.warn_if_not_degrees(chosen, columns)
+            choose_sensors.check_degrees(chosen, columns)
     else:
         data[MAIN], variable_attrs[MAIN] = other_quantity.read(table, lead, columns[lead.name], to_unit)
         dropped += wind_values.dropped_from(lead.name, columns[lead.name], data[MAIN], axis)

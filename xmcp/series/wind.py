@@ -66,6 +66,7 @@ OF_THE_SERIES = {
     "clock_zone": "the zone of the logger's clock",
     "clock_zone_stated": "1 if the file or the user gave that zone, 0 if UTC was assumed",
     "files": "JSON list of the files that were read, with their SHA-256",
+    "read_with": "JSON of the arguments that read_mast was given",
     "fetched": "what was asked of a download service",
     "sensor_history": "JSON of each sensor's periods, from the mast's description",
     "trusted": "JSON list of the causes and sensors that the user vouched for",
