@@ -28,7 +28,6 @@ class ChoiceCalls(Base):
         *,
         blocks: int = 4,
         rank_by: str = "rmse",
-        balanced: bool = False,
         variable: str | tuple[str, str] | None = None,
         target: "Container | None" = None,
         period: slice | None = None,
@@ -50,7 +49,6 @@ class ChoiceCalls(Base):
             The score that ranks: 'rmse' for filling gaps, 'block_bias' for the long-term mean,
             'power_density_error' or 'ks' for the distribution, or any other. Climate methods have only the
             scores of the mean, and among themselves are ranked by 'block_bias'.
-        {balanced}
         {variable}
         {period}
         {options}
@@ -78,9 +76,7 @@ class ChoiceCalls(Base):
             raise McpError(
                 "cross_validate compares several methods. Write methods=[...] in place of method=."
             )
-        pairing = self._pairing(
-            reference, target, options, period, balanced=balanced, variable=variable, reads_long=True
-        )
+        pairing = self._pairing(reference, target, options, period, variable=variable, reads_long=True)
         return cross_validate(pairing, methods, blocks, rank_by)
 
     @documented
@@ -99,7 +95,7 @@ class ChoiceCalls(Base):
         """Candidate references side by side: those of a list, or the cells of a grid.
 
         Each is fitted alone, on its own overlap with the site's measurements, at one working step for all.
-        The lag is reported, but applied only with ``lag="auto"``.
+        One that cannot be fitted is not ranked, and `history` says why.
 
         Parameters
         ----------

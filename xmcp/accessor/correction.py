@@ -5,7 +5,7 @@ from typing import Unpack
 import xarray as xr
 
 from xmcp.accessor.base import Base, Series, documented
-from xmcp.core.errors import as_history, check_choice, holding_warnings
+from xmcp.core.errors import check_choice
 from xmcp.correction.correlate import correlate
 from xmcp.correction.fill_gaps import fill_gaps
 from xmcp.correction.long_term import FittedPairing, long_term, reader_for
@@ -97,9 +97,8 @@ class CorrectionCalls(Base):
         """
         data = None if model is None else model_data_of(model)
         reader, (site, given) = reader_for(options, data, variable), self._sides(reference, target)
-        with holding_warnings() as told:
-            filled = fill_gaps(reader.site(site), given, options, data, max_gap, reader)
-        return export(filled.with_history(*as_history(told)), options.get("progress", True))
+        filled = fill_gaps(reader.site(site), given, options, data, max_gap, reader)
+        return export(filled, options.get("progress", True))
 
     @documented
     def long_term(
@@ -142,15 +141,12 @@ class CorrectionCalls(Base):
         """
         check_choice("keep_measured", keep_measured, (False, True))
         data = None if model is None else model_data_of(model)
-        reader, (given_site, given) = reader_for(options, data, variable), self._sides(reference, target)
-        site = reader.site(given_site)
-        references = reader.beside(site).references(given)
-        with holding_warnings() as told:
-            fitted_pairing = FittedPairing.from_options_or_model(
-                site, references, options, data, period, reader.columns, for_long_term=True
-            )
-            series = long_term(fitted_pairing, keep_measured)
-        return export(series.with_history(*as_history(told)), options.get("progress", True))
+        reader = reader_for(options, data, variable)
+        site, references = reader.both(*self._sides(reference, target))
+        fitted = FittedPairing.from_options_or_model(
+            site, references, options, data, period, reader.columns, for_long_term=True
+        )
+        return export(long_term(fitted, keep_measured), options.get("progress", True))
 
     @documented
     def long_term_climate(
@@ -160,7 +156,6 @@ class CorrectionCalls(Base):
         *,
         target: "Container | None" = None,
         period: slice | None = None,
-        balanced: bool = False,
         **options: Unpack[FitSettings],
     ) -> xr.Dataset:
         """The site's long-term frequency and mean speed by sector, from a method that gives no series.
@@ -174,7 +169,6 @@ class CorrectionCalls(Base):
             'woods_watson', 'sector_bin', 'tallhaug_nygaard', 'weibull_scaling' or 'wind_index', or an
             object with its own settings, such as ``xmcp.methods.WoodsWatson(option=2)``.
         {period}
-        {balanced}
         {options}
 
         Returns
@@ -196,6 +190,4 @@ class CorrectionCalls(Base):
         >>> mean = float(climate.overall_mean_speed)
         """
         chosen = climate_options(method, options)
-        return long_term_climate(
-            self._pairing(reference, target, chosen, period, balanced=balanced, reads_long=True)
-        )
+        return long_term_climate(self._pairing(reference, target, chosen, period, reads_long=True))

@@ -1,26 +1,34 @@
 """The site's own period at its own step, with its holes filled from one reference after another."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from xmcp.checks import gate
+from xmcp.checks.finding import Finding, from_attrs
+from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, Lazy
-from xmcp.core.errors import McpError, warn
+from xmcp.core.errors import McpError
 from xmcp.correction.long_term import FittedPairing
+from xmcp.fitting.filled_values import filler_correlations
+from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.predict_series import predict_series
 from xmcp.fitting.reading import Reader
 from xmcp.model.data import ModelData
+from xmcp.resource.air import with_long_term_air
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.references import AnyReference, References
-from xmcp.series.time.align import ticks_over
+from xmcp.series.time.align import overlap, ticks_over
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.remap import remap
-from xmcp.series.time.steps import duration
-from xmcp.series.wind import FILLED, FITTED, FLAG_OF, FLAGS, MEASURED, MISSING, Wind
+from xmcp.series.time.steps import MONTH, duration
+from xmcp.series.wind import FILLED, FITTED, FLAG_OF, FLAGS, MADE_BY, MEASURED, MISSING, Wind
 
 
 def fill_gaps(
@@ -35,46 +43,69 @@ def fill_gaps(
     longest = None if max_gap is None else duration(max_gap, "max_gap") // site.axis.time_grid.length
     if longest is not None and longest < 0:
         raise McpError(f"max_gap must not be negative, and is {max_gap!r}.")
-    original = _completed(site)
-    fillable = {name: _short_gaps(original.data[name], longest) for name in FITTED if name in original.data}
-    labels: list[str] = json.loads(site.attrs.get("filled_by", "[]"))
-    correlations = dict(enumerate(json.loads(site.attrs.get("filled_r", "[]"))[: len(labels)]))
-    filled, failures, kept = original, [], []
-    turns = list(_turns(reference, model, reader.beside(site)))
-    for label, references, own_model in turns:
-        labels.append(label)
+    turns, fits = list(_turns(reference, model, reader.beside(site))), {}
+    errors: dict[int, McpError] = {}
+    for position, (label, references, own_model) in enumerate(turns):
         try:
-            fitted_pairing = FittedPairing.from_options_or_model(
-                site, references, given, own_model, variable=reader.columns
-            )
+            with gate.aside() as found:
+                fits[position] = FittedPairing.from_options_or_model(
+                    site, references, given, own_model, variable=reader.columns
+                )
+            site = fits[position].pairing.site
         except McpError as error:
-            if len(turns) == 1:
-                raise
-            failures.append(f"reference {label} fills nothing: {error}")
-            continue
-        before, position = filled, len(labels) - 1
-        predicted = predicted_on(fitted_pairing, original.axis)
-        filled = _merged(before, predicted, fillable, site.cell_dims, position)
-        correlations[position] = round(float(np.fmin.reduce(fitted_pairing.r)), 6)
-        line = (
-            fitted_pairing.pairing.history("fill_gaps", max_gap=max_gap)
-            .removeprefix(site.history)
-            .strip("\n")
-        )
-        filled = filled.with_history(line, *fitted_pairing.notes)
-        if filled.lazy or np.isfinite(filled.speed).mean() > np.isfinite(before.speed).mean():
-            kept.append(fitted_pairing.variance_kept)
-    if len(failures) == len(turns):
-        raise McpError("\n".join(failures))
-    for failure in failures:
-        warn(failure)
-    least = min([*kept, site.attrs.get("variance_filled", 1.0)])
-    return filled.with_history(
-        *failures,
-        filled_by=json.dumps(labels, ensure_ascii=False),
-        filled_r=json.dumps([correlations.get(position) for position in range(len(labels))]),
-        variance_filled=least,
+            errors[position] = error
+            found = _why_unused(error)
+        found = _renamed(found, label, len(turns))
+        # The fit need hold only within the site's own period, so having most of that is enough.
+        ample = np.ptp(site.axis.span) / MONTH / 2
+        gate.admit([f for f in found if f.cause != "short_campaign" or (f.size or 0) < ample], Trust())
+    if not fits:
+        errors[0].args = ("\n".join(dict.fromkeys(map(str, errors.values()))),)
+        raise errors[0]
+    if model is not None:
+        gate.inherit(from_attrs(model.attrs))
+
+    filled = _completed(site)
+    fillable = {name: _short_gaps(filled.data[name], longest) for name in FITTED if name in filled.data}
+    labels: list[str] = json.loads(site.attrs.get("filled_by", "[]"))
+    correlations = (filler_correlations(site) + [None] * len(labels))[: len(labels)]
+    for position, fitted in fits.items():
+        predicted = predicted_on(fitted, filled.axis)
+        filled = _merged(filled, predicted, fillable, site.cell_dims, len(labels) + position)
+        line = fitted.pairing.history("fill_gaps", max_gap=max_gap).removeprefix(site.history).strip("\n")
+        filled = filled.with_history(line, *fitted.notes)
+    correlations += [_correlation(fits[i].pairing) if i in fits else None for i in range(len(turns))]
+    filled = filled.with_history(
+        **{MADE_BY: "fill_gaps"},
+        filled_by=json.dumps(labels + [label for label, *_ in turns], ensure_ascii=False),
+        filled_r=json.dumps(correlations),
     )
+    fillers = [member for fitted in fits.values() for member in fitted.pairing.references.members]
+    return with_long_term_air(filled, site, fillers)
+
+
+def _renamed(findings: list[Finding], label: str, turns: int) -> list[Finding]:
+    """Each turn is read and fitted alone, so its findings do not say which of several references it is."""
+    name = f"reference {label}" if turns > 1 else "reference"
+    return [replace(f, sensor=re.sub("^reference", lambda _: name, f.sensor)) for f in findings]
+
+
+def _why_unused(error: McpError) -> list[Finding]:
+    """The findings of a reference that fills nothing. A fault of the site stops the whole call."""
+    if not isinstance(error, gate.Refusal):
+        return [Finding("reference", "no_relation", "left_out", share=1.0)]
+    return [
+        replace(f, action="left_out", share=1.0) if f.sensor.startswith("reference") else f
+        for f in error.findings
+    ]
+
+
+def _correlation(pairing: Pairing) -> float | None:
+    """A filler's r for `filled_r`; None if it holds predictions itself, which may come from anywhere."""
+    members = pairing.references.members
+    if any(MADE_BY in member.attrs for member in members) or not overlap(pairing.site, members):
+        return None
+    return round(r, 6) if (r := min(pairing.correlations)) > 0 else None
 
 
 def _turns(
@@ -84,7 +115,10 @@ def _turns(
     if isinstance(reference, list | tuple | dict) and model is None and len(reference):
         items = reference if isinstance(reference, dict) else dict(enumerate(reference))
         for label, item in items.items():
-            yield str(label), reader.references(item), None
+            with gate.aside() as found:
+                references = reader.references(item)
+            gate.admit(_renamed(found, str(label), len(items)), Trust())
+            yield str(label), references, None
         return
     references = reader.references(reference)
     if model is not None and (model.fit.options.method.joint or not references.along.dims):
@@ -112,7 +146,10 @@ def _completed(site: Wind) -> Wind:
             for name, values in data.items()
         }
     measured = np.full_like(data["wind_speed"], MEASURED, dtype=np.int8)
-    data = {"source": measured, "filled_by": measured + np.int8(MISSING), **data}
+    data = {"source": measured, **data}
+    # The holes of a mast's level were filled from its other levels, which `filled_by` lists first.
+    by_levels = (data["source"] == FILLED) & ("filled_by" in site.attrs and MADE_BY not in site.attrs)
+    data.setdefault("filled_by", np.where(by_levels, np.int8(0), np.int8(MISSING)))
     data = {flag: data["source"] for name, flag in FLAG_OF.items() if name in data} | data
     return site.with_data(data, axis=axis)
 

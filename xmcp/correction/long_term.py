@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from xmcp.core.arrays import Array
+from xmcp.checks import gate
+from xmcp.checks.finding import from_attrs
 from xmcp.core.errors import McpError, listing
 from xmcp.fitting.options import Options, Variable
 from xmcp.fitting.pairing import Pairing
@@ -14,8 +15,9 @@ from xmcp.fitting.parameters import Fit
 from xmcp.fitting.predict_series import Measured, predict_series
 from xmcp.fitting.reading import Reader
 from xmcp.fitting.scored_fit import ScoredFit, fit_pairing
-from xmcp.model.data import ModelData
+from xmcp.model.data import ModelData, made_by
 from xmcp.resource.air import with_long_term_air
+from xmcp.series import provenance
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
 from xmcp.series.wind import FITTED, Wind
@@ -23,22 +25,17 @@ from xmcp.series.wind import FITTED, Wind
 
 @dataclass(frozen=True, eq=False)
 class FittedPairing:
-    """A pairing with a fit for each cell of `cell_dims`: its own, or that of a model fitted elsewhere.
-
-    `r` is the correlation of site and reference in each of the cells that were fitted.
-    """
+    """A pairing with a fit for each cell of `cell_dims`: its own, or that of a saved model."""
 
     pairing: Pairing
     fit: Fit
     cell_dims: CellDims
-    variance_kept: float
-    r: Array
     notes: list[str]
 
     @classmethod
     def from_fit(cls, pairing: Pairing, scored: ScoredFit) -> Self:
         """A pairing with its own fit."""
-        return cls(pairing, scored.fit, pairing.cell_dims, scored.variance_kept, scored.r, scored.notes)
+        return cls(pairing, scored.fit, pairing.cell_dims, scored.notes)
 
     @classmethod
     def from_options_or_model(
@@ -53,35 +50,28 @@ class FittedPairing:
     ) -> Self:
         """Fit with the options `given`, or check that `model` suits this site and these references.
 
-        `for_long_term` says that the result goes to `long_term`.
+        `for_long_term` has the references checked over the long-term `period` too.
         """
         if model is None:
             options = Options.from_keywords(given, variable=variable)
-            pairing = Pairing.from_series(site, references, options, period)
-            pairing = _reading_long(pairing, pairing.cell_dims) if for_long_term else pairing
+            pairing = Pairing.from_series(site, references, options, period, reads_long=for_long_term)
             return cls.from_fit(pairing, fit_pairing(pairing))
         progress = Options.from_keywords(given).progress
         if extra := set(given) - {"progress"}:
             raise McpError(
                 f"model= is fitted already, so {listing(sorted(extra))} can have no effect. Leave it out."
             )
+        gate.inherit(from_attrs(model.attrs))
         options = replace(model.fit.options, progress=progress)
         if options.method.reach(np.timedelta64(model.time_grid.length, "us")) != 0:
             options = replace(options, averaging=model.time_grid.step)  # its windows are counted in steps
         model, references = model.matched(references)
         model = model.for_site(site)
-        pairing = Pairing.from_series(site, model.on_own_clocks(references), options, period, model.lags)
+        references = model.on_own_clocks(references)
+        pairing = Pairing.from_series(site, references, options, period, model.lags, reads_long=for_long_term)
+        model.check_level(pairing.references)
         fit, cell_dims = model.applied_to(pairing.references, site.cell_dims)
-        pairing = _reading_long(pairing, cell_dims) if for_long_term else pairing
-        model.warn_if_level_differs(pairing.long_references)
-        notes = [f"model: {line}" for line in model.history.splitlines()]
-        return cls(pairing, fit, cell_dims, model.variance_kept, model.scores["r"], notes)
-
-
-def _reading_long(pairing: Pairing, cell_dims: CellDims) -> Pairing:
-    """A DataFrame is computed at once, so its references are read even if they are lazy."""
-    lazy = any(member.lazy for member in pairing.references.members)
-    return replace(pairing, reads_long=not lazy or (pairing.site.container.frame and not cell_dims.dims))
+        return cls(pairing, fit, cell_dims, [f"model: {line}" for line in model.history.splitlines()])
 
 
 def reader_for(given: Mapping[str, Any], model: ModelData | None, variable: Variable) -> Reader:
@@ -103,15 +93,15 @@ def long_term(fitted_pairing: FittedPairing, keep_measured: bool) -> Wind:
             for key, values in pairing.measured.items()
         }
         measured = Measured(inputs, pairing.offset)
-    data = predict_series(
-        fitted_pairing.fit, pairing.long_references, axis, fitted_pairing.cell_dims, measured, site.lazy
+    lazy = any(wind.lazy for wind in (site, *pairing.given)) and not (
+        site.container.frame and not fitted_pairing.cell_dims.dims
     )
-    history = pairing.history("long_term", keep_measured=keep_measured, period=pairing.period)
-    attrs = {**site.attrs, "history": history, "variance_predicted": fitted_pairing.variance_kept}
-    for key in ("filled_by", "filled_r"):
-        attrs.pop(key, None)
-    variable_attrs = {
-        name: variable_attrs for name, variable_attrs in site.variable_attrs.items() if name in FITTED
-    }
+    data = predict_series(
+        fitted_pairing.fit, pairing.references, axis, fitted_pairing.cell_dims, measured, lazy
+    )
+    attrs = {key: value for key, value in site.attrs.items() if key not in provenance.ATTRS}
+    attrs |= {"history": pairing.history("long_term", keep_measured=keep_measured, period=pairing.period)}
+    attrs |= made_by("long_term", data, pairing.references)
+    variable_attrs = {name: own for name, own in site.variable_attrs.items() if name in FITTED}
     series = Wind(axis, data, fitted_pairing.cell_dims, variable_attrs, attrs, site.container)
     return with_long_term_air(series, site, pairing.references.members).with_history(*fitted_pairing.notes)

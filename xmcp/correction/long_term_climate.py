@@ -9,7 +9,6 @@ import xarray as xr
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_choice, listing
-from xmcp.core.groups import group_sums, month_of
 from xmcp.fitting import fit_checks
 from xmcp.fitting.aligned import LongTermArrays
 from xmcp.fitting.climate_arrays import climates
@@ -17,7 +16,7 @@ from xmcp.fitting.options import Options, resolve
 from xmcp.fitting.pairing import Pairing
 from xmcp.methods import CLIMATE_METHODS, METHODS, Method
 from xmcp.methods.climate_methods import ClimateMethod
-from xmcp.resource import balance
+from xmcp.resource.year import year_weights
 from xmcp.series.result_attrs import sector_coords
 from xmcp.series.units import SPEED
 
@@ -37,9 +36,7 @@ def climate_options(method: object, given: Mapping[str, Any]) -> dict[str, Any]:
 def long_term_climate(pairing: Pairing) -> xr.Dataset:
     """The climate of every cell as a Dataset. The pairing's options come from `climate_options`."""
     options, variable = pairing.options, pairing.cell_dims.variable
-    results = pairing.map_long_term(partial(_climates, options=options, balanced=pairing.balanced))
-    if pairing.balanced:
-        balance.check_can_balance(results["month_counts"])
+    results = pairing.map_long_term(partial(_climates, options=options))
     fit_checks.check_fits(pairing, results)
     variables = {
         "frequency": variable(results["frequency"], "sector", units="1", long_name="share of the time"),
@@ -66,7 +63,7 @@ def long_term_climate(pairing: Pairing) -> xr.Dataset:
         variables[name] = variable(values, *seasons, *dims, **attrs, long_name=meaning)
         if "reference_sector" in dims:
             coords["reference_sector"] = ("reference_sector", coords["sector"].values, coords["sector"].attrs)
-    history = [pairing.history("long_term_climate", period=pairing.period, balanced=pairing.balanced)]
+    history = [pairing.history("long_term_climate", period=pairing.period)]
     history += fit_checks.notes(pairing, results["has_vane"])
     site = pairing.site
     place = {**site.position, **({} if site.height is None else {"height": site.height})}
@@ -74,16 +71,10 @@ def long_term_climate(pairing: Pairing) -> xr.Dataset:
     return dataset.assign_attrs(place, method=options.method.name)
 
 
-def _climates(arrays: LongTermArrays, options: Options, balanced: bool) -> dict[str, Array]:
-    long, campaign, known = arrays.long, arrays.concurrent, np.isfinite(arrays.long.x)
-    weights = balance.row_weights(long.time, long.step, known) if balanced else None
-    results = climates(arrays, options, weights=weights)
-    if balanced:
-        results["month_counts"] = group_sums(np.where(known, month_of(long.time)[:, None], 12), 12, None)[0]
-    paired = (campaign if options.use_filled else campaign.measured()).paired(options.method)
-    own_mean = climates(LongTermArrays(campaign, campaign, 0), options, weights=paired)["overall_mean_speed"]
-    fitted = np.isfinite(results["overall_mean_speed"])
-    evidence = fit_checks.evidence(campaign, options, fitted, np.where(paired, own_mean, np.nan))
+def _climates(arrays: LongTermArrays, options: Options) -> dict[str, Array]:
+    long = arrays.long
+    results = climates(arrays, options, weights=year_weights(long.time, long.step, np.isfinite(long.x)))
+    evidence = fit_checks.evidence(arrays.concurrent, options, np.isfinite(results["overall_mean_speed"]))
     empty = np.isfinite(arrays.concurrent.x).any(0) & ~np.isfinite(arrays.long.x).any(0)
     evidence["cause"][empty] = "the reference has no valid speeds in the long-term period. Check period=."
     return results | evidence

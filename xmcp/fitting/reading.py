@@ -25,12 +25,15 @@ class Reader:
         Whether that quantity is fitted by the references' wind direction.
     site_unit, reference_unit
         What each side of that quantity is converted to, where its own unit converts to that.
+    elevation
+        The site's, in metres, to which a reference's air is brought.
     """
 
     columns: tuple[Hashable, Hashable] | None = None
     by_sector: bool = False
     site_unit: str | None = None
     reference_unit: str | None = None
+    elevation: float | None = None
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
@@ -49,8 +52,9 @@ class Reader:
         return standardise(given, variable=self.columns[0], to_unit=self.site_unit)
 
     def beside(self, site: Wind) -> Self:
-        """A reader that brings references to this site's unit, unless a model has settled theirs."""
-        return replace(self, reference_unit=self.reference_unit or site.unit)
+        """A reader that brings references to this site's ground and unit, unless a model has settled that."""
+        unit = self.reference_unit or site.unit
+        return replace(self, reference_unit=unit, elevation=site.attrs.get("elevation"))
 
     def references(self, given: "AnyReference | Wind | References") -> References:
         """The references' series."""
@@ -58,7 +62,7 @@ class Reader:
 
     def _reference(self, given: "Container | Wind", name: str) -> Wind:
         if self.columns is None:
-            return with_air(checked_wind(given, name), given)
+            return with_air(checked_wind(given, name), given, self.elevation)
         return standardise(
             given, variable=self.columns[1], to_unit=self.reference_unit, with_direction=self.by_sector
         )

@@ -1,61 +1,120 @@
-"""Whether the references stand for the long term: the errors and warnings of every long-term figure."""
+"""Whether references can stand for the long term, and what is done with one that cannot."""
 
-import json
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from xmcp.core.arrays import Array
+from xmcp.checks import gate
+from xmcp.checks import pair_limits as limits
+from xmcp.checks.finding import Finding
+from xmcp.checks.level_steps import YEAR_OF_MONTHS, level_steps, monthly_anomalies
+from xmcp.checks.trust import Trust
 from xmcp.core.errors import McpError
-from xmcp.series.references import References
+from xmcp.fitting.campaign import FEW_CELLS
+from xmcp.methods import Method
+from xmcp.resource.yearly_means import MonthlyMeans
+from xmcp.series.references import References, blanked, rows_within
+from xmcp.series.time import calendars
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import YEAR, date
-from xmcp.series.wind import FILLED, MEASURED, Wind
-
-Span = tuple[int, int]
-
-_LEAST_COVERAGE = 0.7  # of the long-term period, by the reference
-_WHOLE = 0.98
-_MOST_PREDICTED = 0.1  # of a reference: a usual fit's error of some per cent then nears half a per cent
-_TWIN_R = 0.99
+from xmcp.series.wind import MAIN, Wind
 
 
-def describe_span(span: Span | TimeAxis) -> str:
+def trust_in(wind: Wind, together: Sequence[Wind]) -> Trust:
+    """What is trusted of one series of a pair: all that its own mark says, and any cause that another's names."""
+    named = (pair for pair in Trust.from_attrs(*(each.attrs for each in together)).pairs if pair[0])
+    return Trust((*Trust.from_attrs(wind.attrs).pairs, *named))
+
+
+def judge_long_term(
+    references: References, axis: TimeAxis, site: Wind | None = None
+) -> tuple[References, dict[int, list[Finding]]]:
+    """The references without the cells that have a step within `axis`; and the steps of those that have no other.
+
+    A grid of many cells is a model's, and is not read for this.
+    """
+    members, faults = list(references.members), {}
+    for position, member in enumerate(references.members):
+        trust = trust_in(member, [*members, *([site] if site else [])])
+        if member.quantity or member.cell_dims.cells > FEW_CELLS or trust.covers("reference_step"):
+            continue
+        stepped = _steps(rows_within(member, axis), references.name(position))
+        found = [finding for each in stepped.values() for finding in each]
+        if len(stepped) == member.cell_dims.cells:
+            faults[position] = found
+        elif gate.admit([replace(finding, action="left_out", share=1.0) for finding in found], trust):
+            members[position] = blanked(member, list(stepped))
+    return replace(references, members=tuple(members)), faults
+
+
+def leave_out_or_refuse(
+    references: References,
+    faults: Mapping[int, list[Finding]],
+    site: Wind | None,
+    method: Method,
+    for_long_term: bool,
+) -> References:
+    """The references with those that have `faults` made all NaN, if the others can do their work."""
+    members = list(references.members)
+    sound = [member for position, member in enumerate(members) if position not in faults]
+    longest = max(sound, key=_length, default=None) if faults else None
+    can_do_without = method.any_references or not method.joint
+    for position, found in faults.items():
+        trust = trust_in(members[position], [*members, *([site] if site else [])])
+        needed = limits.ENOUGH_OF_THE_PERIOD * _length(members[position]) * for_long_term
+        if longest is None or not can_do_without or _length(longest) < needed:
+            gate.admit(found, trust)
+        elif gate.admit([replace(finding, action="left_out", share=1.0) for finding in found], trust):
+            # On a sound one's axis, so that it sets neither the period nor the working step.
+            nothing = np.broadcast_to(np.nan, (len(longest.axis), *members[position].cell_dims.shape))
+            names = [
+                name for name in members[position].data if members[position].data[name].dtype.kind == "f"
+            ]
+            members[position] = members[position].with_data(dict.fromkeys(names, nothing), axis=longest.axis)
+    return replace(references, members=tuple(members))
+
+
+def refuse_short_references(site: Wind, references: References, step: int) -> None:
+    """Together the references must outlast the site. A short one beside a long one is no fault."""
+    starts, ends = zip(*(member.covered() for member in references.members), strict=True)
+    ours, theirs = site.covered(), (min(starts), max(ends))
+    if theirs[1] - theirs[0] < ours[1] - ours[0] - step:
+        raise McpError(
+            f"the reference ({describe_span(theirs)}) covers less time than the site ({describe_span(ours)}), "
+            "so it cannot give the long term. The object is the site and the argument the reference; to swap "
+            "them, write reference.mcp.long_term(target=site)."
+        )
+
+
+def describe_span(span: tuple[int, int]) -> str:
     """Its dates and its length in years, for a message."""
-    (start, end), calendar = (span.span, span.calendar) if isinstance(span, TimeAxis) else (span, None)
-    return f"{date(start, calendar)} to {date(end, calendar)}, {(end - start) / YEAR:.1f} years"
+    return f"{date(span[0])} to {date(span[1])}, {(span[1] - span[0]) / YEAR:.1f} years"
 
 
-def refuse_short_reference(site: Wind, references: References, joint: bool, step: int) -> None:
-    """Each reference must outlast the site; or all of them together, for a method that takes them so."""
-    ours, spans = site.covered(), [reference.covered() for reference in references.members]
-    if joint:
-        spans = [(min(start for start, _ in spans), max(end for _, end in spans))]
-    for label, theirs in zip(references.labels, spans, strict=False):
-        if theirs[1] - theirs[0] < ours[1] - ours[0] - step:
-            which = f"the reference {label}" if len(spans) > 1 else "the reference"
-            raise McpError(
-                f"{which} ({describe_span(theirs)}) covers less time than the site "
-                f"({describe_span(ours)}), so it cannot give the long term. The object is the site and the "
-                "argument the reference; to swap them, write reference.mcp.long_term(target=site)."
-            )
+def _steps(reference: Wind, name: str) -> dict[int, list[Finding]]:
+    axis, dims = reference.axis, reference.cell_dims
+    if np.ptp(axis.span) < 3 * YEAR or not MonthlyMeans.holds(axis.time_grid):
+        return {}
+    monthly = MonthlyMeans.from_series(axis, {MAIN: reference.speed}, dims.shape, 0.5, False)[MAIN]
+    found: dict[int, list[Finding]] = {}
+    for cell, anomalies in enumerate(monthly_anomalies(monthly.means.reshape(-1, dims.cells).T)):
+        steps = level_steps(anomalies, YEAR_OF_MONTHS, limits.REFERENCE_STEP_SCORE)
+        for month, size in zip(steps.rows + 12 * (monthly.years[0] - 1970), steps.sizes, strict=True):
+            if abs(size) >= limits.REFERENCE_STEP:
+                start, change = int(calendars.month_start(month, None)), float(np.expm1(size))
+                finding = Finding(
+                    name, "reference_step", "refused", start, size=change, cell=dims.labels(cell)
+                )
+                found.setdefault(cell, []).append(finding)
+    return found
 
 
-def unmeasured(reference: Wind, rows: slice = slice(None)) -> Array | None:
-    """Where these rows were predicted, or filled by anything but a twin; None if no flag in memory says."""
-    source, filler = reference.data.get("source"), reference.data.get("filled_by")
-    if not isinstance(source, np.ndarray):
-        return None
-    made = source[rows] > MEASURED
-    if isinstance(filler, np.ndarray) and made.any():
-        with suppress(TypeError, ValueError):
-            twins = np.flatnonzero(
-                np.array(json.loads(reference.attrs.get("filled_r", "[]")), float) > _TWIN_R
-            )
-            made &= ~((source[rows] == FILLED) & np.isin(filler[rows], twins))
-    return np.asarray(made)
+def _length(wind: Wind) -> int:
+    start, end = wind.covered()
+    return end - start
 
 
-def was_corrected(reference: Wind) -> bool:
-    """Whether its attributes say that some values were filled or predicted."""
-    return any(key in reference.attrs for key in ("variance_filled", "variance_predicted", "source_lost"))
+def unmeasured(reference: Wind) -> np.ndarray | None:  # REMOVE
+    source = reference.data.get("source")
+    return source > 0 if isinstance(source, np.ndarray) else None

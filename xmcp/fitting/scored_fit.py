@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 from functools import partial
-from statistics import median
 
 import numpy as np
 
 from xmcp.core import scores
-from xmcp.core.arrays import Array, divide
-from xmcp.core.moments import Moments
+from xmcp.core.arrays import Array
 from xmcp.fitting import fit_arrays, fit_checks
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.options import Options
@@ -25,25 +23,17 @@ _FOR_ANY_QUANTITY = ("count", "r2", "grade", "mbe", "mae", "rmse", "variance_kep
 class ScoredFit:
     """A fit, with its (cells,) scores, its (cells, time) measured pairs, and notes for the history.
 
-    Unless it was scored it has `variance_kept` alone. A grid keeps no pairs. `r` is each cell's
-    correlation with its best reference.
+    It has scores and pairs only if they were asked for, and a grid keeps no pairs.
     """
 
     fit: Fit
     scores: dict[str, Array]
     pairs: dict[str, Array]
-    r: Array
     notes: list[str]
-
-    @property
-    def variance_kept(self) -> float:
-        """The share of the site's variance that predictions keep, in the middle cell of a grid."""
-        kept = self.scores["variance_kept"]
-        return float(median(kept[np.isfinite(kept)].tolist() or [1.0]))
 
 
 def fit_pairing(pairing: Pairing, scored: bool = False) -> ScoredFit:
-    """Fit all cells, with the errors and warnings of `fit_checks`."""
+    """Fit all cells, or refuse if none can be."""
     keep_pairs = scored and pairing.cell_dims.cells <= _MOST_CELLS_WITH_PAIRS
     results = pairing.map_concurrent(
         partial(_fit_and_score, options=pairing.options, scored=scored, keep_pairs=keep_pairs)
@@ -54,36 +44,25 @@ def fit_pairing(pairing: Pairing, scored: bool = False) -> ScoredFit:
         parts[part][name] = values
     fit_checks.check_fits(pairing, parts["evidence"])
     notes = fit_checks.notes(pairing, parts["fit"]["has_veer"])
-    return ScoredFit(
-        Fit(pairing.options, parts["fit"]),
-        parts["scores"],
-        parts["pairs"],
-        parts["evidence"]["best_r"],
-        notes,
-    )
+    return ScoredFit(Fit(pairing.options, parts["fit"]), parts["scores"], parts["pairs"], notes)
 
 
 def _fit_and_score(
     aligned: AlignedArrays, options: Options, scored: bool, keep_pairs: bool
 ) -> dict[str, Array]:
     fit = fit_arrays.fit(aligned, options)
-    measured = aligned.measured()
-    predicted = predict(fit, aligned, ["wind_speed", "wind_direction"][: 1 + (scored and options.is_wind)])
-    speed = predicted["wind_speed"]
-    sums = Moments.of(speed, measured.y)
-    evidence = fit_checks.evidence(aligned, options, fit["fitted"], sums if measured is aligned else speed)
-    parts = {"fit": fit.tables, "evidence": evidence}
+    parts = {"fit": fit.tables, "evidence": fit_checks.evidence(aligned, options, fit["fitted"])}
     if scored:
+        measured = aligned.measured()
+        predicted = predict(fit, aligned, ["wind_speed", "wind_direction"][: 1 + options.is_wind])
         parts["scores"] = _scores(measured, options, predicted, parts["evidence"]["r"])
-    else:
-        parts["scores"] = {"variance_kept": divide(sums.var_x, sums.var_y)}
     if keep_pairs:
         pairs = {
             "reference_speed": aligned.x,
             "reference_direction": aligned.x_direction,
             "wind_speed": measured.y,
             "wind_direction": measured.y_direction,
-            "predicted_speed": speed,
+            "predicted_speed": predicted["wind_speed"],
         }
         parts["pairs"] = {name: values.T.copy() for name, values in pairs.items()}
     return {f"{part}/{name}": values for part, arrays in parts.items() for name, values in arrays.items()}

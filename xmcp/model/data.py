@@ -1,5 +1,6 @@
-"""Everything that a model knows, and which references it can be applied to."""
+"""`ModelData`: the contents of a `Model`, and how they are matched to a site and references."""
 
+import json
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -7,27 +8,28 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import McpError, listing, warn
-from xmcp.core.moments import Moments
+from xmcp.checks import gate
+from xmcp.checks.finding import FINDINGS, Finding, to_json
+from xmcp.checks.other_level import other_level, out_of_range
+from xmcp.checks.trust import Trust
+from xmcp.core.arrays import Array, Lazy
+from xmcp.core.errors import McpError, listing
 from xmcp.fitting.options import Variable, column_names
 from xmcp.fitting.pairing import Pairing, reference_cell_dims
 from xmcp.fitting.parameters import Fit
 from xmcp.fitting.reading import Reader
 from xmcp.fitting.scored_fit import ScoredFit
-from xmcp.model.fitted_reference import FittedReference, warn_if_height_differs
+from xmcp.model.fitted_reference import FittedReference, refuse_other_height
 from xmcp.series.grid.cell_dims import CellDims
-from xmcp.series.grid.lazy import is_lazy
+from xmcp.series.grid.lazy import compute
 from xmcp.series.grid.vertical import height_dim
-from xmcp.series.references import References
+from xmcp.series.references import References, rows_within
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.clocks import on_clocks
 from xmcp.series.time.remap import remap
-from xmcp.series.time.steps import YEAR, TimeGrid
-from xmcp.series.wind import FITTED, MAIN, MainVariable, UserContainer, Wind
+from xmcp.series.time.steps import TimeGrid
+from xmcp.series.wind import FITTED, MADE_BY, MAIN, MainVariable, UserContainer, Wind
 
-# Ratios of a reference's mean to the fitted one's that are no chance: off by this share, or by this factor.
-_SAME_HOURS, _OTHER_YEARS = 0.03, 1.5
 _INHERITED = ("extrapolated_from", "shear_error")
 
 
@@ -46,7 +48,8 @@ class ModelData(MainVariable):
     position
         The site's `latitude` and `longitude`, where it has one.
     attrs
-        What the site says of its extrapolation in height, which holds for every prediction too.
+        The `findings` of the fit, and what the site says of its extrapolation in height. Both hold for every
+        prediction too.
     """
 
     fit: Fit
@@ -56,7 +59,7 @@ class ModelData(MainVariable):
     time_grid: TimeGrid
     ticks: range
     references: tuple[FittedReference, ...]
-    variance_kept: float
+    variance_kept: float  # REMOVE
     variable_attrs: Mapping[str, Mapping[str, Any]]
     position: Mapping[str, float]
     container: UserContainer
@@ -67,7 +70,7 @@ class ModelData(MainVariable):
     def from_fit(cls, pairing: Pairing, scored: ScoredFit) -> Self:
         """Keep of a pairing what its fit needs later."""
         first = int(pairing.time_grid.tick(pairing.concurrent_axis.span[0]))
-        described = zip(pairing.unmoved, pairing.references.keys, pairing.lags, pairing.clocks, strict=True)
+        described = zip(pairing.given, pairing.references.keys, pairing.lags, pairing.clocks, strict=True)
         return cls(
             scored.fit,
             scored.scores,
@@ -81,7 +84,7 @@ class ModelData(MainVariable):
                 )
                 for wind, key, lag, clocks in described
             ),
-            scored.variance_kept,
+            1.0,
             {
                 name: variable_attrs
                 for name, variable_attrs in pairing.site.variable_attrs.items()
@@ -90,7 +93,8 @@ class ModelData(MainVariable):
             pairing.site.position,
             replace(pairing.site.container, bounded=False),
             "\n".join([pairing.history("correlate"), *scored.notes]),
-            {key: pairing.site.attrs[key] for key in _INHERITED if key in pairing.site.attrs},
+            {key: pairing.site.attrs[key] for key in _INHERITED if key in pairing.site.attrs}
+            | ({FINDINGS: to_json(findings)} if (findings := gate.admitted()) else {}),
         )
 
     @property
@@ -111,7 +115,7 @@ class ModelData(MainVariable):
         """The part of the model for a site, which may be one height or mast of those that were fitted."""
         if self.unit and site.unit and self.unit != site.unit:
             raise McpError(f"the model predicts in {self.unit!r}, and the site is in {site.unit!r}.")
-        warn_if_height_differs("site", self.variable_attrs.get(MAIN, {}).get("height"), site)
+        refuse_other_height("site", self.variable_attrs.get(MAIN, {}).get("height"), site)
         part, theirs = self, {"reference", *(dim for fitted in self.references for dim in fitted.dims)}
         for dim in self.cell_dims.dims:
             if dim not in theirs and dim not in site.cell_dims.sizes:
@@ -157,36 +161,30 @@ class ModelData(MainVariable):
         """The shift of the site's stamps for each reference, in microseconds."""
         return tuple(fitted.lag for fitted in self.references)
 
-    def warn_if_level_differs(self, references: References) -> None:
-        """Warn of a reference in another unit or at another height, which no label shows.
+    def check_level(self, references: References) -> None:
+        """Refuse a reference in another unit or at another height, which no label shows.
 
-        It takes a model of one place that kept its pairs, and a reference in memory on the site's clock.
+        It takes a model of one place that kept its pairs, and a reference on the site's clock.
         """
         wind, fitted = references.members[0], self.pairs.get("reference_speed")
-        if fitted is None or len(fitted) > 1 or wind.speed.ndim > 1 or is_lazy(wind.speed):
+        trust = Trust.from_attrs(wind.attrs)
+        if fitted is None or len(fitted) > 1 or wind.speed.ndim > 1 or trust.covers("other_level"):
             return
+        if self.quantity and wind.unit and self.references[0].unit:  # stated units are converted or refused
+            return
+        wind = wind.with_data(compute({MAIN: wind.main}, progress=False))
         if self.quantity:
-            if not (wind.unit and self.references[0].unit):  # stated units are converted or refused
-                _warn_if_out_of_range(fitted[0], wind.main)
-            return
-        if len({wind.height, self.references[0].height} - {None}) > 1:  # `matched` has told of that
-            return
-        axis, step = TimeAxis.spanning(self.time_grid, self.ticks), self.time_grid.length
-        ratio, when = 1.0, "over the same hours"
-        if wind.axis.calendar is None:
-            sums = Moments.of(fitted[0], remap(wind.select(MAIN), axis, 0.5).speed)
-            ratio = float(divide(sums.mean_y, sums.mean_x)) if sums.count > 100 and sums.r > 0.9 else 1.0
-        if abs(ratio - 1) < _SAME_HOURS:
-            old, new = (values[np.isfinite(values)] for values in (fitted[0], wind.speed))
-            if min(len(old) * step, len(new) * wind.axis.time_grid.length) < YEAR / 2:
-                return
-            ratio, when = float(divide(new.mean(), old.mean())), "on average"
-            if 1 / _OTHER_YEARS < ratio < _OTHER_YEARS:
-                return
-        warn(
-            f"this reference's speed is {ratio:.2f} times that which the model was fitted on, {when}, and "
-            "the prediction is off alike. Check its unit and height, or fit again."
-        )
+            change = out_of_range(fitted[0], wind.main)
+        else:
+            axis = TimeAxis.spanning(self.time_grid, self.ticks)
+            same_hours = (
+                remap(rows_within(wind, axis), axis, 0.5).speed if wind.axis.calendar is None else None
+            )
+            change = other_level(
+                fitted[0], self.time_grid.length, wind.speed, wind.axis.time_grid.length, same_hours
+            )
+        if change is not None:
+            gate.admit([Finding(references.name(0), "other_level", "refused", size=change)], trust)
 
     def on_own_clocks(self, references: References) -> References:
         """References that are `matched`, moved for each mast that has a clock of its own."""
@@ -209,8 +207,7 @@ class ModelData(MainVariable):
         if given is None and wind.height is not None and dim == height_dim(self.cell_dims.coords):
             given = xr.Variable((), wind.height)
         if given is None or dim not in self.cell_dims.coords:
-            warn(f"the model has a fit for each {dim!r}, and the {side} has no such dimension.")
-            return self
+            return self  # it broadcasts: the result has that dimension
         labels = self.cell_dims.coords[dim].values
         same = (
             np.isclose(labels, given.values, atol=1e-5)
@@ -232,11 +229,7 @@ class ModelData(MainVariable):
         return replace(self, fit=fit, cell_dims=self.cell_dims.without(dim), references=references)
 
 
-def _warn_if_out_of_range(fitted: Array, given: Array) -> None:
-    """Another unit, as °C for K or Pa for hPa, puts a quantity far beyond what any season would."""
-    old, new = (values[np.isfinite(values)] for values in (fitted, given))
-    if len(old) and len(new) and abs((level := np.median(new)) - old.mean()) > 2.5 * np.ptp(old):
-        warn(
-            f"this reference is about {level:.4g}, and the model was fitted on values from {old.min():.4g} "
-            f"to {old.max():.4g}. If they are in different units, state the unit of each, and fit again."
-        )
+def made_by(call: str, data: Mapping[str, Lazy], references: References) -> dict[str, str]:
+    """The attributes that mark a predicted series, and name the references that `predicted_by` counts."""
+    labels = {"predicted_by": json.dumps(references.labels, ensure_ascii=False)}
+    return {MADE_BY: call, **(labels if "predicted_by" in data else {})}

@@ -6,13 +6,12 @@ from typing import Self
 
 from xmcp.core.errors import McpError, listing, warn
 from xmcp.fitting.options import Options
-from xmcp.series.grid.geometry import distance
 from xmcp.series.grid.vertical import height_coords
 from xmcp.series.time.clocks import Clocks
 from xmcp.series.time.steps import format_step
 from xmcp.series.wind import FITTED, Wind
 
-_SAME_HEIGHT, _SAME_PLACE = 0.5, 1.0  # m, km
+_SAME_HEIGHT = 0.5  # m
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class FittedReference:
         return replace(self, lag=self.lag + offset, clocks=clocks)
 
     def check(self, wind: Wind, options: Options, working_step: int) -> None:
-        """Refuse a reference that the fit cannot use, and warn of one that is not what it was fitted on."""
+        """Refuse a reference that the fit cannot use."""
         given = self.from_wind(wind, None, 0, options.method.joint)
         ours, theirs = ([name for name in m.variables if name not in FITTED] for m in (self, given))
         if ours != theirs:
@@ -70,32 +69,25 @@ class FittedReference:
                 f"the model was fitted on a reference in {self.unit!r}, and this one is in {given.unit!r}, "
                 "which does not convert to that."
             )
-        if "wind_direction" in self.variables and "wind_direction" not in given.variables:
-            if not options.method.by_sector:
-                raise McpError("the model was fitted on the reference's direction, and this one has none.")
-            if len(options.grouping.sectors) > 1:
-                warn("the reference has no direction, so the model's all-direction fit is used throughout.")
+        if "wind_direction" in {*self.variables} - {*given.variables} and not options.method.by_sector:
+            raise McpError("the model was fitted on the reference's direction, and this one has none.")
         if given.step > max(self.step, working_step):
             warn(
                 f"the model was fitted at a step of {format_step(working_step)}, and this reference has one "
                 f"of {format_step(given.step)}. The prediction will be too smooth, and its power density "
                 "too low."
             )
-        warn_if_height_differs("reference", self.height, wind)
-        if self.position and given.position:
-            apart = float(distance(*self.position.values(), *given.position.values()))
-            if apart > _SAME_PLACE:
-                warn(f"this reference lies {apart:.0f} km from the one that the model was fitted on.")
+        refuse_other_height("reference", self.height, wind)
 
 
-def warn_if_height_differs(side: str, fitted: float | None, wind: Wind) -> None:
-    """Warn if the height of a fit (m) is known, and a series is at any other. `side` names the series."""
+def refuse_other_height(side: str, fitted: float | None, wind: Wind) -> None:
+    """Refuse a series at another height than that of the fit (m), where both are known. `side` names it."""
     coords = wind.cell_dims.coords
     levels = [level for name in height_coords(coords) for level in coords[name].values.ravel()]
     heights = sorted(set(levels if wind.height is None else [wind.height]))
     if fitted is not None and any(abs(fitted - height) > _SAME_HEIGHT for height in heights):
         listed = ", ".join(f"{height:g}" for height in heights)
-        warn(
+        raise McpError(
             f"the model was fitted on a {side} at {fitted:g} m, and this one is at {listed} m. Select that "
             f"height, as with .mcp.wind(height={fitted:g}), or fit again."
         )

@@ -5,12 +5,15 @@ from typing import Any, NoReturn
 
 import xarray as xr
 
+from xmcp.checks import gate
+from xmcp.checks.finding import from_attrs
 from xmcp.core.errors import McpError
 from xmcp.fitting.pairing import whole_axis
 from xmcp.fitting.predict_series import predict_series
-from xmcp.methods import Method
+from xmcp.fitting.reference_checks import judge_long_term, leave_out_or_refuse
+from xmcp.methods import Line, Method
 from xmcp.model import model_file, views
-from xmcp.model.data import ModelData
+from xmcp.model.data import ModelData, made_by
 from xmcp.series.export import export
 from xmcp.series.references import AnyReference
 from xmcp.series.wind import Wind
@@ -79,6 +82,7 @@ class Model:
         """
         return views.pairs(self._data)
 
+    @gate.gated
     def predict(
         self,
         reference: AnyReference,
@@ -106,25 +110,27 @@ class Model:
             `wind_speed` (m/s), `wind_direction` (degrees) and `source`; a DataFrame where the site was one
             and time is the only dimension. A Dataset is lazy if the reference is.
         """
+        gate.inherit(from_attrs(self._data.attrs))
         data, references = self._data.matched(self._data.reader(variable).references(reference))
+        lazy, method = any(member.lazy for member in references.members), self.method
         references = data.on_own_clocks(references).shifted([-lag for lag in data.lags])
         fit, cell_dims = data.applied_to(references)
         axis = whole_axis(references, data.time_grid, fit.options.min_coverage)
         axis = axis if period is None else axis[axis.rows(period, data.container.zone)]
-        read = data.container.frame and not cell_dims.dims  # a DataFrame is computed at once
-        if read:
-            wide = axis.widened(fit.options.method.reach(axis.step) or 0)
-            references = references.loaded(wide, fit.options.method.joint, progress)
-        data.warn_if_level_differs(references)
+        references = references.loaded(axis.widened(method.reach(axis.step) or 0), progress)
+        data.check_level(references)
+        references = leave_out_or_refuse(*judge_long_term(references, axis), None, method, True)
+        lazy = lazy and not (data.container.frame and not cell_dims.dims)
+        predicted = predict_series(fit, references, axis, cell_dims, lazy=lazy)
         attrs = {
             "history": data.history,
-            "variance_predicted": data.variance_kept,
             **data.position,
             **data.attrs,
+            **made_by("predict", predicted, references),
         }
         wind = Wind(
             axis,
-            predict_series(fit, references, axis, cell_dims),
+            predicted,
             cell_dims,
             data.variable_attrs,
             attrs,
@@ -156,13 +162,23 @@ class Model:
         --------
         >>> axes = xmcp.tutorial.mast().mcp.correlate(xmcp.tutorial.reference()).plot()
         """
-        from xmcp.plot.fit import draw_model  # the one import that points up the layers
+        from xmcp.plot.fit import FitView, draw_fit
 
-        return draw_model(self, sector, ax, cell)
+        data = self._data
+        pairs, sectors = views.pairs(data, own_names=False), data.fit.options.grouping.sectors
+        view = FitView(self.scores, self.params, pairs, sectors, isinstance(self.method, Line), data.quantity)
+        return draw_fit(view, sector, ax, cell)
 
-    def to_netcdf(self, path: str | os.PathLike[str]) -> None:
-        """Save it as arrays and JSON, for `xmcp.open_model`. A failure leaves an existing file as it was."""
-        model_file.write(self._data, path)
+    def to_netcdf(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Save it as arrays and JSON, for `xmcp.open_model`. A failure leaves an existing file as it was.
+
+        Parameters
+        ----------
+        path : str or path
+        overwrite : bool
+            Replace a file that is not one of xmcp's models.
+        """
+        model_file.write(self._data, path, overwrite)
 
     def __repr__(self) -> str:
         return views.text(self._data)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -10,11 +10,10 @@ import numpy as np
 from xmcp.core import scores
 from xmcp.core.arrays import Array, Lazy, divide
 from xmcp.core.errors import McpError
-from xmcp.core.groups import group_sums
 from xmcp.core.moments import Moments
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.calendars import month_start
+from xmcp.series.time.calendars import month_at, month_start
 from xmcp.series.time.steps import DAY, TimeGrid
 
 _LEAST_MONTHS = 10
@@ -42,12 +41,15 @@ class MonthlyMeans:
             raise McpError(
                 f"averages of {axis.time_grid.step} cannot be sorted into months. Give finer data."
             )
-        month = axis.months()
-        years = np.arange(month[0] // 12, month[-1] // 12 + 1) + 1970
-        month -= month[0] // 12 * 12
-        length = (axis.bounds[1] - axis.bounds[0]) / DAY
-        kernel = partial(_sums, months=12 * len(years))
-        sweep = Sweep(kernel, speeds, (len(axis), *shape), lambda rows: (month[rows], length[rows]))
+        first, last = month_at(np.array([axis[:1].midpoints[0], axis[-1:].midpoints[0]]), axis.calendar)
+        years = np.arange(first // 12, last // 12 + 1) + 1970
+        starts = month_start(12 * (years[0] - 1970) + np.arange(12 * len(years) + 1), axis.calendar)
+        if axis.ticks is None or axis.time_grid.months:
+            edges, length = axis.midpoints.searchsorted(starts), axis.durations / DAY
+        else:  # all rows are alike, which spares passes over them
+            edges = axis.stamps.searchsorted(starts - (axis[:1].midpoints[0] - axis.stamps[0]))
+            length = np.broadcast_to(axis.time_grid.length / DAY, len(axis))
+        sweep = Sweep(_sums, speeds, (len(axis), *shape), lambda rows: (edges - rows.start, length[rows]))
         sums = {name: v.T.reshape(len(years), 12, -1) for name, v in sweep.totals(progress).items()}
         days = sums.pop("days")
         days = np.where(days >= min_coverage * _days(years, axis.calendar) - 1e-9, days, 0)
@@ -85,8 +87,12 @@ def _days(years: Array, calendar: str | None) -> Array:
     return np.diff(month_start(months, calendar)).reshape(-1, 12, 1) / DAY
 
 
-def _sums(arrays: dict[str, Array], rows: tuple[Array, Array], _: None, months: int) -> dict[str, Array]:
-    month, length = (part[:, None] for part in rows)
-    group = np.where(np.isfinite(sum(arrays.values())), month, months)
-    terms = np.broadcast_to(length, group.shape), *(length * values for values in arrays.values())
-    return dict(zip(("days", *arrays), group_sums(group, months, *terms), strict=True))
+def _sums(arrays: dict[str, Array], rows: tuple[Array, Array], _: None) -> dict[str, Array]:
+    """By (cells, months): the days at which all arrays are known, and each one's sum over those days."""
+    edges, length = rows[0].clip(0, len(rows[1])), rows[1][:, None]
+    known, held = np.isfinite(reduce(np.add, arrays.values())), np.diff(edges) > 0
+    sums = {name: np.zeros((known.shape[1], len(held))) for name in ("days", *arrays)}
+    for total, values in zip(sums.values(), (1, *arrays.values()), strict=True):
+        term = np.multiply(length, values, out=np.zeros(known.shape), where=known)
+        total[:, held] = np.add.reduceat(term, edges[:-1][held]).T
+    return sums

@@ -15,7 +15,7 @@ from xmcp.series.grid.lazy import compute, is_lazy
 from xmcp.series.standard import standardise
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.stamps import refuse_typical_year
-from xmcp.series.wind import FITTED, MAIN, Wind
+from xmcp.series.wind import FITTED, FLAGS, MAIN, Wind
 
 AnyReference: TypeAlias = "Container | Sequence[Container] | Mapping[str, Container]"
 
@@ -80,51 +80,27 @@ class References:
             cell_dims = cell_dims.join(member.cell_dims)
         return cell_dims
 
-    def subject(self, position: int) -> str:
-        """What a message calls a member."""
-        return f"reference {self.labels[position]}" if len(self) > 1 else "the reference"
+    def name(self, position: int) -> str:
+        """What findings call a member."""
+        return f"reference {self.labels[position]}" if len(self) > 1 else "reference"
 
-    def within(self, axis: TimeAxis) -> Self:
-        """With only the rows that averaging or interpolating to `axis` draws on, where a member has any."""
-        members = []
-        for member in self.members:
-            (starts, ends), margin = member.axis.bounds, int(member.axis.step > axis.step)
-            first, stop = (
-                int(ends.searchsorted(axis.span[0], "right")),
-                int(starts.searchsorted(axis.span[1])),
-            )
-            rows = slice(max(first - margin, 0), stop + margin) if stop > first else slice(0, 1)
-            data = {name: values[rows] for name, values in member.data.items()}
-            u_v = member.components and (member.components[0][rows], member.components[1][rows])
-            members.append(replace(member, axis=member.axis[rows], data=data, components=u_v))
-        return replace(self, members=tuple(members))
+    def loaded(self, axis: TimeAxis | None, progress: bool) -> Self:
+        """In memory, with only the rows for `axis`, so that checks, fit and prediction read the files once.
 
-    def loaded(self, axis: TimeAxis, predictors: bool, progress: bool) -> Self:
-        """`within` an axis and in memory, so that checks, fit and prediction read the files only once.
-
-        References that are too large for that, or in memory already, come back as they are.
+        A member that is too large for that, or in memory already, stays as it is.
         """
-        if not any(member.lazy for member in self.members):
-            return self
-        parts = [
-            part.select(*FITTED, "source", "filled_by", *(part.predictors if predictors else ()))
-            for part in self.within(axis).members
-        ]
-        if sum(part.speed.size for part in parts) > _MOST_LOADED:
-            return self
+        parts: dict[int, Wind] = {}
         lazy: dict[tuple[int, str | int], Lazy] = {}
-        for i, part in enumerate(parts):
-            lazy |= {(i, name): values for name, values in part.data.items()}
-            lazy |= {(i, j): values for j, values in enumerate(part.components or ())}
-        read = compute(lazy, progress)
-        members = (
-            replace(
-                part,
-                data={name: read[i, name] for name in part.data},
-                components=part.components and (read[i, 0], read[i, 1]),
-            )
-            for i, part in enumerate(parts)
-        )
+        for i, member in enumerate(self.members):
+            part = rows_within(member, axis) if axis and member.lazy else member
+            if part.lazy and part.speed.size <= _MOST_LOADED:
+                parts[i] = part
+                lazy |= {(i, name): values for name, values in part.data.items()}
+                lazy |= {(i, j): values for j, values in enumerate(part.components or ())}
+        read, members = compute(lazy, progress), list(self.members)
+        for i, part in parts.items():
+            data = {name: read[i, name] for name in part.data}
+            members[i] = replace(part, data=data, components=part.components and (read[i, 0], read[i, 1]))
         return replace(self, members=tuple(members))
 
     def take(self, order: Array) -> Self:
@@ -170,6 +146,26 @@ class References:
             marks = ["reference"]
         pairs = zip(marks, self.members, strict=False)
         return [f"{mark}: {line}" for mark, member in pairs for line in member.history.splitlines()]
+
+
+def rows_within(wind: Wind, axis: TimeAxis) -> Wind:
+    """With only the rows that averaging or interpolating to `axis` can draw on."""
+    first, stop = wind.axis.stamps.searchsorted(axis.span).tolist()
+    rows = slice(max(first - 2, 0), stop + 2)
+    data = {name: values[rows] for name, values in wind.data.items()}
+    u_v = wind.components and (wind.components[0][rows], wind.components[1][rows])
+    return replace(wind, axis=wind.axis[rows], data=data, components=u_v)
+
+
+def blanked(wind: Wind, cells: Sequence[int]) -> Wind:
+    """With NaN for all values of these flat cells."""
+    gone = np.isin(np.arange(wind.cell_dims.cells), cells).reshape(wind.cell_dims.shape)
+    return wind.with_data(
+        {
+            name: values if name in FLAGS else np.where(gone, np.nan, values)
+            for name, values in wind.data.items()
+        }
+    )
 
 
 def _read(given: "Container | Wind", read: Read, name: str) -> Wind:

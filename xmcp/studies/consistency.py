@@ -1,14 +1,14 @@
 """Whether a long record measured the same thing throughout: its yearly means, trend and steps."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import xarray as xr
 
+from xmcp.checks.level_steps import YEAR_OF_MONTHS, level_steps, monthly_anomalies
 from xmcp.core import scores
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_count, check_number
-from xmcp.resource import level_steps
 from xmcp.resource.yearly_means import MonthlyMeans, trend
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
@@ -113,11 +113,11 @@ def _steps(
     cell_dims: CellDims, months: Array, monthly: Array, significance: float
 ) -> tuple[dict[str, xr.Variable], Array]:
     """The variables on steps, and their months, from (years, 12, cells) values."""
-    anomaly = level_steps.anomalies(monthly.reshape(-1, cell_dims.cells).T)
+    anomaly = monthly_anomalies(monthly.reshape(-1, cell_dims.cells).T)
     level, steps = np.full(anomaly.shape, np.nan), []
     for cell, values in enumerate(anomaly):
         known = np.flatnonzero(np.isfinite(values))
-        at, score = level_steps.find(values[known], significance)
+        at, _, score = level_steps(values[known], YEAR_OF_MONTHS, _least_score(len(known), significance))
         for part in np.split(known, at) if len(known) else ():
             level[cell, part[0] : part[-1] + 1] = values[part].mean()
         steps.append(
@@ -141,3 +141,17 @@ def _steps(
         ),
         "level": ratio(np.exp(level[:, kept]), "month", long_name="mean of the monthly index between steps"),
     }, months[kept]
+
+
+@cache
+def _least_score(months: int, significance: float) -> float:
+    """What the largest of the standardised steps at all possible dates passes by chance that often.
+
+    They form an Ornstein-Uhlenbeck process in the log odds of the date, whose tail this is.
+    """
+    reach = 2 * np.log(max(months / YEAR_OF_MONTHS - 1, 1))
+    b = np.arange(1.5, 40, 0.01)
+    chance = np.exp(-b * b / 2) / np.sqrt(2 * np.pi) * ((b - 1 / b) * reach + 4 / b)
+    known = float(b[np.argmax(chance <= significance)])
+    # The noise is estimated, from about one value in three: widen as Student's t does.
+    return known * (1 + (known**2 + 1) / (4 * max(months, 1) / 3))

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xmcp.core import scores
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, check_choice, check_count, check_number, warn
+from xmcp.core.errors import McpError, check_choice, check_count, check_number
 from xmcp.core.moments import Moments
 from xmcp.core.progress import track
 from xmcp.fitting import fit_checks
@@ -67,7 +67,8 @@ def rank_references(
         try:
             table["length"][cells], slope = _long_record(member, period, site.container.zone, options)
             table["trend"][cells] = slope[member.cell_dims.cells_in(cell_dims)[cells]]
-            pairing = Pairing.from_series(site, References.from_user(member), options)
+            # Poor candidates are what a ranking is there to show, so none is refused.
+            pairing = Pairing.from_series(site, References.from_user(member), options, check=False)
             pairing = pairing if pairing.time_grid.length == step.length else replace(pairing, time_grid=step)
             results = _against_site(pairing, member, blocks)
         except McpError as error:
@@ -81,11 +82,7 @@ def rank_references(
                 tables[name][cells] = results[prefix + name][own]
     if not pairings:
         raise McpError("\n".join(failures))
-    for failure in failures:
-        warn(failure)
-    # Poor candidates are what a ranking is there to show. Only a poor best one deserves a warning.
     tried = evidence["fitted"] | (evidence["cause"] != "")
-    evidence["best_r"] = np.full(cell_dims.cells, np.fmax.reduce(evidence["best_r"]))
     fit_checks.check_fits(pairings[0], {name: values[tried] for name, values in evidence.items()})
     table["distance"] = _distances(site, references, cell_dims, place)
     if np.isnan(table[rank_by]).all():
@@ -115,7 +112,9 @@ def _against_site(pairing: Pairing, member: Wind, blocks: int) -> dict[str, Arra
     for name, step in _STEPS.items():
         if TimeGrid.from_step(step).length >= natural:
             time_grid = align.working_time_grid(pairing.site, pairing.references.members, step)
-            results[name] = replace(pairing, time_grid=time_grid).map_concurrent(_correlation)["r"]
+            results[name] = replace(pairing, time_grid=time_grid).map_concurrent(_correlation, fits=False)[
+                "r"
+            ]
     if natural <= DAY:
         shifts, r, _ = lag.correlations(
             pairing.site, member, lag.MAX_LAG, options.min_coverage, options.progress

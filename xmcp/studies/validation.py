@@ -87,7 +87,6 @@ def cross_validate(pairing: Pairing, methods: Any, blocks: int, rank_by: str) ->
         if quantity and variable.attrs["units"] == SPEED:
             variable.attrs["units"] = pairing.site.unit or "1"
     settings = {"methods": list(named.values()), "blocks": blocks, "rank_by": rank_by}
-    settings |= {"balanced": True} if pairing.balanced else {}
     history = pairing.history("cross_validate", **settings, period=pairing.period)
     before, _, after = history.rpartition(f"method={pairing.options.method!r}, ")
     return cell_dims.dataset(

@@ -72,6 +72,12 @@ def ticks_over(time_grid: TimeGrid, span: tuple[int, int], min_coverage: float =
     return range(first + barely_covered(first), last + 1 - barely_covered(last))
 
 
+def overlap(site: Wind, references: Sequence[Wind]) -> bool:
+    """Whether the site has any time in common with the references."""
+    ours, theirs = site.covered(), extent(references)
+    return max(ours[0], theirs[0]) < min(ours[1], theirs[1])
+
+
 def concurrent_axis(site: Wind, references: Sequence[Wind], time_grid: TimeGrid, margin: int = 0) -> TimeAxis:
     """The intervals that both sides reach into, and `margin` more at each end."""
     check_real_dates(site, *references)

@@ -1,28 +1,23 @@
-"""`lag="auto"`: the shift of a site's stamps, and that of each of its masts where their clocks differ."""
+"""Series put on another clock: a reference on that of each mast, and a record whose clock changed."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
-from xmcp.core.errors import McpError
 from xmcp.series.grid.cell_dims import CellDims
-from xmcp.series.grid.vertical import height_dim
 from xmcp.series.references import References
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.lag import MAX_LAG, correlations, highest
 from xmcp.series.time.remap import remap
-from xmcp.series.time.steps import HOUR, format_step
+from xmcp.series.time.steps import format_step
 from xmcp.series.wind import FLAGS, MISSING, Wind
-
-_WORTH = 0.002  # of r: an hour's error costs more than this even against a reanalysis
 
 
 @dataclass(frozen=True)
 class Clocks:
-    """How much more than the common lag each mast is shifted. Without `dims`, all share one clock.
+    """The clocks of several masts: how much more than the common lag each is shifted. By default, none.
 
     Attributes
     ----------
@@ -58,26 +53,29 @@ class Clocks:
         return whole.with_data(data, cell_dims=cell_dims)
 
 
-def best_lag(site: Wind, reference: Wind, min_coverage: float) -> tuple[int, Clocks]:
-    """The shift with the highest r, and the masts' own where one of them is clearly on another clock.
+def restamped(wind: Wind, late: Callable[[Array], Array], cells: Array) -> Wind:
+    """The series with the values of these flat `cells` put at their true times.
 
-    The heights of a mast share a clock, and so do the cells of a grid, so those are averaged first.
+    `late` gives, for true times, how late the clock's stamps were then, in microseconds.
     """
-    places = [dim for dim in site.cell_dims.dims if dim != height_dim(site.cell_dims.coords)]
-    kept = places if len(places) == 1 and site.cell_dims.sizes[places[0]] > 1 else []
-    means = (_mean_of_cells(wind, kept) for wind in (site, reference))
-    shifts, r, _ = correlations(next(means), next(means), MAX_LAG, min_coverage)
-    if np.isnan(r).all():
-        raise McpError("lag='auto' found no correlation at any shift: a series is constant or all missing.")
-    common = int(np.nansum(r, 0).argmax()) if kept else int(np.nanargmax(r[0]))
-    own, best = highest(shifts, r)
-    apart = (np.abs(own - shifts[common]) >= HOUR) & (best - r[:, common] >= _WORTH) & (best > 0.5)
-    step = reference.axis.time_grid.length
-    if not apart.any():
-        return int(shifts[common]), Clocks()
-    lag = int(own[np.nanargmax(best)])
-    offsets = np.rint((np.where(best > 0.5, own, shifts[common]) - lag) / step).astype(int) * step
-    return lag, Clocks((str(kept[0]),), tuple(offsets.tolist()))
+    axis, present = wind.axis.completed()
+    stamped, tolerance = axis.stamps + late(axis.stamps), axis.time_grid.length // 2
+    moved = wind.axis.stamps.searchsorted(stamped - tolerance).clip(max=len(wind.axis) - 1)
+    # A clock that is set back gives two times one stamp, whose value is then the earlier one's.
+    first_use = stamped > np.maximum.accumulate(np.append(stamped[0] - 1, stamped[:-1]))
+    found = first_use & (np.abs(wind.axis.stamps[moved] - stamped) <= tolerance)
+    unmoved = present.searchsorted(np.arange(len(axis))).clip(max=len(present) - 1)
+    chosen = np.isin(np.arange(wind.cell_dims.cells), cells).reshape(wind.cell_dims.shape)
+
+    def taken(name: str, rows: Array, known: Array) -> Lazy:
+        hole = np.int8(MISSING) if name in FLAGS else np.nan
+        return np.where(known.reshape(-1, *(1,) * chosen.ndim), wind.data[name][rows], hole)
+
+    kept = present[unmoved] == np.arange(len(axis))
+    data = {
+        name: np.where(chosen, taken(name, moved, found), taken(name, unmoved, kept)) for name in wind.data
+    }
+    return wind.with_data(data, axis=axis)
 
 
 def on_clocks(references: References, clocks: Sequence[Clocks], site: CellDims) -> References:
@@ -93,16 +91,6 @@ def describe_lags(lags: Sequence[int], clocks: Sequence[Clocks]) -> str:
         + "".join(f" by {dim}" for dim in own.dims)
         for lag, own in zip(lags, clocks, strict=True)
     )
-
-
-def _mean_of_cells(wind: Wind, kept: list[Hashable]) -> Wind:
-    """The measured speed, averaged over all dimensions but those `kept`."""
-    others = [dim for dim in wind.cell_dims.dims if dim not in kept]
-    speed, axes = wind.measured().speed, tuple(1 + wind.cell_dims.dims.index(dim) for dim in others)
-    known = np.isfinite(speed)
-    count = known.sum(axes)
-    mean = np.where(known, speed, 0).sum(axes) / np.where(count, count, np.nan)
-    return Wind(wind.axis, {"wind_speed": mean}, wind.cell_dims.without(*others))
 
 
 def _moved(values: Lazy, steps: int, hole: float) -> Lazy:

@@ -20,8 +20,8 @@ from xmcp.series.time.steps import DAY, HOUR, date, duration, format_step
 from xmcp.series.wind import Wind
 
 MAX_LAG = 36 * HOUR
+_LONGEST, _MOST_STEPS = 400 * DAY, 200_000  # a wrong year; and 36 hours of 1-second data
 _FINEST = 24  # shifts per working step
-_CHANCE = 0.3  # seasons and the daily cycle alone give unrelated series an r of up to about this
 
 
 def correlations(
@@ -39,6 +39,10 @@ def correlations(
         )
     finer = min(site.axis.time_grid.length, reference.axis.time_grid.length)
     parts = max(n for n in range(1, _FINEST + 1) if n == 1 or time_grid.length % (n * finer) == 0)
+    if max_lag // time_grid.length > _MOST_STEPS:
+        raise McpError(
+            f"max_lag is over {_MOST_STEPS:,} steps of {time_grid.step}. Give a shorter one, or average first."
+        )
     cell_dims, reach = site.cell_dims.join(reference.cell_dims), max_lag // time_grid.length + 1
     ours, theirs = site.covered(), reference.axis.span
     span = max(ours[0], theirs[0] - max_lag), min(ours[1], theirs[1] + max_lag)
@@ -76,27 +80,23 @@ def find_lag(
     check_number("min_coverage", min_coverage, 0, 1)
     if (reach := duration(max_lag, "max_lag")) <= 0:
         raise McpError(f"max_lag must be longer than zero, not {max_lag!r}. Shifts of both signs are tried.")
+    if reach > _LONGEST:
+        raise McpError(
+            f"max_lag={max_lag!r} is more than any clock is off. The limit is {format_step(_LONGEST)!r}."
+        )
     scans = [correlations(site, reference, reach, min_coverage, progress) for reference in references.members]
     shifts = np.unique(np.concatenate([scan[0] for scan in scans]))
     cell_dims = site.cell_dims.join(references.along.join(references.cell_dims))
     r, position = np.full((cell_dims.cells, len(shifts)), np.nan), references.along.cells_in(cell_dims)
-    at_edge = np.zeros(cell_dims.cells, bool)
     for i, (own_shifts, own_r, own_cells) in enumerate(scans):
         cells = np.flatnonzero(position == i)
         own_r = own_r[own_cells.cells_in(cell_dims)[cells]]
         r[cells[:, None], shifts.searchsorted(own_shifts)] = own_r
-        at_edge[cells] = np.isin(highest(own_shifts, own_r)[0], own_shifts[[0, -1]])
     best, best_r = highest(shifts, r)
     if np.isnan(best).all():
         raise McpError("there is no correlation at any shift: a series is constant or all missing.")
-    if np.isnan(best).any():
-        warn(
-            f"{np.isnan(best).sum()} of {cell_dims.cells} cells have no correlation at any shift, and no lag."
-        )
-    if at_edge.any():
+    if np.isin(best[np.nanargmax(best_r)], shifts[[0, -1]]) and len(shifts) > 1:
         warn(f"r is highest at the last shift tried, so the lag may lie beyond. Raise max_lag={max_lag!r}.")
-    if np.nanmax(best_r) < _CHANCE:
-        warn(f"r is at most {np.nanmax(best_r):.2f} at any shift, so the lag may be chance. Check the dates.")
     variables = {
         "lag": as_variable(cell_dims, best),
         "r_at_lag": cell_dims.variable(best_r, units="1", long_name="correlation at the lag"),
@@ -133,9 +133,14 @@ def _correlate_phases(arrays: dict[tuple[str, int], Array], *_: None, phases: li
 
 def _sums_by_shift(x: Array, y: Array) -> Array:
     """`Moments.sums` of y against each window of the longer x, as (7, cells, windows)."""
+    windows: Any = np.correlate
+    if len(x) - len(y) > 1000:  # so many shifts are quicker by Fourier transform
+        from scipy.signal import correlate
+
+        windows = partial(correlate, mode="valid", method="fft")
     sums = []
     for cell in zip(x.T, y.T, strict=True):
         xs, ys = ([np.isfinite(v).astype(float), np.nan_to_num(v), np.nan_to_num(v * v)] for v in cell)
-        terms = [np.correlate(xs[i], ys[j]) for i, j in ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))]
-        sums.append([terms[0], *terms])
+        count, *terms = (windows(xs[i], ys[j]) for i, j in ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)))
+        sums.append([count.round(), count.round(), *terms])
     return np.array(sums).swapaxes(0, 1)

@@ -1,0 +1,90 @@
+"""The thresholds of the checks of a site beside its reference, and of a reference alone.
+
+"Sound campaigns" are those of `benchmarks/pair_checks.py`: 3 to 24 months at 24 real sites, against
+neighbouring stations, ERA5 or MERRA-2.
+"""
+
+from xmcp.series.time.steps import DAY, HOUR
+
+# The relation
+
+NO_RELATION = 0.35
+"""r of hourly speeds. The weather of other years gives up to 0.3, and the worst sound campaign 0.48."""
+
+WEAK_RELATION = 0.7
+"""r at the working step, and of hourly means at least. Below it a line explains under half the variance."""
+
+SHORT_CAMPAIGN = 8.5
+"""Months of the year with pairs. Nine months have seen every season; this allows for ragged ends."""
+
+FILLER_SCATTER = 0.7
+"""Variance that a filler leaves unexplained, as a share of what the reference leaves. The same series has 1."""
+
+# Clocks
+
+MOST_CLOCK_OFFSET = 36 * HOUR
+"""The longest shift that is tried: a wrong date and a wrong zone together."""
+
+CLOCK_OFFSET_GAIN = 0.055
+"""The share of the unexplained variance that a shift removes, times r² after it.
+
+Weather takes hours to reach a distant reference, but then r is low. Sound campaigns pass this 1 time in 200.
+"""
+
+CLOCK_OFFSET_TIME = 60 * DAY
+"""With fewer pairs than this the gain must be larger in proportion, as a few fronts can all be late."""
+
+SHORTEST_SHARED_CHANGE = 4 * HOUR
+"""Quicker changes of the wind are turbulence, which two places do not share."""
+
+LEAST_RESET = 1.5 * HOUR
+"""The change of lag that counts as a reset. That of sound campaigns wanders by an hour with the seasons."""
+
+RESET_SCORE = 3.5
+"""Standard errors by which the weeks of each side prefer their own lag. Sound campaigns: 1 in 150."""
+
+SUMMER_TIME_TOLERANCE = 0.4 * HOUR
+"""How far from one hour the change of lag in summer may be. A year's estimate of it is good to 0.2 h."""
+
+SUMMER_TIME_SCORE = 2.5
+"""As `RESET_SCORE`, but lower, since the dates and the size are not searched for. No sound year passes it."""
+
+# Steps
+
+SHORTEST_LEVEL_WEEKS = 4
+"""Weeks that a level or a veer must last in a campaign. One spell of weather lasts up to two."""
+
+SEASONAL_RATIO = 0.02
+"""The size of the yearly wave in the ratio of site to reference that is taken for granted.
+
+Larger waves are allowed as far as the weeks show them. Of 0.1 to 5 %, this caught most planted steps.
+"""
+
+CAMPAIGN_STEP = 0.06
+"""The change in the ratio of site to reference. Sound stations differ by up to 5 % from year to year."""
+
+CAMPAIGN_STEP_SCORE = 4.8
+"""Standard errors of that change. Sound campaigns pass both 1 time in 150."""
+
+VANE_TURN = 15
+"""Degrees by which the veer changes: half a sector. That of sound campaigns changes by 10° with the seasons."""
+
+VANE_TURN_SCORE = 5
+"""Standard errors of that change. Sound campaigns pass both 1 time in 200."""
+
+REFERENCE_STEP = 0.06
+"""The change in a reference's level. In the middle of the record it moves the long-term mean by half that."""
+
+REFERENCE_STEP_SCORE = 4
+"""Standard errors of that change. Windy and calm runs of years give sound records up to 3.5."""
+
+ENOUGH_OF_THE_PERIOD = 0.6
+"""The share of a bad reference's years that the others must span, to carry the long term without it."""
+
+# A saved model's reference
+
+OTHER_LEVEL_SAME_HOURS = 0.03
+"""The difference of two means over the same hours: more than rounding or a new release of the data makes."""
+
+OTHER_LEVEL_OTHER_YEARS = 1.5
+"""The ratio of two means over other years. Half-years differ by up to 1.35, and knots by 1.94."""
