@@ -5,83 +5,62 @@ from typing import Any
 
 import xarray as xr
 
-from xmcp.accessor.base import Base, Series, documented
-from xmcp.core.errors import as_history, holding_warnings
-from xmcp.mast import quality, tables
-from xmcp.mast.exclusions import Exclusions, ExclusionTable
-from xmcp.mast.layout import Witnesses, read_instruments
-from xmcp.mast.profile import Profile, RawMast
-from xmcp.mast.quality import CHECKS, MAST_CHECKS, Checks
+from xmcp.accessor.base import Base, Series
+from xmcp.checks import sensor_limits as limits
+from xmcp.mast import tables
+from xmcp.mast.checked import Cleaning, check
+from xmcp.io.exclusions import ExclusionTable, read_exclusions
+from xmcp.mast.flags import flags
+from xmcp.mast.profile import Profile
+from xmcp.mast.readings import CHECKS, Checks
+from xmcp.resource.air import with_air
 from xmcp.series.export import export
-from xmcp.series.standard import standardise
 from xmcp.series.time.steps import Duration
 
 
 class MastCalls(Base):
-    @documented
-    def flags(
-        self,
-        exclude: "ExclusionTable | None" = None,
-        *,
-        checks: Sequence[str] = CHECKS,
-        max_speed: float = Checks.max_speed,
-        spike: float = Checks.spike,
-        stuck: "Duration | None" = None,
-        tz: Any = None,
-        dayfirst: bool | None = None,
-    ) -> Series:
-        """Which measured samples are suspect, and why. Calms and coarse records are not faults.
-
-        Parameters
-        ----------
-        {checks}
-
-        Returns
-        -------
-        DataFrame or Dataset
-            Booleans by time, lazy if the series is. `bad_speed` is any of `out_of_range`, `stuck_speed`,
-            `spike`, `implausible_gust`, `iced_speed` and `excluded_speed`; `bad_direction` is any of
-            `stuck_direction`, `iced_direction` and `excluded_direction`. The two flags of ice are there only
-            if the table has a thermometer.
-
-        References
-        ----------
-        Angenent (2023), section 3.4; Klinkert (2012), section 4.7.
-
-        Examples
-        --------
-        >>> counts = xmcp.tutorial.mast().mcp.flags().sum()
-        """
-        wind, limits = standardise(self._obj), Checks.from_options(checks, max_speed, spike, stuck)
-        exclusions = Exclusions.from_table(exclude, wind, tz, dayfirst)
-        return quality.flags(wind, limits, exclusions, Witnesses.from_container(self._obj, wind))
-
-    @documented
     def clean(
         self,
         exclude: "ExclusionTable | None" = None,
         *,
-        checks: Sequence[str] = CHECKS,
-        max_speed: float = Checks.max_speed,
-        spike: float = Checks.spike,
+        checks: Sequence[str] = tuple(CHECKS),
+        max_speed: float = limits.FASTEST,
+        spike: float = limits.SPIKE,
         stuck: "Duration | None" = None,
         tz: Any = None,
         dayfirst: bool | None = None,
     ) -> Series:
-        """The series with NaN in place of what `flags` finds.
+        """The series that every other call works on: without the samples that are no measurement.
 
-        A bad speed takes its standard deviation and gust with it and leaves the direction; a bad direction
-        leaves the speed. It warns where one check takes over a quarter of a sensor's values.
+        Other calls clean by themselves, so call it to see the result, or to add periods of your own. A bad
+        speed takes its standard deviation and gust with it, and leaves the direction. A whole mast gives the
+        top level of its `profile`. A model's grid has no sensors, and is not searched.
 
         Parameters
         ----------
-        {checks}
+        exclude : DataFrame or path
+            Periods to leave out, with the columns Sensor, Start, Stop and optionally Reason; or a CSV or
+            Excel file of them. Sensor is the start of a column's original name, or 'All'. A sample goes if
+            its interval overlaps the time from Start up to Stop. A Stop without a time of day includes that
+            day, and an empty one is open.
+        checks : list of str
+            The checks to make in this call, of 'range', 'stuck', 'spike', 'gust', 'ice', 'compare' and
+            'shadow'. Later calls make all of them again, unless the data are marked with `trust`.
+        max_speed : float
+            The highest speed in range, in m/s.
+        spike : float
+            How far a speed must stand above or below both neighbours, in m/s.
+        stuck : str or timedelta
+            How long a value must repeat. By default from one hour to a week, by the record's resolution.
+        tz : str or tzinfo
+            The zone of the exclusions' times, where they give none.
+        dayfirst : bool
+            Whether 01/02/2024 in the exclusions is in February. By default the whole table settles that.
 
         Returns
         -------
         DataFrame or Dataset
-            The standard series, in m/s and degrees. ``attrs["history"]`` says how much went and why, unless
-            the series is lazy.
+            The standard series, in m/s and degrees, and lazy if the data are. Its `findings` say what went.
 
         References
         ----------
@@ -93,11 +72,41 @@ class MastCalls(Base):
         >>> icing = pd.DataFrame({"Sensor": ["Spd"], "Start": ["2023-01-20 03:00"], "Stop": ["2023-01-21"]})
         >>> mast = xmcp.tutorial.mast().mcp.clean(exclude=icing)
         """
-        wind, limits = standardise(self._obj), Checks.from_options(checks, max_speed, spike, stuck)
-        with holding_warnings() as told:
-            exclusions = Exclusions.from_table(exclude, wind, tz, dayfirst)
-            wind = quality.clean(wind, limits, exclusions, Witnesses.from_container(self._obj, wind))
-        return export(wind.with_history(*as_history(told)))
+        cleaning = self._cleaning(exclude, tz, dayfirst, Checks.from_options(checks, max_speed, spike, stuck))
+        wind = with_air(check(self._obj, cleaning)[0], self._obj)
+        return export(wind.with_history(f"clean({cleaning.checks})"))
+
+    def flags(
+        self,
+        exclude: "ExclusionTable | None" = None,
+        *,
+        checks: Sequence[str] = tuple(CHECKS),
+        max_speed: float = limits.FASTEST,
+        spike: float = limits.SPIKE,
+        stuck: "Duration | None" = None,
+        tz: Any = None,
+        dayfirst: bool | None = None,
+    ) -> Series:
+        """Which measured samples `clean` leaves out, and why.
+
+        Parameters
+        ----------
+        exclude, checks, max_speed, spike, stuck, tz, dayfirst : optional
+            As in `clean`.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            Booleans by time, lazy if the series is: one for each cause, such as `spike`, `stuck_speed` and
+            `iced_direction`, and `bad_speed` and `bad_direction` for any. A sample has one cause at most.
+
+        Examples
+        --------
+        >>> counts = xmcp.tutorial.mast().mcp.flags().sum()
+        """
+        cleaning = self._cleaning(exclude, tz, dayfirst, Checks.from_options(checks, max_speed, spike, stuck))
+        wind, causes = check(self._obj, cleaning)
+        return flags(wind.with_history(f"flags({cleaning.checks})"), causes)
 
     def sensors(self, *, progress: bool = True) -> xr.Dataset:
         """What each column of a mast or lidar is taken for, from its name and attributes.
@@ -125,70 +134,41 @@ class MastCalls(Base):
         self,
         exclude: "ExclusionTable | None" = None,
         *,
-        checks: Sequence[str] = MAST_CHECKS,
-        max_speed: float = Checks.max_speed,
-        spike: float = Checks.spike,
+        checks: Sequence[str] = tuple(CHECKS),
+        max_speed: float = limits.FASTEST,
+        spike: float = limits.SPIKE,
         stuck: "Duration | None" = None,
         tz: Any = None,
         dayfirst: bool | None = None,
     ) -> xr.Dataset:
         """The whole mast or lidar as one series for each height: every sensor cleaned, and the booms joined.
 
-        Each sensor is checked alone, as by `clean`, and against the others: for ice, drift, a turned vane and
-        the mast's shadow. A height's speed is the mean of its good cups. A cup in its shadow is used only if
-        no other works, and is then corrected. The direction is that of the nearest good vane, turned by its
-        usual veer from the nearest of all. A warning says what this mast's sensors could not show.
+        Each sensor is checked alone and against the others. A height's speed is the mean of its good cups.
+        A cup in its shadow is used only if no other works, and is then corrected. Where none works, the
+        speed is filled from the nearest level that does. The direction is that of the nearest good vane,
+        turned by its usual veer from the nearest of all.
 
         Parameters
         ----------
-        exclude : DataFrame or path
-            Periods to leave out, by sensor, as in `clean`.
-        checks : list of str
-            The checks to make: 'range', 'stuck', 'spike', 'gust' and 'ice' as in `clean`; 'compare', of each
-            sensor with the others; and 'shadow'.
-        max_speed, spike, stuck, tz, dayfirst : optional
+        exclude, checks, max_speed, spike, stuck, tz, dayfirst : optional
             As in `clean`.
 
         Returns
         -------
         Dataset
-            The standard series on (`time`, `height`), lazy if the data are. `speed_sensor` and
-            `direction_sensor` say which sensors gave each sample, and a `<sensor>_flag` for each cup and vane
-            says why a sample went. All are codes, which their attribute `flag_meanings` names. `findings`
-            sums them up.
+            The standard series on (`time`, `height`), lazy if the data are. `source` is 1 where a speed was
+            filled. `speed_sensor` and `direction_sensor` say which sensors gave each sample, and a variable
+            such as ``Spd80m_flag`` for each cup and vane says why a sample went. All are codes, which their
+            attribute `flag_meanings` names. `findings` sums them up.
 
         Examples
         --------
         >>> profile = xmcp.tutorial.whole_mast().mcp.profile()
         >>> top = profile.sel(height=100)
         """
-        raw = self._raw_mast(
-            exclude, tz, dayfirst, Checks.from_options(checks, max_speed, spike, stuck, MAST_CHECKS)
-        )
-        return Profile.from_raw(raw).checked_dataset()
-
-    def findings(self, *, progress: bool = True) -> xr.Dataset:
-        """What `profile` found: one row for each sensor and cause. Call it on a profile, or on the raw mast.
-
-        Parameters
-        ----------
-        progress : bool
-            Show a bar for long work.
-
-        Returns
-        -------
-        Dataset
-            By `finding`: `sensor`, `cause`, the stamps `start` and `end` of the first and last sample in UTC,
-            the number of `samples`, their `share` of the sensor's, the number of separate `periods`, and a
-            `detail` in words, such as a shadow's sector or the size of a drift.
-
-        Examples
-        --------
-        >>> table = xmcp.tutorial.whole_mast().mcp.profile().mcp.findings().to_dataframe()
-        """
-        if isinstance(self._obj, xr.Dataset) and tables.sensor_flags(self._obj):
-            return tables.findings(self._obj, progress)
-        return tables.findings(Profile.from_raw(self._raw_mast().in_memory(progress)).checked_dataset())
+        cleaning = self._cleaning(exclude, tz, dayfirst, Checks.from_options(checks, max_speed, spike, stuck))
+        profile = Profile.from_raw(cleaning.whole(self._obj))
+        return profile.to_dataset(with_air(profile.stacked(), self._obj))
 
     def shadow(
         self,
@@ -222,16 +202,10 @@ class MastCalls(Base):
         >>> shadow = xmcp.tutorial.whole_mast().mcp.shadow()
         >>> booms = shadow.boom.to_series()
         """
-        return tables.shadow(Profile.from_raw(self._raw_mast(exclude, tz, dayfirst).in_memory(progress)))
+        cleaning = self._cleaning(exclude, tz, dayfirst, Checks())
+        return tables.shadow(cleaning.whole(self._obj).in_memory(progress))
 
-    def _raw_mast(
-        self,
-        exclude: "ExclusionTable | None" = None,
-        tz: Any = None,
-        dayfirst: bool | None = None,
-        checks: Checks | None = None,
-    ) -> RawMast:
-        mast, wind = read_instruments(self._obj)
-        return RawMast(
-            mast, wind, checks or Checks(MAST_CHECKS), Exclusions.from_table(exclude, wind, tz, dayfirst)
-        )
+    def _cleaning(
+        self, exclude: "ExclusionTable | None", tz: Any, dayfirst: bool | None, checks: Checks
+    ) -> Cleaning:
+        return Cleaning(checks, lambda wind: read_exclusions(exclude, wind, tz, dayfirst, self._obj))

@@ -6,10 +6,11 @@ import xarray as xr
 
 from xmcp.accessor.base import Base, documented
 from xmcp.accessor.mast import MastCalls
-from xmcp.mast.tables import sensor_flags
+from xmcp.accessor.shear import ShearCalls
+from xmcp.mast.checked import checked_wind
+from xmcp.mast.profile import sensor_flags
 from xmcp.plot import mast
 from xmcp.resource.turbulence import turbulence
-from xmcp.series.standard import standardise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +49,7 @@ class MastPlots(Base):
         --------
         >>> ax = xmcp.tutorial.whole_mast().mcp.plot.shear()
         """
-        return mast.shear(self._result_with("top_rmse") or MastCalls(self._obj).shear(), ax)
+        return mast.shear(self._result_with("top_rmse") or ShearCalls(self._obj).shear(), ax)
 
     @documented
     def turbulence(self, *, ax: "Axes | None" = None) -> "Axes":
@@ -66,7 +67,7 @@ class MastPlots(Base):
         >>> ax = xmcp.tutorial.mast().mcp.plot.turbulence()
         """
         return mast.turbulence(
-            self._result_with("category_intensity") or turbulence(standardise(self._obj)), ax
+            self._result_with("category_intensity") or turbulence(checked_wind(self._obj)), ax
         )
 
     @documented

@@ -1,4 +1,93 @@
-"""The thresholds of the checks of sensors, each with its unit and where it came from."""
+"""The thresholds of the checks of sensors, each with its unit and where it came from.
+
+"The real masts" are those of docs/explanations/checks.md. A share is of the speed, and is applied as a
+logarithm.
+"""
+
+# What wind does
+CALM = 1.0
+"""m/s. A cup at rest reads its calibration's offset, which is under this."""
+TURNS_A_VANE = 2.0
+"""m/s. In less wind a sound vane may rest."""
+WINDY = 3.0
+"""m/s. In less wind, sound cups and vanes differ."""
+FASTEST = 50.0
+"""m/s. Only the eye wall of a major hurricane has a higher mean; the default of `max_speed`."""
+HIGHEST_MEAN = 16.0
+"""m/s over years. Hardly any site has over 13, and 4.5 m/s written in km/h is over 16."""
+STORM_EXCESS = 20.0
+"""m/s that one day's mean may add to `HIGHEST_MEAN`. It falls with the root of the days."""
+
+# One sensor alone
+STUCK_SPEED = ((0.05, 6, 1), (0.25, 12, 2), (float("inf"), 24, 48))
+"""For a resolution under so many m/s, the samples and hours that a run of one value must last.
+
+In 13 years at 20 Dutch stations, whole m/s repeated for up to 31 hours.
+"""
+STUCK_DIRECTION = ((0.5, 6, 1), (2.5, 18, 3), (15, 24, 72), (float("inf"), 48, 168))
+"""The same in degrees. At those stations, tens of degrees repeated for up to 53 hours."""
+LONGEST_CALM = 72
+"""Hours for which a sound cup may rest. The real masts and stations rest for under one day."""
+STILL_VANE = 0.3
+"""Degrees of standard deviation within a step. The smoothest nights of the real masts have more."""
+JITTER = 2.6
+"""Degrees by which a dead vane's reading changes over three hours, on average. Real wind changes by more."""
+JITTER_GROWTH = 1.3
+"""The ratio of that to its change in one step. Noise has 1, and a steady wind that wanders has 2 or more."""
+DROPOUT_EDGE = 3.0
+"""m/s on both sides of a standstill, at steps of 10 minutes. It grows with the cube root of the step."""
+SPIKE = 8.0
+"""m/s above or below both neighbours; the default of `spike`. Squalls on the real masts stay under it."""
+GUST_FACTOR, GUST_MARGIN = 2.5, 15.0
+"""A gust is at most this many times its mean, plus so many m/s. Downbursts in light wind need the margin."""
+STRAIGHT_ROWS = 12
+"""Samples on a straight line, at the least. Hourly reanalyses, the smoothest sound records, have up to 7."""
+LOW_QUALITY = 0.5
+"""Share of a remote sensor's full quality or count. Under it, most of the step was not seen."""
+
+# Ice
+COLD = 2.0
+"""°C. The thermometer is often far below the cups, and wet snow sticks above zero."""
+FROZEN_REST = 12
+"""Hours at rest in the cold, after which a cup is frozen with no other witness. Calms have puffs."""
+ICE_MARGIN = 3
+"""Hours of cold before and after a frozen cup in which it is slowed, as on the demo mast."""
+
+# Cups against each other
+NEIGHBOURING = 2.5
+"""The largest ratio of heights at which one level says much of another."""
+TWIN_SLOW = 0.1
+"""Share under its twin for half an hour, or twice that in one sample. Sound twins agree within 3 %."""
+LEVEL_SLOW = 0.2
+"""Share under both the next level and the profile of the next two, for an hour."""
+STALLED = 0.5
+"""Share of its usual ratio to another level, under which a cup has stalled. Stable nights do less."""
+SLOW_MARGIN = 0.4
+"""m/s added to those three, for a cup's offset and its threshold of starting."""
+DEEPEST_SHADOW = 0.3
+"""Share that a cup may lose where no direction says whether it is behind the mast."""
+TWIN_DRIFT = 0.02
+"""Share by which the ratio of twins changes for a week. Calibrated twins keep within 1 %."""
+TWINS_APART = 0.04
+"""Share by which twins may differ throughout. Two makes of cup on the real masts differ by 3 %."""
+LEVEL_DRIFT = 0.05
+"""Share by which a level leaves the others for three weeks. The seasons move the real masts by 3 %."""
+STEEPEST_SHEAR = 1.2
+"""No site's mean shear exponent is above this, or below a third of its negative."""
+SHADOW_DEPTH = 0.04
+"""Share that makes a dip a shadow. The flow round a mast alone makes twins differ by 2 or 3 %."""
+SHADOW_EDGE = 0.015
+"""Share at which a shadow ends."""
+TERRAIN_SHEAR = 0.1
+"""How far terrain raises the shear exponent in a narrow sector, which a shadow must exceed."""
+
+# Vanes against each other
+VANE_TURNED = 8.0
+"""Degrees by which the angle between two vanes changes for a week. They may differ by twice that."""
+VANE_ASTRAY = 30.0
+"""Degrees by which a vane leaves its usual angle to another for an hour."""
+VEER_PER_METRE = 0.1
+"""Degrees added to those for each metre between the vanes, as the wind veers more in winter."""
 
 # Barometers and thermometers
 BAROMETER_SPIKE = 25.0

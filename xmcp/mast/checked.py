@@ -1,8 +1,46 @@
 """The wind that every figure starts from: a container's series, or a whole mast's top level, checked."""
 
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xmcp.checks.missing_codes import missing_codes
+from xmcp.checks.trust import Trust
+from xmcp.core.arrays import Array, Lazy
+from xmcp.mast.columns import Column, columns_of
+from xmcp.mast.exclusions import Exclusions
+from xmcp.mast.layout import is_whole_mast, one_cup, read_instruments
+from xmcp.mast.profile import Profile
+from xmcp.mast.raw_mast import RawMast, is_grid
+from xmcp.mast.readings import Cause, Checks, Readings
 from xmcp.series.containers import Container
 from xmcp.series.standard import standardise
-from xmcp.series.wind import Wind
+from xmcp.series.wind import FLAGS, MAIN, MEASURED, VARIABLES, Wind
+
+DIRECTION = "wind_direction"
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """How to check a container. `exclude` reads the user's periods, given the series that they are for."""
+
+    checks: Checks = field(default_factory=Checks)
+    exclude: Callable[[Wind], Exclusions] | None = None
+    reference: str | None = None
+
+    def whole(self, given: Container, speeds: Sequence[Hashable] = ()) -> RawMast:
+        """All the container's cups and vanes."""
+        mast, wind = read_instruments(given, speeds)
+        return RawMast(mast, wind, self.checks, self.exclusions(wind), self.reference)
+
+    def exclusions(self, wind: Wind) -> Exclusions:
+        """The periods to leave out of this series."""
+        return self.exclude(wind) if self.exclude else Exclusions()
 
 
 def checked_wind(given: "Container | Wind", reference: str | None = None) -> Wind:
@@ -10,4 +48,93 @@ def checked_wind(given: "Container | Wind", reference: str | None = None) -> Win
 
     `reference` is what findings call the series, where it is a reference and not the site.
     """
-    return standardise(given)
+    return given if isinstance(given, Wind) else check(given, Cleaning(reference=reference))[0]
+
+
+def check(given: Container, cleaning: Cleaning) -> tuple[Wind, Mapping[str, Lazy]]:
+    """The checked series, and the `Cause` of each of its speeds and directions, if any was sought."""
+    is_plain = isinstance(given, pd.Series | xr.DataArray) or _has_standard_names(given)
+    columns = [] if is_plain else columns_of(given)
+    if is_whole_mast(columns) and is_few_places(given, columns):
+        profile = Profile.from_raw(cleaning.whole(given))
+        return profile.level(profile.top), _causes_of_top(profile)
+    return check_one_cup(standardise(given), cleaning, given, columns)
+
+
+def run_checks(given: Container) -> None:
+    """Give the gate every finding of a container's cups and vanes. Lazy values are computed for it."""
+    if isinstance(given, xr.Dataset | xr.DataArray) and given.chunks and not is_grid(_any_series(given)):
+        given = given.compute()
+    checked_wind(given)
+
+
+def _any_series(given: Container) -> Wind:
+    return read_instruments(given)[1] if is_whole_mast(columns_of(given)) else standardise(given)
+
+
+def _has_standard_names(given: Container) -> bool:
+    return isinstance(given, pd.DataFrame | xr.Dataset) and all(name in VARIABLES for name in given)
+
+
+def is_few_places(given: Container, columns: Sequence[Column]) -> bool:
+    """Whether these speeds are of one place or a list of places, and not of a model's grid."""
+    cups = [column for column in columns if column.sensor.role == "speed"]
+    return not isinstance(given, xr.Dataset) or all(
+        given[cup.sensor.name].squeeze().ndim <= 2 + bool(cup.selected) for cup in cups
+    )
+
+
+def check_one_cup(
+    wind: Wind, cleaning: Cleaning, given: "Container | None" = None, columns: Sequence[Column] = ()
+) -> tuple[Wind, Mapping[str, Lazy]]:
+    """A series without its faulty samples, and their causes. Only measured samples are judged."""
+    sought = replace(cleaning.checks, trust=Trust.from_attrs(wind.attrs)).causes
+    checks = Checks(()) if wind.flags_lost or is_grid(wind) or not sought else cleaning.checks
+    judged = replace(wind, attrs={}) if wind.flags_lost else wind
+    exclusions = cleaning.exclusions(wind)
+    if not (checks.names or exclusions.periods):
+        RawMast(*one_cup(judged.select(MAIN)), reference=cleaning.reference).admit(missing_codes(wind))
+        return wind, {}
+    raw = RawMast(*one_cup(judged, given, columns), checks, exclusions, cleaning.reference)
+    if raw.mast.cups[0].remote:
+        wind = replace(wind, attrs={"instrument": "lidar", **wind.attrs})
+    gust = raw.mast.cups[0].gust
+    dtypes: dict[str, Any] = {sensor.name: np.int8 for sensor in raw.mast.sensors} | (
+        {gust: bool} if gust else {}
+    )
+    causes = raw.inspect(partial(_causes, gust), dtypes)
+    gone = {name: causes[name] > Cause.GOOD for name in dtypes}
+    if not (wind.lazy or exclusions.periods or any(samples.any() for samples in gone.values())):
+        return wind, causes
+    data = dict(wind.data)
+    for name in data.keys() - {*FLAGS}:
+        # A cup's standard deviation and gust go with its speed, and may be excluded themselves.
+        bad = gone.get(name, False) | (gone[MAIN] if name.startswith(MAIN) else False)
+        if exclusions.periods and name not in (MAIN, DIRECTION):
+            rows = exclusions.rows(wind, name).reshape(-1, *(1,) * len(wind.cell_dims.dims))
+            bad = bad | (rows & np.isfinite(raw.wind.data[name]))
+        data[name] = data[name] if bad is False else np.where(bad, np.nan, data[name])
+    return wind.with_data(data), causes
+
+
+def _causes(gust: str | None, readings: Readings) -> dict[str, Array]:
+    """Each sensor's causes, and where the gust is not to be used."""
+    return readings.causes | (
+        {gust: np.isnan(readings.logged[gust]) & (readings.causes[MAIN] == 0)} if gust else {}
+    )
+
+
+def _causes_of_top(profile: Profile) -> dict[str, Lazy]:
+    """Where none of its sensors gave the top level a value, the cause of the first that logged one."""
+    top, mast = profile.top, profile.raw.mast
+    sensors = {MAIN: profile.levels[top].cups, DIRECTION: mast.vanes_near(profile.levels[top].height)}
+    used = {MAIN: "speed_sensor", DIRECTION: "direction_sensor"}
+    return {
+        name: np.where(
+            profile.arrays[top, used[name]] > 0,
+            np.int8(MEASURED),
+            reduce(lambda a, b: np.where(a == Cause.MISSING, b, a), [profile.arrays[s.name] for s in own]),
+        )
+        for name, own in sensors.items()
+        if own
+    }

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from xmcp.checks.episodes import Episodes
 from xmcp.core.errors import McpError
 from xmcp.mast import laws
-from xmcp.mast.episodes import Episodes
-from xmcp.mast.record import Cause
-from xmcp.mast.tables import sensor_flags
+from xmcp.mast.profile import sensor_flags
+from xmcp.mast.readings import Cause
 from xmcp.plot import canvas, kinds
 
 if TYPE_CHECKING:
@@ -20,9 +20,9 @@ _CAUSES = (
     ((Cause.MISSING,), "#BBBBBB", "missing"),
     ((Cause.EXCLUDED,), "#555555", "excluded"),
     ((Cause.DRIFTED, Cause.TURNED), canvas.ORANGE, "drifted or turned"),
-    ((Cause.STUCK,), canvas.RED, "stuck"),
+    ((Cause.STUCK, Cause.DROPOUT, Cause.INTERPOLATED), canvas.RED, "dead"),
     ((Cause.DISAGREES,), canvas.PURPLE, "disagrees"),
-    ((Cause.OUT_OF_RANGE, Cause.SPIKE, Cause.IMPLAUSIBLE_GUST), canvas.GREEN, "spike or out of range"),
+    ((Cause.OUT_OF_RANGE, Cause.SPIKE, Cause.IMPLAUSIBLE_GUST, Cause.LOW_QUALITY), canvas.GREEN, "bad value"),
     ((Cause.ICED,), canvas.BLUE, "iced"),
 )
 _SLICES = 900  # of the timeline: about one for each pixel
@@ -141,7 +141,7 @@ def flags(profile: xr.Dataset, ax: Any) -> "Axes":
                 axes.broken_barh(bars, band, color=colour, linewidth=0, label=f"_{text}")
                 drawn.add(text)
         labels.append(canvas.plain(sensor))
-        if shaded := np.count_nonzero(causes >= Cause.SHADOWED):
+        if shaded := np.count_nonzero(np.isin(causes, (Cause.SHADOWED, Cause.SHADOW_CORRECTED))):
             text = f" {100 * shaded / np.count_nonzero(causes >= Cause.GOOD):.0f} % in shadow"
             axes.text(1, row, text, transform=axes.get_yaxis_transform(), va="center", size="small")
     axes.set_yticks(range(len(labels)), labels)

@@ -1,0 +1,66 @@
+"""Sensors that leave the others for weeks: a cup that drifts or steps, and a vane that was turned."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xmcp.checks.episodes import Episodes, median, running_median
+from xmcp.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Departure:
+    """Days in which the difference between two sensors is `size` away from the usual."""
+
+    days: slice
+    size: float
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The `usual` level of a daily difference, its `departures` from that, and which days are `sound`."""
+
+    usual: float
+    departures: list[Departure]
+    sound: Array
+
+    def change(self, daily: Array, departure: Departure) -> float:
+        """How far another daily difference moved in the same days; NaN if it was not measured."""
+        return median(daily[departure.days]) - median(daily[self.sound])
+
+
+def drift(daily: Array, limit: float, tolerance: float, window: int) -> Drift:
+    """The stretches of `window` days or more in which a daily difference lies over `limit` from its usual.
+
+    The usual level is that of the first month, when the sensors were new. If that is more than `tolerance`
+    from zero, and another level is not, it is that one. A stretch reaches out to half the limit.
+    """
+    sound = np.isfinite(daily)
+    days = np.flatnonzero(sound)
+    if len(days) < 2 * window:
+        return Drift(median(daily, 0), [], sound)
+    smooth = running_median(daily[days], window)
+    usual = median(smooth[: np.clip(len(days) // 4, window, 30)])
+    near = np.abs(smooth) <= tolerance
+    if abs(usual) > tolerance and (near.sum() >= 2 * window or near[:window].all()):
+        usual = median(smooth[near])
+    departures = []
+    for sign in (1, -1):
+        away = sign * (smooth - usual)
+        episodes = Episodes.from_mask(away > limit / 2)
+        for rows in episodes.where(episodes.share(away > limit) * episodes.count >= window - 0.5).slices():
+            # A fault begins some time in the day before, and lasts until the sensors are seen to agree.
+            start = days[rows.start - 1] if rows.start else 0
+            stop = days[rows.stop] + 1 if rows.stop < len(days) else len(daily)
+            departures.append(Departure(slice(int(start), int(stop)), sign * median(away[rows])))
+            sound[start:stop] = False
+    return Drift(usual, departures, sound)
+
+
+def odds_that_it_rose(rise: float, size: float, error: float) -> float:
+    """Twins parted by `size`: the log odds that the faster rose, and not that the slower fell.
+
+    `rise` is the faster's change against the rest of the mast, with a normal `error`. Before that is known,
+    the odds are 1 to 5, as worn bearings slow a cup.
+    """
+    return float(np.nan_to_num(size * (rise - size / 2) / error**2) - np.log(5))

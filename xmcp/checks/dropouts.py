@@ -1,0 +1,20 @@
+"""Dropouts: a lost signal that the logger wrote as a standstill."""
+
+import numpy as np
+
+from xmcp.checks import sensor_limits as limits
+from xmcp.checks.episodes import Episodes
+from xmcp.core.arrays import Array
+from xmcp.series.time.steps import HOUR
+
+
+def dropouts(speed: Array, step: int) -> Array:
+    """Standstills that begin and end more abruptly than wind does; `step` is in microseconds.
+
+    A standstill is zero, or the offset that the logger adds to no pulses. One edge will do beside a hole.
+    """
+    rests = Episodes.from_mask(speed <= limits.CALM / 2)
+    before = np.where(rests.first > 0, speed[rests.first - 1], np.nan)
+    after = np.where(rests.last < len(speed) - 1, speed.take(rests.last + 1, mode="clip"), np.nan)
+    edge = limits.DROPOUT_EDGE * np.cbrt(max(6 * step / HOUR, 1))
+    return rests.where(np.fmin(before, after) > edge).mask(len(speed))

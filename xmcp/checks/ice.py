@@ -1,0 +1,38 @@
+"""Ice: a sensor that stops or drags while it is cold. Cold alone is no fault."""
+
+import numpy as np
+
+from xmcp.checks import sensor_limits as limits
+from xmcp.checks.episodes import Episodes, between, repeats, rows_in
+from xmcp.core.arrays import Array, divide
+from xmcp.series.time.steps import DAY, HOUR
+
+
+def long_rests(speed: Array, step: int) -> Array:
+    """Where a cup has not turned for longer than a winter's calm lasts. In whole m/s, light air is a rest."""
+    runs = repeats(speed)
+    long = (runs.count >= rows_in(limits.FROZEN_REST, step, 6)) & (speed[runs.first] <= limits.CALM)
+    is_coarse = long.any() and not ((changes := np.abs(np.diff(speed))) < 0.25)[changes > 0].any()
+    return runs.where(long & (not is_coarse)).mask(len(speed))
+
+
+def frozen(faulty: Array, celsius: Array, stamps: Array, step: int) -> Array:
+    """Of the times at which one sensor stands still or drags, those that ice explains.
+
+    They lie mostly in the cold. One of over three days must lie almost wholly in it, and end within a month:
+    a sensor that dies in winter is not iced.
+    """
+    episodes = Episodes.from_mask(faulty, stamps, max(HOUR, 2.5 * step))
+    cold = divide(episodes.share(celsius < limits.COLD), episodes.share(np.isfinite(celsius)))
+    length = stamps[episodes.last] - stamps[episodes.first]
+    recovers = (length <= 30 * DAY) & (episodes.last < len(stamps) - 1)
+    icy = np.where(length <= 3 * DAY, (cold >= 0.5) & (episodes.count >= 3), (cold >= 0.9) & recovers)
+    return episodes.where(icy).mask(len(stamps))
+
+
+def icing(frozen_rows: Array, celsius: Array, stamps: Array) -> Array:
+    """Those times and the cold hours round them: ice slows a cup before it stops one, and after."""
+    episodes, margin = Episodes.from_mask(frozen_rows), limits.ICE_MARGIN * HOUR
+    starts = stamps.searchsorted(stamps[episodes.first] - margin)
+    stops = stamps.searchsorted(stamps[episodes.last] + margin, "right")
+    return np.asarray(frozen_rows | (between(starts, stops, len(stamps)) & (celsius < limits.COLD)))

@@ -1,0 +1,31 @@
+"""Single samples that no wind gives: spikes in the mean speed, and gusts that do not fit their mean."""
+
+import numpy as np
+
+from xmcp.checks import sensor_limits as limits
+from xmcp.core.arrays import Array
+from xmcp.series.time.steps import HOUR
+
+
+def spikes(speed: Array, stamps: Array, step: int, jump: float) -> Array:
+    """One sample that stands `jump` m/s above or below both neighbours, or two that stand half as far again.
+
+    Over steps longer than an hour, the weather itself jumps.
+    """
+    found = np.zeros(len(speed), bool)
+    edges = np.flatnonzero(np.abs(np.diff(speed)) > jump) if step <= HOUR else np.zeros(0, int)
+    # Peaks come first, as the dip between two of them is their doing.
+    for sign, width in ((1, 1), (1, 2), (-1, 1), (-1, 2)):
+        rows = edges[edges + width + 1 < len(speed)] + np.arange(width + 2)[:, None]
+        before, *inside, after = np.where(found[rows], np.nan, sign * speed[rows])
+        rise = np.min(inside, 0) - np.maximum(before, after)
+        # In a storm the jump must also be half the wind.
+        far = rise > np.maximum(jump * (1 + width) / 2, np.abs(before + after) / 4)
+        found[rows[1:-1, far & (stamps[rows[-1]] - stamps[rows[0]] < (width + 1.5) * step)]] = True
+    return found
+
+
+def implausible_gusts(speed: Array, gust: Array, step: int) -> Array:
+    """Gusts that are under their mean by more than rounding, or far above it."""
+    too_high = (gust > limits.GUST_FACTOR * speed + limits.GUST_MARGIN) & (step <= HOUR)
+    return np.asarray(too_high | (gust < speed - 0.5))

@@ -1,0 +1,100 @@
+"""Cups and vanes that are dead or stuck: one value for longer than the wind keeps it, or only noise.
+
+Series have the shape (time,). `step` and `longest` are in microseconds.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from xmcp.checks import sensor_limits as limits
+from xmcp.checks.episodes import Episodes, lasting, repeats, rows_in
+from xmcp.core.arrays import Array, divide
+from xmcp.series.time.steps import HOUR
+
+_BESIDE = 36  # rows on each side of a run that show the record's resolution
+
+
+def stuck_speed(speed: Array, step: int, longest: int | None = None) -> Array:
+    """Runs of one speed that outlast what a sound cup of this resolution repeats, or else `longest`.
+
+    A cup at rest may be in a calm, which lasts for days.
+    """
+    runs, needed = _long_runs(speed, limits.STUCK_SPEED, step, longest)
+    calm = np.maximum(needed, rows_in(limits.LONGEST_CALM, step, 24))
+    stuck = runs.where(runs.count >= np.where(speed[runs.first] <= limits.CALM, calm, needed))
+    return np.asarray(stuck.mask(len(speed)) & np.isfinite(speed))
+
+
+def stuck_direction(direction: Array, speed: Array, step: int, longest: int | None = None) -> Array:
+    """The same of a vane. Time in winds too light to turn it does not count."""
+    runs, needed = _long_runs(direction, limits.STUCK_DIRECTION, step, longest)
+    runs, needed = runs.where(long := runs.count >= needed), needed[long]
+    in_wind = runs.share(~(speed < limits.TURNS_A_VANE)) * runs.count
+    return np.asarray(runs.where(in_wind > needed - 0.5).mask(len(speed)) & np.isfinite(direction))
+
+
+def still_vane(direction: Array, deviation: Array, speed: Array, stamps: Array, step: int) -> Array:
+    """Where a vane has moved neither within its steps nor between them, for an hour of wind."""
+    windy = speed > limits.TURNS_A_VANE
+    # A logger that does not take the deviation writes zero throughout.
+    if np.count_nonzero(windy & (deviation > 1)) <= 0.1 * np.count_nonzero(windy):
+        return np.zeros(len(speed), bool)
+    still = windy & (deviation < limits.STILL_VANE) & (_moves(direction, 1) < 3 * limits.STILL_VANE)
+    return lasting(still, stamps, step, rows_in(1, step, 2))
+
+
+def jittering_vane(direction: Array, speed: Array, step: int) -> Array:
+    """Where a vane is dead, but noise moves its reading about by a few degrees, and perhaps makes it jump.
+
+    A steady wind can keep as narrow a band. It wanders, though: it changes more over hours than from one
+    step to the next, and noise does not. Both changes are averaged over 18 hours, without the jumps.
+    """
+    block, band = rows_in(6, step, 24), 3 * limits.JITTER
+
+    def sums(values: Array) -> Array:
+        return np.convolve(np.add.reduceat(values, np.arange(0, len(values), block), dtype=float), np.ones(3))
+
+    far = _moves(direction, block // 2)
+    held = sums(far <= band)
+    if not (dead := held > 0.7 * 3 * block).any():
+        return np.zeros(len(direction), bool)
+    near = _moves(direction, 1)
+    in_hours = divide(sums(np.where(far <= band, far, 0)), held)
+    in_a_step = divide(sums(np.where(near <= band, near, 0)), sums(near <= band))
+    dead &= (in_hours < limits.JITTER) & (in_hours < limits.JITTER_GROWTH * in_a_step)
+    dead &= sums(~(speed < limits.TURNS_A_VANE)) > 1.5 * block
+    # Each sum is of the three blocks up to its own, and the fault reaches into the blocks beside those.
+    around = np.convolve(dead, np.ones(5))[3:-3].repeat(block)[: len(direction)] > 0
+    quiet = np.fmin(far, np.roll(far, -(block // 2))) <= limits.JITTER
+    return Episodes.from_mask(around & quiet, reach=4 * block).mask(len(direction))
+
+
+def _moves(direction: Array, lag: int) -> Array:
+    """How far each direction lies from the one `lag` rows before, in degrees."""
+    moves = np.full(len(direction), np.nan)
+    np.abs(direction[lag:] - direction[:-lag], out=moves[lag:])
+    return np.asarray(np.minimum(moves, 360 - moves))
+
+
+def _long_runs(
+    values: Array, table: Sequence[tuple[float, int, int]], step: int, longest: int | None
+) -> tuple[Episodes, Array]:
+    """The runs that could be a fault, and the samples that each needs at the resolution round it."""
+    needed = np.array([rows_in(hours, step, samples) for _, samples, hours in table])
+    if longest is not None:
+        needed[:] = rows_in(longest / HOUR, step, 2)
+    runs = repeats(values)
+    runs = runs.where(runs.count >= needed.min())
+    # The coarser side counts, as a record may change its resolution.
+    sides = (_resolution(values, start) for start in (runs.first - _BESIDE, runs.last + 1))
+    resolution = np.nan_to_num(np.fmax(*sides), nan=np.inf)
+    return runs, needed[np.searchsorted([row[0] for row in table[:-1]], resolution, "right")]
+
+
+def _resolution(values: Array, starts: Array) -> Array:
+    """The least difference between two of the values from each start on; NaN where there are too few."""
+    side = values.take(starts[:, None] + np.arange(_BESIDE), mode="clip")
+    gaps = np.diff(np.sort(side, 1), axis=1)
+    least = np.fmin.reduce(np.where(gaps > 1e-5, gaps, np.nan), 1)
+    return np.where(np.isfinite(side).sum(1) >= _BESIDE // 3, least, np.nan)

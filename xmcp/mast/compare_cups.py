@@ -1,0 +1,215 @@
+"""Each cup against the others: who its witnesses are, and which of two that disagree is to blame."""
+
+from collections.abc import Mapping
+from itertools import combinations, permutations
+
+import numpy as np
+import pandas as pd
+
+from xmcp.checks import disagreement
+from xmcp.checks import sensor_limits as limits
+from xmcp.checks.drift import drift, odds_that_it_rose
+from xmcp.checks.episodes import lasting, median, rows_in
+from xmcp.checks.ratio import BINS, WEEK, Ratio
+from xmcp.checks.shadow import shadow_loss
+from xmcp.core.arrays import Array
+from xmcp.mast.instruments import Instrument, Level, levels_near
+from xmcp.mast.readings import Cause, Readings
+
+Bins = Mapping[Level, Array]
+"""The levels to judge, each with its rows' bins of direction. A remote sensor's levels are only witnesses."""
+
+
+def remove_faulty_cups(readings: Readings, bins: Bins) -> None:
+    """Take out the cups that are at odds with their twins, and then the levels that are with the rest."""
+    for level, own in bins.items():
+        for one, other in combinations(level.cups, 2):
+            _check_twins(readings, level, one, other, own)
+    # All are judged before any goes, as several may stall together.
+    stalls = {cup: _stalls(readings, level, cup) for level in bins for cup in level.cups}
+    for cup, samples in stalls.items():
+        readings.remove(cup, samples, Cause.DISAGREES)
+    for level in reversed(list(bins)):
+        _check_level(readings, level, bins[level])
+
+
+def remove_shadows(readings: Readings, bins: Bins) -> None:
+    """Take out each cup's samples in its shadow. Without a direction, a cup well under its twin is in it."""
+    shadowed = {}
+    for level, own in bins.items():
+        ratios = twin_ratios(readings, level, own)
+        for cup in (cup for cup in level.cups if not cup.remote):
+            twins = {twin: ratios[cup, twin] for twin in level.cups if twin is not cup}
+            readings.losses[cup.name] = loss = _loss(readings, level, cup, list(twins.values()), own)
+            shadowed[cup] = np.append(loss > 0, False)[own]
+            for twin, ratio in twins.items():
+                if loss.any() or not ratio.directed:
+                    usual = np.exp(ratio.level - max(limits.SHADOW_DEPTH, 3 * ratio.scatter))
+                    low = readings.good[cup.name] < usual * readings.good[twin.name] - 0.05
+                    shadowed[cup] |= low & (own == len(BINS))
+    for cup, samples in shadowed.items():
+        readings.remove(cup, samples, Cause.SHADOWED, -np.expm1(-readings.losses[cup.name].max()) or None)
+
+
+def twin_ratios(readings: Readings, level: Level, bins: Array) -> dict[tuple[Instrument, Instrument], Ratio]:
+    """The ratio of each two cups of a level, both ways round, from the samples that are good so far."""
+    ratios = {}
+    for one, other in combinations(level.cups, 2):
+        ratio = Ratio.from_speeds(readings.good[one.name], readings.good[other.name], bins, readings.days)
+        ratios[one, other], ratios[other, one] = ratio, ratio.inverse()
+    return ratios
+
+
+def _loss(readings: Readings, level: Level, cup: Instrument, to_twins: list[Ratio], bins: Array) -> Array:
+    """A cup's deepest loss by direction against its twins or, if they show none, against the next levels."""
+    loss = np.max([np.zeros(len(BINS)), *(shadow_loss(ratio, 0) for ratio in to_twins)], 0)
+    for other in [] if loss.any() else _near(readings, level)[:3]:
+        ratio = Ratio.from_speeds(readings.good[cup.name], readings.fastest(other), bins, readings.days)
+        loss = np.maximum(loss, shadow_loss(ratio, level.rise(other)))
+    return np.asarray(loss)
+
+
+def _near(readings: Readings, level: Level) -> list[Level]:
+    """The neighbouring levels that have data, from the nearest on."""
+    near = levels_near(level, readings.mast.levels, limits.NEIGHBOURING)
+    return [other for other in near if any(np.isfinite(readings.good[cup.name]).any() for cup in other.cups)]
+
+
+def _witnesses(readings: Readings, level: Level) -> list[Level]:
+    """The nearest level, and the next that is far enough from that one to give a shear."""
+    near = _near(readings, level)
+    return near[:1] + [other for other in near[1:] if abs(other.rise(near[0])) > 0.1][:1]
+
+
+def _expected(readings: Readings, level: Level, witnesses: list[Level]) -> Array:
+    """A level's speed by the power law through two others at each step, or from one by a usual shear."""
+    first = np.maximum(readings.fastest(witnesses[0]), 0.1)
+    exponent: Array | float = 1 / 7
+    if len(witnesses) > 1:
+        second = np.maximum(readings.fastest(witnesses[1]), 0.1)
+        exponent = np.log(second / first) / witnesses[1].rise(witnesses[0])
+    return np.asarray(first * np.exp(np.clip(exponent, -2, 2) * level.rise(witnesses[0])))
+
+
+def _usual_log_ratio(top: Array, bottom: Array) -> float:
+    windy = np.flatnonzero(np.minimum(top, bottom) > limits.WINDY)[:: 1 + len(top) // 10_000]
+    return median(np.log(top[windy] / bottom[windy]))
+
+
+def _third_party(readings: Readings, level: Level, *twins: Instrument) -> tuple[Array, float]:
+    """What the rest of the mast gives for the speed of two twins, and the standard error of its changes."""
+    rest = Level(level.height, tuple(cup for cup in level.cups if cup not in twins))
+    if rest.cups and np.isfinite(speed := readings.fastest(rest)).mean() > 0.5:
+        return speed, 0.005
+    if not (witnesses := _witnesses(readings, level)):
+        return np.full(len(readings.stamps), np.nan), np.inf
+    # The shear changes with the seasons, by some 0.04 in the exponent.
+    error = 0.01 if len(witnesses) > 1 else 0.005 + 0.04 * abs(level.rise(witnesses[0]))
+    return _expected(readings, level, witnesses), error
+
+
+def _check_twins(readings: Readings, level: Level, one: Instrument, other: Instrument, bins: Array) -> None:
+    """Take out the one of two twins that has left the other, for weeks or for minutes."""
+    good, days = readings.good, readings.days
+    third, error = _third_party(readings, level, one, other)
+    ratio = Ratio.from_speeds(good[one.name], good[other.name], bins, days)
+    # Without directions, a week of wind from behind the mast looks like a drift.
+    window, limit = (WEEK, limits.TWIN_DRIFT) if ratio.directed else (3 * WEEK, 2 * limits.TWIN_DRIFT)
+    found = drift(ratio.by_day, limit, limits.TWIN_DRIFT, window)
+    apart = abs(found.usual) > limits.TWINS_APART and found.sound.sum() >= window
+    if found.departures or apart:
+        against = {cup: Ratio.from_speeds(good[cup.name], third, bins, days) for cup in (one, other)}
+        for departure in found.departures:
+            fast, slow = (one, other) if departure.size > 0 else (other, one)
+            size, rows = abs(departure.size), days.rows(departure.days)
+            odds = odds_that_it_rose(found.change(against[fast].by_day, departure), size, error)
+            faulty, change = (fast, np.expm1(size)) if odds > 0 else (slow, np.expm1(-size))
+            readings.remove(faulty, rows, Cause.DRIFTED, change)
+            if abs(odds) < np.log(9):
+                readings.note(faulty, rows, "drifted", "doubted", float(change))
+        if apart:
+            sound, odd = sorted((one, other), key=lambda cup: abs(against[cup].level))
+            size, always = (
+                float(np.expm1(found.usual if odd is one else -found.usual)),
+                np.ones_like(bins, bool),
+            )
+            if max(abs(against[sound].level), 2 * error) < abs(found.usual) / 4:
+                readings.remove(odd, always, Cause.DISAGREES, size)
+            else:
+                readings.note(odd, always, "disagrees", "doubted", size)
+        ratio = Ratio.from_speeds(good[one.name], good[other.name], bins, days)
+    fastest = np.fmax(good[one.name], good[other.name])
+    if np.isfinite(error):
+        expected = third * np.exp(_usual_log_ratio(fastest, third))
+    else:  # on a mast of one level, the steps round it are the only witness
+        expected = pd.Series(fastest).rolling(13, center=True, min_periods=5).median().to_numpy()
+    faults = []
+    for (cup, twin), own in zip(permutations((one, other)), (ratio, ratio.inverse()), strict=True):
+        speeds = good[cup.name], good[twin.name]
+        low = _for_hours(readings, disagreement.slow(*speeds, own, bins, limits.TWIN_SLOW), 0.5, 2)
+        low |= disagreement.slow(*speeds, own, bins, 2 * limits.TWIN_SLOW)
+        racing = disagreement.racing(speeds[1], speeds[0], expected)
+        # With no direction, the slower twin and the third party may both be in the shadow.
+        blind = (bins == len(BINS)) & (speeds[0] < np.exp(-limits.DEEPEST_SHADOW) * speeds[1])
+        faults += [(cup, low & ~racing), (twin, (low | blind) & racing)]
+    for cup, samples in faults:
+        readings.remove(cup, samples, Cause.DISAGREES)
+
+
+def _stalls(readings: Readings, level: Level, cup: Instrument) -> Array:
+    """Where a cup has stalled by two other levels, or for an hour by one. Others may have stalled too."""
+    speed, votes = readings.good[cup.name], np.zeros(len(readings.stamps), np.int8)
+    for other in _near(readings, level):
+        witness = readings.fastest(other)
+        # At night the wind may grow in proportion to the height.
+        usual = min(np.exp(_usual_log_ratio(speed, witness)), level.height / other.height)
+        votes += disagreement.stalled(speed, witness, usual)
+    return np.asarray((votes > 1) | _for_hours(readings, votes > 0, 1, 2))
+
+
+def _check_level(readings: Readings, level: Level, bins: Array) -> None:
+    """Take out a level where it has left both its nearest neighbour and the profile of the nearest two."""
+    if not (witnesses := _witnesses(readings, level)):
+        return
+    days, speed, speeds = readings.days, readings.fastest(level), [readings.fastest(w) for w in witnesses]
+    expected = _expected(readings, level, witnesses)
+    to_nearest, to_profile = (Ratio.from_speeds(speed, each, bins, days) for each in (speeds[0], expected))
+    faults: list[tuple[Array, Cause, float | None]] = []
+    if len(witnesses) > 1:
+        low = np.logical_and.reduce([np.isfinite(readings.good[cup.name]) for cup in level.cups])
+        for witness, ratio in ((speeds[0], to_nearest), (expected, to_profile)):
+            low &= (witness > limits.WINDY) & disagreement.slow(
+                speed, witness, ratio, bins, limits.LEVEL_SLOW
+            )
+        faults.append((_for_hours(readings, low, 1, 3), Cause.DISAGREES, None))
+    # The seasons change the shear, the more so between levels that are far apart.
+    limit = limits.LEVEL_DRIFT * max(1, abs(level.rise(witnesses[0])) / 0.4) * (1 if len(speeds) > 1 else 1.5)
+    found = drift(to_profile.by_day, limit, limit, 3 * WEEK)
+    for departure in found.departures:
+        size = found.change(to_nearest.by_day, departure)
+        if len(speeds) > 1:
+            between = found.change(Ratio.from_speeds(speeds[0], speeds[1], bins, days).by_day, departure)
+            is_own = size / departure.size > 0.5 and abs(between) < abs(size) / 3
+        elif is_own := size < 0:  # of two levels, nothing shows which has changed but that faults slow a cup
+            readings.note(
+                level.cups[0], days.rows(departure.days), "drifted", "doubted", float(np.expm1(size))
+            )
+        faults += [(days.rows(departure.days), Cause.DRIFTED, np.expm1(size))] if is_own else []
+    gains = [_usual_log_ratio(speed, each) for each in speeds]
+    if all(
+        disagreement.beyond_shear(g, level.height, w.height) for g, w in zip(gains, witnesses, strict=True)
+    ):
+        if len(speeds) > 1:
+            faults.append((np.isfinite(speed), Cause.DISAGREES, np.expm1(gains[0])))
+        else:
+            readings.note(
+                level.cups[0], np.isfinite(speed), "disagrees", "doubted", float(np.expm1(gains[0]))
+            )
+    for cup in level.cups:
+        for fault in faults:
+            readings.remove(cup, *fault)
+
+
+def _for_hours(readings: Readings, holds: Array, hours: float, least: int) -> Array:
+    """Where something holds for so long, and in `least` rows."""
+    return lasting(holds, readings.stamps, readings.step, rows_in(hours, readings.step, least))
