@@ -43,7 +43,8 @@ def barometer_drift(pressure: Array, stamps: Array) -> tuple[Array, float]:
     Also gives the largest such departure in hPa, or 0.
     """
     days = (stamps - stamps[0]) // DAY
-    daily = medians(pressure / 100, days, int(days[-1]) + 1)[0]
+    every = max(len(days) // (4 * int(days[-1]) + 4), 1)  # some four samples a day
+    daily = medians(pressure[::every] / 100, days[::every], int(days[-1]) + 1)[0]
     if not np.isfinite(daily).any():
         return np.zeros(len(stamps), bool), 0.0
     away = np.nan_to_num(running_median(daily, 61) - np.nanmedian(daily))
