@@ -17,6 +17,10 @@ from xmcp.fitting.options import DESCRIPTIONS, Options
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# The example that downloads runs in tests/report, through a mock.
+EXAMPLES = [
+    path for path in sorted(ROOT.glob("examples/[a-z]*.py")) if "fetch_" not in path.read_text("utf-8")
+]
 CODE = {page: re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M) for page in PAGES}
 
 
@@ -55,7 +59,7 @@ def test_the_readme_takes_real_files_to_a_report(data):
     assert f"{names['result'].exceedance.sel(probability='P90'):,.0f}\xa0MWh" in page
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("[a-z]*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
 def test_an_example_runs(script, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(script)])
     monkeypatch.syspath_prepend(script.parent)

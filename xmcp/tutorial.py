@@ -189,7 +189,7 @@ def _grid(seed: int) -> xr.Dataset:
 
 @lru_cache(maxsize=1)
 def _reference(seed: int) -> xr.Dataset:
-    return to_dataset(places.at(_grid(seed), LATITUDE, LONGITUDE, "linear"))
+    return to_dataset(places.at(_grid(seed), LATITUDE, LONGITUDE, "linear", standardise))
 
 
 @lru_cache(maxsize=1)

@@ -59,7 +59,6 @@ CAUSES = {
     ),
     "weak_relation": Cause("a weak relation to the site", "r = {:.2f}", "A closer reference may do better"),
     "short_campaign": Cause("a short concurrent period", "{:.1f} months"),
-    "short_reference": Cause("too short for the long term", "{:.1f} years", "Take a longer reference"),
     "other_level": Cause(
         "its mean is not that of the model's reference", "{:+.0%}", "Check its height and its unit"
     ),

@@ -69,12 +69,6 @@ def as_history(messages: Iterable[str]) -> list[str]:
     return [_RECORDED + " ".join(message.split()) for message in messages]
 
 
-def warnings_in(history: str) -> list[str]:
-    """The distinct messages that `as_history` put in a history."""
-    lines = dict.fromkeys(history.splitlines())
-    return [line.removeprefix(_RECORDED) for line in lines if line.startswith(_RECORDED)]
-
-
 def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

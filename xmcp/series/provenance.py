@@ -16,11 +16,6 @@ from xmcp.series.wind import FILLED, FLAG_OF, FLAGS, MADE_BY, MAIN, MEASURED, MI
 
 ATTRS = (MADE_BY, "filled_by", "predicted_by", "filled_r")
 """The attributes that only a series with filled or predicted values has."""
-VARIANCE_KEPT = {FILLED: "variance_filled", PREDICTED: "variance_predicted"}  # REMOVE
-
-
-def variance_lost(*_: Any) -> dict[str, float]:  # REMOVE
-    return {}
 
 
 def flag_columns(

@@ -194,8 +194,6 @@ class Wind(MainVariable):
                 ".mcp.wind(source=False)."
             )
 
-    warn_if_flags_lost = refuse_if_flags_lost  # REMOVE
-
     def warn_if_shear_error_lost(self) -> None:
         """Warn where an uncertainty is about to go without the error of the series' own extrapolation."""
         if "shear_error_lost" in self.attrs:
