@@ -1,4 +1,4 @@
-"""A station's logger clocks: their offsets from UTC and their stamp labels, which may change with time."""
+"""Brings a logger's stamps to one offset from UTC and one stamp label, where these changed over time."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -12,18 +12,18 @@ from xmcp.core.errors import McpError
 from xmcp.io.wra_model.station import Station
 
 
-def disagreements(station: Station, zoned: bool, labelled: bool) -> list[str]:
-    """Warnings of loggers that ran side by side on different clocks, unless the caller has settled that."""
-    return [
-        f"metadata= has loggers that start together but differ in their {what}, and the last one's is used "
-        f"({pair[1]}). If the data are the other's, give {option}."
-        for one, other in pairwise(station.clocks)
+def refuse_disagreement(station: Station, zoned: bool, labelled: bool) -> None:
+    """Refuse loggers that ran side by side on different clocks, unless the caller has settled that."""
+    for one, other in pairwise(station.clocks):
         for what, option, settled, pair in (
             ("offset from UTC", "tz=", zoned, (one.hours_from_utc, other.hours_from_utc)),
             ("stamp label", "time_label=", labelled, (one.time_label, other.time_label)),
-        )
-        if one.start == other.start and not settled and None not in pair and pair[0] != pair[1]
-    ]
+        ):
+            if one.start == other.start and not settled and None not in pair and pair[0] != pair[1]:
+                raise McpError(
+                    f"metadata= has loggers that start together but differ in their {what}: {pair[0]} and "
+                    f"{pair[1]}. Give that of these data as {option}."
+                )
 
 
 def one_zone(station: Station, readings: Array) -> tuple[dt.timezone | None, Array]:

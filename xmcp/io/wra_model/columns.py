@@ -1,18 +1,21 @@
-"""A logger's columns as a station's description has them: one for each sensor's mounting, with its facts."""
+"""Arranges a logger's columns as its station's description says: one for each mounting of a sensor."""
 
+import json
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from xmcp.core import circle
+from xmcp.checks import gate
+from xmcp.checks.finding import Finding
+from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array
-from xmcp.core.errors import listing
-from xmcp.io.wra_model.station import Channel, Station
-from xmcp.series import quantities, units
+from xmcp.core.errors import McpError, listing
+from xmcp.io.wra_model import corrections
+from xmcp.io.wra_model.station import FIRST, LAST, Channel, Station
 
 _ROLES = {
     ("wind_speed", "avg"): "speed",
@@ -26,246 +29,187 @@ _ROLES = {
     ("relative_humidity", "avg"): "humidity",
     ("air_density", "avg"): "density",
 }
-_CORRECTED = "motion_corrected_"
-_LEVELS = ("avg", "max", "min", "gust", "median", "mode")  # statistics that an offset moves
-_SPREADS = ("sd", "range")
+_MOTION_CORRECTED = "motion_corrected_"
 _SURFACES = (None, "ground_level", "mean_sea_level", "sea_level", "lowest_astronomical_tide")
-# A wrong setting is told from 0.1 % of a usual speed, or half a degree. Less is only noted.
-_USUAL_SPEED, _SHARE_TOLD, _DEGREES_TOLD = 7.0, 0.001, 0.5
+_BY_COLUMN = ("units", "heights", "roles", "booms", "variables")
+_IN_HISTORY = (
+    *("measures", "height", "boom", "model", "serial_number"),
+    *("logger_slope", "logger_offset", "slope", "offset", "calibration_date"),
+)
 
-_Mounting = tuple[int, str, float | None, int]
-"""What one column of the result holds: measurement point, statistic, boom, and a number for its copies."""
+
+class _Stretch(NamedTuple):
+    """A channel, a mask of the table's rows that it holds, and what their values need."""
+
+    channel: Channel
+    rows: Array
+    correction: corrections.Correction = corrections.NONE
 
 
-@dataclass
-class Described:
-    """A table with its facts by column, as in ``attrs``, and the lines for its history and its warnings."""
-
-    frame: pd.DataFrame
-    facts: dict[str, dict[str, Any]]
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    miscalibrated: dict[str, str] = field(default_factory=dict)
-    """By column, the first wrong setting of the logger that matters and was left uncorrected."""
+_Columns: TypeAlias = dict[str, list[_Stretch]]
 
 
 def describe(
-    frame: pd.DataFrame,
-    station: Station,
-    readings: Array,
-    facts: dict[str, dict[str, Any]],
-    recalibrate: bool,
-) -> Described:
-    """Apply a station's description to a table, whose rows the logger stamped `readings` (datetime64).
+    frame: pd.DataFrame, station: Station, readings: Array, recalibrate: bool, notes: list[str]
+) -> pd.DataFrame:
+    """The table as its station's description has it. `readings` are the logger's own stamps, as datetime64.
 
-    `facts` are the `units`, `heights` and `roles` by column that the data file gave; the station's overrule
-    them. A column becomes several where its sensor was moved, and several become one where the logger only
-    renamed a channel. With `recalibrate`, values get the slope and offset of their calibration.
+    A column becomes several where its sensor was moved, and several become one where the logger only renamed
+    a channel. The description overrules the `attrs` that the data file gave. Corrections go to the gate as
+    findings, and lines for the history to `notes`.
     """
-    result = Described(
-        frame, {key: dict(values) for key, values in {"booms": {}, "variables": {}, **facts}.items()}
-    )
-    parts = _parts(frame, station, readings, result)
-    sources = {channel.column for runs in parts.values() for channel, _ in runs}
-    names = _names(parts, set(frame.columns) - sources)
+    columns = _by_mounting(frame, station, readings, notes)
+    sources = {stretch.channel.column for stretches in columns.values() for stretch in stretches}
     corrected = {
-        c.height for c in station.channels if c.measures.startswith(_CORRECTED) and c.column in frame
+        c.height for c in station.channels if c.measures.startswith(_MOTION_CORRECTED) and c.column in frame
     }
-    columns: dict[str, dict[str, Any]] = {name: {} for name in frame.columns}
-    for mounting, runs in parts.items():
-        name, first = names[mounting], runs[0][0]
-        stated = facts["units"].get(first.column)
-        unit = first.unit or stated
-        values = np.full(len(frame), np.nan)
-        for channel, rows in runs:
-            logged = frame[channel.column].to_numpy(float)[rows]
-            logged = _calibrated(logged, channel, recalibrate, result)
-            values[rows] = logged if channel.unit in (None, unit) else _in_unit(logged, channel, unit)
-        columns[first.column][name] = values
-        role = _role(first, corrected)
-        for key, value in {
-            "units": unit,
-            "heights": first.height,
-            "roles": role,
-            "booms": first.boom,
-            "variables": {"heated": 1} if all(channel.heated for channel, _ in runs) else None,
-        }.items():
-            if value is not None:
-                result.facts[key][name] = value
+    attrs = {key: dict(frame.attrs.get(key, {})) for key in _BY_COLUMN}
+    # By the logger's column, so that the result keeps the file's order.
+    data = {name: {} if name in sources else {name: frame[name]} for name in frame.columns}
+    history = []
+    for name, stretches in columns.items():
+        first, role = stretches[0].channel, _role(stretches[0].channel, corrected)
+        file_unit = frame.attrs["units"].get(first.column)
         if role == "speed":
-            _check_anemometer(first, stated, result)
-    _tell_moves(parts, names, result)
-    if faults := list(result.miscalibrated.values()):
-        more = f"; and so for {listing(list(result.miscalibrated)[3:], 8)}" if len(faults) > 3 else ""
-        result.warnings.append(
-            f"{'; '.join(faults[:3])}{more}. Unless the data were corrected already, read them with "
-            "recalibrate=True."
-        )
+            _check_anemometer(first, file_unit, recalibrate)
+            if first.logger_height not in (None, first.height):
+                notes.append(
+                    f"{name!r} is at {first.height:g} m, where the logger has {first.logger_height:g} m"
+                )
+        if recalibrate:
+            stretches = [_corrected(stretch, station, readings) for stretch in stretches]
+        unit = first.unit or file_unit
+        values = data[first.column][name] = _joined(frame, stretches, unit)
+        if first.statistic == "avg" and role not in ("other", "equipment"):
+            history += [_history_row(name, stretch.channel) for stretch in stretches]
+            logged = _joined(frame, columns[name], unit) if role == "speed" else None
+            gate.admit(_findings(name, stretches, values, logged, frame.index), Trust())
+        heated = {"heated": 1} if all(stretch.channel.heated for stretch in stretches) else None
+        facts = (unit, first.height, role, stretches[0].channel.boom, heated)
+        for key, value in zip(_BY_COLUMN, facts, strict=True):
+            if value is not None:
+                attrs[key][name] = value
     if others := [name for name in frame.columns if name not in sources]:
-        result.notes.append(f"the metadata say nothing of {listing(others, 8)}")
-    data = {
-        n: v
-        for old, new in columns.items()
-        for n, v in (new if old in sources else {old: frame[old]}).items()
-    }
-    result.frame = pd.DataFrame(data, frame.index)
-    for by_column in result.facts.values():
-        for name in set(by_column) - set(data):
-            del by_column[name]
-    if not result.facts["variables"]:
-        del result.facts["variables"]
-    return result
+        notes.append(f"the metadata say nothing of {listing(others, 8)}")
+
+    described = pd.DataFrame({name: v for new in data.values() for name, v in new.items()}, frame.index)
+    attrs = {key: {name: v for name, v in of.items() if name in described} for key, of in attrs.items()}
+    described.attrs = frame.attrs | {key: of for key, of in attrs.items() if of or key in frame.attrs}
+    described.attrs["sensor_history"] = json.dumps(history)
+    return described
 
 
-def _parts(
-    frame: pd.DataFrame, station: Station, readings: Array, result: Described
-) -> dict[_Mounting, list[tuple[Channel, Array]]]:
-    """For each column of the result, the channels that make it up, each with the rows that it holds.
+def _by_mounting(frame: pd.DataFrame, station: Station, readings: Array, notes: list[str]) -> _Columns:
+    """The columns of the result. The first mounting in a logger's column keeps its name; a later adds the date."""
+    stretches = _stretches(frame, station, readings, notes)
+    taken = set(frame.columns) - {stretch.channel.column for stretch in stretches}
+    names: dict[tuple[int, str, float | None], list[str]] = defaultdict(list)
+    columns: _Columns = {}
+    for stretch in stretches:
+        channel = stretch.channel
+        # A mounting has several columns where the logger kept copies of it side by side.
+        copies = names[channel.point, channel.statistic, None if channel.boom is None else channel.boom % 360]
+        name = next((n for n in copies if not any((stretch.rows & s.rows).any() for s in columns[n])), None)
+        if name is None:
+            name = channel.column
+            while name in taken or name in columns:
+                name += f" since {channel.start.astype('datetime64[D]')}"
+            copies.append(name)
+        columns.setdefault(name, []).append(stretch)
+        if name != channel.column:
+            notes.append(f"values of {channel.column!r} are in {name!r}")
+    return columns
 
-    Every value goes somewhere: one from a time that no channel describes stays with the nearest before it.
-    """
+
+def _stretches(frame: pd.DataFrame, station: Station, readings: Array, notes: list[str]) -> list[_Stretch]:
+    """Each channel's rows, in order of time. A value that no channel describes stays with the one before it."""
     by_column = defaultdict(list)
     for channel in station.channels:
         if channel.column in frame and pd.api.types.is_numeric_dtype(frame[channel.column]):
             by_column[channel.column].append(channel)
-    held, undescribed, day = [], [], np.timedelta64(1, "D")
+    stretches, undescribed, day = [], [], np.timedelta64(1, "D")
     for column, channels in by_column.items():
         which = np.array([c.start for c in channels[1:]], "datetime64[us]").searchsorted(readings, "right")
         known = frame[column].notna().to_numpy()
         for i, channel in enumerate(channels):
             rows = known & (which == i)
             if rows.any() or not (i or known.any()):
-                held.append((channel, rows))
-            outside = rows & ((readings < channel.start - day) | (readings > channel.end + day))
-            if outside.any() and channel.measures.startswith("wind_") and channel.statistic == "avg":
+                stretches.append(_Stretch(channel, rows))
+            if (rows & ((readings < channel.start - day) | (readings > channel.end + day))).any():
                 undescribed.append(column)
     if undescribed:
-        result.warnings.append(
-            f"{listing(dict.fromkeys(undescribed), 6)} have values at times that metadata= does not "
-            "describe. They are kept, under the nearest description: cut them if the sensor was not in "
-            "place."
-        )
-    parts: dict[_Mounting, list[tuple[Channel, Array]]] = defaultdict(list)
-    for channel, rows in sorted(held, key=lambda each: each[0].start):
-        copy, key = (
-            0,
-            (channel.point, channel.statistic, None if channel.boom is None else channel.boom % 360),
-        )
-        while any((rows & taken).any() for _, taken in parts.get((*key, copy), ())):
-            copy += 1
-        parts[*key, copy].append((channel, rows))
-    return parts
+        notes.append(f"{listing(dict.fromkeys(undescribed), 6)} have values beyond the dates of the metadata")
+    return sorted(stretches, key=lambda stretch: stretch.channel.start)
 
 
-def _names(parts: dict[_Mounting, list[tuple[Channel, Array]]], taken: set[str]) -> dict[_Mounting, str]:
-    """The logger's name for the first mounting in a column, and for a later one the date too."""
-    names = {}
-    for mounting, ((first, _), *_) in parts.items():
-        name = first.column
-        while name in taken:
-            name += f" since {first.start.astype('datetime64[D]')}"
-        names[mounting] = name
-        taken.add(name)
-    return names
-
-
-def _tell_moves(
-    parts: dict[_Mounting, list[tuple[Channel, Array]]], names: dict[_Mounting, str], result: Described
-) -> None:
-    """Say which columns hold other rows than the logger's column of that name."""
-    moves = dict.fromkeys(
-        (channel.column, names[mounting], channel.statistic)
-        for mounting, runs in parts.items()
-        for channel, _ in runs
-        if channel.column != names[mounting]
-    )
-    result.notes += [f"values of {old!r} are in {new!r}" for old, new, _ in moves]
-    if means := [f"{old!r} in {new!r}" for old, new, statistic in moves if statistic == "avg"]:
-        result.warnings.append(
-            "by metadata=, sensors were moved or channels changed during the campaign. Each mounting has a "
-            f"column of its own, with some values of {', '.join(means)}. .mcp.profile() joins them by height."
-        )
-
-
-def _role(channel: Channel, corrected_heights: set[float | None]) -> str:
-    """A buoy's wind counts as corrected for its motion, at the heights where it has both."""
-    if channel.measures.startswith("wind_") and channel.height in corrected_heights:
+def _role(channel: Channel, motion_corrected_heights: set[float | None]) -> str:
+    """Where a buoy has both, its wind is the one that was corrected for its motion."""
+    if channel.measures.startswith("wind_") and channel.height in motion_corrected_heights:
         return "other"
-    return _ROLES.get((channel.measures.removeprefix(_CORRECTED), channel.statistic), "other")
+    # Such as the thermometer of a cabinet or of the water, which a name or a unit would pass for the air's.
+    other = "equipment" if channel.measures.endswith(("temperature", "pressure", "humidity")) else "other"
+    return _ROLES.get((channel.measures.removeprefix(_MOTION_CORRECTED), channel.statistic), other)
 
 
-def _check_anemometer(channel: Channel, stated_unit: str | None, result: Described) -> None:
-    column, height = channel.column, channel.height
-    if channel.logger_height not in (None, height):
-        result.notes.append(
-            f"{column!r} is at {height:g} m, where the logger has {channel.logger_height:g} m"
+def _corrected(stretch: _Stretch, station: Station, readings: Array) -> _Stretch:
+    """The stretch with the correction that it needs, and its boom from true north."""
+    channel = stretch.channel
+    declination = 0.0 if channel.magnetic_since is None else None
+    if channel.magnetic_since is not None and station.position:  # as of the day when the compass was read
+        day = readings.min() if channel.magnetic_since == FIRST else channel.magnetic_since
+        declination = corrections.declination(*station.position, day)
+    if channel.boom is not None and declination:
+        channel = replace(channel, boom=round((channel.boom + declination) % 360, 1))
+    return _Stretch(channel, stretch.rows, corrections.correction(channel, declination))
+
+
+def _joined(frame: pd.DataFrame, stretches: list[_Stretch], unit: str | None) -> Array:
+    """One column of the result, corrected and in one unit."""
+    values = np.full(len(frame), np.nan)
+    for channel, rows, correction in stretches:
+        scale, zero = corrections.conversion(channel, channel.unit, unit) if channel.unit and unit else (1, 0)
+        true = correction.apply(frame[channel.column].to_numpy(float)[rows], channel)
+        values[rows] = true * scale + zero * (channel.statistic in corrections.LEVELS)
+    return values
+
+
+def _findings(
+    name: str, stretches: list[_Stretch], values: Array, logged: Array | None, index: pd.DatetimeIndex
+) -> Iterator[Finding]:
+    """One for each distinct correction of a sensor. `logged` are a speed's values without any."""
+    faults: dict[tuple[str, float], Array] = defaultdict(lambda: np.zeros(len(values), bool))
+    for channel, rows, correction in stretches:
+        for fault in {**correction.sizes, "datum": channel.raised}.items():
+            if fault[1] and rows.any():
+                faults[fault] |= rows
+    for (cause, size), rows in faults.items():
+        start, end = map(int, index[rows][[0, -1]].as_unit("us").asi8)
+        count, effect = int(rows.sum()), None
+        if logged is not None and cause == "calibration" and np.nansum(logged):
+            effect = float((values - logged)[rows].sum() / np.nansum(logged))
+        share = count / int(np.isfinite(values).sum())
+        yield Finding(name, cause, "corrected", start, end, count, share, size=float(size), effect=effect)
+
+
+def _check_anemometer(channel: Channel, file_unit: str | None, recalibrate: bool) -> None:
+    if recalibrate and channel.datum not in _SURFACES:
+        raise McpError(
+            f"metadata= gives the height of {channel.column!r} above {channel.datum!r}, and a shear needs it "
+            "above the ground or the sea. Correct height_m and height_reference_id, or give "
+            "recalibrate=False to take it as it is."
         )
-    if channel.datum not in _SURFACES:
-        result.warnings.append(
-            f"metadata= gives the height of {column!r} above {channel.datum!r}, not above the ground or the "
-            "sea. Shear and hub height need the latter: correct height_m."
+    if (
+        channel.unit
+        and file_unit
+        and abs(corrections.conversion(channel, channel.unit, file_unit)[0] - 1) > 0.01
+    ):
+        raise McpError(
+            f"the unit of {channel.column!r} is {file_unit} in the data file and {channel.unit} in "
+            "metadata=. Correct the wrong one."
         )
-    if channel.unit and stated_unit and not np.isclose(_speed(channel.unit), _speed(stated_unit), 0.01):
-        result.warnings.append(
-            f"the unit of {column!r} is {stated_unit} in the data file and {channel.unit} in metadata=, "
-            "which is used. Check which is right."
-        )
 
 
-def _speed(unit: str | None) -> float:
-    """A unit of speed in m/s."""
-    return units.factor(unit or units.SPEED, units.SPEED, "an anemometer of metadata=")
-
-
-def _in_unit(values: Array, channel: Channel, unit: str | None) -> Array:
-    if channel.measures.endswith("wind_speed"):
-        return values * (_speed(channel.unit) / _speed(unit))
-    if not quantities.convertible(channel.unit, unit):
-        return values
-    scale, offset = quantities.conversion(channel.unit, unit, channel.column)
-    return values * scale + offset * (channel.statistic in _LEVELS)
-
-
-def _calibrated(values: Array, channel: Channel, recalibrate: bool, result: Described) -> Array:
-    """The values, corrected if that is asked for; a difference from the calibration is noted or told."""
-    if channel.logged is None or channel.calibrated is None or channel.statistic not in (*_LEVELS, *_SPREADS):
-        return values
-    correct, effect, matters = (_turn if channel.measures == "wind_direction" else _rescale)(channel)
-    if effect and channel.statistic == "avg":
-        line = f"from {channel.start.astype('datetime64[D]')}, the logger has {channel.column!r} {effect}"
-        result.notes.append(line + ("; corrected" if recalibrate else ""))
-        if matters and not recalibrate:
-            result.miscalibrated.setdefault(channel.column, line)
-    return correct(values) if recalibrate and effect else values
-
-
-def _turn(channel: Channel) -> tuple[Callable[[Array], Array], str, bool]:
-    """For a vane: the correction, the fault in words (empty if there is none), and whether it matters."""
-    offsets: Sequence[float] = [pair[1] for pair in (channel.logged, channel.calibrated) if pair]
-    turn = (offsets[1] - offsets[0] + 180) % 360 - 180
-    effect = f"with the offset {offsets[0]:g}°, and its north mark points to {offsets[1]:g}°"
-    moved = turn * (channel.statistic in _LEVELS)
-    return lambda values: circle.wrap(values + moved), effect if turn else "", abs(turn) >= _DEGREES_TOLD
-
-
-def _rescale(channel: Channel) -> tuple[Callable[[Array], Array], str, bool]:
-    """The same for an anemometer."""
-    (slope, offset), (true_slope, true_offset) = (p for p in (channel.logged, channel.calibrated) if p)
-    unit = _speed(channel.unit)
-    # A logger that counts in mph has a slope in mph, and a certificate is usually in m/s.
-    if abs(true_slope / unit / slope - 1) < abs(true_slope / slope - 1):
-        true_slope, true_offset = true_slope / unit, true_offset / unit
-    gain = true_slope / slope
-    shift = true_offset - gain * offset
-    error = 1 / (gain + shift * unit / _USUAL_SPEED) - 1
-    effect = (
-        f"with slope {slope:g} and offset {offset:g}, and its calibration has {true_slope:g} and "
-        f"{true_offset:g}: it reads {error:+.2%} at {_USUAL_SPEED:g} m/s"
-    )
-    moved = shift * (channel.statistic in _LEVELS)
-
-    def correct(values: Array) -> Array:  # loggers write 0 for a cup at rest, whatever its offset
-        return np.where(values > 0, np.maximum(gain * values + moved, 0), values)
-
-    matters = max(abs(error), abs(gain - 1)) >= _SHARE_TOLD
-    return correct, effect if (slope, offset) != (true_slope, true_offset) else "", matters
+def _history_row(name: str, channel: Channel) -> dict[str, Any]:
+    period = {"start": channel.start, "end": channel.end}
+    dates = {key: None if t in (FIRST, LAST) else str(t.astype("datetime64[m]")) for key, t in period.items()}
+    return {"sensor": name, **dates, **{key: getattr(channel, key) for key in _IN_HISTORY}}

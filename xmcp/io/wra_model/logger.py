@@ -21,7 +21,7 @@ class DescribedLogger:
         self._station = station_of(read_stations(description), names)
         self.position = self._station.position
         self._readings: list[pd.Series] = []
-        self._warnings: list[str] = []
+        self._notes = [f"described as the {self._station.kind} {self._station.name!r} of metadata="]
 
     def stamps(
         self, readings: Array, in_utc: Callable[[Array], Array], stated: Metadata, zoned: bool, labelled: bool
@@ -31,14 +31,11 @@ class DescribedLogger:
         That clock overrules the header's, but not a zone (`zoned`) or a label (`labelled`) that the caller or
         the stamps themselves give.
         """
-        self._warnings += clocks.disagreements(self._station, zoned, labelled)
+        clocks.refuse_disagreement(self._station, zoned, labelled)
         zone, steady = (None, readings) if zoned else clocks.one_zone(self._station, readings)
         if zone is not None:
             if stated.zone is not None and stated.zone.utcoffset(None) != zone.utcoffset(None):
-                self._warnings.append(
-                    f"the clock is in {stated.zone} by the data file and in {zone} by metadata=, which is "
-                    "used. If that is wrong, give tz=."
-                )
+                self._notes.append(f"the metadata's clock, {zone}, overrules the data file's, {stated.zone}")
             stated.zone, stated.earlier = zone, None
         utc = in_utc(steady)
         if not labelled:
@@ -47,18 +44,12 @@ class DescribedLogger:
         self._readings.append(pd.Series(readings, utc)[~np.isnat(utc)])
         return utc
 
-    def describe(
-        self, frame: pd.DataFrame, recalibrate: bool, notes: list[str], warnings: list[str]
-    ) -> pd.DataFrame:
-        """The joined table with the station's columns and `attrs`. Adds to the history and the warnings."""
+    def describe(self, frame: pd.DataFrame, recalibrate: bool, notes: list[str], *_: object) -> pd.DataFrame:
+        """The joined table with the station's columns and `attrs`. It adds lines of history to `notes`."""
         readings = pd.concat(self._readings)
         readings = readings[~readings.index.duplicated()].reindex(frame.index.tz_localize(None))
-        facts = {
-            key: frame.attrs[key] for key in ("units", "heights", "roles", "booms") if key in frame.attrs
-        }
-        described = columns.describe(frame, self._station, readings.to_numpy(), facts, recalibrate)
-        described.frame.attrs = frame.attrs | described.facts
-        notes.insert(1, f"described as the {self._station.kind} {self._station.name!r} of metadata=")
-        notes += described.notes
-        warnings += dict.fromkeys([*self._warnings, *described.warnings])
-        return described.frame
+        notes[1:1] = dict.fromkeys(self._notes)
+        frame = columns.describe(frame, self._station, readings.to_numpy(), recalibrate, notes)
+        if (kind := self._station.kind).endswith(("lidar", "sodar")):  # also 'floating_lidar'
+            frame.attrs["instrument"] = kind[-5:]
+        return frame

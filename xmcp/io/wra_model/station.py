@@ -1,6 +1,6 @@
-"""A WRA data model file (JSON, versions 1.0 to 1.3), reduced to what bears on a logger's table.
+"""Reads the description of a station from an IEA Wind Task 43 file (JSON, versions 1.0 to 1.3).
 
-Its dates are readings of the logger's clock, and stay so here.
+The file's dates are readings of the logger's clock, and stay so here.
 """
 
 import itertools
@@ -21,9 +21,12 @@ Description: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 
 Entry: TypeAlias = Mapping[str, Any]
 
-_FIRST, _LAST = np.datetime64("1700", "us"), np.datetime64("2200", "us")
+FIRST, LAST = np.datetime64("1700", "us"), np.datetime64("2200", "us")
+"""The start and the end of a period that the file leaves open."""
+
 _MOST_BYTES = 100 * 10**6
 _UNITS = {"deg_C": "degC", "deg_F": "degF", "-": None}
+_IN_SITU = ("anemometer", "wind_vane", "2d_ultrasonic", "3d_ultrasonic", "propeller_anemometer")
 _T = TypeVar("_T")
 
 
@@ -51,13 +54,17 @@ class Channel:
         statistic (such as 'avg' or 'sd'; 'ignored' if the file says so).
     height, logger_height
         In metres: where the sensor is, and what was typed into the logger.
+    raised
+        The part of `height` that is a lidar's datum plane, where the file gives only the logger's height.
     datum
         What the height is measured from, such as 'ground_level'.
     boom
         The direction in which the boom points, in degrees; None for a sensor on top.
-    logged, calibrated
-        Slope and offset: those in the logger, and those that it should have had. For a direction only the
-        offsets count, and the right one is the bearing of the vane's dead band or of the lidar.
+    magnetic_since
+        When the bearings were taken, if they are from magnetic north.
+    logger_slope, logger_offset, slope, offset
+        Those in the logger, and those of the sensor's calibration. For a direction, `offset` is the bearing
+        of the vane's dead band or of the lidar's north mark.
     """
 
     column: str
@@ -72,8 +79,15 @@ class Channel:
     logger_height: float | None
     datum: str | None
     boom: float | None
-    logged: tuple[float, float] | None
-    calibrated: tuple[float, float] | None
+    raised: float
+    magnetic_since: np.datetime64 | None
+    logger_slope: float | None
+    logger_offset: float | None
+    slope: float | None
+    offset: float | None
+    calibration_date: str | None
+    model: str | None
+    serial_number: str | None
     heated: bool
 
 
@@ -145,12 +159,8 @@ def _document(description: Description) -> tuple[str, Any]:
         raise McpError(f"there is no metadata file {os.fspath(description)!r}.")
     if path.stat().st_size > _MOST_BYTES:
         raise McpError(f"{path.name} is over {_MOST_BYTES // 10**6} MB, too large for a mast's description.")
-    content = path.read_bytes()
-    try:
-        try:
-            return path.name, json.loads(content)
-        except UnicodeDecodeError:  # saved by a Windows editor; the letters affected are in notes and names
-            return path.name, json.loads(content.decode("cp1252", "replace"))
+    try:  # letters that are not UTF-8, as a Windows editor leaves them, stand only in notes and names
+        return path.name, json.loads(path.read_text("utf-8-sig", "replace"))
     except (ValueError, RecursionError) as error:
         raise McpError(f"{path.name} is not valid JSON: {error}.") from error
 
@@ -158,7 +168,9 @@ def _document(description: Description) -> tuple[str, Any]:
 def _station(location: Entry) -> Station:
     latitude, longitude = _number(location, "latitude_ddeg", 90), _number(location, "longitude_ddeg", 360)
     loggers = location.get("logger_main_config") or location.get("model_config") or []
-    devices = location.get("vertical_profiler_properties") or []
+    profilers = location.get("vertical_profiler_properties") or []
+    # A buoy lists its profiler of currents beside its lidar.
+    devices = [each for each in profilers if each.get("device_vertical_orientation") != "downward"]
     channels = [
         channel
         for number, point in enumerate(location["measurement_point"] or [])
@@ -189,11 +201,13 @@ def _clock(logger: Entry) -> LoggerClock:
 def _channels(number: int, point: Entry, config: Entry, devices: Sequence[Entry]) -> Iterator[Channel]:
     """The columns of one logger setting, cut wherever the mounting or the sensor changes under it."""
     mountings, sensors = point.get("mounting_arrangement") or [], point.get("sensor") or []
+    measures, unit = str(point["measurement_type_id"]), config.get("measurement_units_id")
+    if "wind" not in measures or any(each.get("sensor_type_id") in _IN_SITU for each in sensors):
+        devices = []
     first, last = _period(config)
     changes = {
         start for entry in (*mountings, *sensors, *devices) if first < (start := _period(entry)[0]) < last
     }
-    measures, unit = str(point["measurement_type_id"]), config.get("measurement_units_id")
     height, logger_height = _number(point, "height_m"), _number(config, "height_m")
     for start, end in itertools.pairwise([first, *sorted(changes), last]):
         mounting, sensor, device = (_in_force(entries, start) for entries in (mountings, sensors, devices))
@@ -201,15 +215,14 @@ def _channels(number: int, point: Entry, config: Entry, devices: Sequence[Entry]
             _number(mounting, "boom_orientation_deg", 360),
             _number(config, "logger_stated_boom_orientation_deg", 360),
         )
-        logged, calibrated = _slope_and_offset(config), None
-        if measures == "wind_speed":
-            calibrated = _slope_and_offset(_calibration(sensor, start))
-        elif measures == "wind_direction" and (offset := _number(config, "offset")) is not None:
-            bearing = _either(
-                _number(mounting, "vane_dead_band_orientation_deg", 360),
-                _number(device, "device_orientation_deg", 360),
-            )
-            logged, calibrated = (1.0, offset), None if bearing is None else (1.0, bearing)
+        calibration, oriented = _calibration(sensor, measures, start), mounting
+        if measures == "wind_direction":
+            calibration = {"offset": _number(mounting, "vane_dead_band_orientation_deg", 360)}
+            if calibration["offset"] is None and device:
+                calibration, oriented = {"offset": _number(device, "device_orientation_deg", 360)}, device
+        magnetic = oriented.get("orientation_reference_id") == "magnetic_north"
+        from_device = height is None and logger_height is not None
+        raised = (_number(device, "device_datum_plane_height_m") or 0) if from_device else 0
         for column in config.get("column_name") or []:
             statistic = str(column["statistic_type_id"])
             yield Channel(
@@ -221,22 +234,29 @@ def _channels(number: int, point: Entry, config: Entry, devices: Sequence[Entry]
                 measures=measures,
                 statistic="ignored" if column.get("is_ignored") else statistic,
                 unit=unit and _UNITS.get(str(unit), str(unit)),
-                height=_either(height, logger_height),
+                height=_either(height, logger_height and logger_height + raised),
                 logger_height=logger_height,
-                datum=point.get("height_reference_id"),
+                raised=raised,
+                datum=(device if raised else point).get("height_reference_id"),
                 boom=None if mounting.get("mounting_type_id") == "top" else boom,
-                logged=logged,
-                calibrated=calibrated,
+                magnetic_since=_period(oriented)[0] if magnetic else None,
+                logger_slope=_number(config, "slope"),
+                logger_offset=_number(config, "offset"),
+                slope=_number(calibration, "slope"),
+                offset=_number(calibration, "offset"),
+                calibration_date=_text(calibration, "date_of_calibration"),
+                model=_text(sensor, "oem", "model"),
+                serial_number=_text(sensor, "serial_number") or _text(config, "serial_number"),
                 heated=sensor.get("is_heated") is True,
             )
 
 
-def _calibration(sensor: Entry, start: np.datetime64) -> Entry:
-    """The last calibration of speed before `start`. One made afterwards counts only if there is no other."""
+def _calibration(sensor: Entry, measures: str, start: np.datetime64) -> Entry:
+    """The last calibration before `start`. One made afterwards counts only if there is no other."""
     dated = [
         {**entry, "date_from": entry.get("date_of_calibration")}
         for entry in sensor.get("calibration") or []
-        if entry.get("measurement_type_id") in (None, "wind_speed") and _slope_and_offset(entry)
+        if entry.get("measurement_type_id") in (None, measures) and _number(entry, "slope")
     ]
     return _in_force(dated, start)
 
@@ -248,13 +268,12 @@ def _in_force(entries: Sequence[Entry], time: np.datetime64) -> Entry:
     return begun[-1] if begun else in_order[0] if in_order else {}
 
 
-def _slope_and_offset(entry: Entry) -> tuple[float, float] | None:
-    slope, offset = _number(entry, "slope"), _number(entry, "offset")
-    return (slope, offset) if slope and offset is not None else None
+def _text(entry: Entry, *keys: str) -> str | None:
+    return " ".join(str(entry[key])[:100] for key in keys if entry.get(key)) or None
 
 
 def _period(entry: Entry) -> tuple[np.datetime64, np.datetime64]:
-    return _either(_date(entry, "date_from"), _FIRST), _either(_date(entry, "date_to"), _LAST)
+    return _either(_date(entry, "date_from"), FIRST), _either(_date(entry, "date_to"), LAST)
 
 
 def _date(entry: Entry, key: str) -> np.datetime64 | None:
