@@ -7,6 +7,8 @@ import logging
 import sys
 import time
 import traceback
+from functools import partial
+from pathlib import Path
 
 import mock_services
 import numpy as np
@@ -234,3 +236,13 @@ def test_the_missing_extra_is_named(fetch, monkeypatch):
     monkeypatch.setitem(sys.modules, "requests", None)
     with pytest.raises(ImportError, match=r"xmcp\[fetch\]"):
         fetch()
+
+
+def test_the_manuals_calls_give_twenty_years(fetch, services, url, tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/guides/get-a-reference.md").read_text("utf-8")
+    services.wind = mock_services.Services(weather(24 * 366 * 23, start=str(dt.date.today().year - 22))).wind
+    monkeypatch.setattr(xmcp, "fetch_reference", partial(xmcp.fetch_reference, url=url, cache=tmp_path))
+    exec(page.split("```py\n")[1].split("```")[0], names := {})
+    hours = names["merra2"].index.year.value_counts()
+    assert (len(hours), set(hours)) == (20, {8760, 8784})
+    assert names["era5"].index[-1] == pd.Timestamp("2024-06-30 23:00Z")

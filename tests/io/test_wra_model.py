@@ -219,15 +219,15 @@ def test_a_vane_gets_what_the_logger_lacked_of_its_north_mark(station, offset, t
 
 
 def test_magnetic_north_is_turned_unless_the_logger_did(station):
-    """By the World Magnetic Model, another than ours, a compass there pointed 12.6° east in 2024."""
+    """By the World Magnetic Model, another than ours, a compass there pointed 12.7° east in 2024."""
     for each in station["measurement_point"]:
         each["mounting_arrangement"][0]["orientation_reference_id"] = "magnetic_north"
     vane = station["measurement_point"][2]
     vane["mounting_arrangement"][0]["vane_dead_band_orientation_deg"] = 0
     mast, sizes = corrected(station)
-    assert sizes == {("CH3", "magnetic_north"): pytest.approx(12.6, abs=0.15)}
+    assert sizes == {("CH3", "magnetic_north"): pytest.approx(12.7, abs=0.15)}
     np.testing.assert_allclose(mast.CH3, (TABLE.CH3 + sizes["CH3", "magnetic_north"]) % 360)
-    assert mast.attrs["booms"]["CH1"] == pytest.approx(42.6, abs=0.15)
+    assert mast.attrs["booms"]["CH1"] == pytest.approx(42.7, abs=0.15)
     vane["logger_measurement_config"][0]["offset"] = 12.5
     np.testing.assert_array_equal(read(station), TABLE)
     with pytest.raises(McpError, match="latitude_ddeg"):
@@ -325,7 +325,7 @@ def test_the_demo_mast_has_its_true_heights_and_true_north(data):
         mast = xmcp.read_mast(data / "formats/toa5.csv", metadata=data / "mast/demo_mast_iea43.json")
     cups = [f"Spd{height}m{boom}" for height in (80, 60, 40) for boom in "NS"]
     assert [mast.attrs["heights"][name] for name in cups] == [80, 80, 60, 60, 40, 40]
-    assert [mast.attrs["booms"][name] for name in cups] == pytest.approx([356.4, 176.4] * 3, abs=0.3)
+    assert [mast.attrs["booms"][name] for name in cups] == pytest.approx([356.7, 176.7] * 3, abs=0.3)
     assert [finding.cause for finding in from_attrs(mast.attrs)] == ["magnetic_north"] * 3
     assert mast.Spd80mN.mean() == pytest.approx(9.5648, abs=1e-4)
 

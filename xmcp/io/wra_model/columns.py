@@ -100,7 +100,7 @@ def describe(
 
 
 def _by_mounting(frame: pd.DataFrame, station: Station, readings: Array, notes: list[str]) -> _Columns:
-    """The columns of the result. The first mounting in a logger's column keeps its name; a later adds the date."""
+    """The result's columns. The first mounting keeps the logger's name, and a later one adds its date."""
     stretches = _stretches(frame, station, readings, notes)
     taken = set(frame.columns) - {stretch.channel.column for stretch in stretches}
     names: dict[tuple[int, str, float | None], list[str]] = defaultdict(list)
@@ -122,7 +122,7 @@ def _by_mounting(frame: pd.DataFrame, station: Station, readings: Array, notes: 
 
 
 def _stretches(frame: pd.DataFrame, station: Station, readings: Array, notes: list[str]) -> list[_Stretch]:
-    """Each channel's rows, in order of time. A value that no channel describes stays with the one before it."""
+    """Each channel's rows, in time order. A value that no channel describes stays with the one before."""
     by_column = defaultdict(list)
     for channel in station.channels:
         if channel.column in frame and pd.api.types.is_numeric_dtype(frame[channel.column]):

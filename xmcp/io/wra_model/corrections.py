@@ -102,7 +102,7 @@ def _calibration(channel: Channel) -> Correction:
 
 
 def conversion(channel: Channel, unit: str, to: str) -> tuple[float, float]:
-    """The scale and offset from one unit of a channel to another; no change where they are not convertible."""
+    """The scale and offset from one unit of a channel to another; no change if they do not convert."""
     if channel.measures.endswith("wind_speed"):
         given, wanted = (units.factor(each, units.SPEED, channel.column) for each in (unit, to))
         return given / wanted, 0
@@ -111,7 +111,7 @@ def conversion(channel: Channel, unit: str, to: str) -> tuple[float, float]:
 
 @lru_cache(maxsize=256)
 def declination(latitude: float, longitude: float, day: np.datetime64) -> float:
-    """How many degrees east of true north a compass points, by the International Geomagnetic Reference Field."""
+    """Degrees east of true north that a compass points, by the International Geomagnetic Reference Field."""
     import ppigrf
 
     within_model = min(max(pd.Timestamp(day), pd.Timestamp("1900")), pd.Timestamp("2030"))
