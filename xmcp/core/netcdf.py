@@ -73,7 +73,7 @@ def load(path: Path) -> xr.Dataset:
         return dataset.load()
 
 
-def write(dataset: xr.Dataset, path: Path, encoding: Mapping[str, Any]) -> None:
+def write(dataset: xr.Dataset, path: Path, encoding: Mapping[Any, Any]) -> None:
     """`Dataset.to_netcdf`, which takes no lock from its caller, for a Dataset in memory."""
     with LOCK, NetCDF4DataStore.open(path, mode="w", lock=LOCK) as store:
         dataset.dump_to_store(store, encoding=encoding)

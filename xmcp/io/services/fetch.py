@@ -167,11 +167,11 @@ def _year(source: str, address: str, request: Request, folder: Path) -> _Year:
     service, place = SERVICES[source], f"{source}_{request.lat:.4f}_{request.lon:.4f}"
     for path in sorted(folder.glob(f"{place}_{request.first.year}-*{service.suffix}")):
         with suppress(McpError):
-            return _read(path.read_bytes(), path.name, service, request)
+            return _read(path.read_bytes(), path.name, request)
     folder.mkdir(parents=True, exist_ok=True)
     name = f"{place}_{request.first}_{request.last}{service.suffix}"
     try:
-        year = _read(content := service.download(address, request), name, service, request)
+        year = _read(content := service.download(address, request), name, request)
     except DownloadError as error:
         raise McpError(
             f"cannot get {request.first.year} of {service.title}: {str(error).rstrip('.')}. Any earlier "
@@ -182,7 +182,7 @@ def _year(source: str, address: str, request: Request, folder: Path) -> _Year:
     return year
 
 
-def _read(content: bytes, name: str, service: Service, request: Request) -> _Year:
+def _read(content: bytes, name: str, request: Request) -> _Year:
     """A reply as a series with air. Single hours may be missing from it, but no row and no whole day."""
     try:
         with holding_warnings(release=False):  # whatever the reader leaves out is missed below
@@ -191,16 +191,16 @@ def _read(content: bytes, name: str, service: Service, request: Request) -> _Yea
     except McpError:  # its message may quote the reply, and an error page may quote the key
         kind = "a web page" if content.lstrip().startswith(b"<") else "no table of wind"
         raise DownloadError(f"the reply is {kind if content.strip() else 'empty'}") from None
-    columns = {"air_temperature": service.temperature, "air_pressure": service.pressure}
-    if lacking := {"wind_direction", *columns.values()} - {*series, *table}:
+    units = {column: {"units": table.attrs["units"].get(column)} for column in table}
+    air = {quantities.quantity_of(column, units[column]): column for column in table}
+    if lacking := {"wind_direction", "temperature", "pressure"} - {*series, *air}:
         raise DownloadError(f"the reply lacks {listing(sorted(lacking))}")
     # Without the column `source`, the air is air to every call, and no predictor of a fit.
     series = series[["wind_speed", "wind_direction"]].copy()
-    for new, column in columns.items():
-        quantity, unit, _ = _AIR[new]
-        stated = quantities.unit_of(column, {"units": table.attrs["units"].get(column)})
-        values = table[column].to_numpy(float)
-        values = quantities.convert(values, stated or quantities.SI_UNITS[quantity], unit, column)
+    for new, (quantity, unit, _) in _AIR.items():
+        column = air[quantity]
+        stated = quantities.unit_of(column, units[column]) or quantities.SI_UNITS[quantity]
+        values = quantities.convert(table[column].to_numpy(float), stated, unit, column)
         series[new] = pd.Series(values, table.index)
     hours = pd.date_range(request.first, request.last + dt.timedelta(1), freq="h", tz="UTC")[:-1]
     series = series.reindex(hours.rename("time").as_unit("us"))

@@ -38,8 +38,6 @@ class Service:
         Its name for people, its usual address, and the file suffix of its replies.
     first_year, delay
         When its data begin, and how long it takes for a day's to be there.
-    temperature, pressure
-        The columns of its replies that hold the air at 2 m and at the surface.
     download
         From an address and a request to the bytes of the reply.
     """
@@ -49,8 +47,6 @@ class Service:
     suffix: str
     first_year: int
     delay: dt.timedelta
-    temperature: str
-    pressure: str
     download: Callable[[str, Request], bytes]
 
 
@@ -178,8 +174,6 @@ SERVICES = {
         ".csv",
         2001,
         dt.timedelta(days=92),
-        "T2M",
-        "PS",
         _nasa_power,
     ),
     "era5": Service(
@@ -188,8 +182,6 @@ SERVICES = {
         ".zip",
         1940,
         dt.timedelta(days=7),
-        "t2m",
-        "sp",
         _climate_data_store,
     ),
     "open-meteo": Service(
@@ -198,8 +190,6 @@ SERVICES = {
         ".json",
         1940,
         dt.timedelta(days=7),
-        "temperature_2m",
-        "surface_pressure",
         _open_meteo,
     ),
 }
