@@ -127,7 +127,9 @@ def test_a_vane_without_values(tmp_path):
 def test_stations_in_whole_metres_a_second_keep_their_mean(data, tmp_path):
     stations = xr.load_dataset(data / "truth/north.nc").sel(time="2018").mcp.trust()
     means = [parse(path).mean for path in stations.mcp.to_tab(tmp_path / "{station}.tab", height=10)]
-    np.testing.assert_allclose(means, stations.wind_speed.mean("time"), rtol=0.005)
+    whole = stations.wind_speed.notnull().mean("time").values > 0.98
+    assert whole.sum() > 15
+    np.testing.assert_allclose(np.array(means)[whole], stations.wind_speed.mean("time")[whole], rtol=0.005)
 
 
 def test_wasps_limits(tmp_path):

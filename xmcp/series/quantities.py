@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Mapping
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -205,6 +205,7 @@ def unit_by_size(values: Array, quantity: Quantity) -> str:
     )
 
 
+@lru_cache(4096)
 def _may_be_air(name: str, described: str) -> bool:
     """A first look that spares most columns the parsing of their units, for which pint must start."""
     outside = _words(_split_unit(re.sub(r"[(\[][^()\[\]]*[)\]]", " ", name))[0])
