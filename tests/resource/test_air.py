@@ -52,6 +52,11 @@ def test_air_that_cannot_be_read_does_not_stop_the_wind():
     assert table().assign(T2m="warm").mcp.energy(CURVE).air_density == pytest.approx(1.225)
 
 
+def test_a_barometer_alone_tells_the_altitude():
+    alone = table(898.75).drop(columns="T2m")
+    assert alone.mcp.energy(CURVE).air_density == pytest.approx(1.1116, abs=1e-4)
+
+
 def test_a_carried_density_follows_the_height():
     low = LONG.assign(air_density=1.2248, source=0)
     low.attrs["heights"] = {"wind_speed": 2.0}

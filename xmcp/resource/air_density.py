@@ -11,7 +11,7 @@ from xmcp.checks import gate
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_number, listing
 from xmcp.resource import atmosphere
-from xmcp.resource.air_readings import SCREEN, AirSensor, air_sensors, read_best
+from xmcp.resource.air_readings import KINDS, SCREEN, AirSensor, air_sensors, read_best
 from xmcp.resource.move_density import AIR, SOURCE, at_heights_of, density_series, heights_of
 from xmcp.series import containers
 from xmcp.series.containers import Container, SensorTable
@@ -54,7 +54,11 @@ def measured_density(table: SensorTable, wind: Wind, site_elevation: float | Non
 def _density(
     table: SensorTable, height: float | None, elevation: float | None, named: Mapping[str, Any], asked: bool
 ) -> Wind | None:
-    """None where the table says too little. Unless `asked`, an elevation alone is too little."""
+    """None where the table says too little.
+
+    What is `asked` for by name needs an elevation, or both a thermometer and a barometer. A wind's own air
+    needs a barometer, or an elevation and a sensor: with less, a reference's air does better.
+    """
     if elevation is not None:
         check_number("elevation", elevation, -500, 6000)
     found = air_sensors(table, named)
@@ -68,7 +72,7 @@ def _density(
         and (best := read_best(table, ours or densities, height or 0, None))
     ):
         return _from_column(table, *best, height)
-    if not (measured or (elevation is not None and (asked or found.keys() - {"humidity"}))):
+    if elevation is None and "pressure" not in found:
         return None
     sensors, read = list[AirSensor](), list[Wind]()
     for candidates in found.values():
@@ -77,7 +81,11 @@ def _density(
             sensors.append(best[0])
             read.append(best[1])
     levels = {sensor.quantity: SCREEN if sensor.height is None else sensor.height for sensor in sensors}
-    if (elevation is None and not levels.keys() >= {"temperature", "pressure"}) or not (read or asked):
+    if elevation is None:
+        enough = "pressure" in levels and ("temperature" in levels or not asked)
+    else:
+        enough = asked or bool(levels.keys() - set(KINDS["humidity"]))
+    if not enough:
         return None
     base = read[0] if read else _any_series(table)
     cell_dims = base.cell_dims
@@ -88,7 +96,9 @@ def _density(
     values = elementwise(physics, *(one.cell_dims.align(one.main, cell_dims) for one in read or [base]))
     used = [f"{s.quantity.replace('_', ' ')} {s.name!r} at {levels[s.quantity]:g} m" for s in sensors]
     if not levels.keys() >= {"temperature", "pressure"}:
-        used.append(f"standard atmosphere at an elevation of {elevation:g} m")
+        used.append(
+            "standard atmosphere" + ("" if elevation is None else f" at an elevation of {elevation:g} m")
+        )
     return density_series(replace(base, cell_dims=cell_dims), values, target, ", ".join(used))
 
 

@@ -125,7 +125,14 @@ def _read(
         nearest = int(np.abs(levels - height).argmin())
         series = replace(series.split(str(dim))[nearest], cell_dims=series.cell_dims.without(dim))
         sensor = replace(sensor, height=float(levels[nearest]))
-    values, findings = quantities.to_si(series.main, sensor.quantity, series.unit, sensor.name), []
+    # A misspelt unit, such as 'Hp', is as good as none: the size of the values tells it.
+    known = series.unit is not None and quantities.convertible(
+        series.unit, quantities.SI_UNITS[sensor.quantity]
+    )
+    values, findings = (
+        quantities.to_si(series.main, sensor.quantity, series.unit if known else None, sensor.name),
+        [],
+    )
     mend = partial(_mended_cells, sensor, series.axis.stamps, elevation, trust)
     if sensor.quantity == "density" and not is_lazy(values):
         logged, values = np.isfinite(values), possible("density", values)

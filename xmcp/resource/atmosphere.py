@@ -35,6 +35,9 @@ def density(levels: Mapping[Quantity, float], height: float, elevation: Array, *
     def temperature_at(level: Array | float) -> Array:
         if "temperature" in given:
             return given["temperature"] - _LAPSE * (level - levels["temperature"])
+        if "pressure" in given:
+            at_barometer = _SEA_TEMPERATURE * (given["pressure"] / _SEA_PRESSURE) ** (1 / _EXPONENT)
+            return np.asarray(at_barometer - _LAPSE * (level - levels["pressure"]))
         return _SEA_TEMPERATURE - _LAPSE * (elevation + level)
 
     def pressure_at(level: float) -> Array:
