@@ -62,7 +62,7 @@ def nrel_curves(targets, series):
         try:
             ours = series.mcp.energy(path, 1.225).energy.item()
         except xmcp.McpError as error:
-            refused["normalised" if "normalised" in str(error) else str(error)[:120]] += 1
+            refused[next((why for why in ("normalised", "no cut-out") if why in str(error)), str(error))] += 1
             continue
         speeds, powers = table[["Wind Speed [m/s]", "Power [kW]"]].dropna().to_numpy().T
         power = pd.Series(np.interp(series.wind_speed, speeds, powers, 0, 0), series.index)

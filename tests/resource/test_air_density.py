@@ -32,7 +32,7 @@ def mast(columns):
         ({"Upper Temp. (C)": 35, "Air Temp. (C)": 20, "Pressure (mbar)": 1013.25, "Pod Humidity": 9}, DRY),
         ({"AT_2": 20, "BP_2": 1013.25, "RH_2": 50}, MOIST),
         ({"T2m": np.nan, "T3m": 20, "P3m": 1013.25}, DRY),
-        ({"T2m": 20, "Pressure sensor(Hp)": 1013.25}, DRY),
+        ({"T2m": 20, "Pressure sensor(Hp)": 1013.25, "RH [mm]": 0.9}, DRY),
         ({"rho": 1.1}, 1.1),
     ],
 )

@@ -20,6 +20,11 @@ def test_pitch_control_scales_the_speed_but_not_the_limits_or_the_storm_control(
         np.testing.assert_allclose(curve.power(speeds, density), [0, at_8, 2000, 1200, 0, np.nan])
 
 
+def test_a_waiting_turbine_draws_power():
+    curve = PowerCurve.from_points(np.r_[0, 2, SPEEDS], np.r_[-5, -5, POWERS])
+    assert curve.power(np.array(1.0)) == -5
+
+
 def test_stall_control_scales_the_power():
     curve = PowerCurve.from_points(SPEEDS, POWERS, stall=True, cut_out=22)
     np.testing.assert_allclose(curve.power(np.array([8, 15, 23]), 0.98), [560, 1600, 0])

@@ -125,14 +125,14 @@ def _read(
         nearest = int(np.abs(levels - height).argmin())
         series = replace(series.split(str(dim))[nearest], cell_dims=series.cell_dims.without(dim))
         sensor = replace(sensor, height=float(levels[nearest]))
-    # A misspelt unit, such as 'Hp', is as good as none: the size of the values tells it.
-    known = series.unit is not None and quantities.convertible(
-        series.unit, quantities.SI_UNITS[sensor.quantity]
-    )
-    values, findings = (
-        quantities.to_si(series.main, sensor.quantity, series.unit if known else None, sensor.name),
-        [],
-    )
+    unit, findings = series.unit, []
+    if unit is not None and not quantities.convertible(unit, quantities.SI_UNITS[sensor.quantity]):
+        # Only a pressure is told for sure by its size, as in 'Hp'. An 'RH' in mm is rain.
+        unit, series = (
+            None,
+            series if sensor.quantity == "pressure" else series.with_data({MAIN: np.nan * series.main}),
+        )
+    values = quantities.to_si(series.main, sensor.quantity, unit, sensor.name)
     mend = partial(_mended_cells, sensor, series.axis.stamps, elevation, trust)
     if sensor.quantity == "density" and not is_lazy(values):
         logged, values = np.isfinite(values), possible("density", values)

@@ -87,7 +87,7 @@ class PowerCurve:
         for speeds, powers in points.values():
             _check_shape(speeds, powers, cut_out is not None, name)
         speeds, powers = points[_nearest_to_standard(points)]
-        running = np.flatnonzero(powers > 0)
+        running = np.flatnonzero(powers)  # a measured curve shows what it draws while it waits
         first = max(speeds[max(running[0] - 1, 0)], cut_in or 0)
         last = min(speeds[min(running[-1] + 1, len(speeds) - 1)], cut_out or np.inf)
         if not first < _nearly_rated(speeds, powers) < last:
