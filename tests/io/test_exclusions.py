@@ -38,6 +38,7 @@ FILES = {
     "midnight as 24:00": "Data Column|Start Time|End Time\nSpd|3/13/2023 6:00 AM|3/13/2023 24:00\n",
     "dates beside times": "Sensor,Start Date,Start Time,End Date,End Time\n"
     "Spd,13 Mar 2023,06:00,14 Mar 2023,00:00\n",
+    "a spreadsheet's days": "Sensor,Start,Stop\nSpd,44998.25,44999\n",
     "offsets": "Sensor,Start,Stop\nSpd,2023-03-13 07:00+01:00,2023-03-13 19:00 UTC-5\n",
     "a zone in the names": "Sensor,Start (UTC+1),Stop (UTC+1)\nSpd,2023-03-13 07:00,2023-03-14 01:00\n",
 }

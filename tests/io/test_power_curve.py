@@ -152,6 +152,7 @@ def test_refusals(given, message):
         "<a",
         '<!DOCTYPE a [<!ENTITY b "c">]><a/>',
         "v,p\n1,2\n3,x\n",
+        "v,p\n,20\n" + rows("{v},{kw}\n"),
         FILES["NREL's"].replace("\n8.0", "\neight"),
     ],
 )

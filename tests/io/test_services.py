@@ -104,6 +104,8 @@ def test_open_meteos_json_is_read_as_its_csv_is(read):
         np.testing.assert_allclose(frame.mcp.wind()["wind_speed"], [10, np.nan])
         assert frame.index[0] == pd.Timestamp("2021-03-13 00:00Z")
         assert [frame.attrs[key] for key in ("longitude", "elevation", "time_label")] == [-4, 110, "center"]
+    with pytest.raises(McpError, match="damaged"):
+        read(json.dumps(reply)[:-9])
 
 
 def test_vortex_has_its_air_at_the_hub(read):

@@ -165,6 +165,13 @@ def test_attrs_name_the_files_that_were_used_and_hold_nothing_of_others(write, t
     assert not any(word in str(frame.attrs) for word in ("hunter2", "alice", "notes", tmp_path.name))
 
 
+def test_an_empty_file_does_not_hide_its_namesake_in_another_folder(write, tmp_path):
+    for folder, content in zip("abc", [DAYS[0], b"", DAYS[1]], strict=True):
+        write(content, f"{folder}/data.csv")
+    with pytest.warns(McpWarning):
+        assert xmcp.read_mast(f"{tmp_path}/*/data.csv")["ws"].tolist() == SPEEDS
+
+
 def test_threads_leave_the_warnings_filters_alone(write):
     path, before = write(DAYS[0]), list(warnings.filters)
     with ThreadPoolExecutor(4) as pool:

@@ -127,6 +127,9 @@ def _standard_columns(table: pd.DataFrame) -> pd.DataFrame:
 def _bounds(table: pd.DataFrame, zone: Any, dayfirst: bool | None) -> tuple[Array, Array]:
     """The starts and stops in microseconds of UTC. A stop with no time of day includes its whole day."""
     cells = pd.concat([table["start"], table["stop"]], ignore_index=True)
+    days = pd.to_numeric(cells, errors="coerce")  # A spreadsheet's dates may have lost their format.
+    counted = pd.to_datetime(days[days.between(10_000, 80_000)], unit="D", origin="1899-12-30")
+    cells.update(counted.dt.round("s").dt.strftime("%Y-%m-%d %H:%M:%S"))
     is_stop, is_open = cells.index >= len(table), cells.str.lower().isin(NOTHING).to_numpy()
     stamps = from_text("the list of exclusions", cells)
     orders = possible_orders(stamps, dayfirst)

@@ -4,6 +4,7 @@ import hashlib
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -63,17 +64,19 @@ def find_tables(
     Files that were merely in a folder, an archive or a pattern are left out if they hold no such records.
     """
     books: list[list[TextFile]] = []  # the sheets of a workbook, or the one text of a file
-    origins: dict[str, list[_Origin]] = {}
+    origins: dict[str, _Origin] = {}
     descriptions: list[TextFile] = []
     unused: dict[str, NoDataError | None] = {}
 
     def leave_out(name: str, error: NoDataError) -> None:
-        if any(origin.named for origin in origins[name]):
+        if origins[name].named:
             raise error
         unused[name] = error
 
     for source, origin in _sources(paths):
-        origins.setdefault(source.name, []).append(origin)
+        if source.name in origins:  # another folder's file of the same name
+            source = replace(source, name=f"{source.name} ({len(origins) + 1})")
+        origins[source.name] = origin
         try:
             texts = [as_table(text) for text in decode(source, encoding, sheet)]
         except NoDataError as error:
@@ -83,7 +86,7 @@ def find_tables(
                 descriptions += texts if source.name.endswith(".txt") else []
             else:
                 books.append(texts)
-                origins |= {text.name: origins[source.name] for text in texts}
+                origins |= {text.name: origin for text in texts}
 
     tables: list[TimedTable] = []
     batches = in_batches([book[0] for book in books if len(book) == 1], unwritten_names)
@@ -100,17 +103,17 @@ def find_tables(
     of_wind = {name for each in tables if each.has_wind for name in each.columns}
     for each in tables if of_wind else ():
         names = each.table.file.names
-        if not (each.columns & of_wind or _has_air(each) or any(o.named for n in names for o in origins[n])):
+        if not (each.columns & of_wind or _has_air(each) or any(origins[name].named for name in names)):
             unused |= dict.fromkeys(names)
     tables = [each for each in tables if each.table.name not in unused]
     if strays := [name for name in unused if not _DOCUMENT.search(PurePath(name).name)]:
         warnings.append(
-            f"left out {listing(strays, 5)}, with no records of wind or air. Read it alone to see why."
+            f"left out {listing(strays, 5)}, with no records of wind or air. Name it by itself to read it."
         )
     for each in tables:
         for description in descriptions if each.form.name == "DWD" else ():
             dwd_station(description, each.metadata)
-    used = dict.fromkeys(o[:2] for each in tables for name in each.table.file.names for o in origins[name])
+    used = dict.fromkeys(origins[name][:2] for each in tables for name in each.table.file.names)
     return tables, [{"name": name, "sha256": digest} for name, digest in used]
 
 

@@ -36,7 +36,7 @@ _NOT_POWER = re.compile(
 )
 # Neither a rating, as in '2 MW', nor the W of 'W/ serrations'.
 _POWER_UNIT = re.compile(
-    r"(?<![a-z\d])(?<!\d )(kilo|mega|k|m|)w(?:atts?)?(?![a-z]| ?/)(?!(?<![km]w) [a-z])"
+    r"(?<![a-z\d])(?<!\d )(?:(kilo|mega|k|m) ?)?w(?:atts?)?(?![a-z]| ?/)(?!(?<![km]w) [a-z])"
     r"|(?<=[a-z])(?-i:([kKM])W)",
     re.IGNORECASE,
 )
@@ -124,6 +124,8 @@ def _from_table(table: pd.DataFrame, name: str) -> PowerCurve:
     unit = units.get(given.name) or getattr(given.dtype, "units", None)
     unit = unit or names.describe(str(given.name), {}).unit or SPEED
     speeds = np.asarray(quantities.convert(_numbers(given, name), unit, SPEED, given.name))
+    if (np.isnan(speeds) & table[powers].notna().to_numpy().any(axis=1)).any():
+        raise McpError(f"{name} has a power with no speed. Fill it in, or remove the row.")
     for height in (heights := _fact(table, "hub_height")):
         check_number(f"the hub height of {name}", height, 1, 500)
     tables = {rho: (speeds, _kilowatts(table[c], units.get(c), name)) for rho, c in by_density.items()}

@@ -116,9 +116,6 @@ def check_degrees(chosen: Choice, columns: Mapping[Hashable, Lazy]) -> None:
         )
 
 
-warn_if_unit_unsure, warn_if_not_degrees = check_unit_known, check_degrees
-
-
 def find(sensors: Sequence[Sensor], name: Hashable) -> Sensor:
     """The sensor of this name, or an error that suggests the nearest."""
     for sensor in sensors:

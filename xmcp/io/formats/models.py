@@ -7,6 +7,7 @@ from functools import partial
 
 import pandas as pd
 
+from xmcp.core.errors import McpError
 from xmcp.io.formats.description import Column, Format
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import SEPARATORS, split
@@ -47,10 +48,10 @@ def _open_meteo(table: Table, metadata: Metadata) -> None:
 
 def _open_meteo_as_csv(lines: list[str]) -> list[str] | None:
     """Its JSON reply, in the layout of its CSV files."""
-    if not lines[0].lstrip().startswith("{") or "utc_offset_seconds" not in (text := "".join(lines))[:2000]:
+    if '"utc_offset_seconds":' not in "".join(line[:1000] for line in lines[:20]):
         return None
     try:
-        reply = json.loads(text)
+        reply = json.loads("".join(lines))
         step = next(step for step in ("minutely_15", "hourly", "daily") if step in reply)
         unit = reply.get(f"{step}_units", {}) | {"time": None}
         names = [f"{name} ({unit[name]})" if unit.get(name) else name for name in reply[step]]
@@ -63,8 +64,10 @@ def _open_meteo_as_csv(lines: list[str]) -> list[str] | None:
             *zip(*reply[step].values(), strict=True),
             [],
         ]
-    except (ValueError, TypeError, AttributeError, StopIteration, RecursionError):
-        return None
+    except (ValueError, TypeError, AttributeError, StopIteration, RecursionError) as error:
+        raise McpError(
+            f"Open-Meteo's JSON is damaged, or is not the series of one place: {error}. Download it again."
+        ) from error
     return [",".join("" if cell is None else str(cell) for cell in row) for row in rows]
 
 

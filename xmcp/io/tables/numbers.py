@@ -66,7 +66,7 @@ def decimal_mark(columns: Iterable[Sequence[str]], *, sure: bool = False) -> str
                     possible[_OTHER_MARK[mark] if has_hundreds and at < 3 else mark] += 1
                 else:
                     certain[mark] += 1
-    votes = certain if certain or sure else possible
+    votes = Counter({mark: certain[mark] + possible[mark] for mark in certain or (() if sure else possible)})
     return None if not votes else "," if votes[","] > votes["."] else "."
 
 

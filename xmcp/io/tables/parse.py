@@ -82,6 +82,11 @@ def read_numbers(file: TextFile, is_key: IsKey) -> Table:
     """The one table of numbers in a file, such as a power curve. A row that cannot be read is an error."""
     dialect = find_dialect(file.name, _checked_lines(file), None, is_key)
     table = Table(file, dialect.preamble, strict=True)
+    for row in dialect.rows:  # A damaged first record is no row of units.
+        if "number" in map(cell_kind, row) and "text" not in map(cell_kind, row[1:]):
+            raise McpError(
+                f"{file.name}: the row {' '.join(row)[:60]!r} lacks a number. Correct or remove it."
+            )
     records, numbers, _ = _records(table, file.lines, dialect, 0)
     _parse(table, records, numbers, dialect, whole=True)
     return table
