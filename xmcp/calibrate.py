@@ -1,7 +1,7 @@
 """Calibrate ``uncertainty`` on long records, or score it and ``method="auto"`` against them.
 
-    python -m xmcp.calibrate fit TRUTH.nc [MORE.nc ...] coefficients.json [--method auto]
-    python -m xmcp.calibrate coverage TRUTH.nc [--calibration FILE] [--method auto] [--statistic energy]
+    python -m xmcp.calibrate fit TRUTH.nc [MORE.nc ...] coefficients.json [--method NAME]
+    python -m xmcp.calibrate coverage TRUTH.nc [--calibration FILE] [--method NAME] [--statistic energy]
     python -m xmcp.calibrate accuracy TRUTH.nc
 
 TRUTH.nc holds wind_speed and wind_direction by station and time. Its attribute "pairs" is JSON that lists
@@ -13,13 +13,15 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from xmcp.core.errors import McpError
 from xmcp.core.files import replacing
 from xmcp.fitting.options import resolve
-from xmcp.studies import truth
+from xmcp.studies import coverage
 from xmcp.studies.backtest import Campaigns
-from xmcp.studies.coverage import calibrate, calibration_table, coverage, coverage_table
-from xmcp.uncertainty.calibration_file import Calibrations, as_json
+from xmcp.studies.truth import Truth
+from xmcp.uncertainty.calibration import calibration_for, is_calibration_file
 
 __all__: list[str] = []
 
@@ -44,65 +46,79 @@ def _parser() -> argparse.ArgumentParser:
     )
     modes = parser.add_subparsers(dest="mode", required=True)
 
-    def mode(name: str, purpose: str, months: list[int]) -> argparse.ArgumentParser:
+    def mode(name: str, purpose: str) -> argparse.ArgumentParser:
         one = modes.add_parser(name, help=purpose, description=purpose)
         files = "+" if name == "fit" else 1
         one.add_argument("truth", nargs=files, help="the netCDF file of long records")
-        one.add_argument("--months", type=int, nargs="+", default=months, help=f"campaign lengths ({months})")
+        one.add_argument(
+            "--months", type=int, nargs="+", default=[3, 6, 12], help="campaign lengths (3 6 12)"
+        )
         one.add_argument("--step", type=int, default=11, help="months between the starts of campaigns (11)")
         return one
 
-    fit = mode("fit", "fit the coefficients, and test them with each site left out", [1, 3, 6, 9, 12, 24, 48])
+    fit = mode("fit", "fit the coefficients, and test them with each site left out")
     fit.add_argument("output", help="the JSON file to write, for uncertainty(calibration=...)")
-    score = mode("coverage", "count how often the intervals hold the true mean", [3, 6, 12])
+    fit.add_argument("--overwrite", action="store_true", help="replace a file of another kind")
+    score = mode("coverage", "count how often the intervals hold the true mean")
     score.add_argument("--calibration", help="a file written by fit; by default xmcp's own coefficients")
     for one in (fit, score):
-        one.add_argument("--method", default="linear", help="the method's name (linear)")
+        one.add_argument("--method", default="auto", help="the method's name (auto)")
     score.add_argument("--statistic", choices=["mean_speed", "energy"], default="mean_speed")
     score.add_argument("--all-references", action="store_true", help="use each site's references together")
-    mode("accuracy", "compare the errors of auto, linear and variance_ratio", [3, 6, 12])
+    mode("accuracy", "compare the errors of auto, linear and variance_ratio")
     return parser
 
 
 def _run(given: argparse.Namespace) -> str:
-    truths = [truth.Truth.open(path) for path in given.truth]
+    truths = [Truth.open(path) for path in given.truth]
     campaigns = Campaigns.from_options(given.months, given.step, 0.8)
-    if given.mode == "fit":
-        return _fit(truths, campaigns, given.method, given.output)
     if given.mode == "accuracy":
-        return f"RMS error in per cent\n{truth.accuracy(truths[0], campaigns).round(2).to_string()}"
-    if given.all_references and not resolve(given.method, climates=True).joint:
+        return _accuracy(truths[0], campaigns)
+    if given.mode == "fit":
+        return _fit(truths, campaigns, given)
+    method = resolve(given.method)
+    if given.all_references and not method.joint:
         raise McpError(f"{given.method!r} takes one reference. Add --method auto.")
-    references, energy = "all" if given.all_references else "first", given.statistic == "energy"
-    held = coverage(
-        truths[0], campaigns, Calibrations.load(given.calibration), references, given.method, energy
-    )
+    calibration = calibration_for(method, given.calibration)[1]
+    table = truths[0].table(campaigns, given.method, given.all_references, calibration.season_power)
+    held = coverage.coverage(table, coverage.standard_errors(table, calibration), given.statistic)
     return f"{held.round(2).to_string()}\n{_LEGEND}"
 
 
-def _fit(truths: Sequence[truth.Truth], campaigns: Campaigns, method: str, output: str) -> str:
-    if Path(output).suffix.lower() in (".nc", ".nc4"):
-        raise McpError(
-            f"the last name is the JSON file to write, and {output!r} would be lost. Add such a name."
-        )
-    with replacing(output) as draft:
-        fitted, table = calibrate(calibration_table(truths, campaigns, method), method)
-        sources = [str(one.stations.attrs["source"]) for one in truths if "source" in one.stations.attrs]
-        fitted_on = {
-            "source": "; ".join(sources),
-            "sites": len({site for one in truths for site, _ in one.pairs}),
-            "months": campaigns.months,
-            "step": campaigns.step,
-        }
-        draft.write_text(as_json(fitted, method, fitted_on))
-    parts = []
-    for kind, calibration in fitted.items():
-        own = table[table["scored"] & (table["kind"] == kind)]
-        parts.append(f"Against a {kind} reference: {calibration}")
-        for name, column in (("mean speed", "standard_error"), ("energy", "energy_standard_error")):
-            held = coverage_table(own, own[column].to_numpy(), name == "energy")
-            parts.append(f"Each site left out, {name}:\n{held.round(2).to_string()}")
-    return "\n\n".join([*parts, _LEGEND])
+def _fit(truths: Sequence[Truth], campaigns: Campaigns, given: argparse.Namespace) -> str:
+    """A method that takes several references is fitted on all of a site's, and any other on the first."""
+    method = resolve(given.method)
+    start = calibration_for(method)[1]
+    with replacing(given.output, is_calibration_file, given.overwrite) as draft:
+        tables = [truth.table(campaigns, given.method, method.joint, start.season_power) for truth in truths]
+        table = pd.concat(tables, keys=range(len(tables)))
+        errors, fitted = coverage.errors_with_sites_left_out(table, start), coverage.fit(table, start)
+        facts = {"method": given.method, "sites": table["site"].nunique(), **vars(campaigns)}
+        draft.write_text(fitted.to_json(facts), encoding="utf-8")
+    parts = [
+        f"{Path(path).name}, {statistic}, each site left out:\n"
+        + coverage.coverage(table.loc[number], errors.loc[number], statistic).round(2).to_string()
+        for number, path in enumerate(given.truth)
+        for statistic in errors
+    ]
+    return "\n\n".join([str(fitted), *parts, _LEGEND])
+
+
+def _accuracy(truth: Truth, campaigns: Campaigns) -> str:
+    runs = {name: (name, False) for name in ("linear", "variance_ratio", "auto")}
+    if any(len(names) > 1 for _, names in truth.pairs):
+        runs["auto, all references"] = "auto", True
+    tables = {}
+    for label, run in runs.items():
+        table = truth.table(campaigns, *run, season_power=1)
+        pair = table.groupby(["site", "months", "start"]).cumcount()  # a site may be listed twice
+        tables[label] = table.set_index(["site", "months", "start", pair])
+    figures = {}
+    for name in ("mean_speed", "power_density", "energy"):
+        # Only campaigns that every method has corrected can be compared.
+        errors = pd.DataFrame({label: table[f"{name}_error"] for label, table in tables.items()}).dropna()
+        figures[name] = 100 * (errors**2).groupby("months").mean().T ** 0.5
+    return f"RMS error in per cent\n{pd.concat(figures).round(2).to_string()}"
 
 
 if __name__ == "__main__":

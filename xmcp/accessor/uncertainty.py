@@ -7,18 +7,21 @@ import xarray as xr
 
 from xmcp.accessor.base import Base, documented
 from xmcp.core.errors import McpError
+from xmcp.correction.long_term import FittedPairing
 from xmcp.fitting.options import FitOptions, labelled
 from xmcp.io.power_curve import AnyPowerCurve, as_power_curve
 from xmcp.methods import Method
 from xmcp.methods.climate_methods import ClimateMethod
+from xmcp.model.model import Model, model_data_of
 from xmcp.resource.power_curve import Losses
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference
 from xmcp.series.time.steps import Duration
 from xmcp.studies.backtest import Campaigns, backtest
 from xmcp.uncertainty.bootstrap import bootstrap
-from xmcp.uncertainty.budget import Terms, uncertainty
-from xmcp.uncertainty.calibration_file import Coefficients
+from xmcp.uncertainty.budget import Horizon, Terms, uncertainty
+from xmcp.uncertainty.calibration import Coefficients
+from xmcp.uncertainty.components import EarlierFit
 from xmcp.uncertainty.jackknife import jackknife
 from xmcp.uncertainty.statistic import AnyStatistic, Turbine, chosen
 
@@ -36,38 +39,41 @@ class UncertaintyCalls(Base):
         power_curve: "AnyPowerCurve | None" = None,
         air_density: "float | Container | None" = None,
         losses: Losses = None,
-        balanced: bool = False,
         variable: str | tuple[str, str] | None = None,
+        confidence: float = 0.9,
         target: "Container | None" = None,
         period: slice | None = None,
         **options: Unpack[FitOptions],
     ) -> xr.Dataset:
-        """The jackknife standard error of a long-term statistic.
+        """The jackknife standard error of a long-term statistic, and an interval for its true value.
 
         The measured pairs are cut into contiguous blocks, and `long_term` is repeated without each in turn.
-        It cannot see seasons that the campaign missed, or drift between years: quote `uncertainty` instead.
+        That standard error cannot see seasons that the campaign missed, or drift between years. `lower` and
+        `upper` include those, as `uncertainty` does.
 
         Parameters
         ----------
         {roles}
         blocks : int
-            How many blocks.
+            How many blocks, up to 1,000.
         statistic : str or function
             A variable of `summary`, 'energy', or a function that gives one number. The function gets the
             long-term speeds as a pandas Series, as in ``lambda speed: speed.quantile(0.9)``; one that asks
-            for a column gets a DataFrame with `wind_direction` too. A climate method has only 'mean_speed'.
+            for a column gets a DataFrame with `wind_direction` too. All but a function weigh months and hours
+            as a year does. A climate method has only 'mean_speed'.
         power_curve, air_density, losses
             For ``statistic="energy"``, as in `energy`. With losses the energy is net.
-        {balanced}
         {variable}
+        confidence : float
+            The probability that the true value over the long-term period lies between `lower` and `upper`.
         {period}
         {options}
 
         Returns
         -------
         Dataset
-            `estimate`, `standard_error`, and `replicates` by `block`, in the statistic's unit (m/s for the
-            mean speed). Filled values take part in the estimate but not in the replicates.
+            `estimate`, `standard_error`, `lower`, `upper`, and `replicates` by `block`, in the statistic's
+            unit (m/s for the mean speed). Filled values take no part in the replicates.
 
         References
         ----------
@@ -83,12 +89,11 @@ class UncertaintyCalls(Base):
             options,
             period,
             climates=True,
-            balanced=balanced,
             variable=variable,
             reads_long=True,
         )
         turbine = _turbine([statistic], power_curve, air_density, losses)
-        return jackknife(pairing, blocks, chosen(pairing, statistic, turbine))
+        return jackknife(pairing, blocks, chosen(pairing, statistic, turbine), confidence)
 
     @documented
     def bootstrap(
@@ -101,18 +106,18 @@ class UncertaintyCalls(Base):
         power_curve: "AnyPowerCurve | None" = None,
         air_density: "float | Container | None" = None,
         losses: Losses = None,
-        balanced: bool = False,
         variable: str | tuple[str, str] | None = None,
         confidence: float = 0.9,
         target: "Container | None" = None,
         period: slice | None = None,
         **options: Unpack[FitOptions],
     ) -> xr.Dataset:
-        """The block bootstrap of a long-term statistic.
+        """The block bootstrap of a long-term statistic, and an interval for its true value.
 
         Blocks of the measured campaign are drawn with replacement, and the long term is predicted from each
-        draw. It cannot see seasons that the campaign missed, or drift between years: quote `uncertainty`
-        instead. The mean speed of a straight line takes moments; anything else costs a fit for each sample.
+        draw. Their spread cannot show seasons that the campaign missed, or drift between years. `lower` and
+        `upper` include those, as `uncertainty` does. The mean speed by 'auto' or a straight line is quick;
+        anything else costs a fit and a prediction for each sample.
 
         Parameters
         ----------
@@ -121,15 +126,14 @@ class UncertaintyCalls(Base):
             The campaign is cut into equal blocks of about this length, which should be much longer than a
             spell of weather. One step, such as ``"1h"``, gives Klinkert's version.
         samples : int
-            How many campaigns are drawn.
+            How many campaigns are drawn, up to 100,000. One that cannot be fitted is NaN, and left out.
         statistic : str or function
             As in `jackknife`.
         power_curve, air_density, losses
             For ``statistic="energy"``, as in `energy`. With losses the energy is net.
-        {balanced}
         {variable}
         confidence : float
-            The share of the replicates between `lower` and `upper`.
+            The probability that the true value over the long-term period lies between `lower` and `upper`.
         {period}
         {options}
 
@@ -137,8 +141,8 @@ class UncertaintyCalls(Base):
         -------
         Dataset
             `estimate`, `standard_error`, `lower`, `upper`, `range` (the largest replicate less the smallest)
-            and `replicates` by `sample`, in the statistic's unit (m/s for the mean speed). Filled values take
-            part in the estimate, but do not change the spread.
+            and `replicates` by `sample`, in the statistic's unit (m/s for the mean speed). Filled values do
+            not change the spread.
 
         References
         ----------
@@ -155,7 +159,6 @@ class UncertaintyCalls(Base):
             options,
             period,
             climates=True,
-            balanced=balanced,
             variable=variable,
             reads_long=True,
         )
@@ -167,45 +170,46 @@ class UncertaintyCalls(Base):
         self,
         reference: "AnyReference | None" = None,
         confidence: float = 0.9,
-        horizon: float | None = None,
+        horizon: Horizon = "auto",
         *,
         statistic: str = "mean_speed",
         power_curve: "AnyPowerCurve | None" = None,
         air_density: "float | Container | None" = None,
         losses: Losses = None,
-        balanced: bool = False,
         terms: Terms = None,
         energy_terms: Terms = None,
         calibration: Coefficients | None = None,
+        model: "Model | None" = None,
         target: "Container | None" = None,
         period: slice | None = None,
         **options: Unpack[FitOptions],
     ) -> xr.Dataset:
         """An interval for the site's true mean speed or energy, over the long term or the years to come.
 
-        To the error that resampling sees it adds that of seasons not sampled, of drift between years, and of
-        a weak correlation. These were calibrated on 20 low Dutch stations against each other, and on a few
-        sites against reanalysis; the data tell which applies. Errors of the instruments, of flow modelling
-        and of the power curve are not included: add them with `terms` and `energy_terms`.
+        It covers the weather of the campaign, the seasons that it missed, and drift between years, by sizes
+        that were calibrated on sites whose long-term wind is known. Errors of the instruments, of flow
+        modelling and of the power curve are not included: add them with `terms` and `energy_terms`.
 
         Parameters
         ----------
         {roles}
         confidence : float
             The probability that the true value lies between `lower` and `upper`.
-        horizon : float
-            A number of future years, such as 20. The interval is then for their mean, in the same climate.
+        horizon : float or None
+            The number of future years, in the same climate, whose mean the interval is for. None gives the
+            long-term period itself. By default it is 20 for energy, and None for the mean speed.
         statistic : {'mean_speed', 'energy'}
-            What the interval is for. Energy needs a method that keeps the variance, such as 'auto'.
+            What the interval is for.
         power_curve, air_density, losses
             For ``statistic="energy"``, as in `energy`. With losses the energy is net.
-        {balanced}
         terms, energy_terms : dict of float
             Your own standard errors by name, as shares of the speed or of the energy, such as
             ``{"anemometer": 0.02}``. Each becomes a component. A term 'shear' replaces xmcp's own.
-        calibration : {'model', 'measured'}, path or dict
-            The kind of the reference, where the data cannot tell. Or coefficients in place of xmcp's own: a
-            file from ``python -m xmcp.calibrate fit``, or some of them by name.
+        calibration : path or dict
+            Coefficients in place of xmcp's own: a file from ``python -m xmcp.calibrate fit``, or some of them
+            by name.
+        model : Model
+            A fit of this site that was made before, instead of the fit options.
         {period}
         {options}
 
@@ -216,10 +220,9 @@ class UncertaintyCalls(Base):
             and `upper`; `components` by `component`, which add in quadrature to the standard error;
             `exceedance` by `probability` ("P50", "P75", "P90", "P99"); `standard_error_by_years` and
             `exceedance_by_years` for 1, 10 and 20 `years` to come; and, for comparison only, the standard
-            error by the formula of `brower`. Also the reference's `smoothness`, and for energy the
-            `mean_speed` and the `sensitivity` to it. The attribute `calibration` names the one that was
-            used, and `not_included` lists what the interval leaves out. Filled values take part in the
-            estimate, but count as measured only if a twin anemometer filled them.
+            error by the formula of `brower`. Energy comes with the `mean_speed`, the `sensitivity` to it, and
+            the attribute `air_density_source`. The attribute `not_included` lists what the interval leaves
+            out. Filled values never count as measured, nor do hours that a neighbour extended.
 
         References
         ----------
@@ -230,14 +233,21 @@ class UncertaintyCalls(Base):
         >>> mast, era5, curve = xmcp.tutorial.mast(), xmcp.tutorial.reference(), xmcp.tutorial.power_curve()
         >>> speed = mast.mcp.uncertainty(era5, horizon=20)
         >>> p90 = float(speed.exceedance.sel(probability="P90"))
-        >>> energy = mast.mcp.uncertainty(era5, method="auto", statistic="energy", power_curve=curve)
+        >>> energy = mast.mcp.uncertainty(era5, statistic="energy", power_curve=curve)
         >>> table = energy.exceedance_by_years.to_pandas()
         """
-        pairing = self._pairing(
-            reference, target, options, period, climates=True, balanced=balanced, reads_long=True
-        )
+        if model is None:
+            pairing = self._pairing(reference, target, options, period, climates=True, reads_long=True)
+            earlier = None
+        else:
+            data = model_data_of(model)
+            sides = self._roles(reference, target)
+            fitted = FittedPairing.from_options_or_model(*sides, options, data, period, for_long_term=True)
+            pairing, earlier = fitted.pairing, EarlierFit(fitted.fit, data.campaign)
+            if not pairing.options.is_wind or fitted.cell_dims.sizes != pairing.cell_dims.sizes:
+                raise McpError("model= must be a fit of this site's wind to these references.")
         wanted = chosen(pairing, statistic, _turbine([statistic], power_curve, air_density, losses))
-        return uncertainty(pairing, confidence, horizon, calibration, wanted, terms, energy_terms)
+        return uncertainty(pairing, confidence, horizon, calibration, wanted, terms, energy_terms, earlier)
 
     @documented
     def backtest(
@@ -252,7 +262,6 @@ class UncertaintyCalls(Base):
         power_curve: "AnyPowerCurve | None" = None,
         air_density: "float | Container | None" = None,
         losses: Losses = None,
-        balanced: bool = False,
         target: "Container | None" = None,
         period: slice | None = None,
         **options: Unpack[FitOptions],
@@ -279,7 +288,6 @@ class UncertaintyCalls(Base):
             climate method gives only the first.
         power_curve, air_density, losses
             For ``statistic="energy"``, as in `energy`. With losses the energy is net.
-        {balanced}
         period : slice of dates
             The part of the record to use; by default all that the reference covers.
         {options}
@@ -298,18 +306,16 @@ class UncertaintyCalls(Base):
 
         Examples
         --------
-        >>> result = xmcp.tutorial.truth().mcp.backtest(xmcp.tutorial.reference(), step=25)
+        >>> result = xmcp.tutorial.truth().mcp.backtest(xmcp.tutorial.reference(), 12, step=60)
         >>> by_length = result.rmse.sel(statistic="mean_speed")
         """
         if methods is not None and "method" in options:
             raise McpError("give method= or methods=, not both.")
         campaigns = Campaigns.from_options(months, step, min_availability)
-        given: Any = [options.get("method", "linear")] if methods is None else methods
+        given: Any = [options.get("method", "auto")] if methods is None else methods
         named = labelled(given, climates=True)
         pairings = {
-            label: self._pairing(
-                reference, target, {**options, "method": method}, period, climates=True, balanced=balanced
-            )
+            label: self._pairing(reference, target, {**options, "method": method}, period, climates=True)
             for label, method in named.items()
         }
         turbine = _turbine(

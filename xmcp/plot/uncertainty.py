@@ -9,6 +9,7 @@ import xarray as xr
 from xmcp.core.errors import McpError, check_choice
 from xmcp.plot import canvas, kinds
 from xmcp.series.units import SPEED
+from xmcp.uncertainty.components import LINK
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +18,6 @@ COMPONENTS = {
     "sampling": "Sampling",
     "season": "Seasonal change",
     "drift": "Drift between years",
-    "correlation": "Weak correlation",
     "bias": "Bias of the method",
     "filling": "Filled values",
     "shape": "Shape of the distribution",
@@ -27,6 +27,11 @@ COMPONENTS = {
     "horizon": "Years to come",
 }
 _STATISTICS = {"weibull_A": "Weibull A", "weibull_k": "Weibull k"}
+
+
+def component_label(name: str) -> str:
+    """A component of `uncertainty` in words for a reader."""
+    return COMPONENTS.get(name, name[:1].upper() + name[1:] if name.startswith(LINK) else name)
 
 
 def _checked_budget(given: Any, plot: str) -> xr.Dataset:
@@ -55,7 +60,7 @@ def budget(given: Any, ax: Any) -> "Axes":
     """A bar for each component of an `uncertainty` result, and one for their total."""
     result = _checked_budget(given, "budget")
     parts = result["components"].sortby(-result["components"])
-    names = [*(COMPONENTS.get(name, name) for name in parts["component"].values), "Total, in quadrature"]
+    names = [*map(component_label, parts["component"].values), "Total, in quadrature"]
     values = np.append(parts.values, result["standard_error"].values)
     axes = canvas.one(ax, (6.4, 1.2 + 0.34 * len(names)))
     bars = axes.barh(range(len(names)), values, 0.68, color=[canvas.SKY] * len(parts) + [canvas.BLUE])

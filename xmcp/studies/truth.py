@@ -1,19 +1,22 @@
-"""Campaigns cut from stations whose long-term wind is known, and what each shows."""
+"""Campaigns cut from sites whose long-term wind is known: what each shows, and how wrong it turns out."""
 
 import json
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xmcp.core import circle, netcdf
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, unknown
 from xmcp.core.progress import track
+from xmcp.core.statistics import STATISTICS
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
@@ -22,17 +25,18 @@ from xmcp.resource.power_curve import PowerCurve
 from xmcp.series.references import References
 from xmcp.series.standard import standardise
 from xmcp.studies.backtest import Campaigns, measured_record, record_months
-from xmcp.uncertainty import evidence, reference_kind
+from xmcp.uncertainty import evidence
 from xmcp.uncertainty.resampling import Replicate
-from xmcp.uncertainty.statistic import Energy, Turbine
+from xmcp.uncertainty.statistic import Energy, Statistic, Turbine, values
 
 _LAYOUT = (
     "A truth file is netCDF with wind_speed and wind_direction by station and time, and an attribute 'pairs' "
     'that lists each site with its references, best first: [["site", ["reference", ...]], ...].'
 )
-_KEY = ["pair", "site", "rank", "months", "start"]
-
-Measure = Callable[[LongTermArrays, Options], dict[str, Any]]
+_COMPARED = [
+    Statistic(name, *STATISTICS[name])
+    for name in ("mean_speed", "power_density", "std_speed", "mean_direction")
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,66 +50,54 @@ class Truth:
     def open(cls, path: str | os.PathLike[str]) -> Self:
         """Read a truth file."""
         try:
-            stations = xr.load_dataset(path)
+            stations = netcdf.load(Path(path))
             names = [str(name) for name in stations["station"].values]
             pairs = [
                 (str(site), [str(first), *map(str, rest)])
                 for site, (first, *rest) in json.loads(stations.pairs)
             ]
-        except (OSError, ValueError, KeyError, AttributeError, TypeError) as error:
-            raise McpError(
-                f"cannot read {str(path)!r} ({type(error).__name__}: {error}). {_LAYOUT}"
-            ) from error
+        except (OSError, ValueError, KeyError, AttributeError, TypeError, RecursionError) as error:
+            raise McpError(f"cannot read {str(path)!r} ({type(error).__name__}). {_LAYOUT}") from error
+        if "wind_speed" not in stations or set(stations["wind_speed"].dims) != {"station", "time"}:
+            raise McpError(f"the file has no wind_speed by station and time. {_LAYOUT}")
         if strange := [name for site, others in pairs for name in (site, *others) if name not in names]:
             raise unknown("station", strange[0], names)
         return cls(stations.assign_coords(station=names), pairs)
 
-    def table(self, measure: Measure, campaigns: Campaigns, references: str, **options: Any) -> pd.DataFrame:
-        """A row of `measure` for each campaign, with the `kind` of its first reference.
+    def table(self, campaigns: Campaigns, method: str, together: bool, season_power: float) -> pd.DataFrame:
+        """A row for each campaign: its `site`, `references`, `months` and `start`, its evidence and errors.
 
-        `references` is 'first', 'all' at once, or 'each' in turn.
+        A site is corrected against its references `together`, or against the first alone.
         """
-        checked, rows = Options.from_keywords(options, climates=True), []
-        for pair, site, rank, chosen in track(list(self._pairings(references)), True, "pairs"):
-            record, *others = (standardise(part) for part in self._concurrent(site, chosen))
-            pairing = Pairing.from_series(
-                record, References.from_user(others if len(others) > 1 else others[0]), checked
-            )
-            pairing = pairing if checked.averaging else evidence.hourly(pairing)
+        options, rows = Options.from_keywords({"method": method, "lag": 0, "progress": False}), []
+        for number, (site, names) in enumerate(track(self.pairs, True, "sites")):
+            names = names if together else names[:1]
+            record, *others = map(standardise, self._concurrent(site, names))
+            references = References.from_user(others if len(others) > 1 else others[0])
+            pairing = Pairing.from_series(record, references, options, check=False)
             ends, months = record_months(pairing)
-            # Each pairing starts in another month, so that together they sample the whole calendar.
-            starts = months[(5 * pair + 3 * rank) % campaigns.step :: campaigns.step]
-            work = partial(_rows, measure, pairing.options, campaigns, ends, starts, months[-1])
-            measures = pairing.map_concurrent(work)["rows"][0]
-            kind = reference_kind.kinds(reference_kind.smoothness(pairing, np.zeros(1, np.intp)))[0]
-            rows += [{"pair": pair, "site": site, "rank": rank, "kind": kind, **row} for row in measures]
+            # Each site starts in another month, so that together they sample the whole calendar.
+            starts = months[5 * number % campaigns.step :: campaigns.step]
+            work = partial(_rows, pairing.options, season_power, campaigns, ends, starts, months[-1])
+            own = pairing.map_concurrent(work)["rows"][0]
+            rows += [{"site": site, "references": tuple(names), **row} for row in own]
         if not rows:
             raise McpError(
                 f"the records hold no campaign of {campaigns.months} months. They need several years."
             )
-        return pd.DataFrame(rows).set_index(_KEY)
+        return pd.DataFrame(rows)
 
-    def _pairings(self, references: str) -> Iterator[tuple[int, str, int, Sequence[str]]]:
-        for pair, (site, names) in enumerate(self.pairs):
-            if references != "all":
-                yield from (
-                    (pair, site, i, [name]) for i, name in enumerate(names) if references == "each" or not i
-                )
-            elif len(names) > 1:
-                yield pair, site, 0, names
-
-    def _concurrent(self, site: str, references: Sequence[str]) -> list[xr.Dataset]:
+    def _concurrent(self, site: str, references: Sequence[str]) -> Iterator[xr.Dataset]:
         """The site and its references, at the times when the truth and the first reference are known."""
         parts = [self.stations.sel(station=name, drop=True) for name in (site, *references)]
-        if "wind_speed" not in self.stations or parts[0]["wind_speed"].dims != ("time",):
-            raise McpError(f"the file has no wind_speed by station and time. {_LAYOUT}")
         known = (parts[0]["wind_speed"] + parts[1]["wind_speed"]).notnull()
-        return [part.where(known) for part in parts]
+        for part in parts:
+            yield part[[name for name in part if part[name].count()]].where(known)
 
 
 def _rows(
-    measure: Measure,
     options: Options,
+    season_power: float,
     campaigns: Campaigns,
     ends: Array,
     starts: Array,
@@ -113,53 +105,35 @@ def _rows(
     arrays: AlignedArrays,
 ) -> dict[str, Array]:
     record = measured_record(arrays, options, ends)
+    measured = {"wind_speed": record.y, "wind_direction": record.y_direction}
+    # A synthetic turbine, stretched so that the site is to it what 7.5 m/s is to a real one.
+    speeds = np.arange(0, 25.5, 0.5)
+    powers = 1000 * np.clip((speeds**3 - 3**3) / (11**3 - 3**3), 0, 1)
+    energy = Energy.from_turbine(Turbine(PowerCurve.from_points(speeds * np.nanmean(record.y) / 7.5, powers)))
+    truth = values([energy, *_COMPARED], record, measured)[0]
     rows = [
-        {"months": months, "start": str(starts[position]), **measure(campaign, options)}
+        {"months": months, "start": str(starts[position]), **_row(cut, options, season_power, energy, truth)}
         for months in campaigns.months
-        for position, campaign in campaigns.cut(record, options, starts[starts + months <= last + 1], months)
+        for position, cut in campaigns.cut(record, options, starts[starts + months <= last + 1], months)
     ]
-    return {"rows": objects([rows])}
+    return {"rows": objects([[row for row in rows if np.isfinite(row["level"])]])}
 
 
-def _errors(campaign: LongTermArrays, options: Options) -> dict[str, float]:
-    known = np.isfinite(campaign.long.y)
-    speed, true = Replicate(campaign, options).series()["wind_speed"][known], campaign.long.y[known]
-    return {"mean": speed.mean() / true.mean() - 1, "power": (speed**2 @ speed) / (true**2 @ true) - 1}
-
-
-def residual_evidence(campaign: LongTermArrays, options: Options) -> dict[str, float]:
-    """A campaign's `evidence.from_residuals`."""
-    return {name: v[0] for name, v in evidence.from_residuals(campaign.concurrent, options).items()}
-
-
-def budget_evidence(campaign: LongTermArrays, options: Options) -> dict[str, Any]:
-    """All that the budget takes from a campaign, with the `truth` of the mean speed and the `true_energy`.
-
-    The turbine is synthetic, and stretched so that the site is to it what 7.5 m/s is to a real one.
-    """
-    truth, speeds = np.nanmean(campaign.long.y), np.arange(0, 25.5, 0.5)
-    curve = PowerCurve(speeds * truth / 7.5, 1000 * np.clip((speeds**3 - 3**3) / (11**3 - 3**3), 0, 1))
-    energy = Energy.from_turbine(Turbine(curve))
-    facts = evidence.from_campaign(campaign, options, energy)
-    facts |= evidence.from_residuals(campaign.concurrent, options, facts["cover"].T)
-    truths = {"truth": truth, "true_energy": energy.of_speeds(campaign.long.y)[0]}
-    return {name: values[0] for name, values in facts.items() if values.ndim == 1} | truths
-
-
-def accuracy(truth: Truth, campaigns: Campaigns) -> pd.DataFrame:
-    """RMS errors in per cent of the long-term mean and power density, by method and months."""
-    runs = {
-        "linear": ("linear", "first"),
-        "variance_ratio": ("variance_ratio", "first"),
-        "auto": ("auto", "first"),
-        "auto, all references": ("auto", "all"),
+def _row(
+    campaign: LongTermArrays, options: Options, season_power: float, energy: Energy, truth: Array
+) -> dict[str, Any]:
+    """A campaign's evidence for `energy`, with its errors: relative ones, and of direction in radians."""
+    whole = Replicate(campaign, options)
+    facts = evidence.from_campaign(whole, whole, energy, season_power)
+    row = {name: np.linalg.norm(facts[name]) for name in evidence.SIZES}
+    row |= {name: facts[name][0] for name in ("estimate", *evidence.SCALARS)}
+    series = whole.series(("wind_speed", "wind_direction"))
+    estimates = np.r_[facts["estimate"], values(_COMPARED, campaign.long, series, whole.weights)[0]]
+    of_energy, mean, power, std, _ = estimates / truth
+    return row | {
+        "mean_speed_error": mean - 1,
+        "energy_error": of_energy - 1,
+        "power_density_error": power - 1,
+        "width_error": std / mean - 1,
+        "direction_error": np.radians(circle.difference(estimates[-1], truth[-1])),
     }
-    if all(len(names) == 1 for _, names in truth.pairs):
-        del runs["auto, all references"]
-    tables = {
-        label: truth.table(_errors, campaigns, which, method=name) for label, (name, which) in runs.items()
-    }
-    # Only campaigns that every method has corrected can be compared.
-    errors = pd.concat(tables, axis=1).drop(columns="kind", level=1).dropna()
-    rms = 100 * (errors**2).groupby("months").mean() ** 0.5
-    return pd.concat({name: rms.xs(name, axis=1, level=1).T for name in ("mean", "power")})

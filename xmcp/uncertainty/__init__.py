@@ -1,1 +1,1 @@
-"""How far a long-term result can be trusted."""
+"""How sure is a long-term figure? The uncertainty budget, the jackknife and the bootstrap."""

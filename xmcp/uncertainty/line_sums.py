@@ -1,7 +1,5 @@
 """The engine's short cut for straight lines: many fits and their mean speeds from sums, with no series."""
 
-from collections.abc import Iterable
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,18 +8,14 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.groups import by_cell, group_sums
 from xmcp.core.moments import Moments
 from xmcp.fitting import lines
-from xmcp.fitting.aligned import AlignedArrays
+from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.grouping import lookup
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Inputs, Pairing, with_sectors
-from xmcp.series.grid.sweep import Sweep
-from xmcp.uncertainty.statistic import MEAN_SPEED, Statistic
 
 
-def applies(options: Options, statistic: Statistic = MEAN_SPEED) -> bool:
-    """Whether the statistic of this method follows from sums."""
-    plain = lines.fits_from_sums(options.method) and not (options.scatter or options.climate_method)
-    return plain and statistic.is_mean
+def applies(options: Options) -> bool:
+    """Whether the mean speed of this method follows from a line's sums."""
+    return lines.fits_from_sums(options.method) and not (options.scatter or options.climate_method)
 
 
 def by_block(campaign: AlignedArrays, options: Options, block: Array, blocks: int) -> Array:
@@ -80,39 +74,21 @@ class ReferenceSpeeds:
 
 
 def resampled_means(
-    campaign: AlignedArrays,
-    long: AlignedArrays,
-    options: Options,
-    block: Array,
-    counts: Iterable[Array],
-    weights: Array | None,
+    arrays: LongTermArrays, options: Options, block: Array, counts: Array, weights: Array, keep_measured: bool
 ) -> Array:
-    """`Replicate.resampled` for the mean speed: the sums of all replicates are one matrix product."""
-    each = by_block(campaign, options, block[:, None], int(block.max()) + 1)
-    sums = np.concatenate([table.astype(float) @ each for table in counts], 2)
+    """One cell's long-term mean speed for each row of `counts`: see `Replicate.resampled`.
+
+    The sums of all replicates are one matrix product. `weights` say what each long-term row counts for.
+    """
+    campaign, (inner, outer) = arrays.concurrent, arrays.overlap
+    sums = counts.astype(float) @ by_block(campaign, options, block[:, None], counts.shape[1])
     slope, offset, _ = lines.solve(options.method, sums, options, campaign.step)
-    speeds = ReferenceSpeeds.from_arrays(long, options, weights)
-    return divide(speeds.totals(slope, offset)[0], speeds.count.sum())
-
-
-def long_totals(pairing: Pairing, slope: Array, offset: Array) -> tuple[Array, Array]:
-    """`ReferenceSpeeds.totals` over the long-term period and the (cells,) count of its steps, in one pass."""
-    axis = pairing.long_axis
-    centres = axis.centres
-    inputs = with_sectors(pairing.long, pairing.long_references, pairing.options, axis, pairing.cell_dims)
-    sweep = Sweep(
-        partial(_chunk_totals, options=pairing.options, step=axis.step),
-        {key: values for key, values in inputs.items() if key[2] != "wind_speed_std"},
-        (len(axis), *pairing.cell_dims.shape),
-        lambda rows: centres[rows],
-        lambda cells: (slope[cells], offset[cells]),
-    )
-    sums = sweep.totals(pairing.options.progress)
-    return sums["total"], sums["count"]
-
-
-def _chunk_totals(
-    inputs: Inputs, time: Array, fits: tuple[Array, Array], options: Options, step: np.timedelta64
-) -> dict[str, Array]:
-    speeds = ReferenceSpeeds.from_arrays(AlignedArrays.gather(time, step, inputs, "long"), options)
-    return {"total": speeds.totals(*fits), "count": speeds.count.sum(1)}
+    totals = ReferenceSpeeds.from_arrays(arrays.long, options, weights[:, None]).totals(slope, offset)[0]
+    if keep_measured:
+        site = campaign[inner]
+        for number, row in enumerate(counts):
+            kept = weights[outer, None] * (np.isfinite(site.y) & (row[block[inner], None] > 0))
+            line = slope[:, [number]], offset[:, [number]]
+            replaced = ReferenceSpeeds.from_arrays(site, options, kept).totals(*line).item()
+            totals[number] += np.nansum(kept * site.y) - replaced
+    return divide(totals, weights.sum())

@@ -1,50 +1,51 @@
 """The resampling engine: change a campaign, fit it again, and see what follows.
 
-`Replicate` does that for any method, and is what every estimator and study is built on. `line_sums` is the
-short cut for the mean of a straight line, and `per_cell.resampled_speeds` that for `auto`. Both are tested
-against it.
+`Replicate` does that for any method, and is what every estimator and study is built on. The mean speed of a
+line or of `auto` follows from sums, in `line_sums` and `auto_sums`, which are tested against the refit.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import warn
 from xmcp.core.groups import group_sums, month_of
-from xmcp.core.moments import Moments
 from xmcp.core.progress import track
-from xmcp.fitting import fit_arrays, fit_checks, per_cell
+from xmcp.fitting import auto_sums, fit_arrays, fit_checks
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.climate_arrays import climates
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
+from xmcp.fitting.parameters import Fit
 from xmcp.fitting.predict_arrays import predict
 from xmcp.fitting.predict_series import extend
-from xmcp.resource.balance import check_can_balance
-from xmcp.series.time.steps import HOUR
-from xmcp.uncertainty import line_sums, local_gusts
+from xmcp.resource.year import check_seasons, year_weights
+from xmcp.uncertainty import line_sums
 from xmcp.uncertainty.statistic import MEAN_SPEED, Energy, Statistic
 
 _SPEED = ("wind_speed",)
-_LEAST_VARIANCE = 0.9
-_BATCH = 64  # replicates whose counts are spelt out row by row at one time
 
 
 class Replicate:
     """A campaign in some cells, with the fit to it. The campaign as it was measured is one too.
 
-    `repeats`, whole numbers that broadcast to (time, cells), says how often each concurrent row counts.
-    For a climate method, `fit` and the series are those of a line: use only `value` and `predicted_mean`.
+    `repeats`, whole numbers that broadcast to (time, cells), says how often each concurrent row counts. A
+    `fit` that was made before takes the place of a new one. For a climate method, the fit and the series are
+    those of a line: use only `value` and `predicted_mean`.
     """
 
-    def __init__(self, arrays: LongTermArrays, options: Options, repeats: Array | None = None) -> None:
+    def __init__(
+        self, arrays: LongTermArrays, options: Options, repeats: Array | None = None, fit: Fit | None = None
+    ) -> None:
         self.arrays, self.options, self.repeats = arrays, options, repeats
-        self.fit = fit_arrays.fit(arrays.concurrent, options, repeats)
+        self.fit = fit_arrays.fit(arrays.concurrent, options, repeats) if fit is None else fit
         self._series: dict[tuple[str, ...], dict[str, Array]] = {}
         self._predicted: dict[tuple[str, ...], dict[str, Array]] = {}
+        self._values: dict[Statistic, Array] = {}
+        self._measured: Self | None = None
 
     @classmethod
     def from_campaign(cls, campaign: AlignedArrays, options: Options) -> Self:
@@ -61,26 +62,27 @@ class Replicate:
         """Whether each cell has a fit."""
         return self.fit["fitted"]
 
+    @cached_property
+    def weights(self) -> Array:
+        """What each (time, cells) sample of the long-term series counts for in a year."""
+        long = self.arrays.long
+        speed = long.x if self.options.climate_method else self.series()["wind_speed"]
+        return year_weights(long.time, long.step, np.isfinite(speed))
+
     def evidence(self, statistic: Statistic = MEAN_SPEED) -> dict[str, Array]:
         """What `check_estimates` needs, by cell."""
-        campaign, long = self.campaign, self.arrays.long
-        if self.options.climate_method:
-            paired = (campaign if self.options.use_filled else campaign.measured()).paired(
-                self.options.method
-            )
-            predicted = np.where(paired, self.predicted_mean(paired), np.nan)
-        else:
-            predicted = self.predicted()["wind_speed"]
-        evidence = fit_checks.evidence(campaign, self.options, self.fitted, predicted)
-        evidence |= local_gusts.evidence(campaign, self.options, predicted)
-        if statistic.balanced:
-            month = np.where(long.usable(self.options.method), month_of(long.time)[:, None], 12)
-            evidence["month_counts"] = group_sums(month, 12, None)[0]
+        evidence = fit_checks.evidence(self.campaign, self.options, self.fitted)
         if isinstance(statistic, Energy):
-            sums = Moments.of(predicted, campaign.measured().y)
-            mostly_predicted = 2 * sums.count < len(long)
-            evidence["variance_kept"] = np.where(mostly_predicted, divide(sums.var_x, sums.var_y), np.nan)
+            long = self.arrays.long
+            month = np.where(self.weights > 0, month_of(long.time)[:, None], 12)
+            evidence["month_days"] = group_sums(month, 12, None)[0] * (long.step / np.timedelta64(1, "D"))
         return evidence
+
+    def cell(self, cell: int) -> Self:
+        """One cell alone."""
+        if self.campaign.cells == 1:
+            return self
+        return type(self)(self.arrays.cell(cell), self.options, fit=self.fit.take(np.array([cell])))
 
     def with_campaign(self, campaign: AlignedArrays, repeats: Array | None = None) -> Self:
         """Fitted to other values of the site, on the same rows."""
@@ -88,8 +90,13 @@ class Replicate:
 
     def measured(self) -> Self:
         """Fitted without the site's filled values; itself if there are none."""
-        campaign = self.campaign.measured()
-        return self if campaign is self.campaign else self.with_campaign(campaign)
+        if self._measured is None:
+            campaign = self.campaign.measured()
+            same = campaign is self.campaign or np.array_equal(campaign.y, self.campaign.y, equal_nan=True)
+            if same and np.array_equal(campaign.y_direction, self.campaign.y_direction, equal_nan=True):
+                return self
+            self._measured = self.with_campaign(campaign)
+        return self._measured
 
     def without(self, gone: Array) -> Self:
         """Fitted without the site's values where `gone`, of shape (time, cells) or (time, 1).
@@ -124,11 +131,14 @@ class Replicate:
 
     def value(self, statistic: Statistic) -> Array:
         """The statistic of the long term in each cell; NaN without a fit."""
-        long = self.arrays.long
-        if self.options.climate_method:
-            return self.climate_mean(long, statistic.weights(long, np.isfinite(long.x)))
-        series = self.series(statistic.variables)
-        return np.where(self.fitted, statistic(long, series), np.nan)
+        if statistic not in self._values:
+            if self.options.climate_method:
+                value = self.climate_mean(self.arrays.long, self.weights)
+            else:
+                series = self.series(statistic.variables)
+                value = np.where(self.fitted, statistic(self.arrays.long, series, self.weights), np.nan)
+            self._values[statistic] = value
+        return self._values[statistic]
 
     def predicted_mean(self, chosen: Array) -> Array:
         """Each cell's predicted mean speed over the `chosen` (time, cells) samples of the campaign."""
@@ -142,52 +152,50 @@ class Replicate:
         return climates(arrays, self.options, self.repeats, weights)["overall_mean_speed"]
 
     def resampled(
-        self, statistic: Statistic, block: Array, counts: Iterable[Array], progress: bool = False
+        self, statistic: Statistic, block: Array, counts: Iterable[Array], keep_measured: bool = False
     ) -> Array:
-        """The statistic of one cell for each resampling of its measurements; NaN where there is no fit.
+        """The statistic of one cell for each resampling of its campaign; NaN where there is no fit.
 
-        `block` numbers the concurrent rows. Each item of `counts` is a (replicates, blocks) table of how
-        often each block counts.
+        `block` numbers the concurrent rows, and each item of `counts` is a (replicates, blocks) table of how
+        often each block counts. With `keep_measured`, the measurements of the blocks that count stay in the
+        long term, as in a jackknife. A replicate is `value` plus the change from counting each block once.
         """
-        campaign, long, options = self.campaign.measured(), self.arrays.long, self.options
-        if line_sums.applies(options, statistic):
-            weights = statistic.weights(long, np.isfinite(long.x))
-            return line_sums.resampled_means(campaign, long, options, block, counts, weights)
-        rows = np.concatenate(list(counts))
-        if not (per_cell.resamples_at_once(options) and statistic.variables == _SPEED):
-            refits = (
-                self.with_campaign(campaign, row[block, None]) for row in track(list(rows), progress, "fits")
-            )
-            return np.array([refit.value(statistic)[0] for refit in refits])
-        batches = [rows[start : start + _BATCH] for start in range(0, len(rows), _BATCH)]
-        return np.array(
-            [
-                statistic(long, {"wind_speed": speed[:, None]})[0]
-                for batch in track(batches, progress, "batches of fits")
-                for speed in per_cell.resampled_speeds(campaign, long, options, batch[:, block])
-            ]
-        )
+        parts, options = [], self.options
+        from_sums = next((sums for sums in (line_sums, auto_sums) if sums.applies(options)), None)
+        for table in counts:
+            rows = np.vstack([np.ones_like(table[:1]), table])
+            if not self.fitted[0]:
+                values = np.full(len(rows), np.nan)
+            elif from_sums and statistic.is_mean:
+                weights = (self.weights if keep_measured else self._predicted_weights)[:, 0]
+                values = from_sums.resampled_means(self.arrays, options, block, rows, weights, keep_measured)
+            else:
+                refits = (
+                    self._refitted(row[block, None], keep_measured)
+                    for row in track(list(rows), options.progress, "fits")
+                )
+                values = np.array([refit.value(statistic)[0] for refit in refits])
+            parts.append(self.value(statistic) + (values[1:] - values[0]))
+        return statistic.wrapped(np.concatenate(parts))
+
+    @cached_property
+    def _predicted_weights(self) -> Array:
+        """The `weights` of a series without the measurements, which may have bridged a reference's holes."""
+        long = self.arrays.long
+        return year_weights(long.time, long.step, long.usable(self.options.method))
+
+    def _refitted(self, repeats: Array, keep_measured: bool) -> Self:
+        if not keep_measured:
+            return self.with_campaign(self.campaign, repeats)
+        return self if repeats.all() else self.without(repeats == 0)
 
 
-def check_estimates(pairing: Pairing, statistic: Statistic, evidence: Mapping[str, Array]) -> None:
-    """The errors and warnings of a long-term figure, from `Replicate.evidence` of all cells."""
+def check_estimates(pairing: Pairing, statistic: Statistic, evidence: Mapping[str, Array]) -> Array:
+    """Refuse a figure that no cell can have, from `Replicate.evidence`. Gives the cells that lack seasons."""
     fit_checks.check_fits(pairing, evidence)
-    local_gusts.warn_if_too_quiet(pairing.site, evidence)
-    if "month_counts" in evidence:
-        check_can_balance(evidence["month_counts"][evidence["fitted"]])
-    if not isinstance(statistic, Energy):
-        return
-    if pairing.time_grid.length > 3 * HOUR:
-        warn(
-            f"the energy is taken from averages of {pairing.time_grid.step}, which smooth the wind and "
-            "misstate it. Use hourly or finer data for that."
-        )
-    elif (kept := np.fmin.reduce(evidence["variance_kept"])) < _LEAST_VARIANCE:
-        warn(
-            f"the energy rests mostly on predictions that kept only {kept:.0%} of the site's variance, which "
-            "biases it. Predict with method='auto' or method='variance_ratio', or add residuals='empirical' "
-            "or 'gaussian'."
-        )
+    if isinstance(statistic, Energy):
+        return check_seasons(evidence["month_days"], pairing.site)
+    return np.zeros(len(evidence["fitted"]), bool)
 
 
 def each_cell(

@@ -10,18 +10,19 @@ import xarray as xr
 
 from xmcp.core import circle, statistics
 from xmcp.core.arrays import Array, Lazy, divide
-from xmcp.core.errors import McpError, check_choice, listing, warn
+from xmcp.core.errors import McpError, check_choice, listing
 from xmcp.fitting.aligned import AlignedArrays, Arrays
 from xmcp.fitting.pairing import Pairing
-from xmcp.resource import balance, edits
-from xmcp.resource.density_series import density_on
-from xmcp.resource.energy import ENERGY, warn_of_turbine
+from xmcp.resource.air import with_long_term_air
+from xmcp.resource.density_series import density_on, density_source
+from xmcp.resource.energy import ENERGY, check_turbine
 from xmcp.resource.power_curve import MWH_PER_KW, Losses, PowerCurve, named_losses, net_share
+from xmcp.resource.year import year_weights
 from xmcp.series.export import times
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import TimeGrid
-from xmcp.series.wind import UserContainer
+from xmcp.series.wind import UserContainer, Wind
 
 AnyStatistic: TypeAlias = str | Callable[[Any], Any]
 
@@ -30,16 +31,18 @@ _OF_ANY_QUANTITY = {
     "mean_of_monthly_means": "mean of the twelve calendar months' mean {}, by their days",
     "std_speed": "standard deviation of {}",
 }
+# The changes of a series from which `responses` are taken: of its speed, of its width, and in radians.
+_NUDGES = 0.01, 0.05, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Statistic:
-    """A variable of `summary`, with its unit and meaning. With `balanced`, months and hours count evenly."""
+    """A variable of `summary`, with its unit and meaning. Months and hours weigh as they do in a year."""
 
     name: str
     unit: str | None
     meaning: str
-    balanced: bool = False
+    balanced: bool = True  # REMOVE: it has no effect
 
     @property
     def is_mean(self) -> bool:
@@ -62,19 +65,43 @@ class Statistic:
 
     def settings(self) -> dict[str, Any]:
         """What the history records of it."""
-        return {"statistic": self.name} | ({"balanced": True} if self.balanced else {})
+        return {"statistic": self.name}
+
+    def attrs(self, pairing: Pairing) -> dict[str, str]:
+        """What a result says of it in its attributes."""
+        return {}
 
     def inputs(self, pairing: Pairing, axis: TimeAxis) -> dict[str, Lazy]:
         """Further (time, *cells) arrays on `axis` that it needs, for `beside=` of the pairing's maps."""
-        return {}
+        return _density(pairing, axis, None, statistics.AIR_DENSITY) if self.name == "power_density" else {}
 
-    def weights(self, period: AlignedArrays, known: Array) -> Array | None:
-        """What each `known` (time, cells) sample counts for; None if all count alike."""
-        return balance.row_weights(period.time, period.step, known) if self.balanced else None
+    def weights(self, period: AlignedArrays, known: Array) -> Array:
+        """What each `known` (time, cells) sample counts for."""
+        return year_weights(period.time, period.step, known)
 
-    def __call__(self, period: AlignedArrays, series: Arrays) -> Array:
+    def __call__(self, period: AlignedArrays, series: Arrays, weights: Array | None = None) -> Array:
         """Its value in each cell, from a series of (time, cells) arrays on the rows of `period`."""
-        return values([self], period, series)[:, 0]
+        return values([self], period, series, weights)[:, 0]
+
+    def responses(self, period: AlignedArrays, series: Arrays, weights: Array, is_wind: bool) -> list[float]:
+        """Its change in one cell for 1 m/s of mean speed, for 100 % of width, and for a turn of 1 radian.
+
+        A wind's mean is changed by scaling it, and that of another quantity by adding to it.
+        """
+        speed = series["wind_speed"]
+        mean = np.nansum(speed * weights) / weights.sum()
+        level, width, turn = _NUDGES
+        rise = level * (mean if is_wind else np.nanstd(speed))
+        changes = [("wind_speed", level * speed if is_wind else rise), ("wind_speed", width * (speed - mean))]
+        changes += [("wind_direction", np.degrees(turn))] * ("wind_direction" in self.variables)
+        results = [0.0] * 3
+        for number, (name, change) in enumerate(changes):
+            ends = [series[name] + change, series[name] - change]
+            if name == "wind_direction" or is_wind:
+                ends = [circle.wrap(end) if name == "wind_direction" else np.maximum(end, 0) for end in ends]
+            up, down = (self(period, {**series, name: end}, weights) for end in ends)
+            results[number] = divide(self.difference(up, down), 2 * (rise, width, turn)[number]).item()
+        return results
 
     def difference(self, values: Array, base: Array) -> Array:
         """`values` less `base`; by the shorter way round for a direction."""
@@ -106,10 +133,15 @@ class Energy(Statistic):
     turbine: Turbine
 
     @classmethod
-    def from_turbine(cls, turbine: Turbine, balanced: bool = False) -> Self:
+    def from_turbine(cls, turbine: Turbine) -> Self:
         """Net energy if the turbine has losses, and else gross."""
         meaning = "net energy" if named_losses(turbine.losses) else "gross energy"
-        return cls("energy", ENERGY, meaning, balanced, turbine=turbine)
+        return cls("energy", ENERGY, meaning, turbine=turbine)
+
+    @property
+    def is_net(self) -> bool:
+        """Whether losses are taken off."""
+        return bool(named_losses(self.turbine.losses))
 
     def settings(self) -> dict[str, Any]:
         density = self.turbine.air_density
@@ -123,25 +155,18 @@ class Energy(Statistic):
         """Tasks get the density in pieces, through `inputs`, and must not each carry all of it."""
         return vars(self) | {"turbine": replace(self.turbine, air_density=None)}
 
+    def attrs(self, pairing: Pairing) -> dict[str, str]:
+        wind = _long_term_air(pairing, pairing.long_axis)
+        return {"air_density_source": density_source(self.turbine.air_density, wind, "the power curve's")}
+
     def inputs(self, pairing: Pairing, axis: TimeAxis) -> dict[str, Lazy]:
-        where = replace(pairing.site, axis=axis, cell_dims=pairing.cell_dims)
-        density = density_on(self.turbine.air_density, where)
-        if density is None:
-            return {}
-        shape = (len(axis), *(1,) * len(pairing.cell_dims.dims))
-        return {"air_density": np.full(shape, density) if np.ndim(density) == 0 else density}
+        return _density(pairing, axis, self.turbine.air_density, self.turbine.curve.density)
 
-    def __call__(self, period: AlignedArrays, series: Arrays) -> Array:
+    def __call__(self, period: AlignedArrays, series: Arrays, weights: Array | None = None) -> Array:
         speed = series["wind_speed"]
-        return self.of_speeds(speed, period.site.get("air_density"), self.weights(period, np.isfinite(speed)))
-
-    def of_speeds(
-        self, speed: Array, density: Array | float | None = None, weights: Array | None = None
-    ) -> Array:
-        """The energy of each cell's (time, cells) speeds."""
-        power = self.turbine.curve.power(speed, density)
-        counted = np.isfinite(power) * (1 if weights is None else weights)
-        mean = divide(np.nansum(power * counted, 0), counted.sum(0))
+        weights = self.weights(period, np.isfinite(speed)) if weights is None else weights
+        power = self.turbine.curve.power(speed, period.site.get("air_density"))
+        mean = divide(np.nansum(power * weights, 0), weights.sum(0))
         return MWH_PER_KW * net_share(self.turbine.losses) * mean
 
 
@@ -162,7 +187,7 @@ class Function(Statistic):
     def variables(self) -> tuple[str, ...]:
         return ("wind_speed", "wind_direction")[: len(self.columns)]
 
-    def __call__(self, period: AlignedArrays, series: Arrays) -> Array:
+    def __call__(self, period: AlignedArrays, series: Arrays, weights: Array | None = None) -> Array:
         first = int(self.time_grid.tick(period.time[0].astype("datetime64[us]").astype(np.int64)))
         axis = TimeAxis.spanning(self.time_grid, range(first, first + len(period)))
         index = pd.DatetimeIndex(times(axis, self.container), name="time")
@@ -212,36 +237,46 @@ def chosen(
                 f"the statistic {statistic!r} is only for wind. For {site.quantity!r} give a function, or "
                 f"{listing(_OF_ANY_QUANTITY)}, which stand for its own mean and standard deviation."
             )
-        return Statistic(
-            statistic, site.unit, _OF_ANY_QUANTITY[statistic].format(site.quantity), pairing.balanced
-        )
+        return Statistic(statistic, site.unit, _OF_ANY_QUANTITY[statistic].format(site.quantity))
     if statistic != "energy":
-        return Statistic(statistic, *statistics.STATISTICS[statistic], pairing.balanced)
+        return Statistic(statistic, *statistics.STATISTICS[statistic])
     if turbine is None:
         raise McpError("statistic='energy' needs power_curve=: a Series of kW by m/s, a table or a file.")
-    warn_of_turbine(turbine.curve, turbine.losses, site)
-    for message in edits.smoothed_speeds(site, "the site", "its energy is off by several per cent"):
-        warn(message)
-    return Energy.from_turbine(turbine, pairing.balanced)
+    check_turbine(turbine.curve, replace(site, axis=pairing.long_axis, data={}))
+    return Energy.from_turbine(turbine)
 
 
-def values(wanted: Sequence[Statistic], period: AlignedArrays, series: Arrays) -> Array:
-    """Several statistics of one series, as (cells, statistics). Those of `summary` share their sums."""
+def values(
+    wanted: Sequence[Statistic], period: AlignedArrays, series: Arrays, weights: Array | None = None
+) -> Array:
+    """Several statistics of one series, as (cells, statistics). `weights` are by default those of a year."""
     speed, figures = series["wind_speed"], {}
+    weights = MEAN_SPEED.weights(period, np.isfinite(speed)) if weights is None else weights
     if names := [statistic.name for statistic in wanted if type(statistic) is Statistic]:
-        weights = wanted[0].weights(period, np.isfinite(speed))
         sums = statistics.totals(period.time, speed, series.get("wind_direction"), names, weights)
+        if "power_density" in names and "air_density" in period.site:
+            relative = period.site["air_density"] / statistics.AIR_DENSITY
+            sums["cubes"] = np.nansum(relative * weights * speed * speed * speed, 0)
         figures = statistics.from_totals(sums)
-    return np.stack([figures[s.name] if type(s) is Statistic else s(period, series) for s in wanted], 1)
+    return np.stack(
+        [figures[s.name] if type(s) is Statistic else s(period, series, weights) for s in wanted], 1
+    )
+
+
+def _long_term_air(pairing: Pairing, axis: TimeAxis) -> Wind:
+    """The site on `axis`, with no wind, but with the air density that `long_term` would give it."""
+    empty = replace(pairing.site, axis=axis, cell_dims=pairing.cell_dims, data={})
+    return with_long_term_air(empty, pairing.site, pairing.references.members)
+
+
+def _density(pairing: Pairing, axis: TimeAxis, given: Any, default: float) -> dict[str, Lazy]:
+    density = density_on(given, _long_term_air(pairing, axis), default)
+    shape = (len(axis), *(1,) * len(pairing.cell_dims.dims))
+    return {"air_density": np.broadcast_to(density, shape) if np.ndim(density) == 0 else density}
 
 
 def _function(pairing: Pairing, function: Callable[[Any], Any]) -> Function:
     name = str(getattr(function, "__name__", "function")).strip("<>")
-    if pairing.balanced:
-        raise McpError(
-            "balanced=True cannot weight a function's samples. Leave it out, and give a period= of whole "
-            "years or weight the months in the function."
-        )
     quantity = pairing.site.quantity
     return Function(
         name,
