@@ -7,21 +7,30 @@ witness says otherwise.
 import numpy as np
 
 from xmcp.checks import sensor_limits as limits
-from xmcp.checks.episodes import Episodes, median, rows_in
+from xmcp.checks.episodes import Episodes, lasting, median, rows_in
 from xmcp.checks.ratio import Ratio
 from xmcp.core import circle
 from xmcp.core.arrays import Array
 from xmcp.series.time.steps import HOUR
 
 
-def slow(speed: Array, witness: Array, ratio: Ratio, bins: Array, share: float) -> Array:
-    """Where a speed is `share` under its usual `ratio` to a witness in that direction, beyond the scatter."""
+def slowness(speed: Array, witness: Array, ratio: Ratio, bins: Array, share: float) -> Array:
+    """How far a speed is under its usual `ratio` to a witness in that direction: 1 is the limit of the sound.
+
+    That limit is `share`, or more if the two scatter much.
+    """
     dips = np.minimum(np.nan_to_num(ratio.by_direction, nan=-limits.DEEPEST_SHADOW), 0)
     # A shadow's flanks are steep, and its depth varies from one sample to the next.
     dips = np.minimum.reduce([np.roll(dips, shift) for shift in range(-2, 3)])
     dips = np.maximum(1.5 * dips, np.minimum(dips, -limits.DEEPEST_SHADOW))
-    lowest = np.exp(ratio.level - max(share, 4 * ratio.scatter) + np.append(dips, dips.min()))
-    return np.asarray(speed < lowest[bins] * witness - limits.SLOW_MARGIN)
+    usual = np.exp(ratio.level + np.append(dips, dips.min()))[bins] * witness
+    return np.asarray((usual - speed) / (-np.expm1(-max(share, 4 * ratio.scatter)) * usual + limits.SLOW_MARGIN))
+
+
+def dragging(slowness: Array, stamps: Array, step: int, rows: int) -> Array:
+    """Where a `slowness` is over its limit in so many `rows`, and on both sides while it is over half."""
+    spells = Episodes.from_mask(slowness > 0.5, stamps, 2.5 * step)
+    return spells.where(spells.share(lasting(slowness > 1, stamps, step, rows)) > 0).mask(len(stamps))
 
 
 def racing(speed: Array, twin: Array, expected: Array) -> Array:

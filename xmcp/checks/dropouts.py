@@ -4,6 +4,7 @@ import numpy as np
 
 from xmcp.checks import sensor_limits as limits
 from xmcp.checks.episodes import Episodes
+from xmcp.checks.spikes import usual_change
 from xmcp.core.arrays import Array
 from xmcp.series.time.steps import HOUR
 
@@ -16,5 +17,5 @@ def dropouts(speed: Array, step: int) -> Array:
     rests = Episodes.from_mask(speed <= limits.CALM / 2)
     before = np.where(rests.first > 0, speed[rests.first - 1], np.nan)
     after = np.where(rests.last < len(speed) - 1, speed.take(rests.last + 1, mode="clip"), np.nan)
-    edge = limits.DROPOUT_EDGE * np.cbrt(max(6 * step / HOUR, 1))
+    edge = max(limits.DROPOUT_EDGE * np.cbrt(max(6 * step / HOUR, 1)), 4 * usual_change(speed))
     return rests.where(np.fmin(before, after) > edge).mask(len(speed))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xmcp.checks import sensor_limits as limits
-from xmcp.checks.episodes import Episodes, between, repeats, rows_in
+from xmcp.checks.episodes import Episodes, between, median, repeats, rows_in
 from xmcp.core.arrays import Array, divide
 from xmcp.series.time.steps import DAY, HOUR
 
@@ -28,6 +28,23 @@ def frozen(faulty: Array, celsius: Array, stamps: Array, step: int) -> Array:
     recovers = (length <= 30 * DAY) & (episodes.last < len(stamps) - 1)
     icy = np.where(length <= 3 * DAY, (cold >= 0.5) & (episodes.count >= 3), (cold >= 0.9) & recovers)
     return episodes.where(icy).mask(len(stamps))
+
+
+def slowed_with(frozen_vane: Array, speed: Array, stamps: Array, step: int) -> Array:
+    """Of the times at which a vane is frozen, those that the speed falls into or rises out of.
+
+    Ice that slows all cups alike shows in no ratio between them.
+    """
+    slowed, hour = np.zeros(len(speed), bool), rows_in(1, step, 1)
+    episodes = Episodes.from_mask(frozen_vane, stamps, max(HOUR, 2.5 * step))
+    for rows in episodes.where(episodes.count >= 3 * hour).slices():
+        start, stop = rows.start, rows.stop
+        edges = ((max(start - 2 * hour, 0), start + hour), (stop + hour, stop - 2 * hour))
+        slowed[rows] = any(
+            median(speed[inside : inside + hour]) < (1 - limits.ICE_SLOWS) * median(speed[out : out + hour])
+            for out, inside in edges
+        )
+    return slowed
 
 
 def icing(frozen_rows: Array, celsius: Array, stamps: Array) -> Array:

@@ -31,7 +31,10 @@ LONGEST_CALM = 72
 STILL_VANE = 0.3
 """Degrees of standard deviation within a step. The smoothest nights of the real masts have more."""
 JITTER = 2.6
-"""Degrees by which a dead vane's reading changes over three hours, on average. Real wind changes by more."""
+"""Degrees by which a dead vane's reading changes over three hours, as a mean of three days.
+
+Half of it holds for 18 hours. A channelled wind on one of the real masts keeps within the whole for a day.
+"""
 JITTER_GROWTH = 1.3
 """The ratio of that to its change in one step. Noise has 1, and a steady wind that wanders has 2 or more."""
 DROPOUT_EDGE = 3.0
@@ -52,6 +55,8 @@ FROZEN_REST = 12
 """Hours at rest in the cold, after which a cup is frozen with no other witness. Calms have puffs."""
 ICE_MARGIN = 3
 """Hours of cold before and after a frozen cup in which it is slowed, as on the demo mast."""
+ICE_SLOWS = 0.2
+"""Share by which the speed falls as a vane freezes, or rises as it thaws, if the cups are iced too."""
 
 # Cups against each other
 NEIGHBOURING = 2.5
@@ -76,8 +81,8 @@ STEEPEST_SHEAR = 1.2
 """No site's mean shear exponent is above this, or below a third of its negative."""
 SHADOW_DEPTH = 0.04
 """Share that makes a dip a shadow. The flow round a mast alone makes twins differ by 2 or 3 %."""
-SHADOW_EDGE = 0.015
-"""Share at which a shadow ends."""
+SHADOW_EDGE = 0.4
+"""The part of that depth at which a shadow ends: 1.6 % between twins, as good cups differ by 1 %."""
 TERRAIN_SHEAR = 0.1
 """How far terrain raises the shear exponent in a narrow sector, which a shadow must exceed."""
 
@@ -94,8 +99,8 @@ BAROMETER_SPIKE = 25.0
 """hPa from the median of the 13 rows round it. The deepest storms fall by less in an hour."""
 BAROMETER_BROKEN = 0.12
 """Share under the record's high pressure. At sea level the weather keeps within 930 to 1,050 hPa."""
-BAROMETER_DRIFT = 25.0
-"""hPa between the median of 61 days and that of the record. The demo mast's sound months keep within 20."""
+BAROMETER_DRIFT = 35.0
+"""hPa between the median of 61 days and that of the record. Ireland's stormy winter of 2013-14 made 26."""
 THERMOMETER_SPIKE = 20.0
 """K from the median of the 13 rows round it. A foehn or a cold front does less in an hour."""
 AIR_STUCK_DAYS = 5

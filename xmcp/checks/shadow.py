@@ -23,23 +23,38 @@ def shadow_loss(ratio: Ratio, rise: float) -> Array:
     `rise` is the logarithm of the ratio of their heights. Terrain changes the shear with the direction by as
     much as a mast does, but over wider sectors, so a dip between levels is measured from its surroundings.
     """
-    loss, known = np.zeros(len(BINS)), np.isfinite(ratio.by_direction)
+    known = np.isfinite(ratio.by_direction)
     if not known.any():
-        return loss
-    dips = -ratio.by_direction
-    if rise:
-        around = ratio.by_direction.take(np.arange(len(BINS))[:, None] + _SURROUNDINGS, mode="wrap")
-        dips[known] += np.nanmedian(around[known], 1)
+        return np.zeros(len(BINS))
     # Successive samples are alike: three count as one, and so do all of a day.
     error = 1.25 * ratio.scatter / np.sqrt(np.maximum(np.minimum(ratio.count / 3, ratio.days_seen), 1))
     depth = limits.SHADOW_DEPTH + limits.TERRAIN_SHEAR * abs(rise)
-    deep = (dips > np.maximum(depth, 4 * error)) & (ratio.days_seen >= LEAST_DAYS)
-    dips = np.interp(BINS.centres, BINS.centres[known], dips[known], period=360)
+    needed = np.where(ratio.days_seen >= LEAST_DAYS, np.maximum(depth, 4 * error), np.inf)
+    edge = depth * limits.SHADOW_EDGE
+    if not rise:
+        return _dips(-ratio.by_direction, needed, edge)
+    loss = _dips(_surroundings(ratio.by_direction) - ratio.by_direction, needed, edge)
+    # A wide shadow lowers its own surroundings, so its depth is measured again without it.
+    free = _surroundings(np.where(loss > 0, np.nan, ratio.by_direction))
+    return _dips(free - ratio.by_direction, np.where(loss > 0, needed, np.inf), edge)
+
+
+def _surroundings(by_direction: Array) -> Array:
+    """The median of the bins round each one."""
+    around = by_direction.take(np.arange(len(BINS))[:, None] + _SURROUNDINGS, mode="wrap")
+    return np.array([median(values) for values in around])
+
+
+def _dips(depths: Array, needed: Array, edge: float) -> Array:
+    """The `depths` round each bin that has what is `needed`, out to where they fall to `edge`; else 0."""
+    loss, known, deep = np.zeros(len(BINS)), np.isfinite(depths), depths > needed
+    if deep.any():
+        depths = np.interp(BINS.centres, BINS.centres[known], depths[known], period=360)
     while (left := deep & (loss == 0)).any():
         for way in (1, -1):
-            side = (np.where(left, dips, 0).argmax() + way * np.arange(_WIDEST + 1)) % len(BINS)
-            inside = side[np.logical_and.accumulate(dips[side] > min(limits.SHADOW_EDGE, depth))]
-            loss[inside] = dips[inside]
+            side = (np.where(left, depths, 0).argmax() + way * np.arange(_WIDEST + 1)) % len(BINS)
+            inside = side[np.logical_and.accumulate(depths[side] >= min(edge, depths[side[0]]))]
+            loss[inside] = depths[inside]
     return loss
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from xmcp.checks import sensor_limits as limits
+from xmcp.checks.episodes import median
 from xmcp.core.arrays import Array
 from xmcp.series.time.steps import HOUR
 
@@ -14,6 +15,7 @@ def spikes(speed: Array, stamps: Array, step: int, jump: float) -> Array:
     """
     found = np.zeros(len(speed), bool)
     edges = np.flatnonzero(np.abs(np.diff(speed)) > jump) if step <= HOUR else np.zeros(0, int)
+    jump = max(jump, 6 * usual_change(speed)) if len(edges) else jump
     # Peaks come first, as the dip between two of them is their doing.
     for sign, width in ((1, 1), (1, 2), (-1, 1), (-1, 2)):
         rows = edges[edges + width + 1 < len(speed)] + np.arange(width + 2)[:, None]
@@ -23,6 +25,12 @@ def spikes(speed: Array, stamps: Array, step: int, jump: float) -> Array:
         far = rise > np.maximum(jump * (1 + width) / 2, np.abs(before + after) / 4)
         found[rows[1:-1, far & (stamps[rows[-1]] - stamps[rows[0]] < (width + 1.5) * step)]] = True
     return found
+
+
+def usual_change(speed: Array) -> float:
+    """The median change from one sample to the next. Where that is large, as in random draws, none is odd."""
+    every = 1 + len(speed) // 5000
+    return median(np.abs(speed[1::every] - speed[:-1:every]), 0)
 
 
 def implausible_gusts(speed: Array, gust: Array, step: int) -> Array:

@@ -48,26 +48,39 @@ def jittering_vane(direction: Array, speed: Array, step: int) -> Array:
     """Where a vane is dead, but noise moves its reading about by a few degrees, and perhaps makes it jump.
 
     A steady wind can keep as narrow a band. It wanders, though: it changes more over hours than from one
-    step to the next, and noise does not. Both changes are averaged over 18 hours, without the jumps.
+    step to the next, and noise does not. Both changes are averaged over blocks of time, without the jumps.
     """
     block, band = rows_in(6, step, 24), 3 * limits.JITTER
-
-    def sums(values: Array) -> Array:
-        return np.convolve(np.add.reduceat(values, np.arange(0, len(values), block), dtype=float), np.ones(3))
-
+    starts = np.arange(0, len(direction), block)
     far = _moves(direction, block // 2)
-    held = sums(far <= band)
-    if not (dead := held > 0.7 * 3 * block).any():
+    steady = np.add.reduceat(far <= band, starts, dtype=int) > 0.6 * block
+    if not (steady[2:] & steady[1:-1] & steady[:-2]).any():
         return np.zeros(len(direction), bool)
-    near = _moves(direction, 1)
-    in_hours = divide(sums(np.where(far <= band, far, 0)), held)
-    in_a_step = divide(sums(np.where(near <= band, near, 0)), sums(near <= band))
-    dead &= (in_hours < limits.JITTER) & (in_hours < limits.JITTER_GROWTH * in_a_step)
-    dead &= sums(~(speed < limits.TURNS_A_VANE)) > 1.5 * block
-    # Each sum is of the three blocks up to its own, and the fault reaches into the blocks beside those.
-    around = np.convolve(dead, np.ones(5))[3:-3].repeat(block)[: len(direction)] > 0
-    quiet = np.fmin(far, np.roll(far, -(block // 2))) <= limits.JITTER
-    return Episodes.from_mask(around & quiet, reach=4 * block).mask(len(direction))
+    near, windy = _moves(direction, 1), ~(speed < limits.TURNS_A_VANE)
+    terms = (far <= band, np.where(far <= band, far, 0), near <= band, np.where(near <= band, near, 0), windy)
+    by_block = [np.add.reduceat(term, starts, dtype=float) for term in terms]
+    dead = np.zeros(len(starts), bool)
+    for blocks, most in ((3, limits.JITTER / 2), (12, limits.JITTER)):
+        held, in_hours, moved, in_a_step, wind = (np.convolve(sums, np.ones(blocks)) for sums in by_block)
+        noise = divide(in_hours, held) < np.minimum(most, limits.JITTER_GROWTH * divide(in_a_step, moved))
+        noise &= (held > 0.7 * blocks * block) & (wind > 0.5 * blocks * block)
+        dead |= np.convolve(noise, np.ones(blocks), "valid") > 0
+    dead &= steady & (by_block[1] < limits.JITTER * by_block[0])
+    found = np.zeros(len(direction), bool)
+    for blocks in Episodes.from_mask(dead, reach=12).slices():
+        core = np.isin(np.arange(len(direction)) // block, np.flatnonzero(dead[blocks]) + blocks.start)
+        found |= _at_the_same_readings(direction, core, block)
+    return found
+
+
+def _at_the_same_readings(direction: Array, core: Array, block: int) -> Array:
+    """The stretches round the rows `core` in which a vane mostly keeps to the readings that it has there."""
+    degrees = np.nan_to_num(direction, nan=360).astype(int)
+    counts = np.bincount(degrees[core], minlength=361)[:360]
+    is_there = np.append(counts > 0.02 * counts.sum(), False)[degrees]
+    mostly = np.convolve(is_there, np.ones(block), "same") > 0.5 * block
+    spells = Episodes.from_mask(is_there & mostly, reach=block)
+    return spells.where(spells.share(core) > 0).mask(len(direction))
 
 
 def _moves(direction: Array, lag: int) -> Array:

@@ -16,7 +16,7 @@ from xmcp.mast.columns import Column, columns_of
 from xmcp.mast.exclusions import Exclusions
 from xmcp.mast.layout import is_whole_mast, one_cup, read_instruments
 from xmcp.mast.profile import Profile
-from xmcp.mast.raw_mast import RawMast, is_grid
+from xmcp.mast.raw_mast import RawMast, admit, is_grid
 from xmcp.mast.readings import Cause, Checks, Readings
 from xmcp.series.containers import Container
 from xmcp.series.standard import standardise
@@ -90,12 +90,11 @@ def check_one_cup(
     """A series without its faulty samples, and their causes. Only measured samples are judged."""
     sought = replace(cleaning.checks, trust=Trust.from_attrs(wind.attrs)).causes
     checks = Checks(()) if wind.flags_lost or is_grid(wind) or not sought else cleaning.checks
-    judged = replace(wind, attrs={}) if wind.flags_lost else wind
     exclusions = cleaning.exclusions(wind)
     if not (checks.names or exclusions.periods):
-        RawMast(*one_cup(judged.select(MAIN)), reference=cleaning.reference).admit(missing_codes(wind))
+        admit(missing_codes(wind), wind, cleaning.reference)
         return wind, {}
-    raw = RawMast(*one_cup(judged, given, columns), checks, exclusions, cleaning.reference)
+    raw = RawMast(*one_cup(wind, given, columns), checks, exclusions, cleaning.reference)
     if raw.mast.cups[0].remote:
         wind = replace(wind, attrs={"instrument": "lidar", **wind.attrs})
     gust = raw.mast.cups[0].gust

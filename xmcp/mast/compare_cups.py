@@ -110,7 +110,7 @@ def _third_party(readings: Readings, level: Level, *twins: Instrument) -> tuple[
 
 def _check_twins(readings: Readings, level: Level, one: Instrument, other: Instrument, bins: Array) -> None:
     """Take out the one of two twins that has left the other, for weeks or for minutes."""
-    good, days = readings.good, readings.days
+    good, days, stamps, step = readings.good, readings.days, readings.stamps, readings.step
     third, error = _third_party(readings, level, one, other)
     ratio = Ratio.from_speeds(good[one.name], good[other.name], bins, days)
     # Without directions, a week of wind from behind the mast looks like a drift.
@@ -146,8 +146,8 @@ def _check_twins(readings: Readings, level: Level, one: Instrument, other: Instr
     faults = []
     for (cup, twin), own in zip(permutations((one, other)), (ratio, ratio.inverse()), strict=True):
         speeds = good[cup.name], good[twin.name]
-        low = _for_hours(readings, disagreement.slow(*speeds, own, bins, limits.TWIN_SLOW), 0.5, 2)
-        low |= disagreement.slow(*speeds, own, bins, 2 * limits.TWIN_SLOW)
+        slowness = disagreement.slowness(*speeds, own, bins, limits.TWIN_SLOW)
+        low = disagreement.dragging(slowness, stamps, step, rows_in(0.5, step, 2)) | (slowness > 2)
         racing = disagreement.racing(speeds[1], speeds[0], expected)
         # With no direction, the slower twin and the third party may both be in the shadow.
         blind = (bins == len(BINS)) & (speeds[0] < np.exp(-limits.DEEPEST_SHADOW) * speeds[1])
@@ -164,52 +164,50 @@ def _stalls(readings: Readings, level: Level, cup: Instrument) -> Array:
         # At night the wind may grow in proportion to the height.
         usual = min(np.exp(_usual_log_ratio(speed, witness)), level.height / other.height)
         votes += disagreement.stalled(speed, witness, usual)
-    return np.asarray((votes > 1) | _for_hours(readings, votes > 0, 1, 2))
+    return np.asarray((votes > 1) | lasting(votes > 0, readings.stamps, readings.step, rows_in(1, readings.step, 2)))
 
 
 def _check_level(readings: Readings, level: Level, bins: Array) -> None:
-    """Take out a level where it has left both its nearest neighbour and the profile of the nearest two."""
+    """Take out a level where it has left both its nearest neighbour and the profile of the nearest two.
+
+    Of only two levels, nothing shows which has changed but that faults slow a cup.
+    """
     if not (witnesses := _witnesses(readings, level)):
         return
     days, speed, speeds = readings.days, readings.fastest(level), [readings.fastest(w) for w in witnesses]
-    expected = _expected(readings, level, witnesses)
-    to_nearest, to_profile = (Ratio.from_speeds(speed, each, bins, days) for each in (speeds[0], expected))
-    faults: list[tuple[Array, Cause, float | None]] = []
-    if len(witnesses) > 1:
-        low = np.logical_and.reduce([np.isfinite(readings.good[cup.name]) for cup in level.cups])
-        for witness, ratio in ((speeds[0], to_nearest), (expected, to_profile)):
-            low &= (witness > limits.WINDY) & disagreement.slow(
-                speed, witness, ratio, bins, limits.LEVEL_SLOW
-            )
-        faults.append((_for_hours(readings, low, 1, 3), Cause.DISAGREES, None))
+    to_nearest = Ratio.from_speeds(speed, speeds[0], bins, days)
     # The seasons change the shear, the more so between levels that are far apart.
-    limit = limits.LEVEL_DRIFT * max(1, abs(level.rise(witnesses[0])) / 0.4) * (1 if len(speeds) > 1 else 1.5)
-    found = drift(to_profile.by_day, limit, limit, 3 * WEEK)
-    for departure in found.departures:
-        size = found.change(to_nearest.by_day, departure)
-        if len(speeds) > 1:
+    limit = limits.LEVEL_DRIFT * max(1, abs(level.rise(witnesses[0])) / 0.4)
+    gains = {w.height: _usual_log_ratio(speed, each) for w, each in zip(witnesses, speeds, strict=True)}
+    is_odd = all(disagreement.beyond_shear(gain, level.height, height) for height, gain in gains.items())
+    faults: list[tuple[Array, Cause, float | None]] = []
+    if len(witnesses) == 1:
+        for departure in drift(to_nearest.by_day, 1.5 * limit, np.inf, 3 * WEEK).departures:
+            if (size := float(np.expm1(departure.size))) < 0:
+                faults.append((days.rows(departure.days), Cause.DRIFTED, size))
+                readings.note(level.cups[0], faults[-1][0], "drifted", "doubted", size)
+        if is_odd:
+            readings.note(level.cups[0], np.isfinite(speed), "disagrees", "doubted", None)
+    else:
+        expected = _expected(readings, level, witnesses)
+        to_profile = Ratio.from_speeds(speed, expected, bins, days)
+        slowness = np.minimum(
+            disagreement.slowness(speed, speeds[0], to_nearest, bins, limits.LEVEL_SLOW),
+            disagreement.slowness(speed, expected, to_profile, bins, limits.LEVEL_SLOW),
+        )
+        # Where a twin is missing, the other may be in its shadow.
+        slowness *= np.all([np.isfinite(readings.good[cup.name]) for cup in level.cups], 0)
+        slowness *= speeds[0] > limits.WINDY
+        low = disagreement.dragging(slowness, readings.stamps, readings.step, rows_in(1, readings.step, 3))
+        faults.append((low | is_odd, Cause.DISAGREES, None))
+        found = drift(to_profile.by_day, limit, limit, 3 * WEEK)
+        for departure in found.departures:
+            size = found.change(to_nearest.by_day, departure)
             between = found.change(Ratio.from_speeds(speeds[0], speeds[1], bins, days).by_day, departure)
-            is_own = size / departure.size > 0.5 and abs(between) < abs(size) / 3
-        elif is_own := size < 0:  # of two levels, nothing shows which has changed but that faults slow a cup
-            readings.note(
-                level.cups[0], days.rows(departure.days), "drifted", "doubted", float(np.expm1(size))
-            )
-        faults += [(days.rows(departure.days), Cause.DRIFTED, np.expm1(size))] if is_own else []
-    gains = [_usual_log_ratio(speed, each) for each in speeds]
-    if all(
-        disagreement.beyond_shear(g, level.height, w.height) for g, w in zip(gains, witnesses, strict=True)
-    ):
-        if len(speeds) > 1:
-            faults.append((np.isfinite(speed), Cause.DISAGREES, np.expm1(gains[0])))
-        else:
-            readings.note(
-                level.cups[0], np.isfinite(speed), "disagrees", "doubted", float(np.expm1(gains[0]))
-            )
+            # A level that rises has had a worn cup replaced, unless it then lies well above the profile.
+            is_fault = size < 0 or found.usual + departure.size > 1.4 * limit
+            if is_fault and size / departure.size > 0.5 and abs(between) < abs(size) / 3:
+                faults.append((days.rows(departure.days), Cause.DRIFTED, float(np.expm1(size))))
     for cup in level.cups:
         for fault in faults:
             readings.remove(cup, *fault)
-
-
-def _for_hours(readings: Readings, holds: Array, hours: float, least: int) -> Array:
-    """Where something holds for so long, and in `least` rows."""
-    return lasting(holds, readings.stamps, readings.step, rows_in(hours, readings.step, least))

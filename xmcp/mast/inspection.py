@@ -121,6 +121,7 @@ def _remove_ice(readings: Readings) -> None:
     frozen = {sensor: ice.frozen(signs, celsius, stamps, readings.step) for sensor, signs in faulty.items()}
     nothing = np.zeros(len(stamps), bool)
     cups, vanes = (sum((frozen.get(s, nothing) for s in kind), nothing) for kind in (mast.cups, mast.vanes))
+    cups = cups | ice.slowed_with(vanes, readings.speed_near(mast.levels[-1].height), stamps, readings.step)
     spells = Episodes.from_mask(ice.icing(cups | vanes, celsius, stamps))
     storms = spells.where((spells.share(cups) > 0) & (spells.share(vanes) > 0)).mask(len(stamps))
     for sensor in mast.sensors:

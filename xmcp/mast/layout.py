@@ -39,7 +39,7 @@ def one_cup(wind: Wind, given: "Container | None" = None, columns: Sequence[Colu
     own = next((c for c in columns if c.name == cup_name), Column(cup_name, Sensor(cup_name), wind.attrs))
     std, rating = deviation_of(Column(vane_name, Sensor(vane_name), {}), columns), quality_at(height, columns)
     air = thermometers_of(columns)
-    data = dict(wind.measured().data)
+    data = dict(wind.data if wind.flags_lost else wind.measured().data)
     witnesses = [column for column in (std, rating, *air) if column and column.name not in data]
     if given is not None and witnesses:
         beside = standardise(given, keep=[column.sensor.name for column in witnesses])

@@ -19,7 +19,7 @@ from xmcp.mast.readings import Checks, Readings
 from xmcp.series.grid import vertical
 from xmcp.series.grid.lazy import compute
 from xmcp.series.grid.sweep import Sweep
-from xmcp.series.wind import Wind
+from xmcp.series.wind import MAIN, Wind
 
 View = Callable[[Readings], Mapping[Any, Array]]
 """What to keep of one cell's checked readings: arrays of shape (time,) by name."""
@@ -29,6 +29,21 @@ def is_grid(wind: Wind) -> bool:
     """Whether these are the cells of a model, which has no cups to fail: a map, or components at places."""
     places = set(wind.cell_dims.dims) - {vertical.height_dim(wind.cell_dims.coords), "reference"}
     return len(places) > (0 if wind.components else 1)
+
+
+def admit(findings: list[Finding], wind: Wind, reference: str | None) -> None:
+    """Give the findings of a series to the gate, under the name of the `reference` if it is one."""
+    trust, cup = Trust.from_attrs(wind.attrs), wind.variable_attrs.get(MAIN, {}).get("sensor")
+    if reference:
+        findings = [
+            replace(
+                finding,
+                sensor=reference if finding.sensor == cup else f"{reference} {finding.sensor}",
+                action="trusted" if trust.covers(finding.cause, finding.sensor) else finding.action,
+            )
+            for finding in findings
+        ]
+    gate.admit(findings, trust)
 
 
 @dataclass(frozen=True)
@@ -62,7 +77,7 @@ class RawMast:
         for cell, readings in enumerate(self.readings()):
             cells.append(view(readings))
             findings += [replace(f, cell=wind.cell_dims.labels(cell)) for f in readings.findings()]
-        self.admit(findings)
+        admit(findings, wind, self.reference)
         return {key: values.reshape(shape) for key, values in _side_by_side(cells).items()}
 
     def readings(self) -> Iterator[Readings]:
@@ -70,23 +85,6 @@ class RawMast:
         inspector = self._inspector()
         arrays = {name: values.reshape(len(values), -1) for name, values in self.wind.data.items()}
         return (inspector.inspect(arrays, cell) for cell in range(self.wind.cell_dims.cells))
-
-    def admit(self, findings: list[Finding]) -> None:
-        """Give findings to the gate, under the name of the reference if this is one."""
-        trust = Trust.from_attrs(self.wind.attrs)
-        if self.reference:
-            findings = [
-                replace(
-                    finding,
-                    sensor=self.reference + ("" if self._is_only_cup(finding) else f" {finding.sensor}"),
-                    action="trusted" if trust.covers(finding.cause, finding.sensor) else finding.action,
-                )
-                for finding in findings
-            ]
-        gate.admit(findings, trust)
-
-    def _is_only_cup(self, finding: Finding) -> bool:
-        return [finding.sensor] == [cup.label for cup in self.mast.cups]
 
     def _inspector(self) -> Inspector:
         wind, axis = self.wind, self.wind.axis

@@ -16,7 +16,7 @@ from xmcp.mast.compare_cups import twin_ratios
 from xmcp.mast.instruments import Level
 from xmcp.mast.layout import read_instruments
 from xmcp.mast.profile import HEIGHT
-from xmcp.mast.raw_mast import RawMast
+from xmcp.mast.raw_mast import RawMast, admit
 from xmcp.mast.readings import Cause, Readings
 from xmcp.series import quantities
 from xmcp.series.containers import Container, table
@@ -97,7 +97,7 @@ def shadow(raw: RawMast) -> xr.Dataset:
     for cell, readings in enumerate(raw.readings()):
         findings += [replace(f, cell=wind.cell_dims.labels(cell)) for f in readings.findings()]
         cells.append(_shadows_of(readings))
-    raw.admit(findings)
+    admit(findings, wind, None)
     variables = {
         name: wind.cell_dims.variable(np.array([cell[name] for cell in cells]), *dims, **attrs)
         for name, (dims, attrs) in _SHADOW.items()
