@@ -106,7 +106,7 @@ def test_each_draws_on_the_given_axes_and_changes_no_setting(plot, ax):
     before = dict(mpl.rcParams.copy())
     assert getattr(result(PLOTS[plot]).mcp.plot, plot)(ax=ax) is ax
     assert ax.has_data()
-    assert plot == "rose" or ax.get_xlabel().endswith((")", "Year"))
+    assert plot == "rose" or ax.get_xlabel().endswith((")", "Year", "Time", "month", "gap"))
     ax.figure.savefig(io.BytesIO(), dpi=30)  # NASTY would fail here, were it read as mathematics
     assert dict(mpl.rcParams.copy()) == before
     assert not plt.get_fignums()

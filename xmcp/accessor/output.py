@@ -11,8 +11,8 @@ from xmcp.accessor.plots import Plots
 from xmcp.accessor.shear import By
 from xmcp.core.errors import McpError, check_choice, unknown
 from xmcp.fitting.options import FitOptions
+from xmcp.io.exclusions import ExclusionTable
 from xmcp.io.power_curve import AnyPowerCurve
-from xmcp.mast.exclusions import ExclusionTable
 from xmcp.methods import Method
 from xmcp.model.model import Model, model_data_of
 from xmcp.report import page

@@ -50,12 +50,10 @@ def usual_plot(given: Any) -> str:
 
 
 def _timeless(given: Any) -> bool:
-    """Whether it is a result of this package that has no time axis."""
-    return (
-        isinstance(given, xr.Dataset)
-        and "time" not in given.dims
-        and any("wind: " in line for line in str(given.attrs.get("history", "")).splitlines())
-    )
+    """Whether it is a Dataset with no dates along any dimension, nor text that might hold them."""
+    if not isinstance(given, xr.Dataset) or any("time" in str(dim).lower() for dim in given.dims):
+        return False
+    return not any(values.ndim and values.dtype.kind in "MO" for values in given.coords.values())
 
 
 def result(given: Any, call: str, plot: str, *needs: str, lines: bool = False) -> xr.Dataset:

@@ -1,12 +1,11 @@
 """The audit trail: the input files, the versions, and the script that repeats the figures."""
 
-import hashlib
 import json
 import platform
 from importlib import metadata
-from pathlib import Path
 
 from xmcp.core.version import __version__
+from xmcp.io.sources import files_json
 from xmcp.report.analysis import Analysis
 from xmcp.report.markup import Html, aside, facts, tag
 from xmcp.report.table import Table
@@ -43,10 +42,6 @@ def audit(analysis: Analysis) -> list[Html]:
             tag("ol", *(tag("li", s) for s in before), class_="history"),
         ]
     return blocks + [aside(f"This page lacks {what}: {why}") for what, why in analysis.left_out.items()]
-
-
-def files_json(paths: list[Path]) -> str:
-    return json.dumps([{"name": p.name, "sha256": hashlib.sha256(p.read_bytes()).hexdigest()} for p in paths])
 
 
 def _files(analysis: Analysis) -> list[Html]:
