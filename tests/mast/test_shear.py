@@ -9,7 +9,9 @@ import xmcp
 from xmcp import McpError
 
 TIME = pd.date_range("2024", periods=500, freq="h", name="time")
-AT_80 = 8 * np.random.default_rng(0).weibull(2, 500)
+_PHASE = 2 * np.pi * np.arange(500) / 500
+AT_80 = 7 + 3 * np.sin(7 * _PHASE) + 2 * np.sin(23 * _PHASE) + np.random.default_rng(0).normal(0, 0.2, 500)
+VANE = np.arange(500) * 7.3 % 360
 LEVELS = (10, 20, 60, 80)
 
 
@@ -18,7 +20,7 @@ def law(height, exponent=0.2):
 
 
 def mast(**more):
-    return pd.DataFrame({**{f"Spd{h}mN": law(h) for h in (40, 60, 80)}, "Dir78m": 10.0, **more}, TIME)
+    return pd.DataFrame({**{f"Spd{h}mN": law(h) for h in (40, 60, 80)}, "Dir78m": VANE, **more}, TIME)
 
 
 def profiles():
@@ -135,7 +137,8 @@ def varying(exponent, direction=None):
     speed = (4 + AT_80[np.arange(len(YEAR)) % 500, None]) * (np.array([40, 60, 80]) / 80) ** exponent[:, None]
     variables = {"wind_speed": (("time", "height"), speed)}
     variables |= {} if direction is None else {"wind_direction": ("time", direction)}
-    return xr.Dataset(variables, {"time": YEAR, "height": [40.0, 60, 80]})
+    planted = xr.Dataset(variables, {"time": YEAR, "height": [40.0, 60, 80]})
+    return planted.mcp.trust()  # such a shear is no mast's, and the checks would take it for faults
 
 
 YEAR = pd.date_range("2023", periods=8760, freq="h", name="time")

@@ -18,6 +18,7 @@ import xmcp
 from xmcp import McpError
 
 NASTY = r"_$\nonsense{$ <b>"
+LINE = {"method": "linear", "lag": 0}
 
 
 @cache
@@ -26,7 +27,8 @@ def reference(seed=0):
         np.random.default_rng(seed),
         pd.date_range("2017", "2023", freq="3h", inclusive="left", name="time"),
     )
-    speed = 8 * rng.weibull(2, len(time))
+    u, v = (pd.Series(rng.normal(0, 17, len(time))).ewm(alpha=0.2).mean().to_numpy() for _ in "uv")
+    speed = np.hypot(u, v)
     return pd.DataFrame({"wind_speed": speed, "wind_direction": rng.uniform(0, 360, len(time))}, time)
 
 
@@ -62,7 +64,7 @@ RESULTS = {
     "methods": lambda: mast().mcp.cross_validate(reference(), {"ratio": "speed_ratio", NASTY: "linear"}),
     "backtest": lambda: truth().mcp.backtest(reference(), [3, 12], methods={NASTY: "linear"}, step=20),
     "budget": lambda: mast().mcp.uncertainty(reference()),
-    "scores": lambda: mast().mcp.correlate(grid()).scores,
+    "scores": lambda: mast().mcp.correlate(grid(), **LINE).scores,
 }
 PLOTS = {
     "series": "series",
@@ -186,7 +188,7 @@ def test_the_distribution_and_its_weibull_curve(ax):
 
 
 def test_each_sector_has_its_own_pairs_and_line():
-    axes = mast().mcp.plot.scatter(reference(), sectors=4)
+    axes = mast().mcp.plot.scatter(reference(), sectors=4, **LINE)
     pairs = mast().join(reference().add_suffix("_x")).dropna().query("45 <= wind_direction_x < 135")
     assert axes[1].get_title() == "45° to 135°"
     np.testing.assert_allclose(axes[1].collections[0].get_offsets(), pairs[["wind_speed_x", "wind_speed"]])
@@ -202,10 +204,10 @@ def test_many_pairs_are_all_in_the_shading(ax):
 
 
 def test_seasons_fallback_and_references(ax):
-    model = mast().mcp.correlate(reference(), seasons=2, min_samples=500).plot(sector=360, ax=ax)
+    model = mast().mcp.correlate(reference(), seasons=2, min_samples=500, **LINE).plot(sector=360, ax=ax)
     assert (model.get_title(), legend(ax)) == ("345° to 15°", ["JFMAMJ", "JASOND", "1:1"])
     assert "all-direction fit" in ax.texts[0].get_text()
-    model = mast().mcp.correlate({"a": reference(), "b": reference() / [2, 1]})
+    model = mast().mcp.correlate({"a": reference(), "b": reference() / [2, 1]}, **LINE)
     assert [panel.get_title() for panel in model.plot()] == ["a", "b"]
     assert model.plot(reference="b", sector="all").lines[0].get_xdata().max() < 15
     for settings, message in (
@@ -218,7 +220,7 @@ def test_seasons_fallback_and_references(ax):
 
 
 def test_a_grid_gives_the_map_of_r_across_the_date_line(ax):
-    model = mast().mcp.correlate(grid())
+    model = mast().mcp.correlate(grid(), **LINE)
     mesh = model.plot(ax=ax).collections[0]
     assert np.ptp(ax.get_xlim()) == pytest.approx(1.5)
     np.testing.assert_allclose(mesh.get_array(), model.scores.r.sel(longitude=[179.5, -180, -179.5]))
@@ -272,7 +274,7 @@ def test_random_gaps_are_drawn_by_case(ax):
         (lambda: mast().mcp.plot.rose(labels="ab"), "labels= takes"),
         (lambda: mast().mcp.plot.series(ax=Figure()), "not 1 Figure"),
         (lambda: mast().mcp.plot.scatter(reference(), sector="north"), "sector"),
-        (lambda: mast().mcp.correlate([reference()] * 17).plot(), "keeps no pairs"),
+        (lambda: mast().mcp.correlate([reference()] * 17, **LINE).plot(), "keeps no pairs"),
     ],
 )
 def test_refusals(draw, message):

@@ -13,6 +13,7 @@ from xmcp.core.errors import McpError, check_number, listing
 from xmcp.mast.checked import checked_wind
 from xmcp.mast.laws import roughness_length, speed_ratio
 from xmcp.mast.levels import checked_levels
+from xmcp.mast.profile import HEIGHT
 from xmcp.mast.shear import EXPONENT, ROUGHNESS, Shear, ShearOptions, nearest
 from xmcp.series import extrapolation
 from xmcp.series.containers import Container
@@ -49,7 +50,8 @@ def to_height(
         overall = _given_gradients(law, stated, wind, min(start, height) / 2)
         return _moved(wind, height, law, overall[None], overall, "given")
     if extrapolation.same_height(start, height):
-        return wind.with_history(f"to_height(height={height:g}): the series is at that height")
+        line = f"to_height(height={height:g}): the series is at that height"
+        return replace(wind, cell_dims=_at(wind, height)).with_history(line)
     fitted = Shear.fit(
         levels if profile is None else checked_levels(profile, speeds), height, options, progress
     )
@@ -104,6 +106,15 @@ def _check_cells(cell_dims: CellDims, wind: Wind) -> None:
     wind.cell_dims.join(cell_dims)  # refuses a shared dimension with other elements
 
 
+def _at(wind: Wind, height: float) -> CellDims:
+    """The series' cells with this height as a coordinate, so that Datasets of several heights can be joined."""
+    coords = dict(wind.cell_dims.coords)
+    for name in vertical.height_coords(coords) or ["height"] * (not wind.container.frame):
+        if name not in coords or not coords[name].dims:
+            coords[name] = xr.Variable((), float(height), HEIGHT)
+    return replace(wind.cell_dims, coords=coords)
+
+
 def _moved(wind: Wind, height: float, law: str, gradients: Lazy, overall: Array, origin: str) -> Wind:
     """The series scaled by each sample's gradient, and labelled with its height and its `overall` shear."""
     start = wind.height or np.nan
@@ -116,10 +127,7 @@ def _moved(wind: Wind, height: float, law: str, gradients: Lazy, overall: Array,
     for name in {"wind_speed", "wind_speed_std", "wind_speed_of_gust"} & set(data):
         variable_attrs[name] = {**variable_attrs.get(name, {}), "height": float(height)}
     stale = [*(name for name, _ in _PARAMETERS.values()), *extrapolation.ATTRS]
-    coords = {name: variable for name, variable in wind.cell_dims.coords.items() if name not in stale}
-    for level in vertical.height_coords(coords):
-        if not coords[level].dims:
-            coords[level] = coords[level].copy(data=np.array(float(height)))
+    coords = {name: variable for name, variable in _at(wind, height).coords.items() if name not in stale}
     attrs = {key: value for key, value in wind.attrs.items() if key not in stale}
     attrs |= extrapolation.between(wind.attrs.get("extrapolated_from", start), height)
     name, meaning = _PARAMETERS[law]

@@ -48,17 +48,6 @@ class FitView:
     quantity: str | None
 
 
-def draw_model(model: Any, sector: float | str | None, ax: Any, cell: Mapping[str, Any]) -> Any:
-    from xmcp.methods import Line
-    from xmcp.model import views
-
-    pairs, sectors = views.pairs(model._data, own_names=False), Sectors.of(model.options["sectors"])
-    view = FitView(
-        model.scores, model.params, pairs, sectors, isinstance(model.method, Line), model._data.quantity
-    )
-    return draw_fit(view, sector, ax, cell)
-
-
 def draw_fit(model: FitView, sector: float | str | None, ax: Any, cell: Mapping[str, Any]) -> Any:
     """What `Model.plot` draws: panels of pairs with their fit, or for a grid the map of r."""
     scores = _select(model.scores, cell)

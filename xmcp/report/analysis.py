@@ -14,7 +14,10 @@ from xmcp.core.errors import McpError, holding_warnings, listing
 from xmcp.fitting.options import DESCRIPTIONS, labelled, resolve
 from xmcp.fitting.reading import Reader
 from xmcp.mast.checked import checked_wind
+from xmcp.mast.columns import columns_of
 from xmcp.mast.layout import is_whole_mast
+from xmcp.mast.profile import sensor_flags
+from xmcp.mast.readings import CHECKS
 from xmcp.methods import Method
 from xmcp.model.model import Model
 from xmcp.plot.kinds import squeezed
@@ -30,10 +33,7 @@ Result = TypeVar("Result")
 
 _LONG_ENOUGH = 10 * YEAR  # a shorter reference stands for the long term only if no other is much longer
 _OF_ENERGY = ("air_density", "losses", "energy_terms")
-_OF_SENSORS = (
-    *("out_of_range", "stuck", "dropout", "spike", "implausible_gust", "interpolated", "low_quality"),
-    *("iced", "disagrees", "drifted", "shadowed", "shadow_corrected", "turned"),
-)
+_OF_SENSORS = tuple(cause for causes in CHECKS.values() for cause in causes if cause != "wrong_unit")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -150,11 +150,11 @@ class Analysis:
             script.let("site", f"site.mcp.trust{_OF_SENSORS!r}", self.site.mcp.trust(*_OF_SENSORS))
         excluding = {} if request.exclude is None else {"exclude": request.exclude}
         self.profile: Any = None
-        if "speed_sensor" in getattr(self.site, "data_vars", ()):
+        if sensor_flags(self.site):
             if excluding:
                 raise McpError("exclude= needs the raw mast, and this is checked. Give it to .mcp.profile().")
             self.profile = self.site
-        elif is_whole_mast(self.site):
+        elif is_whole_mast(columns_of(self.site)):
             self.profile = script.call(last := "profile", "site", "profile", **excluding)
         elif excluding or request.hub_height is None:
             script.call(last := "cleaned", "site", "clean", **excluding)

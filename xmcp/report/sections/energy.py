@@ -84,7 +84,7 @@ def _components(budgets: Sequence[xr.Dataset]) -> Iterator[list[str]]:
     """A row for each component of the last budget, with its share and size in each budget that has it."""
     errors = [{**b["components"].to_series(), None: b["standard_error"]} for b in budgets]
     for name in errors[-1]:
-        row = ["Total" if name is None else uncertainty.COMPONENTS.get(name, name)]
+        row = ["Total" if name is None else uncertainty.component_label(name)]
         for of, own, spec in zip(budgets, errors, (".3f", ",.0f"), strict=False):
             known = name in own
             row += (

@@ -9,6 +9,8 @@ import pandas as pd
 
 from xmcp.checks import wording
 from xmcp.core.arrays import Array
+from xmcp.mast.profile import sensor_flags
+from xmcp.mast.readings import Cause
 from xmcp.plot import series
 from xmcp.plot.mast import flags
 from xmcp.report.analysis import Analysis
@@ -20,7 +22,6 @@ from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import month_start
 from xmcp.series.wind import FILLED, MEASURED
 
-_KEPT = ("good", "shadow_corrected")  # the flags of samples that are used
 _HISTORY = {
     "Height (m)": ("height", "g"),
     "Boom (°)": ("boom", ".0f"),
@@ -56,13 +57,9 @@ def data(analysis: Analysis) -> list[Html]:
 
 def _samples(analysis: Analysis) -> tuple[TimeAxis, dict[str, Array], dict[str, Array]]:
     """Whether each sensor has a value at each time, before and after cleaning."""
-    logged, kept = {}, {}
-    if analysis.profile is not None:
-        for name, flag in analysis.profile.items():
-            if name.endswith("_flag"):
-                codes = dict(zip(flag.attrs["flag_meanings"].split(), flag.attrs["flag_values"], strict=True))
-                logged[flag.attrs["sensor"]] = flag.values != codes["missing"]
-                kept[flag.attrs["sensor"]] = np.isin(flag.values, [codes[m] for m in _KEPT if m in codes])
+    codes = {name: flag.values for name, flag in sensor_flags(analysis.profile).items()}
+    logged = {name: causes != Cause.MISSING for name, causes in codes.items()}
+    kept = {name: np.isin(causes, (Cause.GOOD, Cause.SHADOW_CORRECTED)) for name, causes in codes.items()}
     if logged:
         return analysis.wind.axis, logged, kept
     after = analysis.wind.measured()
@@ -159,7 +156,7 @@ def findings(analysis: Analysis) -> list[Html]:
     )
     if analysis.profile is None:
         return [*blocks, aside("These checks saw one series. A whole mast's sensors also check each other.")]
-    count = sum(str(name).endswith("_flag") for name in analysis.profile)
+    count = len(sensor_flags(analysis.profile))
     draw = partial(flags, analysis.profile)
     return (
         [*blocks, figure(draw, "When each sensor was flagged.", (10, 1.3 + 0.28 * count))]
