@@ -26,7 +26,9 @@ def parse(path):
 def record(seed=0, rows=8760):
     rng, time = np.random.default_rng(seed), pd.date_range("2023", periods=rows, freq="h", name="time")
     speed = (8 + 2 * np.cos(2 * np.pi * time.day_of_year / 365)) * rng.weibull(2, len(time))
-    return pd.DataFrame({"Spd80m": speed, "Dir78m": rng.uniform(100, 359, len(time))}, time)
+    return pd.DataFrame({"Spd80m": speed, "Dir78m": rng.uniform(100, 359, len(time))}, time).mcp.trust(
+        "spike", "dropout"
+    )
 
 
 def shares(direction, count=12):

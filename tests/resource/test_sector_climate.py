@@ -15,7 +15,9 @@ def record(seed=0, rows=2400):
     rng, time = np.random.default_rng(seed), pd.date_range("2023", periods=rows, freq="3h", name="time")
     direction = np.degrees(rng.vonmises(4, 1, rows)) % 360
     speed = (8 + 2 * np.cos(2 * np.pi * time.day_of_year / 365) + direction / 200) * rng.weibull(2.2, rows)
-    return pd.DataFrame({"wind_speed": speed, "wind_direction": direction}, time)
+    return pd.DataFrame({"wind_speed": speed, "wind_direction": direction}, time).mcp.trust(
+        "spike", "dropout"
+    )
 
 
 def test_frequencies_and_fits():
