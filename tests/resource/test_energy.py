@@ -70,6 +70,7 @@ def test_speeds_without_a_direction_count():
 
 
 def test_a_density_series_counts_hour_by_hour_and_by_season_where_it_has_no_data(reference):
+    reference = reference.mcp.trust("dropout")
     density = pd.Series(1.1 + 0.1 * (reference.index.month < 4), reference.index)
     right = by_month(mwh(reference.wind_speed, density), reference.index).sum()
     for given in (density, density["2020":], density.rename("rho").to_xarray(), density.to_frame("density")):
@@ -88,7 +89,7 @@ def test_a_density_from_below_is_brought_up_to_the_hub():
 
 def test_two_winters_count_as_one(reference):
     seasonal = reference.wind_speed * (1 + 0.25 * np.cos(2 * np.pi * reference.index.day_of_year / 365))
-    record = seasonal[:"2020-03"]
+    record = seasonal[:"2020-03"].mcp.trust("dropout")
     right = by_month(mwh(record), record.index).sum()
     assert record.mcp.energy(CURVE).energy == pytest.approx(right)
     assert mwh(record).mean() > 1.02 * right
@@ -125,7 +126,7 @@ def test_a_wind_far_from_the_hub_is_doubted(heights, doubted):
 
 
 def test_a_lazy_grid_equals_its_cells(tmp_path):
-    grid = grid_of(YEAR)
+    grid = grid_of(YEAR).mcp.trust("dropout", "spike")
     density = xr.DataArray([1.1, 1.2], {"latitude": grid.latitude})
     result = counting(grid, 1000)[0].mcp.energy(CURVE, density)
     cell = grid.isel(latitude=1, longitude=2).mcp.energy(CURVE, 1.2)

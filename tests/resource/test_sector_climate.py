@@ -79,7 +79,8 @@ def test_a_season_that_was_measured_twice_counts_once():
 def test_a_lazy_grid_gives_each_cells_own(hole, tmp_path):
     frames = [record(0, 4400), record(1, 4400), record(2, 4400) * np.nan]
     frames[1].iloc[:hole] = np.nan
-    result = xr.concat([frame.to_xarray() for frame in frames], "mast").chunk(time=900, mast=2).mcp.climate()
+    masts = xr.concat([frame.to_xarray() for frame in frames], "mast").assign_attrs(frames[0].attrs)
+    result = masts.chunk(time=900, mast=2).mcp.climate()
     for i in range(2):
         alone = frames[i].mcp.climate()
         xr.testing.assert_allclose(result.isel(mast=i).sel(speed=alone.speed), alone)
