@@ -121,7 +121,6 @@ def test_a_barometer_that_fits_no_climate_is_brought_to_the_elevation(elevation,
 
 
 def test_summary_and_climate_take_the_series(reference):
-    reference = reference.mcp.trust("dropout")
     density = pd.Series(np.where(reference.wind_speed > 8, 1.25, 1.2), reference.index)
     right = (density * reference.wind_speed**3 / 2).mean()
     assert reference.mcp.summary(air_density=density).power_density == pytest.approx(right)

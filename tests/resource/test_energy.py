@@ -70,7 +70,6 @@ def test_speeds_without_a_direction_count():
 
 
 def test_a_density_series_counts_hour_by_hour_and_by_season_where_it_has_no_data(reference):
-    reference = reference.mcp.trust("dropout")
     density = pd.Series(1.1 + 0.1 * (reference.index.month < 4), reference.index)
     right = by_month(mwh(reference.wind_speed, density), reference.index).sum()
     for given in (density, density["2020":], density.rename("rho").to_xarray(), density.to_frame("density")):

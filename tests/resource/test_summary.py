@@ -54,9 +54,9 @@ def test_a_lazy_grid_equals_its_cells():
 @pytest.mark.parametrize("chunks", [None, 2000])
 def test_only_a_long_term_series_weighs_as_a_year(reference, chunks):
     seasons = 1 + 0.3 * np.cos(2 * np.pi * reference.index.day_of_year / 365)
-    speed = (reference.wind_speed * seasons)[:"2020-03"]
+    speed = (reference.wind_speed * seasons)[:"2020-03"].mcp.trust()
     for source, right in ((0, speed.mean()), (2, float(speed.mcp.summary().mean_of_monthly_means))):
-        series = speed.to_frame("wind_speed").assign(source=source).to_xarray()
+        series = speed.to_frame("wind_speed").assign(source=source).to_xarray().mcp.trust()
         result = (series.chunk(time=chunks) if chunks else series).mcp.summary()
         assert result.mean_speed == pytest.approx(right)
     assert speed.mean() > 1.02 * right

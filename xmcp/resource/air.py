@@ -72,6 +72,8 @@ def with_long_term_air(series: Wind, site: Wind, references: Sequence[Wind]) -> 
         ratios = own.cell_dims.align(own.main, series.cell_dims) / beside
         count = np.isfinite(ratios).sum(0, keepdims=True)
         values = values * ((np.nansum(ratios, 0, keepdims=True) + (count == 0)) / np.maximum(count, 1))
+        measured = own.cell_dims.align(on_axis(own, series.axis), series.cell_dims)
+        values = np.where(np.isnan(measured), values, measured)
         source += f", scaled to the site's {own.attrs[SOURCE]}"
     return _carrying(series, values, source)
 
