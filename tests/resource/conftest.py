@@ -3,11 +3,11 @@
 import pytest
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def reference(reference):
     return reference.mcp.trust("dropout", "spike")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def site(site):
     return site.mcp.trust("dropout", "spike")
