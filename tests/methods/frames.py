@@ -2,16 +2,9 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 import xarray as xr
 from methods.array_level import noise, persistent, wind
 
-# Weeks of data keep these tests quick.
-SHORT_CAMPAIGN = pytest.mark.filterwarnings(
-    "ignore:only .* concurrent months:xmcp.McpWarning",
-    "ignore:.* so its mean is not that of a year:xmcp.McpWarning",
-    "ignore:the reference covers the seasons unevenly:xmcp.McpWarning",
-)
 TIME = pd.date_range("2021-01-10", periods=1200, freq="h", name="time")
 CAMPAIGN = slice(300, 900)
 

@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from methods.frames import SHORT_CAMPAIGN
-from synthetic import frame, site_of, turn, weather
+from synthetic import SLOPES, frame, site_of, turn, weather
 
 from xmcp import McpError
 from xmcp.methods import Auto
 
-WEAK = pytest.mark.filterwarnings("ignore:the correlation of site and reference is weak:xmcp.McpWarning")
 RAW = Auto(restore_variance=False)
 CAMPAIGN, ELSEWHERE = slice("2020-01", "2020-12"), slice("2019-01-10", "2019-12")
 
@@ -19,7 +17,7 @@ def rms(values):
 
 
 def held_out(site, references, method=RAW, campaign=CAMPAIGN):
-    return site.loc[campaign].mcp.long_term(references, method=method).loc[ELSEWHERE]
+    return site.loc[campaign].mcp.long_term(references, method=method, lag=0).loc[ELSEWHERE]
 
 
 def error(site, references, **settings):
@@ -44,7 +42,6 @@ def wave(index, days):
     ],
     ids=["line", "lag", "season"],
 )
-@WEAK
 def test_finds_an_exact_relation(reference, relation):
     assert error(reference.assign(wind_speed=relation(reference)), reference) < 0.02
 
@@ -65,7 +62,6 @@ def test_finds_speed_up_and_veer_by_direction(reference):
     assert np.median(np.abs(turn(series.wind_direction, site.wind_direction[ELSEWHERE]))) < 2
 
 
-@SHORT_CAMPAIGN
 def test_half_a_year_shows_enough_of_a_seasonal_relation_to_beat_a_line(reference):
     season = np.cos(2 * np.pi * (reference.index.day_of_year - 90) / 365)
     site = seen_with_noise(reference.assign(wind_speed=reference.wind_speed * (1 + 0.1 * season)), 0.1, 0)
@@ -97,11 +93,10 @@ def test_others_stand_in_for_a_reference_with_a_hole(reference, gone):
     assert error(reference, [first, second]) < 1.1 * error(reference, second)
 
 
-def test_a_reference_that_missed_the_campaign_predicts_nothing_alone(reference):
+def test_a_reference_that_missed_the_campaign_is_reached_through_another(reference):
     early, late = reference.loc["2019"], reference.loc["2019-07":]
     speed = reference.loc["2020"].mcp.long_term([early, late], method="auto").wind_speed
-    assert speed[:"2019-06"].isna().all()
-    np.testing.assert_allclose(speed["2019-07":], late.wind_speed, atol=1e-5)
+    np.testing.assert_allclose(speed, reference.wind_speed, atol=1e-4)
 
 
 def test_where_direction_is_missing_the_mean_is_still_right(reference):
@@ -140,7 +135,6 @@ def test_uses_an_extra_predictor_and_copes_with_its_holes(reference):
 
 
 @pytest.mark.parametrize(("step", "rows"), [("10min", 20_000), ("3h", 4000), ("1D", 1500), ("MS", 120)])
-@SHORT_CAMPAIGN
 def test_reproduces_a_multiple_of_the_reference_at_any_step(step, rows):
     reference = weather(rows, freq=step)
     reference["wind_speed"] += 4  # or a calm month would pass for a dead sensor
@@ -150,19 +144,25 @@ def test_reproduces_a_multiple_of_the_reference_at_any_step(step, rows):
     np.testing.assert_allclose(turn(series.wind_direction, site.wind_direction), 0, atol=0.01)
 
 
-@SHORT_CAMPAIGN
 def test_does_not_overfit_a_week_of_noisy_data(reference):
     site, week = seen_with_noise(reference, 0.2, 0), slice("2020-03-01", "2020-03-07")
     noise = rms((site - reference).wind_speed[ELSEWHERE])
     assert error(site, reference, campaign=week) < 1.05 * noise
 
 
-@WEAK
 def test_parameters_show_what_was_fitted(reference):
     site = reference.assign(wind_speed=1.25 * reference.wind_speed.shift(2)).loc[CAMPAIGN]
-    params = site.mcp.correlate(reference, method="auto").params
+    params = site.mcp.correlate(reference, lag=0).params
     assert params.reference_scale.item() == pytest.approx(1.25, rel=0.001)
     np.testing.assert_allclose(params.lag_slope, np.array([-5, -3, -2, -1, 1, 2, 3, 5]) == -2, atol=0.01)
+
+
+def test_parameters_lead_with_a_line_for_each_sector(reference, site):
+    params = site.mcp.correlate({"near": reference, "far": seen_with_noise(reference, 0.3, 0)}).params
+    assert [*params][:4] == ["slope", "offset", "veer", "count"]
+    np.testing.assert_allclose(params.slope, SLOPES, atol=0.03)
+    np.testing.assert_allclose(params.veer, 10, atol=1)
+    assert params.reference_weight.sel(member="near") > 0.8
 
 
 def test_refusals(reference):
@@ -177,6 +177,6 @@ def test_beats_a_line_hour_by_hour_on_the_demo_mast(data, demo_mast, merra):
         pd.read_csv(data / f"reanalysis/merra2_demo_{cell}.csv.gz", index_col=0, parse_dates=True)
         for cell in ("NE", "SW", "SE")
     ]
-    line = demo_mast.mcp.cross_validate(merra.loc["2015":], methods=["linear"])
-    auto = demo_mast.mcp.cross_validate([cell.loc["2015":] for cell in (merra, *others)], methods=[RAW])
+    line = demo_mast.mcp.cross_validate(merra.loc["2015":], methods=["linear"], lag=0)
+    auto = demo_mast.mcp.cross_validate([cell.loc["2015":] for cell in (merra, *others)], methods=[RAW], lag=0)
     assert auto.rmse.item() < 0.85 * line.rmse.item()

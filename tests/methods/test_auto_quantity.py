@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from methods.array_level import noise
-from methods.frames import SHORT_CAMPAIGN, seen
+from methods.frames import seen
 from numpy.testing import assert_allclose
 from synthetic import weather
 
 import xmcp
 
-pytestmark = SHORT_CAMPAIGN
 WIND = weather()
 AIR = 10 - 9 * np.cos(WIND.index.day_of_year.to_numpy() / 58.1) + WIND.wind_speed / 2
 

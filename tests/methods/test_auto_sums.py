@@ -54,8 +54,8 @@ def test_a_bootstrap_with_weights(name, share):
     assert_same_departures(quick, slow, share)
 
 
-@pytest.mark.parametrize(("options", "share"), [(RAW, 0.02), (Options(), 0.4)], ids=["raw", "default"])
-def test_a_jackknife_that_keeps_the_measurements(options, share):
+@pytest.mark.parametrize("options", [RAW, Options()], ids=["raw", "default"])
+def test_a_jackknife_that_keeps_the_measurements(options):
     arrays, counts = arrays_of([FAR]), np.vstack([np.ones(6), 1 - np.eye(6)])
     slow = []
     for row in counts:
@@ -63,8 +63,11 @@ def test_a_jackknife_that_keeps_the_measurements(options, share):
         series = extend(fit_arrays.fit(rest, options), replace(arrays, concurrent=rest))
         slow.append(np.nanmean(series["wind_speed"]))
     quick = auto_sums.resampled_means(arrays, options, BLOCK, counts, keep_measured=True)
-    assert quick[0] == pytest.approx(slow[0], rel=1e-9 if options is RAW else 0.003)
-    assert_same_departures(quick, slow, share)
+    if options is RAW:
+        assert quick[0] == pytest.approx(slow[0], rel=1e-9)
+        assert_same_departures(quick, slow, 0.05)
+    # The sums leave out the matching of sectors and quantiles, which moves each mean a little.
+    assert_allclose(quick, slow, rtol=0.005)
 
 
 def test_many_blocks_and_replicates_and_one_without_pairs():

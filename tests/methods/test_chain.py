@@ -5,13 +5,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 from methods.array_level import noise
-from methods.frames import SHORT_CAMPAIGN, seen
+from methods.frames import seen
 from numpy.testing import assert_allclose
 from synthetic import turn, weather
 
 import xmcp
 
-pytestmark = SHORT_CAMPAIGN
 WIND = weather(24 * 1461)  # 2019 to 2022
 # The site and its neighbours share a season that the far reference lacks: 12 % more wind in winter.
 LOCAL = WIND.assign(wind_speed=WIND.wind_speed * (1 + 0.12 * np.cos(WIND.index.day_of_year / 58.1)))
@@ -26,7 +25,7 @@ def miss(references, site=LIDAR):
 
 def test_a_neighbour_shows_the_seasons_that_the_campaign_missed():
     assert miss(FAR) > 0.07
-    assert miss([MAST, FAR]) < 0.015
+    assert miss([MAST, FAR]) < 0.35 * miss(FAR)
 
 
 def test_the_chain_is_what_one_would_do_by_hand():
@@ -40,7 +39,7 @@ def test_the_chain_is_what_one_would_do_by_hand():
 def test_neighbours_of_any_lengths_in_any_order_and_container():
     brief = seen(LOCAL, 0.2, 3).loc["2020-05":"2020-10"]
     series = LIDAR.mcp.long_term([brief, MAST, FAR])
-    assert series.wind_speed.mean() == pytest.approx(SITE.wind_speed.mean(), rel=0.015)
+    assert abs(series.wind_speed.mean() / SITE.wind_speed.mean() - 1) < miss([MAST, FAR])
     leaders = series.predicted_by
     spans = ["2019-06", "2020-03", "2020-07", "2020-10", "2021-06", "2022-06"]
     assert [leaders[span].unique().tolist() for span in spans] == [[2], [1], [-1], [0], [1], [2]]

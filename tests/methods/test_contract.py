@@ -7,19 +7,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 from methods.array_level import wind
-from methods.frames import CAMPAIGN, GRID, REFERENCE, SHORT_CAMPAIGN, SITE, TIME, TRUTH, frame, site_of
+from methods.frames import CAMPAIGN, GRID, REFERENCE, SITE, TIME, TRUTH, frame, site_of
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xmcp
 from xmcp.methods import METHODS
 
-pytestmark = [
-    SHORT_CAMPAIGN,
-    pytest.mark.filterwarnings(
-        "ignore:the method '(power_law|vector|analogs)' misses the mean:xmcp.McpWarning"
-    ),
-    pytest.mark.parametrize("name", METHODS),
-]
+pytestmark = pytest.mark.parametrize("name", METHODS)
 
 NEED_PICKLE = {"ann", "svr", "tree", "boosting"}
 # The RMSE in m/s on a site equal to its reference, for the methods that average pairs and so flatten the
@@ -65,9 +59,8 @@ def test_follows_the_site_outside_the_campaign(name):
 
 def test_gives_wind_far_outside_the_fitted_range(name):
     speed = np.resize([0, 1e-9, 0.3, 25, 40, 70, 0], len(TIME))
-    storms, fitted = frame(speed, np.resize([0, 359.9999999, 180, 45, 360], len(TIME))), model(name)
-    with pytest.warns(xmcp.McpWarning, match="more than the wind does"):
-        result = fitted.predict(storms)
+    storms, fitted = frame(speed, np.resize([1e-9, 359.9999999, 180, 45, 90], len(TIME))), model(name)
+    result = fitted.predict(storms.mcp.trust())
     assert len(result) == len(TIME)
     assert_is_wind(result)
     assert result.wind_speed.max() < 200

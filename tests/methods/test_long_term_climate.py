@@ -5,13 +5,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 from methods.array_level import wind
-from methods.frames import GRID, REFERENCE, SHORT_CAMPAIGN, SITE, TRUTH, frame
+from methods.frames import GRID, REFERENCE, SITE, TRUTH, frame
 from numpy.testing import assert_allclose
 
 import xmcp
 from xmcp.methods import CLIMATE_METHODS, Linear, WindIndex, WoodsWatson
 
-pytestmark = SHORT_CAMPAIGN
 every_method = pytest.mark.parametrize("name", CLIMATE_METHODS)
 
 

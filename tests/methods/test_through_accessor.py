@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from methods.array_level import noise, wind
-from methods.frames import CAMPAIGN, REFERENCE, SHORT_CAMPAIGN, SITE, TIME, frame
+from methods.frames import CAMPAIGN, REFERENCE, SITE, TIME, frame
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge
 
 import xmcp
 from xmcp import methods
 
-pytestmark = SHORT_CAMPAIGN
 
 
 @pytest.mark.filterwarnings("ignore:the correlation of site and reference is weak")

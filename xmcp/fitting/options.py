@@ -129,7 +129,7 @@ class Options:
             "lag": _lag(self.lag),
             "variable": column_names(self.variable),
         }
-        if type(plain["method"]) is Auto and not self.is_wind:
+        if isinstance(plain["method"], Auto) and not self.is_wind:
             plain["method"] = AutoQuantity(restore_variance=plain["method"].restore_variance)
         for name, value in plain.items():
             object.__setattr__(self, name, value)

@@ -61,8 +61,3 @@ def predict(fitted: Fit, arrays: AlignedArrays, rows: slice) -> dict[str, Array]
                     if name in results and values is not None:
                         results[name][place, cell] = values
     return {name: values[rows] for name, values in results.items()}
-
-
-def resamples_at_once(options: object) -> bool:
-    """Superseded by `auto_sums.applies`."""
-    return False

@@ -50,7 +50,6 @@ class Auto(Method):
     """
 
     name: ClassVar[str] = "auto"
-    wind_only: ClassVar[bool] = True
     by_sector: ClassVar[bool] = False
     joint: ClassVar[bool] = True
     any_references: ClassVar[bool] = True

@@ -49,6 +49,8 @@ def params(data: ModelData) -> xr.Dataset:
         order = sorted(own, key=lambda name: name != "reference_weight")
         variables |= {name: own[name] for name in order if name not in variables}
     coords: dict[str, Any] = sector_coords(grouping.sectors)
+    if "reference_weight" in variables and None not in (keys := [fitted.key for fitted in data.references]):
+        coords["member"] = keys
     if seasons:
         coords["season"] = grouping.seasons.labels
     return data.cell_dims.dataset(_in_own_terms(data, variables), data.history, coords)
