@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from xmcp.checks import sensor_limits as limits
 from xmcp.checks.episodes import median
@@ -14,6 +15,7 @@ from xmcp.core.arrays import Array, divide
 LEAST_DAYS = 3
 """On fewer days, a dip in one direction cannot be told from a passing fault."""
 _WIDEST = 9  # bins on either side of a shadow's deepest
+_NARROWEST = 4
 _SURROUNDINGS = np.arange(-12, 13)  # bins: over twice as wide as a shadow
 
 
@@ -21,41 +23,46 @@ def shadow_loss(ratio: Ratio, rise: float) -> Array:
     """What a cup loses in each of `BINS`, as a logarithm, by its `ratio` to one witness; 0 where it is free.
 
     `rise` is the logarithm of the ratio of their heights. Terrain changes the shear with the direction by as
-    much as a mast does, but over wider sectors, so a dip between levels is measured from its surroundings.
+    much as a mast does, but over wider sectors, so a dip between levels is measured from its own shoulders.
     """
-    known = np.isfinite(ratio.by_direction)
-    if not known.any():
-        return np.zeros(len(BINS))
+    loss, values = np.zeros(len(BINS)), ratio.by_direction
     # Successive samples are alike: three count as one, and so do all of a day.
     error = 1.25 * ratio.scatter / np.sqrt(np.maximum(np.minimum(ratio.count / 3, ratio.days_seen), 1))
     depth = limits.SHADOW_DEPTH + limits.TERRAIN_SHEAR * abs(rise)
     needed = np.where(ratio.days_seen >= LEAST_DAYS, np.maximum(depth, 4 * error), np.inf)
-    edge = depth * limits.SHADOW_EDGE
-    if not rise:
-        return _dips(-ratio.by_direction, needed, edge)
-    loss = _dips(_surroundings(ratio.by_direction) - ratio.by_direction, needed, edge)
-    # A wide shadow lowers its own surroundings, so its depth is measured again without it.
-    free = _surroundings(np.where(loss > 0, np.nan, ratio.by_direction))
-    return _dips(free - ratio.by_direction, np.where(loss > 0, needed, np.inf), edge)
-
-
-def _surroundings(by_direction: Array) -> Array:
-    """The median of the bins round each one."""
-    around = by_direction.take(np.arange(len(BINS))[:, None] + _SURROUNDINGS, mode="wrap")
-    return np.array([median(values) for values in around])
-
-
-def _dips(depths: Array, needed: Array, edge: float) -> Array:
-    """The `depths` round each bin that has what is `needed`, out to where they fall to `edge`; else 0."""
-    loss, known, deep = np.zeros(len(BINS)), np.isfinite(depths), depths > needed
-    if deep.any():
-        depths = np.interp(BINS.centres, BINS.centres[known], depths[known], period=360)
-    while (left := deep & (loss == 0)).any():
-        for way in (1, -1):
-            side = (np.where(left, depths, 0).argmax() + way * np.arange(_WIDEST + 1)) % len(BINS)
-            inside = side[np.logical_and.accumulate(depths[side] >= min(edge, depths[side[0]]))]
-            loss[inside] = depths[inside]
+    around = values.take(np.arange(len(BINS))[:, None] + _SURROUNDINGS, mode="wrap")
+    usual = np.fmax([median(each) for each in around], 0) if rise else np.zeros(len(BINS))
+    done = ~(usual - values > needed)
+    while not done.all():
+        centre = int(np.where(done, -np.inf, usual - values).argmax())
+        bins = (centre + np.arange(-_WIDEST, _WIDEST + 1)) % len(BINS)
+        dip = _below_shoulders(values[bins], usual[centre], needed[centre]) if rise else -values[bins]
+        for side in (np.arange(_WIDEST, -1, -1), np.arange(_WIDEST, len(bins))):
+            # A bin without samples ends no shadow, and takes the loss of the one before.
+            side_dip = pd.Series(dip[side]).ffill(limit=2).to_numpy()
+            inside = np.logical_and.accumulate(side_dip > limits.SHADOW_EDGE * limits.SHADOW_DEPTH)
+            loss[bins[side[inside]]] = side_dip[inside]
+        done[bins[_WIDEST - _NARROWEST : _WIDEST + _NARROWEST + 1]] = True
+        done |= loss > 0
     return loss
+
+
+def _below_shoulders(values: Array, usual: float, needed: float) -> Array:
+    """A dip in the middle of `values`, under the line between the places where its flanks level off.
+
+    It is zero unless both are `needed` above its foot: a coast or a forest's edge has only one.
+    """
+    places, heights, foot = [], [], values[_WIDEST]
+    for way in (-1, 1):
+        flank = values[_WIDEST::way]
+        steep = np.diff(flank[_NARROWEST:]) > (usual - foot) / 10
+        reach = _NARROWEST + int(np.cumprod(steep).sum())
+        places.append(_WIDEST + way * reach)
+        heights.append(np.minimum(flank[reach], usual))  # what is above the usual is the witness's shadow
+    shoulders = np.nan_to_num(heights, nan=median(np.array(heights), usual))
+    inside = (np.arange(len(values)) > places[0]) & (np.arange(len(values)) < places[1])
+    line = np.interp(np.arange(len(values)), places, shoulders)
+    return np.where(inside & (shoulders.min() - foot > needed), line - values, 0)
 
 
 def shadow_centre(loss: Array) -> float:
