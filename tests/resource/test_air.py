@@ -7,6 +7,8 @@ import pytest
 import xarray as xr
 from synthetic import NoCompute, grid_of, weather
 
+from xmcp import McpWarning
+from xmcp.checks.finding import from_attrs
 from xmcp.resource.air import with_air, with_long_term_air
 from xmcp.series.standard import standardise
 
@@ -50,6 +52,14 @@ def test_without_air_the_elevation_serves_and_else_the_curve():
 
 def test_air_that_cannot_be_read_does_not_stop_the_wind():
     assert table().assign(T2m="warm").mcp.energy(CURVE).air_density == pytest.approx(1.225)
+
+
+def test_air_of_one_winter_is_doubted_for_a_year():
+    given = table()
+    given.loc["2019-03":, "T2m"] = np.nan
+    with pytest.warns(McpWarning):
+        result = given.mcp.energy(CURVE)
+    assert ("air_density", "missing_seasons") in [(f.sensor, f.cause) for f in from_attrs(result.attrs)]
 
 
 def test_a_barometer_alone_tells_the_altitude():

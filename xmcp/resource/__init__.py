@@ -1,1 +1,1 @@
-"""What is this wind worth? Summaries, climates and comparisons of a series."""
+"""What is this wind worth? A series' summary, climate, energy and turbulence, and the air it blows in."""

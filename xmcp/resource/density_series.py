@@ -26,7 +26,7 @@ from xmcp.resource.move_density import (
     own_density,
     usual_density,
 )
-from xmcp.resource.year import covered_months, slots_of
+from xmcp.resource.year import DAY_PARTS, covered_months, slots_of
 from xmcp.series.containers import Container
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.wind import Wind
@@ -46,7 +46,7 @@ def density_on(given: AnyDensity, wind: Wind, default: float = AIR_DENSITY) -> "
     if given is None and (own := own_density(wind)) is not None:
         if not own.lazy and not np.isnan(own.main).any():
             return own.main
-        usual = np.nan_to_num(usual_density(own)[0], nan=default)
+        usual = np.nan_to_num(_usual(own, wind), nan=default)
         return filled(own.main, wind.axis, usual, wind.lazy)
     if given is None:
         elevation, heights = _elevation(wind), heights_of(wind)
@@ -128,10 +128,15 @@ def _from_series(density: Wind, wind: Wind) -> Lazy:
         raise McpError(
             f"air_density= has the dimensions {listing(extra)}, which the wind has not. Select one place."
         )
+    values = filled(on_axis(density, wind.axis), wind.axis, _usual(density, wind), wind.lazy)
+    return density.cell_dims.align(values, wind.cell_dims)
+
+
+def _usual(density: Wind, wind: Wind) -> Array:
+    """The `usual_density`, doubted if it lacks the months of over a quarter of the wind's rows."""
     usual, days = usual_density(density)
-    held, needed = covered_months(days).any(0), np.bincount(slots_of(wind.axis) // 8, minlength=12)
+    held, needed = covered_months(days).any(0), np.bincount(slots_of(wind.axis) // DAY_PARTS, minlength=12)
     if density.axis.step <= np.timedelta64(31, "D") and needed[~held].sum() > needed.sum() / 4:
         finding = Finding(AIR, "missing_seasons", "doubted", size=float(held.sum()))
         gate.admit([finding], Trust.from_attrs(wind.attrs))
-    values = filled(on_axis(density, wind.axis), wind.axis, usual, wind.lazy)
-    return density.cell_dims.align(values, wind.cell_dims)
+    return usual
