@@ -142,7 +142,7 @@ WIDE = "time," + ",".join(f"c{i}" for i in range(9000)) + "\n"
 BULK = {
     "junk": (lambda: "x\n" * 3_000_000, "limit of 1,000,000 lines"),
     "junk with a year": (lambda: GOOD + "2024 junk\n" * 3_000_000, "limit of 1,000,000 lines"),
-    "short rows": (lambda: WIDE + "2024-03-13 00:00,1\n" * 60_000, "2 cells under 9001 column names"),
+    "short rows": (lambda: WIDE + "2024-03-13 00:00,1\n" * 60_000, "9,001 columns"),
     "empty cells": (lambda: WIDE + f"2024-03-13 00:00,1{',' * 8999}\n" * 2500, "nearly all cells are empty"),
 }
 

@@ -184,7 +184,7 @@ def daily_files(write, zone="UTC", change=lambda day, text: text):
     times = pd.date_range("2023-10-27", periods=5 * 24, freq="h", tz="UTC")
     rows = [f"{time:%Y-%m-%d %H:%M},{i / 10},200\n" for i, time in enumerate(times.tz_convert(zone))]
     texts = [
-        f"Saved 2023-11-0{d + 1} 08:00\ntime,ws,wd\n" + "".join(rows[max(24 * d - 3, 0) : 24 * d + 27])
+        f"2023-11-0{d + 1} 08:00 export\ntime,ws,wd\n" + "".join(rows[max(24 * d - 3, 0) : 24 * d + 27])
         for d in range(5)
     ]
     return times, [write(change(d, text), f"{d}.csv") for d, text in enumerate(texts)]

@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 from xmcp.core.errors import listing
 from xmcp.io import sources
 from xmcp.io.formats.any_header import from_header
-from xmcp.io.formats.description import Format
-from xmcp.io.formats.known import as_table, recognise, unwritten_names
+from xmcp.io.formats.known import Format, as_table, recognise, unwritten_names
 from xmcp.io.formats.legends import from_legends
 from xmcp.io.formats.metadata import Metadata
-from xmcp.io.formats.stations import dwd_station
+from xmcp.io.formats.services import dwd_station
 from xmcp.io.sources import MAX_TABLE_BYTES, NoDataError, Source
 from xmcp.io.tables.batches import in_batches
 from xmcp.io.tables.decode import TextFile, decode

@@ -149,7 +149,7 @@ def read_mast(
     frame.attrs = {"units": stated.units, "heights": stated.heights, "roles": stated.roles}
     count = len(files)
     if station:
-        frame = station.describe(frame, recalibrate, notes, warnings)
+        frame = station.describe(frame, recalibrate, notes)
         stated.position = station.position or stated.position
     if isinstance(metadata, str | os.PathLike):
         files += json.loads(files_json(metadata))

@@ -153,10 +153,6 @@ def understood(sensors: Sequence[Sensor]) -> list[Sensor]:
     return guessed if roles >= {"speed", "direction"} and not roles & {"u", "v"} else sensors
 
 
-def warn_if_guessed(sensors: Sequence[Sensor]) -> None:
-    """Nothing: the history names the sensors."""
-
-
 def _pairs(sensors: Sequence[Sensor]) -> list[Choice]:
     eastward, northward = ([sensor for sensor in sensors if sensor.role == role] for role in "uv")
     pairs = [

@@ -1,32 +1,122 @@
-"""The list of known formats, and which of them a table is in."""
+"""The formats of formats.toml: which of them a table is in, and what that says of its columns."""
 
 import re
+import tomllib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
+from typing import Any
 
-from xmcp.io.formats import lidars, loggers, models, stations, us_stations
-from xmcp.io.formats.description import Format
+import pandas as pd
+
+from xmcp.io.formats import instruments, services
+from xmcp.io.formats.metadata import Metadata
 from xmcp.io.sources import NoDataError
+from xmcp.io.tables.cell_kinds import matchable
 from xmcp.io.tables.decode import TextFile
+from xmcp.io.tables.numbers import number
 from xmcp.io.tables.table import Table, as_text
+from xmcp.series.time.zones import parse_zone
 
-FORMATS = (*loggers.FORMATS, *lidars.FORMATS, *stations.FORMATS, *us_stations.FORMATS, *models.FORMATS)
-GENERAL = Format("a general table")
+_FUNCTIONS = ("has_values", "as_table", "name_columns", "unpack", "amend")
+_ACTUAL_YEAR = re.compile(r"(?<![a-z])AMY|actual|historical|time ?series", re.IGNORECASE)
 # Under the title: the position and height; the count of sectors, a factor and an offset; the sectors' shares.
 _WASP_TAB = re.compile(
     r"(?:[ \t]*+-?[\d.]++){3}\s*\n[ \t]*\d\d?(?:[ \t]++-?[\d.]++){2,3}\s*\n(?:\s*+[\d.]++){4}"
 )
 
 
+@dataclass(frozen=True)
+class Format:
+    """One entry of formats.toml, whose first lines explain the fields."""
+
+    name: str
+    title: str | None = None
+    names: Sequence[str] = ()
+    columns: dict[str, Any] = field(default_factory=dict)
+    missing: Sequence[float] | None = None
+    fields: str = ""
+    header: Sequence[str] = ()
+    instrument: str | None = None
+    time_label: str | None = None
+    daily: str | None = None
+    zone: str = ""
+    unknown_zone: str | None = None
+    order: str | None = None
+    calms_point_north: bool = False
+    typical_year: bool = False
+    has_values: Callable[[pd.DataFrame], bool] | None = None
+    as_table: Callable[[list[str]], list[str] | None] | None = None
+    name_columns: Callable[[list[str]], list[str]] | None = None
+    unpack: Callable[[Table], None] | None = None
+    amend: Callable[[Table, Metadata], None] | None = None
+
+    def has_title(self, header: str) -> bool:
+        """Whether the text above a table shows this format."""
+        return bool(self.title and re.search(self.title, header, re.IGNORECASE | re.MULTILINE))
+
+    def apply(self, table: Table, metadata: Metadata) -> None:
+        """Add what the format knows to what the header said."""
+        is_daily = self.daily and any(_match(self.daily, name) for name in table.frame)
+        metadata.time_label = "start" if is_daily else metadata.time_label or self.time_label
+        metadata.zone = metadata.zone or parse_zone(self.zone)
+        metadata.unknown_zone = metadata.unknown_zone or self.unknown_zone
+        metadata.order = metadata.order or self.order
+        metadata.calms_point_north = self.calms_point_north
+        metadata.typical_year = self.typical_year and not _ACTUAL_YEAR.search(table.text)
+        if self.missing is not None:
+            metadata.codes = dict.fromkeys(table.frame, self.missing)
+        self._describe_columns(list(table.frame), metadata)
+        stated = {}
+        for pattern in self.header:
+            if len(matches := list(re.finditer(pattern, table.text, re.MULTILINE))) == 1:
+                stated |= {key: number(text) for key, text in matches[0].groupdict().items()}
+        metadata.set_position(stated.get("latitude"), stated.get("longitude"))
+        metadata.elevation = stated.get("elevation", metadata.elevation)
+        if height := stated.get("height"):
+            metadata.heights |= dict.fromkeys(metadata.roles, height)
+        if self.amend is not None:
+            self.amend(table, metadata)
+
+    def _describe_columns(self, names: list[str], metadata: Metadata) -> None:
+        first: dict[object, str] = {}  # by role and height, the first pattern that a column has
+        for pattern, given in self.columns.items():
+            column = {"role": given} if isinstance(given, str) else given
+            matches = {name: match for name in names if (match := _match(pattern, name))}
+            names = [name for name in names if name not in matches]
+            for name, match in matches.items():
+                if height := match.groupdict().get("height") or column.get("height"):
+                    metadata.heights[name] = float(height)
+                role = column["role"]
+                is_spare = role in ("speed", "gust") and first.setdefault((role, height), pattern) != pattern
+                metadata.roles[name] = "other" if is_spare else role
+                if "unit" in column:
+                    metadata.units.setdefault(name, column["unit"])
+                if "scale" in column:
+                    metadata.scales[name] = column["scale"]
+                if "missing" in column:
+                    metadata.codes[name] = column["missing"]
+
+
+@cache
+def _formats() -> list[Format]:
+    entries = tomllib.loads(files(__package__).joinpath("formats.toml").read_text("utf-8"))
+    functions = vars(instruments) | vars(services)
+    return [
+        Format(name, **entry | {key: functions[entry[key]] for key in _FUNCTIONS if key in entry})
+        for name, entry in entries.items()
+    ]
+
+
 def recognise(table: Table) -> Format:
-    """The first format that fits."""
+    """The first format whose title, names or values the table has."""
     header, names = as_text(table.preamble), list(table.frame)
-    for form in FORMATS:
-        if (
-            form.has_title(header)
-            or form.has_names(names)
-            or (form.has_values and form.has_values(table.frame))
-        ):
+    for form in _formats():
+        has_names = form.names and all(any(_match(p, name) for name in names) for p in form.names)
+        if form.has_title(header) or has_names or (form.has_values and form.has_values(table.frame)):
             return form
-    return GENERAL
+    return Format("a general table")
 
 
 def as_table(file: TextFile) -> TextFile:
@@ -36,11 +126,19 @@ def as_table(file: TextFile) -> TextFile:
             f"{file.name} is a WAsP wind climate: frequencies by sector and speed, with no times. Give the "
             "series that it was made from."
         )
-    lines = next(filter(None, (form.as_table(file.lines) for form in FORMATS if form.as_table)), None)
+    lines = next(filter(None, (form.as_table(file.lines) for form in _formats() if form.as_table)), None)
     return file if lines is None else TextFile(file.name, lines)
 
 
 def unwritten_names(lines: list[str]) -> list[str]:
     """The names of the columns, if the lines down to the first record are those of a format without any."""
-    header = as_text(lines)
-    return next((f.name_columns(lines) for f in FORMATS if f.name_columns and f.has_title(header)), [])
+    for form in _formats():
+        if (form.fields or form.name_columns) and form.has_title(as_text(lines)):
+            return form.name_columns(lines) if form.name_columns else form.fields.split(",")
+    return []
+
+
+def _match(pattern: str, name: str) -> re.Match[str] | None:
+    """A name matches also where someone has put blanks for its underscores."""
+    spellings = dict.fromkeys([matchable(name), matchable(name).replace(" ", "_")])
+    return next(filter(None, (re.fullmatch(pattern, spelt, re.IGNORECASE) for spelt in spellings)), None)

@@ -1,6 +1,7 @@
-"""What is known about a table beside its values."""
+"""`Metadata`: the units, heights, roles, position and clock that a file states for its table."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,7 +19,7 @@ class Metadata:
     roles: dict[str, str] = field(default_factory=dict)
     scales: dict[str, float] = field(default_factory=dict)
     """What to divide a column by, to have it in its unit."""
-    codes: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    codes: dict[str, Sequence[float]] = field(default_factory=dict)
     """The codes for missing values that the format defines."""
     calms_point_north: bool = False
     """Whether a direction of 0 beside a speed of 0 means that there is none."""

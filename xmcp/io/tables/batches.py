@@ -9,7 +9,8 @@ from xmcp.io.tables.decode import TextFile
 from xmcp.io.tables.dialect import Dialect, Namer, find_dialect, shape_of
 
 _RECENT = 8  # kinds of file that may take turns, as a logger's several tables do
-_DATE_AND_TIME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?:[T ]\d\d?:\d\d(?::\d\d)?)?")
+# Dates, times, and the last decimals of a GPS fix
+_DAILY = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?:[T ]\d\d?:\d\d(?::\d\d)?)?|20\d{6}|(?<=\.\d{3})\d+")
 
 
 @dataclass
@@ -25,13 +26,15 @@ def in_batches(files: list[TextFile], namer: Namer) -> list[TextFile]:
     """The files, with each that repeats an earlier one's header, but for its dates, appended to that one."""
     if len(files) == 1:
         return files
-    kept, batches = [], []
+    kept: list[TextFile] = []
+    batches: list[_Batch] = []
     for file in files:
         if batch := next((each for each in batches[-_RECENT:] if _continues(each, file)), None):
-            lines, start = batch.file.lines, batch.dialect.start
+            lines = batch.file.lines
             batch.file.appended.append((len(lines), file.name))
-            # The header stays between the files, in case the columns changed within the last.
-            lines += lines[:start] + file.lines[start:]
+            # The names stay between the files, in case the columns changed within the last.
+            title = len(batch.dialect.preamble)
+            lines += [""] * title + file.lines[title:]
             continue
         kept.append(file)
         try:
@@ -46,7 +49,7 @@ def in_batches(files: list[TextFile], namer: Namer) -> list[TextFile]:
 def _header(file: TextFile, dialect: Dialect) -> str:
     """The lines above the records, without what differs from day to day."""
     title = "\n".join(file.lines[: len(dialect.preamble)]).replace(PurePath(file.name).name, "")
-    return "\n".join([_DATE_AND_TIME.sub("", title), *file.lines[len(dialect.preamble) : dialect.start]])
+    return "\n".join([_DAILY.sub("", title), *file.lines[len(dialect.preamble) : dialect.start]])
 
 
 def _continues(batch: _Batch, file: TextFile) -> bool:

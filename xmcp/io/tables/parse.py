@@ -215,9 +215,6 @@ def _parse(table: Table, records: list[str], numbers: Array, dialect: Dialect, w
     table.decimal = decimal_mark(zip_longest(*sample, fillvalue=""))
     dialect = _named_fully(table.file.place(numbers[0]), dialect, sample)
     width = len(dialect.names)
-    if width > 20 and width * len(records) > max(10**6, 2 * sum(map(len, records))):
-        short = min(range(len(records)), key=lambda i: len(records[i]))  # Padding would fill any memory.
-        raise _width_error(table.file.place(numbers[short]), len(split(records[short], separator)), width)
     if width * len(records) > _MOST_EMPTY_CELLS and sum(map(len, records)) < 1.1 * width * len(records):
         raise McpError(
             f"{table.name} has {width:,} columns in {len(records):,} rows, and nearly all cells are empty. "

@@ -1,11 +1,10 @@
-"""The formats of a mast's loggers, and of the programs that export their records."""
+"""What formats.toml cannot say of the files of loggers, lidars and sodars."""
 
 import re
 from collections.abc import Mapping
 
 import pandas as pd
 
-from xmcp.io.formats.description import Column, Format
 from xmcp.io.formats.legends import channel_blocks, describe_channel
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import matchable
@@ -15,11 +14,17 @@ from xmcp.series.names import describe
 from xmcp.series.time.zones import parse_zone
 from xmcp.series.units import is_angle, is_speed, is_spelling
 
-_NINES = (-999.0, -9999.0, 9999.0)
-_HEIGHT = r"(?P<height>\d+(?:\.\d+)?)"
+_WINDOW = re.compile(r"window height[^:=\d\n]{0,30}[:=] *(\d+(?:[.,]\d+)?)", re.IGNORECASE)
+_IEA_ROLES = {
+    ("wind_speed", "avg"): "speed",
+    ("wind_speed", "sd"): "std",
+    ("wind_speed", "max"): "gust",
+    ("wind_speed", "gust"): "gust",
+    ("wind_direction", "avg"): "direction",
+}
 
 
-def _campbell(table: Table, metadata: Metadata) -> None:
+def campbell(table: Table, metadata: Metadata) -> None:
     """The fourth line names each column's statistic."""
     statistics = table.rows[-1] if len(table.rows) > 1 else {}
     for name, statistic in statistics.items():
@@ -39,7 +44,7 @@ def _campbell(table: Table, metadata: Metadata) -> None:
                 metadata.roles[name] = "speed"
 
 
-def _windographer(table: Table, metadata: Metadata) -> None:
+def windographer(table: Table, metadata: Metadata) -> None:
     """The calm threshold is in the unit of the speeds, which older exports give nowhere else."""
     threshold = re.search(r"Calm threshold = [\d.,]+ ?([a-z/]+)", table.text, re.IGNORECASE)
     if threshold and is_speed(threshold[1]):
@@ -48,7 +53,7 @@ def _windographer(table: Table, metadata: Metadata) -> None:
                 metadata.units.setdefault(name, threshold[1])
 
 
-def _nrg(table: Table, metadata: Metadata) -> None:
+def nrg(table: Table, metadata: Metadata) -> None:
     """The header describes each channel, again after each change; the names start with the channel."""
     channels = channel_blocks(table.text)
     for name in table.frame:
@@ -79,7 +84,7 @@ def _nrg(table: Table, metadata: Metadata) -> None:
         metadata.roles[name] = roles.get(statistic, "other")
 
 
-def _wind_explorer(table: Table, metadata: Metadata) -> None:
+def wind_explorer(table: Table, metadata: Metadata) -> None:
     """The columns name no channel: the speeds are the first one's, and the direction is the second's."""
     channels = channel_blocks(table.text)
     for name in table.frame:
@@ -92,18 +97,15 @@ def _wind_explorer(table: Table, metadata: Metadata) -> None:
         table.notes.append("the position is left out, as its longitude may be east or west")
 
 
-def _windpro(table: Table, metadata: Metadata) -> None:
+def windpro(table: Table, metadata: Metadata) -> None:
     """Its 'UTC offset' is what to add to a stamp to get UTC: the opposite of everyone else's."""
     if minutes := re.search(r"UTC offset \[minutes\]\W+?(-?\d{1,4})\b", table.text, re.IGNORECASE):
         metadata.zone = parse_zone(str(-int(minutes[1]) / 60))
     if named := re.search(r"All time stamps\W+(UTC[^)\n]*)", table.text, re.IGNORECASE):
         metadata.zone = parse_zone(named[1]) or metadata.zone
-    # The export of a single height has that alone on its third line.
-    if alone := re.search(r"time series export.*\n.*\n\W?(\d{1,3}(?:[.,]\d+)?)\W*\n", table.text):
-        metadata.heights |= dict.fromkeys(metadata.roles, float(alone[1].replace(",", ".")))
 
 
-def _drop_disabled(table: Table) -> None:
+def drop_disabled(table: Table) -> None:
     """Leave out the values that windPRO does not use itself: those whose status is not 0."""
     dropped = 0
     of_rows = [name for name in table.frame if "Disabled" in (name, *(row.get(name) for row in table.rows))]
@@ -118,54 +120,59 @@ def _drop_disabled(table: Table) -> None:
         table.notes.append(f"{dropped} values whose status is not OK count as missing")
 
 
-FORMATS = (
-    Format(
-        "Campbell TOA5",
-        title=r"^\W*TOA5\b",
-        columns=(
-            Column("record", "other", missing=()),
-            Column(".*", missing=(*_NINES, -7999, 7999, -6999, 6999)),
-        ),
-        time_label="end",
-        amend=_campbell,
-    ),
-    Format("Windographer", title=r"by Windographer|^\W*Calm threshold =", amend=_windographer),
-    Format("NRG", names=(r"Ch\d+_(.*_)?Avg_.*",), time_label="start", amend=_nrg),
-    Format("NRG Symphonie", names=(r"Date & Time Stamp", r"CH\d+Avg"), time_label="start"),
-    Format("NRG Wind Explorer", title="DataPlug", amend=_wind_explorer),
-    Format("Ammonit Meteo-40", names=(".*;wind_speed;Avg.*",)),
-    Format(
-        "ESMAP mast",
-        names=(r"a\d[\d.]*[a-z]?_wind_speed_mean",),
-        columns=(
-            Column(rf"a{_HEIGHT}[a-z]?_wind_speed_mean", "speed"),
-            Column(rf"a{_HEIGHT}[a-z]?_wind_speed_stddev", "std"),
-            Column(rf"a{_HEIGHT}[a-z]?_wind_speed_max", "gust"),
-            Column(rf"d{_HEIGHT}[a-z]?_wind_direction_mean", "direction"),
-        ),
-    ),
-    Format(
-        "Davis WeatherLink",
-        # The first row of its header, which is not taken for the names, has 'Wind' and 'Hi' over them.
-        names=("Speed", "Run", r"Speed \(2\)", "Chill"),
-        columns=(Column(r"Speed \(2\)", "gust"), Column(r"Dir \(2\)", "other")),
-        time_label="end",
-    ),
-    Format(
-        "Greenbyte SCADA",
-        title="exported by Greenbyte",
-        columns=(Column("Wind speed Sensor.*|Density adjusted.*|Vane position.*", "other"),),
-    ),
-    Format(
-        "windPRO",
-        title=r"^\W*WindPRO .*export version",
-        names=("MeanWindSpeedUID.*",),
-        columns=(
-            Column("MeanWindSpeedUID.*|Mean wind speed", "speed"),
-            Column("DirectionUID.*|Wind direction", "direction"),
-            Column("(Data|Sample|TimeStamp)Status.*|Comment.*", "other"),
-        ),
-        unpack=_drop_disabled,
-        amend=_windpro,
-    ),
-)
+def zephir(table: Table, metadata: Metadata) -> None:
+    """The heights in the names count from the window, and the position is in a column of GPS fixes."""
+    if (window := _WINDOW.search(table.text)) and (above_ground := number(window[1])):
+        table.notes.append(f"heights are those of the names and the window's {above_ground:g} m")
+        for name in table.frame:
+            if level := re.search(r"at (\d+(?:[.,]\d+)?) ?m$", name, re.IGNORECASE):
+                metadata.heights[name] = (number(level[1]) or 0) + above_ground
+    for name in [name for name in table.frame if name.lower() == "gps"]:
+        fixes = table.frame[name].dropna().astype(str).mode()
+        if len(fixes) and len(degrees := fixes[0].split()) == 2:
+            metadata.set_position(*map(number, degrees))
+
+
+def windcube_v1(table: Table, metadata: Metadata) -> None:
+    """A name ends in the number of its level among the header's altitudes."""
+    listed = re.search(r"^\W*Altitudes ?\(m\)\W(.*)", table.text, re.IGNORECASE | re.MULTILINE)
+    heights = dict(enumerate(re.findall(r"\d+(?:\.\d+)?", listed[1]) if listed else (), start=1))
+    for name in table.frame:
+        if (level := re.fullmatch(r"[a-z.]+(\d\d?)", name, re.IGNORECASE)) and int(level[1]) in heights:
+            metadata.heights[name] = float(heights[int(level[1])])
+
+
+def aq500_names(header: list[str]) -> list[str]:
+    """The header says what each numbered field holds. One that is listed several times has every level."""
+    text = "\n".join(header).replace('"', "")
+    settings = (re.search(rf"{key}\(.*?\)=(.*)", text) for key in ("Lowest level", "Interval"))
+    lowest, interval = (number(match[1].strip(",;\t")) if match else None for match in settings)
+    names = {}
+    for listed, meaning in re.findall(r"Data field ([\d,;\t ]+):([^=\n]+)", text):
+        for level, field in enumerate(re.findall(r"\d{1,4}", listed)):
+            name = meaning.replace("(LL to HL)", "").strip(' ,;\t"')
+            if "LL to HL" in meaning and lowest and interval:
+                name += f" at {lowest + level * interval:g} m"
+            names[int(field)] = name
+    return [names.get(field, "") for field in range(1, max(names, default=0) + 1)]
+
+
+def iea_lidar(table: Table, metadata: Metadata) -> None:
+    """A name is quantity__statistic__height__sensor__serial number__unit, and perhaps __notes."""
+    for name in table.frame:
+        if len(parts := name.split("__")) >= 6:
+            is_flag = re.search("flag|status|quality", "".join(parts[6:]), re.IGNORECASE)
+            role = _IEA_ROLES.get((parts[0].lower(), parts[1].lower()))
+            metadata.roles[name] = role if role and not is_flag else "other"
+            if parts[5] not in ("null", "-"):
+                metadata.units[name] = parts[5]
+            if (height := number(parts[2])) is not None:
+                metadata.heights[name] = height
+    at_end = set(re.findall(r"timestamp_is_end_of_period\W+(true|false)", table.text.lower()))
+    if len(at_end) == 1:
+        metadata.time_label = "end" if "true" in at_end else "start"
+    elif at_end:
+        table.warnings.append(
+            f"{table.name}: its loggers differ in whether a stamp marks the start or the end of its "
+            "interval. Say which holds for the wind with time_label=."
+        )
