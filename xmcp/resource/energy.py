@@ -97,10 +97,6 @@ def check_turbine(curve: PowerCurve, wind: Wind) -> None:
             gate.admit([finding], Trust.from_attrs(wind.attrs))
 
 
-def warn_of_turbine(curve: PowerCurve, _: Losses, wind: Wind) -> None:  # REMOVE
-    check_turbine(curve, wind)
-
-
 def sensitivity(
     curve: PowerCurve, speed: Array, density: Array | float | None = None, weights: Array | None = None
 ) -> Array:

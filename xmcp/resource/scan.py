@@ -144,7 +144,3 @@ def _sums(
                 sums[name] = np.empty((cells, *values.shape[1:]), values.dtype)
             sums[name][some] = values
     return sums
-
-
-def smoothed_sources(_: Wind) -> list[int]:  # REMOVE
-    return []
