@@ -9,12 +9,16 @@ import xarray as xr
 from xmcp.accessor.base import Base, Series
 from xmcp.checks import gate
 from xmcp.checks.missing_codes import missing_codes
+from xmcp.checks.table import findings_table
 from xmcp.checks.trust import TRUSTED, Trust
 from xmcp.core.errors import check_choice
+from xmcp.fitting.pairing import check_pair
+from xmcp.mast.checked import checked_wind, run_checks
 from xmcp.resource.air import with_air
-from xmcp.series import convert
+from xmcp.series import cf, convert, names
 from xmcp.series.containers import Container, table
 from xmcp.series.export import export
+from xmcp.series.references import AnyReference
 from xmcp.series.standard import standardise
 
 
@@ -24,7 +28,48 @@ def _sensor_names(given: Container) -> list[str]:
     return [str(each) for name, attrs in columns.items() for each in {name, attrs.get("sensor", name)}]
 
 
+def _is_a_figure(given: Container) -> bool:
+    """Whether it is a result of xmcp's that holds no wind series, such as a summary."""
+    if not isinstance(given, xr.Dataset) or given.attrs.get("Conventions") != cf.CONVENTIONS:
+        return False
+    along_time = [(name, v.attrs) for name, v in given.items() if any("time" in str(dim) for dim in v.dims)]
+    return not any(names.describe(*variable).role in ("speed", "u") for variable in along_time)
+
+
 class SeriesCalls(Base):
+    def findings(self, reference: "AnyReference | None" = None) -> xr.Dataset:
+        """What the checks find in these data, and what every call does about it. It refuses nothing itself.
+
+        On a result of xmcp's, it lists what was acted on to make that result.
+
+        Parameters
+        ----------
+        reference : DataFrame, Series, Dataset, DataArray, or a list or dict of those
+            With it, the reference is checked too, and the site against it: clocks, steps and correlation.
+
+        Returns
+        -------
+        Dataset
+            By `finding`: `sensor`, `cause`, and `action`, which is 'left_out', 'corrected', 'refused',
+            'doubted' or 'trusted'; the stamps `start` and `end` in UTC; the number of `samples`, their
+            `share` of the sensor's, and the number of separate `periods`; the fault's `size`; its `effect`,
+            the relative change that acting on it made to the mean speed; and a `detail` in words. With
+            several masts or cells, a variable for each such dimension says which one is meant.
+
+        Examples
+        --------
+        >>> table = xmcp.tutorial.whole_mast().mcp.findings().to_dataframe()
+        """
+        findings = gate.admitted()
+        with gate.aside(refusing=False) as found:
+            if not _is_a_figure(self._obj):
+                run_checks(self._obj)
+                with_air(checked_wind(self._obj), self._obj)
+            if reference is not None:
+                check_pair(self._obj, reference)
+        findings += [finding for finding in found if finding not in findings]
+        return findings_table(findings, str(self._obj.attrs.get("history", "")))
+
     def trust(self, *causes: str, sensors: "Hashable | list[Hashable] | None" = None) -> Container:
         """The same data, marked so that the checks take these faults for sound. It is the one way round them.
 
@@ -46,13 +91,13 @@ class SeriesCalls(Base):
         --------
         >>> summary = xmcp.tutorial.mast().mcp.trust("spike").mcp.summary()
         """
-        names = [] if sensors is None else sensors if isinstance(sensors, list) else [sensors]
-        for name in names:
+        columns = [] if sensors is None else sensors if isinstance(sensors, list) else [sensors]
+        for name in columns:
             check_choice("sensor", str(name), _sensor_names(self._obj))
         marked = self._obj.copy(deep=False)
         marked.attrs = {
             **marked.attrs,
-            TRUSTED: Trust.from_attrs(marked.attrs).widened(causes, names).to_json(),
+            TRUSTED: Trust.from_attrs(marked.attrs).widened(causes, columns).to_json(),
         }
         return marked
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xmcp.checks import wording
 from xmcp.checks.finding import Finding
+from xmcp.core.history import without_folders
 from xmcp.series.grid.cell_dims import CellDims
 
 _COLUMNS: dict[str, tuple[Any, str]] = {
@@ -36,4 +37,4 @@ def findings_table(findings: Sequence[Finding], history: str = "") -> xr.Dataset
     for dim in dict.fromkeys(dim for finding in findings for dim in finding.cell):
         labels = np.array([finding.cell.get(dim, "") for finding in findings])
         variables[dim] = xr.Variable("finding", labels, {"long_name": f"{dim} that has the fault"})
-    return CellDims().dataset(variables, f"{history}\nfindings()".lstrip())
+    return CellDims().dataset(variables, f"{without_folders(history)}\nfindings()".lstrip())

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from xmcp.core.arrays import Lazy
-from xmcp.core.errors import McpError, warn
+from xmcp.core.errors import McpError
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.units import ANGLE, SPEED
@@ -192,15 +192,6 @@ class Wind(MainVariable):
                 "filled or predicted values from the measured ones. Keep `source` when you select columns, "
                 "or name it with .mcp.wind(source=...). If every value is measured, say "
                 ".mcp.wind(source=False)."
-            )
-
-    def warn_if_shear_error_lost(self) -> None:
-        """Warn where an uncertainty is about to go without the error of the series' own extrapolation."""
-        if "shear_error_lost" in self.attrs:
-            warn(
-                "the site was extrapolated from another height, but its attribute `shear_error` has been "
-                "lost, as in a CSV file or a join, so that error is a guess or left out. Give the result of "
-                "to_height as it is, or its error as terms={'shear': hub.attrs['shear_error']}."
             )
 
     @property
