@@ -307,14 +307,14 @@ def test_files(station, tmp_path):
     cases = {
         "{": "not valid JSON",
         "[]": "no 'measurement_location'",
-        json.dumps({"measurement_location": [station, other]}, ensure_ascii=False): "'Synthetic', 'C.te'",
+        json.dumps({"measurement_location": [station, other]}, ensure_ascii=False): "'Synthetic', 'Côte'",
     }
     for text, message in cases.items():
         path.write_text(text, "cp1252")
         with pytest.raises(McpError, match=message):
             xmcp.read_mast(data, metadata=path)
     del other["measurement_point"][0]
-    path.write_text(json.dumps({"measurement_location": [other, station]}), "utf-8-sig")
+    path.write_text(json.dumps({"measurement_location": [other, station]}), "utf-16")
     assert xmcp.read_mast(data, metadata=str(path)).attrs["heights"]["CH1"] == 90
     with pytest.raises(McpError, match="no metadata"):
         xmcp.read_mast(data, metadata=tmp_path / "x")

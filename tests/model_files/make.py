@@ -24,12 +24,15 @@ def main():
     point = grid.isel(latitude=0, longitude=0).assign(wind_speed_std=lambda ds: ds.wind_speed / 9)
     point["wind_speed_std"].attrs = {"units": "m s-1"}
     references = {"point": point, "grid": grid, "cells": grid.mcp.around(53.4, -6.5, n=2)}
-    cases = {
-        f"{name}.point": {"method": name}
-        for name, method in xmcp.methods.METHODS.items()
-        if method.__module__ != xmcp.methods.Regressor.__module__
+    # The archives of formats 1 and 2 hold every method. Add here each whose parameters have changed since.
+    cases = {f"{name}.point": {"method": name} for name in ("linear", "matrix", "auto")}
+    cases["gaussian.grid"] = {
+        "method": "linear",
+        "residuals": "gaussian",
+        "seasons": 2,
+        "lag": "1h",
+        "seed": 3,
     }
-    cases["gaussian.grid"] = {"residuals": "gaussian", "seasons": 2, "lag": "1h", "seed": 3}
     cases["empirical.cells"] = {"residuals": "empirical", "method": xmcp.methods.Orthogonal(error_ratio=2)}
     cases["joint.cells"] = {"method": "auto"}
     references["unequal"] = references["cells"].where(
@@ -37,11 +40,20 @@ def main():
     )
     cases["absent.unequal"] = {"method": "auto"}
     cases["temperature.point"] = {"variable": ("T", "t2m")}
-    cases["clocks.point"] = {"lag": "auto"}
+    cases["clocks.point"] = {"method": "linear", "lag": "auto"}
+    spring = (
+        xmcp.tutorial.grid().sel(valid_time=slice("2023-02-15", "2023-05-15")).mcp.around(53.4, -6.5, n=2)
+    )
+    neighbour = xmcp.tutorial.mast().mcp.wind(height=80).mcp.resample("1h").mcp.to_dataset()
+    spring = spring[["wind_speed", "wind_direction"]].reset_coords(drop=True).drop_vars("reference")
+    for name, values in spring.items():
+        values.loc[{"reference": 0}] = neighbour[name].sel(time=slice("2023-04-15")).reindex_like(values)
+    references["chain"], cases["links.chain"] = spring, {"method": "auto"}
     thermometer = (point.t2m.reset_coords(drop=True) * 1.1 - 310).assign_attrs(units="degC")
     near = point[["wind_speed", "wind_direction"]].reset_coords(drop=True)
     masts = xr.concat([near, near.shift(time=5)], pd.Index(["east", "west"], name="mast"))
     sites = {"temperature.point": thermometer.to_dataset(name="T"), "clocks.point": masts}
+    sites["links.chain"] = xmcp.tutorial.mast().loc["2023-03-01":"2023-03-20"]
     target = Path(__file__).with_name(f"format{FORMAT}.zip")
     with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(target, "x", zipfile.ZIP_LZMA) as archive:
         path, expected = Path(folder) / "part.nc", {}
@@ -53,7 +65,7 @@ def main():
             model = sites.get(name, mast).mcp.correlate(
                 reference, sectors=[180, 270], min_samples=20, **options
             )
-            model.to_netcdf(path)
+            model.to_netcdf(path, overwrite=True)
             archive.write(path, f"models/{name}.nc")
             parts = {"predicted": model.predict(reference), "params": model.params, "scores": model.scores}
             expected[name] = {

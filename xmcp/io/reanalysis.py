@@ -1,7 +1,6 @@
 """`open_reanalysis`: opens the files of a reanalysis or a model run as one lazy Dataset."""
 
 import atexit
-import hashlib
 import json
 import re
 import shutil
@@ -114,7 +113,7 @@ def _close(datasets: list[xr.Dataset]) -> None:
 
 def _files_json(paths: list[Path]) -> str:
     small = all(map(Path.is_file, paths)) and sum(path.stat().st_size for path in paths) <= _MOST_HASHED
-    digests = (hashlib.sha256(path.read_bytes()).hexdigest() if small else None for path in paths)
+    digests = (sources.sha256(path) if small else None for path in paths)
     return json.dumps([{"name": p.name, "sha256": digest} for p, digest in zip(paths, digests, strict=True)])
 
 

@@ -59,7 +59,6 @@ class ModelData(MainVariable):
     time_grid: TimeGrid
     ticks: range
     references: tuple[FittedReference, ...]
-    variance_kept: float  # REMOVE
     variable_attrs: Mapping[str, Mapping[str, Any]]
     position: Mapping[str, float]
     container: UserContainer
@@ -84,7 +83,6 @@ class ModelData(MainVariable):
                 )
                 for wind, key, lag, clocks in described
             ),
-            1.0,
             {
                 name: variable_attrs
                 for name, variable_attrs in pairing.site.variable_attrs.items()

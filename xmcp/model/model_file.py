@@ -170,7 +170,6 @@ def _document(data: ModelData) -> dict[str, Any]:
         "clock": {key: getattr(data.time_grid, key) for key in _TIME_GRID},
         "ticks": [data.ticks.start, data.ticks.stop],
         "members": [asdict(reference) for reference in data.references],
-        "variance_kept": data.variance_kept,
         "about": data.variable_attrs,
         "position": data.position,
         "attrs": data.attrs,
@@ -203,7 +202,6 @@ def _model_data(dataset: xr.Dataset, document: dict[str, Any], own: type[Method]
         TimeGrid(**document["clock"]),
         range(first, stop),
         tuple(map(_reference, document["members"])),
-        document["variance_kept"],
         document["about"],
         document["position"],
         UserContainer(

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from xmcp.core.errors import McpError, check_number, listing
+from xmcp.io.tables.decode import decode_file
 
 Description: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 """The path of a WRA data model file, or its content as `json.load` gives it."""
@@ -159,8 +160,9 @@ def _document(description: Description) -> tuple[str, Any]:
         raise McpError(f"there is no metadata file {os.fspath(description)!r}.")
     if path.stat().st_size > _MOST_BYTES:
         raise McpError(f"{path.name} is over {_MOST_BYTES // 10**6} MB, too large for a mast's description.")
-    try:  # letters that are not UTF-8, as a Windows editor leaves them, stand only in notes and names
-        return path.name, json.loads(path.read_text("utf-8-sig", "replace"))
+    text = "\n".join(decode_file(path)[0].lines)
+    try:
+        return path.name, json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:
         raise McpError(f"{path.name} is not valid JSON: {error}.") from error
 
