@@ -11,7 +11,7 @@ YEAR_OF_MONTHS = 12
 
 
 class Steps(NamedTuple):
-    """The `rows` at which new levels begin, each change's `size`, and that in standard errors: its `score`."""
+    """The `rows` at which new levels begin, the `sizes` of the changes, and those in standard errors."""
 
     rows: Array
     sizes: Array

@@ -18,7 +18,7 @@ SHORT_CAMPAIGN = 8.5
 """Months of the year with pairs. Nine months have seen every season; this allows for ragged ends."""
 
 FILLER_SCATTER = 0.7
-"""Variance that a filler leaves unexplained, as a share of what the reference leaves. The same series has 1."""
+"""The variance that a filler leaves unexplained, over what the reference leaves. The same series has 1."""
 
 # Clocks
 
@@ -28,7 +28,7 @@ MOST_CLOCK_OFFSET = 36 * HOUR
 CLOCK_OFFSET_GAIN = 0.055
 """The share of the unexplained variance that a shift removes, times r² after it.
 
-Weather takes hours to reach a distant reference, but then r is low. Sound campaigns pass this 1 time in 200.
+Weather takes hours to reach a distant reference, but then r is low. Sound campaigns pass this 1 time in 150.
 """
 
 CLOCK_OFFSET_TIME = 60 * DAY
@@ -40,8 +40,8 @@ SHORTEST_SHARED_CHANGE = 4 * HOUR
 LEAST_RESET = 1.5 * HOUR
 """The change of lag that counts as a reset. That of sound campaigns wanders by an hour with the seasons."""
 
-RESET_SCORE = 3.5
-"""Standard errors by which the weeks of each side prefer their own lag. Sound campaigns: 1 in 150."""
+RESET_SCORE = 3.8
+"""Standard errors by which the weeks of each side prefer their own lag. Sound campaigns: 1 in 300."""
 
 SUMMER_TIME_TOLERANCE = 0.4 * HOUR
 """How far from one hour the change of lag in summer may be. A year's estimate of it is good to 0.2 h."""
@@ -60,23 +60,26 @@ SEASONAL_RATIO = 0.02
 Larger waves are allowed as far as the weeks show them. Of 0.1 to 5 %, this caught most planted steps.
 """
 
-CAMPAIGN_STEP = 0.06
-"""The change in the ratio of site to reference. Sound stations differ by up to 5 % from year to year."""
+CAMPAIGN_STEP = 0.05
+"""The change in the ratio of site to reference. Sound stations wander by 2 to 4 % from year to year."""
 
-CAMPAIGN_STEP_SCORE = 4.8
-"""Standard errors of that change. Sound campaigns pass both 1 time in 150."""
+CAMPAIGN_STEP_SCORE = 5.2
+"""Standard errors of that change. Sound campaigns pass both 1 time in 100."""
 
 VANE_TURN = 15
-"""Degrees by which the veer changes: half a sector. That of sound campaigns changes by 10° with the seasons."""
+"""Degrees by which the veer changes: half a sector. The seasons change it by up to 10°."""
 
 VANE_TURN_SCORE = 5
 """Standard errors of that change. Sound campaigns pass both 1 time in 200."""
 
-REFERENCE_STEP = 0.06
-"""The change in a reference's level. In the middle of the record it moves the long-term mean by half that."""
+REFERENCE_STEP = 0.07
+"""The change in a reference's level. The decades of MERRA-2 over the Black Forest differ by 6 %."""
+
+ODD_YEAR = 0.22
+"""The same for a level of one year, falling with the root of the years. 2010 was 14 % calm in Ireland."""
 
 REFERENCE_STEP_SCORE = 4
-"""Standard errors of that change. Windy and calm runs of years give sound records up to 3.5."""
+"""Standard errors of that change. Windy and calm runs of years give sound records up to 3.9."""
 
 ENOUGH_OF_THE_PERIOD = 0.6
 """The share of a bad reference's years that the others must span, to carry the long term without it."""

@@ -50,11 +50,15 @@ def vane_turns(pair: SideBySide) -> Change | None:
     # Cut the circle where no week lies.
     around = np.sort(veer)
     veer[veer <= around[np.diff(around, append=around[0] + 360).argmax()]] += 360
-    rows = level_steps(veer, limits.SHORTEST_LEVEL_WEEKS, limits.VANE_TURN_SCORE)
-    edges = rows.rows[np.abs(rows.sizes) >= limits.VANE_TURN]
-    if not len(edges):
-        return None
-    levels = np.angle([part.sum() for part in np.split(sums[alike], edges)])
+    edges = level_steps(veer, limits.SHORTEST_LEVEL_WEEKS, limits.VANE_TURN_SCORE).rows
+    while True:
+        levels = np.angle([part.sum() for part in np.split(sums[alike], edges)])
+        changes = np.abs(np.angle(np.exp(1j * np.diff(levels)), deg=True))
+        if not len(edges):
+            return None
+        if changes.min() >= limits.VANE_TURN:
+            break
+        edges = np.delete(edges, changes.argmin())
     times = [
         pair.time_of_change(weeks[row - 1], weeks[row], (turn * change.conjugate()).real)
         for row, change in zip(edges, np.diff(np.exp(1j * levels)), strict=True)

@@ -81,6 +81,14 @@ class SideBySide:
         """The correlation of the speeds; NaN without pairs."""
         return float(Moments.of(*self.speed.astype(float)).r)
 
+    def r_of_means(self, length: int) -> float:
+        """The correlation of the speeds' means over so many microseconds."""
+        block = np.flatnonzero(self.paired) // max(length // self.step, 1)
+        count = np.bincount(block)
+        return float(
+            Moments.of(*(divide(np.bincount(block, each[self.paired]), count) for each in self.speed)).r
+        )
+
     @property
     def months(self) -> float:
         """How many months of the year the full weeks cover. A second summer adds none."""

@@ -1,6 +1,6 @@
-"""The concurrent period as the checks see it: each cell of the site beside its best cell of each reference."""
+"""The concurrent period as the checks see it: each cell of the site beside a cell of each reference."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +10,15 @@ from xmcp.checks.clock_errors import best_shift
 from xmcp.checks.side_by_side import SideBySide
 from xmcp.core import circle
 from xmcp.core.arrays import Array, Lazy
+from xmcp.fitting.options import Options
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import compute
 from xmcp.series.grid.vertical import height_dim
 from xmcp.series.references import rows_within
-from xmcp.series.time.axis import TimeAxis
+from xmcp.series.time import align
 from xmcp.series.time.remap import remap
-from xmcp.series.wind import MAIN, Wind
+from xmcp.series.time.steps import HOUR
+from xmcp.series.wind import FITTED, MAIN, Wind
 
 SITE = -1
 """The site's position among the series. The references have theirs from 0."""
@@ -34,6 +36,10 @@ class Campaign:
     ----------
     winds
         The references, then the site. `replace` puts a mended one in.
+    axis
+        Hours, where the data allow: finer means add nothing, and longer ones hide faults.
+    averaged
+        The site's measurements on `axis`, once they have been read.
     mast_dim
         The site's dimension of masts, if it has one beside that of heights.
     cells
@@ -42,16 +48,15 @@ class Campaign:
         By reference and cell of the site, by how much the site's stamps are late, in microseconds.
     """
 
-    def __init__(
-        self,
-        site: Wind,
-        references: Sequence[Wind],
-        axis: TimeAxis,
-        min_coverage: float,
-        averaged: Callable[[], Wind] | None = None,
-    ) -> None:
-        """`averaged` gives the site's measurements on `axis`, where the caller needs them anyway."""
-        self.winds, self.axis, self.min_coverage = [*references, site], axis, min_coverage
+    def __init__(self, site: Wind, references: Sequence[Wind], options: Options) -> None:
+        time_grid = align.working_time_grid(site, references)
+        if time_grid.length < HOUR:
+            time_grid = align.working_time_grid(site, references, "1h")
+        margin = (
+            options.method.reach(np.timedelta64(time_grid.length, "us")) or 0
+        )  # so that a fit can share it
+        self.axis = align.concurrent_axis(site, references, time_grid, margin)
+        self.winds, self.min_coverage = [*references, site], options.min_coverage
         dims = site.cell_dims
         places = [dim for dim in dims.dims if dim != height_dim(dims.coords) and dims.sizes[dim] > 1]
         self.is_grid = len(places) > 1 or dims.cells > _MOST_MAST_CELLS
@@ -59,7 +64,7 @@ class Campaign:
         self.cells = (_spread(np.arange(dims.cells)) if self.is_grid else np.arange(dims.cells)).tolist()
         self.late = np.zeros((len(references), dims.cells), np.int64)
         self._candidates = [self._cells_beside(member) for member in references]
-        self._averaged = None if self.is_grid else averaged
+        self.averaged: Wind | None = None
         self._values: dict[int, dict[int, tuple[Array, Array]]] = {}
         self._best: dict[tuple[int, int], int] = {}
         self._pairs: dict[tuple[int, int], SideBySide] = {}
@@ -87,7 +92,7 @@ class Campaign:
         self.winds[position] = wind
         self._values.pop(position, None)
         self._pairs.clear()
-        self._averaged = None if position == SITE else self._averaged
+        self.averaged = None if position == SITE else self.averaged
 
     def shift(self, reference: int, cells: list[int], late: int) -> None:
         """Pair these cells of the site as if their stamps were not so late."""
@@ -141,10 +146,11 @@ class Campaign:
         wind, cells = self.winds[position], self.cells
         if position != SITE:
             cells = sorted({cell for each in self._candidates[position].values() for cell in each})
-        if position == SITE and self._averaged is not None:
-            wind = self._averaged()
-        else:
-            wind = rows_within(wind.measured() if position == SITE else wind, self.axis)
+        wind = rows_within(wind, self.axis)
+        if position == SITE and self.is_grid:
+            wind = wind.measured()
+        elif position == SITE:
+            wind = self.averaged = remap(wind.measured().select(*FITTED), self.axis, self.min_coverage)
         wind = _in_memory(wind.select(MAIN, "wind_direction"), cells)
         data = remap(wind, self.axis, self.min_coverage).data
         direction = data.get("wind_direction", np.broadcast_to(np.nan, data[MAIN].shape))

@@ -19,7 +19,7 @@ from xmcp.fitting.reference_checks import trust_in
 from xmcp.series.time.steps import date
 
 
-def evidence(aligned: AlignedArrays, options: Options, fitted: Array, _: object = None) -> dict[str, Array]:
+def evidence(aligned: AlignedArrays, options: Options, fitted: Array) -> dict[str, Array]:
     """What `check_fits` and the scores need to know of these cells, as (cells,) arrays.
 
     They are `fitted`, the count of measured `pairs`, `r` with the first reference that has one, `best_r` with
@@ -47,7 +47,7 @@ def check_fits(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
             step=pairing.time_grid.step,
             coverage=pairing.options.min_coverage,
             unrelated=f", or no relation to the reference (r under {limits.NO_RELATION})"
-            * (counts.sum() > 1),
+            * (len(evidence["cause"]) > 1),
         )
         start, end = pairing.concurrent_axis.span
         raise McpError(f"cannot fit the concurrent period, {date(start)} to {date(end)}: {cause}")

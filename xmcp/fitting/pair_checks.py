@@ -1,6 +1,6 @@
 """What is done about the faults that a site and its references show beside each other."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,15 +8,23 @@ import numpy as np
 from xmcp.checks import gate
 from xmcp.checks import pair_limits as limits
 from xmcp.checks.clock_errors import best_shift, clock_offset, clock_resets, summer_time
-from xmcp.checks.finding import Action, Finding
+from xmcp.checks.finding import Finding
 from xmcp.checks.pair_steps import speed_steps, vane_turns
 from xmcp.checks.side_by_side import Change, SideBySide
 from xmcp.core import circle
 from xmcp.core.arrays import Array
 from xmcp.fitting.campaign import SITE, Campaign
-from xmcp.fitting.reference_checks import trust_in
+from xmcp.fitting.options import Options
+from xmcp.fitting.reference_checks import (
+    judge_long_term,
+    leave_out_or_refuse,
+    refuse_short_references,
+    trust_in,
+)
 from xmcp.series.grid.lazy import elementwise
 from xmcp.series.references import References, blanked
+from xmcp.series.time import align
+from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.clocks import Clocks, restamped
 from xmcp.series.time.steps import HOUR
 from xmcp.series.wind import MAIN, Wind
@@ -25,137 +33,201 @@ Detector = Callable[[SideBySide], Change | None]
 
 
 class PairChecks:
-    """The checks of one campaign, whose series they mend as they go.
+    """The checks of one site and its references, which they mend as they go.
 
     Attributes
     ----------
+    site, references
+        As they stand.
     faults
         By position, why a reference cannot be used.
     """
 
-    def __init__(self, campaign: Campaign, references: References, faults: dict[int, list[Finding]]) -> None:
-        self.campaign, self.references, self.faults = campaign, references, faults
+    def __init__(self, site: Wind, references: References, options: Options) -> None:
+        self.site, self.references, self.options = site, references, options
+        self.faults: dict[int, list[Finding]] = {}
+        self._campaign: Campaign | None = None
+
+    @property
+    def campaign(self) -> Campaign:
+        """The concurrent period, which trusted data never need."""
+        if self._campaign is None:
+            self._campaign = Campaign(self.site, self.references.members, self.options)
+        return self._campaign
+
+    @property
+    def averaged(self) -> Wind | None:
+        """The site's hourly means, if a check has needed them."""
+        return self._campaign and self._campaign.averaged
+
+    def read_long_term(self, period: TimeAxis, check: bool) -> None:
+        """Bring small lazy references into memory, and look for steps from the period to the campaign."""
+        refuse_short_references(self.site, self.references, period.time_grid.length)
+        ours, grid, axis = self.site.covered(), period.time_grid, period
+        both = min(ours[0], period.span[0]), max(ours[1], period.span[1])
+        if both != period.span and align.overlap(self.site, self.references.members):
+            axis = TimeAxis.spanning(grid, align.ticks_over(grid, both))
+        if any(member.lazy for member in self.references.members):
+            margin = (self.options.method.reach(axis.step) or 0) + limits.MOST_CLOCK_OFFSET // grid.length + 1
+            needed = axis.widened(margin) if len(self.references) == 1 else None  # several may form a chain
+            self.references = self.references.loaded(needed, self.options.progress)
+        if check:
+            self.references, self.faults = judge_long_term(self.references, axis, self.site)
+        if not self._usable:  # before a step within the campaign is taken for the site's
+            self.drop_faulty(for_long_term=True)
+            self.faults = {}
+
+    def run(self, is_new: bool, for_long_term: bool) -> None:
+        """All checks of the campaign. Unless the fit `is_new`, its model has the lags and the doubts."""
+        if is_new or align.overlap(self.site, self.references.members):
+            if self.options.lag == "auto":
+                self.mend_clocks()
+            if is_new:
+                self.find_lags()
+                self.judge_relations()
+            if self.options.is_wind:
+                self.mend_vanes()
+                self.judge_steps()
+        self.drop_faulty(for_long_term)
+        if is_new:
+            self.doubt()
 
     def mend_clocks(self) -> None:
         """Move the values of a series whose clock was reset or keeps summer time."""
-        campaign = self.campaign
         for cause, detect in (("clock_reset", clock_resets), ("summer_time", summer_time)):
-            for mast in campaign.masts:
-                for position, change in self._changes(cause, detect, self._best(mast)):
-                    everywhere = position != SITE or campaign.is_grid
-                    cells = (
-                        np.arange(campaign.winds[position].cell_dims.cells) if everywhere else np.array(mast)
+            for mast in () if self.trusts(cause) else self.campaign.masts:
+                for position, change in self._changes(detect, self._best(mast)):
+                    wind, label = (
+                        self.campaign.winds[position],
+                        self._mast_label(mast) if position == SITE else {},
                     )
-                    label = {} if everywhere else self._mast_label(mast)
-                    found = self._stretches(position, MAIN, cause, change, HOUR)
-                    if self._admit(position, [replace(finding, cell=label) for finding in found]):
-                        campaign.replace(position, restamped(campaign.winds[position], change.at, cells))
+                    cells = mast if label else range(wind.cell_dims.cells)
+                    if self._admit(position, self._stretches(position, MAIN, cause, change, HOUR), label):
+                        self._replace(position, restamped(wind, change.at, cells))
 
-    def find_lags(self) -> tuple[list[int], list[Clocks]]:
-        """For each reference, the shift of the site's stamps; and each mast's own, where they differ."""
-        campaign, usable = self.campaign, self._usable
-        for mast in campaign.masts if not self._trusts("clock_offset") else ():
-            cell = self._best(mast)
-            late = {reference: clock_offset(campaign.pair(reference, cell)) for reference in usable}
-            off = [reference for reference in usable if late[reference]]
-            related = [each for each in usable if each in off or campaign.r(each, cell) >= limits.NO_RELATION]
-            ours = 2 * len(off) > len(related)  # else the site agrees with enough of them
-            for reference in off:
-                position, hours = (SITE, 1 / HOUR) if ours else (reference, -1 / HOUR)
-                found = Finding(
-                    self._name(position), "clock_offset", "corrected", size=late[reference] * hours
-                )
-                if self._admit(position, [replace(found, cell=self._mast_label(mast))]):
-                    campaign.shift(reference, mast, late[reference])
-        by_mast = -campaign.late[:, [mast[0] for mast in campaign.masts]]
-        dims = (str(campaign.mast_dim),)
+    def find_lags(self) -> None:
+        """Pair each mast with each reference at the shift that the data decide, if they decide any."""
+        for mast in () if self.options.lag != "auto" or self.trusts("clock_offset") else self.campaign.masts:
+            campaign, cell = self.campaign, self._best(mast)
+            late = {reference: clock_offset(campaign.pair(reference, cell)) for reference in self._usable}
+            off = [reference for reference in late if late[reference]]
+            related = [each for each in late if each in off or campaign.r(each, cell) >= limits.NO_RELATION]
+            ours = 2 * len(off) > len(related)  # the site's clock is off beside most, so beside the rest too
+            for reference in related if ours else off:
+                shift, position = late[reference] or late[off[0]], SITE if ours else reference
+                hours = shift / HOUR if ours else -shift / HOUR
+                found = Finding(self._name(position), "clock_offset", "corrected", size=hours)
+                if self._admit(position, [found], self._mast_label(mast)):
+                    campaign.shift(reference, mast, shift)
+
+    def lags(self) -> tuple[list[int], list[Clocks]]:
+        """For each reference, the shift of the site's stamps, and what each mast adds to it."""
+        if self._campaign is None:
+            return [0] * len(self.references), [Clocks()] * len(self.references)
+        by_mast, dims = (
+            -self.campaign.late[:, [mast[0] for mast in self.campaign.masts]],
+            (str(self.campaign.mast_dim),),
+        )
         clocks = [
             Clocks(dims, tuple((own - own[0]).tolist())) if np.ptp(own) else Clocks() for own in by_mast
         ]
         return by_mast[:, 0].tolist(), clocks
 
     def judge_relations(self) -> None:
-        """Note the references that follow no cell of the site."""
+        """Note the references that no cell of the site follows, and the cells that follow no reference."""
+        if self.trusts("no_relation") or not self._usable:
+            return
         campaign = self.campaign
-        for reference in self._usable if not self._trusts("no_relation") else ():
-            r = max(campaign.r(reference, cell) for cell in campaign.cells)
-            # With no pairs at all the fit says why, and a further reference may still serve through others.
-            if -1 < r < limits.NO_RELATION and not campaign.is_sample(reference):
-                self.faults[reference] = [Finding(self._name(reference), "no_relation", "refused", size=r)]
+        # With no pairs at all the fit says why, and a further reference may still serve through others.
+        r = np.array([[campaign.r(reference, cell) for cell in campaign.cells] for reference in self._usable])
+        for reference, best in zip(self._usable, r.max(1).tolist(), strict=True):
+            if -1 < best < limits.NO_RELATION and not campaign.is_sample(reference):
+                self.faults[reference] = [Finding(self._name(reference), "no_relation", "refused", size=best)]
+        for cell, best in zip(campaign.cells, r.max(0).tolist(), strict=True):
+            if -1 < best < limits.NO_RELATION <= r.max() and not campaign.is_grid:  # its fit is NaN
+                found = Finding("reference", "no_relation", "left_out", share=1.0, size=best)
+                self._admit(SITE, [found], self.site.cell_dims.labels(cell))
 
     def mend_vanes(self) -> None:
         """Turn back the directions of a vane that was turned."""
-        campaign = self.campaign
-        for cell in campaign.cells if not campaign.is_grid else ():
-            for position, change in self._changes("turned", vane_turns, cell):
-                wind = campaign.winds[position]
-                own = cell if position == SITE else campaign.best_cell(position, cell)
+        for cell in self._mast_cells("turned"):
+            for position, change in self._changes(vane_turns, cell):
+                wind = self.campaign.winds[position]
+                own = cell if position == SITE else self.campaign.best_cell(position, cell)
                 found = self._stretches(position, "wind_direction", "turned", change)
-                if self._admit(position, [replace(f, cell=wind.cell_dims.labels(own)) for f in found]):
-                    campaign.replace(position, _turned_back(wind, change, own))
+                if self._admit(position, found, wind.cell_dims.labels(own)):
+                    self._replace(position, _turned_back(wind, change, own))
 
     def judge_steps(self) -> None:
-        """Refuse a site whose level has a step, or blank its cell if others are sound; note a reference's."""
-        campaign, site = self.campaign, self.campaign.site
+        """Refuse a site whose level has a step, or blank that cell among sound ones; note a reference's."""
         stepped: dict[int, list[Finding]] = {}
-        for cell in campaign.cells if not campaign.is_grid else ():
-            for position, change in self._changes("step", speed_steps, cell):
-                cause, label = (
-                    ("step", site.cell_dims.labels(cell)) if position == SITE else ("reference_step", {})
-                )
-                found = [
-                    Finding(self._name(position), cause, "refused", int(time), size=float(size), cell=label)
-                    for time, size in zip(change.times, np.expm1(np.diff(change.levels)), strict=True)
+        for cell in self._mast_cells("step"):
+            for position, change in self._changes(speed_steps, cell):
+                cause = "step" if position == SITE else "reference_step"
+                (stepped if position == SITE else self.faults)[cell if position == SITE else position] = [
+                    Finding(self._name(position), cause, "refused", time, size=size)
+                    for time, size in zip(
+                        change.times.tolist(), np.expm1(np.diff(change.levels)).tolist(), strict=True
+                    )
                 ]
-                if position == SITE:
-                    stepped[cell] = found
-                else:
-                    self.faults[position] = found
-        action: Action = "left_out" if len(stepped) < len(campaign.cells) else "refused"
-        found = [replace(f, action=action, share=1.0) for each in stepped.values() for f in each]
-        if self._admit(SITE, found) and action == "left_out":
-            campaign.replace(SITE, blanked(site, list(stepped)))
+        alone = len(stepped) < self.site.cell_dims.cells
+        for cell, found in stepped.items():
+            found = [replace(finding, action="left_out", share=1.0) for finding in found] if alone else found
+            if self._admit(SITE, found, self.site.cell_dims.labels(cell)) and alone:
+                self._replace(SITE, blanked(self.site, [cell]))
 
-    def doubt(self, working_r: Callable[[], float] | None) -> None:
-        """Note a weak relation and a short campaign. `working_r` gives r at a step longer than the checks'."""
-        campaign, usable = self.campaign, self._usable
-        wanted = not (self._trusts("weak_relation") and self._trusts("short_campaign"))
-        for cell in campaign.cells if wanted and usable else ():
+    def drop_faulty(self, for_long_term: bool) -> None:
+        """Leave out the references that have `faults`, or refuse if the others cannot do their work."""
+        method = self.options.method
+        self.references = leave_out_or_refuse(self.references, self.faults, self.site, method, for_long_term)
+
+    def doubt(self) -> None:
+        """Note a weak relation and a short campaign."""
+        usable = self._usable
+        if not usable or (self.trusts("weak_relation") and self.trusts("short_campaign")):
+            return
+        campaign = self.campaign
+        step = align.working_time_grid(self.site, self.references.members, self.options.averaging).length
+        for cell in [self._best(campaign.cells)] if campaign.is_grid else campaign.cells:
             r = {reference: campaign.r(reference, cell) for reference in usable}
             best, found = max(usable, key=r.__getitem__), []
-            if -1 < r[best] < limits.WEAK_RELATION and not campaign.is_sample(best):
-                size = max(r[best], working_r() if working_r else -1)
-                weak = Finding(self._name(best), "weak_relation", "doubted", size=size)
-                found += [weak] * (size < limits.WEAK_RELATION)
+            if r[best] < limits.WEAK_RELATION and not campaign.is_sample(best):
+                size = float(np.fmax(r[best], campaign.pair(best, cell).r_of_means(step)))
+                if limits.NO_RELATION <= size < limits.WEAK_RELATION:
+                    found.append(Finding(self._name(best), "weak_relation", "doubted", size=size))
             # The long term rests on the longest reference, however many pairs the others have.
             longest = max(usable, key=lambda each: (r[each] > -1, np.ptp(campaign.winds[each].axis.span)))
             if 0 < (months := campaign.pair(longest, cell).months) < limits.SHORT_CAMPAIGN:
                 found.append(Finding(self._name(SITE), "short_campaign", "doubted", size=months))
-            label = {} if campaign.is_grid else campaign.site.cell_dims.labels(cell)
-            self._admit(SITE, [replace(finding, cell=label) for finding in found])
+            self._admit(SITE, found, {} if campaign.is_grid else self.site.cell_dims.labels(cell))
+
+    def trusts(self, cause: str) -> bool:
+        """Whether the user has vouched for this cause, so that its check need not run."""
+        return trust_in(self.site, self.references.members).covers(cause)
 
     @property
     def _usable(self) -> list[int]:
         return [position for position in range(len(self.references)) if position not in self.faults]
 
-    def _changes(self, cause: str, detect: Detector, cell: int) -> Iterator[tuple[int, Change]]:
+    def _mast_cells(self, cause: str) -> list[int]:
+        """The site's cells in which to look for a fault of a sensor, which a model's grid does not have."""
+        return [] if self.trusts(cause) or self.campaign.is_grid else self.campaign.cells
+
+    def _changes(self, detect: Detector, cell: int) -> Iterator[tuple[int, Change]]:
         """Each change that a cell of the site shows beside a reference, and the series that has it.
 
         It is the reference's if a second reference shows it there, and not at the site. Otherwise it is the
         site's, if the best reference or two of them show it.
         """
-        campaign = self.campaign
-        if self._trusts(cause):
-            return
-        ranked = self._usable
+        campaign, ranked = self.campaign, self._usable
         if len(ranked) > 1:
             ranked.sort(key=lambda reference: -best_shift(campaign.pair(reference, cell))[1])
         for reference in ranked:
             pair = campaign.pair(reference, cell)
             if (change := detect(pair)) is None or best_shift(pair)[1] < limits.NO_RELATION:
                 continue
-            others = [other for other in ranked if other != reference and other not in self.faults]
-            witness = next((o for o in others if _spans(campaign.pair(o, cell), pair)), None)
+            others = (other for other in ranked if other != reference and other not in self.faults)
+            witness = next((other for other in others if _spans(campaign.pair(other, cell), pair)), None)
             seen = witness is not None and detect(campaign.pair(witness, cell)) is not None
             if (
                 witness is not None
@@ -163,7 +235,7 @@ class PairChecks:
                 and (own := detect(campaign.between(reference, witness, cell)))
             ):
                 yield reference, own
-            elif cause == "summer_time" and change.levels.min() < 0:  # no clock is put back for the summer
+            elif detect is summer_time and change.levels.min() < 0:  # no clock is put back for the summer
                 yield reference, Change(change.times, -change.levels)
             elif seen or reference == ranked[0]:
                 yield SITE, change
@@ -173,40 +245,41 @@ class PairChecks:
         """The one of these cells of the site that follows a reference best."""
         if len(cells) == 1 or not self._usable:
             return cells[0]
-        return max(
-            cells, key=lambda cell: max(best_shift(self.campaign.pair(r, cell))[1] for r in self._usable)
-        )
+        pair = self.campaign.pair
+        return max(cells, key=lambda cell: max(best_shift(pair(each, cell))[1] for each in self._usable))
 
     def _mast_label(self, mast: list[int]) -> dict[str, object]:
-        labels = self.campaign.site.cell_dims.labels(mast[0])
+        labels = self.site.cell_dims.labels(mast[0])
         return {dim: label for dim, label in labels.items() if dim == str(self.campaign.mast_dim)}
 
     def _name(self, position: int, variable: str = MAIN) -> str:
         if position != SITE:
             return self.references.name(position)
-        site = self.campaign.site
-        return str(site.variable_attrs.get(variable, {}).get("sensor") or site.quantity or variable)
+        return str(self.site.variable_attrs.get(variable, {}).get("sensor") or self.site.quantity or variable)
 
     def _stretches(
         self, position: int, variable: str, cause: str, change: Change, unit: int = 1
     ) -> list[Finding]:
         """A finding for each amount by which a series was off, from the first such stretch to the last."""
-        stamps = self.campaign.winds[position].axis.stamps
+        name, stamps = self._name(position, variable), self.campaign.winds[position].axis.stamps
         levels, found = change.at(stamps), []
         for level in np.unique(levels[levels != 0]):
             rows, periods = np.flatnonzero(levels == level), int((change.levels == level).sum())
-            name, (start, end) = self._name(position, variable), stamps[rows[[0, -1]]].tolist()
+            start, end = stamps[rows[[0, -1]]].tolist()
             extent = (start, end, len(rows), len(rows) / len(stamps), periods)
             found.append(Finding(name, cause, "corrected", *extent, size=float(level / unit)))
         return found
 
-    def _trusts(self, cause: str) -> bool:
-        return trust_in(self.campaign.site, self.campaign.winds).covers(cause)
-
-    def _admit(self, position: int, findings: Sequence[Finding]) -> bool:
-        """Whether these findings of a series are to be acted on."""
+    def _admit(self, position: int, findings: Sequence[Finding], cell: Mapping[str, object]) -> bool:
+        """Whether these findings of a series, in the `cell` with these labels, are to be acted on."""
         winds = self.campaign.winds
-        return bool(findings and gate.admit(findings, trust_in(winds[position], winds)))
+        located = [replace(finding, cell=cell) for finding in findings]
+        return bool(located and gate.admit(located, trust_in(winds[position], winds)))
+
+    def _replace(self, position: int, wind: Wind) -> None:
+        self.campaign.replace(position, wind)
+        *members, self.site = self.campaign.winds
+        self.references = replace(self.references, members=tuple(members))
 
 
 def _spans(witness: SideBySide, pair: SideBySide) -> bool:

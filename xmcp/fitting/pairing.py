@@ -9,22 +9,17 @@ import numpy as np
 
 from xmcp.checks import gate
 from xmcp.checks import pair_limits as limits
-from xmcp.checks.finding import Finding
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
 from xmcp.core.moments import Moments
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
-from xmcp.fitting.campaign import SITE, Campaign
+from xmcp.fitting.campaign import Campaign
 from xmcp.fitting.filled_values import with_helpful_fills
 from xmcp.fitting.options import Options
 from xmcp.fitting.pair_checks import PairChecks
 from xmcp.fitting.reading import Reader
 from xmcp.fitting.reference_checks import (
     describe_span,
-    judge_long_term,
-    leave_out_or_refuse,
-    refuse_short_references,
-    trust_in,
 )
 from xmcp.methods import Method
 from xmcp.series.containers import Container
@@ -36,7 +31,7 @@ from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.clocks import Clocks, describe_lags, on_clocks
 from xmcp.series.time.remap import coverage, remap
 from xmcp.series.time.sector_index import speed_and_sector
-from xmcp.series.time.steps import HOUR, TimeGrid, duration
+from xmcp.series.time.steps import TimeGrid, duration
 from xmcp.series.wind import FILLED, FITTED, FLAG_OF, MAIN, Wind
 
 Inputs = dict[tuple[str, int, str], Lazy]
@@ -105,118 +100,42 @@ class Pairing:
             False for part of a campaign that has been checked. Only a lag that is 'auto' is then looked for.
         """
         site.refuse_if_flags_lost("site")
-        is_new, searches = lags is None, options.lag == "auto"
+        options, is_new = _with_usable_sectors(options, references), lags is None
         if lags is None:
-            lags = [0 if searches or not options.lag else duration(options.lag, "lag")] * len(references)
-        winds = (
-            references.members[:1]
-            if options.method.joint and not options.method.any_references
-            else references.members
-        )
-        if not any("wind_direction" in reference.data for reference in winds):
-            if not options.is_wind and len(options.grouping.sectors) > 1:
-                raise McpError(
-                    "sectors= needs the reference's wind direction, and it has none. Leave it out."
-                )
-            options = replace(options, sectors=1)
-        moved, clocks = references.shifted([-lag for lag in lags]), (Clocks(),) * len(references)
-        time_grid = align.working_time_grid(site, moved.members, options.averaging)
-        checked = check and not trust_in(site, moved.members).covers("no_relation")
-        pairing = cls(
-            site, moved, options, tuple(lags), time_grid, period, clocks, references.members, checked
-        )
-        faults: dict[int, list[Finding]] = {}
+            lags = [0 if options.lag in (None, "auto") else duration(options.lag, "lag")] * len(references)
+        checks = PairChecks(site, references.shifted([-lag for lag in lags]), options)
         if reads_long:
-            pairing, faults = pairing._read_for_the_long_term(check)
-        if not check and not (searches and is_new):
-            return pairing
-        if not is_new and not align.overlap(site, moved.members):  # a model needs no concurrent period
-            return replace(pairing, references=pairing._without(pairing.references, faults, reads_long))
-        checks = PairChecks(pairing._campaign(), pairing.references, faults)
-        if not check:
+            checks.read_long_term(_period_axis(site, checks.references, options, period), check)
+        if check:
+            checks.run(is_new, reads_long)
+        elif is_new:
             with gate.aside():
-                return pairing._mended(checks, pairing.references, *checks.find_lags())
-        if searches:
-            checks.mend_clocks()
-        found = checks.find_lags() if searches and is_new else None
-        if is_new:
-            checks.judge_relations()
-        if options.is_wind:
-            checks.mend_vanes()
-            checks.judge_steps()
-        mended = replace(pairing.references, members=tuple(checks.campaign.winds[:SITE]))
-        pairing = pairing._mended(checks, pairing._without(mended, faults, reads_long), *(found or ()))
-        if is_new:
-            checks.doubt(
-                pairing._best_r if pairing.time_grid.length > checks.campaign.axis.time_grid.length else None
-            )
+                checks.find_lags()
+        found, clocks = checks.lags()
+        moved = on_clocks(checks.references, clocks, site.cell_dims).shifted([-lag for lag in found])
+        pairing = cls(
+            checks.site,
+            moved,
+            options,
+            tuple(np.add(lags, found).tolist()),
+            align.working_time_grid(checks.site, moved.members, options.averaging),
+            period,
+            tuple(clocks),
+            references.members,
+            check and not checks.trusts("no_relation"),
+        )
+        if (
+            (averaged := checks.averaged)
+            and averaged.axis.time_grid == pairing.time_grid
+            and averaged.axis.span == pairing.concurrent_axis.span
+        ):
+            vars(pairing)["_averaged"] = averaged  # known already
         return pairing
-
-    def _read_for_the_long_term(self, check: bool) -> tuple[Self, dict[int, list[Finding]]]:
-        """With small lazy references in memory; and the steps of each within the period and the campaign."""
-        refuse_short_references(self.site, self.references, self.time_grid.length)
-        spans = (
-            self.long_axis.span,
-            *([self.site.covered()] if align.overlap(self.site, self.references.members) else []),
-        )
-        both = min(start for start, _ in spans), max(end for _, end in spans)
-        needed = (
-            self.long_axis
-            if both == spans[0]
-            else TimeAxis.spanning(self.time_grid, align.ticks_over(self.time_grid, both))
-        )
-        references = self.references
-        if any(member.lazy for member in references.members):
-            margin = self._reach + limits.MOST_CLOCK_OFFSET // self.time_grid.length + 1
-            references = references.loaded(
-                None if self._chains else needed.widened(margin), self.options.progress
-            )
-        references, faults = judge_long_term(references, needed, self.site) if check else (references, {})
-        if len(faults) == len(references):
-            references, faults = self._without(references, faults, True), {}
-        return self if references.members == self.references.members else replace(
-            self, references=references
-        ), faults
-
-    def _campaign(self) -> Campaign:
-        """Hourly means where the data allow: finer ones add nothing, and longer ones hide faults."""
-        site, members, coverage = self.site, self.references.members, self.options.min_coverage
-        time_grid = align.working_time_grid(site, members)
-        if time_grid.length < HOUR:
-            time_grid = align.working_time_grid(site, members, "1h")
-        if time_grid == self.time_grid:
-            return Campaign(site, members, self.concurrent_axis, coverage, lambda: self._averaged)
-        return Campaign(site, members, align.concurrent_axis(site, members, time_grid), coverage)
-
-    def _without(
-        self, references: References, faults: Mapping[int, list[Finding]], for_long_term: bool
-    ) -> References:
-        return leave_out_or_refuse(references, faults, self.site, self.options.method, for_long_term)
-
-    def _mended(
-        self,
-        checks: PairChecks,
-        references: References,
-        lags: Sequence[int] = (),
-        clocks: Sequence[Clocks] = (),
-    ) -> Self:
-        """With the checks' site, and these references moved by the lags that were found. Sound data keep this."""
-        site, pairing = checks.campaign.site, self
-        if any(lags) or any(own.dims for own in clocks):
-            references = on_clocks(references, clocks, site.cell_dims).shifted([-lag for lag in lags])
-            pairing = replace(self, lags=tuple(lags), clocks=tuple(clocks))
-        if site is self.site and references.members == self.references.members:
-            return self
-        time_grid = align.working_time_grid(site, references.members, self.options.averaging)
-        return replace(pairing, site=site, references=references, time_grid=time_grid)
-
-    def _best_r(self) -> float:
-        return float(np.fmax.reduce(self.map_concurrent(_correlation, fits=False)["r"]))
 
     @cached_property
     def correlations(self) -> list[float]:
-        """For each reference, its r with the site's measurements in the worst cell; of hourly means or longer."""
-        campaign = self._campaign()
+        """For each reference, the r of hourly means with the site's measurements, in the worst cell."""
+        campaign = Campaign(self.site, self.references.members, self.options)
         return [min(campaign.r(i, cell) for cell in campaign.cells) for i in range(len(self.references))]
 
     @cached_property
@@ -232,12 +151,7 @@ class Pairing:
     @cached_property
     def long_axis(self) -> TimeAxis:
         """The long-term period."""
-        axis = whole_axis(self.references, self.time_grid, self.options.min_coverage)
-        return axis if self.period is None else axis[axis.rows(self.period, self.site.container.zone)]
-
-    @property
-    def long_references(self) -> References:  # REMOVE
-        return self.references
+        return _period_axis(self.site, self.references, self.options, self.period, self.time_grid)
 
     @cached_property
     def _averaged(self) -> Wind:
@@ -273,7 +187,7 @@ class Pairing:
     @cached_property
     def whole(self) -> Inputs:
         """The references over all their time, for a method that carries the site from one to the next."""
-        if not self._chains:
+        if not self.options.method.any_references or len(self.references) == 1:
             return {}
         axis = whole_axis(self.references, self.time_grid, self.options.min_coverage)
         time = axis.centres.reshape(-1, *[1] * len(self.cell_dims.dims))
@@ -281,10 +195,6 @@ class Pairing:
 
     def _references_on(self, axis: TimeAxis, side: str) -> Inputs:
         return reference_inputs(self.references, self.options, axis, self.cell_dims, side)
-
-    @property
-    def _chains(self) -> bool:
-        return self.options.method.any_references and len(self.references) > 1
 
     @property
     def _reach(self) -> int:
@@ -401,16 +311,34 @@ def check_pair(site: Container, reference: AnyReference) -> None:
     Pairing.from_series(wind, references, Options(), reads_long=bool(outlasts))
 
 
-def _correlation(campaign: AlignedArrays) -> dict[str, Array]:
-    """Each cell's r with its best reference."""
-    return {"r": np.fmax.reduce([abs(Moments.of(each[MAIN], campaign.y).r) for each in campaign.references])}
+def _period_axis(
+    site: Wind,
+    references: References,
+    options: Options,
+    period: slice | None,
+    time_grid: TimeGrid | None = None,
+) -> TimeAxis:
+    time_grid = time_grid or align.working_time_grid(site, references.members, options.averaging)
+    axis = whole_axis(references, time_grid, options.min_coverage)
+    return axis if period is None else axis[axis.rows(period, site.container.zone)]
+
+
+def _with_usable_sectors(options: Options, references: References) -> Options:
+    """With one sector where the references have no direction to sort by."""
+    by_first = options.method.joint and not options.method.any_references
+    if any("wind_direction" in member.data for member in references.members[: 1 if by_first else None]):
+        return options
+    if not options.is_wind and len(options.grouping.sectors) > 1:
+        raise McpError("sectors= needs the reference's wind direction, and it has none. Leave it out.")
+    return replace(options, sectors=1)
 
 
 def _concurrent(time: Array, step: np.timedelta64, arrays: Inputs, skips_unrelated: bool) -> AlignedArrays:
     campaign = AlignedArrays.gather(time, step, arrays, "concurrent")
-    if skips_unrelated and (unrelated := _correlation(campaign)["r"] < limits.NO_RELATION).any():
-        return campaign.without(unrelated)
-    return campaign
+    if not skips_unrelated:
+        return campaign
+    r = np.fmax.reduce([abs(Moments.of(each[MAIN], campaign.y).r) for each in campaign.references])
+    return campaign.without(r < limits.NO_RELATION) if (r < limits.NO_RELATION).any() else campaign
 
 
 def _on_concurrent(

@@ -22,7 +22,7 @@ from xmcp.series.wind import MAIN, Wind
 
 
 def trust_in(wind: Wind, together: Sequence[Wind]) -> Trust:
-    """What is trusted of one series of a pair: all that its own mark says, and any cause that another's names."""
+    """What is trusted of one series of a pair: all that it is marked with, and any cause that is named."""
     named = (pair for pair in Trust.from_attrs(*(each.attrs for each in together)).pairs if pair[0])
     return Trust((*Trust.from_attrs(wind.attrs).pairs, *named))
 
@@ -30,7 +30,7 @@ def trust_in(wind: Wind, together: Sequence[Wind]) -> Trust:
 def judge_long_term(
     references: References, axis: TimeAxis, site: Wind | None = None
 ) -> tuple[References, dict[int, list[Finding]]]:
-    """The references without the cells that have a step within `axis`; and the steps of those that have no other.
+    """Blank each cell that has a step within `axis`; or list the steps, where a reference has no sound cell.
 
     A grid of many cells is a model's, and is not read for this.
     """
@@ -81,9 +81,9 @@ def refuse_short_references(site: Wind, references: References, step: int) -> No
     ours, theirs = site.covered(), (min(starts), max(ends))
     if theirs[1] - theirs[0] < ours[1] - ours[0] - step:
         raise McpError(
-            f"the reference ({describe_span(theirs)}) covers less time than the site ({describe_span(ours)}), "
-            "so it cannot give the long term. The object is the site and the argument the reference; to swap "
-            "them, write reference.mcp.long_term(target=site)."
+            f"the reference ({describe_span(theirs)}) covers less time than the site "
+            f"({describe_span(ours)}), so it cannot give the long term. The object is the site and the "
+            "argument the reference; to swap them, write reference.mcp.long_term(target=site)."
         )
 
 
@@ -100,21 +100,18 @@ def _steps(reference: Wind, name: str) -> dict[int, list[Finding]]:
     found: dict[int, list[Finding]] = {}
     for cell, anomalies in enumerate(monthly_anomalies(monthly.means.reshape(-1, dims.cells).T)):
         steps = level_steps(anomalies, YEAR_OF_MONTHS, limits.REFERENCE_STEP_SCORE)
-        for month, size in zip(steps.rows + 12 * (monthly.years[0] - 1970), steps.sizes, strict=True):
-            if abs(size) >= limits.REFERENCE_STEP:
-                start, change = int(calendars.month_start(month, None)), float(np.expm1(size))
-                finding = Finding(
-                    name, "reference_step", "refused", start, size=change, cell=dims.labels(cell)
-                )
-                found.setdefault(cell, []).append(finding)
+        years = np.diff([0, *np.isfinite(anomalies).cumsum()[steps.rows], np.isfinite(anomalies).sum()]) / 12
+        least = np.maximum(
+            limits.REFERENCE_STEP, limits.ODD_YEAR / np.sqrt(np.minimum(years[1:], years[:-1]))
+        )
+        large = np.abs(steps.sizes) >= least
+        starts = calendars.month_start(steps.rows[large] + 12 * (monthly.years[0] - 1970), None)
+        for start, size in zip(starts.tolist(), np.expm1(steps.sizes[large]).tolist(), strict=True):
+            finding = Finding(name, "reference_step", "refused", start, size=size, cell=dims.labels(cell))
+            found.setdefault(cell, []).append(finding)
     return found
 
 
 def _length(wind: Wind) -> int:
     start, end = wind.covered()
     return end - start
-
-
-def unmeasured(reference: Wind) -> np.ndarray | None:  # REMOVE
-    source = reference.data.get("source")
-    return source > 0 if isinstance(source, np.ndarray) else None

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xmcp.checks import gate
 from xmcp.checks.finding import from_attrs
+from xmcp.checks.table import findings_table
 from xmcp.core.errors import McpError
 from xmcp.fitting.pairing import whole_axis
 from xmcp.fitting.predict_series import predict_series
@@ -81,6 +82,11 @@ class Model:
         None for a model of more than 16 cells.
         """
         return views.pairs(self._data)
+
+    @property
+    def findings(self) -> xr.Dataset:
+        """What the checks did to the data of the fit, as in ``.mcp.findings()``."""
+        return findings_table(from_attrs(self._data.attrs), self._data.history)
 
     @gate.gated
     def predict(

@@ -53,7 +53,7 @@ class Clocks:
         return whole.with_data(data, cell_dims=cell_dims)
 
 
-def restamped(wind: Wind, late: Callable[[Array], Array], cells: Array) -> Wind:
+def restamped(wind: Wind, late: Callable[[Array], Array], cells: Sequence[int]) -> Wind:
     """The series with the values of these flat `cells` put at their true times.
 
     `late` gives, for true times, how late the clock's stamps were then, in microseconds.

@@ -41,7 +41,7 @@ def correlations(
     parts = max(n for n in range(1, _FINEST + 1) if n == 1 or time_grid.length % (n * finer) == 0)
     if max_lag // time_grid.length > _MOST_STEPS:
         raise McpError(
-            f"max_lag is over {_MOST_STEPS:,} steps of {time_grid.step}. Give a shorter one, or average first."
+            f"max_lag is over {_MOST_STEPS:,} steps of {time_grid.step}. Shorten it, or average first."
         )
     cell_dims, reach = site.cell_dims.join(reference.cell_dims), max_lag // time_grid.length + 1
     ours, theirs = site.covered(), reference.axis.span
