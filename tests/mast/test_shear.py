@@ -83,7 +83,8 @@ def test_named_cups_are_fitted_and_scaled():
 
 
 def test_components():
-    levels = {f"{c}{h}": ("time", share * law(h)) for h in (10, 100) for c, share in (("u", 0.6), ("v", 0.8))}
+    parts = {"u": np.sin(np.radians(VANE)), "v": np.cos(np.radians(VANE))}
+    levels = {f"{c}{h}": ("time", share * law(h)) for h in (10, 100) for c, share in parts.items()}
     np.testing.assert_allclose(xr.Dataset(levels, {"time": TIME}).mcp.to_height(140).wind_speed, law(140))
 
 

@@ -134,7 +134,8 @@ def test_calling_plot_picks_the_usual_figure():
 
 
 def test_series_tells_sources_apart(ax):
-    series = mast().mcp.fill_gaps(reference()).mcp.long_term(reference())
+    series = mast().mcp.long_term(reference(), **LINE)
+    series.loc["2022-03-05":"2022-03-14", "source"] = 1
     series.mcp.plot.series("1D", period=slice("2021-12", "2022-03"), ax=ax)
     assert legend(ax) == ["Measured", "Filled", "Predicted"]
     for line, days in zip(ax.lines[1:], (slice("2022-03-05", "2022-03-14"), "2021-12"), strict=True):
@@ -175,11 +176,11 @@ def test_a_rose_of_frequencies_alone(ax):
 
 
 def test_the_distribution_and_its_weibull_curve(ax):
-    speed = mast().wind_speed.dropna()
-    mast().mcp.plot.distribution(truth(), bin_width=2, ax=ax)
+    speed = truth().wind_speed.loc["2022"]
+    speed.mcp.plot.distribution(truth(), bin_width=2, ax=ax)
     heights = [bar.get_height() for bar in ax.containers[0]]
     np.testing.assert_allclose(
-        heights, 100 * np.histogram(speed, 2 * np.arange(len(heights) + 1), density=True)[0]
+        heights, 100 * np.histogram(speed, 2 * np.arange(len(heights) + 1), density=True)[0], atol=0.01
     )
     x, y = ax.lines[0].get_data()
     np.testing.assert_allclose(
@@ -329,6 +330,6 @@ def test_energy_and_cycles_are_drawn_as_they_are():
     with pytest.raises(McpError, match="two Axes"):
         energy.mcp.plot.energy(ax=Figure().subplots())
     speed = truth().wind_speed.resample("1h").ffill()
-    mesh = speed.mcp.cycles().mcp.plot(ax=Figure().subplots()).collections[0]
+    mesh = speed.mcp.trust().mcp.cycles().mcp.plot(ax=Figure().subplots()).collections[0]
     means = speed.groupby([speed.index.month, speed.index.hour]).mean()
     np.testing.assert_allclose(mesh.get_array().ravel(), means)

@@ -107,7 +107,7 @@ def _check_cells(cell_dims: CellDims, wind: Wind) -> None:
 
 
 def _at(wind: Wind, height: float) -> CellDims:
-    """The series' cells with this height as a coordinate, so that Datasets of several heights can be joined."""
+    """The series' cells with this height as a coordinate, along which Datasets can be joined."""
     coords = dict(wind.cell_dims.coords)
     for name in vertical.height_coords(coords) or ["height"] * (not wind.container.frame):
         if name not in coords or not coords[name].dims:
