@@ -54,7 +54,7 @@ class Table(Html):
         content, file_name = _as_csv([head, *rows]), f"{name}.csv"
         address = f"data:text/csv;base64,{base64.b64encode(content).decode()}"
         link = tag("a", "CSV", href=address, download=file_name, class_="csv")
-        style = " ".join(["shaded"] * bool(shaded) + ["upright"] * upright)
+        style = " ".join(["shaded"] * bool(shaded) + ["upright"] * upright + ["compact"] * (len(head) > 7))
         markup = tag("table", tag("thead", tag("tr", *names)), tag("tbody", *body), class_=style)
         table = cls(tag("figure", tag("div", markup, class_="scroll"), tag("figcaption", caption, " ", link)))
         table.file_name, table.csv = file_name, content

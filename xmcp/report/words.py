@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from xmcp.checks.finding import Finding
 from xmcp.series.time.steps import MONTH, YEAR, date
 from xmcp.series.wind import Wind
 
@@ -24,6 +25,11 @@ def sensor_of(wind: Wind, variable: str = "wind_speed") -> str:
         to = f" to {wind.height:g} m" if wind.height else ""
         return f"{name} at {wind.attrs['extrapolated_from']:g} m, extrapolated{to}"
     return name + (f" at {attrs['height']:g} m" if "height" in attrs else "")
+
+
+def sensor_in(finding: Finding) -> str:
+    """The sensor that a finding is of. A mast's joined level has only the standard names."""
+    return {"wind_speed": "Site", "wind_direction": "Site's direction"}.get(finding.sensor, finding.sensor)
 
 
 def at_height(wind: Wind) -> str:

@@ -22,7 +22,7 @@ def references(analysis: Analysis) -> list[Html]:
     rows = [
         (
             each.label,
-            " to ".join(day(end) for end in each.wind.axis.stamps[[0, -1]]),
+            *(day(end) for end in each.wind.axis.stamps[[0, -1]]),
             number(each.span / YEAR, ".1f"),
             number(each.months, ".1f"),
             number(each.r, ".3f"),
@@ -31,7 +31,7 @@ def references(analysis: Analysis) -> list[Html]:
         )
         for each in analysis.references
     ]
-    head = ("Reference", "Period", "Years", "Months beside the site", "r", "Carried (%)", "Speed")
+    head = ("Reference", "From", "To", "Years", "Months beside the site", "r", "Carried (%)", "Speed")
     caption = "r is with the site. Carried is the share of the long term whose prediction it leads."
     if len(analysis.used) < len(analysis.references):
         caption += f" The method takes one reference: {best.label}, which has the highest r of the long ones."

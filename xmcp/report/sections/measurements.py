@@ -16,7 +16,7 @@ from xmcp.plot.mast import flags
 from xmcp.report.analysis import Analysis
 from xmcp.report.markup import Html, aside, facts, figure, notice, number, side_by_side, tag
 from xmcp.report.table import Table
-from xmcp.report.words import day, period_of, sensor_of
+from xmcp.report.words import day, period_of, sensor_in, sensor_of
 from xmcp.series.standard import standardise
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.calendars import month_start
@@ -41,7 +41,9 @@ def data(analysis: Analysis) -> list[Html]:
     stated = series.clock_name(site) == "UTC"
     details = [
         ("Speed", sensor_of(site)),
+        ("Anemometers", _shares_of_sensors(analysis, "speed_sensor")),
         ("Direction", sensor_of(site, "wind_direction")),
+        ("Vanes", _shares_of_sensors(analysis, "direction_sensor")),
         ("Period", period_of(site)),
         ("Step", f"{grid.step}, stamped at the {grid.label} of each interval"),
         ("Clock", site.attrs.get("clock_zone", site.container.zone) if stated else "its zone is not stated"),
@@ -53,6 +55,18 @@ def data(analysis: Analysis) -> list[Html]:
         _recovery("recovery_cleaned", axis, kept, "After cleaning, without shadowed or filled samples."),
     ]
     return [facts(details), tag("h3", "Recovery"), *([side_by_side(*tables)] if len(kept) <= 10 else tables)]
+
+
+def _shares_of_sensors(analysis: Analysis, record: str) -> str:
+    """Which sensors gave the level that the series is taken from, such as 'A+B (88 %), A (12 %)'."""
+    if analysis.profile is None or record not in analysis.profile:
+        return ""
+    codes, wind = analysis.profile[record], analysis.wind
+    if "height" in codes.dims:
+        codes = codes.sel(height=wind.attrs.get("extrapolated_from", wind.height), method="nearest")
+    names = dict(zip(codes.attrs["flag_values"], codes.attrs["flag_meanings"].split(), strict=True))
+    shares = pd.Series(codes.values[codes.values > 0]).value_counts(normalize=True)
+    return ", ".join(f"{names[code]} ({number(100 * share, '.1f', '%')})" for code, share in shares.items())
 
 
 def _samples(analysis: Analysis) -> tuple[TimeAxis, dict[str, Array], dict[str, Array]]:
@@ -138,7 +152,7 @@ def findings(analysis: Analysis) -> list[Html]:
         blocks.append(notice(f"On the analyst's word, nothing was done about: {'; '.join(trusted)}."))
     rows = [
         (
-            finding.sensor,
+            sensor_in(finding),
             wording.detail(finding),
             day(finding.start),
             day(finding.end),

@@ -1,5 +1,6 @@
 """The first screen: the answer, whatever puts it in doubt, and a reviewer's checklist."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -9,8 +10,10 @@ from xmcp.checks import wording
 from xmcp.report.analysis import Analysis
 from xmcp.report.markup import Html, aside, number, tag
 from xmcp.report.table import Table
-from xmcp.report.words import at_height, period_of, sentence
+from xmcp.report.words import at_height, period_of, sensor_in, sentence
 from xmcp.series.time.steps import MONTH, YEAR
+
+_DONE = {"corrected": "this was corrected", "doubted": "this weakens the result"}
 
 
 def result(analysis: Analysis) -> list[Html]:
@@ -29,10 +32,12 @@ def result(analysis: Analysis) -> list[Html]:
         over = f"the next {analysis.horizon:g} years, in the climate of {over}"
     doubts = [tag("li", text) for text in _doubts(analysis)]
     box = tag("div", tag("h3", "What a reader should know"), tag("ul", *doubts), class_="notice")
-    own, lacking = _own_terms(analysis), analysis.budget.attrs["not_included"]
-    scope = f"The uncertainty leaves out: {lacking}."
-    if own:
-        scope = f"The analyst's own terms are: {'; '.join(own)}. xmcp itself estimates none of: {lacking}."
+    scope = f"The uncertainty leaves out: {analysis.budget.attrs['not_included']}."
+    if own := _own_terms(analysis):
+        scope = (
+            f"The uncertainty includes the analyst's own terms: {'; '.join(own)}. It leaves out any other error "
+            "of the instruments, of flow modelling or of the turbine, and any change of climate."
+        )
     return [
         *([] if analysis.energy_budget is None else [_energy_tiles(analysis.energy_budget, analysis)]),
         _tiles(tiles, leading=analysis.energy_budget is None),
@@ -90,20 +95,19 @@ def _own_terms(analysis: Analysis) -> list[str]:
 
 def _doubts(analysis: Analysis) -> Iterator[str]:
     """What was doubted, corrected or trusted, and what the result assumes."""
-    wind, left_out = analysis.wind, 0
+    wind, alike = analysis.wind, defaultdict(list)
     for finding in analysis.findings:
-        if finding.action in ("doubted", "corrected") and not finding.cause.startswith("shadow"):
-            yield tag("a", wording.describe(finding), href="#findings")
-        left_out += finding.action == "left_out"
+        if finding.action in _DONE and not finding.cause.startswith("shadow"):
+            alike[f"{wording.detail(finding)}; {_DONE[finding.action]}"].append(sensor_in(finding))
+    for what, sensors in alike.items():
+        yield tag("a", f"{', '.join(dict.fromkeys(sensors))}: {what}.", href="#findings")
     yield from map(sentence, analysis.warnings)
     if not analysis.request.clean:
         yield tag("a", "The sensors were not checked for faults.", href="#findings")
     elif analysis.trust.pairs:
         yield tag("a", "The analyst has set some checks aside.", href="#findings")
-    if left_out:
-        yield tag(
-            "a", f"Samples were left out, for {left_out} finding{'s' * (left_out > 1)}.", href="#findings"
-        )
+    if any(finding.action == "left_out" for finding in analysis.findings):
+        yield tag("a", "Faulty or excluded samples were left out.", href="#findings")
     if (start := wind.attrs.get("extrapolated_from")) is not None:
         error = number(100 * wind.attrs.get("shear_error", np.nan), ".1f", "%")
         yield f"The speed{at_height(wind)} is extrapolated from {start:g} m (standard error {error})."
