@@ -47,15 +47,18 @@ def misses(raw: pd.DataFrame, usual_start: float) -> list[dict[str, object]]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xmcp.McpWarning)
     table = pd.concat(
-        pd.DataFrame(misses(xmcp.read_mast(DATA / f"{name}.csv.gz"), start)).assign(mast=name)
+        pd.DataFrame(misses(xmcp.read_mast(DATA / f"{name}.csv.gz"), start)).assign(record=name)
         for name, start in MASTS.items()
     ).reset_index(drop=True)
+    table["mast"] = table.record.str.replace(r"_20\d\d", "", regex=True)  # M5 has a record for each year
     usual, default = table[table.usual], table[table.by == "auto"]
-    print((100 * usual.pivot(index="mast", columns="by", values=["bias", "rmse"])).round(1).to_string())
-    means = 100 * usual.assign(bias=usual.bias.abs()).groupby("by")[["bias", "rmse"]].mean()
-    print(means.round(2).to_string())
+    print((100 * usual.pivot(index="record", columns="by", values=["bias", "rmse"])).round(1).to_string())
+    sizes = usual.assign(bias=100 * usual.bias.abs(), rmse=100 * usual.rmse)
+    means = sizes.groupby(["by", "mast"])[["bias", "rmse"]].mean().groupby("by").mean()
+    by_record = sizes.groupby("by")[["bias", "rmse"]].mean()
+    print(pd.concat({"each mast once": means, "each record once": by_record}, axis=1).round(2).to_string())
 
-    # Each record counts alike, however many levels it has.
+    # Each mast counts alike, however many levels it has.
     weights = 1 / default.groupby("mast").bias.transform("size")
     for ratios, part in default.groupby(pd.cut(default.ratio, [1, 1.3, 1.6, 2, 2.5]), observed=True):
         rms = np.sqrt(np.average(part.bias**2, weights=weights[part.index]))

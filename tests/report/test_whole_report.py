@@ -43,7 +43,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def inputs(folder):
-    return xmcp.read_mast(folder / "mast.csv"), xmcp.read_mast(folder / "era5.csv")
+    return xmcp.read_mast(folder / "mast.csv"), xmcp.read_mast(folder / "era5.csv").loc["2016":]
 
 
 @pytest.fixture(scope="module")

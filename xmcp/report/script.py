@@ -36,6 +36,8 @@ class Script:
         self.values[name] = value if held is None else held
         code = _reading(value)
         self._inputs.append(f"{name} = {code}" if code else f"# {name}: {_described(value)}")
+        if code and (part := _part(value)):
+            self._inputs.append(f"{name} = {name}.loc[{part}]")
 
     def let(self, name: str, code: str, value: Any) -> None:
         """Name a value that `code` gives."""
@@ -113,6 +115,14 @@ def _reading(value: Any) -> str | None:
         arguments = [_literal(paths[0] if len(paths) == 1 else paths), _keywords(options)]
         return f"xmcp.read_mast({', '.join(filter(None, arguments))})"
     return None
+
+
+def _part(table: Any) -> str | None:
+    """The period and columns of a DataFrame as an index, since it may have been cut after it was read."""
+    index = getattr(table, "index", None)
+    if not (isinstance(table, pd.DataFrame) and isinstance(index, pd.DatetimeIndex)):
+        return None
+    return f"{index.min().isoformat()!r}:{index.max().isoformat()!r}, {[str(name) for name in table]!r}"
 
 
 def _described(value: Any) -> str:

@@ -25,7 +25,7 @@ def audit(analysis: Analysis) -> list[Html]:
     }
     how = (
         "These are the calls that made the figures. Run them beside the files above. If a table was "
-        "cut or changed after it was read, do that first: the last lines check the result."
+        "changed after it was read, do that first: the last lines check the result."
     )
     blocks = [
         *_files(analysis),

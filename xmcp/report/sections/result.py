@@ -35,8 +35,8 @@ def result(analysis: Analysis) -> list[Html]:
     scope = f"The uncertainty leaves out: {analysis.budget.attrs['not_included']}."
     if own := _own_terms(analysis):
         scope = (
-            f"The uncertainty includes the analyst's own terms: {'; '.join(own)}. It leaves out any other error "
-            "of the instruments, of flow modelling or of the turbine, and any change of climate."
+            f"The uncertainty includes the analyst's own terms: {'; '.join(own)}. It leaves out any other "
+            "error of the instruments, of flow modelling or of the turbine, and any change of climate."
         )
     return [
         *([] if analysis.energy_budget is None else [_energy_tiles(analysis.energy_budget, analysis)]),
