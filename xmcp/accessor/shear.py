@@ -33,7 +33,7 @@ class ShearCalls(Base):
 
         The heights are the levels of a mast's or lidar's `profile`, a height dimension, or pairs of u and v.
         Only those from half the top height upwards are fitted, since the shear near the ground is not that
-        aloft. Lower ones are added where the upper ones span less than a ratio of 4 to 3.
+        aloft. Lower ones are added where the upper ones span less than a ratio of 1.3.
 
         Parameters
         ----------

@@ -219,7 +219,7 @@ class Analysis:
         """The figures of the first screen, and the series that they are of."""
         script, request, on = self.script, self.request, self._name
         saved = {} if request.model is None else {"model": request.model}
-        options = {key: value for key, value in request.options.items() if key not in _OF_ENERGY} | saved
+        options: dict[str, Any] = {k: v for k, v in request.options.items() if k not in _OF_ENERGY} | saved
         if options.get("horizon", "auto") == "auto":  # both budgets are for the same years
             options.pop("horizon", None)
             options |= {} if request.power_curve is None else {"horizon": 20}
