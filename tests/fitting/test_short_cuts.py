@@ -23,7 +23,7 @@ def test_speed_and_direction_together_are_those_predicted_apart(sectors):
     speed[::97], direction[::89] = np.nan, np.nan
     time, reference = np.arange(rows).astype("M8[h]"), {"wind_speed": speed, "wind_direction": direction}
     aligned = AlignedArrays(time, np.timedelta64(1, "h"), (reference,), site)
-    fit = fit_arrays.fit(aligned, Options(sectors=sectors))
+    fit = fit_arrays.fit(aligned, Options(method="linear", sectors=sectors))
     together = predict(fit, aligned, list(site))
     np.testing.assert_array_equal(together["wind_speed"], predict(fit, aligned)["wind_speed"])
     apart = predict(fit, aligned, ["wind_direction"])["wind_direction"]

@@ -5,13 +5,16 @@ import pandas as pd
 import xarray as xr
 from methods.array_level import noise, persistent, wind
 
+import xmcp  # noqa: F401 (registers the accessor)
+
 TIME = pd.date_range("2021-01-10", periods=1200, freq="h", name="time")
 CAMPAIGN = slice(300, 900)
 
 
 def frame(speed, direction=None, time=TIME):
+    """Trusted, so that no check takes a planted relation for a fault."""
     columns = {"wind_speed": speed, "wind_direction": direction}
-    return pd.DataFrame({name: values for name, values in columns.items() if values is not None}, time)
+    return pd.DataFrame({name: values for name, values in columns.items() if values is not None}, time).mcp.trust()
 
 
 def seen(wind, scatter, seed):

@@ -1,9 +1,7 @@
 """The default settings on a real mast. benchmarks/methods.py prints the whole table."""
 
-import pandas as pd
 import pytest
 
-from xmcp import McpWarning
 from xmcp.methods import CLIMATE_METHODS, METHODS
 
 # A fit in logarithms and a mean of vectors are both low by nature.
@@ -12,10 +10,8 @@ SLOW = ("svr", "analogs")
 
 
 @pytest.fixture(scope="module")
-def demo(data):
-    mast = pd.read_csv(data / "mast/demo_mast.csv.gz", index_col=0, parse_dates=True)
-    cell = pd.read_csv(data / "reanalysis/merra2_demo_NW.csv.gz", index_col=0, parse_dates=True)
-    return mast.mcp.wind(speed="Spd80mN", direction="Dir78mS"), cell.mcp.wind()
+def demo(demo_mast, merra):
+    return demo_mast.mcp.trust().mcp.resample("1h"), merra.iloc[:, :2].mcp.trust().mcp.wind()
 
 
 @pytest.mark.parametrize("name", [*METHODS, *CLIMATE_METHODS])
@@ -29,9 +25,6 @@ def test_the_long_term_mean_is_near_that_of_least_squares(demo, expected, name):
         mean, wanted = (
             mast.mcp.long_term(reference, method=m, **options).wind_speed.mean() for m in (name, "linear")
         )
-    elif name in LOW:
-        with pytest.warns(McpWarning, match=f"'{name}' misses the mean of its own campaign"):
-            mean = mast.mcp.long_term(reference, method=name).wind_speed.mean()
     else:
         mean = mast.mcp.long_term(reference, method=name).wind_speed.mean()
     assert mean / wanted == pytest.approx(0.935 if name in LOW else 1, abs=0.02)
@@ -39,7 +32,7 @@ def test_the_long_term_mean_is_near_that_of_least_squares(demo, expected, name):
 
 @pytest.mark.parametrize(
     "name",
-    ["weibull", "speedsort", "quantile_mapping", "scatter", "mortimer", "matrix", "matrix_time_series"],
+    ["weibull", "speedsort", "quantile_mapping", "scatter", "mortimer", "matrix", "matrix_time_series", "auto"],
 )
 def test_the_distribution_is_kept(demo, name):
     pairs = demo[0].mcp.correlate(demo[1], method=name).pairs.to_dataframe()

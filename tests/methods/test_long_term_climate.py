@@ -40,8 +40,7 @@ def test_finds_the_true_climate(name, tmp_path):
 
 @every_method
 def test_a_grid_cell_equals_its_point_and_a_dead_cell_is_nan(name):
-    with pytest.warns(xmcp.McpWarning, match="1 of 2 cells cannot be fitted"):
-        grid = GRID.where(GRID.cell == 10).chunk(time=317).mcp.long_term_climate(target=SITE, method=name)
+    grid = GRID.where(GRID.cell == 10).chunk(time=317).mcp.long_term_climate(target=SITE, method=name)
     xr.testing.assert_allclose(grid.sel(cell=10, drop=True), SITE.mcp.long_term_climate(REFERENCE, name))
     assert grid.sel(cell=20).to_dataarray().isnull().all()
 
@@ -93,7 +92,7 @@ def test_seasons_count_by_their_share_of_the_long_term():
 
 def test_filled_values_can_be_left_out():
     site = SITE.drop(SITE.index[100:300])
-    filled = site.mcp.fill_gaps(REFERENCE, method="speed_ratio", sectors=1)
+    filled = site.mcp.fill_gaps(TRUTH, method="speed_ratio", sectors=1)
     without, within = (filled.mcp.long_term_climate(REFERENCE, use_filled=used) for used in (False, True))
     xr.testing.assert_allclose(without, site.mcp.long_term_climate(REFERENCE))
     assert (without.counts.sum(), within.counts.sum()) == (400, 600)

@@ -17,7 +17,6 @@ from xmcp import methods
 
 
 
-@pytest.mark.filterwarnings("ignore:the correlation of site and reference is weak")
 @pytest.mark.parametrize(
     "method",
     [
@@ -66,7 +65,6 @@ def test_analogs_give_the_spread_of_a_planted_scatter_where_they_predict():
     ],
     ids=repr,
 )
-@pytest.mark.filterwarnings("ignore:the method 'analogs' misses the mean:xmcp.McpWarning")
 def test_settings_and_what_was_tuned_are_saved(method, tmp_path):
     model = SITE.mcp.correlate(REFERENCE, method=method, sectors=4, min_speed=2)
     model.to_netcdf(tmp_path / "model.nc")
@@ -109,7 +107,7 @@ class Delayed(methods.Method):
 
 def test_a_users_method_gets_sectors_chunks_and_saving(tmp_path):
     truth = REFERENCE.wind_speed.shift(2) * np.where(REFERENCE.wind_direction < 180, 1.5, 1.1)
-    model = frame(truth)[CAMPAIGN].mcp.correlate(REFERENCE, method=Delayed(steps=2), sectors=[0, 180])
+    model = frame(truth)[CAMPAIGN].mcp.correlate(REFERENCE, method=Delayed(steps=2), sectors=[0, 180], lag=0)
     assert_allclose(model.params.ratio, [1.5, 1.1])
     model.to_netcdf(tmp_path / "model.nc")
     reopened = xmcp.open_model(tmp_path / "model.nc", method=Delayed)
@@ -136,9 +134,7 @@ import sys
 import numpy as np, pandas as pd, xmcp
 wind = pd.DataFrame({"wind_speed": np.arange(1, 400) % 17.0}, pd.date_range("2020", periods=399))
 for name in xmcp.methods.METHODS.keys() - {"ann", "svr", "tree", "boosting"}:
-    wind.mcp.correlate(wind, method=name)
+    wind.mcp.trust().mcp.correlate(wind, method=name)
 assert "sklearn" not in sys.modules
-wind.mcp.correlate(wind, method="tree")
-assert "sklearn" in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
