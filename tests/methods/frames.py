@@ -14,7 +14,9 @@ CAMPAIGN = slice(300, 900)
 def frame(speed, direction=None, time=TIME):
     """Trusted, so that no check takes a planted relation for a fault."""
     columns = {"wind_speed": speed, "wind_direction": direction}
-    return pd.DataFrame({name: values for name, values in columns.items() if values is not None}, time).mcp.trust()
+    return pd.DataFrame(
+        {name: values for name, values in columns.items() if values is not None}, time
+    ).mcp.trust()
 
 
 def seen(wind, scatter, seed):

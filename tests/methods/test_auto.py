@@ -178,5 +178,7 @@ def test_beats_a_line_hour_by_hour_on_the_demo_mast(data, demo_mast, merra):
         for cell in ("NE", "SW", "SE")
     ]
     line = demo_mast.mcp.cross_validate(merra.loc["2015":], methods=["linear"], lag=0)
-    auto = demo_mast.mcp.cross_validate([cell.loc["2015":] for cell in (merra, *others)], methods=[RAW], lag=0)
+    auto = demo_mast.mcp.cross_validate(
+        [cell.loc["2015":] for cell in (merra, *others)], methods=[RAW], lag=0
+    )
     assert auto.rmse.item() < 0.85 * line.rmse.item()

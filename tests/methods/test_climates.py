@@ -23,8 +23,20 @@ SITE, REFERENCE, WHOLE = (
 )
 
 
+def estimate(method, concurrent, long_term):
+    return method.estimate(concurrent, long_term, np.ones(len(long_term)), 30)
+
+
+@pytest.mark.parametrize("name", CLIMATE_METHODS)
+def test_a_weight_of_two_is_a_row_taken_twice(name):
+    method, weight = CLIMATE_METHODS[name](), 1 + (LONG_X > 8)
+    weighted = method.estimate(PAIRS, LONG, weight, 30)
+    repeated = estimate(method, PAIRS, LONG[np.arange(len(LONG)).repeat(weight)])
+    assert_allclose(weighted.contribution, repeated.contribution)
+
+
 def check(method, frequency, mean_speed, rtol=1e-9):
-    climate = method.estimate(PAIRS, LONG, 30)
+    climate = estimate(method, PAIRS, LONG)
     assert_allclose(climate.frequency, [*frequency, 0, 0], rtol)
     assert_allclose(climate.mean_speed[:6], mean_speed, rtol)
     return climate
@@ -46,7 +58,7 @@ def test_woods_watson_follows_the_equations(option):
 
 def test_woods_watson_keeps_a_reference_sector_whose_cells_are_all_small():
     concurrent = pairs(reference(X[:100], np.repeat([0, 180], [98, 2])), X[:100], 0, sectors=2)
-    climate = WoodsWatson().estimate(concurrent, reference(X, 180), 30)
+    climate = estimate(WoodsWatson(), concurrent, reference(X, 180))
     assert_allclose(climate.frequency, [1, 0, 0, 0])
     assert climate.mean_speed[0] == pytest.approx(X.mean())
 
@@ -79,7 +91,7 @@ def test_sector_bin_follows_the_calms_of_the_reference():
     site = pairs(
         reference(x, direction), np.repeat([0, 2, 8, 12], 50), np.repeat([0, 180, 0, 0], 50), sectors=2
     )
-    climate = SectorBin().estimate(site, reference([0] * 200 + [7] * 800, 0), 30)
+    climate = estimate(SectorBin(), site, reference([0] * 200 + [7] * 800, 0))
     assert_allclose(climate.frequency, [0.8, 0.1, 0, 0.1])
     assert_allclose(climate.contribution, [0.8 * 14, 0.1 * 2, 0, 0])
 
@@ -92,7 +104,7 @@ def test_the_concurrent_period_gets_its_measured_mean_with_calms_dead_vanes_and_
     concurrent = pairs(given, y, np.where(np.arange(N) % 4, SITE_DIRECTION, np.nan), sectors=12)[
         :: N // count
     ]
-    climate = method.estimate(concurrent, concurrent.reference, 30)
+    climate = estimate(method, concurrent, concurrent.reference)
     assert climate.frequency.sum() == pytest.approx(1)
     assert climate.contribution.sum() == pytest.approx(concurrent.y.mean(), rel=1e-12)
 
@@ -100,7 +112,7 @@ def test_the_concurrent_period_gets_its_measured_mean_with_calms_dead_vanes_and_
 @pytest.mark.parametrize("method", [WoodsWatson(), WoodsWatson(option=2), SectorBin(), TallhaugNygaard()])
 def test_a_sector_that_was_never_measured_takes_the_overall_relation_and_veer(method):
     concurrent = pairs(reference(X, 0), 1.5 * X, 90, sectors=4)
-    climate = method.estimate(concurrent, reference(LONG_X, 180), 30)
+    climate = estimate(method, concurrent, reference(LONG_X, 180))
     assert_allclose(climate.frequency[:4], [0, 0, 0, 1])
     assert climate.mean_speed[3] == pytest.approx(1.5 * LONG_X.mean())
 
@@ -108,7 +120,7 @@ def test_a_sector_that_was_never_measured_takes_the_overall_relation_and_veer(me
 @pytest.mark.parametrize("method", [SectorBin(), TallhaugNygaard()])
 def test_one_odd_pair_does_not_decide_a_sector(method):
     concurrent = pairs(reference([*X, 2], [0] * N + [180]), [*X, 20], sectors=2)
-    climate = method.estimate(concurrent, reference(LONG_X, 180), 30)
+    climate = estimate(method, concurrent, reference(LONG_X, 180))
     assert climate.mean_speed[1] == pytest.approx(LONG_X.mean(), rel=0.002)
 
 
@@ -116,7 +128,7 @@ def test_one_odd_pair_does_not_decide_a_sector(method):
 def test_times_without_a_direction_still_count_in_the_mean(name):
     long_term = reference(LONG_X, np.where(LONG_X < 4, np.nan, LONG_DIRECTION))
     concurrent = pairs(reference(X, np.where(X < 4, np.nan, DIRECTION)), 2 * X, sectors=6)
-    climate = CLIMATE_METHODS[name]().estimate(concurrent, long_term, 30)
+    climate = estimate(CLIMATE_METHODS[name](), concurrent, long_term)
     assert climate.contribution.sum() == pytest.approx(2 * LONG_X.mean(), rel=0.003)
 
 
@@ -141,20 +153,20 @@ def test_wind_index_can_regress_the_monthly_means():
         [(X[m].mean(), Y[m].mean(), m.sum()) for m in month == np.unique(month)[:, None]]
     )
     wanted = np.polyval(np.polyfit(x, y, 1, w=np.sqrt(count)), LONG_X.mean())
-    assert WindIndex(regression=True).estimate(PAIRS, LONG, 30).contribution.sum() == pytest.approx(wanted)
+    assert estimate(WindIndex(regression=True), PAIRS, LONG).contribution.sum() == pytest.approx(wanted)
     with pytest.raises(McpError, match="needs three months, and the pairs fall in 2"):
-        WindIndex(regression=True).estimate(PAIRS[:1000], LONG, 30)
+        estimate(WindIndex(regression=True), PAIRS[:1000], LONG)
 
 
 def test_wind_index_of_power_finds_the_true_yield_of_a_scaled_reference():
     method = WindIndex(power_curve=[[3, 0], [13, 2000], [25, 2000]])
     truth = np.mean(np.clip(1.3 * LONG_X - 3, 0, 10) * 200 * (1.3 * LONG_X <= 25))
-    assert method.estimate(pairs(X, 1.3 * X), LONG, 30).details["mean_power"] == pytest.approx(truth)
+    assert estimate(method, pairs(X, 1.3 * X), LONG).details["mean_power"] == pytest.approx(truth)
 
 
 def test_woods_watson_reproduces_the_matrices_of_angenent(expected):
     published = expected["woods_watson"]
     site, given = (30 * np.repeat(axis, np.ravel(published["counts"])) for axis in np.indices((12, 12)))
     x = wind(len(site))[0]
-    details = WoodsWatson().estimate(pairs(reference(x, given), x, site, sectors=12), LONG, 30).details
+    details = estimate(WoodsWatson(), pairs(reference(x, given), x, site, sectors=12), LONG).details
     assert_allclose([details["W"], details["Z"]], [published["W_percent"], published["Z_percent"]], atol=1e-3)

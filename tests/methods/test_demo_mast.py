@@ -32,7 +32,16 @@ def test_the_long_term_mean_is_near_that_of_least_squares(demo, expected, name):
 
 @pytest.mark.parametrize(
     "name",
-    ["weibull", "speedsort", "quantile_mapping", "scatter", "mortimer", "matrix", "matrix_time_series", "auto"],
+    [
+        "weibull",
+        "speedsort",
+        "quantile_mapping",
+        "scatter",
+        "mortimer",
+        "matrix",
+        "matrix_time_series",
+        "auto",
+    ],
 )
 def test_the_distribution_is_kept(demo, name):
     pairs = demo[0].mcp.correlate(demo[1], method=name).pairs.to_dataframe()

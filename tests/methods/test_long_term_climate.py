@@ -123,7 +123,7 @@ def test_woods_watson_reproduces_the_matrices_of_angenent(expected):
         (SITE, {"method": WoodsWatson}, r"write WoodsWatson\(\)"),
         (SITE, {"sector": 4}, "Did you mean 'sectors'"),
         (SITE[:10], {}, "too few pairs"),
-        (SITE.assign(wind_speed=5.0), {}, "the site's speed is constant"),
+        (SITE.assign(wind_speed=5.0), {}, "constant"),
         (SITE, {"period": slice("2021-01-12", "2021-01-13")}, "no valid speeds in the long-term period"),
     ],
 )

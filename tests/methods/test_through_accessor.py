@@ -16,7 +16,6 @@ import xmcp
 from xmcp import methods
 
 
-
 @pytest.mark.parametrize(
     "method",
     [

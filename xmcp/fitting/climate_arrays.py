@@ -11,9 +11,6 @@ from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
 from xmcp.methods import Pairs, Reference
 
-# Climate methods take no weights, so rows are repeated in proportion. This many make the rounding negligible.
-_WEIGHTED_ROWS = 200_000
-
 
 def climates(
     arrays: LongTermArrays, options: Options, repeats: Array | None = None, weights: Array | None = None
@@ -36,10 +33,10 @@ def climates(
     """
     concurrent = arrays.concurrent if options.use_filled else arrays.concurrent.measured()
     counts = lines.fit_rows(concurrent, options) * (1 if repeats is None else repeats)
-    long_counts = _long_counts(arrays.long.x, weights)
+    weights = np.where(np.isfinite(arrays.long.x), 1.0 if weights is None else np.nan_to_num(weights), 0)
     cells = [
         _climate(
-            *_samples(concurrent.cell(c), counts[:, c], arrays.long.cell(c), long_counts[:, c], options),
+            *_samples(concurrent.cell(c), counts[:, c], arrays.long.cell(c), weights[:, c], options),
             options,
         )
         for c in range(concurrent.cells)
@@ -48,34 +45,24 @@ def climates(
     return results | {"has_vane": np.asarray(((counts > 0) & np.isfinite(concurrent.y_direction)).any(0))}
 
 
-def _long_counts(speed: Array, weights: Array | None) -> Array:
-    """How often each long-term row is taken, as (time, cells)."""
-    known = np.isfinite(speed)
-    if weights is None or weights.dtype == bool:
-        return np.asarray(known if weights is None else known & weights, np.intp)
-    running = np.cumsum(np.where(known, np.nan_to_num(weights), 0), 0)
-    running *= np.nan_to_num(divide(max(_WEIGHTED_ROWS, 2 * len(speed)), running[-1:]))
-    return np.asarray(np.diff(np.rint(running), axis=0, prepend=0), np.intp)
-
-
 def _samples(
-    concurrent: AlignedArrays, counts: Array, long: AlignedArrays, long_counts: Array, options: Options
-) -> tuple[Pairs, Reference]:
-    """One cell's pairs and long-term rows, each as often as it counts."""
+    concurrent: AlignedArrays, counts: Array, long: AlignedArrays, weight: Array, options: Options
+) -> tuple[Pairs, Reference, Array]:
+    """One cell's pairs, each as often as it counts, and its long-term rows with their weights."""
     pairs = concurrent.pairs(0, counts > 0, options)[np.arange(len(counts)).repeat(counts)]
-    whole = long.reference(0)[np.arange(len(long_counts)).repeat(long_counts)]
+    whole, weight = long.reference(0)[weight > 0], weight[weight > 0]
     if len(pairs.sectors) > 1:
-        return pairs, whole
+        return pairs, whole, weight
     # A single sector holds every sample, whether it has a direction or not.
     paired, whole = (replace(one, directions=np.zeros((len(one), 1))) for one in (pairs.reference, whole))
-    return replace(pairs, reference=paired, y_direction=np.zeros(len(pairs))), whole
+    return replace(pairs, reference=paired, y_direction=np.zeros(len(pairs))), whole, weight
 
 
-def _climate(pairs: Pairs, whole: Reference, options: Options) -> dict[str, Array]:
+def _climate(pairs: Pairs, whole: Reference, weight: Array, options: Options) -> dict[str, Array]:
     """The results of one cell: the seasons' climates, weighted by their shares of the long term."""
     method, sectors, seasons = options.method.climate, options.grouping.sectors, options.grouping.seasons
     season, whole_season = seasons.index(pairs.reference.time), seasons.index(whole.time)
-    shares = divide(np.bincount(whole_season, minlength=len(seasons)), len(whole))
+    shares = divide(np.bincount(whole_season, weight, len(seasons)), weight.sum())
     details = {
         name: np.full((len(seasons), *(len(sectors) for _ in dims)), np.nan)
         for name, (dims, _, _) in method.details().items()
@@ -86,7 +73,8 @@ def _climate(pairs: Pairs, whole: Reference, options: Options) -> dict[str, Arra
     for number in np.flatnonzero((shares > 0) & fitted):
         own = pairs[season == number]
         own = own if _enough(own.sums, options.min_samples) else pairs
-        climate = method.estimate(own, whole[whole_season == number], options.min_samples)
+        rows = whole_season == number
+        climate = method.estimate(own, whole[rows], weight[rows], options.min_samples)
         frequency += shares[number] * climate.frequency
         contribution += shares[number] * climate.contribution
         in_season[number] = divide(climate.frequency[:-2], climate.frequency[:-2].sum())

@@ -47,8 +47,11 @@ class ClimateMethod(ABC):
         return {}
 
     @abstractmethod
-    def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
-        """The site's climate in ``pairs.sectors`` over the rows of `long_term`. No speed is missing."""
+    def estimate(self, pairs: Pairs, long_term: Reference, weight: Array, min_samples: int) -> Climate:
+        """The site's climate in ``pairs.sectors`` over the rows of `long_term`, which count by `weight`.
+
+        No speed is missing.
+        """
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,12 +91,12 @@ class WoodsWatson(ClimateMethod):
             "Z": (("sector", "reference_sector"), "percent", "share of the site sector's significant pairs"),
         }
 
-    def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
+    def estimate(self, pairs: Pairs, long_term: Reference, weight: Array, min_samples: int) -> Climate:
         count = len(pairs.sectors)
         site = pairs.sectors.index(sector_tables.site_direction(pairs))
         reference = pairs.sectors.index(pairs.reference.direction)
         share, speed = sector_tables.by_class(
-            pairs.sectors.index(long_term.direction), long_term.speed, count + 1
+            pairs.sectors.index(long_term.direction), long_term.speed, count + 1, weight
         )
         counts = sector_tables.cross_table(site, reference, count + 1)[:count, :count]
         kept = np.where(counts >= self.cutoff * counts.sum(1, keepdims=True) - 1e-9, counts, 0)
@@ -120,14 +123,15 @@ class TallhaugNygaard(ClimateMethod):
 
     In each reference sector, the site's mean moves by r σ_y / σ_x times the change of the reference's
     mean, in m/s. That mean is then shared among the site's sectors by how often they occurred with it. Its
-    authors advise against it where r is below 0.8. That floor is not enforced: as for every method, the
-    warning of a weak correlation comes below 0.7.
+    authors advise against it where r is below 0.8.
     """
 
     name: ClassVar[str] = "tallhaug_nygaard"
 
-    def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
-        share, mean, shares, _ = sector_tables.transfer(Linear(), pairs, long_term, min_samples, calms=False)
+    def estimate(self, pairs: Pairs, long_term: Reference, weight: Array, min_samples: int) -> Climate:
+        share, mean, shares, _ = sector_tables.transfer(
+            Linear(), pairs, long_term, weight, min_samples, calms=False
+        )
         frequency = shares @ share
         return Climate(frequency, divide(shares @ (share * mean), frequency))
 
@@ -147,9 +151,9 @@ class SectorBin(ClimateMethod):
             "calm_frequency": ((), "1", "share of the time at 0 m/s"),
         }
 
-    def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
+    def estimate(self, pairs: Pairs, long_term: Reference, weight: Array, min_samples: int) -> Climate:
         share, mean, shares, speed_shares = sector_tables.transfer(
-            SpeedRatio(), pairs, long_term, min_samples, calms=True
+            SpeedRatio(), pairs, long_term, weight, min_samples, calms=True
         )
         frequency = shares @ share
         speed = divide(speed_shares @ (share * mean), frequency)
@@ -172,17 +176,14 @@ class WeibullScaling(ClimateMethod):
             "weibull_k": (("sector",), "1", "Weibull shape, without calms"),
         }
 
-    def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
+    def estimate(self, pairs: Pairs, long_term: Reference, weight: Array, min_samples: int) -> Climate:
         from scipy.special import gamma
 
-        site, concurrent, whole = (
-            _Rose.from_samples(pairs.sectors, direction, speed)
-            for direction, speed in (
-                (pairs.filled_direction, pairs.y),
-                (pairs.reference.direction, pairs.x),
-                (long_term.direction, long_term.speed),
-            )
+        site = _Rose.from_samples(pairs.sectors, pairs.filled_direction, pairs.y, np.ones(len(pairs)))
+        concurrent = _Rose.from_samples(
+            pairs.sectors, pairs.reference.direction, pairs.x, np.ones(len(pairs))
         )
+        whole = _Rose.from_samples(pairs.sectors, long_term.direction, long_term.speed, weight)
         own = np.where(site.enough(min_samples), site.fits, site.overall)
         enough = concurrent.enough(min_samples) & whole.enough(min_samples)
         scale, shape = own * np.where(
@@ -242,14 +243,16 @@ class WindIndex(ClimateMethod):
         }
         return index if self.power_curve is None else index | power
 
-    def estimate(self, pairs: Pairs, long_term: Reference, min_samples: int) -> Climate:
+    def estimate(self, pairs: Pairs, long_term: Reference, weight: Array, min_samples: int) -> Climate:
         month = np.unique(pairs.reference.time.astype("datetime64[M]"), return_inverse=True)[1]
         if self.regression and month.max() < 2:
             raise McpError(
                 f"a regression of monthly means needs three months, and the pairs fall in {month.max() + 1}. "
                 "Use WindIndex(regression=False), or fewer seasons."
             )
-        mean, index = self._corrected(month, pairs.weight, pairs.x, pairs.y, long_term.speed)
+        mean, index = self._corrected(
+            month, pairs.weight, pairs.x, pairs.y, np.average(long_term.speed, None, weight)
+        )
         details = {"speed_index": index}
         if self.power_curve is not None:
             level, (speeds, powers) = SpeedRatio().slope(pairs.sums), np.transpose(self.power_curve)
@@ -257,21 +260,22 @@ class WindIndex(ClimateMethod):
                 np.interp(v, speeds, powers, 0, 0)
                 for v in (level * pairs.x, pairs.y, level * long_term.speed)
             )
-            details["mean_power"], details["power_index"] = self._corrected(month, pairs.weight, x, y, whole)
+            power = self._corrected(month, pairs.weight, x, y, np.average(whole, None, weight))
+            details["mean_power"], details["power_index"] = power
         frequency, speed = sector_tables.by_class(
             pairs.sectors.index(pairs.filled_direction), pairs.y, len(pairs.sectors) + 2
         )
         return Climate(frequency, speed * divide(mean, pairs.y.mean()), details)
 
     def _corrected(
-        self, month: Array, weight: Array, x: Array, y: Array, whole: Array
+        self, month: Array, weight: Array, x: Array, y: Array, long_mean: float
     ) -> tuple[Array, Array]:
-        """The site's long-term mean, and the index of the concurrent months."""
+        """The site's long-term mean, from the reference's; and the index of the concurrent months."""
         held, x, y = (np.bincount(month, weight * term) for term in (1, x, y))
         sums, line = Moments.of(x / held, y / held, held), Linear() if self.regression else SpeedRatio()
         slope = line.slope(sums)
-        mean = np.maximum(slope * whole.mean() + line.offset(sums, slope), 0)
-        return mean, divide(sums.mean_x, whole.mean())
+        mean = np.maximum(slope * long_mean + line.offset(sums, slope), 0)
+        return mean, divide(sums.mean_x, long_mean)
 
 
 @dataclass(frozen=True)
@@ -283,12 +287,13 @@ class _Rose:
     overall: Array
 
     @classmethod
-    def from_samples(cls, sectors: Sectors, direction: Array, speed: Array) -> "_Rose":
-        sector, speed = sectors.index(direction[speed > 0]), speed[speed > 0]
-        fits = np.transpose([weibull.fit(speed[sector == number]) for number in range(len(sectors) + 1)])
-        return cls(
-            np.bincount(sector, minlength=len(sectors) + 1), fits, np.array(weibull.fit(speed))[:, None]
+    def from_samples(cls, sectors: Sectors, direction: Array, speed: Array, weight: Array) -> "_Rose":
+        sector, classes = sectors.index(direction), len(sectors) + 1
+        fits, overall = (
+            np.array(weibull.LogSums.from_speeds(speed[:, None], weight[:, None], groups).fit())
+            for groups in ((sector[:, None], classes), None)
         )
+        return cls(np.bincount(sector, weight * (speed > 0), classes), fits, overall)
 
     def enough(self, min_samples: int) -> Array:
         return np.asarray((self.counts >= min_samples) & np.isfinite(self.fits[1]))

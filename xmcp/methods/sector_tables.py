@@ -13,7 +13,7 @@ from xmcp.methods.lines import Line
 
 
 def transfer(
-    line: Line, pairs: Pairs, long_term: Reference, min_samples: int, *, calms: bool
+    line: Line, pairs: Pairs, long_term: Reference, weight: Array, min_samples: int, *, calms: bool
 ) -> tuple[Array, Array, Array, Array]:
     """Carry each of the reference's classes over to the site.
 
@@ -26,7 +26,7 @@ def transfer(
 
     size = len(pairs.sectors) + 2
     reference, site = class_of(pairs.reference.direction, pairs.x), class_of(site_direction(pairs), pairs.y)
-    share, speed = by_class(class_of(long_term.direction, long_term.speed), long_term.speed, size)
+    share, speed = by_class(class_of(long_term.direction, long_term.speed), long_term.speed, size, weight)
     slope, offset, thin = lines_by_class(line, pairs, reference, size, min_samples)
     held, own_x = by_class(reference, pairs.x, size)
     own_y = by_class(reference, pairs.y, size)[1]
@@ -72,10 +72,12 @@ def turned_centres(pairs: Pairs) -> Array:
     return np.column_stack([np.bincount(sector, minlength=len(pairs.sectors)) for sector in landed])
 
 
-def by_class(group: Array, speed: Array, count: int) -> tuple[Array, Array]:
+def by_class(group: Array, speed: Array, count: int, weight: Array | None = None) -> tuple[Array, Array]:
     """The share and the mean speed of each class."""
-    held = np.bincount(group, minlength=count)
-    return held / len(group), divide(np.bincount(group, speed, count), held)
+    held = np.bincount(group, weight, count)
+    return held / held.sum(), divide(
+        np.bincount(group, speed if weight is None else weight * speed, count), held
+    )
 
 
 def cross_table(rows: Array, columns: Array, size: int, term: Array | None = None) -> Array:
