@@ -11,6 +11,8 @@ ON_A_SERIES = {
     "availability": lambda site, _: site.mcp.availability(),
     "clean": lambda site, _: site.mcp.clean(),
     "flags": lambda site, _: site.mcp.flags(),
+    "trust": lambda site, _: site.mcp.trust().mcp.wind(),
+    "findings": lambda site, reference: site.mcp.findings(reference),
     "sensors": lambda site, _: site.mcp.sensors(),
     "to_height": lambda site, _: site.mcp.wind(height=80).mcp.to_height(100, exponent=0.2),
     "summary": lambda site, _: site.mcp.summary(),
@@ -41,7 +43,7 @@ ON_A_SERIES = {
 
 ON_A_MAST = {
     "profile": lambda mast: mast.mcp.profile(),
-    "findings": lambda mast: mast.mcp.findings(),
+    "a mast's findings": lambda mast: mast.mcp.findings(),
     "shadow": lambda mast: mast.mcp.shadow(),
     "shear": lambda mast: mast.mcp.shear(by="sector"),
     "turbulence": lambda mast: mast.mcp.wind(speed=mast.columns[0]).mcp.turbulence(),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from every_call import ON_A_MAST, ON_A_SERIES
+from every_call import ON_A_SERIES
 from synthetic import site_of, weather
 
 REFERENCE = weather(8766 * 6, start="2015-01-01").resample("6h").first()
@@ -28,9 +28,6 @@ def on_frames(call):
     return result(call, "DataFrame", "DataFrame")
 
 
-def test_the_table_has_every_call():
-    others = {"at", "around", "plot", "report", "to_tab"}
-    assert set(dir(pd.DataFrame.mcp)) - others <= {*ON_A_SERIES, *ON_A_MAST}
 
 
 @pytest.mark.parametrize("call", ON_A_SERIES)

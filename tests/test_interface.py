@@ -22,7 +22,7 @@ FIT_DEFAULTS = {
     "seasons": None,
     "averaging": None,
     "min_coverage": 0.9,
-    "lag": None,
+    "lag": "auto",
     "min_speed": 0,
     "min_samples": 30,
     "residuals": None,
