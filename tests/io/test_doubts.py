@@ -140,8 +140,8 @@ def test_a_description_beside_the_data_is_passed_over_quietly(write, tmp_path):
 GOOD = "time,ws\n" + hours("2024-03-13", 5)
 WIDE = "time," + ",".join(f"c{i}" for i in range(9000)) + "\n"
 BULK = {
-    "junk": (lambda: "x\n" * 3_000_000, "limit of 1,000,000 lines"),
-    "junk with a year": (lambda: GOOD + "2024 junk\n" * 3_000_000, "limit of 1,000,000 lines"),
+    "junk": (lambda: "x\n" * 3_000_000, "limit of 1,000,000"),
+    "junk with a year": (lambda: GOOD + "2024 junk\n" * 3_000_000, "limit of 1,000,000"),
     "short rows": (lambda: WIDE + "2024-03-13 00:00,1\n" * 60_000, "9,001 columns"),
     "empty cells": (lambda: WIDE + f"2024-03-13 00:00,1{',' * 8999}\n" * 2500, "nearly all cells are empty"),
 }

@@ -151,6 +151,7 @@ HEADERS = {
     "Latitude = S 33.5\nLongitude = W 70,25": {"latitude": -33.5, "longitude": -70.25},
     "Lat: 55°30'36\"N  Long: 7°45'E": {"latitude": 55.51, "longitude": 7.75},
     "Latitude (deg),-5.5\nLongitude (deg),120": {"latitude": -5.5, "longitude": 120},
+    "Station Height: 71 M": {"elevation": 71},
     "Latitude = N 0.0\nLongitude = E 0.0": {"latitude": None},
 }
 

@@ -125,3 +125,13 @@ def test_a_table_that_is_padded_to_the_width_of_its_title(read):
 def test_a_wind_climate_is_no_series(read):
     with pytest.raises(McpError, match="WAsP"):
         read("Site\n52.0 10.0 80.0\n4 1.0 0.0\n   20.0 15.0 30.0 35.0\n1.0 27.4 23.4 20.2 17.6\n")
+
+
+@pytest.mark.parametrize(("first", "metres"), [("STATION", 35.5), ("scan", None)])
+def test_a_column_of_elevations_is_a_stations_and_not_a_beams(first, metres, read):
+    assert read(f"{first},DATE,ELEVATION,ws\n1,2021-03-13 00:00,35.5,5\n").attrs.get("elevation") == metres
+
+
+def test_nora3_has_instants(read):
+    frame = read("#NORA3_wind_sub;LONGITUDE:4.0;LATITUDE:57.0\ntime,wind_speed_100m\n2021-03-15 01:00,7.8\n")
+    assert (frame.attrs["time_label"], frame.attrs["latitude"]) == ("center", 57)

@@ -126,7 +126,8 @@ def test_a_stream_is_refused_before_its_end(monkeypatch):
 
 
 def test_too_many_lines(read, monkeypatch):
-    monkeypatch.setattr(xmcp.io.tables.decode, "MAX_LINES", 2)
+    for limit in ("MAX_LINES", "MAX_SHORT_LINES"):
+        monkeypatch.setattr(xmcp.io.tables.decode, limit, 2)
     with pytest.raises(McpError, match="limit of 2 lines"):
         read(DAYS[0])
 
@@ -162,6 +163,7 @@ def test_attrs_name_the_files_that_were_used_and_hold_nothing_of_others(write, t
     assert json.loads(frame.attrs["files"]) == [
         {"name": path.name, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()} for path in used
     ]
+    assert json.loads(frame.attrs["read_with"]) == {"paths": ["1.csv", "2.zip"]}
     assert not any(word in str(frame.attrs) for word in ("hunter2", "alice", "notes", tmp_path.name))
 
 

@@ -54,7 +54,7 @@ def read_exclusions(
     zone = wind.container.zone or "UTC"
     if tz is not None or (str(zone) == "UTC" and "clock_zone" in attrs):
         zone = given_zone(attrs["clock_zone"] if tz is None else tz)
-    starts, stops = _bounds(table, zone, dayfirst) if len(table) else (np.zeros(0), np.zeros(0))
+    starts, stops = _bounds(table, zone, dayfirst) if len(table) else np.zeros((2, 0), int)
     for wrong, what in (
         ((starts == -_OPEN) & (stops == _OPEN), "has neither a start nor a stop. Give either."),
         (stops < starts, "stops before it starts. Correct it, or check dayfirst=."),

@@ -17,7 +17,7 @@ from xmcp.core.errors import McpError, check_choice, listing, unknown, warn
 from xmcp.io.find_tables import TimedTable, find_tables
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.join_files import FileFrame, join
-from xmcp.io.measurements import Missing, given_codes, to_frame, to_named_units
+from xmcp.io.measurements import Missing, given_codes, in_named_units, to_frame
 from xmcp.io.sources import Paths, files_json
 from xmcp.io.times.date_order import settle_order
 from xmcp.io.times.time_columns import TimeReadings
@@ -147,26 +147,14 @@ def read_mast(
     label = f"mark the {stated.time_label}" if stated.time_label else "are assumed to mark the start"
     notes = [f"{len(frame)} rows from {names} as {forms}; stamps {label} of each interval", *notes]
     frame.attrs = {"units": stated.units, "heights": stated.heights, "roles": stated.roles}
-    count = len(files)
     if station:
         frame = station.describe(frame, recalibrate, notes)
         stated.position = station.position or stated.position
-    if isinstance(metadata, str | os.PathLike):
-        files += json.loads(files_json(metadata))
-        metadata = files[-1]["name"]
-    to_named_units(frame)
-    notes += [
-        f"{name!r} is converted from {unit}" for name, unit in frame.attrs.get("file_units", {}).items()
-    ]
-    frame.attrs = _attrs(stated, tables, frame.index) | frame.attrs
-    frame.attrs["files"] = json.dumps(files)
-    given = {"tz": tz, "dayfirst": dayfirst, "time_label": time_label, "missing": missing, "sheet": sheet}
-    given |= {"encoding": encoding, "metadata": metadata, "recalibrate": None if recalibrate else False}
-    call = {"paths": [file["name"] for file in files[:count]]} | {
-        k: v for k, v in given.items() if v is not None
-    }
-    with contextlib.suppress(TypeError, ValueError):  # A report repeats the call, if its arguments are plain.
-        frame.attrs["read_with"] = json.dumps(call)
+    frame = in_named_units(frame)
+    notes += [f"{name!r} was in {unit}" for name, unit in frame.attrs.get("file_units", {}).items()]
+    options = {"tz": tz, "dayfirst": dayfirst, "time_label": time_label, "missing": missing, "sheet": sheet}
+    options |= {"encoding": encoding, "metadata": metadata, "recalibrate": None if recalibrate else False}
+    frame.attrs = _attrs(stated, tables, frame.index) | frame.attrs | _audit_trail(paths, files, options)
     frame.attrs["history"] = "\n".join(f"read_mast: {note}" for note in _shortened(notes, _MOST_NOTES))
     if warnings:
         warn("\n".join(_shortened(warnings, _MOST_WARNINGS)))
@@ -219,6 +207,18 @@ def _attrs(stated: Metadata, tables: list[TimedTable], index: pd.DatetimeIndex) 
         "typical_year": 1 if stated.typical_year or is_typical_year(stamps) else None,
     }
     return {key: value for key, value in attrs.items() if value is not None}
+
+
+def _audit_trail(paths: Any, files: list[dict[str, str]], options: dict[str, Any]) -> dict[str, str]:
+    """The attributes `files`, and `read_with` if the call can be repeated from plain values."""
+    call = {"paths": [file["name"] for file in files]} | {k: v for k, v in options.items() if v is not None}
+    if isinstance(described := options["metadata"], str | os.PathLike):
+        files = files + json.loads(files_json(described))
+        call["metadata"] = files[-1]["name"]
+    trail = {"files": json.dumps(files)}
+    with contextlib.suppress(TypeError, ValueError):
+        trail |= {} if hasattr(paths, "read") else {"read_with": json.dumps(call)}
+    return trail
 
 
 def _label_for_step(label: str | None, stamps: TimeReadings, local: Array) -> str | None:

@@ -94,18 +94,21 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
     metadata.roles = {name: role for name, role in metadata.roles.items() if name in columns}
     if metadata.position is None:
         metadata.set_position(*(_constant(columns, name) for name in ("lat(itude)?", "lon(gitude)?")))
+    if metadata.elevation is None and any(name.lower() == "station" for name in columns):
+        metadata.elevation = _constant(columns, "elevation")  # A lidar's would be the angle of its beam.
     for values in columns.values():
         values.setflags(write=True)  # pandas lends its arrays read-only, but the table is not used again.
     # A copy would cost a tenth of the reading time; without one, pandas calls a wide frame fragmented.
     return pd.DataFrame(columns, copy=len(columns) > _WIDE)
 
 
-def to_named_units(frame: pd.DataFrame) -> None:
-    """Convert each column of wind to the unit that its name gives, or else to m/s or degrees, in place.
+def in_named_units(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with each column of wind in the unit that its name gives, or else in m/s or degrees.
 
     `pandas.concat` drops `attrs`, and a column is then taken to be in that unit. ``attrs["file_units"]``
     records the units that were left.
     """
+    frame = frame.copy(deep=False)
     by_column, roles, left = frame.attrs["units"], frame.attrs["roles"], {}
     for name, unit in list(by_column.items()):
         if name not in frame.columns or frame.dtypes[name].kind != "f":
@@ -124,6 +127,7 @@ def to_named_units(frame: pd.DataFrame) -> None:
             frame[name] = quantities.convert(frame[name].to_numpy(), unit, target, name)
             by_column[name], left[name] = target, unit
     frame.attrs |= {"file_units": left} if left else {}
+    return frame
 
 
 def _apply_unit_columns(columns: dict[str, Array], metadata: Metadata) -> None:
@@ -190,7 +194,7 @@ def _unit_in(name: str) -> str | None:
 
 
 def _constant(columns: dict[str, Array], pattern: str) -> float | None:
-    """The value of a column of positions, if it keeps within about a kilometre."""
+    """The value of a column that keeps within 0.01, which is about a kilometre of latitude."""
     for name, values in columns.items():
         named = re.fullmatch(rf"{pattern}( \([xy]\))?", name, re.IGNORECASE)
         if named and values.dtype.kind == "f" and np.isfinite(values).any():

@@ -78,7 +78,8 @@ _DEGREES = (
 )
 _AFTER_KEY = r"(?:_d?deg)?[ \"]*+(?:[(\[]([^)\]\n]{0,20})[)\]])?[ \"]*+[:=,;\t]?[\t ,;\"]*+"
 _ELEVATION = re.compile(
-    r"(?:^\W*|site |station )(?:elevation|altitude|height above sea level)(?: ?[(\[](\w+)[)\]])?[ \t:=,;\"]+"
+    r"(?:^\W*|site |station )(?:elevation|altitude|height above sea level|(?<=station )height)"
+    r"(?: ?[(\[](\w+)[)\]])?[ \t:=,;\"]+"
     r"(-?\d+(?:[.,]\d+)?)(?![\d.]|,\d) ?(m|ft|feet)?(?![a-z])",
     re.IGNORECASE | re.MULTILINE,
 )

@@ -68,7 +68,7 @@ class Format:
         if self.missing is not None:
             metadata.codes = dict.fromkeys(table.frame, self.missing)
         self._describe_columns(list(table.frame), metadata)
-        stated = {}
+        stated: dict[str, float | None] = {}
         for pattern in self.header:
             if len(matches := list(re.finditer(pattern, table.text, re.MULTILINE))) == 1:
                 stated |= {key: number(text) for key, text in matches[0].groupdict().items()}
@@ -82,7 +82,7 @@ class Format:
     def _describe_columns(self, names: list[str], metadata: Metadata) -> None:
         first: dict[object, str] = {}  # by role and height, the first pattern that a column has
         for pattern, given in self.columns.items():
-            column = {"role": given} if isinstance(given, str) else given
+            column: dict[str, Any] = {"role": given} if isinstance(given, str) else given
             matches = {name: match for name in names if (match := _match(pattern, name))}
             names = [name for name in names if name not in matches]
             for name, match in matches.items():

@@ -14,6 +14,7 @@ from xmcp.core.errors import McpError, require, unknown
 from xmcp.io.sources import MAX_TABLE_BYTES, NoDataError, Source, find, unpack
 
 MAX_LINES = 40 * 10**6
+MAX_SHORT_LINES = 10**6  # too short for a date and a value
 MAX_SHEET_CELLS = 3 * 10**7
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
@@ -71,8 +72,11 @@ def decode(source: Source, encoding: str | None = None, sheet: str | None = None
             text = text.replace(mark, replacement)
     if not text or text.isspace():
         raise NoDataError(f"{source.name} is empty. Export or download it again.")
-    if len(text) > MAX_LINES and max(map(text.count, "\r\n")) > MAX_LINES:
-        raise McpError(f"{source.name} has more than the limit of {MAX_LINES:,} lines. Split it up.")
+    if len(text) > MAX_SHORT_LINES and (count := max(map(text.count, "\r\n"))) > MAX_SHORT_LINES:
+        if count > MAX_LINES:
+            raise McpError(f"{source.name} has more than the limit of {MAX_LINES:,} lines. Split it up.")
+        if len(text) < 10 * count:
+            raise NoDataError(f"{source.name} has over the limit of {MAX_SHORT_LINES:,} nearly empty lines.")
     return [TextFile(source.name, text.splitlines() + [""] * text.endswith(("\n", "\r")))]
 
 

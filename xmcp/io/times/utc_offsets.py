@@ -34,7 +34,7 @@ def in_utc(
     utc = np.full(local.shape, np.datetime64("NaT", "us"))
     if tz is None and stamps.zones is not None:
         utc = local - own_offsets(table.name, stamps.zones, local, files)
-    offsets = pd.unique((local - utc)[~np.isnat(utc)])
+    offsets = np.unique((local - utc)[~np.isnat(utc)])
     if not (rest := known & np.isnat(utc)).any():
         metadata.zone = dt.timezone(offsets.min().item())  # of standard and summer time, the standard
         return utc
