@@ -152,8 +152,9 @@ def read_mast(
         stated.position = station.position or stated.position
     frame = in_named_units(frame)
     notes += [f"{name!r} was in {unit}" for name, unit in frame.attrs.get("file_units", {}).items()]
-    options = {"tz": tz, "dayfirst": dayfirst, "time_label": time_label, "missing": missing, "sheet": sheet}
-    options |= {"encoding": encoding, "metadata": metadata, "recalibrate": None if recalibrate else False}
+    options: dict[str, Any] = {"tz": tz, "dayfirst": dayfirst, "time_label": time_label, "missing": missing}
+    options |= {"sheet": sheet, "encoding": encoding, "metadata": metadata}
+    options["recalibrate"] = None if recalibrate else False
     frame.attrs = _attrs(stated, tables, frame.index) | frame.attrs | _audit_trail(paths, files, options)
     frame.attrs["history"] = "\n".join(f"read_mast: {note}" for note in _shortened(notes, _MOST_NOTES))
     if warnings:

@@ -158,7 +158,7 @@ def open_meteo(table: Table, metadata: Metadata) -> None:
 
 def open_meteo_as_csv(lines: list[str]) -> list[str] | None:
     """Its JSON reply, in the layout of its CSV files."""
-    if '"utc_offset_seconds":' not in "".join(line[:1000] for line in lines[:20]):
+    if not any('"utc_offset_seconds":' in line for line in lines[:20] + lines[-20:]):
         return None
     try:
         reply = json.loads("".join(lines))

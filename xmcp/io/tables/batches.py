@@ -28,7 +28,7 @@ def in_batches(files: list[TextFile], namer: Namer) -> list[TextFile]:
         return files
     kept: list[TextFile] = []
     batches: list[_Batch] = []
-    for file in files:
+    for seen, file in enumerate(files):
         if batch := next((each for each in batches[-_RECENT:] if _continues(each, file)), None):
             lines = batch.file.lines
             batch.file.appended.append((len(lines), file.name))
@@ -37,6 +37,8 @@ def in_batches(files: list[TextFile], namer: Namer) -> list[TextFile]:
             lines += [""] * title + file.lines[title:]
             continue
         kept.append(file)
+        if len(kept) > 2 * _RECENT + seen / 2:  # Few headers repeat, and looking costs time.
+            continue
         try:
             dialect = find_dialect(file.name, file.lines, namer)
         except NoDataError:
