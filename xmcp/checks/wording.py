@@ -59,6 +59,7 @@ CAUSES = {
     ),
     "weak_relation": Cause("a weak relation to the site", "r = {:.2f}", "A closer reference may do better"),
     "short_campaign": Cause("a short concurrent period", "{:.1f} months"),
+    "mostly_filled": Cause("too little was measured to judge the filled series", "{:.0%}"),
     "other_level": Cause(
         "its mean is not that of the model's reference", "{:+.0%}", "Check its height and its unit"
     ),
