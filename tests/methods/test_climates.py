@@ -29,9 +29,9 @@ def estimate(method, concurrent, long_term):
 
 @pytest.mark.parametrize("name", CLIMATE_METHODS)
 def test_a_weight_of_two_is_a_row_taken_twice(name):
-    method, weight = CLIMATE_METHODS[name](), 1 + (LONG_X > 8)
+    method, weight = CLIMATE_METHODS[name](), 1.0 + (LONG_X > 8)
     weighted = method.estimate(PAIRS, LONG, weight, 30)
-    repeated = estimate(method, PAIRS, LONG[np.arange(len(LONG)).repeat(weight)])
+    repeated = estimate(method, PAIRS, LONG[np.arange(len(LONG)).repeat(weight.astype(int))])
     assert_allclose(weighted.contribution, repeated.contribution)
 
 

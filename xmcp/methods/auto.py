@@ -26,14 +26,15 @@ _LEAST_DIRECTIONS = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
-    """The most accurate correction in xmcp, for one reference or several together.
+    """The default method, and the most accurate, for one reference or several together.
 
     The references are scaled to the site and merged into one wind, the closest weighing most; where one has
     a hole, those that resemble it stand in. The site is the merged speed times the ratio of the means, plus
     terms for direction, light winds, lags of up to five hours, the time of day and of year, each reference's
     departure from the others, and any extra predictors. Ridge penalties hold a term near zero until the
-    campaign gives evidence for it. Direction comes from the same terms. Times that a reference does not cover
-    get the fit of those that do. Neither ``seed=`` nor ``sectors=`` changes the prediction.
+    campaign gives evidence for it. Direction comes from the same terms. A reference that ends early first extends
+    the site over its own time. Neither ``seed=`` nor ``sectors=`` changes the prediction. With ``variable=``
+    it is least squares, mapped to the site's quantiles and held within the site's bounds.
 
     Parameters
     ----------
@@ -42,10 +43,40 @@ class Auto(Method):
         and speed the campaign's sector means and quantiles. The model then holds the campaign's errors of
         direction. False gives the smallest error hour by hour, but too low a power density.
 
+    Notes
+    -----
+    ``Model.params`` shows the fit on all references. Its speeds are relative to ``site_mean``, and x is the
+    merged speed.
+
+    ``reference_scale``, ``reference_weight``, ``stand_in_weight``
+        How the references are merged.
+    ``ratio``, ``constant``, ``calm``
+        The coefficients of x, 1 and exp(-3x).
+    ``direction_slope``, ``fine_direction_slope``, ``direction_offset``
+        Of the sine and cosine of 1 to 4 and of 5 to 6 times the direction, times x; of 1 to 2 times it, alone.
+    ``lag_slope``
+        Of the change of x from now to -5, -3, -2, -1, 1, 2, 3 and 5 hours, in whole steps.
+    ``annual``, ``diurnal``, ``diurnal_by_season``
+        Of waves of the year and of the day (UTC); the last two at steps of up to six hours.
+    ``meander``, ``turning``
+        Of how unsteady the direction is over a day, and over hours.
+    ``contrast``, ``contrast_by_direction``, ``contrast_of_vectors``, ``contrast_across``, ``exposure``
+        Of how each reference departs from the merged wind, and of harmonics of its own direction.
+    ``extra_slope``
+        Of the extra predictors, standardised by ``extra_mean`` and ``extra_std``: alone, and times x.
+    ``without_direction``, ``direction_along``, ``direction_across``
+        Of all terms: for speed where no reference has a direction, and for the site's wind vector.
+    ``restoration``
+        Of the departures from the two-week mean.
+    ``turn``, ``turn_speed``, ``turn_first``, ``turn_count``
+        The campaign's errors of direction, the edges of the classes of speed, and each class's run of errors.
+    ``by_reference_sector``, ``by_site_sector``, ``quantile_from``, ``quantile_to``, ``clipping_factor``
+        The matching of the sectors' means, of the quantiles, and of the campaign's mean.
+
     Examples
     --------
     >>> mast, cells = xmcp.tutorial.mast(), xmcp.tutorial.grid().mcp.around(lat=53.3, lon=-6.2, n=4)
-    >>> series = mast.mcp.long_term(cells, method="auto")
+    >>> series = mast.mcp.long_term(cells)
     >>> closest_hours = mast.mcp.long_term(cells, method=xmcp.methods.Auto(restore_variance=False))
     """
 

@@ -13,7 +13,7 @@ from xmcp.methods.base import Method, Pairs, Params, Reference
 # An end of the range is a bound if this share of the values lies within as small a share of the range of it.
 # In a year of hours, the outer 2 % of a normal distribution take up a fifth of the range.
 _CROWDED = 0.02
-_RIDGE = 1e-6  # of each predictor's variance: shares the weight between references that are the same
+_ALIKE = 1e-6  # predictors that differ by less than this share of their variance share one slope
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,5 +91,5 @@ def _least_squares(given: Array, pairs: Pairs) -> tuple[Array, float]:
     """The slopes, and the value where all predictors are zero."""
     centre, mean = np.average(given, 0, pairs.weight), np.average(pairs.y, None, pairs.weight)
     weighted = (given - centre).T * (pairs.weight / pairs.weight.sum())
-    slopes = np.linalg.lstsq(weighted @ (given - centre), weighted @ (pairs.y - mean), rcond=_RIDGE)[0]
+    slopes = np.linalg.lstsq(weighted @ (given - centre), weighted @ (pairs.y - mean), rcond=_ALIKE)[0]
     return slopes, float(mean - centre @ slopes)
