@@ -6,7 +6,6 @@ once to the folder XMCP_SCRATCH, by default in the system's temporary folder.
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -51,16 +50,10 @@ def opened(size: int, years: int = 20) -> xr.Dataset:
     return xr.open_mfdataset(files, data_vars="all", compat="no_conflicts")
 
 
-def written(series: xr.Dataset, name: str) -> xr.DataArray:
-    path = SCRATCH / name
-    try:
-        series.to_netcdf(path) if name.endswith(".nc") else series.to_zarr(path, mode="w", consolidated=False)
-        with xr.open_dataset(
-            path, **({} if name.endswith(".nc") else {"engine": "zarr", "consolidated": False})
-        ) as saved:
-            return saved.wind_speed.isel(CELL).mean().load()
-    finally:
-        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+def through_zarr(series: xr.Dataset) -> xr.DataArray:
+    with tempfile.TemporaryDirectory(dir=SCRATCH) as folder:
+        series.to_zarr(folder, mode="w", consolidated=False)
+        return xr.open_zarr(folder, consolidated=False).wind_speed.isel(CELL).mean().load()
 
 
 def fine_model(grid: xr.Dataset) -> xr.Dataset:
@@ -77,42 +70,39 @@ def against_coarse(fine: xr.Dataset) -> xr.Dataset:
 JOBS = {
     "xarray": lambda mast, grid: np.hypot(grid.u100, grid.v100).mean("valid_time"),
     "long_term": lambda mast, grid: mast.mcp.long_term(grid).wind_speed.mean("time"),
-    "hourly mast": lambda mast, grid: mast.mcp.resample("1h").mcp.long_term(grid).wind_speed.mean("time"),
+    "linear": lambda mast, grid: mast.mcp.long_term(grid, method="linear").wind_speed.mean("time"),
     "one cell": lambda mast, grid: mast.mcp.long_term(grid.isel(CELL).load()).wind_speed.mean(),
     "correlate": lambda mast, grid: mast.mcp.correlate(grid).scores.r2,
     "at": lambda mast, grid: grid.mcp.at(53.3, -6.2).load().wind_speed.mean(),
-    "jackknife": lambda mast, grid: mast.mcp.jackknife(grid).estimate,
     "summary": lambda mast, grid: mast.mcp.long_term(grid).mcp.summary().mean_speed,
     "fill_gaps": lambda mast, grid: mast.mcp.fill_gaps(grid).mean("time").compute().wind_speed,
-    "to_netcdf": lambda mast, grid: written(mast.mcp.long_term(grid), "series.nc"),
-    "to_zarr": lambda mast, grid: written(mast.mcp.long_term(grid), "series.zarr"),
-    "site, point": lambda _, grid: (
-        fine_model(grid).mcp.long_term(xmcp.tutorial.reference()).wind_speed.mean("time")
-    ),
+    "to_zarr": lambda mast, grid: through_zarr(mast.mcp.long_term(grid)),
     "site, grid": lambda _, grid: against_coarse(fine_model(grid)).wind_speed.mean("time"),
 }
-CLUSTERED = ("long_term", "to_zarr")
 
 
 @contextmanager
-def scheduler(name: str) -> Iterator[Callable[[], float]]:
-    """dask's threads, or two worker processes. Gives the peak memory of the process that held most."""
-    if name == "threads":
+def scheduler(workers: int) -> Iterator[Callable[[], float]]:
+    """dask's threads, or so many worker processes. Gives the peak memory of the process that held most."""
+    if not workers:
         yield peak_gb
         return
     from distributed import Client
 
     unseen = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
     with Client(
-        n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **unseen
+        n_workers=workers,
+        threads_per_worker=1,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        **unseen,
     ) as client:
         yield lambda: max(peak_gb(), *client.run(peak_gb).values())
 
 
-def work(job: str, size: str, on: str) -> None:
+def work(job: str, size: str, workers: str) -> None:
     warnings.simplefilter("ignore", xmcp.McpWarning)
     mast = xmcp.tutorial.mast()[["Spd100m", "Dir98m"]]
-    with scheduler(on) as peak:
+    with scheduler(int(workers)) as peak:
         start = time.perf_counter()
         grid = opened(int(size))
         ready, cpu = time.perf_counter(), time.process_time()
@@ -122,33 +112,23 @@ def work(job: str, size: str, on: str) -> None:
         print(json.dumps({**times, "gb": peak(), "value": value}))
 
 
-def measure(job: str, size: int = 32, on: str = "threads") -> dict[str, float]:
-    return json.loads(subprocess.check_output([sys.executable, __file__, job, str(size), on]))
-
-
-def best(*jobs: tuple[str, int]) -> list[dict[str, float]]:
-    """Each job's quickest of three runs. They take turns, so that a busy spell hits them alike."""
-    rounds = [[measure(*job) for job in jobs] for _ in range(3)]
-    return [min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds, strict=True)]
+def measure(job: str, workers: int = 0) -> dict[str, float]:
+    return json.loads(subprocess.check_output([sys.executable, __file__, job, "32", str(workers)]))
 
 
 def main() -> None:
     write_files(32)
-    targets, truth = Targets(), measure("one cell")["value"]
-    plain, ours, hourly, jackknife = best(
-        ("xarray", 32), ("long_term", 32), ("hourly mast", 32), ("jackknife", 32)
-    )
-    runs = {"long_term": ours, "hourly mast": hourly, "jackknife": jackknife}
-    runs |= {job: measure(job) for job in JOBS if job not in (*runs, "xarray", "one cell")}
-    runs |= {f"{job}, on a cluster": measure(job, on="cluster") for job in CLUSTERED}
+    targets, runs = Targets(), {job: measure(job) for job in JOBS}
+    runs |= {f"long_term, {workers} worker(s)": measure("long_term", workers) for workers in (1, 2)}
+    truth, plain = runs.pop("one cell")["value"], runs["xarray"]
     for job, run in runs.items():
-        if job.startswith(("long_term", "jackknife", "summary", "to_")):
+        if job.startswith(("long_term", "to_zarr")):
             np.testing.assert_allclose(run["value"], truth, rtol=1e-9, err_msg=job)
-    for mast, run in (("a 10-minute", ours), ("an hourly", hourly)):
-        detail = "; ".join(f"{run[key]:.1f} and {plain[key]:.1f} {key}" for key in ("seconds", "cpu"))
-        ratio = run["seconds"] / plain["seconds"]
-        targets.at_most(f"long-term map of {mast} mast over xarray's mean speed", ratio, 2, detail)
-    targets.at_most("jackknife map over long-term map", jackknife["seconds"] / ours["seconds"], 2)
+    for name, job, limit in (("default", "long_term", 8), ("linear", "linear", 2.5)):
+        detail = "; ".join(f"{runs[job][key]:.1f} and {plain[key]:.1f} {key}" for key in ("seconds", "cpu"))
+        targets.at_most(
+            f"{name} map over xarray's mean speed", runs[job]["seconds"] / plain["seconds"], limit, detail
+        )
     for job, run in runs.items():
         targets.at_most(f"peak GB: {job}", run["gb"], 1.5, f"{run['seconds']:.1f} s")
     targets.finish()

@@ -1,11 +1,14 @@
-"""What each method preserves on the demo mast with its NW MERRA-2 cell: the table of docs/methods.md."""
+"""The methods on the demo mast with its NW MERRA-2 cell.
 
-import time
+Prints the table of docs/explanations/methods.md, and times `knn` and `analogs` beside scikit-learn.
+"""
+
 import warnings
 
 import numpy as np
 import pandas as pd
-from harness import DATA, Targets
+from harness import DATA, Targets, seconds
+from sklearn.neighbors import KNeighborsRegressor
 
 import xmcp
 
@@ -28,12 +31,12 @@ def demo_series():
         pd.read_csv(DATA / name, index_col=0, parse_dates=True)
         for name in ("mast/demo_mast.csv.gz", "reanalysis/merra2_demo_NW.csv.gz")
     )
-    return mast.mcp.wind(speed="Spd80mN", direction="Dir78mS"), cell.mcp.wind()
+    return mast[["Spd80mN", "Dir38mS"]].mcp.wind(), cell.mcp.wind()
 
 
 def held_out_rmse(mast, reference, name):
     """Of hourly speed, with each half of the concurrent period predicted from the other."""
-    measured = mast.mcp.resample("1h").wind_speed.reindex(reference.index).dropna()
+    measured = mast.mcp.clean().mcp.resample("1h").wind_speed.reindex(reference.index).dropna()
     errors = []
     for half in np.array_split(np.arange(len(measured)), 2):
         start, end = measured.index[half[[0, -1]]]
@@ -43,14 +46,42 @@ def held_out_rmse(mast, reference, name):
     return np.sqrt((pd.concat(errors) ** 2).mean())
 
 
+def beside_scikit_learn(mast, reference, targets):
+    """xmcp goes from the 10-minute mast to speed and direction; scikit-learn from features to speed."""
+    mast, reference = mast.mcp.trust(), reference.mcp.trust()
+    pairs = mast.mcp.correlate(reference, lag=0).pairs.to_dataframe()
+    pairs = pairs.dropna(subset=["wind_speed", "reference_speed"])
+    angle = np.radians(pairs.reference_direction)
+    scales = pairs.reference_speed.std(ddof=0), np.sqrt(np.var([np.sin(angle), np.cos(angle)], axis=1).mean())
+
+    def features(speed, direction):
+        angle = np.radians(direction)
+        return np.column_stack([speed / scales[0], np.sin(angle) / scales[1], np.cos(angle) / scales[1]])
+
+    known = features(pairs.reference_speed, pairs.reference_direction)
+    asked = features(reference.wind_speed, reference.wind_direction)
+
+    def peer():
+        return KNeighborsRegressor(50).fit(known, pairs.wind_speed.to_numpy()).predict(asked)
+
+    def ours(method):
+        return lambda: mast.mcp.long_term(reference, keep_measured=False, method=method, lag=0).wind_speed
+
+    knn = ours(xmcp.methods.Knn(k=50))
+    # They differ where the 50th and 51st neighbours are equally far.
+    targets.at_most("mean difference of knn from scikit-learn, m/s", np.abs(knn() - peer()).mean(), 1e-3)
+    base, *times = seconds(peer, knn, ours("analogs"), repeats=2)
+    for name, taken, limit in zip(("knn", "analogs"), times, (1, 5), strict=True):
+        targets.at_most(
+            f"{name} over scikit-learn, k = 50", taken / base, limit, f"{taken:.2f} s, {base:.2f} s"
+        )
+
+
 def main():
-    warnings.filterwarnings("ignore", "only .* concurrent months", xmcp.McpWarning)
-    warnings.filterwarnings("ignore", "the method .* misses the mean", xmcp.McpWarning)
+    warnings.simplefilter("ignore", xmcp.McpWarning)
     (mast, reference), targets, rows = demo_series(), Targets(), {}
     for name in xmcp.methods.METHODS:
-        start = time.perf_counter()
         mean = mast.mcp.long_term(reference, method=name).wind_speed.mean()
-        elapsed = time.perf_counter() - start
         model = mast.mcp.correlate(reference, method=name)
         pairs = model.pairs.to_dataframe()
         rows[name] = {
@@ -58,7 +89,6 @@ def main():
             "power density %": 100 * float(model.scores.power_density_error),
             "lag 1": pairs.predicted_speed.where(pairs.wind_speed.notna()).autocorr(),
             "held-out RMSE": held_out_rmse(mast, reference, name),
-            "seconds": elapsed,
         }
     for name in xmcp.methods.CLIMATE_METHODS:
         rows[name] = {"mean": float(mast.mcp.long_term_climate(reference, name).overall_mean_speed)}
@@ -80,6 +110,7 @@ def main():
         ),
     ]:
         targets.at_most(name, worst.abs().max(skipna=False), limit, worst.abs().idxmax())
+    beside_scikit_learn(mast, reference, targets)
     targets.finish()
 
 

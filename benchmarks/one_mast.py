@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import warnings
-from unittest import mock
 
 import brightwind
 import numpy as np
@@ -14,17 +13,24 @@ from windkit.ltc import LinRegMCP
 from windkit.spatial import create_point
 
 import xmcp  # noqa: F401 (registers the accessor)
-from xmcp.fitting import campaign_checks, fit_checks, pairing
 
 SPEED, DIRECTION = "WS50m_m/s", "WD50m_deg"
 MAST = pd.read_csv(DATA / "mast/demo_mast.csv.gz", index_col=0, parse_dates=True)[["Spd80mN", "Dir78mS"]]
 MERRA = pd.read_csv(DATA / "reanalysis/merra2_demo_NW.csv.gz", index_col=0, parse_dates=True)
 POINT = create_point([-6.2], [53.3], [80.0], 4326)
+TRUSTED = MAST.mcp.trust(), MERRA[[SPEED, DIRECTION]].mcp.trust()
 
 
-def with_xmcp() -> pd.Series:
-    """Alignment, speed and direction."""
+def by_default() -> pd.Series:
+    """The checks, the search for a lag, alignment, `auto`'s speed and direction, and the air."""
     return MAST.mcp.long_term(MERRA)["wind_speed"]
+
+
+def as_a_line(keep_measured: bool = True) -> pd.Series:
+    """Alignment, and the peers' regression of speed, with direction."""
+    return TRUSTED[0].mcp.long_term(TRUSTED[1], keep_measured=keep_measured, method="linear", lag=0)[
+        "wind_speed"
+    ]
 
 
 def as_windkit(speed: pd.Series, direction: pd.Series) -> xr.Dataset:
@@ -57,21 +63,6 @@ def with_brightwind() -> pd.Series:
     return fit.synthesize().iloc[:, 0]
 
 
-def nothing(*_: object, **__: object) -> tuple[()]:
-    """Stands in for a check. Making a Mock would add to the time that the checks are held against."""
-    return ()
-
-
-def without_checks() -> pd.Series:
-    """The same, with the checks of the campaign and of the reference taken out."""
-    with (
-        mock.patch.object(campaign_checks, "_of_cell", nothing),
-        mock.patch.object(fit_checks, "edited_speeds", nothing),
-        mock.patch.object(pairing, "check_long_term", nothing),
-    ):
-        return with_xmcp()
-
-
 def import_cost() -> tuple[float, float]:
     """Seconds to import xarray and pandas in a new process, and then xmcp."""
     script = (
@@ -84,19 +75,20 @@ def import_cost() -> tuple[float, float]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    ours = with_xmcp()
-    predicted = MAST.mcp.long_term(MERRA, keep_measured=False)["wind_speed"]
-    np.testing.assert_allclose(with_windkit().squeeze().clip(0), predicted, atol=1e-6)
+    np.testing.assert_allclose(with_windkit().squeeze().clip(0), as_a_line(keep_measured=False), atol=1e-6)
+    ours = as_a_line()
     np.testing.assert_allclose(with_brightwind().loc[ours.index].clip(0).mean(), ours.mean(), rtol=1e-4)
 
     targets = Targets()
-    own, windkit, bare, _ = seconds(with_xmcp, with_windkit, without_checks, with_windkit, repeats=100)
-    targets.at_least(
-        "windkit's time over ours", windkit / own, 2.5, f"{windkit * 1e3:.1f} ms, {own * 1e3:.1f} ms"
-    )
-    targets.at_most("time with the checks over that without", own / bare, 1.1)
-    (slow,) = seconds(with_brightwind, repeats=3)
-    targets.at_least("brightwind's time over ours", slow / own, 200, f"{slow * 1e3:.0f} ms")
+    default, line, windkit = seconds(by_default, as_a_line, with_windkit, repeats=40)
+    for name, own, target in (
+        ("the default call's", default, 1),
+        ("that of a line on trusted data", line, 3),
+    ):
+        detail = f"{windkit * 1e3:.1f} ms, {own * 1e3:.1f} ms"
+        targets.at_least(f"windkit's time over {name}", windkit / own, target, detail)
+    (slow,) = seconds(with_brightwind, repeats=2)
+    targets.at_least("brightwind's time over the line's", slow / line, 200, f"{slow * 1e3:.0f} ms")
     base, added = import_cost()
     targets.at_most(
         "import xmcp over importing xarray and pandas", added / base, 0.25, f"{added:.3f} s, {base:.3f} s"

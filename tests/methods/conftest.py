@@ -1,4 +1,4 @@
-"""These tests are of the equations. Their campaigns are short, and what the gate says of that is not at issue."""
+"""These tests are of the equations, so the warnings about their short campaigns are ignored."""
 
 import warnings
 

@@ -24,6 +24,16 @@ def test_a_farms_production_keeps_its_bounds_and_quantiles():
     assert predicted.mean() == pytest.approx(power["2019"].mean(), rel=0.02)
 
 
+def test_a_farm_that_seldom_reaches_its_rating_does_not_pass_it_in_a_windier_year():
+    running = np.random.default_rng(0).uniform(0.7, 1, len(WIND))
+    farm = (3000 * running * ((WIND.wind_speed**3 - 27) / (14**3 - 27)).clip(0, 1))["2020"].to_frame("power")
+    model = farm.mcp.correlate(WIND, variable=("power", "wind_speed"))
+    assert (
+        model.predict(WIND.assign(wind_speed=1.3 * WIND.wind_speed).mcp.trust()).power.max()
+        == farm.power.max()
+    )
+
+
 @pytest.mark.parametrize("slope", [1.2, -0.8])
 def test_a_summer_gives_the_winters_temperatures(slope, tmp_path):
     true = slope * AIR - 8 + 0.2 * noise(len(AIR))

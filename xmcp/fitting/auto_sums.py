@@ -67,8 +67,8 @@ def resampled_means(
     term_totals = [link.term_totals(whole, reference, wanted, part, weight, blocks + 2) for link in links]
     for start in range(0, len(counts), _AT_ONCE):
         batch, coefficients = slice(start, start + _AT_ONCE), list[Array]()
-        for link, totals in zip(links, term_totals, strict=True):
-            coefficients.append(link.solve(np.vstack([np.ones(blocks), counts[batch]]), coefficients))
+        for sums, totals in zip(links, term_totals, strict=True):
+            coefficients.append(sums.solve(np.vstack([np.ones(blocks), counts[batch]]), coefficients))
             total[batch] += (coefficients[-1][1:] * (~kept[batch] @ totals)).sum(1)
     return divide(total, covered)
 

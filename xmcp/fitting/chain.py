@@ -68,7 +68,7 @@ def applies(method: Method, reference: Reference) -> bool:
 
 
 def build(campaign: Pairs, repeats: Array, whole: Reference, options: Options) -> Iterator[Link]:
-    """The links in order, for a campaign whose rows count so often, and its references over all their time."""
+    """The links in order, from a campaign whose rows count so often, and the `whole` of its references."""
     counts, method = pair_counts(campaign.reference.speeds, campaign.y), options.method
     carried: dict[tuple[bool, ...], Array] = {}
     for members, rows in sets(whole, method, counts, np.ones(len(whole), bool)):
@@ -86,9 +86,9 @@ def build(campaign: Pairs, repeats: Array, whole: Reference, options: Options) -
         yield (link := _with_extension(link, own, site, known) if known.any() else link)
         if order and link.learnt:
             pool = link.learnt["pool"].astype(np.intp)
-            for rows, values in pools.predict(options, link.learnt, pool, own, link.carries & ~measured):
-                site[0, rows] = values.speed
-                site[1, rows] = np.nan if values.direction is None else values.direction
+            for place, values in pools.predict(options, link.learnt, pool, own, link.carries & ~measured):
+                site[0, place] = values.speed
+                site[1, place] = np.nan if values.direction is None else values.direction
 
 
 def fit(campaign: Pairs, repeats: Array, whole: Reference, options: Options) -> Learnt:

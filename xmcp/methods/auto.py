@@ -32,9 +32,9 @@ class Auto(Method):
     a hole, those that resemble it stand in. The site is the merged speed times the ratio of the means, plus
     terms for direction, light winds, lags of up to five hours, the time of day and of year, each reference's
     departure from the others, and any extra predictors. Ridge penalties hold a term near zero until the
-    campaign gives evidence for it. Direction comes from the same terms. A reference that ends early first extends
-    the site over its own time. Neither ``seed=`` nor ``sectors=`` changes the prediction. With ``variable=``
-    it is least squares, mapped to the site's quantiles and held within the site's bounds.
+    campaign gives evidence for it. Direction comes from the same terms. A short reference first extends the
+    site over its own time. Neither ``seed=`` nor ``sectors=`` changes the prediction. With ``variable=`` it
+    is least squares, mapped to the site's quantiles and held within the site's bounds.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ class Auto(Method):
     ``ratio``, ``constant``, ``calm``
         The coefficients of x, 1 and exp(-3x).
     ``direction_slope``, ``fine_direction_slope``, ``direction_offset``
-        Of the sine and cosine of 1 to 4 and of 5 to 6 times the direction, times x; of 1 to 2 times it, alone.
+        Of harmonics 1 to 4 and 5 to 6 of the direction, times x; and of its harmonics 1 to 2 alone.
     ``lag_slope``
         Of the change of x from now to -5, -3, -2, -1, 1, 2, 3 and 5 hours, in whole steps.
     ``annual``, ``diurnal``, ``diurnal_by_season``

@@ -13,6 +13,9 @@ from xmcp.methods.base import Method, Pairs, Params, Reference
 # An end of the range is a bound if this share of the values lies within as small a share of the range of it.
 # In a year of hours, the outer 2 % of a normal distribution take up a fifth of the range.
 _CROWDED = 0.02
+# The site levels off if its outer twentieth spreads under a quarter as far as the regression's, in standard
+# deviations. A month or more of a real mast's temperature against MERRA-2's gave 0.48 at the least.
+_TAIL, _FLAT = 0.05, 0.25
 _ALIKE = 1e-6  # predictors that differ by less than this share of their variance share one slope
 
 
@@ -20,9 +23,9 @@ _ALIKE = 1e-6  # predictors that differ by less than this share of their varianc
 class AutoQuantity(Method):
     """Least squares on all references and extra predictors, mapped to the site's quantiles.
 
-    Predictions stay within a bound that the site's values crowd against, such as a farm's rating or no
-    sunshine. Beyond any other end of the campaign's range they go on in a line, as winter's temperatures must
-    after a summer's campaign.
+    Predictions stay within a bound that the site's values crowd against, such as no sunshine. A site that
+    levels off while its reference goes on, as a farm's production does, follows no line, and is held within
+    its measured range. Else predictions go on in a line, as winter's temperatures must after a summer.
 
     Parameters
     ----------
@@ -51,12 +54,10 @@ class AutoQuantity(Method):
         mean, std, count = given.mean(0).filled(0), given.std(0).filled(0), pairs.reference.speeds.shape[1]
         std[:count] *= auto_merge.well_paired(given.count(0)[:count], pairs.reference.step)
         shared = {"predictor_mean": mean, "predictor_std": np.where(std > 1e-9 * np.abs(mean), std, np.inf)}
-        weight = np.abs(_least_squares(_standardised(shared, pairs.reference), pairs)[0][:count])
-        low, near_low, near_high, high = np.quantile(pairs.y, [0, _CROWDED, 1 - _CROWDED, 1])
-        crowded = np.array([near_low - low, high - near_high]) <= _CROWDED * (high - low)
-        crowded &= len(pairs) >= auto_shape.LEAST_PAIRS
-        bounds = np.where(crowded, [low, high], [-np.inf, np.inf])
-        return shared | {"reference_weight": np.nan_to_num(divide(weight, weight.sum())), "bounds": bounds}
+        standardised = _standardised(shared, pairs.reference)
+        slopes = _least_squares(standardised, pairs)[0]
+        weight = np.nan_to_num(divide(np.abs(slopes[:count]), np.abs(slopes[:count]).sum()))
+        return shared | {"reference_weight": weight, "bounds": _bounds(pairs.y, standardised @ slopes)}
 
     def fit(self, pairs: Pairs) -> Params | None:
         given = _standardised(pairs.shared, pairs.reference)
@@ -79,6 +80,18 @@ class AutoQuantity(Method):
             moves = np.bincount(rank, params["quantile_to"] - params["quantile_from"]) / np.bincount(rank)
             values += np.interp(values, source, moves)
         return np.asarray(values.clip(*params["bounds"]))
+
+
+def _bounds(y: Array, fitted: Array) -> Array:
+    """The site's least and greatest value, where they are bounds; else infinity."""
+
+    def tails(values: Array, share: float) -> Array:
+        return np.asarray(np.diff(np.quantile(values, [0, share, 1 - share, 1]))[::2])
+
+    crowded = tails(y, _CROWDED) <= _CROWDED * np.ptp(y)
+    levels_off = tails(y, _TAIL) * fitted.std() < _FLAT * tails(fitted, _TAIL) * y.std()
+    bounded = (crowded | levels_off.any()) & (len(y) >= auto_shape.LEAST_PAIRS)
+    return np.where(bounded, [y.min(), y.max()], [-np.inf, np.inf])
 
 
 def _standardised(shared: Params, reference: Reference) -> Array:
