@@ -49,6 +49,7 @@ def test_the_default_is_the_plain_call_beside_the_standard_methods(written):
     assert means.iloc[0] == pytest.approx(float(expected.estimate), rel=1e-4)
     line = MAST.mcp.long_term(REFERENCE, method="linear").mcp.summary().mean_speed
     assert means["linear"] == pytest.approx(float(line))
+    np.testing.assert_allclose(page.table("fit")["Slope"], 1.1, atol=0.06)
     assert page.run(site=MAST, reference=REFERENCE)["speed"].equals(expected)
 
 

@@ -5,13 +5,14 @@ from collections import defaultdict
 from functools import partial
 
 import numpy as np
+import xarray as xr
 
 from xmcp.core.arrays import Array
 from xmcp.plot import fit, series, studies
 from xmcp.report.analysis import Analysis, Reference
 from xmcp.report.markup import WIDE, Html, aside, facts, figure, joined, number, side_by_side, tag
 from xmcp.report.table import Table
-from xmcp.report.words import day, position_of, sensor_of
+from xmcp.report.words import day, position_of, sector_names, sensor_of
 from xmcp.series.time.steps import YEAR
 from xmcp.series.wind import PREDICTED
 
@@ -89,7 +90,7 @@ def fitted(analysis: Analysis) -> list[Html]:
     if (model := analysis.study("the fit", analysis.model)) is None or model.scores.sizes:
         return []
     scores, count = model.scores, model.params.sizes["sector"]
-    by_sector = model.method.by_sector and 1 < count <= 16
+    by_sector = 1 < count <= 16
     shape = (-(-count // 4), min(count, 4)) if by_sector else (1, 1)
     direction = np.isfinite(scores["direction_rmse"]) and f"{float(scores['direction_rmse']):.0f}°"
     details = [
@@ -106,7 +107,24 @@ def fitted(analysis: Analysis) -> list[Html]:
     caption = f"The site against {analysis.used[0].label}{', by its direction' * by_sector}."
     size = (10, 0.6 + 2.1 * shape[0]) if by_sector else (5.2, 4.2)
     picture = figure(lambda ax: model.plot(ax=ax), caption, size, shape)
-    return [text, picture] if by_sector else [side_by_side(tag("div", text), picture)]
+    return [text, picture, *_lines(model.params)] if by_sector else [side_by_side(tag("div", text), picture)]
+
+
+def _lines(params: xr.Dataset) -> list[Html]:
+    if "slope" not in params or params["slope"].dims != ("sector",):
+        return []
+    columns = {"Slope": ("slope", ".3f"), "Offset (m/s)": ("offset", ".2f"), "Veer (°)": ("veer", ".1f")}
+    columns = {name: column for name, column in columns.items() if column[0] in params}
+    rows = [
+        (
+            name,
+            number(params["count"][i], ",.0f"),
+            *(number(params[key][i], spec) for key, spec in columns.values()),
+        )
+        for i, name in enumerate(sector_names(params))
+    ]
+    caption = "By the reference's direction. Where the method is no line, these sum it up."
+    return [Table.from_rows("fit", ("Sector", "Pairs", *columns), rows, caption)]
 
 
 def comparison(analysis: Analysis) -> list[Html]:
