@@ -106,13 +106,15 @@ def interpolated(trial):
 
 
 def ice_on_a_cup(trial):
-    trial.raw.loc[rows := trial.during(0.3, 3), "T2m"] = -2 + trial.rng.normal(0, 0.5, rows.sum())
+    rows = trial.during(0.3, 3)
+    trial.raw.loc[rows, "T2m"] = -2 + trial.rng.normal(0, 0.5, rows.sum())
     trial.raw.loc[rows, trial.cup] *= trial.rng.uniform(0, 0.6)
     return [trial.cup], rows & (trial.speed > 4)
 
 
 def ice_on_all(trial):
-    trial.raw.loc[rows := trial.during(0.5, 3), "T2m"] = -2 + trial.rng.normal(0, 0.5, rows.sum())
+    rows = trial.during(0.5, 3)
+    trial.raw.loc[rows, "T2m"] = -2 + trial.rng.normal(0, 0.5, rows.sum())
     trial.raw.loc[rows, trial.cups] *= trial.rng.uniform(0.3, 0.6)
     for vane in trial.vanes:
         trial.hold(vane, rows, trial.rng.choice([0, 0.2]))
@@ -195,7 +197,7 @@ def barometers(targets):
             for outcome, values in (
                 (alarms, year),
                 (broken, year * np.where(month == 8, 0.55, 1)),
-                (adrift, year - 6000 * np.clip((year.index.dayofyear - 180) / 120, 0, 1)),
+                (adrift, year - 6000 * np.clip((year.index.day_of_year - 180) / 120, 0, 1)),
             ):
                 outcome.append(bool(air_findings("pressure", "P", np.array(values, float), stamps)))
     targets.at_most(

@@ -68,12 +68,12 @@ def _check_cup(readings: Readings, cup: Instrument) -> None:
         readings.remove(
             cup, low_quality(readings.logged[cup.quality], cup.quality_is_count), Cause.LOW_QUALITY
         )
+    readings.remove(cup, interpolated(good[cup.name]), Cause.INTERPOLATED)
     readings.remove(cup, stuck.stuck_speed(good[cup.name], step, checks.stuck), Cause.STUCK)
     if mean := impossible_mean(good[cup.name], step):
         readings.note(cup, np.isfinite(good[cup.name]), "wrong_unit", "refused", mean)
     readings.remove(cup, good[cup.name] > checks.max_speed, Cause.OUT_OF_RANGE)
     readings.remove(cup, dropouts(good[cup.name], step), Cause.DROPOUT)
-    readings.remove(cup, interpolated(good[cup.name]), Cause.INTERPOLATED)
     found = spikes(good[cup.name], readings.stamps, step, checks.spike)
     for other in readings.mast.cups if found.any() else ():
         if other is not cup:  # what another cup sees too, at half the size, is a squall or a lull
