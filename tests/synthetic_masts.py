@@ -45,7 +45,8 @@ class Mast:
         self.raw.loc[rows, vane] = ((self.raw[vane][rows].iloc[0] + noise) % 360).round(1)
 
     def frost(self, start, stop):
-        self.raw.loc[self.days(start - 0.2, stop + 0.05), "T2m"] = -3.0
+        rows = self.days(start - 0.2, stop + 0.05)
+        self.raw.loc[rows, "T2m"] = -3.0 + 0.1 * (np.arange(rows.sum()) % 3)
         return self.days(start, stop)
 
 

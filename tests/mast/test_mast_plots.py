@@ -11,6 +11,8 @@ from synthetic_masts import mast
 
 from xmcp import McpError
 
+pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+
 
 def axes(count=1):
     return Figure(layout="constrained").subplots(count)
@@ -52,11 +54,11 @@ def test_the_timeline_shows_a_fault_where_it_was_and_names_as_they_are():
     planted = mast(days=40)
     planted.hold("WD38m", planted.days(10, 20))
     ax = planted.raw.rename(columns={"WD38m": r"WD38m $\x$"}).mcp.plot.flags(ax=axes())
-    (stuck,) = [bars for bars in ax.collections if bars.get_label() == "_stuck"]
+    (stuck,) = [bars for bars in ax.collections if bars.get_label() == "_dead"]
     box = stuck.get_paths()[0].get_extents()
     np.testing.assert_allclose(box.intervalx - dates.date2num(planted.raw.index[0]), [10, 20], atol=0.02)
     assert ax.get_yticklabels()[round(box.intervaly.mean())].get_text().startswith("WD38m")
-    assert legend(ax) == ["good", "stuck"]
+    assert legend(ax) == ["good", "dead"]
     ax.figure.savefig(io.BytesIO(), format="svg")
 
 

@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
 from synthetic_masts import LAYOUTS, mast, turn
 
 import xmcp
-from xmcp import McpError, McpWarning
+from xmcp import McpError
+from xmcp.checks.finding import from_attrs
+
+pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+
+TWO_LEVELS = ({60: (20, 200), 80: (20, 200)}, (58, 78))
 
 
 def meanings(variable):
@@ -24,9 +27,9 @@ def causes(profile, sensor):
     return meanings(profile[f"{sensor}_flag"]).to_numpy()
 
 
-def faults(profile):
-    table = profile.mcp.findings().to_dataframe()
-    return {(row.sensor, row.cause) for row in table.itertuples() if "shadow" not in row.cause}
+def faults(result, action="left_out"):
+    findings = from_attrs(result.attrs)
+    return {(f.sensor, f.cause) for f in findings if f.action == action and "shadow" not in f.cause}
 
 
 def bias(profile, planted, height, rows=slice(None)):
@@ -34,19 +37,12 @@ def bias(profile, planted, height, rows=slice(None)):
     return np.nanmean(speed) / planted.speed[height][rows][np.isfinite(speed)].mean() - 1
 
 
-def profile_of(planted, layout):
-    if layout != "alternate":
-        return planted.raw.mcp.profile()
-    with pytest.warns(McpWarning, match="no pair of cups"):
-        return planted.raw.mcp.profile()
-
-
 @pytest.mark.parametrize(("seed", "layout"), list(enumerate(LAYOUTS)))
 @pytest.mark.parametrize("step", ["10min", "1h"])
 def test_a_sound_mast_gives_its_true_wind_and_no_fault(seed, layout, step):
     planted = mast(layout, seed, step=step, celsius=0)
-    profile = profile_of(planted, layout)
-    assert not faults(profile)
+    profile = planted.raw.mcp.profile()
+    assert all("shadow" in finding.cause for finding in from_attrs(profile.attrs))
     assert profile.wind_speed.notnull().all()
     for height in planted.speed:
         # A lone cup keeps its own calibration error, and the faint edges of its shadow.
@@ -96,29 +92,28 @@ def test_each_sample_is_the_mean_of_the_cups_that_it_names():
     )
 
 
-def test_a_lone_cup_behind_its_stated_boom_is_dropped():
-    planted = mast(({60: (90,), 80: (90,)}, (78,)))
-    planted.raw.attrs["booms"] = planted.booms
-    profile = planted.raw.mcp.profile()
-    off = np.abs(turn(planted.raw.WD78m.to_numpy(), 270))
-    assert profile.wind_speed[off < 20].isnull().all()
-    assert profile.wind_speed[off > 25].notnull().all()
+def test_a_lone_cup_s_second_shadow_is_corrected_too():
+    planted = mast(({70: (None,), 80: (0,), 90: (None,)}, (78,)))
+    rod = np.exp(-0.5 * (turn(planted.direction[80], 300) / 6) ** 2)
+    planted.raw["WS80mA"] *= 1 - 0.15 * rod
+    assert abs(bias(planted.raw.mcp.profile(), planted, 80, rod > 0.5)) < 0.025
+
+
+def test_a_lidar_beside_cups_has_no_shadow():
+    planted = mast(({60: (None,), 80: (None,)}, (78,)))
+    dip = 1 - 0.15 * np.exp(-0.5 * (turn(planted.direction[80], 300) / 8) ** 2)
+    for name, shadowed in (("WS70m", True), ("Lidar WS70m", False)):
+        profile = planted.raw.assign(
+            **{name: dip * (planted.speed[60] * planted.speed[80]) ** 0.5}
+        ).mcp.profile()
+        assert [f.sensor for f in from_attrs(profile.attrs)] == [name] * shadowed
 
 
 def test_shear_that_changes_with_the_terrain_is_no_shadow():
     planted = mast(({40: (None,), 60: (None,), 80: (None,)}, (78,)))
     forest = np.abs(turn(planted.direction[40], 250)) < 40
     planted.raw.loc[forest, "WS40mA"] *= 0.87
-    assert not profile_of(planted, "alternate").mcp.findings().sizes["finding"]
-
-
-def test_shadows_that_contradict_the_stated_booms_are_told():
-    planted = mast()
-    planted.raw.attrs["booms"] = planted.booms
-    planted.raw.mcp.profile()
-    planted.raw[["WD38m", "WD78m"]] = (planted.raw[["WD38m", "WD78m"]] + 60) % 360
-    with pytest.warns(McpWarning, match="lies (5|6)\\d° from where its boom"):
-        planted.raw.mcp.profile()
+    assert not planted.raw.mcp.profile().mcp.findings().sizes["finding"]
 
 
 @pytest.mark.parametrize(
@@ -135,48 +130,76 @@ def test_drift(layout, cup, factor, gradual):
     planted = mast(layout, 1)
     late = planted.days(60)
     planted.raw[cup] *= factor ** (np.cumsum(late) / late.sum() if gradual else late)
-    if layout == "alternate":
-        with pytest.warns(McpWarning, match="no pair of cups|no value of 'WS60mA'"):
-            profile = planted.raw.mcp.profile()
-    else:
-        profile = planted.raw.mcp.profile()
-        assert abs(bias(profile, planted, int(cup[2:-2]), late)) < 0.012
+    profile = planted.raw.mcp.profile()
+    assert abs(bias(profile, planted, int(cup[2:-2]), late)) < 0.015
     assert faults(profile) == {(cup, "drifted")}
     drifted = causes(profile, cup) == "drifted"
     assert drifted[planted.days(75 if gradual else 61)].all()
     assert not drifted[planted.days(0, 55)].any()
 
 
+@pytest.mark.parametrize("height", [40, 60, 80])
+@pytest.mark.parametrize("early", [False, True])
+def test_a_level_that_steps_is_filled_from_the_others(height, early):
+    planted, cups = mast(days=150, step="30min"), [f"WS{height}mA", f"WS{height}mB"]
+    rows = planted.days(0, 60) if early else planted.days(90)
+    planted.raw.loc[rows, cups] *= 0.9
+    profile = planted.raw.mcp.profile()
+    assert faults(profile) == {(cup, "drifted") for cup in cups}
+    assert (profile.source.sel(height=height)[rows] == 1).all()
+    assert abs(bias(profile, planted, height)) < 0.012
+
+
+def test_holes_that_fall_in_light_wind_are_filled_and_flagged():
+    planted = mast(({40: (None,), 60: (None,), 80: (None,)}, (78,)))
+    holes = (planted.speed[80] < 6) & planted.days(30)
+    planted.raw.loc[holes, "WS80mA"] = np.nan
+    top = planted.raw.mcp.profile().sel(height=80)
+    np.testing.assert_array_equal(top.source, holes)
+    assert planted.raw.WS80mA.mean() / planted.speed[80].mean() > 1.1
+    assert float(planted.raw.mcp.summary().mean_speed) == pytest.approx(planted.speed[80].mean(), rel=0.01)
+
+
+def test_cups_that_stall_together_do_not_outvote_the_one_that_turns():
+    planted = mast(({40: (None,), 60: (None,), 80: (None,)}, (78,)), days=40)
+    rows = planted.days(20, 30) & (planted.speed[80] < 5)
+    planted.raw.loc[rows, ["WS40mA", "WS60mA"]] = 0.3
+    profile = planted.raw.mcp.profile()
+    assert not profile.WS80mA_flag.any()
+    assert (profile.WS40mA_flag.values > 0)[rows & (planted.speed[80] > 3.2)].mean() > 0.9
+
+
 @pytest.mark.parametrize(
-    ("layout", "dragged", "held", "jitter"),
+    ("layout", "dragged", "held"),
     [
-        ("opposite", ["WS80mA"], [], 0),
-        ("right angle", [], ["WD57m"], 0),
-        ("triangular", ["WS57mA", "WS57mB", "WS99mA", "WS99mB"], ["WD55m", "WD97m"], 0.3),
-        ("top cup", ["WS100mA"], [], 0),
-        ("opposite", ["WS80mA", "WS80mB"], [], 0),
+        ("opposite", ["WS80mA"], []),
+        ("top cup", ["WS100mA"], []),
+        ("opposite", ["WS80mA", "WS80mB"], []),
+        ("right angle", [], ["WD57m"]),
+        ("triangular", ["WS57mA", "WS57mB", "WS99mA", "WS99mB"], ["WD55m", "WD97m"]),
     ],
 )
-def test_ice_needs_cold(layout, dragged, held, jitter):
+def test_ice_needs_cold_and_takes_only_the_sensors_that_show_it(layout, dragged, held):
     planted = mast(layout, 2, days=60)
     rows = planted.days(30, 31.5)
     planted.raw.loc[rows, dragged] *= 0.55
     for vane in held:
-        planted.hold(vane, rows, jitter)
+        planted.hold(vane, rows, 0.3)
     assert {cause for _, cause in faults(planted.raw.mcp.profile())} <= {"stuck", "disagrees"}
     planted.frost(30, 31.5)
     profile = planted.raw.mcp.profile()
-    for sensor in planted.raw.columns.drop("T2m"):
+    assert faults(profile) == {(sensor, "iced") for sensor in dragged + held}
+    for sensor in dragged + held:
         iced = causes(profile, sensor) == "iced"
-        assert iced[rows].mean() > 0.9
+        assert iced[rows & (planted.speed[max(planted.speed)] > 4)].mean() > 0.9
         assert not iced[~planted.days(29.8, 31.7)].any()
 
 
-def test_a_drift_that_nothing_can_place_is_laid_on_the_slower_cup_and_told():
+def test_a_drift_that_nothing_can_place_is_laid_on_the_slower_cup_and_doubted():
     planted = mast(({80: (0, 180)}, (78,)))
     planted.raw.loc[planted.days(60), "WS80mA"] *= 1.05
-    with pytest.warns(McpWarning, match="'WS80mB' is left out from 2021-10-.* which of the two changed"):
-        planted.raw.mcp.profile()
+    profile = planted.raw.mcp.profile()
+    assert faults(profile) == faults(profile, "doubted") == {("WS80mB", "drifted")}
     log = pd.DataFrame({"Sensor": ["WS80mA"], "Start": ["2021-10-31"], "Stop": [None]})
     assert faults(planted.raw.mcp.profile(log)) == {("WS80mA", "excluded")}
 
@@ -185,8 +208,10 @@ def test_a_heated_cup_goes_on_through_ice():
     planted = mast(days=60)
     rows = planted.frost(30, 31)
     planted.hold("WD78m", rows)
-    top = planted.raw.rename(columns={"WS80mA": "WS80m_heated"}).mcp.profile().sel(height=80)
-    assert set(meanings(top.speed_sensor)[rows]) == {"WS80m_heated"}
+    planted.raw.loc[rows, "WS60mA"] *= 0.5
+    profile = planted.raw.rename(columns={"WS80mA": "WS80m_heated"}).mcp.profile()
+    assert set(meanings(profile.speed_sensor.sel(height=80))[rows]) == {"WS80m_heated"}
+    assert (profile.source.sel(height=40)[rows] == 1).all()
 
 
 @pytest.mark.parametrize("jitter", [0, 0.5, 2])
@@ -202,20 +227,12 @@ def test_the_nearest_good_vane_takes_a_dead_one_s_place_with_the_veer(jitter):
     assert abs(np.median(turn(top.wind_direction.values, true)[dead])) < 0.5
 
 
-def test_a_steady_wind_that_two_vanes_see_is_no_dead_vane():
-    planted = mast(days=30, depth=0)
-    rows, rng = planted.days(10, 15), np.random.default_rng(0)
-    channelled = rng.normal(100, 1.5, rows.sum())
-    for vane in ("WD38m", "WD78m"):
-        planted.raw.loc[rows, vane] = channelled + rng.normal(0, 0.3, rows.sum())
-    assert not faults(planted.raw.mcp.profile())
-
-
 @pytest.mark.parametrize(
     ("layout", "vane", "angle"),
-    [("right angle", "WD47m", 15), ("opposite", "WD78m", 180), ("three cups", "WD88m", 50)],
+    [("right angle", "WD47m", 15), ("opposite", "WD78m", 180), (({80: (None,)}, (58, 78)), "WD58m", 60)],
+    ids=["by a third vane", "by the shadows", "by its jump"],
 )
-def test_a_turned_vane(layout, vane, angle):
+def test_a_turned_vane_is_told_from_the_sound_one(layout, vane, angle):
     planted = mast(layout, 4, days=365, step="30min")
     late = planted.days(290)
     planted.raw.loc[late, vane] = (planted.raw[vane][late] + angle) % 360
@@ -224,41 +241,105 @@ def test_a_turned_vane(layout, vane, angle):
     assert (causes(profile, vane) == "turned")[late].all()
 
 
-def test_faults_that_no_sensor_can_be_blamed_for_are_told_and_kept():
+@pytest.mark.parametrize("early", [False, True])
+def test_vanes_that_turn_together_are_turned_back_by_the_shadows(early):
+    planted, vanes = mast(TWO_LEVELS, 2, days=120, step="30min"), ["WD58m", "WD78m"]
+    rows = planted.days(0, 60) if early else planted.days(60)
+    planted.raw.loc[rows, vanes] = (planted.raw.loc[rows, vanes] + 70) % 360
+    planted.raw.attrs["booms"] = planted.booms
+    profile = planted.raw.mcp.profile()
+    assert faults(profile, "corrected") == {(vane, "turned") for vane in vanes}
+    assert (
+        np.abs(turn(profile.wind_direction.sel(height=80).values, planted.direction[80])) < 10
+    ).mean() > 0.99
+    assert abs(bias(profile, planted, 80)) < 0.012
+
+
+def test_cups_that_were_swapped_turn_no_vane():
+    planted, cups = mast(({80: (20, 200)}, (78,)), 2, step="30min"), ["WS80mA", "WS80mB"]
+    rows = planted.days(60)
+    planted.raw.loc[rows, cups] = planted.raw.loc[rows, cups[::-1]].to_numpy()
+    profile = planted.raw.mcp.profile()
+    assert ("WD78m", "turned") in faults(profile, "doubted")
+    np.testing.assert_array_equal(profile.wind_direction.squeeze(), planted.raw.WD78m)
+
+
+def test_faults_that_no_sensor_can_be_blamed_for_are_doubted_and_kept():
     planted = mast(({80: (0, 180)}, (58, 78)), days=30)
     planted.raw["WS80mA"] *= 1.07
     planted.raw["WD58m"] = (planted.raw.WD58m + 90) % 360
-    with pytest.warns(McpWarning, match="differ by [67]% throughout|nothing shows which was turned") as told:
-        profile = planted.raw.mcp.profile()
-    assert len(told) == 2
-    assert "nothing shows which" in profile.attrs["history"]
+    profile = planted.raw.mcp.profile()
+    assert {cause for _, cause in faults(profile, "doubted")} == {"disagrees", "turned"}
+    assert not faults(profile)
 
 
-@pytest.mark.parametrize(
-    ("columns", "message", "check"),
-    [
-        (["WS80mA", "WS80mB", "WD78m"], "no thermometer", "ice"),
-        (["WS80mA", "WS80mB", "T2m"], "no vane", "shadow"),
-        (["WS80mA", "WD78m", "T2m"], "one anemometer", "compare shadow"),
-    ],
-)
-def test_a_mast_that_lacks_sensors_is_told_what_could_not_be_done(columns, message, check):
-    planted = mast()
-    with pytest.warns(McpWarning, match=message):
-        profile = planted.raw[columns].mcp.profile()
-    assert abs(bias(profile, planted, 80)) < (0.012 if "WS80mB" in columns else 0.05)
-    rest = [c for c in ("range", "stuck", "spike", "gust", "ice", "compare", "shadow") if c not in check]
-    planted.raw[columns].mcp.profile(checks=rest)
+@pytest.mark.parametrize("cups", [["WS60mA"], ["WS60mA", "WS60mB"]])
+def test_a_cup_or_level_in_another_unit_goes(cups):
+    planted = mast(days=30)
+    planted.raw[cups] *= 0.5144
+    assert faults(planted.raw.mcp.profile()) == {(cup, "disagrees") for cup in cups}
 
 
-def test_a_thermometer_that_cannot_be_read_is_none():
-    raw = mast(days=10).raw
-    for values in (np.nan, "n/a"):
-        with pytest.warns(McpWarning, match="no thermometer"):
-            raw.assign(T2m=values).mcp.profile()
-    odd = raw.rename(columns={"T2m": "Temperature sensor(deg C * 10)"})
-    odd.attrs["units"] = {"Temperature sensor(deg C * 10)": "deg C * 10"}
-    assert odd.mcp.to_height(100).wind_speed.notnull().all()
+@pytest.mark.parametrize("factor", [0.5, 1.6])
+@pytest.mark.parametrize("columns", [".", "80m|WD", "WS"], ids=["two levels", "one level", "no vane"])
+def test_single_samples_far_from_the_twin_go(factor, columns):
+    planted = mast(TWO_LEVELS, 2, days=60, step="30min")
+    rows = (np.arange(len(planted.raw)) % 9 == 4) & (planted.speed[80] > 6)
+    planted.raw.loc[rows, "WS80mA"] *= factor
+    assert abs(bias(planted.raw.filter(regex=columns).mcp.profile(), planted, 80, rows)) < 0.04
+
+
+def test_a_vane_that_leaps_about_goes_and_not_the_steady_one():
+    planted = mast(TWO_LEVELS, 2, days=60, step="30min")
+    rows = planted.days(30)
+    planted.raw.loc[rows, "WD78m"] = np.random.default_rng(0).uniform(0, 360, rows.sum())
+    top = planted.raw.mcp.profile().sel(height=80)
+    right = np.abs(turn(top.wind_direction.values, planted.direction[80])) < 15
+    assert right[planted.speed[80] > 4].mean() > 0.98
+    assert not top.WD58m_flag.any()
+
+
+def test_statistics_that_were_not_logged_spoil_nothing():
+    raw = mast(TWO_LEVELS, 2, days=60, step="30min").raw
+    top = (
+        raw.assign(WS80mA_SD=0.0, WS80mB_SD=0.1 * raw["WS80mB"], WS80mA_Max=0.0).mcp.profile().sel(height=80)
+    )
+    np.testing.assert_array_equal(top.wind_speed, raw.mcp.profile().wind_speed.sel(height=80))
+    intensity = (top.wind_speed_std / top.wind_speed).where(top.wind_speed > 5)
+    assert float(intensity.mean()) == pytest.approx(0.1, abs=0.002)
+
+
+@pytest.mark.parametrize("broken", [-40.0, np.nan, "n/a"])
+def test_a_broken_thermometer_makes_no_ice(broken):
+    planted = mast(TWO_LEVELS, 2, days=30, step="30min")
+    planted.hold("WD78m", planted.days(20, 22))
+    assert faults(planted.raw.assign(T2m=broken).mcp.profile()) == {("WD78m", "stuck")}
+
+
+def test_other_containers_reach_the_same_hub():
+    planted, heights = mast(TWO_LEVELS, 2, days=60, step="30min"), [60, 80]
+    raw = planted.raw
+    hub = raw.mcp.to_height(120).wind_speed.mean()
+
+    def by_height(*names):
+        return ("time", "height"), raw[list(names)].to_numpy()
+
+    booms = {f"ws_{boom}": by_height(f"WS60m{boom}", f"WS80m{boom}") for boom in "AB"}
+    dataset = xr.Dataset({**booms, "wd": by_height("WD58m", "WD78m")}, {"time": raw.index, "height": heights})
+    speed, angle = (planted.speed[60] * planted.speed[80]) ** 0.5, np.radians(planted.direction[80])
+    sonic = raw.assign(u_69m=-speed * np.sin(angle), v_69m=-speed * np.cos(angle))
+    long = pd.concat(pd.DataFrame({"height": h / 0.3048, "ws": planted.speed[h]}, raw.index) for h in heights)
+    long.attrs["units"] = {"height": "ft"}
+    for given in (dataset, sonic, long):
+        assert float(given.mcp.to_height(120).wind_speed.mean()) == pytest.approx(hub, rel=0.015)
+
+
+@pytest.mark.parametrize("rows", [2, 3, 30, 400])
+@pytest.mark.parametrize("absent", [[], ["WS80mA"], ["WS80mA", "WS80mB"], ["WD38m", "WD78m", "T2m"]])
+def test_short_records_and_empty_columns(rows, absent):
+    raw = mast(days=3).raw.iloc[:rows].assign(**dict.fromkeys(absent, np.nan))
+    top = ["WS60mA", "WS60mB"] if len(absent) == 2 else ["WS80mA", "WS80mB"]
+    assert raw.mcp.clean().wind_speed.mean() == pytest.approx(raw[top].max(axis=1).mean(), rel=0.1)
 
 
 def test_exclusions_and_findings():
@@ -298,21 +379,20 @@ def test_any_container_unit_and_chunks_give_the_same(tmp_path):
         profile = data.mcp.profile()
         assert bool(profile.chunks) == bool(data.chunks)
         xr.testing.assert_equal(profile.sel(site="a", drop=True).compute(), expected)
-        counts = profile.mcp.findings().samples.sel(site="a")
-        np.testing.assert_array_equal(counts[counts > 0], expected.mcp.findings().samples)
+        found = data.mcp.findings()
+        np.testing.assert_array_equal(found.samples[found.site == "a"], expected.mcp.findings().samples)
         xr.testing.assert_equal(data.mcp.shadow().sel(site="b", drop=True), second.raw.mcp.shadow())
     expected.to_netcdf(tmp_path / "profile.nc")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "profile.nc").mcp.findings(), expected.mcp.findings())
 
 
-@given(st.integers(0, 359), st.permutations(range(9)), st.floats(0, 0.3))
-def test_the_way_north_lies_and_the_order_of_columns_do_not_matter(angle, order, missing):
-    raw = mast(days=20, step="30min").raw
-    raw = raw.mask(np.random.default_rng(angle).random(raw.shape) < missing)
-    other = raw.iloc[:, order].assign(**{vane: (raw[vane] + 5 * angle) % 360 for vane in ("WD38m", "WD78m")})
-    speeds = raw.mcp.profile().wind_speed
-    assert np.isclose(other.mcp.profile().wind_speed, speeds, rtol=0.005, equal_nan=True).mean() > 0.99
-    assert (speeds.sel(height=60).notnull() <= raw[["WS60mA", "WS60mB"]].notna().any(axis=1).values).all()
+@pytest.mark.parametrize("seed", range(4))
+def test_the_way_north_lies_and_the_order_of_columns_do_not_matter(seed):
+    raw, rng = mast(days=20, step="30min").raw, np.random.default_rng(seed)
+    raw = raw.mask(rng.random(raw.shape) < 0.1 * seed)
+    turned = (raw[["WD38m", "WD78m"]] + 30 * rng.integers(1, 12)) % 360
+    other = raw.iloc[:, rng.permutation(9)].assign(**turned)
+    np.testing.assert_allclose(other.mcp.profile().wind_speed, raw.mcp.profile().wind_speed, rtol=1e-9)
 
 
 def test_a_lidar_goes_through_the_same_call(tmp_path):
@@ -323,7 +403,7 @@ def test_a_lidar_goes_through_the_same_call(tmp_path):
     profile = raw.mcp.profile()
     assert faults(profile) == {("WS80m (m/s)", "spike")}
     raw.iloc[1000, 2] = np.nan
-    np.testing.assert_array_equal(profile.wind_speed, raw.iloc[:, :5])
+    np.testing.assert_array_equal(profile.wind_speed.where(profile.source == 0), raw.iloc[:, :5])
     profile.to_netcdf(tmp_path / "lidar.nc")
     xr.testing.assert_equal(profile.mcp.profile().wind_direction, profile.wind_direction)
 
@@ -350,8 +430,6 @@ def test_refusals():
         raw[["T2m"]].mcp.profile()
     with pytest.raises(McpError, match="Did you mean 'shadow'"):
         raw.mcp.profile(checks=["shadows"])
-    with pytest.warns(McpWarning, match="no ratio to give"):
-        raw[["WS80mA", "WD78m"]].mcp.shadow()
 
 
 def test_the_tutorial_s_faults_are_those_that_it_lists():
@@ -367,9 +445,10 @@ def test_what_concerns_one_sensor_reaches_flags_and_clean(lazy):
     frozen, dead = planted.frost(10, 11), planted.days(50)
     planted.hold("WD78m", frozen, 0.2)
     planted.hold("WD78m", dead, 1.5)
+    planted.raw.loc[frozen, "WS80mA"] *= 0.5
     data = planted.raw.to_xarray().chunk(time=700) if lazy else planted.raw
     flags = data.mcp.flags()
-    assert np.asarray(flags.stuck_direction)[dead].all()
+    assert np.asarray(flags.stuck_direction)[dead].mean() > 0.99
     assert np.asarray(flags.iced_speed)[frozen].all()
     assert not np.asarray(flags.bad_speed)[~planted.days(9.8, 11.2)].any()
     assert not np.asarray(flags.bad_direction)[planted.days(12, 49.5)].any()

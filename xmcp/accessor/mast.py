@@ -7,9 +7,9 @@ import xarray as xr
 
 from xmcp.accessor.base import Base, Series
 from xmcp.checks import sensor_limits as limits
+from xmcp.io.exclusions import ExclusionTable, read_exclusions
 from xmcp.mast import tables
 from xmcp.mast.checked import Cleaning, check
-from xmcp.io.exclusions import ExclusionTable, read_exclusions
 from xmcp.mast.flags import flags
 from xmcp.mast.profile import Profile
 from xmcp.mast.readings import CHECKS, Checks

@@ -13,7 +13,7 @@ from xmcp.checks.table import findings_table
 from xmcp.checks.trust import TRUSTED, Trust
 from xmcp.core.errors import check_choice
 from xmcp.fitting.pairing import check_pair
-from xmcp.mast.checked import checked_wind, run_checks
+from xmcp.mast.checked import checked_wind, in_memory
 from xmcp.resource.air import with_air
 from xmcp.series import cf, convert, names
 from xmcp.series.containers import Container, table
@@ -62,11 +62,11 @@ class SeriesCalls(Base):
         """
         findings = gate.admitted()
         with gate.aside(refusing=False) as found:
-            if not _is_a_figure(self._obj):
-                run_checks(self._obj)
-                with_air(checked_wind(self._obj), self._obj)
+            given = self._obj
+            if not _is_a_figure(given):
+                with_air(checked_wind(given := in_memory(given)), given)
             if reference is not None:
-                check_pair(self._obj, reference)
+                check_pair(given, reference)
         findings += [finding for finding in found if finding not in findings]
         return findings_table(findings, str(self._obj.attrs.get("history", "")))
 

@@ -24,7 +24,9 @@ def slowness(speed: Array, witness: Array, ratio: Ratio, bins: Array, share: flo
     dips = np.minimum.reduce([np.roll(dips, shift) for shift in range(-2, 3)])
     dips = np.maximum(1.5 * dips, np.minimum(dips, -limits.DEEPEST_SHADOW))
     usual = np.exp(ratio.level + np.append(dips, dips.min()))[bins] * witness
-    return np.asarray((usual - speed) / (-np.expm1(-max(share, 4 * ratio.scatter)) * usual + limits.SLOW_MARGIN))
+    return np.asarray(
+        (usual - speed) / (-np.expm1(-max(share, 4 * ratio.scatter)) * usual + limits.SLOW_MARGIN)
+    )
 
 
 def dragging(slowness: Array, stamps: Array, step: int, rows: int) -> Array:
@@ -62,11 +64,12 @@ def astray(turns: Array, metres: float, stamps: Array, step: int) -> list[slice]
     """The hours in which two vanes, so many `metres` apart, are far from their usual angle."""
     off = np.abs(circle.difference(turns, np.array(usual_turn(turns))))
     far = off > limits.VANE_ASTRAY + 3 * limits.VEER_PER_METRE * metres
-    episodes = Episodes.from_mask(far, stamps, max(HOUR, 2.5 * step))
+    episodes = Episodes.from_mask(far, stamps, max(HOUR, 4.5 * step))
     return episodes.where(episodes.count >= rows_in(1, step, 3)).slices()
 
 
 def moves_oddly(direction: Array, other: Array) -> bool:
     """Whether, of two vanes that disagree, the first stands still or leaps about while the other does not."""
     own, theirs = (median(np.abs(circle.difference(v[1:], v[:-1])), 0) + 0.2 for v in (direction, other))
-    return own > max(4 * theirs, limits.VANE_ASTRAY) or 4 * own < theirs <= limits.VANE_ASTRAY
+    is_odd = own > max(4 * theirs, limits.VANE_ASTRAY) or 4 * own < theirs <= limits.VANE_ASTRAY
+    return is_odd and len(direction) > 6

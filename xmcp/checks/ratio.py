@@ -77,7 +77,7 @@ class Ratio:
         rows = np.flatnonzero(directed if by_bins else windy)
         logs, bins, day = np.log(top[rows] / bottom[rows]), bins[rows], days.index[rows]
         level = np.zeros(len(days))
-        for _ in range(3):
+        for _ in range(2):
             by_direction, count = medians(logs - level[day], bins, len(BINS), 3)
             by_direction -= median(by_direction, 0)
             rest = logs - np.append(np.nan_to_num(by_direction), 0)[bins]

@@ -55,7 +55,7 @@ def _below_shoulders(values: Array, usual: float, needed: float) -> Array:
     places, heights, foot = [], [], values[_WIDEST]
     for way in (-1, 1):
         flank = values[_WIDEST::way]
-        steep = np.diff(flank[_NARROWEST:]) > (usual - foot) / 10
+        steep = np.diff(flank[_NARROWEST:]) > (usual - foot) / 20
         reach = _NARROWEST + int(np.cumprod(steep).sum())
         places.append(_WIDEST + way * reach)
         heights.append(np.minimum(flank[reach], usual))  # what is above the usual is the witness's shadow

@@ -61,11 +61,11 @@ def check(given: Container, cleaning: Cleaning) -> tuple[Wind, Mapping[str, Lazy
     return check_one_cup(standardise(given), cleaning, given, columns)
 
 
-def run_checks(given: Container) -> None:
-    """Give the gate every finding of a container's cups and vanes. Lazy values are computed for it."""
+def in_memory(given: Container) -> Container:
+    """The container with its values computed, so that its checks give findings. A grid has none to give."""
     if isinstance(given, xr.Dataset | xr.DataArray) and given.chunks and not is_grid(_any_series(given)):
-        given = given.compute()
-    checked_wind(given)
+        return given.compute()
+    return given
 
 
 def _any_series(given: Container) -> Wind:

@@ -35,36 +35,26 @@ def remove_faulty_cups(readings: Readings, bins: Bins) -> None:
 
 def remove_shadows(readings: Readings, bins: Bins) -> None:
     """Take out each cup's samples in its shadow. Without a direction, a cup well under its twin is in it."""
-    shadowed = {}
+    good, shadowed = readings.good, {}
     for level, own in bins.items():
-        ratios = twin_ratios(readings, level, own)
         for cup in (cup for cup in level.cups if not cup.remote):
-            twins = {twin: ratios[cup, twin] for twin in level.cups if twin is not cup}
+            twins = {t: readings.ratio(good[cup.name], good[t.name], own) for t in level.cups if t is not cup}
             readings.losses[cup.name] = loss = _loss(readings, level, cup, list(twins.values()), own)
             shadowed[cup] = np.append(loss > 0, False)[own]
             for twin, ratio in twins.items():
                 if loss.any() or not ratio.directed:
                     usual = np.exp(ratio.level - max(limits.SHADOW_DEPTH, 3 * ratio.scatter))
-                    low = readings.good[cup.name] < usual * readings.good[twin.name] - 0.05
+                    low = good[cup.name] < usual * good[twin.name] - 0.05
                     shadowed[cup] |= low & (own == len(BINS))
     for cup, samples in shadowed.items():
         readings.remove(cup, samples, Cause.SHADOWED, -np.expm1(-readings.losses[cup.name].max()) or None)
-
-
-def twin_ratios(readings: Readings, level: Level, bins: Array) -> dict[tuple[Instrument, Instrument], Ratio]:
-    """The ratio of each two cups of a level, both ways round, from the samples that are good so far."""
-    ratios = {}
-    for one, other in combinations(level.cups, 2):
-        ratio = Ratio.from_speeds(readings.good[one.name], readings.good[other.name], bins, readings.days)
-        ratios[one, other], ratios[other, one] = ratio, ratio.inverse()
-    return ratios
 
 
 def _loss(readings: Readings, level: Level, cup: Instrument, to_twins: list[Ratio], bins: Array) -> Array:
     """A cup's deepest loss by direction against its twins or, if they show none, against the next levels."""
     loss = np.max([np.zeros(len(BINS)), *(shadow_loss(ratio, 0) for ratio in to_twins)], 0)
     for other in [] if loss.any() else _near(readings, level)[:3]:
-        ratio = Ratio.from_speeds(readings.good[cup.name], readings.fastest(other), bins, readings.days)
+        ratio = readings.ratio(readings.good[cup.name], readings.fastest(other), bins)
         loss = np.maximum(loss, shadow_loss(ratio, level.rise(other)))
     return np.asarray(loss)
 
@@ -112,13 +102,13 @@ def _check_twins(readings: Readings, level: Level, one: Instrument, other: Instr
     """Take out the one of two twins that has left the other, for weeks or for minutes."""
     good, days, stamps, step = readings.good, readings.days, readings.stamps, readings.step
     third, error = _third_party(readings, level, one, other)
-    ratio = Ratio.from_speeds(good[one.name], good[other.name], bins, days)
+    ratio = readings.ratio(good[one.name], good[other.name], bins)
     # Without directions, a week of wind from behind the mast looks like a drift.
     window, limit = (WEEK, limits.TWIN_DRIFT) if ratio.directed else (3 * WEEK, 2 * limits.TWIN_DRIFT)
     found = drift(ratio.by_day, limit, limits.TWIN_DRIFT, window)
     apart = abs(found.usual) > limits.TWINS_APART and found.sound.sum() >= window
     if found.departures or apart:
-        against = {cup: Ratio.from_speeds(good[cup.name], third, bins, days) for cup in (one, other)}
+        against = {cup: readings.ratio(good[cup.name], third, bins) for cup in (one, other)}
         for departure in found.departures:
             fast, slow = (one, other) if departure.size > 0 else (other, one)
             size, rows = abs(departure.size), days.rows(departure.days)
@@ -137,12 +127,12 @@ def _check_twins(readings: Readings, level: Level, one: Instrument, other: Instr
                 readings.remove(odd, always, Cause.DISAGREES, size)
             else:
                 readings.note(odd, always, "disagrees", "doubted", size)
-        ratio = Ratio.from_speeds(good[one.name], good[other.name], bins, days)
+        ratio = readings.ratio(good[one.name], good[other.name], bins)
     fastest = np.fmax(good[one.name], good[other.name])
     if np.isfinite(error):
         expected = third * np.exp(_usual_log_ratio(fastest, third))
     else:  # on a mast of one level, the steps round it are the only witness
-        expected = pd.Series(fastest).rolling(13, center=True, min_periods=5).median().to_numpy()
+        expected = pd.Series(fastest).rolling(rows_in(2, step, 3) | 1, 3, center=True).median().to_numpy()
     faults = []
     for (cup, twin), own in zip(permutations((one, other)), (ratio, ratio.inverse()), strict=True):
         speeds = good[cup.name], good[twin.name]
@@ -164,7 +154,9 @@ def _stalls(readings: Readings, level: Level, cup: Instrument) -> Array:
         # At night the wind may grow in proportion to the height.
         usual = min(np.exp(_usual_log_ratio(speed, witness)), level.height / other.height)
         votes += disagreement.stalled(speed, witness, usual)
-    return np.asarray((votes > 1) | lasting(votes > 0, readings.stamps, readings.step, rows_in(1, readings.step, 2)))
+    return np.asarray(
+        (votes > 1) | lasting(votes > 0, readings.stamps, readings.step, rows_in(1, readings.step, 2))
+    )
 
 
 def _check_level(readings: Readings, level: Level, bins: Array) -> None:
@@ -175,7 +167,7 @@ def _check_level(readings: Readings, level: Level, bins: Array) -> None:
     if not (witnesses := _witnesses(readings, level)):
         return
     days, speed, speeds = readings.days, readings.fastest(level), [readings.fastest(w) for w in witnesses]
-    to_nearest = Ratio.from_speeds(speed, speeds[0], bins, days)
+    to_nearest = readings.ratio(speed, speeds[0], bins)
     # The seasons change the shear, the more so between levels that are far apart.
     limit = limits.LEVEL_DRIFT * max(1, abs(level.rise(witnesses[0])) / 0.4)
     gains = {w.height: _usual_log_ratio(speed, each) for w, each in zip(witnesses, speeds, strict=True)}
@@ -190,7 +182,7 @@ def _check_level(readings: Readings, level: Level, bins: Array) -> None:
             readings.note(level.cups[0], np.isfinite(speed), "disagrees", "doubted", None)
     else:
         expected = _expected(readings, level, witnesses)
-        to_profile = Ratio.from_speeds(speed, expected, bins, days)
+        to_profile = readings.ratio(speed, expected, bins)
         slowness = np.minimum(
             disagreement.slowness(speed, speeds[0], to_nearest, bins, limits.LEVEL_SLOW),
             disagreement.slowness(speed, expected, to_profile, bins, limits.LEVEL_SLOW),
@@ -203,7 +195,7 @@ def _check_level(readings: Readings, level: Level, bins: Array) -> None:
         found = drift(to_profile.by_day, limit, limit, 3 * WEEK)
         for departure in found.departures:
             size = found.change(to_nearest.by_day, departure)
-            between = found.change(Ratio.from_speeds(speeds[0], speeds[1], bins, days).by_day, departure)
+            between = found.change(readings.ratio(speeds[0], speeds[1], bins).by_day, departure)
             # A level that rises has had a worn cup replaced, unless it then lies well above the profile.
             is_fault = size < 0 or found.usual + departure.size > 1.4 * limit
             if is_fault and size / departure.size > 0.5 and abs(between) < abs(size) / 3:

@@ -125,7 +125,8 @@ def _pairs_of_cups(readings: Readings) -> list[tuple[Instrument, Instrument]]:
     """The twins or, on a mast without any, the cups of neighbouring levels."""
     levels = [level for level in readings.mast.levels if not level.remote]
     twins = [(level.cups[0], level.cups[1]) for level in levels if len(level.cups) > 1]
-    return twins or [(low.cups[0], high.cups[0]) for low, high in pairwise(levels)]
+    near = [(low, high) for low, high in pairwise(levels) if high.height <= limits.NEIGHBOURING * low.height]
+    return twins or [(low.cups[0], high.cups[0]) for low, high in near]
 
 
 def _follow_shadows(readings: Readings, pairs: list[tuple[Instrument, Instrument]]) -> None:

@@ -2,14 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from xmcp.core.arrays import Array
 from xmcp.series.wind import Wind
-
-ExclusionTable: TypeAlias = Any  # REMOVE
 
 
 @dataclass(frozen=True)

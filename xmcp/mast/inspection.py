@@ -51,7 +51,7 @@ class Inspector:
         if readings.sought.intersection(CHECKS["compare"]):
             compare_vanes.check_vanes(readings)
         several = len(mast.cups) > 1 and not all(level.remote for level in mast.levels)
-        bins = {level: readings.bins(level.height) for level in mast.levels if several and not level.remote}
+        bins = readings.bins([level for level in mast.levels if several and not level.remote])
         if bins and readings.sought.intersection(CHECKS["compare"]):
             compare_cups.remove_faulty_cups(readings, bins)
         if mast.thermometers and "iced" in readings.sought:
@@ -97,7 +97,11 @@ def _check_vane(readings: Readings, vane: Instrument) -> None:
         if cup.quality and cup.height == vane.height:
             readings.remove(vane, readings.causes[cup.name] == Cause.LOW_QUALITY, Cause.LOW_QUALITY)
         if (bridged := readings.causes[cup.name] == Cause.INTERPOLATED).any():
-            readings.remove(vane, bridged & np.isnan(speed), Cause.INTERPOLATED)
+            spells = Episodes.from_mask(bridged)
+            straight = np.abs(np.diff(good[vane.name], 2, prepend=0, append=0)) < 1.01
+            readings.remove(
+                vane, spells.where(spells.share(straight) > 0.9).mask(len(speed)), Cause.INTERPOLATED
+            )
     found = stuck.stuck_direction(good[vane.name], speed, step, readings.checks.stuck)
     found |= stuck.jittering_vane(np.where(found, np.nan, good[vane.name]), speed, step)
     if vane.std:
@@ -121,7 +125,8 @@ def _remove_ice(readings: Readings) -> None:
     frozen = {sensor: ice.frozen(signs, celsius, stamps, readings.step) for sensor, signs in faulty.items()}
     nothing = np.zeros(len(stamps), bool)
     cups, vanes = (sum((frozen.get(s, nothing) for s in kind), nothing) for kind in (mast.cups, mast.vanes))
-    cups = cups | ice.slowed_with(vanes, readings.speed_near(mast.levels[-1].height), stamps, readings.step)
+    all_vanes = vanes & np.all([frozen.get(v, nothing) | np.isnan(readings.good[v.name]) for v in mast.vanes], 0)
+    cups = cups | ice.slowed_with(all_vanes, readings.speed_near(mast.levels[-1].height), stamps, readings.step)
     spells = Episodes.from_mask(ice.icing(cups | vanes, celsius, stamps))
     storms = spells.where((spells.share(cups) > 0) & (spells.share(vanes) > 0)).mask(len(stamps))
     for sensor in mast.sensors:

@@ -31,7 +31,9 @@ def is_whole_mast(columns: Sequence[Column]) -> bool:
     return not is_standard and sum(cup.height > 0 for cup in cups) > 1
 
 
-def one_cup(wind: Wind, given: "Container | None" = None, columns: Sequence[Column] = ()) -> tuple[Mast, Wind]:
+def one_cup(
+    wind: Wind, given: "Container | None" = None, columns: Sequence[Column] = ()
+) -> tuple[Mast, Wind]:
     """A series as a mast, with its measured values and whatever in its container `given` bears on them."""
     attrs, height = wind.variable_attrs, wind.height or np.nan
     cup_name, vane_name = (str(attrs.get(key, {}).get("sensor", key)) for key in (MAIN, "wind_direction"))
@@ -89,8 +91,6 @@ def read_instruments(
             source = vane or replace(lead, name=f"direction of {lead.name}")
             pieces[source.name] = wind, "wind_direction"
             directions.append(_instrument(source, None, std=std.name if std else None))
-    if len(cups) > 3 and all(_is_lone_with_direction(cup, cups, directions) for cup in cups):
-        cups, directions = ([replace(each, remote=True) for each in kind] for kind in (cups, directions))
     mast = Mast(group_levels(cups), tuple(directions), _thermometers(air))
     return mast, _gathered(pieces, str(given.attrs.get("history", "")), mast)
 
@@ -101,12 +101,6 @@ def _instrument(
     quality = (rating.name, rating.sensor.unit == "count") if rating else (None, False)
     name, remote = column.name, column.remote
     return Instrument(name, name, column.height, column.boom, std, gust, *quality, column.heated, remote)
-
-
-def _is_lone_with_direction(cup: Instrument, cups: list[Instrument], vanes: list[Instrument]) -> bool:
-    """Whether it has no boom, no twin and a direction of its own, as each height of a lidar has."""
-    counts = [sum(each.height == cup.height for each in kind) for kind in (cups, vanes)]
-    return bool(np.isnan(cup.boom)) and counts == [1, 1] and "cup" not in cup.name.lower()
 
 
 def _thermometers(air: Sequence[Column]) -> tuple[tuple[str, str | None], ...]:

@@ -12,7 +12,7 @@ from xmcp.checks import sensor_limits as limits
 from xmcp.checks.disagreement import usual_turn
 from xmcp.checks.episodes import extent
 from xmcp.checks.finding import Action, Finding
-from xmcp.checks.ratio import BINS, Days
+from xmcp.checks.ratio import BINS, Days, Ratio
 from xmcp.checks.trust import Trust
 from xmcp.core import circle
 from xmcp.core.arrays import Array
@@ -110,6 +110,7 @@ class Readings:
         self.losses: dict[str, Array] = {}
         self._sizes: dict[tuple[str, Cause], float] = {}
         self._notes: list[Finding] = []
+        self._ratios: dict[tuple[int, int, int], tuple[Ratio, list[Array]]] = {}
 
     @cached_property
     def days(self) -> Days:
@@ -189,6 +190,18 @@ class Readings:
             source[rows] = self.mast.vanes.index(vane) + 1
         return direction, source
 
-    def bins(self, height: float) -> Array:
-        """Each row's bin of direction at a height."""
-        return BINS.index(self.direction(height)[0])
+    def bins(self, levels: Iterable[Level]) -> dict[Level, Array]:
+        """Each row's bin of direction at each of these levels. Those with the same vanes share one array."""
+        vanes = {level: tuple(self.mast.vanes_near(level.height)) for level in levels}
+        heights = {order: level.height for level, order in vanes.items()}
+        bins = {order: BINS.index(self.direction(height)[0]) for order, height in heights.items()}
+        return {level: bins[order] for level, order in vanes.items()}
+
+    def ratio(self, top: Array, bottom: Array, bins: Array) -> Ratio:
+        """How one speed stands to another. No array is ever written to, so each pair is worked out once."""
+        if known := self._ratios.get((id(bottom), id(top), id(bins))):
+            return known[0].inverse()
+        if (key := (id(top), id(bottom), id(bins))) not in self._ratios:
+            # The arrays are kept, or others could get their ids.
+            self._ratios[key] = Ratio.from_speeds(top, bottom, bins, self.days), [top, bottom, bins]
+        return self._ratios[key][0]

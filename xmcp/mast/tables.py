@@ -12,7 +12,6 @@ from xmcp.checks.ratio import BINS
 from xmcp.checks.shadow import shadow_centre
 from xmcp.core.arrays import Array
 from xmcp.mast.columns import Column, by_height, columns_of, deviation_of
-from xmcp.mast.compare_cups import twin_ratios
 from xmcp.mast.instruments import Level
 from xmcp.mast.layout import read_instruments
 from xmcp.mast.profile import HEIGHT
@@ -125,8 +124,11 @@ def _shadows_of(readings: Readings) -> dict[str, list[Any]]:
 
 def _level_shadow(readings: Readings, level: Level, losses: Mapping[str, Array]) -> dict[str, Any]:
     """Of more than two cups, the ratio is that of the two that worked together longest."""
-    ratios = twin_ratios(readings, level, readings.bins(level.height))
-    pair = max(combinations(level.cups, 2), key=lambda pair: ratios[pair].count.sum(), default=None)
+    good, bins = readings.good, readings.bins([level])[level]
+    ratios = {
+        (a, b): readings.ratio(good[a.name], good[b.name], bins) for a, b in combinations(level.cups, 2)
+    }
+    pair = max(ratios, key=lambda pair: ratios[pair].count.sum(), default=None)
     ratio = ratios[pair] if pair else None
     return {
         "ratio": np.exp(ratio.level + ratio.by_direction) if ratio else np.full(len(BINS), np.nan),

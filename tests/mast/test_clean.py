@@ -1,4 +1,4 @@
-"""Faults planted in synthetic records, and the real ones of the demo mast."""
+"""One cup and one vane: planted faults, exclusions, and the real faults of the demo mast."""
 
 import dask
 import numpy as np
@@ -7,8 +7,13 @@ import pytest
 import xarray as xr
 
 import xmcp
-from xmcp import McpError, McpWarning
-from xmcp.mast.stuck import dead_speeds
+from xmcp import McpError
+from xmcp.checks import gate
+from xmcp.checks.finding import from_attrs
+from xmcp.checks.gate import Refusal
+from xmcp.mast.checked import checked_wind
+
+pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
 
 
 def record(rows=3000, freq="10min", seed=0, tz=None):
@@ -35,36 +40,125 @@ def never(*args, **kwargs):
     raise AssertionError("lazy data were computed")
 
 
-def test_each_fault_is_found_where_it_was_planted_and_counted():
+def found(result):
+    return {(f.sensor, f.cause, f.action): f.samples for f in from_attrs(result.attrs)}
+
+
+def faulty_record():
     mast = record()
     mast.iloc[100, [0, 2]] = 60, 70
-    mast.iloc[200:210, 0] = 7.7
-    mast.iloc[200:210, 2] = 9
+    mast.iloc[200:210, [0, 2]] = 7.7, 9
     mast.iloc[300, [0, 2]] = 25, 30
     mast.iloc[400, 2], mast.iloc[401, 2] = 55, 1
     mast.iloc[500:520, 3] = 111.1
-    before, flags = mast.copy(), mast.mcp.flags()
-    assert {name: rows_of(flags[name]) for name in flags if not name.startswith("bad")} == {
+    mast.iloc[600:604, [0, 2]] = 0
+    mast.iloc[700:760, 0] = np.linspace(6, 9, 60).round(2)
+    mast.iloc[700:760, 2] = 12
+    return mast
+
+
+def test_flags_clean_findings_and_figures_are_views_of_one_result():
+    mast = faulty_record()
+    planted = {
         "out_of_range": [100],
-        "stuck_speed": list(range(200, 210)),
+        "stuck_speed": [*range(200, 210)],
         "spike": [300],
         "implausible_gust": [400, 401],
-        "stuck_direction": list(range(500, 520)),
-        "excluded_speed": [],
-        "excluded_direction": [],
+        "stuck_direction": [*range(500, 520)],
+        "dropout": [*range(600, 604)],
+        "interpolated_speed": [*range(701, 759)],
     }
-    clean = mast.mcp.clean()
+    before, flags, clean = mast.copy(), mast.mcp.flags(), mast.mcp.clean()
+    assert {
+        name: rows_of(flags[name]) for name in flags if flags[name].any() and "bad" not in name
+    } == planted
+    gone = sorted(row for name, rows in planted.items() if "direction" not in name for row in rows)
     for name in ("wind_speed", "wind_speed_std", "wind_speed_of_gust"):
-        assert rows_of(clean[name].isna()) == [100, *range(200, 210), 300, 400, 401]
-    assert rows_of(clean.wind_direction.isna()) == list(range(500, 520))
-    assert rows_of(clean.source == -1) == rows_of(flags.bad_speed)
-    assert clean.attrs["history"].splitlines()[-2:] == [
-        "clean: removed 14 of 3,000 speeds (0.47 %): 1 out of range, 10 stuck, 1 spike, 2 implausible gust",
-        "clean: removed 20 of 3,000 directions (0.67 %): 20 stuck",
-    ]
+        assert rows_of(clean[name].isna()) == rows_of(flags.bad_speed) == rows_of(clean.source == -1) == gone
+    assert rows_of(clean.wind_direction.isna()) == planted["stuck_direction"]
+    assert found(clean) == {
+        (
+            "Dir78m" if "direction" in name else "Spd80m",
+            name.split("_speed")[0].split("_dir")[0],
+            "left_out",
+        ): len(rows)
+        for name, rows in planted.items()
+    }
+    assert found(summary := mast.mcp.summary()) == found(clean)
+    assert float(summary.mean_speed) == pytest.approx(mast.Spd80m.drop(mast.index[gone]).mean())
     pd.testing.assert_frame_equal(mast, before)
     assert rows_of(mast.mcp.flags(checks="spike").bad_speed) == [100, 300]
-    assert rows_of(mast.mcp.flags(max_speed=65, spike=60, stuck="4h").any(axis=1)) == [400, 401]
+    assert not mast.mcp.flags(max_speed=65, spike=60, stuck="4h")[
+        ["out_of_range", "spike", "stuck_speed"]
+    ].any(axis=None)
+
+
+def test_the_effect_of_a_finding_is_what_it_did_to_the_mean():
+    mast = record()
+    mast.iloc[1000:1600, 0] = 0
+    (finding,) = from_attrs(mast[["Spd80m"]].mcp.clean().attrs)
+    assert finding.effect == pytest.approx(mast.Spd80m[mast.Spd80m > 0].mean() / mast.Spd80m.mean() - 1)
+    assert (finding.share, finding.periods) == (0.2, 1)
+    assert pd.Timestamp(finding.start, unit="us") == mast.index[1000]
+
+
+def test_a_cleaned_series_gives_no_new_finding():
+    clean = faulty_record().mcp.clean()
+    clean.attrs.pop("findings")
+    assert not found(clean.mcp.clean())
+
+
+def test_trust_spares_a_cause_a_sensor_or_all():
+    mast = faulty_record()
+    assert mast.mcp.trust("spike").mcp.clean().wind_speed.iloc[[100, 300]].isna().tolist() == [True, False]
+    spared = mast.mcp.trust(sensors="Dir78m").mcp.clean()
+    assert spared.wind_direction.notna().all()
+    assert found(spared)["Dir78m", "stuck", "trusted"] == 20
+    np.testing.assert_array_equal(mast.mcp.trust().mcp.clean().wind_speed, mast.Spd80m)
+
+
+def test_codes_for_missing_values_are_findings():
+    mast = record()
+    mast.iloc[[5, 9], 0] = 9999, -1
+    assert found(mast.mcp.clean()) == {("Spd80m", "out_of_range", "left_out"): 2}
+
+
+def test_a_reference_s_findings_bear_its_label():
+    reference = record(freq="1h")[["Spd80m"]]
+    reference.iloc[1000:1500] = 0
+    with gate.aside() as findings:
+        wind = checked_wind(reference, "reference north")
+    assert [(f.sensor, f.cause, f.samples) for f in findings] == [("reference north", "stuck", 500)]
+    assert rows_of(np.isnan(wind.speed)) == [*range(1000, 1500)]
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_unit_that_no_wind_has_is_refused(lazy):
+    data = (3.6 * record()[["Spd80m"]]).rename_axis("time").to_xarray()
+    with pytest.raises(Refusal) as refusal:
+        (data.chunk() if lazy else data).mcp.clean().compute()
+    assert [finding.cause for finding in refusal.value.findings] == ["wrong_unit"]
+
+
+def test_random_draws_have_no_faults():
+    speed = 8 * np.random.default_rng(0).weibull(2, 8760)
+    assert not found(pd.Series(speed, pd.date_range("2021", periods=8760, freq="h"), name="ws").mcp.clean())
+
+
+def test_a_grid_is_not_searched_for_dead_cups():
+    speed = np.broadcast_to(record(freq="1h").Spd80m.to_numpy()[:, None, None], (3000, 2, 2)).copy()
+    speed[1000:1500] = 5
+    coords = {"time": record(freq="1h").index, "latitude": [50.0, 51], "longitude": [1.0, 2]}
+    grid = xr.Dataset({"wind_speed": (tuple(coords), speed)}, coords)
+    assert not grid.mcp.flags().bad_speed.any()
+    assert grid.isel(latitude=0, longitude=0).mcp.flags().stuck_speed.sum() == 500
+
+
+@pytest.mark.parametrize("rating", [lambda poor: 100 - 92 * poor, lambda poor: 0.99 - 0.9 * poor])
+def test_a_lidar_s_own_quality_column(rating):
+    poor = np.arange(3000) % 50 == 7
+    lidar = record()[["Spd80m"]].assign(Availability80m=rating(poor))
+    np.testing.assert_array_equal(lidar.mcp.flags().low_quality_speed, poor)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +173,7 @@ def test_each_fault_is_found_where_it_was_planted_and_counted():
         ("1h", 0.5144, 0.5144 * 14, 30, False),
         ("1h", 1, 7, 48, True),
         ("10min", 0.001, 0.35, 100, False),
-        ("10min", 0.001, 0, 144, True),
+        ("10min", 0.001, 0, 450, True),
     ],
 )
 def test_repeats_are_judged_by_the_resolution(freq, resolution, value, length, stuck):
@@ -125,8 +219,9 @@ def test_holes_do_not_hide_a_dead_sensor():
     ],
 )
 def test_spikes(values, spikes):
+    values = [*values, np.nan, *record(50).Spd80m]
     frame = pd.DataFrame({"speed": values}, pd.date_range("2024", periods=len(values), freq="10min"))
-    assert rows_of(frame.mcp.flags().spike) == spikes
+    assert rows_of(frame.mcp.flags(checks="spike").spike) == spikes
 
 
 def test_weather_between_distant_samples_is_no_spike():
@@ -142,14 +237,6 @@ def test_filled_values_are_never_flagged():
     series.iloc[100:200, -1] = 1
     clean = series.mcp.clean(periods(("Spd", series.index[100], series.index[200])))
     pd.testing.assert_frame_equal(clean, series)
-
-
-def test_a_warning_when_a_check_takes_much_that_was_not_listed():
-    mast = record()
-    mast.iloc[1500:, 3] = 10
-    with pytest.warns(McpWarning, match=r"50% of 'Dir78m' \(stuck\)"):
-        mast.mcp.clean()
-    assert mast.mcp.clean(periods(("Dir", mast.index[1500], None))).wind_speed.notna().all()
 
 
 @pytest.mark.parametrize("chunks", [{"time": 200}, {"time": 2500, "mast": 1}])
@@ -221,67 +308,11 @@ def test_zones_and_the_order_of_day_and_month():
     assert (times[0], times[-1]) == ("10-27 00:10", "10-27 01:10")
 
 
-def test_a_logger_in_local_time_gives_a_warning_about_the_zone_of_the_table(tmp_path):
-    record(100).to_csv(tmp_path / "mast.csv", index_label="time")
-    mast = xmcp.read_mast(tmp_path / "mast.csv", tz="+01:00")
-    table = periods(("All", "2024-03-01 10:00", "2024-03-01 10:10"))
-    with pytest.warns(McpWarning, match=r"tz='\+01:00' or tz='UTC'"):
-        mast.mcp.clean(table)
-    assert list(excluded(mast, table, tz="+01:00")) == ["03-01 09:00"]
-
-
-@pytest.mark.parametrize(("encoding", "separator"), [("utf-8-sig", ","), ("cp1252", ";"), ("utf-16", "\t")])
-def test_files(tmp_path, encoding, separator):
-    text = (
-        "Data Column|Flag Name|Start Time|End Time\r\nSpd|Gelée|13/03/2024 10:00|13/03/2024 10:20\r\n|||\r\n"
-    )
-    (tmp_path / "log.txt").write_bytes(text.replace("|", separator).encode(encoding))
-    assert "2 excluded (Gelée)" in record().mcp.clean(tmp_path / "log.txt").attrs["history"]
-
-
-def test_workbooks_and_tables_without_sensors(tmp_path):
-    table = pd.DataFrame({"from": [pd.Timestamp("2024-03-02")], "to": [pd.Timestamp("2024-03-03")]})
-    table.to_excel(tmp_path / "log.xlsx", index=False)
-    assert len(excluded(record(), str(tmp_path / "log.xlsx"))) == 144
-    assert len(excluded(record(), table.iloc[:0])) == 0
-    (tmp_path / "empty.csv").touch()
-    with pytest.raises(McpError, match=r"cannot read the exclusions in 'empty\.csv'"):
-        record().mcp.clean(tmp_path / "empty.csv")
-
-
 @pytest.mark.parametrize(
-    ("row", "message"),
-    [
-        (("Spd8", "2024-03-02", "2024-03-03"), "names 'Spd8'"),
-        (("All", "2014-03-02", "2014-03-03"), "no period"),
-    ],
+    "settings", [{"checks": ["spikes"]}, {"stuck": "-1h"}, {"max_speed": "fast"}, {"spike": 0}]
 )
-def test_a_table_that_excludes_nothing_gives_a_warning(row, message):
-    with pytest.warns(McpWarning, match=message):
-        assert record().mcp.clean(periods(row)).notna().all(axis=None)
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"exclude": periods(("All", "02/03/2024", "04/03/2024"))}, "dayfirst=True"),
-        ({"exclude": periods(("All", "13/03/2024", "03/14/2024"))}, "mix day-first"),
-        ({"exclude": periods(("All", "13/03/2024", "14/03/2024")), "dayfirst": False}, "cannot read"),
-        ({"exclude": periods(("All", "2024-03-05", "2024-03-02"))}, "before it starts"),
-        ({"exclude": periods(("All", "10:30", "2024-03-02"))}, "cannot read '10:30'"),
-        ({"exclude": periods(("All", None, ""))}, "neither"),
-        ({"exclude": periods((None, "2024-03-02", "2024-03-03"))}, "names no sensor"),
-        ({"exclude": pd.DataFrame(columns=["Senser", "Start", "Stop"])}, "'Senser'"),
-        ({"exclude": periods(), "tz": "Mars"}, "unknown time zone"),
-        ({"exclude": "nowhere.csv"}, "no file"),
-        ({"exclude": [1]}, "not a list"),
-        ({"checks": ["spikes"]}, "Did you mean 'spike'"),
-        ({"stuck": "-1h"}, "longer than zero"),
-        ({"max_speed": "fast"}, "max_speed"),
-    ],
-)
-def test_refusals(settings, message):
-    with pytest.raises(McpError, match=message):
+def test_refusals(settings):
+    with pytest.raises(McpError, match=next(iter(settings))[:5]):
         record(50).mcp.clean(**settings)
 
 
@@ -318,11 +349,3 @@ def test_exclusions_take_the_zones_that_read_mast_takes(tz, first):
     table = pd.DataFrame({"Start": ["2023-01-20 12:00"], "Stop": ["2023-01-20 13:00"]})
     flags = xmcp.tutorial.mast().mcp.flags(table, checks=(), tz=tz)
     assert flags["excluded_speed"].idxmax() == pd.Timestamp(f"2023-01-20 {first}")
-
-
-def test_dead_speeds_of_plain_arrays():
-    speeds = np.stack([record(seed=seed).Spd80m for seed in range(3)], 1)
-    speeds[1000:1200, 1] = 0
-    dead = dead_speeds(speeds, 600_000_000)
-    assert [rows_of(cell) for cell in dead.T] == [[], list(range(1000, 1200)), []]
-    np.testing.assert_array_equal(dead_speeds(speeds[:, 1], 600_000_000), dead[:, 1])

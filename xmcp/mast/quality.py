@@ -1,1 +1,0 @@
-"""To be deleted once the report no longer imports it."""
