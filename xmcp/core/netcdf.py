@@ -64,7 +64,13 @@ def open_lazily(path: Path) -> xr.Dataset:
             netCDF4.Dataset, str(path.resolve()), mode="r", lock=LOCK, manager_id=version
         )
         store = NetCDF4DataStore(file, mode="r", lock=LOCK)
-        return xr.open_dataset(store, engine="store", decode_timedelta=False, cache=False)
+        bare = xr.open_dataset(
+            store, engine="store", decode_timedelta=False, cache=False, create_default_indexes=False
+        )
+        # The constructor makes the indexes in half the time, which tells over thousands of files.
+        dataset = xr.Dataset(dict(bare.data_vars.variables), dict(bare.coords.variables), bare.attrs)
+    dataset.set_close(store.close)
+    return dataset
 
 
 def load(path: Path) -> xr.Dataset:

@@ -229,8 +229,9 @@ def _on_the_second(ds: xr.Dataset) -> xr.Dataset:
         return ds  # cftime rounds for itself
     if index.hasnans:
         raise McpError("some time steps have no date. If the download was cut short, repeat it.")
-    rounded = (index if index.tz is None else index.tz_convert(None)).round("s")
-    if rounded.equals(index) or rounded.nunique() < index.nunique():
+    if (index.values == index.values.astype("datetime64[s]")).all():
+        return ds
+    if (rounded := index.round("s")).nunique() < index.nunique():
         return ds
     return ds.assign_coords(time=("time", rounded, ds.variables["time"].attrs))
 
