@@ -44,7 +44,7 @@ class DescribedLogger:
         self._readings.append(pd.Series(readings, utc)[~np.isnat(utc)])
         return utc
 
-    def describe(self, frame: pd.DataFrame, recalibrate: bool, notes: list[str], *_: object) -> pd.DataFrame:
+    def describe(self, frame: pd.DataFrame, recalibrate: bool, notes: list[str]) -> pd.DataFrame:
         """The joined table with the station's columns and `attrs`. It adds lines of history to `notes`."""
         readings = pd.concat(self._readings)
         readings = readings[~readings.index.duplicated()].reindex(frame.index.tz_localize(None))
