@@ -149,7 +149,7 @@ def test_components_that_may_follow_a_rotated_grid_are_refused(opened):
     variables["pole"] = ((), 0, {"grid_mapping_name": "rotated_latitude_longitude", **pole})
     lon, lat = np.meshgrid([-6.0, -5.9], [53.0, 53.1])
     coords = {"lat": (("rlat", "rlon"), lat), "lon": (("rlat", "rlon"), lon), "time": HOURS}
-    with pytest.raises(McpError, match="'U_10M'.*18°"):
+    with pytest.raises(McpError, match=r"'U_10M'.*18°"):
         opened(xr.Dataset(variables, coords)).mcp.at(53.05, -5.95)
 
 

@@ -60,9 +60,8 @@ def open_lazily(path: Path) -> xr.Dataset:
     stat = path.stat()
     version = f"{stat.st_ino} {stat.st_mtime_ns} {stat.st_size}"
     with LOCK:
-        file = CachingFileManager(
-            netCDF4.Dataset, str(path.resolve()), mode="r", lock=LOCK, manager_id=version
-        )
+        opener: Any = netCDF4.Dataset
+        file = CachingFileManager(opener, str(path.resolve()), mode="r", lock=LOCK, manager_id=version)
         store = NetCDF4DataStore(file, mode="r", lock=LOCK)
         bare = xr.open_dataset(
             store, engine="store", decode_timedelta=False, cache=False, create_default_indexes=False

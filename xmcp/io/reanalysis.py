@@ -3,11 +3,11 @@
 import atexit
 import json
 import re
-import shutil
 import tempfile
 import uuid
 import warnings
 from collections.abc import Hashable, Iterator
+from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path, PurePosixPath
@@ -15,7 +15,6 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xmcp.core import netcdf
@@ -55,8 +54,8 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
     -------
     xarray.Dataset
         Backed by dask, with a sorted time index in UTC, ready for ``.mcp.at()``, ``.mcp.around()`` and
-        ``.mcp.wind()``. Units are the files' own. ``attrs["files"]`` lists the files' names as JSON, each with
-        its SHA-256 unless they come to more than 200 MB.
+        ``.mcp.wind()``. Units are the files' own. ``attrs["files"]`` lists the files as JSON, each with its
+        SHA-256 unless they come to more than 200 MB.
 
     Raises
     ------
@@ -72,10 +71,10 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
     parts: list[Part] = []
     opened: list[xr.Dataset] = []
     used: list[Path] = []
-    folder = _TemporaryFolder()
-    try:
+    with ExitStack() as on_failure:
+        on_failure.callback(_close, opened)
         for path, _ in found:
-            for name, file, engine in _gridded_files(path, folder):
+            for name, file, engine in _gridded_files(path, on_failure):
                 opened += (streams := _open(name, file, engine))
                 parts += [(name, _tidied(name, stream)) for stream in streams]
                 used.append(path)
@@ -89,10 +88,7 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
                 "repeat it; else leave it out."
             )
         dataset = combine(on_one_height_dimension(named_by_kind_of_level(parts)))
-    except BaseException:
-        _close(opened)
-        folder.remove()
-        raise
+        on_failure.pop_all()
     for key in [key for key in dataset.attrs if "history" in str(key).lower() and key != "sensor_history"]:
         dataset.attrs[key] = without_folders(str(dataset.attrs[key]))
     names = listing(dict.fromkeys(name for name, _ in parts), 3)
@@ -117,27 +113,21 @@ def _files_json(paths: list[Path]) -> str:
     return json.dumps([{"name": p.name, "sha256": digest} for p, digest in zip(paths, digests, strict=True)])
 
 
-class _TemporaryFolder:
-    """Where archives are unpacked. Lazy results may need it until Python exits."""
-
-    def __init__(self) -> None:
-        self.path: Path | None = None
-
-    def write(self, blocks: Iterator[bytes]) -> Path:
-        if self.path is None:
-            self.path = Path(tempfile.mkdtemp(prefix="xmcp-"))
-            atexit.register(self.remove)
-        # A member's own name is never part of the path, so it cannot lead out of the folder.
-        with (file := self.path / uuid.uuid4().hex).open("wb") as stream:
-            stream.writelines(blocks)
-        return file
-
-    def remove(self) -> None:
-        if self.path is not None:
-            shutil.rmtree(self.path, ignore_errors=True)
+def _unpacked(blocks: Iterator[bytes], on_failure: ExitStack) -> Path:
+    """An archive's member as a temporary file, which lazy results may need until Python exits."""
+    # The member's own name is no part of the path, so it cannot lead to another folder.
+    with tempfile.NamedTemporaryFile(prefix="xmcp-", delete=False) as stream:
+        on_failure.callback(atexit.register(partial(_remove, Path(stream.name))))
+        stream.writelines(blocks)
+    return Path(stream.name)
 
 
-def _gridded_files(path: Path, folder: _TemporaryFolder) -> Iterator[tuple[str, Path, str]]:
+def _remove(path: Path) -> None:
+    with suppress(OSError):  # Windows keeps a file that is open
+        path.unlink()
+
+
+def _gridded_files(path: Path, on_failure: ExitStack) -> Iterator[tuple[str, Path, str]]:
     """The name, path and xarray engine of the file, or of each member that is NetCDF or GRIB."""
     if path.is_dir():
         yield path.name, path, "zarr"
@@ -146,7 +136,7 @@ def _gridded_files(path: Path, folder: _TemporaryFolder) -> Iterator[tuple[str, 
         head = next(source.blocks, b"")
         engine = next((engine for magic, engine in _ENGINES.items() if head.startswith(magic)), None)
         if engine is not None:
-            file = folder.write(chain([head], source.blocks)) if source.packed else path
+            file = _unpacked(chain([head], source.blocks), on_failure) if source.packed else path
             yield PurePosixPath(source.name).name, file, engine
 
 
@@ -189,10 +179,9 @@ def _grib_streams(cfgrib: ModuleType, path: Path) -> list[xr.Dataset]:
     # Without index files: cfgrib would leave them beside the data, and log that they do not suit its filters.
     options: dict[str, Any] = {"indexpath": ""}
     try:
-        whole = xr.open_dataset(path, engine="cfgrib", decode_timedelta=True, errors="raise", **options)
+        return [xr.open_dataset(path, engine="cfgrib", decode_timedelta=True, errors="raise", **options)]
     except cfgrib.DatasetBuildError:
         return list(cfgrib.open_datasets(str(path), backend_kwargs=options, decode_timedelta=True))
-    return [whole]
 
 
 def _tidied(name: str, ds: xr.Dataset) -> xr.Dataset:

@@ -158,6 +158,7 @@ def _digest(dataset: xr.Dataset) -> str:
 
 def _document(data: ModelData) -> dict[str, Any]:
     method, options = data.fit.options.method, {"variable": None} | data.fit.options.settings()
+    container = data.container
     return {
         "method": {
             "name": method.name,
@@ -173,11 +174,7 @@ def _document(data: ModelData) -> dict[str, Any]:
         "about": data.variable_attrs,
         "position": data.position,
         "attrs": data.attrs,
-        "form": {
-            "frame": data.container.frame,
-            "zone": _zone_name(data.container.zone),
-            "unit": data.container.unit,
-        },
+        "form": {"frame": container.frame, "zone": _zone_name(container.zone), "unit": container.unit},
     }
 
 
@@ -193,7 +190,7 @@ def _model_data(dataset: xr.Dataset, document: dict[str, Any], own: type[Method]
 
     parts = {part: {name: array(part, name) for name in names} for part, names in document["arrays"].items()}
     options = Options(_method(document["method"], own), **document["options"])
-    container, (first, stop) = document["form"], document["ticks"]
+    form, (first, stop) = document["form"], document["ticks"]
     return ModelData(
         Fit(options, parts["fit"]),
         parts["score"],
@@ -204,11 +201,7 @@ def _model_data(dataset: xr.Dataset, document: dict[str, Any], own: type[Method]
         tuple(map(_reference, document["members"])),
         document["about"],
         document["position"],
-        UserContainer(
-            container["frame"],
-            None if container["zone"] is None else stored_zone(container["zone"]),
-            container["unit"],
-        ),
+        UserContainer(form["frame"], form["zone"] and stored_zone(form["zone"]), form["unit"]),
         str(dataset.attrs["history"]),
         document["attrs"],
     )
@@ -243,9 +236,8 @@ def _zone_name(zone: Any) -> str | None:
     """A name that pandas reads: the zone's own, else its offset."""
     if zone is None:
         return None
-    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
-    if not name and "zoneinfo/" in (file := getattr(zone, "_filename", "")):
-        name = "dateutil/" + file.rpartition("zoneinfo/")[2]
+    in_database = getattr(zone, "_filename", "").partition("zoneinfo/")[2]  # dateutil's has no name
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None) or in_database
     offset = pd.Timestamp("2000-01-01", tz=zone).strftime("%z")
     return str(name or ("UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:]}"))
 
