@@ -154,6 +154,8 @@ class Seasons:
 
     def index(self, time: Array) -> Array:
         """The season of each datetime64."""
+        if len(self) == 1:
+            return np.zeros(time.shape, np.intp)
         table = np.zeros(12, np.intp)
         for season, group in enumerate(self.months):
             table[np.array(group) - 1] = season

@@ -22,8 +22,8 @@ from xmcp.methods.base import Params
 
 Learnt = dict[str, Any]
 
-# Longer pieces fill the memory with features. In shorter ones, threads mostly wait for the interpreter.
-_ROWS_AT_ONCE = 30_000
+# The features of longer pieces need fresh memory each time. In shorter ones, threads mostly wait for the interpreter.
+_ROWS_AT_ONCE = 15_000
 
 
 class PoolFits(NamedTuple):

@@ -37,7 +37,7 @@ def predict(
     if {*names} == {"wind_speed", "wind_direction"} and _halves_will_do(fit, inner):
         return _by_halves(fit, inner)
     needs_speed = "wind_speed" in names or options.scatter or not fit.is_line
-    needs_group = needs_speed or "wind_speed_std" in names
+    needs_group = (needs_speed and fit.is_line) or options.scatter or "wind_speed_std" in names
     sector = inner.references[0].get("sector") if fit.is_line else None
     group = options.grouping.index(inner.time, inner.x_direction, sector) if needs_group else np.empty(0)
     results = _by_method(fit, aligned, rows, group) if needs_speed else {}
@@ -137,6 +137,6 @@ def _line(slope: Array, offset: Array, group: Array, x: Array) -> Array:
 def _direction(fit: Fit, aligned: AlignedArrays, by_method: Mapping[str, Array]) -> Array:
     own = by_method.get("wind_direction")
     if own is not None and not np.isnan(own).any():
-        return circle.wrap(own)
+        return circle.wrap(own, overwrite=True)
     turned = veer.apply(fit["veer"], fit.options.grouping, aligned.time, aligned.x_direction)
     return turned if own is None else np.where(np.isnan(own), turned, circle.wrap(own))

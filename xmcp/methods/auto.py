@@ -170,21 +170,24 @@ def _likeliest(params: Params, reference: Reference) -> Likeliest:
     """The relative speed and the direction that the regressions give."""
     features = Features.from_columns(reference.features)
     of_speed = np.hstack([params[name] for name in dict.fromkeys(auto_terms.names(reference))])
-    coefficients = np.array([of_speed, *(params[name] for name in _REGRESSIONS)])
-    speed, undirected, along, across = _in_one_thread(coefficients, features.terms)
-    np.copyto(speed, undirected, where=~features.directed)
+    coefficients = np.array([of_speed, params["direction_along"], params["direction_across"]])
+    speed, along, across = _times_terms(coefficients, features.terms)
+    undirected = np.flatnonzero(~features.directed)
+    speed[undirected] = _times_terms(params["without_direction"][None], features.terms[:, undirected])[0]
     sine, cosine = features.sine, features.cosine
     direction = circle.from_unit_vectors(along * sine + across * cosine, along * cosine - across * sine)
     closest = reference.directions[:, np.argmax(params["reference_weight"])]
     return Likeliest(speed, direction, Bearings.from_degrees(closest), features.draw)
 
 
-def _in_one_thread(coefficients: Array, terms: Array) -> Array:
-    """``coefficients @ terms``, in slices too small for BLAS to start threads that would vie with ours."""
-    product, width = np.empty((len(coefficients), terms.shape[1])), max(2**18 // coefficients.size, 64)
+def _times_terms(coefficients: Array, terms: Array) -> Array:
+    """``coefficients @ terms``, in slices that stay in the cache and for which BLAS starts no threads."""
+    product, width = np.empty((len(coefficients), 1, terms.shape[1])), 2**16 // len(terms)
     for start in range(0, terms.shape[1], width):
-        np.matmul(coefficients, terms[:, start : start + width], out=product[:, start : start + width])
-    return product
+        np.matmul(
+            coefficients[:, None], terms[:, start : start + width], out=product[..., start : start + width]
+        )
+    return product[:, 0]
 
 
 def _restoration(fitted: Array, y: Array, swing: Array, weight: Array) -> float:

@@ -19,7 +19,7 @@ _TAIL, _FLAT = 0.05, 0.25
 _ALIKE = 1e-6  # predictors that differ by less than this share of their variance share one slope
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class AutoQuantity(Method):
     """Least squares on all references and extra predictors, mapped to the site's quantiles.
 
@@ -44,6 +44,9 @@ class AutoQuantity(Method):
     }
 
     restore_variance: bool = True
+
+    def __repr__(self) -> str:
+        return f"Auto(restore_variance={self.restore_variance})"
 
     def usable(self, reference: Reference) -> Array:
         return np.asarray(np.isfinite(reference.speeds.T).any(0))

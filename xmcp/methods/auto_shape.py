@@ -90,9 +90,11 @@ def fit(likeliest: Likeliest, y: Array, y_direction: Array, weight: Array, hours
     calm = _CALM if (y[measured == _SECTORS] == 0).any() else -np.inf
     predicted = np.where((measured < _SECTORS) | (y == 0), site_sector.sectors(), _SECTORS)
     at_reference = likeliest.reference_sector.sectors()
-    lever, prior = _lever(likeliest.speed), _SECTOR_HOURS / min(hours, 1)
+    lever = _lever(likeliest.speed)
+    prior = _SECTOR_HOURS / min(hours, 1) * lever.mean() + _NUDGE
     params |= {"quantile_to": quantiles(y)}
     by_reference, by_site = np.zeros(_SECTORS), np.zeros(_SECTORS)
+    reference_tally, site_tally = _tally(at_reference, y), _tally(measured, y)
     for remaining in range(_ROUNDS, -1, -1):
         params |= {"by_reference_sector": by_reference, "by_site_sector": by_site}
         speed = _by_sector(params, likeliest, site_sector)
@@ -100,11 +102,11 @@ def fit(likeliest: Likeliest, y: Array, y_direction: Array, weight: Array, hours
         speed = _to_quantiles(params, speed)
         if not remaining:
             break
-        step = _sector_step(by_reference, (at_reference, speed), (at_reference, y), lever, prior)
+        step = _sector_step(by_reference, at_reference, speed, lever, reference_tally, prior)
         by_reference = by_reference + step
         speed += lever * likeliest.reference_sector.look_up(step)
         blowing = np.where(speed > calm, predicted, _SECTORS)
-        by_site = by_site + _sector_step(by_site, (blowing, speed), (measured, y), lever, prior)
+        by_site = by_site + _sector_step(by_site, blowing, speed, lever, site_tally, prior)
     total = weight @ speed
     return params | {"clipping_factor": weight @ y / total if total > 0 else 1.0}
 
@@ -168,23 +170,24 @@ def _by_sector(params: Params, likeliest: Likeliest, site_sector: Bearings) -> A
     return gain
 
 
+def _tally(sector: Array, *values: Array) -> list[Array]:
+    """The rows in each sector, and each of these values' mean there."""
+    count = np.bincount(sector, minlength=_SECTORS + 1)[:_SECTORS]
+    return [
+        count,
+        *(np.bincount(sector, each, _SECTORS + 1)[:_SECTORS] / np.maximum(count, 1) for each in values),
+    ]
+
+
 def _sector_step(
-    gain: Array, predicted: tuple[Array, Array], measured: tuple[Array, Array], lever: Array, prior: float
+    gain: Array, sector: Array, speed: Array, lever: Array, measured: list[Array], prior: float
 ) -> Array:
-    """The change of `gain` that brings each sector's mean towards the measured one.
-
-    Each side is the sector of each row, and its speed.
-    """
-
-    def sums(sector: Array, values: Array | None = None) -> Array:
-        return np.bincount(sector, values, _SECTORS + 1)[:_SECTORS]
-
-    count, their_count = sums(predicted[0]), sums(measured[0])
-    lacking = sums(*measured) / np.maximum(their_count, 1) - sums(*predicted) / np.maximum(count, 1)
-    evidence = np.minimum(count, their_count)
-    response = evidence * sums(predicted[0], lever) / np.maximum(count, 1)
-    prior = prior * lever.mean() + _NUDGE
-    return np.asarray((evidence * lacking - prior * gain) / (response + prior))
+    """The change of `gain` that brings each sector's mean speed towards the `measured` `_tally`."""
+    count, mean_speed, mean_lever = _tally(sector, speed, lever)
+    evidence = np.minimum(count, measured[0])
+    return np.asarray(
+        (evidence * (measured[1] - mean_speed) - prior * gain) / (evidence * mean_lever + prior)
+    )
 
 
 def quantiles(values: Array) -> Array:
