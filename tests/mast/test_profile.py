@@ -234,7 +234,7 @@ def test_the_nearest_good_vane_takes_a_dead_one_s_place_with_the_veer(jitter):
 )
 def test_a_turned_vane_is_told_from_the_sound_one(layout, vane, angle):
     planted = mast(layout, 4, days=365, step="30min")
-    late = planted.days(290)
+    late = np.cumsum(planted.days(290) & (planted.speed[max(planted.speed)] > 8)) > 0
     planted.raw.loc[late, vane] = (planted.raw[vane][late] + angle) % 360
     profile = planted.raw.mcp.profile()
     assert faults(profile) == {(vane, "turned")}

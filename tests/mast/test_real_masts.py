@@ -82,10 +82,10 @@ def test_thirty_hours_show_no_shadow(data):
 
 @pytest.mark.parametrize(
     ("name", "height", "mean"),
-    [("zephir.csv", 120, 4.0953), ("fugro_seawatch.csv", 100, 14.6939)],
+    [("windcube.sta", 100, 11.0284), ("zephir.csv", 120, 4.0953), ("fugro_seawatch.csv", 100, 14.6939)],
 )
 def test_lidars_keep_their_speeds(data, name, height, mean):
-    profile = xmcp.read_mast(data / "formats" / name).mcp.profile()
+    profile = xmcp.read_mast(data / "formats" / name).mcp.trust("low_quality").mcp.profile()
     assert float(profile.wind_speed.where(profile.source == 0).sel(height=height).mean()) == pytest.approx(
         mean, abs=1e-4
     )

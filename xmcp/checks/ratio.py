@@ -76,13 +76,13 @@ class Ratio:
         by_bins = 4 * np.count_nonzero(directed) >= np.count_nonzero(windy)
         rows = np.flatnonzero(directed if by_bins else windy)
         logs, bins, day = np.log(top[rows] / bottom[rows]), bins[rows], days.index[rows]
-        level = np.zeros(len(days))
+        level = _by_week(days.medians(logs, rows), 3 * WEEK)
         for _ in range(2):
             by_direction, count = medians(logs - level[day], bins, len(BINS), 3)
             by_direction -= median(by_direction, 0)
             rest = logs - np.append(np.nan_to_num(by_direction), 0)[bins]
             by_day = days.medians(rest, rows)
-            level = np.nan_to_num(running_median(by_day, WEEK), nan=median(by_day, 0))
+            level = _by_week(by_day, WEEK)
         seen = np.zeros((len(BINS) + 1, len(days)), bool)
         seen[bins, day] = True
         scatter = 1.48 * median(np.abs(rest - level[day]), 0)
@@ -98,3 +98,8 @@ class Ratio:
         return type(self)(
             -self.by_direction, self.count, self.days_seen, -self.by_day, self.scatter, self.directed
         )
+
+
+def _by_week(by_day: Array, window: int) -> Array:
+    """The running median over so many days, with the usual level on days without data."""
+    return np.asarray(np.nan_to_num(running_median(by_day, window), nan=median(by_day, 0)))

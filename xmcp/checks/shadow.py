@@ -58,7 +58,7 @@ def _below_shoulders(values: Array, usual: float, needed: float) -> Array:
         steep = np.diff(flank[_NARROWEST:]) > (usual - foot) / 20
         reach = _NARROWEST + int(np.cumprod(steep).sum())
         places.append(_WIDEST + way * reach)
-        heights.append(np.minimum(flank[reach], usual))  # what is above the usual is the witness's shadow
+        heights.append(np.minimum(flank[reach], usual + needed / 2))  # any more is the witness's shadow
     shoulders = np.nan_to_num(heights, nan=median(np.array(heights), usual))
     inside = (np.arange(len(values)) > places[0]) & (np.arange(len(values)) < places[1])
     line = np.interp(np.arange(len(values)), places, shoulders)
