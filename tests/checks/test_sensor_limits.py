@@ -106,7 +106,8 @@ def neighbours(height):
 
 
 def air(quantity, usual, rows, value, cause):
-    return air_faults(quantity, held(usual + NOISE, rows, value), STAMPS)[cause].any()
+    """Whether the first of these rows has this cause."""
+    return air_faults(quantity, held(usual + NOISE, rows, value), STAMPS)[cause][200]
 
 
 def frozen(celsius):
@@ -178,7 +179,7 @@ CASES = {
     "VANE_ASTRAY": (changed(LEVELS, "WD68m", turned, (30, 31), "disagrees"), 25, 42),
     "VEER_PER_METRE": (lambda v: disagreement.astray(held(0 * WIND, 9, v), 100, STAMPS, STEP), 55, 65),
     "BAROMETER_SPIKE": (lambda hpa: air("pressure", 1e5, 1, 1e5 - 100 * hpa, "spike"), 20, 30),
-    "BAROMETER_BROKEN": (lambda hpa: air("pressure", 1e5, 99, 100 * hpa, "out_of_range"), 910, 850),
+    "BAROMETER_BROKEN": (lambda hpa: air("pressure", 1e5, 2000, 100 * hpa, "out_of_range"), 910, 850),
     "BAROMETER_DRIFT": (
         lambda hpa: barometer_drift(held(1e5 + NOISE, 99, 1e5 - 100 * hpa), DAY * np.arange(ROWS))[1],
         28,
@@ -193,6 +194,11 @@ CASES = {
 def test_a_threshold_lies_between_the_sound_and_the_faulty(name):
     is_found, sound, faulty = CASES[name]
     assert (bool(is_found(sound)), bool(is_found(faulty))) == (False, True)
+
+
+def test_a_barometer_that_leaps_to_a_possible_pressure_and_back():
+    faults = air_faults("pressure", held(1e5 + NOISE, 500, 93_000 + NOISE[:500]), STAMPS)
+    assert np.flatnonzero(faults["out_of_range"]).tolist() == [*range(200, 700)]
 
 
 def test_a_ratio_parts_a_shadow_from_a_drift():

@@ -32,6 +32,12 @@ def test_shadow_has_a_line_for_each_pair():
     assert panels[2].get_title("left") == "40 m: WS40mA / WS40mB, no shadow"
 
 
+def test_lone_cups_show_their_losses():
+    shadow = mast("alternate", days=90).raw.mcp.shadow()
+    lines = shadow.mcp.plot.shadow(ax=axes()).lines
+    np.testing.assert_allclose([line.get_ydata() for line in lines], 100 * shadow.loss[:3])
+
+
 def test_shear_draws_the_fit_through_the_means():
     shear = mast(days=40).raw.mcp.shear("sector")
     ax = shear.mcp.plot.shear(ax=axes())

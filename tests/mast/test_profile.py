@@ -262,6 +262,7 @@ def test_cups_that_were_swapped_turn_no_vane():
     profile = planted.raw.mcp.profile()
     assert ("WD78m", "turned") in faults(profile, "doubted")
     np.testing.assert_array_equal(profile.wind_direction.squeeze(), planted.raw.WD78m)
+    assert abs(bias(profile, planted, 80)) < 0.012
 
 
 def test_faults_that_no_sensor_can_be_blamed_for_are_doubted_and_kept():

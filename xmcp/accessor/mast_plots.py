@@ -22,7 +22,7 @@ class MastPlots(Base):
     def shadow(self, *, ax: Any = None) -> Any:
         """The ratio of each pair of anemometers by direction, with dots where one is in the mast's shadow.
 
-        It draws a raw mast, or the result of its `shadow`.
+        It draws a raw mast, or the result of its `shadow`. A mast without pairs gets the loss of each cup.
 
         Parameters
         ----------

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from xmcp.checks import sensor_limits as limits
-from xmcp.checks.episodes import Episodes, extent, medians, repeats, running_median
+from xmcp.checks.episodes import Episodes, extent, median, medians, repeats, running_median
 from xmcp.checks.finding import Finding
 from xmcp.core.arrays import Array
 from xmcp.series.time.steps import DAY, HOUR
@@ -22,6 +22,7 @@ def air_faults(quantity: str, values: Array, stamps: Array) -> dict[str, Array]:
     if quantity == "pressure" and (possible := values[np.isfinite(values) & ~outside]).size:
         # A broken barometer reads low, perhaps for most of the record.
         outside |= values < (1 - limits.BAROMETER_BROKEN) * np.quantile(possible, 0.9)
+        outside |= _leapt_away(np.where(outside, np.nan, values), stamps)
     values = np.where(outside, np.nan, values)
     runs = repeats(values)
     dead = runs.where(
@@ -35,6 +36,17 @@ def air_faults(quantity: str, values: Array, stamps: Array) -> dict[str, Array]:
         usual = pd.Series(values).rolling(13, center=True, min_periods=3).median().to_numpy()
         spike = np.abs(values - usual) > jump * (1 if np.median(np.diff(stamps)) <= HOUR else 3)
     return {"out_of_range": outside, "stuck": stuck, "spike": spike}
+
+
+def _leapt_away(pressure: Array, stamps: Array) -> Array:
+    """The stretches between leaps of a pressure in which it stays far from that of the rest of the record."""
+    away, rows = np.zeros(len(pressure), bool), np.flatnonzero(np.isfinite(pressure))
+    leaps = np.abs(np.diff(pressure[rows])) > 200 * limits.BAROMETER_SPIKE
+    if (leaps := leaps & (np.diff(stamps[rows]) <= 3 * HOUR)).any():
+        usual = median(pressure)
+        for part in np.split(rows, np.flatnonzero(leaps) + 1):
+            away[part] = abs(median(pressure[part]) - usual) > 200 * limits.BAROMETER_SPIKE
+    return away
 
 
 def barometer_drift(pressure: Array, stamps: Array) -> tuple[Array, float]:

@@ -38,7 +38,7 @@ def dragging(slowness: Array, stamps: Array, step: int, rows: int) -> Array:
 def racing(speed: Array, twin: Array, expected: Array) -> Array:
     """Of two twins that disagree, where it is the faster, `speed`, that has left the `expected` speed."""
     excess = speed - expected
-    is_far = excess > limits.LEVEL_SLOW * expected + limits.SLOW_MARGIN
+    is_far = excess > 1.5 * limits.TWIN_SLOW * expected + limits.SLOW_MARGIN
     return np.asarray(is_far & (np.abs(twin - expected) < excess))
 
 

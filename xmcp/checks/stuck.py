@@ -67,8 +67,8 @@ def jittering_vane(direction: Array, speed: Array, step: int) -> Array:
         dead |= np.convolve(noise, np.ones(blocks), "valid") > 0
     dead &= steady & (by_block[1] < limits.JITTER * by_block[0])
     found = np.zeros(len(direction), bool)
-    for blocks in Episodes.from_mask(dead, reach=12).slices():
-        core = np.isin(np.arange(len(direction)) // block, np.flatnonzero(dead[blocks]) + blocks.start)
+    for spell in Episodes.from_mask(dead, reach=12).slices():
+        core = np.isin(np.arange(len(direction)) // block, np.flatnonzero(dead[spell]) + spell.start)
         found |= _at_the_same_readings(direction, core, block)
     return found
 

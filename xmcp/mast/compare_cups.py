@@ -100,7 +100,7 @@ def _third_party(readings: Readings, level: Level, *twins: Instrument) -> tuple[
 
 def _check_twins(readings: Readings, level: Level, one: Instrument, other: Instrument, bins: Array) -> None:
     """Take out the one of two twins that has left the other, for weeks or for minutes."""
-    good, days, stamps, step = readings.good, readings.days, readings.stamps, readings.step
+    good, days = readings.good, readings.days
     third, error = _third_party(readings, level, one, other)
     ratio = readings.ratio(good[one.name], good[other.name], bins)
     # Without directions, a week of wind from behind the mast looks like a drift.
@@ -127,20 +127,31 @@ def _check_twins(readings: Readings, level: Level, one: Instrument, other: Instr
                 readings.remove(odd, always, Cause.DISAGREES, size)
             else:
                 readings.note(odd, always, "disagrees", "doubted", size)
-        ratio = readings.ratio(good[one.name], good[other.name], bins)
+    _remove_slow_or_racing(readings, one, other, third, bins)
+
+
+def _remove_slow_or_racing(
+    readings: Readings, one: Instrument, other: Instrument, third: Array, bins: Array
+) -> None:
+    """Take out a twin where it is well under the other, unless it is the other that has left the `third`."""
+    good, stamps, step = readings.good, readings.stamps, readings.step
     fastest = np.fmax(good[one.name], good[other.name])
-    if np.isfinite(error):
-        expected = third * np.exp(_usual_log_ratio(fastest, third))
-    else:  # on a mast of one level, the steps round it are the only witness
-        expected = pd.Series(fastest).rolling(rows_in(2, step, 3) | 1, 3, center=True).median().to_numpy()
-    faults = []
-    for (cup, twin), own in zip(permutations((one, other)), (ratio, ratio.inverse()), strict=True):
-        speeds = good[cup.name], good[twin.name]
-        slowness = disagreement.slowness(*speeds, own, bins, limits.TWIN_SLOW)
+    expected = third * np.exp(_usual_log_ratio(fastest, third))
+    faults, beside = [], np.full(len(bins), np.nan)
+    if np.isnan(expected).all() or 10 * np.count_nonzero(bins == len(BINS)) > len(bins):
+        # On a mast of one level, or without directions, the steps round it are a witness too.
+        beside = pd.Series(fastest).rolling(rows_in(2, step, 3) | 1, 3, center=True).median().to_numpy()
+        expected = np.where(np.isnan(expected), beside, expected)
+    for cup, twin in permutations((one, other)):
+        speed, faster = good[cup.name], good[twin.name]
+        slowness = disagreement.slowness(
+            speed, faster, readings.ratio(speed, faster, bins), bins, limits.TWIN_SLOW
+        )
         low = disagreement.dragging(slowness, stamps, step, rows_in(0.5, step, 2)) | (slowness > 2)
-        racing = disagreement.racing(speeds[1], speeds[0], expected)
+        racing = disagreement.racing(faster, speed, expected)
         # With no direction, the slower twin and the third party may both be in the shadow.
-        blind = (bins == len(BINS)) & (speeds[0] < np.exp(-limits.DEEPEST_SHADOW) * speeds[1])
+        sure = (speed < np.exp(-limits.DEEPEST_SHADOW) * faster) | disagreement.racing(faster, speed, beside)
+        blind = (bins == len(BINS)) & sure & (speed < (1 - limits.TWIN_SLOW) * faster)
         faults += [(cup, low & ~racing), (twin, (low | blind) & racing)]
     for cup, samples in faults:
         readings.remove(cup, samples, Cause.DISAGREES)

@@ -147,7 +147,9 @@ def _follow_shadows(readings: Readings, pairs: list[tuple[Instrument, Instrument
     angle, off = moved.angle, moved.first - pairs[0][0].boom
     if abs((off + angle) % 360 - 180) < abs(off % 360 - 180):
         rows, angle = ~rows, -angle
+    kept = moved.swapped or any(readings.checks.trust.covers("turned", v.label) for v in readings.mast.vanes)
+    readings.shadows_moved = angle * rows if kept else 0.0
     for vane in readings.mast.vanes:
-        readings.note(vane, rows, "turned", "doubted" if moved.swapped else "corrected", angle)
-        if not (moved.swapped or readings.checks.trust.covers("turned", vane.label)):
+        readings.note(vane, rows, "turned", "doubted" if kept else "corrected", angle)
+        if not kept:
             readings.good[vane.name] = circle.wrap(readings.good[vane.name] - angle * rows)

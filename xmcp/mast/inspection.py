@@ -125,8 +125,12 @@ def _remove_ice(readings: Readings) -> None:
     frozen = {sensor: ice.frozen(signs, celsius, stamps, readings.step) for sensor, signs in faulty.items()}
     nothing = np.zeros(len(stamps), bool)
     cups, vanes = (sum((frozen.get(s, nothing) for s in kind), nothing) for kind in (mast.cups, mast.vanes))
-    all_vanes = vanes & np.all([frozen.get(v, nothing) | np.isnan(readings.good[v.name]) for v in mast.vanes], 0)
-    cups = cups | ice.slowed_with(all_vanes, readings.speed_near(mast.levels[-1].height), stamps, readings.step)
+    all_vanes = vanes & np.all(
+        [frozen.get(v, nothing) | np.isnan(readings.good[v.name]) for v in mast.vanes], 0
+    )
+    cups = cups | ice.slowed_with(
+        all_vanes, readings.speed_near(mast.levels[-1].height), stamps, readings.step
+    )
     spells = Episodes.from_mask(ice.icing(cups | vanes, celsius, stamps))
     storms = spells.where((spells.share(cups) > 0) & (spells.share(vanes) > 0)).mask(len(stamps))
     for sensor in mast.sensors:

@@ -45,7 +45,7 @@ def join_levels(readings: Readings, levels: Sequence[Level]) -> list[dict[str, A
 
 def _join(readings: Readings, level: Level, offset: int) -> dict[str, Array]:
     direction, vanes = readings.direction(level.height)
-    speeds = _speeds(readings, level, direction)
+    speeds = _speeds(readings, level, direction - readings.shadows_moved)
     if any(cup.height < level.height for cup in level.cups):
         exponent = _exponent_at(readings, level)
         speeds = [v * (level.height / c.height) ** exponent for c, v in zip(level.cups, speeds, strict=True)]

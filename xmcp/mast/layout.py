@@ -98,9 +98,18 @@ def read_instruments(
 def _instrument(
     column: Column, rating: Column | None, std: str | None = None, gust: str | None = None
 ) -> Instrument:
-    quality = (rating.name, rating.sensor.unit == "count") if rating else (None, False)
-    name, remote = column.name, column.remote
-    return Instrument(name, name, column.height, column.boom, std, gust, *quality, column.heated, remote)
+    return Instrument(
+        column.name,
+        column.name,
+        column.height,
+        column.boom,
+        std,
+        gust,
+        quality=rating.name if rating else None,
+        quality_is_count=rating is not None and rating.sensor.unit == "count",
+        heated=column.heated,
+        remote=column.remote,
+    )
 
 
 def _thermometers(air: Sequence[Column]) -> tuple[tuple[str, str | None], ...]:

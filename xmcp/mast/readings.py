@@ -98,6 +98,8 @@ class Readings:
         For each cup and vane, its values with NaN for what went, and each sample's `Cause`.
     losses
         What each cup that has a shadow loses in each bin of direction, as a logarithm.
+    shadows_moved
+        How far each row's shadows lie clockwise of the usual, in degrees, where the vanes were not corrected.
     """
 
     def __init__(
@@ -108,6 +110,7 @@ class Readings:
         self.good = {each.name: logged[each.name] for each in mast.sensors}
         self.causes = {name: -np.isnan(values).astype(np.int8) for name, values in self.good.items()}
         self.losses: dict[str, Array] = {}
+        self.shadows_moved: Array | float = 0.0
         self._sizes: dict[tuple[str, Cause], float] = {}
         self._notes: list[Finding] = []
         self._ratios: dict[tuple[int, int, int], tuple[Ratio, list[Array]]] = {}
@@ -194,7 +197,10 @@ class Readings:
         """Each row's bin of direction at each of these levels. Those with the same vanes share one array."""
         vanes = {level: tuple(self.mast.vanes_near(level.height)) for level in levels}
         heights = {order: level.height for level, order in vanes.items()}
-        bins = {order: BINS.index(self.direction(height)[0]) for order, height in heights.items()}
+        bins = {
+            order: BINS.index(circle.wrap(self.direction(height)[0] - self.shadows_moved, overwrite=True))
+            for order, height in heights.items()
+        }
         return {level: bins[order] for level, order in vanes.items()}
 
     def ratio(self, top: Array, bottom: Array, bins: Array) -> Ratio:

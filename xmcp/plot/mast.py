@@ -35,7 +35,7 @@ def shadow(result: xr.Dataset, ax: Any) -> Any:
     result = result if "height" in result.dims else result.expand_dims("height")
     pairs = [result.isel(height=i) for i in range(result.sizes["height"])][::-1]
     if not (pairs := [pair for pair in pairs if pair["ratio"].notnull().any()]):
-        raise McpError("there is nothing to draw: no height has two anemometers with wind and a direction.")
+        return _losses(result, ax)
     single = canvas.is_single(ax) or len(pairs) == 1
     size = (6.4, 1.2 + 1.7 * len(pairs))
     panels = [canvas.one(ax)] * len(pairs) if single else canvas.panels(ax, len(pairs), size, 1)
@@ -56,6 +56,20 @@ def shadow(result: xr.Dataset, ax: Any) -> Any:
     if single:
         canvas.legend(panels[0], entries, above=min(len(entries), 2))
     return panels[0] if single else panels
+
+
+def _losses(result: xr.Dataset, ax: Any) -> "Axes":
+    """What each cup loses by direction, for a mast that has no pair of cups."""
+    shadowed = result["loss"].isel(sensor=(result["loss"] > 0).any("direction").values)
+    if not shadowed.size:
+        raise McpError("there is nothing to draw: no height has two anemometers, and no shadow was found.")
+    axes, entries = canvas.one(ax), []
+    for i, loss in enumerate(shadowed):
+        style: dict[str, Any] = canvas.line_style(i) | {"marker": ""}
+        entries.append((axes.plot(loss["direction"], 100 * loss, **style)[0], loss["sensor"].item()))
+    axes.set(xlim=(0, 360), xticks=np.arange(0, 361, 45), xlabel="Wind direction (°)", ylabel="Loss (%)")
+    canvas.legend(axes, entries, above=min(len(entries), 3))
+    return axes
 
 
 def shear(result: xr.Dataset, ax: Any) -> "Axes":
@@ -138,7 +152,9 @@ def flags(profile: xr.Dataset, ax: Any) -> "Axes":
                 for a, b in zip(episodes.first, episodes.last, strict=True)
             ]
             if bars := bars + (absent if Cause.MISSING in members else []):
-                axes.broken_barh(bars, band, color=colour, linewidth=0, label=f"_{text}")
+                axes.broken_barh(
+                    bars, band, color=colour, linewidth=0 if text == "missing" else 0.8, label=f"_{text}"
+                )
                 drawn.add(text)
         labels.append(canvas.plain(sensor))
         if shaded := np.count_nonzero(np.isin(causes, (Cause.SHADOWED, Cause.SHADOW_CORRECTED))):
