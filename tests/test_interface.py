@@ -45,17 +45,18 @@ def test_one_accessor_serves_all_four_containers():
 def test_help_shows_every_parameter_an_example_and_a_source(name):
     call = getattr(pd.DataFrame().mcp, name)
     text, parameters = inspect.getdoc(call), inspect.signature(call).parameters
-    entries = re.findall(r"^(\w[\w, ]*?)(?: : .*)?\n    \S", text, re.MULTILINE)
+    entries = re.findall(r"^\**(\w[\w, ]*?)(?: : .*)?\n    \S", text, re.MULTILINE)
     described = {word for line in entries for word in line.split(", ")}
+    passed_on = {name for name, each in parameters.items() if each.kind is each.VAR_KEYWORD}
     assert set(parameters) <= described
-    assert not any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    assert not passed_on or name == "report"  # which gives them to `uncertainty`
     assert ">>> " in text
     if "min_samples" in parameters and "seasons" in parameters:
         assert {key: parameters[key].default for key in FIT_DEFAULTS} == FIT_DEFAULTS
         assert re.search(r"\(20\d\d\)", text)
 
 
-@pytest.mark.filterwarnings("ignore:the site's training RMSE .* lies outside:xmcp.McpWarning")
+@pytest.mark.filterwarnings("ignore:Spd.*left out:xmcp.McpWarning")  # the faults planted in `whole_mast`
 @pytest.mark.parametrize("name", [*CALLS, "Model", "open_model", "tutorial"])
 def test_the_examples_in_help_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
