@@ -202,7 +202,7 @@ def _site(seed: int) -> pd.DataFrame:
     angle = np.radians(direction)
     speed_up = 0.94 + 0.1 * np.cos(2 * (angle - np.radians(250))) + 0.05 * np.sin(angle)
     daily = 1 + 0.05 * np.cos(2 * np.pi * (time.hour.to_numpy() - 14) / 24)
-    speed = np.abs(local) * speed_up * daily * (1 + 0.035 * _noise(rng, len(time), 24 * 30))
+    speed = np.abs(local) * speed_up * daily * (1 + 0.02 * _noise(rng, len(time), 24 * 30))
     veered = circle.wrap(direction + 6 + 7 * np.sin(2 * angle))
     return pd.DataFrame({"wind_speed": speed, "wind_direction": veered}, time.rename("time"))
 

@@ -239,7 +239,8 @@ class Wind(MainVariable):
                 name: np.where(flags[name] > MEASURED, np.nan, values) if name in flags else values
                 for name, values in self.data.items()
                 if name not in FLAGS
-            }
+            },
+            attrs={key: value for key, value in self.attrs.items() if key != MADE_BY},
         )
 
     def covered(self) -> tuple[int, int]:

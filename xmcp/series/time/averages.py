@@ -11,7 +11,7 @@ from xmcp.series.time.align import ticks_over
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.remap import coverage, remap
 from xmcp.series.time.steps import TimeGrid
-from xmcp.series.wind import FITTED, Wind
+from xmcp.series.wind import FITTED, MADE_BY, Wind
 
 
 def resample(wind: Wind, step: Any, min_coverage: float) -> Wind:
@@ -26,6 +26,8 @@ def resample(wind: Wind, step: Any, min_coverage: float) -> Wind:
 def availability(wind: Wind, step: Any) -> xr.Dataset:
     """The share of each interval of `step` with a valid speed, direction and standard deviation."""
     axis = _longer_axis(wind, step)
+    if MADE_BY not in wind.attrs:  # what other levels have filled in a mast's holes was not measured
+        wind = wind.measured()
     names = dict(zip(FITTED, ("availability", "direction_availability", "std_availability"), strict=True))
     variables = {
         names[name]: (

@@ -207,8 +207,9 @@ def remap(wind: Wind, target: TimeAxis, min_coverage: float) -> Wind:
             )
         elif name == "wind_direction" or is_angle(wind.variable_attrs.get(name, {}).get("units")):
             data[name] = apply(partial(mean_direction, vectors=circle.unit_vectors), weights, [values], dtype)
-        elif name not in ("wind_speed_of_gust", "filled_by"):
-            data[name] = apply(_least_measured if name in FLAGS else _mean, weights, [values], dtype)
+        elif name not in ("wind_speed_of_gust", "filled_by", "predicted_by"):
+            mean = _least_measured if name in FLAGS else _bounded_mean if wind.quantity else _mean
+            data[name] = apply(mean, weights, [values], dtype)
     return wind.with_data(data, axis=target)
 
 
@@ -270,6 +271,13 @@ def _copy(arrays: dict[int, Array], weights: Weights, _: None, fill: float) -> d
 
 def _mean(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:
     return {"result": weights.means(arrays[0])[0]}
+
+
+def _bounded_mean(arrays: dict[int, Array], weights: Weights, _: None) -> dict[str, Array]:
+    """A mean that rounding cannot take beyond its values, as above the rating of a farm."""
+    values = arrays[0]
+    low, high = np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)
+    return {"result": weights.means(values)[0].clip(low, high)}
 
 
 def mean_direction(
