@@ -25,7 +25,7 @@ def test_the_mast_measures_the_truth_with_holes():
     mast, truth = tutorial.mast(), tutorial.truth()
     hourly = mast.mcp.wind().mcp.resample("1h").wind_speed.dropna()
     np.testing.assert_allclose(hourly, truth.wind_speed[hourly.index], atol=1e-3)
-    assert 0.85 < mast.mcp.summary().availability < 0.97
+    assert 0.85 < mast.mcp.wind().mcp.summary().availability < 0.97
     assert mast.mcp.availability().availability[1] == pytest.approx(
         7 / 28, abs=0.02
     )  # not what 80 m can fill

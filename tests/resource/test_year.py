@@ -56,3 +56,10 @@ def test_each_cell_has_weights_of_its_own():
 @pytest.mark.parametrize(("days", "others", "covered"), [(4, 30, False), (6, 30, True), (2, 3, True)])
 def test_a_month_needs_five_days_unless_all_are_sparse(days, others, covered):
     assert covered_months(np.array([[days] + [others] * 11])).all() == covered
+
+
+@pytest.mark.parametrize("step", ["10min", "1h", "90min", "2h", "3h", "6h"])
+def test_the_samples_of_a_complete_year_weigh_alike_at_any_step(step):
+    time = pd.date_range("2021", "2022", freq=step, inclusive="left").to_numpy()
+    weights = year_weights(time, pd.Timedelta(step).to_timedelta64(), np.ones((len(time), 1), bool))
+    np.testing.assert_allclose(weights, 1, atol=0.01)

@@ -9,7 +9,7 @@ from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, divide
 from xmcp.core.statistics import MONTH_DAYS
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.steps import DAY
+from xmcp.series.time.steps import DAY, HOUR
 from xmcp.series.wind import Wind
 
 DAY_PARTS = 8
@@ -34,7 +34,7 @@ def year_weights(time: Array, step: np.timedelta64, known: Array) -> Array:
     rows = np.diff(time.searchsorted(months[1:].astype(time.dtype)), prepend=0, append=len(time))
     length = int(step // np.timedelta64(1, "us"))
     slot = (months.astype(np.intp) % 12 * DAY_PARTS).repeat(rows)
-    if length < DAY:
+    if _has_day_parts(length):
         slot += _day_part(time.astype("datetime64[us]").view(np.int64))
     counted = known[:, :1] if (known == known[:, :1]).all() else known
     weights = slot_weights(slot_sums(slot, counted) * (length / DAY))
@@ -45,7 +45,8 @@ def slots_of(axis: TimeAxis) -> Array:
     """The slot of each row's middle: `DAY_PARTS` × its calendar month from 0, plus its part of the day."""
     slot = axis.months() % 12 * DAY_PARTS
     # Among finer rows, a long one would put all its weight on one part of the day.
-    by_hour = axis.time_grid.length < DAY if axis.row_steps is None else axis.row_steps.max() <= DAY / 8
+    steps = axis.row_steps
+    by_hour = _has_day_parts(axis.time_grid.length) if steps is None else steps.max() <= DAY / DAY_PARTS
     return np.asarray(slot + _day_part(axis.midpoints) if by_hour else slot, np.int8)
 
 
@@ -140,6 +141,11 @@ def _doubt_cells(months: Array, lacking: Array, wind: Wind) -> list[Finding]:
         for i in np.flatnonzero(lacking)[:100].tolist()
     ]
     return gate.admit(findings, Trust.from_attrs(wind.attrs))
+
+
+def _has_day_parts(step: int) -> bool:
+    """Two-hourly rows fall into the parts of the day by ones and twos, which would pass for holes."""
+    return step < DAY and not HOUR < step < DAY // DAY_PARTS
 
 
 def _day_part(times: Array) -> Array:
