@@ -173,7 +173,7 @@ def planted_faults(targets, masts):
                     caught.append(min(shares) > 0.8 and max(harm, default=0) < 0.02)
                     missed[name] += not caught[-1]
         detail = f"of {len(caught)}; missed in {dict(+missed)}"
-        targets.at_least(f"{fault.__name__}: caught, %", 100 * np.mean(caught), 60, detail)
+        targets.at_least(f"{fault.__name__}: caught, %", 100 * np.mean(caught), 80, detail)
 
 
 def planted_in_a_year(targets, years):

@@ -28,6 +28,7 @@ def shadow_loss(ratio: Ratio, rise: float) -> Array:
     loss, values = np.zeros(len(BINS)), ratio.by_direction
     # Successive samples are alike: three count as one, and so do all of a day.
     error = 1.25 * ratio.scatter / np.sqrt(np.maximum(np.minimum(ratio.count / 3, ratio.days_seen), 1))
+    error *= 1 + 2 * abs(rise)  # the shear of a rare direction is that of a few kinds of weather
     depth = limits.SHADOW_DEPTH + limits.TERRAIN_SHEAR * abs(rise)
     needed = np.where(ratio.days_seen >= LEAST_DAYS, np.maximum(depth, 4 * error), np.inf)
     around = values.take(np.arange(len(BINS))[:, None] + _SURROUNDINGS, mode="wrap")

@@ -65,10 +65,10 @@ def _losses(result: xr.Dataset, ax: Any) -> "Axes":
         raise McpError("there is nothing to draw: no height has two anemometers, and no shadow was found.")
     axes, entries = canvas.one(ax), []
     for i, loss in enumerate(shadowed):
-        style: dict[str, Any] = canvas.line_style(i) | {"marker": ""}
+        style: dict[str, Any] = canvas.line_style(i) | {"markevery": [int(loss.values.argmax())]}
         entries.append((axes.plot(loss["direction"], 100 * loss, **style)[0], loss["sensor"].item()))
     axes.set(xlim=(0, 360), xticks=np.arange(0, 361, 45), xlabel="Wind direction (°)", ylabel="Loss (%)")
-    canvas.legend(axes, entries, above=min(len(entries), 3))
+    canvas.legend(axes, entries, above=min(len(entries), 2))
     return axes
 
 
