@@ -168,7 +168,7 @@ def test_parameters_lead_with_a_line_for_each_sector(reference, site):
 def test_refusals(reference):
     with pytest.raises(McpError, match="restore_variance"):
         Auto(restore_variance="no")
-    with pytest.raises(McpError, match="constant"):
+    with pytest.raises(McpError, match="cannot fit"):
         reference.mcp.correlate(frame(np.full(len(reference), 5.0), start="2019-01-01"), method="auto")
 
 

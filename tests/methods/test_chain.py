@@ -107,6 +107,6 @@ def test_a_model_copes_with_an_absence_that_it_never_saw_in_any_chunks():
     holed.loc["2019-03":"2019-08"] = holed.loc["2021-05-01":"2021-05-09"] = holed.iloc[::50] = np.nan
     eager, spring = model.predict([FAR, holed]), slice("2019-04", "2019-07")
     assert_allclose(eager.wind_speed[spring], SITE.loc["2020"].mcp.long_term(FAR).wind_speed[spring])
-    lazy = model.predict([one.to_xarray().chunk(time=7923) for one in (FAR, holed)])
+    lazy = model.predict([one.to_xarray().chunk(time=7923).mcp.trust() for one in (FAR, holed)])
     assert_allclose(lazy.wind_speed, eager.wind_speed, atol=1e-9)
     assert_allclose(turn(lazy.wind_direction, eager.wind_direction), 0, atol=1e-6)
