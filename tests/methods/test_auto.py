@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from methods.frames import seen
 from synthetic import SLOPES, frame, site_of, turn, weather
 
 from xmcp import McpError
@@ -105,6 +106,21 @@ def test_where_direction_is_missing_the_mean_is_still_right(reference):
     blind.loc["2019", "wind_direction"] = np.nan
     assert held_out(site, blind).wind_speed.mean() == pytest.approx(
         site.wind_speed[ELSEWHERE].mean(), rel=0.01
+    )
+
+
+def test_a_model_predicts_from_a_reference_without_any_direction(reference):
+    site = site_of(reference, period=slice(None))
+    predicted = site.loc[CAMPAIGN].mcp.correlate(reference).predict(reference[["wind_speed"]]).wind_speed
+    assert predicted.mean() == pytest.approx(site.wind_speed.mean(), rel=0.01)
+    assert (predicted**3).mean() == pytest.approx((site.wind_speed**3).mean(), rel=0.06)
+
+
+def test_min_speed_leaves_the_mean_right_against_a_noisy_reference(reference):
+    noisy = seen(reference, 2, 0)
+    series = reference.loc[CAMPAIGN].mcp.long_term(noisy, min_speed=4, keep_measured=False)
+    assert series.wind_speed[CAMPAIGN].mean() == pytest.approx(
+        reference.wind_speed[CAMPAIGN].mean(), rel=0.02
     )
 
 

@@ -84,6 +84,13 @@ def test_an_empty_reference_is_as_if_it_had_not_been_given():
     assert_allclose(both[alone.columns], alone)
 
 
+def test_the_lines_of_the_summary_are_on_the_first_reference_alone():
+    holed = MAST.drop(MAST.index[::7])
+    both, alone = (LIDAR.mcp.correlate(given) for given in ([holed, 2 * FAR[["wind_speed"]]], holed))
+    assert_allclose(both.params.slope, alone.params.slope)
+    assert "2020-06-01 00:00 to 2020-09-01 00:00" in repr(both)
+
+
 def test_a_reference_that_missed_seasons_of_the_campaign_serves_only_where_no_other_does():
     far, late, site = FAR.drop(FAR.loc["2021-06-01"].index), NEAR.loc["2020-07":], SITE.loc["2020"]
     both, alone = (site.mcp.long_term(given).wind_speed for given in ([late, far], far))

@@ -81,7 +81,7 @@ class AlignedArrays:
 
     @cached_property
     def x(self) -> Array:
-        """The speed of the first reference that has one, at each step."""
+        """The speed of the first reference, passing over one that has no value beside the site."""
         return self._of_first("wind_speed")
 
     @cached_property
@@ -98,6 +98,13 @@ class AlignedArrays:
     def y_direction(self) -> Array:
         """The site's direction; all NaN if it has none."""
         return self._optional(self.site, "wind_direction")
+
+    def first_known(self) -> Self:
+        """With one reference: at each step, the wind of the first that has a speed."""
+        if len(self.references) == 1:
+            return self
+        wind = {name: self._of_first(name, by_row=True) for name in ("wind_speed", "wind_direction")}
+        return replace(self, references=({**self.references[0], **wind},))
 
     def without(self, gone: Array) -> Self:
         """With the site's values removed where `gone`, of shape (time, cells) or (time, 1)."""
@@ -155,10 +162,13 @@ class AlignedArrays:
     def _optional(self, arrays: Arrays, name: str) -> Array:
         return arrays[name] if name in arrays else np.broadcast_to(np.nan, (len(self), self.cells))
 
-    def _of_first(self, name: str) -> Array:
+    def _of_first(self, name: str, by_row: bool = False) -> Array:
         values = self._optional(self.references[-1], name)
         for reference in self.references[-2::-1]:
-            values = np.where(np.isnan(reference["wind_speed"]), values, self._optional(reference, name))
+            known = np.isfinite(reference["wind_speed"])
+            if not by_row:
+                known = (known & np.isfinite(self.site.get("wind_speed", 0))).any(0)
+            values = np.where(known, self._optional(reference, name), values)
         return values
 
     def _indexed(self, index: Any) -> Self:

@@ -30,7 +30,8 @@ def fit(aligned: AlignedArrays, options: Options, repeats: Array | None = None) 
     is_line = lines.fits_from_sums(options.method)
     tables = {} if is_line else per_cell.fit(aligned, options, rows, repeats)
     if is_line or isinstance(options.method, Auto | AutoQuantity):
-        sums = _sums(aligned.x, aligned.y, group, len(grouping), aligned.site.get("weight"), repeats)
+        own = group if is_line else np.where(np.isnan(aligned.x), len(grouping), group)
+        sums = _sums(aligned.x, aligned.y, own, len(grouping), aligned.site.get("weight"), repeats)
         slope, offset, pool = lines.solve(
             options.method if is_line else Linear(), sums, options, aligned.step
         )

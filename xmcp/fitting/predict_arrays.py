@@ -33,7 +33,7 @@ def predict(
     if aligned.wider is not None:
         (start, stop, _), margin = rows.indices(len(aligned)), (len(aligned.wider) - len(aligned)) // 2
         return predict(fit, aligned.wider, names, slice(start + margin, stop + margin))
-    options, inner = fit.options, aligned[rows]
+    options, inner = fit.options, aligned[rows].first_known()
     if {*names} == {"wind_speed", "wind_direction"} and _halves_will_do(fit, inner):
         return _by_halves(fit, inner)
     needs_speed = "wind_speed" in names or options.scatter or not fit.is_line
@@ -61,10 +61,9 @@ def predict(
 
 def expectation(fit: Fit, aligned: AlignedArrays) -> tuple[Array, Array]:
     """Speed and direction before residuals are added and speeds are clipped."""
-    results = _by_method(
-        fit, aligned, slice(None), fit.options.grouping.index(aligned.time, aligned.x_direction)
-    )
-    return results["wind_speed"], _direction(fit, aligned, results)
+    first = aligned.first_known()
+    results = _by_method(fit, aligned, slice(None), fit.options.grouping.index(first.time, first.x_direction))
+    return results["wind_speed"], _direction(fit, first, results)
 
 
 def keep_measured(

@@ -121,6 +121,8 @@ def _kernel(
     time, inner, kept = rows
     aligned = AlignedArrays.gather(time, step, arrays, "long")
     results = predict(fit, aligned, [name for name in wanted if name in predicted], inner)
-    results |= {name: np.full(aligned.x[inner].shape, np.nan) for name in wanted if name not in results}
+    results |= {
+        name: np.full((len(time[inner]), aligned.cells), np.nan) for name in wanted if name not in results
+    }
     site = {name: values for (side, _, name), values in arrays.items() if side == "site"}
     return keep_measured(results, site, kept, fit["fitted"])

@@ -84,6 +84,7 @@ class Auto(Method):
     by_sector: ClassVar[bool] = False
     joint: ClassVar[bool] = True
     any_references: ClassVar[bool] = True
+    extrapolates: ClassVar[bool] = False
     gives_direction: ClassVar[bool] = True
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "reference_scale": ("member",),

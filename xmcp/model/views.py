@@ -194,7 +194,10 @@ def _facts(data: ModelData) -> dict[str, str]:
         ends = [format(value, spec) for value in (known.min(), known.max())] if len(known) else ["none"]
         return " to ".join(dict.fromkeys(ends))
 
-    start, end = (date(data.time_grid.start(tick)) for tick in (data.ticks.start, data.ticks.stop))
+    margin = data.fit.options.method.reach(np.timedelta64(data.time_grid.length, "us")) or 0
+    start, end = (
+        date(data.time_grid.start(tick)) for tick in (data.ticks.start + margin, data.ticks.stop - margin)
+    )
     error = (
         f"{span('rmse', '.3g')} {data.unit or ''}".strip() if data.quantity else f"{span('rmse', '.2f')} m/s"
     )
