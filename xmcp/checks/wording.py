@@ -54,6 +54,10 @@ CAUSES = {
         "of {:+.1%}",
         "Give period= for a consistent stretch, which .mcp.consistency() shows, or take another reference",
     ),
+    "mirrored": Cause(
+        "its directions turn the other way round than the reference's",
+        advice="One side is a mathematical angle, or has u and v swapped: give degrees clockwise from north",
+    ),
     "no_relation": Cause(
         "no relation to the site", "r = {:.2f}", "Check the dates, the columns and the position"
     ),
