@@ -158,7 +158,7 @@ CASES = {
     "FROZEN_REST": (lambda hours: ice.long_rests(held(WIND, 6 * hours, 0.3), STEP).any(), 10, 14),
     "ICE_MARGIN": (lambda hours: ice.icing(FROZEN, 0 * WIND, STAMPS)[200 - 6 * hours], 4, 2),
     "ICE_SLOWS": (
-        lambda v: ice.slowed_with(FROZEN, np.where(FROZEN, 8 - 8 * v, 8), STAMPS, STEP).any(),
+        lambda v: ice.slowed_with(FROZEN, np.where(FROZEN, 8 - 8 * v, 8)[None], STAMPS, STEP).any(),
         0.15,
         0.25,
     ),

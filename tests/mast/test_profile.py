@@ -437,7 +437,11 @@ def test_the_tutorial_s_faults_are_those_that_it_lists():
     profile = xmcp.tutorial.whole_mast().mcp.profile()
     listed = {("Spd100mB", "stuck"), ("Spd80mB", "drifted"), ("Dir98m", "stuck")}
     assert {fault for fault in faults(profile) if fault[1] != "iced"} == listed
-    assert profile.wind_speed.sel(time=slice("2023-01-20 03:00", "2023-01-20 19:50")).isnull().all()
+    for iced in (
+        slice("2023-01-20 03:00", "2023-01-20 19:50"),
+        slice("2024-01-08 18:00", "2024-01-09 13:50"),
+    ):
+        assert profile.wind_speed.sel(time=iced).isnull().all()
 
 
 @pytest.mark.parametrize("lazy", [False, True])

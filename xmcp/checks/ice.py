@@ -30,20 +30,21 @@ def frozen(faulty: Array, celsius: Array, stamps: Array, step: int) -> Array:
     return episodes.where(icy).mask(len(stamps))
 
 
-def slowed_with(frozen_vane: Array, speed: Array, stamps: Array, step: int) -> Array:
-    """Of the times at which a vane is frozen, those that the speed falls into or rises out of.
+def slowed_with(frozen_vanes: Array, speeds: Array, stamps: Array, step: int) -> Array:
+    """Of the times at which the vanes are frozen, those in which a level's cups are slowed.
 
-    Ice that slows all cups alike shows in no ratio between them.
+    `speeds` has the shape (cups, time). Either the cups part, or the fastest falls as the vanes freeze or
+    rises as they thaw: ice that slows all alike shows in no ratio between them.
     """
-    slowed, hour = np.zeros(len(speed), bool), rows_in(1, step, 1)
-    episodes = Episodes.from_mask(frozen_vane, stamps, max(HOUR, 2.5 * step))
+    slowed, hour = np.zeros(len(stamps), bool), rows_in(1, step, 1)
+    episodes = Episodes.from_mask(frozen_vanes, stamps, max(HOUR, 2.5 * step))
+    fastest, slowest = np.fmax.reduce(speeds), np.fmin.reduce(speeds)
     for rows in episodes.where(episodes.count >= 3 * hour).slices():
         start, stop = rows.start, rows.stop
         edges = ((max(start - 2 * hour, 0), start + hour), (stop + hour, stop - 2 * hour))
-        slowed[rows] = any(
-            median(speed[inside : inside + hour]) < (1 - limits.ICE_SLOWS) * median(speed[out : out + hour])
-            for out, inside in edges
-        )
+        outside, inside = np.array([[median(fastest[i : i + hour]) for i in edge] for edge in edges]).T
+        parted = median(slowest[rows]) < (1 - limits.TWIN_SLOW) * median(fastest[rows])
+        slowed[rows] = parted or (inside < (1 - limits.ICE_SLOWS) * outside).any()
     return slowed
 
 

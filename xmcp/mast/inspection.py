@@ -128,9 +128,9 @@ def _remove_ice(readings: Readings) -> None:
     all_vanes = vanes & np.all(
         [frozen.get(v, nothing) | np.isnan(readings.good[v.name]) for v in mast.vanes], 0
     )
-    cups = cups | ice.slowed_with(
-        all_vanes, readings.speed_near(mast.levels[-1].height), stamps, readings.step
-    )
+    level = max(mast.levels[::-1], key=lambda level: (not level.remote, len(level.cups)))
+    speeds = np.array([readings.good[cup.name] for cup in level.cups])
+    cups = cups | ice.slowed_with(all_vanes, speeds, stamps, readings.step)
     spells = Episodes.from_mask(ice.icing(cups | vanes, celsius, stamps))
     storms = spells.where((spells.share(cups) > 0) & (spells.share(vanes) > 0)).mask(len(stamps))
     for sensor in mast.sensors:
