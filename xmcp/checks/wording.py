@@ -40,6 +40,14 @@ CAUSES = {
         "no wind has this mean in m/s", "{:.1f}", "Give its unit, as in .mcp.wind(units='km/h')"
     ),
     "step": Cause("a step in its level", "of {:+.1%}", _CUT),
+    # A logger's files
+    "unreadable": Cause("lines or cells that cannot be read, which the history quotes"),
+    "unused_table": Cause(
+        "no records that fit the rest", advice="Name the file by itself, or the sheet with sheet="
+    ),
+    "unknown_zone": Cause(
+        "its clock fixes no offset from UTC, and is read as UTC", advice="Give the time zone with tz="
+    ),
     # The mast's description
     "calibration": Cause("the logger lacked the sensor's calibration", "{:+.2%}"),
     "north_mark": Cause("the logger lacked the sensor's north mark", "{:+.1f}°"),
