@@ -84,6 +84,8 @@ FAULTS: dict[tuple[str, str], Callable[[Frame], Frame]] = {
     ("summer_time", "1 h"): on_summer_time,
     **{("turned", f"{by}°"): partial(turned, by=by) for by in (20, 60)},
     **{("step", f"{by:.0%}"): partial(scaled, by=by) for by in (-0.08, -0.15, -0.25)},
+    ("wrong_unit", "km/h"): lambda one: one.assign(wind_speed=3.6 * one.wind_speed),
+    ("mirrored", "a vane"): lambda one: one.assign(wind_direction=(270 - one.wind_direction) % 360),
     ("no_relation", "another year"): partial(Frame.shift, freq="-365D"),
 }
 
@@ -97,7 +99,7 @@ def false_alarms(targets: Targets) -> None:
                     findings = found(campaign, given)
                     counts.update({"all", *(cause for cause, _ in findings)})
                     counts["refused"] += any(action == "refused" for _, action in findings)
-    for cause in [*CAUSES, "weak_relation"]:
+    for cause in [*CAUSES, "wrong_unit", "mirrored", "weak_relation"]:
         print(f"sound campaigns with {cause}: {counts[cause] / counts['all']:.1%} of {counts['all']}")
     targets.at_most("% of sound campaigns refused", 100 * counts["refused"] / counts["all"], 2)
 
@@ -110,7 +112,9 @@ def planted_faults() -> None:
             for campaign in campaigns(record.iloc[8760:], months):
                 near = reference[campaign.index[0] - pd.Timedelta("365D") : campaign.index[-1]]
                 for (cause, size), plant in FAULTS.items():
-                    if (months == 12 or cause == "step") and (has_vanes or cause != "turned"):
+                    if (months == 12 or cause == "step") and (
+                        has_vanes or cause not in ("turned", "mirrored")
+                    ):
                         causes = {cause for cause, _ in found(plant(campaign), near)}
                         caught[f"{cause} of {size} in {months} months"].append(cause in causes)
         for by in (0.1, 0.15) if len(reference) > 10 * 8760 else ():

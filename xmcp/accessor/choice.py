@@ -9,9 +9,12 @@ from xmcp.accessor.base import Base, documented
 from xmcp.accessor.uncertainty import AnyMethod
 from xmcp.core.errors import McpError
 from xmcp.fitting.options import FitOptions, FitSettings, Options
+from xmcp.fitting.pairing import Pairing
+from xmcp.fitting.reading import Reader
+from xmcp.fitting.reference_checks import outlast
+from xmcp.mast.checked import checked_wind
 from xmcp.series.containers import Container
-from xmcp.series.references import AnyReference, References
-from xmcp.series.standard import standardise
+from xmcp.series.references import AnyReference
 from xmcp.series.time.lag import find_lag
 from xmcp.series.time.steps import Duration
 from xmcp.studies.consistency import consistency
@@ -36,7 +39,7 @@ class ChoiceCalls(Base):
         """Score methods on data that their fits did not see, and rank them.
 
         The measured pairs are cut into contiguous blocks, and each is predicted by a fit to the others.
-        Filled values take part in the long-term means only.
+        Filled values are neither scored nor fitted there.
 
         Parameters
         ----------
@@ -58,7 +61,8 @@ class ChoiceCalls(Base):
         Dataset
             By `method`, in the order given: `ranking`, from 1 for the best; the held-out scores, named as in
             `compare`; `mbe_by_block` and `rmse_by_block`; `block_bias`, the RMS of the blocks' biases; and
-            `long_term_mean`. `long_term_spread` is the standard deviation of those means. Speeds are in m/s.
+            `long_term_mean`, which is NaN if the reference is shorter than the site.
+            `long_term_spread` is the standard deviation of those means. Speeds are in m/s.
             Pick a method with ``.sel({"method": "linear"})``: to xarray, ``sel(method=...)`` means something
             else.
 
@@ -76,8 +80,11 @@ class ChoiceCalls(Base):
             raise McpError(
                 "cross_validate compares several methods. Write methods=[...] in place of method=."
             )
-        pairing = self._pairing(reference, target, options, period, variable=variable, reads_long=True)
-        return cross_validate(pairing, methods, blocks, rank_by)
+        checked = Options.from_keywords(options, variable=variable)
+        site, references = Reader.from_options(checked).both(*self._sides(reference, target))
+        long = period is not None or outlast(references, site)
+        pairing = Pairing.from_series(site, references, checked, period, reads_long=long)
+        return cross_validate(pairing, methods, blocks, rank_by, long)
 
     @documented
     def rank_references(
@@ -128,10 +135,7 @@ class ChoiceCalls(Base):
         >>> table = xmcp.tutorial.mast().mcp.rank_references(cells).to_dataframe().sort_values("ranking")
         """
         checked = Options.from_keywords(options)
-        site, given = self._roles(reference, target)
-        return rank_references(
-            site, References.from_user(given), checked, period, blocks, rank_by, (lat, lon)
-        )
+        return rank_references(*self._roles(reference, target), checked, period, blocks, rank_by, (lat, lon))
 
     @documented
     def find_lag(
@@ -152,7 +156,7 @@ class ChoiceCalls(Base):
         ----------
         {roles}
         max_lag : str or timedelta
-            The longest shift to try, either way.
+            The longest shift to try, either way: at most 400 days.
         min_coverage : float
             The share of an interval that an average needs.
         progress : bool
@@ -172,8 +176,7 @@ class ChoiceCalls(Base):
         >>> result = xmcp.tutorial.mast().mcp.find_lag(xmcp.tutorial.reference())
         >>> hours = float(result.lag.dt.total_seconds()) / 3600
         """
-        site, given = self._roles(reference, target)
-        return find_lag(site, References.from_user(given), max_lag, min_coverage, progress)
+        return find_lag(*self._roles(reference, target), max_lag, min_coverage, progress)
 
     @documented
     def consistency(
@@ -225,8 +228,7 @@ class ChoiceCalls(Base):
         >>> period = slice(str(int(record.best_first_year)), None)
         """
         if reference is None and target is None:
-            site, references = standardise(self._obj), None
+            site, references = checked_wind(self._obj), None
         else:
-            site, given = self._roles(reference, target)
-            references = References.from_user(given)
+            site, references = self._roles(reference, target)
         return consistency(site, references, period, min_years, significance, min_coverage, progress)

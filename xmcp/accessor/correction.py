@@ -40,8 +40,8 @@ class CorrectionCalls(Base):
         Returns
         -------
         Model
-            With `params`, `scores`, `predict`, `plot` and `to_netcdf`. Speeds are in m/s, directions in
-            degrees.
+            With `params`, `scores`, `findings`, `predict`, `plot` and `to_netcdf`. Speeds are in m/s,
+            directions in degrees.
 
         References
         ----------
@@ -129,6 +129,7 @@ class CorrectionCalls(Base):
         DataFrame or Dataset
             The standard series, in m/s and degrees; `source` is 2 where speed was predicted. A DataFrame
             where the site was one and time is the only dimension. A Dataset is lazy if either side is.
+            Its plain mean is a year's only over whole years; ``.mcp.summary()`` weighs the months.
 
         References
         ----------
@@ -136,7 +137,7 @@ class CorrectionCalls(Base):
 
         Examples
         --------
-        >>> series = xmcp.tutorial.mast().mcp.long_term(xmcp.tutorial.reference(), method="variance_ratio")
+        >>> series = xmcp.tutorial.mast().mcp.long_term(xmcp.tutorial.reference())
         >>> mean = series.wind_speed.mean()
         """
         check_choice("keep_measured", keep_measured, (False, True))

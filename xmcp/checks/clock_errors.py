@@ -21,7 +21,10 @@ def clock_offset(pair: SideBySide) -> int:
     if not late:
         return 0
     before, after = max(pair.r, 0) ** 2, pair.shifted(late).r ** 2
-    needed = limits.CLOCK_OFFSET_GAIN * max(1, limits.CLOCK_OFFSET_TIME / (pair.paired.sum() * pair.step))
+    needed = (
+        limits.CLOCK_OFFSET_GAIN * max(1, limits.CLOCK_OFFSET_TIME / (pair.paired.sum() * pair.step)) ** 0.5
+    )
+    needed *= 2 if abs(late) <= HOUR else 1  # weather takes an hour to reach even a close neighbour
     return late if (after - before) * after >= needed * (1 - before) else 0
 
 
@@ -40,7 +43,9 @@ def best_shift(pair: SideBySide) -> tuple[int, float]:
 
 def clock_resets(pair: SideBySide) -> Change | None:
     """By how much the site's stamps are late in each stretch, beside the one that is nearest to on time."""
-    weeks = np.flatnonzero(np.isfinite(pair.timing[:, 0])) if pair.step <= 6 * HOUR else []
+    if pair.step > 6 * HOUR:
+        return None
+    weeks = np.flatnonzero(np.isfinite(pair.timing[:, 0]))
     if len(weeks) < 2 * _FEWEST_WEEKS:
         return None
     curves, late = pair.timing[weeks], np.zeros(len(weeks), int)
@@ -51,7 +56,11 @@ def clock_resets(pair: SideBySide) -> Change | None:
             break
         late[inside] += (rows := round(within - outside))
         curves[inside] = np.roll(curves[inside], -rows, 1)
-    if not np.ptp(late):
+    # A week that has some of each lag, or none, may have been left with a third.
+    run = np.append(0, np.diff(late) != 0).cumsum()
+    lasting = np.bincount(run)[run] >= _FEWEST_WEEKS
+    weeks, late = weeks[lasting], late[lasting]
+    if len(np.unique(late)) < 2:
         return None
     lags, changes = late + round(_peak(curves.sum(0))), np.flatnonzero(np.diff(late))
 
@@ -59,7 +68,7 @@ def clock_resets(pair: SideBySide) -> Change | None:
         other, site = pair.shifted(lags[week] * pair.step).speed
         return np.asarray((site - other * (np.nanmean(site) / np.nanmean(other))) ** 2)
 
-    times = [pair.time_of_change(weeks[i], weeks[i + 1], misfit(i) - misfit(i + 1)) for i in changes]
+    times = [pair.time_of_change(weeks[i], weeks[i + 1], misfit(i) - misfit(i + 1)) for i in changes.tolist()]
     levels = lags[[0, *changes + 1]] - lags[np.abs(lags).argmin()]
     return Change(np.sort(times), levels * pair.step)
 

@@ -50,8 +50,15 @@ def level_steps(
     edges: list[int] = []
     while added := _best_edges(y, _with_steps(terms, edges, weights), weights[:count], edges, shortest):
         tried = sorted(edges + added)
-        sizes, scores = _sizes_and_scores(y, _with_steps(terms, tried, weights), count, len(tried))
-        if min(abs(scores[tried.index(edge)]) for edge in added) < least_score:
+        design, new = _with_steps(terms, tried, weights), [tried.index(edge) for edge in added]
+        sizes, scores = _sizes_and_scores(y, design, count, len(tried))
+        if np.abs(scores[new]).min() < least_score:
+            break
+        # Patterns far above their usual size must not do as well: a step is sharp, and a season is not.
+        if (
+            np.abs(_sizes_and_scores(y[:count], design[:count], count, len(tried))[1][new]).min()
+            < least_score / 2
+        ):
             break
         edges, found = tried, Steps(known[tried], sizes, scores)
     return found

@@ -20,6 +20,12 @@ SHORT_CAMPAIGN = 8.5
 FILLER_SCATTER = 0.7
 """The variance that a filler leaves unexplained, over what the reference leaves. The same series has 1."""
 
+FAST_SITE = 13.5
+"""m/s. The windiest sound season, a winter on the Feldberg, has a mean under this."""
+
+FAST_SITE_RATIO = 1.75
+"""Such a mean over the reference's. Knots give 1.94 where the two are alike, and km/h 3.6."""
+
 # Clocks
 
 MOST_CLOCK_OFFSET = 36 * HOUR
@@ -28,26 +34,26 @@ MOST_CLOCK_OFFSET = 36 * HOUR
 CLOCK_OFFSET_GAIN = 0.055
 """The share of the unexplained variance that a shift removes, times r² after it.
 
-Weather takes hours to reach a distant reference, but then r is low. Sound campaigns pass this 1 time in 150.
+Weather takes hours to reach a distant reference, but then r is low. Sound years reach 0.023.
 """
 
-CLOCK_OFFSET_TIME = 60 * DAY
-"""With fewer pairs than this the gain must be larger in proportion, as a few fronts can all be late."""
+CLOCK_OFFSET_TIME = 270 * DAY
+"""With fewer pairs the gain must be larger: a season's fronts can all be late. Sound ones reach 0.052."""
 
-SHORTEST_SHARED_CHANGE = 4 * HOUR
-"""Quicker changes of the wind are turbulence, which two places do not share."""
+SHORTEST_SHARED_CHANGE = 8 * HOUR
+"""Quicker changes of the wind are local, and are damped. Of 2 to 8 hours, this showed most planted resets."""
 
 LEAST_RESET = 1.5 * HOUR
 """The change of lag that counts as a reset. That of sound campaigns wanders by an hour with the seasons."""
 
 RESET_SCORE = 3.8
-"""Standard errors by which the weeks of each side prefer their own lag. Sound campaigns: 1 in 300."""
+"""Standard errors by which the weeks of each side prefer their own lag. Sound campaigns: 1 in 500."""
 
 SUMMER_TIME_TOLERANCE = 0.4 * HOUR
 """How far from one hour the change of lag in summer may be. A year's estimate of it is good to 0.2 h."""
 
 SUMMER_TIME_SCORE = 2.5
-"""As `RESET_SCORE`, but lower, since the dates and the size are not searched for. No sound year passes it."""
+"""As `RESET_SCORE`, but lower, since the dates and the size are not searched for. Sound ones: 1 in 500."""
 
 # Steps
 
@@ -64,18 +70,18 @@ CAMPAIGN_STEP = 0.05
 """The change in the ratio of site to reference. Sound stations wander by 2 to 4 % from year to year."""
 
 CAMPAIGN_STEP_SCORE = 5.2
-"""Standard errors of that change. Sound campaigns pass both 1 time in 100."""
+"""Standard errors of that change. Sound campaigns pass both 1 time in 200."""
 
 VANE_TURN = 15
 """Degrees by which the veer changes: half a sector. The seasons change it by up to 10°."""
 
 VANE_TURN_SCORE = 5
-"""Standard errors of that change. Sound campaigns pass both 1 time in 200."""
+"""Standard errors of that change. Sound campaigns pass both 1 time in 500."""
 
 REFERENCE_STEP = 0.07
 """The change in a reference's level. The decades of MERRA-2 over the Black Forest differ by 6 %."""
 
-ODD_YEAR = 0.22
+ODD_YEAR = 0.2
 """The same for a level of one year, falling with the root of the years. 2010 was 14 % calm in Ireland."""
 
 REFERENCE_STEP_SCORE = 4

@@ -14,7 +14,7 @@ from xmcp.fitting.options import Options
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import compute
 from xmcp.series.grid.vertical import height_dim
-from xmcp.series.references import rows_within
+from xmcp.series.references import FEW_CELLS, rows_within
 from xmcp.series.time import align
 from xmcp.series.time.remap import remap
 from xmcp.series.time.steps import HOUR
@@ -22,9 +22,6 @@ from xmcp.series.wind import FITTED, MAIN, Wind
 
 SITE = -1
 """The site's position among the series. The references have theirs from 0."""
-
-FEW_CELLS = 16
-"""Up to so many cells of a grid are each looked at. Of more, so many are, evenly spread."""
 
 _MOST_MAST_CELLS = 400  # a dimension with more elements is a list of a model's points
 
@@ -61,7 +58,7 @@ class Campaign:
         places = [dim for dim in dims.dims if dim != height_dim(dims.coords) and dims.sizes[dim] > 1]
         self.is_grid = len(places) > 1 or dims.cells > _MOST_MAST_CELLS
         self.mast_dim = places[0] if places and not self.is_grid else None
-        self.cells = (_spread(np.arange(dims.cells)) if self.is_grid else np.arange(dims.cells)).tolist()
+        self.cells = (spread(np.arange(dims.cells)) if self.is_grid else np.arange(dims.cells)).tolist()
         self.late = np.zeros((len(references), dims.cells), np.int64)
         self._candidates = [self._cells_beside(member) for member in references]
         self.averaged: Wind | None = None
@@ -128,7 +125,7 @@ class Campaign:
     def _cells_beside(self, reference: Wind) -> dict[int, list[int]]:
         joined = self.site.cell_dims.join(reference.cell_dims)
         ours, theirs = (wind.cell_dims.cells_in(joined) for wind in (self.site, reference))
-        return {cell: _spread(theirs[ours == cell]).tolist() for cell in self.cells}
+        return {cell: spread(theirs[ours == cell]).tolist() for cell in self.cells}
 
     def _side_by_side(self, *series: tuple[int, int]) -> SideBySide:
         for position, _ in series:
@@ -138,7 +135,7 @@ class Campaign:
         step = self.axis.time_grid.length
         pair = SideBySide.in_whole_weeks(self.axis.span[0], step, [*speeds], [*directions])
         if self.site.quantity and pair.r < -limits.NO_RELATION:  # such as a density against a temperature
-            return replace(pair, speed=pair.speed * np.float32([[1], [-1]]))
+            return replace(pair, speed=pair.speed * np.array([[1], [-1]], np.float32))
         return pair
 
     def _read(self, position: int) -> dict[int, tuple[Array, Array]]:
@@ -151,20 +148,20 @@ class Campaign:
             wind = wind.measured()
         elif position == SITE:
             wind = self.averaged = remap(wind.measured().select(*FITTED), self.axis, self.min_coverage)
-        wind = _in_memory(wind.select(MAIN, "wind_direction"), cells)
+        wind = cells_in_memory(wind.select(MAIN, "wind_direction"), cells)
         data = remap(wind, self.axis, self.min_coverage).data
         direction = data.get("wind_direction", np.broadcast_to(np.nan, data[MAIN].shape))
         return {cell: (data[MAIN][:, i], direction[:, i]) for i, cell in enumerate(cells)}
 
 
-def _spread(cells: Array) -> Array:
-    """At most `FEW_CELLS`. Steps of the golden ratio keep them off any one row or column of a grid."""
+def spread(cells: Array) -> Array:
+    """At most `FEW_CELLS` of these, by steps of the golden ratio, which follow no row of a grid."""
     if len(cells) <= FEW_CELLS:
         return cells
     return np.unique(cells[((0.5 + np.arange(FEW_CELLS) * 0.618034) % 1 * len(cells)).astype(int)])
 
 
-def _in_memory(wind: Wind, cells: list[int]) -> Wind:
+def cells_in_memory(wind: Wind, cells: list[int]) -> Wind:
     """These flat cells as (time, cells) arrays. Of a grid's components, only they become directions."""
 
     def taken(values: Lazy) -> Lazy:

@@ -11,11 +11,11 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
 from xmcp.core.moments import Moments
 from xmcp.fitting.aligned import AlignedArrays
-from xmcp.fitting.campaign import FEW_CELLS
 from xmcp.fitting.lines import fit_rows
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.reference_checks import trust_in
+from xmcp.series.references import FEW_CELLS
 from xmcp.series.time.steps import date
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from xmcp.checks import gate
 from xmcp.checks import pair_limits as limits
 from xmcp.checks.clock_errors import best_shift, clock_offset, clock_resets, summer_time
+from xmcp.checks.conventions import mirrored, too_fast
 from xmcp.checks.finding import Finding
 from xmcp.checks.pair_steps import speed_steps, vane_turns
 from xmcp.checks.side_by_side import Change, SideBySide
@@ -58,21 +59,18 @@ class PairChecks:
     @property
     def averaged(self) -> Wind | None:
         """The site's hourly means, if a check has needed them."""
-        return self._campaign and self._campaign.averaged
+        return self._campaign.averaged if self._campaign else None
 
     def read_long_term(self, period: TimeAxis, check: bool) -> None:
         """Bring small lazy references into memory, and look for steps from the period to the campaign."""
-        refuse_short_references(self.site, self.references, period.time_grid.length)
+        refuse_short_references(self.site, self.references)
         ours, grid, axis = self.site.covered(), period.time_grid, period
         both = min(ours[0], period.span[0]), max(ours[1], period.span[1])
         if both != period.span and align.overlap(self.site, self.references.members):
             axis = TimeAxis.spanning(grid, align.ticks_over(grid, both))
-        if any(member.lazy for member in self.references.members):
-            margin = (self.options.method.reach(axis.step) or 0) + limits.MOST_CLOCK_OFFSET // grid.length + 1
-            needed = axis.widened(margin) if len(self.references) == 1 else None  # several may form a chain
-            self.references = self.references.loaded(needed, self.options.progress)
+        self.references = self.references.loaded(self.options.progress)
         if check:
-            self.references, self.faults = judge_long_term(self.references, axis, self.site)
+            self.references, self.faults = judge_long_term(self.references, axis, ours, self.site)
         if not self._usable:  # before a step within the campaign is taken for the site's
             self.drop_faulty(for_long_term=True)
             self.faults = {}
@@ -86,6 +84,7 @@ class PairChecks:
                 self.find_lags()
                 self.judge_relations()
             if self.options.is_wind:
+                self.judge_conventions()
                 self.mend_vanes()
                 self.judge_steps()
         self.drop_faulty(for_long_term)
@@ -147,6 +146,17 @@ class PairChecks:
             if -1 < best < limits.NO_RELATION <= r.max() and not campaign.is_grid:  # its fit is NaN
                 found = Finding("reference", "no_relation", "left_out", share=1.0, size=best)
                 self._admit(SITE, [found], self.site.cell_dims.labels(cell))
+
+    def judge_conventions(self) -> None:
+        """Refuse a site that all references show to be in another unit, or to turn the wrong way."""
+        for cell in [] if self.trusts("wrong_unit") and self.trusts("mirrored") else self.campaign.cells:
+            pairs = [self.campaign.pair(each, cell) for each in self._usable]
+            pairs, found = [pair for pair in pairs if pair.r >= limits.NO_RELATION], []
+            if (means := [*map(too_fast, pairs)]) and all(means):
+                found.append(Finding(self._name(SITE), "wrong_unit", "refused", size=means[0]))
+            if pairs and all(map(mirrored, pairs)):
+                found.append(Finding(self._name(SITE, "wind_direction"), "mirrored", "refused"))
+            self._admit(SITE, found, self.site.cell_dims.labels(cell))
 
     def mend_vanes(self) -> None:
         """Turn back the directions of a vane that was turned."""

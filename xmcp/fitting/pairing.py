@@ -20,6 +20,7 @@ from xmcp.fitting.pair_checks import PairChecks
 from xmcp.fitting.reading import Reader
 from xmcp.fitting.reference_checks import (
     describe_span,
+    outlast,
 )
 from xmcp.methods import Method
 from xmcp.series.containers import Container
@@ -132,6 +133,12 @@ class Pairing:
             vars(pairing)["_averaged"] = averaged  # known already
         return pairing
 
+    def with_method(self, method: Method) -> Self:
+        """The same checked series, for another method."""
+        return replace(
+            self, options=_with_usable_sectors(replace(self.options, method=method), self.references)
+        )
+
     @cached_property
     def correlations(self) -> list[float]:
         """For each reference, the r of hourly means with the site's measurements, in the worst cell."""
@@ -221,7 +228,7 @@ class Pairing:
         axis = self.concurrent_axis
         inputs = self.concurrent | {("site", 0, name): values for name, values in (beside or {}).items()}
         inputs |= self.whole if fits else {}
-        kernel = partial(_on_concurrent, work, axis.centres, axis.step, self._skips_unrelated)
+        kernel = partial(_on_concurrent, work, axis.centres, axis.step, self.skips_unrelated)
         return Sweep(kernel, inputs, (len(axis), *self.cell_dims.shape), whole=True).totals(
             self.options.progress
         )
@@ -240,13 +247,14 @@ class Pairing:
             axis.centres,
             axis.step,
             self.offset,
-            self._skips_unrelated,
+            self.skips_unrelated,
         )
         shape = (max(len(axis), len(self.concurrent_axis)), *self.cell_dims.shape)
         return Sweep(kernel, inputs, shape, whole=True).totals(self.options.progress)
 
     @property
-    def _skips_unrelated(self) -> bool:
+    def skips_unrelated(self) -> bool:
+        """Whether a cell that has no relation to its reference is left without a fit."""
         return self.checked and self.cell_dims.cells > 1
 
     def history(self, call: str, **settings: Any) -> str:
@@ -307,8 +315,7 @@ def with_sectors(
 def check_pair(site: Container, reference: AnyReference) -> None:
     """Give the gate all that a default fit of the two would find, without making that fit."""
     wind, references = Reader().both(site, reference)
-    outlasts = np.ptp(align.extent(references.members)) >= np.ptp(wind.axis.span)
-    Pairing.from_series(wind, references, Options(), reads_long=bool(outlasts))
+    Pairing.from_series(wind, references, Options(), reads_long=outlast(references, wind))
 
 
 def _period_axis(
@@ -333,7 +340,10 @@ def _with_usable_sectors(options: Options, references: References) -> Options:
     return replace(options, sectors=1)
 
 
-def _concurrent(time: Array, step: np.timedelta64, arrays: Inputs, skips_unrelated: bool) -> AlignedArrays:
+def gather_campaign(
+    time: Array, step: np.timedelta64, arrays: Inputs, skips_unrelated: bool
+) -> AlignedArrays:
+    """A block's concurrent period, without the site in unrelated cells if it `skips_unrelated`."""
     campaign = AlignedArrays.gather(time, step, arrays, "concurrent")
     if not skips_unrelated:
         return campaign
@@ -349,7 +359,7 @@ def _on_concurrent(
     arrays: Inputs,
     *_: None,
 ) -> Mapping[str, Array]:
-    return work(_concurrent(time, step, arrays, skips_unrelated))
+    return work(gather_campaign(time, step, arrays, skips_unrelated))
 
 
 def _on_both_periods(
@@ -363,7 +373,7 @@ def _on_both_periods(
     *_: None,
 ) -> Mapping[str, Array]:
     periods = (
-        _concurrent(time, step, arrays, skips_unrelated),
+        gather_campaign(time, step, arrays, skips_unrelated),
         AlignedArrays.gather(long_time, step, arrays, "long"),
     )
     return work(LongTermArrays(*periods, offset))

@@ -4,11 +4,13 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Self
 
+import xarray as xr
+
 from xmcp.fitting.options import Options
 from xmcp.mast.checked import checked_wind
 from xmcp.resource.air import with_air
 from xmcp.series.containers import Container
-from xmcp.series.references import AnyReference, References
+from xmcp.series.references import AnyReference, References, is_grid
 from xmcp.series.standard import standardise
 from xmcp.series.wind import Wind
 
@@ -48,7 +50,7 @@ class Reader:
     def site(self, given: "Container | Wind") -> Wind:
         """The site's series."""
         if self.columns is None:
-            return with_air(checked_wind(given), given)
+            return _checked(given)
         return standardise(given, variable=self.columns[0], to_unit=self.site_unit)
 
     def beside(self, site: Wind) -> Self:
@@ -62,7 +64,23 @@ class Reader:
 
     def _reference(self, given: "Container | Wind", name: str) -> Wind:
         if self.columns is None:
-            return with_air(checked_wind(given, name), given, self.elevation)
+            return _checked(given, name, self.elevation)
         return standardise(
             given, variable=self.columns[1], to_unit=self.reference_unit, with_direction=self.by_sector
         )
+
+
+def _checked(given: "Container | Wind", name: str | None = None, elevation: float | None = None) -> Wind:
+    """The checked wind with its air. A lazy series that is no grid is read now, once, and made lazy again.
+
+    A fit needs it at once, and its checks need all of it. Only values in memory give findings.
+    """
+    chunks = given.unify_chunks().chunksizes if isinstance(given, xr.Dataset | xr.DataArray) else {}
+    if not chunks or is_grid(sorted(given.sizes.values())[:-1]):  # type: ignore[union-attr]
+        return with_air(checked_wind(given, name), given, elevation)
+    from dask.array import from_array
+
+    read = given.compute()  # type: ignore[union-attr]
+    wind, rows = with_air(checked_wind(read, name), read, elevation), max(max(chunks.values(), key=sum))
+    cuts = {0: rows, **dict.fromkeys(range(1, wind.speed.ndim), -1)}
+    return wind.with_data({key: from_array(values, cuts, name=False) for key, values in wind.data.items()})

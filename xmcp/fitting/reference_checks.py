@@ -11,10 +11,10 @@ from xmcp.checks.finding import Finding
 from xmcp.checks.level_steps import YEAR_OF_MONTHS, level_steps, monthly_anomalies
 from xmcp.checks.trust import Trust
 from xmcp.core.errors import McpError
-from xmcp.fitting.campaign import FEW_CELLS
+from xmcp.fitting.campaign import cells_in_memory, spread
 from xmcp.methods import Method
 from xmcp.resource.yearly_means import MonthlyMeans
-from xmcp.series.references import References, blanked, rows_within
+from xmcp.series.references import FEW_CELLS, References, blanked, rows_within
 from xmcp.series.time import calendars
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.steps import YEAR, date
@@ -28,23 +28,33 @@ def trust_in(wind: Wind, together: Sequence[Wind]) -> Trust:
 
 
 def judge_long_term(
-    references: References, axis: TimeAxis, site: Wind | None = None
+    references: References, axis: TimeAxis, campaign: tuple[int, int], site: Wind | None = None
 ) -> tuple[References, dict[int, list[Finding]]]:
-    """Blank each cell that has a step within `axis`; or list the steps, where a reference has no sound cell.
+    """Look for steps within `axis`. Gives the mended references, and the steps of those with no sound cell.
 
-    A grid of many cells is a model's, and is not read for this.
+    A stretch after which the level returns is scaled back, unless the `campaign` reaches into it. Any other
+    cell with a step is blanked. A large grid is judged as a whole, by a few cells; a lazy one is not read.
     """
     members, faults = list(references.members), {}
     for position, member in enumerate(references.members):
         trust = trust_in(member, [*members, *([site] if site else [])])
-        if member.quantity or member.cell_dims.cells > FEW_CELLS or trust.covers("reference_step"):
+        if member.quantity or member.lazy or trust.covers("reference_step"):
             continue
-        stepped = _steps(rows_within(member, axis), references.name(position))
-        found = [finding for each in stepped.values() for finding in each]
-        if len(stepped) == member.cell_dims.cells:
+        steps, few = (
+            _steps(rows_within(member, axis), references.name(position)),
+            member.cell_dims.cells <= FEW_CELLS,
+        )
+        for cell in steps if few else ():
+            if stretch := _odd_stretch(steps[cell], campaign):
+                member = _scaled_back(member, stretch, cell) if gate.admit([stretch], trust) else member
+                steps[cell] = []
+        stepped = [cell for cell in steps if steps[cell]]
+        found = [finding for cell in stepped for finding in steps[cell]]
+        if stepped and len(stepped) == len(steps):
             faults[position] = found
-        elif gate.admit([replace(finding, action="left_out", share=1.0) for finding in found], trust):
-            members[position] = blanked(member, list(stepped))
+        elif few and gate.admit([replace(finding, action="left_out", share=1.0) for finding in found], trust):
+            member = blanked(member, stepped)
+        members[position] = member
     return replace(references, members=tuple(members)), faults
 
 
@@ -75,11 +85,16 @@ def leave_out_or_refuse(
     return replace(references, members=tuple(members))
 
 
-def refuse_short_references(site: Wind, references: References, step: int) -> None:
+def outlast(references: References, site: Wind) -> bool:
+    """Whether the references together span the site's length, give or take one of their steps."""
+    slack = max(wind.axis.time_grid.length for wind in (site, *references.members))
+    return bool(np.ptp(_covered(references)) >= _length(site) - slack)
+
+
+def refuse_short_references(site: Wind, references: References) -> None:
     """Together the references must outlast the site. A short one beside a long one is no fault."""
-    starts, ends = zip(*(member.covered() for member in references.members), strict=True)
-    ours, theirs = site.covered(), (min(starts), max(ends))
-    if theirs[1] - theirs[0] < ours[1] - ours[0] - step:
+    if not outlast(references, site):
+        ours, theirs = site.covered(), _covered(references)
         raise McpError(
             f"the reference ({describe_span(theirs)}) covers less time than the site "
             f"({describe_span(ours)}), so it cannot give the long term. The object is the site and the "
@@ -93,12 +108,19 @@ def describe_span(span: tuple[int, int]) -> str:
 
 
 def _steps(reference: Wind, name: str) -> dict[int, list[Finding]]:
+    """The steps of each cell that is looked at and has data."""
     axis, dims = reference.axis, reference.cell_dims
     if np.ptp(axis.span) < 3 * YEAR or not MonthlyMeans.holds(axis.time_grid):
         return {}
-    monthly = MonthlyMeans.from_series(axis, {MAIN: reference.speed}, dims.shape, 0.5, False)[MAIN]
+    cells = spread(np.arange(dims.cells)).tolist()
+    speeds = cells_in_memory(reference.select(MAIN), cells).data
+    monthly = MonthlyMeans.from_series(axis, speeds, (len(cells),), 0.5, False)[MAIN]
     found: dict[int, list[Finding]] = {}
-    for cell, anomalies in enumerate(monthly_anomalies(monthly.means.reshape(-1, dims.cells).T)):
+    for cell, anomalies in zip(
+        cells, monthly_anomalies(monthly.means.reshape(-1, len(cells)).T), strict=True
+    ):
+        if np.isnan(anomalies).all():
+            continue
         steps = level_steps(anomalies, YEAR_OF_MONTHS, limits.REFERENCE_STEP_SCORE)
         years = np.diff([0, *np.isfinite(anomalies).cumsum()[steps.rows], np.isfinite(anomalies).sum()]) / 12
         least = np.maximum(
@@ -106,12 +128,39 @@ def _steps(reference: Wind, name: str) -> dict[int, list[Finding]]:
         )
         large = np.abs(steps.sizes) >= least
         starts = calendars.month_start(steps.rows[large] + 12 * (monthly.years[0] - 1970), None)
-        for start, size in zip(starts.tolist(), np.expm1(steps.sizes[large]).tolist(), strict=True):
-            finding = Finding(name, "reference_step", "refused", start, size=size, cell=dims.labels(cell))
-            found.setdefault(cell, []).append(finding)
+        found[cell] = [
+            Finding(name, "reference_step", "refused", start, size=size, cell=dims.labels(cell))
+            for start, size in zip(starts.tolist(), np.expm1(steps.sizes[large]).tolist(), strict=True)
+        ]
     return found
+
+
+def _odd_stretch(steps: list[Finding], campaign: tuple[int, int]) -> Finding | None:
+    """Two steps that cancel, as one finding. The years on both sides of them tell the right level.
+
+    That is known to a few per cent, which is good enough for some of the years, but not for the campaign's.
+    """
+    if len(steps) != 2:
+        return None
+    (start, down), (end, back) = ((step.start or 0, np.log1p(step.size or 0)) for step in steps)
+    if abs(down + back) >= limits.REFERENCE_STEP or max(start, campaign[0]) < min(end, campaign[1]):
+        return None
+    return replace(steps[0], action="corrected", end=end, size=float(np.expm1((down - back) / 2)))
+
+
+def _scaled_back(reference: Wind, stretch: Finding, cell: int) -> Wind:
+    factor, stamps = np.ones((len(reference.axis), reference.cell_dims.cells)), reference.axis.stamps
+    factor[(stretch.start <= stamps) & (stamps < stretch.end), cell] += stretch.size or 0
+    return reference.with_data(
+        {**reference.data, MAIN: reference.speed / factor.reshape(reference.speed.shape)}
+    )
 
 
 def _length(wind: Wind) -> int:
     start, end = wind.covered()
     return end - start
+
+
+def _covered(references: References) -> tuple[int, int]:
+    starts, ends = zip(*(member.covered() for member in references.members), strict=True)
+    return min(starts), max(ends)

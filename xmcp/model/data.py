@@ -21,7 +21,6 @@ from xmcp.fitting.reading import Reader
 from xmcp.fitting.scored_fit import ScoredFit
 from xmcp.model.fitted_reference import FittedReference, refuse_other_height
 from xmcp.series.grid.cell_dims import CellDims
-from xmcp.series.grid.lazy import compute
 from xmcp.series.grid.vertical import height_dim
 from xmcp.series.references import References, rows_within
 from xmcp.series.time.axis import TimeAxis
@@ -162,15 +161,20 @@ class ModelData(MainVariable):
     def check_level(self, references: References) -> None:
         """Refuse a reference in another unit or at another height, which no label shows.
 
-        It takes a model of one place that kept its pairs, and a reference on the site's clock.
+        It takes a model of one place that kept its pairs, and a reference in memory on the site's clock.
         """
         wind, fitted = references.members[0], self.pairs.get("reference_speed")
         trust = Trust.from_attrs(wind.attrs)
-        if fitted is None or len(fitted) > 1 or wind.speed.ndim > 1 or trust.covers("other_level"):
+        if (
+            fitted is None
+            or len(fitted) > 1
+            or wind.speed.ndim > 1
+            or wind.lazy
+            or trust.covers("other_level")
+        ):
             return
         if self.quantity and wind.unit and self.references[0].unit:  # stated units are converted or refused
             return
-        wind = wind.with_data(compute({MAIN: wind.main}, progress=False))
         if self.quantity:
             change = out_of_range(fitted[0], wind.main)
         else:

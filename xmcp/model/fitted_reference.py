@@ -69,7 +69,8 @@ class FittedReference:
                 f"the model was fitted on a reference in {self.unit!r}, and this one is in {given.unit!r}, "
                 "which does not convert to that."
             )
-        if "wind_direction" in {*self.variables} - {*given.variables} and not options.method.by_sector:
+        needs_direction = not (options.method.by_sector or options.method.any_references)
+        if needs_direction and "wind_direction" in {*self.variables} - {*given.variables}:
             raise McpError("the model was fitted on the reference's direction, and this one has none.")
         if given.step > max(self.step, working_step):
             warn(

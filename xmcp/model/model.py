@@ -123,9 +123,11 @@ class Model:
         fit, cell_dims = data.applied_to(references)
         axis = whole_axis(references, data.time_grid, fit.options.min_coverage)
         axis = axis if period is None else axis[axis.rows(period, data.container.zone)]
-        references = references.loaded(axis.widened(method.reach(axis.step) or 0), progress)
+        references = references.loaded(progress)
         data.check_level(references)
-        references = leave_out_or_refuse(*judge_long_term(references, axis), None, method, True)
+        references = leave_out_or_refuse(
+            *judge_long_term(references, axis, data.campaign), None, method, True
+        )
         lazy = lazy and not (data.container.frame and not cell_dims.dims)
         predicted = predict_series(fit, references, axis, cell_dims, lazy=lazy)
         attrs = {

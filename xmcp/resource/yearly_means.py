@@ -92,7 +92,7 @@ def _sums(arrays: dict[str, Array], rows: tuple[Array, Array], _: None) -> dict[
     edges, length = rows[0].clip(0, len(rows[1])), rows[1][:, None]
     known, held = np.isfinite(reduce(np.add, arrays.values())), np.diff(edges) > 0
     sums = {name: np.zeros((known.shape[1], len(held))) for name in ("days", *arrays)}
-    for total, values in zip(sums.values(), (1, *arrays.values()), strict=True):
+    for total, values in zip(sums.values(), (np.ones(1), *arrays.values()), strict=True):
         term = np.multiply(length, values, out=np.zeros(known.shape), where=known)
         total[:, held] = np.add.reduceat(term, edges[:-1][held]).T
     return sums

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import prod
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -22,7 +23,8 @@ AnyReference: TypeAlias = "Container | Sequence[Container] | Mapping[str, Contai
 Read: TypeAlias = "Callable[[Container | Wind, str], Wind]"
 """Makes the standard series of one reference, given what findings are to call it."""
 
-_MOST_LOADED = 4_000_000  # values of one variable: 16 cells of 28 hourly years
+FEW_CELLS = 16
+"""More cells than this are a model's grid, and no list of masts or heights."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,23 +86,14 @@ class References:
         """What findings call a member."""
         return f"reference {self.labels[position]}" if len(self) > 1 else "reference"
 
-    def loaded(self, axis: TimeAxis | None, progress: bool) -> Self:
-        """In memory, with only the rows for `axis`, so that checks, fit and prediction read the files once.
-
-        A member that is too large for that, or in memory already, stays as it is.
-        """
-        parts: dict[int, Wind] = {}
-        lazy: dict[tuple[int, str | int], Lazy] = {}
-        for i, member in enumerate(self.members):
-            part = rows_within(member, axis) if axis and member.lazy else member
-            if part.lazy and part.speed.size <= _MOST_LOADED:
-                parts[i] = part
-                lazy |= {(i, name): values for name, values in part.data.items()}
-                lazy |= {(i, j): values for j, values in enumerate(part.components or ())}
-        read, members = compute(lazy, progress), list(self.members)
-        for i, part in parts.items():
-            data = {name: read[i, name] for name in part.data}
-            members[i] = replace(part, data=data, components=part.components and (read[i, 0], read[i, 1]))
+    def loaded(self, progress: bool) -> Self:
+        """In memory, but for lazy grids, so that checks, fit and prediction do not each compute them."""
+        members = (
+            member.with_data(compute(member.data, progress))
+            if member.lazy and not is_grid(member.cell_dims.shape)
+            else member
+            for member in self.members
+        )
         return replace(self, members=tuple(members))
 
     def take(self, order: Array) -> Self:
@@ -146,6 +139,11 @@ class References:
             marks = ["reference"]
         pairs = zip(marks, self.members, strict=False)
         return [f"{mark}: {line}" for mark, member in pairs for line in member.history.splitlines()]
+
+
+def is_grid(sizes: Sequence[int]) -> bool:
+    """Whether dimensions of these sizes, beside time, are two of places or hold many cells."""
+    return sum(size > 1 for size in sizes) > 1 or prod(sizes) > FEW_CELLS
 
 
 def rows_within(wind: Wind, axis: TimeAxis) -> Wind:

@@ -25,6 +25,7 @@ from xmcp.series.time import align, lag
 from xmcp.series.time.steps import DAY, YEAR, TimeGrid
 from xmcp.series.wind import Wind
 from xmcp.studies.validation import badness, ranking, score_campaign
+from xmcp.uncertainty.jackknife import MOST_BLOCKS
 
 _STEPS = {"r_hourly": "1h", "r_daily": "1D", "r_monthly": "MS"}
 _HELD_OUT = ("rmse", "nrmse", "mae", "r2", "direction_rmse")
@@ -51,7 +52,7 @@ def rank_references(
     place: tuple[float | None, float | None],
 ) -> xr.Dataset:
     """The result of `.mcp.rank_references`. `place` is the latitude and longitude that were given."""
-    check_count("blocks", blocks, 2)
+    check_count("blocks", blocks, 2, MOST_BLOCKS)
     check_choice("rank_by", rank_by, _RANKABLE)
     site, candidates = site.measured(), references.along.join(references.cell_dims)
     cell_dims = site.cell_dims.join(candidates)

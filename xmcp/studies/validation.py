@@ -1,7 +1,5 @@
 """Methods side by side, scored on contiguous blocks that their fits did not see."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
@@ -10,7 +8,7 @@ import xarray as xr
 
 from xmcp.core import scores
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import McpError, check_choice, check_count, holding_warnings, listing, warn
+from xmcp.core.errors import McpError, check_choice, check_count
 from xmcp.core.progress import track
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options, labelled
@@ -18,6 +16,7 @@ from xmcp.fitting.pairing import Pairing
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.result_attrs import score_variables
 from xmcp.series.units import SPEED
+from xmcp.uncertainty.jackknife import MOST_BLOCKS
 from xmcp.uncertainty.resampling import Replicate, check_estimates, contiguous_blocks
 from xmcp.uncertainty.statistic import Statistic, chosen
 
@@ -36,29 +35,23 @@ _RANKABLE = (
 )
 
 
-def cross_validate(pairing: Pairing, methods: Any, blocks: int, rank_by: str) -> xr.Dataset:
-    """The result of `.mcp.cross_validate`."""
-    check_count("blocks", blocks, 2)
+def cross_validate(pairing: Pairing, methods: Any, blocks: int, rank_by: str, long: bool) -> xr.Dataset:
+    """The result of `.mcp.cross_validate`. Unless the references are `long`, it has no long-term means."""
+    check_count("blocks", blocks, 2, MOST_BLOCKS)
     quantity = pairing.site.quantity
     check_choice("rank_by", rank_by, [n for n in _RANKABLE if not (quantity and n in _OF_WIND)])
     named = labelled(methods, climates=True)
     if quantity and methods is DEFAULT_METHODS:
         named = {label: method for label, method in named.items() if not method.wind_only}
-    pairings = [
-        replace(pairing, options=replace(pairing.options, method=method)) for method in named.values()
-    ]
-    with holding_warnings():
-        cell_dims, table = _score_methods(pairings, blocks)
+    pairings = [pairing.with_method(method) for method in named.values()]
+    cell_dims, table = _score_methods(pairings, blocks, long)
     evidence = {name.partition("/")[2]: table.pop(name) for name in list(table) if "/" in name}
     first = np.arange(cell_dims.cells), evidence["fitted"].argmax(1)
     check_estimates(pairings[0], chosen(pairing), {name: values[first] for name, values in evidence.items()})
-    failed = np.isnan(table["mbe"]) & evidence["fitted"].any(1, keepdims=True)
     if np.isnan(table["mbe"]).all():
         raise McpError(f"without one of {blocks} blocks the campaign is too short to fit. Use more blocks=.")
-    if failed.any():
-        labels = listing(np.array(list(named))[failed.any(0)])
-        warn(f"with a block held out there is no fit for {labels}; those scores are NaN and are not ranked.")
-    rank_by = _usable_ranking(rank_by, dict(zip(named, pairings, strict=True)))
+    if rank_by not in _OF_MEANS and all(each.options.climate_method for each in pairings):
+        rank_by = "block_bias"
     table = {name: values for name, values in table.items() if not (quantity and name in _OF_WIND)}
 
     means = table.get("long_term_mean", np.full(table["rmse"].shape, np.nan))
@@ -156,12 +149,12 @@ def _score_with_long_term(
     return held_out(whole, blocks) | evidence | {"long_term_mean": given.value(mean)}
 
 
-def _score_methods(pairings: list[Pairing], blocks: int) -> tuple[CellDims, dict[str, Array]]:
+def _score_methods(pairings: list[Pairing], blocks: int, long: bool) -> tuple[CellDims, dict[str, Array]]:
     """The cells of all the methods' pairings together, and the results by (cell, method)."""
     cell_dims = reduce(
         CellDims.join, sorted((each.cell_dims for each in pairings), key=lambda own: -len(own.dims))
     )
-    long, results = _has_long_term(pairings[0]), []
+    results = []
     for each in track(pairings, pairings[0].options.progress, "methods"):
         settings: dict[str, Any] = {"options": each.options, "blocks": blocks}
         if long:
@@ -170,25 +163,3 @@ def _score_methods(pairings: list[Pairing], blocks: int) -> tuple[CellDims, dict
             own = each.map_concurrent(partial(score_campaign, **settings))
         results.append({name: values[each.cell_dims.cells_in(cell_dims)] for name, values in own.items()})
     return cell_dims, {name: np.stack([result[name] for result in results], 1) for name in results[0]}
-
-
-def _usable_ranking(rank_by: str, pairings: Mapping[str, Pairing]) -> str:
-    """The score to rank by: `block_bias` if no method has the one that was asked for."""
-    lacking = [label for label, each in pairings.items() if each.options.climate_method]
-    if rank_by in _OF_MEANS or not lacking:
-        return rank_by
-    if len(lacking) == len(pairings):
-        return "block_bias"
-    warn(
-        f"a method that gives no series has no {rank_by}, which leaves {listing(lacking)} out of the "
-        "ranking. To rank every method, give rank_by='block_bias'."
-    )
-    return rank_by
-
-
-def _has_long_term(pairing: Pairing) -> bool:
-    try:
-        return bool(pairing.period is not None or len(pairing.long_axis))
-    except McpError as error:
-        warn(f"the long-term means are NaN: {error}")
-        return False

@@ -1,0 +1,20 @@
+"""A site whose numbers mean something else than its reference's: another unit, or another kind of angle."""
+
+import numpy as np
+
+from xmcp.checks import pair_limits as limits
+from xmcp.checks.side_by_side import SideBySide
+
+
+def too_fast(pair: SideBySide) -> float | None:
+    """The site's mean, if only a summit could have it, and not beside this reference: knots, or km/h."""
+    reference, site = (float(speed.sum(where=pair.paired)) for speed in pair.speed)
+    mean = site / max(int(pair.paired.sum()), 1)
+    return mean if mean > limits.FAST_SITE and site > limits.FAST_SITE_RATIO * reference else None
+
+
+def mirrored(pair: SideBySide) -> bool:
+    """Whether the site's direction turns anticlockwise when the reference's turns clockwise."""
+    reference, site = pair.wind[:, np.isfinite(pair.wind.real).all(0)]
+    # Beside steady trade winds any offset fits both ways, so the mirror image must do clearly better.
+    return bool(abs(site @ reference) - abs(np.vdot(reference, site)) > np.abs(site) @ np.abs(reference) / 4)
