@@ -10,10 +10,9 @@ import xarray as xr
 from dask.callbacks import Callback
 from synthetic import NoCompute, counting, grid_of, site_of, weather
 
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 from xmcp.fitting import predict_series
 from xmcp.methods import Bins
-from xmcp.series import references
 from xmcp.series.grid import sweep
 
 CELL = {"latitude": 1, "longitude": 2}
@@ -30,7 +29,12 @@ def same(result, expected):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"residuals": "gaussian", "seasons": 2}, {"residuals": "empirical", "averaging": "3h"}]
+    "options",
+    [
+        {},
+        {"method": "linear", "residuals": "gaussian", "seasons": 2},
+        {"method": "linear", "residuals": "empirical", "averaging": "3h"},
+    ],
 )
 def test_a_cell_equals_that_point_alone(site, grid, options):
     site, point = site.drop(site.index[99:300]), grid.isel(CELL)
@@ -42,20 +46,25 @@ def test_a_cell_equals_that_point_alone(site, grid, options):
 
 
 @pytest.mark.parametrize(
-    "chunks", [{"time": 744}, {"time": 5001, "longitude": 2}, {"time": -1, "latitude": 1}]
+    ("chunks", "residuals"),
+    [
+        ({"time": 1488}, None),
+        ({"time": 5001, "longitude": 2}, "empirical"),
+        ({"time": -1, "latitude": 1}, None),
+    ],
 )
-@pytest.mark.parametrize("residuals", [None, "empirical"])
 def test_any_chunking_gives_the_same(site, grid, chunks, residuals):
     site = site.drop(site.index[99:300])
     for call in (site.mcp.long_term, site.mcp.fill_gaps, site.mcp.jackknife):
         xr.testing.assert_allclose(
-            call(grid.chunk(chunks), residuals=residuals), call(grid, residuals=residuals), rtol=1e-12
+            *(call(given, method="linear", residuals=residuals) for given in (grid.chunk(chunks), grid)),
+            rtol=1e-12,
         )
 
 
 @pytest.mark.parametrize("options", [{}, {"seasons": 4, "sectors": 36}, {"sectors": 1}, {"lag": "30min"}])
-def test_the_jackknife_of_a_lazy_grid_with_holes_equals_that_in_memory(site, grid, options, monkeypatch):
-    monkeypatch.setattr(references, "_MOST_LOADED", 0)  # or so small a grid would be read into memory
+def test_the_jackknife_of_a_lazy_grid_with_holes_equals_that_in_memory(site, grid, options):
+    options = {"method": "linear", **options}
     grid["u100"][::301] = np.nan
     grid["u100"][7::401], grid["v100"][7::401] = 0, 0
     same(site.mcp.jackknife(grid.chunk(time=2000), **options), site.mcp.jackknife(grid, **options))
@@ -85,9 +94,9 @@ def test_threads_give_the_same_and_spare_a_users_method(site, grid, monkeypatch)
 def test_small_blocks_and_batches_give_the_same(site, grid, monkeypatch):
     def results(given):
         return (
-            site.mcp.long_term(given).load(),
-            site.mcp.jackknife(given, statistic="weibull_k"),
-            site.mcp.correlate(given).params,
+            site.mcp.long_term(given, method="linear").load(),
+            site.mcp.jackknife(given, statistic="weibull_k", method="linear"),
+            site.mcp.correlate(given, method="linear").params,
         )
 
     expected = results(grid)
@@ -100,9 +109,9 @@ def test_small_blocks_and_batches_give_the_same(site, grid, monkeypatch):
 
 def test_a_fit_reads_only_the_concurrent_chunks_and_series_stay_lazy(site, grid):
     lazy, read = counting(grid, 730)
-    model = site.mcp.correlate(lazy)
-    series = site.mcp.long_term(lazy)
-    assert read == set(range(12, 23))
+    model = site.mcp.correlate(lazy, method="linear")
+    series = site.mcp.long_term(lazy, method="linear")
+    assert read == set(range(11, 23))
     with dask.config.set(scheduler=NoCompute()):
         assert model.predict(lazy).wind_speed.chunks
     read.clear()
@@ -112,7 +121,7 @@ def test_a_fit_reads_only_the_concurrent_chunks_and_series_stay_lazy(site, grid)
 
 @pytest.mark.parametrize("call", ["long_term", "fill_gaps"])
 def test_writing_a_series_holds_a_few_chunks_at_a_time(site, grid, tmp_path, call):
-    series, held = getattr(site.mcp, call)(grid.chunk(time=200)), []
+    series, held = getattr(site.mcp, call)(grid.chunk(time=200), method="linear"), []
 
     def count(key, result, graph, state, worker):
         held.append(sum(isinstance(value, np.ndarray) for value in state["cache"].values()))
@@ -124,7 +133,7 @@ def test_writing_a_series_holds_a_few_chunks_at_a_time(site, grid, tmp_path, cal
 
 def test_the_variables_of_a_series_share_one_copy_of_the_fits(site, grid):
     """A cluster would put off a second copy, and hold every chunk that waits for it."""
-    graph = dict(site.mcp.long_term(grid.chunk(time=2000), averaging="3h").__dask_graph__())
+    graph = dict(site.mcp.long_term(grid.chunk(time=2000), averaging="3h", method="linear").__dask_graph__())
     assert len([key for key in graph if key[0].startswith("cells")]) == 1
 
 
@@ -156,7 +165,7 @@ def test_the_graph_grows_with_chunks_and_not_with_cells_or_steps():
     def tasks(hours, shape, chunks):
         reference = weather(hours)
         grid = grid_of(reference, shape=shape).chunk(time=hours // chunks)
-        return len(site_of(reference).mcp.long_term(grid).wind_speed.data.dask)
+        return len(site_of(reference).mcp.long_term(grid, method="linear").wind_speed.data.dask)
 
     base = tasks(17_520, (2, 2), 10)
     assert tasks(17_520, (5, 6), 10) == base
@@ -164,60 +173,65 @@ def test_the_graph_grows_with_chunks_and_not_with_cells_or_steps():
     assert tasks(17_520, (2, 2), 40) <= 4 * base
 
 
-@pytest.mark.filterwarnings("ignore:the reference at .* is dead or stuck")
-def test_cells_that_cannot_be_fitted_are_nan_with_one_warning(site, grid):
-    grid["u100"][:, 0, :2] = np.nan
+def test_cells_that_cannot_be_fitted_are_nan(site, grid):
+    grid["u100"][:, 0, 0] = np.nan
     grid["u100"][:, 1, 0] = grid["v100"][:, 1, 0] = 3.0
+    for name in ("u100", "v100"):
+        grid[name][:, 0, 1] = grid[name][::-1, 0, 1].values  # other weather
     empty = [[True, True, False], [True, False, False]]
-    with pytest.warns(McpWarning, match="3 of 6 cells cannot be fitted") as caught:
-        series = site.mcp.long_term(grid)
-    assert sum("cannot be fitted" in str(warning.message) for warning in caught) == 1
-    assert (series.source == -1).all("time").values.tolist() == empty
-    with pytest.warns(McpWarning, match="3 of 6 cells"):
-        assert site.mcp.jackknife(grid).estimate.isnull().values.tolist() == empty
-    with pytest.warns(McpWarning, match="3 of 6 cells"):
-        assert site.mcp.correlate(grid).scores.r2.isnull().values.tolist() == empty
+    assert (site.mcp.long_term(grid, method="linear").source == -1).all("time").values.tolist() == empty
+    assert site.mcp.jackknife(grid, method="linear").estimate.isnull().values.tolist() == empty
+    assert site.mcp.correlate(grid.chunk(time=5000)).scores.r2.isnull().values.tolist() == empty
 
 
 def test_a_list_or_dict_becomes_a_dimension(site, reference, grid):
     shorter = reference["2019-06":] * [0.8, 1]
-    series = site.mcp.long_term({"all": reference, "short": shorter, "speed": reference.wind_speed})
+    series = site.mcp.long_term(
+        {"all": reference, "short": shorter, "speed": reference.wind_speed}, method="linear"
+    )
     assert series.reference.values.tolist() == ["all", "short", "speed"]
-    same(series.sel(reference="short", time=slice("2019-06", None)), site.mcp.long_term(shorter))
-    same(series.sel(reference="speed"), site.mcp.long_term(reference.wind_speed)[["wind_speed"]])
-    assert site.mcp.correlate([reference, grid.chunk(time=999)]).scores.r.dims == (
+    same(
+        series.sel(reference="short", time=slice("2019-06", None)),
+        site.mcp.long_term(shorter, method="linear"),
+    )
+    same(
+        series.sel(reference="speed"),
+        site.mcp.long_term(reference.wind_speed, method="linear")[["wind_speed"]],
+    )
+    assert site.mcp.correlate([reference, grid.chunk(time=999)], method="linear").scores.r.dims == (
         "reference",
         "latitude",
         "longitude",
     )
     cells = grid.mcp.around(54.9, 7.1, n=2)
-    xr.testing.assert_equal(site.mcp.correlate(cells).scores.distance, cells.distance)
+    xr.testing.assert_equal(site.mcp.correlate(cells, method="linear").scores.distance, cells.distance)
     with pytest.raises(McpError, match="of its own"):
-        site.mcp.correlate([cells])
+        site.mcp.correlate([cells], method="linear")
     with pytest.raises(McpError, match="reference 'b': no wind speed"):
-        site.mcp.correlate({"a": reference, "b": reference[["wind_direction"]]})
+        site.mcp.correlate({"a": reference, "b": reference[["wind_direction"]]}, method="linear")
 
 
 def test_a_point_beside_a_lazy_grid_is_not_copied_for_each_cell(site, reference, grid):
     point = reference[["wind_speed"]].to_xarray()
     series, baseline = (
-        site.mcp.long_term([grid.chunk(time=2000), p]) for p in (point, point.chunk(time=2000))
+        site.mcp.long_term([grid.chunk(time=2000), p], method="linear")
+        for p in (point, point.chunk(time=2000))
     )
     ours, least = (
         len(pickle.dumps(dict(dask.optimize(s.wind_speed.data)[0].dask))) for s in (series, baseline)
     )
     assert ours < least + 2 * point.wind_speed.nbytes
-    same(series.compute(), site.mcp.long_term([grid, point]))
+    same(series.compute(), site.mcp.long_term([grid, point], method="linear"))
 
 
 def test_dimensions_of_the_site_broadcast_too(site, grid):
     masts = xr.concat([site.to_xarray(), (site * [0.5, 1]).to_xarray()], "mast")
     masts = masts.assign_coords(mast=["a", "b"], latitude=("mast", [54.9, 54.8]))
-    series = masts.mcp.long_term(grid)
+    series = masts.mcp.long_term(grid, method="linear")
     assert series.wind_speed.dims == ("time", "mast", "latitude", "longitude")
     assert series.site_latitude.values.tolist() == [54.9, 54.8]
     np.testing.assert_allclose(
-        series.wind_speed.sel(mast="b"), site.mcp.long_term(grid).wind_speed / 2, atol=1e-9
+        series.wind_speed.sel(mast="b"), site.mcp.long_term(grid, method="linear").wind_speed / 2, atol=1e-9
     )
 
 
@@ -239,15 +253,15 @@ def test_every_dataset_writes_and_none_is_packed(site, grid, tmp_path):
     grid.to_netcdf(tmp_path / "packed.nc", encoding={"u100": packing, "v100": packing})
     grid = xr.load_dataset(tmp_path / "packed.nc")
     zoned = site.tz_localize("UTC").tz_convert("Asia/Tokyo").to_xarray()
-    model = site.mcp.correlate(grid, seasons=4)
+    model = site.mcp.correlate(grid, seasons=4, method="linear")
     results = [
         grid.mcp.wind(),
         grid.mcp.around(54.9, 7.1),
         grid.mcp.summary(),
         grid.stack(cell=["latitude", "longitude"]).mcp.availability(),
-        zoned.mcp.long_term({"a": grid}),
-        zoned.mcp.fill_gaps(grid),
-        site.mcp.jackknife(grid),
+        zoned.mcp.long_term({"a": grid}, method="linear"),
+        zoned.mcp.fill_gaps(grid, method="linear"),
+        site.mcp.jackknife(grid, method="linear"),
         site.mcp.compare(grid),
         model.params,
         model.scores,
@@ -263,13 +277,13 @@ def test_every_dataset_writes_and_none_is_packed(site, grid, tmp_path):
 def test_a_series_from_monthly_chunks_writes_to_zarr(site, grid, tmp_path):
     months = tuple(grid.time.resample(time="MS").count().values.tolist())
     for label in ("center", "start"):
-        series = site.mcp.long_term(grid.assign_attrs(time_label=label).chunk(time=months))
+        series = site.mcp.long_term(grid.assign_attrs(time_label=label).chunk(time=months), method="linear")
         series.to_zarr(tmp_path / label, consolidated=False)
         xr.testing.assert_equal(xr.open_zarr(tmp_path / label, consolidated=False), series)
 
 
 def test_a_series_that_broadcasting_makes_huge_is_lazy(reference, grid, monkeypatch):
-    model = grid.mcp.correlate(reference)
+    model = grid.mcp.correlate(reference, method="linear")
     eager = model.predict(reference)
     monkeypatch.setattr(predict_series, "_HUGE", 1000)
     assert model.predict(reference).wind_speed.chunks

@@ -40,9 +40,13 @@ DISGUISES = {
 @pytest.mark.parametrize("step", ["1h", "10min"])
 def test_disguises(reference, disguise, side, step):
     site = site_of(reference, offset=4).resample(step).ffill()
-    expected = site.mcp.long_term(reference)
+    site += np.random.default_rng(0).uniform(0, 0.1, site.shape)
+    site["wind_direction"] %= 360
+    expected = site.mcp.long_term(reference, method="linear")
     result = (
-        disguise(site).mcp.long_term(reference) if side == "site" else site.mcp.long_term(disguise(reference))
+        disguise(site).mcp.long_term(reference, method="linear")
+        if side == "site"
+        else site.mcp.long_term(disguise(reference), method="linear")
     )
     np.testing.assert_allclose(result["wind_speed"], expected.wind_speed, atol=1e-9)
     np.testing.assert_allclose(turn(result["wind_direction"], expected.wind_direction), 0, atol=1e-7)
@@ -62,6 +66,7 @@ def test_a_zoned_site_gets_its_zone_back(site, reference):
 def test_measurements_and_inputs_are_never_altered(seed, method, residuals):
     reference = weather(seed=seed)
     site = site_of(reference, seed=seed).mask(np.random.default_rng(seed).random((7320, 2)) < 0.05).mcp.wind()
+    site = site.mcp.trust()
     before = copy.deepcopy((site, reference, site.attrs))
     for call in (site.mcp.long_term, site.mcp.fill_gaps):
         series = call(reference, method=method, residuals=residuals)

@@ -5,10 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from synthetic import site_of, weather
 
 from xmcp import McpError, McpWarning
+from xmcp.checks.finding import from_attrs
+from xmcp.checks.gate import Refusal
 
 
 @pytest.fixture
@@ -18,7 +19,10 @@ def mast(reference):
     minutes = (index - reference.index[0]) / pd.Timedelta("1min") + 5
     speed = np.interp(minutes, 60 * np.arange(len(reference)) + 30, reference.wind_speed)
     return pd.DataFrame(
-        {"wind_speed": 1.2 * speed, "wind_direction": reference.wind_direction.reindex(index).ffill()}
+        {
+            "wind_speed": 1.2 * speed,
+            "wind_direction": (reference.wind_direction.reindex(index).ffill() + minutes % 60 / 100) % 360,
+        }
     )
 
 
@@ -40,23 +44,22 @@ def test_long_term_keeps_measurements_and_marks_holes(site, reference):
 
 
 def test_a_period_cuts_the_result_and_not_the_fit(site, reference):
-    whole = site.mcp.long_term(reference)
-    year = site.mcp.long_term(reference, period=slice("2019", "2019"))
+    whole = site.mcp.long_term(reference, method="linear")
+    year = site.mcp.long_term(reference, period=slice("2019", "2019"), method="linear")
     pd.testing.assert_frame_equal(year, whole["2019":"2019"], check_freq=False)
     for period in (slice("2019-12", "2020-02-03"), slice(pd.Timestamp("2020-11-05"), None)):
-        with pytest.warns(McpWarning, match="no data in .*March"):
-            part = site.mcp.long_term(reference, period=period)
+        part = site.mcp.long_term(reference, period=period, method="linear")
         pd.testing.assert_frame_equal(part, whole[period], check_freq=False)
-    assert len(site.mcp.long_term(reference, period=slice(2019, 2019))) == 8760
+    assert len(site.mcp.long_term(reference, period=slice(2019, 2019), method="linear")) == 8760
     with pytest.warns(McpWarning, match="cut short"):
-        site.mcp.long_term(reference, period=slice("1990", "2020"))
+        site.mcp.long_term(reference, period=slice("1990", "2020"), method="linear")
     for bad, message in (
         (slice("1990", "1991"), "holds no data"),
         ("2019", "slice"),
         (slice("soon", None), "not a date"),
     ):
         with pytest.raises(McpError, match=message):
-            site.mcp.long_term(reference, period=bad)
+            site.mcp.long_term(reference, period=bad, method="linear")
 
 
 def test_roles(site, reference):
@@ -70,7 +73,7 @@ def test_roles(site, reference):
 
 
 def test_a_finer_site_is_averaged_into_the_references_intervals(mast, reference):
-    series = mast.mcp.long_term(reference.mcp.wind(time_label="center"))
+    series = mast.mcp.long_term(reference.mcp.wind(time_label="center"), method="linear")
     assert series.attrs["time_label"] == "center"
     assert series.wind_speed["2020-02-02 12:00"] == pytest.approx(
         mast.wind_speed["2020-02-02 11:30":"2020-02-02 12:20"].mean()
@@ -79,11 +82,11 @@ def test_a_finer_site_is_averaged_into_the_references_intervals(mast, reference)
 
 def test_a_coarser_or_finer_reference_is_brought_to_the_site(site, reference):
     daily = site.mcp.resample("1D")
-    series = daily.mcp.long_term(reference)
+    series = daily.mcp.long_term(reference, method="linear")
     assert len(series) == 730
     np.testing.assert_array_equal(series.wind_speed[daily.index], daily.wind_speed)
-    assert len(site.mcp.long_term(reference.mcp.resample("3h"))) == 730 * 8
-    series = site.mcp.long_term(reference.mcp.resample("3h"), averaging="1h")
+    assert len(site.mcp.long_term(reference.mcp.resample("3h"), method="linear")) == 730 * 8
+    series = site.mcp.long_term(reference.mcp.resample("3h"), averaging="1h", method="linear")
     np.testing.assert_array_equal(series.wind_speed[site.index], site.wind_speed)
 
 
@@ -91,13 +94,13 @@ def test_fill_gaps_keeps_the_sites_step(mast, reference):
     holed = mast.drop(mast.loc["2020-05-03":"2020-05-09"].index)
     holed.loc["2020-02-01 00:10":"2020-02-01 00:30", "wind_speed"] = np.nan
     holed.loc["2020-03-01":"2020-03-01", "wind_direction"] = np.nan
-    filled = holed.mcp.fill_gaps(reference, sectors=1)
+    filled = holed.mcp.fill_gaps(reference, sectors=1, method="linear")
     assert filled.index.equals(mast.index)
     assert (filled.source.sum(), filled.direction_source.sum()) == (7 * 144 + 3, 8 * 144)
     for name in holed:
         known = holed[name].dropna()
         np.testing.assert_array_equal(filled[name][known.index], known)
-    line, holes = holed.mcp.correlate(reference, sectors=1).params, filled.source == 1
+    line, holes = holed.mcp.correlate(reference, sectors=1, method="linear").params, filled.source == 1
     expected = line.slope.item() * mast.wind_speed[holes] / 1.2 + line.offset.item()
     np.testing.assert_allclose(filled.wind_speed[holes], expected)
 
@@ -106,31 +109,42 @@ def test_references_fill_in_order(mast, reference):
     second = mast * [0.9, 1]
     second.loc["2020-05-06":"2020-05-12"] = np.nan
     holed = mast.drop(mast.loc["2020-05-03":"2020-05-09"].index)
-    filled = holed.mcp.fill_gaps({"60 m": second, "ERA5": reference})
+    filled = holed.mcp.fill_gaps({"60 m": second, "ERA5": reference}, method="linear")
     assert filled.filled_by.value_counts().to_dict() == {-1: len(holed), 0: 3 * 144, 1: 4 * 144}
     np.testing.assert_allclose(
         filled.wind_speed[filled.filled_by == 0], mast.wind_speed["2020-05-03":"2020-05-05"]
     )
     assert json.loads(filled.attrs["filled_by"]) == ["60 m", "ERA5"]
-    in_two_calls = holed.mcp.fill_gaps(second).mcp.fill_gaps(reference, use_filled=False)
+    in_two_calls = holed.mcp.fill_gaps(second, method="linear").mcp.fill_gaps(
+        reference, use_filled=False, method="linear"
+    )
     pd.testing.assert_frame_equal(in_two_calls, filled)
-    assert holed.to_xarray().mcp.fill_gaps({"60 m": second}).filled_by.attrs["flag_meanings"] == "none 60_m"
+    assert (
+        holed.to_xarray().mcp.fill_gaps({"60 m": second}, method="linear").filled_by.attrs["flag_meanings"]
+        == "none 60_m"
+    )
 
 
 def test_a_useless_reference_is_passed_over(site, reference):
     holed = site.drop(site.index[50:60])
-    with pytest.warns(McpWarning, match="reference 0 fills nothing.*constant"):
-        filled = holed.mcp.fill_gaps([reference.assign(wind_speed=1.0), reference])
-    assert set(filled.filled_by) == {-1, 1}
-    with pytest.raises(McpError, match=r"(?s)reference 0.*reference 1"):
-        holed.mcp.fill_gaps([reference * np.nan, reference * np.nan])
+    with pytest.warns(McpWarning):
+        filled = holed.mcp.fill_gaps([weather(seed=5), reference[:"2019-06"], reference])
+    assert set(filled.filled_by) == {-1, 2}
+    assert [(f.sensor, f.cause, f.action) for f in from_attrs(filled.attrs) if f.share == 1] == [
+        ("reference 0", "no_relation", "left_out"),
+        ("reference 1", "no_relation", "left_out"),
+    ]
+    with pytest.raises(Refusal):
+        holed.mcp.fill_gaps([weather(seed=5), weather(seed=6)])
+    with pytest.raises(Refusal):
+        holed.mcp.fill_gaps(weather(seed=5))
 
 
 @pytest.mark.parametrize("chunk", [None, 500, 1002])
 def test_max_gap_leaves_longer_holes_whole(site, reference, chunk):
     site.iloc[np.r_[0:2, 497:503, 999:1006]] = np.nan
     given = site if chunk is None else site.to_xarray().chunk(time=chunk)
-    source = np.asarray(given.mcp.fill_gaps(reference, max_gap="6h")["source"])
+    source = np.asarray(given.mcp.fill_gaps(reference, max_gap="6h", method="linear")["source"])
     assert np.flatnonzero(source == 1).tolist() == [0, 1, *range(497, 503)]
     assert np.flatnonzero(source == -1).tolist() == [*range(999, 1006)]
 
@@ -138,26 +152,17 @@ def test_max_gap_leaves_longer_holes_whole(site, reference, chunk):
 def test_stamps_off_the_grid_survive_filling(site, reference):
     moved = site.set_axis(site.index + pd.to_timedelta(np.where(site.index > "2020-06-01", 20, 0), "min"))
     holed = moved.drop(moved.index[[100, 101, 5000]])
-    filled = holed.mcp.fill_gaps(reference)
+    filled = holed.mcp.fill_gaps(reference, method="linear")
     assert filled.index.equals(moved.index)
     np.testing.assert_array_equal(filled.wind_speed[holed.index], holed.wind_speed)
 
 
-def test_filled_values_are_fitted_but_not_scored(mast, reference):
-    holed = mast.drop(mast.index[np.r_[1000:4003, 9001]])
-    filled = holed.mcp.fill_gaps(reference, method="speed_ratio", sectors=1)
-    filled.loc[filled.source == 1, "wind_speed"] *= 1.3
-    plain = holed.mcp.correlate(reference)
-    using, leaving = (filled.mcp.correlate(reference, use_filled=use) for use in (True, False))
-    xr.testing.assert_allclose(leaving.params, plain.params)
-    assert using.params["count"].sum() == len(mast) / 6
-    assert (using.scores["count"], using.scores.r) == (plain.scores["count"], plain.scores.r)
-    assert (filled.mcp.long_term(reference, use_filled=False).source == 1).sum() == 503
-
-
 def test_filling_and_extrapolating_with_one_model_changes_nothing(site, reference):
     holed = site.drop(site.index[2000:2500])
-    direct, filled = holed.mcp.long_term(reference), holed.mcp.fill_gaps(reference).mcp.long_term(reference)
+    direct, filled = (
+        holed.mcp.long_term(reference, method="linear"),
+        holed.mcp.fill_gaps(reference, method="linear").mcp.long_term(reference, method="linear"),
+    )
     np.testing.assert_allclose(filled.wind_speed, direct.wind_speed)
 
 
@@ -182,9 +187,10 @@ def test_a_model_fitted_elsewhere(site, reference):
 
 def test_a_model_of_a_list_fills_in_order(site, reference):
     holed, first = site.drop(site.index[50:60]), reference.drop(site.index[55:70])
-    model = holed.mcp.correlate([first, reference])
+    model = holed.mcp.correlate([first, reference], method="linear")
     pd.testing.assert_frame_equal(
-        holed.mcp.fill_gaps([first, reference], model=model), holed.mcp.fill_gaps([first, reference])
+        holed.mcp.fill_gaps([first, reference], model=model),
+        holed.mcp.fill_gaps([first, reference], method="linear"),
     )
     with pytest.raises(McpError, match="fitted on 2 reference"):
         holed.mcp.fill_gaps([first, reference, first], model=model)
@@ -204,23 +210,16 @@ def test_history_records_each_step(site, reference):
     assert "sectors=8" in history[-1]
 
 
-def test_short_holed_and_coarse_members_of_a_list(site, reference):
-    with pytest.raises(McpError, match=r"the reference short \(.*covers less time"):
-        site.mcp.long_term({"long": reference, "short": reference["2020-01":"2020-09"]})
-    with pytest.warns(McpWarning, match="reference 1 has data for only 50% of the long-term period"):
-        site.mcp.long_term([reference, reference["2020":] * [0.9, 1]], method="multiple")
-    assert site.mcp.long_term([reference, reference["2020":]], method="auto").wind_speed.notna().all()
-    with pytest.warns(McpWarning, match="the reference has data for only 54%"):
-        site.mcp.jackknife(
-            reference.mask(reference.index.to_series().between("2019-02", "2020", "left"), axis=0)
-        )
-    with pytest.warns(McpWarning, match="all are fitted at the coarsest, 1D"):
-        site.mcp.correlate([reference, reference.mcp.resample("1D")])
+def test_a_short_reference_beside_a_long_one_is_no_fault(site, reference):
+    short = site_of(reference, seed=7, period=slice("2020-01", "2020-09"))
+    assert site.mcp.long_term({"short": short, "long": reference}).wind_speed.notna().all()
+    with pytest.raises(McpError, match="covers less time"):
+        site.mcp.long_term([short, short])
 
 
 def test_predicted_directions_are_marked(site, reference):
     site.loc["2020-07":, "wind_direction"] = np.nan
-    series = site.mcp.long_term(reference)
+    series = site.mcp.long_term(reference, method="linear")
     assert series.index[series.direction_source == 0].equals(site.wind_direction.dropna().index)
     assert series.mcp.compare(site).direction_rmse == 0
 

@@ -1,4 +1,4 @@
-"""Fit options, fallback, direction, residuals, and what is refused or warned of."""
+"""Fit options, fallback, direction, residuals, and what cannot be fitted."""
 
 import numpy as np
 import pandas as pd
@@ -6,12 +6,12 @@ import pytest
 from synthetic import SLOPES, frame, sector_of, site_of, turn, weather
 
 import xmcp
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 
 
 def test_a_planted_relation_is_recovered(reference):
     site = site_of(reference, noise=0)
-    model = site.mcp.correlate(reference)
+    model = site.mcp.correlate(reference, method="linear")
     np.testing.assert_allclose(model.params.slope, SLOPES)
     np.testing.assert_allclose(model.params.offset, 0.5)
     np.testing.assert_allclose(model.params.veer, 10)
@@ -26,8 +26,9 @@ def test_thin_empty_and_constant_sectors_and_missing_directions_fall_back(refere
     sector = pd.Series(sector_of(reference.wind_direction), reference.index)
     site = site[(sector[site.index] != 3) & ((sector[site.index] != 4) | (site.index < "2020-01-10"))].copy()
     site.loc[sector[site.index] == 5, "wind_speed"] = 6.0
+    site = site.mcp.trust()
     reference.iloc[::9, 1] = np.nan
-    model = site.mcp.correlate(reference)
+    model = site.mcp.correlate(reference, method="linear")
     overall = np.polyfit(reference.wind_speed[site.index], site.wind_speed, 1)
     assert np.flatnonzero(model.params.fallback).tolist() == [3, 4, 5]
     assert model.params["count"][3] == 0
@@ -40,8 +41,9 @@ def test_thin_empty_and_constant_sectors_and_missing_directions_fall_back(refere
 def test_seasons_fall_back_on_their_own_all_direction_fit(reference):
     site = reference.loc["2020-01":"2020-09"].copy()
     site.loc["2020-06":"2020-08", "wind_speed"] *= 1.5
+    site = site.mcp.trust("step")
     months = [[12, 1, 2, 3, 4, 5, 9], [6, 7, 8], [10, 11]]
-    params = site.mcp.correlate(reference, seasons=months, min_samples=200).params
+    params = site.mcp.correlate(reference, seasons=months, min_samples=200, method="linear").params
     np.testing.assert_allclose(params.slope[:2], [[1] * 12, [1.5] * 12])
     np.testing.assert_allclose(
         params.slope[2], np.polyfit(reference.wind_speed[site.index], site.wind_speed, 1)[0]
@@ -55,7 +57,8 @@ def test_veer_is_interpolated_between_sector_centres(reference, sectors):
     site = reference.loc["2020"].copy()
     site["wind_direction"] = (site.wind_direction + 20 * np.sin(np.radians(site.wind_direction))) % 360
     site.loc[site.wind_speed < 3, "wind_direction"] = 77.0
-    model = site.mcp.correlate(reference, sectors=sectors)
+    site = site.mcp.trust()
+    model = site.mcp.correlate(reference, sectors=sectors, method="linear")
     params, steady = model.params, reference.loc["2020"].query("wind_speed >= 3").wind_direction
     inside = (steady - params.sector_start[1].item()) % 360 < (params.sector_end - params.sector_start)[
         1
@@ -70,34 +73,35 @@ def test_veer_is_interpolated_between_sector_centres(reference, sectors):
 
 
 def test_without_a_vane_on_either_side(site, reference):
-    series = site[["wind_speed"]].mcp.long_term(reference)
+    series = site[["wind_speed"]].mcp.long_term(reference, method="linear")
     np.testing.assert_allclose(series.wind_direction, reference.wind_direction)
     assert "the predicted direction is the reference's" in series.attrs["history"]
-    model = site.mcp.correlate(reference.wind_speed.rename("anything"))
+    model = site.mcp.correlate(reference.wind_speed.rename("anything"), method="linear")
     assert model.params.sizes["sector"] == 1
     assert "wind_direction" not in model.predict(reference.wind_speed.to_xarray())
-    with pytest.warns(McpWarning, match="all-direction fit is used throughout"):
-        site.mcp.correlate(reference).predict(reference.wind_speed)
+    by_sector = site.mcp.correlate(reference, method="linear")
+    line = site.mcp.correlate(reference, method="linear", sectors=1).predict(reference)
+    np.testing.assert_allclose(by_sector.predict(reference.wind_speed).wind_speed, line.wind_speed)
 
 
 def test_the_standard_deviation_has_its_own_line(site, reference):
     reference["wind_speed_std"] = np.random.default_rng(0).uniform(0.2, 2, len(reference))
     site["wind_speed_std"] = 1.3 * reference.wind_speed_std + 0.1
-    series = site.mcp.long_term(reference)
+    series = site.mcp.long_term(reference, method="linear")
     np.testing.assert_allclose(series.wind_speed_std, 1.3 * reference.wind_speed_std + 0.1)
 
 
 def test_calms_count_and_speeds_are_never_negative(reference):
     site = site_of(reference, offset=-3)
     assert (site.wind_speed == 0).sum() > 300
-    model = site.mcp.correlate(reference)
+    model = site.mcp.correlate(reference, method="linear")
     assert model.scores["count"] == len(site)
     assert model.predict(reference).wind_speed.min() == 0
 
 
 def test_min_speed(site, reference):
     x = reference.wind_speed[site.index]
-    params = site.mcp.correlate(reference, sectors=1, min_speed=5).params
+    params = site.mcp.correlate(reference, sectors=1, min_speed=5, method="linear").params
     assert params.slope.item() == pytest.approx(np.polyfit(x[x >= 5], site.wind_speed[x >= 5], 1)[0])
 
 
@@ -109,15 +113,17 @@ def test_monthly_averages_are_weighted_by_coverage(reference):
         reference.wind_speed.resample("MS").mean()[months.mean().index],
         months.count() / months.mean().index.days_in_month,
     )
-    params = site.mcp.correlate(reference, averaging="MS", min_coverage=0.5).params
+    params = site.mcp.correlate(reference, averaging="MS", min_coverage=0.5, method="linear").params
     np.testing.assert_allclose(params.slope, np.polyfit(x, months.mean(), 1, w=np.sqrt(share))[0])
 
 
 def test_a_lag_pairs_but_leaves_measurements_at_their_stamps(site, reference):
     late = site.set_axis(site.index + pd.Timedelta("2h"))
-    for lag in ("-2h", pd.Timedelta("-2h"), "auto"):
-        series = late.mcp.long_term(reference, lag=lag)
-        np.testing.assert_array_equal(series.wind_speed, site.mcp.long_term(reference).wind_speed)
+    for lag in ("-2h", pd.Timedelta("-2h")):
+        series = late.mcp.long_term(reference, lag=lag, method="linear")
+        np.testing.assert_array_equal(
+            series.wind_speed, site.mcp.long_term(reference, method="linear").wind_speed
+        )
         np.testing.assert_array_equal(series.wind_speed[late.index], late.wind_speed)
 
 
@@ -125,9 +131,9 @@ def test_a_lag_pairs_but_leaves_measurements_at_their_stamps(site, reference):
 def test_residuals_restore_the_variance_without_raising_the_mean(residuals):
     reference = weather(24 * 3000)
     site = site_of(reference, noise=2.5, offset=-1, period=slice("2019", "2024"))
-    plain = site.mcp.long_term(reference, keep_measured=False)
+    plain = site.mcp.long_term(reference, keep_measured=False, method="linear")
     noisy, again, other = (
-        site.mcp.long_term(reference, keep_measured=False, residuals=residuals, seed=seed)
+        site.mcp.long_term(reference, keep_measured=False, residuals=residuals, seed=seed, method="linear")
         for seed in (0, 0, 1)
     )
     assert noisy.wind_speed.min() == 0
@@ -140,9 +146,10 @@ def test_residuals_restore_the_variance_without_raising_the_mean(residuals):
 
 
 def test_gaussian_residuals_keep_the_mean_of_light_winds(reference):
-    model = site_of(reference, noise=2.5, offset=0).mcp.correlate(reference, sectors=1, residuals="gaussian")
-    with pytest.warns(McpWarning, match="dead or stuck|times that which"):
-        light = model.predict(frame(np.full(100_000, 0.5), np.zeros(100_000))).wind_speed
+    model = site_of(reference, noise=2.5, offset=0).mcp.correlate(
+        reference, sectors=1, residuals="gaussian", method="linear"
+    )
+    light = model.predict(frame(np.full(100_000, 0.5), np.zeros(100_000)).mcp.trust()).wind_speed
     assert light.mean() == pytest.approx(
         0.5 * model.params.slope.item() + model.params.offset.item(), abs=0.015
     )
@@ -152,7 +159,7 @@ def test_empirical_residuals_follow_the_speed(reference):
     site = (
         reference.loc["2020"] * np.c_[np.random.default_rng(0).uniform(0.8, 1.2, 24 * 365), np.ones(24 * 365)]
     )
-    series = site.mcp.long_term(reference, keep_measured=False, residuals="empirical")
+    series = site.mcp.long_term(reference, keep_measured=False, residuals="empirical", method="linear")
     error = series.wind_speed - reference.wind_speed
     assert error[reference.wind_speed > 12].std() > 4 * error[reference.wind_speed < 3].std()
 
@@ -194,9 +201,9 @@ def test_a_climate_method_gives_no_series(site, reference, call):
             lambda s, r: (s, r[:"2019-12-31"].set_axis(r[:"2019-12-31"].index - pd.Timedelta("9D"))),
             "do not overlap: the site covers 2020-01-01",
         ),
-        (lambda s, r: (s.assign(wind_speed=7.3), r), "the site's speed is constant"),
-        (lambda s, r: (s, r.assign(wind_speed=7.3)), "the reference's speed is constant"),
-        (lambda s, r: (s * np.nan, r), "the site has no valid speeds: they are all missing"),
+        (lambda s, r: (s.assign(wind_speed=7.3).mcp.trust(), r), "the site's speeds are constant"),
+        (lambda s, r: (s, r.assign(wind_speed=7.3).mcp.trust()), "the reference's speeds are constant"),
+        (lambda s, r: (s * np.nan, r), "the site has no valid speeds"),
         (lambda s, r: (s, r * np.nan), "the reference has no valid speeds"),
         (lambda s, r: (s[s.index.day < 9], r[r.index.day > 9]), "do not overlap"),
         (lambda s, r: (s[:10], r), "too few pairs: a fit needs 30"),
@@ -205,15 +212,7 @@ def test_a_climate_method_gives_no_series(site, reference, call):
     ],
 )
 @pytest.mark.parametrize("call", ["correlate", "fill_gaps", "long_term", "jackknife"])
-@pytest.mark.filterwarnings("ignore:the reference is dead or stuck")
 def test_data_that_cannot_be_fitted(site, reference, call, spoil, message):
     site, reference = spoil(site, reference)
     with pytest.raises(McpError, match=message):
         getattr(site.mcp, call)(reference)
-
-
-def test_weak_and_short_fits_warn(site, reference):
-    with pytest.warns(McpWarning, match=r"only 3\.0 concurrent months"):
-        site[:"2020-03"].mcp.correlate(reference)
-    with pytest.warns(McpWarning, match=r"weak: r = 0\.\d\d"):
-        site_of(reference, noise=6).mcp.correlate(reference)

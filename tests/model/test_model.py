@@ -13,6 +13,7 @@ from synthetic import grid_of, weather
 
 import xmcp
 from xmcp import McpError, McpWarning
+from xmcp.checks.finding import from_attrs
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,6 @@ def test_a_model_is_immutable_and_exists_only_fitted(site, reference):
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(model)).predict(reference), before)
 
 
-@pytest.mark.filterwarnings("ignore:the method 'doubling' misses the mean")
 def test_reprs(site, reference):
     model = site.mcp.correlate(reference, method=Doubling("<b>"), lag="1h")
     assert "7,320 pairs of 1h" in repr(model)
@@ -70,6 +70,7 @@ def test_reprs(site, reference):
 )
 @pytest.mark.parametrize("kind", ["point", "grid", "dict"])
 def test_a_saved_model_reopens_whole(site, reference, tmp_path, options, kind):
+    options = {"method": "linear", **options} if options else {}
     given = {"point": reference, "grid": grid_of(reference), "dict": {"é a": reference, "b": reference}}[kind]
     model = site.mcp.correlate(given, **options)
     model.to_netcdf(tmp_path / "model.nc")
@@ -85,7 +86,7 @@ def test_a_saved_model_reopens_whole(site, reference, tmp_path, options, kind):
     "zone", ["UTC", "Europe/Oslo", "dateutil/Europe/Oslo", datetime.timezone(-datetime.timedelta(hours=3.5))]
 )
 def test_a_saved_model_keeps_its_zone(site, reference, tmp_path, zone):
-    model = site.tz_localize("UTC").tz_convert(zone).mcp.correlate(reference)
+    model = site.tz_localize("UTC").tz_convert(zone).mcp.correlate(reference, method="linear")
     model.to_netcdf(tmp_path / "model.nc")
     stamps = [
         m.predict(reference).index.tz_localize(None) for m in (model, xmcp.open_model(tmp_path / "model.nc"))
@@ -93,7 +94,6 @@ def test_a_saved_model_keeps_its_zone(site, reference, tmp_path, zone):
     assert stamps[0].equals(stamps[1])
 
 
-@pytest.mark.filterwarnings("ignore:the method 'doubling' misses the mean")
 def test_a_users_method_needs_its_class_to_reopen(site, reference, tmp_path):
     model = site.mcp.correlate(reference, method=Doubling((1, (2, 3))))
     model.to_netcdf(tmp_path / "model.nc")
@@ -104,19 +104,18 @@ def test_a_users_method_needs_its_class_to_reopen(site, reference, tmp_path):
     assert opened.predict(reference).equals(model.predict(reference))
 
 
-@pytest.mark.filterwarnings("ignore:the method 'doubling' misses the mean")
 def test_a_failed_save_leaves_the_good_file(site, reference, tmp_path, monkeypatch):
-    path, model = tmp_path / "model.nc", site.mcp.correlate(reference)
+    path, model = tmp_path / "model.nc", site.mcp.correlate(reference, method="linear")
     model.to_netcdf(path)
     good = path.read_bytes()
     with pytest.raises(McpError, match="only pickle could store"):
         site.mcp.correlate(reference, method=Doubling(print)).to_netcdf(path)
 
-    def fail_halfway(self, target, **settings):
+    def fail_halfway(dataset, target, encoding):
         Path(target).write_bytes(good[:100])
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", fail_halfway)
+    monkeypatch.setattr(xmcp.core.netcdf, "write", fail_halfway)
     with pytest.raises(OSError, match="No space"):
         model.to_netcdf(path)
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (good, [path])
@@ -127,7 +126,7 @@ def test_a_failed_save_leaves_the_good_file(site, reference, tmp_path, monkeypat
 
 def test_files_that_are_no_good(site, reference, tmp_path):
     path, bad = tmp_path / "model.nc", tmp_path / "bad.nc"
-    site.mcp.correlate(reference).to_netcdf(path)
+    site.mcp.correlate(reference, method="linear").to_netcdf(path)
     good = path.read_bytes()
     middle = len(good) // 2
     for content in (
@@ -157,11 +156,11 @@ def test_files_that_are_no_good(site, reference, tmp_path):
 
 @pytest.mark.parametrize("method", ["linear", "multiple"])
 def test_a_dicts_references_are_matched_by_key(site, reference, method):
-    given = {"a": reference.drop(site.index[55:70]), "b": weather(seed=4) * [0.2, 0] + reference * [0.4, 1]}
+    given = {"a": reference.drop(site.index[55:70]), "b": weather(seed=4) * [0.2, 0] + reference * [0.6, 1]}
     swapped, holed = dict(reversed(given.items())), site.drop(site.index[50:53])
     model = holed.mcp.correlate(given, method=method)
     assert model.predict(swapped).equals(model.predict(given))
-    alone = model if method == "multiple" else holed.mcp.correlate(given["b"])
+    alone = model if method == "multiple" else holed.mcp.correlate(given["b"], method="linear")
     expected = holed.mcp.fill_gaps(given if method == "multiple" else given["b"], model=alone)
     np.testing.assert_allclose(holed.mcp.fill_gaps(swapped, model=model).wind_speed, expected.wind_speed)
     np.testing.assert_array_equal(
@@ -173,28 +172,39 @@ def test_a_dicts_references_are_matched_by_key(site, reference, method):
 
 def test_a_selected_cell_gets_its_own_fit(site, reference):
     grid = grid_of(reference)
-    model, cell = site.mcp.correlate(grid), grid.isel(latitude=1, longitude=2)
+    model, cell = site.mcp.correlate(grid, method="linear"), grid.isel(latitude=1, longitude=2)
     np.testing.assert_allclose(
-        model.predict(cell).wind_speed, site.mcp.correlate(cell).predict(cell).wind_speed
+        model.predict(cell).wind_speed, site.mcp.correlate(cell, method="linear").predict(cell).wind_speed
     )
     with pytest.raises(McpError, match="no fit at latitude"):
         model.predict(grid.mcp.at(54.9, 7.1))
-    with pytest.warns(McpWarning, match="has no such dimension"):
-        assert model.predict(reference).wind_speed.shape[1:] == (2, 3)
+    assert model.predict(reference).wind_speed.shape[1:] == (2, 3)
 
 
-def test_other_references_and_heights_warn(site, reference):
-    grid, site = grid_of(reference), site.mcp.wind(height=80)
-    cells = grid.mcp.around(55, 7, n=1)
-    model = site.mcp.correlate(cells)
-    for call, message in [
-        (lambda: model.predict(grid.mcp.around(54.75, 7, n=1)), "lies 28 km from"),
-        (
-            lambda: model.predict(cells.mcp.to_height(10, exponent=0.1)),
-            "reference at 100 m, and this one is at 10 m",
-        ),
-        (lambda: model.predict(cells.mcp.resample("1D")), "step of 1h, and this reference has one of 1D"),
-        (lambda: site.mcp.to_height(40, exponent=0.1).mcp.long_term(cells, model=model), "site at 80 m"),
-    ]:
-        with pytest.warns(McpWarning, match=message):
-            call()
+def test_other_heights_are_refused_and_a_coarser_step_is_told(site, reference):
+    cell, site = grid_of(reference).mcp.at(55, 7), site.mcp.wind(height=80)
+    model = site.mcp.correlate(cell, method="linear")
+    with pytest.raises(McpError, match="reference at 100 m, and this one is at 10 m"):
+        model.predict(cell.mcp.to_height(10, exponent=0.1))
+    with pytest.raises(McpError, match="site at 80 m"):
+        site.mcp.to_height(40, exponent=0.1).mcp.long_term(cell, model=model)
+    with pytest.warns(McpWarning, match="step of 1h, and this reference has one of 1D"):
+        model.predict(cell.mcp.resample("1D"))
+
+
+def test_a_model_carries_the_findings_of_its_fit(site, reference, tmp_path):
+    with pytest.warns(McpWarning):
+        site.shift(freq="5h").mcp.correlate(reference, method="linear").to_netcdf(tmp_path / "model.nc")
+    model = xmcp.open_model(tmp_path / "model.nc")
+    assert model.findings.cause.values.tolist() == ["clock_offset"]
+    for series in (model.predict(reference), site.shift(freq="5h").mcp.long_term(reference, model=model)):
+        assert [(f.cause, f.size) for f in from_attrs(series.attrs)] == [("clock_offset", 5)]
+
+
+def test_a_save_replaces_only_a_model_unless_told_to(site, reference, tmp_path):
+    model, path = site.mcp.correlate(reference, method="linear"), tmp_path / "era5.nc"
+    reference.to_xarray().to_netcdf(path)
+    with pytest.raises(McpError, match="overwrite"):
+        model.to_netcdf(path)
+    model.to_netcdf(path, overwrite=True)
+    assert xmcp.open_model(path).options == model.options

@@ -7,7 +7,7 @@ import xarray as xr
 from studies.made_up import check_result, pair, stacked
 
 import xmcp
-from xmcp import McpError, McpWarning, methods
+from xmcp import McpError, methods
 
 SITE, REFERENCE = pair()
 
@@ -21,11 +21,10 @@ def by_hand(method, blocks):
     """The errors of each block of pairs, predicted without it."""
     paired = (SITE.wind_speed + REFERENCE.wind_speed).dropna().index
     for block in np.array_split(paired.to_numpy(), blocks):
-        predicted = SITE.drop(block).mcp.correlate(REFERENCE, method=method).predict(REFERENCE)
+        predicted = SITE.drop(block).mcp.trust().mcp.correlate(REFERENCE, method=method).predict(REFERENCE)
         yield (predicted.wind_speed - SITE.wind_speed).loc[block]
 
 
-@pytest.mark.filterwarnings("ignore:only .* concurrent months")
 def test_cross_validation_equals_a_loop(tmp_path):
     names = ["speed_ratio", "linear", "speedsort"]
     got = SITE.mcp.cross_validate(REFERENCE, names, blocks=3)
@@ -37,7 +36,7 @@ def test_cross_validation_equals_a_loop(tmp_path):
         np.testing.assert_allclose(row.mbe_by_block, [part.mean() for part in errors])
         assert row.block_bias == pytest.approx(np.sqrt(np.mean([part.mean() ** 2 for part in errors])))
         assert row.long_term_mean == pytest.approx(
-            SITE.mcp.long_term(REFERENCE, method=name).wind_speed.mean()
+            float(SITE.mcp.long_term(REFERENCE, method=name).mcp.summary().mean_speed)
         )
     assert got.ranking.values.tolist() == got.rmse.to_series().rank().tolist()
     assert got.long_term_spread == pytest.approx(got.long_term_mean.to_series().std())
@@ -57,7 +56,7 @@ def test_learning_by_heart_earns_nothing_and_filled_values_leak_nothing():
     filled = SITE.mcp.fill_gaps(REFERENCE, method="speed_ratio")
     again = filled.mcp.cross_validate(REFERENCE, "linear")
     assert again.rmse == got.rmse.sel({"method": "linear"})
-    assert again.long_term_mean == pytest.approx(filled.mcp.long_term(REFERENCE).wind_speed.mean())
+    assert again.long_term_mean == got.long_term_mean.sel({"method": "linear"})
 
 
 def test_labels():
@@ -85,14 +84,12 @@ class Choosy(methods.Linear):
 
 
 def test_a_method_without_a_fit_is_not_ranked():
-    with pytest.warns(McpWarning, match="no fit for 'choosy'"):
-        got = SITE.mcp.cross_validate(REFERENCE, [Choosy(), "linear"])
+    got = SITE.mcp.cross_validate(REFERENCE, [Choosy(), "linear"])
     np.testing.assert_array_equal(got.ranking, [np.nan, 1])
 
 
 def test_a_short_reference_gives_scores_but_no_long_term():
-    with pytest.warns(McpWarning, match="long-term means are NaN"):
-        got = SITE.mcp.cross_validate(REFERENCE.loc["2020-01":"2020-11"], ["linear"])
+    got = SITE.mcp.cross_validate(REFERENCE.loc["2020-01":"2020-11"], ["linear"])
     assert got.long_term_mean.isnull()
     assert got.rmse.notnull()
 
@@ -117,7 +114,7 @@ def test_candidates_side_by_side(tmp_path):
     rising = REFERENCE.assign(wind_speed=REFERENCE.wind_speed * (1 + 0.1 * (REFERENCE.index.year - 2020)))
     rising.attrs = {"latitude": 51.0, "longitude": 3.0}
     candidates = {"noisy": noisy(2), "rising": rising, "late": late}
-    got = SITE.mcp.rank_references(candidates, lat=50, lon=3)
+    got = SITE.mcp.rank_references(candidates, lag=0, lat=50, lon=3, method="linear")
     check_result(got, "rank_references", tmp_path)
     assert got.ranking.values.tolist() == [2, 1, 3]
     assert (got.lag / np.timedelta64(1, "h")).values.tolist() == [0, 0, 6]
@@ -134,20 +131,26 @@ def test_candidates_side_by_side(tmp_path):
         means = speeds.resample(step).mean().where(speeds.notna().resample(step).mean() >= 0.9)
         assert row[name] == pytest.approx(means.corr().iloc[0, 1])
     assert row.rmse == SITE.mcp.cross_validate(noisy(2), "linear").rmse
-    assert SITE.mcp.rank_references(candidates, lag="auto").ranking.values.tolist() == [3, 1, 2]
-    assert SITE.mcp.rank_references(candidates, rank_by="r_at_lag").ranking.values.tolist() == [3, 1, 2]
+    assert SITE.mcp.rank_references(candidates, lag="auto", method="linear").ranking.values.tolist() == [
+        3,
+        1,
+        2,
+    ]
+    assert SITE.mcp.rank_references(
+        candidates, rank_by="r_at_lag", method="linear"
+    ).ranking.values.tolist() == [3, 1, 2]
 
 
 def test_the_cells_of_a_grid():
     mast, grid = xmcp.tutorial.mast(), xmcp.tutorial.grid().sel(valid_time=slice("2023", None))
-    got = grid.chunk(valid_time=6000).mcp.rank_references(target=mast)
+    got = grid.chunk(valid_time=6000).mcp.rank_references(target=mast, method="linear")
     assert got.ranking.sel(latitude=53.25, longitude=-6.25) == 1
     assert sorted(got.ranking.values.ravel()) == list(range(1, 10))
-    xr.testing.assert_allclose(got.r_hourly, mast.mcp.correlate(grid).scores.r)
+    xr.testing.assert_allclose(got.r_hourly, mast.mcp.correlate(grid, method="linear").scores.r)
     cells = grid.mcp.around(53.3, -6.2, n=2)
     assert got.distance.min() == pytest.approx(float(cells.distance[0]))
     mast.attrs = {}
-    np.testing.assert_allclose(mast.mcp.rank_references(cells).distance, cells.distance)
+    np.testing.assert_allclose(mast.mcp.rank_references(cells, method="linear").distance, cells.distance)
 
 
 def test_one_working_step_serves_all_and_joint_methods_judge_each_alone():
@@ -155,22 +158,19 @@ def test_one_working_step_serves_all_and_joint_methods_judge_each_alone():
     got = SITE.mcp.rank_references([REFERENCE, daily], method="multiple", sectors=1)
     assert got.rmse[0] == pytest.approx(float(got.rmse[1]))
     yearly = REFERENCE.mcp.resample("QS")
-    with pytest.warns(McpWarning):
-        coarse = SITE.mcp.rank_references(yearly, sectors=1, min_coverage=0.5)
+    coarse = SITE.mcp.rank_references(yearly, sectors=1, min_coverage=0.5, method="linear")
     assert coarse.trend.isnull()
     assert coarse.lag.isnull()
 
 
 def test_a_candidate_without_overlap_is_not_ranked():
     early = REFERENCE.loc["2019-01":"2019-06"]
-    with pytest.warns(McpWarning, match="reference early is not ranked: .* do not overlap"):
-        got = SITE.mcp.rank_references({"early": early, "good": REFERENCE})
+    got = SITE.mcp.rank_references({"early": early, "good": REFERENCE}, method="linear")
     np.testing.assert_array_equal(got.ranking, [np.nan, 1])
-    with pytest.warns(McpWarning, match="reference 1 is not ranked: the period 2019 to 2019 holds no data"):
-        SITE.mcp.rank_references([REFERENCE, REFERENCE.loc["2020":]], period=slice("2019", "2019"))
+    assert "reference early is not ranked" in got.history
     for useless in (early, [early, early]):
         with pytest.raises(McpError, match="do not overlap"):
-            SITE.mcp.rank_references(useless)
+            SITE.mcp.rank_references(useless, method="linear")
 
 
 @pytest.mark.parametrize(

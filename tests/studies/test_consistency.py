@@ -9,7 +9,8 @@ from studies.made_up import check_result, stacked
 
 import xmcp
 from xmcp import McpError
-from xmcp.resource import level_steps
+from xmcp.checks.level_steps import level_steps
+from xmcp.studies.consistency import _least_score
 
 DAYS = pd.date_range("2001", "2020-12-31", name="time")
 RNG = np.random.default_rng(0)
@@ -26,7 +27,7 @@ def scaled(frame, factor, first, last=None):
 
 def test_yearly_means_and_trends(tmp_path):
     record = scaled(STEADY, 1.06, None, "2004")
-    result = record.mcp.consistency(min_years=12)
+    result = record.mcp.trust().mcp.consistency(min_years=12)
     check_result(result, "consistency", tmp_path)
     means = record.wind_speed.groupby(DAYS.year).mean()
     np.testing.assert_allclose(result.yearly_mean, means)
@@ -45,7 +46,7 @@ def test_yearly_means_and_trends(tmp_path):
 def test_missing_winter_months_do_not_calm_a_year():
     seasons = pd.DataFrame({"wind_speed": 8 + 3 * np.cos((DAYS.month.to_numpy() - 1.5) * np.pi / 6)}, DAYS)
     holed = seasons.drop(seasons.loc["2005-01":"2005-02"].index).drop(seasons.loc["2007-03":"2007-05"].index)
-    result = holed.loc["2001-06":].mcp.consistency()
+    result = holed.loc["2001-06":].mcp.trust().mcp.consistency()
     assert result.year[0] == 2002
     assert result.yearly_mean.sel(year=2005) == pytest.approx(seasons.wind_speed.loc["2005"].mean())
     assert result.yearly_mean.sel(year=2007).isnull()
@@ -81,7 +82,7 @@ def test_cells_references_and_chunks_broadcast(tmp_path):
 @pytest.mark.parametrize(("months", "memory", "most"), [(48, 0, 0.01), (144, 0.3, 0.02)])
 def test_false_alarms_are_about_as_rare_as_promised(months, memory, most):
     noise = signal.lfilter([1], [1, -memory], np.random.default_rng(1).normal(size=(300, months)))
-    assert np.mean([len(level_steps.find(series, 0.01)[0]) > 0 for series in noise]) <= most
+    assert np.mean([len(level_steps(one, 12, _least_score(months, 0.01)).rows) > 0 for one in noise]) <= most
 
 
 def test_helgolands_drop(data):

@@ -1,4 +1,4 @@
-"""`find_lag` and ``lag="auto"``: planted shifts, and pandas as the oracle."""
+"""`find_lag`: planted shifts, and pandas as the oracle."""
 
 import numpy as np
 import pandas as pd
@@ -41,14 +41,13 @@ def test_planted_shifts_are_undone(world, planted):
     wrong = mast.shift(freq=planted)
     lag = wrong.mcp.find_lag(era5).lag.values
     assert lag == -pd.Timedelta(planted)
-    expected = mast.mcp.correlate(era5).params.slope
-    for given in (lag, "auto"):
-        np.testing.assert_allclose(wrong.mcp.correlate(era5, lag=given).params.slope, expected)
+    expected = mast.mcp.correlate(era5, method="linear").params.slope
+    np.testing.assert_allclose(wrong.mcp.correlate(era5, lag=lag, method="linear").params.slope, expected)
 
 
 def test_the_demo_mast(data, expected):
-    mast = xmcp.read_mast(data / "mast/demo_mast.csv.gz").mcp.wind(speed="Spd80mN", direction="Dir78mS")
-    merra = xmcp.read_mast(data / "reanalysis/merra2_demo_NW.csv.gz")
+    mast = xmcp.read_mast(data / "mast/demo_mast.csv.gz")[["Spd80mN", "Dir38mS"]]
+    merra = xmcp.read_mast(data / "reanalysis/merra2_demo_NW.csv.gz").mcp.wind()[["wind_speed"]]
     hours = expected["demo_mast"]["shift_of_mast_stamps_with_highest_r_hours"]
     assert mast.mcp.resample("1h").mcp.find_lag(merra).lag == hours * HOUR
     own = mast.mcp.find_lag(merra).lag.values
@@ -59,43 +58,40 @@ def test_the_demo_mast(data, expected):
 def test_each_reference_and_cell_has_its_own_lag():
     fine = REFERENCE.resample("1h").ffill().shift(freq="-2h")
     sites = stacked([SITE, SITE.shift(1), SITE * np.nan], "mast").chunk(time=1000)
-    with pytest.warns(McpWarning, match="2 of 6 cells have no correlation"):
-        result = sites.mcp.find_lag({"late": REFERENCE.shift(freq="6h"), "fine": fine})
+    result = sites.mcp.find_lag({"late": REFERENCE.shift(freq="6h"), "fine": fine})
     np.testing.assert_array_equal(result.lag / HOUR, [[6, -2], [3, -5], [np.nan, np.nan]])
     assert result.r.sel(reference="late", shift="1h").isnull().all()
 
 
-def test_auto_takes_one_lag_for_a_grid_and_filled_values_have_no_say():
+def test_filled_values_have_no_say():
     late = REFERENCE.shift(freq="6h")
-    assert "lag 6h" in SITE.mcp.correlate(stacked([late, late], "cell"), lag="auto").scores.attrs["history"]
-    mostly_filled = SITE.where(SITE.index.to_series().dt.day < 5, axis=0)
-    with pytest.warns(McpWarning):
-        mostly_filled = mostly_filled.mcp.fill_gaps(late, method="variance_ratio")
+    mostly_filled = SITE.where(SITE.index.to_series().dt.day < 5, axis=0).mcp.trust()
+    mostly_filled = mostly_filled.mcp.fill_gaps(late, method="variance_ratio", lag=0)
     assert late.mcp.find_lag(target=mostly_filled).lag == 6 * HOUR
 
 
-def test_unsure_lags_warn(world):
+def test_a_lag_beyond_the_last_shift_is_told(world):
     mast, era5 = world
     with pytest.warns(McpWarning, match="may lie beyond"):
         mast.shift(freq="5h").mcp.find_lag(era5, "3h")
-    with pytest.warns(McpWarning, match="may be chance"):
-        SITE.mcp.find_lag(pair(seed=1)[1])
+
+
+def test_a_wrong_year_is_found():
+    assert SITE.shift(freq="365D").mcp.find_lag(REFERENCE, "400D").lag == -365 * 24 * HOUR
 
 
 @pytest.mark.parametrize(
     ("reference", "settings", "message"),
     [
         (REFERENCE, {"max_lag": "-1h"}, "longer than zero"),
+        (REFERENCE, {"max_lag": "36500D"}, "limit is '400D'"),
         (REFERENCE, {"max_lag": 3}, "fixed length of time"),
         (REFERENCE.loc["2019-01":"2019-06"], {}, "do not overlap at any shift"),
         (REFERENCE.mcp.resample("MS"), {}, "daily or finer"),
-        (REFERENCE.assign(wind_speed=5.0), {}, "no correlation at any shift"),
+        (REFERENCE.assign(wind_speed=5.0).mcp.trust(), {}, "no correlation at any shift"),
     ],
-    ids=["negative", "no unit", "no overlap", "monthly", "constant"],
+    ids=["negative", "a century", "no unit", "no overlap", "monthly", "constant"],
 )
 def test_refusals(reference, settings, message):
     with pytest.raises(McpError, match=message):
         SITE.mcp.find_lag(reference, **settings)
-    if not settings:
-        with pytest.raises(McpError, match=message):
-            SITE.mcp.correlate(reference, lag="auto")
