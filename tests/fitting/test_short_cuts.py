@@ -41,7 +41,7 @@ def test_hourly_means_of_a_logger_with_absent_rows_are_pandas_own(holes):
         kept[start : start + rng.integers(1, 40)] = False
     speed = pd.Series(8 * rng.weibull(2, len(index)), index)[kept]
     hours = speed.resample("h")
-    means = speed.mcp.resample("1h", min_coverage=0.5)["wind_speed"]
+    means = speed.mcp.trust().mcp.resample("1h", min_coverage=0.5)["wind_speed"]
     np.testing.assert_allclose(means, hours.mean()[hours.count() >= 3].reindex(means.index), rtol=1e-13)
 
 

@@ -12,7 +12,6 @@ from xmcp.fitting import auto_sums, chain, fit_arrays
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.predict_arrays import predict
-from xmcp.fitting.predict_series import extend
 from xmcp.methods import Auto
 from xmcp.series.wind import MEASURED, PREDICTED
 
@@ -54,20 +53,12 @@ def test_a_bootstrap_with_weights(name, share):
     assert_same_departures(quick, slow, share)
 
 
-@pytest.mark.parametrize("options", [RAW, Options()], ids=["raw", "default"])
-def test_a_jackknife_that_keeps_the_measurements(options):
-    arrays, counts = arrays_of([FAR]), np.vstack([np.ones(6), 1 - np.eye(6)])
-    slow = []
-    for row in counts:
-        rest = arrays.concurrent.without((row[BLOCK, None] == 0) & np.isfinite(arrays.concurrent.x))
-        series = extend(fit_arrays.fit(rest, options), replace(arrays, concurrent=rest))
-        slow.append(np.nanmean(series["wind_speed"]))
-    quick = auto_sums.resampled_means(arrays, options, BLOCK, counts, keep_measured=True)
-    if options is RAW:
-        assert quick[0] == pytest.approx(slow[0], rel=1e-9)
-        assert_same_departures(quick, slow, 0.05)
-    # The sums leave out the matching of sectors and quantiles, which moves each mean a little.
-    assert_allclose(quick, slow, rtol=0.005)
+def test_the_default_is_near_its_refits():
+    """The sums leave out the matching of sectors and quantiles, which moves each mean a little."""
+    arrays, counts = arrays_of([FAR]), 1 - np.eye(6, dtype=int)
+    refits = (fit_arrays.fit(arrays.concurrent, Options(), row[BLOCK, None]) for row in counts)
+    slow = [np.nanmean(predict(fit, arrays.long)["wind_speed"]) for fit in refits]
+    assert_allclose(auto_sums.resampled_means(arrays, Options(), BLOCK, counts), slow, rtol=0.005)
 
 
 def test_many_blocks_and_replicates_and_one_without_pairs():

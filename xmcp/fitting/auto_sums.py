@@ -30,31 +30,18 @@ def applies(options: Options) -> bool:
 
 
 def resampled_means(
-    arrays: LongTermArrays,
-    options: Options,
-    block: Array,
-    counts: Array,
-    weights: Array | None = None,
-    keep_measured: bool = False,
+    arrays: LongTermArrays, options: Options, block: Array, counts: Array, weights: Array | None = None
 ) -> Array:
-    """One cell's long-term mean speed for each row of the (replicates, blocks) `counts`; NaN without a fit.
+    """One cell's predicted long-term mean for each row of the (replicates, blocks) `counts`; NaN without a fit.
 
     `block` numbers the concurrent rows, and `weights` weighs the long-term ones. Only measured values are
-    fitted. With `keep_measured` they stand in the mean too, but for those of a block that counts zero times.
+    fitted.
     """
-    concurrent, long, blocks = arrays.concurrent.measured(), arrays.long.wider or arrays.long, counts.shape[1]
+    concurrent, long = arrays.concurrent.measured(), arrays.long.wider or arrays.long
     fitted, reference = fit_rows(concurrent, options)[:, 0], long.reference(0)
     campaign = concurrent.pairs(0, fitted, options)
     weight = np.ones(len(arrays.long)) if weights is None else weights.ravel()
-    weight = moved(weight, arrays.long.time, long.time, 0.0)
-
-    # The long term has a part for each block, one that is always predicted, and one that is always measured.
-    y = moved(concurrent.y[:, 0], concurrent.time, long.time) if keep_measured else np.full(len(long), np.nan)
-    part = np.where(concurrent.paired(options.method)[:, 0], block, blocks + 1)
-    part = np.where(np.isnan(y), blocks, moved(part, concurrent.time, long.time, blocks))
-    kept = np.column_stack([counts > 0, np.tile([False, True], (len(counts), 1))])
-    total = kept @ np.bincount(part, weight * np.nan_to_num(y), blocks + 2)
-    covered = weight[np.isfinite(y) | options.method.usable(reference)].sum()
+    weight = moved(weight, arrays.long.time, long.time, 0.0) * options.method.usable(reference)
 
     whole = concurrent.whole.reference(0) if concurrent.whole else reference
     links: list[_LinkSums] = []
@@ -63,14 +50,14 @@ def resampled_means(
             links.append(_LinkSums.from_link(link, moved(block, concurrent.time, link.time, 0), links, whole))
     if not links:
         return np.full(len(counts), np.nan)
-    wanted = (weight > 0) & (part <= blocks)
-    term_totals = [link.term_totals(whole, reference, wanted, part, weight, blocks + 2) for link in links]
+    term_totals, total = [link.term_totals(whole, reference, weight) for link in links], np.zeros(len(counts))
     for start in range(0, len(counts), _AT_ONCE):
-        batch, coefficients = slice(start, start + _AT_ONCE), list[Array]()
+        batch = np.vstack([np.ones(counts.shape[1]), counts[start : start + _AT_ONCE]])
+        coefficients: list[Array] = []
         for sums, totals in zip(links, term_totals, strict=True):
-            coefficients.append(sums.solve(np.vstack([np.ones(blocks), counts[batch]]), coefficients))
-            total[batch] += (coefficients[-1][1:] * (~kept[batch] @ totals)).sum(1)
-    return divide(total, covered)
+            coefficients.append(sums.solve(batch, coefficients))
+            total[start : start + _AT_ONCE] += coefficients[-1][1:] @ totals
+    return divide(total, weight.sum())
 
 
 class _LinkSums(NamedTuple):
@@ -123,17 +110,14 @@ class _LinkSums(NamedTuple):
         for rows, piece in pools.featured(self.link.options.method, self.pairs.shared, own, chosen):
             yield rows, Features.from_columns(piece.features)
 
-    def term_totals(
-        self, whole: Reference, long: Reference, wanted: Array, part: Array, weight: Array, parts: int
-    ) -> Array:
-        """(parts, coefficients): the weighted sum of each term over the `wanted` rows that it carries."""
-        totals = np.zeros((2 * parts, len(self.names)))
-        for rows, own in self.features(long, wanted & moved(self.link.carries, whole.time, long.time, False)):
-            label = 2 * part[rows] + ~own.directed
-            starts = np.flatnonzero(np.diff(label, prepend=-1))
-            np.multiply(own.terms, weight[rows], out=own.terms)
-            np.add.at(totals, label[starts], np.add.reduceat(own.terms, starts, 1).T)
-        return totals.reshape(parts, -1)
+    def term_totals(self, whole: Reference, long: Reference, weight: Array) -> Array:
+        """For each coefficient, the weighted sum of its term over the rows of `long` that this link carries."""
+        totals = np.zeros((2, len(self.names)))
+        for rows, own in self.features(
+            long, (weight > 0) & moved(self.link.carries, whole.time, long.time, False)
+        ):
+            totals += (weight[rows] * [own.directed, ~own.directed]) @ own.terms.T
+        return totals.ravel()
 
     def solve(self, counts: Array, earlier: list[Array]) -> Array:
         """The coefficients for each row of `counts`, from those of the earlier links. Row 0 is all ones."""

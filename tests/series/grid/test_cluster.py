@@ -25,24 +25,24 @@ def client():
 
 @pytest.fixture(scope="module")
 def world(tmp_path_factory):
-    """A site, and a grid in monthly files."""
+    """A site, and a grid in half-yearly files."""
     folder, reference = tmp_path_factory.mktemp("grid"), weather()
-    for number, (_, month) in enumerate(grid_of(reference).resample(time="MS")):
-        month.to_netcdf(folder / f"{number:02}.nc")
+    for number, (_, part) in enumerate(grid_of(reference).resample(time="6MS")):
+        part.to_netcdf(folder / f"{number:02}.nc")
     site = site_of(reference)
     with xr.open_mfdataset(sorted(folder.glob("*.nc")), data_vars="all") as grid:
-        yield site.drop(site.index[100:300]), grid
+        yield site.drop(site.index[100:300]).mcp.trust(), grid.mcp.trust()
 
 
 def results(site, grid):
     return [
         site.mcp.correlate(grid).params,
         site.mcp.long_term(grid, residuals="gaussian").compute(),
-        site.mcp.long_term(grid.mcp.around(54.9, 7.1, n=2), method="auto").to_xarray(),
+        site.mcp.long_term([grid.mcp.at(54.9, 7.1).sel(time="2020"), grid]).compute(),
         site.mcp.fill_gaps(grid, method="bins").compute(),
         site.mcp.long_term(grid, method="variance_ratio").mcp.summary(),
-        site.mcp.jackknife(grid),
-        site.mcp.jackknife(grid, statistic="power_density"),
+        site.mcp.jackknife(grid, method="linear"),
+        site.mcp.jackknife(grid, blocks=2, statistic="power_density"),
     ]
 
 
@@ -57,12 +57,13 @@ def test_a_cluster_gives_the_same_numbers(client, world):
 
 def test_a_worker_killed_midway_changes_nothing(client, world, tmp_path):
     site, grid = world
-    expected = site.mcp.long_term(grid, residuals="gaussian").compute()
+    model = site.mcp.correlate(grid, residuals="gaussian")
+    expected = model.predict(grid).compute()
     marker, caller = tmp_path / "killed", os.getpid()
 
     def die_once(block, block_id=None):
-        """The worker that first reads the ninth month, well outside the fit, kills itself."""
-        if block_id[0] == 8 and os.getpid() != caller and not marker.exists():
+        """The worker that first reads the second file kills itself."""
+        if block_id[0] == 1 and os.getpid() != caller and not marker.exists():
             marker.write_text(str(os.getpid()))
             os.kill(os.getpid(), signal.SIGKILL)
         return block
@@ -70,9 +71,8 @@ def test_a_worker_killed_midway_changes_nothing(client, world, tmp_path):
     fatal = grid.assign(
         u100=grid.u100.copy(data=grid.u100.data.map_blocks(die_once, meta=grid.u100.data._meta))
     )
+    series = model.predict(fatal)
     with dask.config.set(scheduler=client):
-        series = site.mcp.long_term(fatal, residuals="gaussian")
-        assert not marker.exists()
         found = series.compute()
     assert int(marker.read_text()) not in client.run(os.getpid).values()
     xr.testing.assert_identical(found, expected)
