@@ -57,8 +57,7 @@ def test_a_cluster_gives_the_same_numbers(client, world):
 
 def test_a_worker_killed_midway_changes_nothing(client, world, tmp_path):
     site, grid = world
-    model = site.mcp.correlate(grid, residuals="gaussian")
-    expected = model.predict(grid).compute()
+    expected = site.mcp.long_term(grid, residuals="gaussian").compute()
     marker, caller = tmp_path / "killed", os.getpid()
 
     def die_once(block, block_id=None):
@@ -71,8 +70,7 @@ def test_a_worker_killed_midway_changes_nothing(client, world, tmp_path):
     fatal = grid.assign(
         u100=grid.u100.copy(data=grid.u100.data.map_blocks(die_once, meta=grid.u100.data._meta))
     )
-    series = model.predict(fatal)
     with dask.config.set(scheduler=client):
-        found = series.compute()
+        found = site.mcp.long_term(fatal, residuals="gaussian").compute()
     assert int(marker.read_text()) not in client.run(os.getpid).values()
     xr.testing.assert_identical(found, expected)
