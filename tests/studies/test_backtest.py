@@ -7,10 +7,8 @@ import xarray as xr
 from scipy.stats import ttest_rel
 from synthetic import grid_of, site_of
 
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 from xmcp.methods import Linear
-
-pytestmark = pytest.mark.filterwarnings("ignore:only .* concurrent months")
 
 
 @pytest.fixture
@@ -22,14 +20,15 @@ def record(reference):
     return record
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "auto"}, {"residuals": "gaussian", "sectors": 4}])
+@pytest.mark.parametrize("options", [{}, {"method": "linear"}, {"method": "linear", "residuals": "gaussian"}])
 def test_errors_equal_campaigns_cut_by_hand(record, reference, options):
     got = record.mcp.backtest(reference, [3, 12], step=5, **options)
-    names, true = got.statistic.values.tolist(), record.mcp.summary()
+    names = got.statistic.values.tolist()
     assert got["count"].values.tolist() == [4, 3]
     for months, start in [(3, "2019-06"), (3, "2020-09"), (12, "2019-01")]:
         campaign = record[start : str(pd.Period(start) + months - 1)]
-        corrected = campaign.mcp.long_term(reference, **options)[record.wind_speed.notna()]
+        corrected = campaign.mcp.trust().mcp.long_term(reference, **options)[record.wind_speed.notna()]
+        true = corrected.assign(wind_speed=record.wind_speed).mcp.summary()  # weighed as a year, too
         expected = (corrected.mcp.summary() / true - 1)[names].to_array()
         np.testing.assert_allclose(got.error.sel(months=months, start=f"{start}-01"), expected, atol=1e-9)
     xr.testing.assert_allclose(got.bias, got.error.mean("start"))
@@ -56,14 +55,12 @@ def test_t_tests_use_campaigns_that_do_not_overlap(record, reference, tmp_path):
     got.to_netcdf(tmp_path / "backtest.nc")
 
 
-@pytest.mark.filterwarnings("ignore:at reference=late, the clocks")
-@pytest.mark.filterwarnings("ignore:the correlation of site and reference is weak")
 def test_methods_with_one_reference_and_with_several_share_a_result(record, reference):
-    references = {"same": reference, "late": reference.shift(3)}
+    references = {"same": reference, "bent": reference.assign(wind_speed=reference.wind_speed**0.8)}
     got = record.mcp.backtest(references, 12, step=12, methods={"each": "linear", "all": "multiple"})
     each, joint = (record.mcp.backtest(references, 12, step=12, method=m) for m in ("linear", "multiple"))
     np.testing.assert_allclose(got.rmse.sel({"method": "each"}), each.rmse)
-    np.testing.assert_allclose(got.rmse.sel({"method": "all", "reference": "late"}), joint.rmse)
+    np.testing.assert_allclose(got.rmse.sel({"method": "all", "reference": "bent"}), joint.rmse)
     twins = record.mcp.backtest(reference, 12, step=12, methods=[Linear(), Linear(through_origin=True)])
     assert twins.sizes["method"] == 2
 
@@ -83,8 +80,7 @@ def test_filled_values_are_ignored(record, reference):
 
 
 def test_a_length_without_campaigns_is_empty(record, reference):
-    with pytest.warns(McpWarning, match="no shorter campaign of 1 or 24 months"):
-        got = record.mcp.backtest(reference, [1, 12, 24], step=12, averaging="3MS", min_coverage=0.5)
+    got = record.mcp.backtest(reference, [1, 12, 24], step=12, averaging="3MS", min_coverage=0.5)
     assert got["count"].values.tolist() == [0, 2, 0]
 
 

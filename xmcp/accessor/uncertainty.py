@@ -269,7 +269,8 @@ class UncertaintyCalls(Base):
         """The errors of short campaigns cut from a site's long record.
 
         Each campaign is corrected as by `long_term`, and compared with the whole record at the times when it
-        and the reference have a value. Filled values are ignored.
+        and the reference have a value. Both weigh months and hours as a year does. Filled values are ignored.
+        Every campaign predicts the whole record, so give a long record a `step` such as 5 or 7.
 
         Parameters
         ----------
@@ -298,7 +299,8 @@ class UncertaintyCalls(Base):
             Relative errors (0.01 is 1 % too high) by `statistic` and `months`: `error` for each `start`; its
             `bias`, `spread` and `rmse`; the `uncorrected_rmse` of the bare campaigns; and their `count`. With
             `methods`, also `t_statistic` and `p_value` by `method` and `other_method`: paired t-tests on
-            campaigns that do not overlap. A small p says that the two methods' biases differ.
+            campaigns that do not overlap. A small p says that the two methods' biases differ. A length
+            that the record cannot hold has a `count` of 0.
 
         References
         ----------
@@ -314,10 +316,9 @@ class UncertaintyCalls(Base):
         campaigns = Campaigns.from_options(months, step, min_availability)
         given: Any = [options.get("method", "auto")] if methods is None else methods
         named = labelled(given, climates=True)
-        pairings = {
-            label: self._pairing(reference, target, {**options, "method": method}, period, climates=True)
-            for label, method in named.items()
-        }
+        first = {**options, "method": next(iter(named.values()))}
+        pairing = self._pairing(reference, target, first, period, climates=True)
+        pairings = {label: pairing.with_method(method) for label, method in named.items()}
         turbine = _turbine(
             statistic if isinstance(statistic, list | tuple) else [statistic],
             power_curve,

@@ -10,16 +10,18 @@ import xarray as xr
 
 from xmcp.core import scores
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import McpError, check_count, check_number, holding_warnings, warn
+from xmcp.core.errors import McpError, check_count, check_number
 from xmcp.core.progress import track
 from xmcp.core.statistics import STATISTICS
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
+from xmcp.fitting.fit_checks import check_fits
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
-from xmcp.uncertainty.resampling import Replicate, check_estimates
+from xmcp.uncertainty.resampling import Replicate
 from xmcp.uncertainty.statistic import MEAN_SPEED, AnyStatistic, Statistic, Turbine, chosen, values
 
 _USUAL = ("mean_speed", "weibull_A", "weibull_k", "power_density")
+_MOST_MONTHS = 12_000
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,8 @@ class Campaigns:
         if not lengths:
             raise McpError("months is empty. Give the campaigns' lengths, such as [3, 6, 12].")
         for length in lengths:
-            check_count("each of months", length, 1)
-        check_count("step, in months,", step, 1)
+            check_count("each of months", length, 1, _MOST_MONTHS)
+        check_count("step, in months,", step, 1, _MOST_MONTHS)
         check_number("min_availability", min_availability, 0, 1)
         return cls(tuple(dict.fromkeys(map(int, lengths))), int(step), min_availability)
 
@@ -52,13 +54,13 @@ class Campaigns:
         if months * np.timedelta64(31, "D") < record.step:
             return
         paired = record.paired(options.method)
-        reach = options.method.reach(record.step) or 0
+        reach, pairs = options.method.reach(record.step) or 0, paired.sum(0)
         for position, start in enumerate(starts):
             ends = np.array([start, start + months]).astype(record.time.dtype)
             first, last = record.time.searchsorted(ends)
             count = paired[first:last].sum(0)
             enough = (count + 0.5 >= self.min_availability * (np.diff(ends) / record.step)) & (count > 0)
-            if (enough := enough & (count < paired.sum(0))).any():
+            if (enough := enough & (count < pairs)).any():
                 rows = np.arange(max(first - reach, 0), min(last + reach, len(record)))
                 outside = ((rows < first) | (rows >= last))[:, None] | ~enough
                 yield (
@@ -96,13 +98,10 @@ def backtest(
     """The result of `.mcp.backtest` for each labelled pairing, along `method` if `by_method`."""
     ends, months = record_months(next(iter(pairings.values())))
     starts = months[:: campaigns.step]
-    with holding_warnings():
-        parts = [
-            _backtest_method(
-                pairing, _wanted(pairing, statistics, turbine), campaigns, ends, starts, months[-1]
-            )
-            for pairing in pairings.values()
-        ]
+    parts = [
+        _backtest_method(pairing, _wanted(pairing, statistics, turbine), campaigns, ends, starts, months[-1])
+        for pairing in pairings.values()
+    ]
     if not by_method:
         return parts[0]
     # A method that takes the references together has no dimension for them: its result stands for each.
@@ -121,18 +120,14 @@ def _backtest_method(
     )
     beside = {k: v for one in wanted for k, v in one.inputs(pairing, pairing.concurrent_axis).items()}
     results = pairing.map_concurrent(work, beside)
-    # No warning of smoothed predictions: what they cost is just what a backtest shows.
-    check_estimates(pairing, replace(MEAN_SPEED, balanced=pairing.balanced), results)
+    check_fits(pairing, results)
     error, count = results["error"], np.isfinite(results["error"][:, 0]).sum(-1)
-    if lacking := [months for months, any_ in zip(campaigns.months, count.any(0), strict=True) if not any_]:
-        message = (
+    if not count.any():
+        raise McpError(
             f"the record ({starts[0]} to {last}) holds no shorter campaign of "
-            f"{' or '.join(map(str, lacking))} months that has min_availability={campaigns.min_availability} "
-            "and can be fitted. A backtest needs a site with several years of measurements."
+            f"{' or '.join(map(str, campaigns.months))} months that has min_availability="
+            f"{campaigns.min_availability} and can be fitted. A backtest needs several years of measurements."
         )
-        if not count.any():
-            raise McpError(message)
-        warn(message)
 
     def over_starts(errors: Array) -> Array:
         return scores.mean(np.moveaxis(errors, -1, 0))
@@ -169,7 +164,7 @@ def _wanted(
 ) -> list[Statistic]:
     """The checked statistics. Of the usual four, a climate method gives the first, and NaN for the rest."""
     if given is None:
-        return [Statistic(name, *STATISTICS[name], pairing.balanced) for name in _USUAL]
+        return [Statistic(name, *STATISTICS[name]) for name in _USUAL]
     listed = [given] if isinstance(given, str) or not isinstance(given, Sequence) else given
     wanted = [chosen(pairing, statistic, turbine) for statistic in listed]
     if not wanted or len({statistic.name for statistic in wanted}) < len(wanted):
@@ -192,33 +187,34 @@ def _errors(
 ) -> dict[str, Array]:
     """Relative errors by (cell, statistic, months, start), of the corrected campaign and of the bare one."""
     record = measured_record(arrays, options, ends)
-    known, truth = np.isfinite(record.y), values(wanted, record, _own_series(record))
-    plain = [replace(statistic, balanced=False) for statistic in wanted]
+    weights = MEAN_SPEED.weights(record, np.isfinite(record.y))
+    truth = values(wanted, record, _own_series(record), weights)
     errors = np.full((2, *truth.shape, len(campaigns.months), len(starts)), np.nan)
     for length, months in enumerate(track(campaigns.months, options.progress, "lengths")):
         for start, cut in campaigns.cut(record, options, starts[starts + months <= last + 1], months):
-            corrected = _corrected(Replicate(cut, options), wanted, known)
-            bare = values(plain, cut.concurrent, _own_series(cut.concurrent))
+            corrected = _corrected(Replicate(cut, options), wanted, weights)
+            bare = values(wanted, cut.concurrent, _own_series(cut.concurrent))
             both = np.array([corrected, np.where(np.isnan(corrected), np.nan, bare)])
             errors[..., length, start] = divide(both, truth) - 1
-    whole = Replicate.from_campaign(record, options)
-    evidence = whole.evidence(replace(MEAN_SPEED, balanced=wanted[0].balanced))
-    return {"error": errors[0], "uncorrected": errors[1]} | evidence
+    return {"error": errors[0], "uncorrected": errors[1]} | Replicate.from_campaign(
+        record, options
+    ).evidence()
 
 
 def _own_series(arrays: AlignedArrays) -> dict[str, Array]:
     return {"wind_speed": arrays.y, "wind_direction": arrays.y_direction}
 
 
-def _corrected(replicate: Replicate, wanted: list[Statistic], known: Array) -> Array:
-    """The (cells, statistics) of a corrected campaign, over the `known` samples of the record."""
+def _corrected(replicate: Replicate, wanted: list[Statistic], weights: Array) -> Array:
+    """The (cells, statistics) of a corrected campaign, over the samples of the record that have a weight."""
     record = replicate.arrays.long
     if replicate.options.climate_method:
-        weights = wanted[0].weights(record, known)
-        mean = replicate.climate_mean(record, known if weights is None else weights)
+        mean = replicate.climate_mean(record, weights)
         return np.where([statistic.is_mean for statistic in wanted], mean[:, None], np.nan)
     series = replicate.series(max((statistic.variables for statistic in wanted), key=len))
-    return values(wanted, record, {name: np.where(known, v, np.nan) for name, v in series.items()})
+    weights = weights * np.isfinite(series["wind_speed"])
+    known = {name: np.where(weights > 0, v, np.nan) for name, v in series.items()}
+    return values(wanted, record, known, weights)
 
 
 def _t_tests(error: xr.DataArray, step: int) -> dict[str, xr.DataArray]:
