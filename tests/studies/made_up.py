@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xmcp.checks import finding
+
 
 def pair(seed=0, step="3h", holes=True):
     """A year of site, and three of its reference. The site is calm in light winds, so that lines are clipped.
@@ -31,6 +33,20 @@ def pair(seed=0, step="3h", holes=True):
         reference.loc["2020-07-03":"2020-07-06"] = np.nan
         reference.loc["2020-05-20":"2020-05-21", "wind_direction"] = np.nan
     return site, reference
+
+
+def yearly_weights(speed):
+    """What each value of a series counts for when every calendar month counts by its days."""
+    days = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])[speed.index.month - 1]
+    return (days / speed.groupby(speed.index.month).transform("count") / 365.25).where(speed.notna(), 0)
+
+
+def yearly_mean(speed):
+    return float((speed * yearly_weights(speed)).sum())
+
+
+def causes(result):
+    return [(each.cause, each.action) for each in finding.from_attrs(result.attrs)]
 
 
 def stacked(frames, dim):

@@ -6,19 +6,18 @@ from typing import Any, Unpack
 import xarray as xr
 
 from xmcp.accessor.base import Base, documented
-from xmcp.core.errors import holding_warnings
 from xmcp.correction.long_term import FittedPairing
-from xmcp.fitting.options import FitOptions, Options
+from xmcp.fitting.options import FitOptions, FitSettings, Options
 from xmcp.fitting.pairing import Pairing
 from xmcp.methods import Method
 from xmcp.model.model import Model, model_data_of
 from xmcp.series.containers import Container
-from xmcp.series.references import AnyReference, References
+from xmcp.series.references import AnyReference
 from xmcp.series.time.steps import Duration
 from xmcp.studies.gaps.fill_accuracy import fill_accuracy
 from xmcp.studies.gaps.ispe import ispe
 from xmcp.studies.gaps.plan import DEFAULT
-from xmcp.studies.gaps.study import gap_study
+from xmcp.studies.gaps.study import gap_study, reads_long
 
 
 class StudyCalls(Base):
@@ -35,16 +34,19 @@ class StudyCalls(Base):
         wrap: bool = False,
         samples: int | None = None,
         blocks: int = 4,
-        balanced: bool = False,
+        method: str | Method = "linear",
         target: "Container | None" = None,
         period: slice | None = None,
-        **options: Unpack[FitOptions],
+        **options: Unpack[FitSettings],
     ) -> xr.Dataset:
         """Cut artificial gaps out of the campaign, and see what each does to the fit and to the long term.
 
-        Only measured values take part. Gaps are cut in whole working steps. A straight line without
-        residuals needs no refitting, except for the last three `scores`; anything else is fitted for each
-        case.
+        Gaps are cut in whole working steps, and remove less where they meet a hole. Long-term figures weigh
+        months and hours as a year does, and keep the measurements at times that the reference lacks. Filled
+        values are ignored, as they were made from the data that are cut.
+
+        A straight line without residuals runs from sums, which give just what refitting does, unless one of
+        the last three `scores` is asked for. Anything else is fitted for each case: give it a longer `step`.
 
         Parameters
         ----------
@@ -59,7 +61,8 @@ class StudyCalls(Base):
             `step`. Gaps that overlap are joined end to end.
         fill : str, Method or dict
             A method that fills each gap before `method` extrapolates. It shares the fit options, unless a
-            dict gives its own: ``{"method": "knn", "residuals": None}``.
+            dict gives its own: ``{"method": "knn", "residuals": None}``. As in the papers, the filled
+            values are then fitted as if measured, unless ``use_filled=False``.
         scores : str or list of str
             What to compute, or 'all'. 'reference', 'training' and 'gap' are the three groups of scores, to
             which 'sectors' adds each by sector, and 'detail' the MAE and those of distribution and direction.
@@ -70,24 +73,29 @@ class StudyCalls(Base):
             gaps and patterns always do.
         samples : int
             How many random draws. By default, until the RMSE of the long-term mean has stayed within
-            0.0001 m/s for 100 draws, which can take thousands.
+            0.0001 m/s for 100 draws, or else one for each step of the campaign, up to 20,000.
         blocks : int
             The blocks of the jackknife.
-        {balanced}
+        method : str or Method
+            As in `long_term`, but by default the papers' straight line.
         {period}
         {options}
 
         Returns
         -------
         Dataset
-            By `gap` and `start`, in m/s and degrees; NaN where a gap removes nothing.
+            By `gap` and `start`, in m/s and degrees; NaN where a gap removes nothing. For random gaps `start`
+            is that of the first drawn, and `hole_start` has all. For a pattern it is where the record's
+            beginning was moved to.
 
             - `reference_*`, `training_*` and `gap_*` (`count`, `mbe`, `rmse`, `r`, `r2`): the reference
-              against the site, and the fit outside and inside the gap. The fit is that of `fill`, if given.
+              against the site, and the fit outside and inside the gap (Sargin's PreDF, SelfDF and ValDF).
+              The fit is that of `fill`, if given.
             - `campaign_mean`, `long_term_mean`, `long_term_direction`, `long_term_weibull_A`,
               `long_term_weibull_k` and `long_term_distribution_error`. `filled_*` is each with the gap filled
               (the long-term ones need `fill`), and `gap_free_*` without it. By `gap` alone, `*_rmse` and
-              `*_p95` sum up the deviations from the gap-free value, over so many `cases`.
+              `*_p95` sum up the deviations from the gap-free value, over so many `cases`. They are NaN in a
+              cell where some case leaves too little for a fit.
             - `jackknife_error`, `removed`, and by `gap` the line of `ispe`: `ispe_slope`, `ispe_offset`,
               `ispe_r`.
 
@@ -100,7 +108,8 @@ class StudyCalls(Base):
         >>> study = xmcp.tutorial.mast().mcp.gap_study(xmcp.tutorial.reference(), gaps=["7D", "30D"])
         >>> cost = study.long_term_mean_rmse.to_series()
         """
-        pairing = self._pairing(reference, target, options, period, balanced=balanced, reads_long=True)
+        long = reads_long(scores, count, samples)
+        pairing = self._pairing(reference, target, {**options, "method": method}, period, reads_long=long)
         return gap_study(pairing, gaps, step, count, fill, scores, wrap, samples, blocks)
 
     @documented
@@ -111,17 +120,17 @@ class StudyCalls(Base):
         *,
         step: Duration = "1D",
         blocks: int = 4,
-        balanced: bool = False,
+        method: str | Method = "linear",
         target: "Container | None" = None,
         period: slice | None = None,
-        **options: Unpack[FitOptions],
+        **options: Unpack[FitSettings],
     ) -> xr.Dataset:
         """The uncertainty of filling and extrapolating, by the inverse self-prediction error method.
 
         Sliding a gap through a complete record gives a line from the fit's training RMSE to its RMSE in the
         gap. That line is applied to this site's training RMSE. The two RMSEs share one sum of squares, so the
         line is steep by construction and seldom carries to another site. Outside the range that it was fitted
-        on, the training RMSE stands in, with a warning. For a figure to quote, use `uncertainty`.
+        on, the training RMSE stands in. For a figure to quote, use `uncertainty`.
 
         Parameters
         ----------
@@ -133,7 +142,8 @@ class StudyCalls(Base):
             How far the gap moves through the benchmark from one case to the next.
         blocks : int
             The blocks of the jackknife.
-        {balanced}
+        method : str or Method
+            As in `long_term`, but by default the papers' straight line.
         {period}
         {options}
 
@@ -143,6 +153,8 @@ class StudyCalls(Base):
             In m/s: the long-term mean `estimate`, and its `standard_error`, which is `jackknife_error` and
             `fill_error` in quadrature. `fill_error` is the `missing` share times `gap_rmse`, which is
             `transfer_rmse` where `in_range` and else `training_rmse`. The line is `slope`, `offset` and `r`.
+            The thesis prints no formula for `fill_error`. Ours gives all errors in the holes one sign, so it
+            is an upper bound.
 
         References
         ----------
@@ -153,12 +165,10 @@ class StudyCalls(Base):
         >>> complete = xmcp.tutorial.truth().loc["2023-01":"2024-06"]
         >>> result = xmcp.tutorial.mast().mcp.ispe(xmcp.tutorial.reference(), benchmark=complete)
         """
-        checked = Options.from_keywords(options)
-        site, given = self._roles(reference, target)
-        references = References.from_user(given)
-        pairing = Pairing.from_series(site, references, checked, period, balanced=balanced, reads_long=True)
-        with holding_warnings():
-            return ispe(pairing, benchmark, references, step, blocks)
+        checked = Options.from_keywords({**options, "method": method})
+        site, references = self._roles(reference, target)
+        pairing = Pairing.from_series(site, references, checked, period, reads_long=True)
+        return ispe(pairing, benchmark, references, step, blocks)
 
     @documented
     def fill_accuracy(
@@ -172,9 +182,15 @@ class StudyCalls(Base):
     ) -> xr.Dataset:
         """How well the filled series as a whole would match the truth, and whether it meets acceptance.
 
-        The fit is scored on the measurements at the site's own step, and is taken to do as well in the holes.
-        That was validated where over 60 % was measured, and there is a warning below. It flatters a method
-        that learns its training data by heart. Each reference of a list is judged alone.
+        With a share ζ measured, R² = 1 − (1 − ζ)(1 − R²ₘ), slope = 1 − (1 − ζ)(1 − slopeₘ) and offset =
+        (1 − ζ) offsetₘ, where ₘ marks the regression of the measurements on their prediction. It is made at
+        the site's own step, so an hourly reference is charged for the 10-minute detail that it lacks. A
+        measured direction is taken on the side of north where its prediction lies.
+
+        The fit is taken to do as well in the holes as on its training data.
+        That was validated where over 60 % was measured; below it the result is doubted, as 'mostly_filled'.
+        It flatters a method that learns its training data by heart. 'auto' merges a list of references, and
+        a line judges each alone.
 
         Parameters
         ----------
@@ -191,9 +207,15 @@ class StudyCalls(Base):
             the prediction alone, and `availability`; the same as `direction_*` (degrees) and `std_*` where
             both sides have those. `mean_speed`, `speed_variance`, `mean_std` and `std_variance` of the filled
             series. `filled_availability`, and `monthly_availability` and `filled_monthly_availability` by
-            `month`. `grade` and `direction_grade` are 0 for a fail, 1 for the minimum and 2 for best
-            practice. `overall_grade` and `monthly_grade`, and each as `filled_*`, grade availability: 0 for a
-            fail, 1 for pre-commercial and 2 for commercial.
+            `month` of UTC. Grades are 0 for a fail, and else:
+
+            - `grade`: 1, the minimum, for a slope within 0.03 of 1 and R² over 0.97; 2, best practice, for
+              0.02 and 0.98.
+            - `direction_grade`: 1 for a slope within 0.05, an offset within 10° and R² over 0.95; 2 for 0.03,
+              5° and 0.97.
+            - `overall_grade`: 1, pre-commercial, for 85 % available; 2, commercial, for 90 %.
+            - `monthly_grade`: the same for 80 % and 85 % in the worst month that holds a day or more of the
+              site's period. Both also come as `filled_*`.
 
         References
         ----------
@@ -205,8 +227,6 @@ class StudyCalls(Base):
         >>> accuracy = mast.mcp.fill_accuracy(mast.mcp.wind(speed="Spd80m"))
         >>> accepted = bool(accuracy.grade >= 1)
         """
-        site, given = self._roles(reference, target)
-        fitted_pairing = FittedPairing.from_options_or_model(
-            site, References.from_user(given), options, None if model is None else model_data_of(model)
-        )
-        return fill_accuracy(fitted_pairing, through_origin)
+        data = None if model is None else model_data_of(model)
+        fitted = FittedPairing.from_options_or_model(*self._roles(reference, target), options, data)
+        return fill_accuracy(fitted, through_origin)

@@ -42,7 +42,6 @@ class Statistic:
     name: str
     unit: str | None
     meaning: str
-    balanced: bool = True  # REMOVE: it has no effect
 
     @property
     def is_mean(self) -> bool:

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
-from studies.made_up import check_result, pair, stacked
+from studies.made_up import causes, check_result, pair, stacked
+from synthetic import site_of, weather
 
 import xmcp
 from xmcp import McpError, McpWarning
@@ -61,7 +62,7 @@ def test_the_formulas_and_the_standard_deviation():
 
 def test_direction_does_not_break_at_north():
     site, reference = pair(holes=False)
-    got = hidden(site, 0.2).mcp.fill_accuracy(reference)
+    got = hidden(site, 0.2).mcp.fill_accuracy(reference, method="linear")
     assert (abs(site.wind_direction - reference.wind_direction) > 180).sum() > 50
     assert 1 - got.direction_mcp_r2 == pytest.approx(10**2 / site.wind_direction.var(), rel=0.15)
     assert got.direction_slope == pytest.approx(1, abs=0.002)
@@ -73,7 +74,7 @@ def test_direction_does_not_break_at_north():
 def test_accuracy_grades(share, grade):
     site, reference = pair(holes=False)
     noisy = reference.assign(wind_speed=abs(reference.wind_speed + np.resize([1.2, -1.2], len(reference))))
-    got = hidden(site, share).mcp.fill_accuracy(noisy)
+    got = hidden(site, share).mcp.trust().mcp.fill_accuracy(noisy, method="linear")
     assert got.grade == grade == int(got.r2 > 0.97) + int(got.r2 > 0.98)
 
 
@@ -97,8 +98,7 @@ def test_availability_grades(months, days, monthly, overall):
 
 def test_cells_and_chunks_broadcast_and_filled_values_are_not_measurements():
     site, reference = pair()
-    with pytest.warns(McpWarning, match="1 of 2 cells cannot be fitted"):
-        got = stacked([reference, reference * np.nan], "cell").chunk(time=700).mcp.fill_accuracy(target=site)
+    got = stacked([reference, reference * np.nan], "cell").chunk(time=700).mcp.fill_accuracy(target=site)
     alone = site.mcp.fill_accuracy(reference)
     xr.testing.assert_allclose(got.isel(cell=0, drop=True), alone)
     assert got.grade[1] == -1
@@ -110,18 +110,18 @@ def test_cells_and_chunks_broadcast_and_filled_values_are_not_measurements():
         site.mcp.fill_accuracy(reference, through_origin="no")
 
 
-def test_it_warns_below_sixty_per_cent():
-    site, reference = pair()
-    site["wind_direction"] = hidden(site, 0.5).wind_direction
-    with pytest.warns(McpWarning, match="of the filled series' direction was measured"):
-        site.mcp.fill_accuracy(reference)
+def test_it_is_doubted_below_sixty_per_cent():
+    reference = weather()
+    site = site_of(reference)
+    assert causes(hidden(site, 0.38).mcp.fill_accuracy(reference)) == []
+    with pytest.warns(McpWarning):
+        assert causes(hidden(site, 0.43).mcp.fill_accuracy(reference)) == [("mostly_filled", "doubted")]
 
 
-@pytest.mark.filterwarnings("ignore:only .* (was|were) measured")
 def test_enoki_and_ishiharas_experiment_on_the_demo_mast(data):
     mast = xmcp.read_mast(data / "mast/demo_mast.csv.gz").loc["2016-07":"2017-06"].tz_localize(None)
-    true = mast.mcp.wind(speed="Spd80mN", direction="Dir78mS")[["wind_speed", "wind_direction"]]
-    lower = mast.mcp.wind(speed="Spd40mN", direction="Dir38mS")
+    true = mast[["Spd80mN", "Dir78mS"]].mcp.wind()[["wind_speed", "wind_direction"]]
+    lower = mast[["Spd40mN", "Dir38mS"]].mcp.wind()
     tenth = pd.Series(np.arange(len(true)) * 10 // len(true), true.index)
     sites = stacked(
         [
@@ -131,7 +131,8 @@ def test_enoki_and_ishiharas_experiment_on_the_demo_mast(data):
         ],
         "case",
     )
-    got, filled = sites.mcp.fill_accuracy(lower, sectors=16), sites.mcp.fill_gaps(lower, sectors=16)
+    sites, paper = sites.mcp.trust(), {"method": "linear", "sectors": 16}
+    got, filled = sites.mcp.fill_accuracy(lower, **paper), sites.mcp.fill_gaps(lower, **paper)
     expected = np.array(
         [actual(true.wind_speed, final) for _, final in filled.wind_speed.to_pandas().items()]
     )

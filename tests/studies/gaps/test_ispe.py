@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from studies.made_up import check_result, pair, stacked
+from studies.made_up import causes, check_result, pair, stacked
 
 from xmcp import McpError, McpWarning
 
@@ -17,9 +17,12 @@ def test_the_recipe(tmp_path):
     result = GAPPED.mcp.ispe(REFERENCE, COMPLETE)
     check_result(result, "ispe", tmp_path)
     month = STUDY.sel(gap="30D").dropna("start")
-    line, model = stats.linregress(month.training_rmse, month.gap_rmse), GAPPED.mcp.correlate(REFERENCE)
+    line, model = (
+        stats.linregress(month.training_rmse, month.gap_rmse),
+        GAPPED.mcp.correlate(REFERENCE, method="linear"),
+    )
     expected = line.slope * float(model.scores.rmse) + line.intercept
-    knife = GAPPED.mcp.jackknife(REFERENCE)
+    knife = GAPPED.mcp.jackknife(REFERENCE, method="linear")
     assert result.in_range
     assert result.gap_rmse == pytest.approx(expected)
     assert result.estimate == knife.estimate
@@ -36,16 +39,26 @@ def test_a_saved_study_serves_as_the_benchmark(tmp_path):
 
 def test_outside_its_range_the_line_is_not_used():
     windier = GAPPED.assign(wind_speed=1.2 * GAPPED.wind_speed)
-    with pytest.warns(McpWarning, match="outside those of the benchmark in 1 of 2 cells"):
-        result = stacked([GAPPED, windier], "mast").mcp.ispe(REFERENCE, STUDY)
+    result = stacked([GAPPED, windier], "mast").mcp.ispe(REFERENCE, STUDY)
     assert result.in_range.values.tolist() == [True, False]
     assert result.transfer_rmse[1] < 0
     assert result.gap_rmse[1] == result.training_rmse[1]
 
 
+def test_a_dead_cup_in_the_benchmark_counts_as_a_hole():
+    dead, holed = (
+        COMPLETE.assign(wind_speed=COMPLETE.wind_speed.mask(COMPLETE.index.month == 9, v))
+        for v in (5.0, np.nan)
+    )
+    with pytest.warns(McpWarning):
+        result = GAPPED.mcp.ispe(REFERENCE, dead)
+    assert ("stuck", "left_out") in causes(result)
+    xr.testing.assert_allclose(result, GAPPED.mcp.ispe(REFERENCE, holed))
+
+
 def test_without_holes_only_the_jackknife_is_left():
     result = COMPLETE.mcp.ispe(REFERENCE, STUDY)
-    assert result.standard_error == COMPLETE.mcp.jackknife(REFERENCE).standard_error
+    assert result.standard_error == COMPLETE.mcp.jackknife(REFERENCE, method="linear").standard_error
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
-from studies.made_up import check_result, pair, stacked
+from studies.made_up import check_result, pair, stacked, yearly_mean, yearly_weights
+from synthetic import site_of, weather
 
 import xmcp
-from xmcp import McpError, McpWarning, methods
+from xmcp import McpError, methods
 from xmcp.studies.gaps import gap_sums
 from xmcp.studies.gaps.cuts import Layout
 
@@ -28,13 +29,28 @@ def cut(gone, site=SITE):
     return site.where(pd.Series(~gone, site.index), axis=0)
 
 
+def long_term(site, reference=REFERENCE, **options):
+    return site.mcp.trust().mcp.long_term(reference, **{"method": "linear", **options})
+
+
 def long_mean(site, reference=REFERENCE, **options):
-    return float(site.mcp.long_term(reference, **options).wind_speed.mean())
+    return yearly_mean(long_term(site, reference, **options).wind_speed)
+
+
+def mean_direction(series):
+    turns = np.exp(1j * np.radians(series.wind_direction)) * yearly_weights(series.wind_speed)
+    return np.angle(turns.sum(), deg=True) % 360
+
+
+def filled(site, reference, method):
+    """Filled, and then passed off as measured, as the papers do."""
+    table = site.mcp.fill_gaps(reference, method=method)
+    return pd.DataFrame({name: table[name].to_numpy() for name in site}, table.index)
 
 
 def refitted(monkeypatch, study):
     with monkeypatch.context() as patch:
-        patch.setattr(gap_sums, "covered", lambda *_: frozenset())
+        patch.setattr(gap_sums, "applies", lambda *_: False)
         return study()
 
 
@@ -56,6 +72,7 @@ def assert_same(got, expected):
         {"fill": "variance_ratio", "period": slice("2020-04-20", "2021"), "sectors": 1},
         {"gaps": "20D", "count": 4, "samples": 5, "fill": "orthogonal", "blocks": 3},
         {"gaps": "own", "step": "83D", "fill": "variance_ratio"},
+        {"gaps": "5D", "step": "183D", "fill": "variance_ratio"},  # where the reference has a hole
         {"averaging": "1D", "min_samples": 5, "sectors": 4, "gaps": "45D"},
     ],
     ids=str,
@@ -69,9 +86,20 @@ def test_sums_equal_refitting(settings, monkeypatch):
     assert_same(study(), refitted(monkeypatch, study))
 
 
+def test_a_case_of_auto_goes_through_the_chain_as_long_term_does():
+    reference = weather(3 * 8760, start="2018-01-01")
+    record = site_of(reference, period=slice(None))
+    neighbour = site_of(record, period=slice("2019", None))
+    site, references, years = record.loc["2020"], [neighbour, reference], slice("2018", "2018")
+    study = site.mcp.trust().mcp.gap_study(references, "90D", "200D", method="auto", period=years)
+    rest = cut(inside("2020-07-19", "90D", site.index), site)
+    expected = long_mean(rest, references, method="auto", period=years)
+    assert study.long_term_mean.sel(start="2020-07-19").item() == pytest.approx(expected, abs=1e-9)
+
+
 def test_those_cases_hold_clipped_predictions_and_a_thin_sector():
-    whole = SITE.mcp.correlate(REFERENCE)
-    thinned = cut(inside("2020-05-01", "5D")).mcp.correlate(REFERENCE)
+    whole = SITE.mcp.correlate(REFERENCE, method="linear")
+    thinned = cut(inside("2020-05-01", "5D")).mcp.correlate(REFERENCE, method="linear")
     assert pd.Timestamp("2020-01-01") + 121 * DAY == pd.Timestamp("2020-05-01")
     assert not whole.params.fallback.sel(sector=90)
     assert thinned.params.fallback.sel(sector=90)
@@ -86,12 +114,12 @@ def test_sums_equal_refitting_for_falling_lines_and_many_holes(monkeypatch):
     def study():
         return site.mcp.gap_study(REFERENCE, "own", "100D", fill="variance_ratio", scores=QUICK, sectors=24)
 
-    assert (site.mcp.correlate(REFERENCE, sectors=24).params.slope < 0).any()
+    assert (site.mcp.correlate(REFERENCE, method="linear", sectors=24).params.slope < 0).any()
     assert_same(study(), refitted(monkeypatch, study))
 
 
 def test_sums_equal_refitting_on_the_demo_mast(data, monkeypatch):
-    mast = xmcp.read_mast(data / "mast/demo_mast.csv.gz").mcp.wind(speed="Spd80mN", direction="Dir78mS")
+    mast = xmcp.read_mast(data / "mast/demo_mast.csv.gz")[["Spd80mN", "Dir78mS"]].mcp.trust()
     merra = xmcp.read_mast(data / "reanalysis/merra2_demo_NW.csv.gz")
 
     def study():
@@ -104,7 +132,7 @@ def test_sums_equal_refitting_on_the_demo_mast(data, monkeypatch):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"method": "speedsort"}, {"residuals": "gaussian", "seed": 3}, {"method": "vector"}],
+    [{"method": "linear"}, {"method": "auto"}, {"method": "linear", "residuals": "gaussian", "seed": 3}],
     ids=str,
 )
 def test_a_case_equals_public_calls(options):
@@ -128,13 +156,16 @@ def test_a_case_equals_public_calls(options):
         float(rest.mcp.jackknife(REFERENCE, **options).standard_error)
     )
 
-    series, free = (site.mcp.long_term(REFERENCE, **options) for site in (rest, SITE))
-    assert case.long_term_mean == pytest.approx(series.wind_speed.mean(), abs=1e-9)
-    assert case.gap_free_long_term_mean == pytest.approx(free.wind_speed.mean(), abs=1e-9)
-    assert case.long_term_direction == pytest.approx(stats.circmean(series.wind_direction.dropna(), 360))
-    k, _, scale = stats.weibull_min.fit(series.wind_speed[series.wind_speed > 0], floc=0)
-    assert [case.long_term_weibull_A, case.long_term_weibull_k] == pytest.approx([scale, k], rel=1e-4)
-    ours, theirs = (np.floor(s.wind_speed).value_counts(normalize=True) for s in (series, free))
+    series, free = (long_term(site, **options) for site in (rest, SITE))
+    assert case.long_term_mean == pytest.approx(yearly_mean(series.wind_speed), abs=1e-9)
+    assert case.gap_free_long_term_mean == pytest.approx(yearly_mean(free.wind_speed), abs=1e-9)
+    assert case.long_term_direction == pytest.approx(mean_direction(series))
+    summary = series.mcp.summary()
+    assert case.long_term_weibull_A == pytest.approx(float(summary.weibull_A))
+    assert case.long_term_weibull_k == pytest.approx(float(summary.weibull_k))
+    ours, theirs = (
+        yearly_weights(s.wind_speed).groupby(np.floor(s.wind_speed)).sum() for s in (series, free)
+    )
     expected = ((ours.reindex(theirs.index, fill_value=0) - theirs) ** 2 / theirs).sum()
     assert case.long_term_distribution_error == pytest.approx(expected)
 
@@ -149,7 +180,6 @@ def test_a_case_equals_public_calls(options):
     ],
     ids=str,
 )
-@pytest.mark.filterwarnings("ignore:the method 'analogs' misses the mean")
 def test_filling_equals_public_calls(method, fill):
     site, reference = pair(holes=False, step="2h" if "analogs" in (method, fill) else "3h")
     reference = reference.loc["2019-12-20":"2021-01-10"].assign(warmth=lambda frame: frame.index.month * 1.0)
@@ -157,11 +187,12 @@ def test_filling_equals_public_calls(method, fill):
     study = site.mcp.gap_study(
         reference, "30D", "200D", fill=fill, method=method, scores=["long_term", "direction"]
     )
-    filled = cut(inside("2020-07-19", "30D", site.index), site).mcp.fill_gaps(reference, method=fill)
-    series = filled.mcp.long_term(reference, method=method)
+    rest = cut(inside("2020-07-19", "30D", site.index), site)
+    series = long_term(filled(rest, reference, fill), reference, method=method)
     case = study.isel(gap=0).sel(start="2020-07-19")
-    assert case.filled_long_term_mean == pytest.approx(series.wind_speed.mean(), abs=1e-8)
-    assert case.filled_long_term_direction == pytest.approx(stats.circmean(series.wind_direction, 360))
+    summary = series.mcp.summary()
+    assert case.filled_long_term_mean == pytest.approx(float(summary.mean_speed), abs=1e-8)
+    assert case.filled_long_term_direction == pytest.approx(float(summary.mean_direction))
 
 
 def test_filling_with_the_extrapolating_line_changes_nothing_unless_it_is_clipped():
@@ -190,14 +221,28 @@ def test_summaries_and_layout(tmp_path):
     }
 
 
+def test_a_gap_takes_the_directions_that_have_no_speed():
+    study = SITE.mcp.gap_study(REFERENCE, "10D", "240D", scores="direction").isel(gap=0, start=1)
+    gone = inside(study.start.item(), "10D")
+    assert SITE[gone].wind_direction.count() > SITE[gone].wind_speed.count()
+    assert study.long_term_direction == pytest.approx(mean_direction(long_term(cut(gone))), abs=1e-9)
+
+
+def test_a_gap_leaves_in_the_long_term_what_the_reference_lacks():
+    study = SITE.mcp.gap_study(REFERENCE, "10D", "180D").isel(gap=0, start=1)
+    gone, lacking = inside(study.start.item(), "10D"), REFERENCE.wind_speed[SITE.index].isna().to_numpy()
+    assert (gone & lacking).any()
+    assert study.long_term_mean == pytest.approx(long_mean(cut(gone & ~lacking)), abs=1e-9)
+    assert study.campaign_mean == pytest.approx(cut(gone).wind_speed.mean())
+
+
 def test_direction_deviations_do_not_break_at_north():
     def study(turn):
         site = SITE.assign(wind_direction=(SITE.wind_direction + turn) % 360)
         return site.mcp.gap_study(REFERENCE, "60D", "50D", scores="direction", period=slice("2020", "2020"))
 
     plain = study(0)
-    with pytest.warns(McpWarning, match="more veer"):
-        turned = study(-float(plain.gap_free_long_term_direction))
+    turned = study(-float(plain.gap_free_long_term_direction))
     assert np.ptp(turned.long_term_direction.values) > 300
     assert turned.long_term_direction_rmse.values == pytest.approx(
         plain.long_term_direction_rmse.values, rel=0.2
@@ -231,8 +276,7 @@ def test_random_draws_go_on_until_the_rmse_settles(monkeypatch):
     every = SITE.mcp.gap_study(REFERENCE, "10D", count=3, scores="long_term", samples=len(SITE))
     assert study.long_term_mean_rmse.values == pytest.approx(every.long_term_mean_rmse.values, rel=0.05)
     monkeypatch.setattr("xmcp.studies.gaps.study._MOST_DRAWS", 250)
-    with pytest.warns(McpWarning, match="not settled after all 250 draws"):
-        assert SITE.mcp.gap_study(REFERENCE, "50D", count=3).sizes["start"] == 250
+    assert SITE.mcp.gap_study(REFERENCE, "50D", count=3).sizes["start"] == 250
 
 
 def test_patterns_of_holes_move_round_the_campaign():
@@ -256,27 +300,20 @@ def test_filled_values_take_no_part():
 def test_cells_references_and_chunks_broadcast():
     other, second = cut(inside("2020-10-01", "6D")), REFERENCE.assign(wind_speed=REFERENCE.wind_speed**0.9)
     sites = stacked([SITE, other, SITE * np.nan], "mast")
-    with pytest.warns(McpWarning, match="2 of 6 cells cannot be fitted"):
-        study = REFERENCE.pipe(
-            lambda first: sites.chunk(time=500, mast=2).mcp.gap_study({"a": first, "b": second}, "own", "90D")
-        )
+    study = sites.chunk(time=500, mast=2).mcp.gap_study({"a": REFERENCE, "b": second}, "own", "90D")
     alone = second.mcp.gap_study(target=other, gaps="own", step="90D")
     assert_same(study.sel(mast=1, reference="b"), alone)
     assert study.long_term_mean.sel(mast=2).isnull().all()
 
 
-@pytest.mark.filterwarnings("ignore:the method 'linear' misses the mean")
 def test_a_joint_method_takes_all_references_and_a_plain_one_the_first():
     site, first = pair(holes=False)
     both = [first, first.assign(wind_speed=np.sqrt(first.wind_speed))]
     rest = cut(inside("2020-07-19", "30D"), site)
-    for method, fill, filled in (
-        ("multiple", "variance_ratio", rest.mcp.fill_gaps(first, method="variance_ratio")),
-        ("linear", "multiple", rest.mcp.fill_gaps([both], method="multiple")),
-    ):
+    for method, fill, fillers in (("multiple", "variance_ratio", first), ("linear", "multiple", [both])):
         study = site.mcp.gap_study(both, "30D", "200D", fill=fill, method=method).isel(gap=0, start=1)
-        expected = xr.DataArray(filled.mcp.long_term(both, method=method).wind_speed).mean("time")
-        np.testing.assert_allclose(study.filled_long_term_mean, expected)
+        series = long_term(filled(rest, fillers, fill), both, method=method)
+        np.testing.assert_allclose(study.filled_long_term_mean, series.mcp.summary().mean_speed)
 
 
 def test_monthly_averages_lose_whole_months():
@@ -294,11 +331,28 @@ def test_a_short_reference_serves_where_no_long_term_is_wanted():
         SITE.mcp.gap_study(short, "7D")
 
 
-def test_gaps_that_leave_no_fit_are_reported():
-    with pytest.warns(McpWarning, match=r"\d+ of \d+ gaps leave too little"):
-        study = SITE.mcp.gap_study(REFERENCE, ["10D", "300D"], "20D", min_samples=1000)
-    assert study.cases.values.tolist() == [17, 0]
-    assert study.long_term_mean_p95.isnull().values.tolist() == [False, True]
+def test_a_length_that_sometimes_leaves_no_fit_has_no_summary():
+    late = cut(SITE.index.month < 7)
+    study = (
+        stacked([SITE, late], "mast").mcp.trust().mcp.gap_study(REFERENCE, [10, 90], "20D", min_samples=1000)
+    )
+    assert 0 < study.cases[1, 1] < study.removed[1, 1].count()
+    assert study.long_term_mean_rmse.isnull().values.tolist() == [[False, False], [False, True]]
+    with pytest.raises(McpError, match="a gap of 90D leaves too little"):
+        late.mcp.trust().mcp.gap_study(REFERENCE, [10, 90], "20D", min_samples=1000)
+
+
+def test_a_cell_without_a_relation_is_not_fitted():
+    noise = REFERENCE.assign(wind_speed=REFERENCE.wind_speed.to_numpy()[::-1])
+    study = SITE.mcp.gap_study(stacked([REFERENCE, noise], "cell"), "30D", "100D")
+    assert study.cases.values.ravel().tolist() == [4, 0]
+
+
+def test_the_default_is_the_papers_line():
+    default, line = (
+        SITE.mcp.gap_study(REFERENCE, "30D", "100D", **named) for named in ({}, {"method": "linear"})
+    )
+    xr.testing.assert_identical(default, line)
 
 
 @dataclass(frozen=True)
@@ -326,12 +380,16 @@ class Never(methods.Method):
         ({"step": "0h"}, "step must be longer"),
         ({"count": 0}, "count must be"),
         ({"samples": 10}, "Give count= too"),
-        ({"count": 2, "samples": 10**6}, "Use fewer"),
+        ({"count": 2, "samples": 10**6}, "samples must be"),
+        ({"count": 10**9}, "count must be"),
+        ({"blocks": 10**6}, "blocks must be"),
+        ({"gaps": range(1, 10**9)}, "number of lengths"),
+        ({"gaps": [f"{3 * i}h" for i in range(1, 900)], "step": "3h"}, "number of cases"),
         ({"scores": "longterm"}, "Did you mean 'long_term'"),
         ({"scores": []}, "scores= is empty"),
         ({"fill": {"averaging": "1D"}}, "unknown option of fill"),
         ({"fill": "kn"}, "Did you mean 'knn'"),
-        ({"fill": Never(), "step": "200D"}, "no gap both removes"),
+        ({"fill": Never(), "step": "200D"}, "leaves too little"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -1,4 +1,4 @@
-"""The accuracy of a filled series as a whole (Enoki and Ishihara 2024)."""
+"""How well a filled series as a whole would match the truth (Enoki and Ishihara 2024)."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -6,20 +6,24 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xmcp.checks import gate
+from xmcp.checks.finding import Finding
+from xmcp.checks.trust import Trust
 from xmcp.core import circle
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import check_choice, warn
+from xmcp.core.errors import check_choice
 from xmcp.core.groups import group_sums
 from xmcp.core.moments import Moments
 from xmcp.correction.fill_gaps import predicted_on
 from xmcp.correction.long_term import FittedPairing
 from xmcp.methods import Linear
+from xmcp.resource.year import sensor_of
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.time.remap import remap
 from xmcp.series.time.steps import DAY
 
-_VALIDATED = 0.6
+_VALIDATED = 0.6  # the measured share above which the paper validated its formulas
 _IDEAL = {"r2": 1, "slope": 1, "offset": 0}
 _QUANTITIES = {
     "wind_speed": ("", "speed", "m s-1"),
@@ -58,6 +62,10 @@ def fill_accuracy(fitted_pairing: FittedPairing, through_origin: bool) -> xr.Dat
     variables: dict[str, xr.Variable] = {}
     for name in names:
         variables |= _accuracy(cell_dims, name, sums, len(axis), through_origin)
+    pairs, measured, filled = (sums[f"wind_speed/{part}"][:, 0] for part in ("pairs", "measured", "filled"))
+    if (share := divide(measured, measured + filled)[pairs > 0].min(initial=1)) < _VALIDATED - 1e-9:
+        doubt = Finding(sensor_of(pairing.site), "mostly_filled", "doubted", size=float(share))
+        gate.admit([doubt], Trust.from_attrs(pairing.site.attrs))
     variables |= _availability(cell_dims, sums["months"], np.bincount(month), axis.time_grid.length)
     history = "\n".join(
         [pairing.history("fill_accuracy", through_origin=through_origin), *fitted_pairing.notes]
@@ -97,11 +105,6 @@ def _accuracy(
         met = [_meets(final, limits) for limits in _ACCURACY[prefix]]
         meaning = f"acceptance of the {words}"
         variables[f"{prefix}grade"] = _grade(cell_dims, met, final["r2"], meaning, "minimum best_practice")
-    if (low := (share < _VALIDATED - 1e-9) & (pairs.count > 0)).any():
-        warn(
-            f"only {share[low].min():.1%} of the filled series' {words} was measured. The formulas "
-            f"for its accuracy were validated above {_VALIDATED:.0%}, and below that they can flatter it."
-        )
     return variables
 
 

@@ -29,7 +29,7 @@ def variables(
     cell_dims: CellDims, cases: Mapping[str, Array], gap_free: Mapping[str, Array]
 ) -> dict[str, xr.Variable]:
     """From (cells, gaps, starts, ...) results, which are NaN for the cases that do not count."""
-    result = {}
+    result, incomplete = {}, unfitted(cases)
 
     def add(name: str, values: Array, unit: str, meaning: str) -> None:
         dims = ("gap", "start", "sector")[: values.ndim - 1]
@@ -41,13 +41,11 @@ def variables(
         for name, condition in ((outcome, "with the gap"), (f"filled_{outcome}", "with the gap filled")):
             if name in cases:
                 size = np.abs(deviations(outcome, cases[name], gap_free))
+                size[incomplete] = np.nan  # the cases that are left would understate it
                 add(name, cases[name], unit, f"{meaning} {condition}")
                 add(f"{name}_rmse", _rms(size), unit, f"RMS deviation of the {meaning} {condition}")
                 add(
-                    f"{name}_p95",
-                    _p95(size),
-                    unit,
-                    f"95th percentile of the deviation of the {meaning} {condition}",
+                    f"{name}_p95", _p95(size), unit, f"95th percentile deviation of the {meaning} {condition}"
                 )
     for group, subject in GROUPS.items():
         for score, (unit, meaning) in scores.GLOSSARY.items():
@@ -63,6 +61,11 @@ def variables(
         add("ispe_offset", offset, "m s-1", "offset of the line from training RMSE to gap RMSE")
         add("ispe_r", r, "1", "correlation of training RMSE and gap RMSE")
     return result
+
+
+def unfitted(cases: Mapping[str, Array]) -> Array:
+    """By (cell, gap), whether some case removes measurements and leaves too few for a fit."""
+    return np.asarray((np.isfinite(cases["removed"]) & ~cases["fitted"]).any(2))
 
 
 def deviations(outcome: str, values: Array, gap_free: Mapping[str, Array]) -> Array:

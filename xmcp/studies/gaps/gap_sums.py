@@ -1,56 +1,45 @@
 """A gap study of straight lines without refitting: what a gap takes is a difference of running totals."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.moments import Moments
 from xmcp.fitting import lines
+from xmcp.fitting.aligned import moved
 from xmcp.fitting.options import Options
 from xmcp.series.grid.sweep import BLOCK
 from xmcp.studies.gaps.cuts import Cuts
-from xmcp.studies.gaps.plan import GROUPS, Plan, Record
+from xmcp.studies.gaps.plan import DEFAULT, GROUPS, Plan
 from xmcp.uncertainty import jackknife, line_sums
+from xmcp.uncertainty.resampling import Replicate
 
 _N, _X, _Y = 0, 2, 3  # rows of `Moments.sums`
 
 
-def covered(plan: Plan, record: Record) -> frozenset[str]:
-    """The plan's scores that sums can give."""
+def applies(plan: Plan, whole: Replicate) -> bool:
+    """Whether `LineSums` can give all of the plan's scores for this campaign."""
     plain = all(line_sums.applies(options) for options in (plan.options, plan.filler))
-    if (
-        not plain
-        or plan.filler.grouping != plan.options.grouping
-        or "weight" in record.arrays.concurrent.site
-    ):
-        return frozenset()
-    groups = () if "detail" in plan.scores else (*GROUPS, "sectors")
-    means = () if plan.mean.balanced else ("long_term", "jackknife")
-    return plan.scores & {"campaign", *means, *groups}
+    plain = plain and plan.filler.grouping == plan.options.grouping and "weight" not in whole.campaign.site
+    return plain and plan.scores <= {*DEFAULT, "sectors", "jackknife"}
 
 
-@dataclass(frozen=True, eq=False)
-class _Lines:
+class _Lines(NamedTuple):
     """Slope and offset by case and group."""
 
     slope: Array
     offset: Array
 
-    @property
-    def root(self) -> Array:
-        return divide(-self.offset, self.slope)
-
 
 class _SampleSums:
-    """Some of a cell's samples, summed by group inside and outside any cuts."""
+    """The samples of a cell that have a weight, summed by group inside and outside any cuts."""
 
-    def __init__(self, x: Array, y: Array, group: Array, groups: int, chosen: Array) -> None:
-        self.rows, self.groups = np.flatnonzero(chosen), groups
-        self.x, self.y, self.group = x[chosen], y[chosen], group[chosen]
+    def __init__(self, x: Array, y: Array, group: Array, groups: int, weight: Array) -> None:
+        self.rows, self.groups = np.flatnonzero(weight), groups
+        self.x, self.y, self.group, self.weight = (values[self.rows] for values in (x, y, group, weight))
         self.total = self._by(self.group, groups)
 
     def split(self, cuts: Cuts) -> Array:
@@ -70,25 +59,28 @@ class _SampleSums:
 
     def predicted(self, cuts: Cuts, sums: Array, fit: _Lines) -> tuple[Array, Array]:
         """`split` with the clipped prediction p in place of x, and Σpx, from `sums`, which is `split`."""
-        (n, _, x, y, xx, xy, yy), a, b = sums.swapaxes(0, 1), fit.slope, fit.offset
+        (n, w, x, y, xx, xy, yy), (a, b) = sums.swapaxes(0, 1), fit
         terms = np.array(
-            [a * x + b * n, a * xy + b * y, a * xx + b * x, a * a * xx + 2 * a * b * x + b * b * n]
+            [a * x + b * w, a * xy + b * y, a * xx + b * x, a * (a * xx + 2 * b * x) + b * b * w]
         )
         for group, samples in self._at_risk(fit):
             under = np.minimum(a[:, group, None] * self.x[samples] + b[:, group, None], 0)
             inside = under * cuts.mask(self.rows[samples])
-            factors = np.array([np.ones(len(samples)), self.y[samples], self.x[samples]])
+            factors = self.weight[samples] * np.array(
+                [np.ones(len(samples)), self.y[samples], self.x[samples]]
+            )
             for side, part in enumerate((inside, under - inside)):
                 terms[:3, side, :, group] -= factors @ part.T
-                terms[3, side, :, group] -= np.einsum("ij,ij->i", part, part)
+                terms[3, side, :, group] -= part**2 @ factors[0]
         p, py, px, pp = terms
-        return np.stack([n, n, p, y, pp, py, yy], 1), px
+        return np.stack([n, w, p, y, pp, py, yy], 1), px
 
     def _at_risk(self, fit: _Lines) -> Iterator[tuple[int, Array]]:
         """The samples of each group for which some case's line is under zero, a few at a time."""
         level = np.where((fit.slope == 0) & (fit.offset < 0), np.inf, -np.inf)
-        low = np.where(fit.slope > 0, fit.root, level).max(0)
-        high = np.where(fit.slope < 0, fit.root, np.inf).min(0)
+        root = divide(-fit.offset, fit.slope)
+        low = np.where(fit.slope > 0, root, level).max(0)
+        high = np.where(fit.slope < 0, root, np.inf).min(0)
         risky = np.flatnonzero((self.x < low[self.group]) | (self.x > high[self.group]))
         size = max(BLOCK // len(fit.slope), 1)
         for group in np.unique(self.group[risky]):
@@ -96,43 +88,41 @@ class _SampleSums:
             yield from ((group, samples[i : i + size]) for i in range(0, len(samples), size))
 
     def _by(self, index: Array, count: int) -> Array:
-        return Moments.by_group(self.x[:, None], self.y[:, None], index[:, None], count).sums
+        x, y, weight = self.x[:, None], self.y[:, None], self.weight[:, None]
+        return Moments.by_group(x, y, index[:, None], count, weight).sums
 
     @cached_property
     def _terms(self) -> Any:
         """What each sample adds to each sum of each group: sparse, (7 groups, samples)."""
         from scipy.sparse import csc_array
 
-        each = Moments.of(self.x[None], self.y[None]).sums.T
+        each = Moments.of(self.x[None], self.y[None], self.weight[None]).sums.T
         where = np.arange(7) * self.groups + self.group[:, None]
         entries = each.ravel(), where.ravel(), 7 * np.arange(len(each) + 1)
         return csc_array(entries, (7 * self.groups, len(each)))
 
 
-class Sums:
-    """The cases of one cell, for the scores that are `covered`."""
+class LineSums:
+    """The cases of one cell, whose campaign without a gap is `whole`. It gives what refitting does."""
 
-    def __init__(self, record: Record, plan: Plan) -> None:
-        self.plan, self.arrays = plan, record.arrays
-        campaign, grouping = record.arrays.concurrent, plan.options.grouping
+    def __init__(self, whole: Replicate, plan: Plan) -> None:
+        self.plan, self.whole = plan, whole
+        campaign, grouping = whole.campaign, plan.options.grouping
         x, y = campaign.x[:, 0], campaign.y[:, 0]
         group = grouping.index(campaign.time, campaign.x_direction)[:, 0]
         paired, lone = np.isfinite(x + y), np.isfinite(y) & np.isnan(x)
-        within = np.zeros(len(campaign), bool)
-        within[record.arrays.overlap[0]] = True
         self.pairs = _SampleSums(x, y, group, len(grouping), paired)
-
-        def those(chosen: Array) -> _SampleSums:
-            return (
-                self.pairs
-                if chosen[paired].all()
-                else _SampleSums(x, y, group, len(grouping), paired & chosen)
-            )
-
-        self.fitted, self.filling = (those(x >= o.min_speed) for o in (plan.options, plan.filler))
-        self.kept = those(within)
+        self.fitted, self.filling = (
+            _SampleSums(x, y, group, len(grouping), paired & (x >= least)) if least else self.pairs
+            for least in (plan.options.min_speed, plan.filler.min_speed)
+        )
         # Steps that the reference lacks: they count in a mean, but nothing can fill them.
-        self.lone, self.lone_kept = (_SampleSums(y, y, 0 * group, 1, rows) for rows in (lone, lone & within))
+        self.lone = _SampleSums(y, y, 0 * group, 1, lone)
+        # The measurements as they count in the long term.
+        weight = moved(whole.weights[:, 0], whole.arrays.long.time, campaign.time, 0.0)
+        self.kept = _SampleSums(x, y, group, len(grouping), paired * weight)
+        self.lone_total = weight[lone] @ y[lone]
+        self.long = line_sums.ReferenceSpeeds.from_arrays(whole.arrays.long, plan.options, whole.weights)
 
     def batch(self, holes: int) -> int:
         """How many cases to take at a time."""
@@ -141,36 +131,35 @@ class Sums:
     def __call__(self, cuts: Cuts) -> dict[str, Array]:
         """Results of shape (cases, ...), with `fitted`."""
         plan, wanted = self.plan, self.plan.scores
-        splits = {
-            samples: samples.split(cuts) for samples in {self.pairs, self.kept, self.fitted, self.filling}
-        }
+        splits = {each: each.split(cuts) for each in {self.pairs, self.kept, self.fitted, self.filling}}
         fit = self._solve(plan.options, splits[self.fitted][1])
         filler = self._solve(plan.fill, splits[self.filling][1]) if plan.fill else fit
         results = {"fitted": np.isfinite(fit.slope[:, -1] + filler.slope[:, -1])}
         (gap, training), _ = self.pairs.predicted(cuts, splits[self.pairs], filler)
         for group, sums in zip(GROUPS, (splits[self.pairs][1], training, gap), strict=True):
             if group in wanted:
-                results |= {f"{group}_{name}": values for name, values in _scores(sums.sum(-1)).items()}
+                results |= {f"{group}_{name}": values for name, values in basic_scores(sums.sum(-1)).items()}
             if group in wanted and "sectors" in wanted:
                 sectors = sums.reshape(7, len(cuts), *plan.options.grouping.shape).sum(2)[..., :-1]
-                results |= {f"{group}_{name}_by_sector": values for name, values in _scores(sectors).items()}
+                results |= {
+                    f"{group}_{name}_by_sector": values for name, values in basic_scores(sectors).items()
+                }
         if "campaign" in wanted:
             left, cut = training.sum(-1) + self.lone.split(cuts)[1, ..., 0], gap.sum(-1)
             results["campaign_mean"] = divide(left[_Y], left[_N])
             results["filled_campaign_mean"] = divide(left[_Y] + cut[_X], left[_N] + cut[_N])
-        lone = self.lone_kept.split(cuts)[1, ..., 0]
         if "long_term" in wanted:
-            results["long_term_mean"] = self._long_term(cuts, splits[self.kept], lone, fit)
+            results["long_term_mean"] = self._long_term(cuts, splits[self.kept], fit)
         if "long_term" in wanted and plan.fill:
             if plan.options.use_filled:
                 fit = self._with_fills(cuts, splits[self.fitted], filler)
-            results["filled_long_term_mean"] = self._long_term(cuts, splits[self.kept], lone, fit, filler)
+            results["filled_long_term_mean"] = self._long_term(cuts, splits[self.kept], fit, filler)
         if "jackknife" in wanted:
-            results["jackknife_error"] = self._jackknife(cuts, lone)
+            results["jackknife_error"] = self._jackknife(cuts)
         return results
 
     def _solve(self, options: Options, sums: Array) -> _Lines:
-        return _Lines(*lines.solve(options.method, sums, options, self.arrays.concurrent.step)[:2])
+        return _Lines(*lines.solve(options.method, sums, options, self.whole.campaign.step)[:2])
 
     def _with_fills(self, cuts: Cuts, sums: Array, filler: _Lines) -> _Lines:
         """The fit to the measurements outside the cuts and the predictions inside."""
@@ -178,18 +167,16 @@ class Sums:
         (n, _, x, _, xx, _, _), (_, _, p, _, pp, _, _) = sums[0], predicted
         return self._solve(self.plan.options, sums[1] + np.array([n, n, x, p, xx, px, pp]))
 
-    def _long_term(
-        self, cuts: Cuts, sums: Array, lone: Array, fit: _Lines, filler: _Lines | None = None
-    ) -> Array:
+    def _long_term(self, cuts: Cuts, sums: Array, fit: _Lines, filler: _Lines | None = None) -> Array:
         """The mean of the prediction for every step, with the site's values put in where it has any."""
-        total = self._long.totals(fit.slope[None], fit.offset[None])[0]
         inside, outside = self.kept.predicted(cuts, sums, fit)[0].sum(-1)
-        total += outside[_Y] - outside[_X] + lone[_Y]
+        total = self.long.totals(fit.slope[None], fit.offset[None])[0]
+        total += outside[_Y] - outside[_X] + self.lone_total
         if filler:
             total += self.kept.predicted(cuts, sums, filler)[0][0, _X].sum(-1) - inside[_X]
-        return divide(total, self._long.count.sum() + lone[_N])
+        return divide(total, self.whole.weights.sum())
 
-    def _jackknife(self, cuts: Cuts, lone: Array) -> Array:
+    def _jackknife(self, cuts: Cuts) -> Array:
         """A replicate is one more cut, over a block of the pairs that the gap has left."""
         rows, options, number = self.pairs.rows, self.plan.options, np.arange(self.plan.blocks + 1)
         low, high = rows.searchsorted(cuts.low), rows.searchsorted(cuts.high)
@@ -198,22 +185,18 @@ class Sums:
         # Each block's edge as a rank among the pairs that are left, and then past the holes before it.
         left = number * size + np.minimum(number, longer)
         passed = (high - lost.cumsum(1))[:, None] <= left[..., None]
-        edges = np.append(rows, len(self.arrays.concurrent))[left + (passed * lost[:, None]).sum(2)]
+        edges = np.append(rows, len(self.whole.campaign))[left + (passed * lost[:, None]).sum(2)]
         replicates = []
         for block in range(self.plan.blocks):
             wider = cuts.joined(edges[:, block], edges[:, block + 1])
             splits = {samples: samples.split(wider) for samples in {self.kept, self.fitted}}
             fit = self._solve(options, splits[self.fitted][1])
-            replicates.append(self._long_term(wider, splits[self.kept], lone, fit))
+            replicates.append(self._long_term(wider, splits[self.kept], fit))
         return jackknife.standard_error(np.stack(replicates, 1))
 
-    @cached_property
-    def _long(self) -> line_sums.ReferenceSpeeds:
-        return line_sums.ReferenceSpeeds.from_arrays(self.arrays.long, self.plan.options)
 
-
-def _scores(sums: Array) -> dict[str, Array]:
-    """The `BASIC` scores, from the sums of predicted and measured speed."""
+def basic_scores(sums: Array) -> dict[str, Array]:
+    """The scores that follow from `Moments.sums` of predicted and measured speed."""
     pairs = Moments(sums)
     square = np.maximum(pairs.mean_xx - 2 * pairs.mean_xy + pairs.mean_yy, 0)
     varies = pairs.y_varies & (pairs.count > 1)

@@ -1,4 +1,4 @@
-"""The inverse self-prediction error method (Sargin 2022, 3.2.1 and 3.4)."""
+"""The error of filling holes, by the inverse self-prediction error method (Sargin 2022, 3.2.1 and 3.4)."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,20 +9,20 @@ import xarray as xr
 
 from xmcp.core import scores
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import McpError, warn
+from xmcp.core.errors import McpError
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
+from xmcp.mast.checked import checked_wind
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
-from xmcp.series.standard import standardise
 from xmcp.series.time.lag import as_timedelta
 from xmcp.series.time.steps import DAY
 from xmcp.studies.gaps.cuts import inner_holes
 from xmcp.studies.gaps.study import gap_study
 from xmcp.uncertainty.jackknife import jackknife
 from xmcp.uncertainty.resampling import Replicate
-from xmcp.uncertainty.statistic import chosen
+from xmcp.uncertainty.statistic import MEAN_SPEED
 
 _NEAR = 1.25  # the slope goes as 1 / length, so a line serves only for about its own length
 _VARIABLES = {
@@ -45,7 +45,7 @@ def ispe(pairing: Pairing, benchmark: Any, given: References, step: Any, blocks:
     """The result of `.mcp.ispe`. `given` is the references before any lag, to pair a benchmark with."""
     if benchmark is None:
         raise McpError("ispe needs benchmark=: a complete record nearby, or the result of its gap_study.")
-    resampled = jackknife(pairing, blocks, chosen(pairing))
+    resampled = jackknife(pairing, blocks, MEAN_SPEED)
     own = replace(pairing, site=pairing.site.measured()).map_concurrent(
         partial(_holes_and_training_error, options=pairing.options)
     )
@@ -55,7 +55,7 @@ def ispe(pairing: Pairing, benchmark: Any, given: References, step: Any, blocks:
     }
     length = np.maximum(own.pop("holes"), 1) * pairing.time_grid.length
     if not (isinstance(benchmark, xr.Dataset) and "gap" in benchmark.dims):
-        other = Pairing.from_series(standardise(benchmark), given, pairing.options)
+        other = Pairing.from_series(checked_wind(benchmark), given, pairing.options)
         _check_step(other.time_grid.step, pairing)
         gaps = as_timedelta(np.unique(length[np.isfinite(own["estimate"])]))
         benchmark = gap_study(other, gaps, step, scores=["training", "gap"])
@@ -77,13 +77,6 @@ def ispe(pairing: Pairing, benchmark: Any, given: References, step: Any, blocks:
     training = results["training_rmse"]
     in_range = (line.pop("lowest") <= training) & (training <= line.pop("highest"))
     transfer = line["slope"] * training + line["offset"]
-    if (outside := ~in_range & np.isfinite(training) & (results["missing"] > 0)).any():
-        where = f" in {outside.sum()} of {len(outside)} cells" if len(outside) > 1 else ""
-        warn(
-            f"the site's training RMSE ({training[outside][0]:.3f} m/s) lies outside those of the benchmark"
-            f"{where}, where its line means nothing (it gives {transfer[outside][0]:.2f} m/s). The training "
-            "RMSE stands in for the RMSE in the holes."
-        )
     results |= line | {"transfer_rmse": transfer, "in_range": in_range}
     results["gap_rmse"] = np.where(in_range, transfer, training)
     results["fill_error"] = results["missing"] * results["gap_rmse"]

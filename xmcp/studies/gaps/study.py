@@ -1,7 +1,8 @@
-"""The effect of artificial gaps (Sargin 2022, 2.8; Jonietz Alvarez et al. 2024, 3.2.2 and 3.3)."""
+"""What artificial gaps cost (Sargin 2022, 2.8; Jonietz Alvarez et al. 2024, 3.2.2 and 3.3)."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
@@ -10,13 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core.arrays import Array, divide
-from xmcp.core.errors import McpError, check_choice, check_count, warn
+from xmcp.core.errors import McpError, check_choice, check_count
+from xmcp.fitting.fit_checks import check_fits
 from xmcp.fitting.options import Options
 from xmcp.fitting.pairing import Pairing
+from xmcp.mast.checked import checked_wind
 from xmcp.series.export import times
 from xmcp.series.grid.lazy import compute
 from xmcp.series.result_attrs import sector_coords
-from xmcp.series.standard import standardise
 from xmcp.series.time.align import ticks_over
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.lag import as_timedelta
@@ -26,12 +28,12 @@ from xmcp.series.wind import Wind
 from xmcp.studies.gaps import gap_result
 from xmcp.studies.gaps.cuts import Layout, inner_holes
 from xmcp.studies.gaps.gap_cases import Results, campaign_axis, run
-from xmcp.studies.gaps.plan import DEFAULT, GROUPS, SCORES, Plan
-from xmcp.uncertainty.resampling import check_estimates
-from xmcp.uncertainty.statistic import chosen
+from xmcp.studies.gaps.plan import DEFAULT, GROUPS, LONG, SCORES, Plan
+from xmcp.uncertainty.jackknife import MOST_BLOCKS
 
 _FILL_OPTIONS = ("method", "sectors", "seasons", "min_speed", "min_samples", "residuals", "seed")
 _WINDOW, _SETTLED, _MOST_DRAWS = 100, 1e-4, 20_000  # the first two, in draws and m/s, are the paper's
+_MOST_GAPS, _MOST_CASES = 1000, 2_000_000  # Sargin's whole sweep has 60 lengths and 42,030 cases
 
 
 def gap_study(
@@ -46,14 +48,12 @@ def gap_study(
     blocks: int = 4,
 ) -> xr.Dataset:
     """The result of `.mcp.gap_study`."""
-    check_count("count", count, 1)
-    check_count("blocks", blocks, 2)
+    check_count("count", count, 1, _MOST_GAPS)
+    check_count("blocks", blocks, 2, MOST_BLOCKS)
     check_choice("wrap", wrap, (False, True))
     # Values that were filled from the measurements would carry each gap's data back in.
     pairing = replace(pairing, site=pairing.site.measured())
-    plan = Plan(
-        pairing.options, _fill_options(pairing.options, fill), _wanted_scores(scores), blocks, chosen(pairing)
-    )
+    plan = Plan(pairing.options, _fill_options(pairing.options, fill), _wanted_scores(scores), blocks)
     axis = campaign_axis(pairing)
     if (move := duration(step, "step")) <= 0:
         raise McpError(f"step must be longer than zero, not {step!r}.")
@@ -78,13 +78,15 @@ def gap_study(
         lengths = _lengths(gaps)
         steps = _in_steps(lengths, pairing.time_grid, count, len(axis))
         named = [format_step(length) for length in lengths.tolist()]
+        starts = len(axis) // stride if count == 1 else min(len(axis), _MOST_DRAWS)
+        check_count("the number of cases, lengths times starts,", len(steps) * starts, 0, _MOST_CASES)
         if count == 1:
             layout = Layout.sliding(len(axis), steps, stride, wrap)
             results = run(pairing, plan, layout)
         else:
             layout, results = _at_random(pairing, plan, steps, count, samples, len(axis))
-    check_estimates(pairing, plan.mean, results["evidence"])
-    _check_cases(results)
+    check_fits(pairing, results["evidence"])
+    _check_cases(results["cases"], lengths)
     coords = _coordinates(layout, times(axis, pairing.site.container), lengths, count)
     if "sectors" in plan.scores:
         coords |= sector_coords(plan.filler.grouping.sectors)
@@ -98,7 +100,6 @@ def gap_study(
         wrap=layout.wrap,
         samples=samples,
         blocks=blocks,
-        **({"balanced": True} if pairing.balanced else {}),
         period=pairing.period,
     )
     variables = gap_result.variables(pairing.cell_dims, results["cases"], results["gap_free"])
@@ -121,6 +122,11 @@ def _coordinates(layout: Layout, stamps: Array, lengths: Array, count: int) -> d
         "total": xr.Variable("gap", as_timedelta(lengths * count), {"long_name": "length of all gaps"}),
         "start": xr.Variable("start", stamps[layout.starts], {"long_name": "first step of the gap (UTC)"}),
     }
+
+
+def reads_long(scores: Any, count: int, samples: int | None) -> bool:
+    """Whether a study with these arguments needs the references over the long term."""
+    return bool(LONG & _wanted_scores(scores)) or (count != 1 and samples is None)
 
 
 def _wanted_scores(scores: Any) -> frozenset[str]:
@@ -157,10 +163,11 @@ def _lengths(gaps: Any) -> Array:
         int(gap) * DAY
         if isinstance(gap, Integral) and not isinstance(gap, bool | np.timedelta64)
         else duration(gap, "each of gaps (if not 'own')")
-        for gap in (gaps if several else [gaps])
+        for gap in (islice(gaps, _MOST_GAPS + 1) if several else [gaps])
     ]
+    check_count("the number of lengths in gaps", len(lengths), 0, _MOST_GAPS)
     if not lengths or min(lengths) <= 0:
-        raise McpError(f"gaps must be lengths above zero, such as ['7D', '30D']; not {gaps!r}.")
+        raise McpError(f"gaps must be lengths above zero, such as ['7D', '30D']; not {repr(gaps)[:60]}.")
     return np.array(list(dict.fromkeys(lengths)))
 
 
@@ -192,7 +199,7 @@ def _own_holes(pairing: Pairing, axis: TimeAxis) -> Array:
 
 def _holes_of(record: Any, pairing: Pairing, campaign: int) -> Array:
     """Another record's holes, as (time, 1)."""
-    wind = standardise(record).measured()
+    wind = checked_wind(record).measured()
     axis = TimeAxis.spanning(pairing.time_grid, ticks_over(pairing.time_grid, wind.covered()))
     holes = _holes(pairing, wind, axis)
     if wind.cell_dims.cells > 1 or not holes.any():
@@ -219,18 +226,13 @@ def _at_random(
 ) -> tuple[Layout, Results]:
     """As many draws as were asked for, or else until the RMSE of the long-term mean has settled."""
     if samples is not None:
-        check_count("samples", samples, 1)
-        if samples > campaign:
-            raise McpError(f"samples={samples} is more than the campaign's {campaign} steps. Use fewer.")
+        check_count("samples", samples, 1, min(campaign, _MOST_DRAWS))
     layout = Layout.random(campaign, steps, count, samples or _MOST_DRAWS, pairing.options.seed)
     if samples is not None:
         return layout, run(pairing, plan, layout)
     plan, done = replace(plan, scores=plan.scores | {"long_term"}), 2 * _WINDOW
     results = run(pairing, plan, layout.draws(slice(done)))
-    while not _settled(results):
-        if done >= len(layout.starts):
-            warn(f"the RMSE of the long-term mean had not settled after all {len(layout.starts)} draws.")
-            break
+    while done < len(layout.starts) and not _settled(results):
         start, done = done, done + max(done // 4, _WINDOW)
         more = run(pairing, plan, layout.draws(slice(start, done)))["cases"]
         results["cases"] = {name: np.concatenate([v, more[name]], 2) for name, v in results["cases"].items()}
@@ -243,16 +245,10 @@ def _settled(results: Results) -> bool:
     return not (np.ptp(running, 2) > _SETTLED).any()
 
 
-def _check_cases(results: Results) -> None:
-    cases = results["cases"]
-    cutting = np.isfinite(cases["removed"]) & results["evidence"]["fitted"][:, None, None]
-    if not cases["fitted"].any():
+def _check_cases(cases: Mapping[str, Array], lengths: Array) -> None:
+    usable = (cases["fitted"].any(2) & ~gap_result.unfitted(cases)).any(0)
+    if not usable.all():
         raise McpError(
-            "no gap both removes measurements and leaves enough for a fit. Give shorter gaps=, a shorter "
-            "step=, or another method."
-        )
-    if failed := int((cutting & ~cases["fitted"]).sum()):
-        warn(
-            f"{failed} of {cutting.sum()} gaps leave too little for a fit. They are NaN, and are left out of "
-            "the RMSE and the 95th percentile, which are therefore too low."
+            f"a gap of {format_step(int(lengths[~usable][0]))} leaves too little for a fit, or never "
+            "removes a measurement. Give shorter gaps=, a shorter step=, or another method."
         )
