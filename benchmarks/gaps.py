@@ -1,20 +1,16 @@
-"""The gap study.
-
-python benchmarks/gaps.py            Sargin's whole sweep against windkit, which must be installed
-python benchmarks/gaps.py findings   the figures of docs/gaps.md and docs/references.md
-"""
+"""The time of gap studies and backtests, and with `findings` the figures of docs/guides/study-gaps.md."""
 
 import json
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from harness import DATA, Targets, peak_gb, seconds
+from harness import DATA, Targets, seconds
 
 import xmcp
-from xmcp.resource import level_steps
 
 NORTH = xr.load_dataset(DATA / "truth/north.nc")
 CAMPAIGN = slice("2018", "2019")
@@ -33,39 +29,38 @@ SITE, SECOND, ERA5 = (
 
 
 def speed() -> None:
-    def sweep() -> xr.Dataset:
-        return SITE.mcp.gap_study(ERA5, range(1, 61), sectors=12, scores=["training", "gap", "long_term"])
-
-    cases, memory = int(sweep().cases.sum()), peak_gb()
-
-    from windkit.ltc import LinRegMCP
-    from windkit.spatial import create_point
-
-    def as_windkit(frame: pd.DataFrame) -> xr.Dataset:
-        variables = {name: (("time", "point"), values.to_numpy()[:, None]) for name, values in frame.items()}
-        return xr.Dataset(
-            variables, {"time": frame.index.to_numpy(), **create_point([5], [53], [10], 4326).coords}
+    """A case of `auto` is one fit and one prediction, which is what a fifth is taken of."""
+    site, targets = SITE.mcp.trust(), Targets()
+    sweep, auto, ispe, fit, long = seconds(
+        lambda: site.mcp.gap_study(ERA5, range(1, 61), scores=["training", "gap", "long_term"]),
+        lambda: site.mcp.gap_study(ERA5, 30, "14D", method="auto"),
+        lambda: site.drop(site.loc["2018-03"].index).mcp.ispe(ERA5, site, step="14D", method="auto"),
+        lambda: site.mcp.fill_gaps(ERA5, lag=0),
+        lambda: site.mcp.long_term(ERA5, lag=0),
+        repeats=2,
+    )
+    print(f"Sargin's sweep, 60 lengths from every day of two years, by a line: {sweep:.2f} s")
+    targets.at_most(
+        "gap_study with auto, a case over long_term", auto / 50 / long, 0.2, f"{auto:.1f} s for 50"
+    )
+    targets.at_most("ispe with auto, a case over fill_gaps", ispe / 50 / fit, 0.2, f"{ispe:.1f} s for 50")
+    truth, reference = xmcp.tutorial.truth().mcp.trust(), xmcp.tutorial.reference()
+    last = truth.index[-1].year
+    for method in ("linear", "auto"):
+        calls = (
+            partial(truth.loc[str(last + 1 - years) :].mcp.backtest, reference, method=method)
+            for years in (2, 20)
         )
-
-    # windkit is spared the cutting and the scores, and it is timed both with and without the long term.
-    site = as_windkit(SITE.assign(wind_direction=ERA5.wind_direction))
-    concurrent, long = as_windkit(ERA5[CAMPAIGN]), as_windkit(ERA5.dropna())
-
-    def peer(predicted: xr.Dataset) -> None:
-        for _ in range(10):
-            LinRegMCP(n_sectors=12).fit(concurrent, site).predict(predicted)
-
-    ours, with_long, without = seconds(sweep, lambda: peer(long), lambda: peer(concurrent), repeats=3)
-    targets = Targets()
-    for name, ten in (("13 years", with_long), ("2 years", without)):
-        detail = f"{ours:.2f} s for {cases:,} cases; windkit {100 * ten:.0f} ms a fit"
-        targets.at_most(f"sweep, in windkit fits and predictions of {name}", 10 * ours / ten, 300, detail)
-    targets.at_most("peak memory of the process, GB", memory, 1)
+        short, long = seconds(*calls, repeats=1)
+        targets.at_most(
+            f"backtest by {method}, 20 years over 2", long / short, 13, f"{long:.1f} s and {short:.2f} s"
+        )
     targets.finish()
 
 
 def by_length(site: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
     """RMSE of the long-term mean in m/s, by the days lost."""
+    site = site.mcp.trust("step", "reference_step")  # a refusal would choose among the stations
     one = site.mcp.gap_study(reference, LENGTHS, wrap=True, fill="linear", scores="long_term")
     several = [
         site.mcp.gap_study(reference, 30, count=days // 30, scores="long_term") for days in LENGTHS[1:]
@@ -73,33 +68,27 @@ def by_length(site: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "one gap": one.long_term_mean_rmse,
         "p95": one.long_term_mean_p95,
-        "filled": one.filled_long_term_mean_rmse,
-        "largest change by filling": abs(one.filled_long_term_mean - one.long_term_mean).max("start"),
+        "change by filling": abs(one.filled_long_term_mean - one.long_term_mean).max("start"),
         "30-day gaps": [np.nan, *(study.long_term_mean_rmse.item() for study in several)],
     }
     return pd.DataFrame({name: np.asarray(values) for name, values in columns.items()}, LENGTHS)
 
 
 def gap_findings() -> None:
-    table = by_length(SITE, ERA5)
-    print(f"Hoorn (Terschelling), long-term mean {SITE.mcp.long_term(ERA5).wind_speed.mean():.2f} m/s")
-    print(table.round(5).to_string())
-    rows = {"Hoorn": table}
+    print("Hoorn", by_length(SITE, ERA5).round(5).to_string(), sep="\n")
+    rows = []
     for name, references in json.loads(NORTH.attrs["pairs"])[:20]:
-        rows[name] = by_length(station(name)[CAMPAIGN], station(references[0]))
-    got = pd.DataFrame(
-        {
-            name: {
-                "power of length": np.polyfit(np.log(LENGTHS), np.log(each["one gap"]), 1)[0],
-                "r2 of a line": np.corrcoef(LENGTHS, each["one gap"])[0, 1] ** 2,
-                "six gaps over one": each["30-day gaps"][180] / each["one gap"][180],
-                "largest change by filling": each["largest change by filling"].max(),
+        table = by_length(station(name)[CAMPAIGN], station(references[0]))
+        rows.append(
+            {
+                "power of length": np.polyfit(np.log(LENGTHS), np.log(table["one gap"]), 1)[0],
+                "six gaps over one": table["30-day gaps"][180] / table["one gap"][180],
+                "change by filling": table["change by filling"].max(),
             }
-            for name, each in rows.items()
-        }
-    )
-    print(got.pop("Hoorn").to_string(), "\n20 stations", got.T.describe().round(5).to_string(), sep="\n")
-    print("six gaps hurt less at", (got.loc["six gaps over one"] < 1).sum())
+        )
+    got = pd.DataFrame(rows)
+    print("20 stations", got.describe().round(5).to_string(), sep="\n")
+    print("six gaps hurt less at", (got["six gaps over one"] < 1).sum())
 
 
 def ispe_findings() -> None:
@@ -129,16 +118,13 @@ def accuracy_findings() -> None:
     """Enoki and Ishihara's section 3: n tenths of a year are kept, from each tenth in turn."""
     mast = xmcp.read_mast(DATA / "mast/demo_mast.csv.gz").loc["2016-07":"2017-06"]
     true, lower = (
-        mast.mcp.wind(speed="Spd80mN", direction="Dir78mS"),
-        mast.mcp.wind(speed="Spd40mN", direction="Dir38mS"),
+        mast[columns].mcp.wind().mcp.trust() for columns in (["Spd80mN", "Dir78mS"], ["Spd40mN", "Dir38mS"])
     )
+    paper = {"method": "linear", "sectors": 16, "lag": 0}
     tenth, rows = pd.Series(np.arange(len(true)) * 10 // len(true), true.index), {}
     for tenths, first in np.ndindex(9, 10):
         site = true.drop(columns="source").where((tenth - first) % 10 <= tenths, axis=0)
-        got, final = (
-            site.mcp.fill_accuracy(lower, sectors=16),
-            site.mcp.fill_gaps(lower, sectors=16).wind_speed,
-        )
+        got, final = site.mcp.fill_accuracy(lower, **paper), site.mcp.fill_gaps(lower, **paper).wind_speed
         y = true.wind_speed
         r2, slope = 1 - ((y - final) ** 2).mean() / y.var(ddof=0), (y * final).sum() / (final**2).sum()
         rows[10 * tenths + 10, first] = {
@@ -152,31 +138,9 @@ def accuracy_findings() -> None:
     )
 
 
-def step_findings() -> None:
-    from scipy.signal import lfilter
-
-    rng, rows = np.random.default_rng(0), {}
-    for years in (3, 6, 12, 30):
-        for memory in (0, 0.3, 0.6):
-            noise = lfilter([1], [1, -memory], rng.normal(size=(1000, 12 * years + 24)))[:, 24:].reshape(
-                -1, years, 12
-            )
-            records = (noise - noise.mean(1, keepdims=True)).reshape(len(noise), -1)
-            rows[years, memory] = np.mean([len(level_steps.find(record, 0.01)[0]) > 0 for record in records])
-    print(
-        "\nFalse alarms, by years and monthly autocorrelation",
-        pd.Series(rows).unstack().to_string(),
-        sep="\n",
-    )
-    helgoland = xmcp.read_mast(DATA / "mast/helgoland.csv.gz").mcp.consistency()
-    print(helgoland[["step_time", "step_size", "step_score"]].to_dataframe().to_string())
-    horns_rev = xmcp.open_reanalysis(DATA / "reanalysis/era5_hornsrev").mcp.consistency()
-    print("steps at Horns Rev:", int(horns_rev.step_count.sum()))
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xmcp.McpWarning)
     if sys.argv[1:] != ["findings"]:
         speed()
-    for report in (gap_findings, ispe_findings, accuracy_findings, step_findings):
+    for report in (gap_findings, ispe_findings, accuracy_findings):
         report()

@@ -4,8 +4,6 @@ First the references are ranked (section 4.1). Then each method is fitted on the
 judged on the rest: regression, variance ratio and both matrix options (4.2), and analogs (4.3).
 """
 
-import warnings
-
 import pandas as pd
 from _inputs import load, parser, reference
 
@@ -33,8 +31,6 @@ if validation.wind_speed.count() < len(training) / 12:
     raise SystemExit("This study needs a year to fit on, and a month or more after it.")
 
 # From here on the "long term" is the validation period, at the times when the site has a value.
-# It need not be whole years.
-warnings.filterwarnings("ignore", "the reference (has no data in|covers the seasons)", xmcp.McpWarning)
 measured = (
     validation.mcp.long_term(best, model=training.mcp.correlate(best, method="linear", lag=0))
     .query("source == 0")

@@ -5,13 +5,9 @@ predict stand beside the actual ones, as in their figure 8. To fill from another
 mast's file twice and give --reference-speed.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from _inputs import figure, load, parser
-
-import xmcp
 
 arguments = parser(__doc__)
 arguments.add_argument("--starts", type=int, default=2, help="cases for each availability; the paper has 10")
@@ -19,30 +15,29 @@ given = arguments.parse_args()
 site, reference = load(given)
 last = site.wind_speed.last_valid_index()
 true = site.loc[last - pd.Timedelta("365D") : last].drop(columns="source")
+true = true.mcp.trust("short_campaign", "mostly_filled")  # too few data are the point here
 position = pd.Series(np.arange(len(true)) / len(true), true.index)
 
 rows = []
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", xmcp.McpWarning)  # too few data are the point here
-    for availability in range(10, 100, 10):
-        for start in np.arange(given.starts) / given.starts:
-            kept = true.where((position - start) % 1 < availability / 100, axis=0)
-            if kept.wind_speed.count() < len(true) * availability / 200:
-                continue  # it fell mostly in a real hole
-            model = kept.mcp.correlate(reference, sectors=16, method="linear", lag=0)
-            predicted = kept.mcp.fill_accuracy(reference, model=model)
-            final = kept.mcp.fill_gaps(reference, model=model).wind_speed
-            y, final = pd.DataFrame({"true": true.wind_speed, "final": final}).dropna().to_numpy().T
-            rows.append(
-                {
-                    "availability %": availability,
-                    "R² predicted": float(predicted.r2),
-                    "R² actual": 1 - np.mean((y - final) ** 2) / y.var(),
-                    "slope predicted": float(predicted.slope),
-                    "slope actual": y @ final / (final @ final),
-                    "grade": int(predicted.grade),
-                }
-            )
+for availability in range(10, 100, 10):
+    for start in np.arange(given.starts) / given.starts:
+        kept = true.where((position - start) % 1 < availability / 100, axis=0)
+        if kept.wind_speed.count() < len(true) * availability / 200:
+            continue  # it fell mostly in a real hole
+        model = kept.mcp.correlate(reference, sectors=16, method="linear", lag=0)
+        predicted = kept.mcp.fill_accuracy(reference, model=model)
+        final = kept.mcp.fill_gaps(reference, model=model).wind_speed
+        y, final = pd.DataFrame({"true": true.wind_speed, "final": final}).dropna().to_numpy().T
+        rows.append(
+            {
+                "availability %": availability,
+                "R² predicted": float(predicted.r2),
+                "R² actual": 1 - np.mean((y - final) ** 2) / y.var(),
+                "slope predicted": float(predicted.slope),
+                "slope actual": y @ final / (final @ final),
+                "grade": int(predicted.grade),
+            }
+        )
 cases = pd.DataFrame(rows).set_index("availability %")
 table = cases.groupby(level=0).median()
 table["grade"] = [("fail", "minimum", "best practice")[worst] for worst in cases.grade.groupby(level=0).min()]
