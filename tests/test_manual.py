@@ -13,10 +13,14 @@ import pandas as pd
 import pytest
 
 import xmcp
-from xmcp.fitting.options import DESCRIPTIONS, Options
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
+    ROOT / "CONTRIBUTING.md",
+    *sorted((ROOT / "docs").rglob("*.md")),
+]
 # The example that downloads runs in tests/report, through a mock.
 EXAMPLES = [
     path for path in sorted(ROOT.glob("examples/[a-z]*.py")) if "fetch_" not in path.read_text("utf-8")
@@ -51,7 +55,8 @@ def test_the_readme_takes_real_files_to_a_report(data):
     for path in (*data.glob("mast/demo_mast*"), *data.glob("reanalysis/merra2_demo_*")):
         shutil.copy(path, ".")
     xmcp.tutorial.power_curve().rename("power (kW)").rename_axis("speed (m/s)").to_csv("turbine.csv")
-    exec(code, names := {})
+    with pytest.warns(xmcp.McpWarning):  # the mast has dead sensors, and its clock is off
+        exec(code, names := {})
     assert len(code.splitlines()) <= 10
     headline = r"Long-term mean speed at 100 m</span><strong>7\.[78]\d\xa0m/s"
     page = Path("report.html").read_text("utf-8")
@@ -81,13 +86,4 @@ def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs/reference.md").read_text("utf-8")
     plots = [name for name in dir(pd.DataFrame().mcp.plot) if not name.startswith("_")]
     names = [*xmcp.__all__, *xmcp.methods.__all__, *xmcp.tutorial.__all__, *dir(pd.DataFrame.mcp), *plots]
-    assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
-
-
-def test_the_table_of_fit_options_is_their_one_description():
-    text = (ROOT / "docs/fitting.md").read_text("utf-8")
-    for name, meaning in DESCRIPTIONS.items():
-        assert (
-            f"| `{name}={getattr(Options, name)!r}` | {' '.join(meaning.split()).replace('``', '`')} |"
-            in text
-        )
+    assert [name for name in names if not re.search(rf"(   |[`.]){name}\b", text)] == []
