@@ -18,7 +18,7 @@ from xmcp.mast.layout import is_whole_mast, one_cup, read_instruments
 from xmcp.mast.profile import Profile
 from xmcp.mast.raw_mast import RawMast, admit, is_grid
 from xmcp.mast.readings import Cause, Checks, Readings
-from xmcp.series.containers import Container
+from xmcp.series.containers import Container, SensorTable, table
 from xmcp.series.standard import standardise
 from xmcp.series.wind import FLAGS, MAIN, MEASURED, VARIABLES, Wind
 
@@ -53,12 +53,13 @@ def checked_wind(given: "Container | Wind", reference: str | None = None) -> Win
 
 def check(given: Container, cleaning: Cleaning) -> tuple[Wind, Mapping[str, Lazy]]:
     """The checked series, and the `Cause` of each of its speeds and directions, if any was sought."""
-    is_plain = isinstance(given, pd.Series | xr.DataArray) or _has_standard_names(given)
-    columns = [] if is_plain else columns_of(given)
+    if isinstance(given, pd.Series | xr.DataArray) or _has_standard_names(given):
+        return check_one_cup(standardise(given), cleaning)
+    columns = columns_of(whole := table(given))
     if is_whole_mast(columns) and is_few_places(given, columns):
         profile = Profile.from_raw(cleaning.whole(given))
         return profile.level(profile.top), _causes_of_top(profile)
-    return check_one_cup(standardise(given), cleaning, given, columns)
+    return check_one_cup(standardise(given, table=whole), cleaning, whole)
 
 
 def in_memory(given: Container) -> Container:
@@ -85,7 +86,7 @@ def is_few_places(given: Container, columns: Sequence[Column]) -> bool:
 
 
 def check_one_cup(
-    wind: Wind, cleaning: Cleaning, given: "Container | None" = None, columns: Sequence[Column] = ()
+    wind: Wind, cleaning: Cleaning, whole: SensorTable | None = None
 ) -> tuple[Wind, Mapping[str, Lazy]]:
     """A series without its faulty samples, and their causes. Only measured samples are judged."""
     sought = replace(cleaning.checks, trust=Trust.from_attrs(wind.attrs)).causes
@@ -94,7 +95,7 @@ def check_one_cup(
     if not (checks.names or exclusions.periods):
         admit(missing_codes(wind), wind, cleaning.reference)
         return wind, {}
-    raw = RawMast(*one_cup(wind, given, columns), checks, exclusions, cleaning.reference)
+    raw = RawMast(*one_cup(wind, whole), checks, exclusions, cleaning.reference)
     if raw.mast.cups[0].remote:
         wind = replace(wind, attrs={"instrument": "lidar", **wind.attrs})
     gust = raw.mast.cups[0].gust

@@ -79,9 +79,9 @@ def height_levels(sensor_table: SensorTable) -> tuple[Hashable | None, list[floa
     return dim, [float(h) for h in source[dim].values if h > 0] if dim else []
 
 
-def columns_of(given: Container) -> list[Column]:
+def columns_of(given: "Container | SensorTable") -> list[Column]:
     """Every column, with one for each height of a variable that has a height dimension."""
-    whole = table(given)
+    whole = given if isinstance(given, SensorTable) else table(given)
     dim, heights = height_levels(whole)
     kinds = {name: dtype.kind for name, dtype in whole.source.dtypes.items()}
     columns = []

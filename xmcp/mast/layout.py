@@ -12,7 +12,7 @@ from xmcp.core.errors import McpError, listing
 from xmcp.mast.columns import Column, by_height, columns_of, deviation_of, quality_at, thermometers_of
 from xmcp.mast.instruments import Instrument, Level, Mast, group_levels
 from xmcp.series import choose_sensors, quantities
-from xmcp.series.containers import Container, table
+from xmcp.series.containers import Container, SensorTable, table
 from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.names import Sensor
@@ -31,20 +31,18 @@ def is_whole_mast(columns: Sequence[Column]) -> bool:
     return not is_standard and sum(cup.height > 0 for cup in cups) > 1
 
 
-def one_cup(
-    wind: Wind, given: "Container | None" = None, columns: Sequence[Column] = ()
-) -> tuple[Mast, Wind]:
-    """A series as a mast, with its measured values and whatever in its container `given` bears on them."""
+def one_cup(wind: Wind, whole: SensorTable | None = None) -> tuple[Mast, Wind]:
+    """A series as a mast, with its measured values and whatever in its `whole` table bears on them."""
     attrs, height = wind.variable_attrs, wind.height or np.nan
     cup_name, vane_name = (str(attrs.get(key, {}).get("sensor", key)) for key in (MAIN, "wind_direction"))
-    columns = [column for column in columns if column.selected is None]
+    columns = [column for column in columns_of(whole) if column.selected is None] if whole else []
     own = next((c for c in columns if c.name == cup_name), Column(cup_name, Sensor(cup_name), wind.attrs))
     std, rating = deviation_of(Column(vane_name, Sensor(vane_name), {}), columns), quality_at(height, columns)
     air = thermometers_of(columns)
     data = dict(wind.data if wind.flags_lost else wind.measured().data)
     witnesses = [column for column in (std, rating, *air) if column and column.name not in data]
-    if given is not None and witnesses:
-        beside = standardise(given, keep=[column.sensor.name for column in witnesses])
+    if whole and witnesses:
+        beside = standardise(whole.source, keep=[column.sensor.name for column in witnesses], table=whole)
         if beside.cell_dims.dims == wind.cell_dims.dims:
             data |= {column.name: beside.data[column.name] for column in witnesses}
     std, rating = (column if column and column.name in data else None for column in (std, rating))
@@ -66,11 +64,12 @@ def read_instruments(
     anemometers of which none has a height are refused. Beside one that has, they are left out.
     """
     given = by_height(given)
+    tables: dict[float | None, SensorTable] = {None: table(given)}
     columns = [
         replace(column, sensor=replace(column.sensor, role="speed", guessed=False))
         if column.sensor.name in speeds
         else column
-        for column in columns_of(given)
+        for column in columns_of(tables[None])
     ]
     anemometers = _anemometers(given, columns, placed)
     vanes = [c for c in columns if c.sensor.role == "direction" and (c.numeric or _is_readable(given, c))]
@@ -81,7 +80,9 @@ def read_instruments(
         std, rating = deviation_of(vane, columns) if vane else None, quality_at(lead.height, columns)
         others = [column for column in (std, rating, *([] if pieces else air)) if column]
         selected = lead.selected if vane is None or vane.selected is None else vane.selected
-        wind = standardise(given, height=selected, keep=[c.sensor.name for c in others], **arguments)
+        tables[selected] = tables.get(selected) or table(given, selected)
+        keep = [column.sensor.name for column in others]
+        wind = standardise(given, height=selected, keep=keep, table=tables[selected], **arguments)
         pieces = {column.name: (wind, str(column.sensor.name)) for column in others} | pieces
         if lead.name not in pieces:
             own = {key: f"{lead.name}: {key}" for key, name in _STATISTICS.items() if name in wind.data}

@@ -29,7 +29,7 @@ def checked_levels(
             f"the height of {listing(unplaced)} is not known. State it in the data's attributes: "
             f"data.attrs['heights'] = {{{unplaced[0]!r}: 80}}, or a Dataset variable's attrs['height']."
         )
-    columns = columns_of(given)
+    columns = columns_of(whole)
     cups = [c for c in columns if c.height > 0 and (c.sensor.role == "speed" or c.sensor.name in names)]
     if len(cups) > 1 and "source" not in whole.variable_attrs and is_few_places(given, cups):
         only = [cup.name for cup in cups if cup.sensor.name in names] or None
@@ -42,8 +42,10 @@ def checked_levels(
     else:
         choices = named or choose_sensors.speeds(choose_sensors.understood(whole.sensors))
         arguments = {choose_sensors.height_of(c): choose_sensors.arguments(c) for c in choices}
-    beside = (given, columns) if len(arguments) == 1 and not names else ()
+    beside = whole if len(arguments) == 1 and not (names or dim) else None
     return {
-        height: check_one_cup(standardise(given, **arguments[height]), cleaning, *beside)[0]
+        height: check_one_cup(
+            standardise(given, table=None if dim else whole, **arguments[height]), cleaning, beside
+        )[0]
         for height in sorted(filter(None, arguments))
     }

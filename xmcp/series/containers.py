@@ -17,6 +17,7 @@ from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.layout import tidy
 from xmcp.series.names import Sensor
+from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.stamps import take_turns
 from xmcp.series.wind import FLAGS, MAIN, VARIABLES
 
@@ -52,6 +53,8 @@ class SensorTable:
         Whether it was given as a Series or DataArray.
     speed_unless_negative
         Speeds that are labelled as a component, as xarray leaves ``np.hypot(u, v)``.
+    settled_time
+        Its time axis and zone, once a series has been read from it and the rows proved to be in order.
     """
 
     source: pd.DataFrame | xr.Dataset
@@ -60,6 +63,7 @@ class SensorTable:
     sensors: Sequence[Sensor]
     one_variable: bool = False
     speed_unless_negative: tuple[Hashable, ...] = ()
+    settled_time: list[tuple[TimeAxis, Any]] = field(default_factory=list, init=False, repr=False)
     _taken: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def column(self, name: Hashable) -> Any:

@@ -65,6 +65,7 @@ def standardise(
     variable: Hashable | None = None,
     to_unit: str | None = None,
     with_direction: bool = False,
+    table: SensorTable | None = None,
     **named: Any,
 ) -> Wind:
     """Find the wind in a container. `named` gives columns by role; most of the rest is as in `.mcp.wind`.
@@ -77,13 +78,15 @@ def standardise(
         The unit to bring `variable` to, if it is of that kind.
     with_direction
         Whether `variable` comes with the container's wind direction, where it has one.
+    table
+        The container's table at `height`, if several series are read from it. They share one time axis.
     """
     if isinstance(given, Wind):
         return given
     if height is not None:
         check_number("height", height, 0)
     settings = _Settings(height, units, tz, time_label, keep, source, variable, to_unit, named)
-    table = containers.table(given, height, MAIN if variable is None else variable)
+    table = table or containers.table(given, height, MAIN if variable is None else variable)
     if variable is None:
         chosen = _choose_wind(table, named, height, units)
     else:
@@ -159,8 +162,14 @@ def in_time_order(
     table: SensorTable, chosen: Choice, columns: dict[Hashable, Lazy], tz: Any, time_label: str | None
 ) -> tuple[TimeAxis, Any, dict[Hashable, Lazy]]:
     """The table's time axis, the zone to give results back in, and `columns` sorted and without repeats."""
+    if (tz, time_label) == (None, None) and table.settled_time:
+        return *table.settled_time[0], columns
     axis, zone, rows = time_axis(table, chosen, columns, tz, time_label)
-    return axis, zone, columns if isinstance(rows, slice) else {name: v[rows] for name, v in columns.items()}
+    if not isinstance(rows, slice):  # each series must check that its own repeats agree
+        return axis, zone, {name: values[rows] for name, values in columns.items()}
+    if (tz, time_label) == (None, None):
+        table.settled_time.append((axis, zone))
+    return axis, zone, columns
 
 
 def time_axis(
