@@ -41,11 +41,6 @@ target : DataFrame, Series, Dataset or DataArray
 period : slice of dates
     The long-term period, such as ``slice("2005", "2024")``; by default all of the reference.
 """,
-    "balanced": """\
-balanced : bool
-    Weight the long term so that each calendar month counts by its days, and each time of day alike. It mends
-    a reference with uneven holes, or a period that is no whole number of years.
-""",
     "model": """\
 model : Model
     A model fitted elsewhere, instead of the fit options.
@@ -137,7 +132,6 @@ class Base:
         *,
         climates: bool = False,
         variable: Variable = None,
-        balanced: bool = False,  # REMOVE
         reads_long: bool = False,
     ) -> Pairing:
         """The site beside its references. With `climates` the method may be one that gives no series."""

@@ -17,7 +17,6 @@ import numpy as np
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _NOT_THE_CALLER = (_PACKAGE, contextlib.__file__, functools.__file__)
 _HELD: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
-_RECORDED = "warning: "
 
 
 class McpError(ValueError):
@@ -62,11 +61,6 @@ def holding_warnings(release: bool = True) -> Iterator[list[str]]:
         _HELD.reset(token)
         for message in held if release else ():
             warn(message)
-
-
-def as_history(messages: Iterable[str]) -> list[str]:
-    """Warnings as lines for a series' history, from where a later report can repeat them."""
-    return [_RECORDED + " ".join(message.split()) for message in messages]
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
