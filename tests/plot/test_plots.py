@@ -158,7 +158,7 @@ def test_the_calendar(series, shape, empty, ax):
 
 
 def test_an_east_wind_points_east_on_either_kind_of_axes(ax):
-    east = mast().assign(wind_direction=90.0)
+    east = mast().assign(wind_direction=90.0).mcp.trust("stuck")
     corners = np.concatenate([patch.get_xy() for patch in east.mcp.plot.rose(mast(), ax=ax).patches])
     assert corners[:, 0].max() == pytest.approx(100, abs=0.1)
     assert corners[:, 0].min() >= 0
@@ -169,6 +169,17 @@ def test_an_east_wind_points_east_on_either_kind_of_axes(ax):
     assert (left.get_theta_direction(), left.get_theta_offset()) == (-1, pytest.approx(np.pi / 2))
     assert left.get_ylim() == right.get_ylim()
     left.figure.savefig(io.BytesIO(), dpi=30)
+
+
+@pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+def test_a_whole_mast_is_drawn_at_its_top_without_its_dead_cup():
+    speed = truth().wind_speed.loc["2022"]
+    whole = pd.DataFrame({"Spd80mN": speed, "Spd80mS": speed, "Spd40mN": 0.9 * speed})
+    whole.loc["2022-06", "Spd80mS"] = 0.0
+    drawn = whole.mcp.plot.series("MS", ax=Figure().subplots()).lines[0].get_ydata()[1::3]
+    np.testing.assert_allclose(drawn, speed.resample("MS").mean(), rtol=0.01)
+    alone = whole[["Spd80mS"]].mcp.plot.distribution(ax=Figure().subplots())
+    assert alone.containers[0][0].get_height() < 3
 
 
 def test_a_rose_of_frequencies_alone(ax):

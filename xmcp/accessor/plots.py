@@ -111,8 +111,6 @@ class Plots(MastPlots):
     ) -> "Axes":
         """The distribution of speed of a series or its `climate`, with its Weibull fit.
 
-        It gives the warnings of `summary`.
-
         Parameters
         ----------
         other : DataFrame or Dataset

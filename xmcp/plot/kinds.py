@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 
 from xmcp.core.errors import McpError, listing, unknown
+from xmcp.mast.checked import checked_wind
 from xmcp.series.grid.geometry import find_position
-from xmcp.series.standard import standardise
 from xmcp.series.wind import Wind
 
 # For each call: a variable or coordinate that marks its result, that result's own dimensions, and its plot.
@@ -81,10 +81,10 @@ def one_place(dataset: xr.Dataset, plot: str, *own: Hashable, lines: bool = Fals
 
 
 def series(given: Any, plot: str) -> Wind:
-    """The standard series of one place."""
+    """The checked series of one place; of a whole mast, its top level."""
     if made_by(given) or _timeless(given):
         raise McpError(f"plot.{plot}() draws a wind series, and {_what(given)}.")
-    wind = standardise(given)
+    wind = checked_wind(given)
     if wind.cell_dims.cells > 1:
         raise too_many(f"plot.{plot}()", wind.cell_dims.dims)
     return squeezed(wind)
