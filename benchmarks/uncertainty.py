@@ -1,44 +1,36 @@
-"""The cost and hourly accuracy of method="auto", and the cost of the estimators, on the demo mast."""
+"""The time and memory of `uncertainty`, `jackknife` and `bootstrap` by default, beside `long_term`."""
 
 import warnings
 
-import pandas as pd
-from harness import DATA, Targets, seconds
+import numpy as np
+import xarray as xr
+from harness import Targets, peak_gb, seconds
 
 import xmcp
 
 
-def read(name: str) -> pd.DataFrame:
-    return pd.read_csv(DATA / f"{name}.csv.gz", index_col=0, parse_dates=True)
+def grid_of(reference: xr.Dataset, side: int) -> xr.Dataset:
+    """A synthetic square grid, whose cells are the reference with noise."""
+    wind = reference[["wind_speed", "wind_direction"]].reset_coords(drop=True)
+    noise = np.random.default_rng(0).gamma(400, 1 / 400, (wind.sizes["time"], side, side))
+    cells = wind.expand_dims(y=side, x=side).transpose("time", ...)
+    return cells.assign(wind_speed=cells.wind_speed.copy(data=cells.wind_speed.values * noise))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xmcp.McpWarning)
-    mast = read("mast/demo_mast")[["Spd80mN", "Dir78mS"]].mcp
-    cells = [read(f"reanalysis/merra2_demo_{cell}") for cell in ("NW", "NE", "SW", "SE")]
-    targets = Targets()
+    mast, era5, targets = xmcp.tutorial.mast().mcp.wind().mcp, xmcp.tutorial.reference(), Targets()
 
-    line = mast.cross_validate(cells[0], methods=["linear"]).rmse.item()
-    raw = mast.cross_validate(cells, methods=[xmcp.methods.Auto(restore_variance=False)]).rmse.item()
-    targets.at_most(
-        "held-out hourly RMSE: auto with four cells / linear", raw / line, 0.85, f"{raw:.2f} / {line:.2f} m/s"
-    )
+    def compare(case: str, reference: object, limits: dict[str, float], repeats: int) -> None:
+        calls = [getattr(mast, name) for name in ("long_term", *limits)]
+        series, *others = seconds(*(lambda call=call: call(reference) for call in calls), repeats=repeats)
+        for (name, limit), time in zip(limits.items(), others, strict=True):
+            targets.at_most(f"{name} / long_term, {case}", time / series, limit, f"{time:.2f} / {series:.2f} s")
 
-    linear, auto, bootstrap, budget, auto_budget = seconds(
-        lambda: mast.long_term(cells[0]),
-        lambda: mast.long_term(cells, method="auto"),
-        lambda: mast.bootstrap(cells[0], samples=1000),
-        lambda: mast.uncertainty(cells[0]),
-        lambda: mast.uncertainty(cells, method="auto"),
-    )
-    for name, time in {
-        "long_term: auto with four cells": auto,
-        "1,000 bootstrap samples": bootstrap,
-        "uncertainty": budget,
-    }.items():
-        targets.at_most(
-            f"{name} / linear long_term", time / linear, 30, f"{1e3 * time:.0f} / {1e3 * linear:.0f} ms"
-        )
-    detail = f"{1e3 * auto_budget:.0f} / {1e3 * budget:.0f} ms"
-    targets.at_most("uncertainty: auto with four cells / linear", auto_budget / budget, 35, detail)
+    compare("one reference", era5, {"uncertainty": 1.5, "jackknife": 2.5, "bootstrap": 6}, 3)
+    four = xmcp.tutorial.grid().mcp.around(lat=53.3, lon=-6.2, n=4)
+    compare("four references", four, {"uncertainty": 1.5}, 3)
+    (time,) = seconds(lambda: mast.bootstrap(era5, samples=10_000), repeats=1)
+    targets.at_most("peak GB, up to a bootstrap of 10,000 samples", peak_gb(), 1, f"{time:.1f} s")
+    compare("8 x 8 cells", grid_of(era5, 8), {"uncertainty": 2, "jackknife": 3}, 1)
     targets.finish()

@@ -20,7 +20,7 @@ from xmcp.core.files import replacing
 from xmcp.fitting.options import resolve
 from xmcp.studies import coverage
 from xmcp.studies.backtest import Campaigns
-from xmcp.studies.truth import Truth
+from xmcp.studies.truth import Truth, Using
 from xmcp.uncertainty.calibration import calibration_for, is_calibration_file
 
 __all__: list[str] = []
@@ -64,7 +64,13 @@ def _parser() -> argparse.ArgumentParser:
     for one in (fit, score):
         one.add_argument("--method", default="auto", help="the method's name (auto)")
     score.add_argument("--statistic", choices=["mean_speed", "energy"], default="mean_speed")
-    score.add_argument("--all-references", action="store_true", help="use each site's references together")
+    for flag, using, purpose in (
+        ("--all-references", "all", "use each site's references together"),
+        ("--chain", "chain", "use its last reference, and two years of the closest other site"),
+    ):
+        score.add_argument(
+            flag, dest="using", action="store_const", const=using, default="first", help=purpose
+        )
     mode("accuracy", "compare the errors of auto, linear and variance_ratio")
     return parser
 
@@ -77,10 +83,10 @@ def _run(given: argparse.Namespace) -> str:
     if given.mode == "fit":
         return _fit(truths, campaigns, given)
     method = resolve(given.method)
-    if given.all_references and not method.joint:
+    if given.using != "first" and not method.joint:
         raise McpError(f"{given.method!r} takes one reference. Add --method auto.")
     calibration = calibration_for(method, given.calibration)[1]
-    table = truths[0].table(campaigns, given.method, given.all_references, calibration.season_power)
+    table = truths[0].table(campaigns, given.method, given.using, calibration.season_power)
     held = coverage.coverage(table, coverage.standard_errors(table, calibration), given.statistic)
     return f"{held.round(2).to_string()}\n{_LEGEND}"
 
@@ -89,8 +95,9 @@ def _fit(truths: Sequence[Truth], campaigns: Campaigns, given: argparse.Namespac
     """A method that takes several references is fitted on all of a site's, and any other on the first."""
     method = resolve(given.method)
     start = calibration_for(method)[1]
+    using: Using = "all" if method.joint else "first"
     with replacing(given.output, is_calibration_file, given.overwrite) as draft:
-        tables = [truth.table(campaigns, given.method, method.joint, start.season_power) for truth in truths]
+        tables = [truth.table(campaigns, given.method, using, start.season_power) for truth in truths]
         table = pd.concat(tables, keys=range(len(tables)))
         errors, fitted = coverage.errors_with_sites_left_out(table, start), coverage.fit(table, start)
         facts = {"method": given.method, "sites": table["site"].nunique(), **vars(campaigns)}
@@ -105,9 +112,11 @@ def _fit(truths: Sequence[Truth], campaigns: Campaigns, given: argparse.Namespac
 
 
 def _accuracy(truth: Truth, campaigns: Campaigns) -> str:
-    runs = {name: (name, False) for name in ("linear", "variance_ratio", "auto")}
+    runs: dict[str, tuple[str, Using]] = {
+        name: (name, "first") for name in ("linear", "variance_ratio", "auto")
+    }
     if any(len(names) > 1 for _, names in truth.pairs):
-        runs["auto, all references"] = "auto", True
+        runs["auto, all references"] = "auto", "all"
     tables = {}
     for label, run in runs.items():
         table = truth.table(campaigns, *run, season_power=1)

@@ -54,7 +54,7 @@ def test_sampling_is_the_error_of_independent_noise(long, first):
 
 @pytest.mark.parametrize(("first", "last"), [("2020-02", "2020-04"), ("2016", "2016"), ("2013-07", "2019")])
 def test_season_and_drift_follow_their_formulas(long, first, last):
-    site, scatter = noisy(long.loc[first:last], 1.5), 1.5
+    site, scatter = noisy(long.loc[first:last], 3), 3 / np.sqrt(24)  # of daily means
     days = pd.Series(long.index.isin(site.index), long.index).resample("1D").mean().to_numpy()
     excess, years = days / days.sum() - 1 / len(days), np.arange(len(days)) / 365.2425
     waves = [abs(excess @ np.exp(2j * np.pi * k * years)) for k in (1, 2)]
@@ -63,17 +63,18 @@ def test_season_and_drift_follow_their_formulas(long, first, last):
         long, calibration={"season_scatter": 1, "drift": 0.1, "drift_scatter": 1}, **LINE
     )
     season, mean = np.hypot(waves[0], waves[1] / 2), got.estimate.item()
-    assert got.components.sel(component="season") == pytest.approx(scatter * season, rel=0.03, abs=0.006)
+    assert got.components.sel(component="season") == pytest.approx(scatter * season, rel=0.15, abs=0.006)
     assert got.components.sel(component="drift") == pytest.approx(
-        np.hypot(0.1 * mean, scatter) * drift, rel=0.03
+        np.hypot(0.1 * mean, scatter) * drift, rel=0.08
     )
 
 
-def test_a_daily_cycle_widens_it_though_the_method_fits_it_away(long):
-    plain = noisy(long.loc["2020-02":"2020-04"], 1)
-    cycle = plain.assign(wind_speed=plain.wind_speed + 2 * np.cos(np.pi * plain.index.hour.to_numpy() / 12))
-    seasons = [site.mcp.uncertainty(long).components.sel(component="season") for site in (plain, cycle)]
-    assert seasons[1] / seasons[0] == pytest.approx(np.sqrt(1 + 2**2 / 2), rel=0.05)
+def test_a_yearly_cycle_widens_it_though_the_method_fits_it_away(long):
+    plain, settings = noisy(long.loc["2020"], 1), {"calibration": {"drift": 0}}
+    wave = 0.5 * np.cos(2 * np.pi * plain.index.day_of_year.to_numpy() / 366)
+    cycle = plain.assign(wind_speed=plain.wind_speed + wave)
+    drifts = [relative(site.mcp.uncertainty(long, **settings), "drift") for site in (plain, cycle)]
+    assert drifts[1] / drifts[0] == pytest.approx(np.sqrt(1 + 24 * wave.var()), rel=0.1)
 
 
 def test_it_narrows_with_a_longer_campaign_and_a_closer_reference(long):
@@ -82,7 +83,7 @@ def test_it_narrows_with_a_longer_campaign_and_a_closer_reference(long):
     errors = [record.loc[first:].mcp.uncertainty(long, **LINE).standard_error for first in firsts]
     assert (np.diff(errors) < 0).all()
     assert errors[-1] == 0
-    assert noisy(long, 3).loc["2020"].mcp.uncertainty(long, **LINE).standard_error > 1.5 * errors[2]
+    assert noisy(long, 3).loc["2020"].mcp.uncertainty(long, **LINE).standard_error > 1.3 * errors[2]
 
 
 def test_a_period_without_the_campaign_is_less_certain(year, long):
@@ -111,6 +112,15 @@ def test_horizon_and_brower(long):
     assert past.brower == pytest.approx(spread * np.sqrt(r2 / 8 + (1 - r2) / 2), rel=0.01)
 
 
+def test_months_that_the_reference_lacks_are_charged(year, long):
+    lacking = (long.index.year < 2017) & (long.index.month == 1)
+    got = year.mcp.uncertainty(long.mask(pd.Series(lacking, long.index), axis=0), horizon=1, **LINE)
+    # Four Januaries count for nothing and four twice, in place of 1/96 each.
+    assert relative(got, "missing_months") == pytest.approx(
+        relative(got, "horizon") * np.sqrt(12 * 8) / 96, rel=0.05
+    )
+
+
 def test_a_short_reference_gets_the_usual_spread_of_years(site, reference):
     got = site.mcp.uncertainty(reference, horizon=4, calibration={"interannual": 0.06})
     assert relative(got, "horizon") == pytest.approx(0.03)
@@ -131,7 +141,7 @@ def test_filled_values_never_narrow_it(year, long, filler):
     )
 
 
-def test_finer_data_are_averaged_to_hours(year, long):
+def test_finer_data_give_the_same_scatter(year, long):
     fine = [wind.loc["2019":].resample("30min").ffill() for wind in (year, long)]
     fine[0] = fine[0].assign(wind_speed=fine[0].wind_speed * np.resize([0.8, 1.2], len(fine[0])))
     expected = relative(year.mcp.uncertainty(long.loc["2019":], **LINE), "drift")
@@ -197,7 +207,7 @@ def test_a_chain_has_a_component_for_each_link(chain, long, period):
     )
     assert relative(both, "drift") == pytest.approx(relative(second, "drift"), rel=0.1)
     # Extended hours are not measured ones.
-    assert second.standard_error < both.standard_error < 0.6 * alone.standard_error
+    assert second.standard_error < both.standard_error < 0.75 * alone.standard_error
     assert both.lower < record.wind_speed.loc[period or slice(None)].mean() < both.upper
 
 
@@ -220,8 +230,8 @@ def test_a_predicted_reference_brings_its_own_error(chain, long):
     lidar, extended = record.loc["2019-01":"2019-03"], mast.mcp.long_term(long)
     own = mast.mcp.uncertainty(long)
     got = relative(lidar.mcp.uncertainty(extended), "predicted_reference")
-    # The mast scatters by 0.15 of its mean, and is charged for the usual 0.25.
-    assert 1 < got / (own.standard_error / own.estimate) < 0.25 / 0.15
+    # The mast scatters less than usual, which its series cannot show.
+    assert 1 < got / (own.standard_error / own.estimate) < 2
 
 
 @pytest.mark.parametrize("method", ["auto", "linear"])

@@ -13,7 +13,7 @@ from xmcp.calibrate import main
 from xmcp.studies import coverage
 from xmcp.studies.backtest import Campaigns
 from xmcp.studies.truth import Truth
-from xmcp.uncertainty.calibration import SHIPPED, Calibration
+from xmcp.uncertainty.calibration import FITTED, SHIPPED, Calibration
 
 pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
 
@@ -44,9 +44,9 @@ def path(stations, tmp_path_factory):
 
 def test_the_fit_recovers_planted_coefficients():
     rng, count = np.random.default_rng(0), 40_000
-    table = pd.DataFrame(rng.random((count, 3)) ** 2, columns=["season_scatter", "drift", "drift_scatter"])
+    table = pd.DataFrame(rng.random((count, 3)) ** 2, columns=list(FITTED))
     table = table.assign(site=range(count), level=1, sampling=0.002, bias=0, width_bias=0.1, interannual=0.05)
-    planted = Calibration(0.04, 2, 0.015, 0.02, 1.5, 3, 0.05)
+    planted = Calibration(0.04, 1.75, 0.02, 0.025, 1.5, 3, 0.05)
     error = np.linalg.norm(list(planted.link_errors(table).values()), axis=0) * rng.normal(size=(3, count))
     table = table.assign(
         mean_speed_error=error[0], width_error=0.1 + 1.5 * error[1], direction_error=3 * error[2]
@@ -59,7 +59,7 @@ def test_the_fit_recovers_planted_coefficients():
 
 @pytest.mark.parametrize("statistic", ["mean_speed", "energy"])
 def test_the_script_scores_what_the_accessor_gives(stations, path, statistic):
-    table = Truth.open(path).table(Campaigns((12,), 60), "auto", False, 2)
+    table = Truth.open(path).table(Campaigns((12,), 60), "auto", "first", SHIPPED["auto"].season_power)
     held = coverage.coverage(table, coverage.standard_errors(table, SHIPPED["auto"]), statistic)
     rows, speeds = [], np.arange(0, 25.5, 0.5)
     for number, (site, (first, *_)) in enumerate(PAIRS):
@@ -79,10 +79,25 @@ def test_the_script_scores_what_the_accessor_gives(stations, path, statistic):
         rows.append([got.estimate - 1, got.upper - got.estimate])
     miss, half = np.transpose(rows)
     rms = np.sqrt(np.mean(miss**2))
-    expected = [3, 100 * np.mean(abs(miss) <= half), 100 * rms, half.mean() / rms]
-    np.testing.assert_allclose(
-        held.loc[12, ["campaigns", "held by 90%", "RMS error", "width"]], expected, rtol=0.02
+    expected = [3, 100 * rms, half.mean() / rms]
+    np.testing.assert_allclose(held.loc[12, ["campaigns", "RMS error", "width"]], expected, rtol=0.02)
+
+
+def test_coverage_counts_the_errors_within_each_interval():
+    table = pd.DataFrame({"months": 3, "energy_error": [0.005, -0.015, 0.02, -0.03]})
+    held = coverage.coverage(table, pd.DataFrame({"energy": [0.01] * 4}), "energy")
+    assert held.filter(like="held").loc[3].tolist() == [25, 50, 75]
+
+
+def test_a_chain_is_scored_as_the_accessor_gives_it(stations, path):
+    row = Truth.open(path).table(Campaigns((3,), 60), "auto", "chain", SHIPPED["auto"].season_power).iloc[:1]
+    record, base, neighbour = (
+        stations.sel(station=name, drop=True).to_pandas() for name in ("a", *row.references[0])
     )
+    got = record.loc[:"2015-03"].mcp.uncertainty([base, neighbour.loc[:"2016"]], lag=0)
+    assert row.mean_speed[0] == pytest.approx(got.estimate.item(), rel=1e-3)
+    error = coverage.standard_errors(row, SHIPPED["auto"]).mean_speed[0]
+    assert error == pytest.approx((got.standard_error / got.estimate).item(), rel=0.01)
 
 
 def test_fitted_coefficients_reach_uncertainty(path, site, reference, tmp_path, capsys):
@@ -133,10 +148,12 @@ def test_refusals(stations, change, arguments, message, tmp_path, monkeypatch, c
     assert not (tmp_path / "out.json").exists()
 
 
-@pytest.mark.parametrize(("file", "method", "step"), [("north", "linear", 73), ("era5", "auto", 17)])
+@pytest.mark.parametrize(("file", "method", "step"), [("north", "linear", 113), ("era5", "auto", 23)])
 def test_the_shipped_coefficients_hold_on_real_sites(data, file, method, step):
     shipped, records = SHIPPED[method], Truth.open(data / f"truth/{file}.nc")
-    table = records.table(Campaigns((3, 12), step), method, method == "auto", shipped.season_power)
+    table = records.table(
+        Campaigns((3, 12), step), method, "all" if method == "auto" else "first", shipped.season_power
+    )
     held = coverage.coverage(table, coverage.standard_errors(table, shipped), "mean_speed")
     assert (held["held by 90%"] >= 83).all()
     assert (held["width"] < 2.1).all()

@@ -48,15 +48,13 @@ def test_the_sums_of_a_line_equal_refitting(seed, blocks, offset, options):
 
 
 @pytest.mark.parametrize("chain", [False, True])
-def test_the_sums_of_auto_follow_refitting(reference, chain):
+def test_auto_equals_long_term_without_each_block(reference, chain):
     record = site_of(reference, noise=1.5, period=slice(None))
     site = record.loc["2020-01":"2020-04"]
     site = site.assign(wind_speed=site.wind_speed * np.linspace(0.95, 1.05, len(site)))
     given = [site_of(record, seed=4, period=slice("2019-10", "2020-09")), reference] if chain else reference
     got, expected = site.mcp.jackknife(given, 3), by_hand(site, given, 3)
-    assert got.estimate == pytest.approx(expected[0])
-    np.testing.assert_allclose(got.replicates, expected[1:], atol=0.2 * got.standard_error.item())
-    assert got.standard_error == pytest.approx(np.sqrt(2) * np.std(expected[1:]), rel=0.15)
+    np.testing.assert_allclose([got.estimate, *got.replicates], expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)

@@ -116,8 +116,9 @@ class UncertaintyCalls(Base):
 
         Blocks of the measured campaign are drawn with replacement, and the long term is predicted from each
         draw. Their spread cannot show seasons that the campaign missed, or drift between years. `lower` and
-        `upper` include those, as `uncertainty` does. The mean speed by 'auto' or a straight line is quick;
-        anything else costs a fit and a prediction for each sample.
+        `upper` include those, as `uncertainty` does. The mean speed by a straight line or 'auto' is quick, as
+        it follows from sums; for 'auto' they leave out the matching of quantiles. Anything else costs a fit
+        and a prediction for each sample.
 
         Parameters
         ----------

@@ -9,7 +9,6 @@ import xarray as xr
 from xmcp.core.errors import McpError, check_choice
 from xmcp.plot import canvas, kinds
 from xmcp.series.units import SPEED
-from xmcp.uncertainty.components import LINK
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +21,7 @@ COMPONENTS = {
     "filling": "Filled values",
     "shape": "Shape of the distribution",
     "shear": "Shear to this height",
+    "missing_months": "Months that the reference lacks",
     "predicted_reference": "Predicted reference",
     "reference_period": "Length of the reference",
     "horizon": "Years to come",
@@ -31,7 +31,7 @@ _STATISTICS = {"weibull_A": "Weibull A", "weibull_k": "Weibull k"}
 
 def component_label(name: str) -> str:
     """A component of `uncertainty` in words for a reader."""
-    return COMPONENTS.get(name, name[:1].upper() + name[1:] if name.startswith(LINK) else name)
+    return COMPONENTS.get(name, name[:1].upper() + name[1:] if name.startswith("link through ") else name)
 
 
 def _checked_budget(given: Any, plot: str) -> xr.Dataset:

@@ -8,11 +8,10 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
-from xmcp.uncertainty.calibration import Calibration
+from xmcp.uncertainty.calibration import FITTED, Calibration
 
 _CONFIDENCE = 0.9
 _LEAST_SITES = 3
-_FITTED = ("season_scatter", "drift", "drift_scatter")
 # A few dozen sites cannot tell the two terms of drift apart. This slight pull towards equal shares keeps the
 # fit from dropping one, on which another kind of site may depend.
 _PULL = 1e-3
@@ -61,13 +60,13 @@ def fit(table: pd.DataFrame, start: Calibration) -> Calibration:
     scale = stdtrit(table["site"].nunique() - 1, 0.5 + _CONFIDENCE / 2) / normal**2
     miss = facts["mean_speed_error"]
     error = np.maximum(scale * facts["level"] * np.abs(miss) / (1 + miss), 1e-9)
-    given, squares = facts["sampling"] ** 2 + facts["bias"] ** 2, np.array([facts[n] ** 2 for n in _FITTED])
+    given, squares = facts["sampling"] ** 2 + facts["bias"] ** 2, np.array([facts[n] ** 2 for n in FITTED])
     equal = np.mean(error**2) / np.maximum(squares.mean(1), 1e-18) / len(squares)
 
     def loss(logs: Array) -> tuple[float, Array]:
         variances = equal * np.exp(logs)
         total = given + variances @ squares + 1e-18
-        beyond, uneven = np.log(error / np.sqrt(total)), logs[1] - logs[2]
+        beyond, uneven = np.log(error / np.sqrt(total)), logs[-2] - logs[-1]
         slope = (_CONFIDENCE - (beyond < 0)) / len(error)
         gradient = 2 * _PULL * uneven * np.array([0, 1, -1]) - variances * (squares @ (slope / total)) / 2
         return slope @ beyond + _PULL * uneven**2, gradient
@@ -75,7 +74,7 @@ def fit(table: pd.DataFrame, start: Calibration) -> Calibration:
     best = minimize(loss, np.zeros(3), jac=True, method="L-BFGS-B", bounds=[(-20, 20)] * 3, tol=1e-10).x
     variances = equal * np.exp(best)
     relative = np.sqrt(facts["sampling"] ** 2 + variances @ squares) / facts["level"]
-    fitted = dict(zip(_FITTED, np.sqrt(variances), strict=True)) | {
+    fitted = dict(zip(FITTED, np.sqrt(variances), strict=True)) | {
         "shape": scale
         * ((table["width_error"] - table["width_bias"]).abs() / relative).quantile(_CONFIDENCE),
         "turn": scale * (table["direction_error"].abs() / relative).quantile(_CONFIDENCE),

@@ -3,10 +3,10 @@
 import json
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -29,10 +29,13 @@ from xmcp.uncertainty import evidence
 from xmcp.uncertainty.resampling import Replicate
 from xmcp.uncertainty.statistic import Energy, Statistic, Turbine, values
 
+Using = Literal["first", "all", "chain"]
+
 _LAYOUT = (
     "A truth file is netCDF with wind_speed and wind_direction by station and time, and an attribute 'pairs' "
     'that lists each site with its references, best first: [["site", ["reference", ...]], ...].'
 )
+_NEIGHBOUR_DAYS = 730
 _COMPARED = [
     Statistic(name, *STATISTICS[name])
     for name in ("mean_speed", "power_density", "std_speed", "mean_direction")
@@ -64,21 +67,28 @@ class Truth:
             raise unknown("station", strange[0], names)
         return cls(stations.assign_coords(station=names), pairs)
 
-    def table(self, campaigns: Campaigns, method: str, together: bool, season_power: float) -> pd.DataFrame:
+    def table(self, campaigns: Campaigns, method: str, using: Using, season_power: float) -> pd.DataFrame:
         """A row for each campaign: its `site`, `references`, `months` and `start`, its evidence and errors.
 
-        A site is corrected against its references `together`, or against the first alone.
+        A site is corrected `using` its first reference, or all together, or a chain: its last reference, and
+        two years of the other site that follows it best.
         """
         options, rows = Options.from_keywords({"method": method, "lag": 0, "progress": False}), []
         for number, (site, names) in enumerate(track(self.pairs, True, "sites")):
-            names = names if together else names[:1]
+            names = {"first": names[:1], "all": names, "chain": names[-1:]}[using]
+            if using == "chain":
+                if (neighbour := self._neighbour(site, names[0])) is None:
+                    continue
+                names = [*names, neighbour]
             record, *others = map(standardise, self._concurrent(site, names))
             references = References.from_user(others if len(others) > 1 else others[0])
             pairing = Pairing.from_series(record, references, options, check=False)
             ends, months = record_months(pairing)
             # Each site starts in another month, so that together they sample the whole calendar.
             starts = months[5 * number % campaigns.step :: campaigns.step]
-            work = partial(_rows, pairing.options, season_power, campaigns, ends, starts, months[-1])
+            work = partial(
+                _rows, pairing.options, season_power, using == "chain", campaigns, ends, starts, months[-1]
+            )
             own = pairing.map_concurrent(work)["rows"][0]
             rows += [{"site": site, "references": tuple(names), **row} for row in own]
         if not rows:
@@ -86,6 +96,13 @@ class Truth:
                 f"the records hold no campaign of {campaigns.months} months. They need several years."
             )
         return pd.DataFrame(rows)
+
+    def _neighbour(self, site: str, reference: str) -> str | None:
+        """The other site that correlates best with this one, if any shares a year with it."""
+        names = list(dict.fromkeys([site, *(name for name, _ in self.pairs if name != reference)]))
+        speeds = self.stations["wind_speed"].sel(station=names).transpose("time", ...).to_pandas()
+        r = {name: speeds[site].corr(speeds[name], min_periods=365) for name in names[1:]}
+        return max((name for name in r if r[name] > 0), key=r.__getitem__, default=None)
 
     def _concurrent(self, site: str, references: Sequence[str]) -> Iterator[xr.Dataset]:
         """The site and its references, at the times when the truth and the first reference are known."""
@@ -98,6 +115,7 @@ class Truth:
 def _rows(
     options: Options,
     season_power: float,
+    chained: bool,
     campaigns: Campaigns,
     ends: Array,
     starts: Array,
@@ -111,12 +129,22 @@ def _rows(
     powers = 1000 * np.clip((speeds**3 - 3**3) / (11**3 - 3**3), 0, 1)
     energy = Energy.from_turbine(Turbine(PowerCurve.from_points(speeds * np.nanmean(record.y) / 7.5, powers)))
     truth = values([energy, *_COMPARED], record, measured)[0]
-    rows = [
-        {"months": months, "start": str(starts[position]), **_row(cut, options, season_power, energy, truth)}
-        for months in campaigns.months
-        for position, cut in campaigns.cut(record, options, starts[starts + months <= last + 1], months)
-    ]
+    rows = []
+    for months in campaigns.months:
+        for position, cut in campaigns.cut(record, options, starts[starts + months <= last + 1], months):
+            row = _row(_with_short_neighbour(cut) if chained else cut, options, season_power, energy, truth)
+            rows.append({"months": months, "start": str(starts[position]), **row})
     return {"rows": objects([[row for row in rows if np.isfinite(row["level"])]])}
+
+
+def _with_short_neighbour(campaign: LongTermArrays) -> LongTermArrays:
+    """With only two years of the second reference: from the campaign on, or else the record's last."""
+    long, own, length = campaign.long, campaign.concurrent, np.timedelta64(_NEIGHBOUR_DAYS, "D")
+    start = min(own.time[0], long.time[-1] - length)
+    kept = ((long.time >= start) & (long.time <= start + length))[:, None]
+    neighbour = {name: np.where(kept, series, np.nan) for name, series in long.references[1].items()}
+    long = replace(long, references=(long.references[0], neighbour), whole=None)
+    return replace(campaign, concurrent=replace(own, whole=long), long=long)
 
 
 def _row(
@@ -124,10 +152,10 @@ def _row(
 ) -> dict[str, Any]:
     """A campaign's evidence for `energy`, with its errors: relative ones, and of direction in radians."""
     whole = Replicate(campaign, options)
+    series = whole.series(("wind_speed", "wind_direction"))
     facts = evidence.from_campaign(whole, whole, energy, season_power)
     row = {name: np.linalg.norm(facts[name]) for name in evidence.SIZES}
     row |= {name: facts[name][0] for name in ("estimate", *evidence.SCALARS)}
-    series = whole.series(("wind_speed", "wind_direction"))
     estimates = np.r_[facts["estimate"], values(_COMPARED, campaign.long, series, whole.weights)[0]]
     of_energy, mean, power, std, _ = estimates / truth
     return row | {

@@ -24,7 +24,7 @@ Horizon: TypeAlias = float | Literal["auto"] | None
 _EXCEEDED = (50, 75, 90, 99)
 _YEARS = (1, 10, 20)
 _LIFETIME = 20  # years of a wind farm
-_OWN = "sampling season drift bias filling shape predicted_reference reference_period horizon"
+_OWN = "sampling season drift bias filling shape missing_months predicted_reference reference_period horizon"
 
 
 def uncertainty(
@@ -49,8 +49,7 @@ def uncertainty(
     estimate = facts["estimate"]
     past = components(pairing, facts, calibration, terms)
     past |= {name: share * estimate for name, share in energy_terms.items()}
-    interannual = np.where(np.isnan(facts["interannual"]), calibration.interannual, facts["interannual"])
-    yearly = interannual * facts["level"] * np.abs(facts["per_speed"])
+    yearly = calibration.yearly_spread(facts) * np.abs(facts["per_speed"])
 
     def over(years: float) -> dict[str, Array]:
         """The components for the mean of so many years to come."""

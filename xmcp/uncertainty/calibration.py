@@ -15,6 +15,9 @@ from xmcp.methods import Auto, Method
 
 Coefficients: TypeAlias = str | os.PathLike[str] | Mapping[str, float]
 
+FITTED = ("season_scatter", "drift", "drift_scatter")
+"""The coefficients that multiply the evidence of the same name."""
+
 _LONGEST_FILE = 100_000  # bytes; ours have under a thousand
 
 
@@ -25,10 +28,10 @@ class Calibration:
     Attributes
     ----------
     season_scatter
-        The amplitude of the annual wave in the relation of site and reference, per unit of hourly scatter.
+        The amplitude of the annual wave in the relation of site and reference, per unit of daily scatter.
     season_power
-        The power of the campaign's exposure to that wave. It is 1 for a line, and 2 for a method that learns
-        the wave from the part of the year that it sees. It is not fitted.
+        The power of the campaign's exposure to that wave. It is 1 for a line, and more for a method that
+        learns the wave from the part of the year that it sees. It is not fitted.
     drift, drift_scatter
         The standard deviation of the relation's slow change: per unit of mean speed, and of scatter.
     shape
@@ -49,15 +52,21 @@ class Calibration:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            check_number(f"the coefficient {name!r}", value, 0)
+            check_number(f"the coefficient {name!r}", value, 1 if name == "season_power" else 0)
 
     def link_errors(self, evidence: Mapping[str, Array]) -> dict[str, Array]:
         """The standard errors in m/s that come from carrying a fit to other times, from `evidence.SIZES`."""
+        season, *drift = (getattr(self, name) * evidence[name] for name in FITTED)
         return {
             "sampling": evidence["sampling"],
-            "season": self.season_scatter * evidence["season_scatter"],
-            "drift": np.hypot(self.drift * evidence["drift"], self.drift_scatter * evidence["drift_scatter"]),
+            "season": season,
+            "drift": np.hypot(*drift),
         }
+
+    def yearly_spread(self, evidence: Mapping[str, Array]) -> Array:
+        """The standard deviation of yearly means, in m/s."""
+        own = evidence["interannual"]
+        return np.asarray(evidence["level"] * np.where(np.isnan(own), self.interannual, own))
 
     def shape_error(self, evidence: Mapping[str, Array], of_links: Array) -> Array:
         """A statistic's error from the wind's distribution and direction, given that of its mean in m/s."""
@@ -73,8 +82,8 @@ class Calibration:
 
 
 SHIPPED = {
-    "auto": Calibration(0.19, 2, 0.007, 0.065, 1.1, 2, 0.04),
-    "linear": Calibration(0.19, 1, 0.007, 0.065, 1.1, 2, 0.04),
+    "auto": Calibration(0.39, 1.75, 0.012, 0.1, 1.2, 4, 0.04),
+    "linear": Calibration(0.45, 1, 0.013, 0.1, 1.2, 4, 0.04),
 }
 """The calibration of the default method, and that of a line, which serves every other."""
 

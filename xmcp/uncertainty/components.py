@@ -31,7 +31,7 @@ Resample = Callable[[Replicate], Array]
 LINK = "link through "
 """The start of the name of a component for a link of a chain; the reference's label follows."""
 
-_NEGLIGIBLE = 0.002  # of the mean speed: a few filled hours in a reference get no component
+_NEGLIGIBLE = 0.002  # of the mean speed: a reference's few missing or filled hours get no component
 
 
 class EarlierFit(NamedTuple):
@@ -89,6 +89,9 @@ def components(
         if (others > 0).any():
             of_speed[LINK + pairing.references.labels[number]] = others
     of_speed |= {"bias": facts["bias"], "filling": facts["filling"]}
+    uneven = facts["unevenness"] * calibration.yearly_spread(facts)
+    if (uneven >= _NEGLIGIBLE * facts["level"]).any():
+        of_speed["missing_months"] = uneven
     of_speed |= {name: share * facts["level"] for name, share in (_inherited(pairing) | {**shares}).items()}
     parts = {name: error * np.abs(facts["per_speed"]) for name, error in of_speed.items()}
 
@@ -189,7 +192,7 @@ def _prediction_error(reference: Wind, pairing: Pairing) -> float:
         by_week(time.astype("M8[us]"), rows, time[[0, -1]].astype("M8[us]")) for rows in (measured, made)
     ]
     usual, drift = SHIPPED["auto"], drift_exposure(*weeks)
-    season = season_exposure(*weeks) ** usual.season_power
+    season = season_exposure(*weeks, usual.season_power)
     sizes = np.array([0, evidence.USUAL_SCATTER * season, drift, evidence.USUAL_SCATTER * drift])
     errors = usual.link_errors(dict(zip(evidence.SIZES, sizes, strict=True)))
     return float(made.sum() / within.sum() * np.linalg.norm(list(errors.values())))

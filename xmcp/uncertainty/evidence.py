@@ -8,22 +8,32 @@ from xmcp.core import circle
 from xmcp.core.arrays import Array, divide
 from xmcp.fitting import chain
 from xmcp.fitting.aligned import AlignedArrays
-from xmcp.series.time.steps import HOUR, YEAR
+from xmcp.series.time.steps import DAY, YEAR
+from xmcp.uncertainty.calibration import FITTED
 from xmcp.uncertainty.exposure import by_week, drift_exposure, season_exposure
 from xmcp.uncertainty.resampling import Replicate
 from xmcp.uncertainty.statistic import MEAN_SPEED, Statistic
 
-SIZES = ("sampling", "season_scatter", "drift", "drift_scatter")
+SIZES = ("sampling", *FITTED)
 """For each link of a chain, in m/s: its sampling error, and what the coefficient of each name multiplies."""
 
 _RESPONSES = ("per_speed", "per_width", "per_turn")
-SCALARS = ("mean_speed", "level", "filling", "bias", "width_bias", "years", "interannual", *_RESPONSES)
+SCALARS = (
+    "mean_speed",
+    "level",
+    "filling",
+    "bias",
+    "width_bias",
+    "years",
+    "interannual",
+    "unevenness",
+    *_RESPONSES,
+)
 """The evidence that is one number for each cell."""
 
-USUAL_SCATTER = 0.25
-"""Of a site's hourly speeds about a reanalysis, over their mean."""
+USUAL_SCATTER = 0.12
+"""Of a site's daily mean speeds about a reanalysis, over their mean."""
 
-_WEEK_HOURS = 168
 _PAIRS_PER_TERM = 20  # with fewer, the regression for the residuals has no terms of direction
 _PRIOR_PAIRS = 3  # what `USUAL_SCATTER` counts for: it matters for a few monthly means alone
 _FULL_YEAR, _LEAST_YEARS = 0.9, 5  # a yearly mean needs this share of its year, and their spread so many
@@ -32,7 +42,7 @@ _FULL_YEAR, _LEAST_YEARS = 0.9, 5  # a yearly mean needs this share of its year,
 class Residuals(NamedTuple):
     """What the references leave unexplained in `count` measured pairs, in m/s.
 
-    `scatter` is the RMS of hourly residuals, and `standard_error` that of their mean, from whole weeks.
+    `scatter` is the RMS of their daily means, and `standard_error` that of their mean, from whole weeks.
     """
 
     count: int
@@ -49,15 +59,16 @@ def from_campaign(
 
     estimate, mean_speed, level
         The statistic; the mean; and what errors are relative to, which for wind is that mean.
-    sampling, season_scatter, drift, drift_scatter, carried
-        By reference, for the link that ends with it: the `SIZES`, and its share of the long term.
+    `SIZES`, carried
+        By reference, for the link that ends with it: those sizes, and its share of the long term.
     filling, bias, width_bias
         How far filled values moved the mean; and how far the fit's miss of its own campaign moves the mean,
         and the relative width of the distribution.
     per_speed, per_width, per_turn
         The statistic's `responses`.
-    years, interannual
-        The length of the long term, and the relative standard deviation of its yearly means.
+    years, interannual, unevenness
+        The length of the long term; the relative standard deviation of its yearly means; and the error of
+        its weighted mean, per unit of that, from the months that it lacks in some of its years.
     """
     estimate, references = given.value(statistic), len(given.campaign.references)
     values = dict.fromkeys(SCALARS, np.nan)
@@ -85,7 +96,7 @@ def residuals(campaign: AlignedArrays, level: float) -> Residuals:
     """The residuals of one cell's measurements about a plain regression on its references.
 
     The same regression serves every method: a flexible one could hide its scatter by overfitting, and fit
-    away the daily and yearly cycles that betray a difference in stability.
+    away the yearly cycle that betrays a difference in stability.
     """
     y, reference = campaign.measured().y[:, 0], campaign.reference(0)
     rows = np.isfinite(y) & np.isfinite(reference.speeds).any(1)
@@ -106,13 +117,13 @@ def residuals(campaign: AlignedArrays, level: float) -> Residuals:
     left = (y - coefficients @ design) * np.sqrt(len(y) / (len(y) - rank))
 
     time = campaign.time[rows].astype("datetime64[us]").view(np.int64)
-    hour = (time - time[0]) // HOUR
-    hourly = divide(np.bincount(hour, left), np.bincount(hour))
-    # On real pairs of sites, means over longer steps scatter less by this factor.
-    step_hours = max(campaign.step / np.timedelta64(1, "h"), 1)
-    variance, free = np.nanmean(hourly**2) * ((3 + step_hours) / 4) ** 0.74, len(y) - rank
+    day = (time - time[0]) // DAY
+    totals, counts = np.bincount(day, left), np.bincount(day)
+    # On real pairs of sites, the variance of means over longer steps falls as this power of the step.
+    coarser = max(campaign.step / np.timedelta64(1, "D"), 1) ** 0.68
+    variance, free = coarser * totals @ (totals / np.maximum(counts, 1)) / len(y), len(y) - rank
     scatter = np.sqrt((free * variance + _PRIOR_PAIRS * (USUAL_SCATTER * level) ** 2) / (free + _PRIOR_PAIRS))
-    weekly = np.bincount(hour // _WEEK_HOURS, left)
+    weekly = np.bincount(day // 7, left)
     return Residuals(len(y), float(scatter), float(np.linalg.norm(weekly) / len(y)))
 
 
@@ -146,10 +157,11 @@ def _of_links(whole: Replicate, level: float, season_power: float) -> Array:
             continue
         leaning += share / pairs
         count, scatter, error = residuals(link.campaign, level)
-        season, drift = (exposure(learnt[number], applied) for exposure in (season_exposure, drift_exposure))
+        season = scatter * season_exposure(learnt[number], applied, season_power)
+        drift = drift_exposure(learnt[number], applied)
         # The weather of the times that were fitted, and of those that are predicted.
         sampling = error * np.sqrt(count / pairs + count / max(rows.sum(), added.sum()))
-        sizes = share * np.array([sampling, scatter * season**season_power, level * drift, scatter * drift])
+        sizes = share * np.array([sampling, season, level * drift, scatter * drift])
         shortest = np.where(link.members, lengths, np.inf).argmin()
         results[:-1, shortest] = np.hypot(results[:-1, shortest], sizes)
         results[-1, shortest] += carried.sum()
@@ -179,4 +191,15 @@ def _of_years(whole: Replicate, main: int) -> dict[str, float]:
         means = (total / np.maximum(count, 1))[count * step >= _FULL_YEAR * YEAR]
         if len(means) >= _LEAST_YEARS:
             spreads.append(float(divide(means.std(ddof=1), means.mean())))
-    return {"years": np.count_nonzero(whole.weights) * step / YEAR, "interannual": np.fmax.reduce(spreads)}
+    weights, months = (
+        whole.weights[:, 0],
+        np.unique(time.searchsorted(np.arange(time[0], time[-1], YEAR / 12))),
+    )
+    excess = np.add.reduceat(weights / weights.sum() - 1 / len(weights), months)
+    return {
+        "years": np.count_nonzero(weights) * step / YEAR,
+        "interannual": np.fmax.reduce(spreads),
+        "unevenness": float(
+            np.sqrt(12 * excess @ excess)
+        ),  # a month varies as much as a year does, times √12
+    }

@@ -16,14 +16,18 @@ def by_week(time: Array, weights: Array, span: Array) -> Array:
     return np.bincount((time - span.min()) // _WEEK, weights, np.ptp(span) // _WEEK + 1)
 
 
-def season_exposure(learnt: Array, applied: Array) -> float:
+def season_exposure(learnt: Array, applied: Array, power: float) -> float:
     """The error of the mean, if the relation has an annual wave of amplitude 1. Both are `by_week`.
 
-    It is about 1 for a campaign of three months, and 0 for whole years.
+    It is about 1 for a campaign of three months, and 0 for whole years. A method that learns the wave from
+    the part of the year that it sees has a `power` above 1: its error falls faster as that part grows.
     """
-    excess = learnt / learnt.sum() - applied / applied.sum()
-    year = np.exp(2j * np.pi * _WEEK / YEAR * np.arange(len(excess)))
-    return float(np.hypot(abs(excess @ year), _HALF_YEARLY * abs(excess @ year**2)))
+    year = np.exp(2j * np.pi * _WEEK / YEAR * np.arange(len(learnt)))
+    excess, own = (
+        np.hypot(abs(weights @ year), _HALF_YEARLY * abs(weights @ year**2))
+        for weights in (learnt / learnt.sum() - applied / applied.sum(), learnt / learnt.sum())
+    )
+    return float(excess * own ** (power - 1))
 
 
 def drift_exposure(learnt: Array, applied: Array) -> float:

@@ -1,7 +1,8 @@
 """The resampling engine: change a campaign, fit it again, and see what follows.
 
 `Replicate` does that for any method, and is what every estimator and study is built on. The mean speed of a
-line or of `auto` follows from sums, in `line_sums` and `auto_sums`, which are tested against the refit.
+line follows exactly from sums (`line_sums`), and that of `auto` closely enough for a bootstrap (`auto_sums`).
+Both are tested against the refit.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -121,6 +122,7 @@ class Replicate:
         With `repeats` the whole period is predicted: measured values, if kept, would be the same in every
         replicate and hide their share of the error.
         """
+        names = next((known for known in self._series if {*names} <= {*known}), names)
         if names not in self._series:
             self._series[names] = (
                 extend(self.fit, self.arrays, names)
@@ -161,14 +163,16 @@ class Replicate:
         long term, as in a jackknife. A replicate is `value` plus the change from counting each block once.
         """
         parts, options = [], self.options
-        from_sums = next((sums for sums in (line_sums, auto_sums) if sums.applies(options)), None)
         for table in counts:
             rows = np.vstack([np.ones_like(table[:1]), table])
             if not self.fitted[0]:
                 values = np.full(len(rows), np.nan)
-            elif from_sums and statistic.is_mean:
+            elif statistic.is_mean and line_sums.applies(options):
                 weights = (self.weights if keep_measured else self._predicted_weights)[:, 0]
-                values = from_sums.resampled_means(self.arrays, options, block, rows, weights, keep_measured)
+                values = line_sums.resampled_means(self.arrays, options, block, rows, weights, keep_measured)
+            elif statistic.is_mean and auto_sums.applies(options) and not keep_measured:
+                weights = self._predicted_weights[:, 0]
+                values = auto_sums.resampled_means(self.arrays, options, block, rows, weights)
             else:
                 refits = (
                     self._refitted(row[block, None], keep_measured)
