@@ -50,31 +50,6 @@ variable : str, or a pair of them
     Another quantity than wind, such as a temperature: its column, or ``(site's, reference's)``. The result
     has the site's name and unit, may be negative, and has one sector unless `sectors` is given.
 """,
-    "distribution": """\
-weibull : {'likelihood', 'wasp'}
-    Maximum likelihood without calms, or WAsP's fit, which keeps the power density and the share of
-    time above the mean.
-air_density : float
-    For the power density, in kg/m³.
-""",
-    "checks": """\
-exclude : DataFrame or path
-    Periods to leave out, with the columns Sensor, Start, Stop and optionally Reason; a CSV or Excel file.
-    Sensor is the start of a column's original name, or 'All'. A sample goes if its interval overlaps the
-    time from Start up to Stop. A Stop without a time of day includes that day; an empty one is open.
-checks : list of {'range', 'stuck', 'spike', 'gust', 'ice'}
-    The checks to make; ``()`` leaves only the exclusions. 'ice' needs a thermometer in the table.
-max_speed : float
-    The highest speed in range, in m/s. Negative speeds and codes such as 9999 never get past `wind`.
-spike : float
-    How far a speed must stand above or below both neighbours, in m/s.
-stuck : str or timedelta
-    How long a value must repeat. By default from one hour to a week, by the record's resolution.
-tz : str or tzinfo
-    The zone of the exclusions' times, where they give none. By default that of the series' index, or UTC.
-dayfirst : bool
-    Whether 01/02/2024 in the exclusions is in February. By default the whole table settles that.
-""",
     "ax": """\
 ax : Axes
     Where to draw; by default in a new figure.
