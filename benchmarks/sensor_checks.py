@@ -184,7 +184,7 @@ def planted_in_a_year(targets, years):
             refused.append(year.eval("wind_speed = 3.6 * wind_speed").mcp.clean() is None)
         except xmcp.McpError:
             refused.append(True)
-    targets.at_least("km/h taken as m/s: refused, %", 100 * np.mean(refused), 50, f"of {len(refused)}")
+    targets.at_least("km/h taken as m/s: refused, %", 100 * np.mean(refused), 80, f"of {len(refused)}")
 
 
 def barometers(targets):

@@ -120,8 +120,8 @@ CASES = {
     "TURNS_A_VANE": (lambda v: stuck.stuck_direction(held(VANE, 30, 5), v + 0 * WIND, STEP).any(), 1.5, 2.5),
     "WINDY": (lambda v: disagreement.stalled(np.zeros(1), np.array([v]), 1).any(), 2.5, 3.5),
     "FASTEST": (lambda v: flags(held(WIND, 1, v)).out_of_range.any(), 45, 55),
-    "HIGHEST_MEAN": (lambda v: impossible_mean(np.full(5000, v), DAY), 14, 18),
-    "STORM_EXCESS": (lambda v: impossible_mean(np.full(144, v), STEP), 32, 40),
+    "HIGHEST_MEAN": (lambda v: impossible_mean(np.full(5000, v), DAY), 12, 15),
+    "STORM_EXCESS": (lambda v: impossible_mean(np.full(144, v), STEP), 38, 48),
     "STUCK_SPEED fine, samples": (cup(0.04, HOUR), 5, 6),
     "STUCK_SPEED fine, hours": (cup(0.04, HOUR // 60), 50, 60),
     "STUCK_SPEED first tenths": (cup(0.06, HOUR), 10, 12),
@@ -137,6 +137,7 @@ CASES = {
     "STUCK_DIRECTION points, hours": (vane(22.5, HOUR), 140, 168),
     "STUCK_DIRECTION points, samples": (vane(22.5, DAY), 40, 48),
     "LONGEST_CALM": (lambda rows: stuck.stuck_speed(held(WIND, rows, 0.3), HOUR).any(), 60, 72),
+    "NARROW_SPEED": (lambda v: stuck.jittering_cup(8 + v * (np.arange(ROWS) % 2), STEP).any(), 0.6, 0.4),
     "STILL_VANE": (
         lambda v: stuck.still_vane(held(VANE, 20, 5), held(5 + 0 * WIND, 20, v), WIND, STAMPS, STEP).any(),
         0.4,

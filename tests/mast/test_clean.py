@@ -151,7 +151,7 @@ def test_a_grid_is_not_searched_for_dead_cups():
     coords = {"time": record(freq="1h").index, "latitude": [50.0, 51], "longitude": [1.0, 2]}
     grid = xr.Dataset({"wind_speed": (tuple(coords), speed)}, coords)
     assert not grid.mcp.flags().bad_speed.any()
-    assert grid.isel(latitude=0, longitude=0).mcp.flags().stuck_speed.sum() == 500
+    assert grid.isel(latitude=[0], longitude=[0]).mcp.flags().stuck_speed.sum() == 500
 
 
 @pytest.mark.parametrize("rating", [lambda poor: 100 - 92 * poor, lambda poor: 0.99 - 0.9 * poor])
@@ -198,6 +198,20 @@ def test_a_record_that_turns_coarse_is_not_stuck():
     assert not speed.mcp.flags().bad_speed.any()
 
 
+@pytest.mark.parametrize("freq", ["10min", "1h"])
+@pytest.mark.parametrize("value", [0.3, 14])
+def test_noise_does_not_hide_a_dead_cup(freq, value):
+    speed = record(freq=freq)[["Spd80m"]]
+    speed.iloc[1005:1705, 0] = np.random.default_rng(0).normal(value, 0.03, 700).round(2)
+    assert rows_of(speed.mcp.flags().stuck_speed) == [*range(1005, 1705)]
+
+
+def test_a_logger_that_often_drops_out_does_so_in_light_wind_too():
+    speed = record(freq="1h")[["Spd80m"]] - 2.5
+    lost = np.arange(3000) % 24 < 8
+    np.testing.assert_array_equal(speed.mul(~lost, axis=0).mcp.flags().dropout, lost)
+
+
 def test_holes_do_not_hide_a_dead_sensor():
     speed = record()[["Spd80m"]]
     speed.iloc[1000:1030] = 5.5
@@ -211,6 +225,8 @@ def test_holes_do_not_hide_a_dead_sensor():
         ([6, 6.1, 20, 6.2, 6], [2]),
         ([12, 12.1, 0, 12.2, 12], [2]),
         ([6, 22, 23, 6.2, 6], [1, 2]),
+        ([6, 45, 44, 45.5, 6.2], [1, 2, 3]),
+        ([6, 18, 19, 18.5, 6.2], []),
         ([6, 25, 6.1, 25.1, 6], [1, 3]),
         ([4, 4.1, 16, 16.5, 17], []),
         ([30, 31, 40, 30.5, 30], []),

@@ -18,4 +18,8 @@ def dropouts(speed: Array, step: int) -> Array:
     before = np.where(rests.first > 0, speed[rests.first - 1], np.nan)
     after = np.where(rests.last < len(speed) - 1, speed.take(rests.last + 1, mode="clip"), np.nan)
     edge = max(limits.DROPOUT_EDGE * np.cbrt(max(6 * step / HOUR, 1)), 4 * usual_change(speed))
-    return rests.where(np.fmin(before, after) > edge).mask(len(speed))
+    abrupt = np.fmin(before, after) > edge
+    # A logger that often drops out does so in light wind too, where only a fall from a breeze shows it.
+    if abrupt.sum() >= max(len(abrupt) / 5, 10):
+        abrupt = np.fmax(before, after) > 1.5 * limits.CALM
+    return rests.where(abrupt).mask(len(speed))

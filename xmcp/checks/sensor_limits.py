@@ -13,10 +13,10 @@ WINDY = 3.0
 """m/s. In less wind, sound cups and vanes differ."""
 FASTEST = 50.0
 """m/s. Only the eye wall of a major hurricane has a higher mean; the default of `max_speed`."""
-HIGHEST_MEAN = 16.0
-"""m/s over years. Hardly any site has over 13, and 4.5 m/s written in km/h is over 16."""
-STORM_EXCESS = 20.0
-"""m/s that one day's mean may add to `HIGHEST_MEAN`. It falls with the root of the days."""
+HIGHEST_MEAN = 13.0
+"""m/s over many years. Only a few summits and polar coasts have more, and so has 3.7 m/s written in km/h."""
+STORM_EXCESS = 30.0
+"""m/s that one day's mean may add to that. It falls with the root of the days, to 5.5 for a stormy month."""
 
 # One sensor alone
 STUCK_SPEED = ((0.05, 6, 1), (0.25, 12, 2), (float("inf"), 24, 48))
@@ -28,6 +28,8 @@ STUCK_DIRECTION = ((0.5, 6, 1), (2.5, 18, 3), (15, 24, 72), (float("inf"), 48, 1
 """The same in degrees. At those stations, tens of degrees repeated for up to 53 hours."""
 LONGEST_CALM = 72
 """Hours for which a sound cup may rest. The real masts and stations rest for under one day."""
+NARROW_SPEED = 0.5
+"""m/s between the highest and lowest reading of a dead cup in 12 hours. No wind stays so steady."""
 STILL_VANE = 0.3
 """Degrees of standard deviation within a step. The smoothest nights of the real masts have more."""
 JITTER = 2.6

@@ -26,6 +26,28 @@ def stuck_speed(speed: Array, step: int, longest: int | None = None) -> Array:
     return np.asarray(stuck.mask(len(speed)) & np.isfinite(speed))
 
 
+def jittering_cup(speed: Array, step: int) -> Array:
+    """Where a cup is dead or stuck, but noise moves its reading about within a narrow band.
+
+    That must last a day and 48 samples, or at rest as long as any calm may.
+    """
+    found, block = np.zeros(len(speed), bool), rows_in(12, step, 12)
+    starts = np.arange(0, len(speed), block)
+    high, low = np.fmax.reduceat(speed, starts), np.fmin.reduceat(speed, starts)
+    for blocks in Episodes.from_mask((high - low <= limits.NARROW_SPEED) & (high > low)).slices():
+        top, bottom, core = (
+            high[blocks].max(),
+            low[blocks].min(),
+            slice(blocks.start * block, blocks.stop * block),
+        )
+        needed = rows_in(limits.LONGEST_CALM if bottom <= limits.CALM else 24, step, 48)
+        if top - bottom <= 2 * limits.NARROW_SPEED and np.isfinite(speed[core]).sum() >= needed:
+            margin = limits.NARROW_SPEED / 4
+            spells = Episodes.from_mask(np.abs(speed - (top + bottom) / 2) <= (top - bottom) / 2 + margin)
+            found |= spells.where((spells.last >= core.start) & (spells.first < core.stop)).mask(len(speed))
+    return found
+
+
 def stuck_direction(direction: Array, speed: Array, step: int, longest: int | None = None) -> Array:
     """The same of a vane. Time in winds too light to turn it does not count."""
     runs, needed = _long_runs(direction, limits.STUCK_DIRECTION, step, longest)

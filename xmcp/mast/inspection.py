@@ -70,6 +70,7 @@ def _check_cup(readings: Readings, cup: Instrument) -> None:
         )
     readings.remove(cup, interpolated(good[cup.name]), Cause.INTERPOLATED)
     readings.remove(cup, stuck.stuck_speed(good[cup.name], step, checks.stuck), Cause.STUCK)
+    readings.remove(cup, stuck.jittering_cup(good[cup.name], step), Cause.STUCK)
     if mean := impossible_mean(good[cup.name], step):
         readings.note(cup, np.isfinite(good[cup.name]), "wrong_unit", "refused", mean)
     readings.remove(cup, good[cup.name] > checks.max_speed, Cause.OUT_OF_RANGE)

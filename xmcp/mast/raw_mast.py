@@ -27,7 +27,8 @@ View = Callable[[Readings], Mapping[Any, Array]]
 
 def is_grid(wind: Wind) -> bool:
     """Whether these are the cells of a model, which has no cups to fail: a map, or components at places."""
-    places = set(wind.cell_dims.dims) - {vertical.height_dim(wind.cell_dims.coords), "reference"}
+    places = {dim for dim, size in wind.cell_dims.sizes.items() if size > 1}
+    places -= {vertical.height_dim(wind.cell_dims.coords), "reference"}
     return len(places) > (0 if wind.components else 1)
 
 
