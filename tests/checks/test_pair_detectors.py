@@ -47,9 +47,9 @@ def pair(seed, noise=0.3, late=0, factor=1, turn=0, weeks=52, wander=0):
 CASES = [
     (clock_offset, {"late": 3}, ALWAYS),
     (clock_offset, {"late": 1, "noise": 0.15}, ALWAYS),
-    (clock_offset, {"late": 1, "noise": 0.6}, NEVER),
-    (clock_offset, {"late": 2, "noise": 0.78}, SOMETIMES),
-    (clock_offset, {"late": 2, "noise": 0.63, "weeks": 10}, SOMETIMES),
+    (clock_offset, {"late": 1, "noise": 0.67}, NEVER),
+    (clock_offset, {"late": 2, "noise": 0.85}, SOMETIMES),
+    (clock_offset, {"late": 2, "noise": 0.6, "weeks": 10}, SOMETIMES),
     (clock_resets, {"late": 2 * LATER}, ALWAYS),
     (clock_resets, {"late": 1 * LATER}, NEVER),
     (clock_resets, {"late": 3 * LATER, "noise": 2.5}, SOMETIMES),
@@ -77,7 +77,7 @@ def test_the_share_that_is_found(detect, fault, share):
     assert share[0] <= found <= share[1], found
 
 
-@pytest.mark.parametrize(("late", "found"), [(33, 33), (60, 0)])
+@pytest.mark.parametrize(("late", "found"), [(33, 33), (45, 0)])
 def test_a_clock_is_looked_for_within_a_day_and_a_half(late, found):
     assert clock_offset(pair(0, late=late)) == found * HOUR
 

@@ -98,6 +98,17 @@ def test_a_grid_with_a_step_is_refused_and_one_such_cell_is_nan(mast, sound):
     assert estimate.isnull().values.tolist() == [[False, True], [False, False]]
 
 
+def test_the_wind_that_predicts_another_quantity_is_checked_too(mast, sound):
+    farm, columns = (
+        (100 * mast[["wind_speed"]]).set_axis(["power [kW]"], axis=1),
+        ("power [kW]", "wind_speed"),
+    )
+    assert refusal(farm.mcp.long_term, scaled(sound, 1.2, 2009, 2014), variable=columns)
+    with pytest.warns(McpWarning):
+        power = farm.mcp.long_term(scaled(sound, 0, 2011, 2011), variable=columns, method="linear")
+    assert power.loc["2011"].iloc[:, 0].isna().all()
+
+
 def test_a_lazy_point_is_read_once_and_gives_a_lazy_series(mast, sound):
     dead = scaled(sound, 0, 2011, 2011)
     point, read = counting(dead.to_xarray(), 3000)
@@ -120,6 +131,8 @@ def test_a_models_reference_passes_the_gate(mast, sound):
         assert refusal(call, sound[:"2012"] * [1.94, 1])[0].cause == "other_level"  # knots
         assert mean(call(sound * [1.02, 1])) > mean(call(sound))
         assert mean(call(sound[:"2012"] * [1.3, 1])) > mean(call(sound[:"2012"]))
+    (another_mast,) = refusal((mast * [0.8, 1]).mcp.long_term, sound, model=model)
+    assert (another_mast.sensor, another_mast.cause) == ("wind_speed", "other_level")
 
 
 @pytest.mark.parametrize("calendar", ["noleap", "360_day"])

@@ -240,9 +240,23 @@ class TestSeveralMasts:
         ]
 
 
-def test_the_demo_masts_clock_is_two_hours_late(demo_mast, merra):
-    model = demo_mast[["Spd80mN"]].mcp.correlate(merra.iloc[:, :2], **LINE)
-    assert model.findings[["cause", "size"]].to_dataframe().values.tolist() == [["clock_offset", 2]]
+@pytest.mark.parametrize("cell", ["NE", "NW", "SE", "SW"])
+def test_the_demo_masts_clock_is_found_late(data, demo_series, cell):
+    merra = pd.read_csv(data / f"reanalysis/merra2_demo_{cell}.csv.gz", index_col=0, parse_dates=True)
+    for site in demo_series:
+        found = site.mcp.correlate(merra.iloc[:, :2], **LINE).findings.to_dataframe()
+        assert found[found.cause.isin(PAIR_CAUSES)][["cause", "size"]].values.tolist() in (
+            [["clock_offset", 1]],  # it is 1.5 hours
+            [["clock_offset", 2]],
+        )
+
+
+@pytest.fixture(scope="module")
+def demo_series(data):
+    """One cup, the top level, and a hub."""
+    mast = xmcp.read_mast(data / "mast/demo_mast.csv.gz")
+    with gate.aside():
+        return mast[["Spd80mN"]], mast.mcp.profile().sel(height=80), mast.mcp.to_height(100)
 
 
 def test_helgolands_drop_is_refused(data):

@@ -18,14 +18,18 @@ _MOST_RESETS = 4
 def clock_offset(pair: SideBySide) -> int:
     """By how much the site's stamps are late, in microseconds; 0 unless a shift does clearly better."""
     late, _ = best_shift(pair)
-    if not late:
+    if not late or abs(late) + pair.step > limits.MOST_CLOCK_OFFSET:  # at the edge, the best may lie beyond
         return 0
-    before, after = max(pair.r, 0) ** 2, pair.shifted(late).r ** 2
-    needed = (
-        limits.CLOCK_OFFSET_GAIN * max(1, limits.CLOCK_OFFSET_TIME / (pair.paired.sum() * pair.step)) ** 0.5
+    before, shortness = (
+        max(pair.r, 0) ** 2,
+        max(1, limits.CLOCK_OFFSET_TIME / (pair.paired.sum() * pair.step)),
     )
-    needed *= 2 if abs(late) <= HOUR else 1  # weather takes an hour to reach even a close neighbour
-    return late if (after - before) * after >= needed * (1 - before) else 0
+    needed = limits.CLOCK_OFFSET_GAIN * shortness**0.7 * (1 - before)
+    # Weather takes an hour to reach even a close neighbour, so that needs twice the gain; or two hours do.
+    for shift, times in [(late, 1)] if abs(late) > HOUR else [(late, 2), (2 * late, 1)]:
+        if ((after := pair.shifted(shift).r ** 2) - before) * after >= times * needed:
+            return shift
+    return 0
 
 
 def best_shift(pair: SideBySide) -> tuple[int, float]:
@@ -52,7 +56,10 @@ def clock_resets(pair: SideBySide) -> Change | None:
     for _ in range(_MOST_RESETS):
         inside = _odd_weeks(curves)
         within, outside, score = _lags(curves, inside)
-        if score < limits.RESET_SCORE or abs(within - outside) * pair.step < limits.LEAST_RESET:
+        change = abs(within - outside) * pair.step
+        # The seasons move a distant reference's lag by up to four hours, and never by many more.
+        needed = limits.RESET_SCORE * (1 if change < 4 * limits.LEAST_RESET else 0.7)
+        if change < limits.LEAST_RESET or score < needed:
             break
         late[inside] += (rows := round(within - outside))
         curves[inside] = np.roll(curves[inside], -rows, 1)
@@ -78,11 +85,12 @@ def summer_time(pair: SideBySide) -> Change | None:
     if pair.step != HOUR:
         return None
     weeks = np.flatnonzero(np.isfinite(pair.timing[:, 0]))
-    candidates = []
+    # The lag of speeds alone can change by an hour with the seasons.
+    needed, candidates = limits.SUMMER_TIME_SCORE * (1 if pair.has_vanes else 1.6), []
     for zone in _SUMMER_TIMES:
         summer, winter, score = _lags(pair.timing[weeks], _is_summer(pair.start + (weeks + 0.5) * WEEK, zone))
         error = abs(abs(summer - winter) - 1) * HOUR
-        if score >= limits.SUMMER_TIME_SCORE and error <= limits.SUMMER_TIME_TOLERANCE:
+        if score >= needed and error <= limits.SUMMER_TIME_TOLERANCE:
             # Late in one hemisphere's summer is early in the other's, so take the one whose winter is right.
             candidates.append((abs(round(winter)), -score, zone, round(summer - winter)))
     if not candidates:

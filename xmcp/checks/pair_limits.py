@@ -31,13 +31,13 @@ FAST_SITE_RATIO = 1.75
 MOST_CLOCK_OFFSET = 36 * HOUR
 """The longest shift that is tried: a wrong date and a wrong zone together."""
 
-CLOCK_OFFSET_GAIN = 0.055
+CLOCK_OFFSET_GAIN = 0.036
 """The share of the unexplained variance that a shift removes, times r² after it.
 
 Weather takes hours to reach a distant reference, but then r is low. Sound years reach 0.023.
 """
 
-CLOCK_OFFSET_TIME = 270 * DAY
+CLOCK_OFFSET_TIME = 365 * DAY
 """With fewer pairs the gain must be larger: a season's fronts can all be late. Sound ones reach 0.052."""
 
 SHORTEST_SHARED_CHANGE = 8 * HOUR

@@ -97,6 +97,11 @@ class SideBySide:
         return 12 * len(np.unique(middles % YEAR * slots // YEAR)) / slots if slots > 1 else 12.0
 
     @cached_property
+    def has_vanes(self) -> bool:
+        """Whether both have a direction in most of the pairs."""
+        return bool(2 * np.isfinite(self.direction[0] + self.direction[1]).sum() > self.paired.sum())
+
+    @cached_property
     def wind(self) -> Array:
         """Both winds as complex numbers, whose angle is the direction."""
         angle, wind = self.direction * np.float32(np.pi / 180), np.empty(self.speed.shape, np.complex64)
@@ -110,8 +115,7 @@ class SideBySide:
         Changes time a front far more sharply than speeds do, and those of the wind's vector best of all.
         Shifts wrap round. A week without enough pairs is NaN.
         """
-        by_vectors = 2 * np.isfinite(self.direction[0] + self.direction[1]).sum() > self.paired.sum()
-        changes = np.diff(self.wind if by_vectors else self.speed, prepend=np.float32(np.nan))
+        changes = np.diff(self.wind if self.has_vanes else self.speed, prepend=np.float32(np.nan))
         changes[np.isnan(changes.real)] = 0
         # Quicker changes are turbulence, and the hour of the daily peak differs between places and seasons.
         cycles = np.abs(np.rint(np.fft.fftfreq(self.week_rows) * self.week_rows))
@@ -121,7 +125,7 @@ class SideBySide:
         cross = np.fft.ifft(spectra[1] * spectra[0].conj(), norm="forward")
         power = np.sqrt((spectra.real**2 + spectra.imag**2).sum(2).prod(0)) * self.full
         # The size of a complex correlation does not depend on how either vane is turned.
-        return divide(np.abs(cross) if by_vectors else cross.real, power[:, None])
+        return divide(np.abs(cross) if self.has_vanes else cross.real, power[:, None])
 
     def shifted(self, late: int) -> Self:
         """As it would be if the site's stamps were not so many microseconds late."""

@@ -69,7 +69,7 @@ class FittedPairing:
         model = model.for_site(site)
         references = model.on_own_clocks(references)
         pairing = Pairing.from_series(site, references, options, period, model.lags, reads_long=for_long_term)
-        model.check_level(pairing.references)
+        model.check_levels(pairing.references, pairing.site)
         fit, cell_dims = model.applied_to(pairing.references, site.cell_dims)
         return cls(pairing, fit, cell_dims, [f"model: {line}" for line in model.history.splitlines()])
 

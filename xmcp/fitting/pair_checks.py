@@ -109,6 +109,8 @@ class PairChecks:
         for mast in () if self.options.lag != "auto" or self.trusts("clock_offset") else self.campaign.masts:
             campaign, cell = self.campaign, self._best(mast)
             late = {reference: clock_offset(campaign.pair(reference, cell)) for reference in self._usable}
+            if self.site.quantity:  # a temperature's daily cycle may be hours ahead of a model's
+                late = {reference: shift * (abs(shift) > 2 * HOUR) for reference, shift in late.items()}
             off = [reference for reference in late if late[reference]]
             related = [each for each in late if each in off or campaign.r(each, cell) >= limits.NO_RELATION]
             ours = 2 * len(off) > len(related)  # the site's clock is off beside most, so beside the rest too

@@ -74,8 +74,6 @@ class Pairing:
     given: tuple[Wind, ...] = ()
     checked: bool = False
 
-    balanced = True  # REMOVE
-
     @classmethod
     def from_series(
         cls,
@@ -85,7 +83,6 @@ class Pairing:
         period: slice | None = None,
         lags: Sequence[int] | None = None,
         *,
-        balanced: bool = False,  # REMOVE
         reads_long: bool = False,
         check: bool = True,
     ) -> Self:

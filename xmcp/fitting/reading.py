@@ -7,12 +7,14 @@ from typing import Self
 import xarray as xr
 
 from xmcp.fitting.options import Options
-from xmcp.mast.checked import checked_wind
+from xmcp.mast.checked import Cleaning, check_one_cup, checked_wind
+from xmcp.mast.columns import columns_of
 from xmcp.resource.air import with_air
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference, References, is_grid
 from xmcp.series.standard import standardise
-from xmcp.series.wind import Wind
+from xmcp.series.units import SPEED
+from xmcp.series.wind import MAIN, Wind
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Reader:
         """The site's series."""
         if self.columns is None:
             return _checked(given)
-        return standardise(given, variable=self.columns[0], to_unit=self.site_unit)
+        return _quantity(given, self.columns[0], None, self.site_unit)
 
     def beside(self, site: Wind) -> Self:
         """A reader that brings references to this site's ground and unit, unless a model has settled that."""
@@ -65,9 +67,7 @@ class Reader:
     def _reference(self, given: "Container | Wind", name: str) -> Wind:
         if self.columns is None:
             return _checked(given, name, self.elevation)
-        return standardise(
-            given, variable=self.columns[1], to_unit=self.reference_unit, with_direction=self.by_sector
-        )
+        return _quantity(given, self.columns[1], name, self.reference_unit, self.by_sector)
 
 
 def _checked(given: "Container | Wind", name: str | None = None, elevation: float | None = None) -> Wind:
@@ -84,3 +84,23 @@ def _checked(given: "Container | Wind", name: str | None = None, elevation: floa
     wind, rows = with_air(checked_wind(read, name), read, elevation), max(max(chunks.values(), key=sum))
     cuts = {0: rows, **dict.fromkeys(range(1, wind.speed.ndim), -1)}
     return wind.with_data({key: from_array(values, cuts, name=False) for key, values in wind.data.items()})
+
+
+def _quantity(
+    given: "Container | Wind",
+    column: Hashable,
+    name: str | None,
+    unit: str | None,
+    with_direction: bool = False,
+) -> Wind:
+    """The series of any column. One that is a wind speed in m/s is checked as any cup is."""
+    series = standardise(given, variable=column, to_unit=unit, with_direction=with_direction)
+    if isinstance(given, Wind) or series.unit not in (None, SPEED):
+        return series
+    if not any(each.sensor.name == column and each.sensor.role == "speed" for each in columns_of(given)):
+        return series
+    cup, _ = check_one_cup(
+        replace(series, variable_attrs={MAIN: {"sensor": column}}), Cleaning(reference=name)
+    )
+    about = {**series.variable_attrs, MAIN: {**series.variable_attrs[MAIN], "standard_name": "wind_speed"}}
+    return series.with_data(cup.data, variable_attrs=about)

@@ -38,7 +38,8 @@ def judge_long_term(
     members, faults = list(references.members), {}
     for position, member in enumerate(references.members):
         trust = trust_in(member, [*members, *([site] if site else [])])
-        if member.quantity or member.lazy or trust.covers("reference_step"):
+        is_speed = not member.quantity or member.variable_attrs[MAIN].get("standard_name") == "wind_speed"
+        if not is_speed or member.lazy or trust.covers("reference_step"):
             continue
         steps, few = (
             _steps(rows_within(member, axis), references.name(position)),

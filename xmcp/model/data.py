@@ -21,6 +21,7 @@ from xmcp.fitting.reading import Reader
 from xmcp.fitting.scored_fit import ScoredFit
 from xmcp.model.fitted_reference import FittedReference, refuse_other_height
 from xmcp.series.grid.cell_dims import CellDims
+from xmcp.series.grid.lazy import compute
 from xmcp.series.grid.vertical import height_dim
 from xmcp.series.references import References, rows_within
 from xmcp.series.time.axis import TimeAxis
@@ -158,35 +159,29 @@ class ModelData(MainVariable):
         """The shift of the site's stamps for each reference, in microseconds."""
         return tuple(fitted.lag for fitted in self.references)
 
-    def check_level(self, references: References) -> None:
-        """Refuse a reference in another unit or at another height, which no label shows.
+    def check_levels(self, references: References, site: Wind | None = None) -> None:
+        """Refuse a reference or a site that is not on the scale of the fit's: another unit, height or mast.
 
-        It takes a model of one place that kept its pairs, and a reference in memory on the site's clock.
+        It takes a model of one place that kept its pairs, and series on the site's clock.
         """
-        wind, fitted = references.members[0], self.pairs.get("reference_speed")
-        trust = Trust.from_attrs(wind.attrs)
-        if (
-            fitted is None
-            or len(fitted) > 1
-            or wind.speed.ndim > 1
-            or wind.lazy
-            or trust.covers("other_level")
-        ):
-            return
-        if self.quantity and wind.unit and self.references[0].unit:  # stated units are converted or refused
-            return
-        if self.quantity:
-            change = out_of_range(fitted[0], wind.main)
-        else:
-            axis = TimeAxis.spanning(self.time_grid, self.ticks)
-            same_hours = (
-                remap(rows_within(wind, axis), axis, 0.5).speed if wind.axis.calendar is None else None
+        sides = [(references.members[0], references.name(0), "reference_speed", self.references[0].unit)]
+        if site is not None:
+            sides.append(
+                (site.measured(), site.variable_attrs.get(MAIN, {}).get("sensor", MAIN), MAIN, self.unit)
             )
-            change = other_level(
-                fitted[0], self.time_grid.length, wind.speed, wind.axis.time_grid.length, same_hours
-            )
-        if change is not None:
-            gate.admit([Finding(references.name(0), "other_level", "refused", size=change)], trust)
+        for wind, name, key, unit in sides:
+            fitted, trust = self.pairs.get(key), Trust.from_attrs(wind.attrs)
+            if fitted is None or len(fitted) > 1 or wind.speed.ndim > 1 or trust.covers("other_level"):
+                continue
+            wind = wind.with_data(compute({MAIN: wind.main}, progress=False))
+            if self.quantity:  # stated units are converted or refused
+                change = None if unit and wind.unit else out_of_range(fitted[0], wind.main)
+            else:
+                axis, step = TimeAxis.spanning(self.time_grid, self.ticks), wind.axis.time_grid.length
+                same_hours = None if wind.axis.calendar else remap(rows_within(wind, axis), axis, 0.5).speed
+                change = other_level(fitted[0], self.time_grid.length, wind.speed, step, same_hours)
+            if change is not None:
+                gate.admit([Finding(str(name), "other_level", "refused", size=change)], trust)
 
     def on_own_clocks(self, references: References) -> References:
         """References that are `matched`, moved for each mast that has a clock of its own."""

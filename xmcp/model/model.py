@@ -124,7 +124,7 @@ class Model:
         axis = whole_axis(references, data.time_grid, fit.options.min_coverage)
         axis = axis if period is None else axis[axis.rows(period, data.container.zone)]
         references = references.loaded(progress)
-        data.check_level(references)
+        data.check_levels(references)
         references = leave_out_or_refuse(
             *judge_long_term(references, axis, data.campaign), None, method, True
         )
