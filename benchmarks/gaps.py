@@ -29,7 +29,7 @@ SITE, SECOND, ERA5 = (
 
 
 def speed() -> None:
-    """A case of `auto` is one fit and one prediction, which is what a fifth is taken of."""
+    """A case of `auto` should take a fifth of a plain refit, and a backtest should grow with its record."""
     site, targets = SITE.mcp.trust(), Targets()
     sweep, auto, ispe, fit, long = seconds(
         lambda: site.mcp.gap_study(ERA5, range(1, 61), scores=["training", "gap", "long_term"]),
