@@ -69,7 +69,7 @@ class ResourceCalls(Base):
             `frequency` by `sector`, and `joint_frequency` by `sector` and `speed`; each sums to 1.
             `mean_speed` and `weibull_A` (m/s), `weibull_k`, `calm_share` and `power_density` (W/m²) by
             `sector`, and each for all directions as ``overall_<name>``. The `count` of speeds, and the share
-            that is `without_direction`.
+            that is `without_direction`. Averages of 12 hours or more give NaN for the fits and power density.
 
         References
         ----------
@@ -163,8 +163,8 @@ class ResourceCalls(Base):
             `mean_speed`, `std_speed` and `weibull_A` (m/s); `mean_of_monthly_means` (m/s; the twelve calendar
             months weighted by their days, NaN if one is missing); `mean_direction` (degrees; NaN if most
             speeds have no direction); `weibull_k`; `calm_share`, the time at 0 m/s that the Weibull fit
-            leaves out; `power_density` (W/m²; NaN from averages of 12 hours or more);
-            `availability` (0 to 1).
+            leaves out; `power_density` (W/m²); `availability` (0 to 1). Averages of 12 hours or more hide the
+            spread of the wind: their power density and Weibull fit are NaN.
 
         References
         ----------

@@ -86,6 +86,9 @@ CAUSES = {
         "of {:g} h",
         "Use hourly or finer data, or predict them with .mcp.long_term(reference)",
     ),
+    "missing_hours": Cause(
+        "times of day are missing", "{:.0f} of 24 hours", "Extend it first, with .mcp.long_term(reference)"
+    ),
     "missing_seasons": Cause(
         "seasons are missing", "{:.0f} of 12 months", "Extend it first, with .mcp.long_term(reference)"
     ),

@@ -31,7 +31,7 @@ _MOST_BINS, _MOST_SECTORS = 50, 36  # that WAsP reads
 _OUR_HEADER = re.compile(
     rb".*\r\n(\t-?\d+\.\d{6}){2}\t\d+\.\d\d\r\n\t\d+\t1\.00\t0\.00\r\n(\t\d+\.\d{4})+\r\n"
 )
-_LIMITS = {"lat": (-90, 90), "lon": (-180, 360), "height": (0.1, float("inf"))}
+_LIMITS = {"lat": (-90, 90), "lon": (-180, 360), "height": (0.1, 1000)}
 
 
 def to_tab(

@@ -20,6 +20,7 @@ from xmcp.fitting.parameters import Fit
 from xmcp.fitting.reading import Reader
 from xmcp.fitting.scored_fit import ScoredFit
 from xmcp.model.fitted_reference import FittedReference, refuse_other_height
+from xmcp.resource.air import remembered_air
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import compute
 from xmcp.series.grid.vertical import height_dim
@@ -92,6 +93,7 @@ class ModelData(MainVariable):
             replace(pairing.site.container, bounded=False),
             "\n".join([pairing.history("correlate"), *scored.notes]),
             {key: pairing.site.attrs[key] for key in _INHERITED if key in pairing.site.attrs}
+            | remembered_air(pairing.site)
             | ({FINDINGS: to_json(findings)} if (findings := gate.admitted()) else {}),
         )
 
@@ -107,7 +109,8 @@ class ModelData(MainVariable):
             raise McpError("this is a model of the wind. Leave variable= out, or fit with it.")
         columns = column_names(variable) or reader.columns
         unit = self.references[0].unit
-        return replace(reader, columns=columns, site_unit=self.unit, reference_unit=unit)
+        elevation = self.attrs.get("elevation")
+        return replace(reader, columns=columns, site_unit=self.unit, reference_unit=unit, elevation=elevation)
 
     def for_site(self, site: Wind) -> Self:
         """The part of the model for a site, which may be one height or mast of those that were fitted."""

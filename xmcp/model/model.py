@@ -15,8 +15,10 @@ from xmcp.fitting.reference_checks import judge_long_term, leave_out_or_refuse
 from xmcp.methods import Line, Method
 from xmcp.model import model_file, views
 from xmcp.model.data import ModelData, made_by
+from xmcp.resource.air import with_remembered_air
 from xmcp.series.export import export
 from xmcp.series.references import AnyReference
+from xmcp.series.time.axis import TimeAxis
 from xmcp.series.wind import Wind
 
 
@@ -144,6 +146,7 @@ class Model:
             attrs,
             data.container,
         )
+        wind = with_remembered_air(wind, TimeAxis.spanning(data.time_grid, data.ticks), references.members)
         return export(wind.with_history(*references.history(), f"predict(period={period!r})"), progress)
 
     def plot(self, *, sector: float | str | None = None, ax: Any = None, **cell: Any) -> Any:

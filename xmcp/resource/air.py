@@ -1,7 +1,8 @@
 """The air density that travels with a wind series, as its variable `air_density`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +16,17 @@ from xmcp.resource.move_density import (
     filled,
     height_dims,
     on_axis,
+    overlaps,
     own_density,
     usual_density,
 )
 from xmcp.resource.year import covered_months
 from xmcp.series import containers
 from xmcp.series.containers import Container
+from xmcp.series.time.axis import TimeAxis
 from xmcp.series.wind import MAIN, Wind
+
+_MONTHLY = "monthly_air_density"
 
 
 def with_air(wind: Wind, table: "Container | Wind", site_elevation: float | None = None) -> Wind:
@@ -58,7 +63,7 @@ def with_long_term_air(series: Wind, site: Wind, references: Sequence[Wind]) -> 
     if own is not None:
         own = at_heights_of(series, own)
         usual, days = usual_density(own)
-        if theirs is None or covered_months(days).all():
+        if theirs is None or covered_months(days).all() or not overlaps(theirs.axis, own.axis):
             values = filled(on_axis(own, series.axis), series.axis, usual, series.lazy)
             return _carrying(series, own.cell_dims.align(values, series.cell_dims), own.attrs[SOURCE])
     if theirs is None or not set(theirs.cell_dims.dims) <= {*series.cell_dims.dims, *height_dims(theirs)}:
@@ -76,6 +81,36 @@ def with_long_term_air(series: Wind, site: Wind, references: Sequence[Wind]) -> 
         values = np.where(np.isnan(measured), values, measured)
         source += f", scaled to the site's {own.attrs[SOURCE]}"
     return _carrying(series, values, source)
+
+
+def remembered_air(site: Wind) -> dict[str, Any]:
+    """What a model keeps of its site's air, as plain values: the elevation, and each month's mean density."""
+    elevation = np.asarray(site.attrs.get("elevation"))
+    kept: dict[str, Any] = {"elevation": elevation.item()} if elevation.dtype.kind in "fiu" else {}
+    if (own := own_density(site)) is not None:
+        usual, days = usual_density(own)
+        means = np.where(covered_months(days), usual.mean(2), 0).T.reshape(12, *own.cell_dims.shape)
+        kept[_MONTHLY] = {
+            "dims": list(own.cell_dims.dims),
+            "means": means.tolist(),
+            "source": own.attrs[SOURCE],
+        }
+    return kept
+
+
+def with_remembered_air(series: Wind, campaign: TimeAxis, references: Sequence[Wind]) -> Wind:
+    """A model's prediction with its air, as in `with_long_term_air`. Its attributes hold `remembered_air`."""
+    attrs = dict(series.attrs)
+    monthly: Mapping[str, Any] | None = attrs.pop(_MONTHLY, None)
+    site = series = replace(series, attrs=attrs)
+    if monthly and set(monthly["dims"]) <= set(series.cell_dims.dims):
+        cell_dims = series.cell_dims.without(*set(series.cell_dims.dims) - set(monthly["dims"]))
+        means = np.array(monthly["means"])[campaign.months() % 12]
+        data = {AIR: np.where(means > 0, means, np.nan)}  # 0 stands for a month that was not measured
+        site = replace(
+            series, axis=campaign, data=data, cell_dims=cell_dims, attrs=attrs | {SOURCE: monthly["source"]}
+        )
+    return with_long_term_air(series, site, references)
 
 
 def _carrying(wind: Wind, values: Lazy, source: str) -> Wind:

@@ -20,6 +20,7 @@ from xmcp.resource.scan import Samples, loaded_if_small, scan
 from xmcp.resource.year import (
     SLOTS,
     by_month,
+    check_hours,
     check_seasons,
     month_coordinate,
     sensor_of,
@@ -53,6 +54,7 @@ def energy(
         raise McpError("the series has no valid wind speed, so it gives no energy.")
     weights = divide(slot_weights(days), days.sum(1, keepdims=True))
     weights[check_seasons(by_month(days), wind)] = np.nan
+    check_hours(days, wind, "refused")
     by_sector = MWH_PER_KW * np.einsum("ch,chs->cs", weights, sums["power"])
     monthly = MWH_PER_KW * by_month(weights * sums["power"].sum(2))
     gross, directed = monthly.sum(1), by_sector[:, :-1].sum(1, keepdims=True)

@@ -21,11 +21,11 @@ def long_averages(wind: Wind) -> float:
     return float(long.min() / HOUR) if long.sum() > axis.row_steps.sum() / 10 else 0
 
 
-def is_smoothed(wind: Wind) -> bool:
-    """Whether it has `long_averages` that the user does not trust."""
-    return long_averages(wind) > 0 and not Trust.from_attrs(wind.attrs).covers(
-        "long_averages", sensor_of(wind)
-    )
+def smoothed_figures(wind: Wind) -> tuple[str, ...]:
+    """The figures that its `long_averages` would make wrong, unless the user trusts those."""
+    if long_averages(wind) and not Trust.from_attrs(wind.attrs).covers("long_averages", sensor_of(wind)):
+        return ("power_density", "weibull_A", "weibull_k")
+    return ()
 
 
 def refuse_long_averages(wind: Wind) -> None:

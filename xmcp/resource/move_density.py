@@ -72,10 +72,16 @@ def height_dims(wind: Wind) -> list[Any]:
 
 def on_axis(density: Wind, axis: TimeAxis) -> Lazy:
     """A density series averaged or interpolated to other intervals; NaN at times that it lacks."""
-    overlap = max(axis.span[0], density.axis.span[0]) < min(axis.span[1], density.axis.span[1])
-    if overlap and axis.calendar == density.axis.calendar:
+    if overlaps(axis, density.axis):
         return remap(density, axis, 0.5).main
     return np.broadcast_to(np.nan, (len(axis), *density.cell_dims.shape))
+
+
+def overlaps(one: TimeAxis, other: TimeAxis) -> bool:
+    """Whether two axes share some time, on one calendar."""
+    return one.calendar == other.calendar and max(one.span[0], other.span[0]) < min(
+        one.span[1], other.span[1]
+    )
 
 
 def usual_density(density: Wind) -> tuple[Array, Array]:

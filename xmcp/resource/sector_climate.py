@@ -12,10 +12,10 @@ from xmcp.core.errors import McpError, check_number
 from xmcp.core.groups import Sectors, group_sums
 from xmcp.core.statistics import FIGURES
 from xmcp.resource.density_series import AnyDensity, density_source
-from xmcp.resource.long_averages import is_smoothed
+from xmcp.resource.long_averages import smoothed_figures
 from xmcp.resource.move_density import SOURCE
 from xmcp.resource.scan import Samples, loaded_if_small, scan
-from xmcp.resource.year import by_month, doubt_seasons
+from xmcp.resource.year import by_month, check_hours, doubt_seasons
 from xmcp.series.result_attrs import sector_coords
 from xmcp.series.units import SPEED
 from xmcp.series.wind import Wind
@@ -48,11 +48,12 @@ def climate(
     if not sums["count"].any():
         raise McpError("the series has no valid wind speed, so it has no climate.")
     doubt_seasons(by_month(sums["days"]), wind, for_a_year)
+    check_hours(sums["days"], wind, "doubted")
     figures = _from_sums(sums, bin_width)
     if weibull_fit == "wasp":
         figures["calm_share"] = 0 * figures["mean_speed"]  # this fit is of all speeds
-    if is_smoothed(wind):
-        figures["power_density"] *= np.nan
+    for name in smoothed_figures(wind):
+        figures[name] = figures[name] * np.nan
     given = len(groups) if np.ndim(sectors) == 0 else groups.edges  # type: ignore[arg-type]
     source = density_source(air_density, wind)
     step = (

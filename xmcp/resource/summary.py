@@ -10,7 +10,7 @@ from xmcp.core import statistics, weibull
 from xmcp.core.arrays import Array, divide
 from xmcp.core.statistics import FIGURES, MONTH_DAYS
 from xmcp.resource.density_series import AnyDensity, density_source
-from xmcp.resource.long_averages import is_smoothed
+from xmcp.resource.long_averages import smoothed_figures
 from xmcp.resource.move_density import SOURCE
 from xmcp.resource.scan import Samples, loaded_if_small, scan
 from xmcp.resource.year import by_month, doubt_seasons, slot_sums
@@ -36,8 +36,8 @@ def summary(
         shares = divide(sums["cubes"], sums["count"]), divide(above, sums["count"])
         figures["weibull_A"], figures["weibull_k"] = weibull.fit_energy(mean, *shares)
         figures["calm_share"] = 0 * mean  # this fit is of all speeds
-    if is_smoothed(wind):
-        figures["power_density"] *= np.nan
+    for name in smoothed_figures(wind):
+        figures[name] = figures[name] * np.nan
     if yearly:
         doubt_seasons(days, wind)
     variables = {

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xmcp.checks import gate
-from xmcp.checks.finding import Finding
+from xmcp.checks.finding import Action, Finding
 from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, divide
 from xmcp.core.statistics import MONTH_DAYS
@@ -44,10 +44,7 @@ def year_weights(time: Array, step: np.timedelta64, known: Array) -> Array:
 def slots_of(axis: TimeAxis) -> Array:
     """The slot of each row's middle: `DAY_PARTS` × its calendar month from 0, plus its part of the day."""
     slot = axis.months() % 12 * DAY_PARTS
-    # Among finer rows, a long one would put all its weight on one part of the day.
-    steps = axis.row_steps
-    by_hour = _has_day_parts(axis.time_grid.length) if steps is None else steps.max() <= DAY / DAY_PARTS
-    return np.asarray(slot + _day_part(axis.midpoints) if by_hour else slot, np.int8)
+    return np.asarray(slot + _day_part(axis.midpoints) if _is_by_hour(axis) else slot, np.int8)
 
 
 def row_days(axis: TimeAxis) -> Array:
@@ -108,14 +105,24 @@ def check_seasons(days: Array, wind: Wind) -> Array:
     if not (months == 12).any():
         gate.admit([Finding(sensor_of(wind), "missing_seasons", "refused", size=float(months.max()))], trust)
         return np.zeros(len(days), bool)
-    return np.asarray(lacking & bool(_doubt_cells(months, lacking, wind)))
+    return np.asarray(lacking & bool(_admit_cells("missing_seasons", "doubted", months, lacking, wind)))
+
+
+def check_hours(days: Array, wind: Wind, action: Action) -> None:
+    """Find the cells that lack nine hours on end of every day, from (cells, `SLOTS`) days of data."""
+    if not _is_by_hour(wind.axis) or wind.axis.time_grid.length > DAY / DAY_PARTS:
+        return
+    parts = days.reshape(-1, 12, DAY_PARTS).sum(1)
+    thin = parts < _THIN * parts.max(1, keepdims=True)
+    lacking = (thin & np.roll(thin, 1, 1) & np.roll(thin, 2, 1)).any(1) & (parts.sum(1) >= LEAST_MONTH_DAYS)
+    _admit_cells("missing_hours", action, 24 * (~thin).mean(1), lacking, wind)
 
 
 def doubt_seasons(days: Array, wind: Wind, always: bool = False) -> None:
     """Doubt a yearly figure that lacks a season, if the series spans a year or more, or `always`."""
     months = covered_months(days).sum(1)
     if wind.axis.step <= np.timedelta64(31, "D") and (always or np.ptp(wind.axis.span) >= 360 * DAY):
-        _doubt_cells(months, (months <= 9) & (months > 0), wind)
+        _admit_cells("missing_seasons", "doubted", months, (months <= 9) & (months > 0), wind)
 
 
 def month_coordinate() -> xr.Variable:
@@ -129,18 +136,18 @@ def sensor_of(wind: Wind) -> str:
     return str(wind.variable_attrs.get("wind_speed", {}).get("sensor", "wind_speed"))
 
 
-def _doubt_cells(months: Array, lacking: Array, wind: Wind) -> list[Finding]:
+def _admit_cells(cause: str, action: Action, sizes: Array, lacking: Array, wind: Wind) -> list[Finding]:
     findings = [
-        Finding(
-            sensor_of(wind),
-            "missing_seasons",
-            "doubted",
-            size=float(months[i]),
-            cell=wind.cell_dims.labels(i),
-        )
+        Finding(sensor_of(wind), cause, action, size=float(sizes[i]), cell=wind.cell_dims.labels(i))
         for i in np.flatnonzero(lacking)[:100].tolist()
     ]
     return gate.admit(findings, Trust.from_attrs(wind.attrs))
+
+
+def _is_by_hour(axis: TimeAxis) -> bool:
+    """Among finer rows, a long one would put all its weight on one part of the day."""
+    steps = axis.row_steps
+    return _has_day_parts(axis.time_grid.length) if steps is None else bool(steps.max() <= DAY / DAY_PARTS)
 
 
 def _has_day_parts(step: int) -> bool:

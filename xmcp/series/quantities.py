@@ -196,6 +196,7 @@ def unit_by_size(values: Array, quantity: Quantity) -> str:
     """The unit in which these values are those of air. Cold °F pass for °C, and mmHg for hPa."""
     sample = np.ravel(values)[:: max(values.size // 5000, 1)]
     sample = sample[np.isfinite(sample) & (np.abs(sample) != 9999) & (sample > -99)]
+    sample = sample[sample != 0]  # a dead sensor's, and the same size in any unit
     # Temperatures in °F show in the warm season; for the rest the median is safer from a logger's codes.
     size = np.quantile(sample, 0.5) if len(sample) else 0
     if SI_UNITS[quantity] == "K" and len(sample) and 50 < np.quantile(sample, 0.9) < 125:

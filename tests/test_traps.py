@@ -1,0 +1,142 @@
+"""Plain scripts on synthetic wind with a planted fault end in the value that pandas gives, or are refused."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from synthetic import site_of, weather
+
+import xmcp
+from xmcp.checks.finding import from_attrs
+from xmcp.checks.gate import Refusal
+
+pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
+
+SPEEDS = np.arange(0, 25.5, 0.5)
+CURVE = pd.Series(2000 * np.clip((SPEEDS**3 - 27) / (12**3 - 27), 0, 1), SPEEDS)
+REFERENCE = weather(24 * 1461, start="2017-01-01")
+SITE = site_of(REFERENCE, period=slice("2019-01-01", "2019-12-31"))
+
+
+def with_air(wind, hectopascals):
+    """With a thermometer that has seasons, a barometer that has weather, and the density of dry air."""
+    hours = (wind.index - pd.Timestamp("2017-01-01")) / pd.Timedelta("1h")
+    celsius = 8 - 12 * np.cos(2 * np.pi * hours.to_numpy() / 8766) + np.sin(hours.to_numpy() / 3.8)
+    pressure = hectopascals * (1 + 0.005 * np.sin(hours.to_numpy() / 23))
+    density = pd.Series(100 * pressure / 287.05 / (celsius + 273.15), wind.index)
+    return wind.assign(temperature=celsius, pressure=pressure), density
+
+
+def density_of(series):
+    return series.mcp.energy(CURVE).air_density.to_numpy()
+
+
+def refused(call):
+    with pytest.raises(Refusal) as caught:
+        call()
+    return {finding.cause for finding in caught.value.findings}
+
+
+def test_a_saved_model_predicts_in_the_air_of_its_site(tmp_path):
+    high, density = with_air(SITE, 820)
+    high.mcp.correlate(REFERENCE).to_netcdf(tmp_path / "model.nc")
+    predicted = xmcp.open_model(tmp_path / "model.nc").predict(with_air(REFERENCE, 1010)[0])
+    assert density_of(predicted) == pytest.approx(density.mean(), rel=0.002)
+    assert predicted.air_density.loc["2017-07"].mean() == pytest.approx(
+        density.loc["2019-07"].mean(), rel=0.002
+    )
+
+
+def test_a_summer_model_takes_its_winter_air_from_the_reference():
+    high, density = with_air(SITE, 820)
+    low = with_air(REFERENCE, 1010)[0]
+    model = high.loc["2019-06":"2019-08"].mcp.correlate(low)
+    assert density_of(model.predict(low)) == pytest.approx(density.mean(), rel=0.003)
+    # Other years cannot be scaled to the site, whose own air is nearer than that of the lowland.
+    summer = density.loc["2019-06":"2019-08"].mean()
+    assert density_of(model.predict(low.loc[:"2018"])) == pytest.approx(summer, rel=0.003)
+
+
+def test_a_model_of_two_masts_keeps_the_air_of_each():
+    masts, densities = zip(with_air(SITE, 820), with_air(SITE, 950), strict=True)
+    both = xr.concat([mast.to_xarray() for mast in masts], pd.Index(["hill", "plain"], name="mast"))
+    predicted = both.mcp.correlate(REFERENCE).predict(REFERENCE)
+    assert density_of(predicted) == pytest.approx([each.mean() for each in densities], rel=0.002)
+
+
+@pytest.mark.parametrize(
+    "reference", [REFERENCE, with_air(REFERENCE, 1010)[0]], ids=["no air", "lowland air"]
+)
+def test_a_model_keeps_the_elevation_of_its_site(reference):
+    site = SITE.copy()
+    site.attrs["elevation"] = 2000
+    standard = 1.0065  # the standard atmosphere's at 2,000 m
+    assert density_of(site.mcp.correlate(reference).predict(reference)) == pytest.approx(standard, rel=0.03)
+
+
+def test_a_barometer_that_logs_zero_for_most_of_the_year_still_gives_its_level():
+    high, density = with_air(SITE, 820)
+    high.loc["2019-03":, "pressure"] = 0
+    assert density_of(high) == pytest.approx(density.mean(), rel=0.002)
+
+
+def test_a_record_without_nights_gives_no_energy():
+    days = SITE.between_time("07:00", "17:00")
+    assert refused(lambda: days.mcp.energy(CURVE)) == {"missing_hours"}
+    assert [(f.cause, f.action) for f in from_attrs(days.mcp.climate().attrs)] == [
+        ("missing_hours", "doubted")
+    ]
+
+
+@pytest.mark.parametrize("hours", [range(0, 24, 3), range(0, 24, 6), (7, 14, 21), range(4, 24)])
+def test_readings_from_all_round_the_clock_give_an_energy(hours):
+    some = REFERENCE[REFERENCE.index.hour.isin(hours)]
+    right = 8.766 * np.interp(some.wind_speed, CURVE.index, CURVE, right=0).mean()
+    assert some.mcp.energy(CURVE).energy == pytest.approx(right, rel=0.01)
+
+
+def test_daily_means_give_a_mean_but_no_distribution():
+    daily = SITE[["wind_speed"]].resample("D").mean()
+    summary, climate = daily.mcp.summary(), daily.mcp.climate()
+    assert summary.mean_speed == pytest.approx(SITE.wind_speed.mean())
+    assert np.isnan([summary.weibull_k, summary.weibull_A, climate.overall_weibull_k]).all()
+
+
+def test_a_tab_file_is_not_written_for_a_height_of_twelve_kilometres(tmp_path):
+    with pytest.raises(xmcp.McpError, match="height"):
+        SITE.mcp.to_tab(tmp_path / "site.tab", height=12_000)
+
+
+def dead(speed):
+    speed.loc["2019-05-03":"2019-05-22"] = np.random.default_rng(0).uniform(0.2, 0.4, 480)
+
+
+def stuck(speed):
+    speed.loc["2019-05-03":"2019-05-22"] = np.random.default_rng(0).normal(14, 0.02, 480).round(2)
+
+
+def wide_spikes(speed):
+    speed[np.arange(len(speed)) % 700 > 696] = 45
+
+
+CONTAINERS = {
+    "frame": lambda frame: frame,
+    "series": lambda frame: frame.wind_speed,
+    "local time": lambda frame: frame.tz_localize("UTC").tz_convert("Asia/Kolkata"),
+    "lazy": lambda frame: frame.to_xarray().chunk(time=2000),
+    "one cell": lambda frame: frame.to_xarray().expand_dims(latitude=[53.0], longitude=[7.0]),
+}
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+@pytest.mark.parametrize("plant", [dead, stuck, wide_spikes])
+def test_a_faulty_cup_is_left_out_of_the_mean(plant, container):
+    speed = SITE.wind_speed.copy()
+    plant(speed)
+    result = CONTAINERS[container](SITE.assign(wind_speed=speed)).mcp.summary()
+    assert result.mean_speed.item() == pytest.approx(speed[speed == SITE.wind_speed].mean(), rel=0.002)
+
+
+def test_a_calm_site_in_kilometres_an_hour_is_refused():
+    calm = SITE.assign(wind_speed=3.6 * 4.3 * SITE.wind_speed / SITE.wind_speed.mean())
+    assert "wrong_unit" in refused(calm.mcp.summary)
