@@ -15,6 +15,9 @@ def too_fast(pair: SideBySide) -> float | None:
 
 def mirrored(pair: SideBySide) -> bool:
     """Whether the site's direction turns anticlockwise when the reference's turns clockwise."""
-    reference, site = pair.wind[:, np.isfinite(pair.wind.real).all(0)]
+    reference, site = pair.wind
+    reflected, turned = site * reference, site * reference.conj()
+    known = np.isfinite(turned.real)
     # Beside steady trade winds any offset fits both ways, so the mirror image must do clearly better.
-    return bool(abs(site @ reference) - abs(np.vdot(reference, site)) > np.abs(site) @ np.abs(reference) / 4)
+    gain = abs(reflected.sum(where=known)) - abs(turned.sum(where=known))
+    return bool(gain > np.abs(turned).sum(where=known) / 4)

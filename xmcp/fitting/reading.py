@@ -8,9 +8,9 @@ import xarray as xr
 
 from xmcp.fitting.options import Options
 from xmcp.mast.checked import Cleaning, check_one_cup, checked_wind
-from xmcp.mast.columns import columns_of
 from xmcp.resource.air import with_air
 from xmcp.series.containers import Container
+from xmcp.series.names import describe
 from xmcp.series.references import AnyReference, References, is_grid
 from xmcp.series.standard import standardise
 from xmcp.series.units import SPEED
@@ -93,11 +93,11 @@ def _quantity(
     unit: str | None,
     with_direction: bool = False,
 ) -> Wind:
-    """The series of any column. One that is a wind speed in m/s is checked as any cup is."""
+    """The series of any column. One that is named as a wind speed, in m/s, is checked as any cup is."""
     series = standardise(given, variable=column, to_unit=unit, with_direction=with_direction)
     if isinstance(given, Wind) or series.unit not in (None, SPEED):
         return series
-    if not any(each.sensor.name == column and each.sensor.role == "speed" for each in columns_of(given)):
+    if describe(column, {}).role != "speed":
         return series
     cup, _ = check_one_cup(
         replace(series, variable_attrs={MAIN: {"sensor": column}}), Cleaning(reference=name)
