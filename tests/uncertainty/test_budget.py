@@ -236,6 +236,7 @@ def test_a_predicted_reference_brings_its_own_error(chain, long):
 
 @pytest.mark.parametrize("method", ["auto", "linear"])
 def test_a_saved_model_gives_what_a_new_fit_does(year, long, method, tmp_path):
+    year = year.drop(year.index[500:900]).mcp.fill_gaps(noisy(year, 0.1))
     year.mcp.correlate(long, method=method).to_netcdf(tmp_path / "model.nc")
     model = xmcp.open_model(tmp_path / "model.nc")
     xr.testing.assert_allclose(

@@ -82,8 +82,8 @@ class Calibration:
 
 
 SHIPPED = {
-    "auto": Calibration(0.39, 1.75, 0.012, 0.1, 1.2, 4, 0.04),
-    "linear": Calibration(0.45, 1, 0.013, 0.1, 1.2, 4, 0.04),
+    "auto": Calibration(0.419, 1.75, 0.0128, 0.0871, 1.17, 3.85, 0.0424),
+    "linear": Calibration(0.457, 1, 0.0151, 0.0841, 0.929, 3.74, 0.0417),
 }
 """The calibration of the default method, and that of a line, which serves every other."""
 

@@ -143,16 +143,12 @@ def _of_cell(
     resample: Resample | None,
     arrays: LongTermArrays,
 ) -> dict[str, Array]:
-    if earlier is None:
-        whole = Replicate(arrays, options)
-        measured = whole.measured()
-    else:
-        fit, campaign = earlier.fit.take(arrays.long.site["cell"][0]), arrays.concurrent
+    campaign, unlearnt = arrays.concurrent, np.zeros((1, 1), bool)
+    whole = Replicate(arrays, options, fit=earlier.fit.take(arrays.long.site["cell"][0]) if earlier else None)
+    if earlier:
         start, end = np.array(earlier.campaign, "datetime64[us]")
-        learnt = campaign.measured().without(((campaign.time < start) | (campaign.time > end))[:, None])
-        whole, measured = (
-            Replicate(replace(arrays, concurrent=part), options, fit=fit) for part in (campaign, learnt)
-        )
+        unlearnt = np.isfinite(campaign.y) & ((campaign.time < start) | (campaign.time > end))[:, None]
+    measured = whole.without(unlearnt) if unlearnt.any() else whole.measured()
     facts = evidence.from_campaign(whole, measured, statistic, season_power)
     return facts if resample is None else facts | {"replicates": resample(whole)}
 
@@ -188,11 +184,11 @@ def _prediction_error(reference: Wind, pairing: Pairing) -> float:
     measured = flags == MEASURED if (flags == MEASURED).any() else during(*pairing.concurrent_axis.span)
     if not (made.any() and measured.any()):
         return 0.0
-    weeks = [
+    learnt, applied = [
         by_week(time.astype("M8[us]"), rows, time[[0, -1]].astype("M8[us]")) for rows in (measured, made)
     ]
-    usual, drift = SHIPPED["auto"], drift_exposure(*weeks)
-    season = season_exposure(*weeks, usual.season_power)
+    usual, drift = SHIPPED["auto"], drift_exposure(learnt, applied)
+    season = season_exposure(learnt, applied, usual.season_power)
     sizes = np.array([0, evidence.USUAL_SCATTER * season, drift, evidence.USUAL_SCATTER * drift])
     errors = usual.link_errors(dict(zip(evidence.SIZES, sizes, strict=True)))
     return float(made.sum() / within.sum() * np.linalg.norm(list(errors.values())))

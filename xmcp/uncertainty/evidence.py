@@ -40,12 +40,12 @@ _FULL_YEAR, _LEAST_YEARS = 0.9, 5  # a yearly mean needs this share of its year,
 
 
 class Residuals(NamedTuple):
-    """What the references leave unexplained in `count` measured pairs, in m/s.
+    """What the references leave unexplained in so many measured pairs, in m/s.
 
     `scatter` is the RMS of their daily means, and `standard_error` that of their mean, from whole weeks.
     """
 
-    count: int
+    pairs: int
     scatter: float
     standard_error: float
 
@@ -79,7 +79,7 @@ def from_campaign(
         links = _of_links(measured, level, season_power)
         values = {"mean_speed": mean, "level": level, "filling": abs(mean - measured.value(MEAN_SPEED)[0])}
         values |= _biases(measured, links[-1].sum()) | _of_years(given, int(links[-1].argmax()))
-        responses = (1, 0, 0)
+        responses = [1.0, 0.0, 0.0]
         if not statistic.is_mean:
             series = given.series(statistic.variables)
             responses = statistic.responses(long, series, given.weights, given.options.is_wind)
