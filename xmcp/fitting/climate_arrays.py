@@ -33,7 +33,7 @@ def climates(
     """
     concurrent = arrays.concurrent if options.use_filled else arrays.concurrent.measured()
     counts = lines.fit_rows(concurrent, options) * (1 if repeats is None else repeats)
-    weights = np.where(np.isfinite(arrays.long.x), 1.0 if weights is None else np.nan_to_num(weights), 0)
+    weights = np.where(np.isfinite(arrays.long.x), 1 if weights is None else np.nan_to_num(weights), 0.0)
     cells = [
         _climate(
             *_samples(concurrent.cell(c), counts[:, c], arrays.long.cell(c), weights[:, c], options),
