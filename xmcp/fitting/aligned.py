@@ -167,7 +167,7 @@ class AlignedArrays:
         for reference in self.references[-2::-1]:
             known = np.isfinite(reference["wind_speed"])
             if not by_row:
-                known = (known & np.isfinite(self.site.get("wind_speed", 0))).any(0)
+                known = np.asarray((known & np.isfinite(self.site.get("wind_speed", 0))).any(0))
             values = np.where(known, self._optional(reference, name), values)
         return values
 

@@ -32,7 +32,7 @@ def applies(options: Options) -> bool:
 def resampled_means(
     arrays: LongTermArrays, options: Options, block: Array, counts: Array, weights: Array | None = None
 ) -> Array:
-    """One cell's predicted long-term mean for each row of the (replicates, blocks) `counts`; NaN without a fit.
+    """One cell's long-term mean for each row of the (replicates, blocks) `counts`; NaN without a fit.
 
     `block` numbers the concurrent rows, and `weights` weighs the long-term ones. Only measured values are
     fitted.
@@ -111,7 +111,7 @@ class _LinkSums(NamedTuple):
             yield rows, Features.from_columns(piece.features)
 
     def term_totals(self, whole: Reference, long: Reference, weight: Array) -> Array:
-        """For each coefficient, the weighted sum of its term over the rows of `long` that this link carries."""
+        """For each coefficient, its term's weighted sum over the rows of `long` that this link carries."""
         totals = np.zeros((2, len(self.names)))
         for rows, own in self.features(
             long, (weight > 0) & moved(self.link.carries, whole.time, long.time, False)

@@ -22,7 +22,7 @@ from xmcp.methods.base import Params
 
 Learnt = dict[str, Any]
 
-# The features of longer pieces need fresh memory each time. In shorter ones, threads mostly wait for the interpreter.
+# The features of longer pieces need fresh memory each time. Shorter ones spend their time in the interpreter.
 _ROWS_AT_ONCE = 15_000
 
 
