@@ -58,6 +58,9 @@ def test_the_publisher_s_list(data, profile):
         assert faulty[listed["Icing"]].mean() > 0.15
         assert faulty[listed["Invalid"]].all()
         assert faulty[~np.any(list(listed.values()), 0)].mean() < 0.01
+    # What is kept of the listed ice hardly moves a mean.
+    unlisted = profile.wind_speed[~listed["Icing"]].mean("time")
+    np.testing.assert_allclose(profile.wind_speed.mean("time"), unlisted, rtol=0.003)
 
 
 @pytest.mark.parametrize(
