@@ -140,3 +140,12 @@ def test_a_faulty_cup_is_left_out_of_the_mean(plant, container):
 def test_a_calm_site_in_kilometres_an_hour_is_refused():
     calm = SITE.assign(wind_speed=3.6 * 4.3 * SITE.wind_speed / SITE.wind_speed.mean())
     assert "wrong_unit" in refused(calm.mcp.summary)
+
+
+def test_hourly_values_that_were_padded_to_ten_minutes_are_no_stuck_cup():
+    padded = SITE.round(3).resample("10min").ffill()
+    summary = padded.mcp.summary()
+    assert not from_attrs(summary.attrs)
+    assert summary.mean_speed == pytest.approx(padded.wind_speed.mean())
+    padded.loc["2019-05-03":"2019-05-04", "wind_speed"] = 15.3
+    assert [(f.cause, f.samples) for f in from_attrs(padded.mcp.summary().attrs)] == [("stuck", 288)]

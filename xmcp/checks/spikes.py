@@ -28,9 +28,10 @@ def spikes(speed: Array, stamps: Array, step: int, jump: float) -> Array:
 
 
 def usual_change(speed: Array) -> float:
-    """The median change from one sample to the next. Where that is large, as in random draws, none is odd."""
-    every = 1 + len(speed) // 5000
-    return median(np.abs(speed[1::every] - speed[:-1:every]), 0)
+    """The median of the changes between samples. Where that is large, as in random draws, none is odd."""
+    changes = np.abs(np.diff(speed))
+    changes = changes[changes > 0]  # values that are repeated say nothing of it
+    return median(changes[:: 1 + len(changes) // 5000], 0)
 
 
 def implausible_gusts(speed: Array, gust: Array, step: int) -> Array:

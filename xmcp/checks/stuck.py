@@ -116,15 +116,24 @@ def _long_runs(
     values: Array, table: Sequence[tuple[float, int, int]], step: int, longest: int | None
 ) -> tuple[Episodes, Array]:
     """The runs that could be a fault, and the samples that each needs at the resolution round it."""
-    needed = np.array([rows_in(hours, step, samples) for _, samples, hours in table])
+    runs = repeats(values)
+    held = _rows_a_reading(runs, values, step)
+    needed = np.array([rows_in(hours, step, held * samples) for _, samples, hours in table])
     if longest is not None:
         needed[:] = rows_in(longest / HOUR, step, 2)
-    runs = repeats(values)
     runs = runs.where(runs.count >= needed.min())
     # The coarser side counts, as a record may change its resolution.
     sides = (_resolution(values, start) for start in (runs.first - _BESIDE, runs.last + 1))
     resolution = np.nan_to_num(np.fmax(*sides), nan=np.inf)
     return runs, needed[np.searchsorted([row[0] for row in table[:-1]], resolution, "right")]
+
+
+def _rows_a_reading(runs: Episodes, values: Array, step: int) -> int:
+    """For how many rows nearly every value is repeated, as where hourly data were padded to ten minutes."""
+    lone = np.count_nonzero(np.isfinite(values)) - runs.count.sum()
+    if len(runs.count) < max(10 * lone, _BESIDE):
+        return 1
+    return min(int(np.quantile(runs.count, 0.1)), rows_in(3, step, 1))
 
 
 def _resolution(values: Array, starts: Array) -> Array:
