@@ -5,6 +5,7 @@ The thresholds were chosen on them, so the figures may flatter.
 """
 
 import json
+import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,7 +13,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
-from harness import DATA, Targets, seconds
+from harness import DATA, Targets
 
 import xmcp
 from xmcp.checks import gate
@@ -127,12 +128,13 @@ def planted_faults() -> None:
 def cost(targets: Targets) -> None:
     site, references = Reader().both(xmcp.tutorial.mast(), xmcp.tutorial.reference())
 
-    def pair(check: bool) -> object:
-        options = Options(lag="auto" if check else 0)
-        return Pairing.from_series(site, references, options, reads_long=True, check=check).concurrent
+    def pair(check: bool) -> float:
+        start, options = time.process_time(), Options(lag="auto" if check else 0, use_filled=False)
+        assert Pairing.from_series(site, references, options, reads_long=True, check=check).concurrent
+        return time.process_time() - start
 
-    checked, plain = seconds(partial(pair, True), partial(pair, False), repeats=30)
-    targets.at_most("ms for the lag search and all checks of a pair", 1000 * (checked - plain), 6)
+    checked, plain = (min(pair(check) for _ in range(30)) for check in (True, False))
+    targets.at_most("ms of CPU to check 18 months beside 20 hourly years", 1000 * (checked - plain), 6)
 
 
 if __name__ == "__main__":

@@ -128,7 +128,7 @@ def test_a_models_reference_passes_the_gate(mast, sound):
     for call in (model.predict, lambda given: mast.mcp.long_term(given, model=model)):
         assert refusal(call, scaled(sound, 1.15, 2009, 2014))[0].cause == "reference_step"
         assert refusal(call, sound * [1.04, 1])[0].size == pytest.approx(0.04)
-        assert refusal(call, sound[:"2012"] * [1.94, 1])[0].cause == "other_level"  # knots
+        assert refusal(call, sound[:"2012"] / [1.94, 1])[0].cause == "other_level"
         assert mean(call(sound * [1.02, 1])) > mean(call(sound))
         assert mean(call(sound[:"2012"] * [1.3, 1])) > mean(call(sound[:"2012"]))
     (another_mast,) = refusal((mast * [0.8, 1]).mcp.long_term, sound, model=model)

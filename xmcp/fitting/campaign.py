@@ -122,6 +122,10 @@ class Campaign:
         """The correlation of a `pair`; -1 where it has none."""
         return float(np.fmax(self.pair(reference, cell).r, -1))
 
+    def correlations(self) -> list[float]:
+        """For each reference, its `r` in the site's worst cell."""
+        return [min(self.r(reference, cell) for cell in self.cells) for reference in range(len(self.late))]
+
     def _cells_beside(self, reference: Wind) -> dict[int, list[int]]:
         joined = self.site.cell_dims.join(reference.cell_dims)
         ours, theirs = (wind.cell_dims.cells_in(joined) for wind in (self.site, reference))

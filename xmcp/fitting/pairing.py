@@ -122,12 +122,14 @@ class Pairing:
             references.members,
             check and not checks.trusts("no_relation"),
         )
-        if (
-            (averaged := checks.averaged)
-            and averaged.axis.time_grid == pairing.time_grid
-            and averaged.axis.span == pairing.concurrent_axis.span
-        ):
-            vars(pairing)["_averaged"] = averaged  # known already
+        if averaged := checks.averaged:  # what the checks have worked out need not be again
+            if (averaged.axis.time_grid, averaged.axis.span) == (
+                pairing.time_grid,
+                pairing.concurrent_axis.span,
+            ):
+                vars(pairing)["_averaged"] = averaged
+            if not checks.faults:
+                vars(pairing)["correlations"] = checks.campaign.correlations()
         return pairing
 
     def with_method(self, method: Method) -> Self:
@@ -139,8 +141,7 @@ class Pairing:
     @cached_property
     def correlations(self) -> list[float]:
         """For each reference, the r of hourly means with the site's measurements, in the worst cell."""
-        campaign = Campaign(self.site, self.references.members, self.options)
-        return [min(campaign.r(i, cell) for cell in campaign.cells) for i in range(len(self.references))]
+        return Campaign(self.site, self.references.members, self.options).correlations()
 
     @cached_property
     def cell_dims(self) -> CellDims:
