@@ -59,3 +59,10 @@ def test_values_of_unknown_origin_do_not_help(site, holed, reference):
     assert pairs_fitted(from_file, reference) == (len(holed), len(holed))
     second_hand = cup(holed, 0.1).mcp.fill_gaps(reference, method="linear")
     assert pairs_fitted(holed.mcp.fill_gaps(second_hand, method="linear"), reference)[0] == len(holed)
+
+
+def test_predictions_from_a_neighbour_help_and_those_from_the_reference_do_not(site, holed, reference):
+    extended = holed.mcp.long_term(cup(site, 0.1), method="linear")
+    assert pairs_fitted(extended, reference) == (len(site), len(holed))
+    for given in (reference, [cup(site, 0.1), reference]):
+        assert pairs_fitted(holed.mcp.long_term(given), reference) == (len(holed), len(holed))

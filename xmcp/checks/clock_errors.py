@@ -85,12 +85,16 @@ def summer_time(pair: SideBySide) -> Change | None:
     if pair.step != HOUR:
         return None
     weeks = np.flatnonzero(np.isfinite(pair.timing[:, 0]))
-    # The lag of speeds alone can change by an hour with the seasons.
-    needed, candidates = limits.SUMMER_TIME_SCORE * (1 if pair.has_vanes else 1.6), []
+    candidates = []
     for zone in _SUMMER_TIMES:
         summer, winter, score = _lags(pair.timing[weeks], _is_summer(pair.start + (weeks + 0.5) * WEEK, zone))
         error = abs(abs(summer - winter) - 1) * HOUR
-        if score >= needed and error <= limits.SUMMER_TIME_TOLERANCE:
+        # Sound lags change with the seasons too: those of speeds alone, and to early in the northern summer.
+        unnatural = pair.has_vanes and summer > winter and not zone.startswith("Australia")
+        if (
+            score >= limits.SUMMER_TIME_SCORE * (1 if unnatural else 1.6)
+            and error <= limits.SUMMER_TIME_TOLERANCE
+        ):
             # Late in one hemisphere's summer is early in the other's, so take the one whose winter is right.
             candidates.append((abs(round(winter)), -score, zone, round(summer - winter)))
     if not candidates:

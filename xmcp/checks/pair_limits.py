@@ -69,7 +69,7 @@ Larger waves are allowed as far as the weeks show them. Of 0.1 to 5 %, this caug
 CAMPAIGN_STEP = 0.05
 """The change in the ratio of site to reference. Sound stations wander by 2 to 4 % from year to year."""
 
-CAMPAIGN_STEP_SCORE = 5.2
+CAMPAIGN_STEP_SCORE = 5.4
 """Standard errors of that change. Sound campaigns pass both 1 time in 200."""
 
 VANE_TURN = 15

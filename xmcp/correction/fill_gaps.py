@@ -14,9 +14,8 @@ from xmcp.checks.finding import Finding, from_attrs
 from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
-from xmcp.correction.long_term import FittedPairing
+from xmcp.correction.long_term import FittedPairing, filler_correlation
 from xmcp.fitting.filled_values import filler_correlations
-from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.predict_series import predict_series
 from xmcp.fitting.reading import Reader
 from xmcp.model.data import ModelData
@@ -24,7 +23,7 @@ from xmcp.resource.air import with_long_term_air
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.references import AnyReference, References
-from xmcp.series.time.align import overlap, ticks_over
+from xmcp.series.time.align import ticks_over
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.remap import remap
 from xmcp.series.time.steps import MONTH, duration
@@ -74,7 +73,7 @@ def fill_gaps(
         filled = _merged(filled, predicted, fillable, site.cell_dims, len(labels) + position)
         line = fitted.pairing.history("fill_gaps", max_gap=max_gap).removeprefix(site.history).strip("\n")
         filled = filled.with_history(line, *fitted.notes)
-    correlations += [_correlation(fits[i].pairing) if i in fits else None for i in range(len(turns))]
+    correlations += [filler_correlation(fits[i].pairing) if i in fits else None for i in range(len(turns))]
     filled = filled.with_history(
         **{MADE_BY: "fill_gaps"},
         filled_by=json.dumps(labels + [label for label, *_ in turns], ensure_ascii=False),
@@ -98,14 +97,6 @@ def _why_unused(error: McpError) -> list[Finding]:
         replace(f, action="left_out", share=1.0) if f.sensor.startswith("reference") else f
         for f in error.findings
     ]
-
-
-def _correlation(pairing: Pairing) -> float | None:
-    """A filler's r for `filled_r`; None if it holds predictions itself, which may come from anywhere."""
-    members = pairing.references.members
-    if any(MADE_BY in member.attrs for member in members) or not overlap(pairing.site, members):
-        return None
-    return round(r, 6) if (r := min(pairing.correlations)) > 0 else None
 
 
 def _turns(

@@ -1,5 +1,6 @@
 """The site's wind over the reference's period."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -20,7 +21,11 @@ from xmcp.resource.air import with_long_term_air
 from xmcp.series import provenance
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
-from xmcp.series.wind import FITTED, Wind
+from xmcp.series.time.align import overlap
+from xmcp.series.time.steps import YEAR
+from xmcp.series.wind import FITTED, MADE_BY, Wind
+
+_STEPPING_STONE = 10 * YEAR  # a shorter result may be extended again, and its predictions help that fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +107,16 @@ def long_term(fitted_pairing: FittedPairing, keep_measured: bool) -> Wind:
     attrs = {key: value for key, value in site.attrs.items() if key not in provenance.ATTRS}
     attrs |= {"history": pairing.history("long_term", keep_measured=keep_measured, period=pairing.period)}
     attrs |= made_by("long_term", data, pairing.references)
+    if np.ptp(axis.span) < _STEPPING_STONE:
+        attrs["filled_r"] = json.dumps([filler_correlation(pairing)])
     variable_attrs = {name: own for name, own in site.variable_attrs.items() if name in FITTED}
     series = Wind(axis, data, fitted_pairing.cell_dims, variable_attrs, attrs, site.container)
     return with_long_term_air(series, site, pairing.references.members).with_history(*fitted_pairing.notes)
+
+
+def filler_correlation(pairing: Pairing) -> float | None:
+    """The references' least r, for `filled_r`; None if one holds predictions, whose origin is unknown."""
+    members = pairing.references.members
+    if any(MADE_BY in member.attrs for member in members) or not overlap(pairing.site, members):
+        return None
+    return round(r, 6) if (r := min(pairing.correlations)) > 0 else None

@@ -1,4 +1,4 @@
-"""Which of a site's filled values may help a fit."""
+"""Which of a site's filled or predicted values may help a fit."""
 
 import json
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from xmcp.checks import pair_limits as limits
-from xmcp.series.wind import FILLED, FITTED, FLAG_OF, MEASURED, Wind
+from xmcp.series.wind import FILLED, FITTED, FLAG_OF, MADE_BY, MEASURED, PREDICTED, Wind
 
 
 def filler_correlations(site: Wind) -> list[float | None]:
@@ -32,8 +32,11 @@ def with_helpful_fills(site: Wind, reference_r: Callable[[], float]) -> Wind | N
     helpful = helps.all()
     if not helpful and "filled_by" in site.data:
         helpful = np.isin(site.data["filled_by"], np.flatnonzero(helps))
+    made = (
+        PREDICTED if site.attrs.get(MADE_BY) == "long_term" else FILLED
+    )  # the last that `filled_r` speaks of
     data = {}
     for name in (name for name in FITTED if name in site.data):
         source = site.data.get(FLAG_OF[name], site.data["source"])
-        data[name] = np.where((source <= MEASURED) | ((source == FILLED) & helpful), site.data[name], np.nan)
+        data[name] = np.where((source <= MEASURED) | ((source <= made) & helpful), site.data[name], np.nan)
     return site.with_data(data)
