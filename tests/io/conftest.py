@@ -3,6 +3,7 @@
 import pytest
 
 import xmcp
+from xmcp.checks import finding
 
 
 @pytest.fixture
@@ -22,3 +23,9 @@ def write(tmp_path):
 def read(write):
     """Read text or bytes as a mast's file."""
     return lambda content, **options: xmcp.read_mast(write(content), **options)
+
+
+@pytest.fixture
+def causes():
+    """The causes of the findings that a result carries."""
+    return lambda result: [found.cause for found in finding.from_attrs(result.attrs)]

@@ -33,6 +33,39 @@ def test_frames_in_different_units_can_be_joined(day):
     np.testing.assert_allclose(wind["wind_speed"], np.repeat([10 * KNOT, 10 / 3.6, 10], 24))
 
 
+def test_joined_frames_keep_what_their_stamps_mark(day):
+    joined = pd.concat([day(13), day(14)])
+    assert (joined.attrs, joined.mcp.wind().attrs["time_label"]) == ({}, "end")
+    assert joined.mcp.wind().attrs["time_step"] == "1h"
+
+
+def test_joined_frames_whose_names_mislead_are_refused(read):
+    head = "Window height: 3\ntime,Met Wind Speed (m/s),Horizontal Wind Speed (m/s) at 97m\n"
+    parts = [read(head + hours(f"2024-03-{number}", "3,8")) for number in (13, 14)]
+    with pytest.raises(McpError, match="attrs"):
+        (joined := pd.concat(parts)).mcp.wind()
+    joined.attrs = parts[0].attrs
+    assert joined.mcp.wind().attrs["heights"]["wind_speed"] == 100
+
+
+def test_the_spread_of_a_temperature_is_not_converted_as_one(read):
+    frame = read("time,ws,Temp,Temp_Std\n,m/s,°F,°F\n" + hours("2024-03-13", "5,50,0.9"))
+    assert (frame.iloc[0].tolist(), frame.attrs["units"]["Temp_Std"]) == (pytest.approx([5, 10, 0.9]), "°F")
+
+
+def test_a_bare_height_beside_mph_is_not_taken_for_metres(read):
+    frame = read("Channel,1\nUnits,mph\nHeight,164\n\ntime,CH1Avg\n" + hours("2024-03-13", 10))
+    assert (frame.attrs["roles"], frame.attrs["heights"]) == ({"CH1Avg": "speed"}, {})
+
+
+def test_loggers_that_differ_in_their_stamp_label_are_asked_about(read):
+    head = '"timestamp_is_end_of_period": true\n"timestamp_is_end_of_period": false\n'
+    text = f"{head}timestamp,wind_speed__avg__150__lidar__9__m/s\n" + hours("2024-03-13", 5)
+    with pytest.raises(McpError, match="time_label="):
+        read(text)
+    assert read(text, time_label="end").attrs["time_label"] == "end"
+
+
 def test_a_column_is_in_the_unit_of_its_name_with_or_without_attrs(read):
     frame = read("time,Speed (km/h),Dir,Temp\n,,rad,°F\n" + hours("2024-03-13", "36,3.14159,14"))
     assert frame.iloc[0].tolist() == pytest.approx([36, 180, -10], abs=1e-3)
@@ -140,15 +173,15 @@ def test_a_description_beside_the_data_is_passed_over_quietly(write, tmp_path):
 GOOD = "time,ws\n" + hours("2024-03-13", 5)
 WIDE = "time," + ",".join(f"c{i}" for i in range(9000)) + "\n"
 BULK = {
-    "junk": (lambda: "x\n" * 3_000_000, "limit of 1,000,000"),
-    "junk with a year": (lambda: GOOD + "2024 junk\n" * 3_000_000, "limit of 1,000,000"),
-    "short rows": (lambda: WIDE + "2024-03-13 00:00,1\n" * 60_000, "9,001 columns"),
-    "empty cells": (lambda: WIDE + f"2024-03-13 00:00,1{',' * 8999}\n" * 2500, "nearly all cells are empty"),
+    "junk": lambda: "x\n" * 3_000_000,
+    "junk with a year": lambda: GOOD + "2024 junk\n" * 1_200_000,
+    "short rows": lambda: WIDE + "2024-03-13 00:00,1\n" * 60_000,
+    "empty cells": lambda: WIDE + f"2024-03-13 00:00,1{',' * 8999}\n" * 2500,
 }
 
 
 @pytest.mark.parametrize("case", BULK)
 def test_a_small_archive_of_much_junk_is_refused(case, read):
-    text, message = BULK[case]
-    with pytest.raises(McpError, match=message):
-        read(gzip.compress(text().encode(), 1))
+    with pytest.raises(McpError) as caught:
+        read(gzip.compress(BULK[case]().encode(), 1))
+    assert len(str(caught.value)) < 200

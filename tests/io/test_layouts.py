@@ -3,7 +3,7 @@
 Each case in layouts/*.toml has a `header`, a `row` to fill in, and perhaps a `footer` and an `encoding`. Its
 rows are in the `unit` (m/s by default), `step` apart, on a clock `offset` hours ahead of UTC. The wind must
 have the `height` and the stamp `label` ("start"), and the direction unless `direction` is false. It comes
-with no warning but the `warning`, or is refused with the `error`. A `given_encoding` is passed to the reader.
+with no finding but the `finding`, or is refused with the `error`. A `given_encoding` is passed to the reader.
 """
 
 import contextlib
@@ -66,11 +66,13 @@ def content(case):
 
 
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if "error" not in case])
-def test_the_wind_comes_back(name, read):
+def test_the_wind_comes_back(name, read, causes):
     case = CASES[name]
     times, speeds, directions = planted(case.get("step", "1h"))
-    with pytest.warns(McpWarning, match=case["warning"]) if "warning" in case else contextlib.nullcontext():
-        wind = read(content(case), encoding=case.get("given_encoding")).mcp.wind()
+    with pytest.warns(McpWarning) if "finding" in case else contextlib.nullcontext():
+        frame = read(content(case), encoding=case.get("given_encoding"))
+    assert causes(frame) == ([case["finding"]] if "finding" in case else [])
+    wind = frame.mcp.wind()
     assert list(wind.index) == list((times - case.get("offset", 0) * HOUR).tz_localize("UTC"))
     np.testing.assert_allclose(wind["wind_speed"], speeds, atol=0.005)
     if case.get("direction", True):

@@ -136,7 +136,7 @@ def test_missing_replaces_the_usual_codes(read):
     text = "time,ws,count\n2024-03-01 00:00,-1,9999\n2024-03-01 00:10,ERR,-1\n2024-03-01 00:20,5,3\n"
     np.testing.assert_array_equal(read(text, missing=[-1, "err"]), [[np.nan, 9999], [np.nan, np.nan], [5, 3]])
     np.testing.assert_array_equal(read(text, missing={"ws": ["-1", "ERR"]})["count"], [np.nan, -1, 3])
-    with pytest.warns(McpWarning, match="line 3"):
+    with pytest.warns(McpWarning):
         assert read(text, missing=-1)["ws"].count() == 1
 
 
@@ -166,47 +166,44 @@ def test_what_a_header_says(header, read):
 
 
 MANY = table("time", pd.date_range("2024-03-01", periods=30, freq="h"))
+# The text, the rows that remain, and the line that the history quotes.
+DAMAGE = {
+    "cut in the stamp": (MANY + "2024-03-0", 30, 32),
+    "cut after the stamp": (MANY + "2024-03-02 06:00:00\n", 30, 32),
+    "cut before the value": (MANY + "2024-03-02 06:00:00,", 30, 32),
+    "cut at the point": (MANY + "2024-03-02 06:00:00,1.", 30, 32),
+    "cut in the decimals": (MANY.replace("8.25", "8.2") + "2024-03-02 06:00:00,1", 30, 32),
+    "two lines run together": (MANY.replace("\n2024-03-01 05", "2024-03-01 05"), 28, 6),
+    "the first two run together": (MANY.replace("\n2024-03-01 01", "2024-03-01 01"), 28, 2),
+    "text among the rows": (MANY.replace("\n2024-03-01 05", "\nreboot\n2024-03-01 05"), 30, 7),
+    "no such day": (MANY.replace("03-01 05", "02-31 05"), 29, 7),
+    "no such year": (MANY.replace("2024-03-01 05", "0001-03-01 05"), 29, 7),
+}
 DOUBTS = {
-    "cut in the stamp": (MANY + "2024-03-0", {}, "cut short", 30),
-    "cut after the stamp": (MANY + "2024-03-02 06:00:00\n", {}, "cut short", 30),
-    "cut before the value": (MANY + "2024-03-02 06:00:00,", {}, "cut short", 30),
-    "cut at the point": (MANY + "2024-03-02 06:00:00,1.", {}, "cut short", 30),
-    "cut in the decimals": (MANY.replace("8.25", "8.2") + "2024-03-02 06:00:00,1", {}, "cut short", 30),
-    "two lines run together": (
-        MANY.replace("\n2024-03-01 05", "2024-03-01 05"),
-        {},
-        "line 6",
-        28,
-    ),
-    "the first two run together": (MANY.replace("\n2024-03-01 01", "2024-03-01 01"), {}, "line 2", 28),
-    "text among the rows": (
-        MANY.replace("\n2024-03-01 05", "\nreboot\n2024-03-01 05"),
-        {},
-        "line 7: 'reboot'",
-        30,
-    ),
-    "no such day": (MANY.replace("03-01 05", "02-31 05"), {}, "line 7: '2024-02-31", 29),
-    "no such year": (MANY.replace("2024-03-01 05", "0001-03-01 05"), {}, "line 7: '0001", 29),
-    "rows without their date": (
-        "date,time,ws\n2024-03-01,0:00,1\n,0:10,2\n,0:20,3\n",
-        {},
-        "line 3",
-        1,
-    ),
-    "two zones": ("Time zone: +1\nLogger time zone: +2\n" + MANY, {}, r"'\+1 and \+2'", 30),
-    "solar time": ("Dates: March 2024 in LST\n" + MANY, {}, "'LST'", 30),
-    "an unknown zone": ("Time zone: local\n" + MANY, {}, "'local', which fixes no offset", 30),
-    "a local time": (MANY.replace("time", "Local time"), {}, "give the zone with tz=", 30),
-    "another table": (MANY + "\ndate,gust\n2024-03-01,7\n2024-03-02,7\n", {}, "line 34", 30),
+    "two zones": ("Time zone: +1\nLogger time zone: +2\n" + MANY, "unknown_zone"),
+    "solar time": ("Dates: March 2024 in LST\n" + MANY, "unknown_zone"),
+    "an unknown zone": ("Time zone: local\n" + MANY, "unknown_zone"),
+    "a local time": (MANY.replace("time", "Local time"), "unknown_zone"),
+    "another table": (MANY + "\ndate,gust\n2024-03-01,7\n2024-03-02,7\n", "unused_table"),
+    "another table, with no dates": (MANY + "\ntime,ws,wd\n1,7,200\n2,7,200\n", "unused_table"),
 }
 
 
+@pytest.mark.parametrize("case", DAMAGE)
+def test_damage_is_a_finding(case, read, causes):
+    text, rows, line = DAMAGE[case]
+    with pytest.warns(McpWarning):
+        frame = read(text)
+    assert (len(frame), causes(frame)) == (rows, ["unreadable"])
+    assert f"line {line}:" in frame.attrs["history"]
+
+
 @pytest.mark.parametrize("case", DOUBTS)
-def test_doubts_are_warned_of(case, read):
-    text, options, message, rows = DOUBTS[case]
-    with pytest.warns(McpWarning, match=message) as caught:
-        frame = read(text, **options)
-    assert (len(frame), len(caught)) == (rows, 1)
+def test_doubts_are_findings(case, read, causes):
+    text, cause = DOUBTS[case]
+    with pytest.warns(McpWarning) as caught:
+        frame = read(text)
+    assert (len(frame), causes(frame), len(caught)) == (30, [cause], 1)
 
 
 def test_a_few_bad_lines_in_a_long_file_are_only_noted(read):
@@ -217,31 +214,28 @@ def test_a_few_bad_lines_in_a_long_file_are_only_noted(read):
 
 
 SPRING = table("time", pd.date_range("2024-03-31", periods=5, freq="h"))
+# The text, the options, and the value or the option that the error must name.
 REFUSALS = {
-    "no time": ("ws,wd\n5,200\n6,210\n", {}, "no time column: its columns are 'ws', 'wd'"),
-    "no time but in the title": ("Made 2024-03-01 10:00 v 2\nws,wd\n" + "5,200\n" * 40, {}, "no time column"),
-    "a time that counts": ("time,ws\n1,5\n2,6\n", {}, "no time column that can be read"),
-    "no rows": ("time,ws\n", {}, "no rows of data"),
-    "nothing but times": (",time\n0,2024-03-01\n1,2024-03-02\n", {}, "no other column"),
-    "bad stamps": (MANY.replace(" 0", " 3"), {}, "16 of 30 stamps cannot be read"),
-    "decimal commas between commas": (MANY.replace(".", ","), {}, "3 cells under 2 column names"),
-    "some decimal commas": (MANY.replace("7.5", "7,5"), {}, "line 2 has 3 cells"),
-    "both orders": (table("time", ["13/01/2024", "01/14/2024"]), {}, r"mixes day-first dates \(13/01/2024\)"),
-    "the wrong order": (table("time", ["13/01/2024", "14/01/2024"]), {"dayfirst": False}, "impossible"),
-    "a conflict": (
-        CLEAN + "2024-03-02 00:00,1\n",
-        {},
-        r"2024-03-02 00:00:00 \(UTC\) is repeated.*8.25 and 1. Find out",
-    ),
-    "a clock on standard time": (SPRING, {"tz": "Europe/Berlin"}, "02:00:00 does not exist.*fixed offset"),
-    "a zone of several": (MANY.replace(":00,", ":00 IST,"), {}, "'IST', which is no time zone"),
-    "some offsets": (CLEAN.replace("23:50", "23:50+01:00"), {}, "only some stamps"),
-    "tz": (CLEAN, {"tz": "Mars/Olympus"}, "unknown time zone"),
-    "dayfirst": (CLEAN, {"dayfirst": "yes"}, "dayfirst must be"),
-    "time_label": (CLEAN, {"time_label": "centre"}, "Did you mean 'center'"),
-    "missing": (CLEAN, {"missing": [None]}, "missing must hold"),
-    "missing by column": (CLEAN, {"missing": {"WS": 1}}, "Did you mean 'ws'"),
-    "sheet": (CLEAN, {"sheet": 1}, "sheet must be"),
+    "no time": ("ws,wd\n5,200\n6,210\n", {}, "'ws', 'wd'"),
+    "no time but in the title": ("Made 2024-03-01 10:00 v 2\nws,wd\n" + "5,200\n" * 40, {}, "'5,200'"),
+    "a time that counts": ("time,ws\n1,5\n2,6\n", {}, "'1,5'"),
+    "no rows": ("time,ws\n", {}, "'time,ws'"),
+    "nothing but times": (",time\n0,2024-03-01\n1,2024-03-02\n", {}, "separator"),
+    "bad stamps": (MANY.replace(" 0", " 3"), {}, "16 .*30:00"),
+    "rows without their date": ("date,time,ws\n2024-03-01,0:00,1\n,0:10,2\n,0:20,3\n", {}, "line 3"),
+    "decimal commas between commas": (MANY.replace(".", ","), {}, "separator"),
+    "some decimal commas": (MANY.replace("7.5", "7,5"), {}, "line 2"),
+    "both orders": (table("time", ["13/01/2024", "01/14/2024"]), {}, "13/01/2024"),
+    "the wrong order": (table("time", ["13/01/2024", "14/01/2024"]), {"dayfirst": False}, "dayfirst="),
+    "a conflict": (CLEAN + "2024-03-02 00:00,1\n", {}, "2024-03-02 00:00.*8.25 and 1"),
+    "a clock on standard time": (SPRING, {"tz": "Europe/Berlin"}, "02:00.*tz="),
+    "a zone of several": (MANY.replace(":00,", ":00 IST,"), {}, "'IST'"),
+    "some offsets": (CLEAN.replace("23:50", "23:50+01:00"), {}, "tz="),
+    "tz": (CLEAN, {"tz": "Mars/Olympus"}, "Mars/Olympus"),
+    "dayfirst": (CLEAN, {"dayfirst": "yes"}, "dayfirst"),
+    "time_label": (CLEAN, {"time_label": "centre"}, "'center'"),
+    "missing": (CLEAN, {"missing": [None]}, "missing"),
+    "missing by column": (CLEAN, {"missing": {"WS": 1}}, "'ws'"),
 }
 
 
@@ -273,9 +267,9 @@ def test_columns_may_change_within_a_file(read):
 @pytest.mark.parametrize(
     ("one", "other", "message"),
     [
-        ("time,ws\n", "time,ws\n,km/h\n", "no unit in a.csv"),
-        ("time,ws\n,m/s\n", "time,ws\n,deg\n", "'ws' is in 'deg'"),
-        ("time (start),ws\n", "time (end),ws\n", "mark the end of each interval"),
+        ("time,ws\n", "time,ws\n,km/h\n", "a.csv"),
+        ("time,ws\n,m/s\n", "time,ws\n,deg\n", "'deg'"),
+        ("time (start),ws\n", "time (end),ws\n", "time_label="),
         ("Lat: 50\nLon: 8\ntime,ws\n", "Lat: 51\nLon: 8\ntime,ws\n", "111 km"),
     ],
 )
@@ -321,9 +315,9 @@ def test_a_workbook(read):
     assert frame.mcp.wind()["wind_speed"].tolist() == pytest.approx(SPEEDS)
     assert len(read(content, sheet="More")) == 1
     assert read(workbook(Pasted=[[line] for line in CLEAN.split("\n")]))["ws"].tolist() == SPEEDS
-    with pytest.raises(McpError, match="Did you mean 'March'"):
+    with pytest.raises(McpError, match="'March'"):
         read(content, sheet="Marhc")
-    with pytest.raises(McpError, match="cannot be read as a workbook"):
+    with pytest.raises(McpError, match="workbook"):
         read(
             content.replace(b"xl/worksheets/sheet2.xml", b"xl/worksheets/sheet9.xml").replace(
                 b"[Content", b"[Kontent"

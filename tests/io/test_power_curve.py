@@ -9,7 +9,8 @@ import pytest
 import xarray as xr
 
 from xmcp import McpError
-from xmcp.io.power_curve import as_power_curve, curve_files
+from xmcp.io.power_curve import as_power_curve
+from xmcp.io.sources import files_json
 
 SPEEDS, KW = np.array([3, 5, 8, 11, 25.0]), np.array([0, 250, 1200, 3000, 3000.0])
 AT, RIGHT = np.array([2, 4, 9.5, 25, 25.1]), [0, 125, 2100, 3000, 0]
@@ -119,7 +120,7 @@ def test_a_workbook_and_its_digest(tmp_path):
         pd.DataFrame({"About": ["Acme"]}).to_excel(book, sheet_name="Cover")
         pd.DataFrame({"v": SPEEDS, "P [MW]": KW / 1000}).to_excel(book, sheet_name="Curve", startrow=2)
     np.testing.assert_allclose(as_power_curve(path).power(AT), RIGHT)
-    assert json.loads(curve_files(path))[0]["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+    assert json.loads(files_json(path))[0]["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def test_a_turbine_for_light_winds_may_stop_early():

@@ -247,7 +247,7 @@ def test_a_member_is_never_written_outside_its_folder(save, tmp_path, monkeypatc
             archive.writestr(zipfile.ZipInfo(name), path.read_bytes())
     before = set(tmp_path.rglob("*"))
     xr.testing.assert_allclose(lazily(tmp_path / "era5.zip"), WHOLE)
-    assert [path.parent for path in set(tmp_path.rglob("*")) - before] == [scratch, scratch]
+    assert {scratch in path.parents for path in set(tmp_path.rglob("*")) - before} == {True}
     with pytest.raises(McpError):
         xmcp.open_reanalysis([tmp_path / "era5.zip", *save(WHOLE + 1)])
     assert len(list(scratch.iterdir())) == 2

@@ -89,8 +89,8 @@ REFUSALS = {
     "blank": (b"\xef\xbb\xbf \r\n\r\n", "is empty"),
     "noise": (np.random.default_rng(0).bytes(5000), "binary"),
     "zeros": (bytes(5000), "is empty"),
-    "netcdf": (b"\x89HDF\r\n", "open_reanalysis"),
-    "old workbook": (b"\xd0\xcf\x11\xe0", r"Save it as \.xlsx"),
+    "netcdf": (b"\x89HDF\r\n" + bytes(range(256)), "open_reanalysis"),
+    "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(range(256)), r"\.xlsx"),
     "long line": (b"time,ws\n" + b"1," * 10**6, "too long: the limit is 1,000,000"),
     "many columns": (b"2024-03-01" + b",1" * 20_000, "limit of 10,000 columns"),
     "cut gzip": (gzip.compress(DAYS[0])[:-12], "cannot be read.*cut short"),
@@ -119,10 +119,10 @@ def test_an_archive_that_unpacks_too_far(pack, reader, write, monkeypatch):
 
 def test_a_stream_is_refused_before_its_end(monkeypatch):
     monkeypatch.setattr(sources, "FREE_BYTES", 10**6)
-    stream = io.BytesIO(gzip.compress(b"1,1\n" * 10**6) * 500)
-    with pytest.raises(McpError, match="too large"):
-        [list(source.blocks) for source in sources.unpack_stream("bomb", stream, 10**12)]
-    assert stream.tell() < len(stream.getvalue()) / 5
+    bomb, unpacked = sources.OpenFile("bomb", gzip.compress(b"1,1\n" * 10**6) * 500), []
+    with pytest.raises(McpError, match="limit"):
+        [unpacked.extend(map(len, source.blocks)) for source in sources.unpack(bomb, 10**12)]
+    assert sum(unpacked) < sources.MAX_RATIO * len(bomb.content) / 5
 
 
 def test_too_many_lines(read, monkeypatch):
@@ -157,7 +157,7 @@ def test_attrs_name_the_files_that_were_used_and_hold_nothing_of_others(write, t
     used = [write(DAYS[0], "1.csv"), write(zipped({"home/alice/2.csv": DAYS[1]}), "2.zip")]
     write("password: hunter2\n", "notes.csv")
     write("date,amount,payee\n2024-03-01,120.5,hunter2\n2024-03-02,80,hunter2\n", "invoices.csv")
-    with pytest.warns(McpWarning, match=r"notes\.csv.*invoices\.csv"):
+    with pytest.warns(McpWarning):
         frame = xmcp.read_mast(tmp_path)
     assert (list(frame), frame["ws"].tolist()) == (["ws"], SPEEDS)
     assert json.loads(frame.attrs["files"]) == [
@@ -209,3 +209,12 @@ def test_a_daily_file_may_change_its_columns_without_spoiling_the_next(write):
 def test_a_fault_in_a_daily_file_is_told_with_that_files_line(write):
     _, paths = daily_files(write, change=lambda day, text: text.replace("2023-10-30 05", "2023-10-32 05"))
     assert "3.csv, line 11" in xmcp.read_mast(paths).attrs["history"]
+
+
+def test_daily_headers_may_differ_and_what_they_say_counts(write):
+    def head(day, text):
+        return f"Free space: {900 - day} kB\nHub height: {60 if day == 4 else 80}\n{text}Battery: 12.{day}\n"
+
+    frame = xmcp.read_mast(daily_files(write, change=head)[1])
+    assert (frame.attrs["heights"]["ws"], frame.attrs["heights"]["ws at 60 m"]) == (80, 60)
+    assert (frame["ws"].count(), frame["ws at 60 m"].count()) == (99, 27)

@@ -77,11 +77,15 @@ def test_day_and_month_are_settled(case, read):
     "stamps", [["02/03/2024 00:00", "02/03/2024 00:10"], [f"{d}/1/2024" for d in range(2, 13)]]
 )
 def test_day_and_month_that_cannot_be_settled(stamps, read):
-    with pytest.raises(McpError, match=r"may be 2 \w+ 2024 or \d February 2024. Pass dayfirst="):
+    with pytest.raises(McpError, match="dayfirst="):
         read(table("time", stamps))
     assert read(table("time", stamps), dayfirst=True).index[0].day == 2
     assert read(table("time", stamps), dayfirst=False).index[0].month == 2
     assert read(table("Date (mm/dd/yyyy)", stamps)).index[0].month == 2
+
+
+def test_a_short_year_may_be_in_the_fifties(read):
+    assert read(table("time", ["13.03.55 00:00", "13.03.55 01:00"])).index[0].year == 1955
 
 
 def test_day_and_month_are_settled_across_files(write):

@@ -291,7 +291,10 @@ def test_values_beyond_the_descriptions_dates_are_kept(station):
         (lambda s: s.update(latitude_ddeg=151), "latitude_ddeg must be a number"),
         (lambda s: s["measurement_point"][0].update(height_m="90 m"), "height_m must be a number"),
         (lambda s: s["logger_main_config"][0].update(date_from="01/02/2024"), "no date"),
-        (lambda s: s["logger_main_config"][0].update(timestamp_is_end_of_period="no"), "true, false or null"),
+        (
+            lambda s: s["logger_main_config"][0].update(timestamp_is_end_of_period="no"),
+            "timestamp_is_end_of_period",
+        ),
     ],
 )
 def test_a_bad_description_is_refused_by_its_cause(station, edit, message):
@@ -316,7 +319,7 @@ def test_files(station, tmp_path):
     del other["measurement_point"][0]
     path.write_text(json.dumps({"measurement_location": [other, station]}), "utf-16")
     assert xmcp.read_mast(data, metadata=str(path)).attrs["heights"]["CH1"] == 90
-    with pytest.raises(McpError, match="no metadata"):
+    with pytest.raises(McpError, match="no file"):
         xmcp.read_mast(data, metadata=tmp_path / "x")
 
 

@@ -15,10 +15,9 @@ from xmcp.core.errors import McpError, check_choice, check_count, listing
 from xmcp.io.sources import NoDataError
 from xmcp.io.tables.cell_kinds import NOTHING, match_stamp
 from xmcp.io.tables.decode import decode_file
-from xmcp.io.tables.parse import read_list
-from xmcp.io.times.date_order import possible_orders
-from xmcp.io.times.time_columns import from_text
-from xmcp.io.times.utc_offsets import own_offsets
+from xmcp.io.tables.records import read_list
+from xmcp.io.times.time_columns import from_dates
+from xmcp.io.times.to_utc import by_own_zones, possible_orders, unsettled_order
 from xmcp.mast.exclusions import Exclusions, Period
 from xmcp.series.names import describe
 from xmcp.series.time.steps import DAY
@@ -35,6 +34,7 @@ _NAMES = {
     "stop": "stop end stopdate enddate dateto to until stoptime endtime timeto stopdatetime enddatetime",
     "reason": "reason flag flagname cause comment",
 }
+_ENDS = ("start", "stop")
 _NEEDED = "Exclusions need the columns Sensor, Start and Stop, and may have Reason."
 _OPEN = 2**62  # microseconds: the end of a period that has none
 
@@ -74,9 +74,7 @@ def _read_file(given: Any) -> pd.DataFrame:
     frames, refusals = [], []
     for text in decode_file(given):
         try:
-            frames.append(
-                read_list(text, lambda names: all(_matching(names, end) for end in ("start", "stop"))).frame
-            )
+            frames.append(read_list(text, lambda names: all(_matching(names, end) for end in _ENDS)))
         except NoDataError as error:
             refusals.append(error)
     if not frames:
@@ -98,9 +96,7 @@ def _standard_columns(table: pd.DataFrame) -> pd.DataFrame:
     # Without a sensor column every row is for all sensors, which must not happen by a misspelling.
     spare = [name for i, name in enumerate(table.columns) if str(name).strip() and i not in used]
     if not (where["start"] and where["stop"]) or (spare and not where["sensor"]):
-        raise McpError(
-            f"{_NEEDED} These have {listing((str(n)[:40] for n in table.columns), 10)}. Rename them."
-        )
+        raise McpError(f"{_NEEDED} These have {listing((str(name)[:40] for name in table.columns), 10)}.")
     check_count("the number of exclusions", len(table), 0, MAX_PERIODS)
     stated = re.search(r"[(\[](.*)[)\]]", str(table.columns[where["start"][0]])[:100])
     zone = f" {stated[1]}" if stated and stated[1][:1].isalpha() and parse_zone(stated[1]) else ""
@@ -110,16 +106,10 @@ def _standard_columns(table: pd.DataFrame) -> pd.DataFrame:
         filled = [text for text in texts if text]
         if not filled or (filled == texts[:1] and " " in texts[0] and not match_stamp(texts[0])):
             continue
-        row = {
-            role: " ".join(texts[i] for i in where[role][: 1 + (role in ("start", "stop"))]).strip()
-            for role in where
-        }
+        row = {role: " ".join(texts[i] for i in where[role][: 1 + (role in _ENDS)]).strip() for role in where}
         if where["sensor"] and not row["sensor"]:
-            raise McpError(
-                f"the exclusion from {row['start'][:40]} names no sensor. Write the start of a sensor's "
-                "name, or 'All'."
-            )
-        row |= {end: row[end] + zone for end in ("start", "stop") if re.search(r"\d$", row[end])}
+            raise McpError(f"the exclusion from {row['start'][:40]} names no sensor. Name one, or 'All'.")
+        row |= {end: row[end] + zone for end in _ENDS if re.search(r"\d$", row[end])}
         rows.append(row | {"sensor": row["sensor"] or "All"})
     return pd.DataFrame(rows, columns=list(_NAMES), dtype=object)
 
@@ -131,37 +121,28 @@ def _bounds(table: pd.DataFrame, zone: Any, dayfirst: bool | None) -> tuple[Arra
     counted = pd.to_datetime(days[days.between(10_000, 80_000)], unit="D", origin="1899-12-30")
     cells.update(counted.dt.round("s").dt.strftime("%Y-%m-%d %H:%M:%S"))
     is_stop, is_open = cells.index >= len(table), cells.str.lower().isin(NOTHING).to_numpy()
-    stamps = from_text("the list of exclusions", cells)
+    stamps = from_dates(cells)
     orders = possible_orders(stamps, dayfirst)
     orders = [order for order in orders if order != "ymd"] or orders
     local = stamps.readings[orders[0]]
     if (unread := np.isnat(local) & ~is_open).any():
-        raise McpError(
-            f"cannot read {cells[unread].iloc[0][:60]!r} in the exclusions as a time. Write it as "
-            "2024-03-01 00:10."
-        )
+        raise McpError(f"cannot read {cells[unread].iloc[0][:60]!r} as a time, such as 2024-03-01 00:10.")
     if len(orders) > 1 and (unclear := (local != stamps.readings[orders[1]]) & ~is_open).any():
-        raise McpError(
-            "the order of day and month in the exclusions cannot be told from dates such as "
-            f"{cells[unclear].iloc[0]!r}. Pass dayfirst=True or dayfirst=False."
-        )
+        raise unsettled_order(cells[unclear].iloc[0])
     is_day = np.array([bool(match and not match[2]) for match in map(match_stamp, cells)])
     local = local + (is_day & is_stop) * np.timedelta64(DAY, "us")
     # An hour that autumn repeats is read so as to widen the period.
     zoned = pd.DatetimeIndex(local).tz_localize(zone, ambiguous=~is_stop, nonexistent="shift_forward")
-    utc = zoned.tz_convert(None).to_numpy("M8[us]")
-    if stamps.zones is not None:
-        own = own_offsets(stamps.source, stamps.zones, local, np.arange(len(local)))
-        utc = np.where(np.isnat(own), utc, local - own)
+    own = by_own_zones(stamps.zones, local, np.arange(len(local)))
+    utc = np.where(np.isnat(own), zoned.tz_convert(None).to_numpy("M8[us]"), own)
     moments = np.where(is_open, np.where(is_stop, _OPEN, -_OPEN), utc.astype(np.int64))
     return moments[~is_stop], moments[is_stop]
 
 
 def _refuse_unknown_sensors(periods: tuple[Period, ...], wind: Wind, container: Any) -> None:
     """Refuse a name that matches no column, since the user believes that its rows are gone."""
-    own = [
-        str(wind.variable_attrs.get(name, {}).get("sensor", name)) for name in wind.data if name not in FLAGS
-    ]
+    variables = [name for name in wind.data if name not in FLAGS]
+    own = [str(wind.variable_attrs.get(name, {}).get("sensor", name)) for name in variables]
     columns = [*getattr(container, "columns", ()), *getattr(container, "data_vars", ())]
     as_read = getattr(container, "attrs", {}).get("units")  # It still names columns that were not selected.
     known = [*own, *wind.data, *map(str, [*columns, *(as_read if isinstance(as_read, Mapping) else ())])]
@@ -170,9 +151,8 @@ def _refuse_unknown_sensors(periods: tuple[Period, ...], wind: Wind, container: 
     is_one_series = not columns or MAIN in columns
     if is_one_series and len(unknown) < len(by_sensor):
         # One series does not know its mast's other sensors: only a near miss with no height is a sure slip.
-        unknown = [
-            n for n in unknown if difflib.get_close_matches(n, own, 1, 0.85) and not describe(n, {}).height
-        ]
+        near = [name for name in unknown if difflib.get_close_matches(name, own, 1, 0.85)]
+        unknown = [name for name in near if not describe(name, {}).height]
     if unknown:
         raise McpError(
             f"the exclusions name {listing((name[:40] for name in unknown), 5)}, which begins no sensor's "

@@ -1,29 +1,33 @@
 """`read_mast`: the files of a mast, lidar, buoy or weather station to one DataFrame."""
 
-import contextlib
 import datetime as dt
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import IO, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from xmcp.checks import gate
+from xmcp.checks.finding import Finding
+from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, check_choice, listing, unknown, warn
+from xmcp.core.errors import McpError, check_choice, listing, unknown
 from xmcp.io.find_tables import TimedTable, find_tables
 from xmcp.io.formats.metadata import Metadata
-from xmcp.io.join_files import FileFrame, join
+from xmcp.io.join_files import join
 from xmcp.io.measurements import Missing, given_codes, in_named_units, to_frame
-from xmcp.io.sources import Paths, files_json
-from xmcp.io.times.date_order import settle_order
+from xmcp.io.sources import Paths, listed
 from xmcp.io.times.time_columns import TimeReadings
-from xmcp.io.times.utc_offsets import in_utc
+from xmcp.io.times.to_utc import in_utc, settle_order
 from xmcp.io.wra_model.logger import DescribedLogger
 from xmcp.io.wra_model.station import Description
+from xmcp.series.column_heading import heading_for
 from xmcp.series.time.label_evidence import from_names
 from xmcp.series.time.stamps import is_typical_year
 from xmcp.series.time.steps import DAY, HOUR, LABELS, format_step
@@ -31,7 +35,7 @@ from xmcp.series.time.zones import given_zone
 
 Codes: TypeAlias = float | str | Iterable[float | str]
 
-_MOST_NOTES, _MOST_WARNINGS = 12, 5
+_MOST_NOTES = 12
 
 
 @gate.gated
@@ -93,7 +97,7 @@ def read_mast(
         - ``other_units``, a unit such as knots that the file speaks of where its speeds have none;
         - ``typical_year``, 1 for months that were picked from different years;
         - as JSON, ``files``, each file's name and SHA-256, and ``read_with``, the call's arguments;
-        - ``history``, what was found and assumed.
+        - ``history``, what was found and assumed; ``findings``, what was left out, corrected or doubted.
 
     Raises
     ------
@@ -110,116 +114,109 @@ def read_mast(
     ('2024-01-31 23:00:00+00:00', [7.5, nan])
     """
     zone = None if tz is None else given_zone(tz)
-    if dayfirst is not None and not isinstance(dayfirst, bool | np.bool_):
-        raise McpError(f"dayfirst must be True, False or None, not {dayfirst!r}.")
-    if time_label is not None:
-        check_choice("time_label", time_label, LABELS)
-    if sheet is not None and not isinstance(sheet, str):
-        raise McpError(f"sheet must be the name of a sheet, not {sheet!r}.")
+    check_choice("dayfirst", dayfirst, (None, False, True))
+    check_choice("time_label", time_label, (None, *LABELS))
     check_choice("recalibrate", recalibrate, (False, True))
     codes = given_codes(missing)
-
-    warnings: list[str] = []
     try:
-        tables, files = find_tables(paths, encoding, sheet, warnings)
+        tables, files, left_out = find_tables(paths, encoding, sheet)
     except MemoryError:
         raise McpError("the files do not fit into memory. Read fewer at a time, or split them.") from None
     columns = dict.fromkeys(name for each in tables for name in each.table.frame)
     for name in codes.keys() - {None, *columns}:
         raise unknown("column in missing=", name, columns)
-    orders = settle_order(
-        [each.stamps for each in tables], dayfirst, [each.metadata.order for each in tables]
-    )
+    orders = settle_order([t.stamps for t in tables], dayfirst, [t.metadata.order for t in tables])
     station = None if metadata is None else DescribedLogger(metadata, columns)
-    records = [
-        _measurements(each, order, zone, time_label, codes, station)
-        for each, order in zip(tables, orders, strict=True)
-    ]
+    for each, order in zip(tables, orders, strict=True):
+        _to_measurements(each, order, zone, time_label, codes, station)
+    gate.admit(_findings(tables, left_out), Trust())
     notes = [note for each in tables for note in each.table.notes]
-    warnings += [warning for each in tables for warning in each.table.warnings]
-    frame, stated = join(records, notes, described=station is not None)
+    frame, stated = join(tables, notes, described=station is not None)
     if stated.time_label is None and stated.zone in (None, dt.UTC):
         named = from_names([name for name in frame if stated.role(name) in ("speed", "u")], frame.index)
         stated.time_label = None if named == "start" else named
 
-    names = listing(dict.fromkeys(name for record in records for name in record.names), 3)
+    names = listing(dict.fromkeys(file.name for each in tables for file in each.table.files), 3)
     forms = " and ".join(dict.fromkeys(each.form.name for each in tables))
     label = f"mark the {stated.time_label}" if stated.time_label else "are assumed to mark the start"
     notes = [f"{len(frame)} rows from {names} as {forms}; stamps {label} of each interval", *notes]
-    frame.attrs = {"units": stated.units, "heights": stated.heights, "roles": stated.roles}
-    if station:
-        frame = station.describe(frame, recalibrate, notes)
-        stated.position = station.position or stated.position
-    frame = in_named_units(frame)
-    notes += [f"{name!r} was in {unit}" for name, unit in frame.attrs.get("file_units", {}).items()]
-    options: dict[str, Any] = {"tz": tz, "dayfirst": dayfirst, "time_label": time_label, "missing": missing}
-    options |= {"sheet": sheet, "encoding": encoding, "metadata": metadata}
-    options["recalibrate"] = None if recalibrate else False
-    frame.attrs = _attrs(stated, tables, frame.index) | frame.attrs | _audit_trail(paths, files, options)
-    frame.attrs["history"] = "\n".join(f"read_mast: {note}" for note in _shortened(notes, _MOST_NOTES))
-    if warnings:
-        warn("\n".join(_shortened(warnings, _MOST_WARNINGS)))
+    frame.attrs = _attrs(stated, tables, frame.index)
+    frame = in_named_units(station.describe(frame, recalibrate, notes) if station else frame, notes)
+    frame.columns.name = heading_for(frame)
+
+    given: dict[str, Any] = {"tz": tz, "dayfirst": dayfirst, "time_label": time_label, "missing": missing}
+    given |= {"sheet": sheet, "encoding": encoding, "metadata": metadata, "recalibrate": recalibrate and None}
+    call = {"paths": [file.name for file in files]} | {k: v for k, v in given.items() if v is not None}
+    if isinstance(metadata, str | os.PathLike):
+        files.append(Path(metadata).expanduser())
+        call["metadata"] = files[-1].name
+    frame.attrs["files"] = json.dumps([listed(file) for file in files])
+    with suppress(TypeError, ValueError):  # The call can be repeated only from plain values.
+        frame.attrs |= {} if hasattr(paths, "read") else {"read_with": json.dumps(call)}
+    if len(notes := list(dict.fromkeys(notes))) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES} more notes"]
+    frame.attrs["history"] = "\n".join(f"read_mast: {note}" for note in notes)
     return frame
 
 
-def _measurements(
+def _to_measurements(
     timed: TimedTable,
     order: str,
     zone: dt.tzinfo | None,
     time_label: str | None,
     codes: Missing,
     station: DescribedLogger | None,
-) -> FileFrame:
-    """One table as numbers on a UTC index. `order` is that of day, month and year."""
+) -> None:
+    """Turn a table's frame into numbers on a UTC index. `order` is that of day, month and year."""
     table, stamps, _, stated = timed
     local = stamps.readings[order]
     if order:
         table.notes.append(f"dates are read as {'/'.join(order)}")
     stated.time_label = _label_for_step(stated.time_label, stamps, local)
-    convert = partial(in_utc, table, stamps, tz=zone, metadata=stated)
+    convert = partial(in_utc, table, stamps, tz=zone, stated=stated)
     zoned = zone is not None or stamps.zones is not None
     utc = station.stamps(local, convert, stated, zoned, time_label is not None) if station else convert(local)
     stated.time_label = time_label or stated.time_label
+    if stated.time_label == "mixed":
+        raise McpError(f"the loggers of {table.name} differ in what a stamp marks. Give time_label=.")
     frame = to_frame(table, stamps.columns, stated, codes)
     frame.index = pd.DatetimeIndex(utc, name="time").tz_localize("UTC")
-    return FileFrame(table.file.names, frame[~np.isnat(utc)] if frame.index.hasnans else frame, stated)
+    table.frame = frame[~np.isnat(utc)] if frame.index.hasnans else frame
+
+
+def _findings(tables: list[TimedTable], left_out: list[str]) -> Iterator[Finding]:
+    """The rows, cells and files that were left out, and a clock whose offset is not known."""
+    lost = sum((each.table.lost for each in tables), Counter[str]())
+    rows = lost[""] + sum(len(each.table.frame) for each in tables)
+    for column, count in lost.items():
+        yield Finding(column[:60] or "the rows", "unreadable", "left_out", samples=count, share=count / rows)
+    yield from (Finding(name, "unused_table", "left_out", share=1) for name in dict.fromkeys(left_out))
+    for name in [t.table.name for t in tables if t.metadata.is_local and t.metadata.zone is None][:1]:
+        yield Finding(name, "unknown_zone", "doubted")
 
 
 def _attrs(stated: Metadata, tables: list[TimedTable], index: pd.DatetimeIndex) -> dict[Any, Any]:
-    """The attributes that hold for the whole frame."""
-    stamps = index.unique().as_unit("us").asi8
-    label = stated.time_label or "start"
+    """The frame's attributes, as far as they are known."""
+    stamps, label = index.unique().as_unit("us").asi8, stated.time_label or "start"
     latitude, longitude = stated.position or (None, None)
+    instruments = {each.form.instrument for each in tables}
+    has_step = label != "start" and len(stamps) > 1  # It tells wind() when averaging has outdated the label.
     attrs = {
+        "units": stated.units,
+        "heights": stated.heights,
+        "roles": stated.roles,
         "latitude": latitude,
         "longitude": longitude,
         "elevation": stated.elevation,
-        "instrument": tables[0].form.instrument
-        if len({each.form.instrument for each in tables}) == 1
-        else None,
+        "instrument": instruments.pop() if len(instruments) == 1 else None,
         "time_label": label,
-        # The step tells wind() when averaging has outdated the label.
-        "time_step": format_step(int(np.median(np.diff(stamps))))
-        if label != "start" and stamps[1:].size
-        else None,
+        "time_step": format_step(int(np.median(np.diff(stamps)))) if has_step else None,
         "clock_zone": stated.zone and str(stated.zone),
         "clock_zone_stated": int(all(each.metadata.zone is not None for each in tables)),
         "other_units": stated.other_units,
         "typical_year": 1 if stated.typical_year or is_typical_year(stamps) else None,
     }
     return {key: value for key, value in attrs.items() if value is not None}
-
-
-def _audit_trail(paths: Any, files: list[dict[str, str]], options: dict[str, Any]) -> dict[str, str]:
-    """The attributes `files`, and `read_with` if the call can be repeated from plain values."""
-    call = {"paths": [file["name"] for file in files]} | {k: v for k, v in options.items() if v is not None}
-    if isinstance(described := options["metadata"], str | os.PathLike):
-        files = files + json.loads(files_json(described))
-        call["metadata"] = files[-1]["name"]
-    trail = {"files": json.dumps(files)}
-    with contextlib.suppress(TypeError, ValueError):
-        trail |= {} if hasattr(paths, "read") else {"read_with": json.dumps(call)}
-    return trail
 
 
 def _label_for_step(label: str | None, stamps: TimeReadings, local: Array) -> str | None:
@@ -231,9 +228,3 @@ def _label_for_step(label: str | None, stamps: TimeReadings, local: Array) -> st
     from_midnight = not (times % DAY).any() or (stamps.zones is not None and len(times) > 1)
     at_noon = (abs(times % DAY - DAY // 2) <= HOUR // 2).all()
     return "start" if label == "center" and is_daily and from_midnight and not at_noon else label
-
-
-def _shortened(lines: list[str], most: int) -> list[str]:
-    if len(lines := list(dict.fromkeys(lines))) <= most:
-        return lines
-    return [*lines[: most - 1], f"{lines[most - 1]} ({len(lines) - most} more follow.)"]

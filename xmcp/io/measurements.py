@@ -37,9 +37,7 @@ def given_codes(missing: Any) -> Missing:
         numbers, words = codes.setdefault(name, ([], []))
         for code in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
             if not isinstance(code, Real | str):
-                raise McpError(
-                    f"missing must hold numbers or words, such as missing=[-1, 'ERR']; not {code!r}."
-                )
+                raise McpError(f"missing must hold numbers or words, such as [-1, 'ERR']; not {code!r}.")
             try:
                 numbers.append(float(code))
             except ValueError:
@@ -52,9 +50,7 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
     columns: dict[str, Array] = {}
     met: set[float] = set()
     in_points: list[str] = []
-    for name in table.frame:
-        if name in time_columns:
-            continue
+    for name in table.frame.columns.drop(time_columns):
         given = codes.get(name, codes.get(None))
         role = metadata.role(name)
         words = given[1] if given else ()
@@ -66,16 +62,12 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
             unit, in_points = "deg", [*in_points, name]
         if values.dtype.kind != "f":
             continue
-        if unread.any():
-            row = int(np.argmax(unread))
-            why = f"cells of {name[:60]!r} that hold text, such as {str(table.frame[name].iloc[row])[:30]!r}"
-            table.note_dropped(int(unread.sum()), len(unread), why, table.frame.index[row])
+        table.drop(table.labels[unread], f"cells of {name[:60]!r} that hold text", name)
         sensor = describe(matchable(name), {})
         if unit := unit or metadata.units.get(name) or sensor.unit or _unit_in(matchable(name)):
             metadata.units[name] = unit
-        if sensor.height is not None and (
-            sensor.role != "other" or name in metadata.roles or re.search(r"\d ?[mM]", name)
-        ):
+        is_sensor = sensor.role != "other" or name in metadata.roles or re.search(r"\d ?[mM]", name)
+        if sensor.height is not None and is_sensor:
             metadata.heights.setdefault(name, sensor.height)
         numbers = [*metadata.codes.get(name, ()), *(given[0] if given else ())]
         if given is None and name not in metadata.codes:
@@ -102,7 +94,7 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
     return pd.DataFrame(columns, copy=len(columns) > _WIDE)
 
 
-def in_named_units(frame: pd.DataFrame) -> pd.DataFrame:
+def in_named_units(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """The frame with each column of wind in the unit that its name gives, or else in m/s or degrees.
 
     `pandas.concat` drops `attrs`, and a column is then taken to be in that unit. ``attrs["file_units"]``
@@ -118,14 +110,14 @@ def in_named_units(frame: pd.DataFrame) -> pd.DataFrame:
             target = sensor.unit if units.is_speed(sensor.unit) else "m/s"
         elif units.is_spelling(unit) and roles.get(name, sensor.role) == "direction":
             target = sensor.unit if units.is_spelling(sensor.unit or "") else "degree"
-        else:
-            target = next(
-                (to for old, to in _LIKE_ANOTHER_UNIT.items() if re.fullmatch(old, unit, re.I)), unit
-            )
-            target = unit if target == unit or quantities.unit_of(name, {}) else target
+        else:  # Only the air itself: the standard deviation of a temperature would convert otherwise.
+            usual = [to for old, to in _LIKE_ANOTHER_UNIT.items() if re.fullmatch(old, unit, re.IGNORECASE)]
+            is_air = usual and quantities.quantity_of(name, {"units": unit, "role": roles.get(name)})
+            target = usual[0] if is_air and not quantities.unit_of(name, {}) else unit
         if not units.same(unit, target) and quantities.convertible(unit, target):
             frame[name] = quantities.convert(frame[name].to_numpy(), unit, target, name)
             by_column[name], left[name] = target, unit
+            notes.append(f"{name!r} was in {unit}")
     frame.attrs |= {"file_units": left} if left else {}
     return frame
 
@@ -142,7 +134,7 @@ def _apply_unit_columns(columns: dict[str, Array], metadata: Metadata) -> None:
 
 
 def _settle_roles(columns: dict[str, Array], metadata: Metadata, in_points: list[str]) -> None:
-    """Take its role from a column that says less, or the same again: text, compass points, another unit."""
+    """Make "other" the columns that repeat a wind in text, in compass points or in another unit."""
     roles = {name: metadata.role(name) for name in columns}
     numeric = [name for name, values in columns.items() if values.dtype.kind == "f" and name not in in_points]
     taken = {roles[name] for name in numeric} | {"std", "gust"}
@@ -168,18 +160,14 @@ def _is_converted(columns: dict[str, Array], metadata: Metadata, name: str, orig
 
 
 def _settle_directions(table: Table, columns: dict[str, Array], metadata: Metadata) -> None:
-    """Take the direction from calms that are written as north, and overrule a unit that is no angle."""
+    """Blank the direction of calms that are written as north, and overrule a unit that is no angle."""
     numeric = {name: metadata.role(name) for name, values in columns.items() if values.dtype.kind == "f"}
     speeds = [name for name, role in numeric.items() if role == "speed"]
     for name in [name for name, role in numeric.items() if role == "direction"]:
         values, unit = columns[name], metadata.units.get(name)
-        if (
-            metadata.calms_point_north
-            and speeds
-            and (calm := (values == 0) & (columns[speeds[0]] == 0)).any()
-        ):
+        if metadata.calms_point_north and speeds:
+            calm = (values == 0) & (columns[speeds[0]] == 0)
             values = columns[name] = np.where(calm, np.nan, values)
-            table.notes.append("calms have no direction")
         is_angle = unit is None or (units.is_spelling(unit) and not units.is_speed(unit))
         if not is_angle and 100 < np.fmax.reduce(values) <= 360 and not re.search("gon|mV", str(unit)):
             table.notes.append(f"{name!r} is in degrees by its values, and not in {unit!r}")
@@ -187,6 +175,7 @@ def _settle_directions(table: Table, columns: dict[str, Array], metadata: Metada
 
 
 def _unit_in(name: str) -> str | None:
+    """The unit that ends a name, as in 'P (hPa)' or 'Batt_volts'."""
     tail = re.split(r"[ _]", name)[-1]
     if tail.endswith((")", "]")):
         return tail[1:-1] if tail.startswith(("(", "[")) and is_unit(tail) else None

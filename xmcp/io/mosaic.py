@@ -15,8 +15,8 @@ from xmcp.series.time.steps import DAY, format_step
 Part: TypeAlias = tuple[str, xr.Dataset]
 """A file's name and its tidy Dataset."""
 
-
 _STEPS_COMPARED = 24
+_AS_TILES: dict[str, Any] = {"join": "exact", "compat": "equals", "coords": "minimal", "data_vars": "all"}
 
 
 def combine(parts: list[Part]) -> xr.Dataset:
@@ -25,14 +25,13 @@ def combine(parts: list[Part]) -> xr.Dataset:
         if not ds.sizes["time"]:
             raise McpError(f"{name} has no time steps. Download it again, or leave it out.")
     calendars = {calendar_of(ds.indexes["time"]) for _, ds in parts}
-    if len(calendars := {"standard" if is_real(name) else name for name in calendars}) > 1:
-        raise McpError(f"the files are on different calendars: {listing(calendars)}. Open them separately.")
-    parts = sorted(_with_one_kind_of_date(parts), key=lambda part: part[1].indexes["time"].min())
+    if len(kinds := {"standard" if is_real(name) else name for name in calendars}) > 1:
+        raise _misfit("the files", f"they are on different calendars: {listing(kinds)}")
+    if calendar := next(filter(None, calendars), None):  # A run may go on beyond pandas' dates.
+        parts = [(name, ds.convert_calendar(calendar, use_cftime=True)) for name, ds in parts]  # type: ignore[arg-type]
+    parts = sorted(parts, key=lambda part: part[1].indexes["time"].min())
     if len(labels := {ds.attrs["time_label"] for _, ds in parts if "time_label" in ds.attrs}) > 1:
-        raise McpError(
-            f"the files' stamps mark different points of their intervals: {listing(labels)}. Open them "
-            "separately."
-        )
+        raise _misfit("the files", f"their stamps mark different points of the interval: {listing(labels)}")
 
     # Each variable is followed through time on each grid, since files may group the variables differently.
     grids: list[xr.Dataset] = []
@@ -42,15 +41,14 @@ def combine(parts: list[Part]) -> xr.Dataset:
         for key in ds.data_vars:
             series.setdefault(key, {}).setdefault(number, []).append((name, ds))
     names = listing(dict.fromkeys(name for name, _ in parts), 4)
-    arrays = [
-        _tiled([_through_time(key, tile) for tile in tiles.values()], names) for key, tiles in series.items()
-    ]
     try:
+        arrays = [_tiled([_through_time(key, p) for p in tiles.values()]) for key, tiles in series.items()]
         _check_places(arrays)
-        merged = xr.merge(arrays, join="outer", compat="override", combine_attrs="override")
+        merged = xr.merge(arrays, join="outer", compat="override", combine_attrs="override").copy()
+    except McpError:
+        raise
     except ValueError as error:
         raise _misfit(names, error) from error
-    merged = merged.copy()
     merged.attrs = dict(parts[0][1].attrs)
     if labels:
         # A file of one step has no step of its own.
@@ -61,18 +59,8 @@ def combine(parts: list[Part]) -> xr.Dataset:
         merged.variables["time"].attrs.update(recorded)
     for variable in merged.variables.values():
         # One file's packing would overflow on another's values, and its chunk sizes may not fit.
-        variable.encoding = {
-            key: variable.encoding[key] for key in ("grid_mapping",) if key in variable.encoding
-        }
+        variable.encoding = {key: v for key, v in variable.encoding.items() if key == "grid_mapping"}
     return merged
-
-
-def _with_one_kind_of_date(parts: list[Part]) -> list[Part]:
-    """If a run goes on beyond pandas' dates, its earlier files get cftime's too."""
-    calendar: Any = next(filter(None, (calendar_of(ds.indexes["time"]) for _, ds in parts)), None)
-    if calendar is None:
-        return parts
-    return [(name, ds.convert_calendar(calendar, use_cftime=True)) for name, ds in parts]
 
 
 def _misfit(names: str, cause: object) -> McpError:
@@ -156,10 +144,8 @@ def _check_overlap(whole: xr.DataArray, files: Any, kept: Any, again: Any) -> No
     for i, pair in enumerate(zip(files[kept], files[again], strict=True)):
         shared.setdefault(pair, []).append(i)
     last = [i for steps in shared.values() for i in steps[-_STEPS_COMPARED:]]
-    one, other = (
-        whole.variable.isel(time=rows[last]).transpose("time", ...).values for rows in (kept, again)
-    )
-    one, other = one.reshape(len(last), -1), other.reshape(len(last), -1)
+    by_time = whole.variable.transpose("time", ...)
+    one, other = (by_time[rows[last]].values.reshape(len(last), -1) for rows in (kept, again))
     scale = np.nan_to_num(np.abs(one)).max()
     differ = (np.abs(one - other) > 0.01 * scale + 0.005) | (np.isnan(one) & ~np.isnan(other))
     if differ.any():
@@ -173,27 +159,17 @@ def _check_overlap(whole: xr.DataArray, files: Any, kept: Any, again: Any) -> No
         )
 
 
-def _tiled(tiles: list[xr.DataArray], names: str) -> xr.DataArray:
+def _tiled(tiles: list[xr.DataArray]) -> xr.DataArray:
     """One variable from its levels or its neighbouring areas."""
+    name, first = tiles[0].name, tiles[0]
     if len(tiles) == 1:
-        return tiles[0]
-    name = tiles[0].name
-    if not all(
-        tile.indexes["time"].equals(tiles[0].indexes["time"]) for tile in tiles if "time" in tile.dims
-    ):
-        raise _misfit(names, f"{name!r} is on different grids at different times")
+        return first
+    if not all(tile.indexes["time"].equals(first.indexes["time"]) for tile in tiles if "time" in tile.dims):
+        raise ValueError(f"{name!r} is on different grids at different times")
     try:
-        whole = xr.combine_by_coords(
-            [tile.to_dataset() for tile in tiles],
-            join="exact",
-            compat="equals",
-            coords="minimal",
-            data_vars="all",
-            combine_attrs="override",
-        )
+        return xr.combine_by_coords(tiles, combine_attrs="override", **_AS_TILES)[name]
     except ValueError as error:
-        raise _misfit(names, f"{name!r} is on different grids, which are not the tiles of one") from error
-    return whole[name]
+        raise ValueError(f"{name!r} is on different grids, which are not the tiles of one") from error
 
 
 def _check_places(arrays: list[xr.DataArray]) -> None:

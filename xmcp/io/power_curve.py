@@ -15,10 +15,10 @@ import xarray as xr
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_number, listing
 from xmcp.core.statistics import AIR_DENSITY
-from xmcp.io.sources import NoDataError, files_json
+from xmcp.io.sources import NoDataError
 from xmcp.io.tables.decode import TextFile, decode_file
 from xmcp.io.tables.numbers import number, to_numbers
-from xmcp.io.tables.parse import read_numbers
+from xmcp.io.tables.records import read_numbers
 from xmcp.resource.power_curve import MOST_POWER, PowerCurve
 from xmcp.series import names, quantities
 from xmcp.series.units import SPEED
@@ -28,6 +28,7 @@ AnyPowerCurve: TypeAlias = (
     "Mapping[float, float] | Sequence[tuple[float, float]] | PowerCurve"
 )
 
+_WTG_LIMITS = ("LowSpeedCutIn", "HighSpeedCutOut")
 _LARGEST_XML = 5_000_000  # characters
 _SURELY_KILOWATTS = 30  # under such a peak, MW and kW are both likely
 _POWER = re.compile(r"power|leistung|puissance|potencia|output|^\W*(p|value|[km]?w)(?![a-z])", re.IGNORECASE)
@@ -53,8 +54,6 @@ def as_power_curve(given: AnyPowerCurve) -> PowerCurve:
     if not isinstance(given, str | os.PathLike):
         return _from_table(_table(given), "the power curve")
     texts, name = decode_file(given), f"the power curve {Path(given).name!r}"
-    if len(texts) == 1:
-        return _from_file(texts[0], name)
     curves, refusals = {}, []
     for sheet in texts:
         try:
@@ -62,17 +61,10 @@ def as_power_curve(given: AnyPowerCurve) -> PowerCurve:
         except McpError as error:
             refusals.append(error)
     if len(curves) > 1:
-        raise McpError(
-            f"{name} has a curve in each of {listing(curves)}. Give one, from pandas.read_excel()."
-        )
+        raise McpError(f"{name} has curves in {listing(curves)}. Give one, from pandas.read_excel().")
     if not curves:
         raise min(refusals, key=lambda error: isinstance(error, NoDataError))
     return next(iter(curves.values()))
-
-
-def curve_files(given: object) -> str:
-    """The name and SHA-256 of a power curve's file, as the JSON text of ``attrs["files"]``."""
-    return files_json(given) if isinstance(given, str | os.PathLike) else "[]"
 
 
 def _table(given: Any) -> pd.DataFrame:
@@ -86,9 +78,7 @@ def _table(given: Any) -> pd.DataFrame:
         table.attrs = given.attrs | {"units": {n: v.attrs.get("units") for n, v in given.variables.items()}}
         return table
     if isinstance(given, pd.Series):
-        table = given.to_frame("power" if given.name is None else given.name)
-        table.attrs = dict(given.attrs)
-        return table
+        return given.to_frame("power" if given.name is None else given.name)  # It keeps its attrs.
     try:
         if isinstance(given, Mapping) and all(isinstance(key, str) for key in given):
             return pd.DataFrame(given)
@@ -155,9 +145,7 @@ def _numbers(column: pd.Series, name: str) -> Array:
         return np.asarray(column.array.quantity.magnitude, float)
     numbers = pd.to_numeric(column.astype(object), errors="coerce")
     if len(bad := column[(numbers.isna() & column.notna()).to_numpy()]):
-        raise McpError(
-            f"{name} holds {str(bad.iloc[0])[:40]!r} in {str(column.name)[:40]!r}, which is not a number."
-        )
+        raise McpError(f"{name}: {str(bad.iloc[0])[:40]!r} in {str(column.name)[:40]!r} is not a number.")
     return np.asarray(numbers, float)
 
 
@@ -209,10 +197,8 @@ def _from_pow(lines: list[str], name: str) -> PowerCurve:
     The cells are the name, the rotor's diameter, a spare one, the cut-out, the cut-in, and kW from 1 m/s up.
     """
     _, _, cut_out, cut_in, *powers = takewhile(lambda value: value is not None, map(number, lines[1:35]))
-    speeds = np.arange(1.0, len(powers) + 1)
-    return PowerCurve.from_points(
-        speeds, np.array(powers), name=name, cut_in=cut_in or None, cut_out=cut_out or None
-    )
+    speeds, kw = np.arange(1.0, len(powers) + 1), np.array(powers)
+    return PowerCurve.from_points(speeds, kw, name=name, cut_in=cut_in or None, cut_out=cut_out or None)
 
 
 def _from_wtg(text: str, name: str) -> PowerCurve:
@@ -222,22 +208,18 @@ def _from_wtg(text: str, name: str) -> PowerCurve:
     try:
         if "<!ENTITY" in text or len(text) > _LARGEST_XML:
             raise ValueError(f"it declares XML entities, or has over {_LARGEST_XML:,} characters")
-        turbine = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
-        for table in turbine.iterfind(".//{*}PerformanceTable"):
+        turbine = ElementTree.fromstring(re.sub(r'^\s*<\?xml[^>]*>| xmlns="[^"]*"', "", text))
+        for table in turbine.iter("PerformanceTable"):
             density = float(table.get("AirDensity", AIR_DENSITY))
-            points = [
-                (p.attrib["WindSpeed"], p.attrib["PowerOutput"]) for p in table.iterfind(".//{*}DataPoint")
-            ]
+            points = [(p.attrib["WindSpeed"], p.attrib["PowerOutput"]) for p in table.iter("DataPoint")]
             speeds, watts = np.array(points, float).reshape(-1, 2).T
             tables.setdefault(density, (speeds, watts / 1000))
-            limits.setdefault(density, getattr(table.find("{*}StartStopStrategy"), "attrib", {}))
+            limits.setdefault(density, getattr(table.find("StartStopStrategy"), "attrib", {}))
         if not tables:
             raise ValueError("it has no PerformanceTable")
         limit = limits[min(limits, key=lambda density: abs(density - AIR_DENSITY))]
-        cut_in, cut_out = (
-            max(float(limit.get(key, 0)), 0) or None for key in ("LowSpeedCutIn", "HighSpeedCutOut")
-        )
-        suggested = (float(height.text or 0) for height in turbine.iterfind("{*}SuggestedHeights/{*}Height"))
+        cut_in, cut_out = (max(float(limit.get(key, 0)), 0) or None for key in _WTG_LIMITS)
+        suggested = (float(height.text or 0) for height in turbine.iterfind("SuggestedHeights/Height"))
         heights = tuple(height for height in suggested if height > 0)
     except (ElementTree.ParseError, KeyError, ValueError) as error:
         cause = f"a DataPoint has no {error}" if isinstance(error, KeyError) else str(error)[:200]

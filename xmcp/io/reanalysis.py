@@ -2,19 +2,18 @@
 
 import atexit
 import json
+import math
 import re
 import tempfile
 import uuid
 import warnings
 from collections.abc import Hashable, Iterator
-from contextlib import ExitStack, suppress
-from functools import partial
+from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xmcp.core import netcdf
@@ -26,6 +25,7 @@ from xmcp.io.mosaic import Part, combine
 from xmcp.io.netcdf_levels import heights_as_attributes, named_by_kind_of_level, on_one_height_dimension
 from xmcp.io.netcdf_subset import with_merra_coordinates, without_empty_years
 from xmcp.io.sources import NoDataError, Paths
+from xmcp.series.containers import attrs_of_columns
 from xmcp.series.grid.layout import tidy
 from xmcp.series.time.label_evidence import are_instants, is_as_published
 
@@ -33,6 +33,7 @@ MAX_BYTES = 200 * 10**9
 _MOST_HASHED = 200 * 10**6  # bytes, which take a fraction of a second
 _CHUNK_BYTES = 32 * 2**20
 _ENGINES = {b"CDF": "netcdf4", b"\x89HDF": "netcdf4", b"GRIB": "cfgrib"}
+_AGAIN = "If its download failed or was cut short, repeat it."
 _GRIDDED_SUFFIX = re.compile(r"\.(nc4?|gri?b2?)$")
 
 
@@ -69,74 +70,49 @@ def open_reanalysis(paths: Paths) -> xr.Dataset:
     """
     found = sources.find(paths)
     parts: list[Part] = []
-    opened: list[xr.Dataset] = []
-    used: list[Path] = []
-    with ExitStack() as on_failure:
-        on_failure.callback(_close, opened)
+    used: dict[Path, None] = {}
+    with ExitStack() as removal, ExitStack() as closing:
         for path, _ in found:
-            for name, file, engine in _gridded_files(path, on_failure):
-                opened += (streams := _open(name, file, engine))
+            for name, file, engine in _gridded_files(path, removal):
+                streams = [closing.enter_context(stream) for stream in _open(name, file, engine)]
                 parts += [(name, _tidied(name, stream)) for stream in streams]
-                used.append(path)
+                used[path] = None
         if not parts:
             return _from_tables(paths if isinstance(paths, str | Path) else [path for path, _ in found])
         # A read-me in the folder is passed over, but a failed download would leave a gap.
         wanted = {path for path, loose in found if not loose or _GRIDDED_SUFFIX.search(path.name)}
         if others := sorted(path.name for path in wanted - set(used)):
-            raise McpError(
-                f"{listing(others, 3)} is not NetCDF, GRIB or Zarr like the rest. If its download failed, "
-                "repeat it; else leave it out."
-            )
+            raise McpError(f"{listing(others, 3)} is not NetCDF, GRIB or Zarr like the rest. {_AGAIN}")
         dataset = combine(on_one_height_dimension(named_by_kind_of_level(parts)))
-        on_failure.pop_all()
+        dataset.set_close(closing.pop_all().close)
+        atexit.register(removal.pop_all().close)  # Lazy results need what was unpacked until Python exits.
     for key in [key for key in dataset.attrs if "history" in str(key).lower() and key != "sensor_history"]:
         dataset.attrs[key] = without_folders(str(dataset.attrs[key]))
     names = listing(dict.fromkeys(name for name, _ in parts), 3)
     line = f"open_reanalysis: {dataset.sizes['time']} steps from {names}"
     dataset.attrs["history"] = f"{dataset.attrs.get('history', '')}\n{line}".strip()
-    dataset.attrs["files"] = _files_json(list(dict.fromkeys(used)))
+    small = all(map(Path.is_file, used)) and sum(path.stat().st_size for path in used) <= _MOST_HASHED
+    dataset.attrs["files"] = json.dumps([sources.listed(path, hashed=small) for path in used])
     time = parts[0][1].variables["time"]
     if is_as_published(time) or not time.encoding or not any(are_instants(name, {}) for name in dataset):
         dataset.variables["time"].encoding["source"] = names  # the files' own steps, and no averages
-    dataset.set_close(partial(_close, opened))
     return dataset
 
 
-def _close(datasets: list[xr.Dataset]) -> None:
-    for dataset in datasets:
-        dataset.close()
-
-
-def _files_json(paths: list[Path]) -> str:
-    small = all(map(Path.is_file, paths)) and sum(path.stat().st_size for path in paths) <= _MOST_HASHED
-    digests = (sources.sha256(path) if small else None for path in paths)
-    return json.dumps([{"name": p.name, "sha256": digest} for p, digest in zip(paths, digests, strict=True)])
-
-
-def _unpacked(blocks: Iterator[bytes], on_failure: ExitStack) -> Path:
-    """An archive's member as a temporary file, which lazy results may need until Python exits."""
-    # The member's own name is no part of the path, so it cannot lead to another folder.
-    with tempfile.NamedTemporaryFile(prefix="xmcp-", delete=False) as stream:
-        on_failure.callback(atexit.register(partial(_remove, Path(stream.name))))
-        stream.writelines(blocks)
-    return Path(stream.name)
-
-
-def _remove(path: Path) -> None:
-    with suppress(OSError):  # Windows keeps a file that is open
-        path.unlink()
-
-
-def _gridded_files(path: Path, on_failure: ExitStack) -> Iterator[tuple[str, Path, str]]:
-    """The name, path and xarray engine of the file, or of each member that is NetCDF or GRIB."""
+def _gridded_files(path: Path, removal: ExitStack) -> Iterator[tuple[str, Path, str]]:
+    """The name, path and xarray engine of the file, or of each NetCDF or GRIB that it unpacks to."""
     if path.is_dir():
         yield path.name, path, "zarr"
         return
     for source in sources.unpack(path, MAX_BYTES):
         head = next(source.blocks, b"")
         engine = next((engine for magic, engine in _ENGINES.items() if head.startswith(magic)), None)
-        if engine is not None:
-            file = _unpacked(chain([head], source.blocks), on_failure) if source.packed else path
+        file = path
+        if engine and source.packed:  # A member's own name never becomes a path.
+            folder = tempfile.TemporaryDirectory(prefix="xmcp-", ignore_cleanup_errors=True)
+            with (file := Path(removal.enter_context(folder), "unpacked")).open("wb") as stream:
+                stream.writelines(chain([head], source.blocks))
+        if engine:
             yield PurePosixPath(source.name).name, file, engine
 
 
@@ -156,9 +132,7 @@ def _open(name: str, path: Path, engine: str) -> list[xr.Dataset]:
             _check_length(path)
             return [netcdf.open_lazily(path)]
     except Exception as error:  # each backend has its own classes
-        raise McpError(
-            f"{name} cannot be opened: {error}. If it is damaged or cut short, download it again."
-        ) from error
+        raise McpError(f"{name} cannot be opened: {error}. {_AGAIN}") from error
 
 
 def _check_length(path: Path) -> None:
@@ -201,13 +175,9 @@ def _chunked(ds: xr.Dataset) -> xr.Dataset:
     if time is None:
         return ds.chunk("auto")
     stored = largest.encoding.get("preferred_chunks", {})
-    sizes = {
-        dim: min(size, max(stored.get(dim, size), 32)) for dim, size in largest.sizes.items() if dim != time
-    }
-    stored_steps = stored.get(time, 1)
-    sizes[time] = stored_steps * max(
-        1, _CHUNK_BYTES // max(1, 4 * stored_steps * int(np.prod(list(sizes.values()))))
-    )
+    sizes = {d: min(size, max(stored.get(d, size), 32)) for d, size in largest.sizes.items() if d != time}
+    stored_bytes = max(1, 4 * stored.get(time, 1) * math.prod(sizes.values()))
+    sizes[time] = stored.get(time, 1) * max(1, _CHUNK_BYTES // stored_bytes)
     return ds.chunk(sizes, token=uuid.uuid4().hex)  # without a token, dask pickles each variable to name it
 
 
@@ -217,7 +187,7 @@ def _on_the_second(ds: xr.Dataset) -> xr.Dataset:
     if isinstance(index, xr.CFTimeIndex):
         return ds  # cftime rounds for itself
     if index.hasnans:
-        raise McpError("some time steps have no date. If the download was cut short, repeat it.")
+        raise McpError(f"some time steps have no date. {_AGAIN}")
     if (index.values == index.values.astype("datetime64[s]")).all():
         return ds
     if (rounded := index.round("s")).nunique() < index.nunique():
@@ -226,6 +196,7 @@ def _on_the_second(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _from_tables(paths: Paths) -> xr.Dataset:
+    """The tables of one place as a Dataset."""
     try:
         frame = read_mast(paths)
     except NoDataError as error:
@@ -234,19 +205,10 @@ def _from_tables(paths: Paths) -> xr.Dataset:
         raise McpError("the table holds several places or heights. Use xmcp.read_mast(), and select one.")
     attrs = {key: value for key, value in frame.attrs.items() if not isinstance(value, dict)}
     coords: dict[Hashable, Any] = {key: attrs.pop(key) for key in ("latitude", "longitude") if key in attrs}
-    by_column = {
-        "units": frame.attrs["units"],
-        "height": frame.attrs["heights"],
-        "role": frame.attrs["roles"],
-    }
-    variables = {
-        name: ("time", frame[name].to_numpy(), {key: of[name] for key, of in by_column.items() if name in of})
-        for name in frame.select_dtypes("number")
-        if not (coords and name.lower() in ("latitude", "longitude", "lat", "lon"))
-    }
-    coords["time"] = ("time", frame.index.tz_convert(None), {}, {"source": "table"})  # no averages
-    dataset = xr.Dataset(variables, coords, attrs)
-    dataset.variables["time"].attrs |= {
-        key: attrs[key] for key in ("time_label", "time_step") if key in attrs
-    }
-    return dataset.chunk()
+    place = ("latitude", "longitude", "lat", "lon") if coords else ()
+    names = [name for name in frame.select_dtypes("number") if name.lower() not in place]
+    described = attrs_of_columns(frame.attrs, names)
+    variables = {name: ("time", frame[name].to_numpy(), described[name]) for name in names}
+    of_time = {key: attrs[key] for key in ("time_label", "time_step") if key in attrs}
+    coords["time"] = ("time", frame.index.tz_convert(None), of_time, {"source": "table"})  # no averages
+    return xr.Dataset(variables, coords, attrs).chunk()

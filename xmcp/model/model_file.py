@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xmcp.core import netcdf
@@ -28,7 +27,7 @@ from xmcp.model.fitted_reference import FittedReference
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.time.clocks import Clocks
 from xmcp.series.time.steps import TimeGrid
-from xmcp.series.time.zones import stored_zone
+from xmcp.series.time.zones import stored_zone, zone_name
 from xmcp.series.wind import UserContainer
 
 FORMAT = 3
@@ -158,7 +157,7 @@ def _digest(dataset: xr.Dataset) -> str:
 
 def _document(data: ModelData) -> dict[str, Any]:
     method, options = data.fit.options.method, {"variable": None} | data.fit.options.settings()
-    container = data.container
+    container, zone = data.container, data.container.zone
     return {
         "method": {
             "name": method.name,
@@ -174,7 +173,7 @@ def _document(data: ModelData) -> dict[str, Any]:
         "about": data.variable_attrs,
         "position": data.position,
         "attrs": data.attrs,
-        "form": {"frame": container.frame, "zone": _zone_name(container.zone), "unit": container.unit},
+        "form": {"frame": container.frame, "zone": zone and zone_name(zone), "unit": container.unit},
     }
 
 
@@ -230,16 +229,6 @@ def _method(saved: dict[str, Any], own: type[Method] | None) -> Method:
     if lacking and saved["built_in"]:
         raise KeyError(lacking[0])
     return method_class(**{setting: _tuples(value) for setting, value in saved["settings"].items()})
-
-
-def _zone_name(zone: Any) -> str | None:
-    """A name that pandas reads: the zone's own, else its offset."""
-    if zone is None:
-        return None
-    in_database = getattr(zone, "_filename", "").partition("zoneinfo/")[2]  # dateutil's has no name
-    name = getattr(zone, "key", None) or getattr(zone, "zone", None) or in_database
-    offset = pd.Timestamp("2000-01-01", tz=zone).strftime("%z")
-    return str(name or ("UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:]}"))
 
 
 def _plain(value: object) -> Any:

@@ -13,6 +13,7 @@ import xarray as xr
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError, listing
 from xmcp.series import names
+from xmcp.series.column_heading import with_label_restored
 from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.layout import tidy
@@ -109,6 +110,7 @@ def table(given: Container, height: float | None = None, unnamed: Hashable = MAI
     """
     if isinstance(given, pd.Series | xr.DataArray):
         return _one_variable_table(given, height, unnamed)
+    given = with_label_restored(given) if isinstance(given, pd.DataFrame) else given
     if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.MultiIndex):
         if not given.index.is_unique:
             raise McpError(f"the index repeats {given.index[given.index.duplicated()][0]}. Drop the repeats.")

@@ -1,6 +1,5 @@
 """The same data in the other container, with all that their attributes and coordinates say."""
 
-import datetime
 import json
 import re
 from collections.abc import Hashable, Mapping
@@ -33,7 +32,7 @@ from xmcp.series.grid.lazy import compute
 from xmcp.series.names import Sensor
 from xmcp.series.standard import standardise, time_axis
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.time.zones import stored_zone
+from xmcp.series.time.zones import stored_zone, zone_name
 from xmcp.series.units import ANGLE, SPEED
 from xmcp.series.wind import FLAGS, MAIN, OF_THE_VALUES, VARIABLES, UserContainer
 
@@ -59,7 +58,7 @@ def to_dataset(given: Container) -> xr.Dataset:
             raise McpError(f"netCDF cannot hold the names {listing(unwritable)}. Rename those columns.")
         dataset = dataset.rename_vars(unwritable)
     if container.zone is not None:
-        dataset.attrs["time_zone"] = _zone_name(container.zone)
+        dataset.attrs["time_zone"] = zone_name(container.zone)
     return cf.describe(export.with_bounds(dataset, axis, container))
 
 
@@ -324,14 +323,6 @@ def _other_attrs(name: Hashable, attrs: Mapping[Any, Any], is_column: bool) -> d
 def _plain(value: Any) -> Any:
     """Arrays as lists, because pandas compares attributes with == when it joins frames."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def _zone_name(zone: Any) -> str:
-    """A zone's name in the IANA database, else its offset."""
-    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
-    if name is None and (offset := zone.utcoffset(None)) is not None:
-        return str(datetime.timezone(offset))
-    return str(name or getattr(zone, "_filename", "UTC")).rpartition("zoneinfo/")[2]
 
 
 def _time_index(dataset: xr.Dataset, zone: Any) -> pd.Index:

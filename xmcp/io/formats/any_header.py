@@ -4,7 +4,6 @@ import datetime as dt
 import re
 from itertools import pairwise
 
-from xmcp.io.formats.legends import legend
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import time_part
 from xmcp.io.tables.numbers import number
@@ -25,15 +24,10 @@ _LABEL_IN_PHRASE = (
     r"(?:period|\w*intervall?s?|(?:time ?)?step|hour)"
     r"|\b(?:period|interval|hour)[ -](?:{0})ing)\b(?![ \t:=,;\"]*+\d)"
 )
-_OVER_THE_PRECEDING = re.compile(
-    r"(?:average|mean)[sd]? (?:over|of|for) the (?:preceding|previous|past) (?:\w+[ -])?"
-    r"(?:min|hour|interval)",
-    re.IGNORECASE,
-)
+_LABEL_IN_NAME = r"(?<![a-z])(?:{})(?:ing)?(?![a-z])"
+_PAST = r"(?:average|mean)[sd]? (?:over|of|for) the (?:preceding|previous|past) (?:\w+[ -])?(?:min|hour|int)"
 _OFFSET = r"(?:UTC|GMT) ?[-+−–] ?\d[\d:.]*"
-_PLAINLY_A_ZONE = (
-    "[CE]ES?T|MES?Z|[EMP]ST|[ECMP]DT|AKST|A[ECW]ST|NZST|JST|BRT|SAST"  # unlike WEST, WET and CAT
-)
+_PLAINLY_A_ZONE = "[CE]ES?T|MES?Z|[EMP]ST|[ECMP]DT|AKST|A[ECW]ST|NZST|JST|BRT|SAST"  # unlike WEST or CAT
 _ZONE_ENTRY = re.compile(
     r"(?:(data|site|local|station)[ _]?)?"
     r"(?:time[ _-]?zone(?:[ _]?offset)?|time (?:sync|standard)|zeitzone|"
@@ -50,21 +44,17 @@ _ZONE_IN_NAME = re.compile(
     re.IGNORECASE,
 )
 _ZONE_IN_SENTENCE = re.compile(
-    r"\b(?:time|date)[^\n]{0,80}?(?: in| are| is|s ?[:=]) \(?"
-    r"((?:UTC|GMT)(?: ?[-+] ?\d[\d:]*)?|LST|local\b[ a-z]{0,20}time"
-    r"|(?-i:[A-Z]{1,3}[SDE]T|MES?Z)\b)",
+    r"\b(?:time|date)[^\n]{0,80}?(?:(?: in| are| is|s ?[:=]| to 00) \(?|(?<=time) \()(?!UTC\)\W+\d)"
+    r"((?:UTC|GMT)(?: ?[-+] ?\d[\d:]*)?|LST|local\b[ a-z]{0,20}time|(?-i:[A-Z]{1,3}[SDE]T|MES?Z)\b)",
     re.IGNORECASE,
 )
-_BARE_NAME = re.compile(
-    rf"(\d:\d\d[^\n]{{0,8}}?)?(?:\b({ZONE_IN_WORDS})|(?:\bin |[(\[]"
+# The first group is a time just before the zone, such as that of the export, whose zone it then is.
+_LOOSE_ZONE = re.compile(
+    rf"(\d:\d\d[^\n]{{0,8}}?)?(?:(?<![a-z])({_OFFSET})|\b({ZONE_IN_WORDS})|(?:\bin |[(\[]"
     rf"|(?:time|zeit|clock|hora|heure)[^\d\n]{{0,12}}?\b)(?-i:({_PLAINLY_A_ZONE}))\b)",
     re.IGNORECASE,
 )
-# The offset of a time in the header, such as that of the export, need not be that of the records.
-_BARE_OFFSET = re.compile(rf"(\d:\d\d[^\n]{{0,8}}?)?(?<![a-z])({_OFFSET})", re.IGNORECASE)
-_FOLLOWS_SUMMER_TIME = re.compile(
-    r"\b(?:daylight savings?(?: time)?|DST|summer time) ?[:=\t]\s?(?:yes|true|on|enabled)\b", re.IGNORECASE
-)
+_SUMMER_TIME_ON = r"(?i)\b(?:daylight savings?(?: time)?|DST|summer time) ?[:=\t]\s?(?:yes|true|on|enabled)\b"
 _LOCAL = re.compile(r"lo[ck]al|ortszeit|oficial|местное|\b(?:LS?T|HNL|[BCI]ST)\b", re.IGNORECASE)
 _LOCAL_IN_WORDS = re.compile(
     r"\b(?:local (?:standard |solar )?time|heure l(?:ocale|égale)|hora (?:local|oficial)|ortszeit|lokalzeit"
@@ -87,15 +77,12 @@ _ELEVATION = re.compile(
 
 def from_header(table: Table, time_columns: list[str]) -> Metadata:
     """What the text above and below a table, its row of units and the names of its time columns say."""
-    text, metadata, explained = table.text, Metadata(units=table.units()), legend(table)
-    about_time = " ".join(
-        [*time_columns, *(row.get(name, "") for row in table.rows for name in time_columns)]
-    )[:500]
+    text, metadata = table.text, Metadata(units=table.units())
+    about_time = " ".join(time_columns + [row.get(name, "") for row in table.rows for name in time_columns])
+    about_time = re.sub("(?<=[a-z])(?=[A-Z])", " ", about_time[:500])  # as in TimeMST and EndTime
     metadata.time_label = _stated_label(text, about_time)
-    text, about_time = _with_signs(text), _with_signs(re.sub("(?<=[a-z])(?=[A-Z]{3})", " ", about_time))
-    if match := re.search(
-        r"(dd\W?mm|mm\W?dd)\W?yy", re.sub(r"yy\W?mm\W?dd", "", f"{about_time}\n{text}".lower())
-    ):
+    patterns = re.sub(r"yy\W?mm\W?dd", "", f"{about_time}\n{text}".lower())
+    if match := re.search(r"(dd\W?mm|mm\W?dd)\W?yy", patterns):
         metadata.order = "dmy" if match[1].startswith("d") else "mdy"
 
     if sum(time_part(name) == "year" for name in table.frame) > 1:
@@ -106,36 +93,26 @@ def from_header(table: Table, time_columns: list[str]) -> Metadata:
 
     metadata.set_position(*_position(text))
     metadata.elevation = _elevation(text)
-    metadata.zone = next(filter(None, map(parse_zone, _ZONE_IN_NAME.findall(about_time))), None)
-    if metadata.zone is None:
-        meanings = " ".join(explained.get(name.lower(), "") for name in time_columns)
-        _set_stated_zone(metadata, text, about_time, meanings)
+    _set_zone(metadata, _with_signs(text), _with_signs(about_time))
 
     for row in table.rows:
         label = next((row[name] for name in time_columns if row.get(name)), "")
-        if re.match(r"height|h[öo]e?he", label, re.IGNORECASE):
-            metadata.heights = {
-                name: height * (0.3048 if re.search("ft|feet", label + cell) else 1)
-                for name, cell in row.items()
-                if (height := number(cell.rstrip("mfet "))) is not None
-            }
+        for name, cell in row.items() if re.match(r"height|h[öo]e?he", label, re.IGNORECASE) else ():
+            if (height := number(cell.rstrip("mfet "))) is not None:
+                metadata.heights[name] = height * (0.3048 if re.search("ft|feet", label + cell) else 1)
     return metadata
 
 
 def _stated_label(text: str, about_time: str) -> str | None:
     """What a stamp marks: by the time columns' names, else by a phrase such as 'end of the interval'."""
-    in_words = re.sub("(?<=[a-z])(?=[A-Z])", " ", about_time)
 
     def labels(pattern: str, where: str) -> list[str]:
         return [name for name, words in _LABELS.items() if re.search(pattern.format(words), where, re.I)]
 
     phrased = labels(_LABEL_IN_PHRASE, text)
-    found = (
-        labels(r"(?<![a-z])(?:{})(?:ing)?(?![a-z])", in_words)[::-1]
-        or (phrased if len(phrased) == 1 else labels(_LABEL_IN_SENTENCE, text))
-        or ["end"] * bool(_OVER_THE_PRECEDING.search(text))
-    )
-    return found[0] if found else None
+    stated = phrased if len(phrased) == 1 else labels(_LABEL_IN_SENTENCE, text)
+    found = labels(_LABEL_IN_NAME, about_time)[::-1] or stated
+    return found[0] if found else "end" if re.search(_PAST, text, re.IGNORECASE) else None
 
 
 def _with_signs(text: str) -> str:
@@ -145,35 +122,28 @@ def _with_signs(text: str) -> str:
     return re.sub(r"(?<=[(\[])(?=[-+]\d\d:\d\d[)\]])", "UTC", text)
 
 
-def _set_stated_zone(metadata: Metadata, text: str, about_time: str, meanings: str) -> None:
-    """The zone from the surest kind of statement. A header may give the site's as well as the data's."""
+def _set_zone(metadata: Metadata, text: str, about_time: str) -> None:
+    """Set the zone from the surest kind of statement. A header may give the site's as well as the data's."""
+    if zone := next(filter(None, map(parse_zone, _ZONE_IN_NAME.findall(about_time))), None):
+        metadata.zone = zone
+        return
     entries = _ZONE_ENTRY.findall(text)
     entries = [e for e in entries if e[0].lower() == "data"] or [e for e in entries if not e[0]] or entries
-    spellings = (
-        [_in_hours(spelt, unit) for _, unit, spelt in entries]
-        or _ZONE_IN_SENTENCE.findall(text)
-        or re.findall(rf"\b({_OFFSET}|UTC|GMT)\b", meanings, re.IGNORECASE)
-    )
-    # 'Local standard time (UTC-7)' does fix the offset.
-    offsets = [offset for after_time, offset in _BARE_OFFSET.findall(text) if not after_time]
-    longitude = metadata.position[1] if metadata.position else None
-    local = _LOCAL.findall(about_time)
-    zones = {parse_zone(spelt, longitude) for spelt in spellings or local} - {None}
-    zones = zones or {parse_zone(offset) for offset in offsets} - {None}
-    if not zones and not any(re.search("summer|daylight|dst", line, re.IGNORECASE) for line in spellings):
-        named = [words or short for after_time, words, short in _BARE_NAME.findall(text) if not after_time]
-        zones, offsets = {parse_zone(name) for name in named} - {None}, offsets + named
-    if _FOLLOWS_SUMMER_TIME.search(text) and all(isinstance(zone, dt.timezone) for zone in zones):
-        metadata.unknown_zone = "one with summer time"
+    stated = [_in_hours(spelt, unit) for _, unit, spelt in entries] or _ZONE_IN_SENTENCE.findall(text)
+    stated = stated or _LOCAL.findall(about_time)
+    loose = [groups for after_time, *groups in _LOOSE_ZONE.findall(text) if not after_time]
+    offsets, names = [offset for offset, *_ in loose if offset], ["".join(groups) for groups in loose]
+    may_change = re.search("summer|daylight|dst", " ".join(stated), re.IGNORECASE)
+    for spellings in (stated, offsets if may_change else offsets or names):  # 'Local time (UTC-7)' has both.
+        if zones := {parse_zone(s, metadata.position and metadata.position[1]) for s in spellings} - {None}:
+            break
+    if re.search(_SUMMER_TIME_ON, text) and all(isinstance(zone, dt.timezone) for zone in zones):
+        metadata.is_local = True
     elif len(zones) == 1:
         metadata.zone = zones.pop()
-    elif unknown := spellings or local or offsets or _only_local(text, about_time):
-        metadata.unknown_zone = " and ".join(dict.fromkeys(spelt.strip(", ")[:30] for spelt in unknown[:2]))
-
-
-def _only_local(text: str, about_time: str) -> list[str]:
-    """The words by which a file speaks of local time, unless it speaks of UTC too."""
-    return [] if re.search("(?i)UTC|GMT", f"{text} {about_time}") else _LOCAL_IN_WORDS.findall(text)
+    else:
+        only_local = _LOCAL_IN_WORDS.search(text) and not re.search("(?i)UTC|GMT", f"{text} {about_time}")
+        metadata.is_local = bool(stated or names or only_local)
 
 
 def _in_hours(offset: str, unit: str) -> str:

@@ -1,7 +1,6 @@
 """What formats.toml cannot say of the files of loggers, lidars and sodars."""
 
 import re
-from collections.abc import Mapping
 
 import pandas as pd
 
@@ -10,22 +9,17 @@ from xmcp.io.formats.metadata import Metadata
 from xmcp.io.tables.cell_kinds import matchable
 from xmcp.io.tables.numbers import number
 from xmcp.io.tables.table import Table
+from xmcp.io.wra_model.station import ROLES
 from xmcp.series.names import describe
 from xmcp.series.time.zones import parse_zone
-from xmcp.series.units import is_angle, is_speed, is_spelling
+from xmcp.series.units import is_angle, is_spelling
 
 _WINDOW = re.compile(r"window height[^:=\d\n]{0,30}[:=] *(\d+(?:[.,]\d+)?)", re.IGNORECASE)
-_IEA_ROLES = {
-    ("wind_speed", "avg"): "speed",
-    ("wind_speed", "sd"): "std",
-    ("wind_speed", "max"): "gust",
-    ("wind_speed", "gust"): "gust",
-    ("wind_direction", "avg"): "direction",
-}
+_NOT_THE_SPEED = r"(?i)_U_WVT|rslt|(?<![a-z])(u_?[xyz]|w|vert\w*|sos)(?![a-z])"  # resultants and components
 
 
 def campbell(table: Table, metadata: Metadata) -> None:
-    """The fourth line names each column's statistic."""
+    """Take roles from the fourth line of a TOA5 file, which names each column's statistic."""
     statistics = table.rows[-1] if len(table.rows) > 1 else {}
     for name, statistic in statistics.items():
         unit, statistic = metadata.units.get(name, ""), statistic.lower()
@@ -33,59 +27,33 @@ def campbell(table: Table, metadata: Metadata) -> None:
             spread = statistic != "wvc" or re.search(r"std|sd[u\d_]|sd$|sig|_?dev", name, re.IGNORECASE)
             metadata.roles[name] = "other" if spread else "direction"
         elif is_spelling(unit) and not is_angle(unit):
-            by_name = describe(matchable(name), {}).role
-            if statistic in ("min", "tmx", "tmn", "smm") or re.search(
-                r"_U_WVT|rslt|(?<![a-z])(u_?[xyz]|w|vert\w*|sos)(?![a-z])", name, re.IGNORECASE
-            ):
+            if statistic in ("min", "tmx", "tmn", "smm") or re.search(_NOT_THE_SPEED, name):
                 metadata.roles[name] = "other"
-            elif statistic in ("std", "max") and by_name not in ("u", "v"):
+            elif statistic in ("std", "max") and describe(matchable(name), {}).role not in ("u", "v"):
                 metadata.roles[name] = "std" if statistic == "std" else "gust"
             elif name.upper().endswith("_S_WVT"):
                 metadata.roles[name] = "speed"
 
 
-def windographer(table: Table, metadata: Metadata) -> None:
-    """The calm threshold is in the unit of the speeds, which older exports give nowhere else."""
-    threshold = re.search(r"Calm threshold = [\d.,]+ ?([a-z/]+)", table.text, re.IGNORECASE)
-    if threshold and is_speed(threshold[1]):
-        for name in table.frame:
-            if metadata.role(name) == "speed" and describe(matchable(name), {}).unit is None:
-                metadata.units.setdefault(name, threshold[1])
-
-
 def nrg(table: Table, metadata: Metadata) -> None:
-    """The header describes each channel, again after each change; the names start with the channel."""
+    """NRG names a column after its channel, whose settings are in the header: Ch2_Anem_85.00m_S_Avg_m/s."""
     channels = channel_blocks(table.text)
     for name in table.frame:
-        if not (
-            match := re.match(
-                r"ch(\d+)_(?:(.*)_)?(avg|sd|min|max|gust)_(?!dir)(.*)", name[:200], re.IGNORECASE
-            )
-        ):
-            metadata.roles[name] = "other"
-            continue
-        entry, statistic = channels.get(match[1].lstrip("0"), {}), match[3].lower()
-        unit = metadata.units[name] = match[4] or entry.get("unit", "")
-        words = f"{match[2] or ''} {entry.get('type', '')} {entry.get('description', '')}".lower()
-        feet = 0.3048 if re.search("ft|feet", entry.get("height", "")) else 1
-        # Loggers that were set up in haste have a height of 0, and the real one in the description.
-        heights = (
-            describe(match[2] or "", {}).height,
-            (number(entry.get("height", "").rstrip("mft ")) or 0) * feet,
-            describe(re.sub(r"\b200M\b", "", entry.get("description", "")[:200]), {}).height,
-        )
-        if height := next(filter(None, heights), None):
-            metadata.heights[name] = height
-        roles: Mapping[str, str] = {}
-        if is_angle(unit) and ("vane" in words or "dir" in words or "vane mounting angle" in entry):
-            roles = {"avg": "direction"}
-        elif is_spelling(unit) and not is_angle(unit) and not re.search("vert|prop", words):
-            roles = {"avg": "speed", "sd": "std", "gust": "gust"}
-        metadata.roles[name] = roles.get(statistic, "other")
+        metadata.roles[name] = "other"
+        if match := re.match(r"(?i)ch0*(\d+)_(?:(.*)_)?(avg|sd|min|max|gust)_(?!dir)(.*)", name[:200]):
+            channel, label, statistic, unit = match.groups("")
+            settings = channels.get(channel, {})
+            unit = metadata.units[name] = unit or settings.get("unit", "")
+            if height := describe(label, {}).height:
+                metadata.heights[name] = height
+            label += " vane" * ("vane mounting angle" in settings and is_angle(unit))
+            statistic = statistic.lower().replace("max", "min")  # The gust has a column of its own.
+            own = {"label": label, "unit": unit, "statistic": statistic}
+            describe_channel(table, metadata, name, settings | own)
 
 
 def wind_explorer(table: Table, metadata: Metadata) -> None:
-    """The columns name no channel: the speeds are the first one's, and the direction is the second's."""
+    """Describe a Wind Explorer's speeds by its first channel, and its direction by the second."""
     channels = channel_blocks(table.text)
     for name in table.frame:
         channel = "2" if "dir" in name.lower() else "1" if re.search("(?i)speed|deviation", name) else None
@@ -98,7 +66,7 @@ def wind_explorer(table: Table, metadata: Metadata) -> None:
 
 
 def windpro(table: Table, metadata: Metadata) -> None:
-    """Its 'UTC offset' is what to add to a stamp to get UTC: the opposite of everyone else's."""
+    """Set the zone. windPRO's 'UTC offset' is what to add to a stamp to get UTC, unlike anyone else's."""
     if minutes := re.search(r"UTC offset \[minutes\]\W+?(-?\d{1,4})\b", table.text, re.IGNORECASE):
         metadata.zone = parse_zone(str(-int(minutes[1]) / 60))
     if named := re.search(r"All time stamps\W+(UTC[^)\n]*)", table.text, re.IGNORECASE):
@@ -107,21 +75,17 @@ def windpro(table: Table, metadata: Metadata) -> None:
 
 def drop_disabled(table: Table) -> None:
     """Leave out the values that windPRO does not use itself: those whose status is not 0."""
-    dropped = 0
     of_rows = [name for name in table.frame if "Disabled" in (name, *(row.get(name) for row in table.rows))]
     for name in table.frame:
         if signal := re.match(r"[a-z]+UID([^|]*)|Mean wind speed|Wind direction", name, re.IGNORECASE):
             for flags in {f"DataStatus_{signal[0]}", f"SampleStatus{signal[1]}", *of_rows} & set(table.frame):
                 disabled = pd.to_numeric(table.frame[flags], errors="coerce") > 0
-                if count := (disabled & table.frame[name].notna()).sum():
-                    table.frame[name] = table.frame[name].mask(disabled)
-                    dropped += count
-    if dropped:
-        table.notes.append(f"{dropped} values whose status is not OK count as missing")
+                table.frame[name] = table.frame[name].mask(disabled)
+                table.notes += ["values whose status is not OK count as missing"] * bool(disabled.any())
 
 
 def zephir(table: Table, metadata: Metadata) -> None:
-    """The heights in the names count from the window, and the position is in a column of GPS fixes."""
+    """Add the window's height to those in the names, and take the position from the column of GPS fixes."""
     if (window := _WINDOW.search(table.text)) and (above_ground := number(window[1])):
         table.notes.append(f"heights are those of the names and the window's {above_ground:g} m")
         for name in table.frame:
@@ -134,7 +98,7 @@ def zephir(table: Table, metadata: Metadata) -> None:
 
 
 def windcube_v1(table: Table, metadata: Metadata) -> None:
-    """A name ends in the number of its level among the header's altitudes."""
+    """Give each column its height: Vhm2 is at the second of the header's altitudes."""
     listed = re.search(r"^\W*Altitudes ?\(m\)\W(.*)", table.text, re.IGNORECASE | re.MULTILINE)
     heights = dict(enumerate(re.findall(r"\d+(?:\.\d+)?", listed[1]) if listed else (), start=1))
     for name in table.frame:
@@ -143,7 +107,7 @@ def windcube_v1(table: Table, metadata: Metadata) -> None:
 
 
 def aq500_names(header: list[str]) -> list[str]:
-    """The header says what each numbered field holds. One that is listed several times has every level."""
+    """The names from the header's list of numbered fields. A field with several numbers has each level."""
     text = "\n".join(header).replace('"', "")
     settings = (re.search(rf"{key}\(.*?\)=(.*)", text) for key in ("Lowest level", "Interval"))
     lowest, interval = (number(match[1].strip(",;\t")) if match else None for match in settings)
@@ -158,21 +122,16 @@ def aq500_names(header: list[str]) -> list[str]:
 
 
 def iea_lidar(table: Table, metadata: Metadata) -> None:
-    """A name is quantity__statistic__height__sensor__serial number__unit, and perhaps __notes."""
+    """Describe columns by their names: quantity__statistic__height__sensor__serial number__unit."""
     for name in table.frame:
         if len(parts := name.split("__")) >= 6:
             is_flag = re.search("flag|status|quality", "".join(parts[6:]), re.IGNORECASE)
-            role = _IEA_ROLES.get((parts[0].lower(), parts[1].lower()))
+            role = ROLES.get((parts[0].lower(), parts[1].lower()))
             metadata.roles[name] = role if role and not is_flag else "other"
             if parts[5] not in ("null", "-"):
                 metadata.units[name] = parts[5]
             if (height := number(parts[2])) is not None:
                 metadata.heights[name] = height
     at_end = set(re.findall(r"timestamp_is_end_of_period\W+(true|false)", table.text.lower()))
-    if len(at_end) == 1:
-        metadata.time_label = "end" if "true" in at_end else "start"
-    elif at_end:
-        table.warnings.append(
-            f"{table.name}: its loggers differ in whether a stamp marks the start or the end of its "
-            "interval. Say which holds for the wind with time_label=."
-        )
+    if at_end:
+        metadata.time_label = "mixed" if len(at_end) > 1 else "end" if "true" in at_end else "start"

@@ -2,24 +2,23 @@
 
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
-import pandas as pd
-
 from xmcp.io.formats import instruments, services
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.sources import NoDataError
-from xmcp.io.tables.cell_kinds import matchable
+from xmcp.io.tables.cell_kinds import matchable, split
 from xmcp.io.tables.decode import TextFile
 from xmcp.io.tables.numbers import number
 from xmcp.io.tables.table import Table, as_text
 from xmcp.series.time.zones import parse_zone
 
-_FUNCTIONS = ("has_values", "as_table", "name_columns", "unpack", "amend")
+_FUNCTIONS = ("as_table", "name_columns", "unpack", "amend")
 _ACTUAL_YEAR = re.compile(r"(?<![a-z])AMY|actual|historical|time ?series", re.IGNORECASE)
 # Under the title: the position and height; the count of sectors, a factor and an offset; the sectors' shares.
 _WASP_TAB = re.compile(
@@ -42,11 +41,10 @@ class Format:
     time_label: str | None = None
     daily: str | None = None
     zone: str = ""
-    unknown_zone: str | None = None
+    is_local: bool = False
     order: str | None = None
     calms_point_north: bool = False
     typical_year: bool = False
-    has_values: Callable[[pd.DataFrame], bool] | None = None
     as_table: Callable[[list[str]], list[str] | None] | None = None
     name_columns: Callable[[list[str]], list[str]] | None = None
     unpack: Callable[[Table], None] | None = None
@@ -61,23 +59,31 @@ class Format:
         is_daily = self.daily and any(_match(self.daily, name) for name in table.frame)
         metadata.time_label = "start" if is_daily else metadata.time_label or self.time_label
         metadata.zone = metadata.zone or parse_zone(self.zone)
-        metadata.unknown_zone = metadata.unknown_zone or self.unknown_zone
+        metadata.is_local |= self.is_local
         metadata.order = metadata.order or self.order
         metadata.calms_point_north = self.calms_point_north
         metadata.typical_year = self.typical_year and not _ACTUAL_YEAR.search(table.text)
         if self.missing is not None:
             metadata.codes = dict.fromkeys(table.frame, self.missing)
         self._describe_columns(list(table.frame), metadata)
-        stated: dict[str, float | None] = {}
-        for pattern in self.header:
-            if len(matches := list(re.finditer(pattern, table.text, re.MULTILINE))) == 1:
-                stated |= {key: number(text) for key, text in matches[0].groupdict().items()}
+        stated = self._read_header(table) if self.header else {}
+        if (hours := stated["seconds"] / 3600 if "seconds" in stated else stated.get("hours")) is not None:
+            metadata.zone = parse_zone(str(hours))
         metadata.set_position(stated.get("latitude"), stated.get("longitude"))
         metadata.elevation = stated.get("elevation", metadata.elevation)
         if height := stated.get("height"):
             metadata.heights |= dict.fromkeys(metadata.roles, height)
         if self.amend is not None:
             self.amend(table, metadata)
+
+    def _read_header(self, table: Table) -> dict[str, float]:
+        """The number that each group of the `header` patterns finds, unless it finds several."""
+        cells = (split(line[:5000], table.dialect.shape.separator) for line in table.dialect.preamble[:500])
+        text = "\n".join(map("\t".join, cells))
+        matches = [match for pattern in self.header for match in re.finditer(pattern, text, re.MULTILINE)]
+        pairs = {(key, number(spelt)) for match in matches for key, spelt in match.groupdict().items()}
+        counts = Counter(key for key, _ in pairs)
+        return {key: value for key, value in pairs if counts[key] == 1 and value is not None}
 
     def _describe_columns(self, names: list[str], metadata: Metadata) -> None:
         first: dict[object, str] = {}  # by role and height, the first pattern that a column has
@@ -110,11 +116,11 @@ def _formats() -> list[Format]:
 
 
 def recognise(table: Table) -> Format:
-    """The first format whose title, names or values the table has."""
-    header, names = as_text(table.preamble), list(table.frame)
+    """The first format whose title or names the table has."""
+    header = as_text(table.dialect.preamble or table.records[:1])
     for form in _formats():
-        has_names = form.names and all(any(_match(p, name) for name in names) for p in form.names)
-        if form.has_title(header) or has_names or (form.has_values and form.has_values(table.frame)):
+        has_names = form.names and all(any(_match(p, name) for name in table.frame) for p in form.names)
+        if has_names or form.has_title(header):
             return form
     return Format("a general table")
 
@@ -122,10 +128,7 @@ def recognise(table: Table) -> Format:
 def as_table(file: TextFile) -> TextFile:
     """A file, with its lines rewritten if they are those of a format that is no table with times."""
     if _WASP_TAB.match("\n".join(line[:200] for line in file.lines[1:4])):
-        raise NoDataError(
-            f"{file.name} is a WAsP wind climate: frequencies by sector and speed, with no times. Give the "
-            "series that it was made from."
-        )
+        raise NoDataError(f"{file.name} is a WAsP wind climate, with no times. Give the series behind it.")
     lines = next(filter(None, (form.as_table(file.lines) for form in _formats() if form.as_table)), None)
     return file if lines is None else TextFile(file.name, lines)
 
@@ -139,6 +142,6 @@ def unwritten_names(lines: list[str]) -> list[str]:
 
 
 def _match(pattern: str, name: str) -> re.Match[str] | None:
-    """A name matches also where someone has put blanks for its underscores."""
-    spellings = dict.fromkeys([matchable(name), matchable(name).replace(" ", "_")])
-    return next(filter(None, (re.fullmatch(pattern, spelt, re.IGNORECASE) for spelt in spellings)), None)
+    """Match a column's whole name, also where someone has put blanks for its underscores."""
+    matcher = re.compile(pattern, re.IGNORECASE).fullmatch
+    return matcher(matchable(name)) or matcher(matchable(name).replace(" ", "_"))

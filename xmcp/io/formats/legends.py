@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 
 from xmcp.io.formats.metadata import Metadata
-from xmcp.io.tables.cell_kinds import is_unit, matchable
+from xmcp.io.tables.cell_kinds import BLANKS, is_unit, matchable, split
 from xmcp.io.tables.numbers import number
 from xmcp.io.tables.table import Table
 from xmcp.series import units
@@ -19,7 +20,7 @@ _THEN_UNIT = (
 _UNIT_OF_ALL = re.compile(
     r"(?<![a-z])(vert\w+ |gust |current |max\w* )?(?:wind[ _]?)?"
     rf"(?:speeds?|velocit(?:y|ies)|geschwindigkeit|velocidade?|vitesse|winds?|units?|unités?|einheit"
-    rf"|unidad(?:es?)?|snelheid|hastighe[dt]|velocità|скорость|单位){_THEN_UNIT}",
+    rf"|calm threshold = [\d.,]+|unidad(?:es?)?|snelheid|hastighe[dt]|velocità|скорость|单位){_THEN_UNIT}",
     re.IGNORECASE,
 )
 _HEIGHT_OF_ALL = re.compile(
@@ -27,17 +28,16 @@ _HEIGHT_OF_ALL = re.compile(
     r"(?: ?[(\[](\w+)[^)\]\n]{0,30}[)\]])?[ \t:=,;\"]{1,5}(\d+(?:[.,]\d+)?) ?(m|ft|feet)?(?![a-z\d])",
     re.IGNORECASE,
 )
-_IMPERIAL = re.compile(
-    r"units?\W{1,5}(?:english|imperial|u\.?s\b)|(?:english|imperial|customary) units", re.IGNORECASE
-)
+_IMPERIAL = re.compile(r"(?i)units?\W{1,5}(?:english|imperial|u\.?s\b)|(?:english|imperial|customary) units")
+_imperial = lru_cache(maxsize=1)(_IMPERIAL.search)  # Each column asks of the same header.
 _NOT_METRIC = re.compile(
     r"(?<![a-z])(?:feet|(?<=\d)ft|(?<=\d )ft|ft(?!\.? (?-i:[A-Z][a-z])|-?\d)|fahrenheit|deg ?F|°F)(?![a-z])",
     re.IGNORECASE,
 )
 
 
-def legend(table: Table) -> dict[str, str]:
-    """What the lines around a table say after their first word or phrase, by that in lower case."""
+def _legend(table: Table) -> dict[str, str]:
+    """Lines such as 'wdsp: Mean wind speed (kt)' as a dict, whose keys are in lower case."""
     meanings: dict[str, str] = {}
     for line in table.text.splitlines():
         line = line[:300].strip(' \t,;"#%*/!')
@@ -49,6 +49,7 @@ def legend(table: Table) -> dict[str, str]:
     return meanings
 
 
+@lru_cache(maxsize=1)
 def channel_blocks(text: str) -> dict[str, dict[str, str]]:
     """The settings under each `Channel 3` or `[title]`, by number or title. All keys are in lower case."""
     blocks: dict[str, dict[str, str]] = {}
@@ -68,31 +69,26 @@ def describe_channel(table: Table, metadata: Metadata, name: str, settings: Mapp
     """Record what a channel's settings say of one of its columns, whose name ends in its statistic."""
     about = f"{settings.get('description', '')} {settings.get('label', '')} {settings.get('type', '')}"
     sensor = describe(re.sub(r"\b200M\b", "", about[:200]), {})  # NRG's vane, not a height
-    unit = settings.get("unit") or sensor.unit or ""
-    ending = re.sub(r" ?[(\[].*", "", name.lower())
+    own, unit = describe(matchable(name), {}), settings.get("unit") or sensor.unit or ""
+    ending = settings.get("statistic") or re.sub(r" ?[(\[].*", "", name.lower())
     statistic = re.search(r"(?:(sd|st\w*d|st\w*dev|deviation|sigma)|(max|gust)|(min|count|num|ti))?$", ending)
     spread, peak, other = statistic.groups() if statistic else (None, None, None)
     if units.is_speed(unit) or (not unit and sensor.role == "speed"):
         sideways = re.search("vert|prop|sound", f"{about} {name}", re.IGNORECASE)
         role = "other" if other or sideways else "std" if spread else "gust" if peak else "speed"
-        if describe(matchable(name), {}).role not in ("u", "v"):
+        if own.role not in ("u", "v"):
             metadata.roles[name] = role
     elif (units.is_angle(unit) or not unit) and re.search("vane|dir", f"{about} {name}", re.IGNORECASE):
         metadata.roles[name] = "other" if spread or peak or other else "direction"
-    if unit and other not in ("count", "num", "ti") and describe(matchable(name), {}).unit is None:
+    if unit and other not in ("count", "num", "ti") and own.unit is None:
         metadata.units.setdefault(name, unit)
 
-    stated = settings.get("height", "")
-    bare = number(stated)
-    in_feet = bool(bare and _IMPERIAL.search(table.text))
-    height = height_in_metres(stated) if bare is None else height_in_metres(bare, "ft" if in_feet else "m")
+    stated, in_feet = settings.get("height", ""), _imperial(table.text)
+    height = height_in_metres(number(stated) or stated, "ft" if in_feet else "m")
+    if number(stated) and not in_feet and "mph" in table.text:
+        height = None  # It may be in feet or in metres.
     if height := height or sensor.height:
         metadata.heights.setdefault(name, height)
-    if bare and not in_feet and units.same(unit, "mph") and metadata.roles.get(name) == "speed":
-        table.warnings.append(
-            f"{table.name}: the height of {name!r}, {stated}, has no unit and is taken as metres, though its "
-            "speeds are in mph. If it is in feet, give .mcp.wind() the column and its height= in metres."
-        )
 
 
 def from_legends(table: Table, metadata: Metadata, time_columns: list[str]) -> None:
@@ -101,7 +97,7 @@ def from_legends(table: Table, metadata: Metadata, time_columns: list[str]) -> N
         return
     names = [name for name in table.frame if name not in time_columns]
     undescribed = [name for name in names if name not in metadata.roles]
-    blocks, meanings = channel_blocks(table.text), legend(table)
+    blocks, meanings = channel_blocks(table.text), _legend(table) if undescribed else {}
     named_roles = {metadata.role(name) for name in names}
     for name in undescribed:
         channel = re.match(r"ch(?:an|annel)?\W?0*(\d+)", name, re.IGNORECASE)
@@ -110,9 +106,11 @@ def from_legends(table: Table, metadata: Metadata, time_columns: list[str]) -> N
             describe_channel(table, metadata, name, settings)
         elif meaning := meanings.get(name.lower()):
             _explain(metadata, name, meaning, named_roles)
-    for row in table.above:
-        label = " ".join(row[name] for name in time_columns if name in row).strip(" :#")
-        if re.fullmatch(r"(?:units?|einheit|LST|UTC)?", label, re.IGNORECASE):
+    separator = table.dialect.shape.separator
+    for line in table.dialect.preamble[-10:] if separator != BLANKS else ():  # a row of units over the names
+        row = dict(zip(table.names, cells := split(line[:50_000], separator), strict=False))
+        label = " ".join(row.get(name, "") for name in time_columns).strip(" :#")
+        if len(cells) == len(table.names) and re.fullmatch(r"(?i)(?:units?|einheit|LST|UTC)?", label):
             for name in names:
                 fits = units.is_speed if metadata.role(name) in _SPEEDS else units.is_angle
                 if metadata.role(name) != "other" and fits(row.get(name)) and not _unit(metadata, name):
@@ -165,18 +163,9 @@ def other_units(table: Table, metadata: Metadata) -> str | None:
     speeds = [name for name in table.frame if metadata.role(name) in ("speed", "u", "v")]
     if speeds and all(_unit(metadata, name) for name in speeds):
         return None
-    cells = [
-        str(cell)[:200]
-        for _, column in table.frame.iloc[:: max(1, len(table.frame) // 10), :200].items()
-        if column.dtype.kind == "O"
-        for cell in column.dropna()
-    ]
-    headings = [*table.frame, *(cell for row in table.rows for cell in row.values())]
+    sample = table.frame.iloc[:: max(1, len(table.frame) // 10), :200].select_dtypes(exclude="number")
+    headings = [*table.frame, *(cell for row in table.dialect.rows for cell in row)]
     around = "\n".join([table.text, *(heading[:200] for heading in headings)])
-    spoken = [
-        unit for unit in _SPEED_UNIT.findall("\n".join([around, *cells])) if not units.same(unit, "m/s")
-    ]
-    if spoken:
-        return str(spoken[0])
+    spoken = _SPEED_UNIT.findall("\n".join([around, *(str(cell)[:200] for cell in sample.to_numpy().flat)]))
     sign = _IMPERIAL.search(around) or _NOT_METRIC.search(around)
-    return sign and ("imperial units" if sign.re is _IMPERIAL else sign[0])
+    return next((unit for unit in spoken if not units.same(unit, "m/s")), sign and sign[0])

@@ -29,11 +29,12 @@ class Metadata:
     elevation: float | None = None
     """Of the ground, in metres above the sea."""
     zone: dt.tzinfo | None = None
-    earlier: tuple[np.datetime64, np.timedelta64] | None = None
-    """Until when the clock kept another offset from UTC, and that offset."""
-    unknown_zone: str | None = None
-    """What the file says of its zone, where that fixes no offset."""
+    cet_until: np.datetime64 | None = None
+    """The reading up to which the clock kept Central European Time, whatever its `zone`."""
+    is_local: bool = False
+    """Whether the file speaks of a local time or a zone, in words that may fix no offset."""
     time_label: str | None = None
+    """Either "start", "center" or "end"; or "mixed", where the header says several."""
     order: str | None = None
     """Either "dmy" or "mdy", where the header or the format says."""
     typical_year: bool = False

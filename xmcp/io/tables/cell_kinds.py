@@ -2,6 +2,7 @@
 
 import csv
 import re
+from functools import lru_cache
 
 from xmcp.series.units import is_spelling
 
@@ -16,27 +17,11 @@ NOTHING = frozenset(
 )
 """Words for a missing value, in lower case."""
 
-MONTHS = {
-    spelling: number
-    for number, spellings in enumerate(
-        (
-            "jan ene gen jän",
-            "feb fév fev",
-            "mar mär mrz mrt maa",
-            "apr avr abr",
-            "may mai mei maj mag",
-            "jun juin giu",
-            "jul juil lug",
-            "aug aoû aou ago",
-            "sep set",
-            "oct okt ott out",
-            "nov",
-            "dec dez déc dic des",
-        ),
-        start=1,
-    )
-    for spelling in spellings.split()
-}
+_MONTH_NAMES = (
+    "jan ene gen jän, feb fév fev, mar mär mrz mrt maa, apr avr abr, may mai mei maj mag, jun juin giu, "
+    "jul juil lug, aug aoû aou ago, sep set, oct okt ott out, nov, dec dez déc dic des"
+)
+MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-zéûä]{{0,7}}\.?"
 _YEAR = r"(?:\d{4}|\d\d)"
 _DAY = r"\d\d?(?:st|nd|rd|th)?"
@@ -54,6 +39,7 @@ _SPACED_DATE = r"(?:19|20)\d\d {1,2}[01]?\d {1,2}[0-3]?\d|[0-3]?\d {1,2}[0-3]?\d
 _NOON = r"[ap](?:\. ?)?m\.?"
 _NOON_LETTER = r"\d\d?:\d\d ?(?-i:[ap])"
 CLOCK = rf"\d\d?(?:[:h]\d\d?|: \d)(?::(?:\d\d| ?\d)(?:[.,]\d+)?)?(?: ?{_NOON})?|\d\d? ?{_NOON}|{_NOON_LETTER}"
+DOTTED_CLOCK = r"(?:[01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d"
 _BARE_CLOCK = r"\d\d?[. -]\d\d(?:[. -]\d\d)?|\d{6}|\d{4}|\d\d?"
 ZONE = r"Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{2,5}"
 _ZONE_NAME = r"[A-Z]{4,10}(?:/[A-Z_-]{3,20}){1,2}"
@@ -64,26 +50,21 @@ STAMP = re.compile(
     re.IGNORECASE,
 )
 """A date, then perhaps a time of day and a zone: three groups."""
-_OTHER_ORDERS = [
-    (re.compile(pattern, re.IGNORECASE), usual)
-    for pattern, usual in {
-        rf"({CLOCK}),? +({DATE})": r"\2 \1",
-        rf"{_WEEKDAY}({_MONTH}) +(\d\d?) ({CLOCK})( (?:{ZONE}))? (\d{{4}})": r"\1 \2 \5 \3\4",  # C's ctime
-        r"(.{10,40}[-+]\d\d:?\d\d) ?[(\[][a-z][^\d()\[\]]*[)\]]": r"\1",  # an offset and its zone's name
-        rf"({DATE}) (?:{_WEEKDAY}|(?:星期|周)\w )({CLOCK})": r"\1 \2",
-        r"(.{6,12} \d\d?:\d\d:\d\d):(\d{3})": r"\1.\2",
-        r"(\d{4})\. (\d\d?)\. (\d\d?)\. (.+)": r"\1-\2-\3 \4",
-        r"(.{6,10}日) ?(\d\d?)[时時]": r"\1 \2:00",
-        r"(.{6,10}日) ?(\d\d?)[时時](\d\d?)分(?:00?秒)?": r"\1 \2:\3",
-    }.items()
-]
-ZONED_CLOCK = r"\d{4}(?= ?(?:UTC|GMT|Z))"
-_TIME_OF_DAY = re.compile(rf"({CLOCK}|{ZONED_CLOCK}) ?({ZONE})?", re.IGNORECASE)
+# Other orders of a stamp's parts, and how to bring each to that of `STAMP`.
+_OTHER_ORDERS = {
+    rf"({CLOCK}),? +({DATE})": r"\2 \1",
+    rf"{_WEEKDAY}({_MONTH}) +(\d\d?) ({CLOCK})( (?:{ZONE}))? (\d{{4}})": r"\1 \2 \5 \3\4",  # C's ctime
+    r"(.{10,40}[-+]\d\d:?\d\d) ?[(\[][a-z][^\d()\[\]]*[)\]]": r"\1",  # an offset and its zone's name
+    rf"({DATE}) (?:{_WEEKDAY}|(?:星期|周)\w )({CLOCK})": r"\1 \2",
+    r"(.{6,12} \d\d?:\d\d:\d\d):(\d{3})": r"\1.\2",
+    r"(\d{4})\. (\d\d?)\. (\d\d?)\. (.+)": r"\1-\2-\3 \4",
+    r"(.{6,10}日) ?(\d\d?)[时時]": r"\1 \2:00",
+    r"(.{6,10}日) ?(\d\d?)[时時](\d\d?)分(?:00?秒)?": r"\1 \2:\3",
+}
+TIME_OF_DAY = re.compile(rf"({CLOCK}|\d{{4}}(?= ?(?:UTC|GMT|Z))|{DOTTED_CLOCK}) ?({ZONE})?", re.IGNORECASE)
+"""A time of day, and perhaps a zone: two groups."""
 NUMBER = re.compile(r"'?[-+−]?(?:\d+(?:[ ,.'’]\d{3}){0,4}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
-
-_SURE_ZONE = (
-    r" ?(?:Z|UTC|GMT)|[-+]\d\d(?::?\d\d)?| [-+](?:\d\d:\d\d|0\d[03]0)"  # and not a value, as -9999 is
-)
+_SURE_ZONE = r" ?(?:Z|UTC|GMT)|[-+]\d\d(?::?\d\d)?| [-+](?:\d\d:\d\d|0\d[03]0)"  # and no value such as -9999
 _KEPT_WHOLE = re.compile(
     rf'"[^"\n]*"|(?<!\S){_WEEKDAY}(?:{DATE})(?:(?:T|,? +)(?:{CLOCK})(?:{_SURE_ZONE})?)?(?!\S)',
     re.IGNORECASE,
@@ -114,6 +95,7 @@ _STAMP_NAME = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def time_part(name: str) -> str | None:
     """What a column's name says of time: "stamp", a part such as "year", "mm" (month or minute), or None."""
     name = re.sub(r"[(\[].*", "", matchable(name).lower())
@@ -126,18 +108,23 @@ def time_part(name: str) -> str | None:
 
 
 def narrow(text: str) -> str:
-    """Text without East Asian full-width forms."""
+    """Text with the full-width letters and digits of East Asia as plain ones."""
     return text if text.isascii() else text.translate(_NARROW)
 
 
 def matchable(name: str) -> str:
-    """A name as it is matched: narrow, and of a bounded length."""
+    """A column's name made ready for patterns: in plain letters, and cut so that they stay quick."""
     return narrow(name[:200])
 
 
 def is_comment(line: str) -> bool:
     """Whether a line starts with #, other than in a spreadsheet's #N/A, or is a fence around pasted text."""
     return re.match(r'```|[ "]*#(?!N/?[AV]\b|[A-Z/0]+[!?])', line) is not None
+
+
+def is_blank(line: str) -> bool:
+    """Whether a line has nothing but separators, as the empty rows of a spreadsheet have."""
+    return not line.strip(' \t;,|"')
 
 
 def is_unit(cell: str) -> bool:
@@ -147,12 +134,9 @@ def is_unit(cell: str) -> bool:
 
 def tabbed(text: str) -> str:
     """Lines whose cells are set apart by blanks, with tabs in their place."""
-    text = _KEPT_WHOLE.sub(lambda match: match[0].replace(" ", "\x01"), text) if _needs_care(text) else text
+    if '"' in text or ":" in text or STAMP.search(text[:2000]):  # Quoted text and stamps keep their blanks.
+        text = _KEPT_WHOLE.sub(lambda match: match[0].replace(" ", "\x01"), text)
     return "\n".join("\t".join(line.split()) for line in text.split("\n")).replace("\x01", " ")
-
-
-def _needs_care(text: str) -> bool:
-    return '"' in text or ":" in text or STAMP.search(text[:2000]) is not None
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -170,20 +154,18 @@ def match_stamp(cell: str) -> re.Match[str] | None:
     if match := STAMP.fullmatch(cell[:61]):
         return match
     if len(cell) <= 100 and (":" in cell or "日" in cell):
-        for pattern, usual in _OTHER_ORDERS:
-            if other := pattern.fullmatch(cell):
+        for pattern, usual in _OTHER_ORDERS.items():
+            if other := re.fullmatch(pattern, cell, re.IGNORECASE):
                 return STAMP.fullmatch(other.expand(usual))
     return None
 
 
 def cell_kind(cell: str) -> str:
     """One of "nothing", "number", "stamp", "clock" or "text"."""
-    if len(cell) > 60:
-        return "stamp" if match_stamp(cell) else "text"
     if cell.lower() in NOTHING:
         return "nothing"
     if match_stamp(cell):
         return "stamp"
-    if NUMBER.fullmatch(cell):
+    if len(cell) <= 60 and NUMBER.fullmatch(cell):
         return "number"
-    return "clock" if _TIME_OF_DAY.fullmatch(cell) else "text"
+    return "clock" if TIME_OF_DAY.fullmatch(cell[:61]) else "text"

@@ -3,28 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 from xmcp.core.errors import McpError, listing
 from xmcp.io.sources import NoDataError
-from xmcp.io.tables.cell_kinds import (
-    BLANKS,
-    SEPARATORS,
-    STAMP,
-    cell_kind,
-    is_comment,
-    is_unit,
-    split,
-    time_part,
-)
+from xmcp.io.tables import cell_kinds
+from xmcp.io.tables.cell_kinds import BLANKS, SEPARATORS, STAMP, cell_kind, is_blank, split, time_part
 
 MAX_COLUMNS = 10_000
 MAX_HEADER = 20_000
 _ENOUGH = 20  # records of one shape, which no title block has
 _HEADER_ROWS = 8
-_LONGEST_TITLE = 500
 
 Namer: TypeAlias = Callable[[list[str]], list[str]]
 """From the lines down to the first record, the names of a format that writes no row of them; else nothing."""
@@ -41,8 +32,7 @@ class Shape(NamedTuple):
     width: int
 
 
-@dataclass(frozen=True)
-class Dialect:
+class Dialect(NamedTuple):
     """The layout of a table."""
 
     shape: Shape
@@ -56,7 +46,7 @@ class Dialect:
 
 def shape_of(line: str, separators: tuple[str, ...] = SEPARATORS) -> tuple[Shape, int] | None:
     """A record's shape and its count of numbers, or None for any other line."""
-    if is_comment(line) or not re.search(r"\d", line):
+    if cell_kinds.is_comment(line) or not re.search(r"\d", line):
         return None
     undated = None
     for separator in separators:
@@ -74,38 +64,33 @@ def shape_of(line: str, separators: tuple[str, ...] = SEPARATORS) -> tuple[Shape
 
 
 def find_dialect(name: str, lines: list[str], namer: Namer | None, is_key: IsKey = time_part) -> Dialect:
-    """The first table, from the shape that holds the most numbers. With no `is_key` it must have times."""
+    """The layout of the first table, whose records have the shape that holds the most numbers.
+
+    With no `is_key`, the table must have times.
+    """
     shapes: dict[int, Shape] = {}
     weights: Counter[Shape] = Counter()
     counts: Counter[Shape] = Counter()
-    budget = 5 * 10**6
+    budget, table_of = 5 * 10**6, partial(_first_dialect, lines, shapes, namer, is_key)
     for i, line in enumerate(lines[:MAX_HEADER]):
         if (budget := budget - len(line)) < 0:
             break
         if (record := shape_of(line)) is None:
             continue
         shape, numbers = record
-        shapes[i] = shape
         if shape.width > MAX_COLUMNS:
-            raise McpError(
-                f"{name} has more than the limit of {MAX_COLUMNS:,} columns. Put times down the rows."
-            )
+            raise McpError(f"{name} has over the limit of {MAX_COLUMNS:,} columns. Put times down the rows.")
+        shapes[i] = shape
         weights[shape] += numbers or (shape.stamp == 0)
         counts[shape] += numbers > 0
-        if (
-            numbers
-            and counts[shape] == _ENOUGH
-            and (dialect := _first_dialect(lines, shapes, shape, namer, is_key))
-        ):
+        if numbers and counts[shape] == _ENOUGH and (dialect := table_of(shape)):
             return dialect
         if counts[shape] > 25 * _ENOUGH:
             break
     ranked = [shape for shape, weight in weights.most_common(3) if weight]
     for shape in ranked:
         # A dated line in the title block of a table without times is no table of its own.
-        if 4 * counts[shape] >= counts[ranked[0]] and (
-            dialect := _first_dialect(lines, shapes, shape, namer, is_key)
-        ):
+        if 4 * counts[shape] >= counts[ranked[0]] and (dialect := table_of(shape)):
             return dialect
     if not ranked:
         first = next((line.strip() for line in lines if line.strip()), "")
@@ -114,27 +99,16 @@ def find_dialect(name: str, lines: list[str], namer: Namer | None, is_key: IsKey
     start = min(i for i, shape in shapes.items() if shape == ranked[0])
     names = listing(n[:40] for n in _dialect_at(lines, start, ranked[0], is_key).names if n)
     raise NoDataError(
-        f"{name} has no time column: "
-        + (f"its columns are {names}" if names else "no header names its columns")
-        + f", and its first row is {lines[start].strip()[:80]!r}. Add a column such as 2024-03-01 00:10, or "
-        "a line of names such as 'year,doy,hhmm,speed'."
+        f"{name} has no time column: its header names {names or 'no columns'}, and its first row is "
+        f"{lines[start].strip()[:80]!r}. Add a column such as 2024-03-01 00:10, or name its parts."
     )
 
 
-def dialect_by_names(name: str, lines: list[str], are_names: Callable[[list[str]], bool]) -> Dialect:
-    """The table under the first line whose cells `are_names`, for rows that hold more text than numbers."""
-    for i, line in enumerate(lines[:_LONGEST_TITLE]):
-        for separator in SEPARATORS:
-            names = split(line[:5000].lstrip("# "), separator)
-            if are_names(names):
-                return Dialect(Shape(separator, None, len(names)), i + 1, lines[:i], names, [])
-    first = next((line.strip() for line in lines if not is_blank(line)), "")
-    raise NoDataError(f"{name} has no line with the right names. It starts with {first[:80]!r}.")
-
-
 def _first_dialect(
-    lines: list[str], shapes: dict[int, Shape], shape: Shape, namer: Namer | None, is_key: IsKey
+    lines: list[str], shapes: dict[int, Shape], namer: Namer | None, is_key: IsKey, shape: Shape
 ) -> Dialect | None:
+    """The layout of the first run of records of this shape that makes a table. `shapes` are by line."""
+
     def alike(i: int) -> bool:
         if i in shapes and shapes[i][:2] == shape[:2]:
             return True
@@ -155,22 +129,14 @@ def _first_dialect(
             padded = [*names, *[""] * shape.width][: max(shape.width, 5)]
             return Dialect(shape, start, lines[:start], padded, [])
         if is_key is not time_part:  # Names may be numbers too, as air densities over a curve's columns are.
-            return _dialect_at(
-                lines, start + bool(is_key(split(lines[start], shape.separator)[0])), shape, is_key
-            )
+            start += bool(is_key(split(lines[start], shape.separator)[0]))
         dialect = _dialect_at(lines, start, shape, is_key)
         parts = {time_part(name) for name in dialect.names}
-        compact = re.match(r'[ "]*(19|20)\d\d[01]\d[0-3]\d(\d\d){1,3}\b', lines[start])
-        if "day" in parts:
-            compact = compact or re.match(r'[ "]*(19|20)\d\d[01]\d[0-3]\d\b', lines[start])
-        if shape.stamp is not None or compact or parts & {"stamp", "year"}:
+        digits = re.match(r'[ "]*(?:19|20)\d\d[01]\d[0-3]\d((?:\d\d){0,3})\b', lines[start])
+        is_dated = shape.stamp is not None or (digits and (digits[1] or "day" in parts))
+        if is_key is not time_part or is_dated or parts & {"stamp", "year"}:
             return dialect
     return None
-
-
-def is_blank(line: str) -> bool:
-    """Whether a line has no content, as the empty rows of a spreadsheet have not."""
-    return not line.strip(' \t;,|"')
 
 
 def _dialect_at(lines: list[str], start: int, shape: Shape, is_key: IsKey) -> Dialect:
@@ -193,7 +159,7 @@ def _names_score(cells: list[str], shape: Shape, record: list[str], is_key: IsKe
     if shape.separator == BLANKS and len(cells) != shape.width and not keyed:
         return 0
     words = [cell for cell in filled if cell_kind(cell) == "text" and not cell.endswith((":", "="))]
-    units = sum(map(is_unit, filled))
+    units = sum(map(cell_kinds.is_unit, filled))
     if not keyed and (len(words) < (needed - 1) / 2 or units > len(filled) / 2):
         return 0
     misfit = max(len(filled) - shape.width, 0) + sum(cell_kind(cell) == "stamp" for cell in filled)
@@ -204,6 +170,7 @@ def _names_score(cells: list[str], shape: Shape, record: list[str], is_key: IsKe
 
 
 def _header_cells(line: str, shape: Shape, record: list[str]) -> list[str]:
+    """The cells of a line above the records, matched to those of the first `record`."""
     line = re.sub(r'^ *+("?) *+#++(?![,;\t|]) *', r"\1", line)
     cells = split(line, shape.separator)
     if shape.separator != BLANKS:

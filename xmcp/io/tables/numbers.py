@@ -1,8 +1,9 @@
-"""Columns of text to numbers, and codes for missing values to NaN."""
+"""Columns of text to numbers: decimal marks, units in the cells, compass points and codes for no value."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,9 @@ import pandas as pd
 
 from xmcp.core.arrays import Array
 from xmcp.io.tables.cell_kinds import NOTHING, NUMBER, is_unit, narrow
-from xmcp.io.tables.compass import NO_DIRECTION, compass_degrees
 from xmcp.series.units import is_spelling
 
-_ANYWHERE = (
-    -999,
-    -999.9,
-    -999.99,
-    -999.999,
-    -9999,
-    -9999.9,
-    -9999.99,
-    -99999,
-    -999999,
-    9999,
-    9999.9,
-    9999.99,
-)
+_NINES = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -999999, 9999, 9999.9, 9999.99)
 _IN_WIND = (-99, -99.9, -99.99, 999, 999.9, 999.99, 9998, 99999, 999999, 1e15)
 _IN_SPEED = (99, 99.9, 99.99)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
@@ -38,6 +25,17 @@ _FILL = 1e19
 _LETTERS = {"m", "t"}
 """Missing, and a trace of rain, in American records. Among other words they are flags."""
 _WITH_UNIT = re.compile(rf"{NUMBER.pattern} ?([^\d\s].{{0,12}})")
+_NO_DIRECTION = {"calm", "calma", "calme", "calm, no wind", "静穏", "штиль", "штиль, безветрие"}
+_NO_DIRECTION |= {"vrb", "var", "variable", "variable wind direction", "переменное направление"}
+_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+_QUARTERS = {
+    "N": "north|norte|nord|noord|nor|北|северо|севера|n",
+    "E": "east|este|est|ost|oost|leste|東|востоко|востока|e|l",
+    "S": "south|sur|sud|süd|sul|zuid|南|юго|юга|s|z",
+    "W": "west|oeste|ouest|ovest|西|западо|запада|w",
+    "O": "o",
+}
+_QUARTER = re.compile("|".join(f"(?P<{letter}>{words})" for letter, words in _QUARTERS.items()))
 
 
 def number(text: str) -> float | None:
@@ -49,8 +47,8 @@ def number(text: str) -> float | None:
 def decimal_mark(columns: Iterable[Sequence[str]], *, sure: bool = False) -> str | None:
     """The decimal mark that most cells show.
 
-    1,013 may be a thousand. It shows a decimal comma only where no cell is `sure`, and a decimal point in a
-    column that also has 998.
+    The comma of 1,013 may mark thousands, and is taken to in a column that also has 998. Such cells have a
+    vote only where no other cell shows a mark, and none if the answer must be `sure`.
     """
     certain: Counter[str] = Counter()
     possible: Counter[str] = Counter()
@@ -83,33 +81,28 @@ def to_numbers(
         return column.to_numpy(dtype=float), clean, None
     codes, uniques = pd.factorize(column)
     nothing = NOTHING | {word.strip().lower() for word in words}
-    cells = [narrow(value).strip() if isinstance(value, str) else None for value in uniques]
-    is_direction = role == "direction" or bool(
-        re.match("(?is)(?!.*(flag|qual|code)).*dir", str(column.name)[:200])
-    )
+    cells = [None if isinstance(value, Real) else narrow(str(value)).strip() for value in uniques]
+    is_direction = role == "direction" or re.match("(?is)(?!.*(flag|qual|code)).*dir", str(column.name)[:200])
     if role in ("speed", "gust"):
         cells = ["0" if cell and cell.lower() == "calm" and "calm" not in nothing else cell for cell in cells]
     texts = [cell for cell in cells if cell is not None and cell.lower() not in nothing]
     spelt = {text.lower() for text in texts if len(text) > 40 or not NUMBER.fullmatch(text)}
     has_numbers = None in cells or any(text.lower() not in spelt for text in texts)
     if role != "other" or (has_numbers and spelt <= _LETTERS):
-        nothing |= _LETTERS | (NO_DIRECTION if is_direction and has_numbers else set())
+        nothing |= _LETTERS | (_NO_DIRECTION if is_direction and has_numbers else set())
         texts = [text for text in texts if text.lower() not in nothing]
-    if texts and is_direction and (points := compass_degrees(texts)):
+    if texts and is_direction and (points := _compass_degrees(texts)):
         return np.array([*(points.get(cell or "", np.nan) for cell in cells), np.nan])[codes], clean, COMPASS
 
-    unit = None
-    suffixed = [match for text in texts[:100] if len(text) < 40 and (match := _WITH_UNIT.fullmatch(text))]
-    if sum(is_unit(match[1]) for match in suffixed) > len(texts[:100]) / 2:
-        unit = next(match[1] for match in suffixed if is_unit(match[1]))
+    suffixed = [match[1] for text in texts[:100] if len(text) < 40 and (match := _WITH_UNIT.fullmatch(text))]
+    unit = next(filter(is_unit, suffixed)) if 2 * sum(map(is_unit, suffixed)) > len(texts[:100]) else None
+    if unit:
         cells = [cell and cell.removesuffix(unit).strip() for cell in cells]
     known = [cell for cell in cells if cell]
     mark = decimal_mark([known], sure=True) or decimal or decimal_mark([known]) or "."
-    values = np.array(
-        [*(float(u) if c is None else _number(c, mark) for u, c in zip(uniques, cells, strict=True)), np.nan]
-    )
+    parsed = (float(u) if c is None else _number(c, mark) for u, c in zip(uniques, cells, strict=True))
     absent = np.array([*(cell is not None and cell.lower() in nothing for cell in cells), True])
-    values[absent] = np.nan
+    values = np.where(absent, np.nan, [*parsed, np.nan])
     unread = (np.isnan(values) & ~absent)[codes]
     # A sensor that mostly writes one word, such as ERR, is still a column of numbers.
     word_count, number_count = (np.isnan(values) & ~absent).sum(), np.isfinite(values).sum()
@@ -121,7 +114,25 @@ def to_numbers(
     return trimmed[codes], clean, None
 
 
+def _compass_degrees(texts: list[str]) -> dict[str, float] | None:
+    """The degrees of each of a column's texts, or None unless all are points of the compass or calms.
+
+    O is east in German and Dutch, and west in French and Spanish: the letter for the other side tells.
+    """
+    points = {}
+    for text in [text for text in texts if text.lower() not in _NO_DIRECTION]:
+        bare = re.sub(r"^(?:wind blowing from the|ветер, дующий \u0441)|[ _-]", "", text[:60].lower())
+        points[text] = _QUARTER.sub(lambda quarter: str(quarter.lastgroup), bare)
+    if len(free := {"E", "W"} - set("".join(points.values()))) == 1:
+        points = {text: point.replace("O", min(free)) for text, point in points.items()}
+    degrees = {point: 22.5 * i for i, point in enumerate(_POINTS.split())}
+    if not degrees.keys() >= set(points.values()):
+        return None
+    return {text: degrees.get(points.get(text, ""), np.nan) for text in texts}
+
+
 def _number(cell: str, mark: str) -> float:
+    """A cell's number, or NaN. `mark` is the decimal mark, unless the cell plainly has the other."""
     if len(cell) > 40 or not NUMBER.fullmatch(cell):
         return np.nan
     cell = re.sub("[ '’]", "", cell).replace("−", "-")
@@ -139,35 +150,24 @@ def usual_codes(role: str, unit: str | None, values: Array) -> tuple[float, ...]
     """The codes that can only mean "missing" here: 999 is a real pressure, and 99 a real direction."""
     if role in ("speed", "gust", "std"):
         if unit is not None and unit.lower().startswith("cm"):
-            return _ANYWHERE
-        codes = _ANYWHERE + _IN_WIND + _IN_SPEED
+            return _NINES
+        codes = _NINES + _IN_WIND + _IN_SPEED
         # 99 is a real speed in km/h, and in any unit in which the column comes near it.
         real = (unit or "").lower().startswith(("km", "kp")) or not np.isin(values[values >= 60], codes).all()
-        return _ANYWHERE + _IN_WIND if real else codes
+        return _NINES + _IN_WIND if real else codes
     if role != "other" or (unit is not None and is_spelling(unit)):
-        return _ANYWHERE + _IN_WIND
-    counts = (
-        values.size > 2
-        and abs(values[-1] - values[0]) == values.size - 1
-        and (abs(np.diff(values)) == 1).all()
-    )
-    return () if counts else _ANYWHERE
+        return _NINES + _IN_WIND
+    ends_fit = values.size > 2 and abs(values[-1] - values[0]) == values.size - 1
+    return () if ends_fit and (abs(np.diff(values)) == 1).all() else _NINES  # A row counter passes 9999.
 
 
 def masked(values: Array, codes: Iterable[float]) -> tuple[Array, list[float]]:
     """The values with NaN for the codes, fill values and infinities, and the codes that came."""
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    met: list[float] = []
-    if max(-low, high) > _FILL:
-        huge = np.abs(values) > _FILL
-        met += np.unique(values[huge])[:3].tolist()
-        values = np.where(huge, np.nan, values)
+    met = []
     for code in codes:
-        # The parser may be a last digit off, and a code that passed through float32 more so.
-        slack = 1e-7 * abs(code)
-        if low <= code + slack and code - slack <= high:
-            hits = (values >= code - slack) & (values <= code + slack)
-            if hits.any():
-                values = np.where(hits, np.nan, values)
-                met.append(code)
-    return values, met
+        slack = 1e-7 * abs(code)  # A code may have passed through float32.
+        if low - slack <= code <= high + slack and (hits := abs(values - code) <= slack).any():
+            values = np.where(hits, np.nan, values)
+            met.append(code)
+    return np.where(abs(values) > _FILL, np.nan, values) if max(-low, high) > _FILL else values, met

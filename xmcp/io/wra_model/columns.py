@@ -3,7 +3,6 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,20 +14,8 @@ from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, listing
 from xmcp.io.wra_model import corrections
-from xmcp.io.wra_model.station import FIRST, LAST, Channel, Station
+from xmcp.io.wra_model.station import FIRST, LAST, ROLES, Channel, Station
 
-_ROLES = {
-    ("wind_speed", "avg"): "speed",
-    ("wind_speed", "sd"): "std",
-    ("wind_speed", "max"): "gust",
-    ("wind_speed", "gust"): "gust",
-    ("wind_direction", "avg"): "direction",
-    ("wind_direction", "sd"): "direction_std",
-    ("air_temperature", "avg"): "temperature",
-    ("air_pressure", "avg"): "pressure",
-    ("relative_humidity", "avg"): "humidity",
-    ("air_density", "avg"): "density",
-}
 _MOTION_CORRECTED = "motion_corrected_"
 _SURFACES = (None, "ground_level", "mean_sea_level", "sea_level", "lowest_astronomical_tide")
 _BY_COLUMN = ("units", "heights", "roles", "booms", "variables")
@@ -60,9 +47,8 @@ def describe(
     """
     columns = _by_mounting(frame, station, readings, notes)
     sources = {stretch.channel.column for stretches in columns.values() for stretch in stretches}
-    corrected = {
-        c.height for c in station.channels if c.measures.startswith(_MOTION_CORRECTED) and c.column in frame
-    }
+    present = [channel for channel in station.channels if channel.column in frame]
+    corrected = {channel.height for channel in present if channel.measures.startswith(_MOTION_CORRECTED)}
     attrs = {key: dict(frame.attrs.get(key, {})) for key in _BY_COLUMN}
     # By the logger's column, so that the result keeps the file's order.
     data = {name: {} if name in sources else {name: frame[name]} for name in frame.columns}
@@ -72,10 +58,8 @@ def describe(
         file_unit = frame.attrs["units"].get(first.column)
         if role == "speed":
             _check_anemometer(first, file_unit, recalibrate)
-            if first.logger_height not in (None, first.height):
-                notes.append(
-                    f"{name!r} is at {first.height:g} m, where the logger has {first.logger_height:g} m"
-                )
+            if (typed := first.logger_height) not in (None, first.height):
+                notes.append(f"{name!r} is at {first.height:g} m, where the logger has {typed:g} m")
         if recalibrate:
             stretches = [_corrected(stretch, station, readings) for stretch in stretches]
         unit = first.unit or file_unit
@@ -148,7 +132,7 @@ def _role(channel: Channel, motion_corrected_heights: set[float | None]) -> str:
         return "other"
     # Such as the thermometer of a cabinet or of the water, which a name or a unit would pass for the air's.
     other = "equipment" if channel.measures.endswith(("temperature", "pressure", "humidity")) else "other"
-    return _ROLES.get((channel.measures.removeprefix(_MOTION_CORRECTED), channel.statistic), other)
+    return ROLES.get((channel.measures.removeprefix(_MOTION_CORRECTED), channel.statistic), other)
 
 
 def _corrected(stretch: _Stretch, station: Station, readings: Array) -> _Stretch:
@@ -159,7 +143,7 @@ def _corrected(stretch: _Stretch, station: Station, readings: Array) -> _Stretch
         day = readings.min() if channel.magnetic_since == FIRST else channel.magnetic_since
         declination = corrections.declination(*station.position, day)
     if channel.boom is not None and declination:
-        channel = replace(channel, boom=round((channel.boom + declination) % 360, 1))
+        channel = channel._replace(boom=round((channel.boom + declination) % 360, 1))
     return _Stretch(channel, stretch.rows, corrections.correction(channel, declination))
 
 
@@ -198,15 +182,9 @@ def _check_anemometer(channel: Channel, file_unit: str | None, recalibrate: bool
             "above the ground or the sea. Correct height_m and height_reference_id, or give "
             "recalibrate=False to take it as it is."
         )
-    if (
-        channel.unit
-        and file_unit
-        and abs(corrections.conversion(channel, channel.unit, file_unit)[0] - 1) > 0.01
-    ):
-        raise McpError(
-            f"the unit of {channel.column!r} is {file_unit} in the data file and {channel.unit} in "
-            "metadata=. Correct the wrong one."
-        )
+    unit = channel.unit
+    if unit and file_unit and abs(corrections.conversion(channel, unit, file_unit)[0] - 1) > 0.01:
+        raise McpError(f"{channel.column!r} is in {file_unit}, but in {unit} by metadata=. Correct one.")
 
 
 def _history_row(name: str, channel: Channel) -> dict[str, Any]:

@@ -80,9 +80,8 @@ def _calibration(channel: Channel) -> Correction:
     usual, si_unit, likely_unit = _USUAL[channel.measures]
     scale, zero = conversion(channel, channel.unit or likely_unit, si_unit)
     # A logger that counts in mph or hPa may have a certificate in m/s or Pa.
-    if abs(np.log(abs(slope / scale / channel.logger_slope))) < abs(
-        np.log(abs(slope / channel.logger_slope))
-    ):
+    ratio = abs(slope / channel.logger_slope)
+    if abs(np.log(ratio / scale)) < abs(np.log(ratio)):
         slope, offset = slope / scale, (offset - zero) / scale
     gain = slope / channel.logger_slope
     shift = offset - gain * channel.logger_offset
@@ -95,9 +94,7 @@ def _calibration(channel: Channel) -> Correction:
             "give recalibrate=False to take the values as they are."
         )
     change = ((gain - 1) * (usual - zero) + shift * scale) / usual
-    matters = abs(change) >= _LEAST_SHARE or (
-        channel.measures == "wind_speed" and abs(gain - 1) >= _LEAST_SHARE
-    )
+    matters = max(abs(change), abs(gain - 1) * (channel.measures == "wind_speed")) >= _LEAST_SHARE
     return Correction(gain, shift, {"calibration": change}) if matters else NONE
 
 

@@ -1,8 +1,7 @@
 """`read_mast(metadata=)`: applies a station's description to its logger's stamps, and then its columns."""
 
 import datetime as dt
-from collections.abc import Callable, Collection, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Collection
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.wra_model import columns
-from xmcp.io.wra_model.station import Description, Station, read_stations, station_of
+from xmcp.io.wra_model.station import Description, read_stations, station_of
 
 
 class DescribedLogger:
@@ -22,7 +21,6 @@ class DescribedLogger:
 
     def __init__(self, description: Description, names: Collection[str]) -> None:
         self._station = station_of(read_stations(description), names)
-        self.position = self._station.position
         self._readings: list[pd.Series] = []
         self._notes = [f"described as the {self._station.kind} {self._station.name!r} of metadata="]
 
@@ -34,18 +32,39 @@ class DescribedLogger:
         That clock overrules the header's, but not a zone (`zoned`) or a label (`labelled`) that the caller or
         the stamps themselves give.
         """
-        _refuse_disagreement(self._station, zoned, labelled)
-        zone, steady = (None, readings) if zoned else _one_zone(self._station, readings)
-        if zone is not None:
+        clocks, steady = self._station.clocks, readings
+        for key, option, settled in (("offset", "tz=", zoned), ("label", "time_label=", labelled)):
+            if not settled and (clocks.groupby("start")[key].nunique() > 1).any():
+                raise McpError(f"metadata= has loggers that run together but differ in {key}. Give {option}.")
+        hours = clocks["offset"].astype(float).ffill().bfill()  # One that is unsaid is the one before.
+        if not zoned and hours.notna().any():
+            zone = dt.timezone(dt.timedelta(minutes=round(60 * hours[0])))
             if stated.zone is not None and stated.zone.utcoffset(None) != zone.utcoffset(None):
                 self._notes.append(f"the metadata's clock, {zone}, overrules the data file's, {stated.zone}")
-            stated.zone, stated.earlier = zone, None
-        utc = in_utc(steady)
-        if not labelled:
-            label, early = _one_time_label(self._station, readings)
-            stated.time_label, utc = label or stated.time_label, utc - early
+            stated.zone, stated.cet_until = zone, None
+            steady = readings - self._by_clock(readings, 60 * (hours - hours[0]))
+        utc, labels = in_utc(steady), clocks["label"].dropna().unique()
+        if not labelled and len(labels):
+            stated.time_label = "start" if len(labels) > 1 else labels[0]
+        if not labelled and len(labels) > 1:  # All stamps move to the start of their interval.
+            minutes = clocks["minutes"].astype(float).where(clocks["label"] == "end", 0)
+            if minutes.isna().any():
+                raise McpError("the stamp label of metadata= changes. Fill in averaging_period_minutes.")
+            utc = utc - self._by_clock(readings, minutes)
         self._readings.append(pd.Series(readings, utc)[~np.isnat(utc)])
         return utc
+
+    def _by_clock(self, readings: Array, minutes: pd.Series) -> Array:
+        """For each reading, the entry of `minutes` that belongs to the clock in force, as timedelta64."""
+        changes = self._station.clocks["start"].to_numpy("M8[us]")[1:]
+        lengths = np.round(minutes.to_numpy() * 60e6).astype("m8[us]")
+        which, steps_back = changes.searchsorted(readings, "right"), np.diff(readings) <= np.timedelta64(0)
+        setbacks = np.where(np.diff(lengths) < np.timedelta64(0), -np.diff(lengths), np.timedelta64(-1, "us"))
+        # A clock that is set back shows some times twice, and only the order of the rows tells them apart.
+        for row in np.flatnonzero(steps_back) + 1 if 2 * steps_back.sum() < len(readings) else ():
+            for k in np.flatnonzero(np.abs(changes - readings[row]) <= setbacks):
+                which[:row], which[row:] = np.minimum(which[:row], k), np.maximum(which[row:], k + 1)
+        return np.asarray(lengths[which])
 
     def describe(self, frame: pd.DataFrame, recalibrate: bool, notes: list[str]) -> pd.DataFrame:
         """The joined table with the station's columns and `attrs`. It adds lines of history to `notes`."""
@@ -53,62 +72,7 @@ class DescribedLogger:
         readings = readings[~readings.index.duplicated()].reindex(frame.index.tz_localize(None))
         notes[1:1] = dict.fromkeys(self._notes)
         frame = columns.describe(frame, self._station, readings.to_numpy(), recalibrate, notes)
+        frame.attrs |= dict(zip(("latitude", "longitude"), self._station.position or (), strict=False))
         if (kind := self._station.kind).endswith(("lidar", "sodar")):  # also 'floating_lidar'
             frame.attrs["instrument"] = kind[-5:]
         return frame
-
-
-def _refuse_disagreement(station: Station, zoned: bool, labelled: bool) -> None:
-    """Refuse loggers that ran side by side on different clocks, unless the caller has settled that."""
-    for one, other in pairwise(station.clocks):
-        for what, option, settled, pair in (
-            ("offset from UTC", "tz=", zoned, (one.hours_from_utc, other.hours_from_utc)),
-            ("stamp label", "time_label=", labelled, (one.time_label, other.time_label)),
-        ):
-            if one.start == other.start and not settled and None not in pair and pair[0] != pair[1]:
-                raise McpError(
-                    f"metadata= has loggers that start together but differ in their {what}: {pair[0]} and "
-                    f"{pair[1]}. Give that of these data as {option}."
-                )
-
-
-def _one_zone(station: Station, readings: Array) -> tuple[dt.timezone | None, Array]:
-    """The logger's zone, if the station gives it, and its `readings` (datetime64) as if that never changed.
-
-    A logger whose offset is left unsaid is taken to keep that of the one before it.
-    """
-    hours = pd.Series([clock.hours_from_utc for clock in station.clocks], dtype=float).ffill().bfill()
-    if hours.isna().all():
-        return None, readings
-    zone = dt.timezone(dt.timedelta(minutes=round(60 * hours[0])))
-    return zone, readings - _by_clock(station, readings, 60 * (hours - hours[0]))
-
-
-def _one_time_label(station: Station, readings: Array) -> tuple[str | None, Array | np.timedelta64]:
-    """The station's stamp label, if it has one, and what to take from each reading's stamp to make it so.
-
-    Where the label changes during the campaign, all stamps are moved to the start of their interval.
-    """
-    labels = {clock.time_label for clock in station.clocks} - {None}
-    if len(labels) < 2:
-        return next(iter(labels), None), np.timedelta64(0, "us")
-    if not all(clock.minutes for clock in station.clocks if clock.time_label == "end"):
-        raise McpError(
-            "by metadata=, some stamps mark the start of their interval and some its end, and "
-            "averaging_period_minutes is not given. Fill that in."
-        )
-    minutes = [clock.minutes or 0 if clock.time_label == "end" else 0 for clock in station.clocks]
-    return "start", _by_clock(station, readings, minutes)
-
-
-def _by_clock(station: Station, readings: Array, minutes: Sequence[float]) -> Array:
-    """For each reading, the entry of `minutes` that belongs to the clock in force, as timedelta64."""
-    changes = np.array([clock.start for clock in station.clocks[1:]], "datetime64[us]")
-    lengths = np.round(np.asarray(minutes) * 60e6).astype(np.int64).astype("timedelta64[us]")
-    which, steps_back = changes.searchsorted(readings, "right"), np.diff(readings) <= np.timedelta64(0)
-    setbacks = np.where(np.diff(lengths) < np.timedelta64(0), -np.diff(lengths), np.timedelta64(-1, "us"))
-    # A clock that is set back shows some times twice, and only the order of the rows tells them apart.
-    for row in np.flatnonzero(steps_back) + 1 if 2 * steps_back.sum() < len(readings) else ():
-        for k in np.flatnonzero(np.abs(changes - readings[row]) <= setbacks):
-            which[:row], which[row:] = np.minimum(which[:row], k), np.maximum(which[row:], k + 1)
-    return np.asarray(lengths[which])

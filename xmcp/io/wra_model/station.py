@@ -7,14 +7,13 @@ import itertools
 import json
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from xmcp.core.errors import McpError, check_number, listing
+from xmcp.core.errors import McpError, check_choice, check_number, listing
 from xmcp.io.tables.decode import decode_file
 
 Description: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
@@ -25,24 +24,27 @@ Entry: TypeAlias = Mapping[str, Any]
 FIRST, LAST = np.datetime64("1700", "us"), np.datetime64("2200", "us")
 """The start and the end of a period that the file leaves open."""
 
-_MOST_BYTES = 100 * 10**6
+ROLES = {
+    ("wind_speed", "avg"): "speed",
+    ("wind_speed", "sd"): "std",
+    ("wind_speed", "max"): "gust",
+    ("wind_speed", "gust"): "gust",
+    ("wind_direction", "avg"): "direction",
+    ("wind_direction", "sd"): "direction_std",
+    ("air_temperature", "avg"): "temperature",
+    ("air_pressure", "avg"): "pressure",
+    ("relative_humidity", "avg"): "humidity",
+    ("air_density", "avg"): "density",
+}
+"""The role of a column, by the standard's words for its quantity and its statistic."""
+
+_MOST_CHARACTERS = 100 * 10**6
+_CLOCK = ["start", "offset", "label", "minutes"]
 _UNITS = {"deg_C": "degC", "deg_F": "degF", "-": None}
 _IN_SITU = ("anemometer", "wind_vane", "2d_ultrasonic", "3d_ultrasonic", "propeller_anemometer")
-_T = TypeVar("_T")
 
 
-@dataclass(frozen=True)
-class LoggerClock:
-    """How the logger stamped its rows from `start` on. What the file leaves unsaid is None."""
-
-    start: np.datetime64
-    hours_from_utc: float | None
-    time_label: str | None
-    minutes: float | None
-
-
-@dataclass(frozen=True)
-class Channel:
+class Channel(NamedTuple):
     """One column of the logger's table, over a time in which nothing about it changes.
 
     Attributes
@@ -92,14 +94,14 @@ class Channel:
     heated: bool
 
 
-@dataclass(frozen=True)
-class Station:
-    """One measurement location. `kind` is such as 'mast' or 'lidar'; the tuples are in order of time."""
+class Station(NamedTuple):
+    """One measurement location. `kind` is such as 'mast' or 'lidar'; the rest is in order of time."""
 
     name: str
     kind: str
     position: tuple[float, float] | None
-    clocks: tuple[LoggerClock, ...]
+    clocks: pd.DataFrame
+    """From each `start` on: the `offset` from UTC in hours, the stamps' `label`, and the `minutes` a row."""
     channels: tuple[Channel, ...]
 
 
@@ -142,29 +144,24 @@ def _named_as(columns: Collection[str], station: Station, by_point: bool) -> Sta
     spelt = {name.lower(): name for name in columns}
     names = (c.point_column if by_point else c.column for c in station.channels)
     channels = (
-        replace(channel, column=name if name in columns else spelt.get(name.lower(), name))
+        channel._replace(column=name if name in columns else spelt.get(name.lower(), name))
         for channel, name in zip(station.channels, names, strict=True)
     )
-    return replace(station, channels=tuple(channels))
+    return station._replace(channels=tuple(channels))
 
 
 def _document(description: Description) -> tuple[str, Any]:
     if isinstance(description, Mapping):
         return "metadata=", description
     if not isinstance(description, str | os.PathLike):
-        raise McpError(
-            f"metadata= takes the path of a JSON file, or a dict; not {type(description).__name__}."
-        )
-    path = Path(description).expanduser()
-    if not path.is_file():
-        raise McpError(f"there is no metadata file {os.fspath(description)!r}.")
-    if path.stat().st_size > _MOST_BYTES:
-        raise McpError(f"{path.name} is over {_MOST_BYTES // 10**6} MB, too large for a mast's description.")
-    text = "\n".join(decode_file(path)[0].lines)
+        raise McpError(f"metadata= takes a JSON file's path, or a dict; not {type(description).__name__}.")
+    file = decode_file(description)[0]
     try:
-        return path.name, json.loads(text, strict=False)
+        if len(text := "\n".join(file.lines)) > _MOST_CHARACTERS:
+            raise ValueError(f"it has over {_MOST_CHARACTERS:,} characters")
+        return file.name, json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:
-        raise McpError(f"{path.name} is not valid JSON: {error}.") from error
+        raise McpError(f"{file.name} is not valid JSON: {error}.") from error
 
 
 def _station(location: Entry) -> Station:
@@ -183,21 +180,16 @@ def _station(location: Entry) -> Station:
         str(location.get("name")),
         str(location.get("measurement_station_type_id") or "station"),
         None if latitude is None or longitude is None else (latitude, longitude),
-        tuple(sorted(map(_clock, loggers), key=lambda clock: clock.start)),
+        pd.DataFrame(sorted(map(_clock, loggers), key=lambda clock: clock[0]), columns=_CLOCK),
         tuple(sorted(channels, key=lambda channel: channel.start)),
     )
 
 
-def _clock(logger: Entry) -> LoggerClock:
+def _clock(logger: Entry) -> tuple[Any, ...]:
     at_end = logger.get("timestamp_is_end_of_period")
-    if at_end not in (None, True, False):
-        raise McpError(f"timestamp_is_end_of_period must be true, false or null, not {at_end!r}.")
-    return LoggerClock(
-        _period(logger)[0],
-        _number(logger, "offset_from_utc_hrs", 24),
-        None if at_end is None else "end" if at_end else "start",
-        _number(logger, "averaging_period_minutes"),
-    )
+    check_choice("timestamp_is_end_of_period", at_end, (None, False, True))
+    offset, minutes = _number(logger, "offset_from_utc_hrs", 24), _number(logger, "averaging_period_minutes")
+    return _period(logger)[0], offset, {True: "end", False: "start", None: None}[at_end], minutes
 
 
 def _channels(number: int, point: Entry, config: Entry, devices: Sequence[Entry]) -> Iterator[Channel]:
@@ -207,16 +199,13 @@ def _channels(number: int, point: Entry, config: Entry, devices: Sequence[Entry]
     if "wind" not in measures or any(each.get("sensor_type_id") in _IN_SITU for each in sensors):
         devices = []
     first, last = _period(config)
-    changes = {
-        start for entry in (*mountings, *sensors, *devices) if first < (start := _period(entry)[0]) < last
-    }
+    starts = (_period(entry)[0] for entry in (*mountings, *sensors, *devices))
+    changes = {start for start in starts if first < start < last}
     height, logger_height = _number(point, "height_m"), _number(config, "height_m")
     for start, end in itertools.pairwise([first, *sorted(changes), last]):
         mounting, sensor, device = (_in_force(entries, start) for entries in (mountings, sensors, devices))
-        boom = _either(
-            _number(mounting, "boom_orientation_deg", 360),
-            _number(config, "logger_stated_boom_orientation_deg", 360),
-        )
+        if (boom := _number(mounting, "boom_orientation_deg", 360)) is None:
+            boom = _number(config, "logger_stated_boom_orientation_deg", 360)
         calibration, oriented = _calibration(sensor, measures, start), mounting
         if measures == "wind_direction":
             calibration = {"offset": _number(mounting, "vane_dead_band_orientation_deg", 360)}
@@ -236,7 +225,7 @@ def _channels(number: int, point: Entry, config: Entry, devices: Sequence[Entry]
                 measures=measures,
                 statistic="ignored" if column.get("is_ignored") else statistic,
                 unit=unit and _UNITS.get(str(unit), str(unit)),
-                height=_either(height, logger_height and logger_height + raised),
+                height=logger_height and logger_height + raised if height is None else height,
                 logger_height=logger_height,
                 raised=raised,
                 datum=(device if raised else point).get("height_reference_id"),
@@ -275,20 +264,17 @@ def _text(entry: Entry, *keys: str) -> str | None:
 
 
 def _period(entry: Entry) -> tuple[np.datetime64, np.datetime64]:
-    return _either(_date(entry, "date_from"), FIRST), _either(_date(entry, "date_to"), LAST)
+    return _date(entry, "date_from", FIRST), _date(entry, "date_to", LAST)
 
 
-def _date(entry: Entry, key: str) -> np.datetime64 | None:
+def _date(entry: Entry, key: str, default: np.datetime64) -> np.datetime64:
     """A date of the file. Where it has a zone, the standard requires that to be the logger's."""
     if (text := entry.get(key)) in (None, ""):
-        return None
-    try:
-        stamp = pd.Timestamp(min(text, "2200-01-01")) if str(text)[:4].isdigit() else pd.NaT
-    except (TypeError, ValueError):
-        stamp = pd.NaT
-    if stamp is pd.NaT:
-        raise McpError(f"{key} is {text!r}, which is no date such as '2020-07-28T20:00:00'.")
-    return np.datetime64(stamp.tz_localize(None), "us")
+        return default
+    with suppress(TypeError, ValueError):
+        if str(text)[:4].isdigit():
+            return np.datetime64(pd.Timestamp(min(text, "2200-01-01")).tz_localize(None), "us")
+    raise McpError(f"{key} is {text!r}, which is no date such as '2020-07-28T20:00:00'.")
 
 
 def _number(entry: Entry, key: str, largest: float = 1e9) -> float | None:
@@ -296,7 +282,3 @@ def _number(entry: Entry, key: str, largest: float = 1e9) -> float | None:
         return None
     check_number(key, value, -largest, largest)
     return float(value)
-
-
-def _either(first: _T | None, second: _T) -> _T:
-    return second if first is None else first

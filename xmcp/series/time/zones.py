@@ -106,6 +106,13 @@ def given_zone(tz: object) -> dt.tzinfo:
     return zone
 
 
+def zone_name(zone: dt.tzinfo) -> str:
+    """A zone as text for `stored_zone` and for pandas: its name in the IANA database, else its offset."""
+    in_database = getattr(zone, "_filename", "").partition("zoneinfo/")[2]  # dateutil's has no name
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None) or in_database
+    return str(name or dt.timezone(zone.utcoffset(dt.datetime(2000, 1, 1)) or dt.timedelta()))
+
+
 def stored_zone(name: object) -> dt.tzinfo:
     """The zone that one of our files records: a name, an offset, or `dateutil/` and a name.
 
