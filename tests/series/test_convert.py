@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from synthetic import NoCompute, frame, grid_of, weather
 
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 
 KNOT = 1852 / 3600
 
@@ -16,7 +16,7 @@ KNOT = 1852 / 3600
 @pytest.fixture
 def filled(site, reference):
     holed = site.drop(site.loc["2020-03"].index).mcp.wind(height=80, time_label="end")
-    return holed.mcp.fill_gaps({"météo 1": reference})
+    return holed.mcp.fill_gaps({"météo 1": reference}, lag=0)
 
 
 @pytest.fixture
@@ -88,7 +88,7 @@ def test_names_that_would_clash_are_refused():
 def test_a_unit_that_is_in_doubt_is_not_written_in_silence():
     table = frame([1, 2]).set_axis(["speed"], axis=1)
     table.attrs["other_units"] = "mph"
-    with pytest.warns(McpWarning, match="speaks of mph"):
+    with pytest.raises(McpError, match="mph"):
         table.mcp.to_dataset()
 
 
