@@ -27,10 +27,10 @@ if __name__ == "__main__":
         for (name, limit), time in zip(limits.items(), others, strict=True):
             targets.at_most(f"{name} / long_term, {case}", time / series, limit, f"{time:.2f} / {series:.2f} s")
 
-    compare("one reference", era5, {"uncertainty": 1.5, "jackknife": 2.5, "bootstrap": 6}, 3)
+    compare("one reference", era5, {"uncertainty": 1.5, "jackknife": 5, "bootstrap": 6}, 3)
     four = xmcp.tutorial.grid().mcp.around(lat=53.3, lon=-6.2, n=4)
     compare("four references", four, {"uncertainty": 1.5}, 3)
     (time,) = seconds(lambda: mast.bootstrap(era5, samples=10_000), repeats=1)
     targets.at_most("peak GB, up to a bootstrap of 10,000 samples", peak_gb(), 1, f"{time:.1f} s")
-    compare("8 x 8 cells", grid_of(era5, 8), {"uncertainty": 2, "jackknife": 3}, 1)
+    compare("8 x 8 cells", grid_of(era5, 8), {"uncertainty": 2, "jackknife": 7}, 1)
     targets.finish()

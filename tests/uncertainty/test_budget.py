@@ -60,7 +60,7 @@ def test_season_and_drift_follow_their_formulas(long, first, last):
     waves = [abs(excess @ np.exp(2j * np.pi * k * years)) for k in (1, 2)]
     drift = np.sqrt(excess @ np.exp(-abs(years[:, None] - years) / 2) @ excess)
     got = site.mcp.uncertainty(
-        long, calibration={"season_scatter": 1, "drift": 0.1, "drift_scatter": 1}, **LINE
+        long, calibration={"season_scatter": 1, "season_power": 1, "drift": 0.1, "drift_scatter": 1}, **LINE
     )
     season, mean = np.hypot(waves[0], waves[1] / 2), got.estimate.item()
     assert got.components.sel(component="season") == pytest.approx(scatter * season, rel=0.15, abs=0.006)

@@ -54,7 +54,7 @@ def test_the_fit_recovers_planted_coefficients():
     got = coverage.fit(table, SHIPPED["auto"])
     assert vars(got) == pytest.approx(vars(planted), rel=0.07)
     few = coverage.fit(table.assign(site=table.site % 5), SHIPPED["auto"])
-    assert few.season_scatter / got.season_scatter == pytest.approx(t.ppf(0.95, 4) / norm.ppf(0.95), rel=0.02)
+    assert few.season_scatter / got.season_scatter == pytest.approx(t.ppf(0.95, 9) / norm.ppf(0.95), rel=0.02)
 
 
 @pytest.mark.parametrize("statistic", ["mean_speed", "energy"])

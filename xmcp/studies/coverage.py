@@ -50,14 +50,14 @@ def fit(table: pd.DataFrame, start: Calibration) -> Calibration:
     """The coefficients that put nine errors in ten of a `Truth.table` inside the 90 % interval.
 
     It is a quantile regression of the logarithm of the error, which one site with a step in its record cannot
-    sway. The campaigns of a site share its errors, so the interval is widened by Student's t for the number
-    of sites. What the records cannot show stays as in `start`.
+    sway. The campaigns of a site share its seasons and its drift, so they count as two errors, and the
+    interval is widened by Student's t for so many. What the records cannot show stays as in `start`.
     """
     from scipy.optimize import minimize
     from scipy.special import stdtrit
 
     facts, normal = _columns(table), _half_width(_CONFIDENCE)
-    scale = stdtrit(table["site"].nunique() - 1, 0.5 + _CONFIDENCE / 2) / normal**2
+    scale = stdtrit(2 * table["site"].nunique() - 1, 0.5 + _CONFIDENCE / 2) / normal**2
     miss = facts["mean_speed_error"]
     error = np.maximum(scale * facts["level"] * np.abs(miss) / (1 + miss), 1e-9)
     given, squares = facts["sampling"] ** 2 + facts["bias"] ** 2, np.array([facts[n] ** 2 for n in FITTED])

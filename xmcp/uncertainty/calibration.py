@@ -30,8 +30,8 @@ class Calibration:
     season_scatter
         The amplitude of the annual wave in the relation of site and reference, per unit of daily scatter.
     season_power
-        The power of the campaign's exposure to that wave. It is 1 for a line, and more for a method that
-        learns the wave from the part of the year that it sees. It is not fitted.
+        The power of the campaign's exposure to that wave. It is above 1, as a fit learns some of the
+        wave from the part of the year that it sees. It was set by trial, and is not fitted.
     drift, drift_scatter
         The standard deviation of the relation's slow change: per unit of mean speed, and of scatter.
     shape
@@ -82,8 +82,8 @@ class Calibration:
 
 
 SHIPPED = {
-    "auto": Calibration(0.419, 1.75, 0.0128, 0.0871, 1.17, 3.85, 0.0424),
-    "linear": Calibration(0.457, 1, 0.0151, 0.0841, 0.929, 3.74, 0.0417),
+    "auto": Calibration(0.409, 1.75, 0.0124, 0.0847, 1.17, 3.86, 0.0424),
+    "linear": Calibration(0.497, 1.4, 0.0148, 0.0832, 0.939, 3.72, 0.0417),
 }
 """The calibration of the default method, and that of a line, which serves every other."""
 
