@@ -26,6 +26,7 @@ HELD = {
 }
 # These give the data as they are, or say what is wrong with them. `consistency` is of the reference.
 NO_FIGURE = {"wind", "to_dataset", "to_dataframe", "sensors", "flags", "trust", "findings", "consistency"}
+STAY_LAZY = {"clean", "profile", "resample", "to_height"}  # these compute nothing, and so find nothing
 CALLS = [name for name in ON_A_SERIES if name not in NO_FIGURE]
 
 
@@ -54,7 +55,7 @@ def test_a_dead_cup_counts_as_a_hole(call, container):
     for name in expected:
         if expected[name].dtype.kind in "fi":
             np.testing.assert_allclose(got[name], expected[name], rtol=1e-6, atol=1e-9, err_msg=name)
-    if container != "lazy Dataset":
+    if container != "lazy Dataset" or call not in STAY_LAZY:
         assert len(caught) == 1
         table = got.mcp.findings().to_dataframe().query("cause == 'stuck'")
         assert table[["action", "samples"]].values.tolist() == [["left_out", DEAD.sum()]]

@@ -124,6 +124,9 @@ CONTAINERS = {
     "series": lambda frame: frame.wind_speed,
     "local time": lambda frame: frame.tz_localize("UTC").tz_convert("Asia/Kolkata"),
     "lazy": lambda frame: frame.to_xarray().chunk(time=2000),
+    "unevenly lazy": lambda frame: xr.Dataset(
+        {name: frame[name].to_xarray().chunk(size) for name, size in zip(frame, (2000, 3000), strict=True)}
+    ),
     "one cell": lambda frame: frame.to_xarray().expand_dims(latitude=[53.0], longitude=[7.0]),
 }
 
@@ -135,6 +138,7 @@ def test_a_faulty_cup_is_left_out_of_the_mean(plant, container):
     plant(speed)
     result = CONTAINERS[container](SITE.assign(wind_speed=speed)).mcp.summary()
     assert result.mean_speed.item() == pytest.approx(speed[speed == SITE.wind_speed].mean(), rel=0.002)
+    assert {finding.action for finding in from_attrs(result.attrs)} == {"left_out"}
 
 
 def test_a_calm_site_in_kilometres_an_hour_is_refused():

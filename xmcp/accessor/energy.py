@@ -8,7 +8,7 @@ import xarray as xr
 from xmcp.accessor.base import Base, Series
 from xmcp.accessor.resource import wind_and_air
 from xmcp.io.power_curve import AnyPowerCurve, as_power_curve
-from xmcp.mast.checked import checked_wind
+from xmcp.mast.checked import checked_wind, read_if_few
 from xmcp.resource.air_density import air_density
 from xmcp.resource.density_series import AnyDensity
 from xmcp.resource.energy import energy
@@ -126,4 +126,4 @@ class EnergyCalls(Base):
         --------
         >>> category = xmcp.tutorial.mast().mcp.turbulence().category.item()
         """
-        return turbulence(checked_wind(self._obj), sectors, progress)
+        return turbulence(checked_wind(read_if_few(self._obj)), sectors, progress)

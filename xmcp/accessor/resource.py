@@ -10,7 +10,7 @@ import xarray as xr
 from xmcp.accessor.base import Base
 from xmcp.core.errors import check_choice
 from xmcp.io.tab import to_tab
-from xmcp.mast.checked import checked_wind
+from xmcp.mast.checked import checked_wind, read_if_few
 from xmcp.resource.air import with_air
 from xmcp.resource.compare import compare
 from xmcp.resource.cycles import cycles
@@ -28,7 +28,7 @@ _WEIBULL_FITS = ("likelihood", "wasp")
 
 def wind_and_air(given: Container, air_density: AnyDensity) -> Wind:
     """The checked series, with the air of its table unless the user has given a density."""
-    wind = checked_wind(given)
+    wind = checked_wind(given := read_if_few(given))
     return with_air(wind, given) if air_density is None else wind
 
 
@@ -132,7 +132,7 @@ class ResourceCalls(Base):
         >>> path = xmcp.tutorial.mast().mcp.to_tab("mast.tab")
         """
         place = {"lat": lat, "lon": lon, "height": height}
-        given = self._obj if is_climate(self._obj) else checked_wind(self._obj)
+        given = self._obj if is_climate(self._obj) else checked_wind(read_if_few(self._obj))
         return to_tab(given, path, sectors, bin_width, place, title, overwrite, progress)
 
     def summary(
@@ -195,7 +195,7 @@ class ResourceCalls(Base):
         --------
         >>> table = xmcp.tutorial.mast().mcp.cycles().mean_speed.to_pandas()
         """
-        return cycles(checked_wind(self._obj), progress)
+        return cycles(checked_wind(read_if_few(self._obj)), progress)
 
     def compare(
         self,

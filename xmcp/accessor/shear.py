@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 import xarray as xr
 
 from xmcp.accessor.base import Base, Series
+from xmcp.mast.checked import read_if_few
 from xmcp.mast.levels import checked_levels
 from xmcp.mast.shear import ShearOptions, shear
 from xmcp.mast.to_height import to_height
@@ -73,7 +74,7 @@ class ShearCalls(Base):
         >>> shear = xmcp.tutorial.whole_mast().mcp.shear()
         """
         options = ShearOptions.from_arguments(by, law, sectors, min_speed, min_samples, speeds is not None)
-        return shear(checked_levels(self._obj, speeds), options, progress)
+        return shear(checked_levels(read_if_few(self._obj), speeds), options, progress)
 
     def to_height(
         self,

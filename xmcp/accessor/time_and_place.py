@@ -8,7 +8,7 @@ import xarray as xr
 
 from xmcp.accessor.base import Base, Series
 from xmcp.core.arrays import Array
-from xmcp.mast.checked import checked_wind
+from xmcp.mast.checked import checked_wind, read_if_few
 from xmcp.resource.air import with_air
 from xmcp.series.export import export, to_dataset
 from xmcp.series.grid import places
@@ -115,4 +115,4 @@ class TimeAndPlaceCalls(Base):
         --------
         >>> monthly = xmcp.tutorial.mast().mcp.availability().availability
         """
-        return averages.availability(checked_wind(self._obj), step)
+        return averages.availability(checked_wind(read_if_few(self._obj)), step)

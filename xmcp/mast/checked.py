@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from xmcp.mast.layout import is_whole_mast, one_cup, read_instruments
 from xmcp.mast.profile import Profile
 from xmcp.mast.raw_mast import RawMast, admit, is_grid
 from xmcp.mast.readings import Cause, Checks, Readings
+from xmcp.series import references
 from xmcp.series.containers import Container, SensorTable, table
 from xmcp.series.standard import standardise
 from xmcp.series.wind import FLAGS, MAIN, MEASURED, VARIABLES, Wind
@@ -64,9 +65,29 @@ def check(given: Container, cleaning: Cleaning) -> tuple[Wind, Mapping[str, Lazy
 
 def in_memory(given: Container) -> Container:
     """The container with its values computed, so that its checks give findings. A grid has none to give."""
-    if isinstance(given, xr.Dataset | xr.DataArray) and given.chunks and not is_grid(_any_series(given)):
+    if _is_lazy(given) and not is_grid(_any_series(given)):
         return given.compute()
     return given
+
+
+def read_if_few(given: Container) -> Container:
+    """A lazy table of a few masts in memory, for a call that computes at once and so can list its findings.
+
+    A model's components have no cups to fail, and may lie among hundreds of variables that are not needed.
+    """
+    if not _is_lazy(given):
+        return given
+    has_cups = isinstance(given, xr.DataArray) or any(c.sensor.role == "speed" for c in columns_of(given))
+    return (
+        given.compute() if has_cups and not references.is_grid(sorted(given.sizes.values())[:-1]) else given
+    )
+
+
+def _is_lazy(given: Container) -> TypeGuard[xr.Dataset | xr.DataArray]:
+    """A Dataset's own `chunks` raises where its variables are cut differently."""
+    if isinstance(given, xr.Dataset):
+        return any(variable.chunks for variable in given.variables.values())
+    return isinstance(given, xr.DataArray) and given.chunks is not None
 
 
 def _any_series(given: Container) -> Wind:
