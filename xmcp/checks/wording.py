@@ -31,7 +31,9 @@ CAUSES = {
     "low_quality": Cause("poor by the instrument's own quality column"),
     "iced": Cause("iced"),
     "disagrees": Cause("at odds with the other sensors"),
-    "drifted": Cause("drifted from the other sensors", "by {:+.1%}", "Compare with a reference, and exclude the wrong one"),
+    "drifted": Cause(
+        "drifted from the other sensors", "by {:+.1%}", "Compare with a reference, and exclude the wrong one"
+    ),
     "shadowed": Cause("in the mast's shadow", "by up to {:.0%}"),
     "shadow_corrected": Cause("in the mast's shadow, with no other cup", "by up to {:.0%}"),
     "turned": Cause("the vane was turned", "by {:+.0f}°", "Turn the directions on one side of that date"),
