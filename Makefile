@@ -21,7 +21,7 @@ docs: $(VENV)/.docs
 	$(BIN)/python docs/pictures.py
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/manual
 
-# The peers get an environment of their own, as brightwind needs pandas 2. One topic: make bench ONLY=grid
+# The peers get an environment of their own, as brightwind needs pandas 2. One topic: make bench ONLY=peers
 bench: $(PEERS)/.peers
 	$(PEERS)/bin/python benchmarks/run.py $(ONLY)
 
@@ -36,5 +36,5 @@ $(VENV)/.plot $(VENV)/.dev $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/py
 	touch $@
 
 $(PEERS)/.peers: pyproject.toml benchmarks/requirements.txt | $(PEERS)/bin/python
-	$(PEERS)/bin/python -m pip install --quiet --editable ".[ml,io,cluster]" --requirement benchmarks/requirements.txt
+	$(PEERS)/bin/python -m pip install --quiet --editable ".[ml,io,cluster,plot]" --requirement benchmarks/requirements.txt
 	touch $@

@@ -1,14 +1,12 @@
-"""The time of gap studies and backtests, and with `findings` the figures of docs/guides/study-gaps.md."""
+"""The figures of docs/guides/study-gaps.md: what gaps cost real stations, and how well that is foreseen."""
 
 import json
-import sys
 import warnings
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from harness import DATA, Targets, seconds
+from harness import DATA
 
 import xmcp
 
@@ -26,36 +24,6 @@ SITE, SECOND, ERA5 = (
     station("vlieland_vliehors")[CAMPAIGN],
     station("era5"),
 )
-
-
-def speed() -> None:
-    """A case of `auto` should take a fifth of a plain refit, and a backtest should grow with its record."""
-    site, targets = SITE.mcp.trust(), Targets()
-    sweep, auto, ispe, fit, long = seconds(
-        lambda: site.mcp.gap_study(ERA5, range(1, 61), scores=["training", "gap", "long_term"]),
-        lambda: site.mcp.gap_study(ERA5, 30, "14D", method="auto"),
-        lambda: site.drop(site.loc["2018-03"].index).mcp.ispe(ERA5, site, step="14D", method="auto"),
-        lambda: site.mcp.fill_gaps(ERA5, lag=0),
-        lambda: site.mcp.long_term(ERA5, lag=0),
-        repeats=2,
-    )
-    print(f"Sargin's sweep, 60 lengths from every day of two years, by a line: {sweep:.2f} s")
-    targets.at_most(
-        "gap_study with auto, a case over long_term", auto / 50 / long, 0.2, f"{auto:.1f} s for 50"
-    )
-    targets.at_most("ispe with auto, a case over fill_gaps", ispe / 50 / fit, 0.2, f"{ispe:.1f} s for 50")
-    truth, reference = xmcp.tutorial.truth().mcp.trust(), xmcp.tutorial.reference()
-    last = truth.index[-1].year
-    for method in ("linear", "auto"):
-        calls = (
-            partial(truth.loc[str(last + 1 - years) :].mcp.backtest, reference, method=method)
-            for years in (2, 20)
-        )
-        short, long = seconds(*calls, repeats=1)
-        targets.at_most(
-            f"backtest by {method}, 20 years over 2", long / short, 13, f"{long:.1f} s and {short:.2f} s"
-        )
-    targets.finish()
 
 
 def by_length(site: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
@@ -140,7 +108,5 @@ def accuracy_findings() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xmcp.McpWarning)
-    if sys.argv[1:] != ["findings"]:
-        speed()
     for report in (gap_findings, ispe_findings, accuracy_findings):
         report()

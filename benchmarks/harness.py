@@ -3,21 +3,25 @@
 import os
 import resource
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 DATA = Path(os.environ.get("XMCP_DATA", Path(__file__).parents[2] / "shared" / "data"))
+SCRATCH = Path(os.environ.get("XMCP_SCRATCH", Path(tempfile.gettempdir()) / "xmcp-benchmarks"))
 
 
-def seconds(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
+def seconds(
+    *calls: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """The best time of each call. The calls take turns, so that a busy spell hits them alike."""
     best = [float("inf")] * len(calls)
     for _ in range(repeats):
         for i, call in enumerate(calls):
-            start = time.perf_counter()
+            start = clock()
             call()
-            best[i] = min(best[i], time.perf_counter() - start)
+            best[i] = min(best[i], clock() - start)
     return best
 
 
@@ -39,6 +43,14 @@ class Targets:
 
     def at_least(self, name: str, value: float, limit: float, detail: str = "") -> None:
         self._row(name, value, f">= {limit:g}", value >= limit, detail)
+
+    def faster(self, name: str, ours: float, theirs: float, least: float) -> None:
+        """Their seconds over ours."""
+        self.at_least(name, theirs / ours, least, f"{ours:.3g} s and {theirs:.3g} s")
+
+    def slower(self, name: str, ours: float, theirs: float, most: float) -> None:
+        """Our seconds over theirs."""
+        self.at_most(name, ours / theirs, most, f"{ours:.3g} s and {theirs:.3g} s")
 
     def finish(self) -> None:
         raise SystemExit(1 if self.missed else 0)

@@ -7,10 +7,12 @@ from pathlib import Path
 from harness import DATA
 
 HERE = Path(__file__).parent
-SYNTHETIC = {"grid", "grid_energy", "growth"}
+TIMINGS = ["peers", "large_jobs", "every_call"]
+FIGURES = ["methods", "sensor_checks", "pair_checks", "shear", "gaps", "handover"]
+SYNTHETIC = {"large_jobs", "every_call"}
 
 if __name__ == "__main__":
-    topics = sys.argv[1:] or sorted({path.stem for path in HERE.glob("*.py")} - {"run", "harness"})
+    topics = sys.argv[1:] or TIMINGS + FIGURES
     failed = []
     for topic in topics:
         print(f"\n{topic}", flush=True)

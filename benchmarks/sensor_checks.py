@@ -258,6 +258,21 @@ def shadows(targets):
     )
 
 
+def publisher_s_list(targets):
+    """What goes from the demo mast's cups, inside and outside the periods that its publisher lists."""
+    raw = xmcp.read_mast(DATA / "mast/demo_mast.csv.gz")
+    log, gone = pd.read_csv(DATA / "mast/demo_mast_exclusions.csv"), faulty(raw)
+    iced, left_in, time = [], [], raw.index.tz_localize(None)
+    for cup in raw.filter(regex=r"Spd\d+m.$"):
+        listed = {reason: np.zeros(len(time), bool) for reason in log.Reason}
+        for row in log[[cup.startswith(prefix) or prefix == "All" for prefix in log.Sensor]].itertuples():
+            listed[row.Reason] |= (time >= row.Start) & (time <= row.Stop)
+        iced.append(gone[cup][listed["Icing"]].mean())
+        left_in.append(gone[cup][~np.any(list(listed.values()), 0)].mean())
+    targets.at_least("listed ice that goes, worst cup, %", 100 * min(iced), 15)
+    targets.at_most("unlisted samples that go, worst cup, %", 100 * max(left_in), 1)
+
+
 def main():
     warnings.simplefilter("ignore", xmcp.McpWarning)
     sound = {name: xmcp.read_mast(DATA / name).loc[months] for name, months in SOUND.items()}
@@ -270,6 +285,7 @@ def main():
     planted_in_a_year(targets, years)
     shadows(targets)
     barometers(targets)
+    publisher_s_list(targets)
     false_alarms(targets, years, masts)
     targets.finish()
 

@@ -25,7 +25,9 @@ if __name__ == "__main__":
         calls = [getattr(mast, name) for name in ("long_term", *limits)]
         series, *others = seconds(*(lambda call=call: call(reference) for call in calls), repeats=repeats)
         for (name, limit), time in zip(limits.items(), others, strict=True):
-            targets.at_most(f"{name} / long_term, {case}", time / series, limit, f"{time:.2f} / {series:.2f} s")
+            targets.at_most(
+                f"{name} / long_term, {case}", time / series, limit, f"{time:.2f} / {series:.2f} s"
+            )
 
     compare("one reference", era5, {"uncertainty": 1.5, "jackknife": 5, "bootstrap": 6}, 3)
     four = xmcp.tutorial.grid().mcp.around(lat=53.3, lon=-6.2, n=4)
