@@ -9,7 +9,7 @@ from xmcp.series.time.steps import DAY, HOUR
 # The relation
 
 NO_RELATION = 0.35
-"""r of hourly speeds. The weather of other years gives up to 0.3, and the worst sound campaign 0.48."""
+"""r of hourly speeds. The weather of another year stays under it; the worst sound campaign has 0.48."""
 
 WEAK_RELATION = 0.7
 """r at the working step, and of hourly means at least. Below it a line explains under half the variance."""
@@ -21,7 +21,7 @@ FILLER_SCATTER = 0.7
 """The variance that a filler leaves unexplained, over what the reference leaves. The same series has 1."""
 
 FAST_SITE = 13.5
-"""m/s. The windiest sound season, a winter on the Feldberg, has a mean under this."""
+"""m/s: more than almost any place has over a year, and than a sound summit had beside its reference."""
 
 FAST_SITE_RATIO = 1.75
 """Such a mean over the reference's. Knots give 1.94 where the two are alike, and km/h 3.6."""
@@ -34,7 +34,7 @@ MOST_CLOCK_OFFSET = 36 * HOUR
 CLOCK_OFFSET_GAIN = 0.036
 """The share of the unexplained variance that a shift removes, times r² after it.
 
-Weather takes hours to reach a distant reference, but then r is low. Sound years reach 0.023.
+Weather takes hours to reach a distant reference, but then r is low. Beyond an hour, sound years reach 0.023.
 """
 
 CLOCK_OFFSET_TIME = 365 * DAY
@@ -50,7 +50,7 @@ RESET_SCORE = 3.8
 """Standard errors by which the weeks of each side prefer their own lag. Sound campaigns: 1 in 500."""
 
 SUMMER_TIME_TOLERANCE = 0.4 * HOUR
-"""How far from one hour the change of lag in summer may be. A year's estimate of it is good to 0.2 h."""
+"""How far from one hour the change of lag in summer may be. The demo mast's estimate is 0.1 h off."""
 
 SUMMER_TIME_SCORE = 2.5
 """As `RESET_SCORE`, but lower, since the dates and the size are not searched for. Sound ones: 1 in 500."""
@@ -70,7 +70,7 @@ CAMPAIGN_STEP = 0.05
 """The change in the ratio of site to reference. Sound stations wander by 2 to 4 % from year to year."""
 
 CAMPAIGN_STEP_SCORE = 5.4
-"""Standard errors of that change. Sound campaigns pass both 1 time in 200."""
+"""Standard errors of that change. Sound campaigns pass both 1 time in 300."""
 
 VANE_TURN = 15
 """Degrees by which the veer changes: half a sector. The seasons change it by up to 10°."""
@@ -96,4 +96,4 @@ OTHER_LEVEL_SAME_HOURS = 0.03
 """The difference of two means over the same hours: more than rounding or a new release of the data makes."""
 
 OTHER_LEVEL_OTHER_YEARS = 1.5
-"""The ratio of two means over other years. Half-years differ by up to 1.35, and knots by 1.94."""
+"""The ratio of two means over other years: more than between seasons, and less than knots' 1.94."""
