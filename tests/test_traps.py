@@ -153,3 +153,12 @@ def test_hourly_values_that_were_padded_to_ten_minutes_are_no_stuck_cup():
     assert summary.mean_speed == pytest.approx(padded.wind_speed.mean())
     padded.loc["2019-05-03":"2019-05-04", "wind_speed"] = 15.3
     assert [(f.cause, f.samples) for f in from_attrs(padded.mcp.summary().attrs)] == [("stuck", 288)]
+
+
+@pytest.mark.parametrize(("height", "factor"), [(None, 1), (80, 1), (40, 0.9)])
+def test_a_level_of_a_whole_mast_is_named_by_its_height(height, factor):
+    speed = SITE.wind_speed
+    cups = {"Spd80mN": speed, "Spd80mS": speed, "Spd40mN": 0.9 * speed, "Spd40mS": 0.9 * speed}
+    mast = pd.DataFrame(cups).assign(Dir78m=SITE.wind_direction)
+    mast.loc["2019-05", ["Spd80mN", "Spd40mS"]] = 0
+    assert mast.mcp.wind(height=height).wind_speed.mean() == pytest.approx(factor * speed.mean(), rel=0.002)

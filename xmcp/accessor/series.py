@@ -13,7 +13,7 @@ from xmcp.checks.table import findings_table
 from xmcp.checks.trust import TRUSTED, Trust
 from xmcp.core.errors import check_choice
 from xmcp.fitting.pairing import check_pair
-from xmcp.mast.checked import checked_wind, in_memory
+from xmcp.mast.checked import checked_wind, in_memory, level_of_twins
 from xmcp.resource.air import with_air
 from xmcp.series import cf, convert, names
 from xmcp.series.containers import Container, table
@@ -120,7 +120,8 @@ class SeriesCalls(Base):
         """The standard series. Every call starts with this one, which is the identity on its own output.
 
         It recognises CF standard names, the usual names of ERA5, MERRA-2, WRF and loggers, and u and v of
-        one height. Of several heights it takes the highest, and the nearest direction. A tie is an error.
+        one height. Of several heights it takes the highest, and the nearest direction. Twin cups at that
+        height are checked and joined, as in `profile`, if no other argument is given. Other ties are errors.
 
         Parameters
         ----------
@@ -166,8 +167,10 @@ class SeriesCalls(Base):
             "v": v,
         }
         settings = {"height": height, "units": units, "tz": tz, "time_label": time_label, "keep": keep}
-        wind = standardise(self._obj, source=source, **(named | settings))
-        gate.admit(missing_codes(wind), Trust())
+        is_plain = all(each is None for each in (*named.values(), units, tz, time_label, keep, source))
+        if (wind := level_of_twins(self._obj, height) if is_plain else None) is None:
+            wind = standardise(self._obj, source=source, **(named | settings))
+            gate.admit(missing_codes(wind), Trust())
         return export(with_air(wind, self._obj))
 
     def to_dataset(self) -> xr.Dataset:

@@ -44,9 +44,7 @@ CAUSES = {
     "step": Cause("a step in its level", "of {:+.1%}", _CUT),
     # A logger's files
     "unreadable": Cause("lines or cells that cannot be read, which the history quotes"),
-    "unused_table": Cause(
-        "no records that fit the rest", advice="Name the file by itself, or the sheet with sheet="
-    ),
+    "unused_table": Cause("no records that fit the rest (name it alone, or with sheet=, to read it)"),
     "unknown_zone": Cause(
         "its clock fixes no offset from UTC, and is read as UTC", advice="Give the time zone with tz="
     ),

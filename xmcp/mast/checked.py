@@ -63,6 +63,19 @@ def check(given: Container, cleaning: Cleaning) -> tuple[Wind, Mapping[str, Lazy
     return check_one_cup(standardise(given, table=whole), cleaning, whole)
 
 
+def level_of_twins(given: Container, height: float | None) -> Wind | None:
+    """A whole mast's level at `height`, or its highest, as in its profile; None unless it has twin cups."""
+    if isinstance(given, pd.Series | xr.DataArray) or not is_whole_mast(columns := columns_of(given)):
+        return None
+    heights = np.array([cup.height for cup in columns if cup.sensor.role == "speed" and cup.height > 0])
+    wanted = heights.max() if height is None else height
+    if np.count_nonzero(heights == wanted) < 2 or not is_few_places(given, columns):
+        return None
+    profile = Profile.from_raw(Cleaning().whole(given))
+    apart = [abs(level.height - wanted) for level in profile.levels]
+    return profile.level(profile.top if height is None else int(np.argmin(apart)))
+
+
 def in_memory(given: Container) -> Container:
     """The container with its values computed, so that its checks give findings. A grid has none to give."""
     if _is_lazy(given) and not is_grid(_any_series(given)):
