@@ -212,7 +212,7 @@ def test_text_and_nullable_columns():
 
 
 def test_wind_is_the_identity_on_its_own_output():
-    once = table("Spd80m (kt)", "Dir78m", "T2m", "P2m").mcp.wind(
+    once = table("Spd80m (kt)", "Dir78m", "T2m", "Battery").mcp.wind(
         keep="T2m", tz="Asia/Tokyo", time_label="end"
     )
     twice = once.mcp.wind()
