@@ -219,7 +219,7 @@ def test_the_period(source, today, start, end, days):
         ({"lon": np.nan}, "lon"),
         ({"source": "era"}, "era5"),
         ({"start": 1999}, "2001"),
-        ({"start": 2021}, "in order"),
+        ({"start": 2021}, "start="),
         ({"start": "01/02/2019"}, "start="),
         ({"end": 99999}, "end="),
         ({"cache": False}, "cache="),

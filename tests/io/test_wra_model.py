@@ -309,7 +309,7 @@ def test_files(station, tmp_path):
     other = copy.deepcopy(station) | {"name": "Côte"}
     cases = {
         "{": "not valid JSON",
-        "[]": "no 'measurement_location'",
+        "[]": "WRA data model",
         json.dumps({"measurement_location": [station, other]}, ensure_ascii=False): "'Synthetic', 'Côte'",
     }
     for text, message in cases.items():

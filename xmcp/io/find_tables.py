@@ -13,7 +13,7 @@ import numpy as np
 from xmcp.io import sources
 from xmcp.io.formats.any_header import from_header
 from xmcp.io.formats.known import Format, as_table, recognise, unwritten_names
-from xmcp.io.formats.legends import from_legends
+from xmcp.io.formats.legends import from_legends, other_units
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.formats.services import dwd_station
 from xmcp.io.sources import NoDataError, OpenFile
@@ -153,7 +153,8 @@ def _by_header(tables: list[Table]) -> list[list[Table]]:
         return list(by_text.values())
     for first, *rest in by_text.values():
         dialect = sample.dialect._replace(preamble=first.dialect.preamble)
-        said = _metadata(replace(sample, dialect=dialect, footer=first.footer), stamps, form)
+        said = _metadata(table := replace(sample, dialect=dialect, footer=first.footer), stamps, form)
+        said.other_units = other_units(table, said)
         place = np.round(said.position or 0, 2)  # A GPS fix wanders.
         by_meaning[repr((place, replace(said, position=None, elevation=None)))] += [first, *rest]
     return list(by_meaning.values())

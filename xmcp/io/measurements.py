@@ -25,23 +25,17 @@ _CODES = re.compile(r"source|flag|code|type|call_?sign", re.IGNORECASE)
 _LIKE_ANOTHER_UNIT = {r"\W*(°|º|deg(rees?)?)?[ _]?(F|fahrenheit)\W*": "degC", r"mm ?Hg|torr": "hPa"}
 """The units of the air that the size of a value does not give away, and what each is converted to."""
 
-Missing: TypeAlias = dict[str | None, tuple[list[float], list[str]]]
+Missing: TypeAlias = dict[str | None, list[str]]
 
 
 def given_codes(missing: Any) -> Missing:
-    """The caller's numbers and words by column; those under None hold for all."""
+    """The caller's codes as text, by column; those under None hold for all."""
     codes: Missing = {}
     for name, given in (missing if isinstance(missing, Mapping) else {None: missing}).items():
-        if given is None:
-            continue
-        numbers, words = codes.setdefault(name, ([], []))
-        for code in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
-            if not isinstance(code, Real | str):
-                raise McpError(f"missing must hold numbers or words, such as [-1, 'ERR']; not {code!r}.")
-            try:
-                numbers.append(float(code))
-            except ValueError:
-                words.append(str(code))
+        listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        if given is not None and not all(isinstance(code, Real | str) for code in listed):
+            raise McpError(f"missing must hold numbers or words, such as [-1, 'ERR']; not {given!r:.60}.")
+        codes |= {} if given is None else {name: list(map(str, listed))}
     return codes
 
 
@@ -51,10 +45,8 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
     met: set[float] = set()
     in_points: list[str] = []
     for name in table.frame.columns.drop(time_columns):
-        given = codes.get(name, codes.get(None))
-        role = metadata.role(name)
-        words = given[1] if given else ()
-        values, unread, unit = to_numbers(table.frame[name], table.decimal, words, role)
+        given, role = codes.get(name, codes.get(None)), metadata.role(name)
+        values, unread, unit = to_numbers(table.frame[name], table.decimal, given or (), role)
         if unread.any() and role == "other" and _CODES.search(name):
             values = np.asarray(table.frame[name].map(str, na_action="ignore"), dtype=object)
         columns[name] = values
@@ -69,7 +61,7 @@ def to_frame(table: Table, time_columns: list[str], metadata: Metadata, codes: M
         is_sensor = sensor.role != "other" or name in metadata.roles or re.search(r"\d ?[mM]", name)
         if sensor.height is not None and is_sensor:
             metadata.heights.setdefault(name, sensor.height)
-        numbers = [*metadata.codes.get(name, ()), *(given[0] if given else ())]
+        numbers = [*metadata.codes.get(name, ()), *(pd.to_numeric(given, errors="coerce") if given else ())]
         if given is None and name not in metadata.codes:
             numbers += usual_codes(role, unit, values)
         values, codes_met = masked(values, numbers)
@@ -124,13 +116,11 @@ def in_named_units(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 def _apply_unit_columns(columns: dict[str, Array], metadata: Metadata) -> None:
     """Take the unit of speeds from a column such as 'speed_unit' or 'units' that has one throughout."""
-    speeds = [name for name in columns if metadata.role(name) == "speed"][:100]
-    for name, values in columns.items():
-        of = re.fullmatch(r"(.*?)[ _.]?units?", name[:200], re.IGNORECASE)
-        if of and values.dtype.kind == "O" and len(spelt := pd.Series(values).dropna().unique()) == 1:
-            for speed in speeds if units.is_speed(spelt[0]) else ():
-                if speed.lower().startswith(of[1].lower()):
-                    metadata.units.setdefault(speed, spelt[0])
+    for of in [of for name in columns if (of := re.fullmatch(r"(?i)(.{0,200}?)[ _.]?units?", name))][:100]:
+        if len(spelt := pd.Series(columns[of[0]]).dropna().unique()) == 1 and units.is_speed(spelt[0]):
+            for name in columns:
+                if name.lower().startswith(of[1].lower()) and metadata.role(name) == "speed":
+                    metadata.units.setdefault(name, spelt[0])
 
 
 def _settle_roles(columns: dict[str, Array], metadata: Metadata, in_points: list[str]) -> None:

@@ -1,9 +1,11 @@
 """Joins files that divide a gridded record by time, variable, level or area into one Dataset."""
 
 from collections.abc import Hashable
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xmcp.core.errors import McpError, listing
@@ -75,15 +77,13 @@ def _on_known_grid(ds: xr.Dataset, grids: list[xr.Dataset]) -> tuple[int, xr.Dat
     own = {name: v for name, v in ds.coords.variables.items() if "time" not in v.dims}
     lon = (find_position(ds) or (None, None))[1]
     same: dict[Hashable, xr.Variable] = {}
-    for name, variable in own.items():
-        for known in (grid.variables[name] for grid in grids if name in grid.variables):
+    for name, grid in product(own, grids):
+        if name in grid.variables and name not in same:
+            known, variable = grid.variables[name], own[name]
             if _alike(variable, known, name == lon):
                 same[name] = known
             elif variable.dims == (name,) and _alike(variable[::-1], known, name == lon):
                 ds, same[name] = ds.isel({name: slice(None, None, -1)}), known
-            else:
-                continue
-            break
     if changed := {name: known for name, known in same.items() if not known.equals(ds.variables[name])}:
         ds = ds.assign_coords(changed)
     places = {*(find_position(ds) or ()), *(name for name in own if name in ds.sizes)}
@@ -107,14 +107,12 @@ def _through_time(key: Hashable, parts: list[Part]) -> xr.DataArray:
     if "time" not in whole.dims:
         return whole
     first, pieces = whole.variable, [ds.variables[key] for _, ds in parts]
-    for (name, _), piece in zip(parts, pieces, strict=True):
-        if {**piece.sizes, "time": 0} != {**first.sizes, "time": 0}:
-            raise _misfit(listing([parts[0][0], name]), f"{key!r} has other dimensions in each")
-        for attr in ("units", "height"):
-            one, other = first.attrs.get(attr), piece.attrs.get(attr)
-            if len({_comparable(one), _comparable(other)} - {"none"}) > 1:
-                cause = f"{key!r} has the {attr} {one} in one and {other} in the other"
-                raise _misfit(listing([parts[0][0], name]), cause)
+    if len({frozenset({**piece.sizes, "time": 0}.items()) for piece in pieces}) > 1:
+        raise ValueError(f"{key!r} has other dimensions in each")
+    for attr in ("units", "height"):
+        stated = {_comparable(p.attrs[attr]): p.attrs[attr] for p in pieces if attr in p.attrs}
+        if len(stated) > 1:
+            raise ValueError(f"{key!r} has the {attr} {' and '.join(map(str, stated.values()))}")
     if len(parts) > 1:
         stamps = whole.indexes["time"].append([ds.indexes["time"] for _, ds in parts[1:]])
         coords = {name: v for name, v in whole.coords.variables.items() if "time" not in v.dims}
@@ -140,10 +138,8 @@ def _check_overlap(whole: xr.DataArray, files: Any, kept: Any, again: Any) -> No
     """Compare the last steps that each pair of files shares. Packing alone makes them differ a little."""
     if whole.dtype.kind != "f":
         return
-    shared: dict[tuple[str, str], list[int]] = {}
-    for i, pair in enumerate(zip(files[kept], files[again], strict=True)):
-        shared.setdefault(pair, []).append(i)
-    last = [i for steps in shared.values() for i in steps[-_STEPS_COMPARED:]]
+    pairs = pd.DataFrame({"kept": files[kept], "again": files[again]})
+    last = pairs.groupby(["kept", "again"]).tail(_STEPS_COMPARED).index
     by_time = whole.variable.transpose("time", ...)
     one, other = (by_time[rows[last]].values.reshape(len(last), -1) for rows in (kept, again))
     scale = np.nan_to_num(np.abs(one)).max()
@@ -154,8 +150,7 @@ def _check_overlap(whole: xr.DataArray, files: Any, kept: Any, again: Any) -> No
         raise McpError(
             f"the stamp {whole.indexes['time'][a]} is repeated with conflicting values in "
             f"{listing(dict.fromkeys(files[[a, b]]))}: {whole.name!r} is {one[row, cell]:g} and "
-            f"{other[row, cell]:g}. "
-            "Open different places, members or runs separately, or leave out the older download."
+            f"{other[row, cell]:g}. Open different places or runs separately, or leave out the older file."
         )
 
 

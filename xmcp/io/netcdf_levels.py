@@ -33,16 +33,12 @@ def named_by_kind_of_level(parts: list[Part]) -> list[Part]:
 
     The others become such as `u_isobaricInhPa` and `t_surface`.
     """
-    kinds = [
-        {key: ds.variables[key].attrs.get("GRIB_typeOfLevel") for key in ds.data_vars} for _, ds in parts
-    ]
+    kinds = [{key: ds.variables[key].attrs.get("GRIB_typeOfLevel") for key in ds} for _, ds in parts]
     counts = Counter(key for key, _ in {pair for own in kinds for pair in own.items() if pair[1]})
     renamed = []
     for (name, ds), own in zip(parts, kinds, strict=True):
         clashes = [key for key, kind in own.items() if counts[key] > 1 and kind not in (None, _GRIB_HEIGHT)]
-        renamed.append(
-            (name, ds.rename_vars({key: f"{key}_{own[key]}" for key in clashes}) if clashes else ds)
-        )
+        renamed.append((name, ds.rename_vars({k: f"{k}_{own[k]}" for k in clashes}) if clashes else ds))
     return renamed
 
 
@@ -56,7 +52,8 @@ def on_one_height_dimension(parts: list[Part]) -> list[Part]:
         for key in ds.data_vars:
             if levels := _levels(ds, key):
                 heights.setdefault(key, set()).add(levels)
-    profile_of = {key: _profile_name(key, heights) for key in heights}
+    upper = {key: match[1] or "ws" for key in heights if (match := _UPPER_LEVEL.fullmatch(str(key)))}
+    profile_of = {key: upper[key] if upper.get(key) in heights else key for key in heights}
     several = {key for key in heights if len(heights[key]) > 1} | {p for k, p in profile_of.items() if p != k}
     if not several:
         return parts
@@ -76,12 +73,6 @@ def _levels(ds: xr.Dataset, key: Hashable) -> tuple[float, ...]:
     if _GRIB_HEIGHT in variable.dims:
         return tuple(ds[_GRIB_HEIGHT].values.tolist())
     return (variable.encoding[_SCALAR_HEIGHT],) if _SCALAR_HEIGHT in variable.encoding else ()
-
-
-def _profile_name(key: Hashable, known: dict[Hashable, set[tuple[float, ...]]]) -> Hashable:
-    parts = _UPPER_LEVEL.fullmatch(str(key))
-    name = parts and (parts[1] or "ws")
-    return name if name in known else key
 
 
 def _level(ds: xr.Dataset, key: Hashable, name: Hashable, height: float) -> xr.Dataset:

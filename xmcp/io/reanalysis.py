@@ -11,7 +11,6 @@ from collections.abc import Hashable, Iterator
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path, PurePosixPath
-from types import ModuleType
 from typing import Any
 
 import xarray as xr
@@ -33,6 +32,8 @@ MAX_BYTES = 200 * 10**9
 _MOST_HASHED = 200 * 10**6  # bytes, which take a fraction of a second
 _CHUNK_BYTES = 32 * 2**20
 _ENGINES = {b"CDF": "netcdf4", b"\x89HDF": "netcdf4", b"GRIB": "cfgrib"}
+# Without index files: cfgrib would leave them beside the data, and log that they do not suit its filters.
+_GRIB: dict[str, Any] = {"backend_kwargs": {"indexpath": ""}, "decode_timedelta": True}
 _AGAIN = "If its download failed or was cut short, repeat it."
 _GRIDDED_SUFFIX = re.compile(r"\.(nc4?|gri?b2?)$")
 
@@ -125,10 +126,13 @@ def _open(name: str, path: Path, engine: str) -> list[xr.Dataset]:
             # Such as cfgrib's use of xarray's defaults, or Zarr without consolidated metadata.
             warnings.simplefilter("ignore", FutureWarning)
             warnings.simplefilter("ignore", RuntimeWarning)
-            if module is not None and engine == "cfgrib":
-                return _grib_streams(module, path)
             if engine == "zarr":
                 return [xr.open_dataset(path, engine=engine, decode_timedelta=False, cache=False)]
+            if module is not None:
+                try:
+                    return [xr.open_dataset(path, engine=engine, errors="raise", **_GRIB)]
+                except module.DatasetBuildError:  # It has several kinds of level.
+                    return list(module.open_datasets(str(path), **_GRIB))
             _check_length(path)
             return [netcdf.open_lazily(path)]
     except Exception as error:  # each backend has its own classes
@@ -146,16 +150,6 @@ def _check_length(path: Path) -> None:
         needed = sum(int(variable.size) * variable.dtype.itemsize for variable in file.variables.values())
     if (size := path.stat().st_size) < needed:
         raise EOFError(f"it has {size:,} bytes, and its variables need {needed:,}")
-
-
-def _grib_streams(cfgrib: ModuleType, path: Path) -> list[xr.Dataset]:
-    """The file whole, or else a Dataset for each kind of level."""
-    # Without index files: cfgrib would leave them beside the data, and log that they do not suit its filters.
-    options: dict[str, Any] = {"indexpath": ""}
-    try:
-        return [xr.open_dataset(path, engine="cfgrib", decode_timedelta=True, errors="raise", **options)]
-    except cfgrib.DatasetBuildError:
-        return list(cfgrib.open_datasets(str(path), backend_kwargs=options, decode_timedelta=True))
 
 
 def _tidied(name: str, ds: xr.Dataset) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -55,15 +55,15 @@ def to_tab(
     widths = _WIDTHS if bin_width is None else (bin_width,)
     if isinstance(given, Wind):
         refuse_long_averages(given)
-        cell_dims, about = given.cell_dims, _about_series(given)
-        attrs = given.position | ({} if given.height is None else {"height": given.height})
-        binning = partial(_binned_series, loaded_if_small(given, progress), sectors or 12, progress)
+        cell_dims, about = given.cell_dims, _about(given)
+        attrs = given.position | {"height": given.height}
+        given = loaded_if_small(given, progress)
     else:
         given = given.sortby("sector") if "sector" in given.dims else given
         _check_climate(given, sectors, bin_width)
         cell_dims = CellDims.from_dataset(given, list(given["overall_mean_speed"].dims))
-        attrs, about = given.attrs, _about_climate(given)
-        binning = partial(_binned_climate, given)
+        attrs, method = given.attrs, given.attrs.get("method")
+        about = [f"long-term climate by {method}" if method else "wind climate"]
         widths = widths[:1] if "joint_frequency" in given else widths
     paths, places = _paths(cell_dims, os.fspath(path)), xr.Dataset(coords=cell_dims.coords, attrs=attrs)
     positions = [
@@ -72,10 +72,12 @@ def to_tab(
     ]
     if any("height" not in position for position in positions):
         raise McpError("a .tab file needs the height of its wind, and none is known. Give height= in metres.")
+    binning = partial(_binned, given, sectors or 12, progress)
     histograms, texts = _fit_for_wasp(binning, widths, bin_width is not None), {}
     for target, position, shares in zip(paths.values(), positions, histograms.shares, strict=True):
         if np.isfinite(shares).all():
-            heading = _title(about, position) if title is None else str(title)
+            parts = [given.attrs.get("title"), *about, len(position) < 3 and "position unknown"]
+            heading = " | ".join(str(p) for p in parts if p and p != TITLE) if title is None else str(title)
             texts[target] = _text(shares, histograms.edges, heading, position)
     if not texts:
         raise McpError("no speed has a direction, so there are no sectors. Pass sectors=1, or choose a vane.")
@@ -104,32 +106,21 @@ def _check_climate(given: xr.Dataset, sectors: int | None, bin_width: float | No
             "a .tab file has equal sectors all round, the first centred on north, and this climate has "
             "others. Make it with a count, such as sectors=12."
         )
-    changes = {
-        "sectors": sectors not in (None, len(centres)),
-        "bin_width": "joint_frequency" in given and bin_width not in (None, given["speed_end"].values[0]),
-    }
-    for name, changed in changes.items():
-        if changed:
-            raise McpError(
-                f"a finished climate cannot take another {name}=. Give it to the call that made it."
-            )
+    if sectors not in (None, len(centres)):
+        raise McpError("a finished climate cannot take another sectors=. Give it to the call that made it.")
+    if "joint_frequency" in given and bin_width not in (None, given["speed_end"].values[0]):
+        raise McpError("a finished climate cannot take another bin_width=. Give it to the call that made it.")
 
 
-def _binned_series(wind: Wind, sectors: int, progress: bool, width: float) -> Histograms:
-    return Histograms.from_climate(
-        climate(wind, sectors, width, None, AIR_DENSITY, progress, for_a_year=True)
-    )
+def _binned(given: Wind | xr.Dataset, sectors: int, progress: bool, width: float) -> Histograms:
+    """The histograms of a series, or those of a climate, which may have only its Weibull parameters."""
+    if isinstance(given, Wind):
+        given = climate(given, sectors, width, None, AIR_DENSITY, progress, for_a_year=True)
+    is_binned = "joint_frequency" in given
+    return Histograms.from_climate(given) if is_binned else Histograms.from_weibulls(given, width)
 
 
-def _binned_climate(given: xr.Dataset, width: float) -> Histograms:
-    if "joint_frequency" in given:
-        return Histograms.from_climate(given)
-    return Histograms.from_weibulls(given, width)
-
-
-def _fit_for_wasp(
-    binning: Callable[[float], Histograms], widths: tuple[float, ...], fixed: bool
-) -> Histograms:
+def _fit_for_wasp(binning: Callable[[float], Histograms], widths: Sequence[float], fixed: bool) -> Histograms:
     """The first bins that keep the mean, within WAsP's limits. Readers put even calms at a bin's centre."""
     enough = 0.8 * _TOLERANCE  # leave room for readers that round, or fit a curve
     chosen = binning(widths[0])
@@ -152,9 +143,7 @@ def _paths(cell_dims: CellDims, path: str) -> dict[tuple[int, ...], Path]:
     paths = {}
     for where in np.ndindex(*cell_dims.shape):
         at = dict(zip(cell_dims.dims, where, strict=True))
-        labels = at | {
-            name: v.isel(at, missing_dims="ignore").values[()] for name, v in cell_dims.coords.items()
-        }
+        labels = at | {n: v.isel(at, missing_dims="ignore").values[()] for n, v in cell_dims.coords.items()}
         name = path
         for field, label in labels.items():
             name = name.replace(f"{{{field}}}", re.sub(r"[^\w.+-]+|^\.+", "_", str(label)))
@@ -178,23 +167,11 @@ def _place(cell: xr.Dataset) -> dict[str, float]:
     return {key: float(value) for key, value in place.items() if value is not None}
 
 
-def _about_series(wind: Wind) -> list[object]:
+def _about(wind: Wind) -> list[object]:
+    """A series' sensors and its period, for the file's title."""
     sensors = [wind.variable_attrs.get(name, {}).get("sensor") for name in ("wind_speed", "wind_direction")]
-    return [
-        wind.attrs.get("title"),
-        ", ".join(dict.fromkeys(str(sensor) for sensor in sensors if sensor)),
-        "{} to {} UTC".format(*(date(time, wind.axis.calendar) for time in wind.axis.span)),
-    ]
-
-
-def _about_climate(given: xr.Dataset) -> list[object]:
-    method = given.attrs.get("method")
-    return [given.attrs.get("title"), f"long-term climate by {method}" if method else "wind climate"]
-
-
-def _title(about: list[object], place: dict[str, float]) -> str:
-    unknown = not {"lat", "lon"} <= set(place) and "position unknown"
-    return " | ".join(str(part) for part in (*about, unknown) if part and part != TITLE)
+    period = "{} to {} UTC".format(*(date(time, wind.axis.calendar) for time in wind.axis.span))
+    return [", ".join(dict.fromkeys(str(sensor) for sensor in sensors if sensor)), period]
 
 
 def _text(joint: Array, edges: Array, title: str, place: dict[str, float]) -> str:
@@ -208,9 +185,7 @@ def _text(joint: Array, edges: Array, title: str, place: dict[str, float]) -> st
         f"\t{place.get('lat', 0):.6f}\t{lon:.6f}\t{place['height']:.2f}",
         f"\t{len(shares)}\t1.00\t0.00",
         "".join(f"\t{100 * share:.4f}" for share in shares),
-        *(
-            f"{edge:g}" + "".join(f"\t{value:.3f}" for value in row)
-            for edge, row in zip(edges, within.T, strict=False)
-        ),
     ]
+    for edge, row in zip(edges, within.T, strict=False):
+        lines.append(f"{edge:g}" + "".join(f"\t{value:.3f}" for value in row))
     return "".join(f"{line}\r\n" for line in lines)

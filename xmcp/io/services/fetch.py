@@ -1,13 +1,12 @@
 """`fetch_reference`: downloads a reanalysis for one place, a year at a time, and keeps it on disk."""
 
 import datetime as dt
-import hashlib
 import io
 import json
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
 from urllib.parse import urlsplit
 
 import pandas as pd
@@ -17,6 +16,7 @@ from xmcp.core.files import replacing
 from xmcp.core.progress import track
 from xmcp.io.mast import read_mast
 from xmcp.io.services.providers import SERVICES, DownloadError, Request, Service
+from xmcp.io.sources import OpenFile, listed
 from xmcp.series import quantities
 from xmcp.series.export import to_frame
 from xmcp.series.standard import standardise
@@ -28,14 +28,6 @@ _AIR: dict[str, tuple[quantities.Quantity, str, float]] = {  # with the unit and
     "air_temperature": ("temperature", "degC", 2.0),
     "air_pressure": ("pressure", "hPa", 0.0),
 }
-
-
-class _Year(NamedTuple):
-    """The part of a year that was asked for, and the cached file that holds it."""
-
-    series: pd.DataFrame
-    name: str
-    sha256: str
 
 
 def fetch_reference(
@@ -113,15 +105,15 @@ def fetch_reference(
     except OSError as error:
         raise McpError(f"the cache cannot be used: {error}. Give another folder as cache=.") from error
 
-    series = pd.concat([year.series for year in years])
-    series.attrs = {"latitude": lat, "longitude": lon} | years[0].series.attrs
+    series = pd.concat([series for series, _ in years])
+    series.attrs = {"latitude": lat, "longitude": lon} | years[0][0].attrs
     for name, (role, unit, height) in _AIR.items():
         for key, value in {"roles": role, "units": unit, "heights": height}.items():
             series.attrs.setdefault(key, {})[name] = value
     arguments = {"lat": lat, "lon": lon, "source": source, "start": str(first), "end": str(last)}
     series.attrs |= {
         "history": f"fetch_reference: {service.title}, at {lat:g}, {lon:g}, from {first} to {last}",
-        "files": json.dumps([{"name": year.name, "sha256": year.sha256} for year in years]),
+        "files": json.dumps([listed(file) for _, file in years]),
         "fetched": json.dumps(arguments),
     }
     return series
@@ -138,7 +130,7 @@ def _address(url: str | None, service: Service) -> str:
 
 def _period(start: Day | None, end: Day | None, service: Service, today: dt.date) -> tuple[dt.date, dt.date]:
     """The first and the last day to download."""
-    earliest, latest = dt.date(service.first_year, 1, 1), today - service.delay
+    earliest, latest = dt.date(service.first_year, 1, 1), today - dt.timedelta(service.delay)
     first = None if start is None else _days("start", start)[0]
     last = dt.date((latest + dt.timedelta(1)).year - 1, 12, 31) if end is None else _days("end", end)[1]
     if last > latest or (end is None and first and first > last):
@@ -146,9 +138,7 @@ def _period(start: Day | None, end: Day | None, service: Service, today: dt.date
     if first is None:
         first = max(earliest, (pd.Timestamp(last + dt.timedelta(1)) - pd.DateOffset(years=_YEARS)).date())
     if not earliest <= first <= last:
-        raise McpError(
-            f"{service.title} runs from {earliest} to {latest}. Give start= and end= within that, in order."
-        )
+        raise McpError(f"{service.title} runs from {earliest} to {latest}. Put start= and end= within it.")
     return first, last
 
 
@@ -162,16 +152,16 @@ def _days(name: str, given: Day) -> tuple[dt.date, dt.date]:
     raise McpError(f"{name}= takes a year or a date, such as 2005 or '2005-06-30'; not {text[:40]!r}.")
 
 
-def _year(source: str, address: str, request: Request, folder: Path) -> _Year:
-    """From any sound file in the cache that covers the request, or else from the service."""
+def _year(source: str, address: str, request: Request, folder: Path) -> tuple[pd.DataFrame, OpenFile]:
+    """A year's series and its file: any sound one in the cache that covers it, or else a download."""
     service, place = SERVICES[source], f"{source}_{request.lat:.4f}_{request.lon:.4f}"
     for path in sorted(folder.glob(f"{place}_{request.first.year}-*{service.suffix}")):
         with suppress(McpError):
-            return _read(path.read_bytes(), path.name, request)
+            return _read(content := path.read_bytes(), request), OpenFile(path.name, content)
     folder.mkdir(parents=True, exist_ok=True)
     name = f"{place}_{request.first}_{request.last}{service.suffix}"
     try:
-        year = _read(content := service.download(address, request), name, request)
+        series = _read(content := service.download(address, request), request)
     except DownloadError as error:
         raise McpError(
             f"cannot get {request.first.year} of {service.title}: {str(error).rstrip('.')}. Any earlier "
@@ -179,10 +169,10 @@ def _year(source: str, address: str, request: Request, folder: Path) -> _Year:
         ) from None
     with replacing(folder / name) as draft:
         draft.write_bytes(content)
-    return year
+    return series, OpenFile(name, content)
 
 
-def _read(content: bytes, name: str, request: Request) -> _Year:
+def _read(content: bytes, request: Request) -> pd.DataFrame:
     """A reply as a series with air. Single hours may be missing from it, but no row and no whole day."""
     try:
         with holding_warnings(release=False):  # whatever the reader leaves out is missed below
@@ -209,4 +199,4 @@ def _read(content: bytes, name: str, request: Request) -> _Year:
     if not whole.all():
         day = request.first + dt.timedelta(int(whole.argmin()))
         raise DownloadError(f"the reply lacks data of {(~whole).sum()} of {len(whole)} days, first of {day}")
-    return _Year(series, name, hashlib.sha256(content).hexdigest())
+    return series

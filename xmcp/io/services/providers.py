@@ -5,7 +5,6 @@ import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, quote_plus, urlsplit
@@ -28,26 +27,17 @@ class Request(NamedTuple):
     last: dt.date
 
 
-@dataclass(frozen=True)
-class Service:
-    """One provider of one reanalysis.
-
-    Attributes
-    ----------
-    title, url, suffix
-        Its name for people, its usual address, and the file suffix of its replies.
-    first_year, delay
-        When its data begin, and how long it takes for a day's to be there.
-    download
-        From an address and a request to the bytes of the reply.
-    """
+class Service(NamedTuple):
+    """One provider of one reanalysis: its name for people, its usual address, and its files' suffix."""
 
     title: str
     url: str
     suffix: str
     first_year: int
-    delay: dt.timedelta
+    delay: int
+    """How many days it takes for a day's data to be there."""
     download: Callable[[str, Request], bytes]
+    """From an address and a request to the bytes of the reply."""
 
 
 class DownloadError(McpError):
@@ -84,13 +74,9 @@ def _open_meteo(url: str, request: Request) -> bytes:
 
 def _climate_data_store(url: str, request: Request) -> bytes:
     datastores = require("ecmwf.datastores", "fetch", "Downloading ERA5")
+    winds = ["100m_u_component_of_wind", "100m_v_component_of_wind"]
     inputs = {
-        "variable": [
-            "100m_u_component_of_wind",
-            "100m_v_component_of_wind",
-            "2m_temperature",
-            "surface_pressure",
-        ],
+        "variable": [*winds, "2m_temperature", "surface_pressure"],
         "location": {"latitude": request.lat, "longitude": request.lon},
         "date": [f"{request.first}/{request.last}"],
         "data_format": "csv",
@@ -173,7 +159,7 @@ SERVICES = {
         "https://power.larc.nasa.gov/api/temporal/hourly/point",
         ".csv",
         2001,
-        dt.timedelta(days=92),
+        92,
         _nasa_power,
     ),
     "era5": Service(
@@ -181,7 +167,7 @@ SERVICES = {
         "https://cds.climate.copernicus.eu/api",
         ".zip",
         1940,
-        dt.timedelta(days=7),
+        7,
         _climate_data_store,
     ),
     "open-meteo": Service(
@@ -189,7 +175,7 @@ SERVICES = {
         "https://archive-api.open-meteo.com/v1/archive",
         ".json",
         1940,
-        dt.timedelta(days=7),
+        7,
         _open_meteo,
     ),
 }

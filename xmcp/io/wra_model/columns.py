@@ -19,10 +19,7 @@ from xmcp.io.wra_model.station import FIRST, LAST, ROLES, Channel, Station
 _MOTION_CORRECTED = "motion_corrected_"
 _SURFACES = (None, "ground_level", "mean_sea_level", "sea_level", "lowest_astronomical_tide")
 _BY_COLUMN = ("units", "heights", "roles", "booms", "variables")
-_IN_HISTORY = (
-    *("measures", "height", "boom", "model", "serial_number"),
-    *("logger_slope", "logger_offset", "slope", "offset", "calibration_date"),
-)
+_HISTORY = "measures height boom model serial_number logger_slope logger_offset slope offset calibration_date"
 
 
 class _Stretch(NamedTuple):
@@ -190,4 +187,4 @@ def _check_anemometer(channel: Channel, file_unit: str | None, recalibrate: bool
 def _history_row(name: str, channel: Channel) -> dict[str, Any]:
     period = {"start": channel.start, "end": channel.end}
     dates = {key: None if t in (FIRST, LAST) else str(t.astype("datetime64[m]")) for key, t in period.items()}
-    return {"sensor": name, **dates, **{key: getattr(channel, key) for key in _IN_HISTORY}}
+    return {"sensor": name, **dates, **{key: getattr(channel, key) for key in _HISTORY.split()}}

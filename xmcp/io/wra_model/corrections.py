@@ -100,9 +100,6 @@ def _calibration(channel: Channel) -> Correction:
 
 def conversion(channel: Channel, unit: str, to: str) -> tuple[float, float]:
     """The scale and offset from one unit of a channel to another; no change if they do not convert."""
-    if channel.measures.endswith("wind_speed"):
-        given, wanted = (units.factor(each, units.SPEED, channel.column) for each in (unit, to))
-        return given / wanted, 0
     return quantities.conversion(unit, to, channel.column) if quantities.convertible(unit, to) else (1, 0)
 
 

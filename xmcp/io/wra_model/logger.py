@@ -10,7 +10,7 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.wra_model import columns
-from xmcp.io.wra_model.station import Description, read_stations, station_of
+from xmcp.io.wra_model.station import Description, read_station
 
 
 class DescribedLogger:
@@ -20,7 +20,7 @@ class DescribedLogger:
     """
 
     def __init__(self, description: Description, names: Collection[str]) -> None:
-        self._station = station_of(read_stations(description), names)
+        self._station = read_station(description, names)
         self._readings: list[pd.Series] = []
         self._notes = [f"described as the {self._station.kind} {self._station.name!r} of metadata="]
 

@@ -105,30 +105,23 @@ class Station(NamedTuple):
     channels: tuple[Channel, ...]
 
 
-def read_stations(description: Description) -> list[Station]:
-    """Every measurement location of a file."""
+def read_station(description: Description, columns: Collection[str]) -> Station:
+    """The file's station that describes most of a table's columns, with its channels named as they are."""
     source, document = _document(description)
-    if not isinstance(document, Mapping) or not document.get("measurement_location"):
-        raise McpError(f"{source} is no IEA Wind Task 43 WRA data model: it has no 'measurement_location'.")
     try:
-        return [_station(location) for location in document["measurement_location"]]
+        locations = [_station(location) for location in document["measurement_location"]]
     except McpError as error:
         raise McpError(f"{source}: {error}") from error
     except (KeyError, TypeError, AttributeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else "an entry has the wrong type"
-        raise McpError(f"{source} does not follow the WRA data model: {cause}. Check it.") from error
-
-
-def station_of(stations: Sequence[Station], columns: Collection[str]) -> Station:
-    """The station that describes most of a table's columns, with its channels named as they are there."""
-    stations = [_named_as(columns, each, by_point) for by_point in (False, True) for each in stations]
+        raise McpError(f"{source} does not follow the IEA Wind Task 43 WRA data model: {cause}.") from error
+    stations = [_named_as(columns, each, by_point) for by_point in (False, True) for each in locations]
     named = [{channel.column for channel in station.channels} for station in stations]
     counts = [len(names & set(columns)) for names in named]
-    if not max(counts):
+    if not any(counts):
         raise McpError(
-            "metadata= describes none of the table's columns: it has "
-            f"{listing(sorted(set().union(*named)), 6)}, and the table {listing(columns, 6)}. Is it the "
-            "file of this mast?"
+            f"metadata= describes none of the table's columns, {listing(columns, 6)}. It has "
+            f"{listing(sorted(set().union(*named)), 6)}. Is it the file of this mast?"
         )
     best = [station for station, count in zip(stations, counts, strict=True) if count == max(counts)]
     if len(names := dict.fromkeys(station.name for station in best)) > 1:
@@ -143,11 +136,9 @@ def _named_as(columns: Collection[str], station: Station, by_point: bool) -> Sta
     """The station with its channels under the logger's names or their points', in the table's letter case."""
     spelt = {name.lower(): name for name in columns}
     names = (c.point_column if by_point else c.column for c in station.channels)
-    channels = (
-        channel._replace(column=name if name in columns else spelt.get(name.lower(), name))
-        for channel, name in zip(station.channels, names, strict=True)
-    )
-    return station._replace(channels=tuple(channels))
+    names = (name if name in columns else spelt.get(name.lower(), name) for name in names)
+    renamed = (channel._replace(column=name) for channel, name in zip(station.channels, names, strict=True))
+    return station._replace(channels=tuple(renamed))
 
 
 def _document(description: Description) -> tuple[str, Any]:
@@ -254,9 +245,8 @@ def _calibration(sensor: Entry, measures: str, start: np.datetime64) -> Entry:
 
 def _in_force(entries: Sequence[Entry], time: np.datetime64) -> Entry:
     """The entry that began last by this time, or else the first; empty if there is none."""
-    in_order = sorted(entries, key=lambda entry: _period(entry)[0])
-    begun = [entry for entry in in_order if _period(entry)[0] <= time]
-    return begun[-1] if begun else in_order[0] if in_order else {}
+    first, *later = sorted(entries, key=lambda entry: _period(entry)[0]) or [{}]
+    return [first, *(entry for entry in later if _period(entry)[0] <= time)][-1]
 
 
 def _text(entry: Entry, *keys: str) -> str | None:
