@@ -83,7 +83,11 @@ def test_it_narrows_with_a_longer_campaign_and_a_closer_reference(long):
     errors = [record.loc[first:].mcp.uncertainty(long, **LINE).standard_error for first in firsts]
     assert (np.diff(errors) < 0).all()
     assert errors[-1] == 0
-    assert noisy(long, 3).loc["2020"].mcp.uncertainty(long, **LINE).standard_error > 1.3 * errors[2]
+    sites = (noisy(long.loc["2020"], noise) for noise in (1, 3))
+    near, far = (
+        site.mcp.uncertainty(long, calibration={"drift": 0}, **LINE).standard_error for site in sites
+    )
+    assert far / near == pytest.approx(3, rel=0.15)
 
 
 def test_a_period_without_the_campaign_is_less_certain(year, long):
@@ -207,7 +211,8 @@ def test_a_chain_has_a_component_for_each_link(chain, long, period):
     )
     assert relative(both, "drift") == pytest.approx(relative(second, "drift"), rel=0.1)
     # Extended hours are not measured ones.
-    assert second.standard_error < both.standard_error < 0.75 * alone.standard_error
+    assert second.standard_error < both.standard_error < alone.standard_error
+    assert relative(both, "link through mast") < 0.6 * relative(alone, "season")
     assert both.lower < record.wind_speed.loc[period or slice(None)].mean() < both.upper
 
 

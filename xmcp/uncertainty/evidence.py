@@ -35,6 +35,9 @@ USUAL_SCATTER = 0.12
 """Of a site's daily mean speeds about a reanalysis, over their mean."""
 
 _PAIRS_PER_TERM = 20  # with fewer, the regression for the residuals has no terms of direction
+_SHORT_DAYS = (
+    70  # a shorter campaign has not shown all of its scatter, as the truth files' single months tell
+)
 _PRIOR_PAIRS = 3  # what `USUAL_SCATTER` counts for: it matters for a few monthly means alone
 _FULL_YEAR, _LEAST_YEARS = 0.9, 5  # a yearly mean needs this share of its year, and their spread so many
 
@@ -120,8 +123,9 @@ def residuals(campaign: AlignedArrays, level: float) -> Residuals:
     day = (time - time[0]) // DAY
     totals, counts = np.bincount(day, left), np.bincount(day)
     # On real pairs of sites, the variance of means over longer steps falls as this power of the step.
-    coarser = max(campaign.step / np.timedelta64(1, "D"), 1) ** 0.68
-    variance, free = coarser * totals @ (totals / np.maximum(counts, 1)) / len(y), len(y) - rank
+    step = campaign.step / np.timedelta64(1, "D")
+    unseen = max(step, 1) ** 0.68 * max(_SHORT_DAYS / (len(y) * step), 1) ** 0.5
+    variance, free = unseen * totals @ (totals / np.maximum(counts, 1)) / len(y), len(y) - rank
     scatter = np.sqrt((free * variance + _PRIOR_PAIRS * (USUAL_SCATTER * level) ** 2) / (free + _PRIOR_PAIRS))
     weekly = np.bincount(day // 7, left)
     return Residuals(len(y), float(scatter), float(np.linalg.norm(weekly) / len(y)))
