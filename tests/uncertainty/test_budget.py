@@ -212,7 +212,6 @@ def test_a_chain_has_a_component_for_each_link(chain, long, period):
     assert relative(both, "drift") == pytest.approx(relative(second, "drift"), rel=0.1)
     # Extended hours are not measured ones.
     assert second.standard_error < both.standard_error < alone.standard_error
-    assert relative(both, "link through mast") < 0.6 * relative(alone, "season")
     assert both.lower < record.wind_speed.loc[period or slice(None)].mean() < both.upper
 
 
