@@ -64,6 +64,8 @@ CASES = [
     (speed_steps, {"factor": 1 + 0.12 * LATER}, SOMETIMES),
     (speed_steps, {"factor": 1 + 0.1 * WINTER_WAVE}, NEVER),
     (speed_steps, {"factor": 1 + 0.5 * LATER, "weeks": 28}, ALWAYS),
+    (speed_steps, {"factor": 1 + 0.33 * LATER, "noise": 0.8, "weeks": 30}, (0.7, 1)),
+    (speed_steps, {"factor": 1 + 0.15 * LATER, "noise": 0.5}, SOMETIMES),
     (vane_turns, {"turn": 20 * LATER}, ALWAYS),
     (vane_turns, {"turn": 11 * LATER}, NEVER),
     (vane_turns, {"turn": 25 * LATER, "wander": 20}, SOMETIMES),

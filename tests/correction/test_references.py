@@ -88,6 +88,16 @@ def test_a_bad_reference_is_left_out_where_another_can_carry_the_call(mast, soun
     assert each.wind_speed.isnull().all("time").values.tolist() == [True, False]
 
 
+def test_a_neighbour_with_a_step_after_the_campaign_is_left_out(sound):
+    short = site_of(sound, period=slice("2018-01", "2018-12"))
+    neighbour = site_of(sound, noise=0.4, seed=4, period=slice("2018", "2020"))
+    assert not from_attrs(short.mcp.long_term([neighbour, sound]).attrs)
+    with pytest.warns(McpWarning):
+        series = short.mcp.long_term([scaled(neighbour, 0.85, 2020, 2020), sound])
+    assert [(f.sensor, f.action) for f in from_attrs(series.attrs)] == [("reference 0", "left_out")]
+    assert mean(series) == pytest.approx(mean(short.mcp.long_term(sound)), rel=0.001)
+
+
 def test_a_grid_with_a_step_is_refused_and_one_such_cell_is_nan(mast, sound):
     stepped = scaled(sound, 1.2, 2009, 2014).to_xarray()
     assert refusal(mast.mcp.long_term, stepped.expand_dims(y=3, x=6))

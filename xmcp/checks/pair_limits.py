@@ -72,6 +72,9 @@ CAMPAIGN_STEP = 0.05
 CAMPAIGN_STEP_SCORE = 5.4
 """Standard errors of that change. Sound campaigns pass both 1 time in 300."""
 
+GROSS_STEP = 0.22
+"""A change that needs only three quarters of that score. Sound campaigns seldom have one so large."""
+
 VANE_TURN = 15
 """Degrees by which the veer changes: half a sector. The seasons change it by up to 10°."""
 

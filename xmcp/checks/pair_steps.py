@@ -28,8 +28,12 @@ def speed_steps(pair: SideBySide) -> Change | None:
     angle = 2 * np.pi * weeks * (pair.week_rows * pair.step / YEAR)
     waves = [wave(n * angle) * limits.SEASONAL_RATIO / n for n in (1, 2) for wave in (np.cos, np.sin)]
     usual, weights = np.column_stack([wind, *waves]), np.exp(0.7 * wind)  # calm weeks have the noisier ratios
-    steps = level_steps(ratio, limits.SHORTEST_LEVEL_WEEKS, limits.CAMPAIGN_STEP_SCORE, usual, weights)
-    large = np.abs(steps.sizes) >= limits.CAMPAIGN_STEP
+    for least, score in (limits.CAMPAIGN_STEP, 1), (limits.GROSS_STEP, 0.75):
+        steps = level_steps(
+            ratio, limits.SHORTEST_LEVEL_WEEKS, score * limits.CAMPAIGN_STEP_SCORE, usual, weights
+        )
+        if (large := np.abs(steps.sizes) >= least).any():
+            break
     times = []
     for row, size in zip(steps.rows[large], steps.sizes[large], strict=True):
         between = ratio[row - limits.SHORTEST_LEVEL_WEEKS : row + limits.SHORTEST_LEVEL_WEEKS].mean()

@@ -71,9 +71,25 @@ class PairChecks:
         self.references = self.references.loaded(self.options.progress)
         if check:
             self.references, self.faults = judge_long_term(self.references, axis, ours, self.site)
+            self.judge_neighbours()
         if not self._usable:  # before a step within the campaign is taken for the site's
             self.drop_faulty(for_long_term=True)
             self.faults = {}
+
+    def judge_neighbours(self) -> None:
+        """Note a short reference with a step beside the longest, as the site may have seen neither side."""
+        members = self.references.members
+        lengths = {position: np.ptp(members[position].axis.span) for position in self._usable}
+        for position, length in lengths.items() if self.options.is_wind else ():
+            neighbour, longest = members[position], members[max(lengths, key=lengths.__getitem__)]
+            is_short = length < limits.ENOUGH_OF_THE_PERIOD * max(lengths.values())
+            if not is_short or neighbour.cell_dims.cells > 1 or not align.overlap(neighbour, [longest]):
+                continue
+            # Its own predictions and fills are judged too, since the fit uses them.
+            as_site = Wind(neighbour.axis, neighbour.select(MAIN).data)
+            pair = Campaign(as_site, [longest], self.options).pair(0, 0)
+            if pair.r >= limits.NO_RELATION and (change := speed_steps(pair)):
+                self.faults[position] = _steps(self._name(position), "reference_step", change)
 
     def run(self, is_new: bool, for_long_term: bool) -> None:
         """All checks of the campaign. Unless the fit `is_new`, its model has the lags and the doubts."""
@@ -175,13 +191,10 @@ class PairChecks:
         stepped: dict[int, list[Finding]] = {}
         for cell in self._mast_cells("step"):
             for position, change in self._changes(speed_steps, cell):
-                cause = "step" if position == SITE else "reference_step"
-                (stepped if position == SITE else self.faults)[cell if position == SITE else position] = [
-                    Finding(self._name(position), cause, "refused", time, size=size)
-                    for time, size in zip(
-                        change.times.tolist(), np.expm1(np.diff(change.levels)).tolist(), strict=True
-                    )
-                ]
+                if position == SITE:
+                    stepped[cell] = _steps(self._name(SITE), "step", change)
+                else:
+                    self.faults[position] = _steps(self._name(position), "reference_step", change)
         alone = len(stepped) < self.site.cell_dims.cells
         for cell, found in stepped.items():
             found = [replace(finding, action="left_out", share=1.0) for finding in found] if alone else found
@@ -292,6 +305,11 @@ class PairChecks:
         self.campaign.replace(position, wind)
         *members, self.site = self.campaign.winds
         self.references = replace(self.references, members=tuple(members))
+
+
+def _steps(sensor: str, cause: str, change: Change) -> list[Finding]:
+    steps = zip(change.times.tolist(), np.expm1(np.diff(change.levels)).tolist(), strict=True)
+    return [Finding(sensor, cause, "refused", time, size=size) for time, size in steps]
 
 
 def _spans(witness: SideBySide, pair: SideBySide) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import xarray as xr
 
 from xmcp.checks import gate
-from xmcp.checks.finding import from_attrs
+from xmcp.checks.finding import FINDINGS, from_attrs
 from xmcp.checks.table import findings_table
 from xmcp.core.errors import McpError
 from xmcp.fitting.pairing import whole_axis
@@ -66,7 +66,7 @@ class Model:
         Lines have `slope` and `offset` (m/s); other methods have their own, padded with NaN. All have
         `veer` (degrees), `count` (pairs), and `fallback` (true where the all-direction fit stands in).
         """
-        return views.params(self._data)
+        return self._with_findings(views.params(self._data))
 
     @property
     def scores(self) -> xr.Dataset:
@@ -75,7 +75,7 @@ class Model:
         `r` is the correlation of the site with the (first) reference. All others compare predicted with
         measured values, as `compare` does; their correlation is `r_predicted`.
         """
-        return views.scores(self._data)
+        return self._with_findings(views.scores(self._data))
 
     @property
     def pairs(self) -> xr.Dataset | None:
@@ -83,7 +83,8 @@ class Model:
 
         None for a model of more than 16 cells.
         """
-        return views.pairs(self._data)
+        pairs = views.pairs(self._data)
+        return None if pairs is None else self._with_findings(pairs)
 
     @property
     def findings(self) -> xr.Dataset:
@@ -190,6 +191,9 @@ class Model:
             Replace a file that is not one of xmcp's models.
         """
         model_file.write(self._data, path, overwrite)
+
+    def _with_findings(self, view: xr.Dataset) -> xr.Dataset:
+        return view.assign_attrs({key: text for key, text in self._data.attrs.items() if key == FINDINGS})
 
     def __repr__(self) -> str:
         return views.text(self._data)

@@ -177,7 +177,8 @@ def _read_listed(key: object, item: Container, read: Read, count: int) -> Wind:
     try:
         wind = _read(item, read, f"reference {key}" if count > 1 else "reference")
     except McpError as error:
-        error.args = (f"reference {key!r}: {error}",)  # it keeps its type, and a refusal its findings
+        if not str(error).startswith("reference"):
+            error.args = (f"reference {key!r}: {error}",)  # it keeps its type, and a refusal its findings
         raise
     if "reference" in wind.cell_dims.sizes:
         raise McpError(
