@@ -35,9 +35,7 @@ USUAL_SCATTER = 0.12
 """Of a site's daily mean speeds about a reanalysis, over their mean."""
 
 _PAIRS_PER_TERM = 20  # with fewer, the regression for the residuals has no terms of direction
-_SHORT_DAYS = (
-    70  # a shorter campaign has not shown all of its scatter, as the truth files' single months tell
-)
+_SHORT_DAYS = 70  # single months of the truth files show that a shorter campaign misses some scatter
 _PRIOR_PAIRS = 3  # what `USUAL_SCATTER` counts for: it matters for a few monthly means alone
 _FULL_YEAR, _LEAST_YEARS = 0.9, 5  # a yearly mean needs this share of its year, and their spread so many
 
@@ -45,7 +43,7 @@ _FULL_YEAR, _LEAST_YEARS = 0.9, 5  # a yearly mean needs this share of its year,
 class Residuals(NamedTuple):
     """What the references leave unexplained in so many measured pairs, in m/s.
 
-    `scatter` is the RMS of their daily means, and `standard_error` that of their mean, from whole weeks.
+    `scatter` is the RMS of daily mean residuals. `standard_error` is that of their mean, from weekly sums.
     """
 
     pairs: int
@@ -122,7 +120,7 @@ def residuals(campaign: AlignedArrays, level: float) -> Residuals:
     time = campaign.time[rows].astype("datetime64[us]").view(np.int64)
     day = (time - time[0]) // DAY
     totals, counts = np.bincount(day, left), np.bincount(day)
-    # On real pairs of sites, the variance of means over longer steps falls as this power of the step.
+    # On real pairs of sites, longer steps and fewer days hide variance by these powers.
     step = campaign.step / np.timedelta64(1, "D")
     unseen = max(step, 1) ** 0.68 * max(_SHORT_DAYS / (len(y) * step), 1) ** 0.5
     variance, free = unseen * totals @ (totals / np.maximum(counts, 1)) / len(y), len(y) - rank
@@ -195,10 +193,8 @@ def _of_years(whole: Replicate, main: int) -> dict[str, float]:
         means = (total / np.maximum(count, 1))[count * step >= _FULL_YEAR * YEAR]
         if len(means) >= _LEAST_YEARS:
             spreads.append(float(divide(means.std(ddof=1), means.mean())))
-    weights, months = (
-        whole.weights[:, 0],
-        np.unique(time.searchsorted(np.arange(time[0], time[-1], YEAR / 12))),
-    )
+    weights = whole.weights[:, 0]
+    months = np.unique(time.searchsorted(np.arange(time[0], time[-1], YEAR / 12)))
     excess = np.add.reduceat(weights / weights.sum() - 1 / len(weights), months)
     return {
         "years": np.count_nonzero(weights) * step / YEAR,
