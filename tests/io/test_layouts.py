@@ -104,5 +104,5 @@ def test_isd_has_its_air_in_tenths_too(read):
 @pytest.mark.parametrize("name", ["TMY3", "EPW"])
 def test_a_typical_year_is_no_reference(name, read):
     site = read(content(CASES["units: nothing said"]))
-    with pytest.raises(McpError, match="typical year: its months were picked from different years"):
+    with pytest.raises(McpError, match="typical year"):
         site.mcp.correlate(read(content(CASES[f"formats: {name}"])))

@@ -228,6 +228,7 @@ REFUSALS = {
     "both orders": (table("time", ["13/01/2024", "01/14/2024"]), {}, "13/01/2024"),
     "the wrong order": (table("time", ["13/01/2024", "14/01/2024"]), {"dayfirst": False}, "dayfirst="),
     "a conflict": (CLEAN + "2024-03-02 00:00,1\n", {}, "2024-03-02 00:00.*8.25 and 1"),
+    "a conflict with no header": ("2024-03-02 00:10,1.5\n2024-03-02 00:10,7.5\n", {}, "1.5 and 7.5"),
     "a clock on standard time": (SPRING, {"tz": "Europe/Berlin"}, "02:00.*tz="),
     "a zone of several": (MANY.replace(":00,", ":00 IST,"), {}, "'IST'"),
     "some offsets": (CLEAN.replace("23:50", "23:50+01:00"), {}, "tz="),
@@ -308,7 +309,7 @@ def test_a_workbook(read):
             [None, day, dt.time(23, 49, 59, 995000), 27, 'a "b"'],
             [None, day, dt.timedelta(days=1), "29,7"],
         ],
-        More=[["time", "Wind speed"], [None, "km/h"], [dt.datetime(2024, 3, 2, 0, 9, 59, 998000), 32.4]],
+        More=[["time", "Wind speed"], [None, "km/h"], [dt.datetime(2024, 3, 2, 0, 9, 59, 900000), 32.4]],
     )
     frame = read(content)
     assert list(frame.index.tz_localize(None)) == list(pd.to_datetime(TIMES))

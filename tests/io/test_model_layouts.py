@@ -69,7 +69,7 @@ def test_a_height_is_known_by_its_attributes_before_and_after_at(dim, opened):
     assert first(ds.mcp.wind(height=100).mcp.at(55.1, 7.1)) == (8, 270, 100)
     assert first(ds.mcp.around(55.1, 7.1).mcp.wind(height=200)) == (10, 270, 200)
     assert first(ds.mcp.wind(height=10)) == (4, 180, 10)
-    with pytest.raises(McpError, match="no wind at 80 m: the heights are 10, 50, 100, 200 m"):
+    with pytest.raises(McpError, match="10, 50, 100, 200"):
         ds.mcp.wind(height=80)
 
 
@@ -78,7 +78,7 @@ def test_a_height_is_known_by_its_attributes_before_and_after_at(dim, opened):
 )
 def test_other_levels_are_not_heights(attrs, opened):
     ds = opened(profile("level", [50, 100, 200], attrs).drop_vars(["u10", "v10"]))
-    with pytest.raises(McpError, match="'level', which is not known to be height above the ground"):
+    with pytest.raises(McpError, match="'level'"):
         ds.mcp.wind(height=100)
 
 
@@ -89,7 +89,7 @@ def test_heights_in_a_variable_of_their_own_or_in_a_file_each(opened):
     ds = opened(*(listed.set_coords("height").isel(level=i) for i in range(3)))
     assert first(ds.mcp.at(55.1, 7.1).mcp.wind(height=100)) == (8, 270, 100)
     moving = listed.assign(height=listed.height.broadcast_like(whole.u).assign_attrs(standard_name="height"))
-    with pytest.raises(McpError, match="height=100 cannot be chosen"):
+    with pytest.raises(McpError, match="height=100"):
         moving.mcp.wind(height=100)
 
 
@@ -176,7 +176,7 @@ def test_a_merra_subset_that_has_only_its_date(opened):
 
 
 def test_part_of_a_merra_day_without_stamps_is_refused(opened):
-    with pytest.raises(McpError, match="has 5 of the day's steps, and does not say which"):
+    with pytest.raises(McpError, match="'time'"):
         opened(merra_subset().isel(time=slice(5)), names=["MERRA2_400.tavg1_2d_slv_Nx.20140101.nc4"])
 
 

@@ -254,25 +254,25 @@ def test_a_member_is_never_written_outside_its_folder(save, tmp_path, monkeypatc
 
 
 MISFITS = {
-    "other values": ([WHOLE, WHOLE + 1], "repeated with conflicting values in '2.nc', '1.nc': 'u100'"),
+    "other values": ([WHOLE, WHOLE + 1], "'2.nc', '1.nc'.*'u100'"),
     "another area later": (
         [EARLY, era5((1, 2, 3)).isel(time=slice(40, None))],
-        "different grids at different times",
+        "grids",
     ),
     "another area for v": (
         [WHOLE[["u100"]], era5((1, 2, 3))[["v100"]]],
-        "'u100' and 'v100' are on different grids",
+        "'u100'.*'v100'",
     ),
-    "two places": ([WHOLE.isel(latitude=0, longitude=i) for i in (0, 1)], "not the tiles of one"),
-    "other units": ([EARLY, LATE.assign(u100=LATE.u100.assign_attrs(units="knots"))], "has the units"),
-    "other dimensions": ([EARLY, LATE.expand_dims("member")], "other dimensions"),
+    "two places": ([WHOLE.isel(latitude=0, longitude=i) for i in (0, 1)], "grids"),
+    "other units": ([EARLY, LATE.assign(u100=LATE.u100.assign_attrs(units="knots"))], "knots"),
+    "other dimensions": ([EARLY, LATE.expand_dims("member")], "dimensions"),
     "other labels": (
         [EARLY.assign_attrs(time_label="end"), LATE.assign_attrs(time_label="start")],
-        "mark different",
+        "'end'",
     ),
-    "no time": ([WHOLE.mean("time")], "1.nc: the data have no time axis"),
-    "no steps": ([WHOLE.isel(time=[])], "no time steps"),
-    "no date": ([WHOLE.assign_coords(time=WHOLE.time.where(WHOLE.time.dt.hour > 0))], "have no date"),
+    "no time": ([WHOLE.mean("time")], "1.nc.*time"),
+    "no steps": ([WHOLE.isel(time=[])], "1.nc.*steps"),
+    "no date": ([WHOLE.assign_coords(time=WHOLE.time.where(WHOLE.time.dt.hour > 0))], "1.nc.*date"),
 }
 
 

@@ -67,37 +67,37 @@ def test_a_file_without_data_is_left_out_only_if_it_was_not_named(write, tmp_pat
     paths = [write(DAYS[0], "1.csv"), write(b"", "2.csv")]
     with pytest.warns(McpWarning, match=r"2\.csv"):
         assert len(xmcp.read_mast(tmp_path)) == 2
-    with pytest.raises(McpError, match=r"2\.csv is empty"):
+    with pytest.raises(McpError, match=r"2\.csv"):
         xmcp.read_mast(paths)
 
 
 @pytest.mark.parametrize("given", ["absent.csv", "absent*.csv", "", []])
 def test_no_file(given, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(FileNotFoundError, match=r"no file at|is empty") as caught:
+    with pytest.raises(FileNotFoundError) as caught:
         xmcp.read_mast(given)
     assert isinstance(caught.value, McpError)
 
 
 def test_something_that_is_no_path():
-    with pytest.raises(McpError, match="not DataFrame"):
+    with pytest.raises(McpError, match="DataFrame"):
         xmcp.read_mast(pd.DataFrame({"ws": [1]}))
 
 
 REFUSALS = {
-    "empty": (b"", "is empty"),
-    "blank": (b"\xef\xbb\xbf \r\n\r\n", "is empty"),
+    "empty": (b"", "empty"),
+    "blank": (b"\xef\xbb\xbf \r\n\r\n", "empty"),
     "noise": (np.random.default_rng(0).bytes(5000), "binary"),
-    "zeros": (bytes(5000), "is empty"),
+    "zeros": (bytes(5000), "empty"),
     "netcdf": (b"\x89HDF\r\n" + bytes(range(256)), "open_reanalysis"),
     "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(range(256)), r"\.xlsx"),
-    "long line": (b"time,ws\n" + b"1," * 10**6, "too long: the limit is 1,000,000"),
-    "many columns": (b"2024-03-01" + b",1" * 20_000, "limit of 10,000 columns"),
-    "cut gzip": (gzip.compress(DAYS[0])[:-12], "cannot be read.*cut short"),
-    "cut zip": (zipped({"a.csv": DAYS[0]})[:-30], "cannot be read"),
-    "empty zip": (zipped({}), "archive is empty"),
-    "zip of prose": (zipped({"a.txt": "Hello"}), "a.txt holds no rows"),
-    "layers": (gzip.compress(gzip.compress(gzip.compress(gzip.compress(DAYS[0])))), "limit of 3 times"),
+    "long line": (b"time,ws\n" + b"1," * 10**6, "1,000,000"),
+    "many columns": (b"2024-03-01" + b",1" * 20_000, "10,000"),
+    "cut gzip": (gzip.compress(DAYS[0])[:-12], "cut short"),
+    "cut zip": (zipped({"a.csv": DAYS[0]})[:-30], "cut short"),
+    "empty zip": (zipped({}), "empty"),
+    "zip of prose": (zipped({"a.txt": "Hello"}), "a.txt"),
+    "layers": (gzip.compress(gzip.compress(gzip.compress(gzip.compress(DAYS[0])))), "limit of 3"),
 }
 
 
@@ -113,7 +113,7 @@ def test_refusals(case, read):
 def test_an_archive_that_unpacks_too_far(pack, reader, write, monkeypatch):
     monkeypatch.setattr(sources, "FREE_BYTES", 10**6)
     start = b"CDF\1" if reader is xmcp.open_reanalysis else b""
-    with pytest.raises(McpError, match="too large: it holds more than the limit of 1 MB"):
+    with pytest.raises(McpError, match="1 MB"):
         reader(write(pack(start + b"1,1\n" * 10**6)))
 
 

@@ -12,7 +12,7 @@ from xmcp.series import quantities, units
 from xmcp.series.grid.geometry import distance
 from xmcp.series.time.stamps import advice_on_repeats, series_keys, several_series
 
-_BOOKKEEPING = re.compile(r"record|reference|index|id|qn(_\w+)?|column \d+", re.IGNORECASE)
+_BOOKKEEPING = re.compile(r"record|reference|index|id|qn(_\w+)?|column 1", re.IGNORECASE)
 _APART = "Read the files separately."
 _SAME_PLACE_KM = 2.0
 _SAME_HEIGHT = 0.5  # metres

@@ -12,7 +12,7 @@ from typing import Any
 from xmcp.io.formats import instruments, services
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.sources import NoDataError
-from xmcp.io.tables.cell_kinds import matchable, split
+from xmcp.io.tables.cell_kinds import BLANKS, matchable, split
 from xmcp.io.tables.decode import TextFile
 from xmcp.io.tables.numbers import number
 from xmcp.io.tables.table import Table, as_text
@@ -117,7 +117,9 @@ def _formats() -> list[Format]:
 
 def recognise(table: Table) -> Format:
     """The first format whose title or names the table has."""
-    header = as_text(table.dialect.preamble or table.records[:1])
+    record, separator = table.records[0][:500], table.dialect.shape.separator
+    plain = record if separator == BLANKS else ",".join(c.replace(",", ".") for c in split(record, separator))
+    header = as_text(table.dialect.preamble or [plain])
     for form in _formats():
         has_names = form.names and all(any(_match(p, name) for name in table.frame) for p in form.names)
         if has_names or form.has_title(header):

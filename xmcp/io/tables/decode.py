@@ -111,7 +111,7 @@ def _sheet(name: str, cells: pd.DataFrame) -> TextFile:
 def _plain_cell(value: object) -> object:
     """A cell's value, with None for an empty one. A time of day, which may be 24:00, is spelt out."""
     if isinstance(value, dt.datetime) and value.year > 1900:
-        return pd.Timestamp(value).round("50ms")  # Excel counts in days, and a filled column drifts.
+        return pd.Timestamp(value).round("s")  # Excel counts in days, and a filled column drifts.
     if isinstance(value, dt.time):
         value = dt.datetime.combine(_DAY_ZERO, value)
     value = value - _DAY_ZERO if isinstance(value, dt.datetime) else value

@@ -168,7 +168,8 @@ def _add_clock(table: Table, stamps: TimeReadings, kinds: dict[str, str], parts:
     elif not named:
         names = list(table.frame)
         beside = names[max(map(names.index, stamps.columns)) + 1 :][:1]
-        named = [name for name in beside if _MAY_BE_CLOCK.fullmatch(name) and table.frame[name].nunique() > 3]
+        varied = [name for name in beside if table.frame[name].nunique() > min(3, max(1, len(days) - 1))]
+        named = list(filter(_MAY_BE_CLOCK.fullmatch, varied))
     if parts.get("hour") in named and "minute" in parts and kinds[parts["hour"]] == "number":
         named.insert(0, parts["hour"])
     if used := [name for name in (*named, *others) if kinds[name] == "clock"][:1]:
