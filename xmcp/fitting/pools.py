@@ -78,6 +78,7 @@ def predict(
             index = slice(None) if len(own) == 1 else as_index(own == number)
             params = {**shared, **learnt["pools"][number]}
             yield as_index(rows[index]), _predict_pool(options, params, part[index])
+        del part  # so that the next piece's features get the same memory, which is still in the cache
 
 
 def prepared(campaign: Pairs, method: Method) -> Pairs:
