@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xmcp.core import circle
-from xmcp.core.arrays import Array, Lazy
+from xmcp.core.arrays import Array, Lazy, tiled
 from xmcp.core.errors import McpError
 from xmcp.series.containers import Container, table
 from xmcp.series.grid import geometry
@@ -153,12 +153,14 @@ def _over_cells(function: Callable[[Array], Array], values: Lazy, lead: int, sha
 def _combined(
     values: Array, mean: Callable[[Array, Array], Array], cells: Array, weights: Array, lead: int
 ) -> Array:
-    corners = values.reshape(*values.shape[:lead], -1)[..., cells]
-    return corners[..., 0] if weights.shape[-1] == 1 else mean(corners, weights)
+    flat = values.reshape(*values.shape[:lead], -1)
+    if weights.shape[-1] == 1:
+        return flat[..., cells[..., 0]]
+    return tiled(lambda rows: (mean(rows[..., cells], weights),), flat)[0]
 
 
 def _mean(corners: Array, weights: Array) -> Array:
-    return np.asarray((corners * weights).sum(-1))
+    return np.asarray(np.einsum("...i,...i->...", corners, weights))
 
 
 def _mean_direction(corners: Array, weights: Array) -> Array:
