@@ -1,7 +1,6 @@
 """Barometers and thermometers that are broken, and a barometer that drifts."""
 
 import numpy as np
-import pandas as pd
 
 from xmcp.checks import sensor_limits as limits
 from xmcp.checks.episodes import Episodes, extent, median, medians, repeats, running_median
@@ -33,9 +32,19 @@ def air_faults(quantity: str, values: Array, stamps: Array) -> dict[str, Array]:
     jump = 100 * limits.BAROMETER_SPIKE if quantity == "pressure" else limits.THERMOMETER_SPIKE
     spike = np.zeros(len(values), bool)
     if (np.abs(np.diff(values[np.isfinite(values)])) > jump / 2).any():
-        usual = pd.Series(values).rolling(13, center=True, min_periods=3).median().to_numpy()
-        spike = np.abs(values - usual) > jump * (1 if np.median(np.diff(stamps)) <= HOUR else 3)
+        spike = _spikes(values, jump * (1 if np.median(np.diff(stamps)) <= HOUR else 3))
     return {"out_of_range": outside, "stuck": stuck, "spike": spike}
+
+
+def _spikes(values: Array, jump: float) -> Array:
+    """Where a value is over `jump` from the median of the 13 rows round it, of which three must be known."""
+    near = np.lib.stride_tricks.sliding_window_view(np.pad(values, 6, constant_values=np.nan), len(values))
+    known, above, below = (
+        rows.sum(0, np.int8) for rows in (np.isfinite(near), near > values + jump, near < values - jump)
+    )
+    spike = (known >= 3) & (2 * np.maximum(above, below) >= known)  # only there can the median be so far
+    spike[spike] = np.abs(values[spike] - np.nanmedian(near[:, spike], 0)) > jump
+    return np.asarray(spike)
 
 
 def _leapt_away(pressure: Array, stamps: Array) -> Array:
