@@ -162,3 +162,27 @@ def test_a_level_of_a_whole_mast_is_named_by_its_height(height, factor):
     mast = pd.DataFrame(cups).assign(Dir78m=SITE.wind_direction)
     mast.loc["2019-05", ["Spd80mN", "Spd40mS"]] = 0
     assert mast.mcp.wind(height=height).wind_speed.mean() == pytest.approx(factor * speed.mean(), rel=0.002)
+
+
+def test_a_campaign_that_was_extended_through_a_neighbour_keeps_what_that_has_seen():
+    """Both masts are a tenth windier in winter than the reference says, which a summer cannot show."""
+    seasons = 1 + 0.1 * np.cos(2 * np.pi * REFERENCE.index.day_of_year.to_numpy() / 365)
+    truth = site_of(REFERENCE, noise=1.5, period=slice(None))
+    truth["wind_speed"] *= seasons
+    neighbour = truth.loc["2019"].copy()
+    neighbour["wind_speed"] *= 0.9 * np.random.default_rng(5).normal(1, 0.03, len(neighbour))
+    lidar, right = truth.loc["2019-06":"2019-08"], truth.wind_speed.mean()
+    assert lidar.mcp.long_term(REFERENCE).wind_speed.mean() < 0.95 * right
+    by_hand = lidar.mcp.long_term(neighbour).mcp.long_term(REFERENCE)
+    assert by_hand.wind_speed.mean() == pytest.approx(right, rel=0.01)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_dead_year_of_the_reference_does_not_lower_a_farms_production(lazy):
+    farm = pd.DataFrame({"power [kW]": np.interp(SITE.wind_speed, CURVE.index, CURVE)}, SITE.index)
+    reference = REFERENCE.copy()
+    reference.loc["2017", "wind_speed"] = 0
+    given = reference.to_xarray().chunk(time=9000) if lazy else reference
+    power = farm.mcp.long_term(given, variable=("power [kW]", "wind_speed")).iloc[:, 0]
+    whole = site_of(REFERENCE, period=slice("2018", None)).wind_speed
+    assert power.mean() == pytest.approx(np.interp(whole, CURVE.index, CURVE).mean(), rel=0.02)
