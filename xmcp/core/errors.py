@@ -26,7 +26,7 @@ class McpError(ValueError):
 
 
 class McpWarning(UserWarning):
-    """A result that deserves doubt."""
+    """What the checks left out, corrected or doubted in one call. `findings` of the result lists it all."""
 
     __module__ = "xmcp"
 

@@ -1,4 +1,12 @@
-"""The MCP methods. Pass ``method=`` a name, or one of these objects with settings of your own."""
+"""The MCP methods. Pass ``method=`` a name, or one of these objects with settings of your own.
+
+In the equations x is the reference's speed and y the site's, and a bar marks a mean over the time that they
+share. A method is fitted in each sector of the reference's direction, unless direction is among its
+predictors. The veer is the site's direction less the reference's.
+
+`METHODS` and `CLIMATE_METHODS` hold the classes by name. `Method`, `Line`, `Pairs`, `Reference`,
+`Prediction`, `Moments` and `Sectors` are for writing your own.
+"""
 
 from xmcp.core.groups import Sectors
 from xmcp.core.moments import Moments

@@ -29,7 +29,8 @@ class Analogs(Method):
     the speeds, directions and extra predictors of all references, the length of the difference between
     the two trends in standard deviations. The nearest members are averaged with weights 1 / m, and their
     weighted standard deviation is the spread, both in m/s. It cannot predict more than was measured. The
-    model holds the concurrent pairs.
+    standard deviations are the concurrent period's, where Angenent takes the predicted one's. The model holds
+    the concurrent pairs.
 
     Parameters
     ----------

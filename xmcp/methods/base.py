@@ -167,8 +167,16 @@ class Method(ABC):
     """The base of all methods: a frozen dataclass whose fields are its settings.
 
     A subclass sets `name` and writes `fit` and `predict`, for one sector at one place. Sectors, seasons,
-    fallback, clipping at zero, direction, residuals, grids, chunks, saving and every estimator and study
-    are then supplied. The other members have defaults that suit most methods.
+    fallback, clipping at zero, direction, residuals, grids, chunks, saving and every estimator and study are
+    then supplied. The other members have defaults that suit most methods.
+
+    So that no result depends on the chunks, predict each row from that row alone, put whatever needs its
+    neighbours in `features`, and take random numbers from ``reference.uniform("a name")`` or
+    ``reference.normal("a name")``. `fit` may get three pairs, directions that are all NaN, or repeated rows.
+
+    To be saved, settings must be numbers, strings, None or tuples, and parameters numbers or arrays.
+    Parameters come back as float64 arrays, whose lengths may differ between sectors. Do not call one `count`,
+    `fallback` or `veer`.
 
     Attributes
     ----------

@@ -59,17 +59,22 @@ class WoodsWatson(ClimateMethod):
     """Woods and Watson's matrix method (in Angenent 2023, eqs. 2.13 to 2.17 and section 3.6.3).
 
     The pairs are counted by the site's sector and the reference's. W, each reference sector's shares, turns
-    the reference's long-term rose into the site's. Z, each site sector's shares, weights least-squares
-    lines into mean speeds in m/s. It suits terrain that turns the wind.
+    the reference's long-term rose into the site's. Z, each site sector's shares, weights least-squares lines
+    into mean speeds in m/s. It suits terrain that turns the wind.
+
+    For the site's sector i and the reference's j, with long-term frequency p_j and mean speed X_j, the
+    frequency is Σ W_ij p_j. The mean speed is Σ Z_ij (m_j X_j + b_j) by option 1, and m_i Σ Z_ij X_j + b_i by
+    option 2.
 
     Parameters
     ----------
     option : {1, 2}
         1 averages the lines of the reference's sectors. 2 applies one line for each of the site's sectors
-        to the averaged reference speed. It does better where the correlation is poor, and Angenent prefers
-        it; the default is the first of the two.
+        to the averaged reference speed. It does better where the correlation is poor, and had the better mean
+        at 22 of Angenent's 35 sites.
     cutoff : float
-        A cell is dropped if it holds less than this share of its site sector.
+        A cell is dropped if it holds less than this share of its site sector. The default reproduces
+        Angenent's tables 3.3 and 3.4.
     """
 
     name: ClassVar[str] = "woods_watson"
@@ -142,6 +147,10 @@ class SectorBin(ClimateMethod):
 
     The site's mean in m/s, for each pair of sectors, is scaled by the reference sector's long-term over its
     concurrent mean. It uses no correlation, so it assumes that the site follows the reference in full.
+
+    For the site's sector i and the reference's j, with long-term frequency p_j and mean speed X_j, the
+    frequency is f_i = Σ p(i | j) p_j, and f_i Y_i = Σ p(i | j) p_j ȳ_ij X_j / x̄_j. Klinkert's eq. 2-60 lacks
+    the factor p_j.
     """
 
     name: ClassVar[str] = "sector_bin"

@@ -85,8 +85,10 @@ class PowerLaw(Method):
 class QuantileRegression(Method):
     """The line that a given share of the site's speeds lies under (Klinkert 2012, eqs. 2-61 and 2-62).
 
-    Outliers in the site's speed barely move it. It predicts a quantile in m/s, not a mean: the median
-    lies below the mean where the scatter is skewed towards strong winds.
+    Outliers in the site's speed barely move it. It predicts a quantile in m/s, not a mean: the median lies
+    below the mean where the scatter is skewed towards strong winds.
+
+    It has the least Σ e (τ - [e < 0]), for the errors e and the quantile τ.
 
     Parameters
     ----------

@@ -72,8 +72,9 @@ class Scatter(EqualSectors):
 class Mortimer(Method):
     """y = (r + e) x, with a ratio r and triangular scatter e for each speed bin (Sargin 2022, eq. 26).
 
-    r is the bin's mean site speed over its mean reference speed. The triangle is narrowed where it would
-    reach below 0 m/s. The last bin's values hold for all higher speeds.
+    In each bin r = Σy / Σx, and e has the variance Σ(y - r x)² / Σx², because the paper's plain ratios have
+    no bound near calm. The triangle is narrowed where it would reach below 0 m/s. The last bin's values hold
+    for all higher speeds.
 
     Parameters
     ----------
@@ -120,7 +121,8 @@ class Matrix(Method):
 
     From Sargin 2022, section 2.3.3 and eq. 25. The speed-up is y - x in m/s, and the veer the site's
     direction less the reference's. In thin and empty bins both come from a joint Gaussian, whose mean
-    speed and spread are lines in x. The model holds the concurrent speed-ups and veers.
+    speed and spread are lines in x; Sargin describes a polynomial surface. The model holds the concurrent
+    speed-ups and veers.
 
     Parameters
     ----------

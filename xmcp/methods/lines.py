@@ -59,10 +59,11 @@ class _Regression(Line):
 
 @dataclass(frozen=True, kw_only=True)
 class Linear(_Regression):
-    """Ordinary least squares (Sargin 2022, eqs. 17 and 18).
+    """Ordinary least squares: y = m x + b, with m = cov(x, y) / var x (Sargin 2022, eqs. 17 and 18).
 
-    The best hour-by-hour line, but it keeps only r² of the variance, so power density comes out low.
-    At monthly averaging each month is weighted by its coverage.
+    The best hour-by-hour line, but it keeps only r² of the variance, so power density comes out low. At
+    monthly averaging each month is weighted by its coverage. Light winds are fitted too, where Angenent
+    (2023) reports a cut-off of 4 m/s: ``min_speed=`` sets one.
 
     Parameters
     ----------
@@ -80,6 +81,8 @@ class Linear(_Regression):
 @dataclass(frozen=True, kw_only=True)
 class Orthogonal(_Regression):
     """Total least squares, for a reference that has errors too (Sargin 2022, eqs. 20 to 22).
+
+    The slope is (d + √(d² + 4 λ cov²)) / (2 cov), with d = var y - λ var x (Angenent 2023, eq. 2.5).
 
     Parameters
     ----------
@@ -108,7 +111,10 @@ class Orthogonal(_Regression):
 
 @dataclass(frozen=True)
 class VarianceRatio(Line):
-    """A line through both means that keeps the site's variance (Rogers et al., in Sargin 2022, eq. 23)."""
+    """A line through both means that keeps the site's variance (Rogers et al., in Sargin 2022, eq. 23).
+
+    The slope is σ_y / σ_x. Directions get the sector's veer, where Rogers et al. keep the reference's.
+    """
 
     name: ClassVar[str] = "variance_ratio"
 
@@ -118,7 +124,11 @@ class VarianceRatio(Line):
 
 @dataclass(frozen=True)
 class SpeedRatio(Line):
-    """The reference times the ratio of the concurrent means (Angenent 2023, eq. 2.9)."""
+    """The reference times the ratio of the concurrent means (Angenent 2023, eq. 2.9).
+
+    y = x ȳ / x̄. The thesis prints the concurrent site in place of the long-term reference, and reports a
+    cut-off of 3 m/s, which ``min_speed=3`` gives.
+    """
 
     name: ClassVar[str] = "speed_ratio"
     wind_only: ClassVar[bool] = True

@@ -28,7 +28,8 @@ class MatrixTimeSeries(Method):
 
     Each measured speed becomes a percentile among the pairs of its sector and speed bin. A Markov chain
     learns how that percentile moves from step to step, and its own series of percentiles is turned back
-    into m/s. The percentiles have no daily cycle. The model holds the concurrent residuals.
+    into m/s. The chain has no daily or yearly cycle. It restarts every 1,024 steps, so that no value depends
+    on the period or the chunks. The model holds the concurrent residuals.
 
     Parameters
     ----------

@@ -27,7 +27,9 @@ class Vector(Method):
     Parameters
     ----------
     complex : bool
-        Allow the matrix only to turn and stretch (Achberger et al., in Angenent 2023, eqs. 2.19 to 2.28).
+        Allow the matrix only to turn and stretch (Achberger et al., in Angenent 2023, eqs. 2.19 to 2.28). As
+        complex numbers, the factor is cov(conj x, y) / var x. Its imaginary part is that of eq. 2.23, as eq.
+        2.26 is misprinted.
     """
 
     name: ClassVar[str] = "vector"
@@ -82,7 +84,8 @@ class Multiple(Method):
 
     y = offset + Σ slope x + Σ extra_slope e + Σ product_slope x e, in m/s, where e is a variable kept with
     ``wind(keep=...)``, in its own unit, and x the speed of its reference. Sectors follow the first
-    reference. A fit takes one term for every three pairs, in that order; the rest get a slope of zero.
+    reference. A fit takes one term for every three pairs, in that order; the rest get a slope of zero. It is
+    an ordinary regression, where Angenent's source has a local one.
 
     Parameters
     ----------

@@ -22,7 +22,7 @@ class Knn(Method):
 
     Similarity is the Euclidean distance between the standardised speeds, sines and cosines of direction,
     and extra predictors of all references. It cannot predict more m/s than were measured, and flattens the
-    extremes. The model holds the concurrent pairs.
+    extremes. It averages veers, where the paper averages directions. The model holds the concurrent pairs.
 
     Parameters
     ----------

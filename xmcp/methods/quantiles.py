@@ -49,7 +49,8 @@ class Weibull(Method):
     """y = A_y (x / A_x)^(k_x / k_y), which turns one Weibull distribution into the other.
 
     From Sargin 2022, eq. 28 and Angenent 2023, eqs. 2.33 to 2.35. The scales A (m/s) and shapes k are
-    maximum-likelihood fits without the calms. It holds as far as both series are Weibull distributed.
+    maximum-likelihood fits without the calms. It holds as far as both series are Weibull distributed. There
+    is no location parameter, and the exponent is the one that eq. 2.34 lost in print.
     """
 
     name: ClassVar[str] = "weibull"
@@ -77,8 +78,11 @@ class Weibull(Method):
 class SpeedSort(Method):
     """A line through the separately sorted speeds (King and Hurley, in Angenent 2023, eq. 2.10).
 
-    The line is fitted above a cut-off: 4 m/s, or half the reference's concurrent mean if that is less.
-    Below it a second line runs straight to the origin.
+    The line is fitted above a cut-off: 4 m/s, or half the reference's concurrent mean if that is less. Below
+    it a second line runs straight to the origin.
+
+    Speeds under 1 m/s stay in their sector, where the authors deal them out at random.
+    ``residuals="gaussian"`` adds their residual term.
     """
 
     name: ClassVar[str] = "speedsort"
@@ -107,9 +111,12 @@ class SpeedSort(Method):
 class QuantileMapping(EqualSectors, binning.Polyline):
     """Each quantile of the reference's speed becomes the same quantile of the site's, in m/s.
 
-    It stands for the synthetic series of Klinkert 2012 (section 2.7.3), the U&N method (Sargin 2022,
-    section 2.3.5) and DynaSort (Angenent 2023, section 2.2.2). Beyond the fitted speeds, the slope is the
-    ratio of the standard deviations.
+    It stands for the synthetic series of Klinkert 2012 (section 2.7.3), the U&N method (Sargin 2022, section
+    2.3.5) and DynaSort (Angenent 2023, section 2.2.2). Beyond the fitted speeds, the slope is the ratio of
+    the standard deviations.
+
+    It maps speed only, where Klinkert and DynaSort map direction too, and joins the means of groups where
+    DynaSort takes moving averages.
 
     Parameters
     ----------

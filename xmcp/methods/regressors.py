@@ -78,7 +78,8 @@ class Regressor(_Learner):
 
     Its columns are the standardised speed of each reference, the standardised extra predictors, and the
     sines and then the cosines of the directions. A time that lacks a direction is predicted by least
-    squares on the rest. The model cannot be saved, as that would need pickle.
+    squares on the rest. It learns speed only, where Sargin's learn the wind vector too. The model cannot be
+    saved, as that would need pickle.
 
     Parameters
     ----------
@@ -115,7 +116,8 @@ class Regressor(_Learner):
 class Ann(_Learner):
     """A feed-forward neural network (Sargin 2022, table 2-2), trained with Adam: a preset of `Regressor`.
 
-    It gives m/s, and runs on in straight lines beyond the fitted speeds.
+    It gives m/s, and runs on in straight lines beyond the fitted speeds. Sargin trains with
+    Levenberg-Marquardt.
 
     Parameters
     ----------
