@@ -5,9 +5,13 @@ import xmcp
 project, release = "xmcp", xmcp.__version__
 copyright = "the xmcp developers"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+templates_path = exclude_patterns = ["_templates"]
 html_theme, html_title = "furo", f"xmcp {release}"
 default_role = "literal"
 myst_heading_anchors = 3
+smartquotes = False  # 'auto' in a docstring is Python, and must survive copying
+toc_object_entries_show_parents = "hide"
 autodoc_typehints = "none"  # the docstrings give the types in words
+autodoc_inherit_docstrings = False
 napoleon_google_docstring = napoleon_use_rtype = False
 napoleon_use_ivar = True
