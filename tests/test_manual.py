@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import xmcp
+from xmcp.checks.wording import CAUSES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -84,6 +85,24 @@ def test_links(page):
 
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs/reference.md").read_text("utf-8")
-    plots = [name for name in dir(pd.DataFrame().mcp.plot) if not name.startswith("_")]
-    names = [*xmcp.__all__, *xmcp.methods.__all__, *xmcp.tutorial.__all__, *dir(pd.DataFrame.mcp), *plots]
-    assert [name for name in names if not re.search(rf"(   |[`.]){name}\b", text)] == []
+    listed = re.findall(r"^   (?:~McpAccessor\.)?(\w+)$", text, re.M) + re.findall(r"`\.?([\w.]+)`", text)
+    names = {*xmcp.__all__, *dir(pd.DataFrame.mcp)}
+    assert names - {name.removeprefix("mcp.") for name in listed} == set()
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [("checks", CAUSES), ("methods", xmcp.methods.METHODS | xmcp.methods.CLIMATE_METHODS)],
+    ids=["causes", "methods"],
+)
+def test_the_tables_have_a_row_for_each_of_these_and_no_other(page, names):
+    text = (ROOT / f"docs/explanations/{page}.md").read_text("utf-8")
+    tables = "".join(re.findall(r"^\| (?:Cause|Name) \|.*\n((?:\|.*\n)+)", text, re.M))
+    first_cells = "".join(re.findall(r"^\|([^|]*)", tables, re.M))
+    assert set(re.findall(r"`(\w+)`", first_cells)) == set(names)
+
+
+def test_every_picture_is_drawn_by_the_code_above_it():
+    block = runpy.run_path(str(ROOT / "docs/pictures.py"))["BLOCK"]
+    drawn = {Path(name).name for page in PAGES for _, name in block.findall(page.read_text("utf-8")) if name}
+    assert drawn == {path.name for path in ROOT.glob("docs/images/*.png")}

@@ -26,8 +26,9 @@ class McpAccessor(
     ChoiceCalls,
     OutputCalls,
 ):
-    """Measure-Correlate-Predict on a DataFrame or Dataset.
+    """Measure-Correlate-Predict, as ``.mcp`` on a DataFrame, Series, Dataset or DataArray.
 
-    The object is the site and a call's first argument is the reference; ``target=`` swaps them.
-    No call changes its inputs.
+    The object is the site, and a call's first argument is the reference. Each element of the dimensions other
+    than time, such as a grid point, a height or one of several masts, is a cell, with a result of its own.
+    Faulty samples are left out first: `findings` lists them. No call changes its inputs.
     """

@@ -33,7 +33,8 @@ _TYPES = {
 _SHARED = {
     "roles": """\
 reference : DataFrame, Series, Dataset, DataArray, or a list or dict of those
-    The reference. A list or dict becomes the dimension `reference`.
+    The long record, such as a reanalysis or a station. The default method uses several together; a method
+    that takes only one gives a result for each, along the dimension `reference`.
 target : DataFrame, Series, Dataset or DataArray
     Given instead of `reference`, it is the site, and this object is the reference.
 """,
@@ -43,12 +44,12 @@ period : slice of dates
 """,
     "model": """\
 model : Model
-    A model fitted elsewhere, instead of the fit options.
+    A fit from `correlate` or `xmcp.open_model`, to use in place of a new one.
 """,
     "variable": """\
 variable : str, or a pair of them
     Another quantity than wind, such as a temperature: its column, or ``(site's, reference's)``. The result
-    has the site's name and unit, may be negative, and has one sector unless `sectors` is given.
+    has the site's name and unit. All directions share one fit, unless `sectors` is given.
 """,
     "ax": """\
 ax : Axes
@@ -81,9 +82,7 @@ class Base:
             if inspect.isfunction(call) and not name.startswith("_"):
                 setattr(cls, name, gate.gated(_inheriting(call)))
 
-    def _roles(
-        self, reference: "AnyReference | None", target: "Container | None"
-    ) -> tuple[Wind, References]:
+    def _roles(self, reference: "AnyReference | None", target: "Container | None") -> tuple[Wind, References]:
         """The checked series of the site and its references."""
         return Reader().both(*self._sides(reference, target))
 

@@ -50,8 +50,9 @@ class ChoiceCalls(Base):
             How many blocks.
         rank_by : str
             The score that ranks: 'rmse' for filling gaps, 'block_bias' for the long-term mean,
-            'power_density_error' or 'ks' for the distribution, or any other. Climate methods have only the
-            scores of the mean, and among themselves are ranked by 'block_bias'.
+            'power_density_error' or 'ks' for the distribution, or any other. The methods of
+            `long_term_climate` have only the scores of the mean, and among themselves are ranked by
+            'block_bias'.
         {variable}
         {period}
         {options}
@@ -99,9 +100,9 @@ class ChoiceCalls(Base):
         period: slice | None = None,
         **options: Unpack[FitOptions],
     ) -> xr.Dataset:
-        """Candidate references side by side: those of a list, or the cells of a grid.
+        """Score and rank candidate references: those of a list or dict, or the cells of a grid.
 
-        Each is fitted alone, on its own overlap with the site's measurements, at one working step for all.
+        Each is fitted alone, on its own overlap with the site's measurements, at the coarsest step of all.
         One that cannot be fitted is not ranked, and `history` says why.
 
         Parameters
@@ -192,8 +193,9 @@ class ChoiceCalls(Base):
     ) -> xr.Dataset:
         """Yearly means, trend and steps of a long record: alone, or as a ratio to a second series.
 
-        A ratio takes out the weather that both saw, and so shows far smaller steps; but they may be in either
-        series. A level must last a year. A strong steady trend also shows as steps.
+        The object is the record to judge, and `reference` the optional second series. A ratio takes out the
+        weather that both saw, and so shows far smaller steps; but they may be in either series. A level must
+        last a year. A strong steady trend also shows as steps.
 
         Parameters
         ----------

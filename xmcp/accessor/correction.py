@@ -29,7 +29,7 @@ class CorrectionCalls(Base):
         variable: Variable = None,
         **options: Unpack[FitOptions],
     ) -> Model:
-        """Fit the site to a reference over their concurrent period: one fit for each cell of either.
+        """Fit the site to a reference over the time that they share. On a grid, each cell gets its own fit.
 
         Parameters
         ----------
@@ -50,7 +50,7 @@ class CorrectionCalls(Base):
 
         Examples
         --------
-        >>> model = xmcp.tutorial.mast().mcp.correlate(xmcp.tutorial.reference(), method="orthogonal")
+        >>> model = xmcp.tutorial.mast().mcp.correlate(xmcp.tutorial.reference())
         >>> r = float(model.scores.r)
         """
         return correlate(self._pairing(reference, target, options, variable=variable))
@@ -66,10 +66,10 @@ class CorrectionCalls(Base):
         variable: Variable = None,
         **options: Unpack[FitOptions],
     ) -> Series:
-        """The site's own period at its own step, with holes and absent rows filled. Measurements are kept.
+        """Fill the site's holes and absent rows from references, at its own step. Measurements are kept.
 
         References are taken in order, each with a fit of its own, and each fills what is still missing.
-        A list inside the list is one turn, for a method that takes several references together.
+        References in an inner list, as in ``[twin, [era5, merra2]]``, are used together.
 
         Parameters
         ----------
@@ -83,9 +83,9 @@ class CorrectionCalls(Base):
         Returns
         -------
         DataFrame or Dataset
-            The standard series, in m/s and degrees. `source` is 1 where speed was filled, and `filled_by` is
-            the position of the reference that filled it, else -1. `direction_source` and `std_source` do for
-            direction and the standard deviation what `source` does for speed.
+            `wind_speed` (m/s) and `wind_direction` (degrees). `source` is 1 where speed was filled, and
+            `filled_by` is the position of the reference that filled it, else -1. `direction_source` and
+            `std_source` do for direction and the standard deviation what `source` does for speed.
 
         References
         ----------
@@ -112,7 +112,10 @@ class CorrectionCalls(Base):
         variable: Variable = None,
         **options: Unpack[FitOptions],
     ) -> Series:
-        """The site's wind over the reference's period, at the working step.
+        """Extend the site's record over the reference's whole period: fit the two, and predict the rest.
+
+        The result has the coarser of their two steps. A reference that is longer than the site but shorter
+        than the others, such as a neighbouring mast, extends the site over its own time first.
 
         Parameters
         ----------
@@ -127,9 +130,10 @@ class CorrectionCalls(Base):
         Returns
         -------
         DataFrame or Dataset
-            The standard series, in m/s and degrees; `source` is 2 where speed was predicted. A DataFrame
-            where the site was one and time is the only dimension. A Dataset is lazy if either side is.
-            Its plain mean is a year's only over whole years; ``.mcp.summary()`` weighs the months.
+            `wind_speed` (m/s) and `wind_direction` (degrees); `source` is 0 where speed was measured and 2
+            where it was predicted. A DataFrame where the site was one and time is the only dimension. A
+            Dataset is lazy if either side is. For the long-term mean take ``.mcp.summary()``, which counts no
+            season twice.
 
         References
         ----------
@@ -138,7 +142,7 @@ class CorrectionCalls(Base):
         Examples
         --------
         >>> series = xmcp.tutorial.mast().mcp.long_term(xmcp.tutorial.reference())
-        >>> mean = series.wind_speed.mean()
+        >>> mean = float(series.mcp.summary().mean_speed)
         """
         check_choice("keep_measured", keep_measured, (False, True))
         data = None if model is None else model_data_of(model)

@@ -30,11 +30,12 @@ class MastCalls(Base):
         tz: Any = None,
         dayfirst: bool | None = None,
     ) -> Series:
-        """The series that every other call works on: without the samples that are no measurement.
+        """The wind series, with NaN in place of dead, stuck, iced, shadowed and excluded samples.
 
         Other calls clean by themselves, so call it to see the result, or to add periods of your own. A bad
         speed takes its standard deviation and gust with it, and leaves the direction. A whole mast gives the
-        top level of its `profile`. A model's grid has no sensors, and is not searched.
+        top level of its `profile`; to keep all levels for `to_height`, call `profile` instead. A weather
+        model's grid has no sensors, and is not searched.
 
         Parameters
         ----------
@@ -53,14 +54,15 @@ class MastCalls(Base):
         stuck : str or timedelta
             How long a value must repeat. By default from one hour to a week, by the record's resolution.
         tz : str or tzinfo
-            The zone of the exclusions' times, where they give none.
+            The zone of the exclusions' times, where they give none. By default that of the logger's clock.
         dayfirst : bool
             Whether 01/02/2024 in the exclusions is in February. By default the whole table settles that.
 
         Returns
         -------
         DataFrame or Dataset
-            The standard series, in m/s and degrees, and lazy if the data are. Its `findings` say what went.
+            `wind_speed` (m/s) and `wind_direction` (degrees), as from `wind`; lazy if the data are. Its
+            `findings` say what went.
 
         References
         ----------
@@ -156,10 +158,10 @@ class MastCalls(Base):
         Returns
         -------
         Dataset
-            The standard series on (`time`, `height`), lazy if the data are. `source` is 1 where a speed was
-            filled. `speed_sensor` and `direction_sensor` say which sensors gave each sample, and a variable
-            such as ``Spd80m_flag`` for each cup and vane says why a sample went. All are codes, which their
-            attribute `flag_meanings` names. `findings` sums them up.
+            `wind_speed` (m/s) and `wind_direction` (degrees) on (`time`, `height`), lazy if the data are.
+            `source` is 1 where a speed was filled. `speed_sensor` and `direction_sensor` say which sensors
+            gave each sample, and a variable such as ``Spd80m_flag`` for each cup and vane says why a sample
+            went. All are codes, which their attribute `flag_meanings` names. `findings` sums them up.
 
         Examples
         --------

@@ -85,12 +85,12 @@ class OutputCalls(Base):
         exclude : DataFrame or path
             Periods to leave out, by sensor, as in `clean`.
         clean : bool
-            With False the site's sensors are trusted, and the page says so.
+            With False the site's sensors are not checked, as after `trust`, and the page says so.
         compare : list of str or Method
             Methods to show beside the result; ``()`` for none. They do not change it.
         model : Model
-            A fit that was made or saved before, in place of the fit options. Fit it to the series at the
-            report's height.
+            A fit from `correlate` or `xmcp.open_model`, to use in place of a new one. It must be of the
+            series at the report's height.
         tables : str or path
             A folder, to write each table there as a CSV file. The page itself has a link that saves each.
         overwrite : bool
@@ -98,7 +98,7 @@ class OutputCalls(Base):
         **options
             Passed on to `uncertainty`: `losses`, `terms`, `energy_terms`, `air_density`, `confidence`,
             `horizon` (20 years if there is a power curve), `period`, `calibration`, and the fit options, such
-            as `method`. A method that takes one reference gets, of the long ones, that with the highest r.
+            as `method`. A method that takes only one reference gets the long one with the highest r.
 
         Returns
         -------

@@ -41,12 +41,12 @@ class StudyCalls(Base):
     ) -> xr.Dataset:
         """Cut artificial gaps out of the campaign, and see what each does to the fit and to the long term.
 
-        Gaps are cut in whole working steps, and remove less where they meet a hole. Long-term figures weigh
-        months and hours as a year does, and keep the measurements at times that the reference lacks. Filled
-        values are ignored, as they were made from the data that are cut.
+        Gaps are cut in whole steps of the fit, and remove less where they meet a hole. Long-term figures
+        weigh months and hours as a year does, and keep the measurements at times that the reference lacks.
+        Filled values are ignored, as they were made from the data that are cut.
 
-        A straight line without residuals runs from sums, which give just what refitting does, unless one of
-        the last three `scores` is asked for. Anything else is fitted for each case: give it a longer `step`.
+        A straight line is quick. Any other method, `residuals`, and the `scores` 'jackknife', 'direction' and
+        'distribution' need a new fit for each case: give them a longer `step`.
 
         Parameters
         ----------
@@ -55,7 +55,7 @@ class StudyCalls(Base):
             Lengths, such as ``["7D", "30D"]``; whole numbers are days. With 'own', the site's own pattern of
             holes is moved round the campaign, and with another series, that one's.
         step : str or timedelta
-            How far the gap or pattern moves from one case to the next, rounded to working steps.
+            How far the gap or pattern moves from one case to the next, rounded to steps of the fit.
         count : int
             Above 1, each case has this many gaps, each of the full length, at random starts instead of by
             `step`. Gaps that overlap are joined end to end.

@@ -45,7 +45,8 @@ class TimeAndPlaceCalls(Base):
         Returns
         -------
         Dataset
-            The standard series, in m/s and degrees; lazy if the grid is.
+            `wind_speed` (m/s) and `wind_direction` (degrees), with `air_density` where the grid tells of the
+            air. It is lazy if the grid is.
 
         Examples
         --------
@@ -66,8 +67,8 @@ class TimeAndPlaceCalls(Base):
         Returns
         -------
         Dataset
-            The standard series along `reference`, nearest first, with each cell's position and `distance`
-            (km).
+            `wind_speed` (m/s) and `wind_direction` (degrees) along `reference`, nearest first, with each
+            cell's position and `distance` (km).
 
         Examples
         --------
@@ -88,8 +89,9 @@ class TimeAndPlaceCalls(Base):
         Returns
         -------
         DataFrame or Dataset
-            The standard series, in m/s and degrees. `wind_speed_std` is the mean of the standard deviations,
-            so that turbulence intensity keeps its meaning. An average with any filled part is filled.
+            `wind_speed` (m/s) and `wind_direction` (degrees), from the samples that pass the checks.
+            `wind_speed_std` is the mean of the standard deviations, so that turbulence intensity keeps its
+            meaning. An average with any filled part is filled.
 
         Examples
         --------

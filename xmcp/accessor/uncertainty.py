@@ -60,7 +60,7 @@ class UncertaintyCalls(Base):
             A variable of `summary`, 'energy', or a function that gives one number. The function gets the
             long-term speeds as a pandas Series, as in ``lambda speed: speed.quantile(0.9)``; one that asks
             for a column gets a DataFrame with `wind_direction` too. All but a function weigh months and hours
-            as a year does. A climate method has only 'mean_speed'.
+            as a year does. The methods of `long_term_climate` have only 'mean_speed'.
         power_curve, air_density, losses
             For ``statistic="energy"``, as in `energy`. With losses the energy is net.
         {variable}
@@ -210,7 +210,7 @@ class UncertaintyCalls(Base):
             Coefficients in place of xmcp's own: a file from ``python -m xmcp.calibrate fit``, or some of them
             by name.
         model : Model
-            A fit of this site that was made before, instead of the fit options.
+            A fit of this site from `correlate` or `xmcp.open_model`, to use in place of a new one.
         {period}
         {options}
 
@@ -220,14 +220,14 @@ class UncertaintyCalls(Base):
             In m/s, or in MWh a year: `estimate`, from the series of `long_term`; `standard_error`, `lower`
             and `upper`; `components` by `component`, which add in quadrature to the standard error;
             `exceedance` by `probability` ("P50", "P75", "P90", "P99"); `standard_error_by_years` and
-            `exceedance_by_years` for 1, 10 and 20 `years` to come; and, for comparison only, the standard
-            error by the formula of `brower`. Energy comes with the `mean_speed`, the `sensitivity` to it, and
-            the attribute `air_density_source`. The attribute `not_included` lists what the interval leaves
-            out. Filled values never count as measured, nor do hours that a neighbour extended.
+            `exceedance_by_years` for 1, 10 and 20 `years` to come; and, for comparison only, `brower`, the
+            standard error by Brower's formula. Energy comes with the `mean_speed`, the `sensitivity` to it,
+            and the attribute `air_density_source`. The attribute `not_included` lists what the interval
+            leaves out. Filled values never count as measured, nor do hours that a neighbour extended.
 
         References
         ----------
-        The budget is xmcp's own. Brower's formula is as given by Sargin (2022), eq. 29.
+        The components are xmcp's own. Brower's formula is as given by Sargin (2022), eq. 29.
 
         Examples
         --------
@@ -287,7 +287,7 @@ class UncertaintyCalls(Base):
             The share of its period in which a campaign needs pairs.
         statistic : str, function, or a list of those
             As in `jackknife`. By default the mean speed, Weibull A and k, and power density, of which a
-            climate method gives only the first.
+            method of `long_term_climate` gives only the first.
         power_curve, air_density, losses
             For ``statistic="energy"``, as in `energy`. With losses the energy is net.
         period : slice of dates

@@ -20,7 +20,7 @@ _HELD: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class McpError(ValueError):
-    """Input that xmcp cannot use. The message names the cause and the way out."""
+    """Input that xmcp cannot use, or a figure that would be wrong. The message says why, and what to do."""
 
     __module__ = "xmcp"
 

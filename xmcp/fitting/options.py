@@ -42,13 +42,14 @@ class FitOptions(FitSettings, total=False):
 
 
 DESCRIPTIONS = {
-    "method": "'auto' by default. A name from `xmcp.methods.METHODS`, or an object with its own settings,\n"
-    "such as ``xmcp.methods.Linear(through_origin=True)``.",
+    "method": "A name from `xmcp.methods.METHODS`, such as 'linear' or 'variance_ratio', or an object with\n"
+    "its own settings, such as ``xmcp.methods.Linear(through_origin=True)``.",
     "sectors": "A count of equal sectors of the reference's direction, the first centred on north, or\n"
     "their lower edges in degrees.",
     "seasons": "A count of equal groups of months (four are DJF, MAM, JJA and SON; other counts start in\n"
     "January), or lists of months. Each season has its own fit.",
-    "averaging": "The working step, such as '1D' or 'MS'. By default the coarser of the two series' steps.",
+    "averaging": "The step at which site and reference are paired and predictions made, such as '1D' or\n"
+    "'MS'. By default the coarser of their two steps.",
     "min_coverage": "The share of an interval that an average needs. Absent rows count as missing.",
     "lag": "A shift of the site's stamps for pairing, such as '-2h'; 0 pairs them as they are. 'auto'\n"
     "corrects a clock that is off, was reset or keeps summer time, where the data decide it.",
@@ -58,7 +59,7 @@ DESCRIPTIONS = {
     "with the sector's spread, or drawn from pairs of similar speed.",
     "use_filled": "Whether filled values may help the fit. They do only if they came from a series that\n"
     "follows the site clearly better than the reference does, such as a twin cup.",
-    "seed": "Behind everything random. The values do not depend on chunks.",
+    "seed": "For random draws, such as those of `residuals`. They do not depend on dask's chunks.",
     "progress": "Show a bar for long work, on a terminal or in a notebook.",
 }
 

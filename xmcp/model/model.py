@@ -56,15 +56,16 @@ class Model:
 
     @property
     def options(self) -> dict[str, Any]:
-        """The fit options, so that ``site.mcp.correlate(reference, **model.options)`` fits alike."""
+        """The keywords of the fit, so that ``site.mcp.correlate(reference, **model.options)`` fits alike."""
         return self._data.fit.options.settings()
 
     @property
     def params(self) -> xr.Dataset:
         """What was fitted, by `sector`, and by `season` and cell where there are any.
 
-        Lines have `slope` and `offset` (m/s); other methods have their own, padded with NaN. All have
-        `veer` (degrees), `count` (pairs), and `fallback` (true where the all-direction fit stands in).
+        Lines have `slope` and `offset` (m/s), and so has 'auto', as a summary. Other methods have their own,
+        padded with NaN. All have `veer` (degrees), `count` (pairs), and `fallback` (true where the
+        all-direction fit stands in).
         """
         return self._with_findings(views.params(self._data))
 
@@ -79,7 +80,7 @@ class Model:
 
     @property
     def pairs(self) -> xr.Dataset | None:
-        """The concurrent series of both sides at the working step, and the predicted speed.
+        """The site and the reference as they were paired for the fit, and the predicted speed.
 
         None for a model of more than 16 cells.
         """
@@ -100,7 +101,7 @@ class Model:
         variable: str | None = None,
         progress: bool = True,
     ) -> Any:
-        """The site's wind over the reference's period, at the working step of the fit.
+        """Predict the site's wind over the reference's period, at the step of the fit.
 
         Parameters
         ----------
@@ -187,6 +188,7 @@ class Model:
         Parameters
         ----------
         path : str or path
+            The file to write. It holds the measurements that were fitted.
         overwrite : bool
             Replace a file that is not one of xmcp's models.
         """
@@ -217,6 +219,7 @@ def open_model(path: str | os.PathLike[str], *, method: type[Method] | None = No
     Parameters
     ----------
     path : str or path
+        The file.
     method : class, optional
         For a model of your own method, its class.
 
