@@ -9,12 +9,14 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
+
 from xmcp.io.formats import instruments, services
 from xmcp.io.formats.metadata import Metadata
 from xmcp.io.sources import NoDataError
-from xmcp.io.tables.cell_kinds import BLANKS, matchable, split
+from xmcp.io.tables.cell_kinds import matchable, split
 from xmcp.io.tables.decode import TextFile
-from xmcp.io.tables.numbers import number
+from xmcp.io.tables.numbers import number, to_numbers
 from xmcp.io.tables.table import Table, as_text
 from xmcp.series.time.zones import parse_zone
 
@@ -33,6 +35,7 @@ class Format:
     name: str
     title: str | None = None
     names: Sequence[str] = ()
+    ranges: Sequence[Sequence[float]] = ()
     columns: dict[str, Any] = field(default_factory=dict)
     missing: Sequence[float] | None = None
     fields: str = ""
@@ -53,6 +56,15 @@ class Format:
     def has_title(self, header: str) -> bool:
         """Whether the text above a table shows this format."""
         return bool(self.title and re.search(self.title, header, re.IGNORECASE | re.MULTILINE))
+
+    def has_ranges(self, table: Table) -> bool:
+        """Whether a table has a date with no time of day, and then only numbers within the `ranges`."""
+        spans = {f"column {i}": span for i, span in enumerate(self.ranges, start=2)}
+        for name in list(table.frame)[1:]:
+            values, (low, high) = to_numbers(table.frame[name], table.decimal)[0], spans.get(name, (1, 0))
+            if values.dtype.kind != "f" or (np.isfinite(values) & ((values < low) | (values > high))).any():
+                return False
+        return ":" not in table.records[0]
 
     def apply(self, table: Table, metadata: Metadata) -> None:
         """Add what the format knows to what the header said."""
@@ -117,12 +129,10 @@ def _formats() -> list[Format]:
 
 def recognise(table: Table) -> Format:
     """The first format whose title or names the table has."""
-    record, separator = table.records[0][:500], table.dialect.shape.separator
-    plain = record if separator == BLANKS else ",".join(c.replace(",", ".") for c in split(record, separator))
-    header = as_text(table.dialect.preamble or [plain])
+    header = as_text(table.dialect.preamble or table.records[:1])
     for form in _formats():
         has_names = form.names and all(any(_match(p, name) for name in table.frame) for p in form.names)
-        if has_names or form.has_title(header):
+        if (has_names and (not form.ranges or form.has_ranges(table))) or form.has_title(header):
             return form
     return Format("a general table")
 
