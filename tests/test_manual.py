@@ -62,7 +62,8 @@ def test_the_readme_takes_real_files_to_a_report(data):
     headline = r"Long-term mean speed at 100 m</span><strong>7\.[78]\d\xa0m/s"
     page = Path("report.html").read_text("utf-8")
     assert re.search(headline, page)
-    assert f"{names['result'].exceedance.sel(probability='P90'):,.0f}\xa0MWh" in page
+    p90 = re.search(r"P90 over the next 20 years</span><strong>([\d,]+)\xa0MWh", page)[1].replace(",", "")
+    assert abs(int(p90) - names["result"].exceedance.sel(probability="P90")) < 1  # the page has whole MWh
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)

@@ -29,14 +29,16 @@ class EnergyCalls(Base):
     ) -> xr.Dataset:
         """The energy that one turbine gives in a year of this wind, for each cell. It knows of no wakes.
 
-        Months and hours weigh as they do in a year. A series with under five days of any calendar month is
-        refused, and so are averages of 12 hours or more: extend either with `long_term` first.
+        Months and hours weigh as they do in a year. A series that lacks seasons or times of day is refused:
+        extend it with `long_term` first. So are averages of 12 hours or more, which hide the strong winds.
 
         Parameters
         ----------
         power_curve : Series, DataFrame or path
             kW indexed by m/s; a table or CSV file with units in its names; or a .wtg or .pow file. Power is
-            linear between the points, and zero outside them.
+            linear between the points, and zero outside them. The last point must be the cut-out: one with no
+            power, from 20 to 40 m/s, or at 2.2 times the speed of 80 % power or more. A curve is refused if
+            it peaks over 40 MW, gives power at 1 m/s, or falls by a third and recovers.
         air_density : float, Series, DataFrame, DataArray or Dataset
             In kg/m³: a number, one for each cell, or a series, whose mean for that month and time of day
             stands in at times that it lacks. By default it is from the air in the series' own table, or from
@@ -76,13 +78,19 @@ class EnergyCalls(Base):
     ) -> Series:
         """The density of the air, from a mast's or a reanalysis' temperature, pressure and humidity.
 
-        The columns are found by their names, in any units. Impossible values, spikes and dead stretches are
-        left out; the barometer's median stands in for its own. Without a humidity the air is dry.
+        The columns are found by their names, CF attributes or units; a logger's or a lidar's inner
+        thermometer is never taken. One of unknown height is at 2 m. A unit that is not stated follows from
+        the size of the values, so mmHg pass for hPa, and the °F of a cold season for °C. Impossible values,
+        spikes and dead stretches are left out, and a barometer's median stands in for what it lost.
+
+        The density is p / (287.05 T) × (1 − 0.378 e / p), with the Magnus formula for the vapour pressure e.
+        Without a humidity the air is dry, and about 0.4 % denser in a mild climate.
 
         Parameters
         ----------
         height : float
-            In metres above the ground; by default that of the thermometer. Air cools by 6.5 K a kilometre.
+            In metres above the ground; by default that of the thermometer. Air cools by 6.5 K a kilometre,
+            and the pressure follows hydrostatically.
         elevation : float
             Of the ground, in metres above sea level. With it, the standard atmosphere stands in for a missing
             temperature or pressure, and a pressure at sea level is brought to the site.
@@ -120,7 +128,8 @@ class EnergyCalls(Base):
             by `speed`, in bins of 1 m/s round whole numbers. With `sectors` they are by `sector` too, and
             ``overall_<name>`` holds all directions. `category` is the lowest of IEC 61400-1's C, B, A and A+
             whose limit, `category_intensity`, holds in each bin from 10 to 20 m/s with 30 values; else 'S'.
-            It is empty where no bin has that many. From a remote sensor it reads as in 'B (lidar)'.
+            The limits are 0.12, 0.14, 0.16 and 0.18 times (0.75 + 5.6 / speed). The category is empty where
+            no bin has that many. From a remote sensor it reads as in 'B (lidar)'.
 
         Examples
         --------

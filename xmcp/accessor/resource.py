@@ -103,6 +103,8 @@ class ResourceCalls(Base):
         gives Weibull distributions. The file keeps to WAsP's limits, 36 sectors and 50 bins, unless
         `sectors` or `bin_width` ask for more. A cell that has no climate gets no file.
 
+        The file holds sectors in per cent, and each sector's bins in per mille, labelled by their upper edge.
+
         Parameters
         ----------
         path : str or path
@@ -142,7 +144,7 @@ class ResourceCalls(Base):
         air_density: AnyDensity = None,
         progress: bool = True,
     ) -> xr.Dataset:
-        """The series in a few numbers, for each cell.
+        """The mean speed, Weibull fit, power density and availability of the series, or of each cell of a grid.
 
         Measurements give their plain figures, each row counting for its duration. In a long-term series, one
         that holds predictions, months and hours weigh as they do in a year.

@@ -1,4 +1,4 @@
-"""Calls that find the standard series in a container, and take it to the other one."""
+"""Calls that find the wind in a table, list its faults, and convert between pandas and xarray."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal
@@ -71,7 +71,7 @@ class SeriesCalls(Base):
         return findings_table(findings, str(self._obj.attrs.get("history", "")))
 
     def trust(self, *causes: str, sensors: "Hashable | list[Hashable] | None" = None) -> Container:
-        """The same data, marked so that the checks take these faults for sound. It is the one way round them.
+        """The same data, marked so that later calls neither remove, correct nor refuse these faults.
 
         The mark is in `attrs`, and passes on to results. Where pandas or xarray drop it, the checks are back.
 
@@ -117,11 +117,12 @@ class SeriesCalls(Base):
         keep: str | Sequence[Hashable] | None = None,
         source: Hashable | None = None,
     ) -> Series:
-        """The standard series. Every call starts with this one, which is the identity on its own output.
+        """One wind series under standard names, in m/s and degrees, found among the object's columns.
 
-        It recognises CF standard names, the usual names of ERA5, MERRA-2, WRF and loggers, and u and v of
-        one height. Of several heights it takes the highest, and the nearest direction. Twin cups at that
-        height are checked and joined, as in `profile`, if no other argument is given. Other ties are errors.
+        Every call finds its wind this way, so call it only to see or overrule what is found. It recognises CF
+        standard names, the usual names of ERA5, MERRA-2, WRF and loggers, and u and v of one height. Of
+        several heights it takes the highest, and the nearest direction. Twin cups at that height are checked
+        and joined, as in `profile`, if no other argument is given. Other ties are errors.
 
         Parameters
         ----------
@@ -176,8 +177,8 @@ class SeriesCalls(Base):
     def to_dataset(self) -> xr.Dataset:
         """The same data as a Dataset that follows the CF conventions, ready for `to_netcdf` or `to_zarr`.
 
-        Every column is kept, with its unit, height and flags; so are the stamp label and the history.
-        Rows are sorted. Call `wind` first to get the standard series from a logger's columns.
+        Every column is kept, with its unit, height and flags; so are `time_label` and the history.
+        Rows are sorted. Call `wind` first to get one series from a logger's columns.
 
         Returns
         -------
@@ -193,7 +194,7 @@ class SeriesCalls(Base):
         return convert.to_dataset(self._obj)
 
     def to_dataframe(self) -> pd.DataFrame:
-        """The same data as a DataFrame in memory, whose `attrs` keep units, heights, stamp label and history.
+        """The same data as a DataFrame in memory, whose `attrs` keep units, heights, `time_label` and history.
 
         Returns
         -------

@@ -34,7 +34,8 @@ class ShearCalls(Base):
 
         The heights are the levels of a mast's or lidar's `profile`, a height dimension, or pairs of u and v.
         Only those from half the top height upwards are fitted, since the shear near the ground is not that
-        aloft. Lower ones are added where the upper ones span less than a ratio of 1.3.
+        aloft. Lower ones are added where the upper ones span less than a ratio of 1.3. A level with under
+        half the values of the others stays out.
 
         Parameters
         ----------
@@ -93,7 +94,7 @@ class ShearCalls(Base):
     ) -> Series:
         """The series at another height: by the power law, speed × (height / its own height) ** exponent.
 
-        Of several heights the nearest is scaled, after the checks of `profile`. Unless it is given, each
+        Of several heights the nearest is scaled, after the checks of the sensors. Unless it is given, each
         cell's shear is fitted as by `shear`, to the levels within a factor of two of the one that is scaled.
 
         Parameters
@@ -118,9 +119,9 @@ class ShearCalls(Base):
         Returns
         -------
         DataFrame or Dataset
-            The standard series, in m/s and degrees. Direction and standard deviation are unchanged, and the
-            gust keeps its distance from the mean. `air_density` is that at the new height, where the table
-            tells of the air. `extrapolated_from` is the measured height, and `shear_error` the relative
+            `wind_speed` (m/s) and `wind_direction` (degrees). Direction and standard deviation are unchanged,
+            and the gust keeps its distance from the mean. `air_density` is that at the new height, where the
+            table tells of the air. `extrapolated_from` is the measured height, and `shear_error` the relative
             standard error that the shear adds to the mean: both are attributes, and at one place columns too.
             The shear of all times is ``attrs["shear_exponent"]`` or ``attrs["roughness_length"]``; on a grid
             it is a coordinate.
