@@ -129,7 +129,7 @@ class EnergyCalls(Base):
             ``overall_<name>`` holds all directions. `category` is the lowest of IEC 61400-1's C, B, A and A+
             whose limit, `category_intensity`, holds in each bin from 10 to 20 m/s with 30 values; else 'S'.
             The limits are 0.12, 0.14, 0.16 and 0.18 times (0.75 + 5.6 / speed). The category is empty where
-            no bin has that many. From a remote sensor it reads as in 'B (lidar)'.
+            no bin has 30 values. From a remote sensor it reads as in 'B (lidar)'.
 
         Examples
         --------

@@ -144,7 +144,7 @@ class ResourceCalls(Base):
         air_density: AnyDensity = None,
         progress: bool = True,
     ) -> xr.Dataset:
-        """The mean speed, Weibull fit, power density and availability of the series, or of each cell of a grid.
+        """The mean speed, Weibull fit, power density and availability of the series, or of each cell.
 
         Measurements give their plain figures, each row counting for its duration. In a long-term series, one
         that holds predictions, months and hours weigh as they do in a year.

@@ -194,7 +194,7 @@ class SeriesCalls(Base):
         return convert.to_dataset(self._obj)
 
     def to_dataframe(self) -> pd.DataFrame:
-        """The same data as a DataFrame in memory, whose `attrs` keep units, heights, `time_label` and history.
+        """The same data as a DataFrame in memory, with units, heights and history in `attrs`.
 
         Returns
         -------
