@@ -22,7 +22,7 @@ truth = xmcp.tutorial.truth().wind_speed.mean()
 mast.mcp.correlate(era5).to_netcdf("model.nc")
 model = xmcp.open_model("model.nc")
 assert abs(model.predict(era5).wind_speed.mean() / truth - 1) < 0.02
-series = mast.mcp.clean().mcp.fill_gaps(era5).mcp.long_term(era5, method="auto")
+series = mast.mcp.clean().mcp.fill_gaps(era5).mcp.long_term(era5)
 assert abs(series.mcp.summary().mean_speed / truth - 1) < 0.02
 result = mast.mcp.uncertainty(era5)
 assert result.lower < truth < result.upper
