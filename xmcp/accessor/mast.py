@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xmcp.accessor.base import Base, Series
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import limits
 from xmcp.io.exclusions import ExclusionTable, read_exclusions
 from xmcp.mast import tables
 from xmcp.mast.checked import Cleaning, check

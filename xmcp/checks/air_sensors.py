@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.episodes import Episodes, extent, median, medians, repeats, running_median
 from xmcp.checks.finding import Finding
 from xmcp.core.arrays import Array

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from xmcp.checks import pair_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.side_by_side import WEEK, Change, SideBySide
 from xmcp.core.arrays import Array, divide
 from xmcp.series.time.steps import DAY, HOUR, SECOND

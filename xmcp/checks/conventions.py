@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xmcp.checks import pair_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.side_by_side import SideBySide
 
 

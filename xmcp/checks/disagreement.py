@@ -6,7 +6,7 @@ witness says otherwise.
 
 import numpy as np
 
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.episodes import Episodes, lasting, median, rows_in
 from xmcp.checks.ratio import Ratio
 from xmcp.core import circle

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.episodes import Episodes
 from xmcp.checks.spikes import usual_change
 from xmcp.core.arrays import Array

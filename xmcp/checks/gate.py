@@ -14,12 +14,11 @@ from typing import Any, ParamSpec, TypeVar
 import pandas as pd
 import xarray as xr
 
-from xmcp.checks import wording
+from xmcp.checks import limits, wording
 from xmcp.checks.finding import FINDINGS, Finding, from_attrs, to_json
 from xmcp.checks.trust import Trust
 from xmcp.core.errors import McpError, holding_warnings, warn
 
-QUIET_SHARE, QUIET_EFFECT = 0.02, 0.005
 # The user wrote the exclusions; and every boom has a shadow, in which its twin counts.
 _EXPECTED = ("excluded", "shadowed")
 
@@ -122,6 +121,6 @@ def _worth_a_warning(findings: list[Finding]) -> list[Finding]:
     def matters(finding: Finding) -> bool:
         of_sensor = [f for f in of_samples if (f.sensor, f.cell) == (finding.sensor, finding.cell)]
         share, effect = sum(f.share for f in of_sensor), sum(f.effect or 0 for f in of_sensor)
-        return share >= QUIET_SHARE or abs(effect) >= QUIET_EFFECT
+        return share >= limits.QUIET_SHARE or abs(effect) >= limits.QUIET_EFFECT
 
     return [finding for finding in news if finding not in of_samples or matters(finding)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.episodes import Episodes, between, median, repeats, rows_in
 from xmcp.core.arrays import Array, divide
 from xmcp.series.time.steps import DAY, HOUR

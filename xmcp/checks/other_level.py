@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xmcp.checks import pair_limits as limits
+from xmcp.checks import limits
 from xmcp.core.arrays import Array, divide
 from xmcp.core.moments import Moments
 from xmcp.series.time.steps import YEAR

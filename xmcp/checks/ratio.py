@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.episodes import median, medians, running_median
 from xmcp.core.arrays import Array
 from xmcp.core.groups import Sectors

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.episodes import median
 from xmcp.checks.ratio import BINS, Days, Ratio
 from xmcp.core import circle

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.episodes import median
 from xmcp.core.arrays import Array
 from xmcp.series.time.steps import HOUR

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.episodes import Episodes, lasting, repeats, rows_in
 from xmcp.core.arrays import Array, divide
 from xmcp.series.time.steps import HOUR

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xmcp.checks import pair_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.clock_errors import best_shift
 from xmcp.checks.side_by_side import SideBySide
 from xmcp.core import circle

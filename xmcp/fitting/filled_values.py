@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xmcp.checks import pair_limits as limits
+from xmcp.checks import limits
 from xmcp.series.wind import FILLED, FITTED, FLAG_OF, MADE_BY, MEASURED, PREDICTED, Wind
 
 

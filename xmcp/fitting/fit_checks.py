@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from xmcp.checks import gate
-from xmcp.checks import pair_limits as limits
+from xmcp.checks import gate, limits
 from xmcp.checks.finding import Finding
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xmcp.checks import gate
-from xmcp.checks import pair_limits as limits
+from xmcp.checks import gate, limits
 from xmcp.checks.clock_errors import best_shift, clock_offset, clock_resets, summer_time
 from xmcp.checks.conventions import mirrored, too_fast
 from xmcp.checks.finding import Finding

@@ -7,8 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from xmcp.checks import gate
-from xmcp.checks import pair_limits as limits
+from xmcp.checks import gate, limits
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
 from xmcp.core.moments import Moments

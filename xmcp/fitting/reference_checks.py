@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xmcp.checks import gate
-from xmcp.checks import pair_limits as limits
+from xmcp.checks import gate, limits
 from xmcp.checks.finding import Finding
 from xmcp.checks.level_steps import YEAR_OF_MONTHS, level_steps, monthly_anomalies
 from xmcp.checks.trust import Trust

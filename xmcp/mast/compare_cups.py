@@ -6,8 +6,7 @@ from itertools import combinations, permutations
 import numpy as np
 import pandas as pd
 
-from xmcp.checks import disagreement
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import disagreement, limits
 from xmcp.checks.drift import drift, odds_that_it_rose
 from xmcp.checks.episodes import lasting, median, rows_in
 from xmcp.checks.ratio import BINS, WEEK, Ratio

@@ -4,8 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from xmcp.checks import disagreement
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import disagreement, limits
 from xmcp.checks.drift import Departure, drift
 from xmcp.checks.episodes import median, medians
 from xmcp.checks.ratio import BINS, WEEK

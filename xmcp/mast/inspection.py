@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xmcp.checks import ice, stuck
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import ice, limits, stuck
 from xmcp.checks.air_sensors import air_faults
 from xmcp.checks.dropouts import dropouts
 from xmcp.checks.episodes import Episodes

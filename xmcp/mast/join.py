@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.episodes import rows_in
 from xmcp.checks.ratio import BINS
 from xmcp.core.arrays import Array, divide

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from xmcp.checks import sensor_limits as limits
+from xmcp.checks import limits
 from xmcp.checks.disagreement import usual_turn
 from xmcp.checks.episodes import extent
 from xmcp.checks.finding import Action, Finding
