@@ -9,6 +9,8 @@ from xmcp.core.arrays import Array, divide
 YEAR_OF_MONTHS = 12
 """The months that a level of `monthly_anomalies` must last, so that no season can pass for one."""
 
+_STARTS_AT_ONCE = 32  # with every later stop, they fit in the processor's cache
+
 
 class Steps(NamedTuple):
     """The `rows` at which new levels begin, the `sizes` of the changes, and those in standard errors."""
@@ -92,11 +94,17 @@ def _best_edges(y: Array, terms: Array, weights: Array, edges: list[int], shorte
     length, rest, overlap = running[:, 0], running[:, 1], running[:, 2:]
     # Of a stretch's own square, the terms explain the square of its overlap with their basis.
     squares = (overlap**2).sum(1)
-    left = (length - squares) - (length + squares)[:-1, None] + 2 * overlap[:-1] @ overlap.T
-    gain = (rest - rest[:-1, None]) ** 2 / np.maximum(left, 1e-6) * (stops - starts[:, None] >= shortest)
-    gain[:, -1] *= 2
-    start, stop = np.unravel_index(gain.argmax(), gain.shape)
-    return [int(edge) for edge in (starts[start], stops[stop]) if edge < count and gain[start, stop] > 0]
+    most, best = 0.0, []
+    for first in range(0, len(starts), _STARTS_AT_ONCE):
+        own, later = slice(first, min(first + _STARTS_AT_ONCE, len(starts))), slice(first, None)
+        left = (length - squares)[later] - (length + squares)[own, None] + 2 * overlap[own] @ overlap[later].T
+        gain = (rest[later] - rest[own, None]) ** 2 / np.maximum(left, 1e-6)
+        gain *= stops[later] >= starts[own, None] + shortest
+        gain[:, -1] *= 2
+        start, stop = np.unravel_index(gain.argmax(), gain.shape)
+        if gain[start, stop] > most:
+            most, best = gain[start, stop], [starts[own][start], stops[later][stop]]
+    return [int(edge) for edge in best if edge < count]
 
 
 def _sizes_and_scores(y: Array, terms: Array, count: int, steps: int) -> tuple[Array, Array]:
