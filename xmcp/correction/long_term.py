@@ -83,9 +83,9 @@ def reader_for(given: Mapping[str, Any], model: ModelData | None, variable: Vari
     """What to read of both sides, for a fit with the options `given` or for `model`."""
     if model is not None:
         return model.reader(variable)
-    return (
-        Reader() if variable is None else Reader.from_options(Options.from_keywords(given, variable=variable))
-    )
+    if variable is None:
+        return Reader(keeps_lazy=True)
+    return Reader.from_options(Options.from_keywords(given, variable=variable))
 
 
 def long_term(fitted_pairing: FittedPairing, keep_measured: bool) -> Wind:

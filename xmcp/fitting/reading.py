@@ -31,6 +31,8 @@ class Reader:
         What each side of that quantity is converted to, where its own unit converts to that.
     elevation
         The site's, in metres, to which a reference's air is brought.
+    keeps_lazy
+        Whether a lazy series that had to be read is made lazy again, for a call that gives a series back.
     """
 
     columns: tuple[Hashable, Hashable] | None = None
@@ -38,6 +40,7 @@ class Reader:
     site_unit: str | None = None
     reference_unit: str | None = None
     elevation: float | None = None
+    keeps_lazy: bool = False
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
@@ -52,7 +55,7 @@ class Reader:
     def site(self, given: "Container | Wind") -> Wind:
         """The site's series."""
         if self.columns is None:
-            return _checked(given)
+            return self._checked(given)
         return _quantity(given, self.columns[0], None, self.site_unit)
 
     def beside(self, site: Wind) -> Self:
@@ -66,24 +69,27 @@ class Reader:
 
     def _reference(self, given: "Container | Wind", name: str) -> Wind:
         if self.columns is None:
-            return _checked(given, name, self.elevation)
+            return self._checked(given, name, self.elevation)
         return _quantity(given, self.columns[1], name, self.reference_unit, self.by_sector)
 
+    def _checked(
+        self, given: "Container | Wind", name: str | None = None, elevation: float | None = None
+    ) -> Wind:
+        """The checked wind with its air. A lazy series that is no grid is read now, once.
 
-def _checked(given: "Container | Wind", name: str | None = None, elevation: float | None = None) -> Wind:
-    """The checked wind with its air. A lazy series that is no grid is read now, once, and made lazy again.
+        A fit needs it at once, and its checks need all of it. Only values in memory give findings.
+        """
+        chunks = given.unify_chunks().chunksizes if isinstance(given, xr.Dataset | xr.DataArray) else {}
+        if not chunks or is_grid(sorted(given.sizes.values())[:-1]):  # type: ignore[union-attr]
+            return with_air(checked_wind(given, name), given, elevation)
+        from dask.array import from_array
 
-    A fit needs it at once, and its checks need all of it. Only values in memory give findings.
-    """
-    chunks = given.unify_chunks().chunksizes if isinstance(given, xr.Dataset | xr.DataArray) else {}
-    if not chunks or is_grid(sorted(given.sizes.values())[:-1]):  # type: ignore[union-attr]
-        return with_air(checked_wind(given, name), given, elevation)
-    from dask.array import from_array
-
-    read = given.compute()  # type: ignore[union-attr]
-    wind, rows = with_air(checked_wind(read, name), read, elevation), max(max(chunks.values(), key=sum))
-    cuts = {0: rows, **dict.fromkeys(range(1, wind.speed.ndim), -1)}
-    return wind.with_data({key: from_array(values, cuts, name=False) for key, values in wind.data.items()})
+        read = given.compute()  # type: ignore[union-attr]
+        wind, rows = with_air(checked_wind(read, name), read, elevation), max(max(chunks.values(), key=sum))
+        if not self.keeps_lazy:
+            return wind
+        cuts = {0: rows, **dict.fromkeys(range(1, wind.speed.ndim), -1)}
+        return wind.with_data({key: from_array(v, cuts, name=False) for key, v in wind.data.items()})
 
 
 def _quantity(

@@ -104,7 +104,7 @@ class ModelData(MainVariable):
 
     def reader(self, variable: Variable = None) -> Reader:
         """Reads what was fitted, in the units of the fit, from its own columns or those of `variable`."""
-        reader = Reader.from_options(self.fit.options)
+        reader = replace(Reader.from_options(self.fit.options), keeps_lazy=True)
         if variable is not None and reader.columns is None:
             raise McpError("this is a model of the wind. Leave variable= out, or fit with it.")
         columns = column_names(variable) or reader.columns
