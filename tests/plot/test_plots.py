@@ -313,7 +313,7 @@ def test_the_weibull_curve_leaves_room_for_calms():
 def test_a_run_on_a_model_calendar(calendar):
     time = xr.date_range("2300", "2302", freq="6h", inclusive="left", calendar=calendar, use_cftime=True)
     speed = time.month + np.random.default_rng(0).uniform(-0.1, 0.1, len(time))
-    run = xr.Dataset({"sfcWind": ("time", speed, {"units": "m s-1"})}, {"time": time})
+    run = xr.Dataset({"sfcWind": ("time", speed, {"units": "m s-1"})}, {"time": time}).mcp.trust("stuck")
     line = run.mcp.plot.series("MS", ax=Figure().subplots()).lines[0]
     assert line.get_xdata()[0] == np.datetime64("2300-01-01")
     np.testing.assert_allclose(line.get_ydata()[1::3], 2 * list(range(1, 13)), atol=0.03)

@@ -136,11 +136,11 @@ def test_a_chain(written):
 
 
 def test_a_saved_model_gives_the_figures(written, tmp_path):
-    (MAST * [1.05, 1]).mcp.correlate(REFERENCE, **LINE).to_netcdf(tmp_path / "fit.nc")
+    (MAST * [1.025, 1]).mcp.correlate(REFERENCE, **LINE).to_netcdf(tmp_path / "fit.nc")
     model = xmcp.open_model(tmp_path / "fit.nc")
     page, expected = written(MAST, REFERENCE, model=model), MAST.mcp.uncertainty(REFERENCE, model=model)
     assert has_headline(page, expected)
-    assert expected.estimate > 1.03 * MAST.mcp.uncertainty(REFERENCE, **LINE).estimate
+    assert expected.estimate > 1.015 * MAST.mcp.uncertainty(REFERENCE, **LINE).estimate
     assert page.run(site=MAST, reference=REFERENCE, model=model)["speed"].equals(expected)
 
 

@@ -77,6 +77,7 @@ def test_a_series_gets_no_error_and_no_warning(name, tmp_path):
     assert complaints(SERIES[name](), tmp_path, BaseCheck.MEDIUM) == []
 
 
+@pytest.mark.filterwarnings("ignore:Spd.*left out:xmcp.McpWarning")  # the faults planted in `whole_mast`
 @pytest.mark.parametrize("name", OTHERS)
 def test_any_other_result_gets_no_error(name, tmp_path):
     skip_outside_ci(name)

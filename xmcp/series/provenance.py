@@ -82,7 +82,7 @@ def _is_beside_the_flagged(table: SensorTable, main: Hashable, is_wind: bool) ->
 
 
 def _is_our_flag(table: SensorTable, column: Hashable, main: Hashable) -> bool:
-    """Whether a column called `source` holds our codes, in a series that has one of our marks or names."""
+    """Whether a column called `source` is our flag, and not a column of the user's own."""
     if not _could_be_flags(codes := table.values(column)):
         return False
     if (
@@ -91,9 +91,10 @@ def _is_our_flag(table: SensorTable, column: Hashable, main: Hashable) -> bool:
         or table.variable_attrs[column].get("flag_meanings") == VARIABLES["source"]["flag_meanings"]
     ):
         return True
-    if codes is not None and (codes == FILLED).any() and not (codes == MEASURED).any():
-        return False  # gaps are filled between measurements, so these count something of the user's own
-    return MAIN in str(main).lower() or bool(table.column(column).dtype == np.int8)
+    if codes is None:  # lazy, and not read here
+        return MAIN in str(main).lower() or bool(table.column(column).dtype == np.int8)
+    # Gaps are filled between measurements, so a column of 1 with no 0 counts something of the user's own.
+    return bool((codes == MEASURED).any() or not (codes == FILLED).any())
 
 
 def _could_be_flags(codes: Array | None) -> bool:

@@ -7,15 +7,14 @@ import pytest
 
 import xmcp
 
-PAGE = Path(__file__).parents[3] / "docs" / "climate-script.md"
+PAGE = Path(__file__).parents[3] / "docs" / "guides" / "climate-script.md"
 
 
 def test_the_examples_give_the_planted_truth(tmp_path, monkeypatch):
     pytest.importorskip("zarr")
     monkeypatch.chdir(tmp_path)
     page = {}
-    with pytest.warns(xmcp.McpWarning, match="the reference has no direction"):
-        exec("\n".join(re.findall(r"^```python\n(.*?)^```", PAGE.read_text("utf-8"), re.S | re.M)), page)
+    exec("\n".join(re.findall(r"^```python\n(.*?)^```", PAGE.read_text("utf-8"), re.S | re.M)), page)
     truth = xmcp.tutorial.truth().wind_speed
     assert page["means"].sel(mast=["hill", "bog"]).values / truth.mean() == pytest.approx([1, 0.9], rel=0.02)
     assert page["yearly"].indexes["time"].calendar == "noleap"

@@ -54,11 +54,13 @@ def test_statistics(run):
     speed = run.wind_speed
     assert (run.mcp.availability().availability == 1).all()
     assert run.mcp.summary().mean_speed == pytest.approx(speed.mean())
-    assert run.mcp.climate().overall_mean_speed == pytest.approx(speed.mean())
+    days = [31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
+    yearly = np.average(speed.groupby("time.month").mean(), weights=days)
+    assert run.mcp.climate().overall_mean_speed == pytest.approx(yearly)
     counts = run.mcp.cycles()["count"].sum("hour")
     np.testing.assert_array_equal(counts, speed.groupby("time.month").count())
-    power = np.interp(speed, CURVE.index, CURVE, right=0).mean()
-    assert run.mcp.energy(CURVE).energy == pytest.approx(power * 8.766)
+    power = speed.copy(data=np.interp(speed, CURVE.index, CURVE, right=0)).groupby("time.month").mean()
+    assert run.mcp.energy(CURVE).energy == pytest.approx(np.average(power, weights=days) * 8.766)
 
 
 def test_places_containers_and_files(run, tmp_path):

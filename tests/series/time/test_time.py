@@ -157,7 +157,7 @@ def test_a_half_step_shift_needs_both_neighbours():
 
 
 def test_stamps_that_jitter_or_change_phase():
-    given = frame(np.arange(60), freq="10min")
+    given = frame(np.arange(60), freq="10min").mcp.trust()
     jitter = pd.to_timedelta(np.random.default_rng(0).choice([0, 0, 1, -1, 2], 60), "s")
     expected = given.wind_speed.resample("h").mean().to_numpy()
     np.testing.assert_allclose(given.set_axis(given.index + jitter).mcp.resample("1h").wind_speed, expected)
@@ -245,7 +245,7 @@ def test_a_zoned_series_has_its_own_days_and_months(zone, period):
 
 
 def test_availability_counts_absent_rows():
-    given = frame(np.ones(24 * 60), np.ones(24 * 60))
+    given = weather(24 * 60, start="2020-01-01")
     given.loc["2020-01-01":"2020-01-10", "wind_speed"] = np.nan
     result = given.drop(given.loc["2020-02-03":"2020-02-04"].index).mcp.availability()
     np.testing.assert_allclose(result.availability, [21 / 31, 27 / 29])

@@ -81,7 +81,7 @@ def test_accuracy_grades(share, grade):
 def test_a_slope_alone_can_fail_it():
     site = pair(holes=False)[0]
     model = site.assign(wind_speed=0.9 * site.wind_speed).mcp.correlate(site)
-    got = hidden(site, 0.35).mcp.fill_accuracy(site, model=model)
+    got = hidden(site, 0.35).mcp.trust("other_level").mcp.fill_accuracy(site, model=model)
     assert (got.r2 > 0.98, got.slope > 1.03, got.grade) == (True, True, 0)
 
 
