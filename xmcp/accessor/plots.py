@@ -60,7 +60,7 @@ class Plots(MastPlots):
         Parameters
         ----------
         variable : {'speed', 'direction'}
-            Whose valid values are counted.
+            Whose valid values are counted. Filled ones count too.
         {ax}
 
         Examples

@@ -232,13 +232,22 @@ class ResourceCalls(Base):
         Returns
         -------
         Dataset
-            `count`, `r`, `r2` (about the 1:1 line) and its `grade`; `mbe`, `mae` and `rmse` (m/s), the same
-            over the measured mean as `nmbe`, `nmae` and `nrmse`; `mape` (%); `variance_kept`; `ks`;
-            `distribution_error`; `weibull_A_error` (m/s), `weibull_k_error`, `power_density_error`
-            (relative); `power_density_mae` and `power_density_rmse` (W/m², in standard air);
-            `direction_bias` and `direction_rmse` (degrees), `direction_r2`. Each also as
-            ``<name>_by_sector``; and `sector_error` and `rose_error`, the share of the rose that lies in
-            another of 12 sectors.
+            These scores, most also as ``<name>_by_sector``:
+
+            - `count` and `r`: the pairs, and their correlation.
+            - `r2`, about the 1:1 line, and its `grade` from 0 to 4, with steps at 0.6, 0.7, 0.8 and 0.9.
+            - `mbe`, `mae` and `rmse`: the mean, mean absolute and root mean square error in m/s. `nmbe`,
+              `nmae` and `nrmse` are those over the measured mean, and `mape` is in per cent, without calms.
+            - `variance_kept`, predicted over measured; `ks`, the Kolmogorov-Smirnov distance.
+            - `distribution_error`: Σ (predicted − measured share)² / measured share, in bins of 1 m/s.
+              Sargin's eq. 13 divides by the predicted share, which may be zero.
+            - `weibull_A_error` (m/s) and `weibull_k_error`, of the maximum-likelihood fits.
+            - `power_density_error`, the relative error of the mean cube. `power_density_mae` and
+              `power_density_rmse` are step by step, in W/m² at 1.225 kg/m³.
+            - `direction_bias` and `direction_rmse`, in degrees by the shorter way round, and `direction_r2`,
+              about the circular mean.
+            - `rose_error`: the share of the rose that lies in another of twelve sectors.
+            - `sector_error`: the mean over the sectors of the absolute relative error of the mean speed.
 
         References
         ----------

@@ -44,7 +44,9 @@ class ShearCalls(Base):
             The others give one for each sector, for each month and hour of the day, for each step as it was
             measured, or one for all times.
         law : {'power', 'log'}
-            The law that predicts the top height. Both are always fitted.
+            The law that predicts the top height. Both are always fitted: the exponent is the slope of
+            ln(speed) on ln(height), and the roughness length is where a line of speed on ln(height) reaches
+            zero.
         sectors : int or list of float
             The number of sectors, or their lower edges in degrees.
         speeds : list of column names
@@ -92,7 +94,7 @@ class ShearCalls(Base):
         min_samples: int = 20,
         progress: bool = True,
     ) -> Series:
-        """The series at another height: by the power law, speed × (height / its own height) ** exponent.
+        """Take the wind to another height, such as a turbine's hub, by the shear between the measured ones.
 
         Of several heights the nearest is scaled, after the checks of the sensors. Unless it is given, each
         cell's shear is fitted as by `shear`, to the levels within a factor of two of the one that is scaled.
@@ -104,7 +106,8 @@ class ShearCalls(Base):
         by : {'auto', 'sector', 'month_hour', 'step'} or None
             How the fitted shear varies, as in `shear`.
         law : {'power', 'log'}
-            The log law scales by ln(height / roughness length) / ln(own height / roughness length).
+            The power law scales by ``(height / own height) ** exponent``, and the log law by ln(height /
+            roughness length) / ln(own height / roughness length).
         exponent, roughness_length : float or DataArray
             The shear to use instead of a fit, or one for each cell. A roughness length in metres implies the
             log law.

@@ -40,7 +40,9 @@ class TimeAndPlaceCalls(Base):
             as masts or the cells of a finer grid: along a DataArray's dimensions, a Series' index, or
             `place` for a list. A place outside the grid is an error.
         method : {'linear', 'nearest'}
-            Bilinear, with speeds as scalars and directions as unit vectors, or the nearest cell.
+            'linear' is bilinear, with speeds as scalars and directions as unit vectors, and reaches the
+            centres of the outer cells. 'nearest' reaches half a cell further, and serves scattered stations
+            too.
 
         Returns
         -------

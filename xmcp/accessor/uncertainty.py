@@ -48,7 +48,8 @@ class UncertaintyCalls(Base):
         """The jackknife standard error of a long-term statistic, and an interval for its true value.
 
         The measured pairs are cut into contiguous blocks, and `long_term` is repeated without each in turn.
-        That standard error cannot see seasons that the campaign missed, or drift between years. `lower` and
+        For g blocks, the variance is (g - 1) / g times the sum of the replicates' squared deviations. That
+        standard error cannot see seasons that the campaign missed, or drift between years. `lower` and
         `upper` include those, as `uncertainty` does.
 
         Parameters
@@ -114,11 +115,12 @@ class UncertaintyCalls(Base):
     ) -> xr.Dataset:
         """The block bootstrap of a long-term statistic, and an interval for its true value.
 
-        Blocks of the measured campaign are drawn with replacement, and the long term is predicted from each
-        draw. Their spread cannot show seasons that the campaign missed, or drift between years. `lower` and
-        `upper` include those, as `uncertainty` does. The mean speed by a straight line or 'auto' is quick, as
-        it follows from sums; for 'auto' they leave out the matching of quantiles. Anything else costs a fit
-        and a prediction for each sample.
+        Blocks of the measured campaign are drawn with replacement, one fewer than there are, which makes the
+        variance of a mean unbiased. A replicate is the estimate plus the change in the statistic of the
+        prediction. Their spread cannot show seasons that the campaign missed, or drift between years. `lower`
+        and `upper` include those, as `uncertainty` does. The mean speed by a straight line or 'auto' is
+        quick, as it follows from sums; for 'auto' they leave out the matching of quantiles. Anything else
+        costs a fit and a prediction for each sample.
 
         Parameters
         ----------
