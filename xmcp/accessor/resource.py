@@ -232,7 +232,7 @@ class ResourceCalls(Base):
         Returns
         -------
         Dataset
-            These scores, most also as ``<name>_by_sector``:
+            These scores, all but the last also as ``<name>_by_sector``:
 
             - `count` and `r`: the pairs, and their correlation.
             - `r2`, about the 1:1 line, and its `grade` from 0 to 4, with steps at 0.6, 0.7, 0.8 and 0.9.
