@@ -88,6 +88,7 @@ CALLS = {
     "rank_references": lambda d: d.cup.mcp.rank_references({"one": d.reference, "two": d.reference_2}),
     "consistency": lambda d: d.reference_2.mcp.consistency(d.reference),
     "backtest": lambda d: d.record.mcp.backtest(d.reference),
+    "backtest by a line": lambda d: d.record.mcp.backtest(d.reference, method="linear"),
     "ispe": lambda d: d.holed.mcp.ispe(d.reference, d.cup),
     "report": lambda d: d.mast.mcp.report(d.reference, d.folder / "report.html", overwrite=True),
     "Model.predict": lambda d: d.model.predict(d.reference),
@@ -113,7 +114,7 @@ def main() -> None:
         for name in sys.argv[1:] or CALLS:
             calls = [partial(computed, CALLS[name], each) for each in inputs]
             usual = seconds(*calls[:3], repeats=3, clock=time.process_time)
-            large = seconds(*calls[3:], repeats=2 if max(usual) < 0.1 else 1, clock=time.process_time)
+            large = seconds(*calls[3:], repeats=2 if min(usual) < 0.5 else 1, clock=time.process_time)
             detail = " | ".join(" ".join(f"{1e3 * t:6.0f}" for t in part) for part in (usual, large))
             targets.at_most(name, max(np.divide(large, usual)), MOST_GROWTH, detail)
     targets.finish()
