@@ -28,8 +28,6 @@ def on_frames(call):
     return result(call, "DataFrame", "DataFrame")
 
 
-
-
 @pytest.mark.parametrize("call", ON_A_SERIES)
 @pytest.mark.parametrize(
     ("site", "reference"), [("Series", "DataArray"), ("Dataset", "Series"), ("DataArray", "Dataset")]

@@ -1,8 +1,9 @@
 """The faults that a user has vouched for with `.mcp.trust`, which travel as the attribute `trusted`."""
 
 import json
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Self
 
 from xmcp.checks.wording import CAUSES
@@ -30,12 +31,12 @@ class Trust:
         """Whether this cause is trusted for this sensor. With no sensor: for all, so no check need run."""
         return any(one in (None, cause) and other in (None, sensor) for one, other in self.pairs)
 
-    def widened(self, causes: Iterable[str], sensors: Iterable[Hashable]) -> Self:
+    def widened(self, causes: Sequence[str], sensors: Iterable[Hashable]) -> Self:
         """With these causes of these sensors too. Where either is empty, it stands for all."""
         for cause in causes:
             check_choice("cause", cause, CAUSES)
         names = [str(sensor) for sensor in sensors]
-        added = [(cause, sensor) for cause in [*causes] or [None] for sensor in names or [None]]
+        added: Iterable[Any] = product(causes or (None,), names or (None,))
         return type(self)(tuple(dict.fromkeys([*self.pairs, *added])))
 
     def to_json(self) -> str:

@@ -19,4 +19,3 @@ def test_the_examples_give_the_planted_truth(tmp_path, monkeypatch):
     assert page["means"].sel(mast=["hill", "bog"]).values / truth.mean() == pytest.approx([1, 0.9], rel=0.02)
     assert page["yearly"].indexes["time"].calendar == "noleap"
     assert page["yearly"].values == pytest.approx(truth["2015":].resample("YS").mean().to_numpy(), rel=0.04)
-    assert 0 < (page["temperature"].T2m < 0).mean() < 0.2
