@@ -15,7 +15,10 @@ _NO_SPREAD = 1e-10
 
 @dataclass(frozen=True)
 class Moments:
-    """n, Σw, Σwx, Σwy, Σwx², Σwxy and Σwy² along the first axis of `sums`, with any axes behind it."""
+    """The weighted sums of paired values x and y, from which their means, variances and covariance follow.
+
+    The first axis of `sums` holds n, Σw, Σwx, Σwy, Σwx², Σwxy and Σwy², for the weights w.
+    """
 
     sums: Array
 
