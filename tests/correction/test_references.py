@@ -179,3 +179,13 @@ def test_a_scaled_weibull_climate_goes_to_a_tab_file(mast, sound, tmp_path):
     assert centres @ table[:, 1:] @ shares / 1000 == pytest.approx(
         float(climate.overall_mean_speed), rel=0.005
     )
+
+
+@pytest.mark.parametrize(("cells", "is_read"), [(80, True), (120, False)])
+def test_a_lazy_grid_is_read_for_steps_unless_it_is_a_map(mast, sound, cells, is_read):
+    daily = scaled(sound, 1.2, 2009, 2014)[["wind_speed"]].resample("D").mean().to_xarray().chunk()
+    grid = daily.expand_dims(latitude=50 + np.arange(cells // 10) / 4, longitude=np.arange(10) / 4)
+    if is_read:
+        assert refusal(mast.mcp.long_term, grid, method="linear")[0].cause == "reference_step"
+    else:
+        assert mast.mcp.long_term(grid, method="linear").wind_speed.chunks

@@ -26,6 +26,10 @@ HIGHEST_MEAN = 13.0
 """m/s over many years. Only a few summits and polar coasts have more, and so has 3.7 m/s written in km/h."""
 STORM_EXCESS = 30.0
 """m/s that one day's mean may add to that. It falls with the root of the days, to 5.5 for a stormy month."""
+SHORTEST_UNIT = 28
+"""Days for which part of a record must be that fast to be in another unit. Less is a sensor's fault."""
+UNIT_CONTRAST = 2.75
+"""A part's mean over that of the rest, beyond which no storm excuses it. km/h gives 3.6, less the seasons."""
 
 # One sensor alone
 STUCK_SPEED = ((0.05, 6, 1), (0.25, 12, 2), (float("inf"), 24, 48))
@@ -35,6 +39,8 @@ In 13 years at 20 Dutch stations, whole m/s repeated for up to 31 hours.
 """
 STUCK_DIRECTION = ((0.5, 6, 1), (2.5, 18, 3), (15, 24, 72), (float("inf"), 48, 168))
 """The same in degrees. At those stations, tens of degrees repeated for up to 53 hours."""
+STUCK_DEVIATION = 24
+"""Hours on one standard deviation of the speed. It is small, so that a smooth night repeats it for hours."""
 LONGEST_CALM = 72
 """Hours for which a sound cup may rest. The real masts and stations rest for under one day."""
 NARROW_SPEED = 0.5
@@ -88,6 +94,15 @@ TWINS_APART = 0.04
 """Share by which twins may differ throughout. Two makes of cup on the real masts differ by 3 %."""
 LEVEL_DRIFT = 0.05
 """Share by which a level leaves the others for three weeks. The seasons move the real masts by 3 %."""
+LEVEL_STEP = 0.04
+"""Share by which a level steps against the others, beyond the seasons. Sound real masts reach 3.6 %."""
+LEVEL_STEP_SCORE = 4
+"""Standard errors of that step. Of 583 spans of 6 or 12 months, real or synthetic, none passed both."""
+LEVEL_KINK = 0.075
+"""Share by which a level's mean is off the power law through its neighbours. The real masts reach 4 %.
+
+That holds above 10 m. The top level may lie twice as far under the law through the two below it.
+"""
 STEEPEST_SHEAR = 1.2
 """No site's mean shear exponent is above this, or below a third of its negative."""
 SHADOW_DEPTH = 0.04
@@ -176,6 +191,8 @@ ODD_YEAR = 0.2
 """The same for a level of one year, falling with the root of the years. 2010 was 14 % calm in Ireland."""
 REFERENCE_STEP_SCORE = 4
 """Standard errors of that change. Windy and calm runs of years give sound records up to 3.9."""
+LAZY_CELLS = 100
+"""Cells of a lazy reference that are read to look for steps: 2.5° square of ERA5, and 140 MB in 20 years."""
 ENOUGH_OF_THE_PERIOD = 0.6
 """The share of a bad reference's years that the others must span, to carry the long term without it."""
 

@@ -32,13 +32,14 @@ def judge_long_term(
     """Look for steps within `axis`. Gives the mended references, and the steps of those with no sound cell.
 
     A stretch after which the level returns is scaled back, unless the `campaign` reaches into it. Any other
-    cell with a step is blanked. A large grid is judged as a whole, by a few cells; a lazy one is not read.
+    cell with a step is blanked. A large grid is judged as a whole, by a few cells. A lazy map is not read.
     """
     members, faults = list(references.members), {}
     for position, member in enumerate(references.members):
         trust = trust_in(member, [*members, *([site] if site else [])])
         is_speed = not member.quantity or member.variable_attrs[MAIN].get("standard_name") == "wind_speed"
-        if not is_speed or member.lazy or trust.covers("reference_step"):
+        is_lazy_map = member.lazy and member.cell_dims.cells > limits.LAZY_CELLS
+        if not is_speed or is_lazy_map or trust.covers("reference_step"):
             continue
         steps, few = (
             _steps(rows_within(member, axis), references.name(position)),
