@@ -20,6 +20,9 @@ AIR = "air_density"
 SOURCE = "air_density_source"
 """The attribute of a series or result that says in words where its air density came from."""
 
+# Shares of the density: how far a month's weather moves it, and the usual amplitude of its seasons (8 K).
+_MONTHS_WEATHER, _SEASONS = 0.008, 0.03
+
 
 def density_series(like: Wind, values: Lazy, height: float | None, source: str) -> Wind:
     """Densities as a series of their own, on the times and cells of another."""
@@ -85,15 +88,31 @@ def overlaps(one: TimeAxis, other: TimeAxis) -> bool:
 
 
 def usual_density(density: Wind) -> tuple[Array, Array]:
-    """The (cells, 12, parts of the day) means, else the month's or the year's; and the days by month."""
+    """The (cells, 12, parts of the day) means, else the month's or a yearly wave's; and the days by month."""
     slot, days = slots_of(density.axis), row_days(density.axis)
     sums = Sweep(_slot_totals, density.data, density.main.shape, lambda rows: (slot[rows], days[rows]))
     total, held = (values.reshape(-1, 12, DAY_PARTS) for values in sums.totals(False).values())
-    usual = divide(total, held)
-    for axes in ((2,), (1, 2)):
-        wider = divide(total.sum(axes, keepdims=True), held.sum(axes, keepdims=True))
-        usual = np.where(np.isnan(usual), wider, usual)
-    return usual, held.sum(2)
+    usual, monthly = divide(total, held), divide(total.sum(2), held.sum(2))
+    if np.isnan(monthly).any():
+        monthly = np.where(np.isnan(monthly), _yearly_wave(monthly, held.sum(2)), monthly)
+    return np.where(np.isnan(usual), monthly[..., None], usual), held.sum(2)
+
+
+def _yearly_wave(monthly: Array, days: Array) -> Array:
+    """(cells, 12) densities from the months that have one, by a wave that turns in late January and July.
+
+    Its size and sign are fitted, and held towards zero as far as these months' weather could explain them.
+    One season cannot tell them, and gives its own mean.
+    """
+    wave, weights = np.cos(2 * np.pi * (np.arange(12) - 0.3) / 12), np.minimum(days / 30, 1)
+
+    def mean(values: Array) -> Array:
+        return divide(np.nansum(weights * values, 1, keepdims=True), weights.sum(1, keepdims=True))
+
+    wave = wave - mean(wave)
+    prior = divide(np.array((_MONTHS_WEATHER / _SEASONS) ** 2), weights.sum(1, keepdims=True))
+    size = mean(wave * monthly) / (mean(wave**2) + prior) * (weights.sum(1, keepdims=True) > 3.5)
+    return np.asarray(mean(monthly) + size * wave)
 
 
 def filled(values: Lazy, axis: TimeAxis, usual: Array, lazy: bool = False) -> Lazy:
