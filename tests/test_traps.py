@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from synthetic import site_of, weather
+from synthetic import grid_of, site_of, weather
+from synthetic_masts import mast as synthetic_mast
 
 import xmcp
 from xmcp.checks.finding import from_attrs
@@ -186,3 +187,78 @@ def test_a_dead_year_of_the_reference_does_not_lower_a_farms_production(lazy):
     power = farm.mcp.long_term(given, variable=("power [kW]", "wind_speed")).iloc[:, 0]
     whole = site_of(REFERENCE, period=slice("2018", None)).wind_speed
     assert power.mean() == pytest.approx(np.interp(whole, CURVE.index, CURVE).mean(), rel=0.02)
+
+
+@pytest.mark.parametrize("months", [slice("2019-04", "2019-09"), slice("2019-06", "2019-10")])
+def test_air_from_part_of_a_year_is_given_the_other_seasons(months):
+    site, density = with_air(SITE.shift(freq="-20D"), 950)  # the coldest day is 21 January
+    site, density = site.shift(freq="20D"), density.shift(freq="20D")
+    site["temperature"], site["pressure"] = site.temperature.loc[months], site.pressure.loc[months]
+    assert abs(density.loc[months].mean() / density.mean() - 1) > 0.02
+    for series in site, site.mcp.long_term(REFERENCE, method="linear"):
+        assert density_of(series) == pytest.approx(density.mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("mean", [4.0, 5.5])
+def test_half_a_calm_record_in_kilometres_an_hour_is_refused_with_its_date(mean):
+    speed = mean * SITE.wind_speed / SITE.wind_speed.mean()
+    speed.loc["2019-07":] *= 3.6
+    with pytest.raises(Refusal) as caught:
+        speed.mcp.summary()
+    (found,) = caught.value.findings
+    assert found.cause == "wrong_unit"
+    assert abs(pd.Timestamp(found.start, unit="us") - pd.Timestamp("2019-07-01")) < pd.Timedelta("15D")
+
+
+def test_nightly_zeros_go_from_a_calm_record_in_whole_metres_a_second():
+    speed = (4 * SITE.wind_speed / SITE.wind_speed.mean()).round()
+    night = speed.index.hour < 8
+    assert not from_attrs(speed.mcp.summary().attrs)
+    assert speed.mask(night, 0).mcp.summary().mean_speed == pytest.approx(speed[~night].mean(), rel=0.03)
+
+
+@pytest.mark.parametrize("layout", ["one cup", "lazy", "twins"])
+def test_a_stuck_standard_deviation_is_left_out_of_the_turbulence(layout):
+    speed = weather(6000, freq="10min").wind_speed.rolling(6, 1).mean() + 2
+    std = speed * np.random.default_rng(0).normal(0.1, 0.01, len(speed))
+    mast = pd.DataFrame({"Spd80mN": speed, "Spd80mNStd": std.mask(speed.index.day > 15, 4.0)})
+    mast = mast.assign(Spd80mS=speed, Spd80mSStd=std) if layout == "twins" else mast
+    given = mast.to_xarray().chunk(time=2000).mcp.clean() if layout == "lazy" else mast
+    assert given.mcp.turbulence().mean_intensity.sel(speed=10) == pytest.approx(0.1, rel=0.02)
+    assert mast.mcp.summary().mean_speed == pytest.approx(speed.mean())
+
+
+def test_a_step_is_refused_in_a_small_lazy_grid_as_it_is_in_memory():
+    grid = grid_of(REFERENCE, shape=(2, 2))
+    for component in grid.values():
+        component.loc[:"2018"] *= 1.3
+    for given in grid, grid.chunk(time=9000):
+        assert refused(lambda given=given: SITE.mcp.long_term(given, method="linear")) == {"reference_step"}
+
+
+def levels(*heights):
+    """A sound year of a mast with one cup at each height."""
+    return synthetic_mast((dict.fromkeys(heights, (None,)), (78,)), days=365, step="1h")
+
+
+@pytest.mark.parametrize(("heights", "factor"), [((40, 80), 0.9), ((40, 80), 1.1), ((40, 60, 80), 0.955)])
+def test_a_step_between_levels_is_refused_where_neither_can_be_blamed(heights, factor):
+    planted = levels(*heights)
+    assert not from_attrs(planted.raw.mcp.to_height(120).attrs)
+    raw = planted.raw
+    raw.loc[planted.days(180), "WS80mA"] *= factor
+    assert refused(lambda: raw.mcp.to_height(120)) == refused(raw.mcp.summary) == {"level_step"}
+    assert refused(lambda: raw.to_xarray().chunk(time=3000).mcp.to_height(120)) == {"level_step"}
+    assert ("level_step", "doubted") in {(f.cause, f.action) for f in from_attrs(raw.mcp.profile().attrs)}
+    assert raw.mcp.trust("level_step").mcp.summary().mean_speed == pytest.approx(raw.WS80mA.mean(), rel=0.002)
+
+
+@pytest.mark.parametrize("height", [40, 60, 80])
+def test_a_level_that_is_always_slow_does_not_reach_the_hub(height):
+    raw = levels(40, 60, 80).raw
+    right = raw.mcp.to_height(120).wind_speed.mean()
+    raw[f"WS{height}mA"] *= 0.8
+    if height == 40:  # a forest slows the lowest level too
+        assert refused(lambda: raw.mcp.to_height(120)) == {"bent_profile"}
+    else:
+        assert raw.mcp.to_height(120).wind_speed.mean() == pytest.approx(right, rel=0.015)

@@ -10,6 +10,7 @@ from synthetic_masts import mast, turn
 
 from xmcp.checks import disagreement, ice, stuck
 from xmcp.checks.air_sensors import air_faults, barometer_drift
+from xmcp.checks.drift import sharp_steps
 from xmcp.checks.dropouts import dropouts
 from xmcp.checks.finding import from_attrs
 from xmcp.checks.interpolated import interpolated
@@ -110,6 +111,11 @@ def air(quantity, usual, rows, value, cause):
     return air_faults(quantity, held(usual + NOISE, rows, value), STAMPS)[cause][200]
 
 
+def part(speed, rest, days):
+    """Whether so many days at this speed are in another unit than the rest of 500."""
+    return impossible_mean(held(np.full(500, rest, float), days, speed), DAY)
+
+
 def frozen(celsius):
     return ice.frozen(held(np.zeros(ROWS, bool), 20, True), np.full(ROWS, celsius), STAMPS, STEP).any()
 
@@ -122,6 +128,24 @@ CASES = {
     "FASTEST": (lambda v: flags(held(WIND, 1, v)).out_of_range.any(), 45, 55),
     "HIGHEST_MEAN": (lambda v: impossible_mean(np.full(5000, v), DAY), 12, 15),
     "STORM_EXCESS": (lambda v: impossible_mean(np.full(144, v), STEP), 38, 48),
+    "SHORTEST_UNIT": (lambda days: part(22, 3, days), 15, 40),
+    "UNIT_CONTRAST": (lambda v: part(14, 14 / v, 200), 2.2, 3.3),
+    "STUCK_DEVIATION": (
+        lambda hours: stuck.stuck_deviation(held(WIND, 6 * hours, 1), WIND, STEP).any(),
+        20,
+        24,
+    ),
+    "LEVEL_STEP": (
+        changed(LEVELS, "WS80mA", lambda v, size: v * (1 + size), cause="level_step"),
+        0.03,
+        0.055,
+    ),
+    "LEVEL_STEP_SCORE": (
+        lambda v: sharp_steps(np.repeat(0.02 * (-1) ** np.arange(40) + v * (np.arange(40) > 19), 7), 0, 0),
+        0.02,
+        0.04,
+    ),
+    "LEVEL_KINK": (changed(LEVELS, "WS80mA", lower, (0, np.inf), "disagrees"), 0.11, 0.17),
     "STUCK_SPEED fine, samples": (cup(0.04, HOUR), 5, 6),
     "STUCK_SPEED fine, hours": (cup(0.04, HOUR // 60), 50, 60),
     "STUCK_SPEED first tenths": (cup(0.06, HOUR), 10, 12),

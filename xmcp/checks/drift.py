@@ -4,8 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xmcp.checks.episodes import Episodes, median, running_median
+from xmcp.checks import limits
+from xmcp.checks.episodes import Episodes, median, medians, running_median
+from xmcp.checks.level_steps import level_steps
+from xmcp.checks.ratio import WEEK
 from xmcp.core.arrays import Array
+
+SEASONAL_SHEAR = 0.04
+"""How far the seasons move the shear exponent."""
+
+_MOST_BLOCKS = 200  # the search for steps grows with their square
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,22 @@ def drift(daily: Array, limit: float, tolerance: float, window: int) -> Drift:
             departures.append(Departure(slice(int(start), int(stop)), sign * median(away[rows])))
             sound[start:stop] = False
     return Drift(usual, departures, sound)
+
+
+def sharp_steps(daily: Array, rise: float, limit: float) -> list[tuple[int, float]]:
+    """The day and size of each step over `limit` in the daily log ratio of two levels.
+
+    The seasons move it too, but smoothly, and in proportion to `rise`, the log ratio of the heights.
+    """
+    days = WEEK * (len(daily) // (WEEK * _MOST_BLOCKS) + 1)
+    weekly = medians(daily, np.arange(len(daily)) // days, len(daily) // days + 1, 2)[0]
+    if not np.fmax.reduce(weekly) - np.fmin.reduce(weekly) > limit:
+        return []
+    angle = 2 * np.pi * np.arange(len(weekly)) * days / 365.25
+    waves = [wave(n * angle) * SEASONAL_SHEAR * rise / n for n in (1, 2) for wave in (np.cos, np.sin)]
+    steps = level_steps(weekly, limits.SHORTEST_LEVEL_WEEKS, limits.LEVEL_STEP_SCORE, np.column_stack(waves))
+    found = zip((steps.rows * days).tolist(), steps.sizes.tolist(), strict=True)
+    return [(day, size) for day, size in found if abs(size) > limit]
 
 
 def odds_that_it_rose(rise: float, size: float, error: float) -> float:

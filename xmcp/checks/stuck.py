@@ -26,6 +26,17 @@ def stuck_speed(speed: Array, step: int, longest: int | None = None) -> Array:
     return np.asarray(stuck.mask(len(speed)) & np.isfinite(speed))
 
 
+def stuck_deviation(deviation: Array, speed: Array, step: int) -> Array:
+    """Runs of one standard deviation beside a cup that turns.
+
+    One value throughout is the user's own figure, or the zero of a logger that takes none.
+    """
+    runs, needed = repeats(deviation), rows_in(limits.STUCK_DEVIATION, step, 24)
+    runs = runs.where((runs.count >= needed) & (runs.count < np.count_nonzero(np.isfinite(deviation))))
+    turning = runs.share(speed > limits.CALM) * runs.count > needed - 0.5
+    return np.asarray(runs.where(turning).mask(len(speed)) & np.isfinite(deviation + speed))
+
+
 def jittering_cup(speed: Array, step: int) -> Array:
     """Where a cup is dead or stuck, but noise moves its reading about within a narrow band.
 

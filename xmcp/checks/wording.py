@@ -24,6 +24,7 @@ CAUSES = {
     "excluded": Cause("in the list of exclusions"),
     "out_of_range": Cause("impossible values, or codes for missing ones"),
     "stuck": Cause("dead or stuck"),
+    "stuck_deviation": Cause("its standard deviation is stuck"),
     "dropout": Cause("dropouts logged as zero"),
     "spike": Cause("spikes"),
     "implausible_gust": Cause("gusts that do not fit the mean"),
@@ -34,12 +35,24 @@ CAUSES = {
     "drifted": Cause(
         "drifted from the other sensors", "by {:+.1%}", "Compare with a reference, and exclude the wrong one"
     ),
+    "level_step": Cause(
+        "a step against the other levels, which any of them may have",
+        "of {:+.1%}",
+        "Compare each level with a reference, and exclude the wrong one on one side of that date",
+    ),
+    "bent_profile": Cause(
+        "off the profile of the levels round it, so one of them is wrong",
+        "by {:+.0%}",
+        "Check the sensors' heights and calibrations, and choose the sound ones with speeds=",
+    ),
     "shadowed": Cause("in the mast's shadow", "by up to {:.0%}"),
     "shadow_corrected": Cause("in the mast's shadow, with no other cup", "by up to {:.0%}"),
     "turned": Cause("the vane was turned", "by {:+.0f}°", "Turn the directions on one side of that date"),
     "pressure_drift": Cause("the barometer drifts", "by {:+.0f} hPa"),
     "wrong_unit": Cause(
-        "no wind has this mean in m/s", "{:.1f}", "Give its unit, as in .mcp.wind(units='km/h')"
+        "no wind has this mean in m/s",
+        "{:.1f}",
+        "Give its unit, as in .mcp.wind(units='km/h'), or convert that part",
     ),
     "step": Cause("a step in its level", "of {:+.1%}", _CUT),
     # A logger's files
@@ -73,7 +86,9 @@ CAUSES = {
     "short_campaign": Cause("a short concurrent period", "{:.1f} months"),
     "mostly_filled": Cause("too little was measured to judge the filled series", "{:.0%}"),
     "other_level": Cause(
-        "its mean is not that of the model's reference", "{:+.0%}", "Check its height and its unit"
+        "its mean is not that of the series that the model was fitted on",
+        "{:+.0%}",
+        "Check its height and its unit",
     ),
     # The air and the turbine
     "sea_level_pressure": Cause("the pressure does not fit the elevation", "by {:+.0f} hPa"),

@@ -49,7 +49,9 @@ def checked_wind(given: "Container | Wind", reference: str | None = None) -> Win
 
     `reference` is what findings call the series, where it is a reference and not the site.
     """
-    return given if isinstance(given, Wind) else check(given, Cleaning(reference=reference))[0]
+    if isinstance(given, Wind):
+        return given
+    return check(given, Cleaning(Checks(for_top=True), reference=reference))[0]
 
 
 def check(given: Container, cleaning: Cleaning) -> tuple[Wind, Mapping[str, Lazy]]:
@@ -71,7 +73,7 @@ def level_of_twins(given: Container, height: float | None) -> Wind | None:
     wanted = heights.max() if height is None else height
     if np.count_nonzero(heights == wanted) < 2 or not is_few_places(given, columns):
         return None
-    profile = Profile.from_raw(Cleaning().whole(given))
+    profile = Profile.from_raw(Cleaning(Checks(for_top=bool(wanted == heights.max()))).whole(given))
     apart = [abs(level.height - wanted) for level in profile.levels]
     return profile.level(profile.top if height is None else int(np.argmin(apart)))
 
@@ -132,11 +134,10 @@ def check_one_cup(
     raw = RawMast(*one_cup(wind, whole), checks, exclusions, cleaning.reference)
     if raw.mast.cups[0].remote:
         wind = replace(wind, attrs={"instrument": "lidar", **wind.attrs})
-    gust = raw.mast.cups[0].gust
-    dtypes: dict[str, Any] = {sensor.name: np.int8 for sensor in raw.mast.sensors} | (
-        {gust: bool} if gust else {}
-    )
-    causes = raw.inspect(partial(_causes, gust), dtypes)
+    statistics = [name for name in (raw.mast.cups[0].std, raw.mast.cups[0].gust) if name]
+    dtypes: dict[str, Any] = {sensor.name: np.int8 for sensor in raw.mast.sensors}
+    dtypes |= dict.fromkeys(statistics, bool)
+    causes = raw.inspect(partial(_causes, statistics), dtypes)
     gone = {name: causes[name] > Cause.GOOD for name in dtypes}
     if not (wind.lazy or exclusions.periods or any(samples.any() for samples in gone.values())):
         return wind, causes
@@ -151,11 +152,10 @@ def check_one_cup(
     return wind.with_data(data), causes
 
 
-def _causes(gust: str | None, readings: Readings) -> dict[str, Array]:
-    """Each sensor's causes, and where the gust is not to be used."""
-    return readings.causes | (
-        {gust: np.isnan(readings.logged[gust]) & (readings.causes[MAIN] == 0)} if gust else {}
-    )
+def _causes(statistics: list[str], readings: Readings) -> dict[str, Array]:
+    """Each sensor's causes, and where the cup's standard deviation and gust are not to be used."""
+    good = readings.causes[MAIN] == Cause.GOOD
+    return readings.causes | {name: np.isnan(readings.logged[name]) & good for name in statistics}
 
 
 def _causes_of_top(profile: Profile) -> dict[str, Lazy]:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from xmcp.checks import disagreement, limits
-from xmcp.checks.drift import drift, odds_that_it_rose
+from xmcp.checks.drift import SEASONAL_SHEAR, drift, odds_that_it_rose, sharp_steps
 from xmcp.checks.episodes import lasting, median, rows_in
+from xmcp.checks.finding import Action
 from xmcp.checks.ratio import BINS, WEEK, Ratio
 from xmcp.checks.shadow import shadow_loss
 from xmcp.core.arrays import Array
@@ -28,8 +29,12 @@ def remove_faulty_cups(readings: Readings, bins: Bins) -> None:
     stalls = {cup: _stalls(readings, level, cup) for level in bins for cup in level.cups}
     for cup, samples in stalls.items():
         readings.remove(cup, samples, Cause.DISAGREES)
+    compared = {}
     for level in reversed(list(bins)):
-        _check_level(readings, level, bins[level])
+        if witnesses := _witnesses(readings, level):
+            compared[level] = witnesses, _check_level(readings, level, witnesses, bins[level])
+    for level, (witnesses, ratio) in compared.items():
+        _note_steps(readings, level, witnesses, ratio)
 
 
 def remove_shadows(readings: Readings, bins: Bins) -> None:
@@ -92,8 +97,7 @@ def _third_party(readings: Readings, level: Level, *twins: Instrument) -> tuple[
         return speed, 0.005
     if not (witnesses := _witnesses(readings, level)):
         return np.full(len(readings.stamps), np.nan), np.inf
-    # The shear changes with the seasons, by some 0.04 in the exponent.
-    error = 0.01 if len(witnesses) > 1 else 0.005 + 0.04 * abs(level.rise(witnesses[0]))
+    error = 0.01 if len(witnesses) > 1 else 0.005 + SEASONAL_SHEAR * abs(level.rise(witnesses[0]))
     return _expected(readings, level, witnesses), error
 
 
@@ -169,15 +173,14 @@ def _stalls(readings: Readings, level: Level, cup: Instrument) -> Array:
     )
 
 
-def _check_level(readings: Readings, level: Level, bins: Array) -> None:
+def _check_level(readings: Readings, level: Level, witnesses: list[Level], bins: Array) -> Ratio:
     """Take out a level where it has left both its nearest neighbour and the profile of the nearest two.
 
-    Of only two levels, nothing shows which has changed but that faults slow a cup.
+    Of only two levels, nothing shows which has changed but that faults slow a cup. Gives the level's ratio
+    to that profile, or to the only neighbour.
     """
-    if not (witnesses := _witnesses(readings, level)):
-        return
     days, speed, speeds = readings.days, readings.fastest(level), [readings.fastest(w) for w in witnesses]
-    to_nearest = readings.ratio(speed, speeds[0], bins)
+    to_profile = to_nearest = readings.ratio(speed, speeds[0], bins)
     # The seasons change the shear, the more so between levels that are far apart.
     limit = limits.LEVEL_DRIFT * max(1, abs(level.rise(witnesses[0])) / 0.4)
     gains = {w.height: _usual_log_ratio(speed, each) for w, each in zip(witnesses, speeds, strict=True)}
@@ -201,6 +204,9 @@ def _check_level(readings: Readings, level: Level, bins: Array) -> None:
         slowness *= np.all([np.isfinite(readings.good[cup.name]) for cup in level.cups], 0)
         slowness *= speeds[0] > limits.WINDY
         low = disagreement.dragging(slowness, readings.stamps, readings.step, rows_in(1, readings.step, 3))
+        # A profile may fall with height, but not so suddenly.
+        is_slowest = max(gains.values()) < 0 and min(gains) < level.height
+        is_odd |= is_slowest and to_profile.level < -2 * limits.LEVEL_KINK * _leverage(level, witnesses)
         faults.append((low | is_odd, Cause.DISAGREES, None))
         found = drift(to_profile.by_day, limit, limit, 3 * WEEK)
         for departure in found.departures:
@@ -213,3 +219,24 @@ def _check_level(readings: Readings, level: Level, bins: Array) -> None:
     for cup in level.cups:
         for fault in faults:
             readings.remove(cup, *fault)
+    return to_profile
+
+
+def _leverage(level: Level, witnesses: list[Level]) -> float:
+    """How much the law through two levels that are close together magnifies their errors at a far one."""
+    return max([1, *(abs(level.rise(witnesses[0]) / other.rise(witnesses[0])) for other in witnesses[1:])])
+
+
+def _note_steps(readings: Readings, level: Level, witnesses: list[Level], ratio: Ratio) -> None:
+    """Note the steps that remain in a level's `ratio` to its witnesses, for which none has been blamed."""
+    days, limit = readings.days, limits.LEVEL_STEP * _leverage(level, witnesses)
+    rise = abs(level.rise(witnesses[0]))
+    if not sharp_steps(ratio.by_day, rise, limit):
+        return
+    left = np.isfinite(sum(readings.fastest(each) for each in (level, *witnesses)))
+    daily = np.where(np.bincount(days.index, left) >= days.least, ratio.by_day, np.nan)
+    above = (each for each in readings.mast.levels if each.height > level.height)
+    is_top = all(np.isnan(readings.fastest(each)).all() for each in above)
+    for day, size in sharp_steps(daily, rise, limit):
+        action: Action = "refused" if is_top and readings.checks.for_top else "doubted"
+        readings.note(level.cups[0], days.index >= day, "level_step", action, float(np.expm1(size)))

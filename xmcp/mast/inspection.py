@@ -70,8 +70,10 @@ def _check_cup(readings: Readings, cup: Instrument) -> None:
     readings.remove(cup, interpolated(good[cup.name]), Cause.INTERPOLATED)
     readings.remove(cup, stuck.stuck_speed(good[cup.name], step, checks.stuck), Cause.STUCK)
     readings.remove(cup, stuck.jittering_cup(good[cup.name], step), Cause.STUCK)
-    if mean := impossible_mean(good[cup.name], step):
-        readings.note(cup, np.isfinite(good[cup.name]), "wrong_unit", "refused", mean)
+    if too_fast := impossible_mean(good[cup.name], step):
+        rows = np.zeros(len(readings.stamps), bool)
+        rows[too_fast[0]] = True
+        readings.note(cup, rows & np.isfinite(good[cup.name]), "wrong_unit", "refused", too_fast[1])
     readings.remove(cup, good[cup.name] > checks.max_speed, Cause.OUT_OF_RANGE)
     readings.remove(cup, dropouts(good[cup.name], step), Cause.DROPOUT)
     found = spikes(good[cup.name], readings.stamps, step, checks.spike)
@@ -79,6 +81,11 @@ def _check_cup(readings: Readings, cup: Instrument) -> None:
         if other is not cup:  # what another cup sees too, at half the size, is a squall or a lull
             found &= ~spikes(readings.logged[other.name], readings.stamps, step, checks.spike / 2)
     readings.remove(cup, found, Cause.SPIKE)
+    if cup.std and "stuck_deviation" in readings.sought:
+        held = stuck.stuck_deviation(readings.logged[cup.std], good[cup.name], step)
+        readings.note(cup, held, "stuck_deviation", "left_out", None)
+        if held.any() and not checks.trust.covers("stuck_deviation", cup.label):
+            readings.logged[cup.std] = np.where(held, np.nan, readings.logged[cup.std])
     if cup.gust and "implausible_gust" in readings.sought:
         gust = readings.logged[cup.gust]
         stray = implausible_gusts(good[cup.name], gust, step)

@@ -48,7 +48,8 @@ def one_cup(wind: Wind, whole: SensorTable | None = None) -> tuple[Mast, Wind]:
     std, rating = (column if column and column.name in data else None for column in (std, rating))
     gust_is_own = attrs.get(_STATISTICS["gust"], {}).get("height") in (None, wind.height) or not wind.height
     gust = _STATISTICS["gust"] if _STATISTICS["gust"] in data and gust_is_own else None
-    cup = replace(_instrument(own, rating, gust=gust), name=MAIN, height=height)
+    spread = "wind_speed_std" if "wind_speed_std" in data else None
+    cup = replace(_instrument(own, rating, gust=gust), name=MAIN, height=height, std=spread)
     vane = Instrument("wind_direction", vane_name, height, std=std.name if std else None, remote=cup.remote)
     thermometers = _thermometers([column for column in air if column.name in data])
     mast = Mast((Level(height, (cup,)),), (vane,) if vane.name in data else (), thermometers)

@@ -7,6 +7,7 @@ from xmcp.core.errors import McpError, listing
 from xmcp.mast.checked import Cleaning, check_one_cup, is_few_places
 from xmcp.mast.columns import by_height, columns_of, height_levels
 from xmcp.mast.profile import Profile
+from xmcp.mast.readings import Checks
 from xmcp.series import choose_sensors
 from xmcp.series.containers import Container, table
 from xmcp.series.standard import standardise
@@ -20,7 +21,7 @@ def checked_levels(
 
     A raw mast's levels are those of its profile. A model's, or a profile's own, are taken one by one.
     """
-    cleaning, whole = cleaning or Cleaning(), table(given := by_height(given))
+    cleaning, whole = cleaning or Cleaning(Checks(for_top=speeds is None)), table(given := by_height(given))
     names = [speeds] if isinstance(speeds, str) else list(() if speeds is None else speeds)
     named = [{"speed": choose_sensors.find(whole.sensors, name)} for name in names]
     dim, heights = height_levels(whole)

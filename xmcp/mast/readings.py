@@ -44,11 +44,11 @@ class Cause(IntEnum):
 
 CHECKS = {
     "range": ("out_of_range", "low_quality", "wrong_unit"),
-    "stuck": ("stuck", "dropout", "interpolated"),
+    "stuck": ("stuck", "dropout", "interpolated", "stuck_deviation"),
     "spike": ("spike",),
     "gust": ("implausible_gust",),
     "ice": ("iced",),
-    "compare": ("disagrees", "drifted", "turned"),
+    "compare": ("disagrees", "drifted", "level_step", "turned"),
     "shadow": ("shadowed",),
 }
 """The names that `checks=` takes, and the causes that each looks for."""
@@ -56,13 +56,17 @@ CHECKS = {
 
 @dataclass(frozen=True)
 class Checks:
-    """The checks to make, their limits in m/s and microseconds, and what the user has vouched for."""
+    """The checks to make, their limits in m/s and microseconds, and what the user has vouched for.
+
+    `for_top` is whether a figure will rest on the top level, so that a step there is refused, not doubted.
+    """
 
     names: tuple[str, ...] = tuple(CHECKS)
     max_speed: float = limits.FASTEST
     spike: float = limits.SPIKE
     stuck: int | None = None
     trust: Trust = field(default_factory=Trust)
+    for_top: bool = False
 
     @classmethod
     def from_options(cls, names: str | Iterable[str], max_speed: float, spike: float, stuck: Any) -> Self:

@@ -8,11 +8,15 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from xmcp.checks import gate, limits
+from xmcp.checks.finding import Finding
+from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, Lazy, divide
 from xmcp.core.errors import McpError, check_choice, check_count, check_number
 from xmcp.core.groups import Sectors, group_sums
 from xmcp.mast.laws import LAWS, fit_gradient, roughness_length, speed_ratio
 from xmcp.mast.profile import HEIGHT
+from xmcp.mast.raw_mast import is_grid
 from xmcp.series.export import time_coordinate
 from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
@@ -121,12 +125,24 @@ class Shear:
         return cls(options, chosen, totals["count"], totals["speeds"])
 
     def checked(self) -> Self:
-        """The same, unless no cell has a shear."""
+        """The same, unless no cell has a shear, or a level is far off the profile of its neighbours."""
         if not self.count.any():
             raise McpError(
                 f"the shear cannot be fitted: no time has over {self.options.min_speed:g} m/s at all of "
                 f"{self.listed} m. Choose others with speeds=, or give exponent=."
             )
+        heights, speeds = np.log(self.heights), np.log(self.mean_speeds[:, -1])
+        for i, wind in enumerate([*self.levels.values()][1:-1] if not is_grid(self.top) else [], 1):
+            part = (heights[i] - heights[i - 1]) / (heights[i + 1] - heights[i - 1])
+            off = speeds[:, i] - (1 - part) * speeds[:, i - 1] - part * speeds[:, i + 1]
+            # Over a wider span than is fitted by default, a profile bends by itself.
+            limit = limits.LEVEL_KINK * max(1, (heights[i + 1] - heights[i - 1]) / np.log(_REACH))
+            name, labels = f"the speed at {self.heights[i]:g} m", self.top.cell_dims.labels
+            found = [
+                Finding(name, "bent_profile", "refused", size=float(np.expm1(off[cell])), cell=labels(cell))
+                for cell in np.flatnonzero(np.abs(off) > limit).tolist()
+            ]
+            gate.admit(found, Trust.from_attrs(wind.attrs))
         return self
 
     @property
