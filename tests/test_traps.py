@@ -262,3 +262,24 @@ def test_a_level_that_is_always_slow_does_not_reach_the_hub(height):
         assert refused(lambda: raw.mcp.to_height(120)) == {"bent_profile"}
     else:
         assert raw.mcp.to_height(120).wind_speed.mean() == pytest.approx(right, rel=0.015)
+
+
+def test_a_small_step_of_one_long_reference_shows_in_its_ratio_to_the_others():
+    sound = weather(8 * 3652, start="2010-01-01", freq="3h")
+    sound["wind_speed"] *= np.random.default_rng(3).normal(1, 0.04, 10)[
+        sound.index.year - 2010
+    ]  # windy years
+    site, others = (
+        site_of(sound, period=slice("2019", "2019")),
+        [site_of(sound, seed=s, period=slice(None)) for s in (5, 6)],
+    )
+    stepped = sound.assign(wind_speed=sound.wind_speed * np.where(sound.index.year < 2015, 1.07, 1))
+    assert not from_attrs(site.mcp.long_term(stepped, method="linear").attrs)
+    assert refused(lambda: site.mcp.long_term([others[0], stepped])) == {"reference_step"}
+    result = site.mcp.long_term([*others, stepped])
+    assert [(f.sensor, f.action) for f in from_attrs(result.attrs) if f.cause == "reference_step"] == [
+        ("reference 2", "left_out")
+    ]
+    assert result.wind_speed.mean() == pytest.approx(
+        site_of(sound, period=slice(None)).wind_speed.mean(), rel=0.005
+    )

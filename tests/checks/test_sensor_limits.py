@@ -128,7 +128,7 @@ CASES = {
     "FASTEST": (lambda v: flags(held(WIND, 1, v)).out_of_range.any(), 45, 55),
     "HIGHEST_MEAN": (lambda v: impossible_mean(np.full(5000, v), DAY), 12, 15),
     "STORM_EXCESS": (lambda v: impossible_mean(np.full(144, v), STEP), 38, 48),
-    "SHORTEST_UNIT": (lambda days: part(22, 3, days), 15, 40),
+    "SHORTEST_UNIT": (lambda days: part(15, 3, days), 16, 32),
     "UNIT_CONTRAST": (lambda v: part(14, 14 / v, 200), 2.2, 3.3),
     "STUCK_DEVIATION": (
         lambda hours: stuck.stuck_deviation(held(WIND, 6 * hours, 1), WIND, STEP).any(),

@@ -9,6 +9,7 @@ from synthetic import counting, site_of, weather
 from xmcp import McpError, McpWarning
 from xmcp.checks.finding import from_attrs
 from xmcp.checks.gate import Refusal
+from xmcp.checks.reference_ratio import steps_between
 
 
 @pytest.fixture(scope="module")
@@ -189,3 +190,14 @@ def test_a_lazy_grid_is_read_for_steps_unless_it_is_a_map(mast, sound, cells, is
         assert refusal(mast.mcp.long_term, grid, method="linear")[0].cause == "reference_step"
     else:
         assert mast.mcp.long_term(grid, method="linear").wind_speed.chunks
+
+
+@pytest.mark.parametrize(
+    ("size", "noise", "is_found"),
+    [(0.045, 0.005, False), (0.07, 0.005, True), (0.1, 0.11, False), (0.1, 0.06, True)],
+)
+def test_a_step_between_references_must_be_large_and_clear(size, noise, is_found):
+    months = np.arange(120)
+    ratio = size * (months >= 60) + noise * np.array([1, 1, -1, -1])[months % 4]
+    assert bool(steps_between({0: ratio, 1: 0 * ratio}, range(108, 120))) == is_found
+    assert not steps_between({0: ratio, 1: 0 * ratio}, range(54, 66))

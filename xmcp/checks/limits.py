@@ -191,6 +191,10 @@ ODD_YEAR = 0.2
 """The same for a level of one year, falling with the root of the years. 2010 was 14 % calm in Ireland."""
 REFERENCE_STEP_SCORE = 4
 """Standard errors of that change. Windy and calm runs of years give sound records up to 3.9."""
+RATIO_STEP = 0.055
+"""The change in the ratio of two long references. Neighbouring stations drift apart by up to 5 %."""
+RATIO_STEP_SCORE = 6
+"""Standard errors of that change. Of 91 real pairs, the five with Twenthe pass both, by 8 to 12 %."""
 LAZY_CELLS = 100
 """Cells of a lazy reference that are read to look for steps: 2.5° square of ERA5, and 140 MB in 20 years."""
 ENOUGH_OF_THE_PERIOD = 0.6

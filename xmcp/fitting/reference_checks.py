@@ -8,7 +8,9 @@ import numpy as np
 from xmcp.checks import gate, limits
 from xmcp.checks.finding import Finding
 from xmcp.checks.level_steps import YEAR_OF_MONTHS, level_steps, monthly_anomalies
+from xmcp.checks.reference_ratio import steps_between
 from xmcp.checks.trust import Trust
+from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
 from xmcp.fitting.campaign import cells_in_memory, spread
 from xmcp.methods import Method
@@ -34,17 +36,18 @@ def judge_long_term(
     A stretch after which the level returns is scaled back, unless the `campaign` reaches into it. Any other
     cell with a step is blanked. A large grid is judged as a whole, by a few cells. A lazy map is not read.
     """
-    members, faults = list(references.members), {}
+    members, faults, steady = list(references.members), {}, {}
     for position, member in enumerate(references.members):
         trust = trust_in(member, [*members, *([site] if site else [])])
         is_speed = not member.quantity or member.variable_attrs[MAIN].get("standard_name") == "wind_speed"
         is_lazy_map = member.lazy and member.cell_dims.cells > limits.LAZY_CELLS
         if not is_speed or is_lazy_map or trust.covers("reference_step"):
             continue
-        steps, few = (
-            _steps(rows_within(member, axis), references.name(position)),
-            member.cell_dims.cells <= FEW_CELLS,
-        )
+        months, few = _anomalies(rows_within(member, axis), axis), member.cell_dims.cells <= FEW_CELLS
+        name, labels = references.name(position), member.cell_dims.labels
+        steps = {cell: _steps(own, axis, name, labels(cell)) for cell, own in months.items()}
+        if member.cell_dims.cells == 1 and steps and not steps[0]:
+            steady[position] = months[0]
         for cell in steps if few else ():
             if stretch := _odd_stretch(steps[cell], campaign):
                 member = _scaled_back(member, stretch, cell) if gate.admit([stretch], trust) else member
@@ -56,6 +59,10 @@ def judge_long_term(
         elif few and gate.admit([replace(finding, action="left_out", share=1.0) for finding in found], trust):
             member = blanked(member, stepped)
         members[position] = member
+    against = steps_between(steady, _months_of(campaign, axis))
+    for position, (row, size) in against.items():
+        name = references.name(position) + " against the others" * (len(against) == len(steady))
+        faults[position] = [Finding(name, "reference_step", "refused", _start(row, axis), size=size)]
     return replace(references, members=tuple(members)), faults
 
 
@@ -108,32 +115,46 @@ def describe_span(span: tuple[int, int]) -> str:
     return f"{date(span[0])} to {date(span[1])}, {(span[1] - span[0]) / YEAR:.1f} years"
 
 
-def _steps(reference: Wind, name: str) -> dict[int, list[Finding]]:
-    """The steps of each cell that is looked at and has data."""
-    axis, dims = reference.axis, reference.cell_dims
+def _anomalies(reference: Wind, period: TimeAxis) -> dict[int, Array]:
+    """The `monthly_anomalies` of each cell that is looked at and has data, in the rows of `_months_of`."""
+    axis = reference.axis
     if np.ptp(axis.span) < 3 * YEAR or not MonthlyMeans.holds(axis.time_grid):
         return {}
-    cells = spread(np.arange(dims.cells)).tolist()
+    cells = spread(np.arange(reference.cell_dims.cells)).tolist()
     speeds = cells_in_memory(reference.select(MAIN), cells).data
     monthly = MonthlyMeans.from_series(axis, speeds, (len(cells),), 0.5, False)[MAIN]
-    found: dict[int, list[Finding]] = {}
-    for cell, anomalies in zip(
-        cells, monthly_anomalies(monthly.means.reshape(-1, len(cells)).T), strict=True
-    ):
-        if np.isnan(anomalies).all():
-            continue
-        steps = level_steps(anomalies, YEAR_OF_MONTHS, limits.REFERENCE_STEP_SCORE)
-        years = np.diff([0, *np.isfinite(anomalies).cumsum()[steps.rows], np.isfinite(anomalies).sum()]) / 12
-        least = np.maximum(
-            limits.REFERENCE_STEP, limits.ODD_YEAR / np.sqrt(np.minimum(years[1:], years[:-1]))
-        )
-        large = np.abs(steps.sizes) >= least
-        starts = calendars.month_start(steps.rows[large] + 12 * (monthly.years[0] - 1970), None)
-        found[cell] = [
-            Finding(name, "reference_step", "refused", start, size=size, cell=dims.labels(cell))
-            for start, size in zip(starts.tolist(), np.expm1(steps.sizes[large]).tolist(), strict=True)
-        ]
-    return found
+    own = monthly_anomalies(monthly.means.reshape(-1, len(cells)).T)
+    rows = 12 * (monthly.years[0] - 1970) - _first_month(period) + np.arange(own.shape[1])
+    placed = np.full((len(cells), _months_of(period.span, period).stop), np.nan)
+    inside = (rows >= 0) & (rows < placed.shape[1])
+    placed[:, rows[inside]] = own[:, inside]
+    return {cell: values for cell, values in zip(cells, placed, strict=True) if np.isfinite(values).any()}
+
+
+def _first_month(period: TimeAxis) -> int:
+    return int(calendars.month_at(np.array(period.span[:1]), period.calendar)[0])
+
+
+def _months_of(span: tuple[int, int], period: TimeAxis) -> range:
+    """The months that a span touches, from 0 for the first of the period."""
+    first, last = calendars.month_at(np.array(span), period.calendar) - _first_month(period)
+    return range(first, last + 1)
+
+
+def _start(row: int, period: TimeAxis) -> int:
+    return int(calendars.month_start(np.array([row + _first_month(period)]), None)[0])
+
+
+def _steps(anomalies: Array, period: TimeAxis, name: str, cell: Mapping[str, object]) -> list[Finding]:
+    """The steps that one record shows by itself."""
+    steps = level_steps(anomalies, YEAR_OF_MONTHS, limits.REFERENCE_STEP_SCORE)
+    years = np.diff([0, *np.isfinite(anomalies).cumsum()[steps.rows], np.isfinite(anomalies).sum()]) / 12
+    least = np.maximum(limits.REFERENCE_STEP, limits.ODD_YEAR / np.sqrt(np.minimum(years[1:], years[:-1])))
+    large = np.abs(steps.sizes) >= least
+    return [
+        Finding(name, "reference_step", "refused", _start(row, period), size=size, cell=cell)
+        for row, size in zip(steps.rows[large].tolist(), np.expm1(steps.sizes[large]).tolist(), strict=True)
+    ]
 
 
 def _odd_stretch(steps: list[Finding], campaign: tuple[int, int]) -> Finding | None:
