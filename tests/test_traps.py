@@ -283,3 +283,14 @@ def test_a_small_step_of_one_long_reference_shows_in_its_ratio_to_the_others():
     assert result.wind_speed.mean() == pytest.approx(
         site_of(sound, period=slice(None)).wind_speed.mean(), rel=0.005
     )
+
+
+def test_twin_cups_take_a_unit_a_zone_and_a_label():
+    right = synthetic_mast(days=20, step="1h").raw.assign(P2m=lambda raw: 950 + raw.T2m)
+    logged = right.shift(freq="10h")  # Tokyo's clock, at the end of each hour
+    logged[logged.filter(like="WS").columns] *= 3.6
+    stated = logged.mcp.wind(units="km/h", tz="Asia/Tokyo", time_label="end")
+    np.testing.assert_allclose(stated.wind_speed, right.mcp.wind().wind_speed, rtol=0.01)
+    np.testing.assert_allclose(stated.air_density, right.mcp.wind().air_density)
+    assert stated.attrs["time_label"] == "end"
+    assert stated.index[0] == right.index[0].tz_localize("UTC") + pd.Timedelta("1h")

@@ -112,7 +112,7 @@ def test_standard_names_overrule_names():
     [
         (
             ["Spd80mN", "Spd80mS"],
-            {"tz": "+01:00"},
+            {"source": False},
             r"two wind speeds at 80 m: 'Spd80mN', 'Spd80mS'.*wind\(speed='Spd80mN'\)",
         ),
         (["Spd60.19m", "Spd60.2m"], {}, "two wind speeds at 60.2 m"),

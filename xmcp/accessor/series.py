@@ -122,7 +122,7 @@ class SeriesCalls(Base):
         Every call finds its wind this way, so call it only to see or overrule what is found. It recognises CF
         standard names, the usual names of ERA5, MERRA-2, WRF and loggers, and u and v of one height. Of
         several heights it takes the highest, and the nearest direction. Twin cups at that height are checked
-        and joined, as in `profile`, if no other argument is given. Other ties are errors.
+        and joined, as in `profile`, unless a column is named. Other ties are errors.
 
         Parameters
         ----------
@@ -167,10 +167,10 @@ class SeriesCalls(Base):
             "u": u,
             "v": v,
         }
-        settings = {"height": height, "units": units, "tz": tz, "time_label": time_label, "keep": keep}
-        is_plain = all(each is None for each in (*named.values(), units, tz, time_label, keep, source))
-        if (wind := level_of_twins(self._obj, height) if is_plain else None) is None:
-            wind = standardise(self._obj, source=source, **(named | settings))
+        stated: dict[str, Any] = {"units": units, "tz": tz, "time_label": time_label}
+        is_plain = all(each is None for each in (*named.values(), keep, source))
+        if (wind := level_of_twins(self._obj, height, **stated) if is_plain else None) is None:
+            wind = standardise(self._obj, height=height, keep=keep, source=source, **named, **stated)
             gate.admit(missing_codes(wind), Trust())
         return export(with_air(wind, self._obj))
 

@@ -34,9 +34,9 @@ class Cleaning:
     exclude: Callable[[Wind], Exclusions] | None = None
     reference: str | None = None
 
-    def whole(self, given: Container, speeds: Sequence[Hashable] = ()) -> RawMast:
-        """All the container's cups and vanes."""
-        mast, wind = read_instruments(given, speeds)
+    def whole(self, given: Container, speeds: Sequence[Hashable] = (), **stated: Any) -> RawMast:
+        """All the container's cups and vanes. The arguments are those of `read_instruments`."""
+        mast, wind = read_instruments(given, speeds, **stated)
         return RawMast(mast, wind, self.checks, self.exclusions(wind), self.reference)
 
     def exclusions(self, wind: Wind) -> Exclusions:
@@ -65,7 +65,7 @@ def check(given: Container, cleaning: Cleaning) -> tuple[Wind, Mapping[str, Lazy
     return check_one_cup(standardise(given, table=whole), cleaning, whole)
 
 
-def level_of_twins(given: Container, height: float | None) -> Wind | None:
+def level_of_twins(given: Container, height: float | None, **stated: Any) -> Wind | None:
     """A whole mast's level at `height`, or its highest, as in its profile; None unless it has twin cups."""
     if isinstance(given, pd.Series | xr.DataArray) or not is_whole_mast(columns := columns_of(given)):
         return None
@@ -73,7 +73,8 @@ def level_of_twins(given: Container, height: float | None) -> Wind | None:
     wanted = heights.max() if height is None else height
     if np.count_nonzero(heights == wanted) < 2 or not is_few_places(given, columns):
         return None
-    profile = Profile.from_raw(Cleaning(Checks(for_top=bool(wanted == heights.max()))).whole(given))
+    cleaning = Cleaning(Checks(for_top=bool(wanted == heights.max())))
+    profile = Profile.from_raw(cleaning.whole(given, **stated))
     apart = [abs(level.height - wanted) for level in profile.levels]
     return profile.level(profile.top if height is None else int(np.argmin(apart)))
 

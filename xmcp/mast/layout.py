@@ -57,12 +57,13 @@ def one_cup(wind: Wind, whole: SensorTable | None = None) -> tuple[Mast, Wind]:
 
 
 def read_instruments(
-    given: Container, speeds: Sequence[Hashable] = (), placed: bool = True
+    given: Container, speeds: Sequence[Hashable] = (), placed: bool = True, **stated: Any
 ) -> tuple[Mast, Wind]:
     """The layout, and a `Wind` whose data are the instruments' measured values by name.
 
     `speeds` names columns that are anemometers whatever they are called. With `placed`, several
     anemometers of which none has a height are refused. Beside one that has, they are left out.
+    `stated` are the user's `units`, `tz` and `time_label`, as `standardise` takes them.
     """
     given = by_height(given)
     tables: dict[float | None, SensorTable] = {None: table(given)}
@@ -83,7 +84,7 @@ def read_instruments(
         selected = lead.selected if vane is None or vane.selected is None else vane.selected
         tables[selected] = tables.get(selected) or table(given, selected)
         keep = [column.sensor.name for column in others]
-        wind = standardise(given, height=selected, keep=keep, table=tables[selected], **arguments)
+        wind = standardise(given, height=selected, keep=keep, table=tables[selected], **arguments, **stated)
         pieces = {column.name: (wind, str(column.sensor.name)) for column in others} | pieces
         if lead.name not in pieces:
             own = {key: f"{lead.name}: {key}" for key, name in _STATISTICS.items() if name in wind.data}
