@@ -277,8 +277,10 @@ def test_a_small_step_of_one_long_reference_shows_in_its_ratio_to_the_others():
     assert not from_attrs(site.mcp.long_term(stepped, method="linear").attrs)
     assert refused(lambda: site.mcp.long_term([others[0], stepped])) == {"reference_step"}
     result = site.mcp.long_term([*others, stepped])
+    early = site_of(sound, period=slice("2010", "2010")).mcp.long_term([*others, stepped])
+    assert early.wind_speed.mean() == pytest.approx(result.wind_speed.mean(), rel=0.005)
     assert [(f.sensor, f.action) for f in from_attrs(result.attrs) if f.cause == "reference_step"] == [
-        ("reference 2", "left_out")
+        ("reference 2", "corrected")
     ]
     assert result.wind_speed.mean() == pytest.approx(
         site_of(sound, period=slice(None)).wind_speed.mean(), rel=0.005

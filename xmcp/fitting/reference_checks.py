@@ -35,6 +35,7 @@ def judge_long_term(
 
     A stretch after which the level returns is scaled back, unless the `campaign` reaches into it. Any other
     cell with a step is blanked. A large grid is judged as a whole, by a few cells. A lazy map is not read.
+    A smaller step of one reference is scaled back too, where several others agree on it.
     """
     members, faults, steady = list(references.members), {}, {}
     for position, member in enumerate(references.members):
@@ -60,9 +61,21 @@ def judge_long_term(
             member = blanked(member, stepped)
         members[position] = member
     against = steps_between(steady, _months_of(campaign, axis))
-    for position, (row, size) in against.items():
-        name = references.name(position) + " against the others" * (len(against) == len(steady))
-        faults[position] = [Finding(name, "reference_step", "refused", _start(row, axis), size=size)]
+    for position, own in against.items():
+        member, name = (
+            members[position],
+            references.name(position) + " against the others" * (len(against) > 1),
+        )
+        found = [
+            Finding(name, "reference_step", "refused", _start(row, axis), size=size) for row, size in own
+        ]
+        if len(against) > 1 or len(found) > 1:
+            faults[position] = found
+        elif gate.admit(
+            [side := _far_side(found[0], member, campaign)],
+            trust_in(member, [*members, *([site] if site else [])]),
+        ):
+            members[position] = _scaled_back(member, side, 0)
     return replace(references, members=tuple(members)), faults
 
 
@@ -168,6 +181,14 @@ def _odd_stretch(steps: list[Finding], campaign: tuple[int, int]) -> Finding | N
     if abs(down + back) >= limits.REFERENCE_STEP or max(start, campaign[0]) < min(end, campaign[1]):
         return None
     return replace(steps[0], action="corrected", end=end, size=float(np.expm1((down - back) / 2)))
+
+
+def _far_side(step: Finding, reference: Wind, campaign: tuple[int, int]) -> Finding:
+    """The side of a step that the campaign is not on, as a stretch to scale back."""
+    start, end = reference.axis.span
+    if (step.start or 0) > campaign[0]:
+        return replace(step, action="corrected", end=end)
+    return replace(step, action="corrected", start=start, end=step.start, size=1 / (1 + (step.size or 0)) - 1)
 
 
 def _scaled_back(reference: Wind, stretch: Finding, cell: int) -> Wind:
