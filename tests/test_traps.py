@@ -250,6 +250,10 @@ def test_a_step_between_levels_is_refused_where_neither_can_be_blamed(heights, f
     assert refused(lambda: raw.mcp.to_height(120)) == refused(raw.mcp.summary) == {"level_step"}
     assert refused(lambda: raw.to_xarray().chunk(time=3000).mcp.to_height(120)) == {"level_step"}
     assert ("level_step", "doubted") in {(f.cause, f.action) for f in from_attrs(raw.mcp.profile().attrs)}
+    profile = raw.mcp.profile()
+    assert refused(lambda: profile.mcp.to_height(120)) == refused(profile.mcp.summary) == {"level_step"}
+    early = profile.isel(time=slice(2000))
+    assert early.mcp.to_height(80).wind_speed.mean() == pytest.approx(early.wind_speed.sel(height=80).mean())
     assert raw.mcp.trust("level_step").mcp.summary().mean_speed == pytest.approx(raw.WS80mA.mean(), rel=0.002)
 
 

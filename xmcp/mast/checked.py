@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xmcp.checks import gate
 from xmcp.checks.missing_codes import missing_codes
 from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, Lazy
@@ -126,6 +127,8 @@ def check_one_cup(
     wind: Wind, cleaning: Cleaning, whole: SensorTable | None = None
 ) -> tuple[Wind, Mapping[str, Lazy]]:
     """A series without its faulty samples, and their causes. Only measured samples are judged."""
+    if cleaning.reference is None:
+        _refuse_steps_of_profile(wind)
     sought = replace(cleaning.checks, trust=Trust.from_attrs(wind.attrs)).causes
     checks = Checks(()) if wind.flags_lost or is_grid(wind) or not sought else cleaning.checks
     exclusions = cleaning.exclusions(wind)
@@ -151,6 +154,17 @@ def check_one_cup(
             bad = bad | (rows & np.isfinite(raw.wind.data[name]))
         data[name] = data[name] if bad is False else np.where(bad, np.nan, data[name])
     return wind.with_data(data), causes
+
+
+def _refuse_steps_of_profile(wind: Wind) -> None:
+    """`profile` keeps a step at the top, for the user to look at. No figure may rest on both sides of it."""
+    steps = [
+        replace(finding, action="refused")
+        for finding in gate.admitted()
+        if (finding.cause, finding.action) == ("level_step", "doubted")
+        and wind.axis.span[0] < (finding.start or 0) < wind.axis.span[1]
+    ]
+    gate.admit(steps, Trust.from_attrs(wind.attrs))
 
 
 def _causes(statistics: list[str], readings: Readings) -> dict[str, Array]:

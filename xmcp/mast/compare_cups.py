@@ -239,4 +239,5 @@ def _note_steps(readings: Readings, level: Level, witnesses: list[Level], ratio:
     is_top = all(np.isnan(readings.fastest(each)).all() for each in above)
     for day, size in sharp_steps(daily, rise, limit):
         action: Action = "refused" if is_top and readings.checks.for_top else "doubted"
-        readings.note(level.cups[0], days.index >= day, "level_step", action, float(np.expm1(size)))
+        cause = "level_step" if is_top else "drifted"
+        readings.note(level.cups[0], days.index >= day, cause, action, float(np.expm1(size)))
