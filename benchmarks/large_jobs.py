@@ -101,7 +101,7 @@ def work(kind: str, arguments: list[object], workers: int) -> Run:
         while len(times) < 3 and sum(times) < 10:
             start = time.perf_counter()
             result = job()
-            result = result.compute() if kind == "grid" else None
+            result = xr.DataArray(result).compute() if kind == "grid" else None
             times.append(time.perf_counter() - start)
         value = None if result is None else float(result.isel(CELL, missing_dims="ignore"))
         return Run(min(times), peak(), value)
