@@ -6,7 +6,7 @@ import pytest
 from studies.made_up import check_result, pair, stacked
 
 import xmcp
-from xmcp import McpError, McpWarning
+from xmcp import McpError
 
 SITE, REFERENCE = pair()
 HOUR = np.timedelta64(1, "h")
@@ -70,9 +70,9 @@ def test_filled_values_have_no_say():
     assert late.mcp.find_lag(target=mostly_filled).lag == 6 * HOUR
 
 
-def test_a_lag_beyond_the_last_shift_is_told(world):
+def test_a_lag_beyond_the_last_shift_is_refused(world):
     mast, era5 = world
-    with pytest.warns(McpWarning, match="may lie beyond"):
+    with pytest.raises(McpError, match="may lie beyond"):
         mast.shift(freq="5h").mcp.find_lag(era5, "3h")
 
 

@@ -157,7 +157,8 @@ class ChoiceCalls(Base):
         ----------
         {roles}
         max_lag : str or timedelta
-            The longest shift to try, either way: at most 400 days.
+            The longest shift to try, either way: at most 400 days. If the best shift is the last one
+            tried, the lag may lie beyond, and the call is refused.
         min_coverage : float
             The share of an interval that an average needs.
         progress : bool

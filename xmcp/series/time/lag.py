@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xmcp.core.arrays import Array
-from xmcp.core.errors import McpError, check_number, warn
+from xmcp.core.errors import McpError, check_number
 from xmcp.core.moments import Moments
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.sweep import Sweep
@@ -60,17 +60,13 @@ def correlations(
             axis = TimeAxis.spanning(own, range(ticks.start - margin, ticks.stop + margin))
             inputs[key, phase] = wind.cell_dims.align(remap(wind, axis, min_coverage).speed, cell_dims)
     shape = (len(ticks) * parts, *cell_dims.shape)
-    sums = Sweep(partial(_correlate_phases, phases=phases.tolist()), inputs, shape, whole=True).totals(
-        progress
-    )
+    sweep = Sweep(partial(_correlate_phases, phases=phases.tolist()), inputs, shape, whole=True)
+    sums = sweep.totals(progress)
     shifts = (np.arange(-reach, reach + 1)[:, None] * time_grid.length + phases).ravel()
     wanted = np.abs(shifts) <= max_lag
     r, count = sums["r"][:, wanted], sums["count"][:, wanted]
-    return (
-        shifts[wanted],
-        np.where((count > 2) & (2 * count >= count.max(1, keepdims=True)), r, np.nan),
-        cell_dims,
-    )
+    enough = (count > 2) & (2 * count >= count.max(1, keepdims=True))
+    return shifts[wanted], np.where(enough, r, np.nan), cell_dims
 
 
 def find_lag(
@@ -96,7 +92,9 @@ def find_lag(
     if np.isnan(best).all():
         raise McpError("there is no correlation at any shift: a series is constant or all missing.")
     if np.isin(best[np.nanargmax(best_r)], shifts[[0, -1]]) and len(shifts) > 1:
-        warn(f"r is highest at the last shift tried, so the lag may lie beyond. Raise max_lag={max_lag!r}.")
+        raise McpError(
+            f"r is highest at the last shift tried, so the lag may lie beyond. Raise max_lag={max_lag!r}."
+        )
     variables = {
         "lag": as_variable(cell_dims, best),
         "r_at_lag": cell_dims.variable(best_r, units="1", long_name="correlation at the lag"),
