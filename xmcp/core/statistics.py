@@ -65,7 +65,7 @@ def totals(
     return sums
 
 
-def from_totals(sums: Mapping[str, Array], air_density: float = AIR_DENSITY) -> dict[str, Array]:
+def from_totals(sums: Mapping[str, Array]) -> dict[str, Array]:
     """Every statistic that these sums allow, each of shape (cells,)."""
     count = sums["count"]
     mean = divide(sums["sum"], count)
@@ -75,7 +75,7 @@ def from_totals(sums: Mapping[str, Array], air_density: float = AIR_DENSITY) -> 
     if "squares" in sums:
         figures["std_speed"] = np.sqrt(divide(np.maximum(sums["squares"] - count * mean**2, 0), count - 1))
     if "cubes" in sums:
-        figures["power_density"] = air_density / 2 * divide(sums["cubes"], count)
+        figures["power_density"] = AIR_DENSITY / 2 * divide(sums["cubes"], count)
     if "month_sums" in sums:
         figures["mean_of_monthly_means"] = (
             divide(sums["month_sums"], sums["month_counts"]) @ MONTH_DAYS / MONTH_DAYS.sum()
@@ -89,10 +89,3 @@ def from_totals(sums: Mapping[str, Array], air_density: float = AIR_DENSITY) -> 
             np.moveaxis(sums["log_powers"], 1, 0), sums["logs"]
         ).fit()
     return figures
-
-
-def statistic(
-    name: str, time: Array, speed: Array, direction: Array | None = None, weights: Array | None = None
-) -> Array:
-    """One statistic for each cell of (time, cells) arrays."""
-    return from_totals(totals(time, speed, direction, [name], weights))[name]

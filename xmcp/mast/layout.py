@@ -124,7 +124,7 @@ def _anemometers(given: Container, columns: Sequence[Column], placed: bool) -> l
     by_sensor = {(column.sensor.name, column.sensor.height): column for column in columns}
     found: list[_Anemometer] = []
     for choice in choose_sensors.speeds([column.sensor for column in columns]):
-        lead = choice.get("speed") or choice["u"]
+        lead = choose_sensors.lead_of(choice)
         found.append((by_sensor[lead.name, lead.height], choose_sensors.arguments(choice)))
     if not found:
         standardise(given)  # it has the message for a table without a speed

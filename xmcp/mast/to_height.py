@@ -20,7 +20,7 @@ from xmcp.series.containers import Container
 from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import elementwise
-from xmcp.series.wind import Wind
+from xmcp.series.wind import EXTRAPOLATION, Wind
 
 Given: TypeAlias = "float | xr.DataArray | None"
 
@@ -49,7 +49,7 @@ def to_height(
     if (stated := exponent if roughness is None else roughness) is not None:
         overall = _given_gradients(law, stated, wind, min(start, height) / 2)
         return _moved(wind, height, law, overall[None], overall, "given")
-    if extrapolation.same_height(start, height):
+    if vertical.same_height(start, height):
         line = f"to_height(height={height:g}): the series is at that height"
         return replace(wind, cell_dims=_at(wind, height)).with_history(line)
     fitted = Shear.fit(
@@ -126,7 +126,7 @@ def _moved(wind: Wind, height: float, law: str, gradients: Lazy, overall: Array,
     variable_attrs = dict(wind.variable_attrs)
     for name in {"wind_speed", "wind_speed_std", "wind_speed_of_gust"} & set(data):
         variable_attrs[name] = {**variable_attrs.get(name, {}), "height": float(height)}
-    stale = [*(name for name, _ in _PARAMETERS.values()), *extrapolation.ATTRS]
+    stale = [*(name for name, _ in _PARAMETERS.values()), *EXTRAPOLATION]
     coords = {name: variable for name, variable in _at(wind, height).coords.items() if name not in stale}
     attrs = {key: value for key, value in wind.attrs.items() if key not in stale}
     attrs |= extrapolation.between(wind.attrs.get("extrapolated_from", start), height)

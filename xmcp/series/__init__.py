@@ -1,1 +1,1 @@
-"""The standard series and its door: names, units, and containers in and out."""
+"""Turning a user's DataFrame or Dataset into one standard wind series, and back: names, units and time."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xmcp.core.errors import McpError
-from xmcp.series.choose_sensors import Choice
+from xmcp.series.choose_sensors import Choice, lead_of
 from xmcp.series.containers import SensorTable
 from xmcp.series.names import Sensor
 from xmcp.series.time import label_evidence
@@ -14,7 +14,7 @@ _SHORTEST_CANCELLING = 3 * HOUR  # within less, the wind turns too little to sho
 
 def refuse_mean_components(table: SensorTable, chosen: Choice, time_grid: TimeGrid) -> None:
     """Refuse a speed that is the length of averaged components, which is less than the mean speed."""
-    lead = chosen.get("speed") or chosen["u"]
+    lead = lead_of(chosen)
     if "speed" in chosen:
         cancelled = time_grid.length >= DAY and _is_length_of_components(table, lead)
     else:
@@ -32,9 +32,7 @@ def are_instants(table: SensorTable, sensor: Sensor, time_grid: TimeGrid) -> boo
     """Whether a column holds a model's values of the moment, and nobody has averaged them."""
     if time_grid.label != "center" or time_grid.length > 6 * HOUR or _was_coarsened(table, time_grid):
         return False
-    return label_evidence.are_instants(
-        sensor.name, {**table.source.attrs, **table.variable_attrs[sensor.name]}
-    )
+    return label_evidence.are_instants(sensor.name, table.attrs_of(sensor.name))
 
 
 def _is_length_of_components(table: SensorTable, speed: Sensor) -> bool:
@@ -49,7 +47,7 @@ def _is_length_of_components(table: SensorTable, speed: Sensor) -> bool:
 
 def _are_means(table: SensorTable, sensor: Sensor, time_grid: TimeGrid) -> bool:
     """Whether u and v at a step of some hours are averages. At half a day or more they nearly always are."""
-    attrs = {**table.source.attrs, **table.variable_attrs[sensor.name]}
+    attrs = table.attrs_of(sensor.name)
     methods, resampled = str(attrs.get("cell_methods")), getattr(table.index, "freqstr", None) is not None
     if label_evidence.was_thinned(table.index) and not methods.endswith("time: mean"):
         return False

@@ -63,7 +63,7 @@ def choose(sensors: Sequence[Sensor], named: Mapping[str, Any], height: float | 
     was_named = "speed" in chosen or "u" in chosen
     if not was_named:
         chosen |= _highest(sensors, height)
-    lead = chosen.get("speed") or chosen["u"]
+    lead = lead_of(chosen)
     if height is not None and (was_named or lead.height is None):
         lead = replace(lead, height=height)
         chosen["speed" if "speed" in chosen else "u"] = lead
@@ -132,9 +132,14 @@ def speeds(sensors: Sequence[Sensor]) -> list[Choice]:
     return direct + [pair for pair in _pairs(sensors) if height_of(pair) not in taken]
 
 
+def lead_of(choice: Choice) -> Sensor:
+    """The sensor that stands for a choice: its speed, else its u, else its vane."""
+    return choice.get("speed") or choice.get("u") or choice["direction"]
+
+
 def height_of(choice: Choice) -> float | None:
     """The height in metres of a choice: that of its speed, components or vane."""
-    return (choice.get("speed") or choice.get("u") or choice["direction"]).height
+    return lead_of(choice).height
 
 
 def arguments(choice: Choice) -> dict[str, Hashable]:
@@ -173,8 +178,7 @@ def _highest(sensors: Sequence[Sensor], height: float | None) -> Choice:
         raise McpError(
             f"no wind speed found: {cause}the variables are {listing(sensor.name for sensor in sensors)}. "
             "Name it with .mcp.wind(speed=...), or its components with .mcp.wind(u=..., v=...)."
-            + " If the names are garbled, give read_mast the file's encoding=."
-            * garbled
+            + (" If the names are garbled, give read_mast the file's encoding=." if garbled else "")
         )
     heights = sorted({level for choice in candidates if (level := height_of(choice)) is not None})
     if height is None:
@@ -208,8 +212,10 @@ def _nearest_direction(sensors: Sequence[Sensor], speed: Sensor) -> Choice:
 
     def distance(choice: Choice) -> tuple[float, bool]:
         level = height_of(choice)
-        known = level is not None and speed.height is not None
-        apart = abs((level or 0) - (speed.height or 0)) if known or level == speed.height else float("inf")
+        if level is None or speed.height is None:
+            apart = 0 if level == speed.height else inf
+        else:
+            apart = abs(level - speed.height)
         return round(apart, 3), "u" in choice
 
     # A bare U and V beside an anemometer may be anything, so they do not displace a vane.

@@ -1,4 +1,4 @@
-"""One view of the four containers that users hold: sensors, a time index and arrays."""
+"""One way to read a DataFrame, Series, Dataset or DataArray: as a time index and described columns."""
 
 import re
 import sys
@@ -73,6 +73,10 @@ class SensorTable:
             self._taken[name] = self.source[name]
         return self._taken[name]
 
+    def attrs_of(self, name: Hashable) -> dict[Any, Any]:
+        """A column's attributes, and those of the whole container where it has none of that name."""
+        return {**self.source.attrs, **self.variable_attrs[name]}
+
     def values(self, name: Hashable) -> Array | None:
         """A column as it is, if it is in memory."""
         if isinstance(self.source, pd.DataFrame):
@@ -119,9 +123,8 @@ def table(given: Container, height: float | None = None, unnamed: Hashable = MAI
         given = _with_place_in_attrs(_rows_at_height(given, height))
         index, variable_attrs = _time_index(given), _frame_attrs(given)
     elif isinstance(given, xr.Dataset):
-        given = vertical.at_height(
-            tidy(_with_label_of_time(_with_flags_as_variables(_with_plain_arrays(given)))), height
-        )
+        given = _with_label_of_time(_with_flags_as_variables(_with_plain_arrays(given)))
+        given = vertical.at_height(tidy(given), height)
         index, variable_attrs = given.indexes["time"], _dataset_attrs(given)
     else:
         raise McpError(
@@ -130,16 +133,9 @@ def table(given: Container, height: float | None = None, unnamed: Hashable = MAI
         )
     sensors = [names.describe(name, attrs) for name, attrs in variable_attrs.items()]
     derived = _derived_from_components(sensors)
-    return SensorTable(
-        given,
-        index,
-        variable_attrs,
-        [
-            replace(sensor, role=derived[sensor.name]) if sensor.name in derived else sensor
-            for sensor in sensors
-        ],
-        speed_unless_negative=tuple(name for name, role in derived.items() if role == "speed"),
-    )
+    sensors = [replace(s, role=derived[s.name]) if s.name in derived else s for s in sensors]
+    speeds = tuple(name for name, role in derived.items() if role == "speed")
+    return SensorTable(given, index, variable_attrs, sensors, speed_unless_negative=speeds)
 
 
 def attrs_by_column(
@@ -184,7 +180,7 @@ def _rows_at_height(frame: pd.DataFrame, height: float | None) -> pd.DataFrame:
         return frame
     unit = _frame_attrs(frame)[column].get("units")
     levels = _numbers(frame[column], column) * (names.height_in_metres(1, unit) or 1)
-    if not (wanted := np.abs(levels - height) < 0.005).any():
+    if not (wanted := vertical.same_height(levels, height)).any():
         known = ", ".join(f"{level:g}" for level in np.unique(levels)[:30])
         raise McpError(
             f"no wind at {height:g} m: the heights in {column!r} are {known} m. Choose one of those."

@@ -1,4 +1,4 @@
-"""The same data in the other container, with all that their attributes and coordinates say."""
+"""Converting a whole DataFrame to a CF Dataset and back, keeping units, heights and coordinates."""
 
 import json
 import re
@@ -104,7 +104,7 @@ def _described(given: Container) -> tuple[xr.Dataset, TimeAxis, UserContainer]:
         chosen = choose_sensors.choose(table.sensors, {}, None)
     variables = _variables(table)
     numbers = {name: v.data for name, v in variables.items() if v.dtype.kind == "f" and v.dims[0] == "time"}
-    # A standard series goes through the door as well, which finds the same of its stamps.
+    # A standard series goes through `standardise` as well, which finds the same of its stamps.
     axis, zone, rows = time_axis(table, chosen, numbers, None, None)
     container = UserContainer(zone=zone, unit=getattr(table.index, "unit", "us"))
     standard = export.to_dataset(standardise(given, keep=())) if _is_standard(table) else None
@@ -115,7 +115,7 @@ def _described(given: Container) -> tuple[xr.Dataset, TimeAxis, UserContainer]:
     for name, attrs in described.items():
         if name in variables:
             dataset.variables[name].attrs = attrs
-    lead = chosen.get("speed") or chosen["u"]
+    lead = choose_sensors.lead_of(chosen)
     dataset.attrs = {key: value for key, value in described[lead.name].items() if key in OF_THE_VALUES}
     dataset.attrs |= _global_attrs(table)
     if standard is not None:
@@ -142,7 +142,7 @@ def _is_standard(table: SensorTable) -> bool:
 
 
 def _with_standard(dataset: xr.Dataset, standard: xr.Dataset, table: SensorTable) -> xr.Dataset:
-    """With the standard variables as the door gives them. A user's own `source` stays theirs."""
+    """With the standard variables as `standardise` gives them. A user's own `source` stays theirs."""
     flags = provenance.flag_columns(table, MAIN)
     # Beside other columns a new flag would make predictors of them.
     alone = set(dataset.data_vars) <= set(VARIABLES) - {"source"}
@@ -155,11 +155,8 @@ def _with_standard(dataset: xr.Dataset, standard: xr.Dataset, table: SensorTable
         if name in dataset and set(dataset.variables[name].dims) != set(variable.dims):
             lacking = set(variable.dims) - set(dataset.variables[name].dims)
             taken[name] = variable.isel(dict.fromkeys(lacking, 0))
-    return dataset.assign(taken).assign_attrs({**standard.attrs, **_title(dataset)})
-
-
-def _title(dataset: xr.Dataset) -> dict[str, Any]:
-    return {"title": dataset.attrs["title"]} if "title" in dataset.attrs else {}
+    title = {"title": dataset.attrs["title"]} if "title" in dataset.attrs else {}
+    return dataset.assign(taken).assign_attrs(standard.attrs | title)
 
 
 def _variables(table: SensorTable) -> dict[Hashable, xr.Variable]:
@@ -222,7 +219,7 @@ def _coordinates(table: SensorTable) -> dict[Hashable, xr.Variable]:
 def _variable_attrs(
     table: SensorTable, chosen: choose_sensors.Choice, axis: TimeAxis
 ) -> dict[Hashable, dict[str, Any]]:
-    """Each column's attributes, with what its name says and the unit that the door would take."""
+    """Each column's attributes, with what its name says and the unit that `standardise` would take."""
     sensors = names.in_context(table.sensors)
     speeds = [sensor for sensor in sensors if sensor.role == "speed"]
     for sensor in [sensor for sensor in speeds if sensor.unit is None][:1]:

@@ -1,8 +1,6 @@
 """The height from which a series was extrapolated, and the error that this adds to its mean speed."""
 
-from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -10,10 +8,7 @@ from xmcp.core.arrays import Array
 from xmcp.series.containers import SensorTable
 from xmcp.series.grid import vertical
 from xmcp.series.names import Sensor
-from xmcp.series.wind import EXTRAPOLATED_FROM, Wind
-
-ATTRS = (EXTRAPOLATED_FROM, "shear_error")
-"""Attributes of an extrapolated series. At one place they are columns too, which outlast files and joins."""
+from xmcp.series.wind import EXTRAPOLATED_FROM, EXTRAPOLATION, Wind
 
 EXPONENT_ERROR = 0.05
 """The root mean square by which the exponent misses the upper levels of real masts (benchmarks/shear.py)."""
@@ -24,22 +19,17 @@ def relative_error(start: float, height: "float | Array") -> Array:
     return np.asarray(EXPONENT_ERROR * np.abs(np.log(height / start)))
 
 
-def same_height(one: float, other: float) -> bool:
-    """Whether two heights in metres differ by no more than the rounding of one given in feet."""
-    return abs(one - other) < 0.005
-
-
 def between(start: float, height: float) -> dict[str, float]:
-    """The `ATTRS` of a speed that was measured at `start`, and is now at `height`."""
-    if same_height(start, height):
+    """The `EXTRAPOLATION` attributes of a speed that was measured at `start`, and is now at `height`."""
+    if vertical.same_height(start, height):
         return {}
     return {EXTRAPOLATED_FROM: float(start), "shear_error": float(relative_error(start, height))}
 
 
-def read(table: SensorTable, speed: Sensor, attrs: Mapping[Any, Any]) -> dict[str, float]:
-    """The `ATTRS` of a container's speed. Its columns and its height outrank its `attrs`."""
-    stated = {}
-    for name in ATTRS:
+def read(table: SensorTable, speed: Sensor) -> dict[str, float]:
+    """The `EXTRAPOLATION` attributes of a container's speed. Its columns and height outrank `attrs`."""
+    stated, attrs = {}, {**table.variable_attrs[speed.name], **table.source.attrs}
+    for name in EXTRAPOLATION:
         value = attrs.get(name)
         if name in table.variable_attrs:
             if (column := table.values(name)) is None and value is None:
@@ -48,7 +38,8 @@ def read(table: SensorTable, speed: Sensor, attrs: Mapping[Any, Any]) -> dict[st
                 value = np.fmax.reduce(column, None, initial=0)
         if isinstance(value, Real) and 0 < float(value) < np.inf:
             stated[name] = float(value)
-    return between(stated[ATTRS[0]], speed.height) if speed.height and ATTRS[0] in stated else stated
+    start = stated.get(EXTRAPOLATED_FROM)
+    return between(start, speed.height) if start and speed.height else stated
 
 
 def shear_error(wind: Wind) -> "float | Array | None":

@@ -1,4 +1,4 @@
-"""The door for `variable=`: a temperature, a wave height or any other column in the wind speed's place."""
+"""Reading a temperature, a wave height or any other column in the wind speed's place, for `variable=`."""
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress

@@ -103,9 +103,8 @@ def _could_be_flags(codes: Array | None) -> bool:
         return True
     if codes.dtype.kind not in "fiu":
         return False
-    return not (
-        np.fmin.reduce(codes, None) < MISSING - 1e-6 or np.fmax.reduce(codes, None) > PREDICTED + 1e-6
-    )
+    low, high = np.fmin.reduce(codes, None), np.fmax.reduce(codes, None)
+    return not (low < MISSING - 1e-6 or high > PREDICTED + 1e-6)
 
 
 def _source_codes(flags: Array, values: Array, source: Array) -> Array:

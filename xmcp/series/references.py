@@ -1,7 +1,8 @@
-"""One reference or several, however they were given."""
+"""The reference series of a call, whether given alone, as a list or dict, or along a dimension."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from math import prod
 from typing import Self, TypeAlias
 
@@ -77,10 +78,7 @@ class References:
     @property
     def cell_dims(self) -> CellDims:
         """The dimensions of all members together, without `reference`."""
-        cell_dims = CellDims()
-        for member in self.members:
-            cell_dims = cell_dims.join(member.cell_dims)
-        return cell_dims
+        return reduce(CellDims.join, (member.cell_dims for member in self.members), CellDims())
 
     def name(self, position: int) -> str:
         """What findings call a member."""

@@ -1,4 +1,4 @@
-"""Coordinates and attributes that many results share."""
+"""The coordinates of direction sectors, and scores as variables, for the Datasets that calls return."""
 
 from collections.abc import Mapping
 

@@ -1,9 +1,9 @@
-"""The door: any container to a `Wind`. Names, units, flags and time are settled here."""
+"""Finding the wind in a user's DataFrame or Dataset, and settling its names, units, flags and time."""
 
 import json
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,20 +39,6 @@ from xmcp.series.wind_values import VARIABLE_OF_ROLE
 _SENSOR_RECORDS = ("speed_sensor", "direction_sensor")
 
 
-class _Settings(NamedTuple):
-    """The arguments of `standardise`."""
-
-    height: float | None
-    units: Any
-    tz: Any
-    time_label: str | None
-    keep: Hashable | Iterable[Hashable] | None
-    source: Hashable | None
-    variable: Hashable | None
-    to_unit: str | None
-    named: Mapping[str, Any]
-
-
 def standardise(
     given: "Container | Wind",
     *,
@@ -85,22 +71,13 @@ def standardise(
         return given
     if height is not None:
         check_number("height", height, 0)
-    settings = _Settings(height, units, tz, time_label, keep, source, variable, to_unit, named)
     table = table or containers.table(given, height, MAIN if variable is None else variable)
     if variable is None:
         chosen = _choose_wind(table, named, height, units)
     else:
         chosen = other_quantity.choose(table, variable, with_direction)
-    wind = _read(table, _without_text(table, chosen, named), settings)
-    frame = isinstance(given, pd.DataFrame | pd.Series)
-    bounded = isinstance(given, xr.Dataset) and cf.BOUNDS in given.coords and "time_step" in given.attrs
-    return replace(wind, container=replace(wind.container, frame=frame, bounded=bounded))
-
-
-def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
-    """The series of the `chosen` columns."""
-    height, units, tz, time_label, keep, source, variable, to_unit, named = settings
-    lead = chosen.get("speed") or chosen["u"]
+    chosen = _without_text(table, chosen, named)
+    lead = choose_sensors.lead_of(chosen)
     flags = provenance.flag_columns(table, lead.name, source, variable is None)
     is_standard = bool(flags) and (lead.name == MAIN or variable is not None)
     extras = _extra_columns(table, chosen, flags, keep, is_standard)
@@ -108,7 +85,7 @@ def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
         [*choose_sensors.arguments(chosen).values(), *extras, *flags.values()],
         optional=[chosen[role].name for role in ("direction", "std", "gust") if role in chosen],
     )
-    axis, zone, columns = in_time_order(table, chosen, columns, tz, time_label)
+    axis, zone, columns = _in_time_order(table, chosen, columns, tz, time_label)
     if lead.name in table.speed_unless_negative and named.get("speed") is None and variable is None:
         columns[lead.name] = wind_values.unless_component(columns[lead.name], lead.name)
 
@@ -119,15 +96,12 @@ def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
     variable_attrs = {
         name: _sensor_attrs(table, chosen, role) for role, name in VARIABLE_OF_ROLE.items() if name in data
     }
-    given_attrs = {**table.variable_attrs[lead.name], **table.source.attrs}
-    attrs = {key: table.source.attrs.get(key) for key in OF_THE_SERIES}
-    attrs["history"] = without_folders(str(attrs["history"] or "")) or None
-    attrs["title"] = None if attrs["title"] == cf.TITLE else attrs["title"]
+    attrs = _series_attrs(table)
     geometry.refuse_if_off_earth(cell_dims.coords, attrs)
     if "u" in chosen and "direction" not in chosen and isinstance(table.source, xr.Dataset):
         projection.refuse_if_north_unknown(table.source, chosen["u"].name)
     if variable is None:
-        attrs |= extrapolation.read(table, lead, given_attrs)
+        attrs |= extrapolation.read(table, lead)
         averaged.refuse_mean_components(table, chosen, axis.time_grid)
         choose_sensors.check_unit_known(chosen, table.sensors, table.source.attrs)
         if units is None:
@@ -150,7 +124,9 @@ def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
             variable_attrs[str(extra)] = _predictor_attrs(table, extra, keep is not None)
 
     attrs = {key: value for key, value in attrs.items() if value is not None}
-    container = UserContainer(zone=zone, unit=getattr(table.index, "unit", "us"))
+    frame = isinstance(given, pd.DataFrame | pd.Series)
+    bounded = isinstance(given, xr.Dataset) and cf.BOUNDS in given.coords and "time_step" in given.attrs
+    container = UserContainer(frame, zone, getattr(table.index, "unit", "us"), bounded)
     cell_dims = _without_other_heights(cell_dims, lead.height)
     wind = Wind(axis, data, cell_dims, variable_attrs, attrs, container, components, tuple(dropped))
     if is_standard and wind.history and all(x is None for x in (units, tz, time_label, height)):
@@ -158,7 +134,7 @@ def _read(table: SensorTable, chosen: Choice, settings: _Settings) -> Wind:
     return wind.with_history(_history_line(chosen, extras, axis, zone, variable is not None))
 
 
-def in_time_order(
+def _in_time_order(
     table: SensorTable, chosen: Choice, columns: dict[Hashable, Lazy], tz: Any, time_label: str | None
 ) -> tuple[TimeAxis, Any, dict[Hashable, Lazy]]:
     """The table's time axis, the zone to give results back in, and `columns` sorted and without repeats."""
@@ -186,6 +162,14 @@ def time_axis(
     if time_label is None:
         axis = stamp_label.checked(axis, table)
     return axis, zone, rows
+
+
+def _series_attrs(table: SensorTable) -> dict[str, Any]:
+    """The container's attributes that travel with a series; None for those that it lacks."""
+    attrs = {key: table.source.attrs.get(key) for key in OF_THE_SERIES}
+    attrs["history"] = without_folders(str(attrs["history"] or "")) or None
+    attrs["title"] = None if attrs["title"] == cf.TITLE else attrs["title"]
+    return attrs
 
 
 def _choose_wind(table: SensorTable, named: Mapping[str, Any], height: float | None, units: Any) -> Choice:
@@ -235,10 +219,9 @@ def _extra_columns(
     table: SensorTable, chosen: Choice, flags: Mapping[str, Hashable], keep: Any, is_standard: bool
 ) -> list[Hashable]:
     """Columns to carry along: those asked for, and the other numeric ones of a series that came from here."""
-    asked = (
-        [] if keep is None else [keep] if isinstance(keep, str) or not isinstance(keep, Iterable) else keep
-    )
-    extras = [choose_sensors.find(table.sensors, name).name for name in asked]
+    if keep is not None and (isinstance(keep, str) or not isinstance(keep, Iterable)):
+        keep = [keep]
+    extras = [choose_sensors.find(table.sensors, name).name for name in (() if keep is None else keep)]
     if reserved := [name for name in extras if name in VARIABLES]:
         raise McpError(f"keep= is for extra predictors, and {reserved[0]!r} is a standard name. Rename it.")
     if is_standard:
@@ -278,8 +261,7 @@ def _without_other_heights(cell_dims: CellDims, height: float | None) -> CellDim
     others = [
         name
         for name in vertical.height_coords(cell_dims.coords)
-        if not cell_dims.coords[name].ndim
-        and not np.isclose(cell_dims.coords[name].values, height, atol=0.005)
+        if not cell_dims.coords[name].ndim and not vertical.same_height(cell_dims.coords[name].values, height)
     ]
     return replace(cell_dims, coords={name: v for name, v in cell_dims.coords.items() if name not in others})
 

@@ -1,4 +1,4 @@
-"""Units: the field's spellings first, then pint, through a registry of our own."""
+"""Units of speed, direction and height: the spellings found in wind data, and pint for the rest."""
 
 import re
 from functools import cache, lru_cache

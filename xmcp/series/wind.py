@@ -1,4 +1,4 @@
-"""The standard series as the package holds it: plain arrays on a time axis whose intervals are known."""
+"""`Wind`, the series that the package works on: arrays in m/s and degrees on a UTC time axis."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -143,7 +143,7 @@ class Wind(MainVariable):
     components
         u and v where the direction came from them, which spares averages the trigonometry.
     dropped
-        What the door took out as impossible. Lazy values are dropped when they are read, and not listed.
+        What `standardise` took out as impossible. Lazy values are dropped when they are read, and not listed.
     """
 
     axis: TimeAxis
@@ -173,11 +173,6 @@ class Wind(MainVariable):
     def predictors(self) -> list[str]:
         """The names of the extra variables, for the methods that take them."""
         return [name for name in self.data if name not in VARIABLES]
-
-    @property
-    def unnamed_predictors(self) -> list[str]:
-        """Those that `keep=` never named: columns that were added to a standard series."""
-        return [name for name in self.predictors if "use" not in self.variable_attrs.get(name, {})]
 
     @property
     def flags_lost(self) -> bool:

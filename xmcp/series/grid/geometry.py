@@ -142,9 +142,8 @@ def is_on_earth(lat: Any, lon: Any) -> Any:
 
 def refuse_if_off_earth(coords: Mapping[Hashable, xr.Variable], attrs: Mapping[str, Any]) -> None:
     """Refuse a series whose coordinates or attributes put it beyond the poles."""
-    known = {
-        name: xr.Variable((), attrs[name]) for name in ("latitude", "longitude") if _is_number(attrs, name)
-    }
+    stated = [name for name in ("latitude", "longitude") if isinstance(attrs.get(name), Real)]
+    known = {name: xr.Variable((), attrs[name]) for name in stated}
     known |= {str(name): v for name, v in coords.items() if v.dtype.kind in "fiu"}
     if (names := _position_in(known)) and (cause := _off_earth(*(known[name].values for name in names))):
         raise McpError(cause)
@@ -201,10 +200,6 @@ def _off_earth(lat: Array, lon: Array) -> str | None:
                 "longitude are in degrees, and not swapped."
             )
     return None
-
-
-def _is_number(attrs: Mapping[str, Any], name: str) -> bool:
-    return isinstance(attrs.get(name), Real)
 
 
 def _locate(ds: xr.Dataset, north: Array, east: Array, method: str) -> tuple[dict[Hashable, Array], Array]:

@@ -1,4 +1,4 @@
-"""Any gridded file's layout to one: a `time` index, fixed positions, winds relative to true north."""
+"""Bringing any gridded file to one layout: a `time` index, fixed positions, winds from true north."""
 
 import numpy as np
 import xarray as xr

@@ -136,9 +136,7 @@ def _grid_relative_pairs(ds: xr.Dataset) -> list[tuple[Hashable, Hashable]]:
         by_grib = flagged and re.fullmatch(r"u\d*|\d+u", name)
         on_wrf_grid = is_wrf(ds) or ("XLAT" in ds.variables and _has_neighbours(ds.variables["XLAT"]))
         by_wrf = _WRF_U.fullmatch(name) and on_wrf_grid and not _FROM_EARTH.search(_description(variable))
-        if not (declared or by_grib or by_wrf):
-            continue
-        if (other := _y_component(ds, name, declared)) is not None:
+        if (declared or by_grib or by_wrf) and (other := _y_component(ds, name, declared)) is not None:
             pairs.append((key, other))
     return pairs
 

@@ -30,7 +30,11 @@ _METRES = {
     for spelling in spellings.split()
 }
 _WIND = ("speed", "u", "v")
-_SAME = 0.005  # metres: heights in feet are given to a few decimals
+
+
+def same_height(one: Any, other: Any) -> Any:
+    """Whether heights in metres, or arrays of them, differ by no more than the rounding of one in feet."""
+    return abs(one - other) <= 0.005
 
 
 def height_coords(coords: Mapping[Hashable, xr.Variable]) -> list[Hashable]:
@@ -58,10 +62,10 @@ def at_height(ds: xr.Dataset, height: float | None) -> xr.Dataset:
             (dim,), nearest = levels.dims, int(np.nanargmin(np.abs(levels.values - height)))
             level = float(levels.values[nearest])
             along = [key for key in ds.data_vars if dim in ds.variables[key].dims]
-            ds = ds.isel({dim: nearest}, drop=abs(level - height) > _SAME).copy()
+            ds = ds.isel({dim: nearest}, drop=not same_height(level, height)).copy()
             for key in along:
                 ds.variables[key].attrs["height"] = level
-                if abs(level - height) <= _SAME:
+                if same_height(level, height):
                     ds.variables[key].attrs["top_height"] = np.inf  # it goes before any of one level
     return ds
 
@@ -176,7 +180,7 @@ def _check_level_exists(ds: xr.Dataset, height: float) -> None:
         if not levels and sensor.height is None:
             vertical = (d for d in dims if ds.sizes[d] > 1 and _is_vertical(d, ds.variables.get(d)))
             other_dim = next(vertical, other_dim or _dim_of_moving_levels(ds, dims))
-    if any(abs(level - height) <= _SAME for level in heights):
+    if any(same_height(level, height) for level in heights):
         return
     if on_levels:
         raise McpError(

@@ -1,4 +1,4 @@
-"""The intervals on which a site and its references meet."""
+"""Choosing the time step and the span over which a site is paired with its references."""
 
 from collections.abc import Sequence
 from dataclasses import replace

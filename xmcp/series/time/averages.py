@@ -1,4 +1,4 @@
-"""A series over longer intervals: its averages, and how much of it there is."""
+"""Averages and availability of a wind series by hour, day, month or any longer step."""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""Series put on another clock: a reference on that of each mast, and a record whose clock changed."""
+"""Moving series in time to undo clock errors: a lag for each mast, or a clock that was reset."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The step of a series from the gaps between its stamps: one throughout, or one for each part."""
+"""Finding a series' time step from its stamps, also where the logger's step was changed."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What a file, its names and its stamps tell of the point of its interval that a stamp marks."""
+"""Clues in names, attributes and stamps to whether a stamp is its interval's start, centre or end."""
 
 import re
 from collections.abc import Hashable, Iterable, Mapping

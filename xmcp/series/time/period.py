@@ -1,4 +1,4 @@
-"""`period=`: the moments that the ends of a slice of dates stand for."""
+"""Reading `period=`, a slice of dates, as a first and a last moment."""
 
 import re
 from numbers import Real

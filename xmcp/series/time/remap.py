@@ -1,4 +1,4 @@
-"""A series on other intervals: averaged where they are at least as long as its own, else interpolated."""
+"""Bringing a series to another time axis: averaging to longer steps, interpolating to shorter ones."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -40,9 +40,8 @@ class Weights:
         if _fits_evenly(source, target):
             edges = source.rows_before(source.time_grid.tick(np.append(lows, highs[-1])))
             share = source.time_grid.length / target.time_grid.length
-            return cls(
-                edges[:-1], edges[1:] - edges[:-1], np.broadcast_to(share, edges[-1] - edges[0]), need, share
-            )
+            weight = np.broadcast_to(share, edges[-1] - edges[0])
+            return cls(edges[:-1], edges[1:] - edges[:-1], weight, need, share)
         starts, ends = source.bounds
         first = ends.searchsorted(lows, "right")
         count = np.maximum(starts.searchsorted(highs) - first, 0)
@@ -179,9 +178,8 @@ class Weights:
     def present(self) -> Array:
         """The share of each target for which there are rows, as (targets, 1)."""
         if self.share is not None:  # added up one by one, as `total` does
-            return np.append(0, np.full(self.count.max(initial=0), self.share).cumsum()).take(self.count)[
-                :, None
-            ]
+            by_count = np.append(0, np.full(self.count.max(initial=0), self.share).cumsum())
+            return by_count.take(self.count)[:, None]
         return self.total(np.ones((self.window(slice(None)).stop, 1)))
 
 
@@ -196,20 +194,19 @@ def remap(wind: Wind, target: TimeAxis, min_coverage: float) -> Wind:
     weights = Weights.between(wind.axis, target, min_coverage)
     data = {}
     for name, values in wind.data.items():
-        dtype = np.int8 if name in FLAGS else float
+        kernel: Kernel
+        arrays = [values]
         if weights.copies:
-            data[name] = apply(
-                partial(_copy, fill=MISSING if name in FLAGS else np.nan), weights, [values], dtype
-            )
+            kernel = partial(_copy, fill=MISSING if name in FLAGS else np.nan)
         elif name == "wind_direction" and wind.components:
-            data[name] = apply(
-                partial(mean_direction, vectors=upwind_vectors), weights, [*wind.components], dtype
-            )
+            kernel, arrays = partial(mean_direction, vectors=upwind_vectors), [*wind.components]
         elif name == "wind_direction" or is_angle(wind.variable_attrs.get(name, {}).get("units")):
-            data[name] = apply(partial(mean_direction, vectors=circle.unit_vectors), weights, [values], dtype)
-        elif name not in ("wind_speed_of_gust", "filled_by", "predicted_by"):
-            mean = _least_measured if name in FLAGS else _bounded_mean if wind.quantity else _mean
-            data[name] = apply(mean, weights, [values], dtype)
+            kernel = partial(mean_direction, vectors=circle.unit_vectors)
+        elif name in ("wind_speed_of_gust", "filled_by", "predicted_by"):
+            continue
+        else:
+            kernel = _least_measured if name in FLAGS else _bounded_mean if wind.quantity else _mean
+        data[name] = apply(kernel, weights, arrays, np.int8 if name in FLAGS else float)
     return wind.with_data(data, axis=target)
 
 
@@ -220,12 +217,10 @@ def coverage(wind: Wind, target: TimeAxis, name: str = "wind_speed") -> Lazy:
 
 def _fits_evenly(source: TimeAxis, target: TimeAxis) -> bool:
     """Whether each of an unbroken row of targets is a whole number of the source's intervals."""
-    step, fixed = source.time_grid.length, not (source.time_grid.months or target.time_grid.months)
-    whole = (
-        target.time_grid.length % step == 0
-        and (target.time_grid.offset - source.time_grid.offset) % step == 0
-    )
-    return fixed and whole and source.ticks is not None and isinstance(target.ticks, range)
+    short, long = source.time_grid, target.time_grid
+    if short.months or long.months or source.ticks is None or not isinstance(target.ticks, range):
+        return False
+    return long.length % short.length == 0 and (long.offset - short.offset) % short.length == 0
 
 
 def same_intervals(source: TimeAxis, target: TimeAxis) -> slice | None:

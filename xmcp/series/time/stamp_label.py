@@ -1,4 +1,4 @@
-"""Which point of its interval a stamp marks, where the user has not said or has since averaged."""
+"""Deciding whether stamps mark their intervals' start, centre or end, where the user has not said."""
 
 from typing import Any
 
@@ -20,9 +20,8 @@ def usual(table: SensorTable, chosen: choose_sensors.Choice, times: Array, zone:
     A model's instants, MERRA-2's means and days stamped at noon are centred. GRIB stamps its means at their
     end. Anything else marks its interval's start.
     """
-    name = (chosen.get("speed") or chosen.get("u") or next(iter(chosen.values()))).name
-    attrs = {**table.source.attrs, **table.variable_attrs[name]}
-    step = evidence.first_step(table.index)
+    name = choose_sensors.lead_of(chosen).name
+    attrs, step = table.attrs_of(name), evidence.first_step(table.index)
     if step >= DAY:
         return "center" if evidence.at_midpoints(table.index, step) else "start"
     if evidence.are_instants(name, attrs):
@@ -71,9 +70,9 @@ def _instants_or_their_means(table: SensorTable, name: str, step: int) -> str:
         if not evidence.are_instants(name, {}) and (time.encoding or not from_a_file):
             return "center"
     unpaired = not is_real(calendar_of(table.index))  # so the label moves nothing against measurements
-    if unpaired or _was_thinned(table) or evidence.at_midpoints(table.index, step, HOUR):
+    if unpaired or not _frequency(table) or _was_thinned(table):
         return "center"
-    return "start" if _frequency(table) else "center"
+    return "center" if evidence.at_midpoints(table.index, step, HOUR) else "start"
 
 
 def _was_thinned(table: SensorTable) -> bool:

@@ -1,4 +1,4 @@
-"""Time stamps as they come, to rising UTC stamps without repeats."""
+"""Turning a user's time index into sorted UTC stamps without repeats, and refusing what cannot be."""
 
 import datetime as dt
 import re
@@ -144,20 +144,15 @@ def series_keys(frame: pd.DataFrame, stamps: Array, *, places_only: bool = False
     candidates = {}
     for name, column in frame.items():
         is_place = _NAMES_A_PLACE.fullmatch(str(name)) is not None
-        is_text = column.dtype.kind in "OSU"
-        if is_place or (not places_only and (is_text or _MAY_NAME_A_SERIES.search(str(name)))):
+        is_text, may_name = column.dtype.kind in "OSU", _MAY_NAME_A_SERIES.search(str(name))
+        if is_place or (not places_only and (is_text or may_name)):
             labels = column[repeated]
             codes, distinct = pd.factorize(labels.astype(str) if is_text else labels, use_na_sentinel=False)
             is_time = is_text and labels.iloc[:5].astype(str).str.match(r"\s*\d+:\d\d").any()
             if is_place or (2 * len(distinct) <= len(groups) and not is_time):
                 # Many of a report's fields differ with its kind, so the name that says so comes first.
-                rank = (
-                    is_place,
-                    "type" in str(name).lower(),
-                    bool(_MAY_NAME_A_SERIES.search(str(name))),
-                    is_text,
-                )
-                candidates[name] = (tuple(not fact for fact in rank), codes)
+                rank = (not is_place, "type" not in str(name).lower(), not may_name, not is_text)
+                candidates[name] = (rank, codes)
     keys: list[Hashable] = []
     while ambiguous > before / 20 and candidates and len(keys) < 3:
         split = {name: pd.factorize(groups * len(groups) + c[1])[0] for name, c in candidates.items()}
@@ -191,16 +186,11 @@ def advice_on_repeats(local: Array) -> str:
     distinct = np.unique(local)
     sample = distinct[np.linspace(0, len(distinct) - 1, 20).astype(int)].astype("M8[us]").tolist()
     zones = zones_that_repeat(sample) if all(isinstance(time, dt.datetime) for time in sample) else []
-    if len(zones) == 1:
-        return (
-            f"The repeats are the hour in which clocks went back in {zones[0]!r}. If the site shares that "
-            f"zone's time, give tz={zones[0]!r}."
-        )
     if zones:
-        return (
-            f"The repeats are the hour in which clocks went back in {listing(zones)}. "
-            "Give the site's zone with tz=."
-        )
+        remedy = "Give the site's zone with tz=."
+        if len(zones) == 1:
+            remedy = f"If the site shares that zone's time, give tz={zones[0]!r}."
+        return f"The repeats are the hour in which clocks went back in {listing(zones)}. {remedy}"
     if len(distinct) > 1 and not (distinct % DAY).any():
         return "No stamp has a time of day: if another column holds it, join that to the date."
     return "Find out which of the rows are right, and remove the others."
