@@ -1,4 +1,4 @@
-"""A `Wind` back into the user's container."""
+"""Turning a `Wind` back into a DataFrame or Dataset, with units, flags and CF attributes."""
 
 import json
 import re
@@ -103,14 +103,11 @@ def flag_attrs(name: str, series_attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """The attributes of one of the `FLAGS`, in a series with these attributes."""
     attrs = dict(VARIABLES[name])
     if name in ("filled_by", "predicted_by"):
-        words = [re.sub(r"[^\w.+@-]+", "_", label, flags=re.ASCII) for label in _labels(series_attrs, name)]
+        labels = json.loads(series_attrs.get(name, "[]"))
+        words = [re.sub(r"[^\w.+@-]+", "_", str(label), flags=re.ASCII) for label in labels]
         attrs["flag_meanings"] = " ".join(["none", *(word or "_" for word in words)])
         return attrs | {"flag_values": np.arange(-1, len(words), dtype=np.int8)}
     return attrs | {"flag_values": attrs["flag_values"].copy()}
-
-
-def _labels(series_attrs: Mapping[Any, Any], flag: str) -> list[str]:
-    return [str(label) for label in json.loads(series_attrs.get(flag, "[]"))]
 
 
 def times(axis: TimeAxis, container: UserContainer) -> Array:

@@ -11,7 +11,7 @@ from xmcp.core.arrays import Lazy
 from xmcp.core.errors import McpError
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.units import ANGLE, SPEED
+from xmcp.series.units import ANGLE, SPEED, is_angle
 
 MISSING, MEASURED, FILLED, PREDICTED = -1, 0, 1, 2
 
@@ -208,6 +208,10 @@ class Wind(MainVariable):
             if all(np.asarray(known.get(name)).dtype.kind in "fi" for name in (north, east)):
                 return {"latitude": float(known[north]), "longitude": float(known[east])}
         return {}
+
+    def holds_angles(self, name: str) -> bool:
+        """Whether a variable is the direction or a predictor in degrees, and so needs a circular mean."""
+        return name == "wind_direction" or is_angle(self.variable_attrs.get(name, {}).get("units"))
 
     def with_data(self, data: Mapping[str, Lazy], **changes: Any) -> Self:
         """The same series with other arrays."""

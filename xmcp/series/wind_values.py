@@ -1,4 +1,4 @@
-"""The chosen columns as wind: in m/s and degrees, without impossible values."""
+"""Converting the chosen columns to m/s and degrees, and dropping values that no wind has."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -43,12 +43,8 @@ def with_units(chosen: choose_sensors.Choice, units: Any, table: SensorTable) ->
     settled, in_file = {}, table.source.attrs.get("file_units")
     in_file = in_file if isinstance(in_file, Mapping) else {}
     for role, sensor in chosen.items():
-        keys = [
-            sensor.name,
-            role,
-            VARIABLE_OF_ROLE.get(role),
-            *(() if role == "direction" else ("speed", "wind_speed")),
-        ]
+        keys = [sensor.name, role, VARIABLE_OF_ROLE.get(role)]
+        keys += [] if role == "direction" else ["speed", "wind_speed"]
         unit = next((given[key] for key in keys if key in given), None)
         if unit is not None and is_speed(unit) and not same(unit, SPEED) and sensor.name in in_file:
             # `read_mast` has converted this column, and the user speaks of the numbers in its file.
@@ -64,9 +60,8 @@ def convert(
 ) -> tuple[dict[str, Lazy], tuple[Lazy, Lazy] | None, list[Dropped]]:
     """The standard variables, the components if they give the direction, and what was dropped."""
     # A speed's standard deviation, gust or other component is in its unit, unless it has one of its own.
-    lead = next(
-        (chosen[r].unit for r in ("speed", "u", "v") if r in chosen and chosen[r].unit is not None), SPEED
-    )
+    stated = (chosen[r].unit for r in ("speed", "u", "v") if r in chosen)
+    lead = next((unit for unit in stated if unit is not None), SPEED)
     arrays, errors, dropped = {}, [], []
     for role, sensor in chosen.items():
         target, default = (ANGLE, ANGLE) if role == "direction" else (SPEED, lead)
@@ -141,20 +136,13 @@ def refuse_doubtful_unit(table: SensorTable, sensor: Sensor) -> None:
         raise McpError(f"{sensor.name!r} {doubt}. Say which unit holds, with .mcp.wind(units=...).")
 
 
-def highest_mean(days: Any, lasting: float = 16) -> Any:
-    """The highest mean speed, in m/s, that the wind has over so many days, if over years it is `lasting`.
-
-    The windiest places on earth average under 20 m/s, and hardly any site over 13. A storm may.
-    """
-    return lasting + 20 / np.sqrt(np.maximum(days, 1e-9))
-
-
 def floats(values: Array) -> Array:
     """As float64, without a copy where they are that already."""
     return np.asarray(values, float)
 
 
 def speed_of(u: Array, v: Array) -> Array:
+    """The speed of eastward and northward components, as float64."""
     return tiled(lambda u, v: (np.sqrt(np.square(u, dtype=float) + np.square(v, dtype=float)),), u, v)[0]
 
 

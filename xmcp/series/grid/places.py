@@ -18,7 +18,6 @@ from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import is_lazy
 from xmcp.series.grid.projection import with_position
 from xmcp.series.grid.sweep import BLOCK
-from xmcp.series.units import is_angle
 from xmcp.series.wind import FLAGS, Wind
 
 Read: TypeAlias = Callable[[xr.Dataset], Wind]
@@ -119,17 +118,11 @@ def _gather(
         cells = cells * len(needed[dim]) + needed[dim].searchsorted(index.values)
     # A corner without weight must not pass on its holes.
     cells = np.where(weights > 0, cells, np.take_along_axis(cells, weights.argmax(-1)[..., None], -1))
-
-    def combine(mean: Callable[[Array, Array], Array], values: Lazy) -> Lazy:
-        function = partial(_combined, mean=mean, cells=cells, weights=weights, lead=1 + len(rest.dims))
-        return _over_cells(function, wind.cell_dims.align(values, order), 1 + len(rest.dims), places.shape)
-
-    data = {}
+    data, lead = {}, 1 + len(rest.dims)
     for name, values in wind.data.items():
-        angle = name == "wind_direction" or is_angle(wind.variable_attrs.get(name, {}).get("units"))
-        data[name] = combine(
-            _least_measured if name in FLAGS else _mean_direction if angle else _mean, values
-        )
+        mean = _least_measured if name in FLAGS else _mean_direction if wind.holds_angles(name) else _mean
+        function = partial(_combined, mean=mean, cells=cells, weights=weights, lead=lead)
+        data[name] = _over_cells(function, wind.cell_dims.align(values, order), lead, places.shape)
     attrs = {key: value for key, value in wind.attrs.items() if key not in ("latitude", "longitude")}
     cell_dims = CellDims({**rest.sizes, **places.sizes}, {**rest.coords, **places.coords})
     return wind.with_data(data, cell_dims=cell_dims, attrs=attrs)

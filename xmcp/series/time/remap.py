@@ -12,7 +12,6 @@ from xmcp.core.arrays import TILE, Array, Lazy, divide
 from xmcp.series.grid.lazy import is_lazy
 from xmcp.series.grid.sweep import Kernel, Sweep
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.units import is_angle
 from xmcp.series.wind import FLAGS, MISSING, Wind
 
 
@@ -200,7 +199,7 @@ def remap(wind: Wind, target: TimeAxis, min_coverage: float) -> Wind:
             kernel = partial(_copy, fill=MISSING if name in FLAGS else np.nan)
         elif name == "wind_direction" and wind.components:
             kernel, arrays = partial(mean_direction, vectors=upwind_vectors), [*wind.components]
-        elif name == "wind_direction" or is_angle(wind.variable_attrs.get(name, {}).get("units")):
+        elif wind.holds_angles(name):
             kernel = partial(mean_direction, vectors=circle.unit_vectors)
         elif name in ("wind_speed_of_gust", "filled_by", "predicted_by"):
             continue
