@@ -14,6 +14,7 @@ from synthetic import grid_of, weather
 import xmcp
 from xmcp import McpError, McpWarning
 from xmcp.checks.finding import from_attrs
+from xmcp.checks.gate import Refusal
 
 
 @dataclass(frozen=True)
@@ -181,15 +182,19 @@ def test_a_selected_cell_gets_its_own_fit(site, reference):
     assert model.predict(reference).wind_speed.shape[1:] == (2, 3)
 
 
-def test_other_heights_are_refused_and_a_coarser_step_is_told(site, reference):
+def test_other_heights_and_a_coarser_step_are_refused(site, reference):
     cell, site = grid_of(reference).mcp.at(55, 7), site.mcp.wind(height=80)
     model = site.mcp.correlate(cell, method="linear")
     with pytest.raises(McpError, match="reference at 100 m, and this one is at 10 m"):
         model.predict(cell.mcp.to_height(10, exponent=0.1))
     with pytest.raises(McpError, match="site at 80 m"):
         site.mcp.to_height(40, exponent=0.1).mcp.long_term(cell, model=model)
-    with pytest.warns(McpWarning, match="step of 1h, and this reference has one of 1D"):
-        model.predict(cell.mcp.resample("1D"))
+    daily = cell.mcp.resample("1D")
+    with pytest.raises(Refusal) as refusal:
+        model.predict(daily)
+    assert [(found.cause, found.size) for found in refusal.value.findings] == [("coarser_reference", 24)]
+    means = [model.predict(each).wind_speed.mean() for each in (daily.mcp.trust("coarser_reference"), cell)]
+    assert float(means[0]) == pytest.approx(float(means[1]), rel=0.02)
 
 
 def test_a_model_carries_the_findings_of_its_fit(site, reference, tmp_path):

@@ -1,14 +1,17 @@
-"""What a model remembers of each of its references, to know one that is not like it."""
+"""What a model remembers of each reference, so that it can refuse one that does not suit the fit."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from xmcp.core.errors import McpError, listing, warn
+from xmcp.checks import gate
+from xmcp.checks.finding import Finding
+from xmcp.checks.trust import Trust
+from xmcp.core.errors import McpError, listing
 from xmcp.fitting.options import Options
 from xmcp.series.grid.vertical import height_coords
 from xmcp.series.time.clocks import Clocks
-from xmcp.series.time.steps import format_step
+from xmcp.series.time.steps import HOUR
 from xmcp.series.wind import FITTED, Wind
 
 _SAME_HEIGHT = 0.5  # m
@@ -73,11 +76,8 @@ class FittedReference:
         if needs_direction and "wind_direction" in {*self.variables} - {*given.variables}:
             raise McpError("the model was fitted on the reference's direction, and this one has none.")
         if given.step > max(self.step, working_step):
-            warn(
-                f"the model was fitted at a step of {format_step(working_step)}, and this reference has one "
-                f"of {format_step(given.step)}. The prediction will be too smooth, and its power density "
-                "too low."
-            )
+            found = Finding("reference", "coarser_reference", "refused", size=given.step / HOUR)
+            gate.admit([found], Trust.from_attrs(wind.attrs))
         refuse_other_height("reference", self.height, wind)
 
 
