@@ -1,4 +1,4 @@
-"""What the accessor's parts share: the object, the roles, and the fit options in signatures and help."""
+"""The accessor's base class, which tells site from reference; and the help that its calls share."""
 
 import functools
 import inspect

@@ -1,4 +1,4 @@
-"""Calls that say what a series' wind is worth, and hand it on."""
+"""Calls that describe a wind series (summary, climate, cycles), compare two, and write a .tab file."""
 
 import os
 from collections.abc import Sequence

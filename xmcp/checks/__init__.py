@@ -1,1 +1,1 @@
-"""Can this be trusted? A file for each fault, the `Finding` that it gives, and the gate that acts on it."""
+"""Checks of the data: a detector for each fault, and the gate, which acts on what they find."""

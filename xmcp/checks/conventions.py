@@ -1,4 +1,4 @@
-"""A site whose numbers mean something else than its reference's: another unit, or another kind of angle."""
+"""A site whose speeds are in another unit than its reference's, or whose directions are mirrored."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Stretches of time in which something holds, and medians by group, on plain arrays."""
+"""Helpers of the detectors, on plain arrays: runs of true values in a mask, and medians by group."""
 
 from dataclasses import dataclass
 from typing import Any, Self

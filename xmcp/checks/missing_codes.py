@@ -1,4 +1,4 @@
-"""Values that no sensor can measure, such as a logger's 9999, which the door has dropped already."""
+"""Findings for values that no sensor can measure, such as 9999, which `standardise` has dropped."""
 
 from xmcp.checks.finding import Finding
 from xmcp.series.wind import Wind

@@ -1,4 +1,4 @@
-"""How one speed stands to another, by direction and over time. Every comparison of cups starts from this."""
+"""The ratio of two cups' speeds, by direction and over time. Every comparison of cups starts from it."""
 
 from dataclasses import dataclass
 from typing import Self

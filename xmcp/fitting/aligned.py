@@ -1,4 +1,4 @@
-"""Aligned arrays in memory: what fits, predictions, estimators and studies work on."""
+"""A site and its references as (time, cells) arrays on the same rows: the input of every fit."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

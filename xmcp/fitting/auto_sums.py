@@ -1,4 +1,4 @@
-"""Long-term means of `Auto` for many replicates of a campaign, from sums and without any series.
+"""The default method's long-term mean for many resampled campaigns, from sums and without any series.
 
 A replicate's regression needs only the weighted sum of its blocks' sums, and the mean of its prediction is
 the dot product of its coefficients with the long-term means of the terms. The merge of the references is that

@@ -1,4 +1,4 @@
-"""Driving a climate method: from concurrent and long-term arrays to frequency and mean speed by sector."""
+"""Running a climate method: from concurrent and long-term arrays to frequency and speed by sector."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The groups that are fitted apart, and what a thin one falls back on."""
+"""The sectors and seasons that are fitted apart, and the wider fit for one that has too few pairs."""
 
 from dataclasses import dataclass
 

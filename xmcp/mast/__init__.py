@@ -1,1 +1,1 @@
-"""Can these sensors be trusted? Quality checks, exclusions, booms and shear."""
+"""A mast's sensors: checking them, joining them into one series for each height, and fitting the shear."""

@@ -17,10 +17,10 @@ from xmcp.mast.columns import Column, columns_of
 from xmcp.mast.exclusions import Exclusions
 from xmcp.mast.layout import is_whole_mast, one_cup, read_instruments
 from xmcp.mast.profile import Profile
-from xmcp.mast.raw_mast import RawMast, admit, is_grid
+from xmcp.mast.raw_mast import RawMast, admit, is_model_output
 from xmcp.mast.readings import Cause, Checks, Readings
-from xmcp.series import references
 from xmcp.series.containers import Container, SensorTable, table
+from xmcp.series.references import is_grid
 from xmcp.series.standard import standardise
 from xmcp.series.wind import FLAGS, MAIN, MEASURED, VARIABLES, Wind
 
@@ -82,7 +82,7 @@ def level_of_twins(given: Container, height: float | None, **stated: Any) -> Win
 
 def in_memory(given: Container) -> Container:
     """The container with its values computed, so that its checks give findings. A grid has none to give."""
-    if _is_lazy(given) and not is_grid(_any_series(given)):
+    if _is_lazy(given) and not is_model_output(_any_series(given)):
         return given.compute()
     return given
 
@@ -92,15 +92,18 @@ def read_if_few(given: Container) -> Container:
 
     A model's components have no cups to fail, and may lie among hundreds of variables that are not needed.
     """
-    if not _is_lazy(given):
+    if not is_small_and_lazy(given):
         return given
     has_cups = isinstance(given, xr.DataArray) or any(c.sensor.role == "speed" for c in columns_of(given))
-    return (
-        given.compute() if has_cups and not references.is_grid(sorted(given.sizes.values())[:-1]) else given
-    )
+    return given.compute() if has_cups else given
 
 
-def _is_lazy(given: Container) -> TypeGuard[xr.Dataset | xr.DataArray]:
+def is_small_and_lazy(given: "Container | Wind") -> TypeGuard[xr.Dataset | xr.DataArray]:
+    """Whether it is lazy and has only a few cells. Its longest dimension is taken for time."""
+    return _is_lazy(given) and not is_grid(sorted(given.sizes.values())[:-1])
+
+
+def _is_lazy(given: "Container | Wind") -> TypeGuard[xr.Dataset | xr.DataArray]:
     """A Dataset's own `chunks` raises where its variables are cut differently."""
     if isinstance(given, xr.Dataset):
         return any(variable.chunks for variable in given.variables.values())
@@ -130,7 +133,7 @@ def check_one_cup(
     if cleaning.reference is None:
         _refuse_steps_of_profile(wind)
     sought = replace(cleaning.checks, trust=Trust.from_attrs(wind.attrs)).causes
-    checks = Checks(()) if wind.flags_lost or is_grid(wind) or not sought else cleaning.checks
+    checks = Checks(()) if wind.flags_lost or is_model_output(wind) or not sought else cleaning.checks
     exclusions = cleaning.exclusions(wind)
     if not (checks.names or exclusions.periods):
         admit(missing_codes(wind), wind, cleaning.reference)

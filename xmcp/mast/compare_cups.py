@@ -1,4 +1,4 @@
-"""Each cup against the others: who its witnesses are, and which of two that disagree is to blame."""
+"""Comparing each cup with the others, to tell which of two that disagree is faulty."""
 
 from collections.abc import Mapping
 from itertools import combinations, permutations

@@ -1,4 +1,4 @@
-"""A mast before its checks, and the one way in which they are run: cell by cell, in memory or lazily."""
+"""A mast's unchecked values, and running the checks on them: cell by cell, in memory or lazily."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ View = Callable[[Readings], Mapping[Any, Array]]
 """What to keep of one cell's checked readings: arrays of shape (time,) by name."""
 
 
-def is_grid(wind: Wind) -> bool:
+def is_model_output(wind: Wind) -> bool:
     """Whether these are the cells of a model, which has no cups to fail: a map, or components at places."""
     places = {dim for dim, size in wind.cell_dims.sizes.items() if size > 1}
     places -= {vertical.height_dim(wind.cell_dims.coords), "reference"}
@@ -91,7 +91,7 @@ class RawMast:
         wind, axis = self.wind, self.wind.axis
         excluded = {name: self.exclusions.rows(wind, name) for name in wind.data if self.exclusions.periods}
         checks = replace(self.checks, trust=Trust.from_attrs(wind.attrs))
-        checks = replace(checks, names=()) if is_grid(wind) else checks
+        checks = replace(checks, names=()) if is_model_output(wind) else checks
         return Inspector(self.mast, axis.stamps, axis.time_grid.length, excluded, checks)
 
 

@@ -16,7 +16,7 @@ from xmcp.core.errors import McpError, check_choice, check_count, check_number
 from xmcp.core.groups import Sectors, group_sums
 from xmcp.mast.laws import LAWS, fit_gradient, roughness_length, speed_ratio
 from xmcp.mast.profile import HEIGHT
-from xmcp.mast.raw_mast import is_grid
+from xmcp.mast.raw_mast import is_model_output
 from xmcp.series.export import time_coordinate
 from xmcp.series.grid import vertical
 from xmcp.series.grid.cell_dims import CellDims
@@ -132,7 +132,7 @@ class Shear:
                 f"{self.listed} m. Choose others with speeds=, or give exponent=."
             )
         heights, speeds = np.log(self.heights), np.log(self.mean_speeds[:, -1])
-        for i, wind in enumerate([*self.levels.values()][1:-1] if not is_grid(self.top) else [], 1):
+        for i, wind in enumerate([*self.levels.values()][1:-1] if not is_model_output(self.top) else [], 1):
             part = (heights[i] - heights[i - 1]) / (heights[i + 1] - heights[i - 1])
             off = speeds[:, i] - (1 - part) * speeds[:, i - 1] - part * speeds[:, i + 1]
             # Over a wider span than is fitted by default, a profile bends by itself.

@@ -1,4 +1,4 @@
-"""Telling what an object is, so that each figure refuses what it cannot draw."""
+"""Telling a wind series from the results of other calls, so that a figure refuses what it cannot draw."""
 
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any

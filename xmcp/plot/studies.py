@@ -12,15 +12,15 @@ from xmcp.plot import canvas, kinds
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
+_ONE_HOUR, _ONE_DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
 
 
 def lag(given: Any, ax: Any) -> "Axes":
     """The correlation by shift, from the result of `find_lag`."""
     lags = kinds.result(given, "find_lag", "lag", "shift", lines=True)
     axes, entries = canvas.one(ax), []
-    hours = lags["shift"].values / _HOUR
-    peaks = zip(np.ravel(lags["lag"].values / _HOUR), np.ravel(lags["r_at_lag"].values), strict=True)
+    hours = lags["shift"].values / _ONE_HOUR
+    peaks = zip(np.ravel(lags["lag"].values / _ONE_HOUR), np.ravel(lags["r_at_lag"].values), strict=True)
     for i, ((name, r), (best, height)) in enumerate(zip(kinds.along(lags["r"], "shift"), peaks, strict=True)):
         known, style = np.isfinite(r.values), canvas.line_style(i)
         if known.any():
@@ -102,7 +102,7 @@ def gap_map(given: Any, name: str, ax: Any) -> "Axes":
         edges = np.append(starts, starts[-1] + (starts[-1] - starts[-2]))
     mesh = axes.pcolormesh(edges, np.arange(len(field) + 1) - 0.5, field, rasterized=True, **settings)
     shown = np.arange(0, len(field), 1 + len(field) // 14)
-    axes.set_yticks(shown, [f"{days:.3g}" for days in study["gap"].values[shown] / _DAY])
+    axes.set_yticks(shown, [f"{days:.3g}" for days in study["gap"].values[shown] / _ONE_DAY])
     axes.set(ylabel="Length of the gap (days)", xlabel="Case")
     axes.patch.set(hatch="////", edgecolor="#CCCCCC")  # no case is not the same as no change
     if drawn:
@@ -125,7 +125,8 @@ def gap_curve(given: Any, name: str, ax: Any) -> "Axes":
         case = "" if len(names) == 1 else ", filled" if i else ", not filled"
         for suffix, text, dashes in (("rmse", "RMS", "-"), ("p95", "95th percentile", "--")):
             values = study[f"{key}_{suffix}"]
-            (line,) = axes.plot(study["gap"].values / _DAY, values, linestyle=dashes, **canvas.line_style(i))
+            days = study["gap"].values / _ONE_DAY
+            (line,) = axes.plot(days, values, linestyle=dashes, **canvas.line_style(i))
             entries.append((line, text + case))
     label = canvas.with_unit(f"change of {_spoken(name)}", values.attrs.get("units"))
     axes.set(xlabel="Length of the gap (days)", ylabel=label, xlim=(0, None), ylim=(0, None))

@@ -144,7 +144,7 @@ class Analysis:
     def _prepare(self, site: Container) -> None:
         """Clean the site, join its booms and bring it to hub height, as far as it needs that."""
         script, request, last = self.script, self.request, "site"
-        self.site: Any = _in_memory(site, "site")
+        self.site: Any = _as_table(site, "site")
         script.given("site", site, self.site)
         if not request.clean:
             script.let("site", f"site.mcp.trust{_OF_SENSORS!r}", self.site.mcp.trust(*_OF_SENSORS))
@@ -175,7 +175,7 @@ class Analysis:
             items = given if isinstance(given, dict) else dict(enumerate(given))
             names = {key: f"reference_{i}" for i, key in enumerate(items)}
             for key, name in names.items():
-                script.given(name, items[key], _in_memory(items[key], "reference"))
+                script.given(name, items[key], _as_table(items[key], "reference"))
             held = {str(key): script.values[name] for key, name in names.items()}
             if isinstance(given, dict):
                 script.let(
@@ -185,7 +185,7 @@ class Analysis:
                 script.let("reference", f"[{', '.join(names.values())}]", list(held.values()))
             alone = [(name, script.values[name]) for name in names.values()]
         else:
-            script.given("reference", given, whole := _in_memory(given, "reference"))
+            script.given("reference", given, whole := _as_table(given, "reference"))
             count = len(references) if len(references) > 1 else 0
             alone = [(f"reference.isel(reference={i})", whole.isel(reference=i)) for i in range(count)]
         line = {
@@ -292,7 +292,7 @@ def _references(given: AnyReference) -> list[Reference]:
         read = Reader().references(given)
     labels = read.labels if len(read) > 1 or read.keys[0] else ["the reference"]
     labels = [f"reference {label}" if label.isdigit() else label for label in labels]
-    tables = [_in_memory(export(_one_place(member, "reference")), "reference") for member in read.members]
+    tables = [_as_table(export(_one_place(member, "reference")), "reference") for member in read.members]
     return [Reference(label, standardise(table), table) for label, table in zip(labels, tables, strict=True)]
 
 
@@ -306,7 +306,7 @@ def _one_place(wind: Wind, role: str) -> Wind:
     return squeezed(wind)
 
 
-def _in_memory(given: Any, role: str) -> Any:
+def _as_table(given: Any, role: str) -> Any:
     """Computed, so that files are read once, and without dimensions of length one."""
     if not isinstance(given, xr.Dataset | xr.DataArray):
         return given

@@ -1,4 +1,4 @@
-"""How the page speaks of a series and a sector."""
+"""The names that the report gives to a series and to a sector."""
 
 import xarray as xr
 

@@ -1,4 +1,4 @@
-"""The pass over a series that its figures share: block by block, with each sample's density and weight."""
+"""Summing over a series block by block, with each sample's air density and weight in a year."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

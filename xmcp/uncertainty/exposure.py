@@ -1,4 +1,4 @@
-"""How much a relation that was learnt at some times, and is applied at others, suffers from change."""
+"""How much a drift in the relation of site and reference matters, given when it was fitted and is used."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The engine's short cut for straight lines: many fits and their mean speeds from sums, with no series."""
+"""Resampling a straight line without refitting: many fits and their mean speeds, from sums alone."""
 
 from typing import Self
 

@@ -1,4 +1,4 @@
-"""The resampling engine: change a campaign, fit it again, and see what follows.
+"""What the jackknife and bootstrap share: drop or repeat blocks of a campaign, and fit it again.
 
 `Replicate` does that for any method, and is what every estimator and study is built on. The mean speed of a
 line follows exactly from sums (`line_sums`), and that of `auto` closely enough for a bootstrap (`auto_sums`).
