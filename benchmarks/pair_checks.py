@@ -18,8 +18,8 @@ from harness import DATA, Targets
 import xmcp
 from xmcp.checks import gate
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Pairing, check_pair
-from xmcp.fitting.reading import Reader
+from xmcp.pairing.pairing import Pairing, check_pair
+from xmcp.pairing.reader import Reader
 
 Frame = pd.DataFrame
 PER_SITE = 4  # campaigns of each length

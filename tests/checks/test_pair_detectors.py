@@ -15,7 +15,7 @@ from xmcp.checks.clock_errors import clock_offset, clock_resets, summer_time
 from xmcp.checks.level_steps import level_steps
 from xmcp.checks.pair_steps import speed_steps, vane_turns
 from xmcp.checks.side_by_side import SideBySide
-from xmcp.fitting.reference_checks import judge_long_term
+from xmcp.pairing.reference_checks import judge_long_term
 from xmcp.series.references import References
 from xmcp.series.time.steps import HOUR
 

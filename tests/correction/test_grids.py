@@ -11,8 +11,8 @@ from dask.callbacks import Callback
 from synthetic import NoCompute, counting, grid_of, site_of, weather
 
 from xmcp import McpError
-from xmcp.fitting import predict_series
 from xmcp.methods import Bins
+from xmcp.model import predict_series
 from xmcp.series.grid import sweep
 
 CELL = {"latitude": 1, "longitude": 2}

@@ -6,7 +6,7 @@ import pytest
 from synthetic import NoCompute, frame
 
 from xmcp import McpError
-from xmcp.fitting.reading import Reader
+from xmcp.pairing.reader import Reader
 from xmcp.series.export import export
 from xmcp.series.standard import standardise
 from xmcp.series.time.averages import resample

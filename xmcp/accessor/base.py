@@ -13,8 +13,8 @@ import xarray as xr
 from xmcp.checks import gate
 from xmcp.core.errors import McpError
 from xmcp.fitting.options import DESCRIPTIONS, FitOptions, Options, Variable
-from xmcp.fitting.pairing import Pairing
-from xmcp.fitting.reading import Reader
+from xmcp.pairing.pairing import Pairing
+from xmcp.pairing.reader import Reader
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference, References
 from xmcp.series.wind import Wind
@@ -107,10 +107,11 @@ class Base:
         climates: bool = False,
         variable: Variable = None,
         reads_long: bool = False,
+        keeps_lazy: bool = False,
     ) -> Pairing:
         """The site beside its references. With `climates` the method may be one that gives no series."""
         checked = Options.from_keywords(options, climates, variable)
-        site, references = Reader.from_options(checked).both(*self._sides(reference, target))
+        site, references = Reader.from_options(checked, keeps_lazy).both(*self._sides(reference, target))
         return Pairing.from_series(site, references, checked, period, reads_long=reads_long)
 
 

@@ -9,10 +9,10 @@ from xmcp.accessor.base import Base, documented
 from xmcp.accessor.uncertainty import AnyMethod
 from xmcp.core.errors import McpError
 from xmcp.fitting.options import FitOptions, FitSettings, Options
-from xmcp.fitting.pairing import Pairing
-from xmcp.fitting.reading import Reader
-from xmcp.fitting.reference_checks import outlast
 from xmcp.mast.checked import checked_wind
+from xmcp.pairing.pairing import Pairing
+from xmcp.pairing.reader import Reader
+from xmcp.pairing.reference_checks import outlast
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference
 from xmcp.series.time.lag import find_lag

@@ -6,13 +6,14 @@ import xarray as xr
 
 from xmcp.accessor.base import Base, Series, documented
 from xmcp.core.errors import check_choice
-from xmcp.correction.correlate import correlate
 from xmcp.correction.fill_gaps import fill_gaps
-from xmcp.correction.long_term import FittedPairing, long_term, reader_for
+from xmcp.correction.long_term import long_term
 from xmcp.correction.long_term_climate import climate_options, long_term_climate
-from xmcp.fitting.options import FitOptions, FitSettings, Variable
+from xmcp.fitting.options import FitOptions, FitSettings, Options, Variable
 from xmcp.methods.climate_methods import ClimateMethod
-from xmcp.model.model import Model, model_data_of
+from xmcp.model.fitted_pairing import fit_pairing
+from xmcp.model.model import Model, fit_model, model_data_of
+from xmcp.pairing.reader import Reader
 from xmcp.series.containers import Container
 from xmcp.series.export import export
 from xmcp.series.references import AnyReference
@@ -53,7 +54,7 @@ class CorrectionCalls(Base):
         >>> model = xmcp.tutorial.mast().mcp.correlate(xmcp.tutorial.reference())
         >>> r = float(model.scores.r)
         """
-        return correlate(self._pairing(reference, target, options, variable=variable))
+        return fit_model(self._pairing(reference, target, options, variable=variable))
 
     @documented
     def fill_gaps(
@@ -96,7 +97,11 @@ class CorrectionCalls(Base):
         >>> filled = xmcp.tutorial.mast().mcp.fill_gaps(xmcp.tutorial.reference(), max_gap="30D")
         """
         data = None if model is None else model_data_of(model)
-        reader, (site, given) = reader_for(options, data, variable), self._sides(reference, target)
+        if data is None:
+            reader = Reader.from_options(Options.from_keywords(options, variable=variable), keeps_lazy=True)
+        else:
+            reader = data.reader(variable)
+        site, given = self._sides(reference, target)
         filled = fill_gaps(reader.site(site), given, options, data, max_gap, reader)
         return export(filled, options.get("progress", True))
 
@@ -145,12 +150,15 @@ class CorrectionCalls(Base):
         >>> mean = float(series.mcp.summary().mean_speed)
         """
         check_choice("keep_measured", keep_measured, (False, True))
-        data = None if model is None else model_data_of(model)
-        reader = reader_for(options, data, variable)
-        site, references = reader.both(*self._sides(reference, target))
-        fitted = FittedPairing.from_options_or_model(
-            site, references, options, data, period, reader.columns, for_long_term=True
-        )
+        if model is None:
+            pairing = self._pairing(
+                reference, target, options, period, variable=variable, reads_long=True, keeps_lazy=True
+            )
+            fitted = fit_pairing(pairing)
+        else:
+            data = model_data_of(model)
+            site, references = data.reader(variable).both(*self._sides(reference, target))
+            fitted = data.for_pair(site, references, options, period, reads_long=True)
         return export(long_term(fitted, keep_measured), options.get("progress", True))
 
     @documented

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from xmcp.accessor.base import documented
 from xmcp.accessor.mast_plots import MastPlots
-from xmcp.correction.correlate import correlate
 from xmcp.fitting.options import FitOptions
+from xmcp.model.model import fit_model
 from xmcp.plot import distributions, kinds, maps, resource, series, studies, uncertainty
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference
@@ -153,7 +153,7 @@ class Plots(MastPlots):
         --------
         >>> ax = xmcp.tutorial.mast().mcp.plot.scatter(xmcp.tutorial.reference(), sector="all")
         """
-        return correlate(self._pairing(reference, target, options)).plot(sector=sector, ax=ax)
+        return fit_model(self._pairing(reference, target, options)).plot(sector=sector, ax=ax)
 
     @documented
     def lag(self, *, ax: "Axes | None" = None) -> "Axes":

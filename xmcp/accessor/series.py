@@ -12,8 +12,8 @@ from xmcp.checks.missing_codes import missing_codes
 from xmcp.checks.table import findings_table
 from xmcp.checks.trust import TRUSTED, Trust
 from xmcp.core.errors import check_choice
-from xmcp.fitting.pairing import check_pair
 from xmcp.mast.checked import checked_wind, in_memory, level_of_twins
+from xmcp.pairing.pairing import check_pair
 from xmcp.resource.air import with_air
 from xmcp.series import cf, convert, names
 from xmcp.series.containers import Container, table

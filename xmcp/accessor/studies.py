@@ -6,11 +6,11 @@ from typing import Any, Unpack
 import xarray as xr
 
 from xmcp.accessor.base import Base, documented
-from xmcp.correction.long_term import FittedPairing
 from xmcp.fitting.options import FitOptions, FitSettings, Options
-from xmcp.fitting.pairing import Pairing
 from xmcp.methods import Method
+from xmcp.model.fitted_pairing import fit_pairing
 from xmcp.model.model import Model, model_data_of
+from xmcp.pairing.pairing import Pairing
 from xmcp.series.containers import Container
 from xmcp.series.references import AnyReference
 from xmcp.series.time.steps import Duration
@@ -227,6 +227,8 @@ class StudyCalls(Base):
         >>> accuracy = mast.mcp.fill_accuracy(mast.mcp.wind(speed="Spd80m"))
         >>> accepted = bool(accuracy.grade >= 1)
         """
-        data = None if model is None else model_data_of(model)
-        fitted = FittedPairing.from_options_or_model(*self._roles(reference, target), options, data)
+        if model is None:
+            fitted = fit_pairing(self._pairing(reference, target, options))
+        else:
+            fitted = model_data_of(model).for_pair(*self._roles(reference, target), options)
         return fill_accuracy(fitted, through_origin)

@@ -7,7 +7,6 @@ import xarray as xr
 
 from xmcp.accessor.base import Base, documented
 from xmcp.core.errors import McpError
-from xmcp.correction.long_term import FittedPairing
 from xmcp.fitting.options import FitOptions, labelled
 from xmcp.io.power_curve import AnyPowerCurve, as_power_curve
 from xmcp.methods import Method
@@ -244,8 +243,7 @@ class UncertaintyCalls(Base):
             earlier = None
         else:
             data = model_data_of(model)
-            sides = self._roles(reference, target)
-            fitted = FittedPairing.from_options_or_model(*sides, options, data, period, for_long_term=True)
+            fitted = data.for_pair(*self._roles(reference, target), options, period, reads_long=True)
             pairing, earlier = fitted.pairing, EarlierFit(fitted.fit, data.campaign)
             if not pairing.options.is_wind or fitted.cell_dims.sizes != pairing.cell_dims.sizes:
                 raise McpError("model= must be a fit of this site's wind to these references.")

@@ -14,11 +14,13 @@ from xmcp.checks.finding import Finding, from_attrs
 from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
-from xmcp.correction.long_term import FittedPairing, filler_correlation
-from xmcp.fitting.filled_values import filler_correlations
-from xmcp.fitting.predict_series import predict_series
-from xmcp.fitting.reading import Reader
+from xmcp.fitting.options import Options
 from xmcp.model.data import ModelData
+from xmcp.model.fitted_pairing import FittedPairing, fit_pairing
+from xmcp.model.predict_series import predict_series
+from xmcp.pairing.filled_values import filler_correlations
+from xmcp.pairing.pairing import Pairing
+from xmcp.pairing.reader import Reader
 from xmcp.resource.air import with_long_term_air
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.sweep import Sweep
@@ -47,9 +49,11 @@ def fill_gaps(
     for position, (label, references, own_model) in enumerate(turns):
         try:
             with gate.aside() as found:
-                fits[position] = FittedPairing.from_options_or_model(
-                    site, references, given, own_model, variable=reader.columns
-                )
+                if own_model is None:
+                    options = Options.from_keywords(given, variable=reader.columns)
+                    fits[position] = fit_pairing(Pairing.from_series(site, references, options))
+                else:
+                    fits[position] = own_model.for_pair(site, references, given)
             site = fits[position].pairing.site
         except McpError as error:
             errors[position] = error
@@ -73,7 +77,7 @@ def fill_gaps(
         filled = _merged(filled, predicted, fillable, site.cell_dims, len(labels) + position)
         line = fitted.pairing.history("fill_gaps", max_gap=max_gap).removeprefix(site.history).strip("\n")
         filled = filled.with_history(line, *fitted.notes)
-    correlations += [filler_correlation(fits[i].pairing) if i in fits else None for i in range(len(turns))]
+    correlations += [fits[i].pairing.filler_correlation() if i in fits else None for i in range(len(turns))]
     filled = filled.with_history(
         **{MADE_BY: "fill_gaps"},
         filled_by=json.dumps(labels + [label for label, *_ in turns], ensure_ascii=False),

@@ -9,13 +9,13 @@ import xarray as xr
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_choice, listing
-from xmcp.fitting import fit_checks
 from xmcp.fitting.aligned import LongTermArrays
 from xmcp.fitting.climate_arrays import climates
 from xmcp.fitting.options import Options, resolve
-from xmcp.fitting.pairing import Pairing
 from xmcp.methods import CLIMATE_METHODS, METHODS, Method
 from xmcp.methods.climate_methods import ClimateMethod
+from xmcp.model.fitted_pairing import assumptions, check_fits, fit_evidence
+from xmcp.pairing.pairing import Pairing
 from xmcp.resource.year import year_weights
 from xmcp.series.result_attrs import sector_coords
 from xmcp.series.units import SPEED
@@ -37,7 +37,7 @@ def long_term_climate(pairing: Pairing) -> xr.Dataset:
     """The climate of every cell as a Dataset. The pairing's options come from `climate_options`."""
     options, variable = pairing.options, pairing.cell_dims.variable
     results = pairing.map_long_term(partial(_climates, options=options))
-    fit_checks.check_fits(pairing, results)
+    check_fits(pairing, results)
     variables = {
         "frequency": variable(results["frequency"], "sector", units="1", long_name="share of the time"),
         "mean_speed": variable(results["mean_speed"], "sector", units=SPEED, long_name="mean wind speed"),
@@ -64,7 +64,7 @@ def long_term_climate(pairing: Pairing) -> xr.Dataset:
         if "reference_sector" in dims:
             coords["reference_sector"] = ("reference_sector", coords["sector"].values, coords["sector"].attrs)
     history = [pairing.history("long_term_climate", period=pairing.period)]
-    history += fit_checks.notes(pairing, results["has_vane"])
+    history += assumptions(pairing, results["has_vane"])
     site = pairing.site
     place = {**site.position, **({} if site.height is None else {"height": site.height})}
     dataset = pairing.cell_dims.dataset(variables, "\n".join(history), coords)
@@ -74,7 +74,7 @@ def long_term_climate(pairing: Pairing) -> xr.Dataset:
 def _climates(arrays: LongTermArrays, options: Options) -> dict[str, Array]:
     long = arrays.long
     results = climates(arrays, options, weights=year_weights(long.time, long.step, np.isfinite(long.x)))
-    evidence = fit_checks.evidence(arrays.concurrent, options, np.isfinite(results["overall_mean_speed"]))
+    evidence = fit_evidence(arrays.concurrent, options, np.isfinite(results["overall_mean_speed"]))
     empty = np.isfinite(arrays.concurrent.x).any(0) & ~np.isfinite(arrays.long.x).any(0)
     evidence["cause"][empty] = "the reference has no valid speeds in the long-term period. Check period=."
     return results | evidence

@@ -1,1 +1,1 @@
-"""From pairs to parameters to predictions, for any method."""
+"""Fitting and predicting on plain arrays, for any method."""

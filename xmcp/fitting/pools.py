@@ -1,4 +1,4 @@
-"""Driving a method through its protocol at one place: a fit for each pool of sectors and seasons.
+"""Running a method at one place: a fit for each pool, which is sectors and seasons taken together.
 
 What is learnt is ``{"shared": params, "pools": [params or None, ...]}``: what `prepare` returned, and what
 `fit` returned for each pool of the `Grouping`.

@@ -8,7 +8,7 @@ from xmcp.core import circle
 from xmcp.core.arrays import Array, tiles
 from xmcp.core.groups import by_cell, on_lines
 from xmcp.fitting import per_cell, residuals, veer
-from xmcp.fitting.aligned import AlignedArrays
+from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.parameters import Fit
 from xmcp.series.wind import FITTED, FLAG_OF, MEASURED, PREDICTED
 
@@ -139,3 +139,11 @@ def _direction(fit: Fit, aligned: AlignedArrays, by_method: Mapping[str, Array])
         return circle.wrap(own, overwrite=True)
     turned = veer.apply(fit["veer"], fit.options.grouping, aligned.time, aligned.x_direction)
     return turned if own is None else np.where(np.isnan(own), turned, circle.wrap(own))
+
+
+def extend(fit: Fit, arrays: LongTermArrays, names: tuple[str, ...] = ("wind_speed",)) -> dict[str, Array]:
+    """The long-term (time, cells) series from a given fit, with the site's own values kept."""
+    inner, outer = arrays.overlap
+    return keep_measured(
+        predict(fit, arrays.long, names), arrays.concurrent[inner].site, outer, fit["fitted"]
+    )

@@ -1,1 +1,1 @@
-"""The fitted `Model`: its data, its views and its file."""
+"""Fitting a whole pairing and predicting its series; and the `Model` that keeps a fit, with its file."""

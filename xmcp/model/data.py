@@ -1,6 +1,5 @@
-"""`ModelData`: the contents of a `Model`, and how they are matched to a site and references."""
+"""The contents of a `Model`, and how they are matched to a site and references."""
 
-import json
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -9,17 +8,17 @@ import numpy as np
 import xarray as xr
 
 from xmcp.checks import gate
-from xmcp.checks.finding import FINDINGS, Finding, to_json
+from xmcp.checks.finding import FINDINGS, Finding, from_attrs, to_json
 from xmcp.checks.other_level import other_level, out_of_range
 from xmcp.checks.trust import Trust
-from xmcp.core.arrays import Array, Lazy
+from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, listing
-from xmcp.fitting.options import Variable, column_names
-from xmcp.fitting.pairing import Pairing, reference_cell_dims
+from xmcp.fitting.options import Options, Variable, column_names
 from xmcp.fitting.parameters import Fit
-from xmcp.fitting.reading import Reader
-from xmcp.fitting.scored_fit import ScoredFit
+from xmcp.model.fitted_pairing import FittedPairing
 from xmcp.model.fitted_reference import FittedReference, refuse_other_height
+from xmcp.pairing.pairing import Pairing, reference_cell_dims
+from xmcp.pairing.reader import Reader
 from xmcp.resource.air import remembered_air
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import compute
@@ -29,14 +28,14 @@ from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.clocks import on_clocks
 from xmcp.series.time.remap import remap
 from xmcp.series.time.steps import TimeGrid
-from xmcp.series.wind import FITTED, MADE_BY, MAIN, MainVariable, UserContainer, Wind
+from xmcp.series.wind import FITTED, MAIN, MainVariable, UserContainer, Wind
 
 _INHERITED = ("extrapolated_from", "shear_error")
 
 
 @dataclass(frozen=True, eq=False)
 class ModelData(MainVariable):
-    """A `ScoredFit` with what is needed to use it without its site.
+    """A fit and its scores, with what is needed to use it without its site.
 
     Attributes
     ----------
@@ -67,14 +66,15 @@ class ModelData(MainVariable):
     attrs: Mapping[str, Any]
 
     @classmethod
-    def from_fit(cls, pairing: Pairing, scored: ScoredFit) -> Self:
+    def from_fit(cls, fitted: FittedPairing) -> Self:
         """Keep of a pairing what its fit needs later."""
+        pairing = fitted.pairing
         first = int(pairing.time_grid.tick(pairing.concurrent_axis.span[0]))
         described = zip(pairing.given, pairing.references.keys, pairing.lags, pairing.clocks, strict=True)
         return cls(
-            scored.fit,
-            scored.scores,
-            scored.pairs,
+            fitted.fit,
+            fitted.scores,
+            fitted.pairs,
             pairing.cell_dims,
             pairing.time_grid,
             range(first, first + len(pairing.concurrent_axis)),
@@ -91,7 +91,7 @@ class ModelData(MainVariable):
             },
             pairing.site.position,
             replace(pairing.site.container, bounded=False),
-            "\n".join([pairing.history("correlate"), *scored.notes]),
+            "\n".join([pairing.history("correlate"), *fitted.notes]),
             {key: pairing.site.attrs[key] for key in _INHERITED if key in pairing.site.attrs}
             | remembered_air(pairing.site)
             | ({FINDINGS: to_json(findings)} if (findings := gate.admitted()) else {}),
@@ -104,13 +104,43 @@ class ModelData(MainVariable):
 
     def reader(self, variable: Variable = None) -> Reader:
         """Reads what was fitted, in the units of the fit, from its own columns or those of `variable`."""
-        reader = replace(Reader.from_options(self.fit.options), keeps_lazy=True)
+        reader = Reader.from_options(self.fit.options, keeps_lazy=True)
         if variable is not None and reader.columns is None:
             raise McpError("this is a model of the wind. Leave variable= out, or fit with it.")
         columns = column_names(variable) or reader.columns
         unit = self.references[0].unit
         elevation = self.attrs.get("elevation")
         return replace(reader, columns=columns, site_unit=self.unit, reference_unit=unit, elevation=elevation)
+
+    def for_pair(
+        self,
+        site: Wind,
+        references: References,
+        given: Mapping[str, Any],
+        period: slice | None = None,
+        reads_long: bool = False,
+    ) -> FittedPairing:
+        """Pair a site and references for this fit, if it suits them. No fit option may be `given`.
+
+        `reads_long` has the references checked over the long-term `period` too.
+        """
+        options = replace(self.fit.options, progress=Options.from_keywords(given).progress)
+        if extra := set(given) - {"progress"}:
+            raise McpError(
+                f"model= is fitted already, so {listing(sorted(extra))} can have no effect. Leave it out."
+            )
+        gate.inherit(from_attrs(self.attrs))
+        if options.method.reach(np.timedelta64(self.time_grid.length, "us")) != 0:
+            options = replace(options, averaging=self.time_grid.step)  # its windows are counted in steps
+        part, references = self.matched(references)
+        part = part.for_site(site)
+        references = part.on_own_clocks(references)
+        pairing = Pairing.from_series(site, references, options, period, part.lags, reads_long=reads_long)
+        part.check_levels(pairing.references, pairing.site)
+        fit, cell_dims = part.applied_to(pairing.references, site.cell_dims)
+        return FittedPairing(
+            pairing, fit, cell_dims, [f"model: {line}" for line in part.history.splitlines()]
+        )
 
     def for_site(self, site: Wind) -> Self:
         """The part of the model for a site, which may be one height or mast of those that were fitted."""
@@ -227,9 +257,3 @@ class ModelData(MainVariable):
         references = tuple(fitted.element(dim, position) for fitted in self.references)
         fit = self.fit.take(cells.ravel())
         return replace(self, fit=fit, cell_dims=self.cell_dims.without(dim), references=references)
-
-
-def made_by(call: str, data: Mapping[str, Lazy], references: References) -> dict[str, str]:
-    """The attributes that mark a predicted series, and name the references that `predicted_by` counts."""
-    labels = {"predicted_by": json.dumps(references.labels, ensure_ascii=False)}
-    return {MADE_BY: call, **(labels if "predicted_by" in data else {})}

@@ -9,12 +9,13 @@ from xmcp.checks import gate
 from xmcp.checks.finding import FINDINGS, from_attrs
 from xmcp.checks.table import findings_table
 from xmcp.core.errors import McpError
-from xmcp.fitting.pairing import whole_axis
-from xmcp.fitting.predict_series import predict_series
-from xmcp.fitting.reference_checks import judge_long_term, leave_out_or_refuse
 from xmcp.methods import Line, Method
 from xmcp.model import model_file, views
-from xmcp.model.data import ModelData, made_by
+from xmcp.model.data import ModelData
+from xmcp.model.fitted_pairing import fit_pairing
+from xmcp.model.predict_series import made_by, predict_series
+from xmcp.pairing.pairing import Pairing, whole_axis
+from xmcp.pairing.reference_checks import judge_long_term, leave_out_or_refuse
 from xmcp.resource.air import with_remembered_air
 from xmcp.series.export import export
 from xmcp.series.references import AnyReference
@@ -202,6 +203,11 @@ class Model:
 
     def _repr_html_(self) -> str:
         return views.page(self._data)
+
+
+def fit_model(pairing: Pairing) -> Model:
+    """Fit and score every cell of a pairing."""
+    return model_from_data(ModelData.from_fit(fit_pairing(pairing, scored=True)))
 
 
 def model_data_of(model: object) -> ModelData:

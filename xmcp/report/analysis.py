@@ -12,7 +12,6 @@ from xmcp.checks.finding import Finding
 from xmcp.checks.trust import Trust
 from xmcp.core.errors import McpError, holding_warnings, listing
 from xmcp.fitting.options import DESCRIPTIONS, labelled, resolve
-from xmcp.fitting.reading import Reader
 from xmcp.mast.checked import checked_wind
 from xmcp.mast.columns import columns_of
 from xmcp.mast.layout import is_whole_mast
@@ -20,6 +19,7 @@ from xmcp.mast.profile import sensor_flags
 from xmcp.mast.readings import CHECKS
 from xmcp.methods import Method
 from xmcp.model.model import Model
+from xmcp.pairing.reader import Reader
 from xmcp.plot.kinds import squeezed
 from xmcp.report.script import Script
 from xmcp.series.containers import Container

@@ -14,9 +14,9 @@ from xmcp.core.errors import McpError, check_count, check_number
 from xmcp.core.progress import track
 from xmcp.core.statistics import STATISTICS
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
-from xmcp.fitting.fit_checks import check_fits
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Pairing
+from xmcp.model.fitted_pairing import check_fits
+from xmcp.pairing.pairing import Pairing
 from xmcp.uncertainty.resampling import Replicate
 from xmcp.uncertainty.statistic import MEAN_SPEED, AnyStatistic, Statistic, Turbine, chosen, values
 

@@ -13,10 +13,10 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_choice, check_count, check_number
 from xmcp.core.moments import Moments
 from xmcp.core.progress import track
-from xmcp.fitting import fit_checks
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Pairing
+from xmcp.model.fitted_pairing import check_fits
+from xmcp.pairing.pairing import Pairing
 from xmcp.resource.yearly_means import MonthlyMeans, trend
 from xmcp.series.grid import geometry
 from xmcp.series.grid.cell_dims import CellDims
@@ -84,7 +84,7 @@ def rank_references(
     if not pairings:
         raise McpError("\n".join(failures))
     tried = evidence["fitted"] | (evidence["cause"] != "")
-    fit_checks.check_fits(pairings[0], {name: values[tried] for name, values in evidence.items()})
+    check_fits(pairings[0], {name: values[tried] for name, values in evidence.items()})
     table["distance"] = _distances(site, references, cell_dims, place)
     if np.isnan(table[rank_by]).all():
         raise McpError(f"no candidate has a {rank_by} to be ranked by. Choose another rank_by=.")

@@ -19,8 +19,8 @@ from xmcp.core.progress import track
 from xmcp.core.statistics import STATISTICS
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.parameters import objects
+from xmcp.pairing.pairing import Pairing
 from xmcp.resource.power_curve import PowerCurve
 from xmcp.series.references import References
 from xmcp.series.standard import standardise

@@ -12,7 +12,7 @@ from xmcp.core.errors import McpError, check_choice, check_count
 from xmcp.core.progress import track
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.options import Options, labelled
-from xmcp.fitting.pairing import Pairing
+from xmcp.pairing.pairing import Pairing
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.result_attrs import score_variables
 from xmcp.series.units import SPEED

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_count
-from xmcp.fitting.pairing import Pairing
+from xmcp.pairing.pairing import Pairing
 from xmcp.series.grid.sweep import BLOCK
 from xmcp.series.time.steps import Duration, duration, format_step
 from xmcp.uncertainty.calibration import calibration_for

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_number
-from xmcp.fitting.pairing import Pairing
+from xmcp.pairing.pairing import Pairing
 from xmcp.series.time.steps import YEAR
 from xmcp.series.units import SPEED
 from xmcp.uncertainty.calibration import Coefficients, calibration_for

@@ -14,8 +14,8 @@ from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
 from xmcp.fitting.aligned import LongTermArrays
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.parameters import Fit
+from xmcp.pairing.pairing import Pairing
 from xmcp.series.extrapolation import shear_error
 from xmcp.series.grid.lazy import compute
 from xmcp.series.wind import MEASURED, Wind

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError, check_count
-from xmcp.fitting.pairing import Pairing
+from xmcp.pairing.pairing import Pairing
 from xmcp.uncertainty.calibration import calibration_for
 from xmcp.uncertainty.components import check_confidence, gather, resampled_interval
 from xmcp.uncertainty.resampling import Replicate, contiguous_blocks

@@ -15,14 +15,14 @@ import numpy as np
 from xmcp.core.arrays import Array, divide
 from xmcp.core.groups import group_sums, month_of
 from xmcp.core.progress import track
-from xmcp.fitting import auto_sums, fit_arrays, fit_checks
+from xmcp.fitting import auto_sums, fit_arrays
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
 from xmcp.fitting.climate_arrays import climates
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Pairing
 from xmcp.fitting.parameters import Fit
-from xmcp.fitting.predict_arrays import predict
-from xmcp.fitting.predict_series import extend
+from xmcp.fitting.predict_arrays import extend, predict
+from xmcp.model.fitted_pairing import check_fits, fit_evidence
+from xmcp.pairing.pairing import Pairing
 from xmcp.resource.year import check_seasons, year_weights
 from xmcp.uncertainty import line_sums
 from xmcp.uncertainty.statistic import MEAN_SPEED, Energy, Statistic
@@ -72,7 +72,7 @@ class Replicate:
 
     def evidence(self, statistic: Statistic = MEAN_SPEED) -> dict[str, Array]:
         """What `check_estimates` needs, by cell."""
-        evidence = fit_checks.evidence(self.campaign, self.options, self.fitted)
+        evidence = fit_evidence(self.campaign, self.options, self.fitted)
         if isinstance(statistic, Energy):
             long = self.arrays.long
             month = np.where(self.weights > 0, month_of(long.time)[:, None], 12)
@@ -196,7 +196,7 @@ class Replicate:
 
 def check_estimates(pairing: Pairing, statistic: Statistic, evidence: Mapping[str, Array]) -> Array:
     """Refuse a figure that no cell can have, from `Replicate.evidence`. Gives the cells that lack seasons."""
-    fit_checks.check_fits(pairing, evidence)
+    check_fits(pairing, evidence)
     if isinstance(statistic, Energy):
         return check_seasons(evidence["month_days"], pairing.site)
     return np.zeros(len(evidence["fitted"]), bool)

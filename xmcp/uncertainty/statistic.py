@@ -12,7 +12,7 @@ from xmcp.core import circle, statistics
 from xmcp.core.arrays import Array, Lazy, divide
 from xmcp.core.errors import McpError, check_choice, listing
 from xmcp.fitting.aligned import AlignedArrays, Arrays
-from xmcp.fitting.pairing import Pairing
+from xmcp.pairing.pairing import Pairing
 from xmcp.resource.air import with_long_term_air
 from xmcp.resource.density_series import density_on, density_source
 from xmcp.resource.energy import ENERGY, check_turbine

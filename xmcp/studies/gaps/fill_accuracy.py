@@ -15,8 +15,8 @@ from xmcp.core.errors import check_choice
 from xmcp.core.groups import group_sums
 from xmcp.core.moments import Moments
 from xmcp.correction.fill_gaps import predicted_on
-from xmcp.correction.long_term import FittedPairing
 from xmcp.methods import Linear
+from xmcp.model.fitted_pairing import FittedPairing
 from xmcp.resource.year import sensor_of
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.sweep import Sweep

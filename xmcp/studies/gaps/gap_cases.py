@@ -8,7 +8,7 @@ import numpy as np
 from xmcp.core.arrays import Array
 from xmcp.core.progress import track
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
-from xmcp.fitting.pairing import Inputs, Pairing, gather_campaign, reference_inputs
+from xmcp.pairing.pairing import Inputs, Pairing, gather_campaign, reference_inputs
 from xmcp.series.grid.sweep import BLOCK, Sweep
 from xmcp.series.references import References
 from xmcp.series.time import align

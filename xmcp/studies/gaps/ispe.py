@@ -12,8 +12,8 @@ from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Pairing
 from xmcp.mast.checked import checked_wind
+from xmcp.pairing.pairing import Pairing
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import References
 from xmcp.series.time.lag import as_timedelta

@@ -12,10 +12,10 @@ import xarray as xr
 
 from xmcp.core.arrays import Array, divide
 from xmcp.core.errors import McpError, check_choice, check_count
-from xmcp.fitting.fit_checks import check_fits
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Pairing
 from xmcp.mast.checked import checked_wind
+from xmcp.model.fitted_pairing import check_fits
+from xmcp.pairing.pairing import Pairing
 from xmcp.series.export import times
 from xmcp.series.grid.lazy import compute
 from xmcp.series.result_attrs import sector_coords

@@ -1,4 +1,4 @@
-"""Whether references can stand for the long term, and what is done with one that cannot."""
+"""Checking references over the long-term period: their length, and steps in their level."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,8 +12,8 @@ from xmcp.checks.reference_ratio import steps_between
 from xmcp.checks.trust import Trust
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
-from xmcp.fitting.campaign import cells_in_memory, spread
 from xmcp.methods import Method
+from xmcp.pairing.campaign import cells_in_memory, spread
 from xmcp.resource.yearly_means import MonthlyMeans
 from xmcp.series.references import FEW_CELLS, References, blanked, rows_within
 from xmcp.series.time import calendars

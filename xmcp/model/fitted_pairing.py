@@ -1,24 +1,66 @@
-"""Which cells could be fitted, and the error that says why none could."""
+"""Fitting every cell of a pairing, scoring the fits, and saying why if no cell could be fitted."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from xmcp.checks import gate, limits
 from xmcp.checks.finding import Finding
+from xmcp.core import scores
 from xmcp.core.arrays import Array
 from xmcp.core.errors import McpError
 from xmcp.core.moments import Moments
+from xmcp.fitting import fit_arrays
 from xmcp.fitting.aligned import AlignedArrays
 from xmcp.fitting.lines import fit_rows
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Pairing
-from xmcp.fitting.reference_checks import trust_in
+from xmcp.fitting.parameters import Fit
+from xmcp.fitting.predict_arrays import predict
+from xmcp.pairing.pairing import Pairing
+from xmcp.pairing.reference_checks import trust_in
+from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.references import FEW_CELLS
 from xmcp.series.time.steps import date
 
+_MOST_CELLS_WITH_PAIRS = 16
+# The other scores divide by the mean, or describe a distribution of speeds.
+_FOR_ANY_QUANTITY = ("count", "r2", "grade", "mbe", "mae", "rmse", "variance_kept")
 
-def evidence(aligned: AlignedArrays, options: Options, fitted: Array) -> dict[str, Array]:
+
+@dataclass(frozen=True, eq=False)
+class FittedPairing:
+    """A pairing with a fit for each cell of `cell_dims`: its own, or that of a saved model.
+
+    `notes` are lines for the history. It has (cells,) `scores` and (cells, time) measured `pairs` only if
+    they were asked for, and a grid keeps no pairs.
+    """
+
+    pairing: Pairing
+    fit: Fit
+    cell_dims: CellDims
+    notes: list[str]
+    scores: dict[str, Array] = field(default_factory=dict)
+    pairs: dict[str, Array] = field(default_factory=dict)
+
+
+def fit_pairing(pairing: Pairing, scored: bool = False) -> FittedPairing:
+    """Fit all cells, or refuse if none can be."""
+    keep_pairs = scored and pairing.cell_dims.cells <= _MOST_CELLS_WITH_PAIRS
+    results = pairing.map_concurrent(
+        partial(_fit_and_score, options=pairing.options, scored=scored, keep_pairs=keep_pairs)
+    )
+    parts: dict[str, dict[str, Array]] = {"fit": {}, "evidence": {}, "scores": {}, "pairs": {}}
+    for key, values in results.items():
+        part, name = key.split("/")
+        parts[part][name] = values
+    check_fits(pairing, parts["evidence"])
+    fit, notes = Fit(pairing.options, parts["fit"]), assumptions(pairing, parts["fit"]["has_veer"])
+    return FittedPairing(pairing, fit, pairing.cell_dims, notes, parts["scores"], parts["pairs"])
+
+
+def fit_evidence(aligned: AlignedArrays, options: Options, fitted: Array) -> dict[str, Array]:
     """What `check_fits` and the scores need to know of these cells, as (cells,) arrays.
 
     They are `fitted`, the count of measured `pairs`, `r` with the first reference that has one, `best_r` with
@@ -56,7 +98,7 @@ def check_fits(pairing: Pairing, evidence: Mapping[str, Array]) -> None:
         gate.admit([weak], trust_in(pairing.site, pairing.references.members))
 
 
-def notes(pairing: Pairing, has_veer: Array) -> list[str]:
+def assumptions(pairing: Pairing, has_veer: Array) -> list[str]:
     """Lines for the history, on what was assumed."""
     options, lines = pairing.options, []
     if options.is_wind and not any("wind_direction" in each.data for each in pairing.references.members):
@@ -85,3 +127,42 @@ def _causes(aligned: AlignedArrays, options: Options) -> Array:
     }
     declined = f"the method {options.method.name!r} finds no fit in these pairs. Try 'linear', or more data."
     return np.select(list(causes.values()), list(causes), declined).astype(object)
+
+
+def _fit_and_score(
+    aligned: AlignedArrays, options: Options, scored: bool, keep_pairs: bool
+) -> dict[str, Array]:
+    fit = fit_arrays.fit(aligned, options)
+    parts = {"fit": fit.tables, "evidence": fit_evidence(aligned, options, fit["fitted"])}
+    if scored:
+        measured = aligned.measured()
+        predicted = predict(fit, aligned, ["wind_speed", "wind_direction"][: 1 + options.is_wind])
+        parts["scores"] = _scores(measured, options, predicted, parts["evidence"]["r"])
+    if keep_pairs:
+        pairs = {
+            "reference_speed": aligned.x,
+            "reference_direction": aligned.x_direction,
+            "wind_speed": measured.y,
+            "wind_direction": measured.y_direction,
+            "predicted_speed": predicted["wind_speed"],
+        }
+        parts["pairs"] = {name: values.T.copy() for name, values in pairs.items()}
+    return {f"{part}/{name}": values for part, arrays in parts.items() for name, values in arrays.items()}
+
+
+def _scores(
+    aligned: AlignedArrays, options: Options, predicted: dict[str, Array], r: Array
+) -> dict[str, Array]:
+    speed, sectors = predicted["wind_speed"], options.grouping.sectors
+    if not options.is_wind:
+        errors = scores.errors(speed, aligned.y)
+        kept = {name: errors[name] for name in _FOR_ANY_QUANTITY}
+        return kept | {"r": np.where(errors["count"] > 0, r, np.nan), "r_predicted": errors["r"]}
+    overall = scores.everything(speed, aligned.y, predicted["wind_direction"], aligned.y_direction)
+    sector = options.grouping.index(aligned.time, aligned.x_direction) % (len(sectors) + 1)
+    error = scores.sector_error(speed, aligned.y, sector, len(sectors))
+    return overall | {
+        "r": np.where(overall["count"] > 0, r, np.nan),
+        "r_predicted": overall["r"],
+        "sector_error": error,
+    }

@@ -4,14 +4,12 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Self
 
-import xarray as xr
-
 from xmcp.fitting.options import Options
-from xmcp.mast.checked import Cleaning, check_one_cup, checked_wind
+from xmcp.mast.checked import Cleaning, check_one_cup, checked_wind, is_small_and_lazy
 from xmcp.resource.air import with_air
 from xmcp.series.containers import Container
 from xmcp.series.names import describe
-from xmcp.series.references import AnyReference, References, is_grid
+from xmcp.series.references import AnyReference, References
 from xmcp.series.standard import standardise
 from xmcp.series.units import SPEED
 from xmcp.series.wind import MAIN, Wind
@@ -43,9 +41,9 @@ class Reader:
     keeps_lazy: bool = False
 
     @classmethod
-    def from_options(cls, options: Options) -> Self:
+    def from_options(cls, options: Options, keeps_lazy: bool = False) -> Self:
         """The reader of a fit that is still to be made."""
-        return cls(options.variable, len(options.grouping.sectors) > 1)
+        return cls(options.variable, len(options.grouping.sectors) > 1, keeps_lazy=keeps_lazy)
 
     def both(self, site: "Container | Wind", given: "AnyReference | Wind") -> tuple[Wind, References]:
         """The site's series, and the references' in the site's unit."""
@@ -79,15 +77,15 @@ class Reader:
 
         A fit needs it at once, and its checks need all of it. Only values in memory give findings.
         """
-        chunks = given.unify_chunks().chunksizes if isinstance(given, xr.Dataset | xr.DataArray) else {}
-        if not chunks or is_grid(sorted(given.sizes.values())[:-1]):  # type: ignore[union-attr]
+        if not is_small_and_lazy(given):
             return with_air(checked_wind(given, name), given, elevation)
         from dask.array import from_array
 
-        read = given.compute()  # type: ignore[union-attr]
-        wind, rows = with_air(checked_wind(read, name), read, elevation), max(max(chunks.values(), key=sum))
+        read = given.compute()
+        wind = with_air(checked_wind(read, name), read, elevation)
         if not self.keeps_lazy:
             return wind
+        rows = max(max(given.unify_chunks().chunksizes.values(), key=sum))
         cuts = {0: rows, **dict.fromkeys(range(1, wind.speed.ndim), -1)}
         return wind.with_data({key: from_array(v, cuts, name=False) for key, v in wind.data.items()})
 

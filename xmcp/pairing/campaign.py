@@ -1,4 +1,4 @@
-"""The concurrent period as the checks see it: each cell of the site beside a cell of each reference."""
+"""The time that site and references share, as hourly means of a few cells, for the checks to compare."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -12,16 +12,13 @@ from xmcp.core.arrays import Array, Lazy
 from xmcp.core.errors import McpError
 from xmcp.core.moments import Moments
 from xmcp.fitting.aligned import AlignedArrays, LongTermArrays
-from xmcp.fitting.campaign import Campaign
-from xmcp.fitting.filled_values import with_helpful_fills
 from xmcp.fitting.options import Options
-from xmcp.fitting.pair_checks import PairChecks
-from xmcp.fitting.reading import Reader
-from xmcp.fitting.reference_checks import (
-    describe_span,
-    outlast,
-)
 from xmcp.methods import Method
+from xmcp.pairing.campaign import Campaign
+from xmcp.pairing.filled_values import with_helpful_fills
+from xmcp.pairing.pair_checks import PairChecks
+from xmcp.pairing.reader import Reader
+from xmcp.pairing.reference_checks import describe_span, outlast
 from xmcp.series.containers import Container
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.sweep import Sweep
@@ -30,9 +27,8 @@ from xmcp.series.time import align
 from xmcp.series.time.axis import TimeAxis
 from xmcp.series.time.clocks import Clocks, describe_lags, on_clocks
 from xmcp.series.time.remap import coverage, remap
-from xmcp.series.time.sector_index import speed_and_sector
 from xmcp.series.time.steps import TimeGrid, duration
-from xmcp.series.wind import FILLED, FITTED, FLAG_OF, MAIN, Wind
+from xmcp.series.wind import FILLED, FITTED, FLAG_OF, MADE_BY, MAIN, Wind
 
 Inputs = dict[tuple[str, int, str], Lazy]
 """A sweep's inputs, keyed (side, position, variable). The sides are site, concurrent, long and long_site."""
@@ -141,6 +137,13 @@ class Pairing:
     def correlations(self) -> list[float]:
         """For each reference, the r of hourly means with the site's measurements, in the worst cell."""
         return Campaign(self.site, self.references.members, self.options).correlations()
+
+    def filler_correlation(self) -> float | None:
+        """The references' least r, for `filled_r`; None if one holds predictions, whose origin is unknown."""
+        members = self.references.members
+        if any(MADE_BY in member.attrs for member in members) or not align.overlap(self.site, members):
+            return None
+        return round(r, 6) if (r := min(self.correlations)) > 0 else None
 
     @cached_property
     def cell_dims(self) -> CellDims:
@@ -293,20 +296,6 @@ def reference_inputs(
         for position, reference in enumerate(winds)
         for name, values in reference.data.items()
     }
-
-
-def with_sectors(
-    inputs: Inputs, references: References, options: Options, axis: TimeAxis, cell_dims: CellDims
-) -> Inputs:
-    """For a line's speed: the reference's `sector` in place of its direction, where that is quicker."""
-    reference, sectors = references.members[0], options.grouping.sectors
-    if references.along.dims or reference.components is None or not reference.lazy:
-        return inputs
-    inputs = {key: values for key, values in inputs.items() if key[2] != "wind_direction"}
-    if len(sectors) > 1:
-        for name, values in speed_and_sector(reference, axis, options.min_coverage, sectors).items():
-            inputs["long", 0, name] = reference.cell_dims.align(values, cell_dims)
-    return inputs
 
 
 def check_pair(site: Container, reference: AnyReference) -> None:

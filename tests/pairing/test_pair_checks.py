@@ -10,7 +10,7 @@ import xmcp
 from xmcp.checks import gate
 from xmcp.checks.finding import from_attrs
 from xmcp.checks.gate import Refusal
-from xmcp.fitting.pairing import check_pair
+from xmcp.pairing.pairing import check_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore::xmcp.McpWarning")
 LINE = {"method": "linear"}

@@ -1,5 +1,7 @@
 """Predicted series, chunk by chunk, with the site's own values laid over them."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
@@ -8,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from xmcp.core.arrays import Array, Lazy
-from xmcp.fitting import fit_arrays
-from xmcp.fitting.aligned import AlignedArrays, LongTermArrays, overlap
+from xmcp.fitting.aligned import AlignedArrays, overlap
 from xmcp.fitting.options import Options
-from xmcp.fitting.pairing import Inputs, reference_inputs, with_sectors
 from xmcp.fitting.parameters import Fit
 from xmcp.fitting.predict_arrays import keep_measured, outputs, predict
+from xmcp.pairing.pairing import Inputs, reference_inputs
 from xmcp.series.grid.cell_dims import CellDims
 from xmcp.series.grid.lazy import is_lazy
 from xmcp.series.grid.sweep import Sweep
 from xmcp.series.references import References
 from xmcp.series.time.axis import TimeAxis
-from xmcp.series.wind import FITTED, FLAG_OF, FLAGS
+from xmcp.series.time.sector_index import speed_and_sector
+from xmcp.series.wind import FITTED, FLAG_OF, FLAGS, MADE_BY
 
 _HUGE = 30_000_000  # values in one variable: 240 MB
 _LONG = 60_000  # rows in a grid's block, for a method that pays for each cell of each block
@@ -71,7 +73,7 @@ def predict_series(
 
     # A line's variables are independent, so on a grid one that nobody asks for is never computed.
     apart = lazy and cell_dims.dims and fit.is_line and not fit.options.scatter
-    for_speed = with_sectors(inputs, references, fit.options, wide, cell_dims) if apart else inputs
+    for_speed = _with_sectors(inputs, references, fit.options, wide, cell_dims) if apart else inputs
     inputs = {key: for_speed.get(key, values) for key, values in inputs.items()}  # all share the one speed
     edges = next((np.cumsum(values.chunks[0]) for values in inputs.values() if is_lazy(values)), ())
     predicting = partial(_kernel, step=axis.step, predicted=predicted)
@@ -89,19 +91,24 @@ def predict_series(
     return results
 
 
-def correct(
-    arrays: LongTermArrays, options: Options, names: tuple[str, ...] = ("wind_speed",)
-) -> dict[str, Array]:
-    """Fit, and give the (time, cells) series that `long_term` would: the oracle of every short cut."""
-    return extend(fit_arrays.fit(arrays.concurrent, options), arrays, names)
+def made_by(call: str, data: Mapping[str, Lazy], references: References) -> dict[str, str]:
+    """The attributes that mark a predicted series, and name the references that `predicted_by` counts."""
+    labels = {"predicted_by": json.dumps(references.labels, ensure_ascii=False)}
+    return {MADE_BY: call, **(labels if "predicted_by" in data else {})}
 
 
-def extend(fit: Fit, arrays: LongTermArrays, names: tuple[str, ...] = ("wind_speed",)) -> dict[str, Array]:
-    """The long-term (time, cells) series from a given fit, with the site's own values kept."""
-    inner, outer = arrays.overlap
-    return keep_measured(
-        predict(fit, arrays.long, names), arrays.concurrent[inner].site, outer, fit["fitted"]
-    )
+def _with_sectors(
+    inputs: Inputs, references: References, options: Options, axis: TimeAxis, cell_dims: CellDims
+) -> Inputs:
+    """For a line's speed: the reference's `sector` in place of its direction, where that is quicker."""
+    reference, sectors = references.members[0], options.grouping.sectors
+    if references.along.dims or reference.components is None or not reference.lazy:
+        return inputs
+    inputs = {key: values for key, values in inputs.items() if key[2] != "wind_direction"}
+    if len(sectors) > 1:
+        for name, values in speed_and_sector(reference, axis, options.min_coverage, sectors).items():
+            inputs["long", 0, name] = reference.cell_dims.align(values, cell_dims)
+    return inputs
 
 
 def _long_rows(inputs: Inputs) -> int:

@@ -1,4 +1,4 @@
-"""What is done about the faults that a site and its references show beside each other."""
+"""Checking a site against its references, and mending or refusing clocks, vanes and steps in level."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,9 +13,9 @@ from xmcp.checks.pair_steps import speed_steps, vane_turns
 from xmcp.checks.side_by_side import Change, SideBySide
 from xmcp.core import circle
 from xmcp.core.arrays import Array
-from xmcp.fitting.campaign import SITE, Campaign
 from xmcp.fitting.options import Options
-from xmcp.fitting.reference_checks import (
+from xmcp.pairing.campaign import SITE, Campaign
+from xmcp.pairing.reference_checks import (
     judge_long_term,
     leave_out_or_refuse,
     refuse_short_references,
