@@ -14,14 +14,12 @@ from xmcp.series.standard import standardise
 from xmcp.series.wind import Wind
 
 
-def checked_levels(
-    given: Container, speeds: Sequence[Hashable] | None = None, cleaning: Cleaning | None = None
-) -> dict[float, Wind]:
+def checked_levels(given: Container, speeds: Sequence[Hashable] | None = None) -> dict[float, Wind]:
     """The checked series at each known height, from the lowest up; of the columns `speeds` alone if given.
 
     A raw mast's levels are those of its profile. A model's, or a profile's own, are taken one by one.
     """
-    cleaning, whole = cleaning or Cleaning(Checks(for_top=speeds is None)), table(given := by_height(given))
+    cleaning, whole = Cleaning(Checks(for_top=speeds is None)), table(given := by_height(given))
     names = [speeds] if isinstance(speeds, str) else list(() if speeds is None else speeds)
     named = [{"speed": choose_sensors.find(whole.sensors, name)} for name in names]
     dim, heights = height_levels(whole)

@@ -14,7 +14,7 @@ from xmcp.methods.base import Pairs, Params, Reference
 # Keeps the weights finite for a reference that equals the site or another reference.
 _LEAST_SQUARE = 1e-12
 _LEAST_SHARE_OF_PAIRS = 0.8
-_YEAR = np.timedelta64(365 * 86_400, "s")
+_ONE_YEAR = np.timedelta64(365 * 86_400, "s")
 
 
 def well_paired(counts: Array, step: np.timedelta64) -> Array:
@@ -23,7 +23,7 @@ def well_paired(counts: Array, step: np.timedelta64) -> Array:
     One that missed some of the campaign's seasons is scaled to the site with their bias, which costs more
     than even a close reference gains. Most of a year is always enough.
     """
-    return np.asarray(counts >= _LEAST_SHARE_OF_PAIRS * min(counts.max(), _YEAR / step))
+    return np.asarray(counts >= _LEAST_SHARE_OF_PAIRS * min(counts.max(), _ONE_YEAR / step))
 
 
 def scales(pairs: Pairs) -> Params:

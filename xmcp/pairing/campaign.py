@@ -49,9 +49,8 @@ class Campaign:
         time_grid = align.working_time_grid(site, references)
         if time_grid.length < HOUR:
             time_grid = align.working_time_grid(site, references, "1h")
-        margin = (
-            options.method.reach(np.timedelta64(time_grid.length, "us")) or 0
-        )  # so that a fit can share it
+        # With the method's margin, so that a fit can share the site's means.
+        margin = options.method.reach(np.timedelta64(time_grid.length, "us")) or 0
         self.axis = align.concurrent_axis(site, references, time_grid, margin)
         self.winds, self.min_coverage = [*references, site], options.min_coverage
         dims = site.cell_dims

@@ -32,9 +32,8 @@ def with_helpful_fills(site: Wind, reference_r: Callable[[], float]) -> Wind | N
     helpful = helps.all()
     if not helpful and "filled_by" in site.data:
         helpful = np.isin(site.data["filled_by"], np.flatnonzero(helps))
-    made = (
-        PREDICTED if site.attrs.get(MADE_BY) == "long_term" else FILLED
-    )  # the last that `filled_r` speaks of
+    # The last kind of value that `filled_r` speaks of.
+    made = PREDICTED if site.attrs.get(MADE_BY) == "long_term" else FILLED
     data = {}
     for name in (name for name in FITTED if name in site.data):
         source = site.data.get(FLAG_OF[name], site.data["source"])

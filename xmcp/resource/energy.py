@@ -99,14 +99,6 @@ def check_turbine(curve: PowerCurve, wind: Wind) -> None:
             gate.admit([finding], Trust.from_attrs(wind.attrs))
 
 
-def sensitivity(
-    curve: PowerCurve, speed: Array, density: Array | float | None = None, weights: Array | None = None
-) -> Array:
-    """Per cent of energy for one of speed, for each cell of (rows, cells) speeds."""
-    power, rise = _power_and_rise(curve, speed, density)
-    return divide(*(np.nansum(term if weights is None else term * weights, 0) for term in (rise, power)))
-
-
 def _power_and_rise(curve: PowerCurve, speed: Array, density: Array | float | None) -> tuple[Array, Array]:
     """kW, and its change for a relative change of speed. A difference sees the cut-out, as no slope does."""
     low, power, high = curve.power(np.multiply.outer([1 - _NUDGE, 1, 1 + _NUDGE], speed), density)

@@ -51,17 +51,9 @@ class PowerCurve:
     name: str = "the power curve"
 
     @classmethod
-    def from_points(
-        cls,
-        speeds: Array,
-        powers: Array,
-        density: float = AIR_DENSITY,
-        hub_heights: tuple[float, ...] = (),
-        name: str = "the power curve",
-        **control: Any,
-    ) -> Self:
-        """From one table. `control` is the `cut_in`, `cut_out` and `stall` of `from_tables`."""
-        return cls.from_tables({density: (speeds, powers)}, hub_heights, name, **control)
+    def from_points(cls, speeds: Array, powers: Array, name: str = "the power curve", **control: Any) -> Self:
+        """From one table at standard density. `control` goes to `from_tables`."""
+        return cls.from_tables({AIR_DENSITY: (speeds, powers)}, (), name, **control)
 
     @classmethod
     def from_tables(
