@@ -153,7 +153,7 @@ def test_uses_an_extra_predictor_and_copes_with_its_holes(reference):
 @pytest.mark.parametrize(("step", "rows"), [("10min", 20_000), ("3h", 4000), ("1D", 1500), ("MS", 120)])
 def test_reproduces_a_multiple_of_the_reference_at_any_step(step, rows):
     reference = weather(rows, freq=step)
-    reference["wind_speed"] += 4  # or a calm month would pass for a dead sensor
+    reference["wind_speed"] = reference.wind_speed / 2 + 4  # a range that even monthly means can have
     site = reference.assign(wind_speed=1.2 * reference.wind_speed)
     series = site[: rows // 3].mcp.long_term(reference, method="auto")
     np.testing.assert_allclose(series.wind_speed, site.wind_speed, atol=1e-5)
