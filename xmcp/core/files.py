@@ -12,7 +12,7 @@ from xmcp.core.errors import McpError
 
 @contextmanager
 def replacing(
-    path: str | os.PathLike[str], is_ours: Callable[[Path], bool] = lambda _: True, overwrite: bool = False
+    path: str | os.PathLike[str], is_ours: Callable[[Path], bool], overwrite: bool = False
 ) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` only if the block ends without an error.
 

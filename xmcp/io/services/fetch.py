@@ -167,7 +167,7 @@ def _year(source: str, address: str, request: Request, folder: Path) -> tuple[pd
             f"cannot get {request.first.year} of {service.title}: {str(error).rstrip('.')}. Any earlier "
             "years are in the cache, so the same call goes on from here."
         ) from None
-    with replacing(folder / name) as draft:
+    with replacing(folder / name, is_ours=lambda _: True) as draft:  # the cache's names are ours
         draft.write_bytes(content)
     return series, OpenFile(name, content)
 
